@@ -75,7 +75,7 @@ func (k Kafka) Explain(err error) error {
 	case k.SASL != nil && (errors.Is(err, kerr.SaslAuthenticationFailed) || strings.Contains(err.Error(), "OAUTHBEARER authentication failed")):
 		return fmt.Errorf("the Kafka cluster at %s refused the %s credentials; %s", strings.Join(k.Brokers, ", "), k.SASL.Name(), k.credentialsAdvice())
 	}
-	return advise(err, cmp.Or(tlsAdvice(err), k.advice(err)))
+	return advise(err, cmp.Or(TLSAdvice(err), k.advice(err)))
 }
 
 func (k Kafka) advice(err error) string {

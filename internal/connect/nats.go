@@ -36,7 +36,7 @@ func NATSHosts(urls string) (string, error) {
 }
 
 // ExplainNATS adds the likely cause and its fix to the error of a connection.
-func ExplainNATS(err error) error { return advise(err, cmp.Or(tlsAdvice(err), natsAdvice(err))) }
+func ExplainNATS(err error) error { return advise(err, cmp.Or(TLSAdvice(err), natsAdvice(err))) }
 
 func natsAdvice(err error) string {
 	text := strings.ToLower(err.Error()) // The server's refusals come as text.

@@ -77,7 +77,7 @@ func (c call) do(ctx context.Context) ([]byte, error) {
 	}
 	response, err := transport.RoundTrip(request)
 	if err != nil {
-		return nil, fmt.Errorf("cannot reach %s: %w", request.URL.Host, advise(err, tlsAdvice(err)))
+		return nil, fmt.Errorf("cannot reach %s: %w", request.URL.Host, advise(err, TLSAdvice(err)))
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxReply))

@@ -28,8 +28,8 @@ const (
 	adviceClientCert = `the server refused the client's certificate, or wants one; set "cert_file" and "key_file" under "tls" to one that it trusts`
 )
 
-// tlsAdvice explains a failed handshake, or returns "".
-func tlsAdvice(err error) string {
+// TLSAdvice explains a failed handshake, or returns "".
+func TLSAdvice(err error) string {
 	_, alert, _ := strings.Cut(err.Error(), "remote error: tls: ") // An alert's type is not exported.
 	switch {
 	case isA[x509.HostnameError](err):

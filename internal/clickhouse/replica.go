@@ -1,0 +1,170 @@
+package clickhouse
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"fmt"
+	"io"
+	"maps"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// dialTimeout bounds a connection and its handshake. A shorter one fails over sooner, and fails on slow links.
+	dialTimeout = 5 * time.Second
+	// queryTimeout bounds a statement of our own. A shorter one leaves a hung replica sooner, and gives up on a busy one.
+	queryTimeout = 20 * time.Second
+	// idleTimeout is under ClickHouse's keep_alive_timeout, so that no insert is sent on a connection that is closing.
+	idleTimeout = 2 * time.Second
+	// maxIdle is the connections kept to a replica: about the inserts and reads that run at once.
+	maxIdle = 32
+	// maxResultBytes is far above the definitions of a thousand wide tables.
+	maxResultBytes = 64 << 20
+)
+
+// newClient uses no proxy and follows no redirect, either of which would hand the credentials to another host.
+func newClient(config *tls.Config) *http.Client {
+	return &http.Client{
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		Transport: &http.Transport{
+			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			TLSClientConfig:     config.Clone(),
+			TLSHandshakeTimeout: dialTimeout,
+			IdleConnTimeout:     idleTimeout,
+			MaxIdleConnsPerHost: maxIdle,
+			DisableCompression:  true,
+		},
+	}
+}
+
+// replica is one address of a shard.
+type replica struct {
+	address url.URL // Without credentials or a query.
+	client  *http.Client
+
+	verifying chan struct{}         // Holds a token while the replica is being verified.
+	facts     atomic.Pointer[facts] // Nil until it is verified, and after a failure.
+	stores    atomic.Pointer[stores]
+}
+
+func newReplica(u *url.URL, client *http.Client) *replica {
+	return &replica{address: url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path}, client: client, verifying: make(chan struct{}, 1)}
+}
+
+func (r *replica) String() string { return r.address.String() }
+
+// request is a statement, which is the body unless there is data.
+type request struct {
+	login  Login
+	sql    string
+	params url.Values
+	data   []byte // Compressed with zstd.
+}
+
+// send returns whatever the replica answers.
+func (r *replica) send(ctx context.Context, q request) (*http.Response, error) {
+	req, err := r.newRequest(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	resp, err := r.client.Do(req)
+	if err != nil {
+		return nil, explain(err)
+	}
+	return resp, nil
+}
+
+func (r *replica) newRequest(ctx context.Context, q request) (*http.Request, error) {
+	params, header, body := url.Values{}, http.Header{"User-Agent": {"mergesink"}}, q.data
+	maps.Copy(params, q.params)
+	if q.data == nil {
+		body = []byte(q.sql)
+	} else {
+		params.Set("query", q.sql)
+		header.Set("Content-Encoding", "zstd")
+	}
+	q.login.sign(header)
+	address := r.address
+	address.RawQuery = params.Encode()
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, address.String(), bytes.NewReader(body))
+	if err != nil {
+		return nil, explain(err)
+	}
+	req.Header = header
+	return req, nil
+}
+
+func (l Login) sign(header http.Header) {
+	user, password := l.User, ""
+	if l.Password != nil {
+		password = l.Password()
+	}
+	if user == "" {
+		user = "default"
+	}
+	header.Set("X-ClickHouse-User", user)
+	if password != "" {
+		header.Set("X-ClickHouse-Key", password)
+	}
+}
+
+// run returns a statement's whole result. The server holds its reply until the statement has
+// ended, so that a late failure cannot hide behind status 200.
+func (r *replica) run(ctx context.Context, q request) ([]byte, error) {
+	params := url.Values{"wait_end_of_query": {"1"}}
+	maps.Copy(params, q.params)
+	q.params = params
+	resp, err := r.send(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	if resp.StatusCode != http.StatusOK || resp.Header.Get(codeHeader) != "" {
+		return nil, readError(resp, q.login)
+	}
+	result, err := io.ReadAll(io.LimitReader(resp.Body, maxResultBytes+1))
+	if err != nil {
+		return nil, fmt.Errorf("reading the reply: %w", err)
+	} else if len(result) > maxResultBytes {
+		return nil, fmt.Errorf("the reply is over %d MiB: check that the address is ClickHouse's", maxResultBytes>>20)
+	}
+	return result, nil
+}
+
+// query returns the rows of a small result.
+func (r *replica) query(ctx context.Context, login Login, statement string) ([][]string, error) {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	result, err := r.run(ctx, request{login: login, sql: statement})
+	return parseTSV(string(result)), err
+}
+
+// rows is query for a result that must have a certain number of columns.
+func (r *replica) rows(ctx context.Context, login Login, statement string, width int) ([][]string, error) {
+	rows, err := r.query(ctx, login, statement)
+	for _, row := range rows {
+		if len(row) != width {
+			return nil, fmt.Errorf("the reply %.80q is not the result that was asked for: check that the address is ClickHouse's", row[0])
+		}
+	}
+	return rows, err
+}
+
+func parseTSV(result string) (rows [][]string) {
+	for line := range strings.Lines(result) {
+		row := strings.Split(strings.TrimSuffix(line, "\n"), "\t")
+		for i, field := range row {
+			row[i] = unescape.Replace(field)
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+var unescape = strings.NewReplacer(`\\`, `\`, `\'`, `'`, `\t`, "\t", `\n`, "\n", `\r`, "\r", `\0`, "\x00", `\b`, "\b", `\f`, "\f")
