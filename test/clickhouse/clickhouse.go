@@ -37,6 +37,7 @@ type Options struct {
 // Session is one ClickHouse process in UTC, with default settings until a SET changes them.
 // It is safe for concurrent use, and runs one statement at a time.
 type Session struct {
+	dir     string
 	process *child.Process
 	stderr  bytes.Buffer // Read only after the process has exited.
 
@@ -59,7 +60,7 @@ func Start(ctx context.Context, o Options) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Session{requests: json.NewEncoder(stdin), replies: json.NewDecoder(stdout)}
+	s := &Session{dir: o.Dir, requests: json.NewEncoder(stdin), replies: json.NewDecoder(stdout)}
 	cmd.Stderr = &s.stderr
 	if s.process, err = child.Start(cmd); err != nil {
 		return nil, fmt.Errorf("running Python for ClickHouse: %w", err)
@@ -69,6 +70,19 @@ func Start(ctx context.Context, o Options) (*Session, error) {
 		return nil, err
 	}
 	return s, nil
+}
+
+// shardConfig defines a cluster of this process alone. ClickHouse reads a replica at its own
+// tcp_port without a connection, and chDB listens on none.
+const shardConfig = `<clickhouse>
+	<tcp_port>1</tcp_port>
+	<remote_servers><default><shard><replica><host>127.0.0.1</host><port>1</port></replica></shard></default></remote_servers>
+</clickhouse>`
+
+// StartShard is Start with a cluster named "default", so that Distributed tables can be created
+// and read. They see only this process.
+func StartShard(ctx context.Context, dir string) (*Session, error) {
+	return Start(ctx, Options{Dir: dir, Config: shardConfig})
 }
 
 func command(ctx context.Context, o Options) (*exec.Cmd, error) {
@@ -95,9 +109,14 @@ func (s *Session) Query(sql string) (string, error) { return s.QueryFormat(sql, 
 
 // QueryFormat is Query with the result in another of ClickHouse's formats.
 func (s *Session) QueryFormat(sql, format string) (string, error) {
+	return s.ask(map[string]any{"sql": []byte(sql), "format": format})
+}
+
+// ask sends one request to serve.py.
+func (s *Session) ask(request map[string]any) (string, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err := s.requests.Encode(map[string]any{"sql": []byte(sql), "format": format}); err != nil {
+	if err := s.requests.Encode(request); err != nil {
 		return "", s.lost(err)
 	}
 	var reply struct {

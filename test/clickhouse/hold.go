@@ -1,0 +1,68 @@
+package clickhouse
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"sync"
+)
+
+// Hold keeps one insert from ClickHouse until it is released, as a slow network might.
+type Hold struct {
+	match   func(r *http.Request, sql string) bool
+	taken   bool // Guarded by the front's lock.
+	caught  chan struct{}
+	decide  sync.Once
+	decided chan struct{}
+	run     bool // Set before decided closes.
+	done    chan struct{}
+	err     error // Set before done closes.
+}
+
+// Hold catches the next insert that match accepts, or the very next if match is nil.
+func (f *Front) Hold(match func(r *http.Request, sql string) bool) *Hold {
+	h := &Hold{match: match, caught: make(chan struct{}), decided: make(chan struct{}), done: make(chan struct{})}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.holds = append(f.holds, h)
+	return h
+}
+
+// Caught is closed once an insert is being held.
+func (h *Hold) Caught() <-chan struct{} { return h.caught }
+
+// Release runs the insert, whether or not its client still waits, and returns ClickHouse's
+// refusal, if any, as an *Error. Call it only after Caught.
+func (h *Hold) Release() error {
+	h.decide.Do(func() { h.run = true; close(h.decided) })
+	<-h.done
+	return h.err
+}
+
+// Discard cuts the insert's connection without running it. If none was caught, none will be.
+func (h *Hold) Discard() { h.decide.Do(func() { close(h.decided) }) }
+
+func (h *Hold) catch(r *http.Request, sql string) bool {
+	select {
+	case <-h.decided:
+		return false
+	default:
+	}
+	if h.taken || h.match != nil && !h.match(r, sql) {
+		return false
+	}
+	h.taken = true
+	close(h.caught)
+	return true
+}
+
+// serve waits for the decision, and reports whether the insert ran.
+func (h *Hold) serve(backend http.Handler, reply *httptest.ResponseRecorder, r *http.Request) bool {
+	defer close(h.done)
+	if <-h.decided; !h.run {
+		return false
+	}
+	if backend.ServeHTTP(reply, r); reply.Code != http.StatusOK {
+		h.err = parseError(reply.Body.String())
+	}
+	return true
+}
