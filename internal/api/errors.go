@@ -64,7 +64,7 @@ func httpStatus(err error) int {
 		return http.StatusRequestTimeout
 	case fault.NotImplemented:
 		return http.StatusNotImplemented
-	case fault.TooManyQueries:
+	case fault.TooManyQueries, fault.Unreachable:
 		return http.StatusServiceUnavailable
 	case fault.Unknown, fault.CorruptedData, fault.MemoryLimit, fault.Aborted, fault.Cancelled, fault.TooManyParts:
 		return http.StatusInternalServerError

@@ -53,6 +53,7 @@ var (
 	TooManyParts          = Code{252, "TOO_MANY_PARTS"}
 	UnionMismatch         = Code{258, "UNION_ALL_RESULT_STRUCTURES_MISMATCH"}
 	IndexNotUsed          = Code{277, "INDEX_NOT_USED"}
+	Unreachable           = Code{279, "ALL_CONNECTION_TRIES_FAILED"}
 	LimitExceeded         = Code{290, "LIMIT_EXCEEDED"}
 	CannotParseUUID       = Code{376, "CANNOT_PARSE_UUID"}
 	TooManyBytes          = Code{307, "TOO_MANY_BYTES"}

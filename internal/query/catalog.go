@@ -3,6 +3,7 @@ package query
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/mergesink/mergesink/internal/query/flow"
@@ -89,6 +90,9 @@ func (x *execution) describe(name sql.TableName) (string, error) {
 
 // describeResult lists the columns of a query or a table function. Only the subqueries in its expressions run.
 func (x *execution) describeResult(from *sql.From) (described relation, err error) {
+	if x.engine.remote != nil {
+		x.survey = newSurvey()
+	}
 	if e := (environment{settings: x.settings}); from.Query != nil {
 		described, err = x.bindSubquery(from.Query, e)
 	} else {
@@ -131,7 +135,9 @@ type estimate struct {
 // explain serves EXPLAIN ESTIMATE: it plans a query, and lists its scans instead of reading them.
 func (x *execution) explain(ctx context.Context, query *sql.Query) error {
 	s, err := x.bindQuery(query, x.settings)
-	if err != nil {
+	if errors.Is(err, errRemote) {
+		return errRemoteEstimate
+	} else if err != nil {
 		return err
 	}
 	if _, err := s.plan(request{columns: flow.First(len(s.outputs))}); err != nil {

@@ -14,6 +14,9 @@ func (x *execution) change(ctx context.Context, statement sql.Statement) error {
 	if err := x.checkRole(statement); err != nil {
 		return err
 	}
+	if x.engine.remote != nil {
+		return errRemoteWrite
+	}
 	if x.settings.readOnly {
 		return fault.New(fault.ReadOnly, "this statement writes, and the request is read-only; over HTTP, send it with POST")
 	}

@@ -21,10 +21,11 @@ type columns struct {
 	declared   map[string]schema.Column // A stored table's columns, ALIAS ones included.
 	qualifiers [][]string               // What may stand before a column's name.
 	now        time.Time
+	named      map[int]bool // The fields that the SELECT has named, whether or not it needs them.
 }
 
 func newColumns(from *sql.From, r relation, database string, now time.Time) *columns {
-	c := &columns{fields: r.fields(), positions: map[string]int{}, declared: map[string]schema.Column{}, now: now}
+	c := &columns{fields: r.fields(), positions: map[string]int{}, declared: map[string]schema.Column{}, now: now, named: map[int]bool{}}
 	for i, field := range slices.Backward(c.fields) {
 		c.positions[field.Name] = i
 	}
@@ -87,6 +88,7 @@ func (c *columns) unqualified(parts []string) string {
 // input returns the column at a position. One that repeats a name, as those of a UNION may, gets a name of its own.
 func (c *columns) input(at int) *expr.Node {
 	field := c.fields[at]
+	c.named[at] = true
 	if c.positions[field.Name] != at {
 		field.Name = "\x00" + strconv.Itoa(at)
 	}

@@ -22,12 +22,15 @@ type Options struct {
 	Protected func(table string) bool
 	Limits    Limits
 	Intake    Intake
+	// Remote, if set, holds the rows of the store's tables. The store then serves only their definitions.
+	Remote Remote
 }
 
 // Engine runs statements on a store. It is safe for concurrent use.
 type Engine struct {
 	store    *mergetree.Store
 	limits   Limits
+	remote   Remote
 	declared atomic.Pointer[declared]
 	memory   flow.Budget
 	schemas  schema.Cache
@@ -36,7 +39,7 @@ type Engine struct {
 
 // New returns an engine for store, which must stay open while statements run.
 func New(store *mergetree.Store, o Options) *Engine {
-	e := &Engine{store: store, limits: o.Limits}
+	e := &Engine{store: store, limits: o.Limits, remote: o.Remote}
 	e.declared.Store(&declared{})
 	e.configure(o)
 	return e
@@ -58,7 +61,7 @@ func (e *Engine) configure(o Options) {
 	e.memory.Limit.Store(cmp.Or(o.MemoryBytes, defaultMemoryBytes))
 }
 
-// Reconfigure replaces the options, apart from Limits, while statements may be running.
+// Reconfigure replaces the options, apart from Limits and Remote, while statements may be running.
 func (e *Engine) Reconfigure(o Options) {
 	e.defining.Lock()
 	defer e.defining.Unlock()
@@ -78,8 +81,13 @@ func (e *Engine) MemoryInUse() int64 { return e.memory.Used() }
 // NewAccount returns a share of the statements' memory, for a result that outlives its statement.
 func (e *Engine) NewAccount() *flow.Account { return e.memory.NewAccount(0) }
 
-// Generation is that of the store.
-func (e *Engine) Generation() uint64 { return e.store.Generation() }
+// Generation is that of the store. A remote's commits cannot be seen, so there it changes each second.
+func (e *Engine) Generation() uint64 {
+	if e.remote != nil {
+		return uint64(time.Now().Unix())
+	}
+	return e.store.Generation()
+}
 
 // Statistics is what one statement did. Bytes are those of values in memory.
 type Statistics struct {

@@ -26,6 +26,7 @@ type execution struct {
 	role     access.Role
 	snapshot *mergetree.Snapshot
 	declared map[string]*schema.Table // In place of the snapshot, for [Describe].
+	survey   *survey                  // Set while a query is bound in order to be forwarded.
 	out      io.Writer
 
 	started             time.Time
@@ -73,7 +74,9 @@ func (x *execution) run(ctx context.Context, statement sql.Statement) error {
 	var err error
 	switch statement := statement.(type) {
 	case *sql.Query:
-		result, err = x.bindQuery(statement, x.settings)
+		if result, err = x.bindQuery(statement, x.settings); errors.Is(err, errRemote) {
+			return x.forward(ctx, statement)
+		}
 	case *sql.Explain:
 		return x.explain(ctx, statement.Query)
 	case *sql.Show, *sql.Describe, *sql.Exists:

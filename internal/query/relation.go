@@ -48,7 +48,7 @@ func (x *execution) bindFrom(from *sql.From, e environment) (relation, error) {
 		return x.bindTableFunction(from.Function, e)
 	default:
 		e.final = e.final || from.Final
-		return x.bindTable(from.Table, e.settings)
+		return x.bindRows(from.Table, e.settings)
 	}
 }
 

@@ -167,6 +167,9 @@ func (s *scope) Now() time.Time { return s.x.started }
 func (s *scope) bind(e sql.Expr) (*expr.Node, error) { return expr.Bind(e, s) }
 
 func (s *scope) expand(alias string, e sql.Expr, bind func(sql.Expr) (*expr.Node, error)) (*expr.Node, error) {
+	if s.x.survey != nil {
+		s.x.survey.aliased[e] = true
+	}
 	s.expanding = append(s.expanding, alias)
 	defer func() { s.expanding = s.expanding[:len(s.expanding)-1] }()
 	return bind(e)

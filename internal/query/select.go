@@ -32,6 +32,7 @@ type selection struct {
 	limitBy   *limitBy
 	limits    []limit // The LIMIT clause, and then the limit and offset settings.
 	withTies  bool
+	origin    *binder // Nil for a union.
 
 	rowsBeforeLimit atomic.Int64
 }
@@ -49,6 +50,8 @@ type binder struct {
 	scope *scope
 	from  *sql.Select
 	to    *selection
+
+	filter sql.Expr // From additional_table_filters.
 }
 
 // bindQuery binds a query whose SETTINGS clause is already part of s.
@@ -88,6 +91,7 @@ func (x *execution) bindSelect(q *sql.Select, e environment) (*selection, error)
 			return nil, err
 		}
 	}
+	b.to.origin = &b
 	return b.to, nil
 }
 

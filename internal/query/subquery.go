@@ -44,6 +44,9 @@ func (s *scope) evaluate(e sql.Expr, query *sql.Query, value func(*selection) (*
 	if err != nil {
 		return nil, err
 	}
+	if s.x.survey != nil {
+		s.x.survey.subqueries[e] = inner
+	}
 	n, err := value(inner)
 	s.x.subqueries.values[e] = n
 	return n, err
@@ -70,6 +73,8 @@ func (s *scope) tableAsSet(ident *sql.Ident) (*expr.Node, error) {
 func (x *execution) collect(s *selection, columns []int, distinct bool, limit uint64) (*column.Block, error) {
 	if x.describing() {
 		return rowOfDefaults(s.fields()[:len(columns)]), nil
+	} else if x.survey != nil {
+		return standInRow(s.fields()[:len(columns)]), nil
 	}
 	scans := len(x.estimates)
 	rows, err := s.plan(request{columns: columns})

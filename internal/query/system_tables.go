@@ -105,10 +105,14 @@ func tableRows(x *execution, add addRow) error {
 		for _, p := range parts {
 			rows, bytes = rows+p.Rows, bytes+p.Bytes
 		}
+		sizes := []any{rows, bytes, len(parts)}
+		if x.engine.remote != nil {
+			clear(sizes) // NULL, as for a Distributed table.
+		}
 		create := t.Definition()
 		order := sql.Items(create.OrderBy)
 		add(database, name, t.Engine, false, t.DDL(), sql.FormatEngine(create), formatList(create.PartitionBy), formatList(order...),
-			formatList(order[:t.PrimaryKeys]...), formatList(create.SampleBy), rows, bytes, len(parts), len(parts), t.Comment, name)
+			formatList(order[:t.PrimaryKeys]...), formatList(create.SampleBy), sizes[0], sizes[1], sizes[2], sizes[2], t.Comment, name)
 	})
 	for _, t := range systemTables() {
 		database, name := splitName(t.name)

@@ -81,7 +81,11 @@ func (b *binder) tableFilter() error {
 	within := environment{settings: e.settings}
 	within.filters = slices.Clone(e.filters)
 	within.filters[at].binding = true
-	condition, err := b.scope.x.newScope(b.scope.source, within).bindFilter(e.filters[at].condition)
+	var condition *expr.Node
+	parsed, err := sql.ParseExpr(e.filters[at].condition)
+	if b.filter = parsed; err == nil {
+		condition, err = b.scope.x.newScope(b.scope.source, within).bindFilter(parsed)
+	}
 	if err != nil {
 		return fmt.Errorf("additional_table_filters for %q: %w", e.filters[at].table, err)
 	}
@@ -90,11 +94,7 @@ func (b *binder) tableFilter() error {
 }
 
 // bindFilter binds a condition in a scope of its own, which the SELECT's aliases do not reach.
-func (s *scope) bindFilter(text string) (*expr.Node, error) {
-	parsed, err := sql.ParseExpr(text)
-	if err != nil {
-		return nil, err
-	}
+func (s *scope) bindFilter(parsed sql.Expr) (*expr.Node, error) {
 	s.x.subqueries.findSets([]sql.Expr{parsed})
 	n, err := s.bind(parsed)
 	if err != nil {

@@ -1,4 +1,4 @@
-// Package simfs is a file system in memory, for tests. It can fail any call, with or without
+// Package simfs is a file system in memory. For tests, it can fail any call, with or without
 // its effect, and a power cut loses, tears and reorders whatever was not synced.
 package simfs
 

@@ -1,0 +1,79 @@
+package forward
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net/http"
+)
+
+const (
+	// tailBytes of a result are held back until it ends, for they may turn out to be an error.
+	tailBytes = 2 * maxErrorBytes
+	// chunkBytes makes writes large enough to be cheap. Each running read holds one, and a tail.
+	chunkBytes = 64 << 10
+
+	exceptionMark = "\r\n__exception__\r\n"
+)
+
+// copyResult streams a reply of status 200 to w, apart from an error at its end, which it returns.
+func copyResult(ctx context.Context, w io.Writer, reply *http.Response) error {
+	buf := make([]byte, 0, chunkBytes+tailBytes)
+	for {
+		n, err := reply.Body.Read(buf[len(buf):cap(buf)])
+		if buf = buf[:len(buf)+n]; err != nil {
+			return endResult(ctx, w, buf, reply.Header.Get("X-ClickHouse-Exception-Tag"), err)
+		} else if len(buf) < cap(buf) {
+			continue
+		}
+		if _, err := w.Write(buf[:chunkBytes]); err != nil {
+			return err
+		}
+		buf = buf[:copy(buf, buf[chunkBytes:])]
+	}
+}
+
+// endResult takes what is held when reading has stopped, and why it has.
+func endResult(ctx context.Context, w io.Writer, tail []byte, tag string, stopped error) error {
+	rows, failure := cutException(tail, tag)
+	if failure == nil && !errors.Is(stopped, io.EOF) {
+		return unreachable(ctx, stopped)
+	}
+	if _, err := w.Write(rows); err != nil {
+		return err
+	}
+	return failure
+}
+
+// cutException parts the end of a result from the error that follows it, if any.
+func cutException(tail []byte, tag string) (rows []byte, err error) {
+	if tag == "" {
+		return cutUntagged(tail)
+	}
+	rows, framed, found := bytes.Cut(tail, []byte(exceptionMark+tag+"\r\n"))
+	if !found {
+		return tail, nil
+	}
+	message := framed[:max(0, bytes.LastIndex(framed, []byte(" "+tag)))]
+	if err := parseException(string(bytes.TrimRight(message, "0123456789"))); err != nil {
+		return rows, err
+	}
+	return rows, errors.New("the ClickHouse cluster failed in the middle of the result, and did not say why")
+}
+
+// cutUntagged serves servers that announce no tag. They append the bare text of the error, and
+// may end the reply as if it were whole.
+func cutUntagged(tail []byte) (rows []byte, err error) {
+	lastLine := tail[bytes.LastIndexByte(bytes.TrimSuffix(tail, []byte("\n")), '\n')+1:]
+	if !bytes.HasSuffix(lastLine, []byte(")\n")) || !bytes.Contains(lastLine, []byte(") (version ")) {
+		return tail, nil
+	}
+	for end := len(tail); ; {
+		if end = bytes.LastIndex(tail[:end], []byte("Code: ")); end < 0 {
+			return tail, nil
+		} else if err := parseException(string(tail[end:])); err != nil {
+			return tail[:end], err
+		}
+	}
+}

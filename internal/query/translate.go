@@ -1,0 +1,141 @@
+package query
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/mergesink/mergesink/aggregation"
+	"github.com/mergesink/mergesink/internal/sql"
+)
+
+// translator writes a bound query in the remote's terms. Every table gets its full name, named
+// subqueries are written out, and what was not bound is left out, so the remote has no table to
+// look up that binding has not seen. No SETTINGS clause is copied.
+type translator struct {
+	x   *execution
+	err error // The first refusal.
+}
+
+func (t *translator) refuse(err error) { t.err = cmp.Or(t.err, err) }
+
+func (t *translator) query(s *selection, outer settings) *sql.Query {
+	members := []*selection{s}
+	if s.origin == nil {
+		members = s.source.(*union).members
+	}
+	q := &sql.Query{}
+	for _, member := range members {
+		q.Selects = append(q.Selects, selectTranslator{t, member.origin}.translate(outer))
+	}
+	return q
+}
+
+// selectTranslator translates one SELECT.
+type selectTranslator struct {
+	*translator
+	*binder
+}
+
+func (t selectTranslator) translate(outer settings) *sql.Select {
+	q := *t.from
+	q.Tables, q.With, q.From, q.Columns = nil, t.usedAliases(), t.source(), t.results()
+	q.Prewhere, q.Where, q.Having = t.expr(q.Prewhere), t.filtered(t.expr(q.Where)), t.expr(q.Having)
+	q.GroupBy, q.Limit, q.Offset = mapped(q.GroupBy, t.expr), t.expr(q.Limit), t.expr(q.Offset)
+	q.OrderBy = mapped(q.OrderBy, t.order)
+	q.ArrayJoins = mapped(q.ArrayJoins, func(j sql.ArrayJoin) sql.ArrayJoin {
+		return sql.ArrayJoin{Left: j.Left, Arrays: mapped(j.Arrays, t.expr)}
+	})
+	if by := q.LimitBy; by != nil {
+		q.LimitBy = &sql.LimitBy{Limit: t.expr(by.Limit), Offset: t.expr(by.Offset), By: mapped(by.By, t.expr)}
+	}
+	q.Settings = t.scope.environment.clauseWithin(outer)
+	return &q
+}
+
+func mapped[T any](list []T, change func(T) T) []T {
+	list = slices.Clone(list)
+	for i, item := range list {
+		list[i] = change(item)
+	}
+	return list
+}
+
+func (t selectTranslator) subquery(s *selection) *sql.Query {
+	outer := t.scope.environment.settings
+	outer.limit, outer.offset = 0, 0 // These are not inherited.
+	return t.query(s, outer)
+}
+
+func (t selectTranslator) usedAliases() (used []*sql.Alias) {
+	for _, alias := range t.from.With {
+		if t.x.survey.aliased[alias.Expr] {
+			used = append(used, &sql.Alias{Expr: t.expr(alias.Expr), Name: alias.Name})
+		}
+	}
+	return used
+}
+
+// qualifier is the name by which the translation knows what it reads.
+func (t selectTranslator) qualifier() string {
+	return cmp.Or(t.from.From.Alias, t.from.From.Table.Name)
+}
+
+func (t selectTranslator) source() *sql.From {
+	written := t.from.From
+	if written == nil {
+		return nil
+	}
+	from := &sql.From{Alias: t.qualifier(), Sample: written.Sample}
+	switch source := t.to.source.(type) {
+	case *selection:
+		from.Query = t.subquery(source)
+	case *table:
+		// ClickHouse prunes unused columns by rules of its own, so a role must do for all that are named.
+		t.refuse(source.checkColumns(request{columns: slices.Sorted(maps.Keys(t.scope.source.named))}))
+		from.Table = t.x.engine.remote.Table(source.stored.Name())
+		from.Final = written.Final && source.schema.Rule.Engine != aggregation.Plain
+	default:
+		t.generator(from)
+	}
+	return from
+}
+
+// generator serves the sources that are the same on any server.
+func (t selectTranslator) generator(from *sql.From) {
+	switch written := t.from.From; {
+	case written.Function != nil:
+		from.Function = sql.NewCall("numbers", mapped(written.Function.Args, t.expr)...)
+	case written.Table.Name == "one" || written.Table.Name == "numbers":
+		from.Table = sql.TableName{Database: systemDatabase, Name: written.Table.Name}
+	default:
+		t.refuse(unsupported("reading system."+written.Table.Name+" and a table of the ClickHouse cluster in one statement", "send two"))
+	}
+}
+
+// results names the columns that the remote would name otherwise.
+func (t selectTranslator) results() []sql.Expr {
+	return mapped(t.from.Columns, func(e sql.Expr) sql.Expr {
+		translated := t.expr(e)
+		if _, ok := e.(*sql.Alias); ok || isStar(e) || !t.changesName(e) {
+			return translated
+		}
+		return &sql.Alias{Expr: translated, Name: t.scope.resultName(e)}
+	})
+}
+
+func (t selectTranslator) changesName(e sql.Expr) (changes bool) {
+	sql.Walk(e, func(e sql.Expr) bool {
+		_, isParam := e.(*sql.Param)
+		changes = changes || isParam || t.x.survey.subqueries[e] != nil || describesServer(e)
+		return !changes
+	})
+	return changes
+}
+
+func (t selectTranslator) order(o sql.Order) sql.Order {
+	if o.Expr = t.expr(o.Expr); o.Fill != nil {
+		o.Fill = &sql.Fill{From: t.expr(o.Fill.From), To: t.expr(o.Fill.To), Step: t.expr(o.Fill.Step)}
+	}
+	return o
+}

@@ -1,0 +1,110 @@
+package query
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/text"
+)
+
+func (t selectTranslator) expr(e sql.Expr) sql.Expr { return sql.Rewrite(e, t.replace) }
+
+func (t selectTranslator) replace(e sql.Expr) sql.Expr {
+	if inner := t.x.survey.subqueries[e]; inner != nil {
+		subquery := &sql.Subquery{Query: t.subquery(inner)}
+		if _, ok := e.(*sql.Call); ok {
+			return sql.NewCall("exists", subquery)
+		}
+		return subquery
+	}
+	switch e := e.(type) {
+	case *sql.Subquery:
+		t.refuse(unsupported("a subquery in this place", "name it with WITH"))
+	case *sql.Ident:
+		return t.ident(e)
+	case *sql.Star:
+		return &sql.Star{Table: e.Table[max(0, len(e.Table)-1):], Except: e.Except}
+	case *sql.Call:
+		return t.serverValue(e)
+	}
+	return nil
+}
+
+// ident drops a database from a column's name, for the remote's is another.
+func (t selectTranslator) ident(e *sql.Ident) sql.Expr {
+	if t.x.subqueries.afterIn[e] && len(e.Parts) > 1 { // The remote might take it for a table.
+		t.refuse(unsupported("a qualified column after IN on a ClickHouse cluster", "use has("+sql.Format(e)+", ...)"))
+	}
+	for _, q := range t.scope.source.qualifiers {
+		if len(q) == 2 && len(e.Parts) > 2 && slices.Equal(e.Parts[:2], q) && !t.scope.source.has(e.Name()) {
+			return &sql.Ident{Parts: append([]string{t.qualifier()}, e.Parts[2:]...)}
+		}
+	}
+	return e
+}
+
+// serverFunctions tell of the server that a client speaks to, which is this one.
+var serverFunctions = []string{"currentdatabase", "currentuser", "version"}
+
+func describesServer(e sql.Expr) bool {
+	call, ok := e.(*sql.Call)
+	return ok && len(call.Args) == 0 && slices.Contains(serverFunctions, strings.ToLower(call.Name))
+}
+
+// serverValue returns the value of one of the serverFunctions, or nil for any other call.
+func (t selectTranslator) serverValue(call *sql.Call) sql.Expr {
+	if !describesServer(call) {
+		return nil
+	}
+	n, err := t.scope.bind(call)
+	if err != nil {
+		t.refuse(err)
+		return nil
+	}
+	return &sql.Literal{Value: string(text.Append(nil, n.Const, 0))}
+}
+
+// filtered adds the table's additional filter to WHERE, which each shard applies to folded rows.
+func (t selectTranslator) filtered(where sql.Expr) sql.Expr {
+	if t.filter == nil {
+		return where
+	}
+	filter := t.ownColumns(t.filter, nil)
+	if where == nil {
+		return filter
+	}
+	return sql.NewCall("and", filter, where)
+}
+
+// ownColumns translates a filter. It qualifies each column, which keeps the SELECT's aliases from hiding it.
+func (t selectTranslator) ownColumns(filter sql.Expr, lambdaParams []string) sql.Expr {
+	return sql.Rewrite(filter, func(e sql.Expr) sql.Expr {
+		switch e := e.(type) {
+		case *sql.Alias:
+			t.refuse(unsupported("an alias in additional_table_filters on a ClickHouse cluster", "write its expression out"))
+		case *sql.Lambda:
+			return &sql.Lambda{Params: e.Params, Body: t.ownColumns(e.Body, slices.Concat(lambdaParams, e.Params))}
+		case *sql.Ident:
+			if t.x.survey.subqueries[e] == nil && !slices.Contains(lambdaParams, e.Parts[0]) {
+				return t.ownColumn(e)
+			}
+		}
+		return t.replace(e)
+	})
+}
+
+func (t selectTranslator) ownColumn(e *sql.Ident) sql.Expr {
+	for end := len(e.Parts); end > 0; end-- {
+		name := t.scope.source.unqualified(e.Parts[:end])
+		if t.scope.joined[name].inPlace {
+			t.refuse(unsupported("additional_table_filters on an array that ARRAY JOIN replaces", "give its items an alias"))
+		} else if t.scope.source.has(name) {
+			if t.x.subqueries.afterIn[e] {
+				t.refuse(unsupported("a column after IN in additional_table_filters on a ClickHouse cluster", "use has"))
+			}
+			return &sql.Ident{Parts: append([]string{t.qualifier(), name}, e.Parts[end:]...)}
+		}
+	}
+	return t.ident(e)
+}
