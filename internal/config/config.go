@@ -31,6 +31,7 @@ type Config struct {
 	Warnings  []Problem
 
 	DeadLetters DeadLetters
+	Sink        *Sink // Nil if the tables are in DataDir.
 
 	origin origin
 }
@@ -104,7 +105,7 @@ func (r *reader) config(root *node) *Config {
 		"pipelines":    func(n *node) { pipelines = n },
 		"endpoints":    func(n *node) { queries = n },
 		"users":        func(*node) {},
-		"sink":         r.unsupported("remove it to keep the tables in data_dir"),
+		"sink":         func(n *node) { c.Sink = r.sink(n) },
 	})
 	c.Memory = r.memory(root.nearest("memory_limit"), memoryLimit, containerMemory())
 	c.Tables = r.tables(tables)
@@ -113,6 +114,9 @@ func (r *reader) config(root *node) *Config {
 	c.Memory.reserveFor(len(c.Pipelines))
 	c.Users = r.users(root)
 	r.http(root, c)
+	if c.Sink != nil {
+		r.checkForSink(root, c)
+	}
 	if len(r.errors) == 0 {
 		c.origin = r.origin(root, c)
 	}

@@ -32,6 +32,10 @@ var fixedKeys = []struct {
 	{"http.cors", func(a, b *Config) bool { return slices.Equal(a.HTTP.Origins, b.HTTP.Origins) }},
 	{"http.allowed_hosts", func(a, b *Config) bool { return slices.Equal(a.HTTP.Hosts, b.HTTP.Hosts) }},
 	{"http.limits", func(a, b *Config) bool { return a.HTTP.Limits == b.HTTP.Limits }},
+	{"sink", func(a, b *Config) bool { return a.same(b, "sink") }},
+	// With a sink, these two define what is in ClickHouse, which only a start creates and verifies.
+	{"tables", func(a, b *Config) bool { return a.Sink == nil || b.Sink == nil || a.same(b, "tables") }},
+	{"dead_letters", func(a, b *Config) bool { return a.Sink == nil || b.Sink == nil || a.DeadLetters == b.DeadLetters }},
 }
 
 // embeddedKey stands for the address of the embedded server, in whichever pipeline names it.
@@ -93,6 +97,10 @@ func (r *reader) origin(root *node, c *Config) origin {
 	if n := root.nearest("http", "tls"); n.key == "tls" {
 		o.digests[n.path] = digestOf(func(w io.Writer) { writeText(w, n) })
 	}
+	if n := root.child("sink"); n != nil {
+		o.digests["sink"] = digestOf(func(w io.Writer) { r.writeSink(w, n) })
+		o.digests["tables"] = digestOf(func(w io.Writer) { writeTables(w, c.Tables) })
+	}
 	for _, p := range c.Pipelines {
 		n := root.nearest("pipelines", p.Name)
 		o.digests["pipelines."+p.Name] = digestOf(func(w io.Writer) { r.writePipeline(w, n, p, c) })
@@ -108,6 +116,20 @@ func digestOf(write func(io.Writer)) digest {
 	h := sha256.New()
 	write(h)
 	return digest(h.Sum(nil))
+}
+
+// writeSink leaves out the passwords' and the key pair's files, which are read at each use.
+func (r *reader) writeSink(w io.Writer, n *node) {
+	writeText(w, n)
+	if authorities := n.nearest("clickhouse", "tls", "ca_file"); authorities.key == "ca_file" {
+		r.writeFiles(w, authorities)
+	}
+}
+
+func writeTables(w io.Writer, tables []Table) {
+	for _, t := range slices.SortedFunc(slices.Values(tables), func(a, b Table) int { return strings.Compare(a.Name, b.Name) }) {
+		fmt.Fprintf(w, "%q", t.Schema.DDL())
+	}
 }
 
 func (r *reader) writePipeline(w io.Writer, n *node, p Pipeline, c *Config) {

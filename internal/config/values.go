@@ -125,13 +125,6 @@ func (r *reader) names(dst *[]string, check func(string) error) func(*node) {
 	}
 }
 
-// unsupported refuses a reserved key: to ignore it would change results, or who may see them.
-func (r *reader) unsupported(instead string) func(*node) {
-	return func(n *node) {
-		r.fail(&node{line: n.line, path: n.path}, "not supported by this version of mergesink; %s", instead)
-	}
-}
-
 // namedEntries returns the entries of a mapping of the user's own names. They may also be
 // written as a list, with a dash before each.
 func (r *reader) namedEntries(n *node) []*node {

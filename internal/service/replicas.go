@@ -9,9 +9,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/expr/function"
 	"github.com/mergesink/mergesink/internal/schema"
-	"github.com/mergesink/mergesink/internal/sql"
 )
 
 // ReplicaNotes lists what in a configuration could make two instances of it disagree, as far as
@@ -85,38 +83,19 @@ func (n *notes) ofEvents(p config.Pipeline) {
 }
 
 func (n *notes) ofMapping(target batcher.Target) {
-	n.ofText("where", target.Where)
-	for _, a := range target.Select {
-		n.ofText("column "+a.Column, a.Expr)
-	}
-	statement, _ := sql.Parse(target.DDL) // The configuration has been checked.
-	if create, ok := statement.(*sql.CreateTable); ok {
-		for _, c := range create.Columns {
-			if c.Default != nil && !slices.ContainsFunc(target.Select, func(a batcher.Assignment) bool { return a.Column == c.Name }) {
-				n.ofExpr("the default of column "+c.Name, c.Default)
-			}
-		}
+	for _, v := range config.VaryingIn(target) {
+		n.ofCall(v.What, v.Function)
 	}
 }
 
 func (n *notes) ofText(what, text string) {
-	if e, err := sql.ParseExpr(text); err == nil {
-		n.ofExpr(what, e)
+	for _, function := range config.VaryingCalls(text) {
+		n.ofCall(what, function)
 	}
 }
 
-func (n *notes) ofExpr(what string, e sql.Expr) {
-	sql.Walk(e, func(e sql.Expr) bool {
-		if call, ok := e.(*sql.Call); ok {
-			n.addIf(varies(call.Name), "%s uses %s(), which differs between replicas; use _timestamp, or a hash of fields", what, call.Name)
-		}
-		return true
-	})
-}
-
-func varies(name string) bool {
-	f, err := function.Find(name)
-	return err == nil && (f.Volatile && f.Name != "materialize" || slices.Contains([]string{"now", "now64", "today", "yesterday"}, f.Name))
+func (n *notes) ofCall(what, function string) {
+	n.addIf(true, "%s uses %s(), which differs between replicas; use _timestamp, or a hash of fields", what, function)
 }
 
 func (n *notes) ofFolding(table *schema.Table, anyOrder bool) {
