@@ -38,17 +38,22 @@ func resetCommand() *cobra.Command {
 		if err != nil || *place == "" {
 			return fmt.Errorf("--to must be earliest, latest or a time such as 2026-03-01T12:00:00Z, not %q", *place)
 		}
-		c, err := config.Load(*file)
-		if err != nil {
-			return err
-		}
-		p, err := findPipeline(c, *name)
+		c, p, err := loadPipeline(*file, *name)
 		if err != nil {
 			return err
 		}
 		return failed(reset(cmd, c, p, to))
 	}
 	return cmd
+}
+
+func loadPipeline(file, name string) (*config.Config, config.Pipeline, error) {
+	c, err := config.Load(file)
+	if err != nil {
+		return nil, config.Pipeline{}, err
+	}
+	p, err := findPipeline(c, name)
+	return c, p, err
 }
 
 func findPipeline(c *config.Config, name string) (config.Pipeline, error) {
@@ -62,14 +67,25 @@ func findPipeline(c *config.Config, name string) (config.Pipeline, error) {
 	return config.Pipeline{}, fmt.Errorf("there is no pipeline %q; --pipeline must be one of: %s", name, strings.Join(names, ", "))
 }
 
+func warningsOf(cmd *cobra.Command) *slog.Logger {
+	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
+}
+
 func reset(cmd *cobra.Command, c *config.Config, p config.Pipeline, to consumer.Start) error {
-	log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
-	move, err := service.ResetOffsets(cmd.Context(), c, p, to, log)
+	move, err := service.ResetOffsets(cmd.Context(), c, p, to, warningsOf(cmd))
 	if err != nil {
 		return err
 	}
 	if move.Backwards() {
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning: the pipeline moved back, so messages that are already in its tables will be counted again")
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning: the pipeline moved back, so", rereading(p))
 	}
 	return move.Print(cmd.OutOrStdout())
+}
+
+// rereading says what becomes of the messages that a pipeline reads for a second time.
+func rereading(p config.Pipeline) string {
+	if p.Batcher.Dedupe.Key != "" {
+		return "it will read messages again; dedupe skips those whose keys it still holds, but those older than its window, or whose key is NULL, may be counted again"
+	}
+	return "messages that are already in its tables will be counted again"
 }

@@ -35,6 +35,8 @@ type Options struct {
 	Pipeline func(name string) (Pipeline, error)
 	// Endpoints returns the set that holds now. It is called once for each request.
 	Endpoints func() endpoints.Set
+	// Readiness, if set, decides /readyz in place of Status.
+	Readiness func() Status
 	Metrics   http.Handler
 	Logger    *slog.Logger
 
@@ -78,6 +80,9 @@ func New(o Options) http.Handler {
 	o.Metrics = cmp.Or(o.Metrics, http.Handler(http.NewServeMux()))
 	if o.Endpoints == nil {
 		o.Endpoints = func() endpoints.Set { return nil }
+	}
+	if o.Readiness == nil {
+		o.Readiness = o.Status
 	}
 	if o.Pipeline == nil {
 		o.Pipeline = noPipeline

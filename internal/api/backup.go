@@ -32,7 +32,7 @@ func (s *server) backups() http.HandlerFunc {
 			writeJSON(w, http.StatusNotImplemented, map[string]string{"error": "this service has no store to back up"})
 		} else if err := s.sendBackup(w, r); err != nil {
 			s.backedUp(err)
-			writeJSON(w, http.StatusServiceUnavailable, map[string]string{"error": err.Error()})
+			writeJSON(w, operationStatus(err), map[string]string{"error": err.Error()})
 		}
 	}
 }

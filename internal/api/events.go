@@ -78,6 +78,8 @@ func operationStatus(err error) int {
 		return http.StatusUnprocessableEntity
 	case errors.Is(err, batcher.ErrReplaying), errors.Is(err, ErrStale):
 		return http.StatusConflict
+	case errors.Is(err, errors.ErrUnsupported):
+		return http.StatusNotImplemented
 	default:
 		return http.StatusServiceUnavailable
 	}

@@ -240,6 +240,7 @@ components:
       properties:
         time: &time {type: string, format: date-time}
         error: *string
+        tables_error: *string
         reload: {type: object, properties: {time: *time, ok: {type: boolean}, errors: {type: array, items: *string}}}
         pipelines:
           type: object
@@ -258,6 +259,7 @@ components:
               tables: {type: array, items: *string}
               last_commit: *time
               newest_message: *time
+              owned: {type: object, additionalProperties: {type: array, items: *count}}
               gaps: {type: array, items: {type: object}}
               forwarding: {type: object, properties: {forwarded: *count, missed: *count, pending: *count, error: *string}}
         tables:

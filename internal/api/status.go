@@ -18,6 +18,8 @@ type Status struct {
 	Tables    map[string]TableStatus    `json:"tables"`
 	// Error says why the store cannot serve, and is empty while it can.
 	Error string `json:"error,omitempty"`
+	// TablesError says why a sink's tables are left out just now.
+	TablesError string `json:"tables_error,omitempty"`
 
 	Reload *Reload `json:"reload,omitempty"` // Nil until the process has tried one.
 }
@@ -56,6 +58,9 @@ type PipelineStatus struct {
 	// These two are absent until the process has made such a commit.
 	LastCommit    time.Time `json:"last_commit,omitzero"`
 	NewestMessage time.Time `json:"newest_message,omitzero"` // The broker's timestamp.
+
+	// Owned is, with a sink, the partitions that this instance reads, by topic.
+	Owned map[string][]int32 `json:"owned,omitzero"`
 
 	Forwarding *Forwarding `json:"forwarding,omitempty"`
 }
@@ -104,7 +109,7 @@ func (s *server) status(w http.ResponseWriter, _ *http.Request) {
 }
 
 func (s *server) ready(w http.ResponseWriter, r *http.Request) {
-	if reason := s.Status().unready(); reason != "" {
+	if reason := s.Readiness().unready(); reason != "" {
 		if _, err := s.authorize(r, reader); err != nil {
 			reason = "Not ready."
 		}

@@ -37,12 +37,15 @@ type Sample struct {
 type Pipeline struct {
 	Lag   []consumer.Lag
 	Stats batcher.Stats
+
+	Rebalances, Replays uint64 // With a sink.
 }
 
 // collector turns a sample into metrics. It describes none in advance, so that each is written once.
 type collector struct {
 	*Metrics
 	sample func() Sample
+	rest   func(*Metrics, output, Sample) // Reports what depends on where the tables are.
 }
 
 func (collector) Describe(chan<- *prometheus.Desc) {}
@@ -55,7 +58,22 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 		out.pipeline(name, s.Pipelines[name])
 		// These outlive a pipeline that a reload removes, and are then left out.
 		c.commits.WithLabelValues(name).(prometheus.Histogram).Collect(ch)
-		c.posts.report(out, name)
+	}
+	out.reload(s.Status.Reload)
+	out.memory(s.Memory, s.QueryMemory)
+	c.rest(c.Metrics, out, s)
+}
+
+func (*Metrics) reportGroups(out output, s Sample) {
+	for name, p := range s.Pipelines {
+		out.add("rebalances_total", "Times that the group gave this instance its partitions anew.", float64(p.Rebalances), "pipeline", name)
+		out.add("replayed_batches_total", "Batches that this instance found pending, and inserted again.", float64(p.Replays), "pipeline", name)
+	}
+}
+
+func (m *Metrics) reportStore(out output, s Sample) {
+	for name := range s.Status.Pipelines {
+		m.posts.report(out, name)
 	}
 	tables := slices.Sorted(maps.Keys(s.Status.Tables))
 	for _, name := range tables[:min(len(tables), maxSeries)] {
@@ -66,9 +84,8 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 	}
 	out.store(s.Store)
 	out.disk(s.Disk)
-	out.reload(s.Status.Reload)
-	c.backups.report(out)
-	out.memory(s.Memory, s.QueryMemory)
+	m.merges.Collect(out)
+	m.backups.report(out)
 }
 
 type output chan<- prometheus.Metric

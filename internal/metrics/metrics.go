@@ -33,8 +33,13 @@ type Metrics struct {
 	backups  backups
 }
 
-// New returns metrics that call sample at each scrape.
-func New(sample func() Sample) *Metrics {
+// New returns the metrics of a service with a local store. They call sample at each scrape.
+func New(sample func() Sample) *Metrics { return newMetrics(sample, (*Metrics).reportStore) }
+
+// NewInstance returns those of an instance with a sink, which has none about storage.
+func NewInstance(sample func() Sample) *Metrics { return newMetrics(sample, (*Metrics).reportGroups) }
+
+func newMetrics(sample func() Sample, rest func(*Metrics, output, Sample)) *Metrics {
 	// From a sync on a fast disk to a scan of a large table.
 	buckets := []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30}
 	m := &Metrics{
@@ -58,7 +63,7 @@ func New(sample func() Sample) *Metrics {
 	m.queries.WithLabelValues("ok")
 	m.queries.WithLabelValues("error")
 	prometheus.WrapRegistererWithPrefix(prefix, m.registry).MustRegister(
-		m.queries, m.merges, m.rowsRead, collector{m, sample},
+		m.queries, m.rowsRead, collector{m, sample, rest},
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }

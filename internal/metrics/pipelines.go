@@ -12,7 +12,7 @@ func (out output) status(pipeline string, s api.PipelineStatus) {
 		out.add("pipeline_state", "1 for the state that the pipeline is in.", oneIf(state == s.State), "pipeline", pipeline, "state", string(state))
 	}
 	for outcome, count := range map[string]uint64{"applied": s.Applied, "dead_lettered": s.DeadLettered, "skipped": s.Skipped} {
-		out.add("events_total", "Events committed, over the life of the data folder.", float64(count), "pipeline", pipeline, "outcome", outcome)
+		out.add("events_total", "Events committed: over the life of the data folder, or with a sink by this process.", float64(count), "pipeline", pipeline, "outcome", outcome)
 	}
 	out.add("pipeline_lag_messages", "Messages in the source beyond the committed positions.", float64(s.Lag), "pipeline", pipeline)
 	if s.LagSeconds != nil {

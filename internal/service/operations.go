@@ -11,6 +11,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/api"
+	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/mergetree"
@@ -24,13 +25,19 @@ type operations struct {
 }
 
 func (s *Service) findPipeline(name string) (api.Pipeline, error) {
-	var names []string
-	for _, p := range s.current().pipelines {
-		if names = append(names, p.name); p.name == name {
-			return operations{p, s}, nil
-		}
+	now := s.current()
+	if p := now.find(name); p != nil {
+		return operations{p, s}, nil
 	}
-	return nil, fmt.Errorf("there is no pipeline %q%s", name, fault.Suggest(name, names))
+	return nil, noPipeline(name, now.config)
+}
+
+func noPipeline(name string, c *config.Config) error {
+	var names []string
+	for _, p := range c.Pipelines {
+		names = append(names, p.Name)
+	}
+	return fmt.Errorf("there is no pipeline %q%s", name, fault.Suggest(name, names))
 }
 
 func (o operations) Input() api.Input { return api.InputOf(o.config.Batcher) }

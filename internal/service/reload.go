@@ -4,45 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
-	"github.com/mergesink/mergesink/internal/api"
 	"github.com/mergesink/mergesink/internal/config"
 )
 
-// maxReloadErrors is how many problems are logged and kept: past a screenful, they share a cause.
-const maxReloadErrors = 30
-
 // Reload puts what load returns in force, all or nothing, and logs the outcome. It waits for
 // [Service.Run] to begin.
-func (s *Service) Reload(load func() (*config.Config, error)) (c *config.Config, err error) {
-	err = s.change(func() error {
-		s.log.Info("reloading")
-		if c, err = load(); err == nil {
-			err = s.reload(c)
-		}
-		s.reportReload(err)
-		return err
-	})
-	return c, err
-}
-
-func (s *Service) reportReload(err error) {
-	outcome := &api.Reload{Time: time.Now().UTC(), OK: err == nil}
-	if problems, ok := errors.AsType[config.Problems](err); ok {
-		for _, p := range problems[:min(len(problems), maxReloadErrors)] {
-			outcome.Errors = append(outcome.Errors, p.String())
-		}
-	} else if err != nil {
-		outcome.Errors = []string{err.Error()}
-	}
-	s.reloaded.Store(outcome)
-	for _, problem := range outcome.Errors {
-		s.log.Error("cannot reload, so the running configuration stays", "problem", problem)
-	}
-	if outcome.OK {
-		s.log.Info("reloaded")
-	}
+func (s *Service) Reload(load func() (*config.Config, error)) (*config.Config, error) {
+	return s.tryReload(s.log, load, s.reload)
 }
 
 // reload goes from what changes nothing to what does. The tables come last, in one commit,

@@ -17,6 +17,7 @@ import (
 	"github.com/mergesink/mergesink/internal/api"
 	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/internal/endpoints"
+	"github.com/mergesink/mergesink/internal/metrics"
 )
 
 const (
@@ -64,35 +65,32 @@ type server struct {
 }
 
 func (s *Service) server() *server {
-	requests, cancel := context.WithCancel(context.Background())
-	limits := s.current().config.HTTP.Limits
-	handler := api.New(api.Options{
-		Engine:    s.engine,
-		Status:    s.status,
-		Endpoints: func() endpoints.Set { return s.current().config.Endpoints },
-		Pipeline:  s.findPipeline,
-		PostBytes: 2 * s.current().config.Memory.Fetching,
-		Metrics:   s.metrics.Handler(),
-		Logger:    s.log,
-		Listen:    s.Address(),
-		Image:     s.store.Image,
-		OnQuery:   s.metrics.ObserveQuery,
-		OnPost:    s.metrics.ObservePost,
-		OnBackup:  s.metrics.ObserveBackup,
-
-		Users:        func() access.Users { return s.current().config.Users },
-		Origins:      s.current().config.HTTP.Origins,
-		Hosts:        s.current().config.HTTP.Hosts,
-		MaxQueries:   limits.Queries,
-		QueueTime:    limits.QueueTime,
-		MaxQueryTime: limits.QueryTime,
-		ClientWait:   limits.ClientWait,
-		ClientRate:   limits.ClientRate,
+	return newServer(func() *config.Config { return s.current().config }, s.metrics, api.Options{
+		Engine:   s.engine,
+		Status:   s.status,
+		Pipeline: s.findPipeline,
+		Image:    s.store.Image,
+		Logger:   s.log,
+		Listen:   s.Address(),
+		OnPost:   s.metrics.ObservePost,
+		OnBackup: s.metrics.ObserveBackup,
 	})
+}
+
+// newServer completes o with what the configuration in force says.
+func newServer(current func() *config.Config, m *metrics.Metrics, o api.Options) *server {
+	c, limits := current(), current().HTTP.Limits
+	o.Users = func() access.Users { return current().Users }
+	o.Endpoints = func() endpoints.Set { return current().Endpoints }
+	o.Metrics, o.OnQuery = m.Handler(), m.ObserveQuery
+	o.Origins, o.Hosts, o.PostBytes = c.HTTP.Origins, c.HTTP.Hosts, 2*c.Memory.Fetching
+	o.MaxQueries, o.QueueTime, o.MaxQueryTime = limits.Queries, limits.QueueTime, limits.QueryTime
+	o.ClientWait, o.ClientRate = limits.ClientWait, limits.ClientRate
+	requests, cancel := context.WithCancel(context.Background())
 	return &server{cancelRequests: cancel, Server: &http.Server{
-		Handler:           handler,
+		Handler:           api.New(o),
 		BaseContext:       func(net.Listener) context.Context { return requests },
-		ErrorLog:          log.New(serverLog{s.log}, "", 0),
+		ErrorLog:          log.New(serverLog{o.Logger}, "", 0),
 		ReadHeaderTimeout: headerTimeout,
 		WriteTimeout:      headerTimeout, // For what net/http writes itself. The handler sets its own deadlines.
 		ConnContext:       api.ConnContext,

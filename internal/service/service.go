@@ -9,7 +9,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/mergesink/mergesink/internal/api"
 	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/internal/deadletter"
 	"github.com/mergesink/mergesink/internal/embedded"
@@ -21,6 +20,7 @@ import (
 
 // Service is an opened configuration.
 type Service struct {
+	turns
 	log      *slog.Logger
 	listener net.Listener
 	store    *mergetree.Store
@@ -31,11 +31,6 @@ type Service struct {
 	letters  *deadletter.Keeper
 	sink     sink.Store
 	filler   filler
-
-	started  chan struct{}   // Closed when Run has set intake.
-	intake   context.Context // Pipelines read until it ends.
-	changing sync.Mutex      // Held while pipelines, or nats, are stopped or started.
-	reloaded atomic.Pointer[api.Reload]
 }
 
 // Open takes the port and the data folder, and creates the declared tables. After it succeeds,
@@ -89,8 +84,7 @@ func (s *Service) Run(ctx context.Context) error {
 	for _, p := range s.current().pipelines {
 		p.start(intake)
 	}
-	s.intake = intake
-	close(s.started)
+	s.begin(intake)
 	running.Go(func() { releaseWhenIdle(intake, s.consumed) })
 	running.Go(func() { s.keepHouse(intake) })
 	running.Go(func() { s.runBackfills(intake) })

@@ -18,7 +18,7 @@ type setup struct {
 func (s *Service) current() *setup { return s.setup.Load() }
 
 func newService(c *config.Config, log *slog.Logger) *Service {
-	s := &Service{log: log, started: make(chan struct{}), filler: filler{woken: make(chan struct{}, 1)}}
+	s := &Service{log: log, turns: turns{started: make(chan struct{})}, filler: filler{woken: make(chan struct{}, 1)}}
 	s.setup.Store(&setup{config: c})
 	return s
 }
@@ -29,19 +29,6 @@ func (u *setup) find(name string) *pipeline {
 		return u.pipelines[i]
 	}
 	return nil
-}
-
-var errStopping = errors.New("the service is stopping")
-
-// change runs one change to the setup, once the service runs and after any other.
-func (s *Service) change(do func() error) error {
-	<-s.started
-	s.changing.Lock()
-	defer s.changing.Unlock()
-	if s.intake.Err() != nil {
-		return errStopping
-	}
-	return do()
 }
 
 // enter puts next in force, and starts those of its pipelines that are new. The ones that it

@@ -26,7 +26,7 @@ func (s *Service) status() api.Status {
 	for _, table := range snapshot.Tables() {
 		t := tableStatus(table)
 		t.MergesRunning = merging[table.Name()]
-		now.addFeeders(&t, table.Name(), status.Pipelines)
+		addFeeders(&t, table.Name(), now.config, status.Pipelines)
 		s.addBackfill(&t, table.Name(), snapshot)
 		status.Tables[table.Name()] = t
 	}
@@ -48,15 +48,15 @@ func (p *pipeline) status(snapshot *mergetree.Snapshot, bound config.ReadyLag) a
 }
 
 // addFeeders credits a table with the events of the pipelines that fill it.
-func (u *setup) addFeeders(t *api.TableStatus, table string, pipelines map[string]api.PipelineStatus) {
-	for _, p := range u.pipelines {
-		if !slices.Contains(p.config.Tables, table) {
+func addFeeders(t *api.TableStatus, table string, c *config.Config, pipelines map[string]api.PipelineStatus) {
+	for _, p := range c.Pipelines {
+		if !slices.Contains(p.Tables, table) {
 			continue
 		}
-		t.Pipelines = append(t.Pipelines, p.name)
-		t.EventsIn += pipelines[p.name].Applied
-		declared := slices.IndexFunc(u.config.Tables, func(t config.Table) bool { return t.Name == table })
-		t.EventsInAtMost = t.EventsInAtMost || declared < 0 || takesOnlySome(p.config, u.config.Tables[declared].Schema.DDL())
+		t.Pipelines = append(t.Pipelines, p.Name)
+		t.EventsIn += pipelines[p.Name].Applied
+		declared := slices.IndexFunc(c.Tables, func(t config.Table) bool { return t.Name == table })
+		t.EventsInAtMost = t.EventsInAtMost || declared < 0 || takesOnlySome(p, c.Tables[declared].Schema.DDL())
 	}
 }
 

@@ -52,6 +52,18 @@ func (p Pipeline) rate() string {
 	return strconv.FormatFloat(*p.Rate, 'f', -1, 64)
 }
 
+// owned is empty without a sink.
+func (p Pipeline) owned() string {
+	var topics []string
+	for _, topic := range slices.Sorted(maps.Keys(p.Owned)) {
+		topics = append(topics, fmt.Sprint(topic, " ", p.Owned[topic]))
+	}
+	if p.Owned != nil && len(topics) == 0 {
+		return "no partitions"
+	}
+	return strings.Join(topics, ", ")
+}
+
 func (r Report) notes() (notes []string) {
 	note := func(about, text string) {
 		if text != "" {
@@ -59,10 +71,12 @@ func (r Report) notes() (notes []string) {
 		}
 	}
 	note("The store has failed", r.Error)
+	note("The tables' sizes are not known", r.TablesError)
 	for _, name := range slices.Sorted(maps.Keys(r.Pipelines)) {
 		p, pipeline := r.Pipelines[name], "Pipeline "+name
 		note(pipeline+" is "+string(p.State), p.Error)
 		note(pipeline+" is not ready", p.Behind)
+		note(pipeline+" on this instance", p.owned())
 		if p.Forwarding != nil {
 			note(pipeline+" cannot forward dead letters", p.Forwarding.Error)
 		}
