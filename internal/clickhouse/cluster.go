@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -78,6 +79,9 @@ func (o Options) check() error {
 	if _, err := strconv.ParseUint(o.Quorum, 10, 16); err != nil && o.Quorum != "" && o.Quorum != "auto" {
 		return refuse(`the quorum %.40q is not understood: write "auto" or a number of replicas`, o.Quorum)
 	}
+	if !o.Replicated && o.Quorum != "" && o.Quorum != "0" {
+		return refuse(`a quorum needs Replicated tables: remove "quorum", or set "replicated: true"`)
+	}
 	return nil
 }
 
@@ -88,7 +92,8 @@ type Cluster struct {
 	shards  []*shard
 	tables  map[string]*table // By Block.Table.
 	ordered []*table          // As declared, and then the dead letters.
-	reads   atomic.Uint64     // Counts reads, to spread them over the shards.
+	reads   atomic.Uint64     // The shard that last answered a forwarded read.
+	joining sync.Mutex        // Held while a replica's stores are compared with the others'.
 }
 
 // New does no I/O.

@@ -24,9 +24,13 @@ const (
 // ClickHouse's codes for errors.
 const (
 	codeTableExists   = 57
+	codeNoTable       = 60
+	codeNoDatabase    = 81
+	codeTooManyParts  = 252
+	codeReplicaExists = 253
 	codeThrowIf       = 395
 	codeAccessDenied  = 497
-	codeReplicaExists = 253
+	codeNoCluster     = 701
 )
 
 var (

@@ -1,6 +1,7 @@
 package clickhouse
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -21,6 +22,7 @@ type table struct {
 	name        string           // Of the Distributed table.
 	remote      *sql.CreateTable // The shard's table, but for its name, replication and deduplication.
 	shardingKey sql.Expr         // What sharding was bound from.
+	selection   string           // The part of an INSERT that names the columns and reads them.
 }
 
 func (t *table) local() string { return t.name + localSuffix }
@@ -42,7 +44,7 @@ func newTables(o Options, defs []*schema.Table) ([]*table, error) {
 }
 
 func newTable(def *schema.Table) (*table, error) {
-	for _, check := range []func(*schema.Table) error{checkName, checkStates, checkPartition} {
+	for _, check := range []func(*schema.Table) error{checkName, checkStates, checkPartition, checkExpiry} {
 		if err := check(def); err != nil {
 			return nil, err
 		}
@@ -51,7 +53,7 @@ func newTable(def *schema.Table) (*table, error) {
 	for position := range def.Stored {
 		t.sent = append(t.sent, position)
 	}
-	return t, t.bindSharding()
+	return t, cmp.Or(t.bindSharding(), t.setSelection())
 }
 
 // bindSharding hashes the sorting key, so that the rows that fold together meet on one shard.
@@ -89,7 +91,7 @@ func newLetters(age time.Duration) (*table, error) {
 		seconds := sql.NewCall("toIntervalSecond", number(uint64(max(age/time.Second, 1))))
 		remote.TTL = []sql.TTLRule{{Expr: sql.NewCall("plus", sql.NewCall("toDateTime", sql.NewIdent("time")), seconds)}}
 	}
-	return t, nil
+	return t, t.setSelection()
 }
 
 func checkName(def *schema.Table) error {

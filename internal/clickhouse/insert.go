@@ -1,0 +1,156 @@
+package clickhouse
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mergesink/mergesink/internal/sql"
+)
+
+const (
+	// quorumTimeout is the wait for other replicas. After it the insert is repeated, which waits again.
+	quorumTimeout = 10 * time.Second
+	// replyGrace is how long past its deadline an insert's reply is awaited, as one that began in time may still succeed.
+	replyGrace = 5 * time.Second
+	// maxStatementBytes is what a server allows a URL's parameter by default: over a thousand columns.
+	maxStatementBytes = 120 << 10
+	// wholeBlock is more rows than any block has.
+	wholeBlock = "4000000000"
+)
+
+// Block is the rows of one table partition that go to one shard.
+type Block struct {
+	Table     string // The declared name, or sink.DeadLetters.
+	Shard     int
+	Partition string // Names the table partition, the same way each time.
+	Rows      int
+
+	body []byte // One Native block, compressed with zstd. An AggregateFunction is a String of ClickHouse's serialisation.
+}
+
+// pinnedSettings override the user's profile, so that a block is stored whole, as it is, and at once.
+var pinnedSettings = map[string]string{
+	"async_insert":                      "0",
+	"insert_deduplicate":                "1",
+	"insert_allow_materialized_columns": "1",
+	"optimize_on_insert":                "0", // It is folded already, and a block that folds to nothing would leave no token.
+	"max_threads":                       "1",
+	"max_insert_threads":                "1",
+	"max_insert_block_size":             wholeBlock,
+	"min_insert_block_size_rows":        "0",
+	"min_insert_block_size_bytes":       "0",
+	"max_partitions_per_insert_block":   "1",
+	// Limits in a profile must fail an insert, not cut it short.
+	"read_overflow_mode":    "throw",
+	"timeout_overflow_mode": "throw",
+	"limit":                 "0",
+	"offset":                "0",
+	// A column that the block lacks, or has too many, must not pass as defaults.
+	"input_format_skip_unknown_fields": "0",
+}
+
+// newerSettings are pinned too, on the servers that have them.
+var newerSettings = map[string]string{
+	"deduplicate_insert":             "enable",
+	"deduplicate_insert_select":      "force_enable",
+	"max_insert_block_size_bytes":    "0",
+	"use_strict_insert_block_limits": "0",
+}
+
+// Insert makes one attempt, on one replica; after a failure the next goes to another. The server
+// ignores a block whose token it remembers, and refuses one that has not arrived by the deadline,
+// which is on this process's clock. After an error the block may or may not be stored.
+func (c *Cluster) Insert(ctx context.Context, b Block, token string, deadline time.Time) error {
+	t := c.tables[b.Table]
+	if t == nil || b.Shard < 0 || b.Shard >= len(c.shards) || token == "" || len(b.body) == 0 {
+		return refuse("a block for table %q on shard %d lacks its table, shard, token or rows", b.Table, b.Shard+1)
+	}
+	ctx, cancel := context.WithTimeout(ctx, max(time.Until(deadline), 0)+replyGrace)
+	defer cancel()
+	s := c.shards[b.Shard]
+	return c.attempt(ctx, s, int(s.current.Load()), func(r *replica, f *facts) error {
+		statement := t.insertStatement(c.options.quoted(t.local()), f.serverTime(deadline))
+		_, err := r.run(ctx, request{login: c.options.Writer, sql: statement, params: c.insertSettings(s, f, token), data: b.body})
+		if err != nil {
+			return fmt.Errorf("inserting into %s: %w", t.local(), c.judge(ctx, s, r, err))
+		}
+		return nil
+	})
+}
+
+// insertStatement reads the clock with nowInBlock, which unlike now runs once the block has arrived.
+// That clock has whole seconds, so the deadline is rounded down. States are cast from strings by the INSERT.
+func (t *table) insertStatement(into string, deadline time.Time) string {
+	return fmt.Sprintf("INSERT INTO %s %s WHERE NOT throwIf(toUInt32(nowInBlock()) >= %d, 'the deadline has passed') FORMAT Native",
+		into, t.selection, deadline.Unix())
+}
+
+func (t *table) setSelection() error {
+	var columns, structure []string
+	for _, position := range t.sent {
+		f := t.def.Stored[position]
+		name, sentAs := sql.QuoteName(f.Name), f.Type.String()
+		if isState(f.Type) {
+			sentAs = "String"
+		}
+		columns, structure = append(columns, name), append(structure, name+" "+sentAs)
+	}
+	t.selection = fmt.Sprintf("(%s) SELECT * FROM input(%s)", strings.Join(columns, ", "), sql.QuoteString(strings.Join(structure, ", ")))
+	if len(t.selection) > maxStatementBytes {
+		return fmt.Errorf("its columns' names and types take over %d KiB in an INSERT: gather rare columns in a Map", maxStatementBytes>>10)
+	}
+	return nil
+}
+
+func (c *Cluster) insertSettings(s *shard, f *facts, token string) url.Values {
+	params := lenientParams()
+	for name, value := range pinnedSettings {
+		params.Set(name, value)
+	}
+	for name, value := range newerSettings {
+		if f.settings[name] {
+			params.Set(name, value)
+		}
+	}
+	params.Set("insert_deduplication_token", token)
+	params.Set("insert_quorum", c.quorum(s))
+	params.Set("insert_quorum_parallel", "1")
+	params.Set("insert_quorum_timeout", strconv.FormatInt(quorumTimeout.Milliseconds(), 10))
+	return params
+}
+
+// quorum is by default a majority where there is one without a replica: with two, losing either would stop writes.
+func (c *Cluster) quorum(s *shard) string {
+	switch {
+	case c.options.Quorum != "":
+		return c.options.Quorum
+	case c.options.Replicated && len(s.replicas) >= 3:
+		return "auto"
+	}
+	return "0"
+}
+
+// judge tells an outage from a refusal. Where the tables may have changed, verifying them names the change.
+func (c *Cluster) judge(ctx context.Context, s *shard, r *replica, err error) error {
+	switch {
+	case codeOf(err) == codeThrowIf:
+		return errors.New("the block arrived after its deadline, and was not stored")
+	case codeOf(err) == codeTooManyParts && strings.Contains(err.Error(), "max_partitions_per_insert_block"):
+		return refuse("ClickHouse puts one block's rows in several partitions, as it computes the partition key differently: use a simpler key")
+	case !blamesStatement(err):
+		return err
+	}
+	r.facts.Store(nil)
+	if _, cause := c.verified(ctx, s, r); cause != nil {
+		return cause
+	}
+	if code := codeOf(err); code == codeNoTable || code == codeNoDatabase {
+		return err // It is there now, so the server was starting.
+	}
+	return refuse("%w; the tables are as declared, so look at their constraints and the user's settings", err)
+}

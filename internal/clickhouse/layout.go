@@ -1,0 +1,68 @@
+package clickhouse
+
+import (
+	"context"
+	"strconv"
+)
+
+// stores names, for each table, where a replica keeps its tokens.
+type stores map[string]string
+
+// checkPlace refuses a server that was another shard, or one of another number: its keys would be elsewhere.
+func (v *visit) checkPlace(ctx context.Context) error {
+	if v.found[shardView] == nil {
+		return nil
+	}
+	view := v.options.quoted(shardView)
+	rows, err := v.ask(ctx, 2, "SELECT shard, shards FROM "+view)
+	if blamesStatement(err) || err == nil && len(rows) != 1 {
+		return refuse("%s does not say which shard this is: drop it, and restart to create it again", view)
+	} else if err != nil {
+		return err
+	}
+	if shard, shards := rows[0][0], rows[0][1]; shard != strconv.Itoa(v.shard.index+1) || shards != strconv.Itoa(len(v.shards)) {
+		return refuse("the server holds shard %s of %s but is listed as shard %d of %d, so a key's rows would not meet: "+
+			`list "shards" as before, each once, or fill a new database with the new layout`, shard, shards, v.shard.index+1, len(v.shards))
+	}
+	return nil
+}
+
+// checkStores compares a replica with all that were verified before it, and then joins them.
+func (v *visit) checkStores(context.Context) error {
+	own := stores{}
+	for _, t := range v.ordered {
+		own[t.local()] = v.found[t.local()].store
+	}
+	v.joining.Lock()
+	defer v.joining.Unlock()
+	for _, s := range v.shards {
+		for _, r := range s.replicas {
+			if err := v.compareStores(own, s, r); err != nil {
+				return err
+			}
+		}
+	}
+	v.replica.stores.Store(&own)
+	return nil
+}
+
+func (v *visit) compareStores(own stores, s *shard, r *replica) error {
+	theirs := r.stores.Load()
+	if theirs == nil {
+		return nil
+	}
+	for _, t := range v.ordered {
+		name := v.options.quoted(t.local())
+		switch shared := own[t.local()] == (*theirs)[t.local()]; {
+		case s != v.shard && shared:
+			return refuse("%s is the same table as on shard %d at %s: list each server under one shard, and give each shard its own {shard} macro",
+				name, s.index+1, r)
+		case r == v.replica && !shared:
+			return refuse("%s was replaced while in use, and its tokens with it: check its rows, and restart", name)
+		case s == v.shard && !shared:
+			return refuse("%s is not a replica of the table at %s, so an insert that is repeated there would count twice: "+
+				"list under one shard only servers with Replicated tables and the same {shard} macro", name, r)
+		}
+	}
+	return nil
+}
