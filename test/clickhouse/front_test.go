@@ -86,7 +86,13 @@ func TestFront(t *testing.T) {
 		t.Fatal(err)
 	}
 	expect("", "SELECT sum(n) FROM d.t", "", "44")
-	if c := front.Counts(); c.Inserts != 6 || c.Downs != 1 || c.Dropped != 1 || c.Held != 1 {
+	large, err := session.QueryFormat("SELECT toString(number) AS k, toUInt64(0) AS n FROM numbers(300000)", "Native")
+	if err != nil {
+		t.Fatal(err)
+	}
+	expect(token+"e", insert, large, "")
+	expect("", "SELECT sum(n) FROM d.t", "", "300044")
+	if c := front.Counts(); c.Inserts != 7 || c.Downs != 1 || c.Dropped != 1 || c.Held != 1 {
 		t.Errorf("counts are %+v", c)
 	}
 }
