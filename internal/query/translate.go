@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/aggregation"
+	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
@@ -13,8 +14,25 @@ import (
 // subqueries are written out, and what was not bound is left out, so the remote has no table to
 // look up that binding has not seen. No SETTINGS clause is copied.
 type translator struct {
-	x   *execution
-	err error // The first refusal.
+	x     *execution
+	bytes int   // About the length of the text so far.
+	err   error // The first refusal.
+}
+
+// maxTranslatedBytes bounds a query with its named subqueries written out, which can double at each name.
+const maxTranslatedBytes = 16 << 20
+
+// spend counts a SELECT as it was written, and reports whether the translation may go on.
+func (t *translator) spend(b *binder) bool {
+	t.bytes += len(sql.FormatQuery(&sql.Query{Selects: []*sql.Select{b.from}}))
+	if b.filter != nil {
+		t.bytes += len(sql.Format(b.filter))
+	}
+	if t.bytes > maxTranslatedBytes {
+		t.refuse(fault.New(fault.LimitExceeded,
+			"with its subqueries written out at each use, the statement is over %d MiB; split it", maxTranslatedBytes>>20))
+	}
+	return t.err == nil
 }
 
 func (t *translator) refuse(err error) { t.err = cmp.Or(t.err, err) }
@@ -26,7 +44,9 @@ func (t *translator) query(s *selection, outer settings) *sql.Query {
 	}
 	q := &sql.Query{}
 	for _, member := range members {
-		q.Selects = append(q.Selects, selectTranslator{t, member.origin}.translate(outer))
+		if t.err == nil && t.spend(member.origin) {
+			q.Selects = append(q.Selects, selectTranslator{t, member.origin}.translate(outer))
+		}
 	}
 	return q
 }

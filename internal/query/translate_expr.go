@@ -45,7 +45,7 @@ func (t selectTranslator) ident(e *sql.Ident) sql.Expr {
 }
 
 // serverFunctions tell of the server that a client speaks to, which is this one.
-var serverFunctions = []string{"currentdatabase", "currentuser", "version"}
+var serverFunctions = []string{"currentdatabase", "version"}
 
 func describesServer(e sql.Expr) bool {
 	call, ok := e.(*sql.Call)

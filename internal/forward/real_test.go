@@ -1,0 +1,89 @@
+//go:build real
+
+package forward_test
+
+import (
+	"net/url"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/mergesink/mergesink/internal/query"
+	"github.com/mergesink/mergesink/mergetree"
+	chdb "github.com/mergesink/mergesink/test/clickhouse"
+)
+
+var (
+	comments = regexp.MustCompile(`(?m)^--.*\n`)
+	// incidental matches what JSON says of how a result was computed.
+	incidental = regexp.MustCompile(`("(?:elapsed|rows_read|bytes_read|rows_before_limit_at_least)": )[0-9.e-]+`)
+)
+
+func statements(path string) []string {
+	text := comments.ReplaceAllString(string(must(os.ReadFile(path))), "")
+	return strings.Split(strings.TrimSuffix(text, ";\n"), ";\n")
+}
+
+const dashboards = "../../test/grafana/testdata/"
+
+// twins returns two services with the same unmerged rows: one on a local store, and one on ClickHouse.
+func twins(t *testing.T) (local, forwarding service) {
+	store := must(mergetree.Open(t.Context(), t.TempDir(), mergetree.Options{}))
+	t.Cleanup(func() { _ = store.Close() })
+	session := must(chdb.StartShard(t.Context(), t.TempDir()))
+	t.Cleanup(session.Close)
+	front := must(chdb.NewFront(session, chdb.FrontOptions{Users: map[string]string{"sink": password}}))
+	t.Cleanup(front.Close)
+
+	script := statements(dashboards + "tables.sql")
+	script[0] = strings.Replace(script[0], "(site, minute)", "(site, minute, day)", 1) // A cluster needs the partition in the key.
+	cluster, engine := connect(t, front.URL().String(), query.Options{Limits: query.Limits{ResultRows: 1000}}, script[:2]...)
+	if err := cluster.Prepare(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	local = serve(t, query.New(store, query.Options{}))
+	onShard := strings.NewReplacer(" visits", " live.visits_local", " probes", " live.probes_local")
+	for i, statement := range script {
+		if got := local.post("", statement); got.status != 200 {
+			t.Fatal(got.body)
+		} else if i >= 2 {
+			must(session.Query(onShard.Replace(statement)))
+		}
+	}
+	return local, serve(t, engine)
+}
+
+func TestDashboardsGetTheSameBytes(t *testing.T) {
+	local, forwarding := twins(t)
+	compare := func(what string, want, got reply) {
+		t.Helper()
+		same := incidental.ReplaceAllString(got.body, "$1") == incidental.ReplaceAllString(want.body, "$1")
+		if !same || got.status != 200 || got.header.Get("Content-Type") != want.header.Get("Content-Type") || got.header.Get("ETag") != want.header.Get("ETag") {
+			t.Errorf("%s\n got %.700q\nwant %.700q", what, got.body, want.body)
+		}
+	}
+	for path, params := range map[string]string{
+		dashboards + "official.sql": "default_format=TSVWithNamesAndTypes&limit=1000000&max_execution_time=65",
+		dashboards + "altinity.sql": "default_format=JSON",
+		dashboards + "superset.sql": "default_format=TSVWithNamesAndTypes",
+		"testdata/rewritten.sql":    "default_format=TSVWithNamesAndTypes&param_n=2&param_s=" + url.QueryEscape("it's"),
+	} {
+		for _, statement := range statements(path) {
+			compare(statement, local.post(params, statement), forwarding.post(params, statement))
+		}
+	}
+	compare("the endpoint", local.top(""), forwarding.top(""))
+
+	for statement, want := range map[string]string{
+		"SELECT count() FROM visits":                             "8\n",
+		"SELECT count() FROM visits SETTINGS final = 0":          "9\n",
+		"SELECT count(), max(payload) FROM system.dead_letters":  "0\t\n",
+		"SELECT arrayJoin(range(200)) FROM visits":               "(TOO_MANY_ROWS_OR_BYTES)\n",
+		"SELECT intDiv(1, views - views) FROM visits FORMAT CSV": "(ILLEGAL_DIVISION)\n",
+	} {
+		if got := forwarding.post("", statement).body; !strings.HasSuffix(got, want) {
+			t.Errorf("%s\n got %.300q\nwant %q", statement, got, want)
+		}
+	}
+}

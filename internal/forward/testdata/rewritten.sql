@@ -1,0 +1,21 @@
+-- Queries whose text changes on the way to the cluster.
+SELECT default.visits.site, visits.views, default.visits.* FROM default.visits ORDER BY minute;
+SELECT upper(default.visits.site), v.views + 1 FROM visits AS v FINAL ORDER BY minute;
+SELECT currentDatabase(), version(), count() FROM visits;
+SELECT views * {n:UInt8}, {s:String} FROM visits WHERE site = {s:String} ORDER BY minute LIMIT {n:UInt8};
+SELECT (SELECT max(views) FROM visits), EXISTS (SELECT 1 FROM probes WHERE up), intDiv(100, (SELECT count() FROM probes));
+WITH best AS (SELECT site FROM visits ORDER BY views DESC LIMIT 1) SELECT sum(views) FROM visits WHERE site IN best;
+WITH visits AS (SELECT site, views FROM visits WHERE views > 5) SELECT visits.site, views FROM visits ORDER BY views;
+WITH 3 AS few SELECT count() FROM (SELECT views FROM visits WHERE views > few);
+WITH (SELECT sum(views) FROM visits) AS total SELECT site, sum(views) / total FROM visits GROUP BY site ORDER BY site;
+SELECT * FROM (SELECT count() AS n FROM visits UNION ALL SELECT count() FROM probes UNION ALL SELECT 1) ORDER BY n;
+SELECT count() FROM (SELECT * FROM visits SETTINGS final = 0);
+SELECT count() FROM (SELECT * FROM visits SETTINGS final = 1) SETTINGS final = 0;
+SELECT count() FROM probes FINAL;
+SELECT number FROM numbers(12) WHERE number IN (SELECT views FROM visits) ORDER BY number;
+SELECT views FROM visits ORDER BY views SETTINGS limit = 3, offset = 2;
+SELECT upper(site) AS site, views FROM visits ORDER BY minute SETTINGS additional_table_filters = {'visits': 'site = ''blog'' AND views > 10'};
+SELECT host FROM probes SETTINGS additional_table_filters = {'default.probes': 'arrayExists(k -> k = ''tier'', labels.keys)'};
+SELECT site, views FROM visits ORDER BY minute FORMAT PrettyCompact;
+SELECT site, views FROM visits ORDER BY minute FORMAT JSONEachRow;
+SELECT site, sum(views) FROM visits GROUP BY site ORDER BY site FORMAT Native;
