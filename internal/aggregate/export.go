@@ -122,8 +122,10 @@ func exportFunction(c call) (export, error) {
 		return exportAvg(c.args[0]), nil
 	case "sumWithOverflow", "groupBitAnd", "groupBitOr", "groupBitXor":
 		return exportReduction(c), nil
-	case "min", "max", "any", "anyLast", "argMin", "argMax":
+	case "any", "anyLast":
 		return exportPick(c.args), nil
+	case "min", "max", "argMin", "argMax":
+		return exportPick(c.args), checkOrdered(c.args[len(c.args)-1])
 	case "uniq":
 		return exportUniq(c.args)
 	case "uniqExact":

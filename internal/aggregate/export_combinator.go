@@ -27,19 +27,20 @@ func exportNullable(c call) (export, error) {
 	if err != nil || c.name == "count" {
 		return inner, err
 	}
-	if strings.HasSuffix(c.name, "If") {
+	conditional := strings.HasSuffix(c.name, "If")
+	if conditional {
 		declared = declared[:len(declared)-1]
 	}
 	f, err := bind(c)
 	switch {
 	case err != nil:
 		return nil, err
-	case ignoresOnlyNulls(c.name):
+	case neverGivesNull(c.name) || f.Result.Nullable && len(declared) > 1 && !conditional:
 		return func(dst []byte, r *packed.Reader) []byte { return inner(append(dst, 1), r) }, nil
 	case f.Result.Nullable || !slices.ContainsFunc(declared, isNullable):
 		return inner, nil
-	case f.Result.Kind == column.Tuple:
-		return nil, errors.New("ClickHouse's versions differ on whether a Tuple result can be NULL: use arguments that are not Nullable")
+	case c.args[0].Layout() == column.Nested:
+		return nil, errors.New("the layout for a tuple, array or map beside a Nullable is not known: use arguments that are not Nullable")
 	case f.Result.Layout() == column.Nested:
 		return inner, nil
 	default:
@@ -47,8 +48,8 @@ func exportNullable(c call) (export, error) {
 	}
 }
 
-// ignoresOnlyNulls reports whether ClickHouse gives a function's result for no rows, not NULL, when all rows have NULLs.
-func ignoresOnlyNulls(name string) bool {
+// neverGivesNull reports whether ClickHouse gives a function's result for no rows, not NULL, when all rows have NULLs.
+func neverGivesNull(name string) bool {
 	base, _ := splitName(name)
 	return definitions[base].counts || strings.HasPrefix(base, "quantiles")
 }
@@ -105,7 +106,9 @@ func exportDistinct(inner call, declared []*column.Type) (export, error) {
 	if slices.ContainsFunc(declared, isNullable) {
 		return nil, errors.New("-Distinct holds NULLs here but not there: use arguments that are not Nullable, or uniqExact to count")
 	}
-	if _, err := exportCall(inner); err != nil {
+	if inner.name == "count" && len(inner.args) > 1 {
+		return nil, errors.New("ClickHouse's count takes one argument: use uniqExact")
+	} else if _, err := exportCall(inner); err != nil {
 		return nil, err
 	}
 	switch t := inner.args[0]; {

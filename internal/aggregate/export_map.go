@@ -2,6 +2,7 @@ package aggregate
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -26,7 +27,7 @@ func exportMapFunction(c call) (export, error) {
 	if slices.ContainsFunc(items, func(t *column.Type) bool { return t.Layout() == column.Nested }) {
 		return nil, fmt.Errorf("the layout of %s for arrays of arrays, maps or tuples is not known: use arrays of plain values", c.name)
 	} else if c.name == "sumMap" {
-		return exportSumsOfArrays(items), nil
+		return exportSumsOfArrays(items)
 	}
 	return exportPicksOfArrays(items), nil
 }
@@ -45,9 +46,9 @@ func exportMap(c call) (export, error) {
 
 func mapKey(t *column.Type) (valueWriter, error) {
 	switch {
-	case t.Kind == column.String || t.Kind == column.FixedString:
+	case t.Kind == column.String || t.Kind == column.FixedString || t.Kind == column.IPv6:
 		return func(dst []byte, v *column.Vector, row int) []byte { return codec.AppendSized(dst, v.Bytes(row)) }, nil
-	case t.IsInteger() || len(t.Enum) > 0 || t.Kind == column.UUID || t.Kind == column.IPv4 || t.Kind == column.IPv6:
+	case t.IsInteger() || len(t.Enum) > 0 || t.Kind == column.UUID || t.Kind == column.IPv4 || t.Kind == column.Date || t.Kind == column.DateTime:
 		return appendRaw, nil
 	default:
 		return nil, fmt.Errorf("ClickHouse aggregates no Map with keys of %s: use integers or strings, or arrays of keys and values", t)
@@ -84,7 +85,10 @@ func exportSumsOfMap(items []*column.Type) (export, error) {
 	}), err
 }
 
-func exportSumsOfArrays(items []*column.Type) export {
+func exportSumsOfArrays(items []*column.Type) (export, error) {
+	if slices.ContainsFunc(items[1:], isNullable) {
+		return nil, errors.New("ClickHouse tells a sum of only NULLs from 0, and mergesink does not: use values that are not Nullable, or a Map")
+	}
 	types := slices.Clone(items)
 	for i, t := range items[1:] {
 		if types[1+i] = t.Plain(); t.Kind != column.Decimal {
@@ -97,7 +101,7 @@ func exportSumsOfArrays(items []*column.Type) export {
 			dst = appendPromoted(dst, items[1+i], sums, row)
 		}
 		return dst
-	})
+	}), nil
 }
 
 func exportPicksOfArrays(items []*column.Type) export {

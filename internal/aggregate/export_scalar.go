@@ -56,6 +56,16 @@ func exportReduction(c call) export {
 	}
 }
 
+// checkOrdered refuses values of which mergesink and ClickHouse would pick different ones.
+func checkOrdered(t *column.Type) error {
+	if holdsNull(t) {
+		return errors.New("ClickHouse orders the NULLs inside arrays, maps and tuples differently: use elements that are not Nullable")
+	}
+	return nil
+}
+
+func holdsNull(t *column.Type) bool { return t.Nullable || slices.ContainsFunc(t.Elems, holdsNull) }
+
 func exportPick(args []*column.Type) export {
 	picked, write := newVectors(args), each(appendPicked)
 	var none []byte
