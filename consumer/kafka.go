@@ -16,6 +16,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/connect"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 // discoverEvery is how soon new partitions and topics are noticed, for one metadata request.
@@ -30,7 +31,7 @@ type kafkaSource struct {
 	cluster       connect.Kafka
 	pattern       *regexp.Regexp // Nil without one.
 	discoverEvery time.Duration
-	outages       *outages
+	outages       *retry.Outages
 	ledger        *kafkaLedger
 
 	mu     sync.Mutex
@@ -47,7 +48,7 @@ func NewKafka(o KafkaOptions) (Source, error) {
 	o.FetchBytes, o.Logger = cmp.Or(o.FetchBytes, defaultFetchBytes), loggerOrDiscard(o.Logger)
 	s := &kafkaSource{options: o, discoverEvery: discoverEvery, ledger: newKafkaLedger()}
 	s.cluster = connect.Kafka{Brokers: o.Brokers, TLS: o.TLS, SASL: o.SASL}
-	s.outages = newOutages(o.Logger, fmt.Errorf("connecting to Kafka at %s", strings.Join(o.Brokers, ", ")))
+	s.outages = retry.NewOutages(o.Logger, "the source", fmt.Errorf("connecting to Kafka at %s", strings.Join(o.Brokers, ", ")))
 	if o.TopicPattern != "" {
 		pattern, err := regexp.Compile(o.TopicPattern)
 		if err != nil {
@@ -125,7 +126,7 @@ func (s *kafkaSource) open() (client *kgo.Client, err error) {
 func (s *kafkaSource) Committed(positions []checkpoint.Position) { s.ledger.commit(positions) }
 
 func (s *kafkaSource) Status() Status {
-	return Status{Waiting: s.outages.cause(), Partitions: s.ledger.lags()}
+	return Status{Waiting: s.outages.Cause(), Partitions: s.ledger.lags()}
 }
 
 // Close does not fail for want of a broker: the mirrored offsets serve only lag tools.

@@ -10,6 +10,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 const (
@@ -42,7 +44,7 @@ type fetcher struct {
 	handling []chan struct{} // The jobs of the last response.
 	trouble  error           // Why some partitions are set aside until retryAt.
 	retryAt  time.Time
-	retry    backoff
+	pause    retry.Backoff
 }
 
 func newFetcher(r *kafkaRun, node int32, partitions []*partition, budget int64) *fetcher {
@@ -64,18 +66,18 @@ func (f *fetcher) run(ctx context.Context) {
 			break
 		}
 		if f.trouble == nil {
-			f.retry = backoff{}
+			f.pause = retry.Backoff{}
 		} else if retrying {
-			f.retryAt = time.Now().Add(f.retry.next())
+			f.retryAt = time.Now().Add(f.pause.Next())
 			f.stale.raise()
 		}
 		if f.trouble != nil || probing {
-			f.outages.report(name, f.cluster.Explain(f.trouble))
+			f.outages.Report(name, f.cluster.Explain(f.trouble))
 		}
 	}
 	f.awaitHandling()
-	if f.trouble != nil || f.retry != (backoff{}) {
-		f.outages.report(name, nil)
+	if f.trouble != nil || f.pause != (retry.Backoff{}) {
+		f.outages.Report(name, nil)
 	}
 }
 
@@ -97,7 +99,7 @@ func (f *fetcher) fetch(ctx context.Context, probe bool) {
 	}
 	ready := slices.DeleteFunc(slices.Clone(f.partitions), func(p *partition) bool { return !p.verified })
 	if len(ready) == 0 {
-		sleep(ctx, wait)
+		retry.Sleep(ctx, wait)
 		return
 	}
 	if probe {
@@ -112,7 +114,7 @@ func (f *fetcher) fetch(ctx context.Context, probe bool) {
 			f.setAside(p, brokerError(f.node, err))
 		}
 	} else if f.accept(ctx, ready, response) < min(smallFetch, int(f.maxBytes)/2) {
-		sleep(ctx, fetchPace-time.Since(began))
+		retry.Sleep(ctx, fetchPace-time.Since(began))
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 const (
@@ -42,7 +43,7 @@ func (s *kafkaSource) mirror(ctx context.Context, client *kgo.Client) {
 			pause *= time.Duration(min(failures, 4*mirrorPatience))
 			s.ledger.changed.raise()
 		}
-		sleep(ctx, pause)
+		retry.Sleep(ctx, pause)
 	}
 }
 

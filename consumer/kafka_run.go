@@ -11,6 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 // partition is the reading state of one partition. It belongs to its leader's fetcher while
@@ -50,23 +51,23 @@ func newKafkaRun(s *kafkaSource, client *kgo.Client, from []checkpoint.Position,
 
 // follow returns when ctx ends, or with the reason to halt.
 func (r *kafkaRun) follow(ctx context.Context) error {
-	var retry backoff
+	var pause retry.Backoff
 	for {
 		err := r.refresh(ctx)
 		if errors.Is(err, ErrGap) || ctx.Err() != nil {
 			return err
 		}
-		r.outages.report("cluster", r.cluster.Explain(err))
+		r.outages.Report("cluster", r.cluster.Explain(err))
 		if err == nil {
 			select {
 			case <-r.stale:
 			case <-ctx.Done():
 			case <-time.After(r.discoverEvery):
-				retry = backoff{}
+				pause = retry.Backoff{}
 				continue
 			}
 		}
-		sleep(ctx, retry.next())
+		retry.Sleep(ctx, pause.Next())
 	}
 }
 
@@ -76,6 +77,9 @@ func (r *kafkaRun) refresh(ctx context.Context) error {
 	l, err := r.loadLayout(ctx)
 	if err != nil {
 		return err
+	}
+	if r.options.OnlyGiven {
+		maps.DeleteFunc(l.routes, func(key partitionKey, _ route) bool { return r.partitions[key] == nil })
 	}
 	if r.firstStart && l.unknown && !r.options.Start.earliest() {
 		return l.missing // Taken for a later topic, it would be read from its start.
@@ -142,7 +146,7 @@ func (r *kafkaRun) stopFetchers() {
 // checkIdentities deals with recreated topics, including partitions that they no longer have.
 func (r *kafkaRun) checkIdentities(routes map[partitionKey]route) error {
 	for _, key := range sortedKeys(r.partitions) {
-		p, id := r.partitions[key], routes[partitionKey{key.topic, 0}].id
+		p, id := r.partitions[key], cmp.Or(routes[key].id, routes[partitionKey{key.topic, 0}].id)
 		if id.holds(p.at) {
 			continue
 		}

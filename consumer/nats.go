@@ -16,6 +16,7 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 // pullWait is how long a pull lasts. Each one that ends unfilled costs a look at the stream,
@@ -33,7 +34,7 @@ type natsSource struct {
 	address  string // The servers, without credentials.
 	pullWait time.Duration
 	canReset func(serverVersion string) bool
-	outages  *outages
+	outages  *retry.Outages
 	ledger   *natsLedger
 	abort    atomic.Pointer[context.CancelCauseFunc] // Ends the session, when the connection is lost.
 
@@ -70,7 +71,7 @@ func NewNATS(o NATSOptions) (Source, error) {
 	}
 	o.FetchBytes, o.Logger = cmp.Or(o.FetchBytes, defaultFetchBytes), loggerOrDiscard(o.Logger)
 	return &natsSource{options: o, address: address, pullWait: pullWait, canReset: resetsConsumers, ledger: newNATSLedger(o.Stream),
-		outages: newOutages(o.Logger, fmt.Errorf("connecting to NATS %s", address))}, nil
+		outages: retry.NewOutages(o.Logger, "the source", fmt.Errorf("connecting to NATS %s", address))}, nil
 }
 
 // maxName leaves room within the server's 255 bytes for holderSuffix.
@@ -117,7 +118,7 @@ func (s *natsSource) Run(ctx context.Context, from []checkpoint.Position, h Hand
 
 // runSessions starts one session after another, until ctx ends or one halts.
 func (s *natsSource) runSessions(ctx context.Context) error {
-	var retry backoff
+	var pause retry.Backoff
 	for {
 		pulled, err := s.runSession(ctx)
 		if ctx.Err() != nil {
@@ -128,10 +129,10 @@ func (s *natsSource) runSessions(ctx context.Context) error {
 		}
 		s.owed = nil // They are delivered again, and the stream may no longer be the same one.
 		if pulled {
-			retry = backoff{}
+			pause = retry.Backoff{}
 		}
-		s.outages.report("stream", err)
-		sleep(ctx, retry.next())
+		s.outages.Report("stream", err)
+		retry.Sleep(ctx, pause.Next())
 	}
 }
 
@@ -183,7 +184,7 @@ func (s *natsSource) name() string { return fmt.Sprintf("NATS stream %q", s.opti
 func (s *natsSource) Committed(positions []checkpoint.Position) { s.ledger.commit(positions) }
 
 func (s *natsSource) Status() Status {
-	waiting, lag := s.outages.cause(), s.ledger.lag()
+	waiting, lag := s.outages.Cause(), s.ledger.lag()
 	if s.options.AtMostOnce { // Plain subjects keep nothing from before the first look.
 		lag.Undated = false
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mergesink/mergesink/internal/connect"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 // natsAddress checks where to connect, and describes it without credentials.
@@ -69,5 +70,5 @@ func (s *natsSource) connectOptions(ctx context.Context) []nats.Option {
 }
 
 func reconnectDelay(attempts int) time.Duration {
-	return min(time.Duration(attempts)*firstRetry, lastRetry)
+	return min(time.Duration(attempts)*retry.First, retry.Last)
 }

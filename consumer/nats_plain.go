@@ -11,6 +11,7 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 const (
@@ -56,7 +57,7 @@ func (s *plainSession) run(ctx context.Context) (subscribed bool, err error) {
 	if err := s.subscribe(ctx, arrivals); err != nil {
 		return false, fmt.Errorf("cannot subscribe to NATS %s: %w", s.address, err)
 	}
-	s.outages.report("stream", nil)
+	s.outages.Report("stream", nil)
 
 	filling, stop := context.WithCancel(ctx)
 	var filler sync.WaitGroup
@@ -99,7 +100,7 @@ func (s *plainSession) read(ctx context.Context) (err error) {
 	for err == nil {
 		select {
 		case <-s.backlog.filled:
-			sleep(ctx, linger)
+			retry.Sleep(ctx, linger)
 			err = s.deliver()
 		case <-reports.C:
 			err = errors.Join(s.reportDrops(), s.refusal())
@@ -165,6 +166,6 @@ func (s *plainSession) reportDrops() error {
 // outlast returns a context that ends a while after ctx does.
 func outlast(ctx context.Context, by time.Duration) (context.Context, context.CancelFunc) {
 	longer, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	stop := context.AfterFunc(ctx, func() { sleep(longer, by); cancel() })
+	stop := context.AfterFunc(ctx, func() { retry.Sleep(longer, by); cancel() })
 	return longer, func() { stop(); cancel() }
 }

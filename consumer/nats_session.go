@@ -9,6 +9,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 // ephemeralLife is how long the server keeps a consumer that was left behind by a kill. If the
@@ -59,7 +61,7 @@ func (s *natsSession) run(ctx context.Context) error {
 	s.received = int64(s.consumer.Delivered.Consumer)
 	s.handled.Store(s.received)
 	s.ledger.setUnread(int64(s.consumer.NumPending))
-	s.outages.report("stream", nil)
+	s.outages.Report("stream", nil)
 
 	watching, stop := context.WithCancel(ctx)
 	var watcher sync.WaitGroup
@@ -143,7 +145,7 @@ func (s *natsSession) apiSubject(verb string) string {
 
 // watchLag keeps the lag true while the handler holds deliveries back.
 func (s *natsSession) watchLag(ctx context.Context) {
-	for last := s.handled.Load(); sleep(ctx, 2*s.pullWait); {
+	for last := s.handled.Load(); retry.Sleep(ctx, 2*s.pullWait); {
 		now := s.handled.Load()
 		if now == last && s.ledger.lag().Messages > 0 {
 			if c, err := s.js.Consumer(ctx, s.options.Stream, s.consumer.Name); err == nil && s.handled.Load() == now {

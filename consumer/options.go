@@ -17,6 +17,8 @@ type KafkaOptions struct {
 	Topics       []string
 	TopicPattern string // A regular expression that must match a whole name; it adds to Topics.
 	Group        string // Where committed positions are mirrored, for lag tools; empty for nowhere.
+	// OnlyGiven reads no partition but those whose positions Run is given.
+	OnlyGiven bool
 
 	TLS  *tls.Config    // Nil for plaintext.
 	SASL sasl.Mechanism // Nil for none.

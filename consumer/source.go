@@ -47,7 +47,7 @@ type Batch struct {
 	// Urgent asks for a commit soon, because the source cannot deliver more until there is one.
 	Urgent bool
 	// More promises that another batch follows at once, and asks that both be in one commit.
-	// It is set only on batches without messages: a first start's positions are all or nothing.
+	// A source sets it only on batches without messages: a first start's positions are all or nothing.
 	More bool
 }
 

@@ -36,7 +36,7 @@ func (p *pass) foldWindow(unbalanced func([]*column.Vector, []uint32)) (*column.
 	if err != nil {
 		return nil, err
 	}
-	p.sortKeys = sortKeys(p.sortKeys[:0], keys.Columns)
+	p.sortKeys = order.Ascending(p.sortKeys[:0], keys.Columns)
 	order := p.sorter.Sort(p.sortKeys, p.window.Rows)
 	folded, _, err := p.folder.Fold(p.window, order, p.sorter.Runs())
 	if err == nil && unbalanced != nil {

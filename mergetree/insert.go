@@ -3,7 +3,6 @@ package mergetree
 import (
 	"context"
 	"slices"
-	"sort"
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
@@ -38,17 +37,6 @@ type sortedBlock struct {
 	runs      []uint32 // Where each key starts in order, then its length.
 }
 
-// partitions cuts the runs at each change of partition. Each piece ends with the next one's start.
-func (b *sortedBlock) partitions() (pieces [][]uint32) {
-	values := b.partition.Columns
-	for runs := b.runs; len(runs) > 1; {
-		first := int(b.order[runs[0]])
-		n := sort.Search(len(runs)-1, func(i int) bool { return column.CompareRows(values, int(b.order[runs[i]]), values, first) != 0 })
-		pieces, runs = append(pieces, runs[:n+1]), runs[n:]
-	}
-	return pieces
-}
-
 func sortKeys(dst []order.Key, columns []*column.Vector) []order.Key {
 	for _, v := range columns {
 		dst = append(dst, order.Key{Column: v})
@@ -71,8 +59,8 @@ func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode 
 		return nil, err
 	}
 	sorted := sortedBlock{rows: b, keys: keys, partition: &column.Block{Rows: b.Rows, Columns: keys.Columns[:len(t.def.Partition)]}}
-	sorted.order, sorted.runs = scratch.sorter.Sort(sortKeys(nil, keys.Columns), b.Rows), scratch.sorter.Runs()
-	pieces := sorted.partitions()
+	sorted.order, sorted.runs = scratch.sorter.Sort(order.Ascending(nil, keys.Columns), b.Rows), scratch.sorter.Runs()
+	pieces := order.Cut(sorted.partition.Columns, sorted.order, sorted.runs)
 	partitions := len(t.partitions)
 	for _, runs := range pieces {
 		if _, found := t.findValue(key{sorted.partition.Columns, int(sorted.order[runs[0]])}); !found {

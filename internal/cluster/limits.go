@@ -1,0 +1,46 @@
+package cluster
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mergesink/mergesink/batcher"
+	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/clickhouse"
+	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/sink"
+)
+
+// What the largest entry is measured with. A thousand inserts a second reach the mark in 30 years.
+const (
+	largestMark  = 999_999_999_999
+	longestTopic = 249
+	longestID    = 26
+)
+
+// Check refuses a pipeline whose intent might not fit in an offset's metadata.
+func Check(c batcher.Config, shards int) error {
+	most := checkpoint.Counts{Consumed: math.MaxInt64, Applied: math.MaxInt64, DeadLettered: math.MaxInt64, Skipped: math.MaxInt64}
+	in := &intent{Time: time.Now(), Counts: most, Digests: map[string]clickhouse.Digest{}, Marks: map[string][]uint64{}, Blocks: largestMark, Age: math.MaxInt64}
+	tables := []string{sink.DeadLetters}
+	for _, target := range c.Into {
+		if table, err := schema.Parse(target.DDL); err == nil {
+			tables = append(tables, table.Name)
+		}
+	}
+	for _, table := range tables {
+		in.Digests[table] = clickhouse.Digest{Rows: math.MaxInt32, Keys: math.MaxUint64}
+		in.Marks[table] = slices.Repeat([]uint64{largestMark}, shards)
+	}
+	id := strings.Repeat("x", longestID)
+	at := checkpoint.Position{Source: strings.Repeat("x", longestTopic), Partition: math.MaxInt16, Next: math.MaxInt64, Identity: id, Epoch: math.MaxInt32}
+	e := entry{Version: entryVersion, At: at, Counts: most, Pending: &pending{id, math.MaxInt16, at, in}, Finished: []string{id, id, id}}
+	if size := len(e.metadata()); size > maxEntryBytes {
+		return fmt.Errorf("the intent of a batch for %d tables on %d shards could take %d bytes, and Kafka keeps %d with an offset; divide the tables among several pipelines",
+			len(in.Marks)-1, shards, size, maxEntryBytes)
+	}
+	return nil
+}

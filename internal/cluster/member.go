@@ -1,0 +1,144 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"regexp"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/mergesink/mergesink/batcher"
+	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/clickhouse"
+	"github.com/mergesink/mergesink/internal/retry"
+)
+
+// DefaultSessionTimeout is how long a dead instance's partitions go unread. Much less would
+// take a pause in the network for a death.
+const DefaultSessionTimeout = 15 * time.Second
+
+// Options describes one pipeline.
+type Options struct {
+	Kafka          consumer.KafkaOptions
+	Batcher        batcher.Config // Without its logger and callback.
+	Target         *clickhouse.Cluster
+	SessionTimeout time.Duration
+	Logger         *slog.Logger
+	// OnCommit, if set, is told of each batch that this instance has finished.
+	OnCommit func(progress checkpoint.Checkpoint, took time.Duration)
+}
+
+// target is what a member needs of a [clickhouse.Cluster].
+type target interface {
+	Shards() int
+	Prepare(ctx context.Context) error
+	NewEncoder() *clickhouse.Encoder
+	Insert(ctx context.Context, b clickhouse.Block, token string, deadline time.Time) error
+	Windows(ctx context.Context, shard int) (map[string]clickhouse.Window, error)
+	Sources(ctx context.Context, pipeline string) (map[string]string, error)
+	NoteSource(ctx context.Context, pipeline, topic, identity string) error
+}
+
+// Member is one instance's part in a pipeline.
+type Member struct {
+	options Options
+	target  target
+	log     *slog.Logger
+	outages *retry.Outages
+	gauges  []*gauge // By shard.
+	journal *journal // Set by Run.
+	view    view
+}
+
+// New does no I/O.
+func New(o Options) (*Member, error) {
+	if err := Check(o.Batcher, o.Target.Shards()); err != nil {
+		return nil, err
+	}
+	return newMember(o, o.Target), nil
+}
+
+func newMember(o Options, to target) *Member {
+	o.Logger, o.SessionTimeout = cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), cmp.Or(o.SessionTimeout, DefaultSessionTimeout)
+	o.Kafka.Logger, o.Batcher.Logger = o.Logger, o.Logger
+	m := &Member{options: o, target: to, log: o.Logger}
+	m.view.group, m.view.written, m.view.ends = entries{}, entries{}, map[partition]int64{}
+	m.outages = retry.NewOutages(m.log, "the pipeline", errors.New("connecting to ClickHouse and Kafka"))
+	for shard := range to.Shards() {
+		m.gauges = append(m.gauges, &gauge{target: to, shard: shard, lease: 2 * o.SessionTimeout})
+	}
+	return m
+}
+
+func (m *Member) pipeline() string { return m.options.Batcher.Pipeline }
+
+// reads reports whether a topic that has offsets is still the pipeline's.
+func (m *Member) reads(topic string) bool {
+	matched, _ := regexp.MatchString(whole(m.options.Kafka.TopicPattern), topic)
+	return matched || slices.Contains(m.options.Kafka.Topics, topic)
+}
+
+// Run takes part in the group until ctx ends, and then commits what it has read. It waits out
+// outages, and returns an error only to halt. Either way it leaves the group. It is called once.
+func (m *Member) Run(ctx context.Context) (err error) {
+	if m.journal, err = openJournal(m.options.Kafka); err != nil {
+		return err
+	}
+	defer m.journal.close()
+	var background sync.WaitGroup
+	defer background.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	background.Go(func() { m.survey(ctx) })
+
+	err = m.patiently(ctx, "start", func() error { return m.prepare(ctx) })
+	if err == nil {
+		err = m.patiently(ctx, "group", func() error { return m.session(ctx) })
+	}
+	if halts(err) {
+		return err
+	}
+	return nil
+}
+
+// prepare comes before joining, so that an instance that cannot work is given no partition.
+func (m *Member) prepare(ctx context.Context) error {
+	if err := m.target.Prepare(ctx); err != nil {
+		return err
+	}
+	return m.placeFirstStart(ctx)
+}
+
+// halt is an error that no retry cures.
+type halt struct{ error }
+
+func (h halt) Unwrap() error { return h.error }
+
+func haltf(format string, args ...any) error { return halt{fmt.Errorf(format, args...)} }
+
+func halts(err error) bool {
+	_, is := errors.AsType[halt](err)
+	return is || errors.Is(err, clickhouse.ErrRefused) || errors.Is(err, consumer.ErrGap)
+}
+
+// patiently repeats a step until it succeeds, it halts, or ctx ends.
+func (m *Member) patiently(ctx context.Context, part string, step func() error) error {
+	defer m.outages.Report(part, nil)
+	for pause := new(retry.Backoff); ; {
+		err := step()
+		if err == nil || halts(err) {
+			return err
+		}
+		if ctx.Err() == nil {
+			m.outages.Report(part, err)
+		}
+		if !retry.Sleep(ctx, pause.Next()) {
+			return ctx.Err()
+		}
+	}
+}

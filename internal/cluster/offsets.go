@@ -1,0 +1,143 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"strings"
+	"time"
+
+	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/retry"
+)
+
+// edit gives change the group's entries, and writes those that it returns. Kafka refuses that
+// while the group has members.
+func edit(ctx context.Context, o Options, change func(*journal, entries) (entries, error)) error {
+	j, err := openJournal(o.Kafka)
+	if err != nil {
+		return err
+	}
+	defer j.close()
+	all, err := j.readSoon(ctx)
+	if err != nil {
+		return err
+	}
+	for _, e := range all {
+		if e.Version > entryVersion {
+			return j.notOurs(e)
+		}
+	}
+	changed, err := change(j, all)
+	if err != nil || len(changed) == 0 {
+		return err
+	}
+	if again, err := j.read(ctx); err != nil {
+		return err
+	} else if !maps.EqualFunc(all, again, func(a, b entry) bool { return a.metadata() == b.metadata() }) {
+		return fmt.Errorf("the offsets of Kafka group %q are moving; stop every instance first", o.Kafka.Group)
+	}
+	return j.writeFromOutside(ctx, changed)
+}
+
+// readSoon allows for a cluster's first group, which waits for its coordinator to be made.
+func (j *journal) readSoon(ctx context.Context) (entries, error) {
+	for pause, began := new(retry.Backoff), time.Now(); ; {
+		if all, err := j.read(ctx); err == nil || time.Since(began) > requestTimeout/2 || !retry.Sleep(ctx, pause.Next()) {
+			return all, err
+		}
+	}
+}
+
+// Stored returns the group's progress, and whether a ClickHouse sink has written any of it.
+func Stored(ctx context.Context, o Options) (progress checkpoint.Checkpoint, started bool, err error) {
+	err = edit(ctx, o, func(_ *journal, all entries) (entries, error) {
+		progress, started = all.progress(o.Batcher.Pipeline), all.started()
+		return nil, nil
+	})
+	return progress, started, err
+}
+
+// Reset moves a stopped pipeline. It returns its progress before, and the move.
+func Reset(ctx context.Context, o Options, to consumer.Start) (before, progress checkpoint.Checkpoint, err error) {
+	err = edit(ctx, o, func(j *journal, all entries) (_ entries, err error) {
+		if ranges := all.ranges(); len(ranges) > 0 {
+			return nil, fmt.Errorf("a batch may be partly in ClickHouse (%s); run an instance until it has finished that, or decide it with `mergesink offsets settle`",
+				strings.Join(ranges, ", "))
+		}
+		before = all.progress(o.Batcher.Pipeline)
+		if progress, err = j.locate(ctx, nil, before.Positions, to); err != nil {
+			return nil, err
+		}
+		progress.Pipeline = before.Pipeline
+		return all.after(progress), nil
+	})
+	return before, progress, err
+}
+
+// Settle decides a stopped pipeline's pending batches by hand, and returns their ranges. They
+// are passed over if inserted is set, and otherwise read again as new messages.
+func Settle(ctx context.Context, o Options, inserted bool) (ranges []string, err error) {
+	err = edit(ctx, o, func(_ *journal, all entries) (entries, error) {
+		doubtful, settled := entries{}, entries{}
+		for p, e := range all {
+			switch {
+			case e.Pending == nil:
+			case all.finished(e.Pending.Batch):
+				settled[p] = e.finish(nil)
+			case inserted:
+				doubtful[p], settled[p] = e, e.finish(nil)
+			default:
+				doubtful[p], e.Pending = e, nil
+				settled[p] = e
+			}
+		}
+		ranges = doubtful.ranges()
+		return settled, nil
+	})
+	return ranges, err
+}
+
+// ErrStarted is the error of [Adopt] for a group that a ClickHouse sink has already written to.
+var ErrStarted = errors.New("the pipeline already has offsets for the cluster")
+
+// Adopt makes a local store's positions, counts and gaps those of the group.
+func Adopt(ctx context.Context, o Options, from checkpoint.Checkpoint) error {
+	err := edit(ctx, o, func(j *journal, all entries) (entries, error) {
+		if all.started() {
+			return nil, fmt.Errorf("%w, in Kafka group %q", ErrStarted, o.Kafka.Group)
+		}
+		live, err := j.stillThere(ctx, from)
+		return entries{}.after(live), err
+	})
+	noted := map[string]bool{}
+	for _, at := range from.Positions {
+		if err == nil && !noted[at.Source] {
+			noted[at.Source], err = true, o.Target.NoteSource(ctx, o.Batcher.Pipeline, at.Source, at.Identity)
+		}
+	}
+	return err
+}
+
+// stillThere drops the positions in topics that the pipeline no longer reads, and refuses those
+// in one that was recreated. Kafka would take neither.
+func (j *journal) stillThere(ctx context.Context, c checkpoint.Checkpoint) (checkpoint.Checkpoint, error) {
+	starts, err := j.locate(ctx, nil, nil, consumer.Start{})
+	if err != nil {
+		return c, err
+	}
+	now, stored := entries{}.after(starts), c.Positions
+	c.Positions = nil
+	for _, at := range stored {
+		e, exists := now[partitionOf(at)]
+		if exists && at.Identity != "" && at.Identity != e.At.Identity {
+			return c, fmt.Errorf("topic %q was recreated since the local store read it; get the local pipeline past that gap first", at.Source)
+		} else if exists {
+			at.Identity = e.At.Identity
+			c.Positions = append(c.Positions, at)
+		}
+	}
+	return c, nil
+}

@@ -1,0 +1,132 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+
+	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/consumer"
+)
+
+// placeFirstStart commits where a new pipeline begins in all its partitions, before any member
+// has joined. From then on, a partition without an entry is a later one, and is read whole.
+func (m *Member) placeFirstStart(ctx context.Context) error {
+	if m.options.Kafka.Start == (consumer.Start{}) {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout) // A write long after its read could undo progress.
+	defer cancel()
+	noted, all, err := m.history(ctx)
+	if err != nil || len(noted)+len(all) > 0 {
+		return err
+	}
+	starts, err := m.journal.locate(ctx, nil, nil, m.options.Kafka.Start)
+	if err != nil {
+		return err
+	}
+	return m.journal.writeFromOutside(ctx, entries{}.after(checkpoint.Checkpoint{Positions: starts.Positions}))
+}
+
+// writeFromOutside commits to a group that has no members.
+func (j *journal) writeFromOutside(ctx context.Context, es entries) error {
+	w, err := j.writer(ctx, "", outsider)
+	if err == nil {
+		err = w.write(ctx, es)
+	}
+	if errors.Is(err, kerr.UnknownMemberID) {
+		return fmt.Errorf("the Kafka group %q has members; stop every instance first, and wait for the session of a killed one to time out", j.options.Group)
+	}
+	return err
+}
+
+// history reads ClickHouse first. A topic is noted there only once it has offsets, so one that
+// is noted and has none has lost them.
+func (m *Member) history(ctx context.Context) (noted map[string]string, all entries, err error) {
+	if noted, err = m.target.Sources(ctx, m.pipeline()); err == nil {
+		all, err = m.journal.read(ctx)
+	}
+	return noted, all, err
+}
+
+// begin finds or makes an entry for each of the term's partitions, and returns the whole group's.
+func (t *term) begin(a *assignment) (all entries, err error) {
+	var fresh entries
+	err = t.patiently(t.intake, "journal", func() (err error) {
+		if t.noted, all, err = t.history(t.intake); err != nil {
+			return err
+		}
+		if fresh, err = t.claim(a.partitions, all); err != nil {
+			return err
+		}
+		t.writer, err = t.journal.writer(t.intake, a.member, a.generation)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	t.needed = all.batches()
+	if t.noted == nil {
+		t.noted = map[string]string{}
+	}
+	return all, t.write(t.work, fresh)
+}
+
+// claim sets the term's entries, but for the new ones, which it returns to be written.
+func (t *term) claim(partitions []partition, all entries) (fresh entries, err error) {
+	t.own, fresh = entries{}, entries{}
+	var firsts entries
+	for _, p := range partitions {
+		if e, stored := all[p]; stored {
+			if t.own[p] = e; e.Version != entryVersion {
+				return nil, t.journal.notOurs(e)
+			}
+			continue
+		}
+		if _, known := firsts[p]; !known {
+			if firsts, err = t.firstPositions(p); err != nil {
+				return nil, err
+			}
+		}
+		at := firsts[p].At
+		switch was, lost := t.lostOffsets(p.topic, all); {
+		case !lost:
+			fresh[p] = newEntry(at)
+		case was == at.Identity:
+			return nil, haltf("pipeline %s has written topic %q to ClickHouse, but Kafka group %q has no offsets for it, so a start could count events twice. "+
+				"If the group was renamed, restore its name. If the offsets expired or were deleted, stop every instance and choose a place with `mergesink offsets reset`",
+				t.pipeline(), p.topic, t.options.Kafka.Group)
+		default: // Deleting the topic deleted its offsets. The source will report the gap.
+			at.Identity, at.Next = was, 0
+			t.own[p] = newEntry(at)
+		}
+	}
+	return fresh, nil
+}
+
+// lostOffsets also returns the identity that the topic had.
+func (t *term) lostOffsets(topic string, all entries) (identity string, lost bool) {
+	identity, noted := t.noted[topic]
+	return identity, noted && !all.any(func(e entry) bool { return e.At.Source == topic })
+}
+
+// firstPositions returns the starts of the partitions of p's topic.
+func (t *term) firstPositions(p partition) (entries, error) {
+	starts, err := t.journal.locate(t.intake, []string{p.topic}, nil, consumer.Start{})
+	firsts := entries{}.after(starts)
+	if _, found := firsts[p]; err == nil && !found {
+		err = fmt.Errorf("partition %v was assigned, but Kafka does not list it", p)
+	}
+	return firsts, err
+}
+
+func (j *journal) notOurs(e entry) error {
+	if e.Version > entryVersion {
+		return haltf("the offsets of Kafka group %q are of format %d, and this mergesink reads up to %d; upgrade it", j.options.Group, e.Version, entryVersion)
+	}
+	return haltf("the offset of %v in Kafka group %q was not committed by a ClickHouse sink, so it says nothing of what the cluster holds. "+
+		"To bring a local store's tables along, run `mergesink move`. Otherwise give the pipeline another group, or choose a place with `mergesink offsets reset`",
+		partitionOf(e.At), j.options.Group)
+}

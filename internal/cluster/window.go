@@ -1,0 +1,129 @@
+package cluster
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/mergesink/mergesink/internal/clickhouse"
+)
+
+// readingsPerLease trades queries against how much of a lease and of the window a stale reading wastes.
+const readingsPerLease = 16
+
+// reading is the deduplication windows of a shard's tables.
+type reading struct {
+	time   time.Time // From before it was asked for.
+	tables map[string]clickhouse.Window
+}
+
+// gauge follows one shard's windows. One goroutine uses it at a time.
+type gauge struct {
+	target target
+	shard  int
+	lease  time.Duration
+	recent []reading // Those of the last lease, oldest first.
+}
+
+func (g *gauge) read(ctx context.Context) (reading, error) {
+	if n := len(g.recent); n > 0 && time.Since(g.recent[n-1].time) < g.lease/readingsPerLease {
+		return g.recent[n-1], nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, max(g.lease, requestTimeout))
+	defer cancel()
+	now := time.Now()
+	tables, err := g.target.Windows(ctx, g.shard)
+	if err != nil {
+		return reading{}, err
+	}
+	g.recent = slices.DeleteFunc(g.recent, func(r reading) bool { return now.Sub(r.time) > g.lease })
+	g.recent = append(g.recent, reading{now, tables})
+	return g.recent[len(g.recent)-1], nil
+}
+
+// admit returns a reading once the shard's windows have room for these blocks.
+func (g *gauge) admit(ctx context.Context, blocks []clickhouse.Block) (reading, error) {
+	now, err := g.read(ctx)
+	if err != nil {
+		return now, err
+	}
+	wanted := map[string]uint64{}
+	for _, block := range blocks {
+		wanted[block.Table]++
+	}
+	for table, n := range wanted {
+		w, earlier := now.tables[table], g.recent[0].tables[table].Inserted
+		if n > w.Blocks/2 {
+			return now, haltf("a batch has rows for %d partitions of table %s, which is over half of its deduplication window of %d blocks on shard %d; "+
+				"widen the window, partition more coarsely, or lower flush.rows", n, table, w.Blocks, g.shard+1)
+		}
+		if taken := w.Inserted - min(earlier, w.Inserted); taken+n > w.Blocks/2 {
+			return now, fmt.Errorf("table %s took %d blocks on shard %d within %v, and more would outrun its deduplication window of %d; "+
+				"if this lasts, widen the window or flush less often", table, taken, g.shard+1, g.lease, w.Blocks)
+		}
+	}
+	return now, nil
+}
+
+// intend reads the windows that a batch is about to use.
+func (t *term) intend(ctx context.Context, b *batch) (*intent, error) {
+	readings := make([]reading, len(t.gauges))
+	shards, ctx := errgroup.WithContext(ctx)
+	for shard, g := range t.gauges {
+		if len(b.blocks[shard]) == 0 {
+			continue
+		}
+		shards.Go(func() error {
+			return t.patiently(ctx, "shard "+strconv.Itoa(shard), func() (err error) {
+				readings[shard], err = g.admit(ctx, b.blocks[shard])
+				return err
+			})
+		})
+	}
+	if err := shards.Wait(); err != nil {
+		return nil, err
+	}
+	return newIntent(b, readings), nil
+}
+
+func newIntent(b *batch, readings []reading) *intent {
+	in := &intent{Time: time.Now().UTC().Truncate(time.Second), Counts: b.counts, Digests: b.digests, Marks: map[string][]uint64{}, Blocks: math.MaxUint64}
+	for table := range b.digests {
+		in.Marks[table] = make([]uint64, len(readings))
+	}
+	for _, block := range slices.Concat(b.blocks...) {
+		w := readings[block.Shard].tables[block.Table]
+		in.Marks[block.Table][block.Shard], in.Blocks, in.Age = w.Inserted, min(in.Blocks, w.Blocks), shorter(in.Age, w.Age)
+	}
+	return in
+}
+
+// shorter takes zero for no limit.
+func shorter(a, b time.Duration) time.Duration {
+	if a == 0 || b == 0 {
+		return max(a, b)
+	}
+	return min(a, b)
+}
+
+// allows says why ClickHouse might have forgotten an earlier insert of the block, if it might.
+func (in *intent) allows(block clickhouse.Block, now reading) error {
+	w, marks := now.tables[block.Table], in.Marks[block.Table]
+	where := fmt.Sprintf("table %s on shard %d", block.Table, block.Shard+1)
+	switch blocks, age := min(in.Blocks, w.Blocks), shorter(in.Age, w.Age); {
+	case block.Shard >= len(marks):
+		return unsafef("%s is not in its intent", where)
+	case w.Inserted < marks[block.Shard]:
+		return unsafef("%s counts fewer inserts than it did, so it was emptied or recreated", where)
+	case blocks == 0 || w.Inserted-marks[block.Shard] > blocks/2:
+		return unsafef("%s has since taken %d blocks, which is over half of its deduplication window of %d", where, w.Inserted-marks[block.Shard], blocks)
+	case age > 0 && time.Since(in.Time) > age/2:
+		return unsafef("it dates from %s, which is over half of the deduplication window of %v of %s", in.Time.Format(time.RFC3339), age, where)
+	}
+	return nil
+}
