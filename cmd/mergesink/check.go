@@ -18,7 +18,8 @@ func checkCommand() *cobra.Command {
 		Use:   "check",
 		Short: "Check the configuration, and show what a start would change",
 		Long: `Check the configuration, and show what a start would change, or what a pipeline would make of a sample.
-It writes nothing to data_dir, contacts no broker, and is safe beside a running service.`,
+It writes nothing to data_dir, contacts no broker, and is safe beside a running service.
+With a sink, it prints a script that creates the tables in ClickHouse.`,
 		Args: noArguments(configHint),
 	}
 	file := configFlag(cmd)
@@ -33,13 +34,18 @@ It writes nothing to data_dir, contacts no broker, and is safe beside a running 
 		for _, warning := range c.Warnings {
 			fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)
 		}
-		if *replicas {
+		if *replicas && c.Sink != nil {
+			return errors.New("instances with a sink share one set of tables, so they are not replicas; remove --replicas")
+		} else if *replicas {
 			for _, note := range service.ReplicaNotes(c) {
 				fmt.Fprintln(cmd.ErrOrStderr(), "warning:", note)
 			}
 		}
 		if cmd.Flag("pipeline").Changed || cmd.Flag("sample").Changed {
 			return trySample(cmd, c, *pipeline, *sample)
+		}
+		if c.Sink != nil {
+			return failed(service.PreviewSink(c, *file, cmd.OutOrStdout()))
 		}
 		if err := service.Preview(cmd.Context(), c, cmd.OutOrStdout()); err != nil {
 			return failed(err)

@@ -15,11 +15,11 @@ import (
 func offsetsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "offsets",
-		Short: "Move a stopped pipeline",
-		Args:  noArguments("the command is 'offsets reset'"),
+		Short: "Move a stopped pipeline, or settle its pending batches",
+		Args:  noArguments("the commands are 'offsets reset' and 'offsets settle'"),
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(resetCommand())
+	cmd.AddCommand(resetCommand(), settleCommand())
 	return cmd
 }
 

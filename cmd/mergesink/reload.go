@@ -35,7 +35,7 @@ func (r *reloader) load() (*config.Config, error) {
 }
 
 // follow reloads s at each signal, until ctx ends. The service reports what goes wrong.
-func (r *reloader) follow(ctx context.Context, s *service.Service) {
+func (r *reloader) follow(ctx context.Context, s service.Runner) {
 	for {
 		select {
 		case <-ctx.Done():

@@ -44,13 +44,13 @@ func runCommand() *cobra.Command {
 }
 
 func run(ctx context.Context, c *config.Config, log *slog.Logger, r *reloader) error {
-	log.Info("starting", "version", version.String(), "data_dir", c.DataDir, "memory_limit", config.FormatSize(c.Memory.Limit))
+	log.Info("starting", "version", version.String(), tablesPlace(c), "memory_limit", config.FormatSize(c.Memory.Limit))
 	for _, warning := range c.Warnings {
 		log.Warn(warning.String())
 	}
 	service.LimitMemory(c.Memory)
 	// A signal during the start is heeded once the store is open, and so can be closed cleanly.
-	s, err := service.Open(context.WithoutCancel(ctx), c, log)
+	s, err := service.OpenRunner(context.WithoutCancel(ctx), c, log)
 	if err != nil {
 		return err
 	}
@@ -58,6 +58,13 @@ func run(ctx context.Context, c *config.Config, log *slog.Logger, r *reloader) e
 	defer stop()
 	go r.follow(ctx, s)
 	return s.Run(ctx)
+}
+
+func tablesPlace(c *config.Config) slog.Attr {
+	if c.Sink != nil {
+		return slog.String("sink", "clickhouse")
+	}
+	return slog.String("data_dir", c.DataDir)
 }
 
 // profiled runs work, under a CPU profile if path names a file for one.

@@ -2,10 +2,10 @@ package config
 
 import (
 	"errors"
-	"slices"
 	"strconv"
 
 	"github.com/mergesink/mergesink/internal/clickhouse"
+	"github.com/mergesink/mergesink/internal/cluster"
 	"github.com/mergesink/mergesink/internal/schema"
 )
 
@@ -25,6 +25,9 @@ func (r *reader) checkForSink(root *node, c *Config) {
 		n := root.nearest("pipelines", p.Name)
 		r.checkSinkPipeline(n, p, c.Tables)
 		r.checkSinkTargets(n, p, root.nearest("tables"))
+		if err := cluster.Check(p.Batcher, len(c.Sink.ClickHouse.Shards)); err != nil {
+			r.fail(n.nearest("into"), "%v", err)
+		}
 	}
 }
 
@@ -61,9 +64,8 @@ func (r *reader) checkSinkPipeline(n *node, p Pipeline, tables []Table) {
 }
 
 func (r *reader) checkSinkTargets(n *node, p Pipeline, tables *node) {
-	const differs = "with a sink, a batch must give the same rows when it is replayed, but %s uses %s(); use _timestamp, or a hash of fields"
 	for _, function := range VaryingCalls(p.Batcher.Changes.DeleteWhen) {
-		r.fail(n.nearest("changes", "delete_when"), differs, "delete_when", function)
+		r.refuseVarying(n, tables, Varying{What: "delete_when", Function: function, clause: "changes", column: "delete_when"})
 	}
 	for i, target := range p.Batcher.Into {
 		at := n.nearest("into", strconv.Itoa(i))
@@ -71,12 +73,17 @@ func (r *reader) checkSinkTargets(n *node, p Pipeline, tables *node) {
 			r.fail(at.nearest("backfill"), "with a sink, no instance can read a table as of one commit, which a backfill needs; "+
 				"remove it, and fill the table with a new pipeline that starts from earliest")
 		}
-		for _, v := range slices.Compact(VaryingIn(target)) {
-			if v.table != "" {
-				r.fail(locate(tables.nearest(v.table), schema.Place{Clause: schema.Columns, Name: v.column}), differs, v.What, v.Function)
-			} else {
-				r.fail(at.nearest(v.clause, v.column), differs, v.What, v.Function)
-			}
+		for _, v := range VaryingIn(target) {
+			r.refuseVarying(at, tables, v)
 		}
 	}
+}
+
+func (r *reader) refuseVarying(target, tables *node, v Varying) {
+	at, fix := target.nearest(v.clause, v.column), "use _timestamp, or a hash of fields"
+	if v.table != "" {
+		at = locate(tables.nearest(v.table), schema.Place{Clause: schema.Columns, Name: v.column})
+		fix = "remove that default, and fill the column in select, as from _timestamp"
+	}
+	r.fail(at, "with a sink, a batch must give the same rows when it is replayed, but %s uses %s(); %s", v.What, v.Function, fix)
 }

@@ -12,6 +12,7 @@ import (
 type Varying struct {
 	What     string // The expression that holds it, for a person.
 	Function string
+	OnNull   bool // It is a default that applies only where select gives NULL.
 
 	table          string // Set if it is in the table's definition,
 	clause, column string // and otherwise clause is the target's key.
@@ -31,8 +32,9 @@ func VaryingIn(target batcher.Target) (all []Varying) {
 	statement, _ := sql.Parse(target.DDL) // What is wrong with it is reported elsewhere.
 	if create, ok := statement.(*sql.CreateTable); ok {
 		for _, c := range create.Columns {
-			if c.Default != nil && !slices.ContainsFunc(target.Select, func(a batcher.Assignment) bool { return a.Column == c.Name }) {
-				add(Varying{What: "the default of column " + c.Name, table: create.Table.Name, column: c.Name}, varyingCalls(c.Default))
+			selected := slices.ContainsFunc(target.Select, func(a batcher.Assignment) bool { return a.Column == c.Name })
+			if c.Default != nil && c.Kind != sql.Aliased {
+				add(Varying{What: "the default of column " + c.Name, OnNull: selected, table: create.Table.Name, column: c.Name}, varyingCalls(c.Default, create.Columns))
 			}
 		}
 	}
@@ -45,13 +47,18 @@ func VaryingCalls(text string) []string {
 	if err != nil {
 		return nil
 	}
-	return varyingCalls(e)
+	return varyingCalls(e, nil)
 }
 
-func varyingCalls(e sql.Expr) (names []string) {
+// varyingCalls also looks into the ALIAS columns that e reads.
+func varyingCalls(e sql.Expr, columns []sql.ColumnDef) (names []string) {
 	sql.Walk(e, func(e sql.Expr) bool {
 		if call, ok := e.(*sql.Call); ok && varies(call.Name) {
 			names = append(names, call.Name)
+		} else if ident, ok := e.(*sql.Ident); ok {
+			if i := slices.IndexFunc(columns, func(c sql.ColumnDef) bool { return c.Kind == sql.Aliased && c.Name == ident.Name() }); i >= 0 {
+				names = append(names, varyingCalls(columns[i].Default, slices.Delete(slices.Clone(columns), i, i+1))...)
+			}
 		}
 		return true
 	})

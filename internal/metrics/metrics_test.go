@@ -58,6 +58,26 @@ func scrape(t *testing.T, s Sample) string {
 	return reply.Body.String()
 }
 
+func scrapeInstance() string {
+	s := busySample()
+	s.Pipelines["p"] = Pipeline{Rebalances: 4, Replays: 2}
+	reply := httptest.NewRecorder()
+	NewInstance(func() Sample { return s }).Handler().ServeHTTP(reply, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+	return reply.Body.String()
+}
+
+func TestAnInstanceReportsItsGroupAndNoStorage(t *testing.T) {
+	page := scrapeInstance()
+	for text, want := range map[string]bool{
+		`rebalances_total{pipeline="p"} 4`: true, `replayed_batches_total{pipeline="p"} 2`: true, "events_total": true,
+		"table_": false, "merge": false, "data_size": false, "backups": false, "posts": false,
+	} {
+		if strings.Contains(page, "\n"+prefix+text) != want {
+			t.Errorf("%s: want %v in\n%s", text, want, page)
+		}
+	}
+}
+
 func TestValues(t *testing.T) {
 	page := scrape(t, busySample())
 	for _, line := range []string{
@@ -124,13 +144,13 @@ func TestThePageListsEveryMetric(t *testing.T) {
 	for _, row := range regexp.MustCompile("(?m)^\\| `(mergesink_\\w+)` \\| (\\w+)").FindAllStringSubmatch(string(page), -1) {
 		listed = append(listed, row[1]+" "+row[2])
 	}
-	for _, line := range regexp.MustCompile(`(?m)^# TYPE (.*)`).FindAllStringSubmatch(scrape(t, busySample()), -1) {
+	for _, line := range regexp.MustCompile(`(?m)^# TYPE (.*)`).FindAllStringSubmatch(scrape(t, busySample())+scrapeInstance(), -1) {
 		if !strings.HasPrefix(line[1], prefix+"go_") && !strings.HasPrefix(line[1], prefix+"process_") {
 			served = append(served, line[1])
 		}
 	}
 	slices.Sort(listed)
-	if slices.Sort(served); !slices.Equal(listed, served) {
+	if slices.Sort(served); !slices.Equal(listed, slices.Compact(served)) {
 		t.Errorf("listed %q\nserved %q", listed, served)
 	}
 }

@@ -9,4 +9,7 @@
 // new ones at the stored positions, and replaces the setup. So two batchers of one name never overlap.
 //
 // Pipelines share the store and nothing else, so one that waits or halts holds up no other.
+//
+// A configuration with a sink is run by an instance instead, which has no store: each pipeline is a
+// member of its Kafka group, and reads go to ClickHouse. The two share the server and the taking of turns.
 package service

@@ -84,7 +84,9 @@ func (n *notes) ofEvents(p config.Pipeline) {
 
 func (n *notes) ofMapping(target batcher.Target) {
 	for _, v := range config.VaryingIn(target) {
-		n.ofCall(v.What, v.Function)
+		if !v.OnNull {
+			n.ofCall(v.What, v.Function)
+		}
 	}
 }
 

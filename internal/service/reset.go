@@ -21,6 +21,9 @@ type Move struct{ Before, Progress checkpoint.Checkpoint }
 
 // ResetOffsets moves a pipeline of a stopped service in one commit. Tables and counts stay.
 func ResetOffsets(ctx context.Context, c *config.Config, p config.Pipeline, to consumer.Start, log *slog.Logger) (m Move, err error) {
+	if c.Sink != nil {
+		return resetGroup(ctx, c, p, to, log)
+	}
 	if p.Source.Kafka == nil && p.Source.NATS == nil {
 		return m, fmt.Errorf("pipeline %s takes only posted events, so it has no offsets to move", p.Name)
 	}

@@ -47,6 +47,17 @@ Pipeline carts is halted: lost \x1b[2J it\u202e
 	}
 }
 
+func TestReportOfAnInstance(t *testing.T) {
+	report, err := Take(t.Context(), serve(t, func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `{"pipelines": {"a": {"owned": {"t": [0, 2], "u": [1]}}, "b": {"owned": {}}}, "tables": {}, "tables_error": "down"}`)
+	}), 0)
+	const want = "The tables' sizes are not known: down\nPipeline a on this instance: t [0 2], u [1]\nPipeline b on this instance: no partitions\n"
+	var text strings.Builder
+	if err != nil || report.Write(&text) != nil || !strings.HasSuffix(text.String(), want) {
+		t.Errorf("got %v and\n%s", err, &text)
+	}
+}
+
 func TestOtherReplies(t *testing.T) {
 	for _, c := range []struct {
 		status     int
