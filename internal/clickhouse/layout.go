@@ -3,6 +3,8 @@ package clickhouse
 import (
 	"context"
 	"strconv"
+
+	"github.com/mergesink/mergesink/internal/sql"
 )
 
 // stores names, for each table, where a replica keeps its tokens.
@@ -65,4 +67,20 @@ func (v *visit) compareStores(own stores, s *shard, r *replica) error {
 		}
 	}
 	return nil
+}
+
+// compareCluster warns of a cluster whose Distributed tables would not read every shard once. Writes do not depend on it.
+func (v *visit) compareCluster(ctx context.Context) error {
+	if v.replica.stores.Load() != nil {
+		return nil
+	}
+	rows, err := v.ask(ctx, 1, "SELECT uniqExact(shard_num) FROM system.clusters WHERE cluster = "+sql.QuoteString(v.options.Cluster))
+	if len(rows) == 1 && rows[0][0] != strconv.Itoa(len(v.shards)) {
+		v.options.Logger.Warn("the ClickHouse cluster has another number of shards than are listed, so reads may be wrong: correct remote_servers",
+			"address", v.replica.String(), "cluster", v.options.Cluster, "found", rows[0][0], "listed", len(v.shards))
+	}
+	if codeOf(err) == codeAccessDenied {
+		return nil
+	}
+	return err
 }

@@ -74,7 +74,10 @@ func (c *Cluster) verified(ctx context.Context, s *shard, r *replica) (*facts, e
 		return f, nil
 	}
 	v := &visit{Cluster: c, shard: s, replica: r}
-	for _, step := range []func(context.Context) error{v.readFacts, v.readTables, v.checkPlace, v.create, v.readColumns, v.checkTables, v.checkStores} {
+	steps := []func(context.Context) error{
+		v.readFacts, v.readTables, v.checkPlace, v.create, v.readColumns, v.checkTables, v.compareCluster, v.checkStores,
+	}
+	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			return nil, err
 		}
