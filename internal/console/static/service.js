@@ -14,6 +14,7 @@
  * @property {string} [last_commit]
  * @property {string} [newest_message]
  * @property {unknown[]} [gaps]
+ * @property {Record<string, number[]>} [owned]
  * @property {{pending: number, error: string}} [forwarding]
  *
  * @typedef {object} Table
@@ -27,7 +28,7 @@
  * @property {number} [events_in]
  * @property {boolean} [events_in_at_most]
  *
- * @typedef {{time: string, pipelines: Record<string, Pipeline>, tables: Record<string, Table>, error?: string, reload?: {errors?: string[]}}} Status
+ * @typedef {{time: string, pipelines: Record<string, Pipeline>, tables: Record<string, Table>, error?: string, tables_error?: string, reload?: {errors?: string[]}}} Status
  */
 
 const storageKey = "mergesink.authorization";

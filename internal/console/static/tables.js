@@ -12,9 +12,12 @@ function folding(t) {
   return { kept: Math.min(1, 1 / ratio), text: `${compact(ratio)} to 1` };
 }
 
+/** Whether the tables are on a ClickHouse cluster, whose merges the service does not see. */
+let onCluster = false;
+
 /** @param {Table} t */
 function merges(t) {
-  const running = t.merges_running ? `${t.merges_running} running` : "idle";
+  const running = t.merges_running ? `${t.merges_running} running` : onCluster ? "by ClickHouse" : "idle";
   return t.level ? `${running} · depth ${t.level}` : running;
 }
 
@@ -48,6 +51,8 @@ const showRows = keyedList(byID("table-list"), row);
 /** @param {Status} status */
 export function showTables(status) {
   const tables = Object.entries(status.tables).filter(([name]) => !name.startsWith("system."));
+  onCluster = Object.values(status.pipelines).some((p) => p.owned);
   showRows(tables);
+  setText(byID("no-tables"), status.tables_error ? `The tables cannot be shown: ${status.tables_error}` : "There are no tables yet.");
   byID("no-tables").hidden = tables.length > 0;
 }
