@@ -56,11 +56,11 @@ func TestSettingsAndParametersThatAreSent(t *testing.T) {
 	s, _ := mocked(t, query.Options{Limits: query.Limits{ResultRows: 50, Memory: 1 << 20}}, echo)
 	for given, want := range map[string]string{
 		"": "final=1&readonly=2&session_timezone=UTC&skip_unavailable_shards=0&max_result_rows=50&max_memory_usage=1048576&param_s=')--",
-		"final=0&readonly=0&max_execution_time=2.5":       "final=0&readonly=2&max_execution_time=3",
-		"max_result_rows=99&result_overflow_mode=break":   "max_result_rows=50&result_overflow_mode=throw",
-		"max_result_rows=9&result_overflow_mode=break":    "max_result_rows=9&result_overflow_mode=break",
-		"client_protocol_version=54460&limit=7":           "client_protocol_version=54460&limit=7",
-		"use_query_cache=1&param_unused=1&session_id=abc": "use_query_cache=&param_unused=&session_id=",
+		"final=0&readonly=0&max_execution_time=2.5":                   "final=0&readonly=2&max_execution_time=3",
+		"max_result_rows=99&result_overflow_mode=break":               "max_result_rows=50&result_overflow_mode=throw",
+		"max_result_rows=9&result_overflow_mode=break":                "max_result_rows=9&result_overflow_mode=break",
+		"client_protocol_version=54460&limit=7&default_format=Native": "client_protocol_version=54460&limit=7",
+		"use_query_cache=1&param_unused=1&session_id=abc":             "use_query_cache=&param_unused=&session_id=",
 	} {
 		text, params, _ := strings.Cut(s.post("param_s=')--&"+given, "SELECT 1 FROM visits WHERE site = {s:String}").body, "\n")
 		if !strings.Contains(text, "site = {s:String}") {

@@ -64,7 +64,7 @@ func TestDashboardsGetTheSameBytes(t *testing.T) {
 		}
 	}
 	for path, params := range map[string]string{
-		dashboards + "official.sql": "default_format=TSVWithNamesAndTypes&limit=1000000&max_execution_time=65",
+		dashboards + "official.sql": "default_format=TSVWithNamesAndTypes&client_protocol_version=54460&limit=1000000&max_execution_time=65",
 		dashboards + "altinity.sql": "default_format=JSON",
 		dashboards + "superset.sql": "default_format=TSVWithNamesAndTypes",
 		"testdata/rewritten.sql":    "default_format=TSVWithNamesAndTypes&param_n=2&param_s=" + url.QueryEscape("it's"),
@@ -76,11 +76,12 @@ func TestDashboardsGetTheSameBytes(t *testing.T) {
 	compare("the endpoint", local.top(""), forwarding.top(""))
 
 	for statement, want := range map[string]string{
-		"SELECT count() FROM visits":                             "8\n",
-		"SELECT count() FROM visits SETTINGS final = 0":          "9\n",
-		"SELECT count(), max(payload) FROM system.dead_letters":  "0\t\n",
-		"SELECT arrayJoin(range(200)) FROM visits":               "(TOO_MANY_ROWS_OR_BYTES)\n",
-		"SELECT intDiv(1, views - views) FROM visits FORMAT CSV": "(ILLEGAL_DIVISION)\n",
+		"SELECT count() FROM visits":                                               "8\n",
+		"SELECT count() FROM visits SETTINGS final = 0":                            "9\n",
+		"SELECT count(), max(payload) FROM system.dead_letters":                    "0\t\n",
+		"SELECT uniq(system.dead_letters.pipeline, _key) FROM system.dead_letters": "0\n",
+		"SELECT arrayJoin(range(200)) FROM visits":                                 "(TOO_MANY_ROWS_OR_BYTES)\n",
+		"SELECT intDiv(1, views - views) FROM visits FORMAT CSV":                   "(ILLEGAL_DIVISION)\n",
 	} {
 		if got := forwarding.post("", statement).body; !strings.HasSuffix(got, want) {
 			t.Errorf("%s\n got %.300q\nwant %q", statement, got, want)

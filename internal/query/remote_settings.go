@@ -26,7 +26,9 @@ func (x *execution) remoteParams(ctx context.Context, query *sql.Query) url.Valu
 		params.Set(ParameterPrefix+p.Name, s.parameters[p.Name])
 	}
 	params.Set("output_format_json_quote_64bit_integers", settingText(s.formatOptions.QuoteLongIntegers))
-	setPositive(params, "client_protocol_version", s.formatOptions.Revision)
+	if strings.EqualFold(s.format, "Native") {
+		setPositive(params, "client_protocol_version", s.formatOptions.Revision)
+	}
 	x.setBounds(ctx, params)
 	return params
 }
