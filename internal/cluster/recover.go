@@ -37,6 +37,9 @@ func undecided(err error, covered entries) error {
 
 // recover finishes the batches that are pending on the term's partitions, before any new one.
 func (t *term) recover(all entries) error {
+	for _, g := range t.gauges {
+		g.stale = true
+	}
 	for _, id := range slices.Sorted(maps.Keys(t.own.batches())) {
 		began, progress := time.Now(), checkpoint.Checkpoint{Pipeline: t.pipeline()}
 		if err := t.complete(id, all); err != nil && !t.finishedMeanwhile(id, err) {

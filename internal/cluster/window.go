@@ -28,10 +28,11 @@ type gauge struct {
 	shard  int
 	lease  time.Duration
 	recent []reading // Those of the last lease, oldest first.
+	stale  bool      // The last may be older than the marks that it would be compared with.
 }
 
 func (g *gauge) read(ctx context.Context) (reading, error) {
-	if n := len(g.recent); n > 0 && time.Since(g.recent[n-1].time) < g.lease/readingsPerLease {
+	if n := len(g.recent); n > 0 && !g.stale && time.Since(g.recent[n-1].time) < g.lease/readingsPerLease {
 		return g.recent[n-1], nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, max(g.lease, requestTimeout))
@@ -42,7 +43,7 @@ func (g *gauge) read(ctx context.Context) (reading, error) {
 		return reading{}, err
 	}
 	g.recent = slices.DeleteFunc(g.recent, func(r reading) bool { return now.Sub(r.time) > g.lease })
-	g.recent = append(g.recent, reading{now, tables})
+	g.recent, g.stale = append(g.recent, reading{now, tables}), false
 	return g.recent[len(g.recent)-1], nil
 }
 
