@@ -29,7 +29,7 @@ func unreachable(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	return fault.New(fault.Unreachable, "the ClickHouse cluster cannot be read: %v; try again shortly", err) //nolint:errorlint // A dial's deadline is not the statement's.
+	return fault.New(fault.Unreachable, "the ClickHouse cluster cannot be read: %v; try again shortly", err) // Not wrapped: a dial's deadline is not the statement's.
 }
 
 // refusalIn returns the error of a reply that is no result.
@@ -48,7 +48,7 @@ func parseException(text string) error {
 	digits, message, _ := strings.Cut(rest, ". ")
 	number, err := strconv.Atoi(digits)
 	if !isException || err != nil {
-		return nil
+		return nil //nolint:nilerr // The text is no exception.
 	}
 	message, name := cutName(strings.TrimPrefix(message, "DB::Exception: "))
 	switch {

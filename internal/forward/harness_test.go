@@ -75,7 +75,10 @@ type reply struct {
 }
 
 func (s service) do(r *http.Request) reply {
-	response := must(s.Client().Do(r))
+	response, err := s.Client().Do(r)
+	if err != nil {
+		panic(err)
+	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
 	return reply{response.StatusCode, response.Header, string(body), err != nil}
