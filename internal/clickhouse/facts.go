@@ -40,11 +40,12 @@ const factsQuery = `SELECT version(), timezone(), serverTimezone(), toUnixTimest
 func (v *visit) readFacts(ctx context.Context) error {
 	optional := quoteAll(slices.Sorted(maps.Keys(newerSettings)))
 	rows, err := v.ask(ctx, 7, fmt.Sprintf(factsQuery, sql.QuoteString(v.options.Database), optional, sql.QuoteString(looseDimensions)))
-	if blamesStatement(err) {
+	switch {
+	case blamesStatement(err):
 		return refuse("%w; the server must be ClickHouse %d.%d or later", err, oldestVersion[0], oldestVersion[1])
-	} else if err != nil {
+	case err != nil:
 		return err
-	} else if len(rows) != 1 {
+	case len(rows) != 1:
 		return errors.New("the reply is empty: check that the address is ClickHouse's")
 	}
 	row := rows[0]

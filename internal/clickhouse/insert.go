@@ -45,6 +45,8 @@ var pinnedSettings = map[string]string{
 	"min_insert_block_size_rows":        "0",
 	"min_insert_block_size_bytes":       "0",
 	"max_partitions_per_insert_block":   "1",
+	// The server would retry for minutes after it has checked the deadline. The caller retries instead.
+	"insert_keeper_max_retries": "0",
 	// Limits in a profile must fail an insert, not cut it short.
 	"read_overflow_mode":    "throw",
 	"timeout_overflow_mode": "throw",
