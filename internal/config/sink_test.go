@@ -164,7 +164,7 @@ func TestReloadWithASink(t *testing.T) {
 	for _, c := range []refusal{
 		{base, "sink"},
 		{withSink(oneShard + ", database: other"), "sink"},
-		{withSink(oneShard, "views: UInt64", "views: UInt32"), "tables"},
+		{withSink(oneShard, "site: UInt32", "site: UInt64"), "tables"},
 		{withSink(oneShard) + "dead_letters: {max_age: 1d}", "dead_letters"},
 	} {
 		if err := running.CheckReload(mustParse(t, c.text)); err == nil || !strings.Contains(err.Error(), ": "+c.want+": this cannot change while the service runs") {

@@ -20,7 +20,7 @@ func (in *instance) status() api.Status {
 		status.TablesError = err.Error()
 		return status
 	}
-	status.Tables = map[string]api.TableStatus{clickhouse.DeadLetters: sized("MergeTree", sizes[sink.DeadLetters])}
+	status.Tables = map[string]api.TableStatus{sink.DeadLetters: sized("MergeTree", sizes[sink.DeadLetters])}
 	for _, table := range c.Tables {
 		t := sized(table.Schema.Engine, sizes[table.Name])
 		addFeeders(&t, table.Name, c, status.Pipelines)

@@ -70,7 +70,7 @@ func TestInstanceRefusesWhatNeedsAStore(t *testing.T) {
 	_, r := startInstance(t, load(t, t.TempDir(), duringAnOutage(t)))
 	for _, c := range []struct{ path, body, want string }{
 		{"/v1/pipelines/clicks/events", "{}", "publish the events to Kafka"},
-		{"/v1/pipelines/clicks/dead-letters/replay", " ", "read them from table mergesink_dead_letters"},
+		{"/v1/pipelines/clicks/dead-letters/replay", " ", "read them from table system.dead_letters"},
 		{"/v1/pipelines/clicks/pause", " ", "a pause would reach only this instance"},
 		{"/v1/pipelines/clicks/resume", " ", "a pause would reach only this instance"},
 		{"/v1/backup", "", "use ClickHouse's BACKUP"},
@@ -90,7 +90,7 @@ func TestInstanceReloads(t *testing.T) {
 		_, err = in.Reload(func() (*config.Config, error) { return load(t, dir, text, edits...), nil })
 		return in.roster.Load().find("clicks") != before, err
 	}
-	_, err := reload("views: UInt64", "views: UInt32")
+	_, err := reload("site: UInt32", "site: UInt64")
 	wantError(t, err, "p.yaml:4: tables: this cannot change while the service runs; restart")
 	r.await("/v1/status", "", `"ok": false`)
 

@@ -1,0 +1,61 @@
+//go:build real
+
+package service
+
+import (
+	"encoding/json"
+	"strings"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/api"
+	"github.com/mergesink/mergesink/test/clickhouse"
+)
+
+// ClickHouse is chDB here, and Kafka a fake.
+func TestInstancesReportAndReset(t *testing.T) {
+	kafka := must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(2, "clicks")))(t)
+	t.Cleanup(kafka.Close)
+	shard := must(clickhouse.StartShard(t.Context(), t.TempDir()))(t)
+	t.Cleanup(shard.Close)
+	front := must(clickhouse.NewFront(shard, clickhouse.FrontOptions{}))(t)
+	t.Cleanup(front.Close)
+	producer := must(kgo.NewClient(kgo.SeedBrokers(kafka.ListenAddrs()...), kgo.DefaultProduceTopic("clicks")))(t)
+	t.Cleanup(producer.Close)
+	publish := func(text string) { must(producer.ProduceSync(t.Context(), kgo.StringRecord(text)).First())(t) }
+	c := load(t, t.TempDir(), sunk, `"SHARD"`, `"`+front.URL().String()+`", replicated: false`, "BROKER", kafka.ListenAddrs()[0],
+		"into: hits", "into: hits, flush: {interval: 10ms}")
+
+	publish(`{"site": 1, "views": 2} {"site": 1, "views": 3} {"site": "x"}`)
+	_, first := startInstance(t, c)
+	first.await("/metrics", "", `mergesink_events_total{outcome="applied",pipeline="clicks"} 2`)
+	_, err := ResetOffsets(t.Context(), c, c.Pipelines[0], consumer.Start{}, quiet)
+	wantError(t, err, "was not moved", "stop every instance")
+	first.mustStop()
+
+	publish(`{"site": 1, "views": 10}`)
+	_, second := startInstance(t, c)
+	second.await("/metrics", "", `mergesink_events_total{outcome="applied",pipeline="clicks"} 1`)
+	second.await("/", "SELECT * FROM hits", "1\t15\n")
+	second.await("/v1/status", "", `"events_in": 3`)
+	var status api.Status
+	_, reply := second.request("/v1/status", "")
+	if err := json.Unmarshal([]byte(reply), &status); err != nil || status.Pipelines["clicks"].Consumed != 4 ||
+		len(status.Pipelines["clicks"].Owned["clicks"]) != 2 || status.Tables["hits"].Rows == 0 || status.Tables["system.dead_letters"].Rows != 1 {
+		t.Errorf("got %v and %s", err, reply)
+	}
+	second.mustStop()
+
+	if ranges := must(Settle(t.Context(), c, c.Pipelines[0], true, quiet))(t); len(ranges) > 0 {
+		t.Errorf("a clean stop left %s pending", strings.Join(ranges, ", "))
+	}
+	if move := must(ResetOffsets(t.Context(), c, c.Pipelines[0], consumer.Start{}, quiet))(t); !move.Backwards() {
+		t.Errorf("it did not move back: %+v", move)
+	}
+	_, third := startInstance(t, c)
+	third.await("/", "SELECT * FROM hits", "1\t30\n")
+	third.mustStop()
+}
