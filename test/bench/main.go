@@ -59,7 +59,7 @@ func parts() (all []part) {
 		all = append(all, part{w.name, func(b *bench, ctx context.Context, dir string) error { return b.race(ctx, w, dir) }})
 	}
 	return append(all, part{"floor", (*bench).floor}, part{"cores", (*bench).cores}, part{"live", (*bench).live},
-		part{"idle", (*bench).idle}, part{"ways", (*bench).otherWays}, part{"scale", (*bench).scale})
+		part{"idle", (*bench).idle}, part{"ways", (*bench).otherWays}, part{"cluster", (*bench).cluster}, part{"scale", (*bench).scale})
 }
 
 // run is a workload whose events are ready to be read.

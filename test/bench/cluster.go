@@ -1,0 +1,102 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/mergesink/mergesink/test/clickhouse"
+	"github.com/mergesink/mergesink/test/internal/service"
+)
+
+// shard is one ClickHouse process behind its HTTP front.
+type shard struct {
+	*clickhouse.Session
+	front *clickhouse.Front
+}
+
+// cluster measures one instance that writes to two shards, and what the shards spend on it.
+func (b *bench) cluster(ctx context.Context, dir string) error {
+	for _, w := range workloads()[:3] {
+		if err := b.sinkInto(ctx, w, filepath.Join(dir, w.name)); err != nil {
+			return fmt.Errorf("%s: %w", w.name, err)
+		}
+	}
+	return nil
+}
+
+func (b *bench) sinkInto(ctx context.Context, w workload, dir string) error {
+	ctx, stopShards := context.WithCancel(ctx)
+	defer stopShards()
+	var shards []shard
+	var urls []string
+	for i := range 2 {
+		s, err := startShard(ctx, filepath.Join(dir, fmt.Sprint("shard", i)))
+		if err != nil {
+			return err
+		}
+		defer s.Close()
+		defer s.front.Close()
+		shards, urls = append(shards, s), append(urls, fmt.Sprintf("[%q]", s.front.URL()))
+	}
+	r, err := b.prepare(ctx, w, b.events, dir)
+	if err != nil {
+		return err
+	}
+	r.source = strings.Replace(r.source, "topics:", fmt.Sprintf("group: bench-%d, topics:", time.Now().UnixNano()), 1)
+	r.settings = fmt.Sprintf("sink: {clickhouse: {shards: [%s], replicated: false}}\n", strings.Join(urls, ", "))
+	idle := spent(shards)
+	var theirs measurement
+	ours, err := b.ingest(ctx, r, func(*service.Service) error {
+		theirs.CPU = spent(shards) - idle
+		return checkShards(shards, r)
+	})
+	if err != nil {
+		return err
+	}
+	b.record(w.name+" to a cluster: "+perSecond, ours.rate(r.events), 0, target{})
+	b.record(w.name+" to a cluster: the same, of the shards", theirs.rate(r.events), 0, target{})
+	b.record(w.name+" to a cluster: peak RSS, MiB", float64(ours.PeakRSS)/mebibyte, 0, target{max: maxRSS})
+	return nil
+}
+
+func startShard(ctx context.Context, dir string) (s shard, err error) {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return s, err
+	}
+	if s.Session, err = clickhouse.StartShard(ctx, dir); err == nil {
+		s.front, err = clickhouse.NewFront(s.Session, clickhouse.FrontOptions{})
+	}
+	return s, err
+}
+
+// spent is 0 for a shard that has ended, which checkShards then reports.
+func spent(shards []shard) (cpu time.Duration) {
+	for _, s := range shards {
+		usage, _ := s.Usage()
+		cpu += usage.CPU
+	}
+	return cpu
+}
+
+// checkShards counts the events: each is one view, and each but a user's first state has its cancel.
+func checkShards(shards []shard, r run) error {
+	check, want := "SELECT sum(views) FROM t_local", r.events
+	if r.name == "states" {
+		check, want = "SELECT toInt64(countIf(s NOT IN (0, 1))) FROM (SELECT sum(sign) AS s FROM t_local GROUP BY user_id)", 0
+	}
+	sum := 0.0
+	for _, s := range shards {
+		n, err := asker(s.Query).number(check)
+		if sum += n; err != nil {
+			return err
+		}
+	}
+	if sum != float64(want) {
+		return fmt.Errorf("%s gave %.0f over the shards, not %d", check, sum, want)
+	}
+	return nil
+}
