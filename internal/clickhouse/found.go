@@ -23,8 +23,9 @@ type foundTable struct {
 type foundColumn struct{ dataType, kind string }
 
 // A table made ON CLUSTER has one UUID on all servers, so the server's own is part of its identity.
+// Some database engines give their tables none.
 const tablesQuery = `SELECT t.name, t.engine, t.engine_full, t.sorting_key, t.partition_key,
- if(r.zookeeper_path != '', r.zookeeper_path, concat(toString(serverUUID()), '/', toString(t.uuid))),
+ if(r.zookeeper_path != '', r.zookeeper_path, concat(toString(serverUUID()), '/', if(empty(t.uuid), t.data_paths[1], toString(t.uuid)))),
  arrayStringConcat(t.dependencies_table, ', '), %s
 FROM system.tables AS t LEFT JOIN (SELECT table, zookeeper_path FROM system.replicas WHERE database = %[2]s) AS r ON r.table = t.name
 WHERE t.database = %[2]s AND t.name IN (%s) SETTINGS join_use_nulls = 0`
