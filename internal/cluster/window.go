@@ -27,9 +27,12 @@ type gauge struct {
 	target target
 	shard  int
 	lease  time.Duration
-	recent []reading // Those of the last lease, oldest first.
+	recent []reading // Those within the horizon, oldest first.
 	stale  bool      // The last may be older than the marks that it would be compared with.
 }
+
+// horizon is how long after a reading a block may be stored: ClickHouse checks the lease, and then writes.
+func (g *gauge) horizon() time.Duration { return g.lease * 3 / 2 }
 
 func (g *gauge) read(ctx context.Context) (reading, error) {
 	if n := len(g.recent); n > 0 && !g.stale && time.Since(g.recent[n-1].time) < g.lease/readingsPerLease {
@@ -42,7 +45,7 @@ func (g *gauge) read(ctx context.Context) (reading, error) {
 	if err != nil {
 		return reading{}, err
 	}
-	g.recent = slices.DeleteFunc(g.recent, func(r reading) bool { return now.Sub(r.time) > g.lease })
+	g.recent = slices.DeleteFunc(g.recent, func(r reading) bool { return now.Sub(r.time) > g.horizon() })
 	g.recent, g.stale = append(g.recent, reading{now, tables}), false
 	return g.recent[len(g.recent)-1], nil
 }
@@ -65,7 +68,7 @@ func (g *gauge) admit(ctx context.Context, blocks []clickhouse.Block) (reading, 
 		}
 		if taken := w.Inserted - min(earlier, w.Inserted); taken+n > w.Blocks/2 {
 			return now, fmt.Errorf("table %s took %d blocks on shard %d within %v, and more would outrun its deduplication window of %d; "+
-				"if this lasts, widen the window or flush less often", table, taken, g.shard+1, g.lease, w.Blocks)
+				"if this lasts, widen the window or flush less often", table, taken, g.shard+1, g.horizon(), w.Blocks)
 		}
 	}
 	return now, nil
