@@ -13,10 +13,10 @@ GOLANGCI := $(CACHE)/bin/golangci-lint
 TYPESCRIPT := $(CACHE)/typescript-$(TYPESCRIPT_VERSION)
 VENV := $(CACHE)/venv-ruff-$(RUFF_VERSION)-mypy-$(MYPY_VERSION)
 
-# Only the packages that have tests behind the tag, so that the rest do not run twice.
-REAL_PACKAGES = $(sort $(dir $(shell grep -rlE '^//go:build (.* )?real' --include='*_test.go' .)))
+# Only the packages that have tests behind the tag, so that the rest do not run twice. test/cluster has its own target.
+REAL_PACKAGES = $(filter-out ./test/cluster/,$(sort $(dir $(shell grep -rlE '^//go:build (.* )?real' --include='*_test.go' .))))
 
-.PHONY: help build test race vet lint lint-go lint-python lint-js tools test-real soak fuzz bench bench-smoke kafka
+.PHONY: help build test race vet lint lint-go lint-python lint-js tools test-real test-cluster soak fuzz bench bench-smoke kafka
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -32,6 +32,9 @@ race: ## Run them under the race detector, the binary included, with fewer rando
 
 test-real: tools ## Run the tests on Apache Kafka and against ClickHouse
 	go test -tags real -count=1 -vet=off -timeout 20m $(REAL_PACKAGES) $(ARGS)
+
+test-cluster: tools ## Run three instances on Apache Kafka and two ClickHouse shards, through faults
+	go test -tags real -count=1 -vet=off -timeout 60m -parallel 4 ./test/cluster $(ARGS)
 
 soak: tools ## Run 100,000 simulated crashes, and 200 SIGKILLs on Apache Kafka
 	go test -count=1 -v ./test/crash -run EveryCall -reads 1
