@@ -12,6 +12,9 @@ import (
 type ScanOptions struct {
 	Columns []string // Stored columns, each named once. With none, blocks only count rows.
 	Final   bool     // Read the table as if it were fully merged.
+	// KeepHidden makes a final read fold as a merge does, for a copy that will take more rows:
+	// within each partition, and keeping cancels, deleted rows and rows of zeros.
+	KeepHidden bool
 	// SumsOnly promises that the caller only takes sums of summed columns, grouped and
 	// filtered by keys. A final read then skips the fold, if no row can sum to zero.
 	SumsOnly bool
@@ -35,6 +38,8 @@ type Scan struct {
 
 	sifting *Scan // The same with the TTL's columns added, if any task is sifted.
 	now     int64
+
+	keepHidden bool
 }
 
 func newScan(def *definition, columns []int, folding bool) (sc *Scan, err error) {
@@ -60,10 +65,11 @@ func (t *Table) Scan(o ScanOptions) (*Scan, error) {
 	if err != nil {
 		return nil, err
 	}
+	sc.keepHidden = o.KeepHidden
 	p := newPruner(t.def, o.Filter, folding)
 	sc.estimate = Estimate{UsedPrimaryKey: p.primaryTest != nil, UsedPartition: p.usedPartition}
 	groups := t.unexpired(folding)
-	if folding && t.def.foldsAcrossPartitions() && len(groups) > 1 {
+	if folding && !o.KeepHidden && t.def.foldsAcrossPartitions() && len(groups) > 1 {
 		groups = []*partition{{parts: slices.Collect((&Table{partitions: groups}).parts())}}
 	}
 	for _, group := range groups {

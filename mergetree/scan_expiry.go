@@ -48,6 +48,7 @@ func (sc *Scan) planSifting(t *Table, folding bool) (err error) {
 			if sc.sifting, err = newScan(t.def, union(sc.plain.columns, t.def.expiryInputs()), folding); err != nil {
 				return err
 			}
+			sc.sifting.keepHidden = sc.keepHidden
 		}
 	}
 	sc.now = t.now

@@ -37,6 +37,9 @@ func (r *Reader) Read(ctx context.Context, task int, emit func(*column.Block) er
 }
 
 func (r *Reader) run(ctx context.Context, t task, emit func(*column.Block) error) error {
+	if t.kind == readVisible && r.scan.keepHidden {
+		t.kind = readPlain
+	}
 	if err := r.prepare(t.kind); err != nil {
 		return err
 	}
@@ -95,7 +98,11 @@ func (r *Reader) prepare(kind taskKind) error {
 		}
 		r.visible, r.shown = newPartReader(r.scan.visible, &r.scratch), newVisibility(r.scan.visible, folder)
 	case kind == readMerged && r.merger == nil:
-		m, err := newMerger(r.scan.merging, aggregation.Final, &r.scratch)
+		mode := aggregation.Final
+		if r.scan.keepHidden {
+			mode = aggregation.Merge
+		}
+		m, err := newMerger(r.scan.merging, mode, &r.scratch)
 		if err != nil {
 			return err
 		}

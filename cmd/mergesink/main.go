@@ -80,7 +80,7 @@ and answers ClickHouse's SQL over HTTP. To see it work: mergesink demo`,
 		SilenceUsage:  true,
 	}
 	addVersionFlag(root)
-	root.AddCommand(demoCommand(), runCommand(), checkCommand(), sqlCommand(), loadCommand(), statusCommand(), offsetsCommand(), backupCommand(), restoreCommand(), verifyCommand(), versionCommand())
+	root.AddCommand(demoCommand(), runCommand(), checkCommand(), sqlCommand(), loadCommand(), statusCommand(), offsetsCommand(), moveCommand(), backupCommand(), restoreCommand(), verifyCommand(), versionCommand())
 	return root
 }
 

@@ -18,9 +18,17 @@ const (
 	createTimeout = time.Minute
 )
 
-// Prepare creates what is missing on every replica that it can reach, and verifies it.
-// It succeeds if each shard has a verified replica. The others are prepared before their first use.
+// Prepare is [Cluster.PrepareTables] for an instance, which must wait while a move is unfinished.
 func (c *Cluster) Prepare(ctx context.Context) error {
+	if err := c.PrepareTables(ctx); err != nil {
+		return err
+	}
+	return c.checkNoMove(ctx)
+}
+
+// PrepareTables creates what is missing on every replica that it can reach, and verifies it.
+// It succeeds if each shard has a verified replica. The others are prepared before their first use.
+func (c *Cluster) PrepareTables(ctx context.Context) error {
 	var wg sync.WaitGroup
 	failures := make([]error, len(c.shards))
 	for i, s := range c.shards {

@@ -103,19 +103,29 @@ func Settle(ctx context.Context, o Options, inserted bool) (ranges []string, err
 // ErrStarted is the error of [Adopt] for a group that a ClickHouse sink has already written to.
 var ErrStarted = errors.New("the pipeline already has offsets for the cluster")
 
-// Adopt makes a local store's positions, counts and gaps those of the group.
-func Adopt(ctx context.Context, o Options, from checkpoint.Checkpoint) error {
+// SourceNoter is what [Adopt] needs of a [clickhouse.Cluster].
+type SourceNoter interface {
+	NoteSource(ctx context.Context, pipeline, topic, identity string) error
+}
+
+// Adopt makes a local store's positions, counts and gaps those of the group. It may be repeated
+// until the pipeline moves on, which completes an attempt that was cut short.
+func Adopt(ctx context.Context, o Options, to SourceNoter, from checkpoint.Checkpoint) error {
 	err := edit(ctx, o, func(j *journal, all entries) (entries, error) {
-		if all.started() {
+		live, err := j.stillThere(ctx, from)
+		if err != nil {
+			return nil, err
+		}
+		wanted := entries{}.after(live)
+		if all.any(func(e entry) bool { return e.Version != 0 && e.metadata() != wanted[partitionOf(e.At)].metadata() }) {
 			return nil, fmt.Errorf("%w, in Kafka group %q", ErrStarted, o.Kafka.Group)
 		}
-		live, err := j.stillThere(ctx, from)
-		return entries{}.after(live), err
+		return wanted, nil
 	})
 	noted := map[string]bool{}
 	for _, at := range from.Positions {
 		if err == nil && !noted[at.Source] {
-			noted[at.Source], err = true, o.Target.NoteSource(ctx, o.Batcher.Pipeline, at.Source, at.Identity)
+			noted[at.Source], err = true, to.NoteSource(ctx, o.Batcher.Pipeline, at.Source, at.Identity)
 		}
 	}
 	return err
