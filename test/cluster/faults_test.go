@@ -191,9 +191,18 @@ func (s *storm) kill() {
 // killInFlight lets the dead instance's insert land, so that its successor's must not.
 func (s *storm) killInFlight() {
 	victim, held := s.takeInFlight()
+	before := s.replays()
 	victim.Kill()
 	check(s.t, held.Release())
 	s.awaitReplay(held)
+	s.eventually("the replay to show in the metrics", func() bool { return s.replays() > before })
+}
+
+func (s *storm) replays() (sum int) {
+	for _, i := range s.live {
+		sum += i.counter("mergesink_replayed_batches_total")
+	}
+	return sum
 }
 
 func (s *storm) freeze() {

@@ -143,6 +143,17 @@ func (i *instance) query(sql string) string {
 	return result.String()
 }
 
+func (i *instance) counter(name string) (value int) {
+	i.site.t.Helper()
+	metrics, err := i.Get(i.site.ctx, "/metrics")
+	check(i.site.t, err)
+	_, rest, _ := strings.Cut(metrics, "\n"+name+`{pipeline="main"} `)
+	if _, err := fmt.Sscan(rest, &value); err != nil {
+		i.site.t.Fatalf("%s has no %s: %v", i.name, name, err)
+	}
+	return value
+}
+
 // stop sends SIGTERM, and requires exit status 0.
 func (i *instance) stop() {
 	i.site.t.Helper()

@@ -136,7 +136,7 @@ func (s *shop) next(count int) (records []*kgo.Record) {
 	for len(records) < count {
 		cart, roll := s.random.IntN(5000), s.random.IntN(1000)
 		switch key := fmt.Append(nil, cart); {
-		case roll < 2:
+		case roll < 2 || s.bad == 0:
 			s.bad++
 			records = append(records, &kgo.Record{Key: key, Value: fmt.Appendf(nil, `{"id":%d,"cents":"many"}`, s.bad)})
 		case roll < 10:
