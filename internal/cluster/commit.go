@@ -62,6 +62,10 @@ func (t *term) commit(rows *sink.Batch) error {
 	if err != nil {
 		return t.haltUnlessEnded(err)
 	}
+	// Without this, a group that has lost its offsets would pass for a new one.
+	if err := t.noteSources(rows.Progress.Positions); err != nil {
+		return err
+	}
 	// Without this, a repeat could not be shown to be within the window.
 	in, err := t.intend(t.work, b)
 	if err != nil {
@@ -69,10 +73,6 @@ func (t *term) commit(rows *sink.Batch) error {
 	}
 	// Without this, the next owner would cut another batch, under other tokens.
 	if err := t.declare(b.id, in, rows.Progress.Positions); err != nil {
-		return err
-	}
-	// Without this, a group that has lost its offsets would pass for a new one.
-	if err := t.noteSources(rows.Progress.Positions); err != nil {
 		return err
 	}
 	if err := t.insert(t.work, b, in, t.own.in(b.id)); err != nil {
@@ -145,6 +145,9 @@ func (t *term) attempt(ctx context.Context, block clickhouse.Block, token string
 		return err
 	}
 	if err := in.allows(block, now); err != nil {
+		return err
+	}
+	if err := t.stillOwns(ctx, g.lease/readingsPerLease); err != nil {
 		return err
 	}
 	deadline := now.time.Add(g.lease)

@@ -15,11 +15,13 @@
 //   - No block is sent before its intent is stored. Every commit carries the generation in which
 //     the partitions were assigned, so Kafka refuses a member that has lost them. A commit whose
 //     outcome is unknown is never repeated: the member joins anew, which fences it.
+//     The journal is read from the coordinator that takes the commits, and a block is sent only
+//     if that has just confirmed the generation.
 //   - A rebuilt batch puts the same events under each token. Its counts and digests must match.
 //   - A block is sent only on a reading of ClickHouse's own counter which shows that under half
 //     of the deduplication window has passed since the intent.
 //   - That reading is good for one lease, after which ClickHouse refuses the block. Members hold
-//     back new batches rather than use up the window's other half within a lease.
+//     back new batches rather than use up the window's other half while a lease lasts.
 //
 // Where one of them cannot be shown, the member halts and leaves the group.
 package cluster

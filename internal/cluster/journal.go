@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+	"github.com/twmb/franz-go/pkg/kversion"
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
@@ -21,6 +22,9 @@ import (
 
 // requestTimeout outlasts a broker's own wait for a commit to be replicated, which is 5 seconds.
 const requestTimeout = 10 * time.Second
+
+// offsetFetchVersion is the last whose answer has one shape, with topics by name.
+const offsetFetchVersion = 7
 
 // journal reads and writes a group's offsets. Its client is not a member.
 type journal struct {
@@ -32,27 +36,43 @@ type journal struct {
 // openJournal does no I/O.
 func openJournal(o consumer.KafkaOptions) (j *journal, err error) {
 	j = &journal{options: o, cluster: connect.Kafka{Brokers: o.Brokers, TLS: o.TLS, SASL: o.SASL}}
-	j.client, err = j.cluster.Client()
+	versions := kversion.Stable()
+	versions.SetMaxKeyVersion(int16(kmsg.OffsetFetch), offsetFetchVersion)
+	j.client, err = j.cluster.Client(kgo.MaxVersions(versions))
 	return j, err
 }
 
 func (j *journal) close() { j.client.Close() }
 
 // read returns the whole group's entries, as of one moment.
-func (j *journal) read(ctx context.Context) (entries, error) {
+func (j *journal) read(ctx context.Context) (entries, error) { return j.readFrom(ctx, j.client) }
+
+func (j *journal) readFrom(ctx context.Context, broker kmsg.Requestor) (all entries, err error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	offsets, err := kadm.NewClient(j.client).FetchOffsets(ctx, j.options.Group)
-	if err = cmp.Or(err, offsets.Error()); err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
+	request := kmsg.NewPtrOffsetFetchRequest()
+	request.Group = j.options.Group
+	response, err := request.RequestWith(ctx, broker)
+	if err == nil {
+		all, err = parseOffsets(response)
+	}
+	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
 		return nil, fmt.Errorf("cannot read the offsets of Kafka group %q: %w", j.options.Group, j.cluster.Explain(err))
 	}
-	all := entries{}
-	offsets.Each(func(o kadm.OffsetResponse) {
-		if at := (checkpoint.Position{Source: o.Topic, Partition: o.Partition, Next: o.At, Epoch: o.LeaderEpoch}); at.Next >= 0 {
-			all[partitionOf(at)] = parseEntry(at, o.Metadata)
-		}
-	})
 	return all, nil
+}
+
+func parseOffsets(response *kmsg.OffsetFetchResponse) (entries, error) {
+	all, err := entries{}, kerr.ErrorForCode(response.ErrorCode)
+	for _, topic := range response.Topics {
+		for _, p := range topic.Partitions {
+			if err = cmp.Or(err, kerr.ErrorForCode(p.ErrorCode)); p.Offset >= 0 {
+				at := checkpoint.Position{Source: topic.Topic, Partition: p.Partition, Next: p.Offset, Epoch: p.LeaderEpoch}
+				all[partitionOf(at)] = parseEntry(at, *cmp.Or(p.Metadata, new("")))
+			}
+		}
+	}
+	return all, err
 }
 
 // ends returns the offset up to which each partition of some topics can be read.
@@ -69,10 +89,22 @@ func (j *journal) ends(ctx context.Context, topics []string) (map[partition]int6
 			ends[partition{o.Topic, o.Partition}] = o.Offset
 		}
 	})
+	for _, topic := range topics {
+		if errors.Is(listed[topic][-1].Err, kerr.UnknownTopicOrPartition) {
+			return ends, noTopic(topic)
+		}
+	}
 	if err = cmp.Or(err, listed.Error()); err != nil {
 		err = fmt.Errorf("cannot ask Kafka where its partitions end: %w", j.cluster.Explain(err))
 	}
 	return ends, err
+}
+
+// noTopic is the error for a topic that does not exist.
+type noTopic string
+
+func (topic noTopic) Error() string {
+	return fmt.Sprintf("there is no Kafka topic %q; create it, or correct topics", string(topic))
 }
 
 // locate finds a place in every partition of some topics, or of all that the pipeline reads.
@@ -123,6 +155,26 @@ func (j *journal) writer(ctx context.Context, member string, generation int32) (
 		return nil, fmt.Errorf("cannot find the coordinator of Kafka group %q: %w", j.options.Group, j.cluster.Explain(found.Err))
 	}
 	return &writer{j, member, generation, j.client.Broker(int(found.NodeID))}, nil
+}
+
+// read asks the broker that takes the commits. The client may remember a former coordinator,
+// which answers with old offsets for as long as it is cut off from its cluster.
+func (w *writer) read(ctx context.Context) (entries, error) { return w.readFrom(ctx, w.coordinator) }
+
+// confirm returns nil if the generation is still the group's, and has this member.
+func (w *writer) confirm(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	request := kmsg.NewPtrHeartbeatRequest()
+	request.Group, request.MemberID, request.Generation = w.options.Group, w.member, w.generation
+	response, err := request.RequestWith(ctx, w.coordinator)
+	if err == nil {
+		err = kerr.ErrorForCode(response.ErrorCode)
+	}
+	if err != nil && !errors.Is(err, kerr.RebalanceInProgress) {
+		return fmt.Errorf("cannot confirm its place in Kafka group %q: %w", w.options.Group, w.cluster.Explain(err))
+	}
+	return nil
 }
 
 // errPartial marks a commit that Kafka took for only some topics or partitions.

@@ -128,14 +128,14 @@ func halts(err error) bool {
 
 // patiently repeats a step until it succeeds, it halts, or ctx ends.
 func (m *Member) patiently(ctx context.Context, part string, step func() error) error {
-	defer m.outages.Report(part, nil)
+	defer m.outages.Forget(part)
 	for pause := new(retry.Backoff); ; {
 		err := step()
+		if ctx.Err() == nil && !halts(err) {
+			m.outages.Report(part, err)
+		}
 		if err == nil || halts(err) {
 			return err
-		}
-		if ctx.Err() == nil {
-			m.outages.Report(part, err)
 		}
 		if !retry.Sleep(ctx, pause.Next()) {
 			return ctx.Err()

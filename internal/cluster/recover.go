@@ -63,7 +63,7 @@ func (t *term) finishedMeanwhile(id string, err error) bool {
 	if !halts(err) {
 		return false
 	}
-	all, err := t.journal.read(t.work)
+	all, err := t.writer.read(t.work)
 	return err == nil && all.finished(id)
 }
 

@@ -142,9 +142,12 @@ type instance struct {
 	err   error
 }
 
-func (s *site) start() *instance {
+func (s *site) start() *instance { return s.startOn(s.model, func(*Member) {}) }
+
+func (s *site) startOn(to target, adjust func(*Member)) *instance {
 	ctx, cancel := context.WithCancel(context.Background())
-	i := &instance{Member: newMember(s.options, s.model), ended: make(chan struct{})}
+	i := &instance{Member: newMember(s.options, to), ended: make(chan struct{})}
+	adjust(i.Member)
 	i.stop = func() { cancel(); <-i.ended }
 	s.Cleanup(i.stop)
 	go func() {

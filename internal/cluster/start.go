@@ -19,7 +19,7 @@ func (m *Member) placeFirstStart(ctx context.Context) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout) // A write long after its read could undo progress.
 	defer cancel()
-	noted, all, err := m.history(ctx)
+	noted, all, err := m.history(ctx, m.journal.read)
 	if err != nil || len(noted)+len(all) > 0 {
 		return err
 	}
@@ -44,9 +44,9 @@ func (j *journal) writeFromOutside(ctx context.Context, es entries) error {
 
 // history reads ClickHouse first. A topic is noted there only once it has offsets, so one that
 // is noted and has none has lost them.
-func (m *Member) history(ctx context.Context) (noted map[string]string, all entries, err error) {
+func (m *Member) history(ctx context.Context, read func(context.Context) (entries, error)) (noted map[string]string, all entries, err error) {
 	if noted, err = m.target.Sources(ctx, m.pipeline()); err == nil {
-		all, err = m.journal.read(ctx)
+		all, err = read(ctx)
 	}
 	return noted, all, err
 }
@@ -55,13 +55,13 @@ func (m *Member) history(ctx context.Context) (noted map[string]string, all entr
 func (t *term) begin(a *assignment) (all entries, err error) {
 	var fresh entries
 	err = t.patiently(t.intake, "journal", func() (err error) {
-		if t.noted, all, err = t.history(t.intake); err != nil {
+		if t.writer, err = t.journal.writer(t.intake, a.member, a.generation); err != nil {
 			return err
 		}
-		if fresh, err = t.claim(a.partitions, all); err != nil {
+		if t.noted, all, err = t.history(t.intake, t.writer.read); err != nil {
 			return err
 		}
-		t.writer, err = t.journal.writer(t.intake, a.member, a.generation)
+		fresh, err = t.claim(a.partitions, all)
 		return err
 	})
 	if err != nil {

@@ -40,6 +40,7 @@ type view struct {
 	group   entries
 	written entries // Since the survey under way began, which may miss them.
 	ends    map[partition]int64
+	missing error // A topic that is named and does not exist, of which no member is given anything.
 
 	working bool
 	source  consumer.Source // Nil unless it is reading.
@@ -55,22 +56,27 @@ func (m *Member) Status() Status {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	s := Status{Progress: v.group.progress(m.pipeline()), Batcher: v.stats(), Rebalances: v.rebalances, Replays: v.replays}
-	ends := maps.Clone(v.ends)
 	if v.source != nil {
 		s.Source = v.source.Status()
 		s.Source.Waiting = cmp.Or(s.Source.Waiting, v.rows.Waiting())
 	} else if !v.working {
 		s.Source.Waiting = errRebalancing
 	}
-	s.Source.Waiting = cmp.Or(m.outages.Cause(), s.Source.Waiting)
-	for _, lag := range s.Source.Partitions {
-		s.Lag += lag.Messages
-		delete(ends, partition{lag.Source, lag.Partition})
-	}
-	for p, end := range ends {
-		s.Lag += max(0, end-v.group[p].At.Next)
-	}
+	s.Source.Waiting, s.Lag = cmp.Or(m.outages.Cause(), s.Source.Waiting, v.missing), v.lag(s.Source.Partitions)
 	return s
+}
+
+// lag needs the lock. A new source knows of no lag yet, and the survey may be late, so the greater counts.
+func (v *view) lag(own []consumer.Lag) (sum int64) {
+	lags := map[partition]int64{}
+	for _, lag := range own {
+		lags[partition{lag.Source, lag.Partition}] = lag.Messages
+		sum += lag.Messages
+	}
+	for p, end := range v.ends {
+		sum += max(0, end-v.group[p].At.Next-lags[p])
+	}
+	return sum
 }
 
 // stats needs the lock.
@@ -127,8 +133,11 @@ func (m *Member) survey(ctx context.Context) {
 			continue
 		}
 		topics := slices.DeleteFunc(topicsOf(all.progress("").Positions), func(topic string) bool { return !m.reads(topic) })
-		ends, _ := m.journal.ends(ctx, topics)
-		m.view.endSurvey(all, ends)
+		ends, err := m.journal.ends(ctx, slices.Compact(slices.Sorted(slices.Values(append(topics, m.options.Kafka.Topics...)))))
+		if _, missing := errors.AsType[noTopic](err); !missing {
+			err = nil
+		}
+		m.view.endSurvey(all, ends, err)
 	}
 }
 
@@ -138,11 +147,11 @@ func (v *view) beginSurvey() {
 	clear(v.written)
 }
 
-func (v *view) endSurvey(all entries, ends map[partition]int64) {
+func (v *view) endSurvey(all entries, ends map[partition]int64, missing error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	maps.Copy(all, v.written)
 	maps.Copy(v.ends, ends)
-	v.group = all
+	v.group, v.missing = all, missing
 	maps.DeleteFunc(v.ends, func(p partition, _ int64) bool { return all[p].Version == 0 })
 }

@@ -1,9 +1,11 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
+	"sync/atomic"
 	"time"
 
 	"github.com/mergesink/mergesink/batcher"
@@ -25,7 +27,10 @@ type term struct {
 	own     entries           // As last written.
 	needed  map[string]bool   // The batches that were pending in the group when the term began.
 	noted   map[string]string // The topics that ClickHouse knows the pipeline to have read.
-	doubt   error             // Why the journal may differ from own.
+
+	// The shards' goroutines share these.
+	doubt atomic.Pointer[error]     // Why the member must join anew.
+	held  atomic.Pointer[time.Time] // When it last knew the partitions to be its own.
 }
 
 // serve returns nil when the partitions are revoked, the membership ends or the member is stopped.
@@ -43,13 +48,24 @@ func (m *Member) serve(running, membership context.Context, a *assignment) error
 	m.log.Info("was assigned partitions", "generation", a.generation, "partitions", len(a.partitions))
 	m.view.beginTerm()
 	defer m.view.endTerm()
-	err := t.run(a)
+	return t.outcome(membership, t.run(a))
+}
+
+// outcome halts only a member that still has its partitions. One that was frozen may have judged
+// a batch or a position that others have long passed. A true cause is met again after joining.
+func (t *term) outcome(membership context.Context, err error) error {
 	if cause := context.Cause(t.work); halts(cause) {
-		return cause
-	} else if halts(err) {
-		return err
+		err = cause
 	}
-	return t.doubt
+	switch doubt := t.doubt.Load(); {
+	case halts(err) && t.writer != nil:
+		return cmp.Or(t.writer.confirm(membership), err)
+	case halts(err):
+		return err
+	case doubt != nil:
+		return *doubt
+	}
+	return nil
 }
 
 // limitHandover ends the work some time after the intake.
@@ -146,12 +162,36 @@ func (t *term) report(progress checkpoint.Checkpoint, took time.Duration) {
 
 // write commits entries. A failure ends the session, since the request might yet arrive.
 func (t *term) write(ctx context.Context, changed entries) error {
+	began := time.Now()
 	if err := t.writer.write(ctx, changed); err != nil {
-		t.doubt = err
-		t.fail(err)
-		return err
+		return t.rejoin(err)
+	} else if len(changed) > 0 {
+		t.held.Store(&began)
 	}
 	maps.Copy(t.own, changed)
 	t.view.wrote(changed)
 	return nil
+}
+
+// stillOwns asks Kafka, unless it has lately said so. A member that wakes from a freeze would
+// otherwise send blocks of a batch that has since been settled by hand.
+func (t *term) stillOwns(ctx context.Context, lately time.Duration) error {
+	began := time.Now()
+	if held := t.held.Load(); held != nil && began.Sub(*held) < lately {
+		return nil
+	}
+	err := t.writer.confirm(ctx)
+	if err == nil {
+		t.held.Store(&began)
+	} else if ctx.Err() == nil {
+		return t.rejoin(err)
+	}
+	return err
+}
+
+// rejoin ends the term and its session, and returns why.
+func (t *term) rejoin(why error) error {
+	t.doubt.CompareAndSwap(nil, &why)
+	t.fail(why)
+	return why
 }

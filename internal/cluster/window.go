@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -74,22 +73,23 @@ func (g *gauge) admit(ctx context.Context, blocks []clickhouse.Block) (reading, 
 	return now, nil
 }
 
-// intend reads the windows that a batch is about to use.
+// intend reads the windows that a batch is about to use. After any shard's failure it reads them
+// all again, since marks from before a long wait could show a window as spent.
 func (t *term) intend(ctx context.Context, b *batch) (*intent, error) {
 	readings := make([]reading, len(t.gauges))
-	shards, ctx := errgroup.WithContext(ctx)
-	for shard, g := range t.gauges {
-		if len(b.blocks[shard]) == 0 {
-			continue
+	err := t.patiently(ctx, "windows", func() error {
+		var shards errgroup.Group
+		for shard, g := range t.gauges {
+			if blocks := b.blocks[shard]; len(blocks) > 0 {
+				shards.Go(func() (err error) {
+					readings[shard], err = g.admit(ctx, blocks)
+					return err
+				})
+			}
 		}
-		shards.Go(func() error {
-			return t.patiently(ctx, "shard "+strconv.Itoa(shard), func() (err error) {
-				readings[shard], err = g.admit(ctx, b.blocks[shard])
-				return err
-			})
-		})
-	}
-	if err := shards.Wait(); err != nil {
+		return shards.Wait()
+	})
+	if err != nil {
 		return nil, err
 	}
 	return newIntent(b, readings), nil

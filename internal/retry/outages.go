@@ -42,6 +42,13 @@ func (o *Outages) Report(part string, cause error) {
 	}
 }
 
+// Forget drops a wait that was given up, which the log must not show as over.
+func (o *Outages) Forget(part string) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	delete(o.causes, part)
+}
+
 // Cause returns one of the causes, and the same one while it lasts.
 func (o *Outages) Cause() error {
 	o.mu.Lock()
