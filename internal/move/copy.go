@@ -49,8 +49,9 @@ func (m *mover) copyTables(ctx context.Context) error {
 }
 
 func (c *tableCopy) copy(ctx context.Context) error {
-	r, err := c.store.rows(c.table)
-	defer r.snapshot.Close()
+	snapshot := c.store.Snapshot()
+	defer snapshot.Close()
+	r, err := c.store.rows(snapshot, c.table)
 	if err != nil {
 		return err
 	}

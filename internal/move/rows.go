@@ -20,16 +20,14 @@ const (
 // rows is a table's unexpired rows, folded as far as any merge could. So ClickHouse's merges
 // leave their number as it is, and that number can be checked.
 type rows struct {
-	snapshot *mergetree.Snapshot
-	def      *schema.Table
-	scan     *mergetree.Scan // Nil for dead letters in a store that has no table of them.
-	since    int64           // Dead letters before this millisecond have expired.
+	def   *schema.Table
+	scan  *mergetree.Scan // Nil for dead letters in a store that has no table of them.
+	since int64           // Dead letters before this millisecond have expired.
 }
 
-// rows must be followed by a close of the snapshot, even after an error.
-func (s *store) rows(name string) (r *rows, err error) {
-	r = &rows{snapshot: s.Snapshot()}
-	table, exists := r.snapshot.Table(name)
+func (s *store) rows(snapshot *mergetree.Snapshot, name string) (r *rows, err error) {
+	r = &rows{}
+	table, exists := snapshot.Table(name)
 	if !exists {
 		return r, nil
 	}
@@ -99,8 +97,9 @@ func (r *rows) appendLive(batch, b *column.Block) {
 
 // unexpired counts the rows that a copy made now would hold.
 func (s *store) unexpired(ctx context.Context, table string) (count int64, err error) {
-	r, err := s.rows(table)
-	defer r.snapshot.Close()
+	snapshot := s.Snapshot()
+	defer snapshot.Close()
+	r, err := s.rows(snapshot, table)
 	if err == nil {
 		err = r.each(ctx, func(b *column.Block) error { count += int64(b.Rows); return nil })
 	}

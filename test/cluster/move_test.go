@@ -85,7 +85,8 @@ func TestMove(t *testing.T) {
 	}
 	shop.expectCounts(early)
 	s.expectMove(dataDir, "Nothing was changed")
-	shop.expectWholeStream()
+	back := s.launch("back", s.command("back", s.name+"_back", dataDir, "run"))
+	shop.expectWholeStream(s.startLocal(), back)
 	shop.expectPlacement()
 }
 
@@ -113,15 +114,15 @@ func (s *site) expectMove(dataDir string, words ...string) {
 	}
 }
 
-// expectWholeStream compares the shards with a new local store.
-func (s *shop) expectWholeStream() {
-	t := s.site.t
-	local := s.site.startLocal()
-	s.expectCounts(local)
+// expectWholeStream compares the shards with local stores, once those have read it all.
+func (s *shop) expectWholeStream(locals ...*instance) {
+	s.expectCounts(locals...)
 	compare := func(remote, table, sql string) {
-		got, want := s.site.onShards(remote, sql), sortedLines(local.query(strings.ReplaceAll(sql, "$TABLE", table)))
-		if len(want) == 0 || !slices.Equal(got, want) {
-			t.Errorf("%s: %s", table, firstDifference(got, want))
+		got := s.site.onShards(remote, sql)
+		for _, local := range locals {
+			if want := sortedLines(local.query(strings.ReplaceAll(sql, "$TABLE", table))); len(want) == 0 || !slices.Equal(got, want) {
+				s.site.t.Errorf("%s, beside %s: %s", table, local.name, firstDifference(got, want))
+			}
 		}
 	}
 	for _, table := range shopTables {
