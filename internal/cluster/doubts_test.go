@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/mergesink/mergesink/batcher"
@@ -200,5 +201,25 @@ func TestStopDoesNotPassForTheEndOfAnOutage(t *testing.T) {
 	})
 	if text := log.String(); !strings.Contains(text, "is waiting") || strings.Contains(text, "no longer") || m.outages.Cause() != nil {
 		t.Errorf("the cause is %v, and the log says: %s", m.outages.Cause(), text)
+	}
+}
+
+func TestLostOffsetOfOnePartitionHalts(t *testing.T) {
+	s := newSite(t)
+	s.produce(10)
+	i := s.start()
+	s.expectAll()
+	i.stop()
+	must(s.admin.DeleteOffsets(t.Context(), "g", kadm.TopicsSet{"in": {3: {}}}))
+	s.expectHalt(`Kafka group "g" has lost its offset for in/3`, "offsets reset")
+
+	if _, _, err := Reset(t.Context(), s.options, consumer.Start{Latest: true}); err != nil {
+		t.Fatal(err)
+	}
+	must(s.admin.CreatePartitions(t.Context(), 1, "in"))
+	i = s.start()
+	s.await("an entry for the added partition", func() bool { return i.hasEnded() || len(s.journal()) == homes+1 })
+	if i.stop(); i.err != nil {
+		t.Error(i.err)
 	}
 }

@@ -45,6 +45,9 @@ type entry struct {
 	Pending *pending          `json:"pending,omitempty"`
 	// Finished has the IDs of batches that are wholly inserted, while another partition may not know.
 	Finished []string `json:"finished,omitempty"`
+	// Peers is how many of the topic's first partitions were known to have entries. It tells an
+	// offset that has expired or was deleted from that of a partition that is new.
+	Peers int32 `json:"peers,omitempty"`
 }
 
 // pending is a partition's share of a batch that may be partly inserted.
@@ -143,6 +146,23 @@ func (es entries) finished(batch string) bool {
 	return es.any(func(e entry) bool { return slices.Contains(e.Finished, batch) })
 }
 
+// peers counts the partitions of a position's topic, from the first until one has no entry.
+func (es entries) peers(of checkpoint.Position) (n int32) {
+	for {
+		if e := es[partition{of.Source, n}]; e.Version == 0 || e.At.Identity != of.Identity {
+			return n
+		}
+		n++
+	}
+}
+
+// recall reports whether a partition is known to have had an entry.
+func (es entries) recall(at checkpoint.Position) bool {
+	return es.any(func(e entry) bool {
+		return e.At.Source == at.Source && e.At.Identity == at.Identity && at.Partition < e.Peers
+	})
+}
+
 // started reports whether this sink, of any version, has written to the group.
 func (es entries) started() bool { return es.any(func(e entry) bool { return e.Version != 0 }) }
 
@@ -174,7 +194,7 @@ func (es entries) after(progress checkpoint.Checkpoint) entries {
 	moved := entries{}
 	for i, at := range progress.Positions {
 		e := es[partitionOf(at)]
-		if e.Version, e.At = entryVersion, at; i == 0 {
+		if e.Version, e.At, e.Peers = entryVersion, at, 0; i == 0 {
 			e.Counts.Add(progress.Counts)
 		}
 		for _, gap := range progress.Gaps {

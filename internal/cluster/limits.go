@@ -37,7 +37,7 @@ func Check(c batcher.Config, shards int) error {
 	}
 	id := strings.Repeat("x", longestID)
 	at := checkpoint.Position{Source: strings.Repeat("x", longestTopic), Partition: math.MaxInt16, Next: math.MaxInt64, Identity: id, Epoch: math.MaxInt32}
-	e := entry{Version: entryVersion, At: at, Counts: most, Pending: &pending{id, math.MaxInt16, at, in}, Finished: []string{id, id, id}}
+	e := entry{Version: entryVersion, At: at, Counts: most, Pending: &pending{id, math.MaxInt16, at, in}, Finished: []string{id, id, id}, Peers: math.MaxInt16}
 	if size := len(e.metadata()); size > maxEntryBytes {
 		return fmt.Errorf("the intent of a batch for %d tables on %d shards could take %d bytes, and Kafka keeps %d with an offset; divide the tables among several pipelines",
 			len(in.Marks)-1, shards, size, maxEntryBytes)

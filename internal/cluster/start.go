@@ -92,6 +92,9 @@ func (t *term) claim(partitions []partition, all entries) (fresh entries, err er
 		}
 		at := firsts[p].At
 		switch was, lost := t.lostOffsets(p.topic, all); {
+		case all.recall(at):
+			return nil, haltf("the Kafka group %q has lost its offset for %v, which expired or was deleted, so a start could count events twice. "+
+				"Stop every instance and choose a place with `mergesink offsets reset`", t.options.Kafka.Group, p)
 		case !lost:
 			fresh[p] = newEntry(at)
 		case was == at.Identity:

@@ -117,6 +117,21 @@ func (v *view) replayed() {
 	v.replays++
 }
 
+// notePeers sets the Peers of entries that are about to be written.
+func (v *view) notePeers(changed entries) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	byTopic := map[checkpoint.Position]int32{}
+	for p, e := range changed {
+		topic := checkpoint.Position{Source: e.At.Source, Identity: e.At.Identity}
+		if _, counted := byTopic[topic]; !counted {
+			byTopic[topic] = v.group.peers(topic)
+		}
+		e.Peers = byTopic[topic]
+		changed[p] = e
+	}
+}
+
 func (v *view) wrote(changed entries) {
 	v.mu.Lock()
 	defer v.mu.Unlock()

@@ -162,6 +162,7 @@ func (t *term) report(progress checkpoint.Checkpoint, took time.Duration) {
 
 // write commits entries. A failure ends the session, since the request might yet arrive.
 func (t *term) write(ctx context.Context, changed entries) error {
+	t.view.notePeers(changed)
 	began := time.Now()
 	if err := t.writer.write(ctx, changed); err != nil {
 		return t.rejoin(err)
