@@ -30,7 +30,7 @@ func edit(ctx context.Context, o Options, change func(*journal, entries) (entrie
 			return j.notOurs(e)
 		}
 	}
-	changed, err := change(j, all)
+	changed, err := change(j, maps.Clone(all))
 	if err != nil || len(changed) == 0 {
 		return err
 	}
@@ -63,9 +63,14 @@ func Stored(ctx context.Context, o Options) (progress checkpoint.Checkpoint, sta
 // Reset moves a stopped pipeline. It returns its progress before, and the move.
 func Reset(ctx context.Context, o Options, to consumer.Start) (before, progress checkpoint.Checkpoint, err error) {
 	err = edit(ctx, o, func(j *journal, all entries) (_ entries, err error) {
-		if ranges := all.ranges(); len(ranges) > 0 {
+		for p, e := range all {
+			if e.Pending != nil && all.finished(e.Pending.Batch) {
+				all[p] = e.finish(all.batches())
+			}
+		}
+		if len(all.batches()) > 0 {
 			return nil, fmt.Errorf("a batch may be partly in ClickHouse (%s); run an instance until it has finished that, or decide it with `mergesink offsets settle`",
-				strings.Join(ranges, ", "))
+				strings.Join(all.ranges(), ", "))
 		}
 		before = all.progress(o.Batcher.Pipeline)
 		if progress, err = j.locate(ctx, nil, before.Positions, to); err != nil {

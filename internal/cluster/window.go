@@ -80,12 +80,10 @@ func (t *term) intend(ctx context.Context, b *batch) (*intent, error) {
 	err := t.patiently(ctx, "windows", func() error {
 		var shards errgroup.Group
 		for shard, g := range t.gauges {
-			if blocks := b.blocks[shard]; len(blocks) > 0 {
-				shards.Go(func() (err error) {
-					readings[shard], err = g.admit(ctx, blocks)
-					return err
-				})
-			}
+			shards.Go(func() (err error) {
+				readings[shard], err = g.admit(ctx, b.blocks[shard])
+				return err
+			})
 		}
 		return shards.Wait()
 	})
@@ -95,14 +93,14 @@ func (t *term) intend(ctx context.Context, b *batch) (*intent, error) {
 	return newIntent(b, readings), nil
 }
 
+// newIntent marks shards without a block too: rows that fold to nothing might not in another order.
 func newIntent(b *batch, readings []reading) *intent {
 	in := &intent{Time: time.Now().UTC().Truncate(time.Second), Counts: b.counts, Digests: b.digests, Marks: map[string][]uint64{}, Blocks: math.MaxUint64}
 	for table := range b.digests {
-		in.Marks[table] = make([]uint64, len(readings))
-	}
-	for _, block := range slices.Concat(b.blocks...) {
-		w := readings[block.Shard].tables[block.Table]
-		in.Marks[block.Table][block.Shard], in.Blocks, in.Age = w.Inserted, min(in.Blocks, w.Blocks), shorter(in.Age, w.Age)
+		for _, shard := range readings {
+			w := shard.tables[table]
+			in.Marks[table], in.Blocks, in.Age = append(in.Marks[table], w.Inserted), min(in.Blocks, w.Blocks), shorter(in.Age, w.Age)
+		}
 	}
 	return in
 }
