@@ -54,7 +54,7 @@ bench-smoke: tools ## Run all of the benchmark at a small size, checking only th
 	go run ./test/bench -events 100000 -runs 1 -window 1s -targets=false $(ARGS)
 
 kafka: tools ## Run Apache Kafka on localhost:9092 until Ctrl-C
-	go run ./test/kafka/serve $(ARGS)
+	go run ./internal/testkit/kafka/serve $(ARGS)
 
 vet: ## Run go vet and check gofmt
 	go vet ./...

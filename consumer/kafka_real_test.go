@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/test/kafka"
+	"github.com/mergesink/mergesink/internal/testkit/kafka"
 )
 
 func TestApacheKafka(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/columntest"
-	"github.com/mergesink/mergesink/test/clickhouse"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 )
 
 const (

@@ -15,8 +15,8 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
+	chdb "github.com/mergesink/mergesink/internal/testkit/clickhouse"
 	"github.com/mergesink/mergesink/sink"
-	chdb "github.com/mergesink/mergesink/test/clickhouse"
 )
 
 // server is a ClickHouse behind a front.

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/internal/query"
+	chdb "github.com/mergesink/mergesink/internal/testkit/clickhouse"
 	"github.com/mergesink/mergesink/mergetree"
-	chdb "github.com/mergesink/mergesink/test/clickhouse"
 )
 
 var (

@@ -12,7 +12,7 @@ import (
 
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/api"
-	"github.com/mergesink/mergesink/test/clickhouse"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 )
 
 // ClickHouse is chDB here, and Kafka a fake.

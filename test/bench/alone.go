@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/test/internal/child"
+	"github.com/mergesink/mergesink/internal/testkit/child"
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mergesink/mergesink/test/clickhouse"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 

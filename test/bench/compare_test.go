@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/test/clickhouse"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 )
 
 func TestCompareFindsEveryKindOfDifference(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/mergesink/mergesink/test/broker"
-	"github.com/mergesink/mergesink/test/internal/child"
+	"github.com/mergesink/mergesink/internal/testkit/child"
+	"github.com/mergesink/mergesink/test/internal/broker"
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 

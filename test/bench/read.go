@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mergesink/mergesink/test/clickhouse"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 )
 
 const (

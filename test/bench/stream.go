@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mergesink/mergesink/test/broker"
+	"github.com/mergesink/mergesink/test/internal/broker"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/mergesink/mergesink/test/internal/cache"
+	"github.com/mergesink/mergesink/internal/testkit/cache"
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/internal/query"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/test/clickhouse"
 )
 
 // statistics depend on the machine and the storage.

@@ -16,7 +16,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 
-	"github.com/mergesink/mergesink/test/clickhouse"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 

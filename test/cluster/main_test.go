@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/mergesink/mergesink/internal/testkit/kafka"
 	"github.com/mergesink/mergesink/test/internal/service"
-	"github.com/mergesink/mergesink/test/kafka"
 )
 
 // shared is what is too slow to make for each test.

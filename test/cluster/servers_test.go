@@ -13,7 +13,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/mergesink/mergesink/test/clickhouse"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 )
 
 // variable names a cluster to use in place of chDB. Its suffixed forms say more of that cluster.

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/test/internal/cache"
+	"github.com/mergesink/mergesink/internal/testkit/cache"
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 

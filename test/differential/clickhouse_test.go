@@ -7,8 +7,8 @@ import (
 	"flag"
 	"testing"
 
-	"github.com/mergesink/mergesink/test/clickhouse"
-	"github.com/mergesink/mergesink/test/differential/generate"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
+	"github.com/mergesink/mergesink/test/internal/generate"
 )
 
 var (

@@ -15,7 +15,7 @@ import (
 	"github.com/mergesink/mergesink/internal/vfs"
 	"github.com/mergesink/mergesink/internal/vfs/simfs"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/test/differential/generate"
+	"github.com/mergesink/mergesink/test/internal/generate"
 )
 
 var (

@@ -4,7 +4,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/mergesink/mergesink/test/differential/generate"
+	"github.com/mergesink/mergesink/test/internal/generate"
 )
 
 // variant is a change to how a case is stored or read.

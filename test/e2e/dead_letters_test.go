@@ -16,7 +16,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/mergesink/mergesink/test/broker"
+	"github.com/mergesink/mergesink/test/internal/broker"
 )
 
 // narrowIDs refuses every ID from 256 on, until its field is widened.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/test/broker"
+	"github.com/mergesink/mergesink/test/internal/broker"
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 

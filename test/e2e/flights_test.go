@@ -9,9 +9,9 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/mergesink/mergesink/test/broker"
-	"github.com/mergesink/mergesink/test/clickhouse"
-	"github.com/mergesink/mergesink/test/internal/cache"
+	"github.com/mergesink/mergesink/internal/testkit/cache"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
+	"github.com/mergesink/mergesink/test/internal/broker"
 )
 
 const flightsTable = "CREATE TABLE origin_days (origin LowCardinality(String), day Date, flights UInt64, delay Int64, distance UInt64)" +

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/test/broker"
+	"github.com/mergesink/mergesink/test/internal/broker"
 )
 
 // edited replaces each old text by the new one that follows it.

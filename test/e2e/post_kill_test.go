@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/mergesink/mergesink/test/broker"
+	"github.com/mergesink/mergesink/test/internal/broker"
 )
 
 // ledgers takes each batch three ways: posted as it is, posted with dedupe, and from a broker

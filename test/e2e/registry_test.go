@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/mergesink/mergesink/test/serializers"
+	"github.com/mergesink/mergesink/test/internal/serializers"
 )
 
 const ordersConfig = `

@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/mergesink/mergesink/test/broker"
+	"github.com/mergesink/mergesink/test/internal/broker"
 )
 
 type reloadOutcome struct {

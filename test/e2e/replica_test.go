@@ -12,7 +12,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 
-	"github.com/mergesink/mergesink/test/broker"
+	"github.com/mergesink/mergesink/test/internal/broker"
 )
 
 // replicaConfig reads the shop's topic three times: as it is, as upserts, and without repeats.

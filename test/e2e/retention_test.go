@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/test/broker"
+	"github.com/mergesink/mergesink/test/internal/broker"
 )
 
 const retentionConfig = `

@@ -12,7 +12,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 
-	"github.com/mergesink/mergesink/test/kafka"
+	"github.com/mergesink/mergesink/internal/testkit/kafka"
 )
 
 func TestApacheKafkaSecurity(t *testing.T) {

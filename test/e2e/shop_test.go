@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mergesink/mergesink/test/broker"
+	"github.com/mergesink/mergesink/test/internal/broker"
 )
 
 // shopConfig keeps a stream of changes to carts raw, summed and collapsed.

@@ -15,7 +15,7 @@ import (
 
 	"gopkg.in/yaml.v3"
 
-	"github.com/mergesink/mergesink/test/internal/cache"
+	"github.com/mergesink/mergesink/internal/testkit/cache"
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 

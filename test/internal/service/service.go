@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mergesink/mergesink/test/internal/child"
+	"github.com/mergesink/mergesink/internal/testkit/child"
 )
 
 // Service is a started `mergesink run` or `mergesink demo`.

@@ -11,7 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/mergesink/mergesink/test/kafka"
+	"github.com/mergesink/mergesink/internal/testkit/kafka"
 )
 
 // Kafka is the [Broker] for kfake and for Apache Kafka.

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/mergesink/mergesink/test/internal/cache"
+	"github.com/mergesink/mergesink/internal/testkit/cache"
 )
 
 const (

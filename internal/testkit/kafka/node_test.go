@@ -10,7 +10,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/mergesink/mergesink/test/kafka"
+	"github.com/mergesink/mergesink/internal/testkit/kafka"
 )
 
 func TestNodeKeepsItsTopicsThroughAKill(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/mergesink/mergesink/test/clickhouse"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 )
 
 func TestSession(t *testing.T) {

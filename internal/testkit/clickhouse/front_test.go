@@ -13,7 +13,7 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
-	"github.com/mergesink/mergesink/test/clickhouse"
+	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 )
 
 // post returns the error code and body of the reply, or "cut" if there is none.

@@ -10,8 +10,8 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/mergesink/mergesink/test/internal/cache"
-	"github.com/mergesink/mergesink/test/internal/child"
+	"github.com/mergesink/mergesink/internal/testkit/cache"
+	"github.com/mergesink/mergesink/internal/testkit/child"
 )
 
 // Version is the release of Apache Kafka that this package runs.

@@ -14,7 +14,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/mergesink/mergesink/test/internal/child"
+	"github.com/mergesink/mergesink/internal/testkit/child"
 )
 
 // patience is how long the node may take to start or stop. An idle machine needs some seconds.

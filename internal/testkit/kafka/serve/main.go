@@ -10,7 +10,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/mergesink/mergesink/test/kafka"
+	"github.com/mergesink/mergesink/internal/testkit/kafka"
 )
 
 func main() {

@@ -16,8 +16,8 @@ import (
 	"path/filepath"
 	"sync"
 
-	"github.com/mergesink/mergesink/test/internal/cache"
-	"github.com/mergesink/mergesink/test/internal/child"
+	"github.com/mergesink/mergesink/internal/testkit/cache"
+	"github.com/mergesink/mergesink/internal/testkit/child"
 )
 
 const (
