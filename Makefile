@@ -45,7 +45,7 @@ fuzz: ## Fuzz the JSON, SQL, part and commit log parsers, each for FUZZTIME
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzJSON ./internal/decode
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzParse ./internal/sql
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzPart ./internal/part
-	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzLog ./checkpoint
+	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzLog ./internal/commitlog
 
 bench: tools ## Measure everything beside ClickHouse, in about half an hour; ARGS=-help lists the options
 	go run ./test/bench $(ARGS)

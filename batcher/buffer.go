@@ -8,6 +8,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/sink"
 )
 
@@ -164,7 +165,7 @@ func (b *buffer) batch(lastLetter uint64) (*sink.Batch, error) {
 	}
 	numberLetters(b.dead.Block, lastLetter)
 	batch.Blocks = slices.Concat(batch.Blocks, b.extra,
-		[]sink.Block{{Table: sink.DeadLetters, Rows: b.dead.Block}, {Table: sink.Requests, Rows: b.plan.requestRows(b.requests)}})
+		[]sink.Block{{Table: systable.DeadLetters, Rows: b.dead.Block}, {Table: systable.Requests, Rows: b.plan.requestRows(b.requests)}})
 	batch.Blocks = slices.DeleteFunc(batch.Blocks, func(block sink.Block) bool { return block.Rows.Rows == 0 })
 	return batch, nil
 }

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/sink"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 // carts has a state table whose rows move between partitions, and a table of sums that fails on some states.
@@ -107,7 +107,7 @@ func (m *cartModel) check(r *rig) {
 	r.expectCounts(m.applied, uint64(len(m.dead)), m.skipped)
 	r.expect("carts", carts...)
 	r.expect("shops", shops...)
-	if slices.Sort(m.dead); !slices.Equal(r.rows(sink.DeadLetters, "offset", "payload"), m.dead) {
+	if slices.Sort(m.dead); !slices.Equal(r.rows(systable.DeadLetters, "offset", "payload"), m.dead) {
 		r.t.Fatalf("the dead letters are not these: %q", m.dead)
 	}
 }

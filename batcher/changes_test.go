@@ -9,7 +9,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/decode"
-	"github.com/mergesink/mergesink/sink"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 func stateTable(columns, key string) string {
@@ -62,14 +62,14 @@ func TestAChangeWhoseCancelFailsChangesNothingUntilItIsReplayed(t *testing.T) {
 	r.expectDead(`1|{"id":1,"shop":"a","cents":9,"items":1}|`+reason, "2||"+reason)
 	r.expect("carts", "1|a|8|0|1", "2|a|6|2|1")
 	r.expect("shops", "a|1|3")
-	if got := r.rows(sink.DeadLetters, "_key", "_subject", "_timestamp_ms", "_headers")[1]; got != "k|s|1970-01-01 00:00:01.000|{'h':'v'}" {
+	if got := r.rows(systable.DeadLetters, "_key", "_subject", "_timestamp_ms", "_headers")[1]; got != "k|s|1970-01-01 00:00:01.000|{'h':'v'}" {
 		t.Errorf("the letter keeps %s", got)
 	}
 
 	r.config.Into = r.config.Into[:1]
 	r.restart()
 	for _, want := range []int{2, 0} {
-		receipt, left, err := r.Replay(t.Context(), func(emit func(*column.Block) error) error { return r.scan(sink.DeadLetters, nil, emit) })
+		receipt, left, err := r.Replay(t.Context(), func(emit func(*column.Block) error) error { return r.scan(systable.DeadLetters, nil, emit) })
 		if err != nil || left != 0 || receipt.Accepted != want || receipt.Rejected != 0 {
 			t.Errorf("replayed %+v and left %d (%v), want %d accepted", receipt, left, err, want)
 		}
@@ -93,7 +93,7 @@ func TestCopiesOfAKeyInDeadLettersAreBounded(t *testing.T) {
 	key := make([]byte, maxCopied/4+1)
 	r.add(consumer.Message{Key: key, Value: []byte(strings.Repeat("oops\n", 6))}, consumer.Message{Key: key, Value: []byte("oops")})
 	r.restart()
-	if got := strings.Join(r.rows(sink.DeadLetters, "offset", "_replayable"), " "); got != "0|false 0|false 0|true 0|true 0|true 0|true 1|true" {
+	if got := strings.Join(r.rows(systable.DeadLetters, "offset", "_replayable"), " "); got != "0|false 0|false 0|true 0|true 0|true 0|true 1|true" {
 		t.Errorf("got %s", got)
 	}
 }

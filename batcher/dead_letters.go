@@ -14,7 +14,7 @@ import (
 // message by default, so a row is cut only where it has to be.
 const maxPayload = 1 << 20
 
-// The columns of sink.DeadLettersDDL.
+// The columns of systable.DeadLettersDDL.
 const (
 	letterPipeline = iota
 	letterTime

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/sink"
 )
 
@@ -209,7 +210,7 @@ func (b *Batcher) committed(batch *sink.Batch, took time.Duration) {
 	if n := batch.Progress.Counts.DeadLettered; n > 0 && time.Since(b.warned) >= deadLetterLogGap {
 		b.warned = time.Now()
 		// The reasons quote users' data, which stays out of the log.
-		b.config.Logger.Warn("rows were dead-lettered; see why with: SELECT reason, payload FROM "+sink.DeadLetters, "rows", n)
+		b.config.Logger.Warn("rows were dead-lettered; see why with: SELECT reason, payload FROM "+systable.DeadLetters, "rows", n)
 	}
 	if b.config.OnCommit != nil {
 		b.config.OnCommit(batch.Progress, took)

@@ -10,6 +10,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/internal/text"
 	"github.com/mergesink/mergesink/sink"
 )
@@ -73,14 +74,14 @@ func (r *recorder) counts() (all checkpoint.Counts) {
 func (r *recorder) expect(t *testing.T, table string, want ...string) {
 	t.Helper()
 	if got := r.rows[table]; !slices.Equal(got, want) {
-		t.Errorf("table %s has %q, want %q; dead letters: %q", table, got, want, r.rows[sink.DeadLetters])
+		t.Errorf("table %s has %q, want %q; dead letters: %q", table, got, want, r.rows[systable.DeadLetters])
 	}
 }
 
 // expectDead takes a part of each dead letter.
 func (r *recorder) expectDead(t *testing.T, want ...string) {
 	t.Helper()
-	if got := r.rows[sink.DeadLetters]; !slices.EqualFunc(got, want, strings.Contains) {
+	if got := r.rows[systable.DeadLetters]; !slices.EqualFunc(got, want, strings.Contains) {
 		t.Errorf("dead letters are %.300q, want %q", got, want)
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/sink"
 )
 
@@ -64,7 +65,7 @@ func TestTheRestOfAMessageOfTooManyRowsIsOneDeadLetter(t *testing.T) {
 	c := Config{Flush: Flush{Bytes: 1 << 20}, Into: []Target{{DDL: plainTable("t", columns)}}}
 	r := run(t, c, messages(0, strings.Repeat(`{"c":1}`+"\n", 10_000)))
 	r.expectDead(t, "more rows than fit in memory, so the rest of it was not read; send fewer in each, or raise flush.bytes")
-	if read, rest := len(r.rows["t"]), strings.Count(r.rows[sink.DeadLetters][0], "\n"); read < 5000 || read+rest != 10_000 {
+	if read, rest := len(r.rows["t"]), strings.Count(r.rows[systable.DeadLetters][0], "\n"); read < 5000 || read+rest != 10_000 {
 		t.Errorf("%d rows were read, and the dead letter has %d", read, rest)
 	}
 }

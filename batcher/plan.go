@@ -12,7 +12,7 @@ import (
 	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/sql"
-	"github.com/mergesink/mergesink/sink"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 // plan is a compiled [Config]. It is immutable.
@@ -126,9 +126,9 @@ func compile(c Config) *planner {
 		p.planBackfills(c, mappings)
 		p.newDecoder = p.compileFormat(c.Format)
 	}
-	deadLetters, err := schema.Parse(sink.DeadLettersDDL)
+	deadLetters, err := schema.Parse(systable.DeadLettersDDL)
 	if p.deadLetters = (&target{table: deadLetters}); err == nil {
-		p.requests, err = schema.Parse(sink.RequestsDDL)
+		p.requests, err = schema.Parse(systable.RequestsDDL)
 	}
 	if err != nil {
 		p.fail(err)

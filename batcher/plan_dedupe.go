@@ -8,7 +8,7 @@ import (
 	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/sql"
-	"github.com/mergesink/mergesink/sink"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 // maxWindow is past any producer's retries. Each batch is looked up among all of a window's IDs.
@@ -36,7 +36,7 @@ func (p *planner) bindDedupe(c Config, key sql.Expr, scope *mapping) {
 	case len(expr.Inputs(d.key)) == 0 || !expr.Deterministic(d.key):
 		err = fmt.Errorf("%s does not depend on the event alone; name the field that holds its ID", sql.Format(key))
 	default:
-		d.seen, err = schema.Parse(sink.SeenDDL(c.Pipeline))
+		d.seen, err = schema.Parse(systable.SeenDDL(c.Pipeline))
 	}
 	if err != nil {
 		p.fail(err, "dedupe", "key")

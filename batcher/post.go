@@ -15,8 +15,8 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 const (
@@ -184,7 +184,7 @@ func (b *Batcher) release(requests ...*request) {
 	}
 }
 
-// The columns of sink.RequestsDDL.
+// The columns of systable.RequestsDDL.
 const (
 	requestHash = iota
 	requestPipeline
@@ -197,7 +197,7 @@ const (
 func (b *Batcher) recall(ctx context.Context, r *request) (*Receipt, error) {
 	keys := b.plan.requestRows([]*request{r})
 	keys.Columns = keys.Columns[:requestDigest]
-	stored, found, err := b.store.Lookup(ctx, sink.Requests, keys, mergetree.LookupOptions{})
+	stored, found, err := b.store.Lookup(ctx, systable.Requests, keys, mergetree.LookupOptions{})
 	if err != nil || found[0] < 0 {
 		return nil, err
 	} else if !bytes.Equal(stored.Columns[requestDigest].Bytes(0), r.digest[:]) {

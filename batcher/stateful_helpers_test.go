@@ -12,6 +12,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/internal/vfs"
 	"github.com/mergesink/mergesink/internal/vfs/simfs"
 	"github.com/mergesink/mergesink/mergetree"
@@ -139,14 +140,14 @@ func (r *rig) scan(name string, columns []string, emit func(*column.Block) error
 func (r *rig) expect(table string, want ...string) {
 	r.t.Helper()
 	if got := r.rows(table); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
-		r.t.Fatalf("table %s has %.60q, want %.60q; dead letters: %.200q", table, got, want, r.rows(sink.DeadLetters, "reason"))
+		r.t.Fatalf("table %s has %.60q, want %.60q; dead letters: %.200q", table, got, want, r.rows(systable.DeadLetters, "reason"))
 	}
 }
 
 // expectDead takes a part of each dead letter's offset, payload and reason.
 func (r *rig) expectDead(want ...string) {
 	r.t.Helper()
-	if got := r.rows(sink.DeadLetters, "offset", "payload", "reason"); !slices.EqualFunc(got, want, strings.Contains) {
+	if got := r.rows(systable.DeadLetters, "offset", "payload", "reason"); !slices.EqualFunc(got, want, strings.Contains) {
 		r.t.Errorf("dead letters are %.300q, want %q", got, want)
 	}
 }

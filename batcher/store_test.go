@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/aggregate"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/sink"
 )
@@ -43,7 +44,7 @@ func checkStore(t *testing.T, store *mergetree.Store) {
 	if c := snapshot.Checkpoint("p"); c.Positions[0].Next != 8 || c.Counts.Applied != 6 || c.Counts.DeadLettered != 2 {
 		t.Errorf("checkpoint %+v", c)
 	}
-	if dead := readColumn(t, snapshot, sink.DeadLetters, "payload"); dead.Len() != 2 || string(dead.Bytes(1)) != "oops" {
+	if dead := readColumn(t, snapshot, systable.DeadLetters, "payload"); dead.Len() != 2 || string(dead.Bytes(1)) != "oops" {
 		t.Errorf("%d dead letters: %s", dead.Len(), dead.Data)
 	}
 	for table, rows := range map[string]int{"summed": 1, "raw": 6} {

@@ -1,10 +1,10 @@
 package checkpoint
 
 // Backfill is how far a table has been filled from the rows that another held when it was created.
-// It stays in the log for as long as the table does, so that it is never repeated.
+// The store keeps it for as long as the table does, so that it is never repeated.
 type Backfill struct {
 	Table   string `json:"table"`
-	Source  string `json:"source,omitempty"`  // In an [Edit], none removes the entry.
+	Source  string `json:"source,omitempty"`
 	Mapping string `json:"mapping,omitempty"` // Tells the way from Source to Table from any other.
 
 	// The parts of Source whose MinBlock is from Next to Last are yet to be read, in that order,
@@ -25,9 +25,3 @@ type Backfill struct {
 
 // Running reports whether there is more to read.
 func (b Backfill) Running() bool { return b.Source != "" && b.Next <= b.Last && !b.Abandoned }
-
-// Awaits reports whether a part is yet to be read, wholly or in part. A merge of parts that are
-// not awaited gives one that is not, since it keeps the first one's MinBlock.
-func (b Backfill) Awaits(p Part) bool {
-	return b.Running() && p.Table == b.Source && b.Next <= p.MinBlock && p.MinBlock <= b.Last
-}

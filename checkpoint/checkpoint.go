@@ -51,9 +51,6 @@ func (c *Counts) Add(other Counts) {
 	c.Skipped += other.Skipped
 }
 
-// maxGaps is how many of a pipeline's latest gaps are kept.
-const maxGaps = 1000
-
 // Checkpoint is a pipeline's progress: in all when read from a store, and since the last
 // commit when given to one.
 type Checkpoint struct {
@@ -73,16 +70,4 @@ func (c *Checkpoint) Move(p Position) {
 	} else {
 		c.Positions = slices.Insert(c.Positions, at, p)
 	}
-}
-
-// then returns c after further progress, sharing no memory with either.
-func (c *Checkpoint) then(progress Checkpoint) Checkpoint {
-	next := Checkpoint{Pipeline: progress.Pipeline, Positions: slices.Clone(c.Positions), Counts: c.Counts}
-	for _, p := range progress.Positions {
-		next.Move(p)
-	}
-	next.Counts.Add(progress.Counts)
-	next.Gaps = slices.Concat(c.Gaps, progress.Gaps)
-	next.Gaps = next.Gaps[max(0, len(next.Gaps)-maxGaps):]
-	return next
 }

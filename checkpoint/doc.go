@@ -1,3 +1,5 @@
-// Package checkpoint holds source positions, and the commit log that records them together
-// with the changes to tables and parts. docs/format.md gives the log's layout.
+// Package checkpoint holds the progress that is committed together with rows: how far a pipeline
+// has read its source, what became of the events, and how far a backfill has come.
+//
+// The JSON names of its fields are part of the stored format.
 package checkpoint

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/fault"
@@ -131,7 +130,7 @@ func (step *BackfillStep) claim(ctx context.Context, table string) (source *defi
 		step.before, step.Progress, step.life, source = b, b, v.tables[table].def.life, v.tables[b.Source].def
 		step.Progress.Failures = slices.Clone(b.Failures)
 		for p := range v.tables[b.Source].parts() {
-			if b.Awaits(p.entry) {
+			if awaits(b, p) {
 				p.refs.Add(1)
 				parts = append(parts, p)
 			}
@@ -171,7 +170,7 @@ func (step *BackfillStep) read(ctx context.Context, r *partReader, p *dataPart, 
 // that it finished. The rows have the table's stored columns. After an error, read again.
 func (step *BackfillStep) Commit(ctx context.Context, rows *column.Block) error {
 	tx := step.store.Begin()
-	if err := tx.Insert(ctx, step.before.Table, rows, aggregation.Merge); err != nil {
+	if err := tx.Insert(ctx, step.before.Table, rows); err != nil {
 		return err
 	}
 	tx.step = step

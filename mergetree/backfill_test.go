@@ -10,7 +10,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/vfs"
@@ -37,7 +36,7 @@ func ingest(ctx context.Context, s *Store, count int) error {
 	tx := s.Begin()
 	defer tx.Rollback()
 	for _, table := range sn.Tables() {
-		if err := tx.Insert(ctx, table.Name(), b, aggregation.Merge); err != nil {
+		if err := tx.Insert(ctx, table.Name(), b); err != nil {
 			return err
 		}
 	}

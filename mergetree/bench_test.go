@@ -5,7 +5,6 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
 )
 
@@ -38,7 +37,7 @@ func benchStore(b *testing.B, engine string) (*Store, func() *column.Block) {
 func fill(b *testing.B, s *Store, next func() *column.Block) {
 	tx := s.Begin()
 	for range benchParts {
-		must(b, tx.Insert(b.Context(), "t", next(), aggregation.Merge))
+		must(b, tx.Insert(b.Context(), "t", next()))
 	}
 	must(b, tx.Commit())
 }
@@ -62,7 +61,7 @@ func BenchmarkWrite(b *testing.B) {
 		block := next()
 		for b.Loop() {
 			tx := s.Begin()
-			must(b, tx.Insert(b.Context(), "t", block, aggregation.Merge))
+			must(b, tx.Insert(b.Context(), "t", block))
 			tx.Rollback()
 		}
 		perRow(b, benchRows)

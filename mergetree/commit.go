@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/commitlog"
 )
 
 // change is what one commit does.
@@ -17,8 +18,8 @@ type change struct {
 	backfills []checkpoint.Backfill
 }
 
-func (c *change) edit() checkpoint.Edit {
-	e := checkpoint.Edit{Tables: map[string]string{}, Progress: c.progress, Backfills: c.backfills}
+func (c *change) edit() commitlog.Edit {
+	e := commitlog.Edit{Tables: map[string]string{}, Progress: c.progress, Backfills: c.backfills}
 	for name, def := range c.define {
 		if e.Tables[name] = ""; def != nil {
 			e.Tables[name] = def.ddl
@@ -67,7 +68,7 @@ func (s *Store) commitInTurn(c *change, complete func(*version, *change) error) 
 		return c.add, err
 	}
 	err := s.log.Append(c.edit())
-	if errors.Is(err, checkpoint.ErrSyncFailed) {
+	if errors.Is(err, commitlog.ErrSyncFailed) {
 		s.refuseWrites(err)
 		close(s.failed)
 	}

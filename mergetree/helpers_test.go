@@ -9,7 +9,6 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/text"
 	"github.com/mergesink/mergesink/internal/vfs"
@@ -59,7 +58,7 @@ func blockOf(t testing.TB, s *Store, lines ...string) *column.Block {
 func insert(t testing.TB, s *Store, lines ...string) {
 	t.Helper()
 	tx := s.Begin()
-	must(t, tx.Insert(t.Context(), "t", blockOf(t, s, lines...), aggregation.Merge))
+	must(t, tx.Insert(t.Context(), "t", blockOf(t, s, lines...)))
 	must(t, tx.Commit())
 }
 

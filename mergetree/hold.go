@@ -12,6 +12,12 @@ import (
 // count toward the limits on parts. The answer changes under both of the store's locks.
 func (p *dataPart) held() bool { return p.hold.Load() }
 
+// awaits reports whether b has yet to read p, wholly or in part. A merge of parts that are
+// not awaited gives one that is not, since it keeps the first one's MinBlock.
+func awaits(b checkpoint.Backfill, p *dataPart) bool {
+	return b.Running() && p.entry.Table == b.Source && b.Next <= p.entry.MinBlock && p.entry.MinBlock <= b.Last
+}
+
 // markHolds makes the parts of a version agree with its backfills, as it becomes the current one.
 func (v *version) markHolds(before *version) {
 	if before != nil && before.backfillsAt == v.backfillsAt {
@@ -25,7 +31,7 @@ func (v *version) markHolds(before *version) {
 			}
 		}
 		for p := range t.parts() {
-			p.hold.Store(slices.ContainsFunc(readers, func(b checkpoint.Backfill) bool { return b.Awaits(p.entry) }))
+			p.hold.Store(slices.ContainsFunc(readers, func(b checkpoint.Backfill) bool { return awaits(b, p) }))
 		}
 	}
 }
@@ -47,7 +53,7 @@ func (v *version) refuseHeld(parts []*dataPart) error {
 		return nil
 	}
 	for _, b := range valuesByKey(v.backfills) {
-		if b.Awaits(parts[at].entry) {
+		if awaits(b, parts[at]) {
 			return errHeld(b)
 		}
 	}

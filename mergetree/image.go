@@ -11,7 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/vfs"
 )
@@ -109,7 +109,7 @@ func partSize(fsys vfs.FS, path string) (int64, error) {
 	return file.Size()
 }
 
-func newImage(state *checkpoint.State) (*Image, error) {
+func newImage(state *commitlog.State) (*Image, error) {
 	log, err := state.MarshalBinary()
 	return &Image{Files: []ImageFile{{"commit.log", int64(len(log)), func(to io.Writer) error {
 		_, err := to.Write(log)

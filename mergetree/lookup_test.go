@@ -7,7 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/order"
@@ -77,7 +76,7 @@ func (m *lookupModel) change() {
 		lines = append(lines, m.line(id, m.current[id], 1))
 	}
 	tx := m.store.Begin()
-	must(m.t, tx.Insert(m.t.Context(), "t", m.block(lines), aggregation.Merge))
+	must(m.t, tx.Insert(m.t.Context(), "t", m.block(lines)))
 	must(m.t, tx.Commit())
 }
 

@@ -8,18 +8,24 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/part"
 	"github.com/mergesink/mergesink/internal/vfs"
 )
 
-// CheckTables returns the refusal that [Store.DefineTables] would give for a data folder in
-// the given state, if any. It changes and locks nothing, so it is safe beside an open store.
-func CheckTables(ctx context.Context, dir string, state *checkpoint.State, ddls []string) error {
+// CheckTables returns the refusal that [Store.DefineTables] would give for the tables in a data
+// folder, if any. It changes and locks nothing, so it is safe beside an open store.
+func CheckTables(ctx context.Context, dir string, ddls []string) error {
 	defs, err := newDefinitions(ddls)
 	if err != nil {
+		return err
+	}
+	state, err := commitlog.Read(ctx, dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
 		return err
 	}
 	for _, def := range valuesByKey(defs) {
@@ -39,7 +45,7 @@ func CheckTables(ctx context.Context, dir string, state *checkpoint.State, ddls 
 }
 
 // peekTable passes over parts that a merge has just removed.
-func peekTable(fsys vfs.FS, dir string, state *checkpoint.State, name string) (*Table, error) {
+func peekTable(fsys vfs.FS, dir string, state *commitlog.State, name string) (*Table, error) {
 	def, err := newDefinition(state.Tables[name])
 	if err != nil {
 		return nil, err

@@ -7,8 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/aggregation"
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/vfs/simfs"
 )
 
@@ -20,10 +18,8 @@ func TestWhatPartsForbidRefusesAllOfAMigration(t *testing.T) {
 	define := func(columns, refusal string) {
 		t.Helper()
 		ddls := []string{"CREATE TABLE a (k UInt8) ENGINE = MergeTree ORDER BY k", fmt.Sprintf(plain, columns)}
-		state, err := checkpoint.Read(t.Context(), dir)
-		must(t, err)
 		before := s.Generation()
-		checked, defined := CheckTables(t.Context(), dir, state, ddls), s.DefineTables(ddls, nil)
+		checked, defined := CheckTables(t.Context(), dir, ddls), s.DefineTables(ddls, nil)
 		if refusal == "" {
 			must(t, errors.Join(checked, defined))
 			return
@@ -47,7 +43,7 @@ func TestWorkBegunBeforeAWideningEndsWell(t *testing.T) {
 	s := openStore(t, dir, narrow)
 	insert(t, s, "1 1")
 	snapshot, tx := s.Snapshot(), s.Begin()
-	must(t, tx.Insert(t.Context(), "t", blockOf(t, s, "1 2", "2 2"), aggregation.Merge))
+	must(t, tx.Insert(t.Context(), "t", blockOf(t, s, "1 2", "2 2")))
 	must(t, s.DefineTables([]string{strings.Replace(narrow, "UInt8", "Decimal(30, 1)", 1)}, nil))
 	must(t, tx.Commit())
 	insert(t, s, "1 4", "1.5 4")

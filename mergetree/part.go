@@ -11,8 +11,8 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/part"
 	"github.com/mergesink/mergesink/internal/text"
@@ -31,7 +31,7 @@ const (
 type dataPart struct {
 	*part.Part
 	*partState
-	entry checkpoint.Part
+	entry commitlog.Part
 
 	// These have the types of the table's definition; see conform.
 	partition *column.Block // One row: the partition key's value.
@@ -66,7 +66,7 @@ type section struct {
 	block **column.Block
 }
 
-func loadPart(fsys vfs.FS, dir string, entry checkpoint.Part, def *definition) (*dataPart, error) {
+func loadPart(fsys vfs.FS, dir string, entry commitlog.Part, def *definition) (*dataPart, error) {
 	r, err := part.Open(fsys, partPath(dir, entry.File))
 	if err != nil {
 		return nil, err

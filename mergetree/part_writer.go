@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/aggregation"
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/codec"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/order"
 	"github.com/mergesink/mergesink/internal/part"
@@ -119,7 +119,7 @@ func (w *partWriter) flushPending() (err error) {
 
 func (w *partWriter) writeGranule(b *column.Block) error {
 	if w.path == "" {
-		w.part.entry = checkpoint.Part{File: w.store.nextFile.Add(1), Table: w.def.Name}
+		w.part.entry = commitlog.Part{File: w.store.nextFile.Add(1), Table: w.def.Name}
 		w.path = partPath(w.store.dir, w.part.entry.File)
 		if err := w.file.Create(w.store.fs, w.path, part.Options{
 			Columns: w.def.Stored, Indexes: w.indexes.keys, Effort: w.effort, Access: w.access,

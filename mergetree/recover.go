@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/vfs"
 )
@@ -41,7 +41,7 @@ func listParts(fsys vfs.FS, dir string) ([]uint64, error) {
 
 // readFolder returns what the log says, and the part files that are there. The error is an
 // [fs.ErrNotExist] if there is neither a log nor a part.
-func readFolder(ctx context.Context, fsys vfs.FS, dir string) (*checkpoint.State, []uint64, error) {
+func readFolder(ctx context.Context, fsys vfs.FS, dir string) (*commitlog.State, []uint64, error) {
 	if err := refuseUnfinishedRestore(fsys, dir); err != nil {
 		return nil, nil, err
 	}
@@ -49,7 +49,7 @@ func readFolder(ctx context.Context, fsys vfs.FS, dir string) (*checkpoint.State
 	if err != nil {
 		return nil, nil, err
 	}
-	state, err := checkpoint.Read(ctx, dir)
+	state, err := commitlog.Read(ctx, dir)
 	if errors.Is(err, fs.ErrNotExist) && len(files) > 0 {
 		err = fault.Corrupt(dir, "it has %d parts but no commit.log", len(files))
 	}
@@ -63,9 +63,9 @@ func readFolder(ctx context.Context, fsys vfs.FS, dir string) (*checkpoint.State
 // been found, so that a damaged folder is left as it was.
 func (s *Store) recover(ctx context.Context) error {
 	state, files, err := readFolder(ctx, s.fs, s.dir)
-	open := checkpoint.Open
+	open := commitlog.Open
 	if errors.Is(err, fs.ErrNotExist) {
-		state, open = &checkpoint.State{}, checkpoint.Create
+		state, open = &commitlog.State{}, commitlog.Create
 	} else if err != nil {
 		return err
 	}
@@ -86,7 +86,7 @@ func (s *Store) recover(ctx context.Context) error {
 	return nil
 }
 
-func definitionsOf(state *checkpoint.State) (map[string]*definition, error) {
+func definitionsOf(state *commitlog.State) (map[string]*definition, error) {
 	defs := map[string]*definition{}
 	for name, ddl := range state.Tables {
 		var err error
@@ -97,12 +97,12 @@ func definitionsOf(state *checkpoint.State) (map[string]*definition, error) {
 	return defs, nil
 }
 
-func (s *Store) load(state *checkpoint.State) (err error) {
+func (s *Store) load(state *commitlog.State) (err error) {
 	c := change{backfills: valuesByKey(state.Backfills)}
 	if c.define, err = definitionsOf(state); err != nil {
 		return err
 	}
-	for _, entry := range slices.SortedFunc(maps.Values(state.Parts), func(a, b checkpoint.Part) int {
+	for _, entry := range slices.SortedFunc(maps.Values(state.Parts), func(a, b commitlog.Part) int {
 		return cmp.Compare(a.MinBlock, b.MinBlock)
 	}) {
 		p, err := loadPart(s.fs, s.dir, entry, c.define[entry.Table])

@@ -13,7 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/vfs"
 )
@@ -55,7 +55,7 @@ type Store struct {
 	failed     chan struct{}
 
 	commitMu  sync.Mutex
-	log       *checkpoint.Log
+	log       *commitlog.Log
 	nextBlock uint64
 	unsettled []*dataPart // Of failed commits that a crash could yet bring back.
 

@@ -12,7 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/vfs"
 	"github.com/mergesink/mergesink/internal/vfs/simfs"
@@ -32,7 +31,7 @@ func TestRowsAndProgressCommitTogetherOrNotAtAll(t *testing.T) {
 	s := openStore(t, dir, sums)
 	for _, commit := range []bool{true, false, true, true} {
 		tx := s.Begin()
-		must(t, tx.Insert(t.Context(), "t", blockOf(t, s, "1 5"), aggregation.Merge))
+		must(t, tx.Insert(t.Context(), "t", blockOf(t, s, "1 5")))
 		tx.Advance(checkpoint.Checkpoint{Pipeline: "p", Counts: checkpoint.Counts{Consumed: 1}})
 		if commit {
 			must(t, tx.Commit())
@@ -125,7 +124,7 @@ func TestInsertsWaitWhileMergesAreBehind(t *testing.T) {
 	}
 	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
 	defer cancel()
-	if err := s.Begin().Insert(ctx, "t", blockOf(t, s, "1 1"), aggregation.Merge); !errors.Is(err, context.DeadlineExceeded) {
+	if err := s.Begin().Insert(ctx, "t", blockOf(t, s, "1 1")); !errors.Is(err, context.DeadlineExceeded) {
 		t.Fatal(err)
 	}
 	must(t, s.Optimize(t.Context(), "t", OptimizeOptions{}))
@@ -204,7 +203,7 @@ func TestUnbalancedSignsAreCountedAndBadOnesRefused(t *testing.T) {
 	if got := snapshot.Tables()[0].Stats().Unbalanced; got != 1 {
 		t.Errorf("%d unbalanced keys", got)
 	}
-	wantError(t, s.Begin().Insert(t.Context(), "t", blockOf(t, s, "1 2"), aggregation.Merge), "sign")
+	wantError(t, s.Begin().Insert(t.Context(), "t", blockOf(t, s, "1 2")), "sign")
 }
 
 func TestLargeMergesCanBypassTheCache(t *testing.T) {
@@ -236,7 +235,7 @@ func TestAMergeThatKeepsFailingDoesNotStarveOthers(t *testing.T) {
 	must(t, s.PauseMerges("stuck", true))
 	for range stallParts + 1 {
 		tx := s.Begin()
-		must(t, errors.Join(tx.Insert(t.Context(), "stuck", blockOf(t, s, "0 1"), aggregation.Merge), tx.Commit()))
+		must(t, errors.Join(tx.Insert(t.Context(), "stuck", blockOf(t, s, "0 1")), tx.Commit()))
 	}
 	must(t, errors.Join(s.AlterTable(fmt.Sprintf(stuck, ", x Int64 DEFAULT intDiv(1, k)")), s.PauseMerges("stuck", false)))
 	for range 2 * stallParts {

@@ -32,7 +32,18 @@ func (s *Store) Begin() *Tx { return &Tx{store: s} }
 // Insert partitions, sorts, folds and writes rows. The block has the table's stored columns,
 // with its rows in the order that they arrived. Insert waits while merges are behind. If it
 // fails, the transaction is as it was before.
-func (tx *Tx) Insert(ctx context.Context, table string, b *column.Block, mode aggregation.Mode) error {
+func (tx *Tx) Insert(ctx context.Context, table string, b *column.Block) error {
+	return tx.insert(ctx, table, b, aggregation.Merge)
+}
+
+// InsertOptimized is [Tx.Insert] as SQL's INSERT does it: it folds and compresses the block as
+// [Store.Optimize] would. That suits a load that few rows will follow. In a stream it would make
+// results depend on where blocks end, since it drops a row of zeros with its unsummed columns.
+func (tx *Tx) InsertOptimized(ctx context.Context, table string, b *column.Block) error {
+	return tx.insert(ctx, table, b, aggregation.Optimize)
+}
+
+func (tx *Tx) insert(ctx context.Context, table string, b *column.Block, mode aggregation.Mode) error {
 	t, err := tx.admit(ctx, table)
 	if err != nil {
 		return err

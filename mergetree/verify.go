@@ -7,7 +7,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/vfs"
 )
 
@@ -76,7 +76,7 @@ func Verify(ctx context.Context, dir string, o VerifyOptions) (Report, error) {
 	return report, nil
 }
 
-func verifyPart(fsys vfs.FS, dir string, entry checkpoint.Part, def *definition) (PartInfo, error) {
+func verifyPart(fsys vfs.FS, dir string, entry commitlog.Part, def *definition) (PartInfo, error) {
 	p, err := loadPart(fsys, dir, entry, def)
 	if err != nil {
 		return PartInfo{Path: partPath(dir, entry.File), MinBlock: entry.MinBlock, MaxBlock: entry.MaxBlock, Modified: entry.Time}, err
@@ -100,9 +100,9 @@ func dropParts(ctx context.Context, fsys vfs.FS, dir string, files []uint64) err
 	if err := syncParts(fsys, dir); err != nil {
 		return err
 	}
-	log, err := checkpoint.Open(ctx, dir)
+	log, err := commitlog.Open(ctx, dir)
 	if err != nil {
 		return err
 	}
-	return errors.Join(log.Append(checkpoint.Edit{Remove: files}), log.Close())
+	return errors.Join(log.Append(commitlog.Edit{Remove: files}), log.Close())
 }

@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
@@ -16,10 +16,10 @@ type local struct{ store *mergetree.Store }
 // requests if they are missing; the other tables are the caller's to create.
 func NewLocal(store *mergetree.Store) (Store, error) {
 	l := local{store}
-	if err := l.Ensure(DeadLetters, DeadLettersDDL); err != nil {
+	if err := l.Ensure(systable.DeadLetters, systable.DeadLettersDDL); err != nil {
 		return nil, err
 	}
-	return l, l.Ensure(Requests, RequestsDDL)
+	return l, l.Ensure(systable.Requests, systable.RequestsDDL)
 }
 
 func (l local) Ensure(name, ddl string) error {
@@ -70,7 +70,7 @@ func (l local) Commit(ctx context.Context, b *Batch) error {
 func (l local) commit(ctx context.Context, b *Batch) error {
 	tx := l.store.Begin()
 	for _, block := range b.Blocks {
-		if err := tx.Insert(ctx, block.Table, block.Rows, aggregation.Merge); err != nil {
+		if err := tx.Insert(ctx, block.Table, block.Rows); err != nil {
 			tx.Rollback()
 			return fmt.Errorf("table %s: %w", block.Table, err)
 		}

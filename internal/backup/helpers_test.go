@@ -10,7 +10,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/vfs"
@@ -55,7 +54,7 @@ func add(ctx context.Context, s *mergetree.Store, id uint64) error {
 	b := column.NewBlock([]column.Field{{Name: "id", Type: column.Of(column.UInt64)}})
 	b.Rows, b.Columns[0].Words = 1, []uint64{id}
 	tx := s.Begin()
-	if err := tx.Insert(ctx, "t", b, aggregation.Merge); err != nil {
+	if err := tx.Insert(ctx, "t", b); err != nil {
 		return err
 	}
 	tx.Advance(checkpoint.Checkpoint{Pipeline: "p", Positions: []checkpoint.Position{{Source: "topic", Next: int64(id) + 1}}})

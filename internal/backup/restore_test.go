@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/vfs"
 	"github.com/mergesink/mergesink/internal/vfs/simfs"
 	"github.com/mergesink/mergesink/mergetree"
@@ -60,9 +61,9 @@ func TestAllOfTheLogIsRestored(t *testing.T) {
 	defer image.Close()
 	summary, err := Restore(ctx, bytes.NewReader(archiveOf(t, image)), "/new", Progress{})
 	must(t, err)
-	before, err := checkpoint.Read(ctx, "/old")
+	before, err := commitlog.Read(ctx, "/old")
 	must(t, err)
-	if after, err := checkpoint.Read(ctx, "/new"); !reflect.DeepEqual(after, before) {
+	if after, err := commitlog.Read(ctx, "/new"); !reflect.DeepEqual(after, before) {
 		t.Errorf("restored %+v (%v), want %+v", after, err, before)
 	}
 	var printed strings.Builder

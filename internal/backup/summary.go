@@ -11,7 +11,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/vfs"
 )
 
@@ -19,7 +19,7 @@ import (
 type Summary struct {
 	Taken time.Time
 	Bytes int64 // Of the data folder.
-	State *checkpoint.State
+	State *commitlog.State
 }
 
 // readAll checks the rest of the archive. It has save store each file, by calling fill.
@@ -39,7 +39,7 @@ func (r *reader) readAll(ctx context.Context, p Progress, save func(f file, fill
 	if err := r.finish(); err != nil {
 		return s, err
 	}
-	state, err := checkpoint.Read(vfs.NewContext(ctx, view{files: map[string]file{logName: r.Files[0]}, open: func(f file) (vfs.File, error) {
+	state, err := commitlog.Read(vfs.NewContext(ctx, view{files: map[string]file{logName: r.Files[0]}, open: func(f file) (vfs.File, error) {
 		return sectionOf(bytes.NewReader(log.Bytes()), 0, f.Size), nil
 	}}), ".")
 	return Summary{r.Taken, r.bytes(), state}, err

@@ -25,7 +25,7 @@ const (
 
 // Block is the rows of one table partition that go to one shard.
 type Block struct {
-	Table     string // The declared name, or sink.DeadLetters.
+	Table     string // The declared name, or systable.DeadLetters.
 	Shard     int
 	Partition string // Names the table partition, the same way each time.
 	Rows      int

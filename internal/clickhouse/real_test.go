@@ -15,8 +15,8 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/mergesink/mergesink/internal/systable"
 	chdb "github.com/mergesink/mergesink/internal/testkit/clickhouse"
-	"github.com/mergesink/mergesink/sink"
 )
 
 // server is a ClickHouse behind a front.
@@ -211,7 +211,7 @@ func testTokens(t *testing.T, s server) {
 	s.expect(t, "SELECT sum(n) FROM tokens.t", "6")
 	succeed(t, s.Exec("OPTIMIZE TABLE tokens.t_local FINAL", "ALTER TABLE tokens.t_local MODIFY SETTING non_replicated_deduplication_window = 7"))
 	windows, err := c.Windows(t.Context(), 0)
-	if w := windows["t"]; err != nil || w.Inserted < 2 || w.Blocks != 7 || w.Age != 0 || windows[sink.DeadLetters] != (Window{Blocks: 100}) {
+	if w := windows["t"]; err != nil || w.Inserted < 2 || w.Blocks != 7 || w.Age != 0 || windows[systable.DeadLetters] != (Window{Blocks: 100}) {
 		t.Errorf("the windows are %v, %v", windows, err)
 	}
 	sizes, err := c.Sizes(t.Context())

@@ -10,7 +10,7 @@ import (
 	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/sql"
-	"github.com/mergesink/mergesink/sink"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 // table is a declared table, or the dead letters, as the cluster holds it. It is immutable.
@@ -76,7 +76,7 @@ func (t *table) bindSharding() (err error) {
 
 // newLetters leaves out what only a replay needs, and has no partitions, as a letter's time differs in a rebuilt batch.
 func newLetters(age time.Duration) (*table, error) {
-	def, err := schema.Parse(sink.DeadLettersDDL)
+	def, err := schema.Parse(systable.DeadLettersDDL)
 	if err != nil {
 		return nil, err
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/clickhouse"
 	"github.com/mergesink/mergesink/internal/schema"
-	"github.com/mergesink/mergesink/sink"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 // What the largest entry is measured with. A thousand inserts a second reach the mark in 30 years.
@@ -25,7 +25,7 @@ const (
 func Check(c batcher.Config, shards int) error {
 	most := checkpoint.Counts{Consumed: math.MaxInt64, Applied: math.MaxInt64, DeadLettered: math.MaxInt64, Skipped: math.MaxInt64}
 	in := &intent{Time: time.Now(), Counts: most, Digests: map[string]clickhouse.Digest{}, Marks: map[string][]uint64{}, Blocks: largestMark, Age: math.MaxInt64}
-	tables := []string{sink.DeadLetters}
+	tables := []string{systable.DeadLetters}
 	for _, target := range c.Into {
 		if table, err := schema.Parse(target.DDL); err == nil {
 			tables = append(tables, table.Name)

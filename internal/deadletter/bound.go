@@ -10,8 +10,8 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 const (
@@ -81,7 +81,7 @@ func (p partition) times() between {
 func (k *Keeper) partitions() (all []partition, bytes int64) {
 	snapshot := k.store.Snapshot()
 	defer snapshot.Close()
-	table, _ := snapshot.Table(sink.DeadLetters)
+	table, _ := snapshot.Table(systable.DeadLetters)
 	for _, part := range table.Parts() {
 		if len(all) == 0 || all[len(all)-1].id != part.PartitionID {
 			start, _ := time.Parse("20060102", part.PartitionID)
@@ -166,7 +166,7 @@ func (k *Keeper) compact(ctx context.Context, p partition) (partition, error) {
 	if p.parts == 1 {
 		return p, nil
 	}
-	err := k.store.Optimize(ctx, sink.DeadLetters, mergetree.OptimizeOptions{Partition: p.id})
+	err := k.store.Optimize(ctx, systable.DeadLetters, mergetree.OptimizeOptions{Partition: p.id})
 	all, _ := k.partitions()
 	for _, merged := range all {
 		if merged.id == p.id {
@@ -181,7 +181,7 @@ func (k *Keeper) drop(ctx context.Context, p partition, total *atomic.Uint64) er
 	if err != nil && ctx.Err() == nil {
 		k.log.Warn("cannot count the dead letters that are being dropped", "error", err)
 	}
-	if err = k.store.DropPartition(sink.DeadLetters, p.id); err == nil {
+	if err = k.store.DropPartition(systable.DeadLetters, p.id); err == nil {
 		total.Add(letters)
 	}
 	return err
@@ -194,7 +194,7 @@ func (k *Keeper) trim(ctx context.Context, p partition, from place, total *atomi
 		return 0, err
 	}
 	older := fmt.Sprintf("toUnixTimestamp64Milli(time) < %d OR toUnixTimestamp64Milli(time) = %[1]d AND _number < %d", from.time, from.number)
-	if err = k.store.Optimize(ctx, sink.DeadLetters, mergetree.OptimizeOptions{Partition: p.id, Discard: older}); err == nil {
+	if err = k.store.Optimize(ctx, systable.DeadLetters, mergetree.OptimizeOptions{Partition: p.id, Discard: older}); err == nil {
 		total.Add(letters)
 	}
 	return letters, err
@@ -213,7 +213,7 @@ func (k *Keeper) count(ctx context.Context, p partition, before place) (letters 
 func (k *Keeper) read(ctx context.Context, p partition, columns []string, visit func(c []*column.Vector, row int)) error {
 	snapshot := k.store.Snapshot()
 	defer snapshot.Close()
-	table, _ := snapshot.Table(sink.DeadLetters)
+	table, _ := snapshot.Table(systable.DeadLetters)
 	times := p.times()
 	return scan(ctx, table, mergetree.ScanOptions{Columns: columns, Final: true, Filter: times}, func(c []*column.Vector, row int) error {
 		if times.holds(c[0].Ints()[row]) {

@@ -7,16 +7,16 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 // expectIdle empties the table's files, and has a round find nothing wrong.
 func (b *box) expectIdle(k *Keeper, now time.Time) {
-	check(b.t, b.Optimize(b.t.Context(), sink.DeadLetters, mergetree.OptimizeOptions{}))
+	check(b.t, b.Optimize(b.t.Context(), systable.DeadLetters, mergetree.OptimizeOptions{}))
 	snapshot := b.Snapshot()
 	defer snapshot.Close()
-	table, _ := snapshot.Table(sink.DeadLetters)
+	table, _ := snapshot.Table(systable.DeadLetters)
 	for _, part := range table.Parts() {
 		check(b.t, os.Truncate(part.Path, 0))
 	}

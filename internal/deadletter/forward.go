@@ -15,8 +15,8 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 const (
@@ -136,7 +136,7 @@ func (f *Forwarder) report(err error) {
 			f.log.Info("dead letters are being forwarded again")
 		}
 	} else if f.failure.Swap(&err) == nil {
-		f.log.Warn("cannot forward dead letters, and will keep trying; they stay in "+sink.DeadLetters, "error", err)
+		f.log.Warn("cannot forward dead letters, and will keep trying; they stay in "+systable.DeadLetters, "error", err)
 	}
 }
 
@@ -154,7 +154,7 @@ func (f *Forwarder) round(ctx context.Context) error {
 func (f *Forwarder) forwardWindow(ctx context.Context) (more bool, err error) {
 	snapshot := f.store.Snapshot()
 	defer snapshot.Close()
-	table, _ := snapshot.Table(sink.DeadLetters)
+	table, _ := snapshot.Table(systable.DeadLetters)
 	cursor, last := int64(snapshot.Checkpoint(f.cursorName()).Counts.Consumed), int64(snapshot.Checkpoint(f.pipeline).Counts.DeadLettered)
 	if cursor >= last {
 		return false, nil

@@ -17,7 +17,7 @@ import (
 	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/internal/connect"
 	"github.com/mergesink/mergesink/internal/embedded"
-	"github.com/mergesink/mergesink/sink"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 // tray is an outlet that refuses one letter.
@@ -61,7 +61,7 @@ func (b *box) expectStatus(f *Forwarder, want Status) {
 func TestEachStoredLetterIsSentOnceThroughFailures(t *testing.T) {
 	b := newBox(t)
 	b.add("p", noon.Add(-day), window+10, 0)
-	check(t, b.DropPartition(sink.DeadLetters, "20260309"))
+	check(t, b.DropPartition(systable.DeadLetters, "20260309"))
 	b.add("p", noon, window, 0)
 	b.add("other", noon, 50, 0)
 	b.add("p", noon.Add(-time.Hour), 100, 0) // The clock went back.

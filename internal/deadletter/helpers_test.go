@@ -7,12 +7,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 var (
@@ -40,7 +39,7 @@ func newBox(t *testing.T) *box {
 	store, err := mergetree.Open(t.Context(), t.TempDir(), mergetree.Options{Logger: quiet})
 	check(t, err)
 	t.Cleanup(func() { store.Close() })
-	check(t, store.CreateTable(sink.DeadLettersDDL))
+	check(t, store.CreateTable(systable.DeadLettersDDL))
 	return &box{store, t, rand.NewChaCha8([32]byte{}), map[string]uint64{}}
 }
 
@@ -51,7 +50,7 @@ func (b *box) add(pipeline string, at time.Time, count, size int) {
 }
 
 func (b *box) write(pipeline string, at time.Time, first uint64, count, size int, sign int64) {
-	definition, err := schema.Parse(sink.DeadLettersDDL)
+	definition, err := schema.Parse(systable.DeadLettersDDL)
 	check(b.t, err)
 	block, payload := column.NewBlock(definition.Stored), make([]byte, size)
 	for ; block.Rows < count; block.Rows++ {
@@ -69,7 +68,7 @@ func (b *box) write(pipeline string, at time.Time, first uint64, count, size int
 		}
 	}
 	tx := b.Begin()
-	check(b.t, tx.Insert(b.t.Context(), sink.DeadLetters, block, aggregation.Merge))
+	check(b.t, tx.Insert(b.t.Context(), systable.DeadLetters, block))
 	if sign > 0 {
 		tx.Advance(checkpoint.Checkpoint{Pipeline: pipeline, Counts: checkpoint.Counts{Consumed: uint64(count), DeadLettered: uint64(count)}})
 	}
@@ -80,7 +79,7 @@ func (b *box) write(pipeline string, at time.Time, first uint64, count, size int
 func (b *box) numbers(pipeline string) (numbers []int64) {
 	snapshot := b.Snapshot()
 	defer snapshot.Close()
-	table, _ := snapshot.Table(sink.DeadLetters)
+	table, _ := snapshot.Table(systable.DeadLetters)
 	check(b.t, scan(b.t.Context(), table, mergetree.ScanOptions{Columns: []string{"pipeline", "_number"}, Final: true}, func(c []*column.Vector, row int) error {
 		if string(c[0].Bytes(row)) == pipeline {
 			numbers = append(numbers, c[1].Ints()[row])

@@ -15,10 +15,10 @@ import (
 	"github.com/mergesink/mergesink/internal/query"
 	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/internal/vfs"
 	"github.com/mergesink/mergesink/internal/vfs/simfs"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 // NewEngine returns an engine that reads tables and the dead letters from target, and refuses
@@ -50,7 +50,7 @@ func define(store *mergetree.Store, tables []*schema.Table) error {
 
 // deadLettersDDL leaves out what serves only a replay, as the cluster's table does.
 func deadLettersDDL() (string, error) {
-	statement, err := sql.Parse(sink.DeadLettersDDL)
+	statement, err := sql.Parse(systable.DeadLettersDDL)
 	if err != nil {
 		return "", err
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/mergesink/mergesink/internal/clickhouse"
 	"github.com/mergesink/mergesink/internal/query"
 	"github.com/mergesink/mergesink/internal/sql"
-	"github.com/mergesink/mergesink/sink"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 // defaultQueryBytes is ClickHouse's max_query_size, which is below what our parser takes.
@@ -31,7 +31,7 @@ var fixed = map[string]string{
 type remote struct{ cluster *clickhouse.Cluster }
 
 func (r remote) Table(name string) sql.TableName {
-	if name == sink.DeadLetters {
+	if name == systable.DeadLetters {
 		name = clickhouse.DeadLetters
 	}
 	return sql.TableName{Database: r.cluster.Database(), Name: name}

@@ -6,8 +6,8 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 // A batch is cut at either size, and then split among the shards. Larger ones leave ClickHouse
@@ -36,11 +36,11 @@ func (s *store) rows(snapshot *mergetree.Snapshot, name string) (r *rows, err er
 	}
 	// Later events need the cancels and deleted rows. ClickHouse would drop rows of zeros, and a
 	// cancel among the dead letters only says that one was replayed.
-	o := mergetree.ScanOptions{Final: true, KeepHidden: !r.def.Rule.Engine.Sums() && name != sink.DeadLetters}
+	o := mergetree.ScanOptions{Final: true, KeepHidden: !r.def.Rule.Engine.Sums() && name != systable.DeadLetters}
 	for _, f := range r.def.Stored {
 		o.Columns = append(o.Columns, f.Name)
 	}
-	if age := s.config.Sink.ClickHouse.LetterAge; name == sink.DeadLetters && age > 0 {
+	if age := s.config.Sink.ClickHouse.LetterAge; name == systable.DeadLetters && age > 0 {
 		r.since = time.Now().Add(time.Second - age).Truncate(time.Second).UnixMilli() // ClickHouse's TTL has whole seconds.
 	}
 	r.scan, err = table.Scan(o)

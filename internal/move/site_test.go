@@ -13,7 +13,6 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kfake"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/clickhouse"
@@ -165,7 +164,7 @@ func (s *site) insert(store *mergetree.Store, table int, parts ...[][]int64) {
 			}
 		}
 		b.Rows = len(rows)
-		s.check(tx.Insert(s.Context(), def.Name, b, aggregation.Merge))
+		s.check(tx.Insert(s.Context(), def.Name, b))
 		s.check(tx.Commit())
 	}
 }

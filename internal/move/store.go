@@ -13,10 +13,11 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/internal/vfs"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 // store is the local store, locked. A move commits nothing to it.
@@ -27,7 +28,7 @@ type store struct {
 }
 
 func openStore(ctx context.Context, c *config.Config, log *slog.Logger) (*store, error) {
-	if _, err := checkpoint.Read(ctx, c.DataDir); errors.Is(err, fs.ErrNotExist) {
+	if _, err := commitlog.Read(ctx, c.DataDir); errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf(`%s holds no store, so there is nothing to move; set "data_dir" to the local service's folder`, c.DataDir)
 	}
 	opened, err := mergetree.Open(ctx, c.DataDir, mergetree.Options{Logger: log, MergeBytes: c.Memory.Merging})
@@ -52,7 +53,7 @@ func (s *store) tables() (names []string) {
 	for _, t := range s.config.Tables {
 		names = append(names, t.Name)
 	}
-	return append(names, sink.DeadLetters)
+	return append(names, systable.DeadLetters)
 }
 
 func (s *store) pipelines() []string { return slices.Sorted(maps.Keys(s.progress)) }
@@ -102,12 +103,12 @@ func (s *store) leftBehind() (lines []string) {
 		switch name := t.Name(); {
 		case !strings.HasPrefix(name, "system.") && !s.config.Declares(name):
 			lines = append(lines, fmt.Sprintf("table %s, which is not declared", name))
-		case name == sink.Requests && len(t.Parts()) > 0:
+		case name == systable.Requests && len(t.Parts()) > 0:
 			lines = append(lines, "the idempotency keys of posted events")
 		}
 	}
 	for _, name := range s.pipelines() {
-		if _, exists := snapshot.Table(sink.Seen(name)); exists {
+		if _, exists := snapshot.Table(systable.Seen(name)); exists {
 			lines = append(lines, "the dedupe keys of pipeline "+name)
 		}
 		if p := s.progress[name]; len(p.Positions) == 0 && p.Counts.Consumed > 0 {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/mergesink/mergesink/internal/access"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 // guarded returns an engine with the stored system tables, and the tables t, filled and state.
@@ -21,7 +21,7 @@ func guarded(t *testing.T, o Options) *Engine {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = store.Close() })
-	tables := []string{sink.DeadLettersDDL, sink.RequestsDDL, sink.SeenDDL("p")}
+	tables := []string{systable.DeadLettersDDL, systable.RequestsDDL, systable.SeenDDL("p")}
 	for _, name := range []string{"t", "filled", "state"} {
 		tables = append(tables, "CREATE TABLE "+name+" (payload String) ENGINE = MergeTree ORDER BY payload")
 	}

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/fault"
@@ -132,11 +131,8 @@ func (in *insertion) addQuery(ctx context.Context, query *sql.Query) error {
 func (in *insertion) completion(fields []column.Field) (*expr.Program, error) {
 	given, nulls := map[string]*expr.Node{}, map[string]*expr.Node{}
 	for i, field := range fields {
-		node, err := expr.Assign(expr.Input(i, field), in.targets[i].Type)
-		if given[field.Name] = node; err == nil && field.Type.Nullable && !in.targets[i].Type.Nullable {
-			nulls[field.Name], err = expr.Call("isNull", expr.Input(i, field))
-		}
-		if err != nil {
+		var err error
+		if given[field.Name], nulls[field.Name], err = assignNulls(expr.Input(i, field), in.targets[i].Type); err != nil {
 			return nil, fmt.Errorf("column %q: %w", field.Name, err)
 		}
 	}
@@ -145,6 +141,17 @@ func (in *insertion) completion(fields []column.Field) (*expr.Program, error) {
 		return nil, err
 	}
 	return expr.NewProgram(stored...), nil
+}
+
+// assignNulls converts n for a column. If it may give a NULL that the column cannot hold, isNull tells where.
+func assignNulls(n *expr.Node, to *column.Type) (value, isNull *expr.Node, err error) {
+	if value, err = expr.Assign(n, to); err != nil || !n.Type.Nullable || to.Nullable {
+		return value, nil, err
+	}
+	if isNull, err = expr.Call("isNull", n); err == nil && to.Kind == column.Date32 { // Its default is not the zero that Assign leaves.
+		value, err = expr.Call("if", isNull, expr.Default(to), value)
+	}
+	return value, isNull, err
 }
 
 // add completes and checks some rows.
@@ -179,7 +186,7 @@ func (in *insertion) flush(ctx context.Context) error {
 	}
 	defer in.rows.Reset()
 	in.x.stats.BytesWritten += int64(in.rows.Size())
-	return in.tx.Insert(ctx, in.table.Name, in.rows, aggregation.Optimize)
+	return in.tx.InsertOptimized(ctx, in.table.Name, in.rows)
 }
 
 func (in *insertion) commit() error {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/sink"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 const deduped = `
@@ -60,7 +60,7 @@ func TestIDsAreKeptForTheirWindowAndThenDropped(t *testing.T) {
 			if f.post("", 0); f.applied() != uint64(round+1) {
 				t.Errorf("round %d: %d events counted", round, f.applied())
 			}
-			if f.pass(35 * time.Minute); len(f.partsOf(sink.Seen("clicks"))) > 0 {
+			if f.pass(35 * time.Minute); len(f.partsOf(systable.Seen("clicks"))) > 0 {
 				t.Errorf("round %d: the ID is still stored", round)
 			}
 		}
@@ -72,7 +72,7 @@ func TestAHaltedPipelineKeepsItsIDs(t *testing.T) {
 	withForgetful(t, func(t *testing.T, f forgetful) {
 		f.post("", 0)
 		f.current().pipelines[0].halted.Store(new(errors.New("a gap")))
-		if f.pass(3 * time.Hour); len(f.partsOf(sink.Seen("clicks"))) == 0 {
+		if f.pass(3 * time.Hour); len(f.partsOf(systable.Seen("clicks"))) == 0 {
 			t.Error("the ID was dropped")
 		}
 	})
@@ -86,8 +86,8 @@ func TestIdempotencyKeysAreKeptForTheirLifetimeAndThenDropped(t *testing.T) {
 			first := f.post("key", c.asked)
 			f.pass(c.least)
 			again := f.post("key", c.asked)
-			if f.pass(c.most - c.least); first.Repeated || !again.Repeated || len(f.partsOf(sink.Requests)) > 0 {
-				t.Errorf("%+v: got %+v, then %+v, and %d parts are left", c, first, again, len(f.partsOf(sink.Requests)))
+			if f.pass(c.most - c.least); first.Repeated || !again.Repeated || len(f.partsOf(systable.Requests)) > 0 {
+				t.Errorf("%+v: got %+v, then %+v, and %d parts are left", c, first, again, len(f.partsOf(systable.Requests)))
 			}
 		}
 	})

@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 // housekeepingPeriod is how far the system's tables can outgrow their bounds. A round that has
@@ -34,10 +34,10 @@ func (s *Service) keepHouse(ctx context.Context) {
 }
 
 func (s *Service) tidy(now time.Time) error {
-	errs := []error{s.dropBefore(sink.Requests, now)}
+	errs := []error{s.dropBefore(systable.Requests, now)}
 	for _, p := range s.current().pipelines {
 		if p.halted.Load() == nil && !p.paused && !p.stopped.Load() { // The others may go on at any later time.
-			errs = append(errs, s.dropBefore(sink.Seen(p.name), p.batcher.SeenBefore(p.source.Status())))
+			errs = append(errs, s.dropBefore(systable.Seen(p.name), p.batcher.SeenBefore(p.source.Status())))
 		}
 	}
 	return errors.Join(errs...)

@@ -7,8 +7,8 @@ import (
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/internal/api"
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 // needsStoreError is why an operation cannot be had with a sink.
@@ -36,7 +36,7 @@ func (refusing) Post(context.Context, batcher.Post) (batcher.Receipt, error) {
 
 func (refusing) Replay(context.Context, bool) (batcher.Receipt, int, error) {
 	return batcher.Receipt{}, 0, needsStoreError("nothing could record which dead letters were replayed; read them from table " +
-		sink.DeadLetters + ", and publish them to Kafka again")
+		systable.DeadLetters + ", and publish them to Kafka again")
 }
 
 func (refusing) SetPaused(bool) error {

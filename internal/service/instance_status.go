@@ -10,7 +10,7 @@ import (
 	"github.com/mergesink/mergesink/internal/cluster"
 	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/internal/metrics"
-	"github.com/mergesink/mergesink/sink"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 func (in *instance) status() api.Status {
@@ -20,7 +20,7 @@ func (in *instance) status() api.Status {
 		status.TablesError = err.Error()
 		return status
 	}
-	status.Tables = map[string]api.TableStatus{sink.DeadLetters: sized("MergeTree", sizes[sink.DeadLetters])}
+	status.Tables = map[string]api.TableStatus{systable.DeadLetters: sized("MergeTree", sizes[systable.DeadLetters])}
 	for _, table := range c.Tables {
 		t := sized(table.Schema.Engine, sizes[table.Name])
 		addFeeders(&t, table.Name, c, status.Pipelines)

@@ -14,8 +14,8 @@ import (
 	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 // operations is a pipeline as the HTTP interface sees it.
@@ -102,7 +102,7 @@ func (o operations) Replay(ctx context.Context, stale bool) (batcher.Receipt, in
 func readDeadLetters(ctx context.Context, store *mergetree.Store, emit func(*column.Block) error) error {
 	snapshot := store.Snapshot()
 	defer snapshot.Close()
-	table, _ := snapshot.Table(sink.DeadLetters)
+	table, _ := snapshot.Table(systable.DeadLetters)
 	definition, err := schema.Parse(table.DDL())
 	if err != nil {
 		return err

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/config"
 )
 
@@ -16,12 +16,12 @@ func TestARefusedStartWritesNothing(t *testing.T) {
 	dir := t.TempDir()
 	start(t.Context(), t, load(t, dir, counters)).mustStop()
 	changed := load(t, dir, counters, "UInt32", "UInt16", "tables:", "tables:\n  first: {engine: MergeTree, columns: {a: UInt8}, order_by: a}")
-	before := must(checkpoint.Read(t.Context(), changed.DataDir))(t)
+	before := must(commitlog.Read(t.Context(), changed.DataDir))(t)
 	_, err := Open(t.Context(), changed, quiet)
 	if _, ok := errors.AsType[config.Problems](err); !ok {
 		t.Fatalf("got %v", err)
 	}
-	if after := must(checkpoint.Read(t.Context(), changed.DataDir))(t); !reflect.DeepEqual(before, after) {
+	if after := must(commitlog.Read(t.Context(), changed.DataDir))(t); !reflect.DeepEqual(before, after) {
 		t.Errorf("the store went from %+v to %+v", before, after)
 	}
 }

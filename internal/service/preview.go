@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/internal/deadletter"
 	"github.com/mergesink/mergesink/mergetree"
@@ -18,10 +19,10 @@ import (
 
 // Preview writes what a start would do. It neither changes nor locks the data folder.
 func Preview(ctx context.Context, c *config.Config, out io.Writer) error {
-	state, err := checkpoint.Read(ctx, c.DataDir)
+	state, err := commitlog.Read(ctx, c.DataDir)
 	folder := "exists"
 	if errors.Is(err, fs.ErrNotExist) {
-		state, folder = &checkpoint.State{}, "new"
+		state, folder = &commitlog.State{}, "new"
 	} else if err != nil {
 		return err
 	}
@@ -29,7 +30,7 @@ func Preview(ctx context.Context, c *config.Config, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if err := plan.checkParts(ctx, c.DataDir, state); err != nil {
+	if err := plan.checkParts(ctx, c.DataDir); err != nil {
 		return err
 	}
 	fmt.Fprintf(out, "data_dir %s (%s), memory_limit %s, listen %s\n", c.DataDir, folder, config.FormatSize(c.Memory.Limit), c.Listen)
@@ -39,12 +40,12 @@ func Preview(ctx context.Context, c *config.Config, out io.Writer) error {
 	return nil
 }
 
-func (p plan) checkParts(ctx context.Context, dir string, state *checkpoint.State) error {
+func (p plan) checkParts(ctx context.Context, dir string) error {
 	var ddls []string
 	for _, a := range p.alter {
 		ddls = append(ddls, a.Schema.DDL())
 	}
-	return mergetree.CheckTables(ctx, dir, state, ddls)
+	return mergetree.CheckTables(ctx, dir, ddls)
 }
 
 func (p plan) write(out io.Writer) {

@@ -14,7 +14,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/sink"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 func (r *running) reloadTo(c *config.Config) error {
@@ -151,7 +151,7 @@ func TestAPausedPipelineKeepsItsIDs(t *testing.T) {
 	withForgetful(t, func(t *testing.T, f forgetful) {
 		f.post("", 0)
 		f.current().pipelines[0].paused = true
-		if f.pass(3 * time.Hour); len(f.partsOf(sink.Seen("clicks"))) == 0 {
+		if f.pass(3 * time.Hour); len(f.partsOf(systable.Seen("clicks"))) == 0 {
 			t.Error("the ID was dropped")
 		}
 	})

@@ -12,6 +12,7 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -27,7 +28,7 @@ func ResetOffsets(ctx context.Context, c *config.Config, p config.Pipeline, to c
 	if p.Source.Kafka == nil && p.Source.NATS == nil {
 		return m, fmt.Errorf("pipeline %s takes only posted events, so it has no offsets to move", p.Name)
 	}
-	if _, err := checkpoint.Read(ctx, c.DataDir); errors.Is(err, fs.ErrNotExist) {
+	if _, err := commitlog.Read(ctx, c.DataDir); errors.Is(err, fs.ErrNotExist) {
 		return m, fmt.Errorf("%s holds no store, so there is nothing to move; the source's start option says where a new pipeline begins", c.DataDir)
 	}
 	alone := *c

@@ -18,6 +18,7 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/api"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/vfs"
 )
 
@@ -51,7 +52,7 @@ func TestAStopCommitsWhatWasRead(t *testing.T) {
 	r.await("/metrics", "", `field="site",pipeline="clicks"} 1`) // It has been decoded.
 	r.await("/", totals, "total\t0\n")
 	r.mustStop()
-	if state := must(checkpoint.Read(t.Context(), c.DataDir))(t); state.Checkpoints["clicks"].Counts.Applied != 1 {
+	if state := must(commitlog.Read(t.Context(), c.DataDir))(t); state.Checkpoints["clicks"].Counts.Applied != 1 {
 		t.Errorf("got %+v", state.Checkpoints)
 	}
 }

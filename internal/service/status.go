@@ -6,8 +6,8 @@ import (
 
 	"github.com/mergesink/mergesink/internal/api"
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
 // status takes every count from one snapshot, so that pipelines and tables agree.
@@ -84,7 +84,7 @@ func tableStatus(table *mergetree.Table) (status api.TableStatus) {
 		status.Bytes += part.Bytes
 		status.Level = max(status.Level, part.Level)
 	}
-	if table.Name() != sink.DeadLetters { // A replayed letter's cancel may outlive it.
+	if table.Name() != systable.DeadLetters { // A replayed letter's cancel may outlive it.
 		status.UnmatchedCancels = table.UnmatchedCancels()
 	}
 	return status

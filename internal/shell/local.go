@@ -11,7 +11,7 @@ import (
 	"log/slog"
 	"os"
 
-	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/internal/query"
 	"github.com/mergesink/mergesink/internal/sql"
@@ -43,7 +43,7 @@ func (j Job) OnScratch(ctx context.Context) error {
 
 // OnFolder runs the job on the store in dir. It never creates one.
 func (j Job) OnFolder(ctx context.Context, dir string) error {
-	if _, err := checkpoint.Read(ctx, dir); errors.Is(err, fs.ErrNotExist) {
+	if _, err := commitlog.Read(ctx, dir); errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("there is no store in %s; name the data_dir of a service that has run, or leave --data-dir out for a scratch store", dir)
 	} else if err != nil {
 		return err

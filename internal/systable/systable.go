@@ -1,4 +1,5 @@
-package sink
+// Package systable names and defines the tables that pipelines keep for themselves in a store.
+package systable
 
 import (
 	"strings"

@@ -1,4 +1,4 @@
-package checkpoint
+package commitlog
 
 import (
 	"context"
@@ -166,7 +166,7 @@ func (l *Log) synced(err error) error {
 
 // rotate replaces the log with one that holds only a snapshot.
 func (l *Log) rotate() error {
-	data, err := appendRecord(fileHeader(), 0, l.state.snapshot())
+	data, err := l.state.MarshalBinary()
 	if err != nil {
 		return err
 	}

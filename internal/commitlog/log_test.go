@@ -1,4 +1,4 @@
-package checkpoint
+package commitlog
 
 import (
 	"encoding/binary"
@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/fault"
 )
 
@@ -33,9 +34,9 @@ func writeLog(t *testing.T, n int) (*Log, string) {
 func nthEdit(i int) Edit {
 	return Edit{
 		Add: []Part{{File: uint64(i + 1), Table: "t"}}, Remove: []uint64{uint64(i)},
-		Progress: []Checkpoint{{
-			Pipeline: "p", Counts: Counts{Consumed: 1, Applied: 1},
-			Positions: []Position{{Source: "s", Partition: int32(i % 2), Next: int64(i + 1), Identity: "id", Epoch: 3}},
+		Progress: []checkpoint.Checkpoint{{
+			Pipeline: "p", Counts: checkpoint.Counts{Consumed: 1, Applied: 1},
+			Positions: []checkpoint.Position{{Source: "s", Partition: int32(i % 2), Next: int64(i + 1), Identity: "id", Epoch: 3}},
 		}},
 	}
 }
@@ -51,7 +52,7 @@ func readFile(t *testing.T, path string) []byte {
 
 func TestReopeningGivesTheSumOfCommits(t *testing.T) {
 	l, path := writeLog(t, 5)
-	want := Checkpoint{Pipeline: "p", Counts: Counts{Consumed: 5, Applied: 5}, Positions: []Position{
+	want := checkpoint.Checkpoint{Pipeline: "p", Counts: checkpoint.Counts{Consumed: 5, Applied: 5}, Positions: []checkpoint.Position{
 		{Source: "s", Partition: 0, Next: 5, Identity: "id", Epoch: 3}, {Source: "s", Partition: 1, Next: 4, Identity: "id", Epoch: 3},
 	}}
 	for _, when := range []string{"open", "sealed"} {
