@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -22,10 +23,15 @@ The rate is of the events that are committed between two looks.` + "\n\n" + clie
 	address := flags.String("url", "http://"+config.DefaultListen, "the service's `URL`")
 	asJSON := flags.Bool("json", false, "print the reply of /v1/status, with each pipeline's rate")
 	interval := flags.Duration("interval", status.DefaultInterval, "measure the rate over this `TIME`; 0 leaves it out")
+	ready := flags.Bool("ready", false, "print nothing, and exit 0 only if the service is ready; needs no credentials")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		url, err := client.ParseURL(*address)
 		if err != nil {
 			return err
+		} else if *ready && (*asJSON || flags.Changed("interval")) {
+			return errors.New("--ready answers only by its exit code; remove --json and --interval")
+		} else if *ready {
+			return failed(status.Ready(cmd.Context(), url))
 		} else if *interval < 0 || *interval > status.MaxInterval {
 			return fmt.Errorf("--interval is from 0 to %v, as in 10s", status.MaxInterval)
 		}
