@@ -4,13 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/mergesink/mergesink/internal/check"
 	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/service"
 )
 
 func checkCommand() *cobra.Command {
@@ -37,7 +35,7 @@ With a sink, it prints a script that creates the tables in ClickHouse.`,
 		if *replicas && c.Sink != nil {
 			return errors.New("instances with a sink share one set of tables, so they are not replicas; remove --replicas")
 		} else if *replicas {
-			for _, note := range service.ReplicaNotes(c) {
+			for _, note := range check.ReplicaNotes(c) {
 				fmt.Fprintln(cmd.ErrOrStderr(), "warning:", note)
 			}
 		}
@@ -45,9 +43,9 @@ With a sink, it prints a script that creates the tables in ClickHouse.`,
 			return trySample(cmd, c, *pipeline, *sample)
 		}
 		if c.Sink != nil {
-			return failed(service.PreviewSink(c, *file, cmd.OutOrStdout()))
+			return failed(check.PreviewSink(c, *file, cmd.OutOrStdout()))
 		}
-		if err := service.Preview(cmd.Context(), c, cmd.OutOrStdout()); err != nil {
+		if err := check.Preview(cmd.Context(), c, cmd.OutOrStdout()); err != nil {
 			return failed(err)
 		}
 		fmt.Fprintln(cmd.OutOrStdout(), *file, "is valid")
@@ -60,7 +58,7 @@ func trySample(cmd *cobra.Command, c *config.Config, pipeline, events string) (e
 	if events == "" {
 		return errors.New("there is no sample; give --sample a file of events, or - for standard input")
 	}
-	sample := service.Sample{Config: c, Out: cmd.OutOrStdout(), Format: "TabSeparatedWithNames"}
+	sample := check.Sample{Config: c, Out: cmd.OutOrStdout(), Format: "TabSeparatedWithNames"}
 	if sample.Pipeline, err = choosePipeline(c, pipeline); err != nil {
 		return err
 	} else if isTerminal(sample.Out) {
@@ -80,17 +78,10 @@ func trySample(cmd *cobra.Command, c *config.Config, pipeline, events string) (e
 }
 
 func choosePipeline(c *config.Config, name string) (config.Pipeline, error) {
-	var names []string
-	for _, p := range c.Pipelines {
-		names = append(names, p.Name)
-	}
-	switch at := slices.Index(names, name); {
-	case at >= 0:
-		return c.Pipelines[at], nil
-	case name != "":
-		return config.Pipeline{}, fmt.Errorf("there is no pipeline %q%s", name, fault.Suggest(name, names))
-	case len(names) != 1:
-		return config.Pipeline{}, fmt.Errorf("the file has %d pipelines; name the sample's with --pipeline", len(names))
+	if name != "" {
+		return c.Pipeline(name)
+	} else if len(c.Pipelines) != 1 {
+		return config.Pipeline{}, fmt.Errorf("the file has %d pipelines; name the sample's with --pipeline", len(c.Pipelines))
 	}
 	return c.Pipelines[0], nil
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/internal/demo"
-	"github.com/mergesink/mergesink/internal/service"
+	"github.com/mergesink/mergesink/internal/gc"
 )
 
 func demoCommand() *cobra.Command {
@@ -26,7 +26,7 @@ func demoCommand() *cobra.Command {
 		if !config.IsLoopback(address) {
 			return fmt.Errorf("the demo has no passwords, so it does not listen on %s; use 127.0.0.1", address)
 		}
-		service.LimitMemory(config.DefaultMemory())
+		gc.Limit(config.DefaultMemory())
 		return failed(demo.Run(cmd.Context(), address, cmd.OutOrStdout(), withLogFlags(config.Log{}).Logger(cmd.ErrOrStderr())))
 	}
 	return cmd

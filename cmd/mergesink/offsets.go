@@ -9,7 +9,7 @@ import (
 
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/service"
+	"github.com/mergesink/mergesink/internal/offsets"
 )
 
 func offsetsCommand() *cobra.Command {
@@ -72,7 +72,7 @@ func warningsOf(cmd *cobra.Command) *slog.Logger {
 }
 
 func reset(cmd *cobra.Command, c *config.Config, p config.Pipeline, to consumer.Start) error {
-	move, err := service.ResetOffsets(cmd.Context(), c, p, to, warningsOf(cmd))
+	move, err := offsets.Reset(cmd.Context(), c, p, to, warningsOf(cmd))
 	if err != nil {
 		return err
 	}

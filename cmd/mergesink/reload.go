@@ -8,7 +8,6 @@ import (
 	"syscall"
 
 	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/service"
 )
 
 // reloader reads a service's file, at the start and at each SIGHUP.
@@ -35,7 +34,7 @@ func (r *reloader) load() (*config.Config, error) {
 }
 
 // follow reloads s at each signal, until ctx ends. The service reports what goes wrong.
-func (r *reloader) follow(ctx context.Context, s service.Runner) {
+func (r *reloader) follow(ctx context.Context, s runner) {
 	for {
 		select {
 		case <-ctx.Done():

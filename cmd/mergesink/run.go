@@ -11,6 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/gc"
+	"github.com/mergesink/mergesink/internal/instance"
 	"github.com/mergesink/mergesink/internal/service"
 	"github.com/mergesink/mergesink/internal/version"
 )
@@ -48,9 +50,9 @@ func run(ctx context.Context, c *config.Config, log *slog.Logger, r *reloader) e
 	for _, warning := range c.Warnings {
 		log.Warn(warning.String())
 	}
-	service.LimitMemory(c.Memory)
+	gc.Limit(c.Memory)
 	// A signal during the start is heeded once the store is open, and so can be closed cleanly.
-	s, err := service.OpenRunner(context.WithoutCancel(ctx), c, log)
+	s, err := open(context.WithoutCancel(ctx), c, log)
 	if err != nil {
 		return err
 	}
@@ -58,6 +60,19 @@ func run(ctx context.Context, c *config.Config, log *slog.Logger, r *reloader) e
 	defer stop()
 	go r.follow(ctx, s)
 	return s.Run(ctx)
+}
+
+// runner is an opened configuration, wherever its tables are.
+type runner interface {
+	Run(ctx context.Context) error
+	Reload(load func() (*config.Config, error)) (*config.Config, error)
+}
+
+func open(ctx context.Context, c *config.Config, log *slog.Logger) (runner, error) {
+	if c.Sink != nil {
+		return instance.Open(ctx, c, log)
+	}
+	return service.Open(ctx, c, log)
 }
 
 func tablesPlace(c *config.Config) slog.Attr {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/service"
+	"github.com/mergesink/mergesink/internal/offsets"
 )
 
 func settleCommand() *cobra.Command {
@@ -32,7 +32,7 @@ As missing, they are read again, and rows that ClickHouse holds count twice.`,
 		} else if c.Sink == nil {
 			return errors.New("the file has no sink, and the local store commits rows and offsets together, so there is nothing to settle")
 		}
-		ranges, err := service.Settle(cmd.Context(), c, p, *verdict == "inserted", warningsOf(cmd))
+		ranges, err := offsets.Settle(cmd.Context(), c, p, *verdict == "inserted", warningsOf(cmd))
 		if err == nil {
 			printSettled(cmd.OutOrStdout(), p.Name, *verdict, ranges)
 		}

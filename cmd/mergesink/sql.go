@@ -15,7 +15,7 @@ import (
 	"github.com/mergesink/mergesink/internal/client"
 	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/internal/format"
-	"github.com/mergesink/mergesink/internal/service"
+	"github.com/mergesink/mergesink/internal/gc"
 	"github.com/mergesink/mergesink/internal/shell"
 	"github.com/mergesink/mergesink/internal/sql"
 )
@@ -73,7 +73,7 @@ func (f *sqlFlags) run(cmd *cobra.Command) error {
 		}
 		return failed(job.OnService(cmd.Context(), address))
 	}
-	service.LimitMemory(job.Memory)
+	gc.Limit(job.Memory)
 	if f.dataDir != "" {
 		return failed(job.OnFolder(cmd.Context(), f.dataDir))
 	}

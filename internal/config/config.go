@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/access"
+	"github.com/mergesink/mergesink/internal/fault"
 
 	"github.com/mergesink/mergesink/internal/endpoints"
 )
@@ -144,4 +145,15 @@ func (r *reader) folder(text string) (string, error) {
 		return "", fmt.Errorf("%s is a file; name a folder, which need not exist yet", path)
 	}
 	return path, nil
+}
+
+// Pipeline returns the pipeline of a name.
+func (c *Config) Pipeline(name string) (Pipeline, error) {
+	var names []string
+	for _, p := range c.Pipelines {
+		if names = append(names, p.Name); p.Name == name {
+			return p, nil
+		}
+	}
+	return Pipeline{}, fmt.Errorf("there is no pipeline %q%s", name, fault.Suggest(name, names))
 }

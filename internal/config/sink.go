@@ -3,12 +3,14 @@ package config
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"strconv"
 	"strings"
 	"time"
 	"unicode"
 
 	"github.com/mergesink/mergesink/internal/clickhouse"
+	"github.com/mergesink/mergesink/internal/cluster"
 	"github.com/mergesink/mergesink/internal/schema"
 )
 
@@ -18,8 +20,6 @@ const (
 	// Below safeWindow, the other instances can push a token out before its batch is taken over.
 	safeWindow              = 1000
 	leastWindow, mostWindow = 10, 10_000_000
-	// defaultSession is how long a dead instance's partitions stand still. A shorter one takes a pause for a death.
-	defaultSession = 15 * time.Second
 	// brokerSession is the least that a Kafka broker accepts by default.
 	brokerSession = 6 * time.Second
 	maxSinkName   = 200
@@ -40,10 +40,22 @@ func (c *Config) Schemas() []*schema.Table {
 	return all
 }
 
+// Target returns the client of the sink, which c must have. It does no I/O.
+func (c *Config) Target(log *slog.Logger) (*clickhouse.Cluster, error) {
+	options := c.Sink.ClickHouse
+	options.Logger = log
+	return clickhouse.New(options, c.Schemas())
+}
+
+// Member describes a pipeline as a member of its Kafka group. Target may be nil for work on its offsets alone.
+func (s *Sink) Member(p Pipeline, target *clickhouse.Cluster, log *slog.Logger) cluster.Options {
+	return cluster.Options{Kafka: *p.Source.Kafka, Batcher: p.Batcher, Target: target, SessionTimeout: s.SessionTimeout, Logger: log}
+}
+
 func (r *reader) sink(n *node) *Sink {
 	s := &Sink{
 		ClickHouse:     clickhouse.Options{Cluster: "default", Database: "default", Replicated: true, Window: defaultWindow},
-		SessionTimeout: defaultSession,
+		SessionTimeout: cluster.DefaultSessionTimeout,
 	}
 	r.object(n, keys{"clickhouse": func(n *node) { r.clickHouse(n, s) }}, "clickhouse")
 	return s

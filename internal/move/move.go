@@ -49,9 +49,7 @@ type mover struct {
 // Run moves the store, or goes on with an unfinished move. Its checks fail at once. After them,
 // it waits out outages until ctx ends.
 func Run(ctx context.Context, o Options) error {
-	options := o.Config.Sink.ClickHouse
-	options.Logger = o.Logger
-	to, err := clickhouse.New(options, o.Config.Schemas())
+	to, err := o.Config.Target(o.Logger)
 	if err != nil {
 		return err
 	}
@@ -181,7 +179,7 @@ func (m *mover) adopt(ctx context.Context, p config.Pipeline) error {
 }
 
 func (m *mover) group(p config.Pipeline) cluster.Options {
-	return cluster.Options{Kafka: *p.Source.Kafka, Batcher: p.Batcher, Logger: m.Logger}
+	return m.Config.Sink.Member(p, nil, m.Logger)
 }
 
 // lasting reports whether no retry can cure an error.

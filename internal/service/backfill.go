@@ -11,6 +11,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/api"
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/retry"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
@@ -46,7 +47,7 @@ func (f *filler) wake() {
 func (s *Service) runBackfills(ctx context.Context) {
 	for ctx.Err() == nil {
 		running, moved := false, false
-		for _, b := range s.storedBackfills() {
+		for _, b := range s.backfills() {
 			if b.Running() {
 				running, moved = true, s.advanceBackfill(ctx, b) || moved
 			}
@@ -54,16 +55,22 @@ func (s *Service) runBackfills(ctx context.Context) {
 		if moved {
 			continue
 		}
-		var retry <-chan time.Time
+		var again <-chan time.Time
 		if running {
-			retry = time.After(backfillRetry)
+			again = time.After(backfillRetry)
 		}
 		select {
-		case <-retry:
+		case <-again:
 		case <-s.filler.woken:
 		case <-ctx.Done():
 		}
 	}
+}
+
+func (s *Service) backfills() []checkpoint.Backfill {
+	snapshot := s.store.Snapshot()
+	defer snapshot.Close()
+	return snapshot.Backfills()
 }
 
 // advanceBackfill takes one step, and reports whether it was committed.
@@ -81,10 +88,7 @@ func (s *Service) advanceBackfill(ctx context.Context, b checkpoint.Backfill) bo
 	s.filler.errors.Delete(b.Table)
 	s.logBackfill(b, after)
 	if s.filler.isBusy(s.consumed()) {
-		select {
-		case <-time.After(min(time.Since(began), maxRest)):
-		case <-ctx.Done():
-		}
+		retry.Sleep(ctx, min(time.Since(began), maxRest))
 	}
 	return true
 }

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/host/hosttest"
 )
 
 const rolledUp = `
@@ -21,46 +21,6 @@ pipelines:
       - {table: hits, backfill: raw}
 `
 
-func TestThePlanForBackfills(t *testing.T) {
-	first := load(t, "", rolledUp)
-	tables := map[string]string{}
-	for _, table := range first.Tables {
-		tables[table.Name] = table.Schema.DDL()
-	}
-	begun := must(planBackfills(first, map[string]string{"raw": tables["raw"]}, nil))(t).start[0]
-	running := checkpoint.Backfill{Table: "hits", Source: "raw", Mapping: begun.Mapping, Next: 1, Last: 2, Rows: 9, Read: 4}
-	done, abandoned := running, running
-	done.Next, abandoned.Abandoned = 3, true
-	remapped, unkeyed := []string{"raw}", "raw, where: site > 1}"}, []string{", backfill: raw", ""}
-	undeclared := []string{"  hits:", "#", "      - {table: hits", "#"}
-
-	for _, c := range []struct {
-		stored checkpoint.Backfill
-		edits  []string
-		want   string
-	}{
-		{running, nil, "goes on, and the table is incomplete; 4 of 9 rows read"},
-		{running, []string{"raw}", "raw, select: {views: views}}"}, "goes on"},
-		{running, remapped, "p.yaml:10: pipelines.clicks.into.1.backfill: table hits is still being filled from raw"},
-		{running, []string{"- table: raw", "- {table: raw, select: {site: views, views: site}}"}, "must stay as they were"},
-		{running, unkeyed, `put "backfill: raw" back`},
-		{running, undeclared, "will be given up"},
-		{done, remapped, "backfill of hits from raw: done"},
-		{abandoned, nil, "was given up, and cannot go on"},
-		{abandoned, unkeyed, "given up, and the table is incomplete"},
-		{checkpoint.Backfill{}, nil, "was created without a backfill"},
-	} {
-		var got strings.Builder
-		p, err := planBackfills(load(t, "", rolledUp, c.edits...), tables, map[string]checkpoint.Backfill{"hits": c.stored})
-		if p.write(&got); err != nil {
-			got.WriteString(err.Error())
-		}
-		if !strings.Contains(got.String(), c.want) || len(p.start) > 0 || (len(p.abandon) > 0) != (c.want == "will be given up") {
-			t.Errorf("after %q: got %q and %+v, want %q", c.edits, &got, p, c.want)
-		}
-	}
-}
-
 func TestABackfillIsOfOnePipeline(t *testing.T) {
 	for into, want := range map[string]string{
 		"raw": "both fill table raw, so a backfill of hits from it would count the events of both",
@@ -68,24 +28,24 @@ func TestABackfillIsOfOnePipeline(t *testing.T) {
 	} {
 		text := strings.Replace(rolledUp, "pipelines:", "  other: {engine: MergeTree, columns: {site: UInt32, views: UInt64}, order_by: site}\npipelines:", 1)
 		_, err := config.Parse("p.yaml", []byte(text+"  second: {source: {http: {}}, into: "+into+"}\n"), nil)
-		wantError(t, err, want)
+		hosttest.WantError(t, err, want)
 	}
 }
 
 func TestATableThatLeavesTheFileGivesUpItsBackfill(t *testing.T) {
 	dir, file := t.TempDir(), "http: {listen: 0}"+rolledUp
-	without := load(t, dir, file, "  hits:", "#", "      - {table: hits", "#")
+	without := hosttest.Load(t, dir, file, "  hits:", "#", "      - {table: hits", "#")
 	r := start(t.Context(), t, without)
-	r.await("/v1/pipelines/clicks/events", `{"site":1,"views":2}`, `"accepted":1`)
+	r.Await("/v1/pipelines/clicks/events", `{"site":1,"views":2}`, `"accepted":1`)
 	r.mustStop()
-	if err := must(Open(t.Context(), load(t, dir, file), quiet))(t).Close(); err != nil { // It starts, but takes no step.
+	if err := hosttest.Must(Open(t.Context(), hosttest.Load(t, dir, file), quiet))(t).Close(); err != nil { // It starts, but takes no step.
 		t.Fatal(err)
 	}
 	r = start(t.Context(), t, without)
 	if hits := r.status().Tables["hits"]; !hits.Incomplete || hits.Backfill.State != "abandoned" {
 		t.Errorf("%+v", hits)
 	}
-	if code, reply := r.request("/", "OPTIMIZE TABLE raw FINAL"); code != http.StatusOK {
+	if code, reply := r.Request("/", "OPTIMIZE TABLE raw FINAL"); code != http.StatusOK {
 		t.Error(reply)
 	}
 }

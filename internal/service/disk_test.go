@@ -10,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/goleak"
 
+	"github.com/mergesink/mergesink/internal/host/hosttest"
 	"github.com/mergesink/mergesink/internal/vfs"
 	"github.com/mergesink/mergesink/internal/vfs/simfs"
 )
@@ -23,7 +24,7 @@ func TestMain(m *testing.M) {
 
 func TestAFailedLogSyncAcknowledgesAndDeletesNothing(t *testing.T) {
 	var armed, failed atomic.Bool
-	disk, c := simfs.NewDisk(), load(t, t.TempDir(), counters)
+	disk, c := simfs.NewDisk(), hosttest.Load(t, t.TempDir(), counters)
 	process := disk.Start(func(call simfs.Call) simfs.Fault {
 		if failed.Load() && slices.Contains([]string{"Remove", "Rename", "Truncate"}, call.Op) {
 			t.Errorf("%+v after the failed sync", call)
@@ -36,43 +37,43 @@ func TestAFailedLogSyncAcknowledgesAndDeletesNothing(t *testing.T) {
 	})
 	// A work queue deletes what is acknowledged, so the last total shows that nothing was.
 	ctx := vfs.NewContext(t.Context(), process)
-	s := must(Open(ctx, c, quiet))(t)
+	s := hosttest.Must(Open(ctx, c, quiet))(t)
 	queue := jetstream.StreamConfig{Name: "CLICKS", Subjects: []string{"clicks"}, Retention: jetstream.WorkQueuePolicy}
-	must((&running{Service: s, t: t}).jetStream().CreateStream(t.Context(), queue))(t)
+	hosttest.Must((&running{Service: s, t: t}).jetStream().CreateStream(t.Context(), queue))(t)
 	if err := s.Close(); err != nil {
 		t.Fatal(err)
 	}
 	r := start(ctx, t, c)
 	r.publish(`{"site":1,"views":1}`)
-	r.await("/", totals, "total\t1\n")
+	r.Await("/", totals, "total\t1\n")
 	js := r.jetStream()
 	armed.Store(true)
 	_, _ = js.Publish(t.Context(), "clicks", []byte(`{"site":1,"views":2}`)) // The service may end before it replies.
-	wantError(t, r.wait(), "the store has failed", "start again")
+	hosttest.WantError(t, r.wait(), "the store has failed", "start again")
 
 	disk.CutPower(rand.New(rand.NewPCG(1, 1)))
 	r = start(vfs.NewContext(t.Context(), disk.Start(nil)), t, c)
-	r.await("/", totals, "total\t3\n")
+	r.Await("/", totals, "total\t3\n")
 }
 
 func TestAFullDiskServesReadsAndResumes(t *testing.T) {
 	for _, restart := range []bool{false, true} {
-		disk, c := simfs.NewDisk(), load(t, t.TempDir(), counters)
+		disk, c := simfs.NewDisk(), hosttest.Load(t, t.TempDir(), counters)
 		ctx := vfs.NewContext(t.Context(), disk.Start(nil))
 		r := start(ctx, t, c)
 		r.publish(`{"site":1,"views":1}`)
-		r.await("/", totals, "total\t1\n")
+		r.Await("/", totals, "total\t1\n")
 		if disk.SetFull(true); restart {
 			_ = r.stop() // The log cannot be sealed.
 			r = start(ctx, t, c)
 		}
 		r.publish(`{"site":1,"views":2}`)
-		r.await("/v1/status", "", "no space left")
-		r.await("/v1/status", "", `"waiting"`)
-		r.await("/", totals, "total\t1\n")
+		r.Await("/v1/status", "", "no space left")
+		r.Await("/v1/status", "", `"waiting"`)
+		r.Await("/", totals, "total\t1\n")
 		disk.SetFull(false)
-		r.await("/", totals, "total\t3\n")
-		r.await("/v1/status", "", `"running"`)
+		r.Await("/", totals, "total\t3\n")
+		r.Await("/v1/status", "", `"running"`)
 		if counts := r.status().Pipelines["clicks"].Counts; counts.Consumed != 2 || counts.DeadLettered != 0 {
 			t.Errorf("got %+v", counts)
 		}

@@ -1,5 +1,5 @@
-// Package service runs a configuration: the store, each pipeline from its source to the store,
-// and the HTTP interface.
+// Package service runs a configuration on a local store: each pipeline from its source to the
+// store, the backfills, and the bounds on the system's tables.
 //
 // Starting goes from what changes nothing to what does: the port is bound, the store is opened,
 // the declared tables are compared with the stored ones, and only then are tables created and
@@ -10,6 +10,5 @@
 //
 // Pipelines share the store and nothing else, so one that waits or halts holds up no other.
 //
-// A configuration with a sink is run by an instance instead, which has no store: each pipeline is a
-// member of its Kafka group, and reads go to ClickHouse. The two share the server and the taking of turns.
+// A configuration with a sink is run by package instance instead. Package host is what the two share.
 package service

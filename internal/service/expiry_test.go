@@ -8,6 +8,7 @@ import (
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/host/hosttest"
 	"github.com/mergesink/mergesink/internal/systable"
 )
 
@@ -27,7 +28,7 @@ type forgetful struct {
 
 func withForgetful(t *testing.T, test func(*testing.T, forgetful)) {
 	synctest.Test(t, func(t *testing.T) {
-		s := must(Open(t.Context(), load(t, t.TempDir(), deduped), quiet))(t)
+		s := hosttest.Must(Open(t.Context(), hosttest.Load(t, t.TempDir(), deduped), quiet))(t)
 		defer s.Close()
 		test(t, forgetful{s, t})
 	})
@@ -35,7 +36,7 @@ func withForgetful(t *testing.T, test func(*testing.T, forgetful)) {
 
 func (f forgetful) post(key string, lifetime time.Duration) batcher.Receipt {
 	post := batcher.Post{Key: key, KeyLifetime: lifetime, Message: consumer.Message{Value: []byte(`{"id":"a","views":1}`)}}
-	return must(f.current().pipelines[0].batcher.Post(f.t.Context(), post))(f.t)
+	return hosttest.Must(f.current().pipelines[0].batcher.Post(f.t.Context(), post))(f.t)
 }
 
 func (f forgetful) pass(d time.Duration) {

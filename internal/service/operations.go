@@ -7,12 +7,8 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/batcher"
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/api"
-	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
@@ -29,15 +25,8 @@ func (s *Service) findPipeline(name string) (api.Pipeline, error) {
 	if p := now.find(name); p != nil {
 		return operations{p, s}, nil
 	}
-	return nil, noPipeline(name, now.config)
-}
-
-func noPipeline(name string, c *config.Config) error {
-	var names []string
-	for _, p := range c.Pipelines {
-		names = append(names, p.Name)
-	}
-	return fmt.Errorf("there is no pipeline %q%s", name, fault.Suggest(name, names))
+	_, err := now.config.Pipeline(name) // The setup has all that its configuration has.
+	return nil, err
 }
 
 func (o operations) Input() api.Input { return api.InputOf(o.config.Batcher) }
@@ -121,15 +110,3 @@ func readDeadLetters(ctx context.Context, store *mergetree.Store, emit func(*col
 	}
 	return err
 }
-
-// postedOnly is the source of a pipeline that reads no broker.
-type postedOnly struct{}
-
-func (postedOnly) Run(ctx context.Context, _ []checkpoint.Position, _ consumer.Handler) error {
-	<-ctx.Done()
-	return nil
-}
-
-func (postedOnly) Committed([]checkpoint.Position) {}
-func (postedOnly) Status() consumer.Status         { return consumer.Status{} }
-func (postedOnly) Close() error                    { return nil }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,13 +15,10 @@ import (
 	"github.com/mergesink/mergesink/internal/api"
 	"github.com/mergesink/mergesink/internal/config"
 	"github.com/mergesink/mergesink/internal/deadletter"
-	"github.com/mergesink/mergesink/internal/embedded"
+	"github.com/mergesink/mergesink/internal/host"
+	"github.com/mergesink/mergesink/internal/source"
 	"github.com/mergesink/mergesink/sink"
 )
-
-// flushTimeout bounds the last commit when the disk is in trouble, so that a stop fits in the
-// 30 seconds that Kubernetes allows. What is not committed is read again at the next start.
-const flushTimeout = 20 * time.Second
 
 // pipeline joins a source to a batcher. It runs once: a reload, a pause or a resume stops it and
 // then opens another of the same name.
@@ -34,30 +30,17 @@ type pipeline struct {
 	source  consumer.Source
 	batcher *batcher.Batcher
 	halted  atomic.Pointer[error]
-	fresh   freshness
+	fresh   host.Freshness
 
 	forwarder *deadletter.Forwarder // Nil unless dead letters are sent on.
 
 	paused  bool
-	gauge   *gauge
+	gauge   *host.Gauge
 	cancel  context.CancelFunc // Nil until it starts.
 	running sync.WaitGroup
 	stopped atomic.Bool   // Set as the stop begins.
 	left    chan struct{} // Closed once the setup holds whatever follows the stop.
 	leave   func()
-}
-
-// startNATS runs the one embedded server, if c reads from it and it does not run yet.
-func (s *Service) startNATS(c *config.Config) (err error) {
-	wanted := c.EmbeddedNATS()
-	if wanted == nil || s.nats != nil {
-		return nil
-	}
-	options := embedded.Options{Listen: wanted.Listen, Dir: filepath.Join(c.DataDir, "nats"), Logger: s.log}
-	if s.nats, err = embedded.Start(options); err == nil && options.Listen != "" {
-		s.log.Info("embedded NATS is ready", "url", s.nats.URL())
-	}
-	return err
 }
 
 func (s *Service) openPipelines() (err error) {
@@ -81,7 +64,7 @@ func (s *Service) openPipeline(c config.Pipeline) (*pipeline, error) {
 	snapshot := s.store.Snapshot()
 	defer snapshot.Close()
 	p := &pipeline{name: c.Name, config: c, log: s.log.With("pipeline", c.Name), from: snapshot.Checkpoint(c.Name).Positions}
-	p.paused, p.gauge, p.left = pausedIn(snapshot, c.Name), &gauge{}, make(chan struct{})
+	p.paused, p.gauge, p.left = pausedIn(snapshot, c.Name), &host.Gauge{}, make(chan struct{})
 	p.leave = sync.OnceFunc(func() { close(p.left) })
 	if err := s.connect(p, c, s.sink); err != nil {
 		return nil, fmt.Errorf("pipeline %s: %w", c.Name, err)
@@ -103,7 +86,7 @@ func (s *Service) connect(p *pipeline, c config.Pipeline, to sink.Sink) (err err
 		if p.forwarder != nil && progress.Counts.DeadLettered > 0 {
 			p.forwarder.Wake()
 		}
-		p.fresh.committed()
+		p.fresh.Committed()
 		observe(took)
 		p.log.Debug("committed", "events", progress.Counts.Consumed, "took", took)
 	}
@@ -112,37 +95,10 @@ func (s *Service) connect(p *pipeline, c config.Pipeline, to sink.Sink) (err err
 }
 
 func (s *Service) sourceOf(p *pipeline) (consumer.Source, error) {
-	from := p.config.Source
-	switch {
-	case !p.paused:
-		return s.newSource(from, p.log)
-	case from.Kafka == nil && (from.NATS == nil || from.NATS.AtMostOnce): // These have no lag.
-		return postedOnly{}, nil
+	if p.paused {
+		return source.Paused(p.config.Source, s.nats, func() []checkpoint.Position { return s.sink.Checkpoint(p.name).Positions })
 	}
-	w := &watcher{
-		open:      func() (consumer.Source, error) { return s.newSource(from, nil) }, // Each round would log the same.
-		positions: func() []checkpoint.Position { return s.sink.Checkpoint(p.name).Positions },
-	}
-	var err error
-	w.source, err = w.open()
-	return w, err
-}
-
-func (s *Service) newSource(c config.Source, log *slog.Logger) (consumer.Source, error) {
-	if c.Kafka != nil {
-		options := *c.Kafka
-		options.Logger = log
-		return consumer.NewKafka(options)
-	}
-	if c.NATS == nil {
-		return postedOnly{}, nil
-	}
-	options := *c.NATS
-	options.Logger = log
-	if c.Embedded != nil {
-		options.Embedded = s.nats
-	}
-	return consumer.NewNATS(options)
+	return source.New(p.config.Source, s.nats, p.log)
 }
 
 // succeed keeps what is known of the pipeline's past. Old may be nil.
@@ -150,7 +106,7 @@ func (p *pipeline) succeed(old *pipeline, sameSource bool) {
 	if old == nil {
 		return
 	}
-	if p.fresh.commit.Store(old.fresh.commit.Load()); sameSource {
+	if p.fresh.Continue(&old.fresh); sameSource {
 		p.gauge = old.gauge
 	}
 }
@@ -199,7 +155,7 @@ func (p *pipeline) state(source consumer.Status) (api.State, string) {
 // stopAll commits what each pipeline has read, all at once. After it, error or not, none of
 // them commits anything more.
 func stopAll(pipelines []*pipeline) error {
-	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), host.FlushTimeout)
 	defer cancel()
 	errs := make([]error, len(pipelines))
 	var stopping sync.WaitGroup

@@ -6,12 +6,14 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/host"
+	"github.com/mergesink/mergesink/internal/migration"
 )
 
 // Reload puts what load returns in force, all or nothing, and logs the outcome. It waits for
 // [Service.Run] to begin.
 func (s *Service) Reload(load func() (*config.Config, error)) (*config.Config, error) {
-	return s.tryReload(s.log, load, s.reload)
+	return s.host.Reload(load, s.reload)
 }
 
 // reload goes from what changes nothing to what does. The tables come last, in one commit,
@@ -22,11 +24,11 @@ func (s *Service) reload(c *config.Config) error {
 		return err
 	}
 	// From here on, no statement may alter a table that the plan is about.
-	guarded := queryOptions(last)
+	guarded := host.QueryOptions(last)
 	guarded.Protected = func(table string) bool { return last.Declares(table) || c.Declares(table) }
 	s.engine.Reconfigure(guarded)
 	defer s.settle()
-	tables, err := planTables(c, s.storedTables(), s.storedBackfills())
+	tables, err := migration.For(c, s.store)
 	if err != nil {
 		return err
 	}
@@ -49,7 +51,7 @@ func (s *Service) reload(c *config.Config) error {
 // settle brings what pipelines share in line with the configuration in force, old or new.
 func (s *Service) settle() {
 	c := s.current().config
-	s.engine.Reconfigure(queryOptions(c))
+	s.engine.Reconfigure(host.QueryOptions(c))
 	s.filler.wake()
 	if s.nats != nil && c.EmbeddedNATS() == nil {
 		s.nats.Close()
@@ -58,15 +60,15 @@ func (s *Service) settle() {
 }
 
 // outdated returns the pipelines that cannot go on as they are under c.
-func (s *Service) outdated(c *config.Config, tables plan) []*pipeline {
+func (s *Service) outdated(c *config.Config, tables migration.Plan) []*pipeline {
 	last := s.current()
 	return slices.DeleteFunc(slices.Clone(last.pipelines), func(p *pipeline) bool {
-		return p.halted.Load() == nil && last.config.SamePipeline(c, p.name) && !slices.ContainsFunc(p.config.Tables, tables.touches)
+		return p.halted.Load() == nil && last.config.SamePipeline(c, p.name) && !slices.ContainsFunc(p.config.Tables, tables.Touches)
 	})
 }
 
 // prepare opens the pipelines that c needs, without starting them, and then applies its tables.
-func (s *Service) prepare(c *config.Config, tables plan, stopped []*pipeline) (*setup, error) {
+func (s *Service) prepare(c *config.Config, tables migration.Plan, stopped []*pipeline) (*setup, error) {
 	next := &setup{config: c}
 	var opened []*pipeline
 	for _, declared := range c.Pipelines {
@@ -80,7 +82,7 @@ func (s *Service) prepare(c *config.Config, tables plan, stopped []*pipeline) (*
 		}
 		next.pipelines = append(next.pipelines, p)
 	}
-	if err := s.applyTables(tables); err != nil {
+	if err := tables.Apply(s.store, s.log); err != nil {
 		return nil, errors.Join(fmt.Errorf("%w; reload again once that is fixed", err), stopAll(opened))
 	}
 	return next, nil

@@ -9,6 +9,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/backup"
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/source"
 	"github.com/mergesink/mergesink/internal/vfs"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -25,7 +26,7 @@ func (s *Service) settleRestore(ctx context.Context) error {
 			}
 		}
 		names, err := vfs.FromContext(ctx).List(c.DataDir)
-		if err != nil || slices.Contains(names, "nats") { // The streams were saved, and put back.
+		if err != nil || slices.Contains(names, source.EmbeddedFolder) { // The streams were saved, and put back.
 			return err
 		}
 		return s.continueEmbedded(c.Pipelines, taken)
@@ -33,13 +34,13 @@ func (s *Service) settleRestore(ctx context.Context) error {
 }
 
 // unseenLoss says what a restore may have lost without leaving a gap to find.
-func unseenLoss(source config.Source) string {
+func unseenLoss(from config.Source) string {
 	switch {
-	case source.Kafka == nil && source.NATS == nil:
+	case from.Kafka == nil && from.NATS == nil:
 		return "events posted since the backup are not in it; send them again"
-	case source.NATS != nil && source.NATS.AtMostOnce:
+	case from.NATS != nil && from.NATS.AtMostOnce:
 		return "messages received since the backup are lost"
-	case source.NATS != nil && source.Embedded == nil && len(source.NATS.Subjects) > 0:
+	case from.NATS != nil && from.Embedded == nil && len(from.NATS.Subjects) > 0:
 		return "if subjects selects part of an interest or work-queue stream, messages acknowledged since the backup are lost"
 	}
 	return ""

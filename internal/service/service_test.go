@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -19,99 +18,100 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/api"
 	"github.com/mergesink/mergesink/internal/commitlog"
+	"github.com/mergesink/mergesink/internal/host/hosttest"
 	"github.com/mergesink/mergesink/internal/vfs"
 )
 
 const totals = "SELECT 'total', sum(views) FROM hits"
 
 func TestCountsSurviveARestart(t *testing.T) {
-	c := load(t, t.TempDir(), counters)
+	c := hosttest.Load(t, t.TempDir(), counters)
 	r := start(t.Context(), t, c)
 	r.publish(`{"site":1,"views":2}`, `nonsense`, ``, `{"site":1,"views":3}`)
-	r.await("/", totals, "total\t5\n")
+	r.Await("/", totals, "total\t5\n")
 	r.mustStop()
 
 	r = start(t.Context(), t, c)
 	r.publish(`{"site":2,"views":10}`)
-	r.await("/", totals, "total\t15\n")
+	r.Await("/", totals, "total\t15\n")
 	want := checkpoint.Counts{Consumed: 5, Applied: 3, DeadLettered: 1, Skipped: 1}
 	if status := r.status(); status.Pipelines["clicks"].Counts != want || status.Tables["hits"].Rows < 2 {
 		t.Errorf("got %+v", status)
 	}
-	r.await("/metrics", "", `mergesink_events_total{outcome="applied",pipeline="clicks"} 3`)
-	r.await("/metrics", "", `mergesink_pipeline_lag_messages{pipeline="clicks"} 0`)
-	if status, reply := r.request("/", "DROP TABLE hits"); status == http.StatusOK {
+	r.Await("/metrics", "", `mergesink_events_total{outcome="applied",pipeline="clicks"} 3`)
+	r.Await("/metrics", "", `mergesink_pipeline_lag_messages{pipeline="clicks"} 0`)
+	if status, reply := r.Request("/", "DROP TABLE hits"); status == http.StatusOK {
 		t.Errorf("a declared table was dropped: %s", reply)
 	}
 }
 
 func TestAStopCommitsWhatWasRead(t *testing.T) {
-	c := load(t, t.TempDir(), counters, "10ms", "1h")
+	c := hosttest.Load(t, t.TempDir(), counters, "10ms", "1h")
 	r := start(t.Context(), t, c)
 	r.publish(`{"views":4}`)
-	r.await("/metrics", "", `field="site",pipeline="clicks"} 1`) // It has been decoded.
-	r.await("/", totals, "total\t0\n")
+	r.Await("/metrics", "", `field="site",pipeline="clicks"} 1`) // It has been decoded.
+	r.Await("/", totals, "total\t0\n")
 	r.mustStop()
-	if state := must(commitlog.Read(t.Context(), c.DataDir))(t); state.Checkpoints["clicks"].Counts.Applied != 1 {
+	if state := hosttest.Must(commitlog.Read(t.Context(), c.DataDir))(t); state.Checkpoints["clicks"].Counts.Applied != 1 {
 		t.Errorf("got %+v", state.Checkpoints)
 	}
 }
 
 func TestTroubleStaysInItsPipeline(t *testing.T) {
-	cluster := must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(2, "views")))(t)
+	cluster := hosttest.Must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(2, "views")))(t)
 	defer cluster.Close()
-	r := start(t.Context(), t, load(t, t.TempDir(), counters+`
+	r := start(t.Context(), t, hosttest.Load(t, t.TempDir(), counters+`
   views:   {source: {kafka: {brokers: BROKER, topics: views}}, flush: {interval: 10ms}, into: hits}
   missing: {source: {kafka: {brokers: BROKER, topics: missing}}, into: hits}
 `, "BROKER", cluster.ListenAddrs()[0]))
-	r.await("/v1/status", "", `"waiting"`)
+	r.Await("/v1/status", "", `"waiting"`)
 	r.publish(`{"site":1,"views":1}`)
-	r.await("/", totals, "total\t1\n")
-	if status, reply := r.request("/readyz", ""); status != http.StatusOK {
+	r.Await("/", totals, "total\t1\n")
+	if status, reply := r.Request("/readyz", ""); status != http.StatusOK {
 		t.Errorf("not ready while a pipeline only waits: %s", reply)
 	}
 
 	if err := r.jetStream().DeleteStream(t.Context(), "CLICKS"); err != nil {
 		t.Fatal(err)
 	}
-	r.await("/v1/status", "", `"halted"`)
-	producer := must(kgo.NewClient(kgo.SeedBrokers(cluster.ListenAddrs()...), kgo.DefaultProduceTopic("views")))(t)
+	r.Await("/v1/status", "", `"halted"`)
+	producer := hosttest.Must(kgo.NewClient(kgo.SeedBrokers(cluster.ListenAddrs()...), kgo.DefaultProduceTopic("views")))(t)
 	defer producer.Close()
-	must(producer.ProduceSync(t.Context(), kgo.StringRecord(`{"site":1,"views":20}`)).First())(t)
-	r.await("/", totals, "total\t21\n")
+	hosttest.Must(producer.ProduceSync(t.Context(), kgo.StringRecord(`{"site":1,"views":20}`)).First())(t)
+	r.Await("/", totals, "total\t21\n")
 
 	for name, want := range map[string]api.State{"clicks": api.Halted, "views": api.Running, "missing": api.Waiting} {
 		if got := r.status().Pipelines[name]; got.State != want || (got.Error == "") != (want == api.Running) {
 			t.Errorf("%s: got %+v, want %s", name, got, want)
 		}
 	}
-	if status, _ := r.request("/readyz", ""); status != http.StatusServiceUnavailable {
+	if status, _ := r.Request("/readyz", ""); status != http.StatusServiceUnavailable {
 		t.Errorf("/readyz gives %d while a pipeline is halted", status)
 	}
 	r.mustStop()
 }
 
 func TestATakenPortWritesNothing(t *testing.T) {
-	taken := must(net.Listen("tcp", "127.0.0.1:0"))(t)
+	taken := hosttest.Must(net.Listen("tcp", "127.0.0.1:0"))(t)
 	defer taken.Close()
-	c := load(t, t.TempDir(), counters, "listen: 0", "listen: "+taken.Addr().String())
+	c := hosttest.Load(t, t.TempDir(), counters, "listen: 0", "listen: "+taken.Addr().String())
 	_, err := Open(t.Context(), c, quiet)
-	wantError(t, err, "cannot listen on "+taken.Addr().String(), "already in use", "choose another port")
+	hosttest.WantError(t, err, "cannot listen on "+taken.Addr().String(), "already in use", "choose another port")
 	if _, err := os.Stat(c.DataDir); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("the data folder was made: %v", err)
 	}
 }
 
 func TestAFailedStartReleasesTheFolder(t *testing.T) {
-	taken := must(net.Listen("tcp", "127.0.0.1:0"))(t)
+	taken := hosttest.Must(net.Listen("tcp", "127.0.0.1:0"))(t)
 	defer taken.Close()
 	dir := t.TempDir()
-	_, err := Open(t.Context(), load(t, dir, counters, "embedded: true", "embedded: {listen: "+taken.Addr().String()+"}"), quiet)
-	wantError(t, err, "embedded NATS cannot start", "already in use")
+	_, err := Open(t.Context(), hosttest.Load(t, dir, counters, "embedded: true", "embedded: {listen: "+taken.Addr().String()+"}"), quiet)
+	hosttest.WantError(t, err, "embedded NATS cannot start", "already in use")
 
-	start(t.Context(), t, load(t, dir, counters))
-	_, err = Open(t.Context(), load(t, dir, counters), quiet)
-	wantError(t, err, "in use by another process")
+	start(t.Context(), t, hosttest.Load(t, dir, counters))
+	_, err = Open(t.Context(), hosttest.Load(t, dir, counters), quiet)
+	hosttest.WantError(t, err, "in use by another process")
 }
 
 // failingDisk fails the syncs of chosen files while it is broken.
@@ -143,9 +143,9 @@ func (f failingFile) Sync() error {
 
 func startOnBrokenDisk(t *testing.T, name string) (*running, *failingDisk) {
 	disk := &failingDisk{FS: vfs.FromContext(context.Background()), name: name}
-	r := start(vfs.NewContext(t.Context(), disk), t, load(t, t.TempDir(), counters))
+	r := start(vfs.NewContext(t.Context(), disk), t, hosttest.Load(t, t.TempDir(), counters))
 	r.publish(`{"site":1,"views":1}`)
-	r.await("/", totals, "total\t1\n")
+	r.Await("/", totals, "total\t1\n")
 	js := r.jetStream()
 	disk.broken.Store(true)
 	_, _ = js.Publish(t.Context(), "clicks", []byte(`{"site":1,"views":2}`)) // The service may end before it replies.
@@ -154,34 +154,14 @@ func startOnBrokenDisk(t *testing.T, name string) (*running, *failingDisk) {
 
 func TestAFullDiskIsWaitedOut(t *testing.T) {
 	r, disk := startOnBrokenDisk(t, ".part")
-	r.await("/v1/status", "", "no space left")
-	r.await("/", totals, "total\t1\n")
+	r.Await("/v1/status", "", "no space left")
+	r.Await("/", totals, "total\t1\n")
 	disk.broken.Store(false)
-	r.await("/", totals, "total\t3\n")
-	r.await("/v1/status", "", `"running"`)
+	r.Await("/", totals, "total\t3\n")
+	r.Await("/v1/status", "", `"running"`)
 }
 
 func TestAFailedLogEndsTheService(t *testing.T) {
 	r, _ := startOnBrokenDisk(t, "commit.log")
-	wantError(t, r.wait(), "the store has failed", "no space left", "start again")
-}
-
-func TestMemoryIsReleasedOnlyInALull(t *testing.T) {
-	var l lull
-	var events, bytes uint64
-	var released []int
-	for period := 1; period <= 100; period++ {
-		events, bytes = events+10, bytes+1000 // A trickle, and scrapes.
-		if period <= 10 {
-			events += idleEvents
-		} else if period == 90 {
-			bytes += idleBytes // A large query.
-		}
-		if l.due(events, bytes) {
-			released = append(released, period)
-		}
-	}
-	if want := []int{11, 12, 14, 18, 26, 91, 92, 94, 98}; !slices.Equal(released, want) {
-		t.Errorf("got %v, want %v", released, want)
-	}
+	hosttest.WantError(t, r.wait(), "the store has failed", "no space left", "start again")
 }

@@ -2,7 +2,6 @@ package service
 
 import (
 	"errors"
-	"log/slog"
 	"slices"
 
 	"github.com/mergesink/mergesink/internal/config"
@@ -16,12 +15,6 @@ type setup struct {
 
 // current returns what is in force. Whoever needs two things that agree calls it once.
 func (s *Service) current() *setup { return s.setup.Load() }
-
-func newService(c *config.Config, log *slog.Logger) *Service {
-	s := &Service{log: log, turns: turns{started: make(chan struct{})}, filler: filler{woken: make(chan struct{}, 1)}}
-	s.setup.Store(&setup{config: c})
-	return s
-}
 
 // find returns nil if there is no such pipeline.
 func (u *setup) find(name string) *pipeline {
@@ -38,7 +31,7 @@ func (s *Service) enter(next *setup) {
 	for _, p := range next.pipelines {
 		if old := last.find(p.name); old != p {
 			p.succeed(old, last.config.SameSource(next.config, p.name))
-			p.start(s.intake)
+			p.start(s.host.Intake())
 		}
 	}
 	s.setup.Store(next)

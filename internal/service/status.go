@@ -1,18 +1,18 @@
 package service
 
 import (
-	"slices"
 	"time"
 
 	"github.com/mergesink/mergesink/internal/api"
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/host"
 	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
 // status takes every count from one snapshot, so that pipelines and tables agree.
 func (s *Service) status() api.Status {
-	reloaded, now := s.reloaded.Load(), s.current() // In this order, so that a reload shows no sooner than its effects.
+	reloaded, now := s.host.Reloaded(), s.current() // In this order, so that a reload shows no sooner than its effects.
 	snapshot := s.store.Snapshot()
 	defer snapshot.Close()
 	status := api.Status{Reload: reloaded, Time: time.Now().UTC(), Pipelines: map[string]api.PipelineStatus{}, Tables: map[string]api.TableStatus{}}
@@ -26,7 +26,7 @@ func (s *Service) status() api.Status {
 	for _, table := range snapshot.Tables() {
 		t := tableStatus(table)
 		t.MergesRunning = merging[table.Name()]
-		addFeeders(&t, table.Name(), now.config, status.Pipelines)
+		host.AddFeeders(&t, table.Name(), now.config, status.Pipelines)
 		s.addBackfill(&t, table.Name(), snapshot)
 		status.Tables[table.Name()] = t
 	}
@@ -42,38 +42,9 @@ func (p *pipeline) status(snapshot *mergetree.Snapshot, bound config.ReadyLag) a
 		Lag: source.Lag(), Counts: committed.Counts, Gaps: committed.Gaps, Tables: p.config.Tables, Forwarding: p.forwarding(snapshot),
 	}
 	status.State, status.Error = p.state(source)
-	status.Behind = p.gauge.behind(source, bound, time.Now())
-	p.fresh.report(&status, source)
+	status.Behind = p.gauge.Behind(source, bound, time.Now())
+	p.fresh.Report(&status, source)
 	return status
-}
-
-// addFeeders credits a table with the events of the pipelines that fill it.
-func addFeeders(t *api.TableStatus, table string, c *config.Config, pipelines map[string]api.PipelineStatus) {
-	for _, p := range c.Pipelines {
-		if !slices.Contains(p.Tables, table) {
-			continue
-		}
-		t.Pipelines = append(t.Pipelines, p.Name)
-		t.EventsIn += pipelines[p.Name].Applied
-		declared := slices.IndexFunc(c.Tables, func(t config.Table) bool { return t.Name == table })
-		t.EventsInAtMost = t.EventsInAtMost || declared < 0 || takesOnlySome(p, c.Tables[declared].Schema.DDL())
-	}
-}
-
-// takesOnlySome reports whether a pipeline can apply an event that the table of ddl does not take.
-func takesOnlySome(p config.Pipeline, ddl string) bool {
-	filtered, others := false, p.Batcher.Changes.State != ""
-	for _, target := range p.Batcher.Into {
-		switch {
-		case target.DDL != ddl:
-			others = true
-		case target.Where == "":
-			return false
-		default:
-			filtered = true
-		}
-	}
-	return filtered && others
 }
 
 func tableStatus(table *mergetree.Table) (status api.TableStatus) {
@@ -98,4 +69,17 @@ func (s *Service) consumed() (events uint64) {
 		events += snapshot.Checkpoint(p.name).Counts.Consumed
 	}
 	return events
+}
+
+// forwarding returns nil for a pipeline that forwards no dead letters.
+func (p *pipeline) forwarding(snapshot *mergetree.Snapshot) *api.Forwarding {
+	if p.forwarder == nil {
+		return nil
+	}
+	s := p.forwarder.Status(snapshot)
+	status := &api.Forwarding{Forwarded: s.Forwarded, Missed: s.Missed, Pending: s.Pending}
+	if s.Err != nil {
+		status.Error = s.Err.Error()
+	}
+	return status
 }

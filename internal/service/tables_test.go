@@ -6,15 +6,17 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/mergesink/mergesink/internal/host/hosttest"
 )
 
 // Each table of the file is fed JSON events by a pipeline, and a copy of it the same rows by SQL.
 func TestAPipelineFillsTablesAsSQLDoes(t *testing.T) {
-	read := func(name string) string { return string(must(os.ReadFile("testdata/" + name))(t)) }
-	r := start(t.Context(), t, load(t, t.TempDir(), read("tables.yaml")))
+	read := func(name string) string { return string(hosttest.Must(os.ReadFile("testdata/" + name))(t)) }
+	r := start(t.Context(), t, hosttest.Load(t, t.TempDir(), read("tables.yaml")))
 	run := func(statement, body string) string {
 		t.Helper()
-		status, reply := r.request("/?query="+url.QueryEscape(statement), body+" ")
+		status, reply := r.Request("/?query="+url.QueryEscape(statement), body+" ")
 		if status != http.StatusOK {
 			t.Fatalf("%s: %s", statement, reply)
 		}
@@ -22,7 +24,7 @@ func TestAPipelineFillsTablesAsSQLDoes(t *testing.T) {
 	}
 	events := read("events.jsonl")
 	r.publish(strings.Split(events, "\n")...)
-	r.await("/", "SELECT 'rows', count() FROM raw", "rows\t4\n")
+	r.Await("/", "SELECT 'rows', count() FROM raw", "rows\t4\n")
 
 	run("CREATE TABLE raw_sql AS raw", "")
 	run("INSERT INTO raw_sql FORMAT JSONEachRow", events)

@@ -1,0 +1,26 @@
+package gc
+
+import (
+	"slices"
+	"testing"
+)
+
+func TestMemoryIsReleasedOnlyInALull(t *testing.T) {
+	var l lull
+	var events, bytes uint64
+	var released []int
+	for period := 1; period <= 100; period++ {
+		events, bytes = events+10, bytes+1000 // A trickle, and scrapes.
+		if period <= 10 {
+			events += idleEvents
+		} else if period == 90 {
+			bytes += idleBytes // A large query.
+		}
+		if l.due(events, bytes) {
+			released = append(released, period)
+		}
+	}
+	if want := []int{11, 12, 14, 18, 26, 91, 92, 94, 98}; !slices.Equal(released, want) {
+		t.Errorf("got %v, want %v", released, want)
+	}
+}

@@ -1,0 +1,33 @@
+package host
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/api"
+)
+
+// Freshness follows when a pipeline last committed. Its source knows the messages' times.
+type Freshness struct{ commit atomic.Pointer[time.Time] }
+
+// Continue takes over what was known of the pipeline before a restart.
+func (f *Freshness) Continue(old *Freshness) { f.commit.Store(old.commit.Load()) }
+
+// Committed notes a commit.
+func (f *Freshness) Committed() { f.commit.Store(new(time.Now().UTC())) }
+
+// Report sets those of a status's times that are known.
+func (f *Freshness) Report(status *api.PipelineStatus, source consumer.Status) {
+	if commit := f.commit.Load(); commit != nil {
+		status.LastCommit = *commit
+	}
+	if age, known := source.Age(); known {
+		status.LagSeconds = new(float64(age.Milliseconds()) / 1000)
+	}
+	for _, p := range source.Partitions {
+		if p.Reached.After(status.NewestMessage) {
+			status.NewestMessage = p.Reached.UTC()
+		}
+	}
+}

@@ -1,0 +1,52 @@
+package migration
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"github.com/mergesink/mergesink/mergetree"
+)
+
+// Apply carries out the plan in one commit.
+// No pipeline may be writing to a table that the plan changes.
+func (p Plan) Apply(store *mergetree.Store, log *slog.Logger) error {
+	var ddls []string
+	for _, table := range p.definitions() {
+		ddls = append(ddls, table.Schema.DDL())
+	}
+	if err := store.DefineTables(ddls, p.backfills.start); err != nil {
+		return fmt.Errorf("cannot create or change the tables: %w", err)
+	}
+	p.backfills.apply(store, log)
+	for _, table := range p.create {
+		log.Info("created table", "table", table.Name)
+	}
+	for _, a := range p.alter {
+		for _, change := range a.changes {
+			log.Info("changed table", "table", a.Name, "change", change)
+		}
+	}
+	for _, warning := range p.warnings {
+		log.Warn(warning)
+	}
+	for _, name := range p.undeclared {
+		log.Info("keeping a table that is not declared", "table", name)
+	}
+	return nil
+}
+
+// apply follows the commit that started the plan's backfills. One that it fails to give
+// up only keeps its parts, until the next start or reload tries again.
+func (p backfillPlan) apply(store *mergetree.Store, log *slog.Logger) {
+	for _, caveat := range p.caveats {
+		log.Warn(caveat)
+	}
+	for _, table := range p.abandon {
+		if err := store.AbandonBackfill(table); err == nil {
+			log.Warn("gave up the backfill of a table that is not declared; it stays incomplete", "table", table)
+		} else if !errors.Is(err, mergetree.ErrNoBackfill) {
+			log.Error("cannot give up a backfill", "table", table, "error", err)
+		}
+	}
+}

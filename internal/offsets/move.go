@@ -1,0 +1,48 @@
+package offsets
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"text/tabwriter"
+
+	"github.com/mergesink/mergesink/checkpoint"
+)
+
+// Move is a pipeline's progress before a reset, and what the reset committed.
+type Move struct{ Before, Progress checkpoint.Checkpoint }
+
+// old returns the position that p replaces, if there was one.
+func (m Move) old(p checkpoint.Position) (checkpoint.Position, bool) {
+	i := slices.IndexFunc(m.Before.Positions, func(o checkpoint.Position) bool { return o.Source == p.Source && o.Partition == p.Partition })
+	if i < 0 {
+		return checkpoint.Position{}, false
+	}
+	return m.Before.Positions[i], true
+}
+
+// Backwards reports whether messages that were counted will be read again.
+func (m Move) Backwards() bool {
+	return slices.ContainsFunc(m.Progress.Positions, func(p checkpoint.Position) bool {
+		old, ok := m.old(p)
+		return ok && old.Identity == p.Identity && p.Next < old.Next-old.Truncated
+	})
+}
+
+// Print writes the old and new positions, and the gaps.
+func (m Move) Print(out io.Writer) error {
+	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(w, "SOURCE\tPARTITION\tOLD\tNEW")
+	for _, p := range m.Progress.Positions {
+		was := "none"
+		if old, ok := m.old(p); ok {
+			was = fmt.Sprint(old.Next)
+		}
+		fmt.Fprintf(w, "%s\t%d\t%s\t%d\n", p.Source, p.Partition, was, p.Next)
+	}
+	for _, gap := range m.Progress.Gaps {
+		fmt.Fprintf(w, "Recorded a gap in %s partition %d: %s.\n", gap.Source, gap.Partition, gap.Reason)
+	}
+	fmt.Fprintf(w, "Moved pipeline %s. Its tables and counts are unchanged.\n", m.Progress.Pipeline)
+	return w.Flush()
+}
