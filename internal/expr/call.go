@@ -32,8 +32,8 @@ func Assign(n *Node, to *column.Type) (*Node, error) { return settled(convert(n,
 // CommonType returns the narrowest type that holds every value of all the given types.
 func CommonType(types ...*column.Type) (*column.Type, error) { return function.CommonType(types...) }
 
-// Functions returns the names of all ordinary functions, sorted.
-func Functions() []string { return function.Names() }
+// Default returns the constant that a column of a type takes when a statement does not name it.
+func Default(t *column.Type) *Node { return Constant(function.Default(t)) }
 
 // settled refuses a finished expression that can only fail.
 func settled(n *Node, err error) (*Node, error) {
@@ -84,11 +84,7 @@ func call(name string, args []*Node) (*Node, error) {
 // isNull reports whether n can only be NULL.
 func isNull(n *Node) bool { return n.Type.Kind == column.Nothing }
 
-func null() *Node {
-	v := column.NewVector(column.Of(column.Nothing).WithNullable(true))
-	v.AppendDefault()
-	return Constant(v)
-}
+func null() *Node { return Default(column.Of(column.Nothing).WithNullable(true)) }
 
 func describe(entry *function.Entry, args []*Node) []kernel.Arg {
 	described := make([]kernel.Arg, len(args))

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/internal/expr"
+	"github.com/mergesink/mergesink/internal/expr/function"
 )
 
 func (tb *table) bindAll(t *testing.T, sources ...string) (nodes []*expr.Node) {
@@ -81,7 +82,7 @@ func TestWhatCannotFailDoesNot(t *testing.T) {
 	if keys := tb.bindAll(t, "a", "toYYYYMM(s)", "toDate(r)", "toStartOfHour(r)", "intHash32(c)", "cityHash64(c)"); slices.ContainsFunc(keys, expr.CanFail) {
 		t.Error("a common key is said to be able to fail")
 	}
-	for _, name := range expr.Functions() {
+	for _, name := range function.Names() {
 		for range 40 {
 			args, _ := tb.randomArguments(r, 0)
 			if n, err := expr.Call(name, args...); err == nil && !expr.CanFail(n) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr"
+	"github.com/mergesink/mergesink/internal/expr/function"
 	"github.com/mergesink/mergesink/internal/text"
 )
 
@@ -31,7 +32,7 @@ func awkward(t testing.TB) *table {
 // Whatever a function accepts, a row's result must not depend on its neighbours, nor on which arguments are constants.
 func TestRowsAreIndependent(t *testing.T) {
 	tb, r, checked := awkward(t), rand.New(rand.NewPCG(1, 2)), 0
-	for _, name := range append(expr.Functions(), "in") {
+	for _, name := range append(function.Names(), "in") {
 		for range 150 {
 			row := r.IntN(tb.block.Rows)
 			args, constants := tb.randomArguments(r, row)

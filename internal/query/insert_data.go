@@ -29,7 +29,7 @@ func (in *insertion) addSparse(ctx context.Context, b *column.Block, absent [][]
 	flagged := &column.Block{Rows: b.Rows, Columns: b.Columns[:len(b.Columns):len(b.Columns)]}
 	given, flags := map[string]*expr.Node{}, map[string]*expr.Node{}
 	for i, field := range in.targets {
-		if len(absent[i]) == b.Rows {
+		if len(absent[i]) == b.Rows && in.computesAbsent(field) {
 			continue
 		}
 		if given[field.Name] = expr.Input(i, field); len(absent[i]) == 0 {
@@ -47,4 +47,11 @@ func (in *insertion) addSparse(ctx context.Context, b *column.Block, absent [][]
 		return err
 	}
 	return in.add(ctx, expr.NewProgram(stored...), flagged)
+}
+
+// computesAbsent reports whether the table has more to put in a column than the blank that was
+// read: a DEFAULT, or an array as long as the others of a Nested column.
+func (in *insertion) computesAbsent(field column.Field) bool {
+	c, _ := in.table.Column(field.Name)
+	return c.Default != nil || field.Type.Kind == column.Array
 }

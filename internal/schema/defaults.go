@@ -23,7 +23,7 @@ func (t *Table) Complete(given map[string]*expr.Node) ([]*expr.Node, error) {
 }
 
 // CompleteSparse is like [Table.Complete] where some rows lack a value for a given column: its
-// node in absent is 1 in those rows, which hold the type's default.
+// node in absent is 1 in those rows, which keep what they hold unless the column has a DEFAULT.
 func (t *Table) CompleteSparse(given, absent map[string]*expr.Node) ([]*expr.Node, error) {
 	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if c, ok := t.Column(name); !ok {
@@ -130,9 +130,9 @@ func (r *row) typeDefault(f column.Field) (*expr.Node, error) {
 		}
 		fill := &sql.Lambda{Params: []string{"item"}, Body: sql.NewIdent("filler")}
 		return expr.Bind(sql.NewCall("arrayMap", fill, sql.NewIdent("sibling")),
-			namedNodes{"filler": defaultOf(f.Type.Elems[0]), "sibling": sibling})
+			namedNodes{"filler": expr.Default(f.Type.Elems[0]), "sibling": sibling})
 	}
-	return defaultOf(f.Type), nil
+	return expr.Default(f.Type), nil
 }
 
 // namedNodes is the scope of an expression that this package writes itself.
@@ -143,12 +143,6 @@ func (n namedNodes) Resolve(e sql.Expr, _ func(sql.Expr) (*expr.Node, error)) (*
 		return n[ident.Name()], nil
 	}
 	return nil, nil
-}
-
-func defaultOf(t *column.Type) *expr.Node {
-	v := column.NewVector(t)
-	v.AppendDefault()
-	return expr.Constant(v)
 }
 
 // Resolve implements [expr.Scope].

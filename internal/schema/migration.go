@@ -66,7 +66,7 @@ func (t *Table) checkAdded(next *Table, position int) error {
 
 // isEmpty reports whether a constant adds nothing to a sum.
 func isEmpty(v *column.Vector) bool {
-	return v != nil && (v.IsNull(0) || column.Compare(v, 0, defaultOf(v.Type.Plain()).Const, 0) == 0)
+	return v != nil && (v.IsNull(0) || column.Compare(v, 0, expr.Default(v.Type.Plain()).Const, 0) == 0)
 }
 
 // CheckAbsent refuses a successor under which rows that were stored before t had a column would

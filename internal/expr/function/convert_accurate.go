@@ -84,7 +84,7 @@ func orDefault(value arg, to *column.Type, fallback []arg) (*bound, error) {
 	if len(fallback) > 1 {
 		return nil, fault.New(fault.ArgumentCount, "a conversion takes one default, not %d", len(fallback))
 	}
-	otherwise := append(slices.Clone(fallback), defaultLiteral(to))[0]
+	otherwise := append(slices.Clone(fallback), kernel.Literal(Default(to)))[0]
 	return rewrite(call("ifNull", call("accurateCastOrNull", value, stringLiteral(to.String())), otherwise.Cast(to)).Cast(to))
 }
 

@@ -113,14 +113,14 @@ func orZero(bind binder) binder {
 	}
 }
 
-// forgiving makes b give zero, or the NULL that it leaves there, in the rows that it would fail.
+// forgiving makes b give its type's default, or the NULL that it leaves there, in the rows that it would fail.
 func forgiving(b *bound) *bound {
-	run := b.Run
+	run, fallback := b.Run, defaultWord(b.Type)
 	b.Run = func(f *frame) {
 		run(f)
 		for row, err := range f.Errs {
 			if err != nil && b.Type.Layout() < column.Bytes {
-				f.Out.Words[row] = 0
+				f.Out.Words[row] = fallback
 			}
 		}
 		f.Errs = f.Errs[:0]
