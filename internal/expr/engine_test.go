@@ -194,7 +194,11 @@ func TestInASubquerysRows(t *testing.T) {
 	tb := newTable(t, "n UInt8 = 1; 2; 44; 0", "s String = a; b; c; d")
 	set := newTable(t, "n Nullable(Int64) = 1; 2; 300; NULL", "s String = a; x; c; d")
 	for source, want := range map[string]string{"n": "1; 1; 0; 0", "(n, s)": "1; 0; 0; 0"} {
-		n, err := expr.In(tb.bind(t, source), set.block.Columns[:1+strings.Count(source, ",")], false)
+		rows, err := expr.NewProgram(set.bind(t, source)).Run(&set.block)
+		if err != nil {
+			t.Fatal(err)
+		}
+		n, err := expr.Call("in", tb.bind(t, source), expr.Members(rows.Columns[0]))
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -13,10 +13,21 @@ import (
 	"github.com/mergesink/mergesink/internal/text"
 )
 
-// In returns the test of whether n is among the rows of set, which has one vector, or one
-// for each field if n is a tuple. The vectors are copied.
-func In(n *Node, set []*column.Vector, negate bool) (*Node, error) {
-	return settled(inSets(n, [][]*column.Vector{set}, negate))
+// Members returns the right side of IN for the rows of a subquery: a constant array of them.
+// The vector must not change afterwards.
+func Members(rows *column.Vector) *Node {
+	array := column.NewVector(column.ArrayOf(rows.Type))
+	array.Elems[0] = rows
+	array.AppendNested(rows.Len())
+	n := Constant(array)
+	n.queried = true
+	return n
+}
+
+// memberList is the constant right side of IN.
+type memberList struct {
+	sets    [][]*column.Vector // Each has one vector, or one for each field of a tuple.
+	queried bool               // ClickHouse keeps LowCardinality only for a written list.
 }
 
 // membership binds IN. The items of a list are bound one by one, since they need no common type.
@@ -73,7 +84,7 @@ func membership(name string, args []*Node) (*Node, error) {
 		return inList(left, items, negate)
 	case right.Const != nil:
 		start, end := column.Bounds(right.Const.Words[0])
-		return inSets(left, [][]*column.Vector{{right.Const.Elems[0].Slice(start, end)}}, negate)
+		return inSets(left, memberList{[][]*column.Vector{{right.Const.Elems[0].Slice(start, end)}}, right.queried}, negate)
 	}
 	found, err := call("has", []*Node{right, left})
 	return negatedIf(negate, found, err)
@@ -116,7 +127,7 @@ func inList(left *Node, items []*Node, negate bool) (*Node, error) {
 		}
 		byType[name].AppendRange(item.Const, 0, 1)
 	}
-	return inSets(left, sets, negate)
+	return inSets(left, memberList{sets: sets}, negate)
 }
 
 // equalsAny is NULL only where left is, as a set's test would be.
@@ -136,15 +147,15 @@ func equalsAny(left *Node, items []*Node) (*Node, error) {
 	return expand(term, append([]*Node{left}, items...))
 }
 
-func inSets(left *Node, sets [][]*column.Vector, negate bool) (*Node, error) {
+func inSets(left *Node, list memberList, negate bool) (*Node, error) {
 	keys, err := fields(left)
 	if err != nil {
 		return nil, err
 	}
-	return inKeys(keys, sets, negate)
+	return inKeys(keys, list, negate)
 }
 
-func inKeys(keys []*Node, sets [][]*column.Vector, negate bool) (*Node, error) {
+func inKeys(keys []*Node, list memberList, negate bool) (*Node, error) {
 	if len(keys) == 1 && isNull(keys[0]) {
 		return null(), nil
 	}
@@ -158,17 +169,18 @@ func inKeys(keys []*Node, sets [][]*column.Vector, negate bool) (*Node, error) {
 		n.Set = append(n.Set, column.NewVector(types[i]))
 	}
 	table := group.New(types)
-	for _, set := range sets {
+	for _, set := range list.sets {
 		if err := addMembers(table, types, set); err != nil {
 			return nil, err
 		}
 	}
 	table.AppendKeys(n.Set)
 	n.detail = digest(n.Set)
-	n.rebuild = func(keys []*Node) (*Node, error) { return inKeys(keys, [][]*column.Vector{n.Set}, negate) }
+	list.sets = [][]*column.Vector{n.Set}
+	n.rebuild = func(keys []*Node) (*Node, error) { return inKeys(keys, list, negate) }
 	n.bound = &kernel.Bound{Type: n.Type, Run: lookUp(table, kernel.Bit(negate)), SeesNulls: len(keys) > 1}
 	if len(keys) == 1 {
-		n.Type = &column.Type{Kind: column.UInt8, Nullable: keys[0].Type.Nullable, LowCardinality: keys[0].Type.LowCardinality}
+		n.Type = &column.Type{Kind: column.UInt8, Nullable: keys[0].Type.Nullable, LowCardinality: keys[0].Type.LowCardinality && !list.queried}
 	}
 	return n.finish()
 }

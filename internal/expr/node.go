@@ -34,6 +34,7 @@ type Node struct {
 	params   []*Node // Of a lambda's application, whose Args are its body and then the arrays.
 	depth    int
 	volatile bool
+	queried  bool  // It is the constant of [Members].
 	closed   bool  // It is a call of constants that is not folded, because it fails.
 	doomed   error // Why every row fails. It may yet be a branch that no row takes.
 }

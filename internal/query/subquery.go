@@ -103,11 +103,7 @@ func (x *execution) members(s *selection) (*expr.Node, error) {
 	if err := x.Memory.NewHolding().Set(setCopies * rows.Size()); err != nil {
 		return nil, err
 	}
-	items := asOneColumn(rows)
-	array := column.NewVector(column.ArrayOf(items.Type))
-	array.Elems[0] = items
-	array.AppendNested(rows.Rows)
-	return expr.Constant(array), nil
+	return expr.Members(asOneColumn(rows)), nil
 }
 
 // asOneColumn returns a block's only column, or else its rows as tuples.

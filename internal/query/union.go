@@ -75,12 +75,18 @@ func (u *union) findTypes() error {
 	return nil
 }
 
-// unionType leaves alone a type that all members have, so that it stays LowCardinality.
+// unionType keeps the wrappers that all members have.
 func unionType(types []*column.Type) (*column.Type, error) {
 	if !slices.ContainsFunc(types, func(t *column.Type) bool { return !t.Equal(types[0]) }) {
 		return types[0], nil
 	}
-	return expr.CommonType(types...)
+	common, err := expr.CommonType(types...)
+	if err != nil || slices.ContainsFunc(types, func(t *column.Type) bool { return !t.LowCardinality }) {
+		return common, err
+	}
+	wrapped := *common
+	wrapped.LowCardinality = true
+	return &wrapped, nil
 }
 
 func (u *union) fields() []column.Field { return u.columns }
