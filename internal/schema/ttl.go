@@ -57,7 +57,10 @@ func (t *Table) setExpiry(create *sql.CreateTable) error {
 		t.Expiry.Rules = append(t.Expiry.Rules, rule)
 		t.Expiry.ByKey = t.Expiry.ByKey && t.sameInFold(rule.written) && t.sameInFold(rule.Where)
 	}
-	return place.blame(t.checkExpiryFolds())
+	if err := t.checkExpiryFolds(); err != nil {
+		return place.blame(err)
+	}
+	return place.blame(t.floorVersions())
 }
 
 func (t *Table) bindRule(given sql.TTLRule) (r *ExpiryRule, err error) {
@@ -147,6 +150,21 @@ func (t *Table) expiresByVersion() bool {
 	return t.Rule.Engine == aggregation.Replacing && !slices.ContainsFunc(t.Expiry.Rules, func(r *ExpiryRule) bool {
 		return !t.sameInFold(r.Where) || !t.sameInFold(r.written) && !r.growsWith(t.Rule.Version)
 	})
+}
+
+// floorVersions counts a version before 1970 as 1970, in the rules that [Table.expiresByVersion]
+// let through. Its own deadline could be zero, or too early for its type: the row would never
+// expire, and would show again once a later version in another partition had gone.
+func (t *Table) floorVersions() (err error) {
+	if !t.foldsAcrossPartitions() {
+		return nil
+	}
+	for _, r := range t.Expiry.Rules {
+		if err == nil && !t.sameInFold(r.written) {
+			r.Deadline, err = fromEpoch(r.Deadline, r.slope.input)
+		}
+	}
+	return err
 }
 
 func alterTTL(create *sql.CreateTable, action sql.Action) error {

@@ -121,6 +121,23 @@ func toDateTime64(n *expr.Node, scale int) (*expr.Node, error) {
 	return expr.Call("toDateTime64", n, expr.Constant(digits))
 }
 
+// fromEpoch returns deadline with a time column raised to 1970, if its type goes further back.
+func fromEpoch(deadline, input *expr.Node) (*expr.Node, error) {
+	if input.Type.Layout() != column.Signed {
+		return deadline, nil
+	}
+	raised, err := expr.Call("greatest", input, expr.Constant(&column.Vector{Type: input.Type, Words: []uint64{0}}))
+	if err != nil {
+		return nil, err
+	}
+	return expr.Replace(deadline, func(n *expr.Node) *expr.Node {
+		if n.Column == input.Column {
+			return raised
+		}
+		return nil
+	})
+}
+
 // calendarSlack is how far a shift by the calendar can put times out of order: a month after
 // both 30 January 23:00 and 31 January 01:00 is on 28 February, and clocks change too.
 const calendarSlack = 26 * 3600
