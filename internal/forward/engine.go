@@ -17,14 +17,13 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/internal/vfs"
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
 // NewEngine returns an engine that reads tables and the dead letters from target, and refuses
 // every write. It touches neither disk nor network. Call closeEngine once no statement runs.
 func NewEngine(ctx context.Context, target *clickhouse.Cluster, tables []*schema.Table, o query.Options) (engine *query.Engine, closeEngine func() error, err error) {
-	store, err := mergetree.Open(vfs.NewContext(ctx, simfs.NewDisk().Start(nil)), "/definitions", mergetree.Options{})
+	store, err := mergetree.Open(vfs.NewContext(ctx, void{}), "/definitions", mergetree.Options{})
 	if err != nil {
 		return nil, nil, err
 	}

@@ -1,5 +1,5 @@
-// Package simfs is a file system in memory. For tests, it can fail any call, with or without
-// its effect, and a power cut loses, tears and reorders whatever was not synced.
+// Package simfs is a simulated disk for tests, and no part of the binary. It can fail any call,
+// with or without its effect, and a power cut loses, tears and reorders whatever was not synced.
 package simfs
 
 import (
