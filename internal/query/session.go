@@ -40,6 +40,9 @@ func (e *Engine) NewSession(o SessionOptions) *Session {
 // Set changes a setting, as SET does.
 func (s *Session) Set(name, value string) error { return s.settings.set(name, value) }
 
+// SetRevision gives the protocol revision of the client, which shapes the Native format.
+func (s *Session) SetRevision(revision uint64) { s.settings.formatOptions.Revision = revision }
+
 // Use chooses the database of tables that are named without one.
 func (s *Session) Use(database string) error {
 	err := checkDatabase(database)

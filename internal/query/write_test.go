@@ -14,7 +14,7 @@ import (
 const pairs = "CREATE TABLE pairs (id UInt32, label String DEFAULT 'none') ORDER BY id"
 
 func stream(t *testing.T, e *Engine, format string, data io.Reader) error {
-	statement, err := sql.Read(io.MultiReader(strings.NewReader("INSERT INTO pairs FORMAT "+format+"\n"), data))
+	statement, err := sql.ReadWith(io.MultiReader(strings.NewReader("INSERT INTO pairs FORMAT "+format+"\n"), data), nil)
 	if err == nil {
 		_, err = e.NewSession(SessionOptions{}).Run(t.Context(), statement, io.Discard)
 	}

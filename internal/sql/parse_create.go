@@ -2,18 +2,8 @@ package sql
 
 import "github.com/mergesink/mergesink/column"
 
-// ParseColumn reads what follows a column's name in CREATE TABLE, such as `UInt64 DEFAULT 1`.
-func ParseColumn(name, definition string) (ColumnDef, error) {
-	return parseAll(definition, origin(), func(p *parser) ColumnDef { return p.columnBody(name) })
-}
-
 // ParseEngine reads what follows `ENGINE =`, such as `SummingMergeTree(views)`.
 func ParseEngine(text string) (*Call, error) { return parseAll(text, origin(), (*parser).engine) }
-
-// ParseIndex reads what follows an index's name, such as `kind TYPE set(4) GRANULARITY 1`.
-func ParseIndex(name, definition string) (IndexDef, error) {
-	return parseAll(definition, origin(), func(p *parser) IndexDef { return p.indexBody(name) })
-}
 
 // ParseTTL reads what follows a table's TTL.
 func ParseTTL(text string) ([]TTLRule, error) { return parseAll(text, origin(), (*parser).ttl) }
@@ -123,10 +113,8 @@ func (p *parser) ttl() []TTLRule {
 	})
 }
 
-func (p *parser) columnDef() ColumnDef { return p.columnBody(p.columnName()) }
-
-func (p *parser) columnBody(name string) ColumnDef {
-	def := ColumnDef{Name: name}
+func (p *parser) columnDef() ColumnDef {
+	def := ColumnDef{Name: p.columnName()}
 	if !p.columnDefault(&def) {
 		def.Type = p.columnType()
 	}
@@ -169,10 +157,8 @@ func (p *parser) nullable(t *column.Type) *column.Type {
 	return nullable
 }
 
-func (p *parser) indexDef() IndexDef { return p.indexBody(p.name("an index's name")) }
-
-func (p *parser) indexBody(name string) IndexDef {
-	def := IndexDef{Name: name, Expr: p.bare(), Granularity: 1}
+func (p *parser) indexDef() IndexDef {
+	def := IndexDef{Name: p.name("an index's name"), Expr: p.bare(), Granularity: 1}
 	p.expect("TYPE")
 	def.Type = p.namedCall("an index's type")
 	if p.accept("GRANULARITY") {

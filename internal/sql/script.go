@@ -15,11 +15,8 @@ import (
 // Parse reads one statement. All that follows INSERT ... FORMAT is its data.
 func Parse(text string) (Statement, error) { return readOne(NewScript(strings.NewReader(text))) }
 
-// Read is like [Parse] for a stream, such as a request's body. It leaves an INSERT's data
-// unread, and the rows of VALUES too, so that they may be of any size.
-func Read(r io.Reader) (Statement, error) { return ReadWith(r, nil) }
-
-// ReadWith is [Read] for a statement that may have Identifier parameters.
+// ReadWith is like [Parse] for a stream, such as a request's body. It leaves an INSERT's data
+// unread, and the rows of VALUES too, so that they may be of any size. Identifiers may be nil.
 func ReadWith(r io.Reader, identifiers Identifiers) (Statement, error) {
 	script := NewScript(r)
 	script.streamValues, script.Identifiers = true, identifiers
@@ -61,6 +58,9 @@ type Script struct {
 
 // NewScript returns a script that reads from r.
 func NewScript(r io.Reader) *Script { return &Script{input: bufio.NewReader(r), position: origin()} }
+
+// Offset returns the bytes of input that the statements and data so far have taken.
+func (s *Script) Offset() int { return s.position.Offset }
 
 // Next returns the next statement, or [io.EOF] after the last. Positions in errors count from
 // the script's start. The data of INSERT ... FORMAT ends at an empty line, as in ClickHouse's

@@ -107,18 +107,11 @@ func TestStatements(t *testing.T) {
 	}
 }
 
-func TestPieces(t *testing.T) {
-	def, err := sql.ParseColumn("a b", "UInt64 DEFAULT 1")
-	if err != nil || def.Name != "a b" || def.Type.Kind != column.UInt64 || def.Kind != sql.Default || sql.Format(def.Default) != "1" {
-		t.Errorf("column: %+v, %v", def, err)
-	}
+func TestAnEngineParsesAlone(t *testing.T) {
 	if engine, err := sql.ParseEngine("SummingMergeTree(a, b)"); err != nil || sql.Format(engine) != "SummingMergeTree(a, b)" {
 		t.Errorf("engine: %+v, %v", engine, err)
 	}
-	if index, err := sql.ParseIndex("i", "a TYPE set(4) GRANULARITY 2"); err != nil || index.Granularity != 2 || index.Type.Name != "set" {
-		t.Errorf("index: %+v, %v", index, err)
-	}
-	if _, err := sql.ParseColumn("a", "UInt64, b UInt8"); err == nil {
-		t.Error("a column's definition declared a second column")
+	if _, err := sql.ParseEngine("MergeTree ORDER BY a"); err == nil {
+		t.Error("an engine's text declared a sorting key")
 	}
 }
