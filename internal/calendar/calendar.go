@@ -5,6 +5,12 @@ package calendar
 // SecondsPerDay is the length of a day on a clock that never changes its offset.
 const SecondsPerDay = 86400
 
+// The ends of Date32, 1900-01-01 and 2299-12-31, in days from 1970.
+const (
+	FirstDay = -25567
+	LastDay  = 120529
+)
+
 // The calendar repeats every 400 years. Counting each cycle from 1 March puts the leap
 // day last, where it shifts no other day.
 const (

@@ -23,11 +23,8 @@ const (
 	year2101     = 4133980800
 )
 
-// The ends of Date32 and DateTime64, in days.
-const (
-	day1900 = -25567
-	day2300 = 120530
-)
+// A message's Date32 or DateTime64 must lie between these days.
+const day1900, day2300 = calendar.FirstDay, calendar.LastDay + 1
 
 var (
 	errNotTime  = errors.New("is not a time in a known spelling; send it like 2026-03-01T12:00:00Z, or set the field's layout, such as layout: \"%d/%m/%Y %H:%M\"")

@@ -13,9 +13,11 @@ const DefaultLimit = 32 << 20
 // resultLimits is how many limits' worth of results a run may join when no budget watches it.
 const resultLimits = 8
 
-// LimitFor returns the [Program.Limit] for a program's share of some budget. Even the least
-// has room for a few copies of a large message.
-func LimitFor(share int64) int { return int(min(max(share, 8<<20), DefaultLimit)) }
+// leastLimit overdraws a small budget, so that there is room for a few copies of a large message.
+const leastLimit = 8 << 20
+
+// LimitFor returns the [Program.Limit] for a program's share of some budget.
+func LimitFor(share int64) int { return int(min(max(share, leastLimit), DefaultLimit)) }
 
 // inPieces fills p.joined for a block that needs more than the limit at once. The pieces are
 // copies, so that a row is charged for none of the elements that it shares a vector with.

@@ -8,11 +8,9 @@ import (
 	"github.com/mergesink/mergesink/internal/calendar"
 )
 
-// The days that the wider date types reach before 1970, and from then on.
-const (
-	date32Before, date32From = 25567, 120530   // The years 1900 to 2299.
-	timeBefore, timeFrom     = 719528, 2932897 // The years 0 to 9999, as far as 64 bits of ticks go.
-)
+// The days that a DateTime64 reaches before 1970, and from then on: the years 0 to 9999, as far
+// as 64 bits of ticks go.
+const timeBefore, timeFrom = 719528, 2932897
 
 var powersOfTen = func() (powers [20]uint64) {
 	powers[0] = 1
@@ -45,7 +43,7 @@ func limits(t *column.Type) (below, above uint64) {
 	case column.Bool:
 		return 0, 1
 	case column.Date32:
-		return date32Before, date32From - 1
+		return -calendar.FirstDay, calendar.LastDay
 	case column.DateTime64:
 		day := calendar.SecondsPerDay * powersOfTen[t.Scale]
 		return product(timeBefore, day), product(timeFrom, day) - 1

@@ -12,8 +12,8 @@ import (
 
 // The range of Date32 and DateTime64, from 1900 to the end of 2299.
 const (
-	firstDay    = -25567
-	lastDay     = 120529
+	firstDay    = calendar.FirstDay
+	lastDay     = calendar.LastDay
 	firstSecond = firstDay * calendar.SecondsPerDay
 	lastSecond  = (lastDay+1)*calendar.SecondsPerDay - 1
 )
