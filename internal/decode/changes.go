@@ -1,13 +1,5 @@
 package decode
 
-import (
-	"bytes"
-	"encoding/json"
-	"errors"
-	"slices"
-	"unicode/utf8"
-)
-
 // Kind says what a row of a stream of changes does.
 type Kind uint8
 
@@ -66,99 +58,5 @@ func isTombstone(value []byte) bool { return len(value) == 0 || string(value) ==
 func (r *Rows) mark(kind Kind) {
 	for len(r.Kinds) < r.Block.Rows {
 		r.Kinds = append(r.Kinds, kind)
-	}
-}
-
-// keyDecoder reads a tombstone's key as a row that deletes.
-type keyDecoder struct {
-	json       *jsonDecoder
-	transcoder Transcoder // Nil unless the values are binary.
-	names      []string   // Of the fields that identify a row.
-	text       []byte
-	defaulted  []uint64
-}
-
-func newKeyDecoder(values Decoder, fields []Field, key []int) *keyDecoder {
-	k := &keyDecoder{json: &jsonDecoder{rows: values.Rows(), root: newObject()}}
-	k.transcoder, _ = values.(Transcoder)
-	if d, ok := values.(*binaryDecoder); ok && d.schemas.registry == nil {
-		k.transcoder = nil // A file has the schema of values, by which a key would be misread.
-	}
-	for _, i := range key {
-		f := fields[i]
-		r := newReader(values.Rows().Block.Columns[i], f, i)
-		if k.json.root.bind(f.Name, r); f.Path != "" && f.Path != f.Name {
-			k.json.root.bind(f.Path, r)
-		}
-		k.names = append(k.names, f.Name)
-	}
-	return k
-}
-
-var (
-	errCompoundKey = errors.New(`the tombstone's key is a single value, but rows are told apart by several fields; send a key such as {"a": 1, "b": 2}`)
-	errBinaryKey   = errors.New("the tombstone's key is not text; send it as JSON, as plain text, or through the schema registry")
-)
-
-func (k *keyDecoder) decode(key []byte, id int) error {
-	rows := k.json.rows
-	object, err := k.asObject(key)
-	if bad, ok := errors.AsType[*BadMessageError](err); ok {
-		rows.Rejects = append(rows.Rejects, Reject{Origin: Origin{Message: id}, Reason: bad.Error()})
-		return nil
-	} else if err != nil {
-		return err
-	}
-	// The other fields are not missing in any sense worth counting.
-	k.defaulted = append(k.defaulted[:0], rows.Defaulted...)
-	good, bad := rows.Block.Rows, len(rows.Rejects)
-	err = k.json.Decode(object, id)
-	copy(rows.Defaulted, k.defaulted)
-	for i := range rows.Origins[good:] {
-		rows.Origins[good+i].Text = nil
-	}
-	for i := range rows.Rejects[bad:] {
-		reject := &rows.Rejects[bad+i]
-		reject.Text, reject.Reason = nil, "the tombstone's key: "+reject.Reason
-	}
-	rows.mark(Delete)
-	return err
-}
-
-// asObject returns a key as a JSON object of the fields that identify a row.
-func (k *keyDecoder) asObject(key []byte) (object []byte, err error) {
-	if len(k.names) == 0 { // The table's key is made from _key alone.
-		return []byte("{}"), nil
-	}
-	if key, err = k.asText(key); err != nil {
-		return nil, err
-	}
-	return k.textAsObject(key)
-}
-
-// asText restates a key from the schema registry as JSON, which is valid until the next call.
-func (k *keyDecoder) asText(key []byte) (text []byte, err error) {
-	if k.transcoder == nil || key[0] != 0 {
-		return key, nil
-	}
-	k.text, err = k.transcoder.AppendJSON(k.text[:0], key)
-	return k.text, err
-}
-
-func (k *keyDecoder) textAsObject(key []byte) ([]byte, error) {
-	trimmed := bytes.TrimSpace(key)
-	switch {
-	case len(k.names) == 0:
-		return []byte("{}"), nil
-	case bytes.HasPrefix(trimmed, []byte("{")):
-		return trimmed, nil
-	case len(k.names) > 1:
-		return nil, &BadMessageError{errCompoundKey}
-	case !utf8.Valid(key) || slices.ContainsFunc(key, func(c byte) bool { return c < ' ' }):
-		return nil, &BadMessageError{errBinaryKey}
-	case key[0] == '"' && json.Valid(key):
-		return json.Marshal(map[string]json.RawMessage{k.names[0]: key})
-	default:
-		return json.Marshal(map[string]string{k.names[0]: string(key)})
 	}
 }

@@ -1,9 +1,3 @@
-// Package decode turns messages into columns.
-//
-// A decoder is compiled from a pipeline's fields and appends straight to their vectors. What
-// every format shares is here: the fields, the [Rows] that they fill, and the conversion of
-// text to numbers and times. The files named json*.go hold the JSON format.
-// docs/events.md states the rules for users.
 package decode
 
 import (

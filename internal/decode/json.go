@@ -122,7 +122,7 @@ func (d *jsonDecoder) rest(b []byte, i int, message Origin) {
 	first, most := d.rows.Block.Rows, d.rows.most(len(message.Text))
 	for i < len(message.Text) {
 		switch c := b[i]; {
-		case isSpace(c) || c == ',' || c == 0 || c == recordSeparator || c == endOfFile:
+		case isFiller(c):
 			i++
 		case c == '[' && !inArray || c == ']' && inArray:
 			inArray, i = !inArray, i+1
@@ -152,6 +152,11 @@ const (
 	recordSeparator = 0x1e
 	endOfFile       = 0x1a
 )
+
+// isFiller reports whether c means nothing between rows.
+func isFiller(c byte) bool {
+	return isSpace(c) || c == ',' || c == 0 || c == recordSeparator || c == endOfFile
+}
 
 // settle accepts or rejects the row that was read from start to end, and returns where the next may start.
 func (d *jsonDecoder) settle(b []byte, start, end int, inArray bool, message Origin) int {

@@ -112,7 +112,7 @@ func (s *Splitter) cutJSON(b []byte, size int) (before []byte, end int, after []
 	}
 	for i, whole := 0, true; i < size; {
 		switch c := b[i]; {
-		case isSpace(c) || c == ',' || c == 0 || c == recordSeparator || c == endOfFile:
+		case isFiller(c):
 			i++
 		case c == '[' && !s.inArray || c == ']' && s.inArray:
 			s.inArray, i = !s.inArray, i+1

@@ -61,3 +61,27 @@ func fromUTF32(src []byte, order binary.ByteOrder) []byte {
 	}
 	return dst
 }
+
+// wideForm tells UTF-16 and UTF-32 by a byte-order mark, or by the zero bytes beside a first
+// character in Latin-1. The width is 0 for any other text.
+func wideForm(start []byte) (width int, order binary.ByteOrder) {
+	if len(start) < 2 || start[0] != 0 && start[1] != 0 && start[0] < 0xfe {
+		return 0, nil
+	}
+	opens := func(r uint32) bool { return r == 0xfeff || r > 0 && r <= 0xff }
+	for _, order := range [...]binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
+		if len(start) >= 4 && opens(order.Uint32(start)) {
+			return 4, order
+		} else if opens(uint32(order.Uint16(start))) {
+			return 2, order
+		}
+	}
+	return 0, nil
+}
+
+func fromWide(src []byte, width int, order binary.ByteOrder) []byte {
+	if width == 4 {
+		return fromUTF32(src, order)
+	}
+	return fromUTF16(src, order)
+}
