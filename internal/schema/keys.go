@@ -147,3 +147,16 @@ func (s storedScope) Resolve(e sql.Expr, _ func(sql.Expr) (*expr.Node, error)) (
 	}
 	return nil, s.table.unknownColumn(fault.UnknownIdentifier, name)
 }
+
+func (t *Table) setRuleKeys() {
+	t.Rule.Keys = expr.Inputs(slices.Concat(t.Partition, t.Order)...)
+	t.Rule.Bucketed = t.bucketed()
+}
+
+// bucketed reports whether the keys use some column only inside an expression.
+func (t *Table) bucketed() bool {
+	keys := slices.Concat(t.Partition, t.Order)
+	return slices.ContainsFunc(t.Rule.Keys, func(position int) bool {
+		return !slices.ContainsFunc(keys, func(key *expr.Node) bool { return key.Column == position })
+	})
+}

@@ -124,3 +124,11 @@ func example(t *column.Type) string {
 		return "a whole number"
 	}
 }
+
+// TryParse is like [Parse], but only reports success, and so spends nothing on wording a failure.
+func TryParse(dst *column.Vector, s []byte) bool {
+	if dst.Type.Layout() == column.Nested {
+		return ParseQuoted(dst, s) == nil
+	}
+	return parseScalar(dst, s) == none
+}

@@ -1,0 +1,19 @@
+package codec
+
+// The first byte of each encoded piece. These are stored, so their numbers never change.
+const (
+	wordsConstant = 0
+	wordsPacked   = 1
+	wordsDelta    = 2
+	wordsRuns     = 3
+	wordsScaled   = 4
+
+	valuesPlain      = 0
+	valuesDictionary = 1
+	valuesDecimal    = 2
+
+	bytesRaw     = 0
+	bytesS2      = 1
+	bytesZstd    = 2
+	bytesHuffman = 3
+)
