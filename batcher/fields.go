@@ -103,7 +103,7 @@ func (p *planner) read(name string) (*expr.Node, error) {
 	case suggestion == "" && p.inferring:
 		suggestion = fmt.Sprintf("; it is no column of the pipeline's tables, so declare the pipeline's fields, with a type for %q", name)
 	case suggestion == "":
-		suggestion = "; add it to the pipeline's fields"
+		suggestion = "; add it to the pipeline's fields, or write a string in single quotes"
 	}
 	return nil, fault.New(fault.UnknownIdentifier, "unknown field %q%s", name, suggestion)
 }

@@ -93,7 +93,8 @@ func (p *typeParser) kind(name string) Kind {
 		p.failWith(fault.New(fault.NotImplemented,
 			"the type %s is not supported: use a 64-bit integer, a Decimal of up to 38 digits, or String", name))
 	}
-	p.failWith(fault.New(fault.UnknownType, "unknown type %.40q%s", name, fault.Suggest(name, slices.Concat(kindNames[:], wrappers))))
+	p.failWith(fault.New(fault.UnknownType, "unknown type %.40q%s", name,
+		cmp.Or(fault.Suggest(name, slices.Concat(kindNames[:], wrappers)), "; docs/types.md lists the types")))
 	return Nothing
 }
 

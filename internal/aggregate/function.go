@@ -114,6 +114,9 @@ func (def definition) check(c call) error {
 
 // refuse returns the error for an argument of the wrong type.
 func (c call) refuse(t *column.Type, wanted string) error {
+	if t.Kind == column.AggregateFunction {
+		return fault.New(fault.IllegalType, "%s needs %s, not %s; read those states with %sMerge", c.name, wanted, t, t.Function)
+	}
 	return fault.New(fault.IllegalType, "%s needs %s, not %s", c.name, wanted, t)
 }
 

@@ -155,6 +155,7 @@ func TestRefusalsSayWhatToDo(t *testing.T) {
 	for name, want := range map[string]string{
 		"AggregateFunction(unique, UInt8)":                          `unknown aggregate function "unique"; did you mean "uniq"?`,
 		"AggregateFunction(sum, String)":                            "sum needs a number, not String",
+		"AggregateFunction(sum, AggregateFunction(uniq, Int8))":     "read those states with uniqMerge",
 		"AggregateFunction(argMin, UInt8)":                          "argMin needs 2 argument(s), not 1",
 		"AggregateFunction(count, UInt8, UInt8)":                    "count needs 0 to 1 arguments, not 2",
 		"AggregateFunction(sum(1), UInt8)":                          "sum takes 0 parameter(s) before its arguments, not 1",

@@ -68,7 +68,8 @@ func (r *reader) parseExpr(n *node) sql.Expr {
 // expression reads the text of a well-formed SQL expression into dst.
 func (r *reader) expression(dst *string) func(*node) {
 	return func(n *node) {
-		if r.parseExpr(n) != nil {
+		if e := r.parseExpr(n); e != nil {
+			r.refuseAggregates(n, e)
 			*dst = n.text
 		}
 	}

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -18,7 +19,11 @@ func (r *reader) entries(n *node) []*node {
 	if n.kind == mapping || n.kind == null {
 		return n.children
 	}
-	r.fail(n, `expected "key: value" entries, with a space after each colon, but found %s`, n.kind)
+	if hint := pastedSQLHint(n.text); hint != "" {
+		r.fail(n, "%s", hint)
+	} else {
+		r.fail(n, `expected "key: value" entries, with a space after each colon, but found %s`, n.kind)
+	}
 	return nil
 }
 
@@ -29,7 +34,7 @@ func (r *reader) object(n *node, known keys, required ...string) {
 		if read := known[entry.key]; read != nil {
 			read(entry)
 		} else if !strings.HasPrefix(entry.key, "x-") {
-			r.unknownKey(n, entry, slices.Sorted(maps.Keys(known)))
+			r.unknownKey(n, entry, known)
 			understood = false
 		}
 	}
@@ -41,8 +46,9 @@ func (r *reader) object(n *node, known keys, required ...string) {
 	}
 }
 
-func (r *reader) unknownKey(parent, entry *node, known []string) {
-	hint := fault.Suggest(entry.key, known)
+func (r *reader) unknownKey(parent, entry *node, known keys) {
+	names := slices.Sorted(maps.Keys(known))
+	hint := cmp.Or(foreignKeyHint(entry.key, known), fault.Suggest(entry.key, names))
 	if i := slices.Index(parent.children, entry); i > 0 && entry.kind == null && parent.style&yaml.FlowStyle != 0 && secretKey.MatchString(parent.children[i-1].key) {
 		r.fail(parent.children[i-1], "inside { }, YAML ends the value at a comma; put double quotes around all of it")
 		return
@@ -54,7 +60,7 @@ func (r *reader) unknownKey(parent, entry *node, known []string) {
 	case key != entry.key:
 		hint = "; put a colon and a space between the key and its value"
 	case hint == "":
-		hint = "; check its indentation, or use one of: " + strings.Join(known, ", ")
+		hint = "; check its indentation, or use one of: " + strings.Join(names, ", ")
 	}
 	r.fail(&node{line: entry.line, path: parent.path}, "unknown key %q%s", key, hint)
 }

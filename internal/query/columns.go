@@ -69,7 +69,7 @@ func (c *columns) hint() string {
 	if len(names) > most {
 		names = append(names[:most], "...")
 	}
-	return "; the columns are " + strings.Join(names, ", ")
+	return "; the columns are " + strings.Join(names, ", ") + "; a string takes single quotes"
 }
 
 // unqualified returns a column's name without the table's before it.

@@ -33,11 +33,7 @@ func (t *Table) setEngine(create *sql.CreateTable) error {
 	if call == nil {
 		call = sql.NewCall("MergeTree")
 	}
-	place := Place{Clause: Engine}
-	e, ok := engines[call.Name]
-	if !ok {
-		return place.blame(unknownEngine(call.Name))
-	}
+	place, e := Place{Clause: Engine}, engines[call.Name]
 	if modern := modernForm(call); modern != "" {
 		return place.refuse(fault.BadArguments, "keys are no longer given as the engine's arguments: write %s", modern)
 	}
@@ -62,7 +58,7 @@ func unknownEngine(name string) error {
 			"%s is not supported: use %s without the path and replica name; a replica is a second instance that reads the same stream", name, local)
 	}
 	if name == "Kafka" || name == "NATS" {
-		return fault.New(fault.UnknownEngine, "%s is not an engine here: declare it as a pipeline's source", name)
+		return fault.New(fault.UnknownEngine, "%s is not an engine here: declare it as a pipeline's source; see docs/from-clickhouse.md", name)
 	}
 	return fault.New(fault.UnknownEngine, "%q is not supported: use one of %s%s", name, strings.Join(known, ", "), fault.Suggest(name, known))
 }

@@ -129,5 +129,9 @@ func refuseUnsupported(create *sql.CreateTable) error {
 	if create.Like != nil || create.Query != nil {
 		return whole.refuse(fault.NotImplemented, "CREATE TABLE ... AS cannot be used here: list the columns")
 	}
+	// An unknown engine comes first, since its settings and columns would be blamed in its place.
+	if call := create.Engine; call != nil && engines[call.Name].configure == nil {
+		return Place{Clause: Engine}.blame(unknownEngine(call.Name))
+	}
 	return nil
 }
