@@ -10,7 +10,7 @@ import (
 // It keeps rows of zeros: a [Folder] decides about those. It is not safe for concurrent use.
 type Accumulator struct {
 	summation
-	seeders map[int]*Seeder // For the kept columns that hold states.
+	seeders map[int]*aggregate.Seeder // For the kept columns that hold states.
 
 	split
 	out  *column.Block
@@ -26,10 +26,10 @@ func NewAccumulator(r Rule) (*Accumulator, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Accumulator{summation: s, seeders: map[int]*Seeder{}, out: column.NewBlock(r.Columns)}
+	a := &Accumulator{summation: s, seeders: map[int]*aggregate.Seeder{}, out: column.NewBlock(r.Columns)}
 	for _, i := range s.kept {
 		if t := r.Columns[i].Type; t.Kind == column.AggregateFunction {
-			if a.seeders[i], err = NewSeeder(t); err != nil {
+			if a.seeders[i], err = aggregate.NewSeeder(t); err != nil {
 				return nil, err
 			}
 		}
@@ -39,7 +39,8 @@ func NewAccumulator(r Rule) (*Accumulator, error) {
 
 // Add adds each row of b to its group. Groups are numbered from zero in order of first appearance.
 //
-// An AggregateFunction column of b holds either plain values of its [InputType], or states.
+// An AggregateFunction column of b holds either states, or plain values: the function's
+// argument, a Tuple of several, or a UInt8 that is not read if it has none.
 // A column that is not summed may always be nil, and is then left empty in [Accumulator.Block]:
 // so a caller that has the keys need not store them twice. After an error, call Reset.
 func (a *Accumulator) Add(groups []uint32, b *column.Block) error {
@@ -86,7 +87,7 @@ func (a *Accumulator) keep(i int, src *column.Vector) error {
 	switch {
 	case src == nil:
 	case dst.Type.Kind == column.AggregateFunction && src.Type.Kind != column.AggregateFunction:
-		return a.seeders[i].appendRows(dst, src, a.firsts)
+		return a.seeders[i].AppendRows(dst, src, a.firsts)
 	default:
 		dst.AppendRows(src, a.firsts)
 	}
@@ -115,9 +116,6 @@ func (a *Accumulator) Block() (*column.Block, error) {
 	return a.out, nil
 }
 
-// Len returns the number of groups.
-func (a *Accumulator) Len() int { return a.out.Rows }
-
 // Size returns the bytes that a holds, in use or not.
 func (a *Accumulator) Size() int {
 	size := 4 * (cap(a.firsts) + cap(a.later) + cap(a.groups))
@@ -130,7 +128,7 @@ func (a *Accumulator) Size() int {
 		}
 	}
 	for _, s := range a.seeders {
-		size += s.states.Size()
+		size += s.Size()
 	}
 	return size
 }
@@ -141,45 +139,4 @@ func (a *Accumulator) Reset() {
 	for _, f := range a.functions {
 		f.states.Reset()
 	}
-}
-
-// InputType returns the type of the plain values that feed a column of type t. For an
-// AggregateFunction that is its argument, a Tuple of several, or a UInt8 that is not read if
-// it has none. For any other type it is t.
-func InputType(t *column.Type) *column.Type { return aggregate.InputType(t) }
-
-// Seeder turns plain values into states of one row each, for tables that are not pre-aggregated.
-type Seeder struct {
-	states aggregate.States
-	args   [1]*column.Vector
-	some   *column.Vector
-	groups []uint32
-}
-
-// NewSeeder returns a Seeder for an AggregateFunction type.
-func NewSeeder(t *column.Type) (*Seeder, error) {
-	if t.Kind != column.AggregateFunction {
-		return nil, fault.New(fault.IllegalType, "%s holds no states: store its values as they are", t)
-	}
-	f, err := aggregate.ForColumn(t)
-	if err != nil {
-		return nil, err
-	}
-	return &Seeder{states: f.NewStates(), some: column.NewVector(InputType(t))}, nil
-}
-
-// Append appends a state to dst for each row of values, which are of the [InputType].
-func (s *Seeder) Append(dst, values *column.Vector) error {
-	s.groups, s.args[0] = appendAll(s.groups[:0], values.Len()), values
-	s.states.Reset()
-	s.states.Grow(values.Len())
-	if err := s.states.Add(values.Len(), s.groups, s.args[:]); err != nil {
-		return err
-	}
-	return s.states.AppendStates(dst)
-}
-
-func (s *Seeder) appendRows(dst, values *column.Vector, rows []uint32) error {
-	s.some.Select(values, rows)
-	return s.Append(dst, s.some)
 }

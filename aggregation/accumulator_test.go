@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/aggregate"
 	"github.com/mergesink/mergesink/internal/columntest"
 	"github.com/mergesink/mergesink/internal/group"
 )
@@ -50,9 +51,9 @@ func withStates(t *testing.T, r *rand.Rand, rule Rule, rows int) (plain, seeded 
 	}
 	plain = &column.Block{Rows: rows, Columns: slices.Clone(seeded.Columns)}
 	for i := 1; i < len(rule.Columns); i++ {
-		seeder, err := NewSeeder(rule.Columns[i].Type)
+		seeder, err := aggregate.NewSeeder(rule.Columns[i].Type)
 		must(t, err)
-		plain.Columns[i] = columntest.Random(r, InputType(rule.Columns[i].Type), rows)
+		plain.Columns[i] = columntest.Random(r, aggregate.InputType(rule.Columns[i].Type), rows)
 		must(t, seeder.Append(seeded.Columns[i], plain.Columns[i]))
 	}
 	return plain, seeded
@@ -90,8 +91,8 @@ func refill(t testing.TB, rows int) (*Accumulator, func()) {
 
 func TestAccumulatorKeepsAndCountsItsMemory(t *testing.T) {
 	a, again := refill(t, 1600)
-	if n := testing.AllocsPerRun(3, again); n != 0 || a.Len() != 100 {
-		t.Errorf("%v allocations for %d groups", n, a.Len())
+	if n := testing.AllocsPerRun(3, again); n != 0 || a.out.Rows != 100 {
+		t.Errorf("%v allocations for %d groups", n, a.out.Rows)
 	}
 	out, err := a.Block()
 	must(t, err)

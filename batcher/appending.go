@@ -1,22 +1,22 @@
 package batcher
 
 import (
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/aggregate"
 )
 
 // appending keeps rows in the order that they arrive, which collapsing depends on.
 type appending struct {
 	rows    *column.Block
-	seeders []*aggregation.Seeder // By column: for those that are fed plain values.
+	seeders []*aggregate.Seeder // By column: for those that are fed plain values.
 }
 
 func newAppending(t *target) (tableBuffer, error) {
-	a := &appending{rows: column.NewBlock(t.table.Stored), seeders: make([]*aggregation.Seeder, len(t.table.Stored))}
+	a := &appending{rows: column.NewBlock(t.table.Stored), seeders: make([]*aggregate.Seeder, len(t.table.Stored))}
 	for i, fed := range t.fed {
 		if fed {
 			var err error
-			if a.seeders[i], err = aggregation.NewSeeder(t.table.Stored[i].Type); err != nil {
+			if a.seeders[i], err = aggregate.NewSeeder(t.table.Stored[i].Type); err != nil {
 				return nil, err
 			}
 		}

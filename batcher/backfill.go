@@ -1,6 +1,7 @@
 package batcher
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/text"
+	"github.com/mergesink/mergesink/mergetree"
 )
 
 const (
@@ -22,12 +24,18 @@ const (
 	maxFailureBytes     = 400
 )
 
-// Backfill maps the stored rows of a raw table as a [Target] maps events, for one commit.
-// It is not safe for concurrent use.
+// Backfill fills a table from the stored rows of a raw one, which it maps as the table's [Target]
+// maps events. The store keeps its progress, from the [mergetree.BackfillRequest] on.
 type Backfill struct {
-	plan   *backfillPlan
-	limits Flush
-	room   int
+	plan       *backfillPlan
+	limits     Flush
+	room       int
+	valueLimit int
+}
+
+// backfillStep gathers the rows of one commit.
+type backfillStep struct {
+	*Backfill
 	mapper mapper
 	buffer tableBuffer
 
@@ -35,7 +43,7 @@ type Backfill struct {
 	failures              []string
 }
 
-// NewBackfill returns an empty step of the backfill of one of a pipeline's tables.
+// NewBackfill returns the backfill of one of a pipeline's tables.
 func NewBackfill(c Config, table string) (*Backfill, error) {
 	p := compile(c)
 	if err := errors.Join(p.errs...); err != nil {
@@ -43,20 +51,18 @@ func NewBackfill(c Config, table string) (*Backfill, error) {
 	} else if p.backfills[table] == nil {
 		return nil, fmt.Errorf("pipeline %s has no backfill for table %s", c.Pipeline, table)
 	}
-	b := &Backfill{plan: p.backfills[table], room: p.messageRoom(0), limits: Flush{Bytes: min(int64(p.batchBytes), backfillBytes), Rows: backfillRows}}
+	b := &Backfill{plan: p.backfills[table], room: p.messageRoom(0), valueLimit: p.valueLimit}
+	b.limits = Flush{Bytes: min(int64(p.batchBytes), backfillBytes), Rows: backfillRows}
 	if c.Flush.Rows > 0 {
 		b.limits.Rows = min(c.Flush.Rows, backfillRows)
 	}
-	b.mapper = newMapper(column.NewBlock(b.plan.columns), []*target{b.plan.target}, p.valueLimit)
-	var err error
-	b.buffer, err = newTableBuffer(b.plan.target)
-	return b, err
+	return b, nil
 }
 
 // Mapping returns a text that changes when the way from the raw table's rows to the target's does.
 func (b *Backfill) Mapping() string { return b.plan.mapping }
 
-// Columns returns the raw table's columns that [Backfill.Add] takes.
+// Columns returns the raw table's columns that the backfill reads.
 func (b *Backfill) Columns() (names []string) {
 	for _, c := range b.plan.columns {
 		names = append(names, c.Name)
@@ -64,55 +70,82 @@ func (b *Backfill) Columns() (names []string) {
 	return names
 }
 
-// Add maps rows, and reports whether the step has room for more.
-func (b *Backfill) Add(rows *column.Block) (more bool, err error) {
-	if !slices.EqualFunc(rows.Columns, b.plan.columns, func(v *column.Vector, f column.Field) bool { return v.Type.Equal(f.Type) }) {
+// Step reads on from the last committed step, commits the rows that come of that, and returns the
+// progress. It may be called again after an error. Once the backfill has ended, or if it was started
+// with another mapping, the error is [mergetree.ErrNoBackfill].
+func (b *Backfill) Step(ctx context.Context, store *mergetree.Store) (checkpoint.Backfill, error) {
+	s, err := b.newStep()
+	if err != nil {
+		return checkpoint.Backfill{}, err
+	}
+	read, err := store.ReadBackfill(ctx, b.plan.target.table.Name, b.Columns(), s.take)
+	if err != nil {
+		return checkpoint.Backfill{}, err
+	} else if read.Progress.Mapping != b.plan.mapping { // The table was created anew meanwhile.
+		return checkpoint.Backfill{}, mergetree.ErrNoBackfill
+	}
+	rows, err := s.finish(&read.Progress)
+	if err != nil {
+		return checkpoint.Backfill{}, err
+	}
+	return read.Progress, read.Commit(ctx, rows)
+}
+
+func (b *Backfill) newStep() (*backfillStep, error) {
+	buffer, err := newTableBuffer(b.plan.target)
+	mapper := newMapper(column.NewBlock(b.plan.columns), []*target{b.plan.target}, b.valueLimit)
+	return &backfillStep{Backfill: b, mapper: mapper, buffer: buffer}, err
+}
+
+// take maps rows, and reports whether the step has room for more.
+func (s *backfillStep) take(rows *column.Block) (more bool, err error) {
+	if !slices.EqualFunc(rows.Columns, s.plan.columns, func(v *column.Vector, f column.Field) bool { return v.Type.Equal(f.Type) }) {
 		return false, errors.New("the rows do not have the raw table's columns: if it was just altered, read them again")
 	}
-	if err := b.add(rows); err != nil {
+	if err := s.add(rows); err != nil {
 		return false, err
 	}
-	b.read += uint64(rows.Rows)
-	_, used := b.buffer.memory()
-	return int64(used+sortRowBytes*b.buffer.len()) < b.limits.Bytes/3*2 && b.read < uint64(b.limits.Rows), nil
+	s.read += uint64(rows.Rows)
+	_, used := s.buffer.memory()
+	return int64(used+sortRowBytes*s.buffer.len()) < s.limits.Bytes/3*2 && s.read < uint64(s.limits.Rows), nil
 }
 
 // add halves rows that grow too large in the mapping.
-func (b *Backfill) add(rows *column.Block) error {
-	m, route := &b.mapper, b.mapper.routes[0]
+func (s *backfillStep) add(rows *column.Block) error {
+	m, route := &s.mapper, s.mapper.routes[0]
 	m.input = rows
-	if m.reset(); !m.evaluate(b.room, rows.Rows > 1) {
-		if err := b.add(rows.Slice(0, rows.Rows/2)); err != nil {
+	if m.reset(); !m.evaluate(s.room, rows.Rows > 1) {
+		if err := s.add(rows.Slice(0, rows.Rows/2)); err != nil {
 			return err
 		}
-		return b.add(rows.Slice(rows.Rows/2, rows.Rows))
+		return s.add(rows.Slice(rows.Rows/2, rows.Rows))
 	}
-	b.account(rows)
+	s.account(rows)
 	route.keep(m.failures, true)
 	if err := route.group(); err != nil || route.rows == nil {
 		return err
 	}
-	return b.buffer.add(route.rows, route.keys)
+	return s.buffer.add(route.rows, route.keys)
 }
 
-func (b *Backfill) account(rows *column.Block) {
-	left := rows.Rows - b.mapper.markApplied()
-	for row, err := range b.mapper.failures {
+func (s *backfillStep) account(rows *column.Block) {
+	left := rows.Rows - s.mapper.markApplied()
+	for row, err := range s.mapper.failures {
 		if err == nil {
 			continue
 		}
 		left--
-		if b.failed++; len(b.failures) < maxBackfillFailures {
-			b.failures = append(b.failures, clip(err.Error())+"; in the row with "+clip(b.describe(rows, row)))
+		if s.failed++; len(s.failures) < maxBackfillFailures {
+			s.failures = append(s.failures, clip(err.Error())+"; in the row with "+clip(s.describe(rows, row)))
 		}
 	}
-	b.skipped += uint64(left)
+	s.skipped += uint64(left)
 }
 
-func (b *Backfill) describe(rows *column.Block, row int) string {
+func (s *backfillStep) describe(rows *column.Block, row int) string {
 	values := make([]string, len(rows.Columns))
 	for i, v := range rows.Columns {
-		values[i] = b.plan.columns[i].Name + " = " + string(text.AppendQuoted(nil, v, row))
+		values[i] = s.plan.columns[i].Name + " = " + string(text.AppendQuoted(nil, v, row))
 	}
 	return strings.Join(values, " AND ")
 }
@@ -124,12 +157,12 @@ func clip(s string) string {
 	return strings.ToValidUTF8(s, "\uFFFD")
 }
 
-// Finish returns the step's rows in the target's stored columns, and adds those that it skipped
+// finish returns the step's rows in the target's stored columns, and adds those that it skipped
 // or failed to progress. Nothing may follow.
-func (b *Backfill) Finish(progress *checkpoint.Backfill) (*column.Block, error) {
-	progress.Skipped += b.skipped
-	progress.Failed += b.failed
+func (s *backfillStep) finish(progress *checkpoint.Backfill) (*column.Block, error) {
+	progress.Skipped += s.skipped
+	progress.Failed += s.failed
 	room := max(0, maxBackfillFailures-len(progress.Failures))
-	progress.Failures = append(progress.Failures, b.failures[:min(len(b.failures), room)]...)
-	return b.buffer.block()
+	progress.Failures = append(progress.Failures, s.failures[:min(len(s.failures), room)]...)
+	return s.buffer.block()
 }

@@ -16,7 +16,9 @@ import (
 // backfilled runs messages into the first target alone, and then backfills table t from its rows.
 func backfilled(t *testing.T, c Config, values ...string) (rows []string, progress checkpoint.Backfill) {
 	t.Helper()
-	step, err := NewBackfill(c, "t")
+	backfill, err := NewBackfill(c, "t")
+	must(t, err)
+	step, err := backfill.newStep()
 	must(t, err)
 	raw, err := schema.Parse(c.Into[0].DDL)
 	must(t, err)
@@ -27,12 +29,12 @@ func backfilled(t *testing.T, c Config, values ...string) (rows []string, progre
 		for _, name := range step.Columns() {
 			read.Columns = append(read.Columns, stored.Columns[raw.Position(name)])
 		}
-		_, err := step.Add(read)
+		_, err := step.take(read)
 		return err
 	}))
 	must(t, b.Add(t.Context(), messages(0, values...)))
 	must(t, b.Close(t.Context()))
-	block, err := step.Finish(&progress)
+	block, err := step.finish(&progress)
 	must(t, err)
 	for row := range block.Rows {
 		rows = append(rows, rowText(block, row))

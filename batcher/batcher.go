@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/internal/stall"
+	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/sink"
 )
 
@@ -26,7 +27,7 @@ type Batcher struct {
 	config  Config // With defaults filled in.
 	plan    *plan
 	sink    sink.Sink
-	store   sink.Store // The same, or nil if it is not one.
+	store   *mergetree.Store // The sink's, or nil if it has none.
 	workers *pool
 
 	sealed  chan *buffer // To the committing goroutine; never more than one at a time.
@@ -57,8 +58,8 @@ type Batcher struct {
 	retries     uint64
 }
 
-// New starts a batcher that commits to the given sink. It must be closed.
-// A fault in the configuration is reported as by [Check].
+// New starts a batcher that commits to the given sink. It must be closed. A fault in the
+// configuration is reported as by [Check]. Dedupe and a state table need a [sink.Local].
 func New(c Config, to sink.Sink) (*Batcher, error) {
 	p := compile(c)
 	if err := errors.Join(p.errs...); err != nil {
@@ -78,26 +79,6 @@ func New(c Config, to sink.Sink) (*Batcher, error) {
 	b.abandon = cancel
 	go b.commitAll(stall.NewContext(ctx, b.setStalled))
 	return b, nil
-}
-
-func (b *Batcher) openStore() error {
-	if b.store, _ = b.sink.(sink.Store); b.store == nil && b.plan.staged() {
-		return errors.New("dedupe and a state table need a sink that can be read")
-	} else if b.store == nil {
-		return nil
-	}
-	b.lastLetter, b.oldRowBytes = b.store.Checkpoint(b.plan.pipeline).Counts.DeadLettered, b.measureOldRows()
-	if d := b.plan.dedupe; d != nil {
-		return b.store.Ensure(d.seen.Name, d.seen.DDL())
-	}
-	return nil
-}
-
-func (b *Batcher) measureOldRows() int {
-	if b.plan.state == nil {
-		return 0
-	}
-	return b.store.RowBytes(b.plan.state.target.table.Name)
 }
 
 func (b *Batcher) newBuffers() error {

@@ -69,7 +69,7 @@ func TestAChangeWhoseCancelFailsChangesNothingUntilItIsReplayed(t *testing.T) {
 	r.config.Into = r.config.Into[:1]
 	r.restart()
 	for _, want := range []int{2, 0} {
-		receipt, left, err := r.Replay(t.Context(), func(emit func(*column.Block) error) error { return r.scan(systable.DeadLetters, nil, emit) })
+		receipt, left, err := r.Replay(t.Context())
 		if err != nil || left != 0 || receipt.Accepted != want || receipt.Rejected != 0 {
 			t.Errorf("replayed %+v and left %d (%v), want %d accepted", receipt, left, err, want)
 		}

@@ -1,10 +1,8 @@
 package batcher
 
 import (
-	"errors"
 	"fmt"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/mergesink/mergesink/consumer"
@@ -69,28 +67,6 @@ func TestDedupeRemembersMoreIDsThanABatchHolds(t *testing.T) {
 	r.restart()
 	r.expect("t", want...)
 	r.expectCounts(1000, 0, 2000)
-}
-
-func TestSeenBefore(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		r := newRig(t, deduping("n"))
-		read := time.Now().Add(-time.Hour)
-		behind := func(messages int64, reached time.Time) consumer.Status {
-			return consumer.Status{Partitions: []consumer.Lag{{Source: "events", Messages: messages, Reached: reached}}}
-		}
-		expect := func(what string, status consumer.Status, reached time.Time) {
-			t.Helper()
-			if got, want := r.SeenBefore(status), reached.Add(-time.Minute-seenMargin); !got.Equal(want) {
-				t.Errorf("%s: got %v, want %v", what, got, want)
-			}
-		}
-		expect("in a backlog", behind(5, read), read)
-		expect("caught up", behind(0, read), time.Now())
-		expect("with a partition not yet read", behind(5, time.Time{}), time.Unix(0, 0))
-		if got := r.SeenBefore(consumer.Status{Waiting: errors.New("no broker")}); !got.IsZero() {
-			t.Errorf("with the broker away: got %v", got)
-		}
-	})
 }
 
 // Its before-image holds either no ID, or that of the change before it.

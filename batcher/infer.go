@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/aggregate"
 	"github.com/mergesink/mergesink/internal/decode"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/sql"
@@ -18,7 +18,7 @@ func (p *planner) infer(mappings []*mapping) {
 	for _, m := range mappings {
 		for _, c := range m.settable() {
 			if name := m.source(c.Name); name != "" {
-				p.inferField(name, aggregation.InputType(c.Type))
+				p.inferField(name, aggregate.InputType(c.Type))
 			}
 		}
 	}
@@ -26,7 +26,7 @@ func (p *planner) infer(mappings []*mapping) {
 	for _, m := range mappings {
 		for _, c := range m.settable() {
 			if p.fieldIndex(c.Name) < 0 {
-				p.inferField(c.Name, aggregation.InputType(c.Type))
+				p.inferField(c.Name, aggregate.InputType(c.Type))
 			}
 		}
 	}

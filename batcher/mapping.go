@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/aggregate"
 	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/schema"
@@ -170,7 +170,7 @@ func (m *mapping) bindValue(c *schema.Column, e sql.Expr) (*expr.Node, error) {
 		return nil, err
 	}
 	if c.Type.Kind == column.AggregateFunction {
-		return expr.Assign(node, aggregation.InputType(c.Type))
+		return expr.Assign(node, aggregate.InputType(c.Type))
 	}
 	replacesNull := node.Type.Nullable && !c.Type.Nullable && c.Type.Layout() != column.Nested
 	if node, err = expr.Assign(node, c.Type.WithNullable(c.Type.Nullable || replacesNull)); err != nil {

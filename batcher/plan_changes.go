@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/aggregate"
 	"github.com/mergesink/mergesink/internal/decode"
 	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/fault"
@@ -227,7 +228,7 @@ func (m *mapping) checkCancels(t *target) {
 		case filtered || !summed:
 		case !m.readsSign(t.columns[i]):
 			m.warn(fmt.Errorf("column %s of table %s does not use _sign, so a cancel adds to it; multiply it by _sign", c.Name, t.table.Name), m.at("select", c.Name)...)
-		case aggregation.InputType(c.Type).Layout() == column.Unsigned && m.canBeNegative(c.Name):
+		case aggregate.InputType(c.Type).Layout() == column.Unsigned && m.canBeNegative(c.Name):
 			m.fail(fmt.Errorf("a cancel makes column %s negative, which %s cannot hold; declare it as Int64", c.Name, c.Type), m.at("select", c.Name)...)
 		}
 	}

@@ -197,7 +197,7 @@ const (
 func (b *Batcher) recall(ctx context.Context, r *request) (*Receipt, error) {
 	keys := b.plan.requestRows([]*request{r})
 	keys.Columns = keys.Columns[:requestDigest]
-	stored, found, err := b.store.Lookup(ctx, systable.Requests, keys, mergetree.LookupOptions{})
+	stored, found, err := lookUp(ctx, b.store, systable.Requests, keys, mergetree.LookupOptions{})
 	if err != nil || found[0] < 0 {
 		return nil, err
 	} else if !bytes.Equal(stored.Columns[requestDigest].Bytes(0), r.digest[:]) {

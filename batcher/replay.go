@@ -7,24 +7,26 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 // ErrReplaying says that a pipeline's dead letters are being replayed already.
 var ErrReplaying = errors.New("another replay is under way")
 
-// Replay takes the pipeline's dead letters through it again. Read is called once, and emits the
-// merged table of dead letters with all its stored columns.
+// Replay takes the pipeline's dead letters through it again. It needs a [sink.Local].
 //
 // Each letter is cancelled in the commit that holds its rows, or its new letter if it fails again.
 // So however a replay ends, none counts twice. It also returns how many letters it left, because
 // their payload is not all of a row or is more than one.
-func (b *Batcher) Replay(ctx context.Context, read func(emit func(*column.Block) error) error) (total Receipt, left int, err error) {
-	if !b.replaying.TryLock() {
+func (b *Batcher) Replay(ctx context.Context) (total Receipt, left int, err error) {
+	if b.store == nil {
+		return total, 0, errors.New("this pipeline's sink cannot be read, so its dead letters cannot be replayed")
+	} else if !b.replaying.TryLock() {
 		return total, 0, ErrReplaying
 	}
 	defer b.replaying.Unlock()
 	r := replay{Batcher: b}
-	err = read(func(stored *column.Block) error { return r.add(ctx, stored) })
+	err = readMerged(ctx, b.store, systable.DeadLetters, func(stored *column.Block) error { return r.add(ctx, stored) })
 	b.hurry()
 	total.Errors = []Rejection{}
 	for _, request := range r.requests {

@@ -44,7 +44,7 @@ func (r *resolver) findStates(ctx context.Context) (err error) {
 			c.keyOf[event] = uint32(key)
 		}
 	}
-	c.old, c.current, err = r.store.Lookup(ctx, r.plan.state.target.table.Name, keys, mergetree.LookupOptions{})
+	c.old, c.current, err = lookUp(ctx, r.store, r.plan.state.target.table.Name, keys, mergetree.LookupOptions{})
 	return err
 }
 

@@ -36,7 +36,7 @@ func (r *resolver) findIDs(ctx context.Context) error {
 	d, p := r.plan.dedupe, &r.repeats
 	ids, sorted, runs := r.distinct(r.ids.Columns[:seenTime])
 	since := slices.Min(r.ids.Columns[seenTime].Ints()) - d.window.Milliseconds()
-	stored, found, err := r.store.Lookup(ctx, d.seen.Name, ids, mergetree.LookupOptions{TimeColumn: d.seen.Stored[seenTime].Name, Since: since})
+	stored, found, err := lookUp(ctx, r.store, d.seen.Name, ids, mergetree.LookupOptions{TimeColumn: d.seen.Stored[seenTime].Name, Since: since})
 	if err != nil {
 		return err
 	}

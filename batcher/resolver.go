@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/order"
+	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/sink"
 )
 
@@ -13,7 +14,7 @@ import (
 // the store holds all that came before them.
 type resolver struct {
 	plan  *plan
-	store sink.Store
+	store *mergetree.Store
 	mapper
 	sorter order.Sorter
 
@@ -33,7 +34,7 @@ const (
 	applied
 )
 
-func newResolver(p *plan, store sink.Store) *resolver {
+func newResolver(p *plan, store *mergetree.Store) *resolver {
 	input := newInput(p.inputs, p.fields)
 	if p.state != nil {
 		input = newInput(p.state.inputs, p.state.fields)

@@ -11,7 +11,6 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/internal/vfs"
 	"github.com/mergesink/mergesink/internal/vfs/simfs"
@@ -31,17 +30,17 @@ type rig struct {
 	gate    atomic.Pointer[chan struct{}]
 }
 
-type gatedStore struct {
-	sink.Store
+type gatedSink struct {
+	*sink.Local
 	rig *rig
 }
 
-func (g gatedStore) Commit(ctx context.Context, b *sink.Batch) error {
+func (g gatedSink) Commit(ctx context.Context, b *sink.Batch) error {
 	if gate := g.rig.gate.Load(); gate != nil {
 		<-*gate
 	}
 	g.rig.commits.Add(1)
-	return g.Store.Commit(ctx, b)
+	return g.Local.Commit(ctx, b)
 }
 
 // hold stops commits until open is called.
@@ -67,9 +66,9 @@ func (r *rig) open() {
 	local, err := sink.NewLocal(r.store)
 	must(r.t, err)
 	for _, target := range r.config.Into {
-		must(r.t, local.Ensure(strings.Fields(target.DDL)[2], target.DDL))
+		must(r.t, systable.Ensure(r.store, strings.Fields(target.DDL)[2], target.DDL))
 	}
-	r.Batcher = start(r.t, r.config, gatedStore{local, r})
+	r.Batcher = start(r.t, r.config, gatedSink{local, r})
 }
 
 func (r *rig) close() {
@@ -124,17 +123,13 @@ func (r *rig) scan(name string, columns []string, emit func(*column.Block) error
 	defer snapshot.Close()
 	table, _ := snapshot.Table(name)
 	if columns == nil {
-		definition, err := schema.Parse(table.DDL())
-		must(r.t, err)
-		for _, c := range definition.Stored {
+		for _, c := range table.Columns() {
 			columns = append(columns, c.Name)
 		}
 	}
 	scan, err := table.Scan(mergetree.ScanOptions{Columns: columns, Final: true})
-	for task := 0; err == nil && task < scan.Tasks(); task++ {
-		err = scan.NewReader().Read(r.t.Context(), task, emit)
-	}
-	return err
+	must(r.t, err)
+	return scan.Read(r.t.Context(), emit)
 }
 
 func (r *rig) expect(table string, want ...string) {
@@ -155,7 +150,7 @@ func (r *rig) expectDead(want ...string) {
 func (r *rig) expectCounts(applied, deadLettered, skipped uint64) {
 	r.t.Helper()
 	want := checkpoint.Counts{Consumed: applied + deadLettered + skipped, Applied: applied, DeadLettered: deadLettered, Skipped: skipped}
-	if got := r.Batcher.store.Checkpoint("p").Counts; got != want {
+	if got := r.sink.(gatedSink).Checkpoint("p").Counts; got != want {
 		r.t.Fatalf("the counts are %+v, want %+v", got, want)
 	}
 }

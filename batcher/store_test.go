@@ -64,14 +64,12 @@ func readColumn(t *testing.T, snapshot *mergetree.Snapshot, name, columnName str
 	table, _ := snapshot.Table(name)
 	scan, err := table.Scan(mergetree.ScanOptions{Columns: []string{columnName}, Final: true})
 	must(t, err)
-	for task := range scan.Tasks() {
-		must(t, scan.NewReader().Read(t.Context(), task, func(b *column.Block) error {
-			if all == nil {
-				all = column.NewVector(b.Columns[0].Type)
-			}
-			all.AppendRange(b.Columns[0], 0, b.Rows)
-			return nil
-		}))
-	}
+	must(t, scan.Read(t.Context(), func(b *column.Block) error {
+		if all == nil {
+			all = column.NewVector(b.Columns[0].Type)
+		}
+		all.AppendRange(b.Columns[0], 0, b.Rows)
+		return nil
+	}))
 	return all
 }

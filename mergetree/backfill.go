@@ -22,16 +22,16 @@ const (
 // ErrNoBackfill says that a table's backfill has ended, or that it never had one.
 var ErrNoBackfill = errors.New("no backfill of the table is running")
 
-// NewBackfill asks that a new table be filled from the rows that another has in the commit that
+// BackfillRequest asks that a new table be filled from the rows that another has in the commit that
 // creates it. Until they are read, their parts are neither merged nor removed.
-type NewBackfill struct {
+type BackfillRequest struct {
 	Table, Source string
 	Pipeline      string // The one that has filled Source.
 	Mapping       string // See [checkpoint.Backfill].
 }
 
 // start fixes the input: the parts that the source has now. A source that does not exist has none.
-func (n NewBackfill) start(v *version, c *change) error {
+func (n BackfillRequest) start(v *version, c *change) error {
 	if v.tables[n.Table] != nil || c.define[n.Table] == nil || n.Source == "" {
 		return fault.New(fault.BadArguments, "a backfill needs a source, and must start in the commit that creates table %q", n.Table)
 	}

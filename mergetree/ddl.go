@@ -62,12 +62,18 @@ func (s *Store) AlterTable(ddl string) error {
 	})
 }
 
+// DefineOptions say what else goes into the commit of [Store.DefineTables].
+type DefineOptions struct {
+	Backfills []BackfillRequest       // To start, for tables that the commit creates.
+	Progress  []checkpoint.Checkpoint // To record, as by [Tx.Advance].
+}
+
 // DefineTables creates each table that is missing and alters each that exists, as
-// [Store.AlterTable] does. It does all of that or none, in a commit that also starts the
-// backfills and records the progress. It also refuses changes that would make later results
-// wrong, such as a new column whose default fails for a stored row; see docs/migrations.md.
-func (s *Store) DefineTables(ddls []string, backfills []NewBackfill, progress ...checkpoint.Checkpoint) error {
-	if len(ddls)+len(progress) == 0 {
+// [Store.AlterTable] does. It does all of that or none, in one commit. It also refuses changes
+// that would make later results wrong, such as a new column whose default fails for a stored
+// row; see docs/migrations.md.
+func (s *Store) DefineTables(ddls []string, o DefineOptions) error {
+	if len(ddls)+len(o.Progress) == 0 {
 		return nil
 	}
 	defs, err := newDefinitions(ddls)
@@ -76,8 +82,8 @@ func (s *Store) DefineTables(ddls []string, backfills []NewBackfill, progress ..
 	} else if err := s.checkMigrations(defs); err != nil {
 		return err
 	}
-	return s.commit(change{define: defs, progress: progress}, func(v *version, c *change) error {
-		for _, b := range backfills {
+	return s.commit(change{define: defs, progress: o.Progress}, func(v *version, c *change) error {
+		for _, b := range o.Backfills {
 			if err := b.start(v, c); err != nil {
 				return err
 			}

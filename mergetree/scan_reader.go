@@ -23,6 +23,17 @@ type Reader struct {
 	sieve          *sieve
 }
 
+// Read runs all the tasks in order, as [Reader.Read] runs one.
+func (sc *Scan) Read(ctx context.Context, emit func(*column.Block) error) error {
+	r := sc.NewReader()
+	for task := range sc.tasks {
+		if err := r.Read(ctx, task, emit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // NewReader returns a reader of the scan.
 func (sc *Scan) NewReader() *Reader { return &Reader{scan: sc} }
 

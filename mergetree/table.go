@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/aggregation"
+	"github.com/mergesink/mergesink/column"
 )
 
 // Table is a table as of one commit. It is valid until its [Snapshot] is closed.
@@ -43,6 +44,9 @@ func (t *Table) Engine() string { return t.def.Engine }
 
 // DDL returns the table's CREATE TABLE statement, in canonical form.
 func (t *Table) DDL() string { return t.def.ddl }
+
+// Columns returns the stored columns, in the order that a block for [Tx.Insert] has them.
+func (t *Table) Columns() []column.Field { return slices.Clone(t.def.Stored) }
 
 // Parts describes the table's parts, by partition and then in commit order.
 func (t *Table) Parts() []PartInfo {

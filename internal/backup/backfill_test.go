@@ -34,7 +34,7 @@ func TestARestoredBackfillGoesOnFromTheBackup(t *testing.T) {
 	ctx := newDisk(t)
 	s := newStore(ctx, t, "/old")
 	must(t, s.DefineTables([]string{"CREATE TABLE copy (id UInt64) ENGINE = MergeTree ORDER BY id"},
-		[]mergetree.NewBackfill{{Table: "copy", Source: "t", Pipeline: "p"}}))
+		mergetree.DefineOptions{Backfills: []mergetree.BackfillRequest{{Table: "copy", Source: "t", Pipeline: "p"}}}))
 	before := fill(ctx, t, s, 1)
 	must(t, add(ctx, s, 2)) // Too late for the backfill.
 	image, err := s.Image()

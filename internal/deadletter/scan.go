@@ -14,16 +14,12 @@ func scan(ctx context.Context, table *mergetree.Table, o mergetree.ScanOptions, 
 	if err != nil {
 		return err
 	}
-	reader := planned.NewReader()
-	for task := 0; task < planned.Tasks() && err == nil; task++ {
-		err = reader.Read(ctx, task, func(b *column.Block) (err error) {
-			for row := 0; row < b.Rows && err == nil; row++ {
-				err = visit(b.Columns, row)
-			}
-			return err
-		})
-	}
-	return err
+	return planned.Read(ctx, func(b *column.Block) (err error) {
+		for row := 0; row < b.Rows && err == nil; row++ {
+			err = visit(b.Columns, row)
+		}
+		return err
+	})
 }
 
 // between is the filter of an integer column from low to high, both included.

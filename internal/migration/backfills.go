@@ -15,7 +15,7 @@ import (
 
 // backfillPlan is what a start does about backfills.
 type backfillPlan struct {
-	start   []mergetree.NewBackfill
+	start   []mergetree.BackfillRequest
 	abandon []string // Tables that were being filled, and are no longer declared.
 	lines   []string // For check.
 	caveats []string // Why a new table may not come to what a live one would have.
@@ -40,7 +40,7 @@ func planBackfills(c *config.Config, tables map[string]string, stored map[string
 			}
 			delete(left, b.Table)
 			if _, exists := tables[b.Table]; !exists {
-				p.begin(mergetree.NewBackfill{Table: b.Table, Source: b.Source, Pipeline: pipeline.Name, Mapping: mapper.Mapping()}, tables[b.Source], mapper.Columns())
+				p.begin(mergetree.BackfillRequest{Table: b.Table, Source: b.Source, Pipeline: pipeline.Name, Mapping: mapper.Mapping()}, tables[b.Source], mapper.Columns())
 				if source := stored[b.Source]; source.Running() || source.Abandoned {
 					p.caveats = append(p.caveats, fmt.Sprintf("table %s is itself incomplete, so %s will be too", b.Source, b.Table))
 				}
@@ -70,7 +70,7 @@ func planBackfills(c *config.Config, tables map[string]string, stored map[string
 }
 
 // begin plans a new backfill, which reads some columns of the table that sourceDDL stores, if any does.
-func (p *backfillPlan) begin(b mergetree.NewBackfill, sourceDDL string, columns []string) {
+func (p *backfillPlan) begin(b mergetree.BackfillRequest, sourceDDL string, columns []string) {
 	p.start = append(p.start, b)
 	source, err := schema.Parse(sourceDDL)
 	if err != nil {

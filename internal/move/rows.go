@@ -62,7 +62,7 @@ func (r *rows) each(ctx context.Context, emit func(*column.Block) error) error {
 	if r.scan == nil {
 		return nil
 	}
-	reader, batch := r.scan.NewReader(), column.NewBlock(r.def.Stored)
+	batch := column.NewBlock(r.def.Stored)
 	gather := func(b *column.Block) error {
 		if r.appendLive(batch, b); batch.Rows < batchRows && batch.Size() < batchBytes {
 			return nil
@@ -70,10 +70,8 @@ func (r *rows) each(ctx context.Context, emit func(*column.Block) error) error {
 		defer batch.Reset()
 		return emit(batch)
 	}
-	for task := range r.scan.Tasks() {
-		if err := reader.Read(ctx, task, gather); err != nil {
-			return err
-		}
+	if err := r.scan.Read(ctx, gather); err != nil {
+		return err
 	}
 	if batch.Rows == 0 {
 		return nil

@@ -105,17 +105,7 @@ func (s *Service) stepBackfill(ctx context.Context, b checkpoint.Backfill) (chec
 	if err != nil {
 		return b, err
 	}
-	step, err := s.store.ReadBackfill(ctx, b.Table, mapper.Columns(), mapper.Add)
-	if err != nil {
-		return b, err
-	} else if step.Progress.Mapping != b.Mapping { // The table was created anew meanwhile.
-		return b, mergetree.ErrNoBackfill
-	}
-	rows, err := mapper.Finish(&step.Progress)
-	if err != nil {
-		return b, err
-	}
-	return step.Progress, step.Commit(ctx, rows)
+	return mapper.Step(ctx, s.store)
 }
 
 // mapperFor compiles a step's mapping from the file in force, which lacks it for a moment of a reload.

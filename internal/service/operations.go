@@ -7,11 +7,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/batcher"
-	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/api"
-	"github.com/mergesink/mergesink/internal/schema"
-	"github.com/mergesink/mergesink/internal/systable"
-	"github.com/mergesink/mergesink/mergetree"
 )
 
 // operations is a pipeline as the HTTP interface sees it.
@@ -78,35 +74,9 @@ func (o operations) Replay(ctx context.Context, stale bool) (batcher.Receipt, in
 	} else if o.paused {
 		return batcher.Receipt{}, 0, errPaused
 	}
-	receipt, left, err := o.batcher.Replay(ctx, func(emit func(*column.Block) error) error {
-		return readDeadLetters(ctx, o.service.store, emit)
-	})
+	receipt, left, err := o.batcher.Replay(ctx)
 	if err != nil && o.stopped.Load() {
 		err = fmt.Errorf("%w; %d letters were replayed, so replay again for the rest", errRestarting, receipt.Accepted+receipt.Rejected)
 	}
 	return receipt, left, err
-}
-
-// readDeadLetters emits all the stored columns of the merged table.
-func readDeadLetters(ctx context.Context, store *mergetree.Store, emit func(*column.Block) error) error {
-	snapshot := store.Snapshot()
-	defer snapshot.Close()
-	table, _ := snapshot.Table(systable.DeadLetters)
-	definition, err := schema.Parse(table.DDL())
-	if err != nil {
-		return err
-	}
-	options := mergetree.ScanOptions{Final: true}
-	for _, c := range definition.Stored {
-		options.Columns = append(options.Columns, c.Name)
-	}
-	scan, err := table.Scan(options)
-	if err != nil {
-		return err
-	}
-	reader := scan.NewReader()
-	for task := 0; task < scan.Tasks() && err == nil; task++ {
-		err = reader.Read(ctx, task, emit)
-	}
-	return err
 }

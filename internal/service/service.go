@@ -31,7 +31,7 @@ type Service struct {
 	nats    *embedded.Server // Nil unless a pipeline asks for it.
 	setup   atomic.Pointer[setup]
 	letters *deadletter.Keeper
-	sink    sink.Store
+	sink    *sink.Local
 	filler  filler
 }
 

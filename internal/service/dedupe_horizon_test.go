@@ -1,0 +1,33 @@
+package service
+
+import (
+	"errors"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/mergesink/mergesink/batcher"
+	"github.com/mergesink/mergesink/consumer"
+)
+
+func TestSeenBefore(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dedupe := batcher.Dedupe{Key: "n", Window: time.Minute}
+		read := time.Now().Add(-time.Hour)
+		behind := func(messages int64, reached time.Time) consumer.Status {
+			return consumer.Status{Partitions: []consumer.Lag{{Source: "events", Messages: messages, Reached: reached}}}
+		}
+		expect := func(what string, status consumer.Status, reached time.Time) {
+			t.Helper()
+			if got, want := seenBefore(dedupe, status), reached.Add(-time.Minute-seenMargin); !got.Equal(want) {
+				t.Errorf("%s: got %v, want %v", what, got, want)
+			}
+		}
+		expect("in a backlog", behind(5, read), read)
+		expect("caught up", behind(0, read), time.Now())
+		expect("with a partition not yet read", behind(5, time.Time{}), time.Unix(0, 0))
+		if got := seenBefore(dedupe, consumer.Status{Waiting: errors.New("no broker")}); !got.IsZero() {
+			t.Errorf("with the broker away: got %v", got)
+		}
+	})
+}
