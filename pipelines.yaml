@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=pipelines.schema.json
 # An example that runs as it is, with no broker: mergesink run
 # Check it after an edit with "mergesink check". docs/configuration.md describes every key.
 #

@@ -49,6 +49,7 @@ func mustParse(t *testing.T, text string) *Config {
 	if err != nil {
 		t.Fatalf("%v\nin:\n%s", err, text)
 	}
+	expectSchemaAccepts(t, text)
 	return c
 }
 

@@ -27,7 +27,9 @@ func versions(t *testing.T) (edit func(edits ...string) *Config, write func(name
 	write("part.proto", `syntax = "proto3"; message Part { uint64 n = 1; }`)
 	return func(edits ...string) *Config {
 		t.Helper()
-		c, err := Parse(filepath.Join(dir, "p.yaml"), []byte(strings.NewReplacer(edits...).Replace(reloadable)), os.LookupEnv)
+		text := strings.NewReplacer(edits...).Replace(reloadable)
+		expectSchemaAccepts(t, text)
+		c, err := Parse(filepath.Join(dir, "p.yaml"), []byte(text), os.LookupEnv)
 		if err != nil {
 			t.Fatal(err)
 		}
