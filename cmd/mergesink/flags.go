@@ -6,10 +6,13 @@ import (
 	"github.com/mergesink/mergesink/internal/config"
 )
 
-const configHint = "name the file with -c"
+const (
+	defaultConfig = "pipelines.yaml"
+	configHint    = "name the file with -c"
+)
 
 func configFlag(cmd *cobra.Command) *string {
-	return cmd.Flags().StringP("config", "c", "pipelines.yaml", "the configuration `FILE`")
+	return cmd.Flags().StringP("config", "c", defaultConfig, "the configuration `FILE`")
 }
 
 // logFlags adds the flags that win over "log" in the file, and returns what applies them.

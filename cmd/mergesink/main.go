@@ -81,6 +81,7 @@ and answers ClickHouse's SQL over HTTP. To see it work: mergesink demo`,
 	}
 	addVersionFlag(root)
 	root.AddCommand(demoCommand(), runCommand(), checkCommand(), sqlCommand(), loadCommand(), statusCommand(), offsetsCommand(), moveCommand(), backupCommand(), restoreCommand(), verifyCommand(), versionCommand())
+	addCompletions(root)
 	return root
 }
 

@@ -76,6 +76,14 @@ func Parse(path string, data []byte, lookup func(variable string) (string, bool)
 }
 
 func (r *reader) read(data []byte) *Config {
+	if root := r.root(data); root != nil {
+		return r.config(root)
+	}
+	return nil
+}
+
+// root returns the file's tree, or nil after saying why there is none.
+func (r *reader) root(data []byte) *node {
 	text, ok := r.decode(data)
 	if !ok {
 		return nil
@@ -84,11 +92,7 @@ func (r *reader) read(data []byte) *Config {
 	if document == nil {
 		return nil
 	}
-	root := r.tree(document)
-	if root == nil {
-		return nil
-	}
-	return r.config(root)
+	return r.tree(document)
 }
 
 func (r *reader) config(root *node) *Config {

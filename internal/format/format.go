@@ -57,12 +57,18 @@ var formats = []Format{
 
 // Lookup returns the format of a name in any letter case. The empty name is TabSeparated.
 func Lookup(name string) (*Format, error) {
-	var names []string
 	for i, f := range formats {
 		if name == "" || strings.EqualFold(name, f.Name) || strings.EqualFold(name, f.alias) {
 			return &formats[i], nil
 		}
+	}
+	return nil, fault.New(fault.UnknownFormat, "unknown format %q; use one of %s", name, strings.Join(Names(), ", "))
+}
+
+// Names returns the name of each format.
+func Names() (names []string) {
+	for _, f := range formats {
 		names = append(names, f.Name)
 	}
-	return nil, fault.New(fault.UnknownFormat, "unknown format %q; use one of %s", name, strings.Join(names, ", "))
+	return names
 }
