@@ -13,16 +13,19 @@ GOLANGCI := $(CACHE)/bin/golangci-lint
 TYPESCRIPT := $(CACHE)/typescript-$(TYPESCRIPT_VERSION)
 VENV := $(CACHE)/venv-ruff-$(RUFF_VERSION)-mypy-$(MYPY_VERSION)
 
-# Only the packages that have tests behind the tag, so that the rest do not run twice. test/cluster has its own target.
-REAL_PACKAGES = $(filter-out ./test/cluster/,$(sort $(dir $(shell grep -rlE '^//go:build (.* )?real' --include='*_test.go' .))))
+# Only the packages that have tests behind the tag, so that the rest do not run twice. test/cluster and test/dist have their own targets.
+REAL_PACKAGES = $(filter-out ./test/cluster/ ./test/dist/,$(sort $(dir $(shell grep -rlE '^//go:build (.* )?real' --include='*_test.go' .))))
 
-.PHONY: help build test race vet lint lint-go lint-python lint-js tools test-real test-cluster soak fuzz bench bench-smoke kafka
+.PHONY: help build dist test race vet lint lint-go lint-python lint-js tools test-real test-cluster test-dist test-deploy soak fuzz bench bench-smoke kafka
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 build: ## Build the static binary, bin/mergesink
 	CGO_ENABLED=0 go build -o bin/mergesink ./cmd/mergesink
+
+dist: ## Build archives, .debs and checksums in dist/; PLATFORMS=linux/amd64 builds only that
+	CGO_ENABLED=0 go run ./internal/dist $(PLATFORMS)
 
 test: ## Run the tests that need only Go
 	go test $(ARGS) ./...
@@ -35,6 +38,12 @@ test-real: tools ## Run the tests on Apache Kafka and against ClickHouse
 
 test-cluster: tools ## Run three instances on Apache Kafka and two ClickHouse shards, through faults
 	go test -tags real -count=1 -vet=off -timeout 60m -parallel 4 ./test/cluster $(ARGS)
+
+test-deploy: tools ## Validate deploy/ with every tool, kustomize and systemd-analyze included
+	go test -tags real,deploy -count=1 -vet=off ./test/deploy $(ARGS)
+
+test-dist: tools dist ## Install from an archive, a clone and a .deb, outside the checkout, and run each
+	go test -tags real -count=1 -vet=off -timeout 20m ./test/dist $(ARGS)
 
 soak: tools ## Run 100,000 simulated crashes, and 200 SIGKILLs on Apache Kafka
 	go test -count=1 -v ./test/crash -run EveryCall -reads 1

@@ -1,0 +1,59 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// noticeName matches LICENSE, LICENSE.txt, COPYING-MIT and the like, and not license.go.
+var noticeName = regexp.MustCompile(`(?i)^(licen[cs]e|copying|copyright|notice|patents)([-_][\w-]+)?(\.txt|\.md)?$`)
+
+// linkedFormat has "go list" print each package's module, the module's folder and its own.
+const linkedFormat = `{{if .Standard}}Go	{{.Root}}	{{.Dir}}{{else if not .Module.Main}}{{.Module.Path}}@{{.Module.Version}}	{{.Module.Dir}}	{{.Dir}}{{end}}`
+
+// notices joins the licences of all that is linked into a binary.
+func notices(b build) ([]byte, error) {
+	listed, err := b.goTool("list", "-buildvcs=false", "-deps", "-f", linkedFormat, mainPackage)
+	if err != nil {
+		return nil, err
+	}
+	found := map[string][]byte{}
+	for line := range strings.Lines(string(listed)) {
+		if f := strings.Split(strings.TrimSuffix(line, "\n"), "\t"); len(f) == 3 {
+			if err := gather(found, f[0], f[1], f[2]); err != nil {
+				return nil, err
+			}
+		}
+	}
+	text := []byte("The mergesink binary holds code from the projects below, under these terms.\n")
+	for _, title := range slices.Sorted(maps.Keys(found)) {
+		text = fmt.Appendf(text, "\n======== %s\n\n%s", title, found[title])
+	}
+	return text, nil
+}
+
+// gather adds the notices from a package's folder up to its module's, as a part may have its own terms.
+func gather(found map[string][]byte, module, root, dir string) error {
+	licensed := false
+	for ; strings.HasPrefix(dir, root); dir = filepath.Dir(dir) {
+		entries, err := os.ReadDir(dir)
+		for _, entry := range entries {
+			if path := filepath.Join(dir, entry.Name()); err == nil && !entry.IsDir() && noticeName.MatchString(entry.Name()) {
+				found[module+strings.TrimPrefix(path, root)], err = os.ReadFile(path)
+				licensed = true
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if !licensed {
+		return fmt.Errorf("%s has no licence file in %s; find out its terms before shipping it", module, root)
+	}
+	return nil
+}
