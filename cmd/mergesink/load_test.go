@@ -35,14 +35,16 @@ func gzipped(text string) string {
 	return b.String()
 }
 
-// flaky passes requests on, but loses the reply to the third and refuses the fifth for good.
+// flaky passes requests on, but loses the reply to the third and fails the fifth.
 func flaky(t *testing.T, address string) string {
 	proxy, requests := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: address}), atomic.Int32{}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		user, password, _ := r.BasicAuth()
 		switch n := requests.Add(1); {
-		case n == 5 || user+":"+password != "me:secret":
+		case user+":"+password != "me:secret":
 			w.WriteHeader(http.StatusForbidden)
+		case n == 5:
+			w.WriteHeader(http.StatusInternalServerError)
 		case n == 3:
 			proxy.ServeHTTP(httptest.NewRecorder(), r)
 			w.Header().Set("Retry-After", "0")
@@ -74,6 +76,7 @@ func TestLoadCountsNothingTwice(t *testing.T) {
 	call{args: load("a.csv", "Other "+text), code: 1, stderr: "has changed since"}.check(t)
 	call{args: load("cut.gz", gzipped("New " + text)[:2000]), code: 1, stdout: "0 rows loaded", stderr: "cut off or damaged"}.check(t)
 	call{args: load("a.csv", "1,5\n1,x\n", "--label", "second"), code: 1, stdout: "1 row loaded, 0 already loaded, 1 rejected", stderr: "is not a number"}.check(t)
+	call{args: load("b.json", `{"site": 1}`), code: 1, stdout: "1 rejected", stderr: "which reads csv"}.check(t)
 	call{args: args("load", "--url", address, "--pipeline", "p", "-"), stdin: "1,7", stdout: "1 row loaded"}.check(t)
 	call{args: args("load", "--url", address, "--pipeline", "q", "-"), code: 1, stderr: `no pipeline "q"`}.check(t)
 	call{args: args("load", "--url", address), code: 2, stderr: "at least one file"}.check(t)

@@ -62,7 +62,8 @@ func (j Job) Run(ctx context.Context) error {
 		}
 	}
 	if rejected > 0 {
-		return fmt.Errorf("%s rejected, and all others count; see system.dead_letters, and replay them once the pipeline is fixed", rows(rejected))
+		return fmt.Errorf("%s rejected by pipeline %s, which reads %s, and all others count; see system.dead_letters, and replay them once the pipeline is fixed",
+			rows(rejected), j.Pipeline, in.Format)
 	}
 	return nil
 }
@@ -124,6 +125,8 @@ func (f *fileLoad) send(ctx context.Context, r io.Reader, size int64) error {
 		if errors.Is(err, errKeyReused) {
 			return fmt.Errorf("it starts like a file that was loaded before, but has grown or changed at line %d or after, so nothing from there on was loaded; %s",
 				chunk.Line, changedFix)
+		} else if _, final := errors.AsType[lasting](err); final {
+			return fmt.Errorf("at line %d: %w; nothing from there on was loaded", chunk.Line, err)
 		} else if err != nil {
 			return fmt.Errorf("at line %d: %w; run the same command again to load the rest", chunk.Line, err)
 		}

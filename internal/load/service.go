@@ -10,11 +10,13 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/internal/api"
 	"github.com/mergesink/mergesink/internal/client"
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 const (
@@ -42,6 +44,9 @@ type passing struct {
 	pause time.Duration
 }
 
+// lasting marks a refusal that the same request would meet again.
+type lasting struct{ error }
+
 func (p pipeline) input(ctx context.Context) (in api.Input, err error) {
 	if _, err = call(ctx, http.MethodGet, p.url, nil, nil, &in); err == nil && in.Format == "" {
 		err = fmt.Errorf("%s does not describe the pipeline; check that --url names the root of a mergesink service", p.url.Host)
@@ -54,17 +59,14 @@ func (p pipeline) post(ctx context.Context, key string, body []byte) (receipt ba
 	header := http.Header{"Idempotency-Key": {key}, "Idempotency-Key-Lifetime": {strconv.Itoa(int(keyLifetime.Seconds()))}}
 	for start, first := time.Now(), true; ; first = false {
 		reply, err := call(ctx, http.MethodPost, p.url.JoinPath("events"), header, body, &receipt)
-		trouble, retry := errors.AsType[passing](err)
-		if !retry || ctx.Err() != nil || time.Since(start) > patience {
+		trouble, again := errors.AsType[passing](err)
+		if !again || ctx.Err() != nil || time.Since(start) > patience {
 			receipt.Repeated = reply.Get("Idempotent-Replayed") == "true"
 			return receipt, err
 		} else if first {
 			fmt.Fprintf(p.log, "trying again for up to %.0f minutes: %v\n", patience.Minutes(), err)
 		}
-		select {
-		case <-time.After(trouble.pause):
-		case <-ctx.Done():
-		}
+		retry.Sleep(ctx, trouble.pause)
 	}
 }
 
@@ -73,7 +75,7 @@ func call(ctx context.Context, method string, address *url.URL, header http.Head
 	defer cancel()
 	response, err := client.Do(ctx, method, address, header, bytes.NewReader(body))
 	if errors.Is(err, client.ErrSetup) {
-		return nil, err
+		return nil, lasting{err}
 	} else if err != nil {
 		return nil, passing{err, time.Second}
 	}
@@ -91,13 +93,15 @@ func refusal(response *http.Response, reply []byte) error {
 	var said struct{ Error string }
 	err := client.Stranger(response)
 	if json.Unmarshal(reply, &said) == nil && said.Error != "" {
-		err = errors.New(said.Error)
+		err = errors.New(strings.Map(printable, said.Error))
 	}
 	switch response.StatusCode {
 	case http.StatusUnprocessableEntity:
 		return errKeyReused
 	case http.StatusRequestEntityTooLarge:
-		return errors.New("a row is too long for the service; shorten it, or raise memory_limit or the limit of a proxy")
+		return lasting{errors.New("a row is too long for the service; shorten it, or raise memory_limit or the limit of a proxy")}
+	case http.StatusBadRequest, http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusUnsupportedMediaType, http.StatusNotImplemented:
+		return lasting{err}
 	case http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
 		seconds, unknown := strconv.Atoi(response.Header.Get("Retry-After"))
 		if unknown != nil {
