@@ -6,11 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"strings"
+	"time"
 
 	auth "github.com/mergesink/mergesink/internal/access"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 // owner is every client of a service that has no users.
@@ -49,7 +52,7 @@ func (s *server) authorize(r *http.Request, needs access) (*auth.User, error) {
 	if len(users) == 0 {
 		return owner, nil
 	}
-	user, err := authenticate(r, users)
+	user, err := s.authenticate(r, users)
 	if err == nil && !needs.allows(user, r.PathValue("name")) {
 		return nil, fault.New(fault.AccessDenied, "user %q %s, which does not allow this; use other credentials, or change the user under \"users\"",
 			user.Name, describeRights(user))
@@ -86,7 +89,7 @@ func describeRights(u *auth.User) string {
 }
 
 // authenticate repeats nothing that the client sent, for a password may be in the name's place.
-func authenticate(r *http.Request, users auth.Users) (user *auth.User, err error) {
+func (s *server) authenticate(r *http.Request, users auth.Users) (user *auth.User, err error) {
 	name, secret, bearer := credentials(r)
 	if bearer {
 		user = users.ByToken(secret)
@@ -94,6 +97,8 @@ func authenticate(r *http.Request, users auth.Users) (user *auth.User, err error
 		user = users.ByPassword(cmp.Or(name, "default"), secret)
 	}
 	switch {
+	case secret != "" && !s.awaitVerdict(r, user):
+		err = errors.New("the request ended before its credentials were checked; send it again")
 	case user != nil:
 		return user, nil
 	case secret == "":
@@ -102,6 +107,14 @@ func authenticate(r *http.Request, users auth.Users) (user *auth.User, err error
 		err = errors.New(`the password or token is incorrect, or there is no such user; check them against "users"`)
 	}
 	return nil, fault.New(fault.AuthenticationFailed, "Authentication failed: %w", err)
+}
+
+// awaitVerdict holds back the answer to a guesser. It reports whether the request lasted: one that
+// has not must learn nothing, for a client can end its request and still read the reply.
+func (s *server) awaitVerdict(r *http.Request, user *auth.User) bool {
+	from, _ := netip.ParseAddrPort(r.RemoteAddr) // The listener is TCP.
+	delay := s.guesses.Delay(from.Addr(), user, time.Now())
+	return delay == 0 || retry.Sleep(r.Context(), delay)
 }
 
 // credentials returns the first kind that has a secret. Clients send an empty Basic password beside others.

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"encoding/base64"
 	"io"
 	"net"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	auth "github.com/mergesink/mergesink/internal/access"
@@ -104,6 +106,32 @@ func TestUsersCanBeReplaced(t *testing.T) {
 	check(t, server, exchange{target: one, send: basic("ann:ann-secret"), status: 200, reply: "1\n"})
 	kept.Store(1)
 	check(t, server, exchange{target: one, send: basic("ann:ann-secret"), status: 401, reply: "incorrect"})
+}
+
+func TestWrongSecretsAreSlowed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		handler := New(Options{Users: someUsers})
+		ask := func(ctx context.Context, user string) (int, time.Duration) {
+			r, w, began := httptest.NewRequestWithContext(ctx, http.MethodGet, "/v1/whoami", nil), httptest.NewRecorder(), time.Now()
+			r.Header.Set("Authorization", "Bearer "+user+"-secret")
+			handler.ServeHTTP(w, r)
+			return w.Code, time.Since(began)
+		}
+		for range 20 {
+			ask(t.Context(), "nobody")
+		}
+		if status, took := ask(t.Context(), "nobody"); status != http.StatusUnauthorized || took != time.Second {
+			t.Errorf("a wrong guess: %d after %v", status, took)
+		}
+		if status, took := ask(t.Context(), "read"); status != http.StatusOK || took != time.Second {
+			t.Errorf("a right guess: %d after %v", status, took)
+		}
+		ended, cancel := context.WithCancel(t.Context())
+		cancel()
+		if status, _ := ask(ended, "admin"); status != http.StatusUnauthorized {
+			t.Errorf("a right guess that does not wait: %d", status)
+		}
+	})
 }
 
 func TestCORS(t *testing.T) {

@@ -67,9 +67,10 @@ type Options struct {
 
 type server struct {
 	Options
-	slots  chan struct{} // One element for each running statement.
-	bodies *bodies
-	shared *endpoints.Sharer
+	slots   chan struct{} // One element for each running statement.
+	bodies  *bodies
+	shared  *endpoints.Sharer
+	guesses auth.Throttle
 }
 
 // New returns the handler of every route.
