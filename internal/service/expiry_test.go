@@ -79,6 +79,19 @@ func TestAHaltedPipelineKeepsItsIDs(t *testing.T) {
 	})
 }
 
+func TestIDsOutlastTheirDedupeByADay(t *testing.T) {
+	withForgetful(t, func(t *testing.T, f forgetful) {
+		f.post("", 0)
+		f.current().pipelines[0].config.Batcher.Dedupe.Key = ""
+		if f.pass(unusedIDsLife - time.Second); len(f.partsOf(systable.Seen("clicks"))) == 0 {
+			t.Error("the ID was dropped within a day")
+		}
+		if f.pass(31 * time.Minute); len(f.partsOf(systable.Seen("clicks"))) > 0 {
+			t.Error("the ID is still stored")
+		}
+	})
+}
+
 func TestIdempotencyKeysAreKeptForTheirLifetimeAndThenDropped(t *testing.T) {
 	withForgetful(t, func(t *testing.T, f forgetful) {
 		for _, c := range []struct{ asked, least, most time.Duration }{
