@@ -22,6 +22,9 @@ func (x *execution) alter(ctx context.Context, statement *sql.Alter) error {
 	if err != nil {
 		return err
 	}
+	if err := x.checkDrops(t, statement); err != nil {
+		return err
+	}
 	drops, rewrites, err := t.partitionsIn(statement.Actions)
 	if err != nil {
 		return err
@@ -41,6 +44,22 @@ func (x *execution) alter(ctx context.Context, statement *sql.Alter) error {
 		}
 	}
 	return nil
+}
+
+// checkDrops lets a declared table lose a partition, which is how a full disk is freed without a
+// stop. It refuses a drop that is a TRUNCATE by another name, or that a pipeline could not follow.
+func (x *execution) checkDrops(t *table, statement *sql.Alter) (err error) {
+	if !slices.ContainsFunc(statement.Actions, func(a sql.Action) bool { _, is := a.(*sql.DropPartition); return is }) {
+		return nil
+	}
+	if pipeline, ok := x.engine.declared.Load().State[t.stored.Name()]; ok {
+		return fault.New(fault.AccessDenied,
+			"table %q holds the state of pipeline %q, whose cancels would no longer match; send deletes to that pipeline", t.stored.Name(), pipeline)
+	}
+	if len(t.schema.Partition) == 0 {
+		_, err = x.changeable("emptied", statement.Table)
+	}
+	return err
 }
 
 func changesDefinition(action sql.Action) bool {
