@@ -15,6 +15,7 @@ func settleCommand() *cobra.Command {
 		Use:   "settle --pipeline NAME --as inserted|missing",
 		Short: "Decide the batches that a sink may or may not hold",
 		Long: `Decide the batches on which a pipeline with a sink has halted, once every instance is stopped.
+Blocks may still arrive for three times session_timeout after the group is empty, so look for the rows only then.
 As inserted, they are passed over, and rows that ClickHouse lacks are lost.
 As missing, they are read again, and rows that ClickHouse holds count twice.`,
 		Args: noArguments("name the pipeline with --pipeline, and the verdict with --as"),

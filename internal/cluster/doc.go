@@ -21,7 +21,8 @@
 //   - A block is sent only on a reading of ClickHouse's own counter which shows that under half
 //     of the deduplication window has passed since the intent.
 //   - That reading is good for one lease, after which ClickHouse refuses the block. Members hold
-//     back new batches rather than use up the window's other half while a lease lasts.
+//     back new batches rather than use up the window's other half while a lease lasts. Each goes
+//     by its own readings, so a new one does not count what was inserted before its first.
 //
 // Where one of them cannot be shown, the member halts and leaves the group.
 package cluster

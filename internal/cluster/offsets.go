@@ -84,6 +84,7 @@ func Reset(ctx context.Context, o Options, to consumer.Start) (before, progress 
 
 // Settle decides a stopped pipeline's pending batches by hand, and returns their ranges. They
 // are passed over if inserted is set, and otherwise read again as new messages.
+// It does not wait out the last member's lease: that must come before the verdict is reached.
 func Settle(ctx context.Context, o Options, inserted bool) (ranges []string, err error) {
 	err = edit(ctx, o, func(_ *journal, all entries) (entries, error) {
 		doubtful, settled := entries{}, entries{}
