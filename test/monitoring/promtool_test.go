@@ -19,25 +19,10 @@ import (
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 
-// unpack takes the one program out of Debian's package, since installing that starts a server.
-// Later releases give it a package of its own.
-const unpack = `download() { apt-get download promtool || apt-get download prometheus; }
-cd "$0" && { download || { apt-get update -qq && download; }; } &&
-dpkg-deb --fsys-tarfile ./*.deb | tar -x --strip-components 3 ./usr/bin/promtool && rm ./*.deb`
-
-func findPromtool(t *testing.T) string {
-	if path, err := exec.LookPath("promtool"); err == nil {
-		return path
-	}
-	dir, err := cache.Install(t.Context(), "promtool", func(dir string) error { return cache.Run(t.Context(), "sh", "-c", unpack, dir) })
-	if err != nil {
-		t.Fatalf("%v\nrun apt-get update, or put promtool on the PATH", err)
-	}
-	return filepath.Join(dir, "promtool")
-}
-
 func promtool(t *testing.T, input string, args ...string) error {
-	cmd := exec.CommandContext(t.Context(), findPromtool(t), args...)
+	program, err := cache.Promtool(t.Context())
+	check(t, err)
+	cmd := exec.CommandContext(t.Context(), program, args...)
 	cmd.Stdin = strings.NewReader(input)
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return errors.Join(err, errors.New(string(output)))
