@@ -56,7 +56,7 @@ type Target struct {
 	DDL    string // Its CREATE TABLE statement.
 	Where  string // A SQL condition. Empty takes every row.
 	Select []Assignment
-	// Backfill names another target, from whose rows [NewBackfill] can work out this one's.
+	// Backfill names another target, from whose rows a [Backfill] can work out this one's.
 	Backfill string
 }
 

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 // delivery is messages on their way into a buffer.
@@ -64,19 +64,17 @@ func (b *Batcher) deliver(ctx context.Context, d *delivery) error {
 
 // process waits out whatever the source's messages need in order to be decoded.
 func (b *Batcher) process(ctx context.Context, w *worker, d *delivery) (int, error) {
-	for pause := firstRetry; ; pause = min(2*pause, longestRetry) {
+	for pause, waited := newBackoff(), false; ; waited = true {
 		n, err := w.process(d.Batch)
 		if _, unavailable := errors.AsType[unavailableError](err); !unavailable || d.request != nil {
-			if pause > firstRetry {
+			if waited {
 				b.setUndecodable(w, nil)
 			}
 			return n, err
 		}
 		w.reset()
 		b.setUndecodable(w, fmt.Errorf("cannot decode, and will keep trying: %w", err))
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
+		if !retry.Sleep(ctx, pause.Next()) {
 			b.setUndecodable(w, nil)
 			return 0, ctx.Err()
 		}

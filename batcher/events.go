@@ -60,7 +60,7 @@ func newEvents(p *plan) *events {
 	}
 	if s := p.state; s != nil {
 		e.inputs.Columns = pick(e.inputs.Columns, s.carried)
-		e.keys, e.states = blockFor(s.target.table.Order), column.NewBlock(s.target.table.Stored)
+		e.keys, e.states = expr.NewBlock(s.target.table.Order), column.NewBlock(s.target.table.Stored)
 	}
 	return e
 }
@@ -70,14 +70,6 @@ func pick[T any](all []T, positions []int) (picked []T) {
 		picked = append(picked, all[i])
 	}
 	return picked
-}
-
-func blockFor(nodes []*expr.Node) *column.Block {
-	b := &column.Block{}
-	for _, n := range nodes {
-		b.Columns = append(b.Columns, column.NewVector(n.Type))
-	}
-	return b
 }
 
 func (e *events) len() int { return e.inputs.Rows }

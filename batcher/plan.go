@@ -94,12 +94,6 @@ type planner struct {
 	warnings  []ConfigError
 }
 
-// Check compiles a configuration without running it. Its error joins a [*ConfigError] for each fault.
-func Check(c Config) (warnings []ConfigError, err error) {
-	p := compile(c)
-	return p.warnings, errors.Join(p.errs...)
-}
-
 func compile(c Config) *planner {
 	p := &planner{inferring: len(c.Fields) == 0, conflicts: map[string]error{}}
 	p.pipeline, p.batchBytes = c.Pipeline, int(cmp.Or(c.Flush.Bytes, defaultBytes))

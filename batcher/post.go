@@ -4,32 +4,23 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"math/bits"
 	"time"
 
-	"github.com/zeebo/xxh3"
-
 	"github.com/mergesink/mergesink/checkpoint"
-	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/systable"
-	"github.com/mergesink/mergesink/mergetree"
 )
 
 const (
 	// busyAfter is how long a post waits for room. It outlasts an ordinary commit, and tells
 	// the client of a stall well before the client's own timeout.
 	busyAfter = 2 * time.Second
-	// defaultKeyLifetime outlasts any client's retries.
-	defaultKeyLifetime = 24 * time.Hour
 	// A receipt quotes so much of so many refused rows. The dead letters have them all.
-	maxRejections  = 20
-	excerptBytes   = 200
-	postedSource   = "http"
-	expiryRounding = 4 // Keys expire together within this share of their lifetime.
+	maxRejections = 20
+	excerptBytes  = 200
+	// postedSource stands where a topic would, in metadata and dead letters.
+	postedSource = "http"
 )
 
 var (
@@ -147,85 +138,4 @@ func (b *Batcher) await(ctx context.Context, r *request) (Receipt, error) {
 	default:
 		return Receipt{}, cmp.Or(b.Waiting(), errClosed)
 	}
-}
-
-// claim makes r the one request with its key until it is released, unless the store has a receipt for that.
-func (b *Batcher) claim(ctx context.Context, r *request, p Post) (*Receipt, error) {
-	if p.Key == "" {
-		return nil, nil
-	} else if b.store == nil {
-		return nil, errors.New("this pipeline's sink cannot remember idempotency keys")
-	}
-	lifetime := cmp.Or(p.KeyLifetime, defaultKeyLifetime)
-	step := time.Minute << bits.Len(uint(lifetime/time.Minute/expiryRounding/2)) // Few steps, whatever the lifetimes.
-	r.key, r.digest, r.expires = p.Key, xxh3.Hash128(p.Message.Value).Bytes(), time.Now().Add(lifetime+step).Truncate(step)
-	for {
-		other, taken := b.claims.LoadOrStore(p.Key, r)
-		if !taken {
-			break
-		}
-		select {
-		case <-other.(*request).done:
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		}
-	}
-	earlier, err := b.recall(ctx, r)
-	if earlier != nil || err != nil {
-		b.release(r)
-	}
-	return earlier, err
-}
-
-func (b *Batcher) release(requests ...*request) {
-	for _, r := range requests {
-		b.claims.CompareAndDelete(r.key, r)
-		close(r.done)
-	}
-}
-
-// The columns of systable.RequestsDDL.
-const (
-	requestHash = iota
-	requestPipeline
-	requestKey
-	requestDigest
-	requestReply
-	requestExpires
-)
-
-func (b *Batcher) recall(ctx context.Context, r *request) (*Receipt, error) {
-	keys := b.plan.requestRows([]*request{r})
-	keys.Columns = keys.Columns[:requestDigest]
-	stored, found, err := lookUp(ctx, b.store, systable.Requests, keys, mergetree.LookupOptions{})
-	if err != nil || found[0] < 0 {
-		return nil, err
-	} else if !bytes.Equal(stored.Columns[requestDigest].Bytes(0), r.digest[:]) {
-		return nil, ErrKeyReused
-	}
-	receipt := &Receipt{Repeated: true}
-	if err := json.Unmarshal(stored.Columns[requestReply].Bytes(0), receipt); err != nil {
-		return nil, fmt.Errorf("the stored reply cannot be read: %w", err)
-	}
-	return receipt, nil
-}
-
-// requestRows returns the rows that remember those requests that have a key.
-func (p *plan) requestRows(requests []*request) *column.Block {
-	rows := column.NewBlock(p.requests.Stored)
-	for _, r := range requests {
-		if r.key == "" {
-			continue
-		}
-		reply, _ := json.Marshal(r.receipt) // Numbers and strings cannot fail.
-		c := rows.Columns
-		c[requestHash].AppendWord(xxh3.HashString(r.key))
-		c[requestPipeline].AppendString(p.pipeline)
-		c[requestKey].AppendString(r.key)
-		c[requestDigest].AppendBytes(r.digest[:])
-		c[requestReply].AppendBytes(reply)
-		c[requestExpires].AppendWord(uint64(r.expires.Unix()))
-		rows.Rows++
-	}
-	return rows
 }

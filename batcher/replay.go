@@ -79,11 +79,3 @@ func (r *replay) newRequest() *request {
 	r.requests = append(r.requests, newRequest())
 	return r.requests[len(r.requests)-1]
 }
-
-// hurry commits the filling buffer without waiting out its interval.
-func (b *Batcher) hurry() {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.filling.urgent = !b.filling.since.IsZero()
-	b.sealIfDue()
-}

@@ -2,7 +2,7 @@ package column
 
 import "time"
 
-// Kind is a type without its parameters.
+// Kind is a type without its parameters. Use the names: their numbers may change as kinds are added.
 type Kind uint8
 
 // The kinds, with what a vector holds for each where that is not plain.

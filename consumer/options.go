@@ -1,6 +1,7 @@
 package consumer
 
 import (
+	"cmp"
 	"crypto/tls"
 	"log/slog"
 	"time"
@@ -83,4 +84,8 @@ func checkCommon(start Start, fetchBytes int64) error {
 		return fault.New(fault.BadArguments, "the fetch budget is %d bytes; give a positive size, or 0 for the default", fetchBytes)
 	}
 	return nil
+}
+
+func loggerOrDiscard(log *slog.Logger) *slog.Logger {
+	return cmp.Or(log, slog.New(slog.DiscardHandler))
 }

@@ -80,10 +80,16 @@ func keysOf(nodes []*expr.Node) []string {
 	return keys
 }
 
-func newBlockOf(nodes []*expr.Node) *column.Block {
-	b := &column.Block{}
-	for _, n := range nodes {
-		b.Columns = append(b.Columns, column.NewVector(n.Type))
+func newDefinitions(ddls []string) (map[string]*definition, error) {
+	defs := map[string]*definition{}
+	for _, ddl := range ddls {
+		def, err := newDefinition(ddl)
+		if err != nil {
+			return nil, err
+		} else if defs[def.Name] != nil {
+			return nil, fault.New(fault.BadArguments, "table %q is defined twice: remove one", def.Name)
+		}
+		defs[def.Name] = def
 	}
-	return b
+	return defs, nil
 }

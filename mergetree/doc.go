@@ -2,7 +2,8 @@
 //
 // A [Tx] writes parts and commits them, with source positions, in one atomic step. A
 // [Snapshot] reads the tables as of one commit, without blocking writers. Tables are defined
-// by ClickHouse's CREATE TABLE statement.
+// by ClickHouse's CREATE TABLE statement. docs/embedding.md shows how to use a store in another
+// program.
 //
 // # Invariants
 //

@@ -64,10 +64,7 @@ func (s *Store) Image() (*Image, error) {
 // is an [fs.ErrNotExist] if it holds no store.
 func FolderImage(ctx context.Context, dir string) (*Image, error) {
 	fsys := vfs.FromContext(ctx)
-	if _, err := listParts(fsys, dir); err != nil {
-		return nil, err // Before the lock, which would leave its file in a mistyped folder.
-	}
-	lock, err := lockFolder(fsys, dir)
+	lock, err := lockExisting(fsys, dir)
 	if err != nil {
 		return nil, err
 	}

@@ -24,13 +24,15 @@ const (
 	keyCancelled = -2 // In the partition at hand.
 )
 
-// Lookup finds the row that was written last for each of some sorting keys, which must be
-// sorted and distinct. It returns those rows, and for each key its row or -1. In a
-// CollapsingMergeTree, a key whose last row is a cancel has none; the only other engine that
-// it reads is MergeTree.
+// Lookup finds the row that was written last for each of some keys, in a MergeTree or a
+// CollapsingMergeTree. The keys have a column for each expression of the sorting key, and must be
+// sorted and distinct. It returns the rows, with all stored columns, and for each key its row or -1.
 //
-// It folds nothing: it asks the newest parts first, and reads only granules that may hold a key
-// still sought. Of those it reads the first key column, and the rest only after a match there.
+// Partitions are asked from the greatest down, and the first with a row for a key answers. One
+// whose last row for the key is a cancel has none. Rows that a TTL hides are still found.
+//
+// It folds nothing: it asks a partition's newest parts first, and reads only granules that may hold
+// a key still sought. Unless the granule before had a match, it tries the first key column alone first.
 func (t *Table) Lookup(ctx context.Context, keys *column.Block, o LookupOptions) (*column.Block, []int32, error) {
 	l, err := newLookup(t.def, keys)
 	if err != nil {
@@ -58,14 +60,6 @@ func (t *Table) Lookup(ctx context.Context, keys *column.Block, o LookupOptions)
 func (o LookupOptions) passesOver(p *dataPart) bool {
 	bounds := p.boundsOf(column.Field{Name: o.TimeColumn, Type: column.Of(column.Int64)})
 	return bounds != nil && bounds.Ints()[1] < o.Since
-}
-
-// RowBytes returns about the most memory that the table's rows take each, once read.
-func (t *Table) RowBytes() (most int) {
-	for p := range t.parts() {
-		most = max(most, p.GranuleBytes/p.GranuleRows(0))
-	}
-	return most
 }
 
 type lookup struct {

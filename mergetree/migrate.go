@@ -72,20 +72,6 @@ func isGone(fsys vfs.FS, path string) bool {
 	return errors.Is(err, fs.ErrNotExist)
 }
 
-func newDefinitions(ddls []string) (map[string]*definition, error) {
-	defs := map[string]*definition{}
-	for _, ddl := range ddls {
-		def, err := newDefinition(ddl)
-		if err != nil {
-			return nil, err
-		} else if defs[def.Name] != nil {
-			return nil, fault.New(fault.BadArguments, "table %q is defined twice: remove one", def.Name)
-		}
-		defs[def.Name] = def
-	}
-	return defs, nil
-}
-
 // checkMigrations may read rows, so it works on a snapshot and holds up no commit.
 func (s *Store) checkMigrations(defs map[string]*definition) error {
 	snapshot := s.Snapshot()

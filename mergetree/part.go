@@ -4,18 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"strconv"
-	"strings"
 	"sync/atomic"
 	"time"
-
-	"github.com/zeebo/xxh3"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/part"
-	"github.com/mergesink/mergesink/internal/text"
 	"github.com/mergesink/mergesink/internal/vfs"
 )
 
@@ -38,7 +33,6 @@ type dataPart struct {
 	primary   *column.Block // The primary key of each granule's first row, then of the last row.
 	bounds    *column.Block // Two rows: each column's least and greatest value, or Nothing.
 	hidden    *column.Block // One row: how many rows a final read would not show.
-
 }
 
 // partState is what changes about a part, which all that were conformed from it share.
@@ -123,46 +117,6 @@ func (p *dataPart) info() PartInfo {
 		Rows: p.Rows, Bytes: p.Size, Marks: p.Granules(),
 		Level: e.Level, MinBlock: e.MinBlock, MaxBlock: e.MaxBlock, Modified: e.Time,
 	}
-}
-
-func partitionText(value *column.Block) string {
-	switch len(value.Columns) {
-	case 0:
-		return "tuple()"
-	case 1:
-		return string(text.Append(nil, value.Columns[0], 0))
-	default:
-		return rowText(value.Columns, 0)
-	}
-}
-
-func rowText(columns []*column.Vector, row int) string {
-	values := make([]string, len(columns))
-	for i, v := range columns {
-		values[i] = string(text.AppendQuoted(nil, v, row))
-	}
-	return "(" + strings.Join(values, ",") + ")"
-}
-
-// partitionID is ClickHouse's where that is readable. For other keys both use a hash, but not the same one.
-func partitionID(value *column.Block) string {
-	ids := make([]string, len(value.Columns))
-	for i, v := range value.Columns {
-		switch layout := v.Type.Layout(); {
-		case v.IsNull(0) || layout > column.Signed || v.Type.Scale > 0:
-			return fmt.Sprintf("%x", xxh3.HashString128(rowText(value.Columns, 0)).Bytes())
-		case v.Type.Kind == column.Date:
-			ids[i] = strings.ReplaceAll(string(text.Append(nil, v, 0)), "-", "")
-		case layout == column.Signed:
-			ids[i] = strconv.FormatInt(v.Ints()[0], 10)
-		default:
-			ids[i] = strconv.FormatUint(v.Words[0], 10)
-		}
-	}
-	if len(ids) == 0 {
-		return "all"
-	}
-	return strings.Join(ids, "-")
 }
 
 // release lets go of parts, and removes the files of those that nobody else holds.

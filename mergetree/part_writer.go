@@ -42,7 +42,7 @@ func (s *Store) newPartWriter(def *definition, file *part.Writer, effort codec.E
 	primary := def.Order[:def.PrimaryKeys]
 	return &partWriter{
 		store: s, def: def, file: file, effort: effort, reading: reading, indexes: newIndexWriter(def.Indexes),
-		keys: expr.NewProgram(primary...), lastKey: newBlockOf(primary), pending: column.NewBlock(def.Stored),
+		keys: expr.NewProgram(primary...), lastKey: expr.NewBlock(primary), pending: column.NewBlock(def.Stored),
 	}, err
 }
 
@@ -51,8 +51,8 @@ func (s *Store) newPartWriter(def *definition, file *part.Writer, effort codec.E
 func (w *partWriter) writePart(partition *column.Block, produce func(emit func(*column.Block) error) error) (*dataPart, error) {
 	w.path, w.part = "", &dataPart{
 		partState: new(partState),
-		partition: newBlockOf(w.def.Partition),
-		primary:   newBlockOf(w.def.Order[:w.def.PrimaryKeys]),
+		partition: expr.NewBlock(w.def.Partition),
+		primary:   expr.NewBlock(w.def.Order[:w.def.PrimaryKeys]),
 		bounds:    w.def.newBounds(),
 		hidden:    &column.Block{Rows: 1, Columns: []*column.Vector{{Type: column.Of(column.UInt64), Words: []uint64{0}}}},
 	}

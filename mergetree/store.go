@@ -112,6 +112,14 @@ func lockFolder(fsys vfs.FS, dir string) (io.Closer, error) {
 	return lock, err
 }
 
+// lockExisting looks for a store before it locks, which would leave a file in a mistyped folder.
+func lockExisting(fsys vfs.FS, dir string) (io.Closer, error) {
+	if _, err := listParts(fsys, dir); err != nil {
+		return nil, err
+	}
+	return lockFolder(fsys, dir)
+}
+
 // Close abandons running merges, seals the log and releases the folder.
 func (s *Store) Close() error {
 	s.stopMerges()

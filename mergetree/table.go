@@ -121,3 +121,11 @@ func (t *Table) remove(p *dataPart) {
 		t.partitions = slices.Delete(t.partitions, at, at+1)
 	}
 }
+
+// RowBytes returns about the most memory that the table's rows take each, once read.
+func (t *Table) RowBytes() (most int) {
+	for p := range t.parts() {
+		most = max(most, p.GranuleBytes/p.GranuleRows(0))
+	}
+	return most
+}

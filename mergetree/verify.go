@@ -42,10 +42,7 @@ type Damage struct {
 // are reported; a damaged commit log, like any failure to read, is an error.
 func Verify(ctx context.Context, dir string, o VerifyOptions) (Report, error) {
 	fsys := vfs.FromContext(ctx)
-	if _, err := listParts(fsys, dir); err != nil {
-		return Report{}, err // Before the lock, which would leave its file in a mistyped folder.
-	}
-	lock, err := lockFolder(fsys, dir)
+	lock, err := lockExisting(fsys, dir)
 	if err != nil {
 		return Report{}, err
 	}

@@ -112,6 +112,15 @@ func Walk(visit func(*Node) bool, nodes ...*Node) {
 	walk(nodes)
 }
 
+// NewBlock returns an empty block with a vector for the values of each node.
+func NewBlock(nodes []*Node) *column.Block {
+	b := &column.Block{}
+	for _, n := range nodes {
+		b.Columns = append(b.Columns, column.NewVector(n.Type))
+	}
+	return b
+}
+
 // Inputs returns the columns that the nodes read, in ascending order.
 func Inputs(nodes ...*Node) []int {
 	var columns []int

@@ -2,6 +2,7 @@
 package retry
 
 import (
+	"cmp"
 	"context"
 	"time"
 )
@@ -14,11 +15,15 @@ const (
 )
 
 // Backoff gives growing delays. The zero value starts again.
-type Backoff struct{ delay time.Duration }
+type Backoff struct {
+	First, Last time.Duration // By default the constants of those names.
+
+	delay time.Duration
+}
 
 // Next returns the delay before the next attempt.
 func (b *Backoff) Next() time.Duration {
-	b.delay = min(max(2*b.delay, First), Last)
+	b.delay = min(max(2*b.delay, cmp.Or(b.First, First)), cmp.Or(b.Last, Last))
 	return b.delay
 }
 

@@ -1,0 +1,43 @@
+package consumer
+
+import "time"
+
+// Status is a source's state.
+type Status struct {
+	Waiting    error // Why some or all of the source cannot be read just now, or nil.
+	Partitions []Lag // Sorted by source and partition.
+}
+
+// Lag is how far a partition's committed position is behind its end.
+type Lag struct {
+	Source    string
+	Partition int32
+	Messages  int64 // For Kafka, offsets: markers and aborted or compacted records count too.
+
+	// Age is how long the oldest of those messages has waited, and zero if there are none.
+	Age time.Duration
+	// Undated says that Age is not known yet: the partition's end has not been looked up, or
+	// none has been read of the messages that were there by then.
+	Undated bool
+	// Reached is the timestamp of the last message that this run has committed, if any.
+	Reached time.Time
+}
+
+// Lag returns the lag of all partitions together.
+func (s Status) Lag() int64 {
+	var sum int64
+	for _, p := range s.Partitions {
+		sum += p.Messages
+	}
+	return sum
+}
+
+// Age returns the greatest age among the partitions. It is not known while the only ones that
+// may be behind are undated.
+func (s Status) Age() (age time.Duration, known bool) {
+	undated, behind := s.Waiting != nil && len(s.Partitions) == 0, false
+	for _, p := range s.Partitions {
+		age, undated, behind = max(age, p.Age), undated || p.Undated, behind || !p.Undated && p.Messages > 0
+	}
+	return age, behind || !undated
+}

@@ -1,0 +1,52 @@
+package mergetree
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/text"
+)
+
+func partitionText(value *column.Block) string {
+	switch len(value.Columns) {
+	case 0:
+		return "tuple()"
+	case 1:
+		return string(text.Append(nil, value.Columns[0], 0))
+	default:
+		return rowText(value.Columns, 0)
+	}
+}
+
+func rowText(columns []*column.Vector, row int) string {
+	values := make([]string, len(columns))
+	for i, v := range columns {
+		values[i] = string(text.AppendQuoted(nil, v, row))
+	}
+	return "(" + strings.Join(values, ",") + ")"
+}
+
+// partitionID is ClickHouse's where that is readable. For other keys both use a hash, but not the same one.
+func partitionID(value *column.Block) string {
+	ids := make([]string, len(value.Columns))
+	for i, v := range value.Columns {
+		switch layout := v.Type.Layout(); {
+		case v.IsNull(0) || layout > column.Signed || v.Type.Scale > 0:
+			return fmt.Sprintf("%x", xxh3.HashString128(rowText(value.Columns, 0)).Bytes())
+		case v.Type.Kind == column.Date:
+			ids[i] = strings.ReplaceAll(string(text.Append(nil, v, 0)), "-", "")
+		case layout == column.Signed:
+			ids[i] = strconv.FormatInt(v.Ints()[0], 10)
+		default:
+			ids[i] = strconv.FormatUint(v.Words[0], 10)
+		}
+	}
+	if len(ids) == 0 {
+		return "all"
+	}
+	return strings.Join(ids, "-")
+}
