@@ -14,11 +14,20 @@ import (
 var noticeName = regexp.MustCompile(`(?i)^(licen[cs]e|copying|copyright|notice|patents)([-_][\w-]+)?(\.txt|\.md)?$`)
 
 // linkedFormat has "go list" print each package's module, the module's folder and its own.
-const linkedFormat = `{{if .Standard}}Go	{{.Root}}	{{.Dir}}{{else if not .Module.Main}}{{.Module.Path}}@{{.Module.Version}}	{{.Module.Dir}}	{{.Dir}}{{end}}`
+// It needs GOROOT, because .Root is wrong for the packages that Go vendors.
+const linkedFormat = `{{if .Standard}}Go	%s	{{.Dir}}{{else if not .Module.Main}}{{.Module.Path}}@{{.Module.Version}}	{{.Module.Dir}}	{{.Dir}}{{end}}`
+
+func linked(b build) ([]byte, error) {
+	goroot, err := b.goTool("env", "GOROOT")
+	if err != nil {
+		return nil, err
+	}
+	return b.goTool("list", "-buildvcs=false", "-deps", "-f", fmt.Sprintf(linkedFormat, strings.TrimSpace(string(goroot))), mainPackage)
+}
 
 // notices joins the licences of all that is linked into a binary.
 func notices(b build) ([]byte, error) {
-	listed, err := b.goTool("list", "-buildvcs=false", "-deps", "-f", linkedFormat, mainPackage)
+	listed, err := linked(b)
 	if err != nil {
 		return nil, err
 	}
