@@ -44,7 +44,5 @@ func TestAnotherBuildGivesTheSameBytes(t *testing.T) {
 		source = checkout // No clone has its edits.
 	}
 	m.sh(`cd "$1" && umask 077 && TZ=Asia/Tokyo go run ./internal/dist -o ~/again "$2"`, source, runtime.GOOS+"/"+runtime.GOARCH)
-	if first, again := read(t, checkout, "dist/SHA256SUMS"), read(t, m.home, "again/SHA256SUMS"); again == "" || m.sh(`grep -vxFf "$1/dist/SHA256SUMS" again/SHA256SUMS || true`, checkout) != "" {
-		t.Errorf("the first build gave:\n%sand the second:\n%s", first, again)
-	}
+	m.sh(`for file in again/mergesink_*; do cmp "$file" "$1/dist/${file#again/}"; done`, checkout)
 }

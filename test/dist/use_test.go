@@ -3,6 +3,7 @@
 package dist
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"strings"
@@ -79,8 +80,13 @@ func (m *machine) publish(s *service.Service, events int) {
 	check(m.t, err)
 	defer connection.Close()
 	for i := range events {
-		// A request waits for the stream to store the message.
-		_, err := connection.Request("clicks", fmt.Appendf(nil, `{"ts":"2026-03-01T12:00:07Z","site":%d,"kind":"view","price":0.25}`, i%3), time.Minute)
-		check(m.t, err)
+		event := fmt.Appendf(nil, `{"ts":"2026-03-01T12:00:07Z","site":%d,"kind":"view","price":0.25}`, i%3)
+		check(m.t, s.Poll(m.ctx, interval, func() (bool, error) {
+			_, err := connection.Request("clicks", event, time.Minute) // The stream replies once it has stored it.
+			if errors.Is(err, nats.ErrNoResponders) {
+				return false, nil // The pipeline has yet to create the stream.
+			}
+			return true, err
+		}))
 	}
 }
