@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
-	"net/url"
 	"strings"
 	"time"
 
@@ -128,7 +127,7 @@ func credentials(r *http.Request) (name, secret string, bearer bool) {
 	if name, secret, _ = r.BasicAuth(); secret != "" || r.URL.Path != "/" { // An endpoint may have a parameter named user.
 		return name, secret, false
 	}
-	params, _ := url.ParseQuery(strings.ReplaceAll(r.URL.RawQuery, ";", "%3B")) // The statement's reader reports a bad one.
+	params, _ := parameters(r) // The statement's reader reports a bad one.
 	return params.Get("user"), params.Get("password"), false
 }
 
@@ -140,7 +139,7 @@ func deny(w http.ResponseWriter, r *http.Request, err error) {
 	if r.URL.Path == "/" {
 		writeError(w, err)
 	} else {
-		writeJSON(w, httpStatus(err), map[string]string{"error": err.Error()})
+		writeJSONError(w, httpStatus(err), err)
 	}
 }
 

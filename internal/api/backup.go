@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -23,16 +24,14 @@ func (s *server) backups() http.HandlerFunc {
 		case slots <- struct{}{}:
 			defer func() { <-slots }()
 		default:
-			writeJSON(w, http.StatusTooManyRequests, map[string]string{
-				"error": fmt.Sprintf("%d backups are running, which is the limit; try again when one has ended", maxBackups),
-			})
+			writeJSONError(w, http.StatusTooManyRequests, fmt.Errorf("%d backups are running, which is the limit; try again when one has ended", maxBackups))
 			return
 		}
 		if s.Image == nil {
-			writeJSON(w, http.StatusNotImplemented, map[string]string{"error": "this service has no store to back up"})
+			writeJSONError(w, http.StatusNotImplemented, errors.New("this service has no store to back up"))
 		} else if err := s.sendBackup(w, r); err != nil {
 			s.backedUp(err)
-			writeJSON(w, operationStatus(err), map[string]string{"error": err.Error()})
+			writeJSONError(w, operationStatus(err), err)
 		}
 	}
 }

@@ -22,7 +22,7 @@ func TestCompressedReplies(t *testing.T) {
 		e := exchange{target: "/?query=SELECT 'abcdefg' FROM numbers(" + c.rows + ")" + c.more, send: []string{"Accept-Encoding", c.accept}}
 		response := e.start(t.Context(), t, server)
 		defer response.Body.Close()
-		from, err := decompressed(response.Body, response.Header)
+		from, err := decompressed(response.Body, contentEncoding(response.Header), newZstdDecoder)
 		if got := response.Header.Get("Content-Encoding"); err != nil || got != c.want {
 			t.Fatalf("%v: got %q (%v)", c, got, err)
 		}

@@ -4,13 +4,11 @@ import (
 	"context"
 	"io"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 
 	auth "github.com/mergesink/mergesink/internal/access"
 	"github.com/mergesink/mergesink/internal/endpoints"
-	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/query"
 )
 
@@ -21,7 +19,7 @@ func (s *server) callEndpoint(w http.ResponseWriter, r *http.Request) {
 		err = s.shared.Do(r.Context(), call, func(result *endpoints.Result) { s.writeResult(w, r, result) })
 	}
 	if err != nil {
-		writeJSON(w, httpStatus(err), map[string]string{"error": err.Error()})
+		writeJSONError(w, httpStatus(err), err)
 	}
 }
 
@@ -30,9 +28,9 @@ func (s *server) readCall(r *http.Request) (endpoints.Call, error) {
 	if err != nil {
 		return endpoints.Call{}, err
 	}
-	given, err := url.ParseQuery(strings.ReplaceAll(r.URL.RawQuery, ";", "%3B"))
+	given, err := parameters(r)
 	if err != nil {
-		return endpoints.Call{}, fault.New(fault.BadArguments, "cannot read the URL's parameters: %w; percent-encode them", err)
+		return endpoints.Call{}, err
 	}
 	return e.Call(given)
 }

@@ -25,7 +25,7 @@ func (s *server) openAPI(w http.ResponseWriter, r *http.Request) {
 		Components map[string]any `json:"components"`
 	}
 	if err := yaml.Unmarshal(fixedRoutes, &document); err != nil {
-		writeJSON(w, http.StatusInternalServerError, map[string]string{"error": err.Error()})
+		writeJSONError(w, http.StatusInternalServerError, err)
 		return
 	}
 	document.Info["version"] = version.String()

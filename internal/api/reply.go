@@ -45,7 +45,7 @@ func (r *reply) Write(p []byte) (int, error) {
 			return 0, err
 		}
 	}
-	return r.send(p)
+	return r.out.Write(p)
 }
 
 // start sends status 200 and what was held.
@@ -57,13 +57,9 @@ func (r *reply) start(compress bool) error {
 		r.w.Header().Set("Content-Encoding", r.encoding)
 		r.out = c
 	}
-	_, err := r.send(r.held)
+	_, err := r.out.Write(r.held)
 	r.held = nil
 	return err
-}
-
-func (r *reply) send(p []byte) (int, error) {
-	return r.out.Write(p)
 }
 
 // end sends what a compressor holds.
@@ -97,7 +93,7 @@ func (r *reply) fail(err error) {
 		writeError(r.w, err)
 		return
 	}
-	_, _ = r.send(framedError(err, r.tag))
+	_, _ = r.out.Write(framedError(err, r.tag))
 	r.end()
 	_ = http.NewResponseController(r.w).Flush()
 	panic(http.ErrAbortHandler) // The way to tell net/http so; it logs nothing.

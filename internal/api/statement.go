@@ -19,10 +19,9 @@ import (
 
 // readRequest applies a request's parameters to session and returns its statement.
 func readRequest(r *http.Request, session *query.Session) (sql.Statement, error) {
-	// ClickHouse splits only at &, and statements typed into a URL often end in a semicolon.
-	params, err := url.ParseQuery(strings.ReplaceAll(r.URL.RawQuery, ";", "%3B"))
+	params, err := parameters(r)
 	if err != nil {
-		return nil, fault.New(fault.BadArguments, "cannot read the URL's parameters: %w; percent-encode them", err)
+		return nil, err
 	}
 	body, err := openBody(r)
 	if err != nil {
@@ -53,6 +52,16 @@ func readRequest(r *http.Request, session *query.Session) (sql.Statement, error)
 	statement, err := sql.ReadWith(text, session.Parameter)
 	body.allowance = math.MaxInt64
 	return statement, err
+}
+
+// parameters splits only at &, as ClickHouse does: statements typed into a URL often end in a
+// semicolon. After an error it still returns those that could be read.
+func parameters(r *http.Request) (url.Values, error) {
+	params, err := url.ParseQuery(strings.ReplaceAll(r.URL.RawQuery, ";", "%3B"))
+	if err != nil {
+		err = fault.New(fault.BadArguments, "cannot read the URL's parameters: %w; percent-encode them", err)
+	}
+	return params, err
 }
 
 // apply takes one URL parameter. Those that are not about the request itself are settings.

@@ -8,11 +8,6 @@ import (
 	"net/http"
 	"net/url"
 	"os"
-	"strings"
-
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
-	"github.com/pierrec/lz4/v4"
 
 	"github.com/mergesink/mergesink/internal/fault"
 )
@@ -28,28 +23,13 @@ type requestBody struct {
 }
 
 func openBody(r *http.Request) (*requestBody, error) {
-	from, err := decompressed(r.Body, r.Header)
+	from, err := decompressed(r.Body, contentEncoding(r.Header), newZstdDecoder)
 	if errors.Is(err, io.EOF) {
 		from = http.NoBody
 	} else if err != nil {
 		return nil, unreadableBody(err)
 	}
 	return &requestBody{from: from, allowance: maxBodyBytes}, nil
-}
-
-func decompressed(body io.Reader, h http.Header) (io.Reader, error) {
-	switch encoding := strings.ToLower(strings.Join(h.Values("Content-Encoding"), ", ")); encoding {
-	case "", "identity":
-		return body, nil
-	case "gzip", "x-gzip":
-		return gzip.NewReader(body)
-	case "zstd": // Without concurrency it starts no goroutine, so it needs no closing.
-		return zstd.NewReader(body, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecoderMaxWindow(maxZstdWindow))
-	case "lz4":
-		return lz4.NewReader(body), nil
-	default:
-		return nil, fault.New(fault.NotImplemented, "Content-Encoding %q is not supported; use gzip, zstd or lz4, or none", encoding)
-	}
 }
 
 func (b *requestBody) Read(p []byte) (int, error) {

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"golang.org/x/sync/semaphore"
 )
@@ -31,19 +30,13 @@ type bodies struct {
 func newBodies(budget int64) *bodies {
 	b := &bodies{budget: semaphore.NewWeighted(budget + 2*firstRead), limit: int(min(maxPostBytes, budget/2))}
 	b.decompressing = make(chan struct{}, decompressors)
-	b.zstd.New = func() any {
-		// Without concurrency it starts no goroutine, and the options are valid.
-		d, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecoderMaxWindow(maxZstdWindow))
-		return d
-	}
+	b.zstd.New = func() any { return newZstdDecoder() }
 	return b
 }
 
 const (
 	// firstRead is what a request is charged before it has sent anything.
 	firstRead = 4 << 10
-	// maxZstdWindow is the most that RFC 9659 lets a sender use.
-	maxZstdWindow = 8 << 20
 	// decompressors bounds the windows, which are held only while the processor is at work.
 	decompressors = 2
 )
@@ -52,9 +45,9 @@ const (
 func (b *bodies) read(r *http.Request) (body []byte, release func(), err error) {
 	var held int64
 	release = func() { b.budget.Release(held) }
-	encoding := strings.ToLower(strings.Join(r.Header.Values("Content-Encoding"), ", "))
+	encoding := contentEncoding(r.Header)
 	switch {
-	case !slices.Contains([]string{"", "identity", "gzip", "x-gzip", "zstd"}, encoding):
+	case !slices.Contains([]string{"", "gzip", "zstd"}, encoding):
 		return nil, release, refuse(http.StatusUnsupportedMediaType, "Content-Encoding %q is not supported; use gzip or zstd, or none", encoding)
 	case strings.HasPrefix(r.Header.Get("Content-Type"), "multipart/"):
 		return nil, release, refuse(http.StatusUnsupportedMediaType, "send the events as the whole body, as curl's --data-binary does, and not as a form")
@@ -64,7 +57,7 @@ func (b *bodies) read(r *http.Request) (body []byte, release func(), err error) 
 	if body, err = b.readAll(r.Body, &held); err != nil {
 		return nil, release, err
 	}
-	if encoding != "" && encoding != "identity" {
+	if encoding != "" {
 		sent := int64(cap(body))
 		body, err = b.decompress(body, encoding, &held)
 		b.budget.Release(min(sent, held))
@@ -78,22 +71,17 @@ func (b *bodies) read(r *http.Request) (body []byte, release func(), err error) 
 func (b *bodies) decompress(body []byte, encoding string, held *int64) ([]byte, error) {
 	b.decompressing <- struct{}{}
 	defer func() { <-b.decompressing }()
-	if encoding != "zstd" {
-		reader, err := gzip.NewReader(bytes.NewReader(body))
-		if err != nil {
-			return nil, unreadable(err)
-		}
-		return b.readAll(reader, held)
+	reader, err := decompressed(bytes.NewReader(body), encoding, func() *zstd.Decoder { return b.zstd.Get().(*zstd.Decoder) })
+	if decoder, pooled := reader.(*zstd.Decoder); pooled {
+		defer func() {
+			_ = decoder.Reset(nil) // It lets go of the body, which leaves the budget.
+			b.zstd.Put(decoder)
+		}()
 	}
-	decoder := b.zstd.Get().(*zstd.Decoder)
-	defer func() {
-		_ = decoder.Reset(nil) // It lets go of the body, which leaves the budget.
-		b.zstd.Put(decoder)
-	}()
-	if err := decoder.Reset(bytes.NewReader(body)); err != nil {
+	if err != nil {
 		return nil, unreadable(err)
 	}
-	return b.readAll(decoder, held)
+	return b.readAll(reader, held)
 }
 
 // readAll takes from the budget only as bytes arrive, so that a client cannot hold what it has not sent.
