@@ -24,8 +24,8 @@ const (
 	shardView    = "mergesink_shard"
 	localSuffix  = "_local"
 
-	// defaultWindow is ClickHouse's own. A greater one allows a later replay, and costs a Keeper node a block.
-	defaultWindow = 10000
+	// DefaultWindow is ClickHouse's own. A greater one allows a later replay, and costs a Keeper node a block.
+	DefaultWindow = 10000
 )
 
 // ErrRefused marks what no retry can cure: wrong settings, schema or shard layout.
@@ -60,7 +60,7 @@ type Login struct {
 
 func (o Options) withDefaults() Options {
 	o.Cluster, o.Database = cmp.Or(o.Cluster, "default"), cmp.Or(o.Database, "default")
-	o.Window, o.Logger = cmp.Or(o.Window, defaultWindow), cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	o.Window, o.Logger = cmp.Or(o.Window, DefaultWindow), cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	if o.Reader.User == "" && o.Reader.Password == nil {
 		o.Reader = o.Writer
 	}
@@ -121,3 +121,6 @@ func (c *Cluster) Close() { c.client.CloseIdleConnections() }
 
 // Shards returns how many there are.
 func (c *Cluster) Shards() int { return len(c.shards) }
+
+// Database returns the one that holds the tables.
+func (c *Cluster) Database() string { return c.options.Database }

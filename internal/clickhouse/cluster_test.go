@@ -71,7 +71,7 @@ func serve(t *testing.T, secure bool, handler http.HandlerFunc) *url.URL {
 func reply(status int, code, body string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		if code != "" {
-			w.Header().Set(codeHeader, code)
+			w.Header().Set(CodeHeader, code)
 		}
 		w.WriteHeader(status)
 		_, _ = io.WriteString(w, body)

@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	codeHeader = "X-ClickHouse-Exception-Code"
+	// CodeHeader marks a reply as an error of ClickHouse's own.
+	CodeHeader = "X-ClickHouse-Exception-Code"
 	// maxErrorBytes keeps the cause of ClickHouse's message, and drops the statement that it may go on to quote.
 	maxErrorBytes = 1024
 )
@@ -34,8 +35,8 @@ const (
 )
 
 var (
-	// loginCodes are of an unknown user, and of a wrong or missing password.
-	loginCodes = []int{192, 193, 194, 516}
+	// LoginCodes are of an unknown user, and of a wrong or missing password.
+	LoginCodes = []int{192, 193, 194, 516}
 	// statementCodes say that the statement does not suit the server or its tables: an unknown name,
 	// a wrong type, argument, syntax or setting. Sending it again changes nothing.
 	statementCodes = []int{
@@ -65,11 +66,11 @@ func readError(resp *http.Response, login Login) error {
 	body, _ := io.ReadAll(io.LimitReader(resp.Body, maxErrorBytes)) // The status says enough without it.
 	e := &serverError{message: strings.Join(strings.Fields(strings.ToValidUTF8(string(body), "")), " ")}
 	digits, _, _ := strings.Cut(strings.TrimPrefix(e.message, "Code: "), ".")
-	if resp.Header.Get(codeHeader) != "" || strings.HasPrefix(e.message, "Code: ") {
-		e.code, _ = strconv.Atoi(cmp.Or(resp.Header.Get(codeHeader), digits))
+	if resp.Header.Get(CodeHeader) != "" || strings.HasPrefix(e.message, "Code: ") {
+		e.code, _ = strconv.Atoi(cmp.Or(resp.Header.Get(CodeHeader), digits))
 	}
 	switch {
-	case slices.Contains(loginCodes, e.code) || resp.StatusCode == http.StatusUnauthorized:
+	case slices.Contains(LoginCodes, e.code) || resp.StatusCode == http.StatusUnauthorized:
 		e.message = fmt.Sprintf(`the server refused the credentials of %q; check "user" and "password"`, cmp.Or(login.User, "default"))
 	case e.code == codeAccessDenied:
 		e.message += "; grant that to the user"

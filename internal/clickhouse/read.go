@@ -52,7 +52,7 @@ func (s *shard) read(ctx context.Context, q request) (*http.Response, error) {
 // read counts a redirect or a gateway's error as no answer.
 func (r *replica) read(ctx context.Context, q request) (*http.Response, error) {
 	resp, err := r.send(ctx, q)
-	if err != nil || resp.StatusCode == http.StatusOK || resp.Header.Get(codeHeader) != "" {
+	if err != nil || resp.StatusCode == http.StatusOK || resp.Header.Get(CodeHeader) != "" {
 		return resp, err
 	}
 	if resp.StatusCode/100 != 3 && resp.StatusCode < http.StatusBadGateway {

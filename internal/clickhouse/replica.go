@@ -125,7 +125,7 @@ func (r *replica) run(ctx context.Context, q request) ([]byte, error) {
 		return nil, err
 	}
 	defer resp.Body.Close()
-	if resp.StatusCode != http.StatusOK || resp.Header.Get(codeHeader) != "" {
+	if resp.StatusCode != http.StatusOK || resp.Header.Get(CodeHeader) != "" {
 		return nil, readError(resp, q.login)
 	}
 	result, err := io.ReadAll(io.LimitReader(resp.Body, maxResultBytes+1))

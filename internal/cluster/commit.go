@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/clickhouse"
 	"github.com/mergesink/mergesink/sink"
 )
@@ -42,6 +44,25 @@ func (t *term) encode(ctx context.Context, id string, from *sink.Batch) (*batch,
 		}
 	}
 	return b, nil
+}
+
+// joinByTable gives each table one block, since a token names a table and not a target.
+func joinByTable(blocks []sink.Block) (joined []sink.Block) {
+	for _, b := range blocks {
+		at := slices.IndexFunc(joined, func(other sink.Block) bool { return other.Table == b.Table })
+		if at < 0 {
+			joined = append(joined, b)
+			continue
+		}
+		both := &column.Block{}
+		for _, v := range b.Rows.Columns {
+			both.Columns = append(both.Columns, column.NewVector(v.Type))
+		}
+		both.AppendRange(joined[at].Rows, 0, joined[at].Rows.Rows)
+		both.AppendRange(b.Rows, 0, b.Rows.Rows)
+		joined[at].Rows = both
+	}
+	return joined
 }
 
 // Commit makes the term a [sink.Sink]. It waits out outages for as long as the term works, so its

@@ -70,7 +70,7 @@ func newMember(o Options, to target) *Member {
 	m.view.group, m.view.written, m.view.ends = entries{}, entries{}, map[partition]int64{}
 	m.outages = retry.NewOutages(m.log, "the pipeline", errors.New("connecting to ClickHouse and Kafka"))
 	for shard := range to.Shards() {
-		m.gauges = append(m.gauges, &gauge{target: to, shard: shard, lease: 2 * o.SessionTimeout})
+		m.gauges = append(m.gauges, &gauge{target: to, shard: shard, lease: Lease(o.SessionTimeout)})
 	}
 	return m
 }

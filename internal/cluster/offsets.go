@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kerr"
+
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/retry"
@@ -40,6 +42,22 @@ func edit(ctx context.Context, o Options, change func(*journal, entries) (entrie
 		return fmt.Errorf("the offsets of Kafka group %q are moving; stop every instance first", o.Kafka.Group)
 	}
 	return j.writeFromOutside(ctx, changed)
+}
+
+// writeFromOutside commits to a group that has no members.
+func (j *journal) writeFromOutside(ctx context.Context, es entries) error {
+	w, err := j.writer(ctx, "", outsider)
+	if err == nil {
+		err = w.write(ctx, es)
+	}
+	if errors.Is(err, kerr.UnknownMemberID) {
+		return j.occupied()
+	}
+	return err
+}
+
+func (j *journal) occupied() error {
+	return fmt.Errorf("the Kafka group %q has members; stop every instance first, and wait for the session of a killed one to time out", j.options.Group)
 }
 
 // readSoon allows for a cluster's first group, which waits for its coordinator to be made.
@@ -104,56 +122,4 @@ func Settle(ctx context.Context, o Options, inserted bool) (ranges []string, err
 		return settled, nil
 	})
 	return ranges, err
-}
-
-// ErrStarted is the error of [Adopt] for a group that a ClickHouse sink has already written to.
-var ErrStarted = errors.New("the pipeline already has offsets for the cluster")
-
-// SourceNoter is what [Adopt] needs of a [clickhouse.Cluster].
-type SourceNoter interface {
-	NoteSource(ctx context.Context, pipeline, topic, identity string) error
-}
-
-// Adopt makes a local store's positions, counts and gaps those of the group. It may be repeated
-// until the pipeline moves on, which completes an attempt that was cut short.
-func Adopt(ctx context.Context, o Options, to SourceNoter, from checkpoint.Checkpoint) error {
-	err := edit(ctx, o, func(j *journal, all entries) (entries, error) {
-		live, err := j.stillThere(ctx, from)
-		if err != nil {
-			return nil, err
-		}
-		wanted := entries{}.after(live)
-		if all.any(func(e entry) bool { return e.Version != 0 && e.metadata() != wanted[partitionOf(e.At)].metadata() }) {
-			return nil, fmt.Errorf("%w, in Kafka group %q", ErrStarted, o.Kafka.Group)
-		}
-		return wanted, nil
-	})
-	noted := map[string]bool{}
-	for _, at := range from.Positions {
-		if err == nil && !noted[at.Source] {
-			noted[at.Source], err = true, to.NoteSource(ctx, o.Batcher.Pipeline, at.Source, at.Identity)
-		}
-	}
-	return err
-}
-
-// stillThere drops the positions in topics that the pipeline no longer reads, and refuses those
-// in one that was recreated. Kafka would take neither.
-func (j *journal) stillThere(ctx context.Context, c checkpoint.Checkpoint) (checkpoint.Checkpoint, error) {
-	starts, err := j.locate(ctx, nil, nil, consumer.Start{})
-	if err != nil {
-		return c, err
-	}
-	now, stored := entries{}.after(starts), c.Positions
-	c.Positions = nil
-	for _, at := range stored {
-		e, exists := now[partitionOf(at)]
-		if exists && at.Identity != "" && at.Identity != e.At.Identity {
-			return c, fmt.Errorf("topic %q was recreated since the local store read it; get the local pipeline past that gap first", at.Source)
-		} else if exists {
-			at.Identity = e.At.Identity
-			c.Positions = append(c.Positions, at)
-		}
-	}
-	return c, nil
 }

@@ -2,10 +2,7 @@ package cluster
 
 import (
 	"context"
-	"errors"
 	"fmt"
-
-	"github.com/twmb/franz-go/pkg/kerr"
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
@@ -28,18 +25,6 @@ func (m *Member) placeFirstStart(ctx context.Context) error {
 		return err
 	}
 	return m.journal.writeFromOutside(ctx, entries{}.after(checkpoint.Checkpoint{Positions: starts.Positions}))
-}
-
-// writeFromOutside commits to a group that has no members.
-func (j *journal) writeFromOutside(ctx context.Context, es entries) error {
-	w, err := j.writer(ctx, "", outsider)
-	if err == nil {
-		err = w.write(ctx, es)
-	}
-	if errors.Is(err, kerr.UnknownMemberID) {
-		return fmt.Errorf("the Kafka group %q has members; stop every instance first, and wait for the session of a killed one to time out", j.options.Group)
-	}
-	return err
 }
 
 // history reads ClickHouse first. A topic is noted there only once it has offsets, so one that

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -30,8 +31,13 @@ type gauge struct {
 	stale  bool      // The last may be older than the marks that it would be compared with.
 }
 
-// horizon is how long after a reading a block may be stored: ClickHouse checks the lease, and then writes.
-func (g *gauge) horizon() time.Duration { return g.lease * 3 / 2 }
+// Lease is how long after a reading ClickHouse accepts a block. Zero stands for the default session.
+func Lease(session time.Duration) time.Duration { return 2 * cmp.Or(session, DefaultSessionTimeout) }
+
+// Horizon is how long after a reading a block may be stored: ClickHouse checks the lease, and then writes.
+func Horizon(lease time.Duration) time.Duration { return lease * 3 / 2 }
+
+func (g *gauge) horizon() time.Duration { return Horizon(g.lease) }
 
 func (g *gauge) read(ctx context.Context) (reading, error) {
 	if n := len(g.recent); n > 0 && !g.stale && time.Since(g.recent[n-1].time) < g.lease/readingsPerLease {

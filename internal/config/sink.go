@@ -15,8 +15,6 @@ import (
 )
 
 const (
-	// defaultWindow covers minutes of inserts by dozens of instances. Each block in it costs a node in Keeper.
-	defaultWindow = 10_000
 	// Below safeWindow, the other instances can push a token out before its batch is taken over.
 	safeWindow              = 1000
 	leastWindow, mostWindow = 10, 10_000_000
@@ -54,7 +52,7 @@ func (s *Sink) Member(p Pipeline, target *clickhouse.Cluster, log *slog.Logger) 
 
 func (r *reader) sink(n *node) *Sink {
 	s := &Sink{
-		ClickHouse:     clickhouse.Options{Cluster: "default", Database: "default", Replicated: true, Window: defaultWindow},
+		ClickHouse:     clickhouse.Options{Cluster: "default", Database: "default", Replicated: true, Window: clickhouse.DefaultWindow},
 		SessionTimeout: cluster.DefaultSessionTimeout,
 	}
 	r.object(n, keys{"clickhouse": func(n *node) { r.clickHouse(n, s) }}, "clickhouse")
@@ -132,7 +130,7 @@ func parseSinkName(text string) (string, error) {
 func parseWindow(text string) (int, error) {
 	blocks, err := parseCount(text)
 	if err != nil || blocks < leastWindow || blocks > mostWindow {
-		return 0, fmt.Errorf("%q is not a number of blocks from %d to %d; write one, as in %d", text, leastWindow, mostWindow, defaultWindow)
+		return 0, fmt.Errorf("%q is not a number of blocks from %d to %d; write one, as in %d", text, leastWindow, mostWindow, clickhouse.DefaultWindow)
 	}
 	return blocks, nil
 }

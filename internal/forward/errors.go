@@ -8,21 +8,15 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mergesink/mergesink/internal/clickhouse"
 	"github.com/mergesink/mergesink/internal/fault"
 )
 
-const (
-	codeHeader = "X-ClickHouse-Exception-Code"
-	// maxErrorBytes is the most that ClickHouse writes for an error that follows rows.
-	maxErrorBytes = 16 << 10
-)
+// maxErrorBytes is the most that ClickHouse writes for an error that follows rows.
+const maxErrorBytes = 16 << 10
 
-var (
-	// loginCodes are about our credentials. Passed on, they would make a client doubt its own.
-	loginCodes = []int{192, 193, 194, 516}
-	// outageCodes say that a shard or Keeper did not answer the replica that we asked.
-	outageCodes = []int{198, 209, 210, 279, 369, 519, 999}
-)
+// outageCodes say that a shard or Keeper did not answer the replica that we asked.
+var outageCodes = []int{198, 209, 210, 279, 369, 519, 999}
 
 // unreachable explains a failed exchange, unless the statement's own end has caused it.
 func unreachable(ctx context.Context, err error) error {
@@ -52,7 +46,7 @@ func parseException(text string) error {
 	}
 	message, name := cutName(strings.TrimPrefix(message, "DB::Exception: "))
 	switch {
-	case slices.Contains(loginCodes, number):
+	case slices.Contains(clickhouse.LoginCodes, number): // Passed on, these would make a client doubt its own.
 		return fault.New(fault.Unreachable, `the ClickHouse cluster refused this service's credentials; check "read_user" and "read_password"`)
 	case slices.Contains(outageCodes, number):
 		return fault.New(fault.Unreachable, "a part of the ClickHouse cluster cannot be read: %s", message)

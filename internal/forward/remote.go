@@ -49,7 +49,7 @@ func (r remote) Read(ctx context.Context, text string, params url.Values, w io.W
 		return query.Statistics{}, unreachable(ctx, err)
 	}
 	defer reply.Body.Close()
-	if reply.StatusCode != http.StatusOK || reply.Header.Get(codeHeader) != "" {
+	if reply.StatusCode != http.StatusOK || reply.Header.Get(clickhouse.CodeHeader) != "" {
 		return query.Statistics{}, refusalIn(reply)
 	}
 	return statistics(reply.Header), copyResult(ctx, w, reply)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/clickhouse"
+	"github.com/mergesink/mergesink/internal/cluster"
 	"github.com/mergesink/mergesink/internal/retry"
 )
 
@@ -110,7 +111,7 @@ func (c *tableCopy) insert(ctx context.Context, l *lane, b clickhouse.Block) err
 	err := c.patiently(ctx, func() error {
 		err := c.target.Insert(ctx, b, token, time.Now().Add(c.lease()))
 		if err != nil {
-			l.noteStray(outlasting(c.lease()))
+			l.noteStray(cluster.Horizon(c.lease()))
 		}
 		return err
 	})

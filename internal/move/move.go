@@ -97,12 +97,7 @@ func inTurn(ctx context.Context, steps ...func(context.Context) error) error {
 func (m *mover) say(format string, args ...any) { fmt.Fprintf(m.Out, format+"\n", args...) }
 
 // lease is how long ClickHouse accepts an insert, as for an instance.
-func (m *mover) lease() time.Duration {
-	return 2 * cmp.Or(m.Config.Sink.SessionTimeout, cluster.DefaultSessionTimeout)
-}
-
-// outlasting adds to a lease the time to write a block that arrived at its last moment.
-func outlasting(lease time.Duration) time.Duration { return lease + lease/2 }
+func (m *mover) lease() time.Duration { return cluster.Lease(m.Config.Sink.SessionTimeout) }
 
 // begin claims the tables for a new copy, and clears away any earlier one.
 func (m *mover) begin(ctx context.Context) error {
@@ -114,8 +109,8 @@ func (m *mover) begin(ctx context.Context) error {
 	if err := inTurn(ctx, m.reach(clickhouse.Copying), m.checkAlone); err != nil || last.Stage == clickhouse.NotMoved {
 		return err
 	}
-	m.say("An earlier copy is unfinished. Waiting %v for its last inserts to expire, and then starting over.", outlasting(last.Lease))
-	retry.Sleep(ctx, outlasting(last.Lease))
+	m.say("An earlier copy is unfinished. Waiting %v for its last inserts to expire, and then starting over.", cluster.Horizon(last.Lease))
+	retry.Sleep(ctx, cluster.Horizon(last.Lease))
 	return m.emptyTables(ctx)
 }
 
