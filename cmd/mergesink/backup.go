@@ -62,13 +62,6 @@ func takeBackup(cmd *cobra.Command, job backup.Job, dest string) (err error) {
 	return printSummary(out, "Saved", summary, dest)
 }
 
-func progressOf(cmd *cobra.Command) (p backup.Progress) {
-	if isTerminal(cmd.ErrOrStderr()) {
-		p.Terminal = cmd.ErrOrStderr()
-	}
-	return p
-}
-
 func printSummary(out io.Writer, verb string, s backup.Summary, place string) error {
 	fmt.Fprintf(out, "%s the backup of %s to %s. Tables: %d. Parts: %d (%s).\n",
 		verb, s.Taken.Format(time.RFC3339), place, len(s.State.Tables), len(s.State.Parts), config.FormatSize(s.Bytes))

@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -64,16 +63,12 @@ func trySample(cmd *cobra.Command, c *config.Config, pipeline, events string) (e
 	} else if isTerminal(sample.Out) {
 		sample.Format = "PrettyCompact"
 	}
-	if events == "-" {
-		sample.Events = interruptible(cmd.Context(), cmd.InOrStdin())
-	} else {
-		file, err := os.Open(events)
-		if err != nil {
-			return failed(fmt.Errorf("cannot read the sample: %w", err))
-		}
-		defer file.Close()
-		sample.Events = file
+	input, err := openInput(cmd, events)
+	if err != nil {
+		return failed(fmt.Errorf("cannot read the sample: %w", err))
 	}
+	defer input.Close()
+	sample.Events = input
 	return failed(sample.Run(cmd.Context()))
 }
 

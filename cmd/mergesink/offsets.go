@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"log/slog"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -65,10 +64,6 @@ func findPipeline(c *config.Config, name string) (config.Pipeline, error) {
 		names = append(names, p.Name)
 	}
 	return config.Pipeline{}, fmt.Errorf("there is no pipeline %q; --pipeline must be one of: %s", name, strings.Join(names, ", "))
-}
-
-func warningsOf(cmd *cobra.Command) *slog.Logger {
-	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
 }
 
 func reset(cmd *cobra.Command, c *config.Config, p config.Pipeline, to consumer.Start) error {

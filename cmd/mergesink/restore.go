@@ -3,8 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -30,17 +28,11 @@ func restoreCommand() *cobra.Command {
 }
 
 func restore(cmd *cobra.Command, source, dir string) error {
-	var from io.Reader
-	if source == "-" {
-		from = interruptible(cmd.Context(), cmd.InOrStdin())
-	} else {
-		file, err := os.Open(source)
-		if err != nil {
-			return fmt.Errorf("cannot read the archive: %w", err)
-		}
-		defer file.Close()
-		from = file
+	from, err := openInput(cmd, source)
+	if err != nil {
+		return fmt.Errorf("cannot read the archive: %w", err)
 	}
+	defer from.Close()
 	summary, err := backup.Restore(cmd.Context(), from, dir, progressOf(cmd))
 	if err != nil {
 		return fmt.Errorf("cannot restore %s: %w", source, err)

@@ -1,16 +1,13 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/mergesink/mergesink/internal/client"
 	"github.com/mergesink/mergesink/internal/config"
@@ -120,20 +117,4 @@ func (f *sqlFlags) job(cmd *cobra.Command) shell.Job {
 		job.Insert = io.MultiReader(strings.NewReader(insert), interruptible(cmd.Context(), cmd.InOrStdin()))
 	}
 	return job
-}
-
-func isTerminal(stream any) bool {
-	file, ok := stream.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd()))
-}
-
-// interruptible lets Ctrl-C end a wait for input, so that the store is still closed.
-func interruptible(ctx context.Context, input io.Reader) io.Reader {
-	r, w := io.Pipe()
-	context.AfterFunc(ctx, func() { w.CloseWithError(context.Cause(ctx)) })
-	go func() {
-		_, err := io.Copy(w, input)
-		w.CloseWithError(err)
-	}()
-	return r
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/mergesink/mergesink/internal/api"
 	"github.com/mergesink/mergesink/internal/client"
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 const (
@@ -45,9 +46,7 @@ func Take(ctx context.Context, service *url.URL, interval time.Duration) (Report
 	if err != nil || interval == 0 {
 		return compare(api.Status{}, first), err
 	}
-	select {
-	case <-time.After(interval):
-	case <-ctx.Done():
+	if !retry.Sleep(ctx, interval) {
 		return Report{}, context.Cause(ctx)
 	}
 	second, err := fetch(ctx, service)
