@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/alias"
@@ -61,7 +62,10 @@ func (o outcomes) bind(args []arg) (*bound, error) {
 		return predicate(o.onNumbers(args), args...)
 	case a.IsTime() && b.IsTime():
 		return rewrite(call(comparisonNames[o], midnightOf(args[0], b), midnightOf(args[1], a)))
-	case a.Kind == column.Tuple && b.Kind == column.Tuple && len(a.Elems) == len(b.Elems) && len(a.Elems) > 0:
+	case matchingTuples(a, b) && slices.ContainsFunc(slices.Concat(a.Elems, b.Elems), isKind(column.Nothing)):
+		// As in ClickHouse, a bare NULL makes the result NULL even if another field would settle it.
+		return rewrite(defaultLiteral(column.Of(column.UInt8).WithNullable(true)))
+	case matchingTuples(a, b):
 		return rewrite(o.onTuples(args[0], args[1], len(a.Elems)))
 	}
 	t := commonType([]*column.Type{a, b})
@@ -133,6 +137,10 @@ func (o outcomes) unmatched(enum arg) arg {
 		return call("equals", enum, enum)
 	}
 	return call("notEquals", enum, enum)
+}
+
+func matchingTuples(a, b *column.Type) bool {
+	return a.Kind == column.Tuple && b.Kind == column.Tuple && len(a.Elems) == len(b.Elems) && len(a.Elems) > 0
 }
 
 func (o outcomes) onTuples(a, b arg, fields int) arg {

@@ -18,10 +18,15 @@ func conditionalFunctions() []Entry {
 	}
 }
 
+// caseTerm lets NULL match NULL, as ClickHouse does and the standard does not.
 func caseTerm(args []arg) arg {
 	branches := slices.Clone(args[1:])
 	for i := 0; i+1 < len(branches); i += 2 {
-		branches[i] = call("equals", args[0], branches[i])
+		test := "equals"
+		if args[0].Type.Nullable && branches[i].Type.Nullable {
+			test = "isNotDistinctFrom"
+		}
+		branches[i] = call(test, args[0], branches[i])
 	}
 	return call("multiIf", branches...)
 }

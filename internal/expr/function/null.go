@@ -16,9 +16,8 @@ func nullFunctions() []Entry {
 		{Name: "nullIf", Takes: "any any", SeesNulls: true, Bind: means(func(a []arg) arg {
 			return call("if", call("equals", a...), nullLiteral(), a[0])
 		})},
-		{Name: "isNotDistinctFrom", Takes: "any any", SeesNulls: true, Bind: means(func(a []arg) arg {
-			return call("ifNull", call("equals", a...), call("and", call("isNull", a[0]), call("isNull", a[1])))
-		})},
+		{Name: "isNotDistinctFrom", Takes: "any any", SeesNulls: true, Bind: means(notDistinctTerm)},
+		{Name: "isDistinctFrom", Takes: "any any", SeesNulls: true, Bind: means(func(a []arg) arg { return call("not", notDistinctTerm(a)) })},
 		{Name: "assumeNotNull", Takes: "any", SeesNulls: true, Bind: means(func(a []arg) arg {
 			return call("ifNull", a[0], defaultLiteral(a[0].Type.WithNullable(false)))
 		})},
@@ -26,6 +25,19 @@ func nullFunctions() []Entry {
 			return a[0].As(nullableIfPossible(a[0].Type))
 		})},
 	}
+}
+
+// notDistinctTerm is equality in which NULL equals NULL, in the fields of tuples too.
+func notDistinctTerm(args []arg) arg {
+	a, b := args[0], args[1]
+	if !matchingTuples(a.Type, b.Type) {
+		return call("ifNull", call("equals", a, b), call("and", call("isNull", a), call("isNull", b)))
+	}
+	tests := []arg{wordLiteral(column.UInt8, 1)}
+	for field := range a.Type.Elems {
+		tests = append(tests, call("isNotDistinctFrom", fieldOf(a, field), fieldOf(b, field)))
+	}
+	return call("and", tests...)
 }
 
 func nullableIfPossible(t *column.Type) *column.Type {
