@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/fault"
@@ -29,18 +28,12 @@ type limitBy struct {
 
 func (b *binder) orderBy() error {
 	for _, order := range b.from.OrderBy {
-		keys := b.to.outputs
-		if !b.isAll(order.Expr) {
-			n, err := b.item("ORDER BY", order.Expr)
-			if err != nil {
-				return err
-			}
-			keys = []*expr.Node{n}
+		n, err := b.item("ORDER BY", order.Expr)
+		if err != nil {
+			return err
 		}
-		for _, n := range keys {
-			if err := b.addOrdering(order, n); err != nil {
-				return err
-			}
+		if err := b.addOrdering(order, n); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -56,12 +49,6 @@ func (b *binder) addOrdering(order sql.Order, n *expr.Node) (err error) {
 	}
 	b.to.orderBy = append(b.to.orderBy, o)
 	return err
-}
-
-// isAll recognises ORDER BY ALL.
-func (b *binder) isAll(e sql.Expr) bool {
-	ident, ok := e.(*sql.Ident)
-	return ok && strings.EqualFold(ident.Name(), "all") && b.scope.aliases[ident.Name()] == nil && !b.scope.source.has(ident.Name())
 }
 
 func (b *binder) limitBy() (err error) {

@@ -1,6 +1,9 @@
 package sql
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 func (p *parser) query() *Query {
 	p.enter()
@@ -205,6 +208,8 @@ func (p *parser) orderBy(columns []Expr) []Order {
 	}
 	if slices.ContainsFunc(columns, func(e Expr) bool { _, star := e.(*Star); return star }) {
 		p.unsupported("ORDER BY ALL is not supported with *: list the columns")
+	} else if slices.ContainsFunc(columns, isNamedAll) {
+		p.fail(`ORDER BY ALL could mean the column of that name: write "all" in double quotes, or list the columns`)
 	}
 	p.advance()
 	items := slices.Repeat([]Order{p.direction(nil)}, len(columns))
@@ -215,6 +220,16 @@ func (p *parser) orderBy(columns []Expr) []Order {
 		items[i].Expr = &Literal{Value: uint64(i + 1)}
 	}
 	return items
+}
+
+func isNamedAll(e Expr) bool {
+	switch e := e.(type) {
+	case *Alias:
+		return strings.EqualFold(e.Name, "all")
+	case *Ident:
+		return strings.EqualFold(e.Name(), "all")
+	}
+	return false
 }
 
 func (p *parser) direction(e Expr) Order {
