@@ -75,13 +75,13 @@ func (u *union) findTypes() error {
 	return nil
 }
 
-// unionType keeps the wrappers that all members have.
+// unionType keeps the wrappers that all members have, where the common type can have them.
 func unionType(types []*column.Type) (*column.Type, error) {
 	if !slices.ContainsFunc(types, func(t *column.Type) bool { return !t.Equal(types[0]) }) {
 		return types[0], nil
 	}
 	common, err := expr.CommonType(types...)
-	if err != nil || slices.ContainsFunc(types, func(t *column.Type) bool { return !t.LowCardinality }) {
+	if err != nil || common.Kind == column.DateTime64 || slices.ContainsFunc(types, func(t *column.Type) bool { return !t.LowCardinality }) {
 		return common, err
 	}
 	wrapped := *common
