@@ -91,7 +91,7 @@ func definitionsOf(state *commitlog.State) (map[string]*definition, error) {
 	for name, ddl := range state.Tables {
 		var err error
 		if defs[name], err = newDefinition(ddl); err != nil {
-			return nil, fmt.Errorf("the stored definition of table %q: %w", name, err)
+			return nil, fmt.Errorf("the stored definition of table %q: %w; if a later release wrote it, use a newer mergesink", name, err)
 		}
 	}
 	return defs, nil

@@ -89,7 +89,7 @@ func (s *states) Merge(groups []uint32, states *column.Vector) error {
 		}
 		if b[0] != stateVersion {
 			return fault.New(fault.IncorrectData,
-				"a state of %s has format %d, not %d: it comes from a newer version or from another program", s.typ, b[0], stateVersion)
+				"a state of %s has format %d, not %d: it comes from a newer version or from another program; use a newer mergesink, or make it again with %sState", s.typ, b[0], stateVersion, s.typ.Function)
 		}
 		s.reader.Reset(b[1:])
 		if s.read(groupOf(groups, row), &s.reader); !s.reader.Done() {

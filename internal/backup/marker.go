@@ -56,8 +56,10 @@ func AfterRestore(ctx context.Context, dir string, settle func(taken time.Time) 
 		return err
 	}
 	var m marker
-	if json.Unmarshal(data, &m) != nil || m.Version != formatVersion {
-		return fmt.Errorf("%s is damaged, or from a newer mergesink; restore the backup again with this one", f.path(restoredName))
+	if err := json.Unmarshal(data, &m); m.Version > formatVersion {
+		return fmt.Errorf("%s has format version %d, and this mergesink reads version %d: use a newer mergesink", f.path(restoredName), m.Version, formatVersion)
+	} else if err != nil || m.Version < 1 {
+		return fmt.Errorf("%s is damaged; restore the backup again", f.path(restoredName))
 	}
 	if err := settle(m.Taken); err != nil {
 		return err

@@ -32,12 +32,20 @@ type Move struct {
 	Lease time.Duration `json:"lease"` // How long one of the copy's inserts may be under way.
 }
 
+const moveVersion = 1
+
+// storedMove is a Move as the sources table holds it.
+type storedMove struct {
+	Version int `json:"format_version"`
+	Move
+}
+
 // key gives each record its own row, and sorts as they were made, so that a late one undoes nothing.
 func (m Move) key() string { return fmt.Sprintf("move %09d %d %s", m.Copy, m.Stage, m.Run) }
 
 // NoteMove records a move's stage. It is safe to repeat.
 func (c *Cluster) NoteMove(ctx context.Context, m Move) error {
-	record, _ := json.Marshal(m) // No field can fail.
+	record, _ := json.Marshal(storedMove{moveVersion, m}) // No field can fail.
 	return c.NoteSource(ctx, noPipeline, m.key(), string(record))
 }
 
@@ -48,10 +56,20 @@ func (c *Cluster) LastMove(ctx context.Context) (m Move, err error) {
 	for key := range records {
 		last = max(last, key)
 	}
-	if err == nil && last != "" && json.Unmarshal([]byte(records[last]), &m) != nil {
-		err = refuse("the record of a move in %s cannot be read: use the mergesink that wrote it", c.options.quoted(sourcesTable))
+	if err != nil || last == "" {
+		return m, err
 	}
-	return m, err
+	return parseMove(records[last], c.options.quoted(sourcesTable))
+}
+
+func parseMove(record, table string) (Move, error) {
+	var m storedMove
+	if err := json.Unmarshal([]byte(record), &m); m.Version > moveVersion {
+		return Move{}, refuse("the record of a move in %s has format version %d, and this mergesink reads version %d: use a newer mergesink", table, m.Version, moveVersion)
+	} else if err != nil {
+		return Move{}, refuse("the record of a move in %s cannot be read: use the mergesink that wrote it", table)
+	}
+	return m.Move, nil
 }
 
 // checkNoMove fails as an outage does, so that an instance starts by itself once the move is done.

@@ -1,8 +1,10 @@
 package commitlog
 
 import (
+	"bytes"
 	"encoding/binary"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"hash/crc32"
 
@@ -82,8 +84,10 @@ func replay(path string, data []byte) (contents, error) {
 		if !ok {
 			break
 		}
-		var e Edit
-		if err := json.Unmarshal(payload, &e); err != nil || number != c.records {
+		e, err := parseEdit(payload)
+		if err != nil && json.Valid(payload) {
+			return c, fmt.Errorf("%s has a record that this mergesink does not understand (%w): use a newer mergesink", path, err)
+		} else if err != nil || number != c.records {
 			return c, fault.Corrupt(path, "the record at byte %d is malformed or out of order", c.size)
 		}
 		c.state.apply(e)
@@ -98,6 +102,16 @@ func replay(path string, data []byte) (contents, error) {
 	}
 	c.state.TornBytes = int64(len(data)) - c.size
 	return c, nil
+}
+
+// parseEdit refuses keys that it does not know, since the next snapshot would leave them out.
+func parseEdit(payload []byte) (e Edit, err error) {
+	decoder := json.NewDecoder(bytes.NewReader(payload))
+	decoder.DisallowUnknownFields()
+	if err = decoder.Decode(&e); err == nil && decoder.InputOffset() < int64(len(payload)) {
+		err = errors.New("more follows the object")
+	}
+	return e, err
 }
 
 func hasLaterRecord(tail []byte, number uint32) bool {
