@@ -25,7 +25,6 @@ const docFolder = "usr/share/doc/mergesink/"
 // installed says where a file of the archive goes, if not into docFolder.
 var installed = map[string]string{
 	binaryFile:              "usr/bin/mergesink",
-	noticesFile:             docFolder + "copyright",
 	bashFile:                "usr/share/bash-completion/completions/mergesink",
 	zshFile:                 "usr/share/zsh/vendor-completions/_mergesink",
 	fishFile:                "usr/share/fish/vendor_completions.d/mergesink.fish",
@@ -63,7 +62,10 @@ func appendMember(ar []byte, name string, data []byte, modified time.Time) []byt
 }
 
 func debianLayout(b build, release tree) (tree, error) {
-	files := tree{docFolder + "changelog.gz": changelog(b), "usr/share/lintian/overrides/mergesink": embedded("lintian-overrides")}
+	files := tree{
+		docFolder + "changelog.gz": changelog(b), docFolder + "copyright": embedded("copyright"),
+		"usr/share/lintian/overrides/mergesink": embedded("lintian-overrides"),
+	}
 	for name, f := range release {
 		if installed[name] == "" {
 			files[docFolder+name] = f

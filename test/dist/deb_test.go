@@ -16,7 +16,7 @@ func TestInstallFromDeb(t *testing.T) {
 	m, deb := newMachine(t), built(t, "_"+runtime.GOARCH+".deb")[0]
 	m.sh(`mkdir -p root/var/lib/dpkg/{info,updates} && touch root/var/lib/dpkg/status && `+dpkg+`--install "$1"`, deb)
 	m.expect("", `cd root && md5sum --quiet -c var/lib/dpkg/info/mergesink.md5sums`)
-	m.sh(`cd root/usr/share && ls doc/mergesink/{copyright,README.md,docs/installing.md} mergesink/pipelines.schema.json \
+	m.sh(`cd root/usr/share && ls doc/mergesink/{copyright,THIRD-PARTY-NOTICES,README.md,docs/installing.md} mergesink/pipelines.schema.json \
 		bash-completion/completions/mergesink zsh/vendor-completions/_mergesink fish/vendor_completions.d/mergesink.fish`)
 	m.sh(`! command -v systemd-sysusers || grep '^mergesink:.*:/var/lib/mergesink:' root/etc/passwd`)
 	m.setPath(filepath.Join(m.home, "root/usr/bin"))
