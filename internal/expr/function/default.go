@@ -8,11 +8,12 @@ import "github.com/mergesink/mergesink/column"
 func Default(t *column.Type) *column.Vector {
 	v := column.NewVector(t)
 	v.AppendDefault()
-	if t.Kind == column.Tuple {
+	switch t.Kind {
+	case column.Tuple:
 		for i, field := range t.Elems {
 			v.Elems[i] = Default(field)
 		}
-	} else if t.Kind == column.Date32 {
+	case column.Date32:
 		v.Words[0] = defaultWord(t)
 	}
 	return v
