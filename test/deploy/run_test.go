@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -94,7 +95,7 @@ func start(t *testing.T, d deployment) *service.Service {
 	check(t, err)
 	t.Cleanup(s.Kill)
 	check(t, s.Listening(patience(t)))
-	health := append(imageCommand(t, "HEALTHCHECK")[1:], "--url", s.URL)
+	health := slices.Concat(imageCommand(t, "HEALTHCHECK")[1:], []string{"--url", s.URL})
 	if err := s.Poll(patience(t), 50*time.Millisecond, func() (bool, error) { return d.command(t, health...).Run() == nil, nil }); err != nil {
 		t.Fatalf("%q never passed: %v\n%s", health, err, s.Log())
 	}
