@@ -120,7 +120,8 @@ func (f features) surveyPart(p loggedPart, data []byte, ddl string) {
 	f.note("unmerged part", p.Level == 0)
 	columns, indexes := readPart(data, f)
 	for _, key := range indexes {
-		f.add("index", key[:strings.Index(key, "[")])
+		kind, _, _ := strings.Cut(key, "[")
+		f.add("index", kind)
 	}
 	lacks := func(name string) bool {
 		return strings.Contains(ddl, "`"+name+"`") && !slices.ContainsFunc(columns, func(c column.Field) bool { return c.Name == name })
