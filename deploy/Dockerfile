@@ -11,7 +11,7 @@ ARG TARGETOS
 ARG TARGETARCH
 RUN --mount=type=cache,target=/root/.cache/go-build \
     CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH \
-    go build -trimpath -ldflags='-s -w' -o /out/root/usr/bin/mergesink ./cmd/mergesink
+    go build -buildvcs=true -trimpath -ldflags='-s -w' -o /out/root/usr/bin/mergesink ./cmd/mergesink
 # /tmp is for "demo", "check --sample" and a scratch "sql". The service does not use it.
 RUN install -D -m 644 /etc/ssl/certs/ca-certificates.crt /out/root/etc/ssl/certs/ca-certificates.crt && \
     install -d -m 1777 /out/root/tmp && \
