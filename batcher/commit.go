@@ -11,8 +11,8 @@ import (
 	"github.com/mergesink/mergesink/sink"
 )
 
-// The wait after a failed commit doubles between these. The longest is how late a freed
-// disk may be noticed; each try writes the whole batch again.
+// The wait after a failed commit, or for a schema, doubles between these. The longest is how late
+// a freed disk may be noticed; each try writes the whole batch again.
 const (
 	firstRetry   = 50 * time.Millisecond
 	longestRetry = 5 * time.Second

@@ -25,7 +25,7 @@ func Example() {
 	defer store.Close()
 
 	const ddl = "CREATE TABLE views (page String, views UInt64) ENGINE = SummingMergeTree ORDER BY page"
-	check(store.DefineTables([]string{ddl}, mergetree.DefineOptions{}))
+	check(store.DefineTables(ctx, []string{ddl}, mergetree.DefineOptions{}))
 	local, err := sink.NewLocal(store)
 	check(err)
 	b, err := batcher.New(batcher.Config{

@@ -20,7 +20,7 @@ import (
 const rawEvents = "CREATE TABLE raw (k UInt64, n Int64) ENGINE = MergeTree PARTITION BY n % 2 ORDER BY n SETTINGS index_granularity = 2"
 
 func beginBackfill(s *Store) error {
-	return s.DefineTables([]string{sums}, DefineOptions{Backfills: []BackfillRequest{{Table: "t", Source: "raw", Pipeline: "p"}}})
+	return s.DefineTables(context.Background(), []string{sums}, DefineOptions{Backfills: []BackfillRequest{{Table: "t", Source: "raw", Pipeline: "p"}}})
 }
 
 // ingest commits the pipeline's next events to raw, and to t if that exists. Event i adds i to key 1.

@@ -1,10 +1,10 @@
 package mergetree
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/fault"
 )
 
@@ -64,25 +64,24 @@ func (s *Store) AlterTable(ddl string) error {
 
 // DefineOptions say what else goes into the commit of [Store.DefineTables].
 type DefineOptions struct {
-	Backfills []BackfillRequest       // To start, for tables that the commit creates.
-	Progress  []checkpoint.Checkpoint // To record, as by [Tx.Advance].
+	Backfills []BackfillRequest // To start, for tables that the commit creates.
 }
 
 // DefineTables creates each table that is missing and alters each that exists, as
 // [Store.AlterTable] does. It does all of that or none, in one commit. It also refuses changes
 // that would make later results wrong, such as a new column whose default fails for a stored
-// row; see docs/migrations.md.
-func (s *Store) DefineTables(ddls []string, o DefineOptions) error {
-	if len(ddls)+len(o.Progress) == 0 {
+// row, which it may read whole tables to find; see docs/migrations.md.
+func (s *Store) DefineTables(ctx context.Context, ddls []string, o DefineOptions) error {
+	if len(ddls)+len(o.Backfills) == 0 {
 		return nil
 	}
 	defs, err := newDefinitions(ddls)
 	if err != nil {
 		return err
-	} else if err := s.checkMigrations(defs); err != nil {
+	} else if err := s.checkMigrations(ctx, defs); err != nil {
 		return err
 	}
-	return s.commit(change{define: defs, progress: o.Progress}, func(v *version, c *change) error {
+	return s.commit(change{define: defs}, func(v *version, c *change) error {
 		for _, b := range o.Backfills {
 			if err := b.start(v, c); err != nil {
 				return err

@@ -61,10 +61,16 @@ func (d *definition) position(name string) (int, error) {
 // checkBlock refuses a block that the table could not store or fold.
 func (d *definition) checkBlock(b *column.Block) error {
 	if !slices.EqualFunc(b.Columns, d.Stored, func(v *column.Vector, f column.Field) bool {
-		return v.Len() == b.Rows && v.Type.Nullable == f.Type.Nullable && v.Type.Plain().Equal(f.Type.Plain())
+		return v.Type.Nullable == f.Type.Nullable && v.Type.Plain().Equal(f.Type.Plain())
 	}) {
 		return fault.New(fault.TypeMismatch,
 			"the rows do not have the columns of table %q: if it was just altered, insert them again", d.Name)
+	}
+	for i, v := range b.Columns {
+		if v.Len() != b.Rows {
+			return fault.New(fault.BadArguments, "the block's Rows is %d, but column %q has %d: append to every column, and count the row in Rows",
+				b.Rows, d.Stored[i].Name, v.Len())
+		}
 	}
 	if failures := d.Check(b); len(failures) > 0 {
 		return failures[0].Err

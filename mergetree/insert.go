@@ -34,14 +34,7 @@ type sortedBlock struct {
 	keys      *column.Block // The partition key's columns, then the sorting key's.
 	partition *column.Block // The former alone.
 	order     []uint32
-	runs      []uint32 // Where each key starts in order, then its length.
-}
-
-func sortKeys(dst []order.Key, columns []*column.Vector) []order.Key {
-	for _, v := range columns {
-		dst = append(dst, order.Key{Column: v})
-	}
-	return dst
+	pieces    [][]uint32 // For each partition, where each of its keys starts in order, and then where it ends.
 }
 
 // writeBlock writes a part for each partition of b. After an error, it returns those that it wrote.
@@ -54,24 +47,43 @@ func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode 
 	}
 	scratch := s.scratch.Get().(*insertScratch)
 	defer s.scratch.Put(scratch)
-	keys, err := expr.NewProgram(slices.Concat(t.def.Partition, t.def.Order)...).Run(b)
+	sorted, err := t.def.sortBlock(b, &scratch.sorter)
+	if err != nil {
+		return nil, err
+	} else if err := t.checkPartitionCount(sorted); err != nil {
+		return nil, err
+	}
+	return s.writeSorted(ctx, t.def, sorted, mode, scratch)
+}
+
+// sortBlock returns an order that is valid until the sorter's next use.
+func (d *definition) sortBlock(b *column.Block, sorter *order.Sorter) (*sortedBlock, error) {
+	keys, err := expr.NewProgram(slices.Concat(d.Partition, d.Order)...).Run(b)
 	if err != nil {
 		return nil, err
 	}
-	sorted := sortedBlock{rows: b, keys: keys, partition: &column.Block{Rows: b.Rows, Columns: keys.Columns[:len(t.def.Partition)]}}
-	sorted.order, sorted.runs = scratch.sorter.Sort(order.Ascending(nil, keys.Columns), b.Rows), scratch.sorter.Runs()
-	pieces := order.Cut(sorted.partition.Columns, sorted.order, sorted.runs)
+	sorted := &sortedBlock{rows: b, keys: keys, partition: &column.Block{Rows: b.Rows, Columns: keys.Columns[:len(d.Partition)]}}
+	sorted.order = sorter.Sort(order.Ascending(nil, keys.Columns), b.Rows)
+	sorted.pieces = order.Cut(sorted.partition.Columns, sorted.order, sorter.Runs())
+	return sorted, nil
+}
+
+func (t *Table) checkPartitionCount(sorted *sortedBlock) error {
 	partitions := len(t.partitions)
-	for _, runs := range pieces {
+	for _, runs := range sorted.pieces {
 		if _, found := t.findValue(key{sorted.partition.Columns, int(sorted.order[runs[0]])}); !found {
 			partitions++
 		}
 	}
 	if partitions > maxPartitions {
-		return nil, fault.New(fault.TooManyParts,
+		return fault.New(fault.TooManyParts,
 			"table %q would have over %d partitions: drop some, or partition by something coarser, such as the month", t.def.Name, maxPartitions)
 	}
-	folder, err := aggregation.NewFolder(t.def.Rule, mode)
+	return nil
+}
+
+func (s *Store) writeSorted(ctx context.Context, def *definition, sorted *sortedBlock, mode aggregation.Mode, scratch *insertScratch) ([]*dataPart, error) {
+	folder, err := aggregation.NewFolder(def.Rule, mode)
 	if err != nil {
 		return nil, err
 	}
@@ -79,15 +91,15 @@ func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode 
 	if mode == aggregation.Optimize {
 		effort = codec.Compact // A statement's rows may be all that the table ever gets.
 	}
-	w, err := s.newPartWriter(t.def, &scratch.file, effort)
+	w, err := s.newPartWriter(def, &scratch.file, effort)
 	if err != nil {
 		return nil, err
 	}
 	var parts []*dataPart
-	for _, runs := range pieces {
+	for _, runs := range sorted.pieces {
 		first := int(sorted.order[runs[0]])
 		p, err := w.writePart(sorted.partition.Slice(first, first+1), func(emit func(*column.Block) error) error {
-			return s.foldRuns(ctx, t.def, &sorted, runs, folder, scratch, emit)
+			return s.foldRuns(ctx, def, sorted, runs, folder, scratch, emit)
 		})
 		if err != nil {
 			return parts, err

@@ -57,34 +57,42 @@ func (s *Store) runMerge(ctx context.Context, j *mergeJob) (err error) {
 			return err
 		}
 	}
-	c := change{remove: j.parts}
-	if merged != nil {
-		e := &merged.entry
-		e.MinBlock, e.MaxBlock = j.parts[0].entry.MinBlock, j.parts[len(j.parts)-1].entry.MaxBlock
-		for _, p := range j.parts {
-			e.Level = max(e.Level, p.entry.Level+1)
-		}
-		c.add = []*dataPart{merged}
-	}
-	err = s.commit(c, func(v *version, _ *change) error {
-		// Claimed parts are only dropped with their partition, so one speaks for all.
-		if t := v.tables[j.def.Name]; t == nil || t.def != j.def || t.def.life.mergesPaused || !t.has(j.parts[0]) {
-			return errMergeOvertaken
-		} else if slices.ContainsFunc(j.parts, (*dataPart).held) { // A backfill began meanwhile.
-			return errMergeOvertaken
-		}
-		return nil
-	})
-	if err == nil && unread {
+	c := j.replacement(merged)
+	if err := s.commit(c, j.checkCurrent); err != nil {
+		return err
+	} else if unread {
 		s.counters.dropped(j.parts)
-	} else if err == nil {
-		s.counters.merged(c.add)
-		s.counters.update(func(stats *Stats) { stats.ExpiredRows += j.expired })
-		if s.options.OnMerge != nil {
-			s.options.OnMerge(time.Since(j.progress.started))
-		}
+		return nil
 	}
-	return err
+	s.counters.merged(c.add)
+	s.counters.update(func(stats *Stats) { stats.ExpiredRows += j.expired })
+	if s.options.OnMerge != nil {
+		s.options.OnMerge(time.Since(j.progress.started))
+	}
+	return nil
+}
+
+// replacement puts merged, which is nil if no row is left, in the place of the job's parts.
+func (j *mergeJob) replacement(merged *dataPart) change {
+	if merged == nil {
+		return change{remove: j.parts}
+	}
+	e := &merged.entry
+	e.MinBlock, e.MaxBlock = j.parts[0].entry.MinBlock, j.parts[len(j.parts)-1].entry.MaxBlock
+	for _, p := range j.parts {
+		e.Level = max(e.Level, p.entry.Level+1)
+	}
+	return change{add: []*dataPart{merged}, remove: j.parts}
+}
+
+func (j *mergeJob) checkCurrent(v *version, _ *change) error {
+	// Claimed parts are only dropped with their partition, so one speaks for all.
+	if t := v.tables[j.def.Name]; t == nil || t.def != j.def || t.def.life.mergesPaused || !t.has(j.parts[0]) {
+		return errMergeOvertaken
+	} else if slices.ContainsFunc(j.parts, (*dataPart).held) { // A backfill began meanwhile.
+		return errMergeOvertaken
+	}
+	return nil
 }
 
 func (t *Table) has(p *dataPart) bool {

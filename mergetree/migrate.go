@@ -73,12 +73,12 @@ func isGone(fsys vfs.FS, path string) bool {
 }
 
 // checkMigrations may read rows, so it works on a snapshot and holds up no commit.
-func (s *Store) checkMigrations(defs map[string]*definition) error {
+func (s *Store) checkMigrations(ctx context.Context, defs map[string]*definition) error {
 	snapshot := s.Snapshot()
 	defer snapshot.Close()
 	for _, def := range valuesByKey(defs) {
 		if t, stored := snapshot.Table(def.Name); stored {
-			if err := t.checkMigration(context.Background(), def); err != nil {
+			if err := t.checkMigration(ctx, def); err != nil {
 				return err
 			}
 		}

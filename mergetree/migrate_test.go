@@ -19,7 +19,7 @@ func TestWhatPartsForbidRefusesAllOfAMigration(t *testing.T) {
 		t.Helper()
 		ddls := []string{"CREATE TABLE a (k UInt8) ENGINE = MergeTree ORDER BY k", fmt.Sprintf(plain, columns)}
 		before := s.Generation()
-		checked, defined := CheckTables(t.Context(), dir, ddls), s.DefineTables(ddls, DefineOptions{})
+		checked, defined := CheckTables(t.Context(), dir, ddls), s.DefineTables(t.Context(), ddls, DefineOptions{})
 		if refusal == "" {
 			must(t, errors.Join(checked, defined))
 			return
@@ -44,7 +44,7 @@ func TestWorkBegunBeforeAWideningEndsWell(t *testing.T) {
 	insert(t, s, "1 1")
 	snapshot, tx := s.Snapshot(), s.Begin()
 	must(t, tx.Insert(t.Context(), "t", blockOf(t, s, "1 2", "2 2")))
-	must(t, s.DefineTables([]string{strings.Replace(narrow, "UInt8", "Decimal(30, 1)", 1)}, DefineOptions{}))
+	must(t, s.DefineTables(t.Context(), []string{strings.Replace(narrow, "UInt8", "Decimal(30, 1)", 1)}, DefineOptions{}))
 	must(t, tx.Commit())
 	insert(t, s, "1 4", "1.5 4")
 	wantRows(t, s, "1 7", "1.5 4", "2 2")
@@ -77,7 +77,7 @@ func TestAPowerCutLeavesAllOfAMigrationOrNone(t *testing.T) {
 		s := openOn(t, process, "/d", sums)
 		insert(t, s, "1 5")
 		armed = true
-		err := s.DefineTables(wider, DefineOptions{})
+		err := s.DefineTables(t.Context(), wider, DefineOptions{})
 		disk.CutPower(rand.New(rand.NewPCG(seed, 0)))
 
 		s = openOn(t, disk.Start(nil), "/d")

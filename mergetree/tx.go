@@ -78,37 +78,40 @@ func (tx *Tx) Advance(progress checkpoint.Checkpoint) {
 // Commit makes the transaction durable, and then visible. After an error none of it is
 // visible, and the work can be done again in a new transaction.
 func (tx *Tx) Commit() error {
-	s, c, tables, creation, step := tx.store, tx.change, tx.tables, tx.creation, tx.step
-	*tx = Tx{store: s}
-	err := s.commit(c, func(v *version, c *change) error {
-		if creation != nil {
-			if err := creation.complete(v, c); err != nil {
-				return err
-			}
-		}
-		if step != nil {
-			if err := step.complete(v, c); err != nil {
-				return err
-			}
-		}
-		for _, def := range tables {
-			if t := v.tables[def.Name]; c.define[def.Name] != def && (t == nil || t.def.life != def.life) {
-				return fault.New(fault.UnknownTable, "table %q was dropped during the insert", def.Name)
-			}
-		}
-		for _, p := range c.add {
-			s.nextBlock++
-			p.entry.MinBlock, p.entry.MaxBlock = s.nextBlock, s.nextBlock
-		}
-		return nil
-	})
+	ended := *tx
+	*tx = Tx{store: tx.store}
+	err := tx.store.commit(ended.change, ended.complete)
 	if err == nil {
-		s.counters.inserted(c.add)
+		tx.store.counters.inserted(ended.change.add)
 	}
 	return err
 }
 
-// Rollback discards what has not been committed.
+// complete checks the transaction against the current version, and gives its parts their place in commit order.
+func (tx *Tx) complete(v *version, c *change) error {
+	if tx.creation != nil {
+		if err := tx.creation.complete(v, c); err != nil {
+			return err
+		}
+	}
+	if tx.step != nil {
+		if err := tx.step.complete(v, c); err != nil {
+			return err
+		}
+	}
+	for _, def := range tx.tables {
+		if t := v.tables[def.Name]; c.define[def.Name] != def && (t == nil || t.def.life != def.life) {
+			return fault.New(fault.UnknownTable, "table %q was dropped during the insert", def.Name)
+		}
+	}
+	for _, p := range c.add {
+		tx.store.nextBlock++
+		p.entry.MinBlock, p.entry.MaxBlock = tx.store.nextBlock, tx.store.nextBlock
+	}
+	return nil
+}
+
+// Rollback discards what has not been committed, so it can be deferred.
 func (tx *Tx) Rollback() {
 	tx.store.release(tx.change.add...)
 	*tx = Tx{store: tx.store}

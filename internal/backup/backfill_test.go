@@ -33,7 +33,7 @@ func TestARestoredBackfillGoesOnFromTheBackup(t *testing.T) {
 	t.Parallel()
 	ctx := newDisk(t)
 	s := newStore(ctx, t, "/old")
-	must(t, s.DefineTables([]string{"CREATE TABLE copy (id UInt64) ENGINE = MergeTree ORDER BY id"},
+	must(t, s.DefineTables(t.Context(), []string{"CREATE TABLE copy (id UInt64) ENGINE = MergeTree ORDER BY id"},
 		mergetree.DefineOptions{Backfills: []mergetree.BackfillRequest{{Table: "copy", Source: "t", Pipeline: "p"}}}))
 	before := fill(ctx, t, s, 1)
 	must(t, add(ctx, s, 2)) // Too late for the backfill.

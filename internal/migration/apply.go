@@ -1,6 +1,7 @@
 package migration
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -15,7 +16,7 @@ func (p Plan) Apply(store *mergetree.Store, log *slog.Logger) error {
 	for _, table := range p.definitions() {
 		ddls = append(ddls, table.Schema.DDL())
 	}
-	if err := store.DefineTables(ddls, mergetree.DefineOptions{Backfills: p.backfills.start}); err != nil {
+	if err := store.DefineTables(context.Background(), ddls, mergetree.DefineOptions{Backfills: p.backfills.start}); err != nil {
 		return fmt.Errorf("cannot create or change the tables: %w", err)
 	}
 	p.backfills.apply(store, log)

@@ -112,7 +112,7 @@ func (s *site) beginBackfill(store *mergetree.Store) {
 	s.config.Tables = append(s.config.Tables, raw)
 	s.insert(store, 3, [][]int64{{1, 1}})
 	s.check(store.DropTable("sums"))
-	s.check(store.DefineTables([]string{s.config.Tables[2].Schema.DDL()}, mergetree.DefineOptions{Backfills: []mergetree.BackfillRequest{{Table: "sums", Source: "raw", Pipeline: "b"}}}))
+	s.check(store.DefineTables(s.Context(), []string{s.config.Tables[2].Schema.DDL()}, mergetree.DefineOptions{Backfills: []mergetree.BackfillRequest{{Table: "sums", Source: "raw", Pipeline: "b"}}}))
 }
 
 func (s *site) join() {
