@@ -3,40 +3,41 @@
 package docs
 
 import (
-	"cmp"
+	"context"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/test/internal/service"
+	"github.com/mergesink/mergesink/test/internal/broker"
 )
 
 type example struct {
-	files    map[string]string
-	commands []command
+	files, topics map[string]string
+	commands      []command
 }
 
 type command struct{ text, output string }
 
-var (
-	fenced   = regexp.MustCompile("(?ms)^```(\\w*)(?: file=(\\S+))?\n(.*?)^```$")
-	hereWord = regexp.MustCompile(`<<-?\s*['"]?(\w+)`)
-)
+var hereWord = regexp.MustCompile(`<<-?\s*['"]?(\w+)`)
 
-func parseExample(text string) (e example) {
-	e.files = map[string]string{}
-	for _, block := range fenced.FindAllStringSubmatch(text, -1) {
-		switch language, name, body := block[1], block[2], block[3]; {
-		case language == "console":
-			e.commands = parseConsole(body)
+// parseExample reads the example that starts with the first of the blocks.
+func parseExample(blocks []block) example {
+	e := example{files: map[string]string{"pipelines.yaml": blocks[0].body}, topics: map[string]string{}}
+	for _, b := range blocks[1:] {
+		switch key, name, _ := strings.Cut(b.option, "="); {
+		case b.language == "console":
+			e.commands = parseConsole(b.body)
 			return e
-		case name != "" || len(e.files) == 0:
-			e.files[cmp.Or(name, "pipelines.yaml")] = body
+		case key == "file":
+			e.files[name] = b.body
+		case key == "topic":
+			e.topics[name] = b.body
 		}
 	}
 	return e
@@ -62,18 +63,17 @@ func parseConsole(text string) (commands []command) {
 	return commands
 }
 
-func TestExamples(t *testing.T) {
-	binary, err := service.Build(t.Context(), t.TempDir())
-	check(t, err)
-	pages, err := filepath.Glob("../../docs/*.md")
-	check(t, err)
+func runExamples(t *testing.T) {
 	found := 0
-	for _, page := range append(pages, "../../README.md") {
-		text, err := os.ReadFile(page)
-		check(t, err)
-		for i, after := range strings.Split(string(text), "<!-- example -->\n")[1:] {
-			found++
-			t.Run(fmt.Sprint(filepath.Base(page), "/", i+1), func(t *testing.T) { parseExample(after).run(t, binary) })
+	for _, p := range pages(t) {
+		for i, b := range p.blocks {
+			if b.marker == "example" {
+				found++
+				t.Run(b.place, func(t *testing.T) {
+					t.Parallel()
+					parseExample(p.blocks[i:]).run(t)
+				})
+			}
 		}
 	}
 	if found == 0 {
@@ -81,42 +81,57 @@ func TestExamples(t *testing.T) {
 	}
 }
 
-func (e example) run(t *testing.T, binary string) {
+func (e example) run(t *testing.T) {
 	if len(e.commands) == 0 {
 		t.Fatal("the example has no commands")
 	}
-	dir := t.TempDir()
-	config := strings.ReplaceAll(e.files["pipelines.yaml"], "127.0.0.1:8123", "127.0.0.1:0")
-	if !strings.Contains(config, "127.0.0.1:0") {
-		config += "http: {listen: 127.0.0.1:0}\n"
+	run := exec.CommandContext(t.Context(), "mergesink", "run")
+	run.Dir = e.writeFiles(t)
+	s := start(t, run)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	for topic, messages := range e.topics {
+		_, err := s.Committed(ctx, topic, int64(strings.Count(messages, "\n")), 10*time.Millisecond)
+		check(t, err)
 	}
-	e.files["pipelines.yaml"] = config
-	for name, body := range e.files {
-		body = strings.ReplaceAll(body, `listen: "127.0.0.1:8123"`, `listen: "127.0.0.1:0"`) // A file to reload.
-		check(t, os.WriteFile(filepath.Join(dir, name), []byte(body), 0o600))
-	}
-	run := exec.CommandContext(t.Context(), binary, "run")
-	run.Dir = dir
-	s, err := service.Launch(run)
-	check(t, err)
-	defer s.Kill()
-	check(t, s.Listening(t.Context()))
 	address := strings.TrimPrefix(s.URL, "http://")
 	for _, c := range e.commands {
 		shell := exec.CommandContext(t.Context(), "bash", "-o", "pipefail", "-c", strings.ReplaceAll(c.text, "localhost:8123", address))
-		shell.Dir, shell.Env = dir, append(os.Environ(), "no_proxy=*", fmt.Sprint("PID=", run.Process.Pid), "PATH="+filepath.Dir(binary)+":"+os.Getenv("PATH"))
-		var complaints strings.Builder
-		shell.Stderr = &complaints
-		if output, err := shell.Output(); err != nil || string(output) != c.output {
-			t.Fatalf("$ %s%s%s(%v), but the page shows:\n%s", c.text, output, &complaints, err, c.output)
+		shell.Dir, shell.Env = run.Dir, append(os.Environ(), fmt.Sprint("PID=", run.Process.Pid))
+		if got := output(t, t.Name(), shell); got != c.output {
+			t.Fatalf("$ %s%sbut the page shows:\n%s", c.text, got, c.output)
 		}
 	}
 	check(t, s.Terminate(time.Minute))
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
+// writeFiles returns a folder with the files, in which the usual ports are replaced by the test's own.
+func (e example) writeFiles(t *testing.T) string {
+	dir, ports := t.TempDir(), []string{"127.0.0.1:8123", "127.0.0.1:0"}
+	if strings.Contains(e.files["pipelines.yaml"], "localhost:9092") {
+		ports = append(ports, "localhost:9092", e.startKafka(t))
 	}
+	if !strings.Contains(e.files["pipelines.yaml"], "127.0.0.1:8123") {
+		e.files["pipelines.yaml"] += "http: {listen: 127.0.0.1:0}\n"
+	}
+	for name, body := range e.files {
+		check(t, os.WriteFile(filepath.Join(dir, name), []byte(strings.NewReplacer(ports...).Replace(body)), 0o600))
+	}
+	return dir
+}
+
+// startKafka returns the address of a kfake that has the topics, with a message for each line.
+func (e example) startKafka(t *testing.T) string {
+	kafka, err := broker.StartFake(t.Context(), "")
+	check(t, err)
+	t.Cleanup(kafka.Close)
+	for topic, lines := range e.topics {
+		var messages []broker.Message
+		for line := range strings.Lines(lines) {
+			messages = append(messages, broker.Message{Value: []byte(line)})
+		}
+		check(t, kafka.Create(t.Context(), topic, 1))
+		check(t, kafka.Publish(t.Context(), topic, slices.Values(messages)))
+	}
+	return kafka.Addr()
 }
