@@ -2,14 +2,14 @@
 
 CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/mergesink
 
-GOLANGCI_VERSION := 2.15.0
+GOLANGCI_VERSION := 2.12.2
 RUFF_VERSION := 0.17.5
 MYPY_VERSION := 2.4.1
 TYPESCRIPT_VERSION := 7.1.2
 
 FUZZTIME := 10m
 
-GOLANGCI := $(CACHE)/bin/golangci-lint
+GOLANGCI := $(CACHE)/golangci-lint-$(GOLANGCI_VERSION)/bin/golangci-lint
 TYPESCRIPT := $(CACHE)/typescript-$(TYPESCRIPT_VERSION)
 VENV := $(CACHE)/venv-ruff-$(RUFF_VERSION)-mypy-$(MYPY_VERSION)
 
@@ -73,11 +73,14 @@ vet: ## Run go vet and check gofmt
 
 lint: lint-go lint-python lint-js ## Run golangci-lint, ruff, mypy and tsc
 
-lint-go:
-	@$(GOLANGCI) version --short 2>/dev/null | grep -qx $(GOLANGCI_VERSION) || \
-		GOBIN=$(CACHE)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(GOLANGCI_VERSION)
+lint-go: $(GOLANGCI)
 	$(GOLANGCI) run --build-tags real ./...
 	cd test/clients/go && $(GOLANGCI) run ./...
+
+# Compiling the linter takes minutes, so conda-forge's build comes first.
+$(GOLANGCI):
+	micromamba create --quiet --yes --prefix $(@D:/bin=) --channel conda-forge golangci-lint=$(GOLANGCI_VERSION) || \
+		GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(GOLANGCI_VERSION)
 
 lint-python: $(VENV)/bin/mypy
 	$(VENV)/bin/ruff check --no-cache .
