@@ -26,13 +26,14 @@ The rate is of the events that are committed between two looks.` + "\n\n" + clie
 	ready := flags.Bool("ready", false, "print nothing, and exit 0 only if the service is ready; needs no credentials")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		url, err := client.ParseURL(*address)
-		if err != nil {
+		switch {
+		case err != nil:
 			return err
-		} else if *ready && (*asJSON || flags.Changed("interval")) {
+		case *ready && (*asJSON || flags.Changed("interval")):
 			return errors.New("--ready answers only by its exit code; remove --json and --interval")
-		} else if *ready {
+		case *ready:
 			return failed(status.Ready(cmd.Context(), url))
-		} else if *interval < 0 || *interval > status.MaxInterval {
+		case *interval < 0 || *interval > status.MaxInterval:
 			return fmt.Errorf("--interval is from 0 to %v, as in 10s", status.MaxInterval)
 		}
 		report, err := status.Take(cmd.Context(), url, *interval)
