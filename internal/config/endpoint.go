@@ -32,6 +32,10 @@ func (r *reader) endpoint(n *node) (e *endpoints.Endpoint) {
 	if !endpointName.MatchString(n.key) {
 		r.fail(n, `an endpoint's name is part of a URL; use up to 128 letters, digits, "_" and "-"`)
 	}
+	if startsWithWord(n.text, "SELECT") || startsWithWord(n.text, "WITH") {
+		r.fail(n, `an endpoint's query goes under its "sql"; write "sql: SELECT ..." on the next line, indented`)
+		return nil
+	}
 	defaults, description := &node{}, ""
 	r.object(n, keys{
 		"sql":         func(text *node) { e = r.endpointQuery(text, n.key) },
@@ -50,7 +54,7 @@ func (r *reader) endpoint(n *node) (e *endpoints.Endpoint) {
 }
 
 func (r *reader) endpointQuery(n *node, name string) *endpoints.Endpoint {
-	if r.text(n) == "" {
+	if r.sqlText(n) == "" {
 		return nil
 	}
 	statement, err := sql.Parse(n.text)

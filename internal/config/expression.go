@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"strings"
 
@@ -28,7 +29,10 @@ func (r *reader) key(dst *sql.Expr) func(*node) {
 
 // parseKeyItem also takes "a, b" without parentheses.
 func (r *reader) parseKeyItem(n *node) []sql.Expr {
-	if e, err := sql.ParseExpr("(" + n.text + "\n)"); err == nil && n.kind == scalar && strings.TrimSpace(n.text) != "" {
+	if r.expressionText(n) == "" {
+		return nil
+	}
+	if e, err := sql.ParseExpr("(" + n.text + "\n)"); err == nil && n.kind == scalar {
 		return sql.Items(e)
 	}
 	return sql.Items(r.parseExpr(n))
@@ -80,7 +84,7 @@ func (r *reader) expressionText(n *node) string {
 	if n.kind == null && strings.EqualFold(n.text, "null") {
 		return n.text
 	}
-	return r.text(n)
+	return r.sqlText(n)
 }
 
 // failSQL reports a parser's error on the file's line, in place of the statement's. The parser
@@ -97,10 +101,11 @@ func (r *reader) failSQL(n *node, err error, skipped int) {
 		// That parenthesis closes the statement around the text, which the user did not write.
 		problem = strings.Replace(problem, `expected ")"`, "expected DEFAULT, another option or nothing more", 1)
 	}
+	hint := cmp.Or(quotingHint(n, err), misplacedHint(n), ttlHint(n))
 	if offset >= end {
-		r.fail(n.at(end), "%s (at the end)%s", problem, quotingHint(n, err))
+		r.fail(n.at(end), "%s (at the end)%s", problem, hint)
 	} else {
 		line, _, _ := strings.Cut(n.text[max(offset, 0):], "\n")
-		r.fail(n.at(offset), "%s (near %.30q)%s", problem, line, quotingHint(n, err))
+		r.fail(n.at(offset), "%s (near %.30q)%s", problem, line, hint)
 	}
 }

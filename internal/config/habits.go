@@ -66,3 +66,63 @@ func pastedSQLHint(text string) string {
 	}
 	return ""
 }
+
+// A home is where a key belongs.
+type home struct {
+	section string // The key at the top level.
+	depth   int    // The dots in the key's path.
+	advice  string
+}
+
+// homeOf knows the keys that a slip of indentation most often moves.
+func homeOf(key string) home {
+	switch key {
+	case "engine", "columns", "order_by", "partition_by", "primary_key", "ttl", "ddl":
+		return home{"tables", 2, "a table: indent it one step further than the table's name"}
+	case "source", "fields", "into", "flush":
+		return home{"pipelines", 2, "a pipeline: indent it one step further than the pipeline's name"}
+	case "where", "select":
+		return home{"pipelines", 4, `an item of "into": line it up with that item's "table"`}
+	}
+	return home{}
+}
+
+// misplacedHint returns "" unless n has a key that belongs at another depth of its section.
+func misplacedHint(n *node) string {
+	h := homeOf(n.key)
+	if h.section == "" || !strings.HasPrefix(n.path, h.section+".") || strings.Count(n.path, ".") == h.depth ||
+		h.depth == 4 && strings.HasSuffix(n.path, ".into."+n.key) { // One item needs no list.
+		return ""
+	}
+	return `; "` + n.key + `" belongs to ` + h.advice
+}
+
+// shapeHint shows how to write the values that other tools give another shape.
+func shapeHint(n *node) string {
+	switch {
+	case n.kind == list && n.path == n.key && (n.key == "tables" || n.key == "pipelines" || n.key == "endpoints"):
+		return `; make each one's name its key, with no "-" and no "name:"`
+	case n.key == "where":
+		return "; write one SQL condition, as in kind != 'bot' AND site > 1"
+	case n.key == "select":
+		return `; write "column: expression" for each "expression AS column"`
+	case n.key == "flush":
+		return `; write it as in "flush: {interval: 5s}"`
+	}
+	return ""
+}
+
+func negationHint(n *node) string {
+	if n.key == "where" {
+		return ", and write NOT for a negation"
+	}
+	return ""
+}
+
+// ttlHint explains "ttl: 7d".
+func ttlHint(n *node) string {
+	if n.key == "ttl" && n.text != "" && n.text[0] >= '0' && n.text[0] <= '9' {
+		return "; a ttl is the time when a row expires, as in ts + INTERVAL 7 DAY"
+	}
+	return ""
+}

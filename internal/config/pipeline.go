@@ -125,6 +125,7 @@ func (r *reader) fields(n *node) []batcher.Field {
 				"type": r.into(&f.Type), "path": r.into(&f.Path), "default": r.verbatim(&f.Default),
 				"unit": r.into(&f.Unit), "layout": r.into(&f.Layout), "timezone": r.into(&f.Timezone), "scale": r.into(&f.Scale),
 			}, "type")
+			r.warnOfField(entry, f)
 		} else {
 			f.Type = r.text(entry)
 		}

@@ -59,6 +59,8 @@ func tidy(ps []Problem) []Problem {
 type reader struct {
 	file     string
 	lookup   func(variable string) (string, bool)
+	lines    []string        // As the YAML parser saw them.
+	bangs    map[[2]int]bool // See findBangs.
 	errors   []Problem
 	warnings []Problem
 	// failures also counts errors that went unreported because an earlier one explains them.

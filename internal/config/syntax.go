@@ -13,11 +13,18 @@ import (
 // parseYAML returns the file's one document, or nil after saying why there is none.
 func (r *reader) parseYAML(text string) *yaml.Node {
 	lines := strings.SplitAfter(maskVariables(text), "\n")
+	r.lines, r.bangs = lines, findBangs(lines)
 	documents, err := parseLines(lines)
 	switch {
 	case err != nil:
 		line := faultyLine(lines, err)
-		r.fail(&node{line: line}, "%s", explainSyntax(err, lines[line-1]))
+		if line > 1 && strings.Contains(err.Error(), "mapping values") && lacksColon(lines[line-2], lines[line-1]) {
+			r.fail(&node{line: line - 1}, `not valid YAML; write "key: value", with a space after the colon`)
+		} else if line > 1 && opensEmptyBlock(lines[line-2], lines[line-1]) {
+			r.fail(&node{line: line}, `not valid YAML; indent the lines of a block further than the key above them`)
+		} else {
+			r.fail(&node{line: line}, "%s", explainSyntax(err, lines[line-1]))
+		}
 	case len(documents) == 0:
 		r.fail(&node{}, `the file is empty; declare "tables" and "pipelines" in it`)
 	case len(documents) > 1:
@@ -62,6 +69,20 @@ func faultyLine(lines []string, err error) int {
 		_, got := parseLines(lines[:last+1])
 		return got != nil && got.Error() == err.Error()
 	})
+}
+
+func indentOf(line string) int { return len(line) - len(strings.TrimLeft(line, " ")) }
+
+// lacksColon reports whether a line was meant as a key like the next, where the parser notices.
+func lacksColon(line, next string) bool {
+	text := strings.TrimSpace(line)
+	return indentOf(line) == indentOf(next) && text != "" && text[0] != '#' && !strings.Contains(text+" ", ": ")
+}
+
+// opensEmptyBlock reports whether a line ends in "|" or ">", and the next is not inside that block.
+func opensEmptyBlock(line, next string) bool {
+	text := strings.TrimRight(line, " \n+-")
+	return (strings.HasSuffix(text, ": |") || strings.HasSuffix(text, ": >")) && indentOf(next) <= indentOf(line)
 }
 
 var parserPrefix = regexp.MustCompile(`^yaml: (line \d+: )?`)

@@ -85,7 +85,7 @@ func (r *reader) pasted(n *node, name string) *sql.CreateTable {
 // fragment parses the text of n between the start and the end of a CREATE TABLE statement.
 // It returns nil after an error.
 func (r *reader) fragment(n *node, start, end string) *sql.CreateTable {
-	if r.text(n) == "" {
+	if r.sqlText(n) == "" {
 		return nil
 	}
 	statement, err := sql.Parse(start + n.text + end)
@@ -149,7 +149,7 @@ func (r *reader) settings(n *node) []sql.Setting {
 }
 
 func (r *reader) ttl(n *node) []sql.TTLRule {
-	if r.text(n) == "" {
+	if r.sqlText(n) == "" {
 		return nil
 	}
 	rules, err := sql.ParseTTL(n.text)

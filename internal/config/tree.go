@@ -107,9 +107,9 @@ func (b *builder) fill(n *node, from *yaml.Node, depth int) {
 		return
 	}
 	n.style = from.Style
-	switch {
-	case !strings.HasPrefix(from.ShortTag(), "!!"):
-		b.fail(n, `YAML reads %q as a tag; put double quotes around a value that starts with "!"`, hidden(n, from.Tag))
+	switch tag := b.tagOf(from); {
+	case tag != "":
+		b.fail(n, `YAML reads %q as a tag; put double quotes around a value that starts with "!"%s`, hidden(n, tag), negationHint(n))
 		n.kind = broken
 	case from.Kind == yaml.MappingNode:
 		b.fillMapping(n, from, depth)

@@ -22,7 +22,7 @@ func (r *reader) entries(n *node) []*node {
 	if hint := pastedSQLHint(n.text); hint != "" {
 		r.fail(n, "%s", hint)
 	} else {
-		r.fail(n, `expected "key: value" entries, with a space after each colon, but found %s`, n.kind)
+		r.fail(n, `expected "key: value" entries, with a space after each colon, but found %s%s`, n.kind, cmp.Or(misplacedHint(n), shapeHint(n)))
 	}
 	return nil
 }
@@ -48,7 +48,7 @@ func (r *reader) object(n *node, known keys, required ...string) {
 
 func (r *reader) unknownKey(parent, entry *node, known keys) {
 	names := slices.Sorted(maps.Keys(known))
-	hint := cmp.Or(foreignKeyHint(entry.key, known), fault.Suggest(entry.key, names))
+	hint := cmp.Or(foreignKeyHint(entry.key, known), misplacedHint(entry), fault.Suggest(entry.key, names))
 	if i := slices.Index(parent.children, entry); i > 0 && entry.kind == null && parent.style&yaml.FlowStyle != 0 && secretKey.MatchString(parent.children[i-1].key) {
 		r.fail(parent.children[i-1], "inside { }, YAML ends the value at a comma; put double quotes around all of it")
 		return
@@ -86,7 +86,8 @@ func (r *reader) text(n *node) string {
 	case n.kind == scalar || n.kind == null:
 		r.fail(n, "the value is empty; give one, or remove the key")
 	default:
-		r.fail(n, `expected a single value but found %s; put quotes around a value that starts with "[" or "{"`, n.kind)
+		r.fail(n, "expected a single value but found %s%s", n.kind,
+			cmp.Or(misplacedHint(n), shapeHint(n), `; put quotes around a value that starts with "[" or "{"`))
 	}
 	return ""
 }
@@ -137,7 +138,11 @@ func (r *reader) namedEntries(n *node) []*node {
 	if n.kind == list {
 		var entries []*node
 		for _, item := range n.children {
-			entries = append(entries, r.entries(item)...)
+			if name := item.child("name"); name != nil && item.child("type") != nil && len(item.children) > 1 {
+				r.fail(item, `the name is the key here; write "%s: %s"`, name.text, item.child("type").text)
+			} else {
+				entries = append(entries, r.entries(item)...)
+			}
 		}
 		// Later steps look an entry up by its name.
 		n.kind, n.children = mapping, entries

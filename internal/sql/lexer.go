@@ -1,6 +1,9 @@
 package sql
 
-import "strings"
+import (
+	"iter"
+	"strings"
+)
 
 type tokenKind uint8
 
@@ -89,7 +92,7 @@ func skipBlank(source string, at int) (_ int, closed bool) {
 			at += len("\ufeff")
 		case len(rest) < 2:
 			return at, true
-		case rest[:2] == "--" || rest[:2] == "//" || rest[:2] == "# " || rest[:2] == "#!":
+		case startsLineComment(rest):
 			at = span(source, at, func(c byte) bool { return c != '\n' })
 		case rest[:2] == "/*":
 			size := commentSize(rest)
@@ -156,4 +159,29 @@ func numberSize(s string, afterDot bool) int {
 		size = span(s, size+1, isWordByte)
 	}
 	return size
+}
+
+// LineComments yields the comments that run to the end of their line, each with its marker.
+func LineComments(source string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for at := 0; at < len(source); {
+			t := lex(source, at)
+			for at < t.start {
+				size := 1
+				if rest := source[at:t.start]; startsLineComment(rest) {
+					if size = span(rest, 0, func(c byte) bool { return c != '\n' }); !yield(rest[:size]) {
+						return
+					}
+				} else if strings.HasPrefix(rest, "/*") {
+					size = commentSize(rest)
+				}
+				at += size
+			}
+			at = t.end()
+		}
+	}
+}
+
+func startsLineComment(s string) bool {
+	return len(s) >= 2 && (s[:2] == "--" || s[:2] == "//" || s[:2] == "# " || s[:2] == "#!")
 }

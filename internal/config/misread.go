@@ -1,0 +1,82 @@
+package config
+
+import (
+	"regexp"
+	"strings"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/mergesink/mergesink/batcher"
+	"github.com/mergesink/mergesink/internal/sql"
+)
+
+// This file finds what is valid YAML, but does not mean what it seems to.
+
+// tagOf returns a value's tag as it is written, or "" if it has none or one of YAML's own. The
+// parser drops a lone "!" without a trace, which would turn "! (a = 1)" into its opposite.
+func (r *reader) tagOf(n *yaml.Node) string {
+	if !strings.HasPrefix(n.ShortTag(), "!!") {
+		return n.Tag
+	} else if n.Kind != yaml.ScalarNode || n.Style&yaml.TaggedStyle != 0 || !r.bangs[[2]int{n.Line, n.Column}] {
+		return ""
+	}
+	return "!"
+}
+
+// findBangs returns the line and column of each "!".
+func findBangs(lines []string) map[[2]int]bool {
+	bangs := map[[2]int]bool{}
+	for i, line := range lines {
+		column := 0
+		for _, c := range line {
+			if column++; c == '!' {
+				bangs[[2]int{i + 1, column}] = true
+			}
+		}
+	}
+	return bangs
+}
+
+// sqlText is [reader.text] for SQL. Outside a "|" block YAML joins lines, so a comment at the end
+// of one would take the next with it.
+func (r *reader) sqlText(n *node) string {
+	if n.kind == scalar && n.style&yaml.LiteralStyle == 0 {
+		for comment := range sql.LineComments(n.text) {
+			if line := r.lineJoinedIn(comment, n); line > 0 {
+				r.fail(&node{line: line, path: n.path}, `YAML joins the next line to this one, so the SQL comment would hide it; write the value as a "|" block`)
+				return ""
+			}
+		}
+	}
+	return r.text(n)
+}
+
+// lineJoinedIn returns the line of n that ends part of the way through one of its comments, or 0.
+func (r *reader) lineJoinedIn(comment string, n *node) int {
+	marker, whole := comment[:2], bare(comment)
+	for line, left := n.textLine, len(bare(n.text)); line < len(r.lines) && left > 0; line++ {
+		text, next := r.lines[line-1], bare(r.lines[line])
+		if at := strings.LastIndex(text, marker); at >= 0 && next != "" && strings.Contains(whole, bare(text[at:])+next[:1]) {
+			return line
+		}
+		left -= len(next) // So the search ends about where the value does.
+	}
+	return 0
+}
+
+// bare drops what a value's text and its lines in the file may differ by.
+var bare = strings.NewReplacer(" ", "", "\t", "", "\n", "", `'`, "", `"`, "", `\`, "").Replace
+
+// warnOfField doubts a path that is JSONPath, and a default that is SQL. Both may be meant.
+func (r *reader) warnOfField(n *node, f batcher.Field) {
+	if rest, ok := strings.CutPrefix(f.Path, "$."); ok {
+		r.warn(n.nearest("path"), `a path is keys joined by dots, so this looks for a key named "$"; write %q`, rest)
+	} else if indexedPath.MatchString(f.Path) {
+		r.warn(n.nearest("path"), `a path is keys joined by dots, and cannot pick from an array; read the array into a field, and write "name[1]" in select`)
+	}
+	if d := f.Default; len(d) >= 2 && d[0] == '\'' && d[len(d)-1] == '\'' {
+		r.warn(n.nearest("default"), "a default is plain text and not SQL, so its single quotes are part of the value; remove them")
+	}
+}
+
+var indexedPath = regexp.MustCompile(`\w\[(\d+|\*)\]`)
