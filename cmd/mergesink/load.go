@@ -14,7 +14,8 @@ func loadCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "load --url URL --pipeline NAME FILE...",
 		Short: "Backfill a pipeline from files",
-		Long: `Send files through a running service's pipeline, in its format: json, csv or tsv.
+		Long: `Send files through a running service's pipeline, in its format: json, csv, tsv,
+Avro container files, or Protobuf messages that each follow their length.
 They may be compressed with gzip or zstd, and - is standard input.
 Run it again after an interruption: no row counts twice.` + "\n\n" + client.Help,
 		Example: "  mergesink load --url http://127.0.0.1:8123 --pipeline clicks archive/*.json.gz",

@@ -13,6 +13,8 @@ type Input struct {
 	Format string             `json:"format"`
 	Fields []InputField       `json:"fields"`
 	CSV    *decode.CSVOptions `json:"csv,omitempty"`
+	// Changes is the format of changes, if the events are such.
+	Changes string `json:"changes,omitempty"`
 }
 
 // InputField is one of a pipeline's fields, whether declared or inferred.
@@ -25,7 +27,7 @@ type InputField struct {
 // InputOf describes the events of a valid pipeline.
 func InputOf(c batcher.Config) Input {
 	fields, columns := batcher.Describe(c)
-	in := Input{Format: cmp.Or(c.Format.Name, "json")}
+	in := Input{Format: cmp.Or(c.Format.Name, "json"), Changes: c.Changes.Format}
 	for _, f := range fields {
 		in.Fields = append(in.Fields, InputField{f.Name, f.Type, f.Path})
 	}

@@ -234,6 +234,7 @@ components:
         format: *string
         fields: {type: array, items: {type: object, properties: {name: *string, type: *string, path: *string}}}
         csv: {type: object}
+        changes: *string
     Status:
       type: object
       required: [pipelines, tables]

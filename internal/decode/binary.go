@@ -16,7 +16,7 @@ const (
 	baseText, textPerByte     = 8 << 20, 4
 )
 
-// binaryDecoder reads Avro or Protobuf, a row to a message.
+// binaryDecoder reads Avro or Protobuf, a row to a message unless that is a bundle.
 //
 // Each writer's schema is bound to the fields once, as a plan. A plan appends the usual scalars
 // straight to their vectors. It restates any other value as JSON for the JSON decoder, so that
@@ -33,6 +33,10 @@ type binaryDecoder struct {
 	depth    int
 	slots    []protoSlot // Of the Protobuf messages that are open.
 	big      big.Int
+	bundled  struct { // The schema of the last bundle.
+		text string
+		t    messageType
+	}
 }
 
 // NewDecoder returns a decoder, which is a [Transcoder].
@@ -62,6 +66,8 @@ func (d *binaryDecoder) Decode(message []byte, id int) error {
 	}
 	if _, bad := errors.AsType[*BadMessageError](err); !bad {
 		return err
+	} else if isBundle(message) {
+		return d.decodeBundle(message, id)
 	}
 	rows.Rejects = append(rows.Rejects, Reject{Origin: Origin{message, id}, Reason: err.Error()})
 	return nil
@@ -157,8 +163,10 @@ func (d *binaryDecoder) fault(message []byte) error {
 	switch {
 	case err == nil: // Depth is the only fault of syntax that restated JSON can have.
 		err = errDeepMessage
-	case bytes.HasPrefix(message, []byte("Obj\x01")):
+	case bytes.HasPrefix(message, []byte(AvroMagic)):
 		err = errContainer
+	case isBundle(message):
+		err = errBundleAlone
 	case malformed && d.schemas.bare != nil && len(message) >= frameSize && message[0] == 0:
 		err = fmt.Errorf("%w; if a registry's serializer wrote it, set schema.framing to confluent", err)
 	case malformed && d.schemas.registry == nil:

@@ -52,7 +52,7 @@ const frameSize = 5
 var (
 	errUnframed = errors.New("the message does not start with the zero byte and schema ID that a registry's serializer writes; " +
 		"check the pipeline's format, or read bare messages with schema.file and no framing")
-	errContainer = errors.New("the message is an Avro container file; send each record as a message of its own")
+	errContainer = errors.New("the message is an Avro container file; use mergesink load, or send each record as a message of its own")
 )
 
 func schemaID(message []byte) (uint32, error) {

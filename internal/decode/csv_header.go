@@ -228,3 +228,17 @@ func (f *headFinder) headingOf(field int) (at int, rivals bool) {
 	}
 	return at, rivals
 }
+
+// absentFrom returns the headings that a header lacks. Without a header, there are none.
+func (f *headFinder) absentFrom(h head) (absent []string) {
+	if !h.hasHeader() {
+		return nil
+	}
+	f.row(h.header)
+	for field, heading := range f.headings {
+		if at, _ := f.headingOf(field); at < 0 {
+			absent = append(absent, heading)
+		}
+	}
+	return absent
+}

@@ -13,6 +13,7 @@ type Decoder interface {
 	// Decode adds each row of a message to Rows, as a good row or as a reject; an empty
 	// message adds nothing. The id is recorded with them. An error means that the environment
 	// failed, never that the data was bad: nothing was added, and the call may be repeated.
+	// Only a bundle may have added its first rows by then, which the caller must reset.
 	Decode(message []byte, id int) error
 	// Rows returns the decoder's output, which is the same object for its whole life.
 	Rows() *Rows

@@ -36,6 +36,7 @@ type Splitter struct {
 	mark    bool        // The messages must say that they are UTF-8.
 	hasHead bool
 	opening []byte // Goes before each message but the first.
+	absent  []string
 }
 
 // NewSplitter returns a splitter of JSON, or with options of CSV, into messages of about size bytes.
@@ -63,6 +64,9 @@ func NewSplitter(from io.Reader, size int, fields []Field, csv *CSVOptions) (*Sp
 
 // Lines returns how many line feeds of the file have been passed.
 func (s *Splitter) Lines() int { return s.lines }
+
+// Absent returns the headings of fields that the file's header lacks, once a message has been cut.
+func (s *Splitter) Absent() []string { return s.absent }
 
 // Share returns how much of the text that it has read is in the messages so far, from 0 to 1.
 func (s *Splitter) Share() float64 {
@@ -149,6 +153,7 @@ func (s *Splitter) cutCSV(b []byte, size int) (before []byte, end int, _ []byte)
 		h := f.findHead()
 		h.declared = h.declared || !h.hasHeader() // A later first row must not suggest another delimiter.
 		s.opening, s.hasHead, end = f.preamble(nil, h, s.mark), true, h.rows
+		s.absent = f.absentFrom(h)
 		if s.mark && !bytes.HasPrefix(b, []byte(byteOrderMark)) {
 			before = []byte(byteOrderMark)
 		}

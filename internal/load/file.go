@@ -21,45 +21,40 @@ const (
 	// chunkBytes fits a request under the least memory_limit, and a dead letter's payload. Larger
 	// chunks would save commits. A change moves the cuts, so no earlier load could be resumed.
 	chunkBytes = 768 << 10
-	// maxBinaryBytes bounds a file that is one message, as a request is bounded.
-	maxBinaryBytes = 16 << 20
 )
 
 // Chunk is some of a file's rows, as one message.
 type Chunk struct {
 	Body []byte
-	Line int // Where it starts.
 
+	start string  // Where it starts, as in "line 7".
+	head  int     // The bytes that come before its rows, and are no sign of which file it is.
 	share float64 // Of the text that has been read, up to its end.
 }
 
-// Chunks cuts a file between rows. One in a binary format is a single message.
-func Chunks(file io.Reader, in api.Input) iter.Seq2[Chunk, error] {
+// Chunks cuts a sample between rows. One in a binary format is a single message, unless it is an Avro container.
+func Chunks(sample io.Reader, in api.Input) iter.Seq2[Chunk, error] { return chunks(sample, in, true) }
+
+func chunks(file io.Reader, in api.Input, sample bool) iter.Seq2[Chunk, error] {
 	return func(yield func(Chunk, error) bool) {
-		if err := cut(file, in, yield); err != nil {
+		if err := cut(file, in, sample, yield); err != nil {
 			yield(Chunk{}, err)
 		}
 	}
 }
 
-func cut(file io.Reader, in api.Input, yield func(Chunk, error) bool) error {
+func cut(file io.Reader, in api.Input, sample bool, yield func(Chunk, error) bool) error {
 	text, _, err := unpack(file)
 	if err != nil {
 		return err
 	}
 	defer text.Close()
 	if !isText(in) {
-		body, err := io.ReadAll(io.LimitReader(text, maxBinaryBytes+1))
-		if len(body) > maxBinaryBytes {
-			return fmt.Errorf("it has over %d MiB; in %s a file is one message", maxBinaryBytes>>20, in.Format)
-		} else if err == nil {
-			yield(Chunk{body, 1, 1}, nil)
-		}
-		return err
+		return cutBinary(text, in, sample, yield)
 	}
 	splitter, err := newSplitter(text, in)
 	for err == nil {
-		c := Chunk{Line: splitter.Lines() + 1}
+		c := Chunk{start: fmt.Sprint("line ", splitter.Lines()+1)}
 		c.Body, err = splitter.Next()
 		if c.share = splitter.Share(); errors.Is(err, io.EOF) || err == nil && !yield(c, nil) {
 			return nil
@@ -134,8 +129,11 @@ func damaged(err error) error {
 	return fmt.Errorf("the compressed file is cut off or damaged (%w); get a whole copy, and run this again", err)
 }
 
-// verify reads a compressed file to its end. Its checksum is there, and a row that has been counted cannot be taken back.
-func verify(file io.Reader) error {
+// verify reads a compressed or binary file to its end. Damage may show only there, and a row that has been counted cannot be taken back.
+func verify(file io.Reader, in api.Input) error {
+	if !isText(in) {
+		return cut(file, in, false, func(Chunk, error) bool { return true })
+	}
 	text, compressed, err := unpack(file)
 	if err != nil {
 		return err

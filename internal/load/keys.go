@@ -18,8 +18,8 @@ func digest(label string, data []byte) identity {
 	return identity(sum[:])
 }
 
-func identify(label string, firstChunk []byte) identity {
-	return digest(label, firstChunk[:min(len(firstChunk), identityBytes)])
+func identify(label string, first Chunk) identity {
+	return digest(label, first.Body[:min(len(first.Body), first.head+identityBytes)])
 }
 
 func (id identity) chunkKey(number int) string { return fmt.Sprintf("load1-%x-%d", id[:], number) }

@@ -47,8 +47,8 @@ func (j Job) Run(ctx context.Context) error {
 	in, err := p.input(ctx)
 	if err != nil {
 		return err
-	} else if !isText(in) {
-		return fmt.Errorf("pipeline %s reads %s, and load takes json, csv and tsv; add a pipeline in one of those that fills the same tables", j.Pipeline, in.Format)
+	} else if !isText(in) && in.Changes == debezium {
+		return fmt.Errorf("pipeline %s reads Debezium's events in %s, which load takes only as json; publish them to its source", j.Pipeline, in.Format)
 	}
 	rejected := 0
 	for _, name := range j.Files {
@@ -100,7 +100,7 @@ func (f *fileLoad) run(ctx context.Context) error {
 	}
 	checked := f.newMeter(ctx, io.NewSectionReader(file, 0, info.Size()), info.Size(), "checking")
 	checked.live = true
-	err = verify(checked)
+	err = verify(checked, f.input)
 	if checked.close(); err != nil {
 		return err
 	}
@@ -113,9 +113,9 @@ func (f *fileLoad) send(ctx context.Context, r io.Reader, size int64) error {
 	defer m.close()
 	var id identity
 	number := 0
-	for chunk, err := range Chunks(m, f.input) {
+	for chunk, err := range chunks(m, f.input, false) {
 		if err == nil && number == 0 {
-			id = identify(f.Label, chunk.Body)
+			id = identify(f.Label, chunk)
 			err = f.claimPath(ctx, id)
 		}
 		if err != nil {
@@ -123,12 +123,12 @@ func (f *fileLoad) send(ctx context.Context, r io.Reader, size int64) error {
 		}
 		receipt, err := f.to.post(ctx, id.chunkKey(number), chunk.Body)
 		if errors.Is(err, errKeyReused) {
-			return fmt.Errorf("it starts like a file that was loaded before, but has grown or changed at line %d or after, so nothing from there on was loaded; %s",
-				chunk.Line, changedFix)
+			return fmt.Errorf("it starts like a file that was loaded before, but has grown or changed at %s or after, so nothing from there on was loaded; %s",
+				chunk.start, changedFix)
 		} else if _, final := errors.AsType[lasting](err); final {
-			return fmt.Errorf("at line %d: %w; nothing from there on was loaded", chunk.Line, err)
+			return fmt.Errorf("at %s: %w; nothing from there on was loaded", chunk.start, err)
 		} else if err != nil {
-			return fmt.Errorf("at line %d: %w; run the same command again to load the rest", chunk.Line, err)
+			return fmt.Errorf("at %s: %w; run the same command again to load the rest", chunk.start, err)
 		}
 		f.count(receipt)
 		m.show(chunk.share)
