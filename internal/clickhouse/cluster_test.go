@@ -151,3 +151,13 @@ func TestReplicatedWindows(t *testing.T) {
 	_, err := c.parseWindows([][]string{row})
 	wantOutage(t, err, "connection to Keeper")
 }
+
+func TestHasQuorum(t *testing.T) {
+	two, three := []*url.URL{{}, {}}, []*url.URL{{}, {}, {}}
+	for quorum, want := range map[string][2]bool{"": {false, true}, "0": {}, "1": {}, "2": {true, true}, "auto": {true, true}} {
+		c := openCluster(t, Options{Shards: [][]*url.URL{two, three}, Replicated: true, Quorum: quorum})
+		if got := [2]bool{c.HasQuorum(0), c.HasQuorum(1)}; got != want {
+			t.Errorf("with the quorum %q, shards of two and three have one: %v, want %v", quorum, got, want)
+		}
+	}
+}

@@ -47,6 +47,8 @@ var pinnedSettings = map[string]string{
 	"max_partitions_per_insert_block":   "1",
 	// The server would retry for minutes after it has checked the deadline. The caller retries instead.
 	"insert_keeper_max_retries": "0",
+	// Some versions, timing out as they ask Keeper whether a part was committed, drop the part and keep its token.
+	"max_execution_time": "0",
 	// Limits in a profile must fail an insert, not cut it short.
 	"read_overflow_mode":    "throw",
 	"timeout_overflow_mode": "throw",
@@ -135,6 +137,16 @@ func (c *Cluster) quorum(s *shard) string {
 		return "auto"
 	}
 	return "0"
+}
+
+// HasQuorum reports whether a shard's inserts wait for other replicas. The success of a repeated
+// insert then proves nothing by itself. It waits for the first one's quorum, and if the only
+// replica with that part has died, the others give up the part and its token, which ends the wait
+// as a success. Sending the block once more stores it.
+func (c *Cluster) HasQuorum(shard int) bool {
+	quorum := c.quorum(c.shards[shard])
+	n, _ := strconv.Atoi(quorum)
+	return quorum == "auto" || n > 1
 }
 
 // judge tells an outage from a refusal. Where the tables may have changed, verifying them names the change.

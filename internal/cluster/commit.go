@@ -96,7 +96,7 @@ func (t *term) commit(rows *sink.Batch) error {
 	if err := t.declare(b.id, in, rows.Progress.Positions); err != nil {
 		return err
 	}
-	if err := t.insert(t.work, b, in, t.own.in(b.id)); err != nil {
+	if err := t.insert(t.work, b, in, t.own.in(b.id), false); err != nil {
 		return err
 	}
 	return t.finish(b.id)
@@ -143,13 +143,12 @@ func (t *term) noteSources(positions []checkpoint.Position) error {
 }
 
 // insert returns once ClickHouse has acknowledged every block. Shards go side by side.
-func (t *term) insert(ctx context.Context, b *batch, in *intent, covered entries) error {
+func (t *term) insert(ctx context.Context, b *batch, in *intent, covered entries, replay bool) error {
 	shards, ctx := errgroup.WithContext(ctx)
-	for shard, blocks := range b.blocks {
+	for _, blocks := range b.blocks {
 		shards.Go(func() error {
 			for _, block := range blocks {
-				err := t.patiently(ctx, "shard "+strconv.Itoa(shard), func() error { return t.attempt(ctx, block, b.token(block), in) })
-				if err != nil {
+				if err := t.deliver(ctx, block, b.token(block), in, replay); err != nil {
 					return err
 				}
 			}
@@ -157,6 +156,19 @@ func (t *term) insert(ctx context.Context, b *batch, in *intent, covered entries
 		})
 	}
 	return undecided(shards.Wait(), covered)
+}
+
+// deliver returns once a block is stored. If it may have been sent before, a quorum takes two
+// successes in a row: [clickhouse.Cluster.HasQuorum] says why.
+func (t *term) deliver(ctx context.Context, block clickhouse.Block, token string, in *intent, sent bool) error {
+	return t.patiently(ctx, "shard "+strconv.Itoa(block.Shard), func() error {
+		err := t.attempt(ctx, block, token, in)
+		if err == nil && sent && t.target.HasQuorum(block.Shard) {
+			err = t.attempt(ctx, block, token, in)
+		}
+		sent = true
+		return err
+	})
 }
 
 func (t *term) attempt(ctx context.Context, block clickhouse.Block, token string, in *intent) error {

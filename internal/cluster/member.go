@@ -39,6 +39,7 @@ type target interface {
 	Prepare(ctx context.Context) error
 	NewEncoder() *clickhouse.Encoder
 	Insert(ctx context.Context, b clickhouse.Block, token string, deadline time.Time) error
+	HasQuorum(shard int) bool
 	Windows(ctx context.Context, shard int) (map[string]clickhouse.Window, error)
 	Sources(ctx context.Context, pipeline string) (map[string]string, error)
 	NoteSource(ctx context.Context, pipeline, topic, identity string) error

@@ -85,7 +85,7 @@ func (t *term) complete(id string, all entries) error {
 	if err != nil {
 		return undecided(err, covered)
 	}
-	if err := t.insert(t.work, b, first.Intent, covered); err != nil {
+	if err := t.insert(t.work, b, first.Intent, covered, true); err != nil {
 		return err
 	}
 	t.view.replayed()
