@@ -27,8 +27,12 @@ const (
 	codeTableExists   = 57
 	codeNoTable       = 60
 	codeNoDatabase    = 81
+	codeOtherColumns  = 122
+	codeNotInConfig   = 139
+	codeNoKeeper      = 225
 	codeTooManyParts  = 252
 	codeReplicaExists = 253
+	codeOtherMetadata = 342
 	codeThrowIf       = 395
 	codeAccessDenied  = 497
 	codeNoCluster     = 701

@@ -14,7 +14,7 @@ type foundTable struct {
 	engine                 string
 	full                   engineFull
 	sortingKey, partitions string
-	store                  string // Equal for tables that share their tokens.
+	store                  store
 	views                  string // The materialized views that read it.
 	defaults               string // The server's table settings, written as in a definition.
 	columns                map[string]foundColumn
@@ -25,10 +25,11 @@ type foundColumn struct{ dataType, kind string }
 // A table made ON CLUSTER has one UUID on all servers, so the server's own is part of its identity.
 // Some database engines give their tables none.
 const tablesQuery = `SELECT t.name, t.engine, t.engine_full, t.sorting_key, t.partition_key,
- if(r.zookeeper_path != '', r.zookeeper_path, concat(toString(serverUUID()), '/', if(empty(t.uuid), t.data_paths[1], toString(t.uuid)))),
- arrayStringConcat(t.dependencies_table, ', '), %s
-FROM system.tables AS t LEFT JOIN (SELECT table, zookeeper_path FROM system.replicas WHERE database = %[2]s) AS r ON r.table = t.name
-WHERE t.database = %[2]s AND t.name IN (%s) SETTINGS join_use_nulls = 0`
+ arrayStringConcat(t.dependencies_table, ', '), %s,
+ concat(toString(serverUUID()), '/', if(empty(t.uuid), t.data_paths[1], toString(t.uuid))), r.zookeeper_path, r.replica_name, r.peers
+FROM system.tables AS t LEFT JOIN (SELECT table, zookeeper_path, replica_name, arrayStringConcat(mapKeys(replica_is_active), '/') AS peers
+ FROM system.replicas WHERE database = %[2]s AND table IN (%[3]s)) AS r ON r.table = t.name
+WHERE t.database = %[2]s AND t.name IN (%[3]s) SETTINGS join_use_nulls = 0`
 
 // defaultsQuery is a subquery for the server's table settings that bear on tokens.
 func (o Options) defaultsQuery() string {
@@ -50,12 +51,13 @@ func (c *Cluster) ownNames() string {
 }
 
 func (v *visit) readTables(ctx context.Context) error {
-	rows, err := v.ask(ctx, 8, fmt.Sprintf(tablesQuery, v.options.defaultsQuery(), sql.QuoteString(v.options.Database), v.ownNames()))
+	rows, err := v.ask(ctx, 11, fmt.Sprintf(tablesQuery, v.options.defaultsQuery(), sql.QuoteString(v.options.Database), v.ownNames()))
 	v.found = map[string]*foundTable{}
 	for _, row := range rows {
 		v.found[row[0]] = &foundTable{
 			engine: row[1], full: engineFull(row[2]), sortingKey: row[3], partitions: row[4],
-			store: row[5], views: row[6], defaults: row[7], columns: map[string]foundColumn{},
+			views: row[5], defaults: row[6], columns: map[string]foundColumn{},
+			store: store{table: row[7], path: row[8], replica: row[9], peers: row[10]},
 		}
 	}
 	return err

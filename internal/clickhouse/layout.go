@@ -1,14 +1,40 @@
 package clickhouse
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// stores names, for each table, where a replica keeps its tokens.
-type stores map[string]string
+// store says where a server's table keeps its tokens.
+type store struct {
+	table string // Names this table on this server, and no other.
+
+	// A Replicated table has these too.
+	path, replica string // In Keeper.
+	peers         string // The replicas that its Keeper lists, with '/' between them; "" if Keeper did not answer.
+}
+
+// stores has a replica's stores by table.
+type stores map[string]store
+
+// name is equal for tables that share their tokens.
+func (s store) name() string { return cmp.Or(s.path, s.table) }
+
+// meets tells replicas from tables that have one path in different Keepers. Each table was read
+// after it was created, so the later of two replicas lists the earlier.
+func (s store) meets(other store) bool {
+	return s.table == other.table || s.replica != other.replica && (s.lists(other) || other.lists(s))
+}
+
+func (s store) lists(other store) bool {
+	return slices.Contains(strings.Split(s.peers, "/"), other.replica)
+}
 
 // checkPlace refuses a server that was another shard, or one of another number: its keys would be elsewhere.
 func (v *visit) checkPlace(ctx context.Context) error {
@@ -54,8 +80,8 @@ func (v *visit) compareStores(own stores, s *shard, r *replica) error {
 		return nil
 	}
 	for _, t := range v.ordered {
-		name := v.options.quoted(t.local())
-		switch shared := own[t.local()] == (*theirs)[t.local()]; {
+		name, here, there := v.options.quoted(t.local()), own[t.local()], (*theirs)[t.local()]
+		switch shared := here.name() == there.name(); {
 		case s != v.shard && shared:
 			return refuse("%s is the same table as on shard %d at %s: list each server under one shard, and give each shard its own {shard} macro",
 				name, s.index+1, r)
@@ -64,6 +90,13 @@ func (v *visit) compareStores(own stores, s *shard, r *replica) error {
 		case s == v.shard && !shared:
 			return refuse("%s is not a replica of the table at %s, so an insert that is repeated there would count twice: "+
 				"list under one shard only servers with Replicated tables and the same {shard} macro", name, r)
+		// Only a newcomer is held to this, since replicas may be replaced and renamed later.
+		case s == v.shard && v.replica.stores.Load() == nil && !here.meets(there):
+			if here.peers == "" || there.peers == "" {
+				return fmt.Errorf("%s is not known to be a replica of the table at %s: check both servers' connections to Keeper", name, r)
+			}
+			return refuse("%s is in another Keeper than the table at %s, so an insert that is repeated there would count twice: "+
+				"give a shard's replicas one Keeper, and each its own {replica} macro", name, r)
 		}
 	}
 	return nil

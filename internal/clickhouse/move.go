@@ -82,24 +82,15 @@ func (c *Cluster) checkNoMove(ctx context.Context) error {
 }
 
 // Count returns how many rows a shard stores of a table, by [Block.Table], whichever replica took them.
-func (c *Cluster) Count(ctx context.Context, shard int, table string) (count int64, err error) {
-	name := c.options.quoted(c.tables[table].local())
-	err = c.failover(ctx, shard, func(r *replica, _ *facts) error {
-		if c.options.Replicated {
-			if _, err := r.query(ctx, c.options.Writer, "SYSTEM SYNC REPLICA "+name+" LIGHTWEIGHT"); err != nil {
-				return err
-			}
-		}
-		rows, err := r.rows(ctx, c.options.Writer, "SELECT count() FROM "+name+" SETTINGS final = 0", 1)
-		if err != nil {
-			return err
-		} else if len(rows) != 1 {
-			return errors.New("the reply is empty: check that the address is ClickHouse's")
-		}
-		count, err = strconv.ParseInt(rows[0][0], 10, 64)
-		return err
-	})
-	return count, err
+func (c *Cluster) Count(ctx context.Context, shard int, table string) (int64, error) {
+	local := c.tables[table].local()
+	rows, err := c.syncedRows(ctx, shard, local, "SELECT count() FROM "+c.options.quoted(local)+" SETTINGS final = 0", 1)
+	if err != nil {
+		return 0, err
+	} else if len(rows) != 1 {
+		return 0, errors.New("the reply is empty: check that the address is ClickHouse's")
+	}
+	return strconv.ParseInt(rows[0][0], 10, 64)
 }
 
 // Truncate empties a table on a shard. It makes one attempt, because no deadline bounds the

@@ -160,7 +160,9 @@ func (v *visit) createOne(ctx context.Context, o object) error {
 		return refuse(`the server has no cluster %q: set "cluster" to a name in its system.clusters`, v.options.Cluster)
 	case code == codeReplicaExists:
 		return fmt.Errorf("creating %q: %w; if this lasts, give each server its own {replica} macro", o.name, err)
-	case blamesStatement(err) && v.options.Replicated:
+	case code == codeOtherColumns || code == codeOtherMetadata:
+		return refuse("creating %q: %w; the shard's other replicas define it differently, so create it here from their SHOW CREATE TABLE", o.name, err)
+	case v.options.Replicated && (code == codeNoKeeper || code == codeNotInConfig):
 		return refuse(`creating %q: %w; a Replicated table needs Keeper and the macros {shard} and {replica}, or else set "replicated: false"`, o.name, err)
 	case blamesStatement(err):
 		return refuse("creating %q: %w; change the table's definition", o.name, err)

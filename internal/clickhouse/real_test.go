@@ -25,9 +25,9 @@ type server struct {
 	front *chdb.Front
 }
 
-func startServer(t *testing.T) server {
+func startServer(t *testing.T, elements ...string) server {
 	t.Helper()
-	session, err := chdb.StartShard(t.Context(), t.TempDir())
+	session, err := chdb.StartShard(t.Context(), t.TempDir(), elements...)
 	succeed(t, err)
 	t.Cleanup(session.Close)
 	return server{Session: session}.anotherAddress(t)
@@ -72,6 +72,7 @@ func (s server) expect(t *testing.T, query, want string) {
 func soon() time.Time { return time.Now().Add(time.Minute) }
 
 func TestOnClickHouse(t *testing.T) {
+	t.Parallel()
 	s := startServer(t)
 	for name, test := range map[string]func(*testing.T, server){
 		"definitions": testDefinitions, "refusals": testRefusals, "layout": testLayout, "tokens": testTokens, "large": testLargeBlock,

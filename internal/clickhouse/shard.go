@@ -85,3 +85,17 @@ func (c *Cluster) rows(ctx context.Context, shard int, sql string, width int) (r
 	})
 	return rows, err
 }
+
+// syncedRows is rows from a replica that has all of a table's inserts, whichever replica took them.
+func (c *Cluster) syncedRows(ctx context.Context, shard int, table, sql string, width int) (rows [][]string, err error) {
+	err = c.failover(ctx, shard, func(r *replica, _ *facts) (err error) {
+		if c.options.Replicated {
+			if _, err := r.query(ctx, c.options.Writer, "SYSTEM SYNC REPLICA "+c.options.quoted(table)+" LIGHTWEIGHT"); err != nil {
+				return fmt.Errorf("waiting for %s to catch up with its replicas: %w", table, err)
+			}
+		}
+		rows, err = r.rows(ctx, c.options.Writer, sql, width)
+		return err
+	})
+	return rows, err
+}

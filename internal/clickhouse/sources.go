@@ -22,9 +22,10 @@ func sourcesDefinition() sql.CreateTable {
 }
 
 // Sources returns the identity that was last noted for each topic that a pipeline has read.
+// A replica that is new or behind would pass the pipeline off as new, or a move as unfinished, so it catches up first.
 func (c *Cluster) Sources(ctx context.Context, pipeline string) (map[string]string, error) {
 	const query = "SELECT topic, argMax(identity, noted) FROM %s WHERE pipeline = %s GROUP BY topic"
-	rows, err := c.rows(ctx, 0, fmt.Sprintf(query, c.options.quoted(sourcesTable), sql.QuoteString(pipeline)), 2)
+	rows, err := c.syncedRows(ctx, 0, sourcesTable, fmt.Sprintf(query, c.options.quoted(sourcesTable), sql.QuoteString(pipeline)), 2)
 	if err != nil {
 		return nil, err
 	}

@@ -159,7 +159,10 @@ func (v *visit) checkDistributed(t *table, found *foundTable) error {
 
 // checkColumns allows more columns than are declared, which is how one is added while instances run.
 func (v *visit) checkColumns(ctx context.Context, t *table, name string) error {
-	const message = "%s %s: run ALTER TABLE %[1]s %[3]s on each replica"
+	message := "%s %s: run ALTER TABLE %[1]s %[3]s on each replica"
+	if v.options.Replicated && name == t.local() {
+		message = "%s %s: run ALTER TABLE %[1]s %[3]s on one replica of each shard"
+	}
 	for _, c := range t.remote.Columns {
 		found, ok := v.found[name].columns[c.Name]
 		table, column := v.options.quoted(name), sql.QuoteName(c.Name)

@@ -3,6 +3,7 @@ package cache
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -62,6 +63,34 @@ func NPM(ctx context.Context, name, version string) (string, error) {
 		return Run(ctx, "npm", "install", "--ignore-scripts", "--no-audit", "--no-fund", "--prefix", dir, name+"@"+version)
 	})
 	return filepath.Join(dir, "node_modules", name), err
+}
+
+// Maven installs the jars that a pom.xml depends on, and returns their class path.
+// The file has the version as the property NAME.version.
+func Maven(ctx context.Context, name, version string, pom []byte) (string, error) {
+	dir, err := Install(ctx, name+"-"+version, func(dir string) error {
+		file := filepath.Join(dir, "pom.xml")
+		if err := os.WriteFile(file, pom, 0o644); err != nil {
+			return err
+		}
+		return Run(ctx, "mvn", "--batch-mode", "--quiet", "--file", file,
+			"org.apache.maven.plugins:maven-dependency-plugin:3.11.0:copy-dependencies",
+			"-D"+name+".version="+version, "-DincludeScope=runtime", "-DoutputDirectory="+filepath.Join(dir, "libs"))
+	})
+	return filepath.Join(dir, "libs", "*"), err
+}
+
+// Conda installs packages from conda-forge, each as NAME=VERSION, and returns the folder of their
+// programs. Only programs that do not mind being moved will work.
+func Conda(ctx context.Context, packages ...string) (string, error) {
+	dir, err := Install(ctx, strings.ReplaceAll(strings.Join(packages, "_"), "=", "-"), func(dir string) error {
+		if _, err := exec.LookPath("micromamba"); err != nil {
+			return errors.New("micromamba, which installs it from conda-forge, is not on the PATH; install micromamba")
+		}
+		create := []string{"create", "--yes", "--quiet", "--prefix", filepath.Join(dir, "env"), "--override-channels", "--channel", "conda-forge"}
+		return Run(ctx, "micromamba", append(create, packages...)...)
+	})
+	return filepath.Join(dir, "env", "bin"), err
 }
 
 // Run runs an installer. Its output is shown only as part of an error.

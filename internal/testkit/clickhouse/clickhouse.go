@@ -14,6 +14,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync"
 
 	"github.com/mergesink/mergesink/internal/testkit/cache"
@@ -74,15 +75,16 @@ func Start(ctx context.Context, o Options) (*Session, error) {
 
 // shardConfig defines a cluster of this process alone. ClickHouse reads a replica at its own
 // tcp_port without a connection, and chDB listens on none.
-const shardConfig = `<clickhouse>
-	<tcp_port>1</tcp_port>
-	<remote_servers><default><shard><replica><host>127.0.0.1</host><port>1</port></replica></shard></default></remote_servers>
-</clickhouse>`
+const shardConfig = `<tcp_port>1</tcp_port>
+<remote_servers><default><shard><replica><host>127.0.0.1</host><port>1</port></replica></shard></default></remote_servers>`
 
 // StartShard is Start with a cluster named "default", so that Distributed tables can be created
-// and read. They see only this process.
-func StartShard(ctx context.Context, dir string) (*Session, error) {
-	return Start(ctx, Options{Dir: dir, Config: shardConfig})
+// and read. They see only this process. Further elements of the configuration may follow.
+//
+// With <zookeeper> and <macros> it creates Replicated tables, but they stay read-only: a replica
+// must announce its interserver address, which chDB does not read from the configuration.
+func StartShard(ctx context.Context, dir string, elements ...string) (*Session, error) {
+	return Start(ctx, Options{Dir: dir, Config: "<clickhouse>" + shardConfig + strings.Join(elements, "") + "</clickhouse>"})
 }
 
 func command(ctx context.Context, o Options) (*exec.Cmd, error) {

@@ -5,9 +5,7 @@ import (
 	"context"
 	_ "embed"
 	"fmt"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 
 	"github.com/mergesink/mergesink/internal/testkit/cache"
@@ -20,19 +18,8 @@ const Version = "4.4.0"
 //go:embed pom.xml
 var pom []byte
 
-// install resolves Kafka's jars with Maven and returns their class path.
-func install(ctx context.Context) (string, error) {
-	dir, err := cache.Install(ctx, "kafka-"+Version, func(dir string) error {
-		file := filepath.Join(dir, "pom.xml")
-		if err := os.WriteFile(file, pom, 0o644); err != nil {
-			return err
-		}
-		return cache.Run(ctx, "mvn", "--batch-mode", "--quiet", "--file", file,
-			"org.apache.maven.plugins:maven-dependency-plugin:3.11.0:copy-dependencies",
-			"-Dkafka.version="+Version, "-DincludeScope=runtime", "-DoutputDirectory="+filepath.Join(dir, "libs"))
-	})
-	return filepath.Join(dir, "libs", "*"), err
-}
+// install resolves Kafka's jars and returns their class path.
+func install(ctx context.Context) (string, error) { return cache.Maven(ctx, "kafka", Version, pom) }
 
 // java returns the command that runs a class. The JVM's flags favour a quick start and little
 // background work over peak speed, as the cores are shared with what is being tested.
