@@ -11,6 +11,15 @@ const (
 	LastDay  = 120529
 )
 
+// The ends of the dates that have four-digit years, 0000-01-01 and 9999-12-31. DateTime64 spans them.
+const (
+	MinDay = -719528
+	MaxDay = 2932896
+
+	MinSecond = MinDay * SecondsPerDay
+	MaxSecond = (MaxDay+1)*SecondsPerDay - 1
+)
+
 // The calendar repeats every 400 years. Counting each cycle from 1 March puts the leap
 // day last, where it shifts no other day.
 const (

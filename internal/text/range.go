@@ -8,10 +8,6 @@ import (
 	"github.com/mergesink/mergesink/internal/calendar"
 )
 
-// The days that a DateTime64 reaches before 1970, and from then on: the years 0 to 9999, as far
-// as 64 bits of ticks go.
-const timeBefore, timeFrom = 719528, 2932897
-
 var powersOfTen = func() (powers [20]uint64) {
 	powers[0] = 1
 	for i := 1; i < len(powers); i++ {
@@ -46,7 +42,7 @@ func limits(t *column.Type) (below, above uint64) {
 		return -calendar.FirstDay, calendar.LastDay
 	case column.DateTime64:
 		day := calendar.SecondsPerDay * powersOfTen[t.Scale]
-		return product(timeBefore, day), product(timeFrom, day) - 1
+		return product(-calendar.MinDay, day), product(calendar.MaxDay+1, day) - 1
 	case column.Decimal:
 		if t.Size < len(powersOfTen) {
 			return powersOfTen[t.Size] - 1, powersOfTen[t.Size] - 1

@@ -7,10 +7,10 @@ import (
 	"github.com/mergesink/mergesink/internal/calendar"
 )
 
-// AppendDate appends days since 1970 as YYYY-MM-DD.
+// AppendDate appends days since 1970 as YYYY-MM-DD. A date outside the years 0 to 9999 shows as the nearest inside.
 func AppendDate(dst []byte, days int64) []byte {
-	year, month, day := calendar.Civil(days)
-	dst = appendPadded(dst, uint64(min(max(year, 0), 9999)), 4)
+	year, month, day := calendar.Civil(min(max(days, calendar.MinDay), calendar.MaxDay))
+	dst = appendPadded(dst, uint64(year), 4)
 	return appendPair(appendPair(dst, '-', month), '-', day)
 }
 
@@ -26,6 +26,7 @@ func appendTime(dst []byte, t *column.Type, ticks int64) []byte {
 		clock := calendar.NewClock(t.Zone)
 		seconds = clock.Wall(seconds)
 	}
+	seconds = min(max(seconds, calendar.MinSecond), calendar.MaxSecond)
 	days := calendar.FloorDiv(seconds, calendar.SecondsPerDay)
 	second := int(seconds - days*calendar.SecondsPerDay)
 	dst = appendPair(AppendDate(dst, days), ' ', second/3600)

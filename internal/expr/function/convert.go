@@ -56,7 +56,7 @@ func (c conversion) bind() (*bound, error) {
 	case from.Kind == column.UUID || from.Kind == column.AggregateFunction:
 	case to.IsTime():
 		b.Run, b.Monotonic = c.toTime()
-		b.Total = from.IsTime() && !c.strict
+		b.Total = from.IsTime() && !c.strict && !c.shortensRange()
 	default:
 		b.Run, b.Monotonic = c.toNumber()
 	}

@@ -10,14 +10,6 @@ import (
 	"github.com/mergesink/mergesink/internal/text"
 )
 
-// The range of Date32 and DateTime64, from 1900 to the end of 2299.
-const (
-	firstDay    = calendar.FirstDay
-	lastDay     = calendar.LastDay
-	firstSecond = firstDay * calendar.SecondsPerDay
-	lastSecond  = (lastDay+1)*calendar.SecondsPerDay - 1
-)
-
 func (c conversion) toTime() (kernel.Kernel, kernel.Monotonicity) {
 	switch {
 	case c.from.IsNumber() && c.strict && isFloat(c.from) && c.to.Kind == column.DateTime64:
@@ -27,9 +19,11 @@ func (c conversion) toTime() (kernel.Kernel, kernel.Monotonicity) {
 	case !c.from.IsTime():
 		return nil, nil
 	case c.from.Kind == column.DateTime64 && c.to.Kind == column.DateTime64:
+		c.strict = c.strict || c.shortensRange()
 		return c.numbersToTimes(), kernel.Always
 	}
 	source := newTimeline(c.from)
+	source.cutsFraction = c.from.Kind == column.DateTime64 && c.to.Kind == column.Date && !c.strict
 	var m timeMap
 	switch perSecond := ticksPerSecond(c.to); {
 	case !hasClock(c.to):
@@ -42,6 +36,12 @@ func (c conversion) toTime() (kernel.Kernel, kernel.Monotonicity) {
 	}
 	fits := func(word uint64) bool { return holds(c.to, int128.From(m.of(word))) }
 	return c.fittingTimes(m.run), func(low, high uint64) kernel.Direction { return increasingIf(fits(low) && fits(high)) }
+}
+
+// shortensRange reports whether a DateTime64 gains so many digits that 64 bits no longer reach its years.
+func (c conversion) shortensRange() bool {
+	_, greatest := timeRange(c.to)
+	return c.from.Kind == column.DateTime64 && c.to.Scale > c.from.Scale && greatest == math.MaxInt64
 }
 
 func saturatedTicks(seconds, perSecond int64) int64 {
@@ -70,15 +70,15 @@ func timeRange(t *column.Type) (least, greatest int64) {
 	case column.Date:
 		return 0, math.MaxUint16
 	case column.Date32:
-		return firstDay, lastDay
+		return calendar.FirstDay, calendar.LastDay
 	case column.DateTime:
 		return 0, math.MaxUint32
 	}
 	perSecond := ticksPerSecond(t)
-	if lastSecond >= math.MaxInt64/perSecond {
-		return firstSecond * perSecond, math.MaxInt64
+	if calendar.MaxSecond >= math.MaxInt64/perSecond {
+		return saturatedTicks(calendar.MinSecond, perSecond), math.MaxInt64
 	}
-	return firstSecond * perSecond, (lastSecond+1)*perSecond - 1
+	return calendar.MinSecond * perSecond, (calendar.MaxSecond+1)*perSecond - 1
 }
 
 func clampExact(n int128.Int, least, greatest int64) int64 {
@@ -95,7 +95,7 @@ func clampExact(n int128.Int, least, greatest int64) int64 {
 // numbersToTimes reads numbers as seconds. For a date, one that is small enough counts days instead.
 func (c conversion) numbersToTimes() kernel.Kernel {
 	least, greatest := timeRange(c.to)
-	mostSeconds := int64(lastSecond)
+	mostSeconds := (greatest+1)*calendar.SecondsPerDay - 1 // Of a date.
 	if c.to.Kind == column.Date {
 		mostSeconds = math.MaxUint32
 	}

@@ -195,10 +195,8 @@ func fractionBucket(args []arg, scale int, count int64) (*bound, error) {
 	if err != nil {
 		return nil, err
 	}
-	ticks := call("toUnixTimestamp64"+unitOfScale(scale), args[0].As(t))
-	step := wordLiteral(column.Int64, uint64(count))
-	start := call("multiply", call("intDiv", ticks, step), step)
-	return rewrite(call("fromUnixTimestamp64"+unitOfScale(scale), start).As(t))
+	run := kernel.Map(func(ticks int64) int64 { return floorTo(ticks, count) })
+	return &bound{Type: t, Args: []arg{args[0].As(t)}, Run: run, Monotonic: kernel.Always}, nil
 }
 
 func bindStartOfSecond(args []arg) (*bound, error) {

@@ -97,8 +97,8 @@ func bindFormatTime(args []arg) (*bound, error) {
 	}
 	line, _, err := timelineOf(withoutMode(args))
 	return &bound{Type: column.Of(column.String), Run: kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) {
-		word := f.Args[0].Ints()[row]
-		t := time.Unix(line.unix(line.clock(f), word), (word-floorTo(word, line.perSecond))*(1e9/line.perSecond)).In(line.zone)
+		at := line.moment(line.clock(f), f.Args[0].Ints()[row])
+		t := time.Unix(at.seconds, at.nanos).In(line.zone)
 		for _, piece := range pieces {
 			dst = t.AppendFormat(append(dst, piece.text...), piece.layout)
 			if piece.number != 0 {

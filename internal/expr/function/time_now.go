@@ -73,7 +73,7 @@ func fromTicks(scale int) binder {
 	return func(args []arg) (*bound, error) {
 		t, err := zoned(column.DateTime64, scale, args, 1)
 		least, greatest := timeRange(t)
-		tooFar := fault.New(fault.OutOfRange, "the timestamp is outside the years 1900 to 2299 of %s: check its unit", t)
+		tooFar := fault.New(fault.OutOfRange, "the timestamp is outside the range of %s: check its unit", t)
 		return &bound{Type: t, Monotonic: kernel.Always, Run: func(f *frame) {
 			out, in := kernel.Unary[int64, int64](f)
 			for row, ticks := range in {

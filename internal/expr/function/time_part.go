@@ -58,12 +58,13 @@ func datePart(kind column.Kind, period, part func(day int64) int64) binder {
 		line, _, err := timelineOf(args)
 		t := column.Of(kind)
 		// Years far outside the range of every time type could wrap, and so are left out.
-		inRange := func(_ *calendar.Clock, day int64) int64 { return min(max(day, firstDay), lastDay) }
+		inRange := func(_ *calendar.Clock, day int64) int64 { return min(max(day, calendar.MinDay), calendar.MaxDay) }
 		days := line.byDay(inRange)
 		b := &bound{Type: t, Total: true, Monotonic: func(low, high uint64) kernel.Direction {
 			return increasingIf(period == nil || period(days.of(low)) == period(days.of(high)))
 		}}
-		b.Run = line.byDay(func(c *calendar.Clock, day int64) int64 { return part(inRange(c, day)) }).run
+		// The first days of the year 0 are in a week of the year before, which no unsigned type holds.
+		b.Run = line.byDay(func(c *calendar.Clock, day int64) int64 { return max(part(inRange(c, day)), 0) }).run
 		return b, err
 	}
 }

@@ -92,6 +92,10 @@ func (u unit) shift(sign int64) binder {
 
 // calendarShift moves the date by days or months, and keeps the time that the wall clock shows.
 func (u unit) calendarShift(line timeline, sign int64) kernel.Kernel {
+	firstDay, lastDay := int64(calendar.FirstDay), int64(calendar.LastDay)
+	if isSigned(line.t) {
+		firstDay, lastDay = calendar.MinDay, calendar.MaxDay
+	}
 	move := func(day, count int64) int64 {
 		count = sign * min(max(count, -math.MaxInt32), math.MaxInt32)
 		if u.months > 0 {

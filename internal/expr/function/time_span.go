@@ -16,7 +16,9 @@ func timeSpanFunctions() []Entry {
 		{Name: "timeDiff", Takes: "time time", Bind: means(func(a []arg) arg { return call("dateDiff", stringLiteral("second"), a[0], a[1]) })},
 		{Name: "toRelativeYearNum", Takes: date, Bind: datePart(column.UInt16, nil, yearOf)},
 		{Name: "toRelativeMonthNum", Takes: date, Bind: datePart(column.UInt32, nil, func(day int64) int64 { return monthsOf(day) + 1 })},
-		{Name: "toRelativeDayNum", Takes: date, Bind: means(func(a []arg) arg { return call("toUInt32", call("toDate", a...)) })},
+		{Name: "toRelativeDayNum", Takes: date, Bind: means(func(a []arg) arg {
+			return call("toUInt32", call("toUInt16", call("toDate32", a...))) // It wraps as a Date does.
+		})},
 		{Name: "timezoneOffset", Takes: "instant", Bind: func(a []arg) (*bound, error) {
 			return returns(column.Int32, newTimeline(a[0].Type).bySecond((*calendar.Clock).Offset).run)(a)
 		}},
@@ -32,42 +34,40 @@ func bindAge(args []arg) (*bound, error) {
 		return nil, err
 	}
 	var lines [2]timeline
-	times := make([]arg, len(lines))
 	for i := range lines {
-		t, err := zoned(column.DateTime64, max(u.scale, args[1].Type.Scale, args[2].Type.Scale), append([]arg{args[i+1]}, args[3:]...), 1)
-		if err != nil {
+		if lines[i], _, err = timelineOf(append([]arg{args[i+1]}, args[3:]...)); err != nil {
 			return nil, err
 		}
-		lines[i], times[i] = newTimeline(t), args[i+1].As(t)
 	}
-	return &bound{Type: column.Of(column.Int64), Args: times, Run: func(f *frame) {
-		out, from, to := kernel.Binary[int64, int64](f)
+	return returns(column.Int64, func(f *frame) {
 		clocks := [2]calendar.Clock{calendar.NewClock(lines[0].zone), calendar.NewClock(lines[1].zone)}
-		perSecond := lines[0].perSecond
-		for i := range out {
-			ticks := [2]int64{from[i], to[i]}
-			if u.days > 0 || u.months > 0 {
-				for side := range ticks {
-					ticks[side] += clocks[side].Offset(calendar.FloorDiv(ticks[side], perSecond)) * perSecond
+		for row := range f.Words() {
+			var ends [2]moment
+			for i := range ends {
+				if ends[i] = lines[i].moment(&clocks[i], f.Args[i+1].Ints()[row]); u.days > 0 || u.months > 0 {
+					ends[i].seconds = clocks[i].Wall(ends[i].seconds)
 				}
 			}
-			out[i] = u.wholeBetween(ticks[0], ticks[1], perSecond)
+			f.Out.Ints()[row] = u.wholeBetween(ends[0], ends[1])
 		}
-	}}, nil
+	})(args)
 }
 
-func (u unit) wholeBetween(from, to, perSecond int64) int64 {
-	perDay := calendar.SecondsPerDay * perSecond
-	switch {
-	case u.scale > 0:
-		return (to - from) / (perSecond / int64(math.Pow10(u.scale)))
-	case u.months == 0:
-		return (to - from) / (u.days*perDay + u.seconds*perSecond)
-	case to < from:
-		return -u.wholeBetween(to, from, perSecond)
+func (u unit) wholeBetween(from, to moment) int64 {
+	seconds, nanos := to.seconds-from.seconds, to.nanos-from.nanos
+	if nanos < 0 {
+		seconds, nanos = seconds-1, nanos+1e9
 	}
-	first, last := monthsOf(calendar.FloorDiv(from, perDay)), monthsOf(calendar.FloorDiv(to, perDay))
-	unfinished := to-firstDayOf(last)*perDay < from-firstDayOf(first)*perDay
+	switch perSecond := int64(math.Pow10(u.scale)); {
+	case seconds < 0:
+		return -u.wholeBetween(to, from)
+	case u.scale > 0:
+		return seconds*perSecond + nanos/(1e9/perSecond)
+	case u.months == 0:
+		return seconds / (u.days*calendar.SecondsPerDay + u.seconds)
+	}
+	first, last := monthsOf(calendar.FloorDiv(from.seconds, calendar.SecondsPerDay)), monthsOf(calendar.FloorDiv(to.seconds, calendar.SecondsPerDay))
+	unfinished := seconds < (firstDayOf(last)-firstDayOf(first))*calendar.SecondsPerDay
 	return (last - first - int64(kernel.Bit(unfinished))) / u.months
 }
 

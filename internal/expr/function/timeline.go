@@ -50,9 +50,14 @@ type timeline struct {
 	t         *column.Type
 	zone      *time.Location
 	perSecond int64
+	// cutsFraction moves a time before 1970 up to its next whole second before taking its date.
+	// ClickHouse's toDate does that, though its other functions round down.
+	cutsFraction bool
 }
 
-func newTimeline(t *column.Type) timeline { return timeline{t, t.Location(), ticksPerSecond(t)} }
+func newTimeline(t *column.Type) timeline {
+	return timeline{t: t, zone: t.Location(), perSecond: ticksPerSecond(t)}
+}
 
 // timelineOf returns the timeline of the first argument in the zone that a second names, and the DateTime type of that zone.
 func timelineOf(args []arg) (timeline, *column.Type, error) {
@@ -88,18 +93,27 @@ func (l timeline) unix(clock *calendar.Clock, word int64) int64 {
 	}
 }
 
+// moment is a time in two parts, since 64 bits of nanoseconds span only some centuries.
+type moment struct{ seconds, nanos int64 }
+
+func (l timeline) moment(clock *calendar.Clock, word int64) moment {
+	return moment{l.unix(clock, word), (word - floorTo(word, l.perSecond)) * (1e9 / l.perSecond)}
+}
+
 // day returns the date that a word falls on.
 func (l timeline) day(clock *calendar.Clock, word int64) int64 {
 	if !hasClock(l.t) {
 		return word
+	} else if l.cutsFraction {
+		return clock.Day(word / l.perSecond)
 	}
 	return clock.Day(l.unix(clock, word))
 }
 
 // dayAround returns a word's date, and a run of words around it that share that date.
 func (l timeline) dayAround(clock *calendar.Clock, word int64) (day, first int64, count uint64) {
-	if !hasClock(l.t) {
-		return word, word, 1
+	if !hasClock(l.t) || l.cutsFraction && word < 0 {
+		return l.day(clock, word), word, 1
 	}
 	unix := l.unix(clock, word)
 	offset := clock.Offset(unix)
@@ -166,6 +180,9 @@ func (l timeline) byWord(fn timeFunc) timeMap {
 // saturating keeps the results of fn within the range of a time type.
 func saturating(t *column.Type, fn timeFunc) timeFunc {
 	least, greatest := timeRange(t)
+	if t.Kind == column.Date32 { // As in ClickHouse, one that is computed reaches as far as a DateTime64.
+		least, greatest = calendar.MinDay, calendar.MaxDay
+	}
 	return func(clock *calendar.Clock, n int64) int64 { return min(max(fn(clock, n), least), greatest) }
 }
 
