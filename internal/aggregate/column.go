@@ -33,7 +33,7 @@ func forSimpleColumn(t *column.Type) (*Function, error) {
 		return nil, err
 	}
 	f, err := New(t.Function, t.Params, []*column.Type{t})
-	if err == nil && !sameValues(f.Result, t) {
+	if err == nil && !sameValues(f.Result, t) && (t.Kind != column.Bool || f.Result.Kind != column.UInt8) {
 		return nil, fault.New(fault.BadArguments, "%s cannot hold the results of %s: declare it over %s", t, t.Function, f.Result)
 	}
 	return f, err

@@ -197,3 +197,8 @@ func TestSameStates(t *testing.T) {
 		}
 	}
 }
+
+func TestASimpleColumnOfBoolsTakesBitwiseFunctions(t *testing.T) {
+	_, err := ForColumn(columntest.Type("SimpleAggregateFunction(groupBitOr, Bool)"))
+	must(t, err)
+}

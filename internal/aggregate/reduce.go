@@ -12,7 +12,15 @@ func bindSumWithOverflow(c call) (*Function, error) {
 	if !c.args[0].IsNumber() {
 		return nil, c.refuse(c.args[0], "a number")
 	}
-	return reduction(c.args[0], 0, AddRows), nil
+	return reduction(boolAsByte(c.args[0]), 0, AddRows), nil
+}
+
+// boolAsByte returns the type that values of t reduce to. A sum of Bools is no Bool.
+func boolAsByte(t *column.Type) *column.Type {
+	if t.Kind == column.Bool {
+		return column.Of(column.UInt8)
+	}
+	return t
 }
 
 // bitwise defines a function that combines integers by an operation, starting from its identity.
@@ -23,7 +31,7 @@ func bitwise(identity uint64, op func(a, b uint64) uint64) definition {
 		}
 	}
 	return definition{minArgs: 1, maxArgs: 1, bind: func(c call) (*Function, error) {
-		t := c.args[0]
+		t := boolAsByte(c.args[0])
 		if !t.IsInteger() {
 			return nil, c.refuse(t, "an integer")
 		}

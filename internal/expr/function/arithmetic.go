@@ -110,7 +110,7 @@ func bindNegate(args []arg) (*bound, error) {
 		decreasing := func(_, _ uint64) kernel.Direction { return kernel.Decreasing }
 		return &bound{Type: t, Run: kernel.Map(func(x float64) float64 { return -x }), Monotonic: decreasing}, nil
 	case t.Kind == column.Decimal:
-		return &bound{Type: t, Run: mapExact(int128.Int.Neg)}, nil
+		return &bound{Type: t, Run: mapDecimal(int128.Int.Neg)}, nil
 	case !t.IsInteger() && t.Kind != column.Interval:
 		return nil, mismatch("subtract", column.Of(column.UInt8), t)
 	case !isSigned(t):
@@ -125,7 +125,7 @@ func bindAbs(args []arg) (*bound, error) {
 	case isFloat(t):
 		return &bound{Type: t, Run: kernel.Map(math.Abs)}, nil
 	case t.Kind == column.Decimal:
-		return &bound{Type: t, Run: mapExact(int128.Int.Abs)}, nil
+		return &bound{Type: t, Run: mapDecimal(int128.Int.Abs)}, nil
 	case isSigned(t):
 		return &bound{Type: integerType(false, t.Width()), Run: kernel.Map(func(x int64) int64 { return max(x, -x) })}, nil
 	default:

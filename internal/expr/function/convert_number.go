@@ -93,6 +93,10 @@ func (c conversion) toEnum() kernel.Kernel {
 
 func (c conversion) toFloat() kernel.Kernel {
 	switch from := c.from; {
+	case c.to.Kind == column.Float32 && from.Kind == column.UInt64:
+		return kernel.Map(func(n uint64) float64 { return float64(float32(n)) }) // By way of a float64, it would round twice.
+	case c.to.Kind == column.Float32 && from.Kind == column.Int64:
+		return kernel.Map(func(n int64) float64 { return float64(float32(n)) })
 	case c.to.Kind == column.Float32:
 		return c.toFloat32
 	case isFloat(from):
@@ -182,7 +186,7 @@ func scaledAt(v *column.Vector, row, scale int) (int128.Int, bool) {
 	if v.Type.Kind == column.Float32 {
 		return int128.FromFloat(float64(float32(v.Floats()[row]) * float32(math.Pow10(scale))))
 	} else if isFloat(v.Type) {
-		return int128.FromFloat(v.Floats()[row] * math.Pow10(scale))
+		return int128.FromFloat(v.Floats()[row] * floatPowers[scale])
 	}
 	return exactAt(v, row).Rescale(scale - v.Type.Scale)
 }

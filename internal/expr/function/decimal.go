@@ -1,8 +1,6 @@
 package function
 
 import (
-	"math"
-
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr/kernel"
 	"github.com/mergesink/mergesink/internal/fault"
@@ -50,6 +48,17 @@ func eachExact(compute func(f *frame, row int) (int128.Int, error)) kernel.Kerne
 
 func mapExact(fn func(int128.Int) int128.Int) kernel.Kernel {
 	return eachExact(func(f *frame, row int) (int128.Int, error) { return fn(exactAt(f.Args[0], row)), nil })
+}
+
+// mapDecimal is [mapExact] that fails a result too large for its storage.
+func mapDecimal(fn func(int128.Int) int128.Int) kernel.Kernel {
+	return eachExact(func(f *frame, row int) (int128.Int, error) {
+		n := fn(exactAt(f.Args[0], row))
+		if !n.Fits(8 * f.Out.Type.Width()) {
+			return n, errDecimalOverflow
+		}
+		return n, nil
+	})
 }
 
 // decimalOperation moves the decimal points of its arguments, and combines them.
@@ -171,5 +180,13 @@ func floatAt(v *column.Vector, row int) float64 {
 	if isFloat(v.Type) {
 		return v.Floats()[row]
 	}
-	return exactAt(v, row).Float() / math.Pow10(v.Type.Scale)
+	return exactAt(v, row).Float() / floatPowers[v.Type.Scale]
 }
+
+// floatPowers are the floats nearest to the powers of ten, which math.Pow10 can miss from 10^32 on.
+var floatPowers = func() (powers [int128.MaxDigits + 1]float64) {
+	for i := range powers {
+		powers[i] = int128.Pow10(i).Float()
+	}
+	return powers
+}()

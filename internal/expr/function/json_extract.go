@@ -10,6 +10,7 @@ import (
 	"github.com/mergesink/mergesink/internal/alias"
 	"github.com/mergesink/mergesink/internal/expr/kernel"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/int128"
 	"github.com/mergesink/mergesink/internal/text"
 )
 
@@ -107,9 +108,10 @@ func appendJSONScalar(dst *column.Vector, j gjson.Result) bool {
 		return false
 	}
 	x, err := strconv.ParseFloat(spelling, 64)
-	if err != nil || !(math.Abs(x) < 1<<63) || !text.Fits(dst.Type, x < 0, uint64(math.Abs(x))) {
+	if err != nil || !(math.Abs(x) < 1<<64) || !text.Fits(dst.Type, x < 0, uint64(math.Abs(x))) {
 		return false
 	}
-	dst.AppendWord(uint64(int64(x)))
+	whole, _ := int128.FromFloat(x)
+	dst.AppendWord(whole.Low)
 	return true
 }

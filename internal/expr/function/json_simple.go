@@ -2,7 +2,6 @@ package function
 
 import (
 	"bytes"
-	"cmp"
 	"math"
 	"strconv"
 	"strings"
@@ -39,7 +38,7 @@ func simpleJSONFunctions() []Entry {
 		entry("ExtractUInt", word(column.UInt64, leadingInteger(false))),
 		entry("ExtractInt", word(column.Int64, leadingInteger(true))),
 		entry("ExtractFloat", word(column.Float64, func(value string) uint64 {
-			x, _ := strconv.ParseFloat(cmp.Or(leadingNumber(value, "0123456789+-.eE"), "0"), 64)
+			x, _ := strconv.ParseFloat(leadingFloat(value), 64)
 			return math.Float64bits(x)
 		})),
 		entry("ExtractBool", word(column.UInt8, func(value string) uint64 { return kernel.Bit(strings.HasPrefix(value, "true")) })),
@@ -60,14 +59,43 @@ func afterField(f *frame, row int) (value string, found bool) {
 	return alias.String(after), found
 }
 
-func leadingNumber(value, characters string) string {
+// wholeEnd returns where a sign and the digits after it end, if they start at a position of s.
+func wholeEnd(s string, at int) int {
+	if at < len(s) && (s[at] == '+' || s[at] == '-') {
+		at++
+	}
+	return digitsEnd(s, at)
+}
+
+func digitsEnd(s string, at int) int {
+	for at < len(s) && isDigit(s[at]) {
+		at++
+	}
+	return at
+}
+
+// leadingFloat returns the longest start of a value that is a number, or else "0".
+func leadingFloat(value string) string {
 	value = strings.TrimPrefix(value, `"`)
-	return value[:len(value)-len(strings.TrimLeft(value, characters))]
+	end := wholeEnd(value, 0)
+	if end < len(value) && value[end] == '.' {
+		end = digitsEnd(value, end+1)
+	}
+	if end < len(value) && value[end]|0x20 == 'e' {
+		if after := wholeEnd(value, end+1); isDigit(value[after-1]) {
+			end = after
+		}
+	}
+	if !strings.ContainsAny(value[:end], "0123456789") {
+		return "0"
+	}
+	return value[:end]
 }
 
 func leadingInteger(signed bool) func(value string) uint64 {
 	return func(value string) uint64 {
-		word, _ := parseWrapping(alias.Bytes(leadingNumber(value, "0123456789+-")), signed)
+		value = strings.TrimPrefix(value, `"`)
+		word, _ := parseWrapping(alias.Bytes(value[:wholeEnd(value, 0)]), signed)
 		return word
 	}
 }

@@ -19,6 +19,9 @@ func roundingFunctions() []Entry {
 	}
 }
 
+// The step of a rounding is a power of ten, which must be finite as a float.
+const maxRoundDigits, maxFloat32Power = 300, 38
+
 // rounding is a way to round floats, and integers and decimals.
 type rounding struct {
 	float func(float64) float64
@@ -34,7 +37,11 @@ type remainder struct {
 func (r rounding) bind(args []arg) (b *bound, err error) {
 	t, digits := args[0].Type, 0
 	if len(args) > 1 {
-		if digits, err = constantIn(args[1], "the number of digits to round to", -300, 300); err != nil {
+		fewest := int64(-maxRoundDigits)
+		if t.Kind == column.Float32 {
+			fewest = -maxFloat32Power
+		}
+		if digits, err = constantIn(args[1], "the number of digits to round to", fewest, maxRoundDigits); err != nil {
 			return nil, err
 		}
 	}
@@ -48,7 +55,7 @@ func (r rounding) bind(args []arg) (b *bound, err error) {
 	case dropped > int128.MaxDigits:
 		return &bound{Type: t, Run: mapExact(func(int128.Int) int128.Int { return int128.Int{} })}, nil
 	case t.Kind == column.Decimal:
-		return &bound{Type: t, Run: mapExact(r.toMultiple(int128.Pow10(dropped)))}, nil
+		return &bound{Type: t, Run: mapDecimal(r.toMultiple(int128.Pow10(dropped)))}, nil
 	default:
 		return &bound{Type: integerType(isSigned(t), t.Width()), Run: wrapping(mapExact(r.toMultiple(int128.Pow10(dropped))))}, nil
 	}

@@ -2,6 +2,8 @@ package function
 
 import (
 	"regexp"
+	"regexp/syntax"
+	"slices"
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
@@ -99,17 +101,63 @@ func appendReplaced(dst, s []byte, matches [][]int, parts []substitution) ([]byt
 	return append(dst, s[copied:]...), nil
 }
 
-// bindExtractAll stops at the first empty match, as ClickHouse does.
+// successive finds the matches of a pattern one at a time, so that their number costs no memory.
+type successive struct {
+	*regexp.Regexp
+	// resumed is the pattern after any one character, by which ^ and \b see that the rest of a
+	// string is not its start. It is slower, and so nil for a pattern that has neither.
+	resumed *regexp.Regexp
+}
+
+func compileSuccessive(pattern arg) (s successive, err error) {
+	if s.Regexp, err = compileRegexp(pattern); err != nil {
+		return s, err
+	}
+	if tree, _ := syntax.Parse(s.String(), syntax.Perl); looksBack(tree) {
+		s.resumed, err = compileRegexp(stringLiteral(".(" + pattern.Text() + ")"))
+	}
+	return s, err
+}
+
+func looksBack(re *syntax.Regexp) bool {
+	switch re.Op {
+	case syntax.OpBeginLine, syntax.OpBeginText, syntax.OpWordBoundary, syntax.OpNoWordBoundary:
+		return true
+	default:
+		return slices.ContainsFunc(re.Sub, looksBack)
+	}
+}
+
+// next returns the first match from a position of s on. As in ClickHouse, an empty one ends the search.
+func (re successive) next(s []byte, from int) (match []int) {
+	if from == 0 || re.resumed == nil {
+		match = re.FindSubmatchIndex(s[from:])
+	} else {
+		from--
+		if match = re.resumed.FindSubmatchIndex(s[from:]); match != nil {
+			match = match[2:]
+		}
+	}
+	if match == nil || match[0] == match[1] {
+		return nil
+	}
+	for i, at := range match {
+		if at >= 0 {
+			match[i] += from
+		}
+	}
+	return match
+}
+
 func bindExtractAll(args []arg) (*bound, error) {
-	re, err := compileRegexp(args[1])
+	re, err := compileSuccessive(args[1])
 	if err != nil {
 		return nil, err
 	}
 	return listing(func(items *column.Vector, f *frame, row int) {
 		s := f.Args[0].Bytes(row)
-		for match := re.FindSubmatchIndex(s); match != nil && match[1] > match[0]; match = re.FindSubmatchIndex(s) {
+		for match := re.next(s, 0); match != nil; match = re.next(s, match[1]) {
 			items.AppendBytes(groupOf(s, match, min(re.NumSubexp(), 1)))
-			s = s[match[1]:]
 		}
 	})(args)
 }

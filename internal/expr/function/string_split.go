@@ -75,17 +75,17 @@ func bindSplitByRegexp(args []arg) (*bound, error) {
 	if args[0].Text() == "" {
 		return bindSplit(args)
 	}
-	re, err := compileRegexp(args[0])
+	re, err := compileSuccessive(args[0])
 	if err != nil {
 		return nil, err
 	}
 	return listing(func(items *column.Vector, f *frame, row int) {
-		s := f.Args[1].Bytes(row)
-		for match := re.FindIndex(s); match != nil && match[1] > match[0]; match = re.FindIndex(s) {
-			items.AppendBytes(s[:match[0]])
-			s = s[match[1]:]
+		s, from := f.Args[1].Bytes(row), 0
+		for match := re.next(s, 0); match != nil; match = re.next(s, from) {
+			items.AppendBytes(s[from:match[0]])
+			from = match[1]
 		}
-		items.AppendBytes(s)
+		items.AppendBytes(s[from:])
 	})(args)
 }
 
