@@ -92,10 +92,31 @@ func (p *typeParser) kind(name string) Kind {
 	if slices.Contains(unsupported, name) {
 		p.failWith(fault.New(fault.NotImplemented,
 			"the type %s is not supported: use a 64-bit integer, a Decimal of up to 38 digits, or String", name))
+	} else if ours := inPlaceOf(name); ours != "" {
+		p.failWith(fault.New(fault.UnknownType, "unknown type %q; use %s", name, ours))
 	}
 	p.failWith(fault.New(fault.UnknownType, "unknown type %.40q%s", name,
 		cmp.Or(fault.Suggest(name, slices.Concat(kindNames[:], wrappers)), "; docs/types.md lists the types")))
 	return Nothing
+}
+
+// inPlaceOf returns our type for one of another database or language, or "".
+func inPlaceOf(name string) string {
+	switch strings.ToLower(name) {
+	case "timestamptz":
+		return "DateTime, or DateTime64(3) for milliseconds"
+	case "serial", "bigserial", "unsigned":
+		return "UInt64"
+	case "long", "signed":
+		return "Int64"
+	case "number":
+		return "Int64, Float64 or Decimal(18, 2)"
+	case "json", "jsonb", "object":
+		return "String, which keeps the JSON's text, or Map(String, String)"
+	case "bytea", "str", "character", "nvarchar", "longtext":
+		return "String"
+	}
+	return ""
 }
 
 func (p *typeParser) wrapper(name string) *Type {

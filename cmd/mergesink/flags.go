@@ -1,6 +1,9 @@
 package main
 
 import (
+	"fmt"
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"github.com/mergesink/mergesink/internal/config"
@@ -13,6 +16,18 @@ const (
 
 func configFlag(cmd *cobra.Command) *string {
 	return cmd.Flags().StringP("config", "c", defaultConfig, "the configuration `FILE`")
+}
+
+// ourFlags has our flag for those of clickhouse-client and other tools.
+var ourFlags = map[string]string{"--host": "url", "--port": "url", "--table": "pipeline", "--file": "config", "-f": "config", "--path": "data-dir"}
+
+// explainFlag adds the flag that was probably meant. The message ends in the one that was given.
+func explainFlag(cmd *cobra.Command, err error) error {
+	message := err.Error()
+	if ours := cmd.Flag(ourFlags[message[strings.LastIndexByte(message, ' ')+1:]]); ours != nil && strings.HasPrefix(message, "unknown ") {
+		return fmt.Errorf("%w; use --%s", err, ours.Name)
+	}
+	return err
 }
 
 // logFlags adds the flags that win over "log" in the file, and returns what applies them.

@@ -46,12 +46,24 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	if errors.Is(err, errLogged) {
 		return exitFailure
 	}
+	if len(args) > 0 && command == root && otherCommands[args[0]] != "" {
+		err = fmt.Errorf("unknown command %q; %s", args[0], otherCommands[args[0]])
+	}
 	fmt.Fprintln(stderr, "mergesink:", err)
 	if _, ok := errors.AsType[failure](err); ok {
 		return exitFailure
 	}
 	fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", command.CommandPath())
 	return exitMisuse
+}
+
+// otherCommands answers the commands of other tools, for which the nearest of ours is a poor guess.
+var otherCommands = map[string]string{
+	"reload": "send the service SIGHUP, as in kill -HUP PID",
+	"stop":   "send the service SIGTERM, or press Ctrl-C",
+	"start":  "use run", "serve": "use run", "server": "use run",
+	"query": "use sql", "client": "use sql", "local": "use sql",
+	"validate": "use check", "import": "use load",
 }
 
 // failure marks the error of a command that was called rightly. Any other is about the call.
@@ -79,6 +91,7 @@ and answers ClickHouse's SQL over HTTP. To see it work: mergesink demo`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.SetFlagErrorFunc(explainFlag)
 	addVersionFlag(root)
 	root.AddCommand(demoCommand(), runCommand(), checkCommand(), sqlCommand(), loadCommand(), statusCommand(), offsetsCommand(), moveCommand(), backupCommand(), restoreCommand(), verifyCommand(), versionCommand())
 	addCompletions(root)

@@ -93,3 +93,18 @@ func TestSQLHeedsASignalWhileItWaitsForInput(t *testing.T) {
 		t.Errorf("exit %d", code)
 	}
 }
+
+func TestSQLHabitsAreExplained(t *testing.T) {
+	const table = "CREATE TABLE t (`US Gross` UInt8, day Date, s String) ORDER BY day; "
+	for statement, want := range map[string]string{
+		"SELECT * FROM hits":                     "This ran on a scratch store. For a service's tables, add --url",
+		"SELECT US Gross FROM t":                 "takes backquotes, as in `US Gross`",
+		"SELECT current_date":                    "so write current_date()",
+		"SELECT 1 FROM t WHERE day > 2026-01-31": "write a date in single quotes",
+		"SELECT s + s FROM t":                    "join strings with ||",
+		"SELECT to_char(day, 'YYYY') FROM t":     "write formatDateTime(",
+		"SELECT maxMerge(day) FROM t":            "SimpleAggregateFunction columns take max",
+	} {
+		call{args: args("sql", "-q", table+statement), code: exitFailure, stderr: want}.check(t)
+	}
+}

@@ -89,8 +89,11 @@ func bindMerge(c, inner call) (*Function, error) {
 		return nil, err
 	}
 	t := c.args[0]
+	if t.Kind != column.AggregateFunction {
+		return nil, fault.New(fault.IllegalType, "%s needs the states that %sState makes, not %s; plain values and SimpleAggregateFunction columns take %[2]s", c.name, inner.name, t)
+	}
 	name, params := reading(t, inner)
-	if t.Kind != column.AggregateFunction || stateName(name) != stateName(inner.name) || len(c.params) > 0 && !slices.Equal(c.params, params) {
+	if stateName(name) != stateName(inner.name) || len(c.params) > 0 && !slices.Equal(c.params, params) {
 		return nil, c.refuse(t, "the states that "+inner.name+"State makes, with the same parameters")
 	}
 	f, err := New(name, params, t.Elems)

@@ -26,6 +26,11 @@ func Suggest(name string, known []string) string {
 	return fmt.Sprintf("; did you mean %q?", best)
 }
 
+// OneSlipApart reports whether two words differ by one letter or one swap at most, in any letter case.
+func OneSlipApart(a, b string) bool {
+	return len(a) <= longestSuggestion && len(b) <= longestSuggestion && distance(strings.ToLower(a), strings.ToLower(b)) <= 1
+}
+
 // distance counts the insertions, deletions, substitutions and swaps between a and b.
 func distance(a, b string) int {
 	older, old, row := make([]int, len(b)+1), make([]int, len(b)+1), make([]int, len(b)+1)

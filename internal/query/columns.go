@@ -72,6 +72,22 @@ func (c *columns) hint() string {
 	return "; the columns are " + strings.Join(names, ", ") + "; a string takes single quotes"
 }
 
+// habitHint returns "" unless an unknown name is another dialect's keyword, or the first word of a column's.
+func (c *columns) habitHint(name string) string {
+	switch lower := strings.ToLower(name); lower {
+	case "current_date", "current_timestamp":
+		return "it is a function here, so write " + lower + "()"
+	case "$1":
+		return "a parameter is written as {name:Type}"
+	}
+	for _, field := range c.fields {
+		if strings.HasPrefix(field.Name, name+" ") {
+			return "a name with spaces takes backquotes, as in " + sql.Format(sql.NewIdent(field.Name))
+		}
+	}
+	return ""
+}
+
 // unqualified returns a column's name without the table's before it.
 func (c *columns) unqualified(parts []string) string {
 	name := strings.Join(parts, ".")

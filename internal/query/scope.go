@@ -216,6 +216,9 @@ func (s *scope) unknown(ident *sql.Ident) error {
 	if outer := s.environment.outer; outer != nil && outer.has(outer.unqualified(ident.Parts)) {
 		return unsupported(fmt.Sprintf("a subquery that uses the outer query's column %q", name), "compare that column with IN (SELECT ...)")
 	}
+	if hint := s.source.habitHint(name); hint != "" {
+		return fault.New(fault.UnknownIdentifier, "unknown column %q; %s", name, hint)
+	}
 	known := slices.Concat(slices.Sorted(maps.Keys(s.aliases)), slices.Sorted(maps.Keys(s.joined)), slices.Sorted(maps.Keys(s.environment.aliases)))
 	known = slices.DeleteFunc(known, func(alias string) bool { return alias == name })
 	return fault.New(fault.UnknownIdentifier, "unknown column %q%s", name,

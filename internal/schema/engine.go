@@ -129,7 +129,9 @@ func configureReplacing(t *Table, args []sql.Expr) ([]sql.Expr, error) {
 func (t *Table) assignRoles(args []sql.Expr, roles ...*int) error {
 	for i, arg := range args {
 		position, err := t.engineColumn(arg)
-		if err != nil {
+		if fault.CodeOf(err) == fault.NoSuchColumn && roles[i] == &t.Rule.Sign {
+			return fault.New(fault.NoSuchColumn, "the table has no column %q for the sign: declare it as Int8, which is 1 in a state row and -1 in a cancel row", sql.Format(arg))
+		} else if err != nil {
 			return err
 		}
 		if i > 0 && *roles[0] == position {

@@ -13,8 +13,10 @@ import (
 
 	"github.com/mergesink/mergesink/internal/commitlog"
 	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/query"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/vfs"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
@@ -38,7 +40,10 @@ func (j Job) OnScratch(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("cannot make a scratch store: %w; set TMPDIR to a folder that can be written", err)
 	}
-	return errors.Join(j.onStore(ctx, dir), os.RemoveAll(dir))
+	if err = j.onStore(ctx, dir); fault.CodeOf(err) == fault.UnknownTable {
+		err = fmt.Errorf("%w\nThis ran on a scratch store. For a service's tables, add --url or --data-dir", err)
+	}
+	return errors.Join(err, os.RemoveAll(dir))
 }
 
 // OnFolder runs the job on the store in dir. It never creates one.
@@ -48,7 +53,11 @@ func (j Job) OnFolder(ctx context.Context, dir string) error {
 	} else if err != nil {
 		return err
 	}
-	return j.onStore(ctx, dir)
+	err := j.onStore(ctx, dir)
+	if errors.Is(err, vfs.ErrLocked) {
+		return fmt.Errorf("the data folder %s is in use by another process; query a running service with --url", dir)
+	}
+	return err
 }
 
 func (j Job) onStore(ctx context.Context, dir string) error {

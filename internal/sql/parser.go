@@ -12,9 +12,10 @@ import (
 // parser is a recursive-descent parser. The first failure sticks and ends the input, so that
 // rules need no check after each step. Their results are never nil, but mean nothing after it.
 type parser struct {
-	source  string
-	token   token
-	failure *failure
+	source   string
+	token    token
+	previous token // For hints.
+	failure  *failure
 	// keepDigits fills in [Literal.Digits].
 	keepDigits  bool
 	identifiers Identifiers
@@ -34,7 +35,8 @@ func parseAll[T any](source string, start Position, rule func(*parser) T) (resul
 	p.advance()
 	parsed := rule(p)
 	if p.token.kind != endToken {
-		p.expected("nothing more")
+		p.refuse(unsupportedClauses)
+		p.fail("expected nothing more%s", p.leftoverHint())
 	}
 	if p.failure != nil {
 		return result, p.failure.locate(source, start)
@@ -50,7 +52,7 @@ func errTooLarge() error {
 // advance returns the current token and moves to the next.
 func (p *parser) advance() token {
 	current := p.token
-	p.token = p.peek()
+	p.previous, p.token = current, p.peek()
 	if p.tokens++; p.tokens > MaxTokens {
 		p.tooLong()
 	} else if p.token.kind == unclosedToken {
@@ -81,7 +83,7 @@ func (p *parser) fail(format string, args ...any) {
 // expected fails, by name if what stands here is a feature that is not supported.
 func (p *parser) expected(what string) {
 	p.refuse(unsupportedClauses)
-	p.fail("expected %s", what)
+	p.fail("expected %s%s", what, p.habitHint())
 }
 
 // try runs a rule, and goes back if it fails or returns false. Tokens count each time that

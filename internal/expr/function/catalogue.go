@@ -77,6 +77,8 @@ var byName = sync.OnceValue(func() map[string]*Entry {
 func Find(name string) (*Entry, error) {
 	if entry, ok := byName()[strings.ToLower(name)]; ok {
 		return entry, nil
+	} else if ours := inPlaceOf(name); ours != "" {
+		return nil, fault.New(fault.UnknownFunction, "unknown function %q; write %s", name, ours)
 	}
 	return nil, fault.New(fault.UnknownFunction, "unknown function %.80q%s", name, fault.Suggest(name, Names()))
 }

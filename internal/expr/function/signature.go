@@ -89,5 +89,12 @@ func (e *Entry) CheckTypes(args []arg) error {
 
 // mismatch refuses two types that an operator cannot combine.
 func mismatch(verb string, a, b *column.Type) error {
-	return fault.New(fault.IllegalType, "cannot %s %s and %s: convert one of them, as with CAST(x AS Int64)", verb, a, b)
+	fix := "convert one of them, as with CAST(x AS Int64)"
+	switch isDay := a.Kind == column.Date || a.Kind == column.Date32; {
+	case verb == "compare" && isDay:
+		fix = "write a date in single quotes, as in '2026-01-31', or convert one of them"
+	case verb == "add" && a.Kind == column.String && b.Kind == column.String:
+		fix = "join strings with || or concat, or convert them to numbers"
+	}
+	return fault.New(fault.IllegalType, "cannot %s %s and %s: %s", verb, a, b, fix)
 }

@@ -1,0 +1,95 @@
+package sql
+
+import (
+	"strings"
+
+	"github.com/mergesink/mergesink/internal/fault"
+)
+
+// A habit is another dialect's syntax, or a common slip, and what to write for it. Each phrase
+// starts at the token where the parser gives up, or at the one before.
+type habit struct {
+	phrases string // Parted by "|".
+	advice  string
+}
+
+var habits = []habit{
+	{"& &", "write AND for &&"},
+	{"!= =|== =", "write != or = to compare"},
+	{"!", "write NOT for !"},
+	{"~|SIMILAR TO|RLIKE", "match a regular expression with match(text, 'pattern')"},
+	{"^", "write pow(x, y) or bitXor(x, y) for ^"},
+	{"-> >", "read JSON with JSONExtractString(text, 'key')"},
+	{"= ?|( ?|, ?|= :", "a parameter is written as {name:Type}"},
+	{"TOP|FETCH FIRST|FETCH NEXT", "write LIMIT n at the end"},
+	{"WITHIN GROUP", "write a percentile as quantileExact(0.5)(x)"},
+	{"AT TIME ZONE", "write toTimeZone(t, 'Europe/Berlin')"},
+	{", FROM|, WHERE|, HAVING|, )", "remove the comma before this"},
+	{"DOUBLE PRECISION", "the type is called Float64"},
+	{"CHARACTER VARYING", "the type is called String"},
+	{"UNSIGNED", "the unsigned types are UInt8 to UInt64"},
+	{"WITH TIME ZONE|WITHOUT TIME ZONE", "the type is called DateTime, or DateTime('Europe/Berlin') with a zone"},
+	{"AUTO_INCREMENT|UNIQUE|REFERENCES", "columns have no constraints or counters, so remove this"},
+}
+
+// habitHint ends a syntax error, or is "".
+func (p *parser) habitHint() string {
+	if p.failure != nil {
+		return ""
+	}
+	if rest := p.source[p.token.start:]; strings.HasPrefix(rest, "‘") || strings.HasPrefix(rest, "“") {
+		return "; this is a curly quote, so type a straight one"
+	} else if strings.HasPrefix(rest, `\n`) {
+		return `; write a line break for each \n, which TabSeparated adds and FORMAT TSVRaw does not`
+	}
+	for _, start := range []token{p.token, p.before()} {
+		ahead := parser{source: p.source, token: start}
+		for _, h := range habits {
+			for phrase := range strings.SplitSeq(h.phrases, "|") {
+				if ahead.at(phrase) {
+					return "; " + h.advice
+				}
+			}
+		}
+	}
+	return ""
+}
+
+// before returns the token that precedes the current one, unless the parser has just gone back.
+func (p *parser) before() token {
+	if p.previous.start >= p.token.start {
+		return token{}
+	}
+	return p.previous
+}
+
+var clauseWords = []string{"FROM", "WHERE", "GROUP BY", "HAVING", "ORDER BY", "LIMIT"}
+
+// leftoverHint says why a statement may have ended before its text did. A misspelt keyword passes
+// for an alias, and one after a comma for a column, so the cause is often a token back.
+func (p *parser) leftoverHint() string {
+	if hint := p.habitHint(); hint != "" {
+		return hint
+	}
+	before := p.before()
+	if p.token.is("BY") && (before.is("GROUP") || before.is("ORDER")) || before.is("LIMIT") && p.token.kind == numberToken {
+		return "; remove the comma before " + strings.ToUpper(before.text)
+	}
+	for _, clause := range clauseWords {
+		if p.at(clause) {
+			return "; the clauses go in the order SELECT, " + strings.Join(clauseWords, ", ")
+		}
+	}
+	for _, t := range []token{p.token, before} {
+		if t.kind != wordToken || len(t.text) < len("FROM") {
+			continue
+		}
+		for _, clause := range clauseWords {
+			// One slip at most, or half of all aliases would be keywords.
+			if !t.is(clause) && fault.OneSlipApart(t.text, clause) {
+				return "; did you mean " + clause + ` for "` + t.text + `"?`
+			}
+		}
+	}
+	return ""
+}
