@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"compress/gzip"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -108,5 +109,24 @@ func TestCheckRefusesWrongCSVOptions(t *testing.T) {
 	} {
 		file := write(t, t.TempDir(), strings.Replace(csvPipeline, "csv,", "csv, csv: {"+options+"},", 1))
 		call{args: args("check", "-c", file), code: 2, stderr: want}.check(t)
+	}
+}
+
+func TestATableWithoutItsLineBreaksIsRefused(t *testing.T) {
+	out, _ := background(t, "run", "-c", write(t, t.TempDir(), csvPipeline))
+	target := "http://" + out.await(t, `listening.* address=(\S+)`) + "/v1/pipelines/p/events"
+	for body, want := range map[string]string{
+		"site,views,note1,2,a3,4,b": "use --data-binary", "site,views\n": `"accepted":0`, "1,2": `"accepted":1`, " ": `"accepted":0`,
+	} {
+		request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, target, strings.NewReader(body))
+		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+		response, err := http.DefaultClient.Do(request)
+		if err != nil {
+			t.Fatal(err)
+		}
+		reply, _ := io.ReadAll(response.Body)
+		if response.Body.Close(); !strings.Contains(string(reply), want) {
+			t.Errorf("%q: got %s, want %s", body, reply, want)
+		}
 	}
 }

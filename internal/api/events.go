@@ -1,6 +1,7 @@
 package api
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"net/http"
@@ -48,10 +49,20 @@ func (s *server) postEvents(p Pipeline, w http.ResponseWriter, r *http.Request) 
 	if err != nil && operationStatus(err) == http.StatusServiceUnavailable {
 		return nil, fmt.Errorf("the events were not confirmed, and may or may not count (%w); /v1/status says why, and an Idempotency-Key makes a retry safe", err)
 	}
+	if err == nil && receipt.Accepted+receipt.Rejected == 0 && lostLineBreaks(p, r, body) {
+		return nil, refuse(http.StatusBadRequest, "the body is one line, which reads as a header without rows, so nothing was added; "+
+			"curl's -d drops a file's line breaks, so use --data-binary")
+	}
 	if receipt.Repeated {
 		w.Header().Set("Idempotent-Replayed", "true")
 	}
 	return receipt, err
+}
+
+// lostLineBreaks reports whether a body without rows may be a table that "curl -d @file" has made one line of.
+func lostLineBreaks(p Pipeline, r *http.Request, body []byte) bool {
+	return r.Header.Get("Content-Type") == "application/x-www-form-urlencoded" &&
+		len(bytes.TrimSpace(body)) > 0 && !bytes.ContainsAny(body, "\r\n") && p.Input().CSV != nil
 }
 
 func readKey(header http.Header) (post batcher.Post, err error) {
