@@ -39,8 +39,8 @@ test-real: tools ## Run the tests on Apache Kafka and against ClickHouse
 test-cluster: tools ## Run three instances on Apache Kafka and two ClickHouse shards, through faults
 	go test -tags real -count=1 -vet=off -timeout 60m -parallel 4 ./test/cluster $(ARGS)
 
-test-deploy: tools ## Validate deploy/ with every tool, kustomize and systemd-analyze included
-	go test -tags real,deploy -count=1 -vet=off ./test/deploy $(ARGS)
+test-deploy: ## Validate deploy/ with a Kubernetes control plane, Compose, BuildKit and systemd-analyze
+	go test -tags deploy -count=1 -vet=off ./test/deploy $(ARGS)
 
 test-dist: tools dist ## Install from an archive, a clone and a .deb, outside the checkout, and run each
 	go test -tags real -count=1 -vet=off -timeout 20m ./test/dist $(ARGS)
