@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/alias"
+	"github.com/mergesink/mergesink/internal/int128"
 	"github.com/mergesink/mergesink/internal/packed"
 )
 
@@ -40,14 +41,15 @@ func addRow(dst *column.Vector, group int, src *column.Vector, row int) {
 	layout := t.Layout()
 	if dst.IsNull(group) {
 		if dst.Nulls[group] = false; layout == column.Bytes {
-			putWide(dst.Bytes(group), wide{})
+			putWide(dst.Bytes(group), int128.Int{})
 		} else {
 			dst.Words[group] = 0
 		}
 	}
 	switch {
 	case layout == column.Bytes:
-		putWide(dst.Bytes(group), wideAt(dst, group).plus(wideAt(src, row)))
+		sum, _ := wideAt(dst, group).Add(wideAt(src, row))
+		putWide(dst.Bytes(group), sum)
 	case t.Kind == column.Float32:
 		dst.Floats()[group] = float64(float32(dst.Floats()[group] + src.Floats()[row]))
 	case t.Kind == column.Float64:
@@ -58,9 +60,9 @@ func addRow(dst *column.Vector, group int, src *column.Vector, row int) {
 }
 
 // putWide overwrites the bytes that [column.Vector.Wide] reads.
-func putWide(b []byte, w wide) {
-	binary.BigEndian.PutUint64(b, uint64(w.high^math.MinInt64))
-	binary.BigEndian.PutUint64(b[8:], w.low)
+func putWide(b []byte, n int128.Int) {
+	binary.BigEndian.PutUint64(b, uint64(n.High^math.MinInt64))
+	binary.BigEndian.PutUint64(b[8:], n.Low)
 }
 
 // IsZero reports whether a sum counts as nothing. One that is Nullable does only when NULL.
@@ -71,7 +73,7 @@ func IsZero(v *column.Vector, row int) bool {
 	case layout == column.Floating:
 		return v.Floats()[row] == 0
 	case layout == column.Bytes:
-		return wideAt(v, row) == wide{}
+		return wideAt(v, row).IsZero()
 	default:
 		return v.Words[row] == 0
 	}

@@ -17,7 +17,7 @@ const (
 	// save allocations, and let every place grow as large as the largest group.
 	maxSpareKeys = 64
 
-	distributionBytes = 32
+	distributionBytes = 32 // The size of the struct.
 	signBit           = 1 << 63
 )
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/packed"
+	"github.com/mergesink/mergesink/internal/raw"
 )
 
 func isNullable(t *column.Type) bool { return t.Nullable }
@@ -115,7 +116,7 @@ func exportDistinct(inner call, declared []*column.Type) (export, error) {
 	case len(inner.args) > 1:
 		return exportList(inner.args, sized(appendKeys)), nil
 	case t.IsInteger() || t.Layout() == column.Floating || len(t.Enum) > 0:
-		return exportList(inner.args, each(appendRaw)), nil
+		return exportList(inner.args, each(raw.Append)), nil
 	default:
 		member, err := setMember(t)
 		return exportList(inner.args, member), err

@@ -9,6 +9,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/codec"
 	"github.com/mergesink/mergesink/internal/packed"
+	"github.com/mergesink/mergesink/internal/raw"
 )
 
 // exportMapFunction exports sumMap, minMap and maxMap. Of a Map, ClickHouse takes them for -Map.
@@ -49,7 +50,7 @@ func mapKey(t *column.Type) (valueWriter, error) {
 	case t.Kind == column.String || t.Kind == column.FixedString || t.Kind == column.IPv6:
 		return func(dst []byte, v *column.Vector, row int) []byte { return codec.AppendSized(dst, v.Bytes(row)) }, nil
 	case t.IsInteger() || len(t.Enum) > 0 || t.Kind == column.UUID || t.Kind == column.IPv4 || t.Kind == column.Date || t.Kind == column.DateTime:
-		return appendRaw, nil
+		return raw.Append, nil
 	default:
 		return nil, fmt.Errorf("ClickHouse aggregates no Map with keys of %s: use integers or strings, or arrays of keys and values", t)
 	}
@@ -81,7 +82,7 @@ func exportSumsOfMap(items []*column.Type) (export, error) {
 		} else if sums.Type.Nullable {
 			dst = append(dst, 1)
 		}
-		return appendRaw(dst, sums, row)
+		return raw.Append(dst, sums, row)
 	}), err
 }
 
@@ -130,9 +131,9 @@ func appendPromoted(dst []byte, declared *column.Type, v *column.Vector, row int
 	}
 	switch {
 	case declared.Kind == column.Decimal:
-		return wideAt(v, row).append(dst)
+		return appendWide(dst, wideAt(v, row))
 	case declared.IsNumber():
-		return appendLow(dst, v.Words[row], 8)
+		return raw.AppendLow(dst, v.Words[row], 8)
 	default:
 		return binaryForm.append(dst, v, row)
 	}

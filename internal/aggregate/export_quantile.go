@@ -11,6 +11,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/codec"
 	"github.com/mergesink/mergesink/internal/packed"
+	"github.com/mergesink/mergesink/internal/raw"
 )
 
 // freshGenerator is the random number generator of a new reservoir, as ClickHouse writes it.
@@ -43,7 +44,7 @@ func exportQuantile(c call) (export, error) {
 	t, family := c.args[0], definitions[c.name].family
 	switch isWide := t.Layout() == column.Bytes; {
 	case family == "exact" && isWide:
-		return exportList(c.args, each(appendRaw)), nil
+		return exportList(c.args, each(raw.Append)), nil
 	case t.Kind == column.Date32:
 		return nil, fmt.Errorf("ClickHouse's %s takes no Date32: use Date or DateTime64", c.name)
 	case family == "exact":
@@ -127,7 +128,7 @@ func (e *quantileExport) take(n uint64) {
 
 func (e *quantileExport) appendSample(dst []byte) []byte {
 	for row := range e.sample.Words {
-		dst = appendRaw(dst, e.sample, row)
+		dst = raw.Append(dst, e.sample, row)
 	}
 	return dst
 }
@@ -144,7 +145,7 @@ func (e *quantileExport) reservoir(dst []byte, r *packed.Reader) []byte {
 	if e.total > maxExact {
 		e.shuffle()
 	}
-	return e.appendSample(codec.AppendSized(appendLow(appendLow(dst, maxExact, 8), e.total, 8), freshGenerator))
+	return e.appendSample(codec.AppendSized(raw.AppendLow(raw.AppendLow(dst, maxExact, 8), e.total, 8), freshGenerator))
 }
 
 // shuffle is needed because ClickHouse merges full reservoirs by position, taking that to be random.
@@ -152,7 +153,7 @@ func (e *quantileExport) reservoir(dst []byte, r *packed.Reader) []byte {
 func (e *quantileExport) shuffle() {
 	words, seed := e.sample.Words, uint64(0)
 	for _, word := range words {
-		seed = combine(word, seed)
+		seed = raw.Combine(word, seed)
 	}
 	e.random.Seed(seed, e.total)
 	for i := range words {
@@ -164,11 +165,11 @@ func (e *quantileExport) shuffle() {
 func (e *quantileExport) timing(dst []byte, r *packed.Reader) []byte {
 	switch e.read(r); {
 	case e.total <= maxTinyTiming:
-		dst = appendLow(append(dst, tinyTiming), e.total, 2)
+		dst = raw.AppendLow(append(dst, tinyTiming), e.total, 2)
 	case e.total <= maxMediumTiming:
-		dst = appendLow(append(dst, mediumTiming), e.total, 8)
+		dst = raw.AppendLow(append(dst, mediumTiming), e.total, 8)
 	default:
-		return e.appendHistogram(appendLow(append(dst, largeTiming), e.total, 8))
+		return e.appendHistogram(raw.AppendLow(append(dst, largeTiming), e.total, 8))
 	}
 	e.take(e.total)
 	return e.appendSample(dst)

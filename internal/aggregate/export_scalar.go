@@ -9,6 +9,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/packed"
+	"github.com/mergesink/mergesink/internal/raw"
 )
 
 func exportCount(dst []byte, r *packed.Reader) []byte {
@@ -46,13 +47,13 @@ func exportAvg(t *column.Type) export {
 func exportReduction(c call) export {
 	total, identity := newVectors(c.args), make([]byte, c.args[0].Width())
 	if c.name == "groupBitAnd" {
-		identity = appendLow(nil, math.MaxUint64, len(identity))
+		identity = raw.AppendLow(nil, math.MaxUint64, len(identity))
 	}
 	return func(dst []byte, r *packed.Reader) []byte {
 		if r == nil {
 			return append(dst, identity...)
 		}
-		return appendRaw(dst, total.next(r)[0], 0)
+		return raw.Append(dst, total.next(r)[0], 0)
 	}
 }
 
@@ -71,7 +72,7 @@ func exportPick(args []*column.Type) export {
 	var none []byte
 	for _, t := range args {
 		if t.Kind == column.String {
-			none = appendLow(none, math.MaxUint32, 4)
+			none = raw.AppendLow(none, math.MaxUint32, 4)
 		} else {
 			none = append(none, 0)
 		}
@@ -90,7 +91,7 @@ func appendPicked(dst []byte, v *column.Vector, row int) []byte {
 		return binaryForm.append(append(dst, 1), v, row)
 	}
 	s := v.Bytes(row)
-	return append(append(appendLow(dst, uint64(len(s)+1), 4), s...), 0)
+	return append(append(raw.AppendLow(dst, uint64(len(s)+1), 4), s...), 0)
 }
 
 func readPowerSums(r *packed.Reader, args int) (s powerSums) {
@@ -107,9 +108,9 @@ func exportMoments(args []*column.Type, order ...int) export {
 		sums := readPowerSums(r, len(args))
 		for _, i := range order {
 			if double {
-				dst = appendLow(dst, math.Float64bits(sums[i]), 8)
+				dst = raw.AppendLow(dst, math.Float64bits(sums[i]), 8)
 			} else {
-				dst = appendLow(dst, uint64(math.Float32bits(float32(sums[i]))), 4)
+				dst = raw.AppendLow(dst, uint64(math.Float32bits(float32(sums[i]))), 4)
 			}
 		}
 		return dst
@@ -132,11 +133,11 @@ func exportAvgWeighted(x, weight *column.Type) (export, error) {
 	}
 	return func(dst []byte, r *packed.Reader) []byte {
 		sums := readPowerSums(r, 2)
-		dst = appendLow(dst, toWord(layout, sums[sumXY]), 8)
+		dst = raw.AppendLow(dst, toWord(layout, sums[sumXY]), 8)
 		if layout == column.Unsigned {
 			return binary.AppendUvarint(dst, toWord(layout, sums[sumY]))
 		}
-		return appendLow(dst, toWord(layout, sums[sumY]), 8)
+		return raw.AppendLow(dst, toWord(layout, sums[sumY]), 8)
 	}, nil
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/packed"
+	"github.com/mergesink/mergesink/internal/raw"
 )
 
 const (
@@ -49,9 +50,9 @@ func exportUniqExact(args []*column.Type) (export, error) {
 	switch {
 	case len(args) > 1 || t.Kind == column.Tuple:
 	case isNative(t) || t.Kind == column.UUID:
-		write = each(appendRaw)
+		write = each(raw.Append)
 	default:
-		write = hashed(each(appendRaw))
+		write = hashed(each(raw.Append))
 	}
 	return exportList(args, write), checkHashable(args)
 }
@@ -60,13 +61,13 @@ func hashed(write rowWriter) rowWriter {
 	return func(dst []byte, table vectors, row int) []byte {
 		start := len(dst)
 		dst = write(dst, table, row)
-		return sipHash128(dst[start:]).append(dst[:start])
+		return appendWide(dst[:start], sipHash128(dst[start:]))
 	}
 }
 
 func exportGroupArray(t *column.Type) export {
 	if isNative(t) && t.Kind != column.Date32 {
-		return exportList([]*column.Type{t}, each(appendRaw))
+		return exportList([]*column.Type{t}, each(raw.Append))
 	}
 	return exportList([]*column.Type{t}, listItem(t))
 }
@@ -79,7 +80,7 @@ func exportGroupUniqArray(t *column.Type) (export, error) {
 // countedMember returns the writer of a value in groupUniqArray and topK.
 func countedMember(t *column.Type) (rowWriter, error) {
 	if isNative(t) && t.Kind != column.Date32 {
-		return each(appendRaw), nil
+		return each(raw.Append), nil
 	}
 	return setMember(t)
 }

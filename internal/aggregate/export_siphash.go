@@ -3,6 +3,8 @@ package aggregate
 import (
 	"encoding/binary"
 	"math/bits"
+
+	"github.com/mergesink/mergesink/internal/int128"
 )
 
 // sip is the state of SipHash.
@@ -10,7 +12,7 @@ type sip struct{ a, b, c, d uint64 }
 
 // sipHash128 is ClickHouse's function of that name: SipHash-2-4 with a zero key, whose final state
 // is folded to two words rather than one. Libraries offer only the standard 128-bit form, which differs.
-func sipHash128(data []byte) wide {
+func sipHash128(data []byte) int128.Int {
 	s := sip{0x736f6d6570736575, 0x646f72616e646f6d, 0x6c7967656e657261, 0x7465646279746573}
 	tail := [8]byte{7: byte(len(data))}
 	for ; len(data) >= 8; data = data[8:] {
@@ -20,7 +22,7 @@ func sipHash128(data []byte) wide {
 	s = s.absorb(binary.LittleEndian.Uint64(tail[:]))
 	s.c ^= 0xff
 	s = s.rounds(4)
-	return wide{low: s.a ^ s.b, high: int64(s.c ^ s.d)}
+	return int128.Int{Low: s.a ^ s.b, High: int64(s.c ^ s.d)}
 }
 
 func (s sip) absorb(word uint64) sip {

@@ -7,6 +7,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/codec"
 	"github.com/mergesink/mergesink/internal/packed"
+	"github.com/mergesink/mergesink/internal/raw"
 )
 
 // valueWriter appends a value in one of ClickHouse's forms, and rowWriter a value of each vector.
@@ -33,30 +34,6 @@ func sized(write rowWriter) rowWriter {
 	}
 }
 
-// appendLow appends the low bytes of a word, least first.
-func appendLow(dst []byte, word uint64, width int) []byte {
-	return binary.LittleEndian.AppendUint64(dst, word)[:len(dst)+width]
-}
-
-func (w wide) append(dst []byte) []byte {
-	return appendLow(appendLow(dst, w.low, 8), uint64(w.high), 8)
-}
-
-// appendRaw appends a value that has no elements, as ClickHouse holds it in memory.
-func appendRaw(dst []byte, v *column.Vector, row int) []byte {
-	switch t := v.Type; {
-	case t.Layout() != column.Bytes:
-		return appendLow(dst, bitsOf(v, row), t.Width())
-	case t.Kind == column.Decimal:
-		return wideAt(v, row).append(dst)
-	case t.Kind == column.UUID:
-		id := v.Bytes(row)
-		return appendLow(appendLow(dst, binary.BigEndian.Uint64(id[8:]), 8), binary.BigEndian.Uint64(id), 8)
-	default:
-		return append(dst, v.Bytes(row)...)
-	}
-}
-
 // form is a way to write values of any type. ClickHouse's two differ in how they give lengths.
 type form bool
 
@@ -75,7 +52,7 @@ func (f form) append(dst []byte, v *column.Vector, row int) []byte {
 	case t.Layout() == column.Nested:
 		return f.appendNested(dst, v, row)
 	case t.Kind != column.String:
-		return appendRaw(dst, v, row)
+		return raw.Append(dst, v, row)
 	case f == keyForm:
 		return append(append(f.appendLength(dst, len(v.Bytes(row))+1), v.Bytes(row)...), 0)
 	default:
@@ -98,7 +75,7 @@ func (f form) appendNested(dst []byte, v *column.Vector, row int) []byte {
 
 func (f form) appendLength(dst []byte, n int) []byte {
 	if f == keyForm {
-		return appendLow(dst, uint64(n), 8)
+		return raw.AppendLow(dst, uint64(n), 8)
 	}
 	return binary.AppendUvarint(dst, uint64(n))
 }
@@ -120,7 +97,7 @@ func listItem(t *column.Type) rowWriter {
 	if t.Layout() == column.Nested {
 		return sized(appendKeys)
 	}
-	return sized(each(appendRaw))
+	return sized(each(raw.Append))
 }
 
 // setMember is like listItem for sets, where the form of an array depends on its items.

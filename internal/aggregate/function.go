@@ -13,7 +13,7 @@ import (
 
 const (
 	many           = 256 // The most arguments of a function that takes any number.
-	maxCombinators = 8
+	maxCombinators = 8   // Bounds the nesting of kernels. Real calls have two or three.
 )
 
 // Function is an aggregate function bound to its argument types. It is immutable.

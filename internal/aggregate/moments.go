@@ -85,7 +85,7 @@ func appendFloats(dst []float64, v *column.Vector, rows int) []float64 {
 	layout, unit := v.Type.Layout(), math.Pow10(v.Type.Scale)
 	for row, word := range v.Words[:rows] {
 		if v.Type.Kind == column.Decimal {
-			dst = append(dst, wideAt(v, row).float()/unit)
+			dst = append(dst, wideFloat(wideAt(v, row))/unit)
 		} else {
 			dst = append(dst, toFloat(layout, word))
 		}

@@ -2,11 +2,11 @@ package aggregate
 
 import (
 	"math"
-	"math/big"
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/int128"
 )
 
 // maxTiming is the most milliseconds that quantileTiming tells apart.
@@ -113,7 +113,7 @@ func (k *quantiles) Add(rows int, groups []uint32, args []*column.Vector) error 
 			}
 			word = uint64(min(x, maxTiming))
 		case layout == column.Bytes:
-			word = toKey(column.Floating, math.Float64bits(wideAt(v, row).float()))
+			word = toKey(column.Floating, math.Float64bits(wideFloat(wideAt(v, row))))
 		case layout == column.Floating && isNaN(math.Float64frombits(word)):
 			continue
 		default:
@@ -172,12 +172,8 @@ func appendNumber(dst *column.Vector, x float64) {
 	case column.Floating:
 		dst.AppendFloat(x)
 	case column.Bytes:
-		whole := new(big.Int)
-		if !math.IsInf(x, 0) && !isNaN(x) {
-			big.NewFloat(x).Int(whole)
-		}
-		low := new(big.Int).And(whole, new(big.Int).SetUint64(math.MaxUint64))
-		dst.AppendWide(whole.Rsh(whole, 64).Int64(), low.Uint64())
+		whole, _ := int128.FromFloat(x)
+		dst.AppendWide(whole.High, whole.Low)
 	default:
 		dst.AppendWord(uint64(int64(x)))
 	}

@@ -3,7 +3,6 @@ package aggregate
 import (
 	"encoding/binary"
 	"math"
-	"math/bits"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/alias"
@@ -110,64 +109,3 @@ func (k *sums[T]) AppendResults(dst *column.Vector) error {
 func (k *sums[T]) float(group int) float64 { return float64(k.totals[group]) }
 func (k *sums[T]) Size() int               { return 8 * cap(k.totals) }
 func (k *sums[T]) Reset()                  { k.totals = k.totals[:0] }
-
-// wide is a 128-bit integer that wraps.
-type wide struct {
-	high int64
-	low  uint64
-}
-
-// wideAt returns a row of a Decimal of either layout.
-func wideAt(v *column.Vector, row int) (w wide) {
-	if v.Type.Size <= column.MaxWordDigits {
-		return wide{int64(v.Words[row]) >> 63, v.Words[row]}
-	}
-	w.high, w.low = v.Wide(row)
-	return w
-}
-
-func (w wide) plus(x wide) wide {
-	low, carry := bits.Add64(w.low, x.low, 0)
-	return wide{w.high + x.high + int64(carry), low}
-}
-
-type wideSums struct{ totals []wide }
-
-func (k *wideSums) Grow(groups int) { k.totals = extend(k.totals, groups) }
-
-func (k *wideSums) Add(rows int, groups []uint32, args []*column.Vector) error {
-	for row := range rows {
-		total := &k.totals[groupOf(groups, row)]
-		*total = total.plus(wideAt(args[0], row))
-	}
-	return nil
-}
-
-func (k *wideSums) write(dst []byte, group int) []byte {
-	dst = binary.LittleEndian.AppendUint64(dst, k.totals[group].low)
-	return binary.LittleEndian.AppendUint64(dst, uint64(k.totals[group].high))
-}
-
-func (k *wideSums) read(group uint32, r *packed.Reader) {
-	low := r.Word()
-	k.totals[group] = k.totals[group].plus(wide{int64(r.Word()), low})
-}
-
-func (k *wideSums) AppendResults(dst *column.Vector) error {
-	for _, total := range k.totals {
-		dst.AppendWide(total.high, total.low)
-	}
-	return nil
-}
-
-func (k *wideSums) float(group int) float64 { return k.totals[group].float() }
-
-func (w wide) float() float64 {
-	if w.high == int64(w.low)>>63 {
-		return float64(int64(w.low)) // The two halves of a small negative number would cancel.
-	}
-	return math.Ldexp(float64(w.high), 64) + float64(w.low)
-}
-
-func (k *wideSums) Size() int { return 16 * cap(k.totals) }
-func (k *wideSums) Reset()    { k.totals = k.totals[:0] }

@@ -16,8 +16,8 @@ const (
 	maxSample = 1 << 16
 	maxThin   = 16 // No more than maxSample hashes of 32 bits have this many low bits zero.
 
-	minSampleBits = 2
-	maxSampleBits = 17
+	minSampleBits = 2  // Most groups have few values, so a table starts with four slots.
+	maxSampleBits = 17 // Twice maxSample slots, as a table is at most half full.
 )
 
 func bindUniq(call) (*Function, error) {

@@ -12,8 +12,11 @@ import (
 const (
 	// Below minCompressed bytes, a compressor's own header takes what it would save.
 	minCompressed = 96
-	huffmanChunk  = 128 << 10
-	zstdWindow    = 256 << 10
+	// huffmanChunk bytes share a table, within what the library takes at once. The decoder
+	// splits alike, so stored parts depend on it.
+	huffmanChunk = 128 << 10
+	// zstdWindow covers a usual granule of text. More would only enlarge each encoder.
+	zstdWindow = 256 << 10
 )
 
 // zstd's tables take a megabyte or so, which an idle process should give back.

@@ -11,8 +11,8 @@ import (
 // the float. The distance makes any float exact, so the choice of scale affects only size.
 
 const (
-	maxFloatScale = 12
-	floatSamples  = 32
+	maxFloatScale = 12      // Each further scale costs a pass over the sample. The decoder refuses more.
+	floatSamples  = 32      // More would catch rarer scales, at a cost for every vector.
 	nearUnits     = 1 << 10 // The most rounding error, in units of the last place, that suits a scale.
 )
 

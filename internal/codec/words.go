@@ -35,6 +35,7 @@ func (e *Encoder) appendWords(dst []byte, words []uint64, depth int) []byte {
 	defer e.pop(1)
 	deltas[0] = 0
 	simd.Subtract(deltas[1:], words[1:], words)
+	// Deltas take a pass of their own to decode, so they must save half a bit a word.
 	if measure(&e.frames, words) <= measure(&e.deltaFrames, deltas)+len(words)/2 {
 		return appendPacked(append(dst, wordsPacked), words, e.frames)
 	}

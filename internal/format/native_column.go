@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/codec"
+	"github.com/mergesink/mergesink/internal/raw"
 )
 
 // runs yields the starts and ends of a vector's rows, in the order of writing. Spans may repeat,
@@ -58,7 +59,7 @@ func writeOffsets(w *Writer, v *column.Vector, rows runs) {
 	writeEach(w, rows, func(dst []byte, row int) []byte {
 		start, end := column.Bounds(v.Words[row])
 		offset += end - start
-		return appendLow(dst, uint64(offset), 8)
+		return raw.AppendLow(dst, uint64(offset), 8)
 	})
 }
 
@@ -83,26 +84,21 @@ func valuesOf(t *column.Type, v *column.Vector) appender {
 		return func(dst []byte, row int) []byte { return codec.AppendSized(dst, v.Bytes(row)) }
 	case t.Kind == column.Float32:
 		return func(dst []byte, row int) []byte {
-			return appendLow(dst, uint64(math.Float32bits(float32(v.Floats()[row]))), width)
+			return raw.AppendLow(dst, uint64(math.Float32bits(float32(v.Floats()[row]))), width)
 		}
 	case t.Layout() != column.Bytes:
-		return func(dst []byte, row int) []byte { return appendLow(dst, v.Words[row], width) }
+		return func(dst []byte, row int) []byte { return raw.AppendLow(dst, v.Words[row], width) }
 	case t.Kind == column.Decimal:
 		return func(dst []byte, row int) []byte {
 			high, low := v.Wide(row)
-			return appendLow(appendLow(dst, low, 8), uint64(high), 8)
+			return raw.AppendLow(raw.AppendLow(dst, low, 8), uint64(high), 8)
 		}
 	case t.Kind == column.UUID:
 		return func(dst []byte, row int) []byte {
 			id := v.Bytes(row)
-			return appendLow(appendLow(dst, binary.BigEndian.Uint64(id[8:]), 8), binary.BigEndian.Uint64(id), 8)
+			return raw.AppendLow(raw.AppendLow(dst, binary.BigEndian.Uint64(id[8:]), 8), binary.BigEndian.Uint64(id), 8)
 		}
 	default:
 		return func(dst []byte, row int) []byte { return append(dst, v.Bytes(row)...) }
 	}
-}
-
-// appendLow adds the low bytes of a word, least first.
-func appendLow(dst []byte, word uint64, width int) []byte {
-	return binary.LittleEndian.AppendUint64(dst, word)[:len(dst)+width]
 }

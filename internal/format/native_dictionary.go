@@ -1,6 +1,9 @@
 package format
 
-import "github.com/mergesink/mergesink/column"
+import (
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/raw"
+)
 
 const (
 	dictionaryVersion = 1
@@ -11,7 +14,7 @@ const (
 // writeDictionaryVersions writes what precedes a column: a word for each LowCardinality within it.
 func writeDictionaryVersions(w *Writer, t *column.Type) {
 	if t.LowCardinality {
-		w.buf = appendLow(w.buf, dictionaryVersion, 8)
+		w.buf = raw.AppendLow(w.buf, dictionaryVersion, 8)
 	} else if t.Layout() == column.Nested {
 		for _, elem := range t.Elems {
 			writeDictionaryVersions(w, elem)
@@ -68,7 +71,7 @@ func writeDictionary(w *Writer, t *column.Type, v *column.Vector, rows runs) {
 	for uint64(d.size-1)>>(8<<widthLog) > 0 {
 		widthLog++
 	}
-	w.buf = appendLow(appendLow(w.buf, uint64(ownDictionary|widthLog), 8), uint64(d.size), 8)
-	w.buf = appendLow(append(w.buf, d.keys...), uint64(count), 8)
-	writeEach(w, rows, func(dst []byte, row int) []byte { return appendLow(dst, uint64(indexOf(row)), 1<<widthLog) })
+	w.buf = raw.AppendLow(raw.AppendLow(w.buf, uint64(ownDictionary|widthLog), 8), uint64(d.size), 8)
+	w.buf = raw.AppendLow(append(w.buf, d.keys...), uint64(count), 8)
+	writeEach(w, rows, func(dst []byte, row int) []byte { return raw.AppendLow(dst, uint64(indexOf(row)), 1<<widthLog) })
 }

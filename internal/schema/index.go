@@ -96,11 +96,11 @@ func alterIndexes(create *sql.CreateTable, action sql.Action) error {
 	switch a := action.(type) {
 	case *sql.AddIndex:
 		if !a.IfNotExists || findIndex(create.Indexes, a.Index.Name) < 0 {
-			create.Indexes = append(slices.Clip(create.Indexes), a.Index)
+			create.Indexes = append(create.Indexes, a.Index)
 		}
 	case *sql.DropIndex:
 		err := missing(a.Name, a.IfExists)
-		create.Indexes = slices.DeleteFunc(slices.Clone(create.Indexes), func(def sql.IndexDef) bool { return def.Name == a.Name })
+		create.Indexes = slices.DeleteFunc(create.Indexes, func(def sql.IndexDef) bool { return def.Name == a.Name })
 		return err
 	case *sql.MaterializeIndex:
 		return missing(a.Name, a.IfExists)

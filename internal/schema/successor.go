@@ -85,7 +85,7 @@ func (t *Table) checkPartitionOf(next *Table) error {
 	return nil
 }
 
-// checkOrderOf reports whether parts that are sorted and folded by t's key are so by next's too.
+// checkOrderOf refuses next unless parts that are sorted and folded by t's key are so by its key too.
 // They are if all that next adds to the key has one value in all their rows.
 func (t *Table) checkOrderOf(next *Table) error {
 	var added []keyItem

@@ -93,6 +93,7 @@ func (t *Table) DDL() string { return t.ddl }
 func (t *Table) Definition() *sql.CreateTable {
 	create := t.definition
 	create.Columns, create.TableSettings = slices.Clone(create.Columns), slices.Clone(create.TableSettings)
+	create.Indexes, create.TTL = slices.Clone(create.Indexes), slices.Clone(create.TTL)
 	return &create
 }
 

@@ -5,7 +5,7 @@ package simd
 import "math"
 
 // wide is never true here. Tests set it.
-var wide = false //nolint:unused // As above.
+var wide = false //nolint:unused // Only tests use it.
 
 func fillWide([]uint64, uint64) int                             { return 0 }
 func sumWide([]uint64, uint64) (int, uint64)                    { return 0, 0 }

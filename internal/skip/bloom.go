@@ -11,6 +11,7 @@ import (
 	"github.com/mergesink/mergesink/internal/expr/function"
 )
 
+// maxHashes bounds the work for each value. That many give one false positive in four billion.
 const maxHashes = 32
 
 // Bloom is a Bloom filter: the number of hash functions in a byte, then the bits.

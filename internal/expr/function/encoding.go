@@ -9,6 +9,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr/kernel"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/raw"
 )
 
 func encodingFunctions() []Entry {
@@ -28,7 +29,7 @@ func encodingFunctions() []Entry {
 // appendHex writes an integer from its highest byte that is not zero, and other values as they are stored.
 func appendHex(dst []byte, f *frame, row int) ([]byte, error) {
 	v, scratch := f.Args[0], kernel.State[[16]byte](f)
-	s := storedBytes(scratch, v, row)
+	s := raw.Bytes(scratch, v, row)
 	switch {
 	case v.Type.Kind == column.UUID:
 		slices.Reverse(s[:8])

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr/kernel"
+	"github.com/mergesink/mergesink/internal/raw"
 )
 
 // The hashes equal ClickHouse's bit for bit, so that a sampling key picks the same rows in both.
@@ -39,8 +40,5 @@ func intHash32(x uint64) uint64 {
 
 // intHash64 is MurmurHash3's final mix, with ClickHouse's salt.
 func intHash64(x uint64) uint64 {
-	x ^= 0x4CF2D2BAAE6DA887
-	x = (x ^ x>>33) * 0xFF51AFD7ED558CCD
-	x = (x ^ x>>33) * 0xC4CEB9FE1A85EC53
-	return x ^ x>>33
+	return raw.Scramble(x ^ 0x4CF2D2BAAE6DA887)
 }

@@ -6,7 +6,6 @@ import (
 	"crypto/sha256"
 	"crypto/sha512"
 	"encoding/binary"
-	"math"
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
@@ -18,6 +17,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr/kernel"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/raw"
 )
 
 func valueHashFunctions() []Entry {
@@ -25,11 +25,11 @@ func valueHashFunctions() []Entry {
 	sip := func(s []byte) uint64 { return siphash.Hash(0, 0, s) }
 	halfMD5 := func(s []byte) uint64 { sum := md5.Sum(s); return binary.BigEndian.Uint64(sum[:]) }
 	return []Entry{
-		{Name: "cityHash64", Takes: some, Bind: hasher{bytes: city.CH64, join: foldPair, mixesWords: true}.bind},
+		{Name: "cityHash64", Takes: some, Bind: hasher{bytes: city.CH64, join: raw.Combine, mixesWords: true}.bind},
 		{Name: "sipHash64", Takes: some, Bind: hasher{bytes: sip}.bind},
 		{Name: "halfMD5", Takes: some, Bind: hasher{bytes: halfMD5}.bind},
-		{Name: "xxHash64", Takes: some, Bind: hasher{bytes: xxhash.Sum64, join: foldPair}.bind},
-		{Name: "xxh3", Takes: some, Bind: hasher{bytes: xxh3.Hash, join: foldPair}.bind},
+		{Name: "xxHash64", Takes: some, Bind: hasher{bytes: xxhash.Sum64, join: raw.Combine}.bind},
+		{Name: "xxh3", Takes: some, Bind: hasher{bytes: xxh3.Hash, join: raw.Combine}.bind},
 		{Name: "murmurHash3_32", Takes: some, Bind: hasher{
 			bytes: func(s []byte) uint64 { return uint64(murmur3.Sum32(s)) },
 			join:  func(a, b uint64) uint64 { return intHash32(a) ^ b }, narrow: true,
@@ -121,7 +121,7 @@ func (h hasher) add(sum hashChain, scratch *[16]byte, v *column.Vector, row int)
 	case h.mixesWords && t.Layout() < column.Bytes && t.Kind != column.Decimal && t.Kind != column.DateTime64:
 		return h.link(sum, scratch, intHash64(storedBits(v, row)))
 	default:
-		return h.link(sum, scratch, h.bytes(storedBytes(scratch, v, row)))
+		return h.link(sum, scratch, h.bytes(raw.Bytes(scratch, v, row)))
 	}
 }
 
@@ -143,35 +143,7 @@ func (h hasher) link(sum hashChain, scratch *[16]byte, hash uint64) hashChain {
 	return hashChain{hash, true}
 }
 
-// foldPair is CityHash's reduction of 128 bits to 64.
-func foldPair(low, high uint64) uint64 {
-	const multiplier = 0x9DDFEA08EB382D69
-	a := (low ^ high) * multiplier
-	b := (high ^ a ^ a>>47) * multiplier
-	return (b ^ b>>47) * multiplier
-}
-
 // storedBits returns the bits that ClickHouse keeps for a word, with zeros above them.
 func storedBits(v *column.Vector, row int) uint64 {
-	if v.Type.Kind == column.Float32 {
-		return uint64(math.Float32bits(float32(v.Floats()[row])))
-	}
-	return v.Words[row] & (1<<(8*v.Type.Width()) - 1)
-}
-
-// storedBytes returns the bytes that ClickHouse keeps for a value that is not nested.
-func storedBytes(scratch *[16]byte, v *column.Vector, row int) []byte {
-	switch t := v.Type; {
-	case t.Layout() != column.Bytes:
-		return binary.LittleEndian.AppendUint64(scratch[:0], storedBits(v, row))[:t.Width()]
-	case t.Kind == column.Decimal:
-		high, low := v.Wide(row)
-		return binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(scratch[:0], low), uint64(high))
-	case t.Kind == column.UUID:
-		copy(scratch[:], v.Bytes(row))
-		slices.Reverse(scratch[:])
-		return scratch[:]
-	default:
-		return v.Bytes(row)
-	}
+	return raw.Word(v, row) & (1<<(8*v.Type.Width()) - 1)
 }

@@ -7,15 +7,12 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr/kernel"
 	"github.com/mergesink/mergesink/internal/int128"
+	"github.com/mergesink/mergesink/internal/packed"
 )
 
 // wrap cuts a word to the width of an integer-like type.
 func wrap(word uint64, t *column.Type) uint64 {
-	shift := 64 - 8*t.Width()
-	if isSigned(t) {
-		return uint64(int64(word) << shift >> shift)
-	}
-	return word << shift >> shift
+	return packed.Narrow(word, 8*t.Width(), isSigned(t))
 }
 
 // wrapAll is [wrap] for a run of words. dst may be src.

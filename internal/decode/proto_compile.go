@@ -1,0 +1,224 @@
+package decode
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+)
+
+// protoTypes holds message types by their full names.
+type protoTypes map[protoreflect.FullName]*protoMessage
+
+func (types protoTypes) find(name string) (*protoMessage, error) {
+	const mostListed = 20 // Enough to choose from, and still one message.
+	name = strings.TrimPrefix(name, ".")
+	if m := types[protoreflect.FullName(name)]; m != nil {
+		return m, nil
+	}
+	var all, matching []string
+	for full, m := range types {
+		if m.shape != entryShape && !strings.HasPrefix(string(full), "google.") {
+			if all = append(all, string(full)); strings.HasSuffix(string(full), "."+name) {
+				matching = append(matching, string(full))
+			}
+		}
+	}
+	slices.Sort(all)
+	switch choices := strings.Join(all[:min(len(all), mostListed)], ", "); {
+	case len(matching) == 1:
+		return types[protoreflect.FullName(matching[0])], nil
+	case len(all) == 0:
+		return nil, errors.New("has no message types; name the file that defines the stream's")
+	case name == "":
+		return nil, fmt.Errorf("has several message types; set schema.message to one of: %s", choices)
+	default:
+		return nil, fmt.Errorf("has no single message type %q; set schema.message to one of: %s", name, choices)
+	}
+}
+
+func (types protoTypes) compileAll(list protoreflect.MessageDescriptors) (messages []*protoMessage) {
+	for i := range list.Len() {
+		messages = append(messages, types.compile(list.Get(i)))
+	}
+	return messages
+}
+
+func (types protoTypes) compile(md protoreflect.MessageDescriptor) *protoMessage {
+	if m := types[md.FullName()]; m != nil {
+		return m
+	}
+	m := &protoMessage{sparse: map[uint64]int{}}
+	types[md.FullName()] = m
+	m.shape, m.kind = shapeOf(md)
+	for i := range md.Fields().Len() {
+		fd := md.Fields().Get(i)
+		m.fields = append(m.fields, types.compileField(fd))
+		m.names = append(m.names, schemaNames{string(fd.Name()), fd.JSONName()})
+		if fd.Number() < denseNumbers && i < math.MaxUint16 {
+			m.dense[fd.Number()] = uint16(i + 1)
+		} else {
+			m.sparse[uint64(fd.Number())] = i + 1
+		}
+	}
+	if m.shape == innerShape && !m.fields[0].repeated {
+		m.meaning = m.fields[0].meaning
+	}
+	m.nested = types.compileAll(md.Messages())
+	return m
+}
+
+// shapeOf checks the fields too, since a schema may define any name as it likes.
+func shapeOf(md protoreflect.MessageDescriptor) (protoShape, datumKind) {
+	var kinds []string
+	for i := range md.Fields().Len() {
+		kinds = append(kinds, md.Fields().Get(i).Kind().String())
+	}
+	name, fields := string(md.FullName()), strings.Join(kinds, " ")
+	known, isKnown := strings.CutPrefix(name, "google.protobuf.")
+	switch {
+	case md.IsMapEntry() && len(kinds) == 2:
+		return entryShape, notScalar
+	case name == "google.protobuf.Timestamp" && fields == "int64 int32":
+		return secondsShape, instantDatum
+	case name == "google.protobuf.Duration" && fields == "int64 int32":
+		return secondsShape, durationDatum
+	case name == "google.type.Date" && fields == "int32 int32 int32":
+		return dateShape, dateDatum
+	case name == "confluent.type.Decimal" && fields == "bytes uint32 int32":
+		return decimalShape, decimalDatum
+	case md.Name() == "VariableScaleDecimal" && fields == "int32 bytes":
+		return scaledShape, decimalDatum
+	case name == "google.protobuf.Value":
+		return valueShape, notScalar
+	case len(kinds) == 1 && (name == "google.type.Decimal" || isKnown && (known == "Struct" || strings.HasSuffix(known, "Value"))):
+		return innerShape, notScalar
+	}
+	return plainShape, notScalar
+}
+
+func (types protoTypes) compileField(fd protoreflect.FieldDescriptor) protoField {
+	f := protoField{
+		key: append(appendJSONString(nil, []byte(fd.Name())), ':'), number: uint64(fd.Number()), encoding: fd.Kind(),
+		repeated: fd.Cardinality() == protoreflect.Repeated,
+		nullable: fd.HasPresence() && !fd.HasDefault() && !fd.ContainingMessage().IsMapEntry(),
+	}
+	if f.wire, f.kind = protoEncoding(fd.Kind()); fd.Message() != nil {
+		f.message = types.compile(fd.Message())
+		f.meaning = f.message.meaning
+	} else if !f.repeated {
+		f.fallback = protoDefault(fd.Default())
+	}
+	if fd.Enum() != nil {
+		f.meaning = protoEnum(fd.Enum())
+	} else if m, ok := connectTime(connectName(fd)); ok && f.kind == signedDatum {
+		f.meaning = m
+	}
+	if oneof := fd.ContainingOneof(); oneof != nil {
+		for i := range oneof.Fields().Len() {
+			if other := oneof.Fields().Get(i).Index(); other != fd.Index() {
+				f.rivals = append(f.rivals, other)
+			}
+		}
+	}
+	return f
+}
+
+func protoEncoding(kind protoreflect.Kind) (protowire.Type, datumKind) {
+	switch kind {
+	case protoreflect.BoolKind:
+		return protowire.VarintType, boolDatum
+	case protoreflect.Uint32Kind, protoreflect.Uint64Kind:
+		return protowire.VarintType, unsignedDatum
+	case protoreflect.Sfixed32Kind:
+		return protowire.Fixed32Type, signedDatum
+	case protoreflect.Fixed32Kind:
+		return protowire.Fixed32Type, unsignedDatum
+	case protoreflect.FloatKind:
+		return protowire.Fixed32Type, floatDatum
+	case protoreflect.Sfixed64Kind:
+		return protowire.Fixed64Type, signedDatum
+	case protoreflect.Fixed64Kind:
+		return protowire.Fixed64Type, unsignedDatum
+	case protoreflect.DoubleKind:
+		return protowire.Fixed64Type, doubleDatum
+	case protoreflect.StringKind:
+		return protowire.BytesType, stringDatum
+	case protoreflect.BytesKind:
+		return protowire.BytesType, bytesDatum
+	case protoreflect.MessageKind:
+		return protowire.BytesType, notScalar
+	case protoreflect.GroupKind:
+		return protowire.StartGroupType, notScalar
+	}
+	return protowire.VarintType, signedDatum
+}
+
+func protoEnum(ed protoreflect.EnumDescriptor) meaning {
+	if ed.FullName() == "google.protobuf.NullValue" {
+		return meaning{kind: nullDatum}
+	}
+	m := meaning{kind: enumDatum, symbols: map[uint64][]byte{}}
+	for i := ed.Values().Len() - 1; i >= 0; i-- { // Of aliases, the first counts.
+		value := ed.Values().Get(i)
+		m.symbols[uint64(value.Number())] = []byte(value.Name())
+	}
+	return m
+}
+
+func protoDefault(value protoreflect.Value) (v datum) {
+	switch x := value.Interface().(type) {
+	case bool:
+		v.word = protowire.EncodeBool(x)
+	case int32, int64:
+		v.word = uint64(value.Int())
+	case uint32, uint64:
+		v.word = value.Uint()
+	case protoreflect.EnumNumber:
+		v.word = uint64(x)
+	case float32:
+		v.word = uint64(math.Float32bits(x))
+	case float64:
+		v.word = math.Float64bits(x)
+	case string:
+		v.bytes = []byte(x)
+	case []byte:
+		v.bytes = x
+	}
+	return v
+}
+
+// confluentMeta is the number of the option in which Kafka Connect's converter notes parameters.
+const confluentMeta = 1088
+
+// connectName returns the parameter connect.name of a field. The option is read from its bytes,
+// since it is an unknown field in a descriptor and a known one after compiling text.
+func connectName(fd protoreflect.FieldDescriptor) string {
+	options, _ := proto.Marshal(fd.Options())
+	for _, meta := range protoParts(options, confluentMeta) {
+		for _, param := range protoParts(meta, 2) {
+			if key, value := protoParts(param, 1), protoParts(param, 2); len(key) > 0 && len(value) > 0 && string(key[0]) == "connect.name" {
+				return string(value[0])
+			}
+		}
+	}
+	return ""
+}
+
+// protoParts returns the bytes of each occurrence of a field.
+func protoParts(b []byte, number uint64) (parts [][]byte) {
+	for i := 0; i < len(b); {
+		tag, v, end := nextProtoField(b, i)
+		if end == failed {
+			break
+		} else if i = end; tag>>3 == number {
+			parts = append(parts, v.in(b))
+		}
+	}
+	return parts
+}
