@@ -57,7 +57,7 @@ func trySample(cmd *cobra.Command, c *config.Config, pipeline, events string) (e
 	if events == "" {
 		return errors.New("there is no sample; give --sample a file of events, or - for standard input")
 	}
-	sample := check.Sample{Config: c, Out: cmd.OutOrStdout(), Format: "TabSeparatedWithNames"}
+	sample := check.Sample{Config: c, Name: events, Out: cmd.OutOrStdout(), Format: "TabSeparatedWithNames"}
 	if sample.Pipeline, err = choosePipeline(c, pipeline); err != nil {
 		return err
 	} else if isTerminal(sample.Out) {

@@ -77,7 +77,9 @@ func TestLoadCountsNothingTwice(t *testing.T) {
 	call{args: load("a.csv", "Other "+text), code: 1, stderr: "has changed since"}.check(t)
 	call{args: load("cut.gz", gzipped("New " + text)[:2000]), code: 1, stdout: "0 rows loaded", stderr: "cut off or damaged"}.check(t)
 	call{args: load("a.csv", "1,5\n1,x\n", "--label", "second"), code: 1, stdout: "1 row loaded, 0 already loaded, 1 rejected", stderr: "is not a number"}.check(t)
-	call{args: load("b.json", `{"site": 1}`), code: 1, stdout: "1 rejected", stderr: "which reads csv"}.check(t)
+	call{args: load("b.json", `{"site": 1}`), code: 1, stdout: "0 rejected", stderr: `it is json, but the pipeline reads csv; use a pipeline with "format: json"`}.check(t)
+	call{args: load("b.txt", `{"site": 1}`), code: 1, stdout: "1 rejected", stderr: "which reads csv"}.check(t)
+	call{args: load("c.csv", "site,hits\n1,2\n"), stdout: "1 row loaded", stderr: `warning: the header has no "views"`}.check(t)
 	call{args: args("load", "--url", address, "--pipeline", "p", "-"), stdin: "1,7", stdout: "1 row loaded"}.check(t)
 	call{args: args("load", "--url", address, "--pipeline", "q", "-"), code: 1, stderr: `no pipeline "q"`}.check(t)
 	call{args: args("load", "--url", address), code: 2, stderr: "at least one file"}.check(t)
@@ -91,7 +93,10 @@ func TestCheckShowsWhatASampleGives(t *testing.T) {
 	for _, c := range []call{
 		{args: args("check", "-c", file, "--sample", "-"), stdin: "2,1\n1,2\n1,3\n", stdout: "table hits\nsite\tviews\n1\t5\n2\t1\n\nconsumed 3: applied 3,"},
 		{args: args("check", "-c", file, "--pipeline", "p", "--sample", "-"), stdin: "1,x", stdout: "\t1,x\n\nconsumed 1: applied 0, dead-lettered 1"},
-		{args: args("check", "-c", file, "--sample", "-"), stdin: "site,hits\n1,2", stdout: "field views: missing or null in 1 of"},
+		{args: args("check", "-c", file, "--sample", "-"), stdin: "site,hits\n1,2", stdout: "field views: missing or null in every row; check its name"},
+		{args: args("check", "-c", file, "--sample", "-"), stdin: "site,views\n1,2\n1,", stdout: "field views: missing or null in 1 of"},
+		{args: args("check", "-c", file, "--sample", "-"), stdin: strings.Repeat("1,x\n", 30) + "y,1", stdout: "dead letters (20 of 31)\nreason\tpayload\nfield \"site\""},
+		{args: args("check", "-c", file, "--sample", "-"), stdin: "1," + strings.Repeat("x", 300), stdout: "xx...\n\nconsumed 1"},
 		{args: args("check", "-c", file, "--pipeline", "q", "--sample", "-"), code: 2, stderr: `no pipeline "q"`},
 		{args: args("check", "-c", file, "--pipeline", "p"), code: 2, stderr: "--sample"},
 	} {

@@ -30,6 +30,7 @@ type Sample struct {
 	Config   *config.Config
 	Pipeline config.Pipeline
 	Events   io.Reader
+	Name     string // Of their file.
 	Out      io.Writer
 	Format   string // Of the rows that it prints.
 }
@@ -71,14 +72,19 @@ func (s Sample) onStore(ctx context.Context, store *mergetree.Store) error {
 	defer snapshot.Close()
 	counts := snapshot.Checkpoint(s.Pipeline.Name).Counts
 	if counts.DeadLettered > 0 {
-		fmt.Fprintln(s.Out, "dead letters")
-		if err := session.RunScript(ctx, strings.NewReader("SELECT reason, payload FROM system.dead_letters"), s.Out); err != nil {
+		if fmt.Fprint(s.Out, "dead letters"); counts.DeadLettered > shownLetters {
+			fmt.Fprintf(s.Out, " (%d of %d)", shownLetters, counts.DeadLettered)
+		}
+		fmt.Fprintln(s.Out)
+		if err := session.RunScript(ctx, strings.NewReader(someLetters()), s.Out); err != nil {
 			return err
 		}
 		fmt.Fprintln(s.Out)
 	}
 	for _, name := range slices.Sorted(maps.Keys(defaulted)) {
-		if defaulted[name] > 0 {
+		if defaulted[name] > 0 && defaulted[name] == counts.Consumed {
+			fmt.Fprintf(s.Out, "field %s: missing or null in every row; check its name, or give it a path\n", name)
+		} else if defaulted[name] > 0 {
 			fmt.Fprintf(s.Out, "field %s: missing or null in %d of the rows\n", name, defaulted[name])
 		}
 	}
@@ -103,7 +109,11 @@ func (s Sample) feed(ctx context.Context, store *mergetree.Store) (map[string]ui
 }
 
 func (s Sample) post(ctx context.Context, b *batcher.Batcher) error {
-	for chunk, err := range load.Chunks(s.Events, api.InputOf(s.Pipeline.Batcher)) {
+	in, first := api.InputOf(s.Pipeline.Batcher), true
+	for chunk, err := range load.Chunks(s.Events, in) {
+		if err == nil && first {
+			first, err = false, load.CheckFormat(s.Name, chunk, in)
+		}
 		if err != nil {
 			return fmt.Errorf("cannot read the sample: %w", err)
 		} else if _, err := b.Post(ctx, batcher.Post{Message: consumer.Message{Value: chunk.Body}}); err != nil {
@@ -111,6 +121,20 @@ func (s Sample) post(ctx context.Context, b *batcher.Batcher) error {
 		}
 	}
 	return nil
+}
+
+// What is shown of the dead letters. One mistake may reject every row, and one row be a whole file.
+const (
+	shownLetters = 20
+	shownPayload = 200
+)
+
+// someLetters takes each kind of mistake in turn. A reason starts with its field, and goes on with the value.
+func someLetters() string {
+	return fmt.Sprintf(`SELECT letter.1 AS reason, letter.2 AS payload FROM (
+		SELECT groupArray(%[1]d)((reason, if(lengthUTF8(payload) > %[2]d, substringUTF8(payload, 1, %[2]d) || '...', payload))) AS letters
+		FROM system.dead_letters GROUP BY splitByChar(':', reason)[1])
+		ARRAY JOIN letters AS letter, arrayEnumerate(letters) AS turn ORDER BY turn, reason LIMIT %[1]d`, shownLetters, shownPayload)
 }
 
 // mergedRows returns a query for a table's rows once merged, with aggregate states as their results.

@@ -27,9 +27,10 @@ const (
 type Chunk struct {
 	Body []byte
 
-	start string  // Where it starts, as in "line 7".
-	head  int     // The bytes that come before its rows, and are no sign of which file it is.
-	share float64 // Of the text that has been read, up to its end.
+	start  string   // Where it starts, as in "line 7".
+	head   int      // The bytes that come before its rows, and are no sign of which file it is.
+	absent []string // The fields' headings that the header lacks.
+	share  float64  // Of the text that has been read, up to its end.
 }
 
 // Chunks cuts a sample between rows. One in a binary format is a single message, unless it is an Avro container.
@@ -56,7 +57,7 @@ func cut(file io.Reader, in api.Input, sample bool, yield func(Chunk, error) boo
 	for err == nil {
 		c := Chunk{start: fmt.Sprint("line ", splitter.Lines()+1)}
 		c.Body, err = splitter.Next()
-		if c.share = splitter.Share(); errors.Is(err, io.EOF) || err == nil && !yield(c, nil) {
+		if c.absent, c.share = splitter.Absent(), splitter.Share(); errors.Is(err, io.EOF) || err == nil && !yield(c, nil) {
 			return nil
 		}
 	}

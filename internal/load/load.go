@@ -78,6 +78,7 @@ type fileLoad struct {
 
 	loaded, earlier, rejected int
 	rejects                   []batcher.Rejection
+	absent                    []string
 }
 
 func (f *fileLoad) run(ctx context.Context) error {
@@ -115,8 +116,7 @@ func (f *fileLoad) send(ctx context.Context, r io.Reader, size int64) error {
 	number := 0
 	for chunk, err := range chunks(m, f.input, false) {
 		if err == nil && number == 0 {
-			id = identify(f.Label, chunk)
-			err = f.claimPath(ctx, id)
+			id, err = f.begin(ctx, chunk)
 		}
 		if err != nil {
 			return err
@@ -135,6 +135,16 @@ func (f *fileLoad) send(ctx context.Context, r io.Reader, size int64) error {
 		number++
 	}
 	return nil
+}
+
+// begin looks at a file's first chunk, before any of it is sent.
+func (f *fileLoad) begin(ctx context.Context, first Chunk) (identity, error) {
+	id := identify(f.Label, first)
+	if err := CheckFormat(f.name, first, f.input); err != nil {
+		return id, err
+	}
+	f.absent = first.absent
+	return id, f.claimPath(ctx, id)
 }
 
 const changedFix = "load the file as it was, put new rows in a file of their own, or add --label with a new word to count all of its rows as new"
@@ -162,6 +172,9 @@ func (f *fileLoad) count(r batcher.Receipt) {
 
 func (f *fileLoad) report() {
 	fmt.Fprintf(f.Out, "%s: %s loaded, %d already loaded, %d rejected\n", f.name, rows(f.loaded), f.earlier, f.rejected)
+	for _, heading := range f.absent {
+		fmt.Fprintf(f.Log, "  warning: the header has no %q, so that field takes its default; if the column has another heading, make that the field's path\n", heading)
+	}
 	for _, r := range f.rejects {
 		fmt.Fprintf(f.Log, "  %q\n    %s\n", r.Payload, strings.Map(printable, r.Reason))
 	}
