@@ -66,6 +66,8 @@ describe("the console", { concurrency: true }, () => {
     await query(page, String.raw`SELECT 18446744073709551615, -9223372036854775807, NULL, 'a\tb\\N', ['it\'s']`);
     assert.deepEqual(await page.locator("#result td").allTextContents(),
       ["18446744073709551615", "-9223372036854775807", "NULL", "a\tb\\N", "['it\\'s']"]);
+    await query(page, "SELECT uniqState(number) FROM numbers(3)");
+    assert.deepEqual(await page.locator("#result td").allTextContents(), ["a state: read it with uniqMerge"]);
     await query(page, "SELECT 1 AS n FORMAT JSONEachRow");
     await shows(page, "#result pre", '{"n":1}');
     await query(page, "SELECT number FROM numbers(1000000000000)");

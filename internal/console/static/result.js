@@ -4,7 +4,7 @@ import { chart, maxSeries } from "./chart.js";
 import { byID, html } from "./dom.js";
 import { count } from "./format.js";
 import { seriesOf, shapeOf } from "./series.js";
-import { isNumber } from "./sql.js";
+import { isNumber, isState } from "./sql.js";
 
 /** @import {Column, Result, Row} from "./sql.js" */
 /** @import {Shape} from "./series.js" */
@@ -20,9 +20,15 @@ const clipped = (text, most) => (text.length > most ? `${text.slice(0, most)}…
 /** @param {Column} column */
 const alignment = (column) => (isNumber(column.type) ? "number" : "");
 
+/** @param {string | null} value @param {Column} column */
+function cell(value, column) {
+  const note = isState(column.type) ? `a state: read it with ${column.type.split(/[(,)]/)[1]}Merge` : "NULL";
+  const plain = value !== null && !isState(column.type);
+  return html("td", { class: `${alignment(column)} ${plain ? "" : "note"}` }, html("div", {}, plain ? clipped(value, maxCell) : note));
+}
+
 /** @param {Row} row @param {Column[]} columns */
-const tableRow = (row, columns) => html("tr", {}, ...columns.map((column, i) =>
-  html("td", { class: `${alignment(column)} ${row[i] === null ? "note" : ""}` }, html("div", {}, clipped(row[i] ?? "NULL", maxCell)))));
+const tableRow = (row, columns) => html("tr", {}, ...columns.map((column, i) => cell(row[i], column)));
 
 /** @param {Node} content */
 const scrolling = (content) => html("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": "Result" }, content);

@@ -1,6 +1,6 @@
 // Finds the time series in a result.
 
-import { isNumber, isTime } from "./sql.js";
+import { isNumber, isState, isTime } from "./sql.js";
 
 /** @import {Result, Row} from "./sql.js" */
 /**
@@ -22,7 +22,7 @@ const unique = (rows, key) => new Set(rows.map((row) => JSON.stringify(key.map((
 export function shapeOf({ columns, rows }) {
   const time = columns.findIndex((c) => isTime(c.type));
   if (time < 0 || !rows.some((row) => Number.isFinite(parseTime(row[time])))) return null;
-  const others = [...columns.keys()].filter((i) => !isTime(columns[i].type));
+  const others = [...columns.keys()].filter((i) => !isTime(columns[i].type) && !isState(columns[i].type));
   const labels = others.filter((i) => !isNumber(columns[i].type));
   const measures = others.filter((i) => isNumber(columns[i].type));
   while (measures.length > 0 && !unique(rows, [time, ...labels])) labels.push(...measures.splice(0, 1));

@@ -75,5 +75,8 @@ export const isTime = (type) => bare(type).startsWith("Date");
 /** @param {string} type */
 export const isNumber = (type) => /^(U?Int\d|Float|Decimal)/.test(bare(type));
 
+/** A state's bytes mean nothing to a reader. @param {string} type */
+export const isState = (type) => type.startsWith("AggregateFunction(");
+
 /** @param {string} type */
 export const isText = (type) => /^(String|FixedString|Enum)/.test(bare(type));
