@@ -38,7 +38,7 @@ func findBangs(lines []string) map[[2]int]bool {
 }
 
 // sqlText is [reader.text] for SQL. Outside a "|" block YAML joins lines, so a comment at the end
-// of one would take the next with it.
+// of one would take the next with it. YAML also takes the quotes off a date.
 func (r *reader) sqlText(n *node) string {
 	if n.kind == scalar && n.style&yaml.LiteralStyle == 0 {
 		for comment := range sql.LineComments(n.text) {
@@ -47,6 +47,9 @@ func (r *reader) sqlText(n *node) string {
 				return ""
 			}
 		}
+	}
+	if at, date := sql.UnquotedDate(n.text); date != "" {
+		r.warn(n.at(at), "SQL reads %s as a subtraction; for a date, write '%[1]s'", date)
 	}
 	return r.text(n)
 }

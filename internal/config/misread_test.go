@@ -44,6 +44,18 @@ func TestFieldsInOtherNotationsAreDoubted(t *testing.T) {
 	}
 }
 
+func TestADateWithoutQuotesIsDoubted(t *testing.T) {
+	for where, want := range map[string]string{
+		"ts >= 2026-01-31":   "…:21: …reads 2026-01-31 as a subtraction; for a date, write '2026-01-31'",
+		"ts >= '2026-01-31'": "[]",
+		"site > 2026-1":      "[]",
+	} {
+		if got := fmt.Sprint(mustParse(t, edit(botFilter, where)).Warnings); !matches(got, want) {
+			t.Errorf("%s: got %s, want %s", where, got, want)
+		}
+	}
+}
+
 func TestSlipsOfLayoutAreExplained(t *testing.T) {
 	checkRefusals(t, []refusal{
 		{edit("    order_by", "      order_by"), `:8: …"order_by" belongs to a table: indent it`},

@@ -17,14 +17,7 @@ func (r *reader) parseYAML(text string) *yaml.Node {
 	documents, err := parseLines(lines)
 	switch {
 	case err != nil:
-		line := faultyLine(lines, err)
-		if line > 1 && strings.Contains(err.Error(), "mapping values") && lacksColon(lines[line-2], lines[line-1]) {
-			r.fail(&node{line: line - 1}, `not valid YAML; write "key: value", with a space after the colon`)
-		} else if line > 1 && opensEmptyBlock(lines[line-2], lines[line-1]) {
-			r.fail(&node{line: line}, `not valid YAML; indent the lines of a block further than the key above them`)
-		} else {
-			r.fail(&node{line: line}, "%s", explainSyntax(err, lines[line-1]))
-		}
+		r.failSyntax(lines, err)
 	case len(documents) == 0:
 		r.fail(&node{}, `the file is empty; declare "tables" and "pipelines" in it`)
 	case len(documents) > 1:
@@ -69,6 +62,18 @@ func faultyLine(lines []string, err error) int {
 		_, got := parseLines(lines[:last+1])
 		return got != nil && got.Error() == err.Error()
 	})
+}
+
+// failSyntax also looks a line up, as the parser notices some mistakes only on the next.
+func (r *reader) failSyntax(lines []string, err error) {
+	switch line := faultyLine(lines, err); {
+	case line > 1 && strings.Contains(err.Error(), "mapping values") && lacksColon(lines[line-2], lines[line-1]):
+		r.fail(&node{line: line - 1}, `not valid YAML; write "key: value", with a space after the colon`)
+	case line > 1 && opensEmptyBlock(lines[line-2], lines[line-1]):
+		r.fail(&node{line: line}, "not valid YAML; indent the lines of a block further than the key above them")
+	default:
+		r.fail(&node{line: line}, "%s", explainSyntax(err, lines[line-1]))
+	}
 }
 
 func indentOf(line string) int { return len(line) - len(strings.TrimLeft(line, " ")) }

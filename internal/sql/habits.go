@@ -2,6 +2,7 @@ package sql
 
 import (
 	"strings"
+	"time"
 
 	"github.com/mergesink/mergesink/internal/fault"
 )
@@ -92,4 +93,18 @@ func (p *parser) leftoverHint() string {
 		}
 	}
 	return ""
+}
+
+// UnquotedDate returns the first text like 2026-01-31 outside quotes and comments, and its offset.
+func UnquotedDate(source string) (offset int, date string) {
+	for t := lex(source, 0); t.kind != endToken; t = lex(source, t.end()) {
+		if t.kind != numberToken {
+			continue
+		}
+		date = source[t.start:min(t.start+len(time.DateOnly), len(source))]
+		if _, err := time.Parse(time.DateOnly, date); err == nil {
+			return t.start, date
+		}
+	}
+	return 0, ""
 }
