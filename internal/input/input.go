@@ -29,6 +29,9 @@ const (
 // rows that leave it to its column's default; they hold the type's default.
 type Emit func(b *column.Block, absent [][]uint32) error
 
+// Hold is told how many bytes a reader holds, if that is up to the data, and may refuse them.
+type Hold func(bytes int) error
+
 // header says which lines come before the rows.
 type header uint8
 
@@ -55,7 +58,10 @@ var formats = []format{
 }
 
 // Read emits the rows of data, which is in the named format, with a column for each field.
-func Read(name string, data io.Reader, fields []column.Field, emit Emit) error {
+func Read(name string, data io.Reader, fields []column.Field, hold Hold, emit Emit) error {
+	if strings.EqualFold(name, "Native") {
+		return readNative(data, fields, hold, emit)
+	}
 	var names []string
 	for _, f := range formats {
 		if strings.EqualFold(name, f.name) || strings.EqualFold(name, f.alias) {
@@ -63,7 +69,7 @@ func Read(name string, data io.Reader, fields []column.Field, emit Emit) error {
 		}
 		names = append(names, f.name)
 	}
-	return fault.New(fault.UnknownFormat, "INSERT cannot read the format %q; use one of %s, Values", name, strings.Join(names, ", "))
+	return fault.New(fault.UnknownFormat, "INSERT cannot read the format %q; use one of %s, Native, Values", name, strings.Join(names, ", "))
 }
 
 // Unmarked removes a byte-order mark, and converts from UTF-16 if the mark is that of UTF-16.

@@ -89,7 +89,12 @@ def main(url: str, user: str | None = None, password: str = "") -> None:
     same(failure(lambda: client.query("SELECT * FROM missing"), "UNKNOWN_TABLE").code, 60)
     late = "SELECT repeat('x', 100), intDiv(1, 100000 - number) FROM numbers(200000)"
     failure(lambda: client.query(late).result_rows, "ILLEGAL_DIVISION")
-    failure(lambda: client.insert("readings", [[1]], ["total"]), 'INSERT cannot read the format "Native"')
+    copy = {**found.first_item, "site": str(uuid4()), "at": start}
+    del copy["minute"]
+    copy["milli"] = datetime.fromisoformat("2026-03-01 12:00:30.123+00:00")  # A naive time would be the host's.
+    client.insert("readings", [list(copy.values())], list(copy))
+    read = client.query("SELECT * EXCEPT (at, site) FROM readings WHERE site = %s", [copy["site"]])
+    same(read.first_item, {name: FIRST[name] for name in names[2:]})
     site = str(uuid4())  # Other runs share the table.
     client.raw_insert("readings", ["site", "total"], f"{site},1\n".encode(), fmt="CSV")
     client.command("INSERT INTO readings (site, total) VALUES (%s, 2)", [site])

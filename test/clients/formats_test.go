@@ -3,11 +3,13 @@
 package clients
 
 import (
+	"io"
 	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/mergesink/mergesink/internal/query"
+	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -48,6 +50,15 @@ func TestFormatsMatchClickHouse(t *testing.T) {
 		JSONCompactStringsEachRow JSONCompactStringsEachRowWithNames JSONCompactStringsEachRowWithNamesAndTypes`) {
 		compare("SELECT * FROM readings ORDER BY total", format)
 	}
+	// ClickHouse's own blocks are read back too.
+	blocks, err := theirs.QueryFormat("SELECT * FROM readings", "Native")
+	check(t, err)
+	check(t, ours.RunScript(t.Context(), strings.NewReader("TRUNCATE TABLE readings"), io.Discard))
+	insert, err := sql.Parse("INSERT INTO readings FORMAT Native\n" + blocks)
+	check(t, err)
+	_, err = ours.Run(t.Context(), insert, io.Discard)
+	check(t, err)
+	compare("SELECT * FROM readings ORDER BY total", "TSV")
 	for _, expression := range []string{
 		"NULL", "[]", "[NULL]", "INTERVAL 1 DAY", "toNullable(toDateTime(number, 'Asia/Tokyo'))",
 		"CAST(toString(number) AS LowCardinality(String))", "CAST(toString(number % 3) AS LowCardinality(FixedString(2)))",

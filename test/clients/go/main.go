@@ -86,13 +86,33 @@ func check(conn clickhouse.Conn) {
 	_, err = read(ctx, conn, "SELECT repeat('x', 100), intDiv(1, 100000 - number) FROM numbers(200000)")
 	same(codeOf(err), 153) // After the first rows.
 
-	batch, err := conn.PrepareBatch(ctx, "INSERT INTO readings (total)")
-	same(err, nil)
-	same(batch.Append(uint64(1)), nil)
-	same(codeOf(batch.Send()), 73)
 	site := rand.Text() // Other runs share the table.
+	copyFirst(ctx, conn, site)
+	same(rows("SELECT * EXCEPT (at, site) FROM readings WHERE site = ?", site), [][]string{found[0][3:]})
+	site = rand.Text()
 	same(conn.Exec(ctx, "INSERT INTO readings (site, total) VALUES (?, 3)", site), nil)
 	same(rows("SELECT total FROM readings WHERE site = ?", site), [][]string{{"3"}})
+}
+
+// copyFirst inserts the first reading for another site, as a batch.
+func copyFirst(ctx context.Context, conn clickhouse.Conn, site string) {
+	rows, err := conn.Query(ctx, "SELECT * FROM readings WHERE total = 42 LIMIT 1")
+	same(err, nil)
+	var values []any
+	for _, c := range rows.ColumnTypes() {
+		values = append(values, reflect.New(c.ScanType()).Interface())
+	}
+	same(rows.Next(), true)
+	same(rows.Scan(values...), nil)
+	same(rows.Close(), nil)
+	for i, pointer := range values {
+		values[i] = reflect.ValueOf(pointer).Elem().Interface()
+	}
+	values[1] = site
+	batch, err := conn.PrepareBatch(ctx, "INSERT INTO readings")
+	same(err, nil)
+	same(batch.Append(values...), nil)
+	same(batch.Send(), nil)
 }
 
 // read returns each value as text, after the driver has decoded it into the type of its choice.
