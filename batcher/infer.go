@@ -65,6 +65,8 @@ func wider(a, b *column.Type) *column.Type {
 	switch {
 	case a.Equal(b), a.IsTime() && b.IsTime() && a.Location().String() == b.Location().String():
 		return b.WithNullable(nullable)
+	case a.Kind == column.Decimal && b.Kind == column.Decimal && a.Scale == b.Scale: // As when a summed column is made wider.
+		return (&column.Type{Kind: column.Decimal, Size: max(a.Size, b.Size), Scale: a.Scale}).WithNullable(nullable)
 	case a.IsInteger() && b.IsInteger() && a.Layout() != b.Layout():
 		return column.Of(column.Int64).WithNullable(nullable)
 	case (a.IsInteger() || a.Layout() == column.Floating) && a.Layout() == b.Layout() && b.Kind <= column.Float64:

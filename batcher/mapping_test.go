@@ -78,6 +78,13 @@ func TestDefaults(t *testing.T) {
 	}
 }
 
+func TestAnInferredDecimalHasTheMostDigits(t *testing.T) {
+	r := run(t, Config{Into: []Target{{DDL: plainTable("t", "d Decimal(3, 1)")}, {DDL: plainTable("u", "d Decimal(30, 1)")}}},
+		messages(0, `{"d":12.5}`, `{"d":123.5}`))
+	r.expect(t, "t", "12.5")
+	r.expect(t, "u", "12.5") // The other row does not fit t, and so reaches neither.
+}
+
 func TestMetadata(t *testing.T) {
 	batch := messages(41, `{"unused":"not a number"} {"unused":1}`)
 	batch.Position.Partition = 3
