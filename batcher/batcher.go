@@ -53,7 +53,8 @@ type Batcher struct {
 	stalled     error             // Why the sink is holding the commit up.
 	undecodable map[*worker]error // Why each of these waits.
 	oldRowBytes int               // About what a row of the state table takes.
-	defaulted   []uint64
+	decoded     uint64            // Rows, of which
+	defaulted   []uint64          // these lacked each field.
 	blocked     stall.Clock
 	retries     uint64
 }

@@ -105,9 +105,7 @@ func (b *Batcher) accept(ctx context.Context, w *worker, d *delivery) error {
 		return b.broken
 	}
 	b.filling.checkFull(b.config.Flush, b.oldRowBytes)
-	for field, n := range w.defaulted {
-		b.defaulted[field] += n
-	}
+	b.countDefaults(w)
 	b.startClock()
 	b.sealIfDue()
 	return nil

@@ -30,7 +30,8 @@ type worker struct {
 	dead      *letters
 	counts    checkpoint.Counts
 	empty     int      // Messages without rows.
-	defaulted []uint64 // By field.
+	decoded   uint64   // Rows, of which
+	defaulted []uint64 // these lacked each field.
 }
 
 func newWorker(p *plan) (*worker, error) {
@@ -116,7 +117,7 @@ func (w *worker) decodeChunk(b *consumer.Batch, start int) (end, empty int, err 
 func (w *worker) reset() {
 	w.rows.Reset()
 	w.dead.Reset()
-	w.counts, w.empty = checkpoint.Counts{}, 0
+	w.counts, w.empty, w.decoded = checkpoint.Counts{}, 0, 0
 	clear(w.defaulted)
 	if w.mapper.reset(); w.stager != nil {
 		w.stager.reset()
@@ -139,6 +140,7 @@ func (w *worker) keepChunk(b *consumer.Batch, last bool) {
 	for _, reject := range w.rows.Rejects {
 		w.dead.add(w.letterFor(b, reject.Origin, !reject.Final), reject.Reason)
 	}
+	w.decoded += uint64(w.rows.Block.Rows)
 	for field, n := range w.rows.Defaulted {
 		w.defaulted[field] += n
 	}
