@@ -2,7 +2,7 @@ version: "2"
 
 run:
   allow-parallel-runners: true
-  build-tags: [real]
+  build-tags: [real, deploy]
 
 linters:
   default: standard
