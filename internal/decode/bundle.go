@@ -81,7 +81,7 @@ func (d *binaryDecoder) decodeBundle(message []byte, id int) error {
 	}
 	if err != nil {
 		rows.Rejects = append(rows.Rejects, Reject{Origin: Origin{message, id}, Reason: err.Error()})
-		return nil
+		return nil //nolint:nilerr // Bad data is a reject, not a failure.
 	}
 	before := rows.Block.Size()
 	for _, record := range b.records {

@@ -123,7 +123,7 @@ func converted(v *column.Vector, to column.Field, before int) (*column.Vector, e
 	}
 	out, failures := expr.NewProgram(value).RunAll(&column.Block{Rows: v.Len(), Columns: []*column.Vector{v}})
 	if len(failures) > 0 {
-		return nil, fmt.Errorf("row %d, column %q: %w", before+int(failures[0].Row)+1, to.Name, failures[0].Err)
+		return nil, fmt.Errorf("row %d, column %q: %w", before+failures[0].Row+1, to.Name, failures[0].Err)
 	}
 	return out.Columns[0], nil
 }
