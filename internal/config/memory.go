@@ -7,6 +7,8 @@ const (
 	defaultMemory = 256 << 20
 	// leastMemory leaves the runtime and the binary's own pages something to work with.
 	leastMemory = 32 << 20
+	// unshared is what no share takes of the default. The binary and the runtime need as much under any limit.
+	unshared = defaultMemory / 16 * 3
 	// leastShare is a pipeline's floor for fetching and for a batch: one message of Kafka's largest default size.
 	leastShare = 1 << 20
 )
@@ -28,8 +30,8 @@ func ParseMemory(text string) (Memory, error) {
 }
 
 func splitMemory(limit int64) Memory {
-	// Below the default, what no share takes would not hold the binary and the runtime, so the shares shrink faster.
-	sixteenth := min(limit, max(limit/2, (limit-leastMemory)/7*8)) / 16
+	// Below the default, the thirteen sixteenths that are shared give way to what is not, down to a floor.
+	sixteenth := min(limit/16, max(leastShare, (limit-unshared)/13))
 	return Memory{Limit: limit, Fetching: sixteenth, Batching: 4 * sixteenth, Merging: 2 * sixteenth, Queries: 6 * sixteenth}
 }
 

@@ -6,6 +6,14 @@ import (
 	"github.com/KimMachineGun/automemlimit/memlimit"
 )
 
+func TestASmallLimitLeavesTheBinaryItsRoom(t *testing.T) {
+	for limit, want := range map[int64]int64{32: 13, 64: 16, 128: 80, 256: 208, 1024: 832} {
+		m := splitMemory(limit << 20)
+		shared := m.Fetching + m.Batching + m.Merging + m.Queries
+		expect(t, FormatSize(m.Limit), (shared+1<<19)>>20, want)
+	}
+}
+
 func TestTheDefaultFollowsWhatACgroupReports(t *testing.T) {
 	for name, c := range map[string]struct {
 		limit uint64

@@ -21,7 +21,7 @@ const (
 	busyGap     = time.Second
 	busyGarbage = 12 << 20
 	// binaryPages is about what the executable itself keeps resident, which the runtime does not count.
-	binaryPages = 26 << 20
+	binaryPages = 28 << 20
 	// overshootShare is the part of the limit, one in so many, that is left for what the heap gains
 	// during a collection, such as a table that doubles. A larger part makes collections more frequent.
 	overshootShare = 5
