@@ -47,6 +47,8 @@ func TestOnReplicatedTables(t *testing.T) {
 	t.Parallel()
 	_, keeper := startKeeper(t)
 	r := replicas{startServer(t, keeper, macros(1, "a")), startServer(t, keeper, macros(1, "b")), startServer(t, keeper, macros(2, "a")), keeper}
+	// Every chDB has the nil server UUID, so first connections at once would race to create one session node.
+	succeed(t, prepareReplicated(t, "first", addresses(r.a)))
 	for name, test := range map[string]func(*testing.T, replicas){
 		"definitions": testReplicatedDefinitions, "refusals": testReplicatedRefusals, "layout": testReplicatedLayout,
 		"two Keepers": testTwoKeepers, "configuration": testKeeperConfiguration, "read-only": testReadOnly,

@@ -105,8 +105,9 @@ func scrape(ctx context.Context, t *testing.T, url string) string {
 		check(t, err)
 		page, err := io.ReadAll(reply.Body)
 		check(t, errors.Join(err, reply.Body.Close()))
-		if strings.Contains(string(page), "\nmergesink_partition_lag_seconds{") {
-			return string(page)
+		// The two are read one after the other, so one may be known a scrape earlier.
+		if text := string(page); strings.Contains(text, "\nmergesink_partition_lag_seconds{") && strings.Contains(text, "\nmergesink_pipeline_lag_seconds{") {
+			return text
 		}
 	}
 }
