@@ -4,6 +4,7 @@ package clickhouse
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"io"
 	"log/slog"
@@ -103,15 +104,17 @@ var everyKind = []string{
 	 TTL ts + INTERVAL 1 DAY WHERE p = 'a', ts + INTERVAL 50 YEAR SETTINGS ttl_only_drop_parts = 1 COMMENT 'kept'`,
 }
 
-func testDefinitions(t *testing.T, s server) {
-	var warnings bytes.Buffer
-	o := s.options("every kind")
-	o.LetterAge, o.Logger = time.Hour, slog.New(slog.NewTextHandler(&warnings, &slog.HandlerOptions{Level: slog.LevelWarn}))
+// prepareAtOnce has two instances prepare every kind of table, with no error and no warning.
+// It returns where o logs its warnings from then on.
+func prepareAtOnce(t *testing.T, o *Options, prepare func(*Cluster, context.Context) error) *bytes.Buffer {
+	t.Helper()
+	warnings := new(bytes.Buffer)
+	o.Logger = slog.New(slog.NewTextHandler(warnings, &slog.HandlerOptions{Level: slog.LevelWarn}))
 	var racers sync.WaitGroup
 	for range 2 {
-		c := openCluster(t, o, everyKind...)
+		c := openCluster(t, *o, everyKind...)
 		racers.Go(func() {
-			if err := c.Prepare(t.Context()); err != nil {
+			if err := prepare(c, t.Context()); err != nil {
 				t.Error(err)
 			}
 		})
@@ -119,6 +122,13 @@ func testDefinitions(t *testing.T, s server) {
 	if racers.Wait(); warnings.Len() > 0 {
 		t.Error(warnings.String())
 	}
+	return warnings
+}
+
+func testDefinitions(t *testing.T, s server) {
+	o := s.options("every kind")
+	o.LetterAge = time.Hour
+	warnings := prepareAtOnce(t, &o, (*Cluster).Prepare)
 	c := openCluster(t, o, everyKind...)
 	succeed(t, s.Exec("SET allow_suspicious_low_cardinality_types = 1, allow_suspicious_fixed_string_types = 1"))
 	for _, table := range c.ordered {
@@ -130,7 +140,7 @@ func testDefinitions(t *testing.T, s server) {
 	o.LetterAge = time.Minute
 	succeed(t, openCluster(t, o).Prepare(t.Context()))
 	if want := "MODIFY TTL toDateTime(time) + "; !strings.Contains(warnings.String(), want) {
-		t.Errorf("a changed TTL logged %q, without %q", &warnings, want)
+		t.Errorf("a changed TTL logged %q, without %q", warnings, want)
 	}
 	for _, o.Replicated = range []bool{false, true} {
 		script, err := DDL(o, declared(t, everyKind...))

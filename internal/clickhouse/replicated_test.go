@@ -3,11 +3,8 @@
 package clickhouse
 
 import (
-	"bytes"
 	"fmt"
-	"log/slog"
 	"net/url"
-	"sync"
 	"testing"
 
 	"github.com/mergesink/mergesink/internal/testkit/zookeeper"
@@ -58,21 +55,8 @@ func TestOnReplicatedTables(t *testing.T) {
 }
 
 func testReplicatedDefinitions(t *testing.T, r replicas) {
-	var warnings bytes.Buffer
 	o := replicated("every {kind}", addresses(r.a, r.b))
-	o.Logger = slog.New(slog.NewTextHandler(&warnings, &slog.HandlerOptions{Level: slog.LevelWarn}))
-	var racers sync.WaitGroup
-	for range 2 {
-		c := openCluster(t, o, everyKind...)
-		racers.Go(func() {
-			if err := c.PrepareTables(t.Context()); err != nil {
-				t.Error(err)
-			}
-		})
-	}
-	if racers.Wait(); warnings.Len() > 0 {
-		t.Error(warnings.String())
-	}
+	prepareAtOnce(t, &o, (*Cluster).PrepareTables)
 	const pairs = "SELECT uniqExactIf(zookeeper_path, total_replicas = 2) FROM system.replicas WHERE database = 'every {kind}'"
 	r.b.expect(t, pairs, fmt.Sprint(len(everyKind)+2)) // With the dead letters and the sources.
 }
