@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/internal/stall"
+	"github.com/mergesink/mergesink/internal/suspect"
 	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/sink"
 )
@@ -24,11 +25,12 @@ var errClosed = errors.New("the batcher is closed")
 
 // Batcher is one running pipeline. Its methods are safe for concurrent use.
 type Batcher struct {
-	config  Config // With defaults filled in.
-	plan    *plan
-	sink    sink.Sink
-	store   *mergetree.Store // The sink's, or nil if it has none.
-	workers *pool
+	config   Config // With defaults filled in.
+	plan     *plan
+	sink     sink.Sink
+	store    *mergetree.Store // The sink's, or nil if it has none.
+	workers  *pool
+	suspects suspects
 
 	sealed  chan *buffer // To the committing goroutine; never more than one at a time.
 	abandon context.CancelFunc
@@ -72,6 +74,7 @@ func New(c Config, to sink.Sink) (*Batcher, error) {
 		config: c, plan: &p.plan, sink: to, workers: newPool(&p.plan), defaulted: make([]uint64, len(p.fields)),
 		sealed: make(chan *buffer, 1), stopped: make(chan struct{}), room: make(chan struct{}),
 		undecodable: map[*worker]error{},
+		suspects:    suspects{logger: c.Logger, tallies: map[suspectKey]*suspect.Tally{}},
 	}
 	if err := errors.Join(b.openStore(), b.newBuffers()); err != nil {
 		return nil, err
@@ -108,12 +111,13 @@ func (b *Batcher) Waiting() error {
 func (b *Batcher) Stats() Stats {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	s := Stats{Defaulted: map[string]uint64{}, BackPressure: b.blocked.Total(), Retries: b.retries}
+	s := Stats{Defaulted: map[string]uint64{}, Suspects: map[Suspect]uint64{}, BackPressure: b.blocked.Total(), Retries: b.retries}
 	for i, f := range b.plan.fields {
 		if !f.Unused {
 			s.Defaulted[f.Name] = b.defaulted[i]
 		}
 	}
+	b.suspects.report(&s)
 	return s
 }
 

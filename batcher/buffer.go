@@ -34,10 +34,11 @@ func newTableBuffer(t *target) (tableBuffer, error) {
 
 // buffer is one batch, from its first message to its commit.
 type buffer struct {
-	plan   *plan
-	tables []tableBuffer // By target.
-	dead   *letters
-	events *events // Nil unless the plan is staged.
+	plan    *plan
+	tables  []tableBuffer // By target.
+	expired []uint64      // By target: the rows that its TTL hid when they arrived.
+	dead    *letters
+	events  *events // Nil unless the plan is staged.
 	contents
 }
 
@@ -53,7 +54,7 @@ type contents struct {
 }
 
 func newBuffer(p *plan) (*buffer, error) {
-	b := &buffer{plan: p, dead: p.newLetters()}
+	b := &buffer{plan: p, dead: p.newLetters(), expired: make([]uint64, len(p.targets))}
 	if p.staged() {
 		b.events = newEvents(p)
 	}
@@ -102,6 +103,7 @@ func (b *buffer) advance(from *consumer.Batch) {
 func (b *buffer) addRows(routes []*route) error {
 	for i, r := range routes {
 		if r.rows != nil {
+			b.expired[i] += r.expired
 			if err := b.tables[i].add(r.rows, r.keys); err != nil {
 				return err
 			}
@@ -188,6 +190,7 @@ func (b *buffer) recycle(limits Flush) (*buffer, error) {
 	if b.dead.Reset(); b.events != nil {
 		b.events.reset()
 	}
+	clear(b.expired)
 	b.contents = contents{}
 	return b, nil
 }

@@ -72,6 +72,7 @@ func (b *Batcher) commit(ctx context.Context, sealed *buffer) error {
 		return b.sink.Commit(ctx, batch)
 	})
 	if err == nil {
+		b.countTableSuspects(sealed)
 		b.committed(batch, took)
 	}
 	return err

@@ -86,7 +86,8 @@ func (e *ConfigError) Unwrap() error { return e.Err }
 
 // Stats is what a batcher has met since it was made, whether committed or not.
 type Stats struct {
-	Defaulted    map[string]uint64 // By field: values that were missing or null.
-	BackPressure time.Duration     // The time during which a call to Add has waited for a commit.
-	Retries      uint64            // Commits that failed.
+	Defaulted    map[string]uint64  // By field: values that were missing or null, also inside it.
+	Suspects     map[Suspect]uint64 // Values and rows that were stored, but may be wrong.
+	BackPressure time.Duration      // The time during which a call to Add has waited for a commit.
+	Retries      uint64             // Commits that failed.
 }

@@ -105,7 +105,7 @@ func (b *Batcher) accept(ctx context.Context, w *worker, d *delivery) error {
 		return b.broken
 	}
 	b.filling.checkFull(b.config.Flush, b.oldRowBytes)
-	b.countDefaults(w)
+	b.countSuspects(w)
 	b.startClock()
 	b.sealIfDue()
 	return nil

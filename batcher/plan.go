@@ -25,6 +25,9 @@ type plan struct {
 	valueLimit int // Of each program, in bytes.
 	batchBytes int
 
+	// placingFields are the fields whose absence files a row under the wrong key, partition or TTL.
+	placingFields []int
+
 	changeFormat string
 	state        *statePlan  // Nil without a state table.
 	dedupe       *dedupePlan // Nil without dedupe.
@@ -117,6 +120,7 @@ func compile(c Config) *planner {
 		p.bind(c, mappings, dedupeKey, deleteWhen)
 	}
 	if len(p.errs) == 0 {
+		p.findPlacingFields(mappings)
 		p.planBackfills(c, mappings)
 		p.newDecoder = p.compileFormat(c.Format)
 	}

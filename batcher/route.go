@@ -2,6 +2,7 @@ package batcher
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/codec"
@@ -23,11 +24,15 @@ type route struct {
 
 	rows *column.Block // The batch's rows for the table, or nil for none,
 	keys *column.Block // and what they are summed by.
+
+	expiry  *expiryCounter // Nil if the table has no TTL.
+	expired uint64         // How many of the batch's rows the TTL already hides.
 }
 
 func newRoute(t *target, input *column.Block, limit int) *route {
 	r := &route{target: t, values: expr.NewProgram(t.columns...), chosen: &column.Block{}, staged: &column.Block{}}
 	r.values.Limit = limit
+	r.expiry = newExpiryCounter(t.table)
 	if t.where != nil {
 		r.filter = expr.NewProgram(t.where)
 		r.filter.Limit = limit
@@ -46,7 +51,7 @@ func newRoute(t *target, input *column.Block, limit int) *route {
 
 func (r *route) reset() {
 	r.staged.Reset()
-	r.rows, r.keys = nil, nil
+	r.rows, r.keys, r.expired = nil, nil, 0
 }
 
 // evaluate maps a chunk. Only rows that pass the filter can fail in the columns.
@@ -121,8 +126,12 @@ func (r *route) dropFailed(failures []error) {
 	}
 }
 
-// group works out the keys of the batch's rows. The table's check has shown that none fails.
+// group works out the keys of the batch's rows, and counts those that have expired. The table's
+// check has shown that no key fails.
 func (r *route) group() (err error) {
+	if r.expiry != nil && r.rows != nil {
+		r.expired = r.expiry.count(r.rows, time.Now().Unix())
+	}
 	if r.grouper != nil && r.rows != nil {
 		r.keys, err = r.grouper.Run(r.rows)
 	}

@@ -32,6 +32,7 @@ type worker struct {
 	empty     int      // Messages without rows.
 	decoded   uint64   // Rows, of which
 	defaulted []uint64 // these lacked each field.
+	suspects  map[suspectKey]uint64
 }
 
 func newWorker(p *plan) (*worker, error) {
@@ -50,7 +51,7 @@ func newWorker(p *plan) (*worker, error) {
 	}
 	w := &worker{
 		span: chunkRows, plan: p, reading: reading, mapper: newMapper(input, targets, p.valueLimit),
-		dead: p.newLetters(), defaulted: make([]uint64, len(p.fields)),
+		dead: p.newLetters(), defaulted: make([]uint64, len(p.fields)), suspects: map[suspectKey]uint64{},
 	}
 	if p.staged() {
 		w.stager = newStager(p)
@@ -119,6 +120,7 @@ func (w *worker) reset() {
 	w.dead.Reset()
 	w.counts, w.empty, w.decoded = checkpoint.Counts{}, 0, 0
 	clear(w.defaulted)
+	clear(w.suspects)
 	if w.mapper.reset(); w.stager != nil {
 		w.stager.reset()
 	}
@@ -144,6 +146,7 @@ func (w *worker) keepChunk(b *consumer.Batch, last bool) {
 	for field, n := range w.rows.Defaulted {
 		w.defaulted[field] += n
 	}
+	w.noteSuspects()
 	if w.stager != nil {
 		w.stager.identify(&w.mapper, w.rows)
 	}

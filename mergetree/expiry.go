@@ -6,7 +6,6 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/part"
 	"github.com/mergesink/mergesink/internal/schema"
 )
@@ -44,14 +43,14 @@ func (d *definition) mayHaveExpired(now int64, parts ...*dataPart) bool {
 
 // survey reads the columns that the TTL uses, to learn a part's exact lifespan.
 func (p *dataPart) survey(ctx context.Context, def *definition) error {
-	columns := def.project(def.expiryInputs())
+	columns := def.project(def.Expiry.Inputs())
 	sv, err := newSieve(columns)
 	if err != nil {
 		return err
 	}
 	span := schema.Lifespan{First: schema.Never, Exact: true}
 	err = newPartReader(columns, new(part.Scratch)).readSlice(ctx, slice{p, upTo(p.Granules())}, func(b *column.Block) error {
-		deadlines := sv.deadlinesOf(b)
+		deadlines := sv.deadlines.Of(b)
 		span.First, span.Last = min(span.First, slices.Min(deadlines)), max(span.Last, slices.Max(deadlines))
 		return nil
 	})
@@ -62,19 +61,9 @@ func (p *dataPart) survey(ctx context.Context, def *definition) error {
 	return nil
 }
 
-func (d *definition) expiryInputs() []int {
-	var nodes []*expr.Node
-	for _, rule := range d.Expiry.Rules {
-		nodes = append(nodes, rule.Nodes()...)
-	}
-	return expr.Inputs(nodes...)
-}
-
 // sieve takes the expired rows out of blocks of a projection that includes the TTL's columns.
 type sieve struct {
-	rules     []*expr.Program // Each on its own, so that one failing for a row leaves the others in force.
-	deadlines []int64
-	applies   []bool
+	deadlines schema.Deadlines
 	rows      []uint32
 	kept      column.Block
 }
@@ -86,50 +75,14 @@ func newSieve(p *projection) (*sieve, error) {
 		if err != nil {
 			return nil, err
 		}
-		sv.rules = append(sv.rules, expr.NewProgram(nodes...))
+		sv.deadlines.AddRule(nodes)
 	}
 	return sv, nil
 }
 
-// deadlinesOf returns when each row expires. The result is valid until the next call.
-func (sv *sieve) deadlinesOf(b *column.Block) []int64 {
-	sv.deadlines = slices.Grow(sv.deadlines[:0], b.Rows)[:b.Rows]
-	for row := range sv.deadlines {
-		sv.deadlines[row] = schema.Never
-	}
-	for _, rule := range sv.rules {
-		values, failures := rule.RunAll(b)
-		sv.markApplicable(values, failures)
-		times := values.Columns[0]
-		for row, deadline := range times.Ints()[:b.Rows] {
-			if sv.applies[row] && deadline != 0 && !times.IsNull(row) {
-				sv.deadlines[row] = min(sv.deadlines[row], deadline)
-			}
-		}
-	}
-	return sv.deadlines
-}
-
-func (sv *sieve) markApplicable(values *column.Block, failures []expr.Failure) {
-	sv.applies = slices.Grow(sv.applies[:0], values.Rows)[:values.Rows]
-	conditional := len(values.Columns) > 1
-	for row := range sv.applies {
-		sv.applies[row] = !conditional
-	}
-	if conditional {
-		sv.rows = expr.TrueRows(sv.rows[:0], values.Columns[1])
-		for _, row := range sv.rows {
-			sv.applies[row] = true
-		}
-	}
-	for _, f := range failures {
-		sv.applies[f.Row] = false
-	}
-}
-
 // live returns the rows that have not expired. The result is valid until the next call.
 func (sv *sieve) live(b *column.Block, now int64) []uint32 {
-	deadlines := sv.deadlinesOf(b)
+	deadlines := sv.deadlines.Of(b)
 	sv.rows = sv.rows[:0]
 	for row, deadline := range deadlines {
 		if deadline > now {

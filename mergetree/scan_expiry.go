@@ -45,7 +45,7 @@ func (sc *Scan) planSifting(t *Table, folding bool) (err error) {
 		task := &sc.tasks[i]
 		task.sifted = slices.ContainsFunc(task.slices, func(s slice) bool { return t.def.mayHaveExpired(t.now, s.part) })
 		if task.sifted && sc.sifting == nil {
-			if sc.sifting, err = newScan(t.def, union(sc.plain.columns, t.def.expiryInputs()), folding); err != nil {
+			if sc.sifting, err = newScan(t.def, union(sc.plain.columns, t.def.Expiry.Inputs()), folding); err != nil {
 				return err
 			}
 			sc.sifting.keepHidden = sc.keepHidden

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -56,7 +55,7 @@ func (s Sample) onStore(ctx context.Context, store *mergetree.Store) error {
 			return fmt.Errorf("cannot create table %s: %w", t.Name, err)
 		}
 	}
-	defaulted, err := s.feed(ctx, store)
+	stats, err := s.feed(ctx, store)
 	if err != nil {
 		return err
 	}
@@ -81,31 +80,26 @@ func (s Sample) onStore(ctx context.Context, store *mergetree.Store) error {
 		}
 		fmt.Fprintln(s.Out)
 	}
-	for _, name := range slices.Sorted(maps.Keys(defaulted)) {
-		if defaulted[name] > 0 && defaulted[name] == counts.Consumed {
-			fmt.Fprintf(s.Out, "field %s: missing or null in every row; check its name, or give it a path\n", name)
-		} else if defaulted[name] > 0 {
-			fmt.Fprintf(s.Out, "field %s: missing or null in %d of the rows\n", name, defaulted[name])
-		}
-	}
+	writeDoubts(s.Out, stats, counts.Consumed)
 	fmt.Fprintf(s.Out, "consumed %d: applied %d, dead-lettered %d, skipped %d\n", counts.Consumed, counts.Applied, counts.DeadLettered, counts.Skipped)
 	return nil
 }
 
-// feed posts the events as load would, and returns how often each field took its default.
-func (s Sample) feed(ctx context.Context, store *mergetree.Store) (map[string]uint64, error) {
+// feed posts the events as load would, and returns what the pipeline counted.
+func (s Sample) feed(ctx context.Context, store *mergetree.Store) (batcher.Stats, error) {
 	local, err := sink.NewLocal(store)
 	if err != nil {
-		return nil, err
+		return batcher.Stats{}, err
 	}
 	b, err := batcher.New(s.Pipeline.Batcher, local)
 	if err != nil {
-		return nil, err
+		return batcher.Stats{}, err
 	}
 	err = s.post(ctx, b)
 	closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), host.FlushTimeout)
 	defer cancel()
-	return b.Stats().Defaulted, errors.Join(err, b.Close(closing))
+	err = errors.Join(err, b.Close(closing))
+	return b.Stats(), err
 }
 
 func (s Sample) post(ctx context.Context, b *batcher.Batcher) error {

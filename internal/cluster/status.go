@@ -89,6 +89,9 @@ func (v *view) stats() batcher.Stats {
 	for field, n := range v.past.Defaulted {
 		s.Defaulted[field] += n
 	}
+	for doubted, n := range v.past.Suspects {
+		s.Suspects[doubted] += n
+	}
 	return s
 }
 

@@ -120,11 +120,12 @@ func (m *imageReader) read(b []byte, i int, schema *connectSchema) error {
 
 func (m *imageReader) discard() { m.rows.discardChange() }
 
-// accept counts missing values only in new states.
+// accept counts missing and suspect values only in new states.
 func (m *imageReader) accept(origin Origin, kind Kind) {
 	if kind == State {
 		m.rows.accept(origin)
 	} else {
+		m.rows.forgetSuspects()
 		m.defaulted = append(m.defaulted[:0], m.rows.Defaulted...)
 		m.rows.accept(origin)
 		copy(m.rows.Defaulted, m.defaulted)

@@ -22,10 +22,28 @@ var (
 // element reads a value inside a field, where null is the type's default.
 func (d *jsonDecoder) element(r *reader, b []byte, i int) int {
 	if isNull(b, i) {
-		r.v.AppendDefault()
+		d.rows.fillMissing(r, "")
 		return i + len("null")
 	}
 	return r.read(d, r, b, i)
+}
+
+// tupleElement is like element for one part of a tuple, under whose name a null is counted.
+func (d *jsonDecoder) tupleElement(tuple *reader, part int, b []byte, i int) int {
+	r := tuple.elems[part]
+	if isNull(b, i) {
+		d.rows.fillMissing(r, partName(tuple, part))
+		return i + len("null")
+	}
+	return r.read(d, r, b, i)
+}
+
+// partName returns "" if the tuple's parts have no names.
+func partName(tuple *reader, part int) string {
+	if tuple.v.Type.Names == nil {
+		return ""
+	}
+	return tuple.v.Type.Names[part]
 }
 
 // closeList makes a row of the elements read since there were so many.
@@ -77,15 +95,15 @@ func readTuple(d *jsonDecoder, r *reader, b []byte, start int) int {
 			if n++; n > len(r.elems) {
 				return d.skip(b, i)
 			}
-			return d.element(r.elems[n-1], b, i)
+			return d.tupleElement(r, n-1, b, i)
 		})
 	}
 	if n != len(r.elems) && d.err == nil {
 		return d.misfit(r.name, b, start, errTupleShape)
 	}
-	for _, part := range r.elems {
+	for i, part := range r.elems {
 		if part.v.Len() == before {
-			part.v.AppendDefault()
+			d.rows.fillMissing(part, partName(r, i))
 		}
 	}
 	return d.closeList(r, before, b, start, end)
@@ -110,7 +128,7 @@ func (d *jsonDecoder) tuplePart(r *reader, before int, b []byte, i int) int {
 	case r.elems[part].v.Len() > before:
 		return d.repeated(r.name + "." + r.v.Type.Names[part])
 	}
-	return d.element(r.elems[part], b, i)
+	return d.tupleElement(r, part, b, i)
 }
 
 // gatherable reports whether the fields below o can take a value from each of several objects.
@@ -136,7 +154,7 @@ func (d *jsonDecoder) gather(m *member, b []byte, start int) int {
 		i = d.object(m.below, b, i)
 		for _, r := range arrays {
 			if r.gathered++; r.elems[0].v.Len() < r.gathered {
-				r.elems[0].v.AppendDefault()
+				d.rows.fillMissing(r.elems[0], "")
 			}
 		}
 		return i

@@ -25,6 +25,8 @@ type Rows struct {
 	Defaulted []uint64
 	// Missing lists those rows by field, but for those where null is a Nullable field's value.
 	Missing [][]uint32
+	// Suspects counts the values in the good rows that may be wrong. A count may be zero.
+	Suspects []Suspect
 
 	// Kinds has one for each good row, if the decoder is one of [Changes].
 	Kinds []Kind
@@ -69,6 +71,7 @@ func (r *Rows) Reset() {
 	clear(r.Origins)
 	clear(r.Rejects)
 	clear(r.Defaulted)
+	r.Suspects = r.Suspects[:0]
 	r.Origins, r.Rejects, r.Kinds, r.Unavailable = r.Origins[:0], r.Rejects[:0], r.Kinds[:0], r.Unavailable[:0]
 	for i := range r.Missing {
 		r.Missing[i] = r.Missing[i][:0]
@@ -120,6 +123,7 @@ func (r *Rows) fillDefaults() {
 }
 
 func (r *Rows) rollBack() {
+	r.forgetSuspects()
 	for _, i := range r.used {
 		// A nested vector may have elements of a row that it does not have yet.
 		if v := r.Block.Columns[i]; v.Len() > r.Block.Rows || v.Elems != nil {

@@ -3,8 +3,10 @@ package metrics
 import (
 	"strconv"
 
+	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/api"
+	"github.com/mergesink/mergesink/internal/suspect"
 )
 
 func (out output) status(pipeline string, s api.PipelineStatus) {
@@ -49,8 +51,20 @@ func (out output) pipeline(name string, p Pipeline) {
 	for field, count := range p.Stats.Defaulted {
 		out.add("defaulted_values_total", "Values that were missing or null, and took their default.", float64(count), "pipeline", name, "field", field)
 	}
+	for s, count := range p.Stats.Suspects {
+		out.suspect(name, s, count)
+	}
 	out.add("back_pressure_seconds_total", "Time during which intake waited for a commit.", p.Stats.BackPressure.Seconds(), "pipeline", name)
 	out.add("commit_failures_total", "Commits that failed, and were tried again.", float64(p.Stats.Retries), "pipeline", name)
+}
+
+func (out output) suspect(pipeline string, s batcher.Suspect, count uint64) {
+	switch suspect.Reason(s.Reason) {
+	case suspect.Expired:
+		out.add("arrived_expired_rows_total", "Rows whose ttl had passed when they arrived.", float64(count), "pipeline", pipeline, "table", s.Table)
+	default:
+		out.add("suspect_values_total", "Values that were stored, but may be wrong.", float64(count), "pipeline", pipeline, "field", s.Name, "reason", s.Reason)
+	}
 }
 
 func (out output) partition(pipeline string, lag consumer.Lag) {

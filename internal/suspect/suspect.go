@@ -1,0 +1,45 @@
+// Package suspect names the ways in which a stored value can be wrong without being refused, and
+// paces the warnings about them. Such values are counted, so that no total goes wrong in silence.
+package suspect
+
+// Reason says why a value is doubted. Its text is a label in the metrics.
+type Reason string
+
+// The reasons. A new one needs a sentence in [Reason.Warning], and a row in docs/metrics.md.
+const (
+	// Missing is a field that a row lacks. It is a suspect only where it feeds a key or a TTL.
+	Missing Reason = "missing"
+	// MissingInside is a missing or null value inside a Nested field, a tuple, an array or a map.
+	MissingInside Reason = "missing_inside"
+	// Optional is like MissingInside for a value that is Nullable. It is counted, but not warned of.
+	Optional Reason = "optional"
+	// Expired is a row whose TTL had passed when it arrived.
+	Expired Reason = "expired"
+	// Wrapped is a sum that passed the range of its column's type.
+	Wrapped Reason = "wrapped"
+	// EarlyTime is a time before 1973 that was sent as a number with no declared unit.
+	EarlyTime Reason = "early_time"
+	// Clamped is a time beyond its type's range, such as infinity, that became the nearest value or NULL.
+	Clamped Reason = "clamped"
+)
+
+// Warning returns what happened and what to do about it, or "" if the reason is not worth a warning.
+func (r Reason) Warning() string {
+	switch r {
+	case Missing:
+		return "a field that feeds a sorting key, a partition or a TTL is missing or null, so its rows are filed under zero or the empty value; " +
+			"check its name, or give it a path or a default"
+	case MissingInside:
+		return "values inside a field are missing or null, and were stored as zero or empty; check the names of its parts, or declare them Nullable"
+	case Expired:
+		return "rows arrived already expired, so the table's TTL hides and removes them; check their times, or lengthen the TTL"
+	case Wrapped:
+		return "a sum passed the range of its type and wrapped, so its total is wrong; " +
+			"look for a huge input value, or keep the sum in a Decimal(38, 0) or a Float64"
+	case EarlyTime:
+		return "a number was read as a time before 1973; if it counts days or is a spreadsheet's date, set the field's unit"
+	case Clamped:
+		return "a time beyond the range of its type was stored as the nearest one that fits, or as NULL; declare a wider type to keep it"
+	}
+	return ""
+}
