@@ -112,7 +112,7 @@ func (d *binaryDecoder) open(message []byte, format string) (t messageType, payl
 	}
 	if format != "" && schema.format() != format {
 		err = fmt.Errorf("the message's schema %d is for %s, not %s; correct the pipeline's format", id, schema.format(), format)
-	} else if t, payload, err = schema.pick(message[frameSize:]); err == nil {
+	} else if t, payload, err = schema.pick(message[idFrameSize:]); err == nil {
 		return t, payload, nil
 	}
 	return nil, nil, &BadMessageError{err}
@@ -167,7 +167,7 @@ func (d *binaryDecoder) fault(message []byte) error {
 		err = errContainer
 	case isBundle(message):
 		err = errBundleAlone
-	case malformed && d.schemas.bare != nil && len(message) >= frameSize && message[0] == 0:
+	case malformed && d.schemas.bare != nil && len(message) >= idFrameSize && message[0] == 0:
 		err = fmt.Errorf("%w; if a registry's serializer wrote it, set schema.framing to confluent", err)
 	case malformed && d.schemas.registry == nil:
 		err = fmt.Errorf("%w; check that schema.file is the schema that it was written with", err)

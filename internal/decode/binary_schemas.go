@@ -46,9 +46,6 @@ func compileRegistered(s *registry.Schema) (writerSchema, error) {
 	return nil, fmt.Errorf("its type is %.20q; send Avro or Protobuf", s.Format)
 }
 
-// A framed message starts with a zero byte and its schema's ID.
-const frameSize = 5
-
 var (
 	errUnframed = errors.New("the message does not start with the zero byte and schema ID that a registry's serializer writes; " +
 		"check the pipeline's format, or read bare messages with schema.file and no framing")
@@ -57,7 +54,7 @@ var (
 
 func schemaID(message []byte) (uint32, error) {
 	switch {
-	case len(message) < frameSize:
+	case len(message) < idFrameSize:
 		return 0, fmt.Errorf("the message has %d bytes, too few for a zero byte and a schema ID; write it with a schema registry's serializer", len(message))
 	case message[0] != 0:
 		return 0, errUnframed

@@ -12,6 +12,7 @@ import (
 type keyDecoder struct {
 	json       *jsonDecoder
 	transcoder Transcoder // Nil unless the values are binary.
+	framedJSON bool       // The values are JSON, so a key may be JSON after a registry's header.
 	names      []string   // Of the fields that identify a row.
 	text       []byte
 	defaulted  []uint64
@@ -20,6 +21,7 @@ type keyDecoder struct {
 func newKeyDecoder(values Decoder, fields []Field, key []int) *keyDecoder {
 	k := &keyDecoder{json: &jsonDecoder{rows: values.Rows(), root: newObject()}}
 	k.transcoder, _ = values.(Transcoder)
+	_, k.framedJSON = values.(*jsonDecoder)
 	if d, ok := values.(*binaryDecoder); ok && d.schemas.registry == nil {
 		k.transcoder = nil // A file has the schema of values, by which a key would be misread.
 	}
@@ -77,6 +79,9 @@ func (k *keyDecoder) asObject(key []byte) (object []byte, err error) {
 
 // asText restates a key from the schema registry as JSON, which is valid until the next call.
 func (k *keyDecoder) asText(key []byte) (text []byte, err error) {
+	if k.framedJSON {
+		return withoutFrame(key), nil
+	}
 	if k.transcoder == nil || key[0] != 0 {
 		return key, nil
 	}

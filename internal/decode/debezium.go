@@ -38,7 +38,7 @@ func NewDebezium(values Decoder, fields []Field, key []int) (Changes, error) {
 		d.image.add(f, i)
 	}
 	if isJSON {
-		d.image.foreign = plain.foreign
+		d.image.unrelated = plain.foreign
 	}
 	if key != nil {
 		d.identity, d.moves = newImageReader(rows, binary), newMoveFinder(fields, key)
@@ -63,6 +63,8 @@ func (d *debezium) DecodeChange(key, value []byte, id int) (err error) {
 			return d.settle(err, origin)
 		}
 		value = d.text
+	} else {
+		value = withoutFrame(value)
 	}
 	if d.envelope.read(value) || d.transcoder != nil {
 		return d.settle(d.change(origin), origin)
@@ -168,7 +170,7 @@ func (d *debezium) readAfter() error {
 	if !e.isObject(partAfter) {
 		return errNoAfter
 	}
-	return d.image.read(e.b, e.spans[partAfter].start, e.rowSchema())
+	return d.image.readImage(e, partAfter)
 }
 
 // acceptWhole takes the image that was read, unless it has a gap that no state table will fill.
@@ -187,7 +189,7 @@ func (d *debezium) upsert(origin Origin) error {
 	if !e.isObject(partBefore) || !e.isObject(partAfter) || !d.moves.differ(e.b, e.spans[partBefore].start, e.spans[partAfter].start) {
 		return d.create(origin)
 	}
-	if err := d.identity.read(e.b, e.spans[partBefore].start, e.rowSchema()); err != nil {
+	if err := d.identity.readImage(e, partBefore); err != nil {
 		return err
 	}
 	d.identity.accept(origin, Before)
@@ -231,7 +233,7 @@ func (d *debezium) subtract(origin Origin, kind Kind) error {
 	if blank && others > 0 {
 		return errKeyOnly
 	}
-	if err := d.image.read(e.b, e.spans[partBefore].start, e.rowSchema()); err != nil {
+	if err := d.image.readImage(e, partBefore); err != nil {
 		return err
 	}
 	if blank && d.image.columnsSent() < d.image.columns { // Otherwise the table is all key.
@@ -252,9 +254,9 @@ func (d *debezium) deleteKey(origin Origin) error {
 		useKey, _ = e.blankBefore(d.key.columns)
 	}
 	if useKey {
-		return d.deleteByKey(origin)
+		return d.deleteByKey(origin, e)
 	}
-	err := d.identity.read(e.b, e.spans[partBefore].start, e.rowSchema())
+	err := d.identity.readImage(e, partBefore)
 	if err == nil {
 		d.identity.accept(origin, Delete)
 	}
@@ -268,20 +270,26 @@ func (d *debezium) tombstone(id int) error {
 	if err := d.key.read(); err != nil {
 		return err
 	}
-	return d.deleteByKey(Origin{Message: id})
+	return d.deleteByKey(Origin{Message: id}, nil)
 }
 
-func (d *debezium) deleteByKey(origin Origin) error {
+// deleteByKey takes a nil envelope for a tombstone.
+func (d *debezium) deleteByKey(origin Origin, e *envelope) error {
 	k := d.key
 	if len(k.raw) == 0 {
 		return errNoKey
 	}
 	err := k.fault
 	if err == nil {
-		err = d.identity.read(k.b, k.start, k.schema.root())
+		err = d.identity.read(k.b, k.start, k.schema.root(), e)
 	}
 	if err != nil {
 		return badChange("the message's key: %w", err)
+	}
+	if e == nil && d.identity.lacksEnvelopeField() {
+		// The tombstone cannot name its row, which the delete before it has already removed.
+		d.identity.discard()
+		return nil
 	}
 	d.identity.accept(origin, Delete)
 	return nil

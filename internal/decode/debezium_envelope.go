@@ -31,6 +31,13 @@ func newFinder(paths ...string) *finder {
 	return f
 }
 
+// tolerate lets the first key of a path hold a scalar, which then counts as nothing being there.
+func (f *finder) tolerate(path string) {
+	if first, _, nested := strings.Cut(path, "."); nested {
+		f.root.bind(first, newReader(column.NewVector(column.Of(column.String)), Field{Name: first, Unused: true}, 0))
+	}
+}
+
 func (f *finder) found(path, start, end int) int {
 	if end != failed {
 		f.spans[path] = span{start, end}
@@ -128,15 +135,19 @@ func (e *envelope) wrapsNull() bool {
 	return e.has(partSchema) && e.has(partPayload) && len(e.text(partPayload)) == 0
 }
 
+// start returns where the envelope's object opens.
+func (e *envelope) start() int {
+	if e.isObject(partPayload) {
+		return e.spans[partPayload].start
+	}
+	return 0
+}
+
 // isNotice reports whether it is a heartbeat, a transaction's marker or a change of schema.
 func (e *envelope) isNotice() bool {
-	start := 0
-	if e.isObject(partPayload) {
-		start = e.spans[partPayload].start
-	}
 	var count int
 	var timed, marker, counted, ddl bool
-	e.members(start, func(key, value []byte) bool {
+	e.members(e.start(), func(key, value []byte) bool {
 		switch count++; string(key) {
 		case "ts_ms":
 			timed = true

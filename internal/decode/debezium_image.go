@@ -19,6 +19,9 @@ type imageReader struct {
 	fields     []*imageField
 	columns    int // How many of them are whole columns.
 	schema     *connectSchema
+	outer      envelopeFields
+	// unrelated is the error for a row with none of the fields. It is nil if any row will do.
+	unrelated error
 
 	gap       string // A field of the last image that held the placeholder.
 	defaulted []uint64
@@ -30,6 +33,13 @@ type imageField struct {
 	nested bool // Its path may lead into a column.
 	at     int  // Where its value is in the current image, or 0.
 	old    int  // Likewise in the before-image, if that may fill a gap.
+
+	// inEnvelope says that the envelope supplies the field if the row does not.
+	inEnvelope bool
+	// hasParent says that the current image has an object where the field's path starts.
+	hasParent bool
+	// scalarParent is the position of any other value that it has there, or 0.
+	scalarParent int
 }
 
 func newImageReader(rows *Rows, transcoded bool) *imageReader {
@@ -44,8 +54,11 @@ func (m *imageReader) add(f Field, index int) *reader {
 		return r
 	}
 	first, _, nested := strings.Cut(f.path(), ".")
-	field := &imageField{encoded: newEncoded(r, f, m.transcoded), path: f.path(), nested: nested}
+	field := &imageField{encoded: newEncoded(r, f, m.transcoded), path: f.path(), nested: nested, inEnvelope: f.mayBeInEnvelope()}
 	m.fields = append(m.fields, field)
+	if field.inEnvelope {
+		m.outer.add(field)
+	}
 	r.read = func(d *jsonDecoder, r *reader, b []byte, i int) int {
 		if field.at = i; mayBePlaceholder(b, i) {
 			return m.readSuspect(field, b, i)
@@ -53,7 +66,7 @@ func (m *imageReader) add(f Field, index int) *reader {
 		return field.decode(d, r, b, i)
 	}
 	if nested {
-		m.watch(first, r)
+		m.watch(first, field)
 	} else {
 		m.columns++
 	}
@@ -68,13 +81,22 @@ func (m *imageReader) addKey(f Field, index int) {
 }
 
 // watch notices a placeholder in the place of the column that a field's path leads into.
-func (m *imageReader) watch(name string, inner *reader) {
+func (m *imageReader) watch(name string, f *imageField) {
+	inner := f.r
 	r := newReader(column.NewVector(column.Of(column.String)), Field{Name: name}, inner.field)
 	r.read = func(d *jsonDecoder, _ *reader, b []byte, i int) int {
 		d.rows.filled-- // It has no vector.
-		if placeholderEnd(b, i) != failed {
+		isGap := placeholderEnd(b, i) != failed
+		isParent := b[i] == '{' || b[i] == '[' && inner.v.Type.Kind == column.Array
+		switch {
+		case f.inEnvelope && !isParent: // A text column named "source" must not hide source.ts_ms.
+			f.scalarParent = i
+		case isGap:
+			f.hasParent = true
 			m.noteGap(inner)
-		} else if b[i] != '{' && (b[i] != '[' || inner.v.Type.Kind != column.Array) {
+		case isParent:
+			f.hasParent = true
+		default:
 			return d.misfit(name, b, i, errNoPath)
 		}
 		return d.skip(b, i)
@@ -102,20 +124,31 @@ func (m *imageReader) noteGap(r *reader) {
 }
 
 // read begins a row from the valid object at i. Unless it fails, accept or discard must follow.
-func (m *imageReader) read(b []byte, i int, schema *connectSchema) error {
+// The envelope is nil for a tombstone.
+func (m *imageReader) read(b []byte, i int, schema *connectSchema, e *envelope) error {
 	for _, f := range m.fields {
-		if f.at = 0; schema != m.schema {
+		f.at, f.hasParent, f.scalarParent = 0, false, 0
+		if schema != m.schema {
 			f.describe(schema.at(f.path))
 		}
 	}
 	m.schema, m.gap = schema, ""
-	if m.row(b, i) != failed {
-		return nil
+	if m.row(b, i) != failed && m.fillFromEnvelope(e, b) {
+		if m.rows.filled > 0 || m.matched || m.unrelated == nil {
+			return nil
+		}
+		m.err = m.unrelated
 	}
-	if m.discard(); m.err == nil {
+	m.discard()
+	if m.err == nil {
 		m.err = errTooDeep
 	}
 	return &BadMessageError{m.err}
+}
+
+// readImage reads the envelope's row at partBefore or partAfter.
+func (m *imageReader) readImage(e *envelope, part int) error {
+	return m.read(e.b, e.spans[part].start, e.rowSchema(), e)
 }
 
 func (m *imageReader) discard() { m.rows.discardChange() }

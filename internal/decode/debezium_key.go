@@ -60,15 +60,24 @@ func (k *messageKey) readObject() {
 // moveFinder compares the fields that identify a row in two images.
 type moveFinder struct {
 	*finder
-	old []span
+	old        []span
+	inEnvelope []bool // By path: the envelope supplies it to both images if they lack it.
 }
 
 func newMoveFinder(fields []Field, key []int) *moveFinder {
 	var paths []string
+	var inEnvelope []bool
 	for _, i := range key {
 		paths = append(paths, fields[i].path())
+		inEnvelope = append(inEnvelope, fields[i].mayBeInEnvelope())
 	}
-	return &moveFinder{finder: newFinder(paths...)}
+	m := &moveFinder{finder: newFinder(paths...), inEnvelope: inEnvelope}
+	for i, path := range paths {
+		if inEnvelope[i] {
+			m.tolerate(path)
+		}
+	}
+	return m
 }
 
 // differ is false if the before-image lacks any of them.
@@ -77,13 +86,16 @@ func (m *moveFinder) differ(b []byte, before, after int) bool {
 		return false
 	}
 	for path := range m.spans {
-		if !m.has(path) {
+		if !m.has(path) && !m.inEnvelope[path] {
 			return false
 		}
 	}
 	m.old = append(m.old[:0], m.spans...)
 	m.find(b, after)
 	for path, old := range m.old {
+		if m.inEnvelope[path] && old == (span{}) {
+			continue
+		}
 		if !bytes.Equal(b[old.start:old.end], m.text(path)) {
 			return true
 		}

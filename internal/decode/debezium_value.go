@@ -161,6 +161,9 @@ func (e *encoded) decode(d *jsonDecoder, r *reader, b []byte, i int) int {
 	return e.appendDecimal(d, e.digits, b, i, end)
 }
 
+// readPlain reads a value that has none of Debezium's encodings.
+func (e *encoded) readPlain(d *jsonDecoder, b []byte, i int) int { return e.plain(d, e.r, b, i) }
+
 func (e *encoded) setBytes(text []byte) bool {
 	var err error
 	e.bytes, err = base64.StdEncoding.AppendDecode(e.bytes[:0], text)

@@ -62,7 +62,7 @@ func (d *jsonDecoder) Rows() *Rows { return d.rows }
 
 func (d *jsonDecoder) Decode(message []byte, id int) error {
 	if len(message) > 1 && (message[0] != '{' || message[1] == 0) {
-		message = asUTF8(message)
+		message = asUTF8(withoutFrame(message))
 	}
 	b, i := d.pad(message), 0
 	if b[0] == '{' { // Most messages are one object and no more.
