@@ -63,6 +63,8 @@ func (view) Rename(string, string) error    { return errors.ErrUnsupported }
 func (view) Mkdir(string) error             { return errors.ErrUnsupported }
 func (view) SyncDir(string) error           { return errors.ErrUnsupported }
 
+func (view) Reserve(string, int64) (int64, error) { return 0, errors.ErrUnsupported }
+
 type meteredFile struct {
 	vfs.File
 	meter *meter

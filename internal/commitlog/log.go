@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"syscall"
 
 	"github.com/mergesink/mergesink/internal/vfs"
 )
@@ -32,6 +31,7 @@ type Log struct {
 	dir  string
 	file vfs.File // Nil if a rotation must complete before the next record.
 
+	reserve  reserve
 	tornTail bool  // A failed Append may have left bytes beyond size.
 	err      error // The ErrSyncFailed that ended the log.
 }
@@ -58,6 +58,7 @@ func Create(ctx context.Context, dir string) (*Log, error) {
 	if err := l.rotate(); err != nil {
 		return nil, err
 	}
+	l.reserve = openReserve(l.fs, dir)
 	return l, nil
 }
 
@@ -76,6 +77,7 @@ func Open(ctx context.Context, dir string) (*Log, error) {
 		l.file.Close()
 		return nil, err
 	}
+	l.reserve = openReserve(l.fs, dir)
 	return l, nil
 }
 
@@ -86,7 +88,7 @@ func (l *Log) settle() error {
 	if l.last = nil; l.records > 1 {
 		// After a failed sync its pages count as clean, and only a new write gets them to the disk.
 		// A file system that copies on write may have no room for that; reads must go on.
-		if _, err := l.file.WriteAt(last, l.size-int64(len(last))); err != nil && !errors.Is(err, syscall.ENOSPC) {
+		if _, err := l.file.WriteAt(last, l.size-int64(len(last))); err != nil && !vfs.IsFull(err) {
 			return err
 		}
 	}
@@ -101,7 +103,27 @@ func (l *Log) State() *State { return l.state }
 
 // Append commits an edit durably. After an error the edit has not happened, but until
 // [Log.Settled] a crash may yet bring it back whole, so the files that it adds must stay.
+//
+// On a full disk, an edit that is not intake draws on the reserve. Intake fails until the
+// reserve is whole again.
 func (l *Log) Append(e Edit) error {
+	if l.err != nil {
+		return l.err
+	}
+	if e.isIntake() {
+		if err := l.reserve.fill(); err != nil {
+			return err
+		}
+		return l.append(e)
+	}
+	err := l.append(e)
+	for vfs.IsFull(err) && l.err == nil && l.reserve.release() {
+		err = l.append(e)
+	}
+	return err
+}
+
+func (l *Log) append(e Edit) error {
 	if err := l.prepare(); err != nil {
 		return err
 	}
@@ -128,9 +150,6 @@ func (l *Log) Settled() bool { return !l.tornTail && l.err == nil }
 
 // prepare makes the file fit to be appended to.
 func (l *Log) prepare() error {
-	if l.err != nil {
-		return l.err
-	}
 	if l.file == nil || l.size > growthFactor*l.snapshotSize+minGrowth {
 		// With no room for a snapshot, the old file still serves.
 		if err := l.rotate(); err != nil && l.file == nil {

@@ -30,6 +30,10 @@ type Edit struct {
 	Backfills []checkpoint.Backfill `json:"backfills,omitempty"` // Each replaces its table's entry, or with no Source removes it.
 }
 
+// isIntake reports whether the edit brings in rows or progress and removes nothing. The other
+// edits are drops, expiries, merges and changes of definition, by which a full disk is relieved.
+func (e Edit) isIntake() bool { return len(e.Add)+len(e.Progress) > 0 && len(e.Remove) == 0 }
+
 // State is the sum of all commits.
 type State struct {
 	Tables      map[string]string // CREATE TABLE statements by name.

@@ -33,3 +33,5 @@ func (voidFile) Size() (int64, error)                   { return 0, nil }
 func (voidFile) Truncate(int64) error                   { return nil }
 func (voidFile) Sync() error                            { return nil }
 func (voidFile) Close() error                           { return nil }
+
+func (void) Reserve(_ string, size int64) (int64, error) { return size, nil }

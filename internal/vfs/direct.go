@@ -4,13 +4,15 @@ import (
 	"errors"
 	"io"
 	"os"
+	"syscall"
 
 	"github.com/mergesink/mergesink/internal/alias"
 )
 
 const (
-	// blockBytes is a multiple of every common device's block, to which direct I/O must be aligned.
-	blockBytes = 4096
+	// blockBytes is the alignment of direct I/O. It is a multiple of the largest block that Linux
+	// file systems use; a device that still refuses it is used through the page cache.
+	blockBytes = 64 << 10
 	// directBytes are moved at a time. There is no read-ahead but this, and a merge holds one for each part.
 	directBytes = 256 << 10
 )
@@ -51,20 +53,42 @@ func (f *directFile) fill(start int64) error {
 		return err
 	}
 	n, err := f.Read(f.buffer[:directBytes])
-	if f.buffer = f.buffer[:n]; errors.Is(err, io.EOF) {
+	if f.fallBack(err) {
+		n, err = f.Read(f.buffer[:directBytes])
+	}
+	f.buffer = f.buffer[:n]
+	if errors.Is(err, io.EOF) {
 		return nil
 	}
 	return err
+}
+
+// flush writes whole blocks at the buffer's place in the file.
+func (f *directFile) flush(blocks []byte) error {
+	_, err := f.diskFile.WriteAt(blocks, f.start)
+	if f.fallBack(err) {
+		_, err = f.diskFile.WriteAt(blocks, f.start)
+	}
+	return err
+}
+
+// fallBack turns direct I/O off if err is the system's refusal of it, and reports whether it did.
+// Some file systems accept the flag, and then refuse the reads and writes.
+func (f *directFile) fallBack(err error) bool {
+	return errors.Is(err, syscall.EINVAL) && bypassCache(f.File, false)
 }
 
 func (f *directFile) WriteAt(b []byte, offset int64) (n int, err error) {
 	if offset != f.end() {
 		return 0, errors.New("a direct file must be written in order")
 	}
-	for f.dirty = true; n < len(b); {
+	f.dirty = true
+	for n < len(b) {
 		copied := copy(f.buffer[len(f.buffer):directBytes], b[n:])
-		if f.buffer, n = f.buffer[:len(f.buffer)+copied], n+copied; len(f.buffer) == directBytes {
-			if _, err := f.diskFile.WriteAt(f.buffer, f.start); err != nil {
+		f.buffer = f.buffer[:len(f.buffer)+copied]
+		n += copied
+		if len(f.buffer) == directBytes {
+			if err := f.flush(f.buffer); err != nil {
 				return 0, err
 			}
 			f.start, f.buffer = f.end(), f.buffer[:0]
@@ -77,7 +101,7 @@ func (f *directFile) WriteAt(b []byte, offset int64) (n int, err error) {
 func (f *directFile) Sync() error {
 	if f.dirty {
 		padded := f.buffer[:(len(f.buffer)+blockBytes-1)/blockBytes*blockBytes]
-		if _, err := f.diskFile.WriteAt(padded, f.start); err != nil {
+		if err := f.flush(padded); err != nil {
 			return err
 		}
 		if err := f.Truncate(f.end()); err != nil {

@@ -6,8 +6,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// bypassCache reports false on a file system without direct I/O.
-func bypassCache(f *os.File) bool {
-	_, err := unix.FcntlInt(f.Fd(), unix.F_SETFL, unix.O_DIRECT)
+// bypassCache turns direct I/O on or off. It reports false on a file system without it.
+func bypassCache(f *os.File, on bool) bool {
+	flags := 0
+	if on {
+		flags = unix.O_DIRECT
+	}
+	_, err := unix.FcntlInt(f.Fd(), unix.F_SETFL, flags)
 	return err == nil
 }

@@ -54,6 +54,31 @@ func TestDirectFilesKeepTheirBytesAndStayOutOfTheCache(t *testing.T) {
 	}
 }
 
+// A buffer at an odd address makes the kernel refuse direct I/O, as a device with larger blocks would.
+func TestRefusedDirectIOFallsBackToTheCache(t *testing.T) {
+	path, want := filepath.Join(t.TempDir(), "file"), bytes.Repeat([]byte("direct "), directBytes/2)
+	open := func(mode Mode) File {
+		f, err := Disk{}.Open(path, mode|Direct)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if direct, ok := f.(*directFile); ok {
+			direct.buffer = make([]byte, directBytes+1)[1:1]
+		}
+		return f
+	}
+	w := open(Create)
+	_, err := w.WriteAt(want, 0)
+	if err := errors.Join(err, w.Sync(), w.Close()); err != nil {
+		t.Fatal(err)
+	}
+	r, got := open(Read), make([]byte, len(want))
+	defer r.Close()
+	if n, err := r.ReadAt(got, 0); err != nil || !bytes.Equal(got, want) {
+		t.Errorf("read %d bytes of %d: %v", n, len(want), err)
+	}
+}
+
 func cachedPages(t *testing.T, path string, size int) int {
 	f, err := os.Open(path)
 	if err != nil {

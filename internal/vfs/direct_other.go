@@ -4,4 +4,4 @@ package vfs
 
 import "os"
 
-func bypassCache(*os.File) bool { return false }
+func bypassCache(*os.File, bool) bool { return false }

@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"crypto/rand"
 	"errors"
 	"io"
 	"os"
@@ -24,7 +25,7 @@ func (Disk) Open(path string, mode Mode) (File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if mode&Direct != 0 && bypassCache(f) {
+	if mode&Direct != 0 && bypassCache(f, true) {
 		return newDirectFile(f), nil
 	}
 	return diskFile{f}, nil
@@ -67,6 +68,30 @@ func (Disk) Lock(path string) (io.Closer, error) {
 		return nil, ErrLocked
 	}
 	return lock, nil
+}
+
+// Reserve implements [FS]. The padding is random, since a file system that compresses would
+// store zeros in no room at all.
+func (Disk) Reserve(path string, size int64) (int64, error) {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, fileMode)
+	if err != nil {
+		return 0, err
+	}
+	defer f.Close()
+	held, err := diskFile{f}.Size()
+	if err != nil || held == size {
+		return held, err
+	}
+	if held > size {
+		if err := f.Truncate(size); err != nil {
+			return held, err
+		}
+		// Some file systems give the room back only once the change is synced.
+		return size, f.Sync()
+	}
+	written, err := io.CopyN(f, rand.Reader, size-held)
+	// Some file systems choose a file's blocks only when it is synced.
+	return held + written, errors.Join(err, f.Sync())
 }
 
 type diskFile struct{ *os.File }

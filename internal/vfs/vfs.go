@@ -38,7 +38,13 @@ type FS interface {
 	SyncDir(dir string) error
 	// Lock takes a lock that ends with Close or with the process.
 	Lock(path string) (io.Closer, error)
+	// Reserve grows or shrinks a file of padding, which it creates if need be, so that the file
+	// takes size bytes of the disk. It returns how many the file takes, even with an error.
+	Reserve(path string, size int64) (int64, error)
 }
+
+// IsFull reports whether an error means that the disk, or the user's quota on it, has no room.
+func IsFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
 
 // File is an open file.
 type File interface {

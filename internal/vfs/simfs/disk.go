@@ -19,12 +19,14 @@ type Disk struct {
 	root      *node
 	processes []*Process
 	full      bool
+	freed     int64 // The room that padding has given back since the disk filled up.
 }
 
 // node is a file or a folder. Each is held twice: as calls see it, and as the platter has it.
 type node struct {
 	data, syncedData []byte
 	writes           []write // Since the last sync.
+	padding          int64   // The room that Reserve has taken for it. Its bytes are not simulated.
 
 	entries, syncedEntries map[string]*node // Nil for a file.
 	links                  []link           // Since the last sync.
@@ -52,7 +54,19 @@ func newFolder() *node { return &node{entries: map[string]*node{}, syncedEntries
 func (d *Disk) SetFull(full bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.full = full
+	d.full, d.freed = full, 0
+}
+
+// take reports whether there is room for more bytes, and uses it up on a full disk.
+func (d *Disk) take(bytes int64) bool {
+	if !d.full || bytes <= 0 {
+		return true
+	}
+	if bytes > d.freed {
+		return false
+	}
+	d.freed -= bytes
+	return true
 }
 
 // CutPower kills all processes. Each change that was not synced survives or not, as r decides.

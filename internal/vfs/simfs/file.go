@@ -29,7 +29,7 @@ func (f *file) WriteAt(b []byte, offset int64) (n int, err error) {
 		}
 	}
 	err = f.process.do("WriteAt", f.path, func() error {
-		if f.process.disk.full && int(offset)+len(b) > len(f.node.data) {
+		if !f.process.disk.take(offset + int64(len(b)-len(f.node.data))) {
 			store(min(len(b)-1, sectorBytes)) // There may be room left in the last block.
 			return syscall.ENOSPC
 		}

@@ -155,6 +155,27 @@ func (p *Process) Open(path string, mode vfs.Mode) (vfs.File, error) {
 	return f, nil
 }
 
+// Reserve implements [vfs.FS].
+func (p *Process) Reserve(path string, size int64) (held int64, err error) {
+	err = p.change("Reserve", path, func(folder *node, name string) error {
+		if folder.entries[name] == nil {
+			if p.disk.full {
+				return syscall.ENOSPC
+			}
+			folder.link(link{name: name, node: &node{}})
+		}
+		n := folder.entries[name]
+		held = n.padding
+		if !p.disk.take(size - held) {
+			return syscall.ENOSPC
+		}
+		p.disk.freed += max(0, held-size)
+		n.padding, held = size, size
+		return nil
+	})
+	return held, err
+}
+
 // Remove implements [vfs.FS].
 func (p *Process) Remove(path string) error { return p.move("Remove", path, "") }
 
