@@ -26,6 +26,7 @@ func demoCommand() *cobra.Command {
 		if !config.IsLoopback(address) {
 			return fmt.Errorf("the demo has no passwords, so it does not listen on %s; use 127.0.0.1", address)
 		}
+		outliveLogReader()
 		gc.Limit(config.DefaultMemory())
 		return failed(demo.Run(cmd.Context(), address, cmd.OutOrStdout(), withLogFlags(config.Log{}).Logger(cmd.ErrOrStderr())))
 	}

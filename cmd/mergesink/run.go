@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"os/signal"
 	"runtime/pprof"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -28,6 +30,7 @@ func runCommand() *cobra.Command {
 	profile := cmd.Flags().String("cpu-profile", "", "write a CPU profile to `FILE`")
 	cmd.Flag("cpu-profile").Hidden = true
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		outliveLogReader()
 		r := newReloader(*file, withLogFlags)
 		c, err := r.load()
 		if err != nil {
@@ -44,6 +47,10 @@ func runCommand() *cobra.Command {
 	}
 	return cmd
 }
+
+// outliveLogReader makes a write to a closed standard error or output fail. By default it would
+// end the process with SIGPIPE, which systemd takes for a clean exit and does not restart.
+func outliveLogReader() { signal.Ignore(syscall.SIGPIPE) }
 
 func run(ctx context.Context, c *config.Config, log *slog.Logger, r *reloader) error {
 	log.Info("starting", "version", version.String(), tablesPlace(c), "memory_limit", config.FormatSize(c.Memory.Limit))

@@ -38,7 +38,12 @@ func (s *server) admit(to route) http.Handler {
 			deny(w, r, err)
 			return
 		}
-		connectionOf(r).admit()
+		if err := connectionOf(r).admit(); err != nil {
+			w.Header().Set("Connection", "close") // The server then waits for none of the body.
+			w.Header().Set("Retry-After", "1")
+			deny(w, r, err)
+			return
+		}
 		to.serve(w, r.WithContext(context.WithValue(r.Context(), userKey{}, user)))
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/base64"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -200,7 +201,7 @@ func TestStrangersCannotKeepUsersOut(t *testing.T) {
 		"large heads": {largeHeads + 1, "GET /" + strings.Repeat("a", 2*smallHead)},
 	} {
 		server := httptest.NewUnstartedServer(New(Options{Users: someUsers, Status: func() Status { return Status{Error: "serving"} }}))
-		server.Listener, server.Config.ConnContext = LimitConnections(server.Listener.(*net.TCPListener), limit), ConnContext
+		server.Listener, server.Config.ConnContext = LimitConnections(server.Listener.(*net.TCPListener), limit, slog.New(slog.DiscardHandler)), ConnContext
 		server.Start()
 		t.Cleanup(server.Close)
 		closed := make(chan error, c.strangers)

@@ -23,12 +23,15 @@ const (
 type patience struct {
 	left, most time.Duration
 	rate       int64
+	connection *connection // It is told how far behind the client is. It may be nil.
 }
 
 func (p *patience) spend(setDeadline func(time.Time) error, transfer func([]byte) (int, error), data []byte) (int, error) {
 	start := time.Now()
 	_ = setDeadline(start.Add(p.left)) // Not every writer has one.
+	p.connection.setBehind(new(start.Add(p.left - p.most)))
 	n, err := transfer(data)
+	p.connection.setBehind(nil)
 	p.left = min(p.most, p.left-time.Since(start)+time.Duration(n)*time.Second/time.Duration(p.rate))
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		err = fmt.Errorf("the client fell %v behind %d bytes a second, the least that http.limits allows: %w", p.most, p.rate, os.ErrDeadlineExceeded)
@@ -39,7 +42,7 @@ func (p *patience) spend(setDeadline func(time.Time) error, transfer func([]byte
 // pace owns the connection's deadlines, and cuts off clients that are too slow.
 func (s *server) pace(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		controller, full := http.NewResponseController(w), patience{s.ClientWait, s.ClientWait, s.ClientRate}
+		controller, full := http.NewResponseController(w), patience{s.ClientWait, s.ClientWait, s.ClientRate, connectionOf(r)}
 		if r.ContentLength != 0 {
 			_ = controller.SetWriteDeadline(time.Time{}) // "100 Continue" may follow a long wait for a slot.
 			// net/http reads on through a body that the route leaves.

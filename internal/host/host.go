@@ -53,7 +53,7 @@ type Guest struct {
 
 // Open takes the port. After it succeeds, either [Host.Run] or [Host.Close] must be called.
 func Open(c *config.Config, log *slog.Logger) (*Host, error) {
-	listener, err := listen(c.Listen, c.HTTP)
+	listener, err := listen(c.Listen, c.HTTP, log)
 	if err != nil {
 		return nil, err
 	}

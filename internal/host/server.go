@@ -31,7 +31,7 @@ const (
 	drainTime = 3 * time.Second
 )
 
-func listen(address string, c config.HTTP) (net.Listener, error) {
+func listen(address string, c config.HTTP, log *slog.Logger) (net.Listener, error) {
 	listener, err := net.Listen("tcp", address)
 	switch {
 	case errors.Is(err, syscall.EADDRINUSE):
@@ -40,7 +40,8 @@ func listen(address string, c config.HTTP) (net.Listener, error) {
 	case err != nil:
 		return nil, fmt.Errorf("cannot listen on %s: %w; choose an address of this machine, with a port above 1023", address, errors.Unwrap(err))
 	}
-	if listener = api.LimitConnections(listener.(*net.TCPListener), c.Limits.Connections); c.TLS != nil {
+	listener = api.LimitConnections(listener.(*net.TCPListener), connectionLimit(c.Limits.Connections, log), log)
+	if c.TLS != nil {
 		listener = tls.NewListener(listener, c.TLS)
 	}
 	return listener, nil
