@@ -74,6 +74,8 @@ var bare = strings.NewReplacer(" ", "", "\t", "", "\n", "", `'`, "", `"`, "", `\
 func (r *reader) warnOfField(n *node, f batcher.Field) {
 	if rest, ok := strings.CutPrefix(f.Path, "$."); ok {
 		r.warn(n.nearest("path"), `a path is keys joined by dots, so this looks for a key named "$"; write %q`, rest)
+	} else if rest, ok := strings.CutPrefix(f.Path, "."); ok {
+		r.warn(n.nearest("path"), `a path is keys joined by dots, so this looks for a key with an empty name; write %q`, rest)
 	} else if indexedPath.MatchString(f.Path) {
 		r.warn(n.nearest("path"), `a path is keys joined by dots, and cannot pick from an array; read the array into a field, and write "name[1]" in select`)
 	}
@@ -83,3 +85,33 @@ func (r *reader) warnOfField(n *node, f batcher.Field) {
 }
 
 var indexedPath = regexp.MustCompile(`\w\[(\d+|\*)\]`)
+
+var (
+	// strayFormat matches an invisible character that touches plain text. Between letters of other
+	// scripts, or inside an emoji, such a character has a job.
+	strayFormat = regexp.MustCompile(`[!-~](\p{Cf})|(\p{Cf})[!-~]`)
+	// curlyQuoted matches a value whose quotes a word processor has replaced.
+	curlyQuoted = regexp.MustCompile(`^[“„‘].*[”“’]$`)
+	// capitalM matches a duration that some tools read as months.
+	capitalM = regexp.MustCompile(`\d ?M\b`)
+)
+
+// warnOfPaste doubts what text picks up on its way through a web page or a word processor. The
+// value may be a secret, so no warning quotes it.
+func (r *reader) warnOfPaste(n *node) {
+	for _, text := range []string{n.key, n.text} {
+		if found := strayFormat.FindStringSubmatch(text); found != nil {
+			r.warn(n, "this holds the invisible character %U, so it differs from text that looks the same; type it again", []rune(found[1] + found[2])[0])
+		}
+	}
+	if n.style == 0 && curlyQuoted.MatchString(n.text) {
+		r.warn(n, "curly quotes mean nothing to YAML, so they are part of the value; remove them, or type straight ones")
+	}
+}
+
+// warnOfMonths doubts a duration such as 3M.
+func (r *reader) warnOfMonths(n *node) {
+	if capitalM.MatchString(n.text) {
+		r.warn(n, "M is read as minutes, not months; write m for minutes, or a number of days, as in 90d")
+	}
+}

@@ -35,11 +35,27 @@ func TestFieldsInOtherNotationsAreDoubted(t *testing.T) {
 		"path: $.a.kind":    `…a key named "$"; write "a.kind"`,
 		`path: "kinds[0]"`:  "…cannot pick from an array",
 		`default: "'view'"`: "…its single quotes are part of the value",
+		"path: .a.kind":     `…a key with an empty name; write "a.kind"`,
 		"path: $kind":       "[]",
 	} {
 		c := mustParse(t, edit("kind: String", "kind: {type: String, "+options+"}"))
 		if got := fmt.Sprint(c.Warnings); !matches(got, want) {
 			t.Errorf("%s: got %s, want %s", options, got, want)
+		}
+	}
+}
+
+func TestPastedTextIsDoubted(t *testing.T) {
+	for _, c := range []struct{ old, now, want string }{
+		{botFilter, "kind != 'bot\u200b'", "…:21: …the invisible character U+200B…type it again"},
+		{"kind: String", "kind: {type: String, path: a.\u2060kind}", "…the invisible character U+2060"},
+		{"kind: String", "kind: {type: String, path: “a.kind”}", "…curly quotes…are part of the value"},
+		{"    into:", "    flush: {interval: 3M}\n    into:", "…M is read as minutes, not months"},
+		{"    into:", "    flush: {interval: 3m, rows: 3M}\n    into:", "[]"},
+		{botFilter, "kind != '👨\u200d🔬'", "[]"},
+	} {
+		if got := fmt.Sprint(mustParse(t, edit(c.old, c.now)).Warnings); !matches(got, c.want) {
+			t.Errorf("%q: got %s, want %s", c.now, got, c.want)
 		}
 	}
 }

@@ -154,6 +154,7 @@ func (b *builder) fillScalar(n *node, from *yaml.Node) {
 	if !b.passes(func() { n.text = b.expand(n, unmask.Replace(from.Value)) }) {
 		n.kind = broken
 	}
+	b.warnOfPaste(n)
 }
 
 // fillMapping keeps the order of the file. A key that is written out wins over a merged one,

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"gopkg.in/yaml.v3"
 
@@ -104,10 +105,14 @@ func parsed[T any](r *reader, dst *T, parse func(string) (T, error)) func(*node)
 		if text == "" {
 			return
 		}
-		if value, err := parse(text); err != nil {
+		value, err := parse(text)
+		if err != nil {
 			r.fail(n, "%v", err)
-		} else {
-			*dst = value
+			return
+		}
+		*dst = value
+		if _, isDuration := any(value).(time.Duration); isDuration {
+			r.warnOfMonths(n)
 		}
 	}
 }
