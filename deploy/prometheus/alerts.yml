@@ -11,6 +11,25 @@ groups:
           summary: "{{ $labels.instance }} cannot be scraped."
           runbook: docs/operations.md#mergesinkdown
 
+      - alert: MergesinkAbsent
+        expr: absent(up{job=~".*mergesink.*"})
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Prometheus has no mergesink to scrape."
+          runbook: docs/operations.md#mergesinkabsent
+
+      # Targets are counted, not named, since a pod that is replaced comes back under another name.
+      - alert: MergesinkInstanceGone
+        expr: |
+          count by (job) (up{job=~".*mergesink.*"} offset 1h)
+          unless count by (job) (up{job=~".*mergesink.*"}) >= count by (job) (up{job=~".*mergesink.*"} offset 1h)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Job {{ $labels.job }} has fewer instances than an hour ago."
+          runbook: docs/operations.md#mergesinkinstancegone
+
       - alert: MergesinkRestarting
         expr: changes(mergesink_process_start_time_seconds[30m]) > 3
         labels: {severity: warning}

@@ -19,6 +19,37 @@ tests:
               summary: sick cannot be scraped.
               runbook: docs/operations.md#mergesinkdown
 
+  - name: MergesinkAbsent
+    interval: 1m
+    input_series:
+      - {series: 'up{instance="sick",job="mergesink"}', values: '1x5 stale'}
+    alert_rule_test:
+      - {alertname: MergesinkAbsent, eval_time: 9m, exp_alerts: []}
+      - alertname: MergesinkAbsent
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Prometheus has no mergesink to scrape.
+              runbook: docs/operations.md#mergesinkabsent
+
+  - name: MergesinkInstanceGone
+    interval: 1m
+    input_series:
+      - {series: 'up{instance="gone",job="sick-mergesink"}', values: '1x65 stale'}
+      - {series: 'up{instance="left",job="sick-mergesink"}', values: '1x90'}
+      - {series: 'up{instance="old",job="well-mergesink"}', values: '1x65 stale'}
+      - {series: 'up{instance="new",job="well-mergesink"}', values: '_x68 1x22'}
+    alert_rule_test:
+      - {alertname: MergesinkInstanceGone, eval_time: 70m, exp_alerts: []}
+      - alertname: MergesinkInstanceGone
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: sick-mergesink}
+            exp_annotations:
+              summary: Job sick-mergesink has fewer instances than an hour ago.
+              runbook: docs/operations.md#mergesinkinstancegone
+
   - name: MergesinkRestarting
     interval: 1m
     input_series:

@@ -46,8 +46,9 @@ spec:
           resources:
             requests: {cpu: 100m, memory: 160Mi}
             limits: {memory: 160Mi}
-          # The application starts once this passes. There is no readiness probe, since it would
-          # take the application out of its own Services.
+          # The application starts once this passes. While this container restarts, the whole pod is
+          # unready and leaves its Services until this passes again. There is no readiness probe, so
+          # that a running mergesink never takes the application out of them.
           startupProbe:
             httpGet: {path: /readyz, port: mergesink}
             periodSeconds: 2
