@@ -157,7 +157,7 @@ func parseTokenURL(text string) (string, error) {
 func (r *reader) iam(n *node, known keys) sasl.Mechanism {
 	var id, secret func() string
 	session := func() string { return "" }
-	chain := connect.AWS{Getenv: func(name string) string { value, _ := r.lookup(name); return value }}
+	var chain connect.AWS
 	known["profile"], known["instance_metadata"] = r.into(&chain.Profile), parsed(r, &chain.InstanceMetadata, parseBool)
 	r.renewable(known, "access_key_id", &id)
 	r.renewable(known, "secret_access_key", &secret)

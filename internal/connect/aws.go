@@ -1,113 +1,192 @@
 package connect
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/sasl/aws"
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/config"
+	"github.com/aws/aws-sdk-go-v2/credentials/ec2rolecreds"
+	"github.com/aws/aws-sdk-go-v2/credentials/endpointcreds"
+	"github.com/aws/aws-sdk-go-v2/credentials/stscreds"
+	"github.com/aws/aws-sdk-go-v2/feature/ec2/imds"
+	"github.com/aws/aws-sdk-go-v2/service/sts"
+	"github.com/aws/smithy-go/logging"
+	iam "github.com/twmb/franz-go/pkg/sasl/aws"
 )
 
-// AWS finds credentials where AWS's own tools do.
+// globalRegion selects sts.amazonaws.com where no region is set.
+const globalRegion = "aws-global"
+
+// AWS finds credentials with AWS's SDK, which reads the environment of the process.
 type AWS struct {
-	Getenv  func(name string) string
-	Profile string // If set, only that profile of the shared credentials file is used.
+	// Profile, if set, names a profile of the shared files, which then wins over the environment.
+	Profile string
 	// InstanceMetadata allows EC2's metadata service as the last resort.
 	InstanceMetadata bool
 }
 
-// awsKeys is credentials as AWS's services spell them, in JSON and in XML.
-type awsKeys struct {
-	ID         string    `json:"AccessKeyId" xml:"AccessKeyId"`
-	Secret     string    `json:"SecretAccessKey" xml:"SecretAccessKey"`
-	Token      string    `json:"Token" xml:"SessionToken"`
-	Expiration time.Time `json:"Expiration" xml:"Expiration"` // Zero has them looked up at each login.
-}
-
-// errAbsent says that a place is not set up, so that the next is tried.
-var errAbsent = errors.New("not set up")
-
 // Credentials returns a source of valid credentials, which is safe for concurrent use.
-func (a AWS) Credentials() func(context.Context) (aws.Auth, error) {
-	return renewing(func(ctx context.Context) (aws.Auth, time.Time, error) {
-		keys, err := a.find(ctx)
-		return aws.Auth{AccessKey: keys.ID, SecretKey: keys.Secret, SessionToken: keys.Token, UserAgent: "mergesink"}, keys.Expiration, err
+// Keys that do not expire are looked up at each login, so that a rotated file needs no restart.
+func (a AWS) Credentials() func(context.Context) (iam.Auth, error) {
+	return renewing(func(ctx context.Context) (iam.Auth, time.Time, error) {
+		keys, place, err := a.find(ctx)
+		if err == nil && !keys.HasKeys() {
+			err = errors.New("the key's ID or its secret is missing")
+		}
+		if err != nil && !errors.Is(err, errNoAWSCredentials) {
+			err = fmt.Errorf("cannot get AWS credentials from %s: %w", place, err)
+		}
+		return iam.Auth{AccessKey: keys.AccessKeyID, SecretKey: keys.SecretAccessKey, SessionToken: keys.SessionToken, UserAgent: "mergesink"}, keys.Expires, err
 	})
 }
 
-// find stops at a place that is set up but fails: the next might give another identity.
-func (a AWS) find(ctx context.Context) (awsKeys, error) {
-	type place struct {
-		name string
-		read func(context.Context) (awsKeys, error)
-	}
-	file := place{fmt.Sprintf("profile %q of the shared credentials file", a.profile()), a.fromFile}
-	places := []place{
-		{"AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", a.fromEnvironment}, {"the web identity in AWS_WEB_IDENTITY_TOKEN_FILE", a.fromWebIdentity},
-		file, {"the container's endpoint", a.fromContainer}, {"the instance metadata service", a.fromInstance},
-	}
-	if a.Profile != "" {
-		places = []place{file}
-	}
-	for _, p := range places {
-		keys, err := p.read(ctx)
-		switch {
-		case errors.Is(err, errAbsent):
-			continue
-		case err != nil:
-			return keys, fmt.Errorf("cannot get AWS credentials from %s: %w", p.name, err)
-		case keys.ID == "" || keys.Secret == "":
-			return keys, fmt.Errorf("cannot get AWS credentials from %s: the key's ID or its secret is missing", p.name)
-		}
-		return keys, nil
-	}
-	return awsKeys{}, errors.New(`there are no AWS credentials; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, give the pod or task a role, or on EC2 set "instance_metadata: true" under "sasl"`)
-}
-
-func (a AWS) fromEnvironment(context.Context) (awsKeys, error) {
-	keys := awsKeys{ID: a.Getenv("AWS_ACCESS_KEY_ID"), Secret: a.Getenv("AWS_SECRET_ACCESS_KEY"), Token: a.Getenv("AWS_SESSION_TOKEN")}
-	if keys.ID == "" && keys.Secret == "" {
-		return keys, errAbsent
-	}
-	return keys, nil
-}
-
-func (a AWS) profile() string { return cmp.Or(a.Profile, a.Getenv("AWS_PROFILE"), "default") }
-
-func (a AWS) fromFile(context.Context) (awsKeys, error) {
-	data, err := os.ReadFile(cmp.Or(a.Getenv("AWS_SHARED_CREDENTIALS_FILE"), filepath.Join(a.Getenv("HOME"), ".aws", "credentials")))
-	values := section(string(data), a.profile())
+// find returns the credentials of the first place that is set up, and that place's name. It picks
+// the first places itself, because the SDK's chain passes over half a key or an unreadable file,
+// and so would log in under another identity.
+func (a AWS) find(ctx context.Context) (keys aws.Credentials, place string, err error) {
+	env, err := config.NewEnvConfig()
 	switch {
-	case len(values) > 0 && values["role_arn"] == "":
-		return awsKeys{ID: values["aws_access_key_id"], Secret: values["aws_secret_access_key"], Token: values["aws_session_token"]}, nil
-	case len(values) > 0:
-		return awsKeys{}, errors.New("a profile that assumes a role is not supported; use one that holds keys")
-	case err != nil && !errors.Is(err, fs.ErrNotExist):
-		return awsKeys{}, err
-	case a.Profile != "" || a.Getenv("AWS_PROFILE") != "":
-		return awsKeys{}, errors.New("there is no such profile; add it with its keys, or name another")
+	case err != nil:
+		return keys, "the environment", err
+	case a.Profile != "":
+	case os.Getenv("AWS_ACCESS_KEY_ID") != "" || os.Getenv("AWS_SECRET_ACCESS_KEY") != "":
+		return env.Credentials, "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", nil
+	case env.WebIdentityTokenFilePath != "":
+		keys, err = fromWebIdentity(ctx, env)
+		return keys, "the web identity in AWS_WEB_IDENTITY_TOKEN_FILE", err
 	}
-	return awsKeys{}, errAbsent
+	profile := cmp.Or(a.Profile, env.SharedConfigProfile, config.DefaultSharedConfigProfile)
+	place = fmt.Sprintf("profile %q of the shared files", profile)
+	keys, err = fromCredentialsFile(ctx, credentialsFile(env), profile)
+	if err != nil || keys.HasKeys() {
+		return keys, place, err
+	}
+	chain, err := config.LoadDefaultConfig(ctx, a.chainOptions(env)...)
+	switch {
+	case isA[config.SharedConfigProfileNotExistError](err):
+		return keys, place, errors.New("there is no such profile; add it with its keys, or name another")
+	case err != nil:
+		return keys, place + ", or the container's endpoint", err
+	case aws.IsCredentialsProvider(chain.Credentials, (*endpointcreds.Provider)(nil)):
+		place = "the container's endpoint"
+	case aws.IsCredentialsProvider(chain.Credentials, (*ec2rolecreds.Provider)(nil)):
+		place = "the instance metadata service"
+	}
+	keys, err = chain.Credentials.Retrieve(ctx)
+	return keys, place, withoutSecrets(err)
 }
 
-// section returns the entries of one section of an INI file.
-func section(text, name string) map[string]string {
-	values, within := map[string]string{}, false
-	for line := range strings.Lines(strings.TrimPrefix(text, "\ufeff")) {
-		line = strings.TrimSpace(line)
-		if heading, ok := strings.CutPrefix(line, "["); ok {
-			heading, _, _ = strings.Cut(heading, "]")
-			within = strings.TrimSpace(heading) == name
-		} else if key, value, ok := strings.Cut(line, "="); ok && within && line[0] != '#' && line[0] != ';' {
-			value, _, _ = strings.Cut(strings.TrimSpace(value), " ") // A comment may follow.
-			values[strings.ToLower(strings.TrimSpace(key))] = strings.Trim(value, `"'`)
-		}
+// fromWebIdentity trades a service account's token for a role.
+func fromWebIdentity(ctx context.Context, env config.EnvConfig) (aws.Credentials, error) {
+	if env.RoleARN == "" {
+		return aws.Credentials{}, errors.New("AWS_ROLE_ARN is not set; set it to the role to assume")
 	}
-	return values
+	settings := aws.Config{Region: cmp.Or(env.Region, globalRegion), ConfigSources: []any{env}, HTTPClient: issuerClient(nil), Retryer: noRetries}
+	provider := stscreds.NewWebIdentityRoleProvider(withBaseEndpoint(sts.NewFromConfig(settings), env), env.RoleARN, tokenFile(env.WebIdentityTokenFilePath),
+		func(o *stscreds.WebIdentityRoleOptions) { o.RoleSessionName = cmp.Or(env.RoleSessionName, "mergesink") })
+	keys, err := provider.Retrieve(ctx)
+	return keys, withoutSecrets(err)
+}
+
+// withBaseEndpoint applies AWS_ENDPOINT_URL to a client of STS that has no endpoint of its own.
+// The SDK's chain makes its clients before it reads that variable, so they would go to AWS.
+func withBaseEndpoint(client *sts.Client, env config.EnvConfig) *sts.Client {
+	options := client.Options()
+	if options.BaseEndpoint != nil || env.BaseEndpoint == "" {
+		return client
+	}
+	options.BaseEndpoint = &env.BaseEndpoint
+	return sts.New(options)
+}
+
+func credentialsFile(env config.EnvConfig) string {
+	return cmp.Or(env.SharedCredentialsFile, config.DefaultSharedCredentialsFilename())
+}
+
+// fromCredentialsFile returns the keys that a profile holds itself. It returns none if the profile
+// is absent or gets its credentials in another way, which the SDK's chain then follows or explains.
+func fromCredentialsFile(ctx context.Context, path, profile string) (aws.Credentials, error) {
+	text, err := os.ReadFile(path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return aws.Credentials{}, err
+	}
+	shared, err := config.LoadSharedConfigProfile(ctx, profile, func(o *config.LoadSharedConfigOptions) {
+		o.CredentialsFiles, o.ConfigFiles = []string{path}, []string{}
+	})
+	if err == nil && shared.RoleARN == "" {
+		return shared.Credentials, nil
+	}
+	if bytes.HasPrefix(text, []byte("\ufeff["+profile+"]")) {
+		return aws.Credentials{}, fmt.Errorf("%s starts with a byte order mark, which hides the profile from AWS's SDK; save it without one", path)
+	}
+	return aws.Credentials{}, nil
+}
+
+// chainOptions sets up the SDK's chain: profiles of either shared file, the container's endpoint,
+// and the instance metadata service.
+func (a AWS) chainOptions(env config.EnvConfig) []func(*config.LoadOptions) error {
+	return []func(*config.LoadOptions) error{
+		config.WithSharedConfigProfile(a.Profile),
+		config.WithSharedCredentialsFiles([]string{credentialsFile(env)}),
+		config.WithSharedConfigFiles([]string{cmp.Or(env.SharedConfigFile, config.DefaultSharedConfigFilename())}),
+		config.WithDefaultRegion(globalRegion),
+		config.WithDefaultsMode(aws.DefaultsModeStandard), // The mode "auto" would ask the metadata service.
+		config.WithRetryer(noRetries),
+		config.WithLogger(logging.Nop{}),
+		config.WithAssumeRoleCredentialOptions(func(o *stscreds.AssumeRoleOptions) {
+			if client, ok := o.Client.(*sts.Client); ok {
+				o.Client = withBaseEndpoint(client, env)
+			}
+		}),
+		config.WithWebIdentityRoleCredentialOptions(func(o *stscreds.WebIdentityRoleOptions) {
+			if client, ok := o.Client.(*sts.Client); ok {
+				o.Client = withBaseEndpoint(client, env)
+			}
+		}),
+		config.WithEndpointCredentialOptions(func(o *endpointcreds.Options) {
+			o.HTTPClient = localIssuerClient()
+			o.AuthorizationToken = strings.TrimSpace(o.AuthorizationToken)
+			if path := os.Getenv("AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE"); path != "" {
+				o.AuthorizationTokenProvider = tokenFile(path)
+			}
+		}),
+		config.WithEC2RoleCredentialOptions(func(o *ec2rolecreds.Options) {
+			o.Client = forbiddenMetadata{}
+			if a.InstanceMetadata {
+				o.Client = imds.NewFromConfig(aws.Config{ConfigSources: []any{env}, HTTPClient: localIssuerClient(), Retryer: noRetries},
+					func(o *imds.Options) { o.EnableFallback = aws.FalseTernary })
+			}
+		}),
+	}
+}
+
+// noRetries lets a failure show in the status at once. The Kafka client logs in again by itself.
+func noRetries() aws.Retryer { return aws.NopRetryer{} }
+
+// forbiddenMetadata takes the place of the metadata service's client unless that is allowed.
+type forbiddenMetadata struct{}
+
+func (forbiddenMetadata) GetMetadata(context.Context, *imds.GetMetadataInput, ...func(*imds.Options)) (*imds.GetMetadataOutput, error) {
+	return nil, errNoAWSCredentials
+}
+
+// tokenFile is the path of a token. Unlike the SDK's readers, it drops a last line break.
+type tokenFile string
+
+func (f tokenFile) GetIdentityToken() ([]byte, error) {
+	token, err := os.ReadFile(string(f))
+	return bytes.TrimSpace(token), err
+}
+
+func (f tokenFile) GetToken() (string, error) {
+	token, err := f.GetIdentityToken()
+	return string(token), err
 }

@@ -3,17 +3,22 @@ package connect
 import (
 	"context"
 	"crypto/tls"
-	"encoding/base64"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/url"
+	"strings"
 	"time"
+
+	"golang.org/x/oauth2"
+	"golang.org/x/oauth2/clientcredentials"
 )
 
-// assumedLife is for a token that does not say when it expires. Issuers give five minutes or more.
-const assumedLife = time.Minute
+const (
+	// assumedLife is for a token that does not say when it expires. Issuers give five minutes or more.
+	assumedLife = time.Minute
+	// longestLife caps what an issuer claims, so that a revoked token is replaced within a day.
+	longestLife = 24 * time.Hour
+)
 
 // OIDC gets tokens by OAuth's client credentials grant.
 type OIDC struct {
@@ -26,42 +31,33 @@ type OIDC struct {
 // Tokens returns a source of valid tokens, which is safe for concurrent use.
 func (o OIDC) Tokens() func(context.Context) (string, error) {
 	return renewing(func(ctx context.Context) (string, time.Time, error) {
-		token, expires, err := o.issue(ctx)
+		token, err := o.issue(ctx)
 		if err != nil {
-			err = fmt.Errorf(`cannot get an OAuth token: %w; check "token_url", "client_id", "client_secret" and "scope" under "oidc"`, err)
+			return "", time.Time{}, fmt.Errorf(`cannot get an OAuth token: %w; check "token_url", "client_id", "client_secret" and "scope" under "oidc"`, err)
 		}
-		return token, expires, err
+		life := time.Until(token.Expiry)
+		if life <= 0 {
+			life = assumedLife
+		}
+		return token.AccessToken, time.Now().Add(min(life, longestLife)), nil
 	})
 }
 
-func (o OIDC) issue(ctx context.Context) (token string, expires time.Time, err error) {
-	body, err := o.call().do(ctx)
+// issue requests one token. It reads the secret anew, since its file may have been rotated.
+func (o OIDC) issue(ctx context.Context) (*oauth2.Token, error) {
+	grant := clientcredentials.Config{
+		TokenURL: o.TokenURL, ClientID: o.ClientID, ClientSecret: o.ClientSecret(),
+		Scopes: strings.Fields(o.Scope), AuthStyle: oauth2.AuthStyleInHeader,
+	}
+	if o.Audience != "" {
+		grant.EndpointParams = url.Values{"audience": {o.Audience}}
+	}
+	token, err := grant.Token(context.WithValue(ctx, oauth2.HTTPClient, issuerClient(o.TLS)))
+	if failure, ok := errors.AsType[issuerError](err); ok {
+		return nil, failure
+	}
 	if err != nil {
-		return "", expires, err
+		return nil, errors.New("the answer holds no access_token")
 	}
-	var reply struct {
-		Token   string      `json:"access_token"`
-		Seconds json.Number `json:"expires_in"` // Some issuers quote it.
-	}
-	if json.Unmarshal(body, &reply) != nil || reply.Token == "" {
-		return "", expires, errors.New("the answer holds no access_token")
-	}
-	life := assumedLife
-	if seconds, _ := reply.Seconds.Float64(); seconds > 0 {
-		life = time.Duration(min(seconds, (24*time.Hour).Seconds()) * float64(time.Second))
-	}
-	return reply.Token, time.Now().Add(life), nil
-}
-
-func (o OIDC) call() call {
-	form := url.Values{"grant_type": {"client_credentials"}}
-	for name, value := range map[string]string{"scope": o.Scope, "audience": o.Audience} {
-		if value != "" {
-			form.Set(name, value)
-		}
-	}
-	// RFC 6749, section 2.3.1, has both parts form-encoded first.
-	login := base64.StdEncoding.EncodeToString([]byte(url.QueryEscape(o.ClientID) + ":" + url.QueryEscape(o.ClientSecret())))
-	header := http.Header{"Authorization": {"Basic " + login}, "Accept": {"application/json"}}
-	return call{method: http.MethodPost, url: o.TokenURL, header: header, form: form, tls: o.TLS}
+	return token, nil
 }

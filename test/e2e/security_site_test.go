@@ -4,6 +4,8 @@ import (
 	"crypto/tls"
 	"fmt"
 	"maps"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -87,6 +89,10 @@ func (s *securedSite) run(args ...string) *process {
 	s.put("pipelines.yaml", []byte(config))
 	cmd := s.command(args...)
 	cmd.Env = []string{"HOME=" + s.dir, "GORACE=atexit_sleep_ms=0", "WRONG=" + secretMark + "-wrong", "AWS_REGION=eu-west-1", "AWS_ACCESS_KEY_ID=AKID"}
+	// Should the keys be overlooked, AWS's SDK must still reach nothing but this mock.
+	aws := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { s.t.Errorf("AWS was asked for %s", r.URL) }))
+	s.t.Cleanup(aws.Close)
+	cmd.Env = append(cmd.Env, "AWS_ENDPOINT_URL="+aws.URL, "AWS_ENDPOINT_URL_STS="+aws.URL, "AWS_EC2_METADATA_SERVICE_ENDPOINT="+aws.URL)
 	for _, name := range []string{"KAFKA_PASSWORD", "CLIENT_SECRET", "NATS_PASSWORD", "NATS_TOKEN", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"} {
 		cmd.Env = append(cmd.Env, name+"="+rightSecret)
 	}
