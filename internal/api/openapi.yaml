@@ -251,6 +251,7 @@ components:
               state: {type: string, enum: [running, waiting, paused, halted]}
               error: *string
               lag: *count
+              lag_unknown: {type: boolean}
               behind: *string
               lag_seconds: {type: [number, "null"], minimum: 0}
               consumed: *count

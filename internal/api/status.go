@@ -47,7 +47,9 @@ type PipelineStatus struct {
 	State State  `json:"state"`
 	Error string `json:"error"` // Why it waits or has halted.
 	Lag   int64  `json:"lag"`   // Messages in the source beyond the committed positions.
-	// LagSeconds is how long the oldest of them has waited. It is nil until that is known, after a start.
+	// LagUnknown says that the source's end cannot be seen, so that the lag is at least Lag.
+	LagUnknown bool `json:"lag_unknown,omitempty"`
+	// LagSeconds is how long the oldest of those messages has waited. It is nil while that is not known.
 	LagSeconds *float64 `json:"lag_seconds"`
 	// Behind says why the lag keeps the service from being ready, if it does.
 	Behind string `json:"behind,omitempty"`

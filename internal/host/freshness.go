@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/api"
+	"github.com/mergesink/mergesink/internal/source"
 )
 
 // Freshness follows when a pipeline last committed. Its source knows the messages' times.
@@ -17,15 +18,17 @@ func (f *Freshness) Continue(old *Freshness) { f.commit.Store(old.commit.Load())
 // Committed notes a commit.
 func (f *Freshness) Committed() { f.commit.Store(new(time.Now().UTC())) }
 
-// Report sets those of a status's times that are known.
-func (f *Freshness) Report(status *api.PipelineStatus, source consumer.Status) {
+// Report sets those of a status's times that are known, and says whether its lag is.
+func (f *Freshness) Report(status *api.PipelineStatus, from consumer.Status) {
 	if commit := f.commit.Load(); commit != nil {
 		status.LastCommit = *commit
 	}
-	if age, known := source.Age(); known {
+	status.LagUnknown = !source.Measured(from)
+	// While the end cannot be seen, messages may be waiting even though none is known to be.
+	if age, known := from.Age(); known && (age > 0 || !status.LagUnknown) {
 		status.LagSeconds = new(float64(age.Milliseconds()) / 1000)
 	}
-	for _, p := range source.Partitions {
+	for _, p := range from.Partitions {
 		if p.Reached.After(status.NewestMessage) {
 			status.NewestMessage = p.Reached.UTC()
 		}

@@ -50,7 +50,8 @@ func (m *member) status(bound config.ReadyLag) api.PipelineStatus {
 		State: api.Running, Lag: s.Lag, Counts: s.Progress.Counts, Gaps: s.Progress.Gaps, Tables: m.config.Tables, Owned: map[string][]int32{},
 	}
 	if err := m.halted.Load(); err != nil {
-		status.State, status.Error, s.Source.Partitions = api.Halted, (*err).Error(), nil // It has left the group.
+		status.State, status.Error = api.Halted, (*err).Error()
+		s.Source = consumer.Status{Waiting: *err} // It has left the group, and sees no more of it.
 	} else if s.Source.Waiting != nil {
 		status.State, status.Error = api.Waiting, s.Source.Waiting.Error()
 	}

@@ -1,7 +1,6 @@
 package metrics
 
 import (
-	"maps"
 	"runtime"
 	"slices"
 	"strings"
@@ -29,6 +28,7 @@ type Sample struct {
 	Disk        Disk
 	Memory      config.Memory
 	QueryMemory int64
+	Origins     Origins
 
 	DroppedLetters map[string]uint64 // By the bound that they passed.
 }
@@ -55,10 +55,11 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 	out.add("build_info", "Always 1.", 1, "version", version.String(), "goversion", runtime.Version())
 	for name, status := range s.Status.Pipelines {
 		out.status(name, status)
-		out.pipeline(name, s.Pipelines[name])
+		out.pipeline(name, s.Pipelines[name], status.LagUnknown)
 		// These outlive a pipeline that a reload removes, and are then left out.
 		c.commits.WithLabelValues(name).(prometheus.Histogram).Collect(ch)
 	}
+	out.stored(s.Status, s.Origins)
 	out.reload(s.Status.Reload)
 	out.memory(s.Memory, s.QueryMemory)
 	c.rest(c.Metrics, out, s)
@@ -75,8 +76,7 @@ func (m *Metrics) reportStore(out output, s Sample) {
 	for name := range s.Status.Pipelines {
 		m.posts.report(out, name)
 	}
-	tables := slices.Sorted(maps.Keys(s.Status.Tables))
-	for _, name := range tables[:min(len(tables), maxSeries)] {
+	for _, name := range reportedTables(s.Status) {
 		out.table(name, s.Status.Tables[name], s.Tables[name])
 	}
 	for bound, letters := range s.DroppedLetters {

@@ -62,9 +62,13 @@ func newMetrics(sample func() Sample, rest func(*Metrics, output, Sample)) *Metr
 	// A series that exists from the start lets rate() see its first increase.
 	m.queries.WithLabelValues("ok")
 	m.queries.WithLabelValues("error")
-	prometheus.WrapRegistererWithPrefix(prefix, m.registry).MustRegister(
-		m.queries, m.rowsRead, collector{m, sample, rest},
-		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	prefixed := prometheus.WrapRegistererWithPrefix(prefix, m.registry)
+	prefixed.MustRegister(m.queries, m.rowsRead, collector{m, sample, rest})
+	// Stock dashboards know these by their usual names, and the shipped alerts by the prefixed ones.
+	for _, c := range []prometheus.Collector{collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{})} {
+		m.registry.MustRegister(c)
+		prefixed.MustRegister(c)
+	}
 	return m
 }
 

@@ -134,7 +134,7 @@ func TestDiskFollowsALinkToTheFolder(t *testing.T) {
 	}
 }
 
-// Names without the prefix fail too, as the page lists none.
+// Other names without the prefix fail too, as the page lists none.
 func TestThePageListsEveryMetric(t *testing.T) {
 	page, err := os.ReadFile("../../docs/metrics.md")
 	if err != nil {
@@ -145,7 +145,7 @@ func TestThePageListsEveryMetric(t *testing.T) {
 		listed = append(listed, row[1]+" "+row[2])
 	}
 	for _, line := range regexp.MustCompile(`(?m)^# TYPE (.*)`).FindAllStringSubmatch(scrape(t, busySample())+scrapeInstance(), -1) {
-		if !strings.HasPrefix(line[1], prefix+"go_") && !strings.HasPrefix(line[1], prefix+"process_") {
+		if name := strings.TrimPrefix(line[1], prefix); !strings.HasPrefix(name, "go_") && !strings.HasPrefix(name, "process_") {
 			served = append(served, line[1])
 		}
 	}

@@ -13,16 +13,16 @@ func (out output) status(pipeline string, s api.PipelineStatus) {
 	for _, state := range []api.State{api.Running, api.Waiting, api.Paused, api.Halted} {
 		out.add("pipeline_state", "1 for the state that the pipeline is in.", oneIf(state == s.State), "pipeline", pipeline, "state", string(state))
 	}
-	for outcome, count := range map[string]uint64{"applied": s.Applied, "dead_lettered": s.DeadLettered, "skipped": s.Skipped} {
-		out.add("events_total", "Events committed: over the life of the data folder, or with a sink by this process.", float64(count), "pipeline", pipeline, "outcome", outcome)
+	out.add("pipeline_lag_known", "0 if the source's end cannot be seen, so that the lag may be greater than reported.", oneIf(!s.LagUnknown), "pipeline", pipeline)
+	if s.Lag > 0 || !s.LagUnknown {
+		out.add("pipeline_lag_messages", "Messages in the source beyond the committed positions.", float64(s.Lag), "pipeline", pipeline)
 	}
-	out.add("pipeline_lag_messages", "Messages in the source beyond the committed positions.", float64(s.Lag), "pipeline", pipeline)
 	if s.LagSeconds != nil {
 		out.add("pipeline_lag_seconds", "How long the oldest uncommitted message has waited.", *s.LagSeconds, "pipeline", pipeline)
 	}
 	out.gaps(pipeline, s)
 	if s.Forwarding != nil {
-		out.forwarding(pipeline, *s.Forwarding)
+		out.add("dead_letters_pending", "Dead letters that have yet to be forwarded.", float64(s.Forwarding.Pending), "pipeline", pipeline)
 	}
 }
 
@@ -37,16 +37,11 @@ func (out output) gaps(pipeline string, s api.PipelineStatus) {
 	out.add("pipeline_last_gap_timestamp_seconds", "When the latest gap was recorded, or 0.", float64(latest), "pipeline", pipeline)
 }
 
-func (out output) forwarding(pipeline string, f api.Forwarding) {
-	const help = "Dead letters sent on, or gone before they could be, over the life of the data folder."
-	out.add("dead_letters_forwarding_total", help, float64(f.Forwarded), "pipeline", pipeline, "outcome", "forwarded")
-	out.add("dead_letters_forwarding_total", help, float64(f.Missed), "pipeline", pipeline, "outcome", "missed")
-	out.add("dead_letters_pending", "Dead letters that have yet to be forwarded.", float64(f.Pending), "pipeline", pipeline)
-}
-
-func (out output) pipeline(name string, p Pipeline) {
+func (out output) pipeline(name string, p Pipeline, lagUnknown bool) {
 	for _, lag := range p.Lag[:min(len(p.Lag), maxSeries)] {
-		out.partition(name, lag)
+		if lag.Messages > 0 || !lagUnknown { // A zero would claim that the partition has caught up.
+			out.partition(name, lag)
+		}
 	}
 	for field, count := range p.Stats.Defaulted {
 		out.add("defaulted_values_total", "Values that were missing or null, and took their default.", float64(count), "pipeline", name, "field", field)

@@ -45,7 +45,5 @@ func (out output) backfill(table string, b api.Backfill) {
 		out.add("backfill_state", "1 for the state that the table's backfill is in.", oneIf(state == b.State), "table", table, "state", state)
 	}
 	out.add("backfill_planned_rows", "Rows that the raw table held when the backfill began.", float64(b.Rows), "table", table)
-	for outcome, rows := range map[string]uint64{"applied": b.Applied, "skipped": b.Skipped, "failed": b.Failed} {
-		out.add("backfill_read_rows_total", "Raw rows that the backfill has committed.", float64(rows), "table", table, "outcome", outcome)
-	}
+	out.add("backfill_remaining_rows", "Those of them that it has yet to read.", float64(b.Rows-min(b.Read, b.Rows)), "table", table)
 }

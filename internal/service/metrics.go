@@ -15,11 +15,12 @@ func (s *Service) sample() metrics.Sample {
 		Store:       s.store.Stats(),
 		Memory:      s.current().config.Memory,
 		QueryMemory: s.engine.MemoryInUse(),
+		Origins:     s.origins,
 
 		DroppedLetters: s.letters.Dropped(),
 	}
 	for _, p := range s.current().pipelines {
-		sample.Pipelines[p.name] = metrics.Pipeline{Lag: p.source.Status().Partitions, Stats: p.batcher.Stats()}
+		sample.Pipelines[p.name] = metrics.Pipeline{Lag: p.sourceStatus().Partitions, Stats: p.batcher.Stats()}
 	}
 	return sample
 }

@@ -135,6 +135,16 @@ func (p *pipeline) halt(err error) {
 	p.log.Error("pipeline halted", "error", err)
 }
 
+// sourceStatus is the source's status, unless the pipeline has halted. Its source then no longer
+// follows the broker.
+func (p *pipeline) sourceStatus() consumer.Status {
+	status := p.source.Status()
+	if err := p.halted.Load(); err != nil {
+		status.Waiting = *err
+	}
+	return status
+}
+
 // state also returns why the pipeline is not running.
 func (p *pipeline) state(source consumer.Status) (api.State, string) {
 	if err := p.halted.Load(); err != nil {

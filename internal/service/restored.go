@@ -16,9 +16,11 @@ import (
 
 // settleRestore deals, at a restored folder's first start, with the sources that cannot give
 // again what came after the backup. It must precede the embedded server, which makes its folder.
-func (s *Service) settleRestore(ctx context.Context) error {
+// It reports whether this is such a start.
+func (s *Service) settleRestore(ctx context.Context) (restored bool, err error) {
 	c := s.current().config
-	return backup.AfterRestore(ctx, c.DataDir, func(taken time.Time) error {
+	err = backup.AfterRestore(ctx, c.DataDir, func(taken time.Time) error {
+		restored = true
 		s.log.Info("starting from a restored backup", "taken", taken)
 		for _, p := range c.Pipelines {
 			if loss := unseenLoss(p.Source); loss != "" {
@@ -31,6 +33,7 @@ func (s *Service) settleRestore(ctx context.Context) error {
 		}
 		return s.continueEmbedded(c.Pipelines, taken)
 	})
+	return restored, err
 }
 
 // unseenLoss says what a restore may have lost without leaving a gap to find.

@@ -28,6 +28,7 @@ type Service struct {
 	store   *mergetree.Store
 	engine  *query.Engine
 	metrics *metrics.Metrics
+	origins metrics.Origins
 	nats    *embedded.Server // Nil unless a pipeline asks for it.
 	setup   atomic.Pointer[setup]
 	letters *deadletter.Keeper
@@ -60,13 +61,18 @@ func (s *Service) open(ctx context.Context, c *config.Config) (err error) {
 	}
 	s.engine = query.New(s.store, host.QueryOptions(c))
 	s.letters = deadletter.NewKeeper(s.store, c.DeadLetters, s.log)
-	if err := s.settleRestore(ctx); err != nil {
+	restored, err := s.settleRestore(ctx)
+	if err != nil {
 		return err
 	}
 	if err := s.startNATS(c); err != nil {
 		return err
 	}
-	return s.openPipelines()
+	if err := s.openPipelines(); err != nil {
+		return err
+	}
+	s.openOrigins(ctx, restored)
+	return nil
 }
 
 func (s *Service) createTables(c *config.Config) error {

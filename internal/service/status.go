@@ -37,7 +37,7 @@ func (s *Service) status() api.Status {
 }
 
 func (p *pipeline) status(snapshot *mergetree.Snapshot, bound config.ReadyLag) api.PipelineStatus {
-	source, committed := p.source.Status(), snapshot.Checkpoint(p.name)
+	source, committed := p.sourceStatus(), snapshot.Checkpoint(p.name)
 	status := api.PipelineStatus{
 		Lag: source.Lag(), Counts: committed.Counts, Gaps: committed.Gaps, Tables: p.config.Tables, Forwarding: p.forwarding(snapshot),
 	}

@@ -22,7 +22,7 @@ func (r Report) Write(out io.Writer) error {
 	fmt.Fprintln(w, "PIPELINE\tSTATE\tLAG\tLAG TIME\tEVENTS/S\tCONSUMED\tDEAD LETTERS")
 	for _, name := range slices.Sorted(maps.Keys(r.Pipelines)) {
 		p := r.Pipelines[name]
-		fmt.Fprintf(w, "%s\t%s\t%d\t%s\t%s\t%d\t%d\n", plain(name), plain(string(p.State)), p.Lag, p.lagTime(), p.rate(), p.Consumed, p.DeadLettered)
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%d\t%d\n", plain(name), plain(string(p.State)), p.lag(), p.lagTime(), p.rate(), p.Consumed, p.DeadLettered)
 	}
 	fmt.Fprintln(w, "\nTABLE\tENGINE\tPARTS\tROWS\tSIZE")
 	for _, name := range slices.Sorted(maps.Keys(r.Tables)) {
@@ -36,6 +36,16 @@ func (r Report) Write(out io.Writer) error {
 		fmt.Fprintln(w, plain(note))
 	}
 	return w.Flush()
+}
+
+func (p Pipeline) lag() string {
+	switch {
+	case !p.LagUnknown:
+		return strconv.FormatInt(p.Lag, 10)
+	case p.Lag > 0:
+		return fmt.Sprint(p.Lag, " or more")
+	}
+	return "unknown"
 }
 
 func (p Pipeline) lagTime() string {

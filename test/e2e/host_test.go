@@ -118,3 +118,40 @@ func TestConnectionsLeaveRoomForCommitsAndProbes(t *testing.T) {
 		})
 	}
 }
+
+func TestCountersStartFromZeroAfterARestore(t *testing.T) {
+	t.Parallel()
+	s := emptySite(t)
+	s.writeConfig(postedCounts)
+	const event = `{"key":"a","n":1}` + "\n"
+	p := s.start()
+	p.postEvents(strings.Repeat(event, 100))
+	check(t, os.WriteFile(filepath.Join(s.dir, "backup.tar"), []byte(p.get("/v1/backup")), 0o644))
+	p.postEvents(strings.Repeat(event, 50))
+	p.stop()
+	check(t, os.RemoveAll(filepath.Join(s.dir, "data")))
+	check(t, s.launch("restore", "backup.tar", "--data-dir", "data").Wait())
+
+	// A fall from 150 to 100 would read as 100 new events. A plain restart goes on counting.
+	for before := range 2 {
+		p = s.start()
+		if got := p.metric(`events_total{outcome="applied"`); len(got) != 1 || got[0] != float64(before) {
+			t.Errorf("the counter starts at %v, want %d", got, before)
+		}
+		p.postEvents(event)
+		p.expectCounts(int64(101+before), 0, 0)
+		p.stop()
+	}
+}
+
+func TestTheProcessMetricsHaveTheirUsualNamesToo(t *testing.T) {
+	t.Parallel()
+	s := emptySite(t)
+	s.writeConfig(postedCounts)
+	metrics := s.start().get("/metrics")
+	for _, name := range []string{"go_goroutines", "process_cpu_seconds_total"} {
+		if !strings.Contains(metrics, "\n"+name+" ") || !strings.Contains(metrics, "\nmergesink_"+name+" ") {
+			t.Errorf("%s is not there under both of its names", name)
+		}
+	}
+}

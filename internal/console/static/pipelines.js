@@ -48,7 +48,7 @@ function card(name) {
       setText(error, [p.error, p.behind && `Not ready: ${p.behind}`, p.forwarding?.error].filter(Boolean).join("\n"));
       setText(totals, accounts(p));
       rate.add(now, measure(now, p.consumed));
-      lag.add(now, p.lag);
+      lag.add(now, p.lag_unknown ? NaN : p.lag, p.lag > 0 ? `${compact(p.lag)} or more` : "unknown");
       freshness.add(now, Math.max(0, now - Date.parse(p.newest_message ?? p.last_commit ?? "")) / 1000);
     },
   };

@@ -5,6 +5,7 @@
  * @property {string} state
  * @property {string} error
  * @property {number} lag
+ * @property {boolean} [lag_unknown]
  * @property {string} [behind]
  * @property {number} consumed
  * @property {number} applied

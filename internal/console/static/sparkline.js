@@ -38,11 +38,15 @@ export function sparkline(label, series, write, least) {
 
   return {
     element: html("div", {}, html("dt", {}, label), html("dd", {}, figure, chart)),
-    /** @param {number} time @param {number} value NaN if it is not known. */
-    add(time, value) {
+    /**
+     * @param {number} time
+     * @param {number} value NaN if it is not known.
+     * @param {string} unknown What to show in that case.
+     */
+    add(time, value, unknown = "–") {
       samples = samples.filter((s) => s.time < time && time - s.time <= longestSpan);
       if (!Number.isNaN(value)) samples.push({ time, value });
-      setText(figure, Number.isNaN(value) ? "–" : write(value));
+      setText(figure, Number.isNaN(value) ? unknown : write(value));
       draw(time);
     },
   };
