@@ -13,10 +13,10 @@ GOLANGCI := $(CACHE)/golangci-lint-$(GOLANGCI_VERSION)/bin/golangci-lint
 TYPESCRIPT := $(CACHE)/typescript-$(TYPESCRIPT_VERSION)
 VENV := $(CACHE)/venv-ruff-$(RUFF_VERSION)-mypy-$(MYPY_VERSION)
 
-# Only the packages that have tests behind the tag, so that the rest do not run twice. test/cluster and test/dist have their own targets.
-REAL_PACKAGES = $(filter-out ./test/cluster/ ./test/dist/,$(sort $(dir $(shell grep -rlE '^//go:build (.* )?real' --include='*_test.go' .))))
+# Only the packages that have tests behind the tag, so that the rest do not run twice. test/brokers, test/cluster and test/dist have their own targets.
+REAL_PACKAGES = $(filter-out ./test/brokers/% ./test/cluster/ ./test/dist/,$(sort $(dir $(shell grep -rlE '^//go:build (.* )?real' --include='*_test.go' .))))
 
-.PHONY: help build dist test race vet lint lint-go lint-python lint-js tools test-real test-cluster test-dist test-deploy soak fuzz bench bench-smoke kafka
+.PHONY: help build dist test race vet lint lint-go lint-python lint-js tools test-real test-brokers test-cluster test-dist test-deploy soak fuzz bench bench-smoke kafka
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -35,6 +35,9 @@ race: ## Run them under the race detector, the binary included, with fewer rando
 
 test-real: tools ## Run the tests on Apache Kafka and against ClickHouse
 	go test -tags real -count=1 -vet=off -timeout 20m $(REAL_PACKAGES) $(ARGS)
+
+test-brokers: tools ## Run the binary on three Apache Kafka brokers and on three NATS nodes, through faults
+	go test -tags real -count=1 -vet=off -timeout 30m ./test/brokers/... $(ARGS)
 
 test-cluster: tools ## Run three instances on Apache Kafka and two ClickHouse shards, through faults
 	go test -tags real -count=1 -vet=off -timeout 60m -parallel 4 ./test/cluster $(ARGS)
