@@ -112,7 +112,7 @@ func shortcutFor(m *meaning, r *reader) shortcut {
 		return symbolShortcut
 	case t.IsTime() && isMoment:
 		return momentShortcut
-	case t.IsTime() && (kind == signedDatum || kind == unsignedDatum) && r.time.takesEpochs():
+	case t.IsTime() && (kind == signedDatum || kind == unsignedDatum) && r.time.TakesEpochs():
 		return epochShortcut
 	}
 	return noShortcut
@@ -190,7 +190,7 @@ func (f *targetField) take(rows *Rows, m *meaning, word uint64, extra int64, byt
 		symbol, known := m.symbols[word]
 		ok = known && f.takeString(symbol)
 	case epochShortcut:
-		ok = int64(word) >= 0 && f.takeTime(f.time.fromEpoch(word))
+		ok = int64(word) >= 0 && f.takeTime(f.time.FromEpoch(word))
 	case momentShortcut:
 		ok = f.takeMoment(m, word, extra)
 	}
@@ -204,10 +204,10 @@ func (f *targetField) take(rows *Rows, m *meaning, word uint64, extra int64, byt
 func (f *targetField) takeMoment(m *meaning, word uint64, extra int64) bool {
 	seconds, nanos := m.moment(word, extra)
 	if m.kind == instantDatum {
-		return f.takeTime(f.time.fromUnix(seconds, nanos))
+		return f.takeTime(f.time.FromUnix(seconds, nanos))
 	}
 	const farOff = 1 << 40 // Past every type's range, and short of any overflow.
-	return seconds > -farOff && seconds < farOff && f.takeTime(f.time.fromWall(seconds, nanos))
+	return seconds > -farOff && seconds < farOff && f.takeTime(f.time.FromWall(seconds, nanos))
 }
 
 func (f *targetField) takeFloat(value float64) bool {

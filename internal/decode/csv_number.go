@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"unicode/utf8"
+
+	"github.com/mergesink/mergesink/internal/text"
 )
 
 var (
@@ -15,14 +17,14 @@ var (
 // groups. The result lasts until the next call. What is no such number is left as it is.
 func (d *csvDecoder) plainDigits(value []byte, doubtPoint bool) ([]byte, error) {
 	d.digits = d.digits[:0]
-	negative, rest := cutSign(value)
+	negative, rest := text.CutSign(value)
 	if after, found := bytes.CutPrefix(value, []byte("\u2212")); found { // The typographer's minus.
 		negative, rest = true, after
 	}
 	if negative {
 		d.digits = append(d.digits, '-')
 	}
-	first, rest := cutDigits(rest)
+	first, rest := text.CutDigits(rest)
 	d.digits = append(d.digits, first...)
 	mark, _ := utf8.DecodeRune(rest)
 	if groups, after := countGroups(rest, mark); groups > 0 && len(first) <= 3 && len(first) > 0 && first[0] != '0' {
@@ -52,7 +54,7 @@ func countGroups(s []byte, mark rune) (groups int, rest []byte) {
 	}
 	for ; ; groups++ {
 		r, size := utf8.DecodeRune(s)
-		digits, after := cutDigits(s[size:])
+		digits, after := text.CutDigits(s[size:])
 		if r != mark || len(digits) != 3 {
 			return groups, s
 		}

@@ -124,7 +124,7 @@ func (d *csvDecoder) quickTime(r *cellReader, value []byte) bool {
 	if string(value) == string(r.lastText) {
 		r.v.AppendWord(r.lastWord)
 		return true
-	} else if len(value) > longest || r.time.layout != "" || bytes.IndexByte(value, '"') >= 0 {
+	} else if len(value) > longest || r.time.HasLayout() || bytes.IndexByte(value, '"') >= 0 {
 		return false
 	}
 	var quoted [longest + 2 + padding]byte
@@ -133,7 +133,7 @@ func (d *csvDecoder) quickTime(r *cellReader, value []byte) bool {
 	if quoted[len(`"2026-03-01 12:00`)] == ':' {
 		word, end, err = r.fixedTime(quoted[:], 1)
 	} else if negative, epoch, places, after := shortNumber(quoted[:], 0); after != failed && !negative && places == 0 {
-		word, err = r.time.fromEpoch(epoch)
+		word, err = r.time.FromEpoch(epoch)
 		end = after
 	}
 	if end == failed || err != nil {
@@ -194,7 +194,7 @@ func (d *csvDecoder) convert(r *cellReader, value []byte) (err error) {
 			return err
 		}
 	}
-	if err = r.parse(value); errors.Is(err, errNotNumber) {
+	if err = r.parse(value); errors.Is(err, text.ErrNotNumber) {
 		return errCSVNumber
 	}
 	return err

@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"bytes"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/calendar"
+	"github.com/mergesink/mergesink/internal/text"
 )
 
 // These bound the work on one decimal. PostgreSQL declares none with over 1,000 digits.
@@ -81,10 +83,11 @@ func holdsDecimal(t *column.Type) bool {
 // newEncoded takes over the readers of r's elements. A transcoder has already made decimals text.
 func newEncoded(r *reader, f Field, transcoded bool) *encoded {
 	e := &encoded{r: r, plain: r.read, local: f.Timezone != ""}
+	digits, countsTicks := text.UnitDigits(f.Unit)
 	switch t := r.v.Type; {
-	case t.IsTime() && f.Unit != "":
-		e.declared = form{ticks, unitDigits[f.Unit]}
-	case t.IsTime() && f.Layout == "":
+	case t.IsTime() && countsTicks:
+		e.declared = form{ticks, digits}
+	case t.IsTime() && f.Layout == "" && f.Unit == "":
 		e.declared.spelling = unknownTime
 	case transcoded || f.Scale == textScale || t.Elems != nil || !holdsDecimal(t):
 	case f.Scale != "":
@@ -235,7 +238,7 @@ func placePoint(text []byte, scale int) []byte {
 	if scale == 0 {
 		return text
 	}
-	_, digits := cutSign(text)
+	digits := bytes.TrimPrefix(text, []byte("-"))
 	for first := len(text) - len(digits); len(text)-first <= scale; {
 		text = slices.Insert(text, first, '0')
 	}
@@ -266,20 +269,20 @@ func (e *encoded) timeOf(count int64) (int64, error) {
 	p, f := e.r.time, e.form
 	if f.spelling == unknownTime {
 		var known bool
-		if f, known = guessTime(count, p.isDate()); !known {
-			return 0, errNoUnit
+		if f, known = guessTime(count, p.IsDate()); !known {
+			return 0, text.ErrNoUnit
 		}
 	}
 	if f.spelling == days {
-		return p.fromWall(min(max(count, -mostDays), mostDays)*calendar.SecondsPerDay, 0)
+		return p.FromWall(min(max(count, -mostDays), mostDays)*calendar.SecondsPerDay, 0)
 	}
 	perSecond := int64(powersOfTen[f.digits])
 	seconds := calendar.FloorDiv(count, perSecond)
 	nanos := (count - seconds*perSecond) * int64(powersOfTen[nanoDigits-f.digits])
 	if e.local && max(seconds, -seconds) < mostDays*calendar.SecondsPerDay {
-		return p.fromWall(seconds, nanos)
+		return p.FromWall(seconds, nanos)
 	}
-	return p.fromUnix(seconds, nanos)
+	return p.FromUnix(seconds, nanos)
 }
 
 // guessTime is stricter than the JSON format: here a small number is more likely days, or
@@ -289,7 +292,7 @@ func guessTime(count int64, isDate bool) (f form, known bool) {
 		return form{spelling: days}, true
 	}
 	for digits := 0; digits <= nanoDigits; digits += 3 {
-		if seconds := count / int64(powersOfTen[digits]); count == 0 || seconds >= year2000 && seconds < year2101 {
+		if seconds := count / int64(powersOfTen[digits]); count == 0 || text.IsRecent(seconds) {
 			return form{ticks, digits}, true
 		}
 	}

@@ -30,7 +30,8 @@ type Field struct {
 	Timezone string // Of a time given without an offset.
 	Scale    string // Of a decimal that Debezium sends without a schema: a number, or "text".
 
-	Unused bool // It shows that a row is not foreign, but its vector stays empty.
+	MayBeDate bool // Its type is a guess, so it refuses the numbers that could count days.
+	Unused    bool // It shows that a row is not foreign, but its vector stays empty.
 }
 
 // Check reports the first of f's options that is wrong, by its name in pipelines.yaml.
@@ -64,7 +65,7 @@ func (f Field) fallback() (*column.Vector, error) {
 	}
 	v, value := column.NewVector(f.Type), []byte(f.Default)
 	if f.Type.Layout() == column.Nested {
-		return v, text.Parse(v, value)
+		return v, text.Statement.Read(v, value)
 	}
 	err := newScalar(v, f).parse(value)
 	if err != nil && f.Layout != "" {

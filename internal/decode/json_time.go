@@ -1,5 +1,7 @@
 package decode
 
+import "github.com/mergesink/mergesink/internal/calendar"
+
 // minuteCache holds the last "2026-03-01 12:00" that was read. Neighbouring events mostly
 // share it, so that their times need no calendar.
 type minuteCache struct {
@@ -33,7 +35,7 @@ func readTime(d *jsonDecoder, r *reader, b []byte, i int) int {
 
 // readNewTime has short ways for whole epochs, and for times of fixed width from the year to the second.
 func readNewTime(d *jsonDecoder, r *reader, b []byte, i int) int {
-	if r.time.layout != "" {
+	if r.time.HasLayout() {
 		return readScalar(d, r, b, i)
 	}
 	var word int64
@@ -42,7 +44,7 @@ func readNewTime(d *jsonDecoder, r *reader, b []byte, i int) int {
 	if b[i] == '"' && b[i+len(`"2026-03-01 12:00`)] == ':' {
 		word, end, err = r.fixedTime(b, i+1)
 	} else if negative, epoch, places, after := shortNumber(b, i); after != failed && !negative && places == 0 {
-		word, err = r.time.fromEpoch(epoch)
+		word, err = r.time.FromEpoch(epoch)
 		end = after
 	}
 	if end == failed || err != nil {
@@ -72,14 +74,14 @@ func (r *reader) fixedTime(b []byte, i int) (word int64, end int, err error) {
 		nanos *= powersOfTen[nanoDigits-(i-point)]
 	}
 	if b[i] == '"' {
-		word, err = r.time.fromWall(wall, int64(nanos))
+		word, err = r.time.FromWall(wall, int64(nanos))
 		return word, i + 1, err
 	}
 	offset, end := fixedOffset(b, i)
 	if end == failed {
 		return 0, failed, nil
 	}
-	word, err = r.time.fromUnix(wall-offset, int64(nanos))
+	word, err = r.time.FromUnix(wall-offset, int64(nanos))
 	return word, end, err
 }
 
@@ -114,10 +116,11 @@ func (m *minuteCache) set(first, second uint64) bool {
 		return false
 	}
 	ymd, hm := int(digitsValue(date, 8)), int(digitsValue(clock, 4))
-	at := stamp{year: ymd / 10000, month: ymd / 100 % 100, day: ymd % 100, hour: hm / 100, minute: hm % 100}
-	if !at.exists() {
+	year, month, day, hour, minute := ymd/10000, ymd/100%100, ymd%100, hm/100, hm%100
+	if month < 1 || month > 12 || day < 1 || day > calendar.DaysIn(year, month) || hour > 23 || minute > 59 {
 		return false
 	}
-	*m = minuteCache{[2]uint64{first, second}, at.wall(), true}
+	wall := calendar.Days(year, month, day)*calendar.SecondsPerDay + int64(3600*hour+60*minute)
+	*m = minuteCache{[2]uint64{first, second}, wall, true}
 	return true
 }

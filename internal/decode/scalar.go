@@ -1,40 +1,35 @@
 package decode
 
 import (
-	"bytes"
-	"errors"
 	"fmt"
-	"math"
-	"strconv"
+	"slices"
+	"time"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/alias"
 	"github.com/mergesink/mergesink/internal/text"
 )
 
-// scalar converts text to values of one vector, exactly or not at all.
+// scalar appends the values of one vector. Package text reads them; the formats' short ways for
+// the usual spellings need only the bounds that are kept here.
 type scalar struct {
 	v     *column.Vector
-	most  uint64      // Integers and narrow decimals: the largest word.
-	least uint64      // The magnitude of the smallest.
-	time  *timeParser // Only for times.
+	most  uint64           // For integers and narrow decimals, the largest word.
+	least uint64           // For the same types, the magnitude of the smallest word.
+	time  *text.TimeReader // It is set only for times.
 }
 
+// newScalar needs a field that has passed its checks.
 func newScalar(v *column.Vector, f Field) *scalar {
 	s := &scalar{v: v}
 	switch t := v.Type; {
 	case t.IsTime():
-		s.time = newTimeParser(t, f)
-	case t.Kind == column.Bool:
-		s.most = 1
-	case t.IsInteger() && t.Layout() == column.Signed:
-		s.least = 1 << (8*t.Width() - 1)
-		s.most = s.least - 1
-	case t.IsInteger():
-		s.most = lowBytes(t.Width())
-	case t.Kind == column.Decimal && t.Layout() == column.Signed:
-		s.most = powersOfTen[t.Size] - 1
-		s.least = s.most
+		options := text.TimeOptions{Unit: f.Unit, Layout: f.Layout, MayBeDate: f.MayBeDate}
+		if f.Timezone != "" {
+			options.Zone, _ = time.LoadLocation(f.Timezone)
+		}
+		s.time = text.NewTimeReader(t, options)
+	case t.IsInteger(), t.Kind == column.Decimal && t.Layout() == column.Signed:
+		s.least, s.most = text.Limits(t)
 	}
 	return s
 }
@@ -48,77 +43,12 @@ func (s *scalar) parse(value []byte) error {
 		s.v.AppendBytes(value)
 		return nil
 	case t.IsTime():
-		word, err := s.time.parse(bytes.TrimSpace(value))
-		if err == nil {
-			s.v.AppendWord(uint64(word))
-		}
-		return err
-	case t.Layout() == column.Floating:
-		return s.parseFloat(truthAsDigit(bytes.TrimSpace(value)))
+		return s.time.Read(s.v, value)
 	case t.IsNumber():
-		return s.parseExact(truthAsDigit(bytes.TrimSpace(value)))
+		return text.ReadNumber(s.v, value)
 	}
-	if err := text.Parse(s.v, value); err != nil {
+	if err := text.Message.Read(s.v, value); err != nil {
 		return fmt.Errorf("does not fit: %w", err)
-	}
-	return nil
-}
-
-var binaryDigits = []byte("01")
-
-func truthAsDigit(value []byte) []byte {
-	switch {
-	case len(value) == 0 || value[0] <= '9':
-		return value
-	case bytes.EqualFold(value, []byte("false")):
-		return binaryDigits[:1]
-	case bytes.EqualFold(value, []byte("true")):
-		return binaryDigits[1:]
-	}
-	return value
-}
-
-func (s *scalar) parseFloat(value []byte) error {
-	if bytes.ContainsAny(value, "xX_") { // Go's own spellings.
-		return errNotNumber
-	}
-	f, err := strconv.ParseFloat(alias.String(value), 8*s.v.Type.Width())
-	switch {
-	case errors.Is(err, strconv.ErrRange):
-		return s.outOfRange()
-	case err != nil:
-		return errNotNumber
-	case math.IsNaN(f):
-		f = text.NaN()
-	}
-	s.v.AppendFloat(f)
-	return nil
-}
-
-// parseExact reads an integer or a decimal.
-func (s *scalar) parseExact(value []byte) error {
-	t := s.v.Type
-	n, ok := parseNumeral(value)
-	if !ok && t.Kind == column.Bool {
-		return errors.New("is not a Bool; send true, false, 1 or 0, or declare the field as String")
-	} else if !ok {
-		return errNotNumber
-	}
-	magnitude, digits, exact, err := n.scaled(t.Scale)
-	switch {
-	case err != nil:
-		return s.outOfRange()
-	case !exact && t.Kind == column.Decimal:
-		return fmt.Errorf("has more digits after the point than %s keeps; declare a larger scale, or round it before sending", t.Plain())
-	case !exact:
-		return fmt.Errorf("is not a whole number, as %s needs; declare the field as Float64 or a Decimal", t.Plain())
-	case t.Layout() == column.Bytes && digits <= t.Size:
-		if n.negative {
-			magnitude = magnitude.negated()
-		}
-		s.v.AppendWide(int64(magnitude.high), magnitude.low)
-	case t.Layout() == column.Bytes || magnitude.high != 0 || !s.appendWord(n.negative, magnitude.low):
-		return s.outOfRange()
 	}
 	return nil
 }
@@ -136,10 +66,20 @@ func (s *scalar) appendWord(negative bool, magnitude uint64) bool {
 	return true
 }
 
-func (s *scalar) outOfRange() error {
-	t := s.v.Type.Plain()
-	if t.IsInteger() {
-		return fmt.Errorf("is outside the range of %s, %d to %d; declare a type that holds it", t, -int64(s.least), s.most)
+// checkTime checks the options that only times have.
+func (f Field) checkTime() (option string, err error) {
+	for _, o := range [][2]string{{"unit", f.Unit}, {"layout", f.Layout}, {"timezone", f.Timezone}} {
+		if o[1] != "" && !holdsTime(f.Type) {
+			return o[0], fmt.Errorf("%s applies only to dates and times, and the field is %s; remove it, or change the type", o[0], f.Type)
+		}
 	}
-	return fmt.Errorf("is outside the range of %s; declare a type that holds it", t)
+	if err := text.CheckUnit(f.Unit); err != nil {
+		return "unit", err
+	}
+	if _, err := time.LoadLocation(f.Timezone); err != nil || f.Timezone == "Local" {
+		return "timezone", fmt.Errorf("unknown time zone %q; use a name such as Europe/Berlin or UTC", f.Timezone)
+	}
+	return "layout", text.CheckLayout(f.Layout)
 }
+
+func holdsTime(t *column.Type) bool { return t.IsTime() || slices.ContainsFunc(t.Elems, holdsTime) }

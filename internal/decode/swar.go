@@ -3,6 +3,8 @@ package decode
 import (
 	"encoding/binary"
 	"math/bits"
+
+	"github.com/mergesink/mergesink/internal/text"
 )
 
 // These functions look at eight bytes at a time. They read ahead, so their input must end in
@@ -15,6 +17,15 @@ const (
 	ones  = 0x0101010101010101
 	highs = 0x80 * ones
 )
+
+const (
+	wordDigits = 19 // The most digits that always fit a uint64.
+	nanoDigits = 9  // The digits of a second's fraction in nanoseconds.
+)
+
+var powersOfTen = text.PowersOfTen
+
+func isDigit(c byte) bool { return c-'0' <= 9 }
 
 func load(b []byte, i int) uint64 { return binary.LittleEndian.Uint64(b[i : i+8 : i+8]) }
 

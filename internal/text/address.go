@@ -19,26 +19,26 @@ func appendUUID(dst, id []byte) []byte {
 	return dst[:len(dst)-1]
 }
 
-func parseUUID(dst *column.Vector, s []byte) problem {
+func parseUUID(dst *column.Vector, s []byte) error {
 	var id [16]byte
 	dashed := len(s) == 36
 	if !dashed && len(s) != 32 {
-		return malformed
+		return errMalformed
 	}
 	for _, group := range uuidGroups {
 		size := 2 * (group.end - group.start)
 		if !decodeHex(id[group.start:], s[:size]) {
-			return malformed
+			return errMalformed
 		}
 		if s = s[size:]; dashed && len(s) > 0 {
 			if s[0] != '-' {
-				return malformed
+				return errMalformed
 			}
 			s = s[1:]
 		}
 	}
 	dst.AppendBytes(id[:])
-	return none
+	return nil
 }
 
 func appendIPv4(dst []byte, address uint32) []byte {
@@ -55,15 +55,15 @@ func appendIPv6(dst []byte, b [16]byte) []byte {
 	return netip.AddrFrom16(b).AppendTo(dst)
 }
 
-func parseAddress(dst *column.Vector, s []byte) problem {
+func parseAddress(dst *column.Vector, s []byte) error {
 	address, err := netip.ParseAddr(alias.String(s))
 	if err != nil || address.Zone() != "" || dst.Type.Kind == column.IPv4 && !address.Is4() {
-		return malformed
+		return errMalformed
 	}
 	if b := address.As16(); dst.Type.Kind == column.IPv4 {
 		dst.AppendWord(uint64(binary.BigEndian.Uint32(b[12:])))
 	} else {
 		dst.AppendBytes(b[:])
 	}
-	return none
+	return nil
 }

@@ -1,4 +1,5 @@
 // Package text turns single values of every column type into ClickHouse's text, and back.
+// Every way in reads its numbers and times here, each in its [Dialect].
 // Writers append to the caller's buffer, and neither direction allocates for good values.
 package text
 

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/int128"
 )
 
 // uint128 holds the digits of any Decimal.
@@ -20,6 +21,11 @@ func (n uint128) withDigit(digit byte) uint128 {
 	high, low := bits.Mul64(n.low, 10)
 	low, carry := bits.Add64(low, uint64(digit), 0)
 	return uint128{10*n.high + high + carry, low}
+}
+
+func (n uint128) plusOne() uint128 {
+	low, carry := bits.Add64(n.low, 1, 0)
+	return uint128{n.high + carry, low}
 }
 
 // appendDigits needs n to be at most 2^127.
@@ -68,70 +74,42 @@ func appendDecimal(dst []byte, v *column.Vector, row int) []byte {
 	return append(dst, digits...)
 }
 
-// parseDecimal drops the digits beyond the scale, as ClickHouse does.
-func parseDecimal(dst *column.Vector, s []byte) problem {
-	negative, s := cutSign(s)
-	whole, s := cutDigits(s)
-	fraction, s := cutFraction(s)
-	exponent, p := parseExponent(s)
-	if p != none || len(whole)+len(fraction) == 0 {
-		return malformed
-	}
-	n, ok := scaled(whole, fraction, len(whole)+exponent+dst.Type.Scale, dst.Type.Size)
+// readExact reads an integer or a Decimal from a numeral.
+func (d Dialect) readExact(dst *column.Vector, s []byte) error {
+	t := dst.Type
+	n, ok := parseNumeral(s)
 	if !ok {
-		return outOfRange
+		return ErrNotNumber
 	}
+	value, exact, fits := n.scaled(t.Scale)
+	if !fits {
+		return RangeError{t}
+	}
+	switch isDecimal := t.Kind == column.Decimal; {
+	case exact, d == Cast:
+	case d == Mapping && isDecimal, n.isFloatNoise(t.Scale):
+		if n.digit(n.cutAt(t.Scale)) >= 5 {
+			value = value.plusOne()
+		}
+	case d == Message || !isDecimal:
+		return precisionError{t}
+	}
+	return appendExact(dst, n.negative, value)
+}
+
+// appendExact appends an integer, or a Decimal's scaled value, if it is in range.
+func appendExact(dst *column.Vector, negative bool, magnitude uint128) error {
+	t, value := dst.Type, magnitude
 	if negative {
-		n = n.negated()
+		value = value.negated()
 	}
-	if dst.Type.Layout() == column.Bytes {
-		dst.AppendWide(int64(n.high), n.low)
-	} else {
-		dst.AppendWord(n.low)
+	switch wide := t.Layout() == column.Bytes; {
+	case wide && (int128.Int{High: int64(magnitude.high), Low: magnitude.low}).Compare(int128.Pow10(t.Size)) < 0:
+		dst.AppendWide(int64(value.high), value.low)
+	case !wide && magnitude.high == 0 && Fits(t, negative, magnitude.low):
+		dst.AppendWord(value.low)
+	default:
+		return RangeError{t}
 	}
-	return none
-}
-
-func cutFraction(s []byte) (digits, rest []byte) {
-	if len(s) == 0 || s[0] != '.' {
-		return nil, s
-	}
-	return cutDigits(s[1:])
-}
-
-func parseExponent(s []byte) (int, problem) {
-	if len(s) == 0 {
-		return 0, none
-	}
-	negative, digits := cutSign(s[1:])
-	n, p := parseMagnitude(digits)
-	if s[0]|0x20 != 'e' || p != none {
-		return 0, malformed
-	}
-	if n = min(n, column.MaxSpan); negative {
-		return -int(n), none
-	}
-	return int(n), none
-}
-
-// scaled returns the number made of the first count digits of whole, then fraction, then
-// zeros, unless it has more than precision digits.
-func scaled(whole, fraction []byte, count, precision int) (n uint128, ok bool) {
-	for i := range count {
-		var digit byte
-		switch {
-		case i < len(whole):
-			digit = whole[i] - '0'
-		case i < len(whole)+len(fraction):
-			digit = fraction[i-len(whole)] - '0'
-		case n == uint128{}:
-			return n, true
-		}
-		if n = n.withDigit(digit); n != (uint128{}) {
-			if precision--; precision < 0 {
-				return n, false
-			}
-		}
-	}
-	return n, true
+	return nil
 }

@@ -7,11 +7,13 @@ import (
 )
 
 // ParseQuoted is like [Parse] for the text that [AppendQuoted] writes.
-func ParseQuoted(dst *column.Vector, s []byte) error {
-	rows, r := dst.Len(), quotedReader{rest: s}
+func ParseQuoted(dst *column.Vector, s []byte) error { return Cast.readQuoted(dst, s) }
+
+func (d Dialect) readQuoted(dst *column.Vector, s []byte) error {
+	rows, r := dst.Len(), quotedReader{dialect: d, rest: s}
 	err := r.value(dst)
 	if r.skipSpace(); err == nil && len(r.rest) > 0 {
-		err = explain(malformed, dst.Type, s)
+		err = explain(errMalformed, dst.Type, s)
 	}
 	if err != nil {
 		dst.Truncate(rows)
@@ -20,7 +22,10 @@ func ParseQuoted(dst *column.Vector, s []byte) error {
 }
 
 // quotedReader recurses by type, so that no text can take it deeper than the type is.
-type quotedReader struct{ rest []byte }
+type quotedReader struct {
+	dialect Dialect
+	rest    []byte
+}
 
 func (r *quotedReader) skipSpace() {
 	for len(r.rest) > 0 && r.rest[0] <= ' ' {
@@ -54,18 +59,18 @@ func (r *quotedReader) value(dst *column.Vector) error {
 	}
 	word := r.rest[:end]
 	if r.rest = r.rest[end:]; dst.Type.Kind >= column.String {
-		return explain(malformed, dst.Type, word)
+		return explain(errMalformed, dst.Type, word)
 	}
-	return explain(parseScalar(dst, word), dst.Type, word)
+	return explain(r.dialect.readScalar(dst, word), dst.Type, word)
 }
 
 func (r *quotedReader) quoted(dst *column.Vector) error {
 	content, size := r.unquote()
 	if size == 0 {
-		return explain(malformed, dst.Type, r.rest)
+		return explain(errMalformed, dst.Type, r.rest)
 	}
 	r.rest = r.rest[size:]
-	return explain(parseScalar(dst, content), dst.Type, content)
+	return explain(r.dialect.readScalar(dst, content), dst.Type, content)
 }
 
 // unquote copies only a text that has escapes.
@@ -81,12 +86,12 @@ func (r *quotedReader) nested(dst *column.Vector) error {
 	whole, count := r.rest, 0
 	open, between, closing := punctuation(dst.Type.Kind)
 	if !r.accept(open) || len(dst.Elems) == 0 {
-		return explain(malformed, dst.Type, whole)
+		return explain(errMalformed, dst.Type, whole)
 	}
 	for ; !r.accept(closing); count++ {
 		for i, elem := range dst.Elems {
 			if i > 0 && !r.accept(between) || i == 0 && count > 0 && !r.accept(',') {
-				return explain(malformed, dst.Type, whole)
+				return explain(errMalformed, dst.Type, whole)
 			}
 			if err := r.value(elem); err != nil {
 				return err
@@ -94,7 +99,7 @@ func (r *quotedReader) nested(dst *column.Vector) error {
 		}
 	}
 	if dst.Type.Kind == column.Tuple && count != 1 || count > column.MaxSpan {
-		return explain(malformed, dst.Type, whole)
+		return explain(errMalformed, dst.Type, whole)
 	}
 	dst.AppendNested(count)
 	return nil

@@ -36,79 +36,89 @@ func AppendFloat(dst []byte, f float64, size int) []byte {
 	return append(dst[:at], bytes.TrimLeft(dst[at:], "+0")...)
 }
 
-func parseFloat(dst *column.Vector, s []byte) problem {
-	if _, rest := cutSign(s); len(rest) > 1 && rest[1]|0x20 == 'x' || bytes.IndexByte(rest, '_') >= 0 {
-		return malformed // Go's own spellings.
+// readNumber reads a float, a Decimal, an integer or a Bool.
+func (d Dialect) readNumber(dst *column.Vector, s []byte) error {
+	if d != Cast {
+		s = truthAsDigit(bytes.TrimSpace(s))
+	}
+	switch t := dst.Type; {
+	case t.Layout() == column.Floating:
+		return parseFloat(dst, s)
+	case t.Kind == column.Decimal:
+		return d.readExact(dst, s)
+	case t.Kind == column.Bool:
+		if err := parseBool(dst, s); err == nil || d == Cast || len(s) == 0 || s[0] > '9' {
+			return err
+		}
+	default:
+		if err := parseInteger(dst, s); err == nil || d == Cast {
+			return err
+		}
+	}
+	return d.readExact(dst, s) // A whole number may be written as 1.0 or 1e3.
+}
+
+var binaryDigits = []byte("01")
+
+// truthAsDigit lets true and false stand for 1 and 0 in any type of number.
+func truthAsDigit(s []byte) []byte {
+	switch {
+	case len(s) == 0 || s[0] <= '9':
+		return s
+	case bytes.EqualFold(s, []byte("false")):
+		return binaryDigits[:1]
+	case bytes.EqualFold(s, []byte("true")):
+		return binaryDigits[1:]
+	}
+	return s
+}
+
+func parseFloat(dst *column.Vector, s []byte) error {
+	if _, rest := CutSign(s); len(rest) > 1 && rest[1]|0x20 == 'x' || bytes.IndexByte(rest, '_') >= 0 {
+		return ErrNotNumber // Go's own spellings.
 	} else if len(rest) == 3 && rest[0]|0x20 == 'n' {
 		s = rest // Go allows nan no sign.
 	}
 	f, err := strconv.ParseFloat(alias.String(s), 8*dst.Type.Width())
 	if errors.Is(err, strconv.ErrRange) {
-		return outOfRange
+		return RangeError{dst.Type}
 	} else if err != nil {
-		return malformed
+		return ErrNotNumber
 	}
 	if math.IsNaN(f) {
 		f = NaN()
 	}
 	dst.AppendFloat(f)
-	return none
+	return nil
 }
 
 // NaN returns the one that ClickHouse reads. Go's has other bits, and would be a group of its own.
 func NaN() float64 { return math.Float64frombits(0x7ff8 << 48) }
 
-func isDigit(c byte) bool { return c-'0' <= 9 }
-
-func cutSign(s []byte) (negative bool, rest []byte) {
-	if len(s) > 0 && (s[0] == '-' || s[0] == '+') {
-		return s[0] == '-', s[1:]
-	}
-	return false, s
-}
-
-func cutDigits(s []byte) (digits, rest []byte) {
-	n := 0
-	for n < len(s) && isDigit(s[n]) {
-		n++
-	}
-	return s[:n], s[n:]
-}
-
-func parseMagnitude(s []byte) (uint64, problem) {
-	if len(s) == 0 {
-		return 0, malformed
+// parseInteger reads only digits, after an optional sign.
+func parseInteger(dst *column.Vector, s []byte) error {
+	negative, digits := CutSign(s)
+	if len(digits) == 0 {
+		return ErrNotNumber
 	}
 	var n, overflow uint64
-	for _, c := range s {
+	for _, c := range digits {
 		if !isDigit(c) {
-			return 0, malformed
+			return ErrNotNumber
 		}
 		high, low := bits.Mul64(n, 10)
 		var carry uint64
 		n, carry = bits.Add64(low, uint64(c-'0'), 0)
 		overflow |= high | carry
 	}
-	if overflow != 0 {
-		return 0, outOfRange
-	}
-	return n, none
-}
-
-func parseInteger(dst *column.Vector, s []byte) problem {
-	negative, digits := cutSign(s)
-	magnitude, p := parseMagnitude(digits)
-	if p != none {
-		return p
-	}
-	if !Fits(dst.Type, negative, magnitude) {
-		return outOfRange
+	if overflow != 0 || !Fits(dst.Type, negative, n) {
+		return RangeError{dst.Type}
 	}
 	if negative {
-		magnitude = -magnitude
+		n = -n
 	}
-	dst.AppendWord(magnitude)
-	return none
+	dst.AppendWord(n)
+	return nil
 }
 
 var bools = map[string]uint64{
@@ -116,10 +126,10 @@ var bools = map[string]uint64{
 	"false": 0, "0": 0, "f": 0, "no": 0, "n": 0, "off": 0, "disable": 0, "disabled": 0,
 }
 
-func parseBool(dst *column.Vector, s []byte) problem {
+func parseBool(dst *column.Vector, s []byte) error {
 	var lower [len("disabled")]byte
 	if len(s) > len(lower) {
-		return malformed
+		return errNotBool
 	}
 	for i, c := range s {
 		if lower[i] = c; c >= 'A' && c <= 'Z' {
@@ -128,8 +138,8 @@ func parseBool(dst *column.Vector, s []byte) problem {
 	}
 	word, ok := bools[string(lower[:len(s)])]
 	if !ok {
-		return malformed
+		return errNotBool
 	}
 	dst.AppendWord(word)
-	return none
+	return nil
 }

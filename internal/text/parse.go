@@ -1,134 +1,117 @@
 package text
 
 import (
+	"bytes"
+
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/fault"
 )
 
-// problem is why a text is not a value. Only [Parse] spends time on wording it.
-type problem uint8
+// Dialect says who wrote a text. All dialects but Cast take the same spellings, and read them as
+// the same values. They differ only over a value that is too precise or too far off for a message.
+type Dialect uint8
 
+// The dialects.
 const (
-	none problem = iota
-	malformed
-	outOfRange
+	// Message is a field of an event. Digits that a Decimal cannot keep are refused, and so are
+	// the times that are more likely a mistake of unit: see [TimeReader].
+	Message Dialect = iota
+	// Statement is a value of INSERT, or a parameter. As in ClickHouse, a Decimal drops such digits.
+	Statement
+	// Mapping is what a pipeline's expression gives to a column. A Decimal rounds such digits to
+	// the nearest, halves away from zero.
+	Mapping
+	// Cast is a string that SQL converts or compares. It has only the spellings that ClickHouse takes there.
+	Cast
 )
 
-// Parse appends the value that s spells in the plain text of dst's type, or else nothing.
-// A value out of the type's range is an error. The mark for NULL differs between formats,
-// so it is read only inside arrays, maps and tuples.
-func Parse(dst *column.Vector, s []byte) error {
-	if dst.Type.Layout() == column.Nested {
-		return ParseQuoted(dst, s)
-	}
-	return explain(parseScalar(dst, s), dst.Type, s)
-}
-
-func parseScalar(dst *column.Vector, s []byte) problem {
-	switch dst.Type.Kind {
-	case column.String, column.FixedString, column.AggregateFunction:
-		return parseString(dst, s)
-	case column.Float32, column.Float64:
-		return parseFloat(dst, s)
-	case column.Decimal:
-		return parseDecimal(dst, s)
-	case column.Bool:
-		return parseBool(dst, s)
-	case column.Enum8, column.Enum16:
-		return parseMember(dst, s)
-	case column.Date, column.Date32:
-		return parseDate(dst, s)
-	case column.DateTime, column.DateTime64:
-		return parseTime(dst, s)
-	case column.IPv4, column.IPv6:
-		return parseAddress(dst, s)
-	case column.UUID:
-		return parseUUID(dst, s)
-	case column.Nothing, column.Array, column.Map, column.Tuple:
-		return malformed
-	default:
-		return parseInteger(dst, s)
-	}
-}
-
-func parseString(dst *column.Vector, s []byte) problem {
-	size := len(s)
-	if dst.Type.Kind == column.FixedString {
-		size = dst.Type.Size
-	}
-	if len(s) > min(size, column.MaxSpan) {
-		return outOfRange
-	}
-	dst.AppendWord(column.Span(len(dst.Data), size))
-	dst.Data = append(append(dst.Data, s...), make([]byte, size-len(s))...)
-	return none
-}
-
-func parseMember(dst *column.Vector, s []byte) problem {
-	for _, member := range dst.Type.Enum {
-		if member.Name == string(s) {
-			dst.AppendWord(uint64(member.Value))
-			return none
-		}
-	}
-	if parseInteger(dst, s) != none {
-		return malformed
-	}
-	return none
-}
-
-func explain(p problem, t *column.Type, s []byte) error {
-	const longest = 60 // Enough to recognise a value by.
-	if p == none {
-		return nil
-	}
-	shown := string(s[:min(len(s), longest)])
-	if len(s) > longest {
-		shown += "..."
-	}
-	if p == outOfRange {
-		return fault.New(fault.OutOfRange, "%q is out of range for %s: use a wider type", shown, t.Plain())
-	}
-	return fault.New(fault.CannotParseText, "cannot read %q as %.200s: expected %s", shown, t.Plain(), example(t))
-}
-
-func example(t *column.Type) string {
-	switch t.Kind {
-	case column.Float32, column.Float64, column.Decimal:
-		return "a number"
-	case column.Bool:
-		return "true or false"
-	case column.Enum8, column.Enum16:
-		return "one of its members"
-	case column.Date, column.Date32:
-		return "a date such as 2026-01-31"
-	case column.DateTime, column.DateTime64:
-		return "a time such as 2026-01-31 23:59:59, or Unix seconds"
-	case column.IPv4:
-		return "an address such as 192.0.2.1"
-	case column.IPv6:
-		return "an address such as 2001:db8::1"
-	case column.UUID:
-		return "32 hexadecimal digits, grouped 8-4-4-4-12"
-	case column.String, column.FixedString, column.AggregateFunction:
-		return "text in single quotes"
-	case column.Array:
-		return "[item, ...]"
-	case column.Map:
-		return "{key: value, ...}"
-	case column.Tuple:
-		return "(item, ...) with an item for each field"
-	case column.Nothing:
-		return "NULL"
-	default:
-		return "a whole number"
-	}
-}
+// Parse reads the plain text that [Append] writes, as SQL's conversions do.
+func Parse(dst *column.Vector, s []byte) error { return Cast.Read(dst, s) }
 
 // TryParse is like [Parse], but only reports success, and so spends nothing on wording a failure.
 func TryParse(dst *column.Vector, s []byte) bool {
 	if dst.Type.Layout() == column.Nested {
 		return ParseQuoted(dst, s) == nil
 	}
-	return parseScalar(dst, s) == none
+	return Cast.readScalar(dst, s) == nil
+}
+
+// Read appends the value that s spells in dst's type, or else nothing. A value out of the type's
+// range is an error. The mark for NULL differs between formats, so it is read only inside arrays,
+// maps and tuples.
+func (d Dialect) Read(dst *column.Vector, s []byte) error {
+	if dst.Type.Layout() == column.Nested {
+		return d.readQuoted(dst, s)
+	}
+	return explain(d.readScalar(dst, s), dst.Type, s)
+}
+
+// ReadNumber reads a number or a Bool of a message. Its error continues a sentence that starts with the value.
+func ReadNumber(dst *column.Vector, s []byte) error { return Message.readNumber(dst, s) }
+
+// MeansNull reports whether s is blank, and t is a Nullable type of which that is not a value.
+func MeansNull(t *column.Type, s []byte) bool {
+	if !t.Nullable || t.Kind == column.String || t.Kind == column.FixedString || len(bytes.TrimSpace(s)) > 0 {
+		return false
+	}
+	_, isMember := memberNamed(t, s)
+	return !isMember
+}
+
+func (d Dialect) readScalar(dst *column.Vector, s []byte) error {
+	switch t := dst.Type; {
+	case d != Cast && MeansNull(t, s):
+		dst.AppendDefault()
+		return nil
+	case t.IsNumber():
+		return d.readNumber(dst, s)
+	case t.IsTime():
+		reader := d.timeReader(t)
+		return reader.Read(dst, s)
+	}
+	switch dst.Type.Kind {
+	case column.String, column.FixedString, column.AggregateFunction:
+		return parseString(dst, s)
+	case column.Enum8, column.Enum16:
+		return parseMember(dst, s)
+	case column.IPv4, column.IPv6:
+		return parseAddress(dst, s)
+	case column.UUID:
+		return parseUUID(dst, s)
+	case column.Interval:
+		return parseInteger(dst, s)
+	}
+	return errMalformed
+}
+
+func parseString(dst *column.Vector, s []byte) error {
+	size := len(s)
+	if dst.Type.Kind == column.FixedString {
+		size = dst.Type.Size
+	}
+	if len(s) > min(size, column.MaxSpan) {
+		return RangeError{dst.Type}
+	}
+	dst.AppendWord(column.Span(len(dst.Data), size))
+	dst.Data = append(append(dst.Data, s...), make([]byte, size-len(s))...)
+	return nil
+}
+
+func memberNamed(t *column.Type, name []byte) (value int16, ok bool) {
+	for _, member := range t.Enum {
+		if member.Name == string(name) {
+			return member.Value, true
+		}
+	}
+	return 0, false
+}
+
+func parseMember(dst *column.Vector, s []byte) error {
+	if value, ok := memberNamed(dst.Type, s); ok {
+		dst.AppendWord(uint64(value))
+		return nil
+	}
+	if parseInteger(dst, s) != nil {
+		return errMalformed
+	}
+	return nil
 }

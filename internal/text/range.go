@@ -8,7 +8,8 @@ import (
 	"github.com/mergesink/mergesink/internal/calendar"
 )
 
-var powersOfTen = func() (powers [20]uint64) {
+// PowersOfTen holds all those that fit in 64 bits.
+var PowersOfTen = func() (powers [20]uint64) {
 	powers[0] = 1
 	for i := 1; i < len(powers); i++ {
 		powers[i] = 10 * powers[i-1]
@@ -19,7 +20,7 @@ var powersOfTen = func() (powers [20]uint64) {
 // Fits reports whether an integer is a valid word of t: for a Decimal or DateTime64 the scaled
 // value, for a date its days, and for an enum the value of a member.
 func Fits(t *column.Type, negative bool, magnitude uint64) bool {
-	below, above := limits(t)
+	below, above := Limits(t)
 	if negative && magnitude > below || !negative && magnitude > above {
 		return false
 	}
@@ -33,19 +34,19 @@ func Fits(t *column.Type, negative bool, magnitude uint64) bool {
 	return ok
 }
 
-// limits returns how far the words of t reach below and above zero.
-func limits(t *column.Type) (below, above uint64) {
+// Limits returns how far the words of t reach below and above zero.
+func Limits(t *column.Type) (below, above uint64) {
 	switch t.Kind {
 	case column.Bool:
 		return 0, 1
 	case column.Date32:
 		return -calendar.FirstDay, calendar.LastDay
 	case column.DateTime64:
-		day := calendar.SecondsPerDay * powersOfTen[t.Scale]
+		day := calendar.SecondsPerDay * PowersOfTen[t.Scale]
 		return product(-calendar.MinDay, day), product(calendar.MaxDay+1, day) - 1
 	case column.Decimal:
-		if t.Size < len(powersOfTen) {
-			return powersOfTen[t.Size] - 1, powersOfTen[t.Size] - 1
+		if t.Size < len(PowersOfTen) {
+			return PowersOfTen[t.Size] - 1, PowersOfTen[t.Size] - 1
 		}
 		return math.MaxUint64, math.MaxUint64
 	case column.Float32, column.Float64:
@@ -64,12 +65,4 @@ func product(a, b uint64) uint64 {
 		return low
 	}
 	return 1 << 63
-}
-
-func appendIfFits(dst *column.Vector, value int64) problem {
-	if !Fits(dst.Type, value < 0, uint64(max(value, -value))) {
-		return outOfRange
-	}
-	dst.AppendWord(uint64(value))
-	return none
 }

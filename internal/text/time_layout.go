@@ -1,4 +1,4 @@
-package decode
+package text
 
 import (
 	"errors"
@@ -9,7 +9,8 @@ import (
 // directives are the letters that may follow % in a layout.
 const directives = "YymdejbBhaAHkIlMiSfpzZFTRD%"
 
-func checkLayout(layout string) error {
+// CheckLayout returns what is wrong with a layout in strftime's notation. An empty one is valid.
+func CheckLayout(layout string) error {
 	if layout == "" {
 		return nil
 	}

@@ -1,4 +1,4 @@
-package decode
+package text
 
 import (
 	"bytes"
@@ -44,30 +44,38 @@ func (s *stamp) wall() int64 {
 	return calendar.Days(s.year, s.month, s.day)*calendar.SecondsPerDay + int64(hour*3600+s.minute*60+s.second)
 }
 
-// dateLayouts are the ways to write a date that can be read only one way. A time of day and a
-// zone may follow each.
-var dateLayouts = [...]string{
-	"%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d",
+// namedMonthLayouts are the ways to write a date with its month's name. A time of day and a zone may follow each.
+var namedMonthLayouts = [...]string{
 	"%a, %d %b %Y", "%d %b %Y", "%d-%b-%Y", "%d/%b/%Y", "%b %d, %Y", "%b %d %Y", "%a %b %d %Y", "%a, %b %d, %Y",
 }
 
 // wholeLayouts put the year last, as ctime and date do.
 var wholeLayouts = [...]string{"%a %b %d %T %Y", "%a %b %d %T %z %Y"}
 
-// readStamp reads text in the given layout, or with none in any of the usual ones.
-func readStamp(text []byte, layout string) (stamp, bool) {
-	if layout != "" {
-		c := newCursor(text)
-		ok := c.layout(layout) && len(c.rest) == 0
-		return c.stamp, ok
+func stampInLayout(text []byte, layout string) (stamp, bool) {
+	c := newCursor(text)
+	ok := c.layout(layout) && len(c.rest) == 0
+	return c.stamp, ok
+}
+
+func yearFirstStamp(text []byte) (stamp, bool) {
+	c := newCursor(text)
+	ok := c.yearFirstDate() && c.afterDate()
+	return c.stamp, ok
+}
+
+// usualStamp reads any of the spellings that can be read only one way.
+func usualStamp(text []byte) (stamp, bool) {
+	if at, ok := yearFirstStamp(text); ok {
+		return at, true
 	}
-	for _, date := range dateLayouts {
-		if c := newCursor(text); c.layout(date) && c.afterDate(len(text)-len(c.rest)) {
+	for _, date := range namedMonthLayouts {
+		if c := newCursor(text); c.layout(date) && c.afterDate() {
 			return c.stamp, true
 		}
 	}
 	for _, whole := range wholeLayouts {
-		if at, ok := readStamp(text, whole); ok {
+		if at, ok := stampInLayout(text, whole); ok {
 			return at, true
 		}
 	}
@@ -82,11 +90,20 @@ type cursor struct {
 
 func newCursor(text []byte) cursor { return cursor{stamp{month: 1, day: 1}, text} }
 
-// afterDate reads all that is left: an optional time of day, and then an optional zone.
-func (c *cursor) afterDate(dateLength int) bool {
-	if dateLength < len("20260301") {
+// yearFirstDate reads 20260301, or the three parts between marks, where leading zeros may be left out.
+func (c *cursor) yearFirstDate() bool {
+	const marks = "-/."
+	if !c.number(&c.year, 4, 4) {
 		return false
 	}
+	if !c.oneOf(marks) {
+		return c.number(&c.month, 2, 2) && c.number(&c.day, 2, 2)
+	}
+	return c.number(&c.month, 1, 2) && c.oneOf(marks) && c.number(&c.day, 1, 2)
+}
+
+// afterDate reads all that is left: an optional time of day, and then an optional zone.
+func (c *cursor) afterDate() bool {
 	if len(c.rest) == 0 {
 		return true
 	}
@@ -97,6 +114,9 @@ func (c *cursor) afterDate(dateLength int) bool {
 	if !c.timeOfDay() {
 		return false
 	}
+	if len(c.rest) == 0 {
+		return true
+	}
 	c.spaces()
 	c.meridiem()
 	c.spaces()
@@ -104,22 +124,28 @@ func (c *cursor) afterDate(dateLength int) bool {
 }
 
 func (c *cursor) timeOfDay() bool {
-	if digits, _ := cutDigits(c.rest); len(digits) == 4 || len(digits) == 6 {
+	if digits, _ := CutDigits(c.rest); len(digits) == 4 || len(digits) == 6 {
 		return c.layout("%H%M") && (len(digits) == 4 || c.layout("%S") && c.optionalFraction())
 	}
-	if !c.layout("%H:") || !c.number(&c.minute, 2, 2) {
+	if !c.number(&c.hour, 1, 2) || !c.oneOf(":") || !c.number(&c.minute, 2, 2) {
 		return false
 	}
 	return !c.oneOf(":") || c.number(&c.second, 2, 2) && c.optionalFraction()
 }
 
-func (c *cursor) optionalFraction() bool { return !c.oneOf(".,") || c.fraction() }
+func (c *cursor) optionalFraction() bool {
+	if c.oneOf(".") {
+		c.fraction() // As in ClickHouse, a point may have no digits after it.
+		return true
+	}
+	return !c.oneOf(",") || c.fraction()
+}
 
 func (c *cursor) fraction() bool {
 	var digits []byte
-	digits, c.rest = cutDigits(c.rest)
+	digits, c.rest = CutDigits(c.rest)
 	for i, digit := range digits[:min(len(digits), nanoDigits)] {
-		c.nanos += int(digit-'0') * int(powersOfTen[nanoDigits-1-i])
+		c.nanos += int(digit-'0') * int(PowersOfTen[nanoDigits-1-i])
 	}
 	return len(digits) > 0
 }
@@ -142,7 +168,7 @@ func (c *cursor) zone() bool {
 		return named
 	}
 	var hours, minutes int
-	digits, _ := cutDigits(c.rest)
+	digits, _ := CutDigits(c.rest)
 	if !c.number(&hours, 1, 2) || (len(digits) > 2 || c.oneOf(":")) && !c.number(&minutes, 2, 2) {
 		return false
 	}
@@ -167,11 +193,13 @@ func (c *cursor) zoneComment() bool {
 }
 
 func (c *cursor) oneOf(set string) bool {
-	if len(c.rest) == 0 || strings.IndexByte(set, c.rest[0]) < 0 {
-		return false
+	for i := 0; i < len(set) && len(c.rest) > 0; i++ {
+		if c.rest[0] == set[i] {
+			c.rest = c.rest[1:]
+			return true
+		}
 	}
-	c.rest = c.rest[1:]
-	return true
+	return false
 }
 
 // spaces also skips the no-break spaces that locales put before AM and PM.

@@ -1,0 +1,123 @@
+package text
+
+import "github.com/mergesink/mergesink/column"
+
+// numeral is a decimal number as it was written. Integers, decimals and epochs are all read from one.
+type numeral struct {
+	negative        bool
+	whole, fraction []byte
+	exponent        int
+}
+
+func isDigit(c byte) bool { return c-'0' <= 9 }
+
+// CutDigits splits s after its leading ASCII digits.
+func CutDigits(s []byte) (digits, rest []byte) {
+	n := 0
+	for n < len(s) && isDigit(s[n]) {
+		n++
+	}
+	return s[:n], s[n:]
+}
+
+// CutSign removes a leading + or -.
+func CutSign(s []byte) (negative bool, rest []byte) {
+	if len(s) > 0 && (s[0] == '-' || s[0] == '+') {
+		return s[0] == '-', s[1:]
+	}
+	return false, s
+}
+
+// parseNumeral reads JSON's numbers, and also +1, 007, .5 and 5.
+func parseNumeral(s []byte) (n numeral, ok bool) {
+	const farExponent = 1 << 30 // It is beyond the length of any text, so no digits can make up for it.
+	n.negative, s = CutSign(s)
+	n.whole, s = CutDigits(s)
+	if len(s) > 0 && s[0] == '.' {
+		n.fraction, s = CutDigits(s[1:])
+	}
+	if len(s) > 0 && s[0]|0x20 == 'e' {
+		negative, rest := CutSign(s[1:])
+		digits, rest := CutDigits(rest)
+		if len(digits) == 0 {
+			return n, false
+		}
+		for _, c := range digits {
+			n.exponent = int(min(int64(n.exponent)*10+int64(c-'0'), farExponent))
+		}
+		if negative {
+			n.exponent = -n.exponent
+		}
+		s = rest
+	}
+	return n, len(s) == 0 && len(n.whole)+len(n.fraction) > 0
+}
+
+// digit returns the digit at a position, counted from the first that was written. All others are 0.
+func (n *numeral) digit(at int) byte {
+	switch {
+	case at < 0 || at >= len(n.whole)+len(n.fraction):
+		return 0
+	case at < len(n.whole):
+		return n.whole[at] - '0'
+	}
+	return n.fraction[at-len(n.whole)] - '0'
+}
+
+// cutAt returns the position of the first digit that a type of the given scale cannot keep.
+func (n *numeral) cutAt(scale int) int { return len(n.whole) + n.exponent + scale }
+
+// significant returns the positions of the first digit that is not 0, and after the last such digit.
+func (n *numeral) significant() (start, end int) {
+	end = len(n.whole) + len(n.fraction)
+	for start < end && n.digit(start) == 0 {
+		start++
+	}
+	for end > start && n.digit(end-1) == 0 {
+		end--
+	}
+	return start, end
+}
+
+// scaled returns the whole part of the magnitude times 10^scale, and whether that is all of it.
+// It does not fit if it has more digits than the widest Decimal.
+func (n *numeral) scaled(scale int) (value uint128, exact, fits bool) {
+	start, end := n.significant()
+	cut := n.cutAt(scale)
+	if start == end {
+		return value, true, true
+	}
+	if cut-start > column.MaxDecimalDigits {
+		return value, false, false
+	}
+	for at := start; at < cut; at++ {
+		value = value.withDigit(n.digit(at))
+	}
+	return value, end <= cut, true
+}
+
+// isFloatNoise reports whether the digits past a scale are only the error of float arithmetic, as
+// in 0.30000000000000004 and 59.96999999999999. They then start with a run of zeros or nines, in a
+// number that is far longer than people write.
+func (n *numeral) isFloatNoise(scale int) bool {
+	const (
+		longNumber  = 12 // A float with an error is printed with at least this many significant digits,
+		floatDigits = 17 // and its shortest spelling has at most this many.
+		longRun     = 6  // The error is under a millionth of the type's last place.
+		shortRun    = 3  // A large amount leaves room for only a short run,
+		lastDigits  = 14 // which must then reach the last digits that a float holds.
+	)
+	start, end := n.significant()
+	cut := n.cutAt(scale)
+	filler, run := n.digit(cut), 0
+	if filler != 0 && filler != 9 {
+		return false
+	}
+	for run < longRun && n.digit(cut+run) == filler {
+		run++
+	}
+	if run == longRun {
+		return end-start >= longNumber
+	}
+	return run >= shortRun && cut+run-start >= lastDigits && end-start <= floatDigits
+}
