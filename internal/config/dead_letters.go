@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -46,7 +47,17 @@ type Forward struct {
 type KafkaForward struct {
 	connect.Kafka
 	Topic string
+	// Compression is none, gzip, snappy, lz4 or zstd. Empty means the default.
+	Compression string
+	// MaxBatch is the most bytes of letters in one request, before compression. Zero means the default.
+	MaxBatch int64
 }
+
+// A batch must hold a letter that was cut, with its headers, and stay under Kafka's 100 MiB for a request.
+const (
+	leastForwardBatch   = 16 << 10
+	largestForwardBatch = 96 << 20
+)
 
 // NATSForward is a subject for dead letters.
 type NATSForward struct {
@@ -82,7 +93,11 @@ func (r *reader) kafkaForward(n *node, from *consumer.KafkaOptions) *KafkaForwar
 	} else if n.child("brokers") == nil {
 		f.Kafka = connect.Kafka{Brokers: from.Brokers, TLS: from.TLS, SASL: from.SASL}
 	}
-	r.kafkaConnection(n, &f.Kafka, keys{"topic": parsed(r, &f.Topic, parseForwardTopic)}, required...)
+	r.kafkaConnection(n, &f.Kafka, keys{
+		"topic":       parsed(r, &f.Topic, parseForwardTopic),
+		"compression": parsed(r, &f.Compression, parseForwardCompression),
+		"max_batch":   parsed(r, &f.MaxBatch, parseForwardBatch),
+	}, required...)
 	if from != nil && f.Topic != "" && readsTopic(from, f.Topic) {
 		r.fail(n.nearest("topic"), "the pipeline reads %q itself, so each dead letter would come back for ever; choose a topic that it does not read", f.Topic)
 	}
@@ -94,6 +109,18 @@ func parseForwardTopic(name string) (string, error) {
 		return "", errors.New(`this is not a topic's name; use up to 249 letters, digits, ".", "_" and "-"`)
 	}
 	return name, nil
+}
+
+func parseForwardCompression(text string) (string, error) {
+	return choose(text, "none", "gzip", "snappy", "lz4", "zstd")
+}
+
+func parseForwardBatch(text string) (int64, error) {
+	size, err := sizeFrom(0)(text)
+	if err == nil && (size < leastForwardBatch || size > largestForwardBatch) {
+		return 0, fmt.Errorf("%s is out of range; use %s to %s", text, FormatSize(leastForwardBatch), FormatSize(largestForwardBatch))
+	}
+	return size, err
 }
 
 func readsTopic(o *consumer.KafkaOptions, topic string) bool {

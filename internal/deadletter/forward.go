@@ -59,7 +59,7 @@ func NewForwarder(store *mergetree.Store, p config.Pipeline, embedded nats.InPro
 	f := &Forwarder{store: store, pipeline: p.Name, log: log, wake: make(chan struct{}, 1), sent: map[int64]bool{}}
 	switch to := p.Forward; {
 	case to.Kafka != nil:
-		f.outlet = &topic{KafkaForward: *to.Kafka}
+		f.outlet = newTopic(*to.Kafka, log)
 	case to.NATS != nil:
 		f.outlet = &subject{NATSForward: *to.NATS, pipeline: p.Name, embedded: embedded}
 	default:

@@ -42,7 +42,7 @@ pipelines:
     flush: {interval: 1s, rows: 10, bytes: 1MiB}
     dedupe: {key: n, window: 1h}
     dead_letters:
-      kafka: {topic: dead, sasl: {mechanism: OAUTHBEARER, extensions: {a: b}, oidc: {token_url: https://a, client_id: c, client_secret: s, scope: s}}}
+      kafka: {topic: dead, compression: gzip, max_batch: 1MB, sasl: {mechanism: OAUTHBEARER, extensions: {a: b}, oidc: {token_url: https://a, client_id: c, client_secret: s, scope: s}}}
 ---
 tables: *tables
 pipelines:
