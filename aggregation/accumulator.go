@@ -53,7 +53,7 @@ func (a *Accumulator) Add(groups []uint32, b *column.Block) error {
 		}
 	}
 	for _, i := range a.numbers {
-		a.add(a.out.Columns[i], b.Columns[i])
+		a.wraps[i] += a.add(a.out.Columns[i], b.Columns[i])
 	}
 	for _, f := range a.functions {
 		if err := a.feed(f, groups, b); err != nil {
@@ -116,6 +116,9 @@ func (a *Accumulator) Block() (*column.Block, error) {
 	return a.out, nil
 }
 
+// Wraps is like [Folder.Wraps] for all that was added since the last Reset.
+func (a *Accumulator) Wraps() []uint64 { return a.wraps }
+
 // Size returns the bytes that a holds, in use or not.
 func (a *Accumulator) Size() int {
 	size := 4 * (cap(a.firsts) + cap(a.later) + cap(a.groups))
@@ -136,6 +139,7 @@ func (a *Accumulator) Size() int {
 // Reset forgets all groups and keeps the memory.
 func (a *Accumulator) Reset() {
 	a.out.Reset()
+	clear(a.wraps)
 	for _, f := range a.functions {
 		f.states.Reset()
 	}

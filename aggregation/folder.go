@@ -67,6 +67,15 @@ func (f *Folder) Unbalanced() []uint32 {
 	return nil
 }
 
+// Wraps returns, for each of Rule.Columns, how many additions of the last Fold passed the range of
+// the column's type and wrapped. It is nil for an engine that does not sum, and valid until the next Fold.
+func (f *Folder) Wraps() []uint64 {
+	if s, ok := f.engine.(*summing); ok {
+		return s.wraps
+	}
+	return nil
+}
+
 // plain is the Plain engine.
 type plain struct{ out *column.Block }
 

@@ -16,8 +16,8 @@ type function struct {
 	rows, groups, merged []uint32
 }
 
-func newColumnFunction(i int, t *column.Type) (*function, error) {
-	f, err := aggregate.ForColumn(t)
+func newColumnFunction(i int, t *column.Type, wraps *uint64) (*function, error) {
+	f, err := aggregate.ForColumnCounting(t, wraps)
 	if err != nil {
 		return nil, err
 	}
@@ -27,13 +27,17 @@ func newColumnFunction(i int, t *column.Type) (*function, error) {
 	}, nil
 }
 
-func newMapFunction(columns []column.Field, arrays []int, keys int) *function {
+func newMapFunction(columns []column.Field, arrays []int, keys int, wraps []uint64) *function {
 	f := &function{columns: arrays}
 	var items []*column.Type
 	for _, i := range arrays {
 		items, f.args = append(items, columns[i].Type.Elems[0]), append(f.args, column.NewVector(columns[i].Type))
 	}
-	sum := aggregate.SumByKey(items, keys)
+	var counters []*uint64
+	for _, i := range arrays[keys:] {
+		counters = append(counters, &wraps[i])
+	}
+	sum := aggregate.SumByKey(items, keys, counters)
 	f.states, f.arrays = sum.NewStates(), column.NewVector(sum.Result)
 	return f
 }

@@ -13,16 +13,18 @@ type summation struct {
 	kept      []int // Have the first row's value.
 	numbers   []int // Start from the first row's value, and have the others added in place.
 	functions []*function
+	wraps     []uint64 // By column: the additions that passed the range of its type.
 }
 
 func newSummation(r Rule) (s summation, err error) {
 	if err := r.checkColumns(r.Summed...); err != nil {
 		return s, err
 	}
+	s.wraps = make([]uint64, len(r.Columns))
 	var inMaps []int
 	for _, arrays := range nestedMaps(r.Columns, r.Summed) {
 		if ordered, keys := mapOrder(r.Columns, arrays); keys > 0 {
-			s.functions, inMaps = append(s.functions, newMapFunction(r.Columns, ordered, keys)), append(inMaps, arrays...)
+			s.functions, inMaps = append(s.functions, newMapFunction(r.Columns, ordered, keys, s.wraps)), append(inMaps, arrays...)
 		}
 	}
 	for i, field := range r.Columns {
@@ -35,7 +37,7 @@ func newSummation(r Rule) (s summation, err error) {
 		case field.Type.Function == "":
 			return s, fault.New(fault.IllegalType, "the column %q of type %s cannot be summed: list only numbers", field.Name, field.Type)
 		default:
-			f, err := newColumnFunction(i, field.Type)
+			f, err := newColumnFunction(i, field.Type, &s.wraps[i])
 			if err != nil {
 				return s, err
 			}
@@ -52,10 +54,10 @@ type split struct {
 	groups []uint32 // Of the later rows.
 }
 
-// add starts a sum in dst for each first row, and adds the later rows to theirs.
-func (s *split) add(dst, src *column.Vector) {
+// add starts a sum in dst for each first row, and adds the later rows to theirs. It returns how many additions wrapped.
+func (s *split) add(dst, src *column.Vector) uint64 {
 	dst.AppendRows(src, s.firsts)
-	aggregate.AddRows(dst, s.groups, src, s.later)
+	return aggregate.AddRows(dst, s.groups, src, s.later)
 }
 
 func sized(s []uint32, n int) []uint32 { return slices.Grow(s[:0], n)[:n] }
@@ -85,6 +87,7 @@ func newSumming(r Rule, mode Mode) (*summing, error) {
 }
 
 func (s *summing) fold(src *column.Block, order, runs []uint32) (*column.Block, []uint32, error) {
+	clear(s.wraps)
 	s.divide(order, runs)
 	s.out.Rows = len(s.firsts)
 	for _, i := range s.kept {
@@ -92,7 +95,7 @@ func (s *summing) fold(src *column.Block, order, runs []uint32) (*column.Block, 
 	}
 	for _, i := range s.numbers {
 		s.out.Columns[i].Reset()
-		s.add(s.out.Columns[i], src.Columns[i])
+		s.wraps[i] = s.add(s.out.Columns[i], src.Columns[i])
 	}
 	for _, f := range s.functions {
 		if err := f.fold(s.out, src, order, runs); err != nil {

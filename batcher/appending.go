@@ -49,4 +49,6 @@ func blockMemory(b *column.Block) (held, used int) {
 
 func (a *appending) len() int { return a.rows.Rows }
 
+func (a *appending) wraps() []uint64 { return nil }
+
 func (a *appending) reset() { a.rows.Reset() }

@@ -88,6 +88,7 @@ func (b *Backfill) Step(ctx context.Context, store *mergetree.Store) (checkpoint
 	if err != nil {
 		return checkpoint.Backfill{}, err
 	}
+	read.CountWraps(s.buffer.wraps())
 	return read.Progress, read.Commit(ctx, rows)
 }
 

@@ -22,6 +22,8 @@ type tableBuffer interface {
 	memory() (held, used int)
 	// len returns how many rows block would.
 	len() int
+	// wraps returns, by stored column, how many additions have wrapped. It is nil if nothing is summed.
+	wraps() []uint64
 	reset()
 }
 

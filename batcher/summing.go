@@ -68,6 +68,8 @@ func (s *summing) memory() (held, used int) {
 
 func (s *summing) len() int { return s.groups.Len() }
 
+func (s *summing) wraps() []uint64 { return s.sums.Wraps() }
+
 func (s *summing) reset() {
 	s.most = max(s.most, s.groups.Len())
 	s.groups.Reset()

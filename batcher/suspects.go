@@ -91,5 +91,8 @@ func (b *Batcher) countSuspects(w *worker) {
 func (b *Batcher) countTableSuspects(committed *buffer) {
 	for i, t := range b.plan.targets {
 		b.suspects.add(suspectKey{table: t.table.Name, reason: suspect.Expired}, committed.expired[i])
+		for c, n := range committed.tables[i].wraps() {
+			b.suspects.add(suspectKey{table: t.table.Name, name: t.table.Stored[c].Name, reason: suspect.Wrapped}, n)
+		}
 	}
 }

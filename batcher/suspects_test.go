@@ -79,3 +79,23 @@ func TestOnlyAKeyFieldThatNothingProvidesForIsASuspect(t *testing.T) {
 	stats, _ := observe(t, c, repeat(`{"n":1}`, 3))
 	expectSuspects(t, stats, map[Suspect]uint64{{Name: "key", Reason: "missing"}: 3, {Name: "part", Reason: "missing"}: 3, {Name: "lost", Reason: "missing"}: 3})
 }
+
+func TestASumThatWrapsInABatchIsCountedAndLogged(t *testing.T) {
+	c := Config{
+		Fields: fields("k UInt8", "a Int64", "b UInt64"),
+		Into: []Target{{
+			DDL: "CREATE TABLE t (k UInt8, a Int64, b UInt64, state AggregateFunction(sum, Int64), mean AggregateFunction(avg, UInt64), " +
+				"some AggregateFunction(sumIf, Int64, UInt8), cents Decimal(18, 0), fine Int64) ENGINE = SummingMergeTree ORDER BY k",
+			Select: []Assignment{{"state", "a"}, {"mean", "b"}, {"some", "(a, 1)"}, {"cents", "999999999999999999"}, {"fine", "if(a = 0, -1, 1)"}},
+		}},
+	}
+	stats, log := observe(t, c, repeat(`{"k":1,"a":9223372036854775807,"b":9223372036854775808}`, 2), repeat(`{"k":1}`, 8))
+	want := map[Suspect]uint64{}
+	for _, name := range []string{"a", "b", "state", "mean", "some", "cents"} {
+		want[Suspect{Table: "t", Name: name, Reason: "wrapped"}] = 1
+		if !strings.Contains(log, "table=t column="+name+" ") {
+			t.Errorf("column %s is not in the log %q", name, log)
+		}
+	}
+	expectSuspects(t, stats, want)
+}

@@ -26,6 +26,7 @@ type definition struct {
 type life struct {
 	mergesPaused bool // It changes under both of the store's locks.
 	unbalanced   atomic.Int64
+	wraps        wrapTallies
 }
 
 func newDefinition(ddl string) (*definition, error) {

@@ -125,6 +125,7 @@ func (s *Store) foldRuns(ctx context.Context, def *definition, b *sortedBlock, r
 			return err
 		}
 		s.reportUnbalanced(def, b.keys.Columns[len(def.Partition):], folder.Unbalanced())
+		def.reportWraps(s.options.Logger, def.Stored, folder.Wraps())
 		if err := emit(folded); err != nil {
 			return err
 		}

@@ -109,7 +109,7 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 	if err != nil {
 		return nil, err
 	}
-	m.progress = &j.progress
+	m.progress, m.logger = &j.progress, s.options.Logger
 	m.unbalanced = func(keys []*column.Vector, rows []uint32) { s.reportUnbalanced(j.def, keys, rows) }
 	if totalSize(j.parts) >= compactBytes {
 		j.effort = codec.Compact

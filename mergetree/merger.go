@@ -2,6 +2,7 @@ package mergetree
 
 import (
 	"context"
+	"log/slog"
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
@@ -20,6 +21,7 @@ type merger struct {
 	mode       aggregation.Mode
 	unbalanced func(keys []*column.Vector, rows []uint32) // Optional.
 	progress   *mergeProgress                             // Optional.
+	logger     *slog.Logger                               // Is told of sums that wrap. They are counted even if it is nil.
 
 	scratch      *part.Scratch
 	cursors      []*cursor
@@ -143,7 +145,11 @@ func (m *merger) foldWindow() (*column.Block, error) {
 		}
 		takes = takes[n:]
 	}
-	return m.all.foldWindow(m.unbalanced)
+	folded, err := m.all.foldWindow(m.unbalanced)
+	if err == nil {
+		m.projection.def.reportWraps(m.logger, m.projection.fields, m.all.folder.Wraps())
+	}
+	return folded, err
 }
 
 // foldsFirst returns how many takes must fold on their own before they meet the rest, or 1.

@@ -1,6 +1,7 @@
 package mergetree
 
 import (
+	"log/slog"
 	"math"
 	"math/bits"
 	"slices"
@@ -40,6 +41,7 @@ type Scan struct {
 	now     int64
 
 	keepHidden bool
+	logger     *slog.Logger // May be nil.
 }
 
 func newScan(def *definition, columns []int, folding bool) (sc *Scan, err error) {
@@ -60,12 +62,12 @@ func (t *Table) Scan(o ScanOptions) (*Scan, error) {
 			return nil, err
 		}
 	}
-	folding := o.Final && t.def.folds() && (!o.SumsOnly || t.maySumToZero())
+	folding := o.Final && t.def.folds() && (!o.SumsOnly || t.maySumToZero() || t.mayWrap(columns))
 	sc, err := newScan(t.def, columns, folding)
 	if err != nil {
 		return nil, err
 	}
-	sc.keepHidden = o.KeepHidden
+	sc.keepHidden, sc.logger = o.KeepHidden, t.logger
 	p := newPruner(t.def, o.Filter, folding)
 	sc.estimate = Estimate{UsedPrimaryKey: p.primaryTest != nil, UsedPartition: p.usedPartition}
 	groups := t.unexpired(folding)

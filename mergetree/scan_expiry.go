@@ -7,16 +7,6 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// asOf returns the table as a read at some Unix time sees it, which is without its expired rows.
-func (t *Table) asOf(now int64) *Table {
-	if t == nil || t.def.Expiry == nil {
-		return t
-	}
-	seen := *t
-	seen.now = now
-	return &seen
-}
-
 // unexpired returns the partitions without the parts that a read can pass over.
 func (t *Table) unexpired(folding bool) []*partition {
 	if t.now == 0 {
@@ -48,7 +38,7 @@ func (sc *Scan) planSifting(t *Table, folding bool) (err error) {
 			if sc.sifting, err = newScan(t.def, union(sc.plain.columns, t.def.Expiry.Inputs()), folding); err != nil {
 				return err
 			}
-			sc.sifting.keepHidden = sc.keepHidden
+			sc.sifting.keepHidden, sc.sifting.logger = sc.keepHidden, sc.logger
 		}
 	}
 	sc.now = t.now

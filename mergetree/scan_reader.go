@@ -117,6 +117,7 @@ func (r *Reader) prepare(kind taskKind) error {
 		if err != nil {
 			return err
 		}
+		m.logger = r.scan.logger
 		r.merger = m
 	}
 	return nil

@@ -48,16 +48,29 @@ func (sn *Snapshot) Close() {
 // Table returns the table of the given name, if there is one.
 func (sn *Snapshot) Table(name string) (*Table, bool) {
 	t, ok := sn.version.tables[name]
-	return t.asOf(sn.taken), ok
+	return sn.view(t), ok
 }
 
 // Tables returns all tables, by name.
 func (sn *Snapshot) Tables() []*Table {
 	tables := valuesByKey(sn.version.tables)
 	for i, t := range tables {
-		tables[i] = t.asOf(sn.taken)
+		tables[i] = sn.view(t)
 	}
 	return tables
+}
+
+// view returns a table, which may be nil, as the snapshot's reads see it: without its expired rows.
+func (sn *Snapshot) view(t *Table) *Table {
+	if t == nil {
+		return nil
+	}
+	seen := *t
+	seen.logger = sn.store.options.Logger
+	if t.def.Expiry != nil {
+		seen.now = sn.taken
+	}
+	return &seen
 }
 
 // Checkpoint returns a pipeline's committed progress, which is empty before its first commit.

@@ -3,6 +3,7 @@ package mergetree
 import (
 	"cmp"
 	"iter"
+	"log/slog"
 	"slices"
 	"time"
 
@@ -15,6 +16,7 @@ type Table struct {
 	def        *definition
 	partitions []*partition // In order of their values. None is empty.
 	now        int64        // The Unix time by which scans hide expired rows, or zero if they hide none.
+	logger     *slog.Logger // Where scans warn of sums that wrap. Only a snapshot's tables have one.
 }
 
 // partition is the parts that share a value of the partition key, in commit order. It is

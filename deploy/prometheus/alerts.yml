@@ -188,6 +188,16 @@ groups:
           summary: "States and cancels do not alternate in table {{ $labels.table }} on {{ $labels.instance }}."
           runbook: docs/operations.md#mergesinkunbalancedsigns
 
+      # A pipeline's series appears with its first wrap, which increase() alone would miss.
+      - alert: MergesinkSumWrapped
+        expr: |
+          increase(mergesink_wrapped_sums_total[1h]) > 0
+          or (mergesink_wrapped_sums_total > 0 unless mergesink_wrapped_sums_total offset 1h)
+        labels: {severity: critical}
+        annotations:
+          summary: "A sum has wrapped in column {{ $labels.column }} of table {{ $labels.table }} on {{ $labels.instance }}."
+          runbook: docs/operations.md#mergesinksumwrapped
+
       - alert: MergesinkBackupOld
         expr: time() - (max_over_time(mergesink_last_backup_timestamp_seconds[7d]) > 0) > 36 * 3600
         labels: {severity: warning}

@@ -358,6 +358,27 @@ tests:
               summary: States and cancels do not alternate in table orphans on sick.
               runbook: docs/operations.md#mergesinkunbalancedsigns
 
+  - name: MergesinkSumWrapped
+    interval: 1m
+    input_series:
+      - {series: 'mergesink_wrapped_sums_total{instance="sick",table="t",column="merged"}', values: '0x69 1x80'}
+      - {series: 'mergesink_wrapped_sums_total{instance="sick",pipeline="p",table="t",column="batched"}', values: '_x70 1x80'}
+      - {series: 'mergesink_wrapped_sums_total{instance="well",table="t",column="merged"}', values: '0x150'}
+    alert_rule_test:
+      - {alertname: MergesinkSumWrapped, eval_time: 69m, exp_alerts: []}
+      - alertname: MergesinkSumWrapped
+        eval_time: 71m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: sick, table: t, column: merged}
+            exp_annotations:
+              summary: A sum has wrapped in column merged of table t on sick.
+              runbook: docs/operations.md#mergesinksumwrapped
+          - exp_labels: {severity: critical, instance: sick, pipeline: p, table: t, column: batched}
+            exp_annotations:
+              summary: A sum has wrapped in column batched of table t on sick.
+              runbook: docs/operations.md#mergesinksumwrapped
+      - {alertname: MergesinkSumWrapped, eval_time: 140m, exp_alerts: []}
+
   - name: MergesinkBackfillStuck
     interval: 1m
     input_series:

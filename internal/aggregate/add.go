@@ -3,39 +3,56 @@ package aggregate
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/alias"
 	"github.com/mergesink/mergesink/internal/int128"
 	"github.com/mergesink/mergesink/internal/packed"
 )
 
-// AddRows adds src[rows[i]] to dst[groups[i]] for each i in turn, in dst's own type: integers
-// wrap at its width. NULLs are skipped, so a sum is NULL only if all its terms are. The rows
-// of a wide Decimal dst must have bytes of their own, as appending gives them.
-func AddRows(dst *column.Vector, groups []uint32, src *column.Vector, rows []uint32) {
+// AddRows adds src[rows[i]] to dst[groups[i]] for each i in turn, in dst's own type. Integers and
+// Decimals wrap at its width, and it returns how many additions did. NULLs are skipped, so a sum is
+// NULL only if all its terms are. The rows of a wide Decimal dst must have bytes of their own, as
+// appending gives them.
+func AddRows(dst *column.Vector, groups []uint32, src *column.Vector, rows []uint32) (wraps uint64) {
 	switch t := dst.Type; {
 	case t.Nullable || src.Type.Nullable || t.Width() != 8:
 		for i, row := range rows {
-			addRow(dst, int(groups[i]), src, int(row))
+			if addRow(dst, int(groups[i]), src, int(row)) {
+				wraps++
+			}
 		}
 	case t.Kind == column.Float64:
-		addWords(dst.Floats(), groups, src.Floats(), rows)
+		addFloats(dst.Floats(), groups, src.Floats(), rows)
+	case t.Layout() == column.Signed:
+		return addIntegers(dst.Ints(), groups, src.Ints(), rows)
 	default:
-		addWords(dst.Words, groups, src.Words, rows)
+		return addIntegers(dst.Words, groups, src.Words, rows)
 	}
+	return wraps
 }
 
-func addWords[T alias.Word](dst []T, groups []uint32, src []T, rows []uint32) {
+func addFloats(dst []float64, groups []uint32, src []float64, rows []uint32) {
 	groups = groups[:len(rows)]
 	for i, row := range rows {
 		dst[groups[i]] += src[row]
 	}
 }
 
-func addRow(dst *column.Vector, group int, src *column.Vector, row int) {
+func addIntegers[T int64 | uint64](dst []T, groups []uint32, src []T, rows []uint32) (wraps uint64) {
+	groups = groups[:len(rows)]
+	for i, row := range rows {
+		total := &dst[groups[i]]
+		sum, wrapped := addWrapping(*total, src[row])
+		*total = sum
+		wraps += wrapped
+	}
+	return wraps
+}
+
+func addRow(dst *column.Vector, group int, src *column.Vector, row int) (wrapped bool) {
 	if src.IsNull(row) {
-		return
+		return false
 	}
 	t := dst.Type
 	layout := t.Layout()
@@ -46,17 +63,40 @@ func addRow(dst *column.Vector, group int, src *column.Vector, row int) {
 			dst.Words[group] = 0
 		}
 	}
+	var sum, carry uint64
 	switch {
 	case layout == column.Bytes:
-		sum, _ := wideAt(dst, group).Add(wideAt(src, row))
-		putWide(dst.Bytes(group), sum)
+		wide, fits := wideAt(dst, group).Add(wideAt(src, row))
+		putWide(dst.Bytes(group), wide)
+		return !fits
 	case t.Kind == column.Float32:
 		dst.Floats()[group] = float64(float32(dst.Floats()[group] + src.Floats()[row]))
+		return false
 	case t.Kind == column.Float64:
 		dst.Floats()[group] += src.Floats()[row]
+		return false
+	case layout == column.Signed:
+		var signed int64
+		signed, carry = addWrapping(dst.Ints()[group], src.Ints()[row])
+		sum = uint64(signed)
 	default:
-		dst.Words[group] = packed.Narrow(dst.Words[group]+src.Words[row], 8*t.Width(), layout == column.Signed)
+		sum, carry = addWrapping(dst.Words[group], src.Words[row])
 	}
+	dst.Words[group] = packed.Narrow(sum, 8*t.Width(), layout == column.Signed)
+	return carry != 0 || dst.Words[group] != sum
+}
+
+// CanWrap reports whether a folded column of type t holds sums of integers or Decimals.
+func CanWrap(t *column.Type) bool {
+	function, _ := splitName(t.Function)
+	if t.Function != "" && !slices.Contains([]string{"sum", "sumWithOverflow", "sumMap", "avg"}, function) {
+		return false
+	}
+	return holdsExactNumbers(t)
+}
+
+func holdsExactNumbers(t *column.Type) bool {
+	return t.IsInteger() || t.Kind == column.Decimal || slices.ContainsFunc(t.Elems, holdsExactNumbers)
 }
 
 // putWide overwrites the bytes that [column.Vector.Wide] reads.

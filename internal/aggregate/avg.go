@@ -14,7 +14,7 @@ func bindAvg(c call) (*Function, error) {
 	} else if !t.IsNumber() {
 		return nil, c.refuse(t, "a number or a time")
 	}
-	return &Function{Result: result, newKernel: func() kernel { return &averages{summer: newSummer(t), typ: t} }}, nil
+	return &Function{Result: result, newKernel: func() kernel { return &averages{summer: c.summer(t), typ: t} }}, nil
 }
 
 type averages struct {

@@ -10,11 +10,15 @@ import (
 
 // ForColumn returns the function of an AggregateFunction or SimpleAggregateFunction type, or
 // why that type is not valid. Its Add takes one vector, of the type's [InputType].
-func ForColumn(t *column.Type) (*Function, error) {
+func ForColumn(t *column.Type) (*Function, error) { return ForColumnCounting(t, nil) }
+
+// ForColumnCounting is like [ForColumn], but each addition that wraps adds one to wraps, unless that
+// is nil. All the function's states share the counter, so they must not be used concurrently.
+func ForColumnCounting(t *column.Type, wraps *uint64) (*Function, error) {
 	if t.Kind != column.AggregateFunction {
-		return forSimpleColumn(t)
+		return forSimpleColumn(t, wrapCounter{wraps})
 	}
-	f, err := New(t.Function, t.Params, t.Elems)
+	f, err := newCounted(t.Function, t.Params, t.Elems, wrapCounter{wraps})
 	if err != nil {
 		return nil, err
 	}
@@ -28,11 +32,11 @@ func ForColumn(t *column.Type) (*Function, error) {
 	}
 }
 
-func forSimpleColumn(t *column.Type) (*Function, error) {
+func forSimpleColumn(t *column.Type, wraps wrapCounter) (*Function, error) {
 	if err := checkSimple(t.Function); err != nil {
 		return nil, err
 	}
-	f, err := New(t.Function, t.Params, []*column.Type{t})
+	f, err := newCounted(t.Function, t.Params, []*column.Type{t}, wraps)
 	if err == nil && !sameValues(f.Result, t) && (t.Kind != column.Bool || f.Result.Kind != column.UInt8) {
 		return nil, fault.New(fault.BadArguments, "%s cannot hold the results of %s: declare it over %s", t, t.Function, f.Result)
 	}

@@ -29,6 +29,7 @@ type call struct {
 	name   string
 	params []float64
 	args   []*column.Type
+	wraps  wrapCounter
 }
 
 // Names returns the names of the functions without combinators, in order.
@@ -65,11 +66,15 @@ func splitName(name string) (base, combinators string) {
 
 // New binds a function. The name includes its combinators; count(DISTINCT x) is countDistinct.
 func New(name string, params []float64, args []*column.Type) (*Function, error) {
+	return newCounted(name, params, args, wrapCounter{})
+}
+
+func newCounted(name string, params []float64, args []*column.Type, wraps wrapCounter) (*Function, error) {
 	proper, ok := canonical(name)
 	if !ok {
 		return nil, fault.New(fault.UnknownFunction, "unknown aggregate function %.60q%s", name, fault.Suggest(name, Names()))
 	}
-	return bind(call{name: proper, params: params, args: bare(args)})
+	return bind(call{name: proper, params: params, args: bare(args), wraps: wraps})
 }
 
 // bare returns types without LowCardinality and SimpleAggregateFunction, in the fields of tuples too.

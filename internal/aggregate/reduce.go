@@ -12,7 +12,10 @@ func bindSumWithOverflow(c call) (*Function, error) {
 	if !c.args[0].IsNumber() {
 		return nil, c.refuse(c.args[0], "a number")
 	}
-	return reduction(boolAsByte(c.args[0]), 0, AddRows), nil
+	add := func(dst *column.Vector, groups []uint32, src *column.Vector, rows []uint32) {
+		c.wraps.add(AddRows(dst, groups, src, rows))
+	}
+	return reduction(boolAsByte(c.args[0]), 0, add), nil
 }
 
 // boolAsByte returns the type that values of t reduce to. A sum of Bools is no Bool.

@@ -21,7 +21,7 @@ func bindSum(c call) (*Function, error) {
 	if !t.IsNumber() && len(t.Enum) == 0 {
 		return nil, c.refuse(t, "a number")
 	}
-	return &Function{Result: sumType(t), newKernel: func() kernel { return newSummer(t) }}, nil
+	return &Function{Result: sumType(t), newKernel: func() kernel { return c.summer(t) }}, nil
 }
 
 // sumType returns the widest type of t's family.

@@ -10,22 +10,32 @@ import (
 )
 
 // wideSums are of 128 bits, for Decimals and DateTime64. They wrap.
-type wideSums struct{ totals []int128.Int }
+type wideSums struct {
+	totals []int128.Int
+	wraps  wrapCounter
+}
 
 func (k *wideSums) Grow(groups int) { k.totals = extend(k.totals, groups) }
 
 func (k *wideSums) Add(rows int, groups []uint32, args []*column.Vector) error {
 	for row := range rows {
-		total := &k.totals[groupOf(groups, row)]
-		*total, _ = total.Add(wideAt(args[0], row))
+		k.add(&k.totals[groupOf(groups, row)], wideAt(args[0], row))
 	}
 	return nil
+}
+
+func (k *wideSums) add(total *int128.Int, n int128.Int) {
+	sum, fits := total.Add(n)
+	*total = sum
+	if !fits {
+		k.wraps.add(1)
+	}
 }
 
 func (k *wideSums) write(dst []byte, group int) []byte { return appendWide(dst, k.totals[group]) }
 
 func (k *wideSums) read(group uint32, r *packed.Reader) {
-	k.totals[group], _ = k.totals[group].Add(int128.Int{Low: r.Word(), High: int64(r.Word())})
+	k.add(&k.totals[group], int128.Int{Low: r.Word(), High: int64(r.Word())})
 }
 
 func (k *wideSums) AppendResults(dst *column.Vector) error {

@@ -22,7 +22,7 @@ func bindSumMap(c call) (*Function, error) {
 	case len(c.args) == 1 && t.Kind == column.Map && t.Elems[1].IsNumber():
 		types := []*column.Type{t.Elems[0].Plain(), sumType(t.Elems[1]).WithNullable(t.Elems[1].Nullable)}
 		result := &column.Type{Kind: column.Map, Elems: types}
-		return &Function{Result: result, newKernel: func() kernel { return newMapSums(types, 1) }}, nil
+		return &Function{Result: result, newKernel: func() kernel { return newMapSums(types, 1, []*uint64{c.wraps.count}) }}, nil
 	default:
 		return bindSumArrays(c)
 	}
@@ -45,17 +45,18 @@ func bindSumArrays(c call) (*Function, error) {
 			types[i] = sumType(t.Elems[0])
 		}
 	}
-	return SumByKey(types, 1), nil
+	return SumByKey(types, 1, slices.Repeat([]*uint64{c.wraps.count}, len(types)-1)), nil
 }
 
 // SumByKey returns sumMap for parallel arrays, of which the given number make the key. Its
 // result is a tuple of arrays of the given types, sorted by key, without the keys whose sums are all zero.
-func SumByKey(items []*column.Type, keys int) *Function {
+// Wraps has a counter, or nil, for each array of values; see [ForColumnCounting].
+func SumByKey(items []*column.Type, keys int, wraps []*uint64) *Function {
 	result := column.Of(column.Tuple)
 	for _, t := range items {
 		result.Elems = append(result.Elems, column.ArrayOf(t))
 	}
-	return &Function{Result: result, newKernel: func() kernel { return newMapSums(items, keys) }}
+	return &Function{Result: result, newKernel: func() kernel { return newMapSums(items, keys, wraps) }}
 }
 
 type mapSums struct {
@@ -65,11 +66,12 @@ type mapSums struct {
 	incoming vectors
 	columns  vectors // Scratch: keys, then sums.
 	rows     []uint32
+	wraps    []*uint64 // One for each of sums.
 }
 
-func newMapSums(types []*column.Type, keys int) *mapSums {
+func newMapSums(types []*column.Type, keys int, wraps []*uint64) *mapSums {
 	return &mapSums{
-		sets: newSets(types[:keys]), keys: newVectors(types[:keys]), sums: newVectors(types[keys:]), incoming: newVectors(types),
+		sets: newSets(types[:keys]), keys: newVectors(types[:keys]), sums: newVectors(types[keys:]), incoming: newVectors(types), wraps: wraps,
 	}
 }
 
@@ -86,7 +88,7 @@ func (k *mapSums) Add(rows int, groups []uint32, args []*column.Vector) error {
 	entries := k.enter(k.keys)
 	for i, sum := range k.sums {
 		values, items := k.items(args, len(k.keys)+i, rows)
-		AddRows(sum, entries, values, items)
+		wrapCounter{k.wraps[i]}.add(AddRows(sum, entries, values, items))
 	}
 	return nil
 }
@@ -138,7 +140,7 @@ func (k *mapSums) read(group uint32, r *packed.Reader) {
 	k.own(group, len(k.rows))
 	entries := k.enter(k.incoming[:len(k.keys)])
 	for i, sum := range k.sums {
-		AddRows(sum, entries, k.incoming[len(k.keys)+i], k.rows)
+		wrapCounter{k.wraps[i]}.add(AddRows(sum, entries, k.incoming[len(k.keys)+i], k.rows))
 	}
 }
 

@@ -20,6 +20,7 @@ import (
 	"github.com/mergesink/mergesink/internal/query"
 	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/suspect"
 	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/sink"
 )
@@ -79,6 +80,13 @@ func (s Sample) onStore(ctx context.Context, store *mergetree.Store) error {
 			return err
 		}
 		fmt.Fprintln(s.Out)
+	}
+	for _, t := range snapshot.Tables() {
+		for name, n := range t.WrappedSums() {
+			if n > 0 {
+				stats.Suspects[batcher.Suspect{Table: t.Name(), Name: name, Reason: string(suspect.Wrapped)}] += n
+			}
+		}
 	}
 	writeDoubts(s.Out, stats, counts.Consumed)
 	fmt.Fprintf(s.Out, "consumed %d: applied %d, dead-lettered %d, skipped %d\n", counts.Consumed, counts.Applied, counts.DeadLettered, counts.Skipped)

@@ -24,6 +24,7 @@ type Sample struct {
 	Status      api.Status
 	Pipelines   map[string]Pipeline
 	Tables      map[string]mergetree.TableStats
+	WrappedSums map[string]map[string]uint64 // By table, then by column.
 	Store       mergetree.Stats
 	Disk        Disk
 	Memory      config.Memory
@@ -78,6 +79,9 @@ func (m *Metrics) reportStore(out output, s Sample) {
 	}
 	for _, name := range reportedTables(s.Status) {
 		out.table(name, s.Status.Tables[name], s.Tables[name])
+		for column, count := range s.WrappedSums[name] {
+			out.wrappedSums(name, column, count)
+		}
 	}
 	for bound, letters := range s.DroppedLetters {
 		out.add("dead_letters_dropped_total", "Dead letters dropped to keep within a bound.", float64(letters), "bound", bound)

@@ -30,12 +30,15 @@ func busySample() Sample {
 			Tables:    map[string]api.TableStatus{"a\"b\n": {Parts: 4}, "new": {Backfill: &api.Backfill{State: "waiting", Rows: 8, Failed: 3}}, "\xff": {}},
 		},
 		Pipelines: map[string]Pipeline{"p": {
-			Lag:   []consumer.Lag{{Source: "clicks", Partition: 2, Messages: 7, Age: 2500 * time.Millisecond}, {Source: "clicks", Partition: 3, Undated: true}},
-			Stats: batcher.Stats{Defaulted: map[string]uint64{"ts": 5}, BackPressure: 1500 * time.Millisecond},
+			Lag: []consumer.Lag{{Source: "clicks", Partition: 2, Messages: 7, Age: 2500 * time.Millisecond}, {Source: "clicks", Partition: 3, Undated: true}},
+			Stats: batcher.Stats{Defaulted: map[string]uint64{"ts": 5}, Suspects: map[batcher.Suspect]uint64{
+				{Name: "ts", Reason: "missing"}: 5, {Table: "t", Reason: "expired"}: 4, {Table: "t", Name: "n", Reason: "wrapped"}: 3,
+			}, BackPressure: 1500 * time.Millisecond},
 		}},
-		Tables: map[string]mergetree.TableStats{"a\"b\n": {MostParts: 3, Unbalanced: 2}},
-		Disk:   Disk{Folder: 1, Free: 2, Total: 3},
-		Store:  mergetree.Stats{InsertedBytes: 10, MergedBytes: 20, ExpiredRows: 6},
+		WrappedSums: map[string]map[string]uint64{"a\"b\n": {"n": 2}},
+		Tables:      map[string]mergetree.TableStats{"a\"b\n": {MostParts: 3, Unbalanced: 2}},
+		Disk:        Disk{Folder: 1, Free: 2, Total: 3},
+		Store:       mergetree.Stats{InsertedBytes: 10, MergedBytes: 20, ExpiredRows: 6},
 
 		DroppedLetters: map[string]uint64{"max_age": 1},
 	}
@@ -102,6 +105,10 @@ func TestValues(t *testing.T) {
 		`backfill_read_rows_total{outcome="failed",table="new"} 3`,
 		`filesystem_free_bytes 2`,
 		`defaulted_values_total{field="ts",pipeline="p"} 5`,
+		`suspect_values_total{field="ts",pipeline="p",reason="missing"} 5`,
+		`arrived_expired_rows_total{pipeline="p",table="t"} 4`,
+		`wrapped_sums_total{column="n",pipeline="p",table="t"} 3`,
+		`wrapped_sums_total{column="n",table="a\"b\n"} 2`,
 		`back_pressure_seconds_total{pipeline="p"} 1.5`,
 		`commit_duration_seconds_sum{pipeline="p"} 1`,
 		`table_parts{table="a\"b\n"} 4`,

@@ -57,6 +57,8 @@ func (out output) suspect(pipeline string, s batcher.Suspect, count uint64) {
 	switch suspect.Reason(s.Reason) {
 	case suspect.Expired:
 		out.add("arrived_expired_rows_total", "Rows whose ttl had passed when they arrived.", float64(count), "pipeline", pipeline, "table", s.Table)
+	case suspect.Wrapped:
+		out.wrappedSums(s.Table, s.Name, count, "pipeline", pipeline)
 	default:
 		out.add("suspect_values_total", "Values that were stored, but may be wrong.", float64(count), "pipeline", pipeline, "field", s.Name, "reason", s.Reason)
 	}

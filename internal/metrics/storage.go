@@ -20,6 +20,11 @@ func (out output) table(name string, t api.TableStatus, s mergetree.TableStats) 
 	}
 }
 
+// wrappedSums takes the label of a pipeline, if the sums wrapped in its batches and not in the store.
+func (out output) wrappedSums(table, column string, count uint64, labels ...string) {
+	out.add("wrapped_sums_total", "Additions that passed the range of a column's type.", float64(count), append(labels, "table", table, "column", column)...)
+}
+
 func (out output) store(s mergetree.Stats) {
 	const rows, bytes = "Rows in the parts written, after folding.", "Size of the parts written."
 	out.add("written_rows_total", rows, float64(s.InsertedRows), "operation", "insert")

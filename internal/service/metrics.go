@@ -10,7 +10,6 @@ func (s *Service) sample() metrics.Sample {
 	sample := metrics.Sample{
 		Status:      s.status(),
 		Pipelines:   map[string]metrics.Pipeline{},
-		Tables:      s.tableStats(),
 		Disk:        metrics.MeasureDisk(s.current().config.DataDir),
 		Store:       s.store.Stats(),
 		Memory:      s.current().config.Memory,
@@ -19,18 +18,18 @@ func (s *Service) sample() metrics.Sample {
 
 		DroppedLetters: s.letters.Dropped(),
 	}
+	s.sampleTables(&sample)
 	for _, p := range s.current().pipelines {
 		sample.Pipelines[p.name] = metrics.Pipeline{Lag: p.sourceStatus().Partitions, Stats: p.batcher.Stats()}
 	}
 	return sample
 }
 
-func (s *Service) tableStats() map[string]mergetree.TableStats {
+func (s *Service) sampleTables(sample *metrics.Sample) {
 	snapshot := s.store.Snapshot()
 	defer snapshot.Close()
-	stats := map[string]mergetree.TableStats{}
+	sample.Tables, sample.WrappedSums = map[string]mergetree.TableStats{}, map[string]map[string]uint64{}
 	for _, table := range snapshot.Tables() {
-		stats[table.Name()] = table.Stats()
+		sample.Tables[table.Name()], sample.WrappedSums[table.Name()] = table.Stats(), table.WrappedSums()
 	}
-	return stats
 }
