@@ -37,6 +37,9 @@ func (p *planner) infer(mappings []*mapping) {
 			p.inferFromUse(m.selected[c.Name])
 		}
 	}
+	for i := direct; i < len(p.fields); i++ {
+		p.fields[i].MayBeDate = true // It fills no column as it is, so its type is only a guess.
+	}
 }
 
 func (p *planner) inferField(name string, t *column.Type) {
@@ -48,12 +51,15 @@ func (p *planner) inferField(name string, t *column.Type) {
 	if i < 0 {
 		p.addField(f)
 	} else if both := wider(p.fields[i].Type, f.Type); both != nil {
+		p.fields[i].MayBeDate = p.fields[i].MayBeDate || isDate(p.fields[i].Type) || isDate(t)
 		p.fields[i].Type = both
 	} else {
 		p.conflicts[name] = fault.New(fault.TypeMismatch,
 			"field %q fills columns of types %s and %s; declare the pipeline's fields to say which it is", name, p.fields[i].Type, t)
 	}
 }
+
+func isDate(t *column.Type) bool { return t.Kind == column.Date || t.Kind == column.Date32 }
 
 // wider returns a type that reads every value that fits both a and b, or nil.
 func wider(a, b *column.Type) *column.Type {

@@ -194,7 +194,7 @@ func (d *csvDecoder) convert(r *cellReader, value []byte) (err error) {
 			return err
 		}
 	}
-	if err = r.parse(value); errors.Is(err, text.ErrNotNumber) {
+	if err = r.convert(d.rows, value); errors.Is(err, text.ErrNotNumber) {
 		return errCSVNumber
 	}
 	return err

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/mergesink/mergesink/internal/alias"
 )
 
 // maxDepth is how deep objects and arrays may nest. It bounds the stack, and how often a
@@ -35,7 +37,7 @@ func (d *jsonDecoder) skip(b []byte, i int) int {
 	switch w := load(b, i); {
 	case byte(w) == '"':
 		return d.skipString(b, i)
-	case isDigit(byte(w)) || byte(w) == '-':
+	case isDigit(byte(w)) || byte(w) == '-' && byte(w>>8) <= '9':
 		return d.skipNumber(b, i)
 	case uint32(w) == nullWord || uint32(w) == trueWord:
 		return i + len("null")
@@ -51,7 +53,28 @@ func (d *jsonDecoder) skip(b []byte, i int) int {
 			return d.skip(b, i)
 		})
 	}
+	if end := nonFiniteEnd(b, i); end != failed {
+		return end
+	}
 	return d.expected("a value", i)
+}
+
+// nonFiniteEnd passes NaN, Infinity or Inf, with any sign and in any letter case. JSON has no
+// such words, but Python, Jackson and others write them. It sets no error.
+func nonFiniteEnd(b []byte, i int) int {
+	if b[i] == '-' || b[i] == '+' {
+		i++
+	}
+	end := i
+	for (b[end]|0x20)-'a' < 26 {
+		end++
+	}
+	for _, word := range [...]string{"nan", "inf", "infinity"} {
+		if strings.EqualFold(alias.String(b[i:end]), word) {
+			return end
+		}
+	}
+	return failed
 }
 
 // list calls item at each element of the array, or each key of the object, that opens at i.

@@ -25,8 +25,9 @@ func readTime(d *jsonDecoder, r *reader, b []byte, i int) int {
 		r.v.AppendWord(c.value)
 		return i + c.size
 	}
+	r.noted = false
 	end := readNewTime(d, r, b, i)
-	if size := end - i; end != failed && ahead[0] == '"' && size <= len(ahead) {
+	if size := end - i; end != failed && ahead[0] == '"' && size <= len(ahead) && !r.noted {
 		c.words, c.size, c.value = words, size, r.v.Words[len(r.v.Words)-1]
 		c.masks = [3]uint64{lowBytes(size), lowBytes(max(size-8, 0)), lowBytes(max(size-16, 0))}
 	}

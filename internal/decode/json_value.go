@@ -6,6 +6,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/suspect"
+	"github.com/mergesink/mergesink/internal/text"
 )
 
 // reader appends JSON values to one vector.
@@ -21,6 +23,8 @@ type reader struct {
 	name   string // The field's.
 	field  int
 	unused bool
+	inner  bool // It reads the elements of a field, not the field itself.
+	noted  bool // A value was counted in the rows as well as read, so it must not come from a cache.
 	elems  []*reader
 	last   timeCache
 	minute minuteCache
@@ -29,7 +33,9 @@ type reader struct {
 func newReader(v *column.Vector, f Field, field int) *reader {
 	r := &reader{read: readFunc(v.Type), scalar: *newScalar(v, f), name: f.Name, field: field, unused: f.Unused}
 	for _, elem := range v.Elems {
-		r.elems = append(r.elems, newReader(elem, f, field))
+		inner := newReader(elem, f, field)
+		inner.inner = true
+		r.elems = append(r.elems, inner)
 	}
 	return r
 }
@@ -59,24 +65,50 @@ func readFunc(t *column.Type) func(*jsonDecoder, *reader, []byte, int) int {
 // readScalar reads any spelling of any scalar type. What is not a string is taken as its
 // JSON text, so a String field can hold a whole object.
 func readScalar(d *jsonDecoder, r *reader, b []byte, i int) int {
-	var text []byte
+	var value []byte
 	var plain bool
 	var end int
 	if b[i] == '"' {
-		text, plain, end = d.unquote(b, i)
+		value, plain, end = d.unquote(b, i)
 	} else if end = d.skip(b, i); end != failed {
-		text = b[i:end]
+		value = b[i:end]
 	}
 	if end == failed {
 		return failed
 	}
-	if !plain && !utf8.Valid(text) {
+	if !plain && !utf8.Valid(value) {
 		return d.misfit(r.name, b, i, errNotUTF8)
 	}
-	if err := r.parse(text); err != nil {
+	if text.MeansNull(r.v.Type, value) {
+		d.takeAsNull(r)
+		return end
+	}
+	if err := r.convert(d.rows, value); err != nil {
 		return d.misfit(r.name, b, i, err)
 	}
 	return end
+}
+
+// takeAsNull treats the value that r has begun to read like JSON's null.
+func (d *jsonDecoder) takeAsNull(r *reader) {
+	r.noted = true
+	if r.inner {
+		d.rows.fillMissing(r, "")
+		return
+	}
+	d.matched = true
+	d.rows.filled--
+	d.rows.nulls[r.field] = d.rows.serial
+}
+
+// convert is like parse, and also counts a time that may have been sent in another unit.
+func (r *reader) convert(rows *Rows, value []byte) error {
+	err := r.parse(value)
+	if err == nil && r.time != nil && r.time.WasEarly() {
+		r.noted = true
+		rows.suspect(r.field, suspect.EarlyTime)
+	}
+	return err
 }
 
 // misfit fails the row over the value at i. The reason continues a sentence that starts with it.

@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -34,6 +35,8 @@ func newScalar(v *column.Vector, f Field) *scalar {
 	return s
 }
 
+var errEmpty = errors.New("is not a number or a time; send null for no value, or declare the field as Nullable")
+
 // parse appends one value, or nothing. Its error continues a sentence that starts with the value.
 func (s *scalar) parse(value []byte) error {
 	switch t := s.v.Type; {
@@ -42,6 +45,8 @@ func (s *scalar) parse(value []byte) error {
 	case t.Kind == column.String:
 		s.v.AppendBytes(value)
 		return nil
+	case (t.IsTime() || t.IsNumber()) && len(value) == 0:
+		return errEmpty
 	case t.IsTime():
 		return s.time.Read(s.v, value)
 	case t.IsNumber():
