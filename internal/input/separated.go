@@ -99,12 +99,12 @@ func (s *separated) takeCell(field int, c cell) error {
 		v.AppendDefault()
 	case c.null || c.void:
 		s.leaveOut(field)
-	case len(c.text) == 0 && v.Type.IsNumber(): // ClickHouse reads it as 0.
-		return text.Parse(v, []byte("0"))
+	case len(c.text) == 0 && v.Type.IsNumber() && !v.Type.Nullable: // ClickHouse reads it as 0.
+		return text.Statement.Read(v, []byte("0"))
 	case v.Type.Layout() == column.Nested: // Its strings are quoted and escaped as in SQL.
-		return text.Parse(v, c.text)
+		return text.Statement.Read(v, c.text)
 	default:
-		return text.Parse(v, s.unescaped(c))
+		return text.Statement.Read(v, s.unescaped(c))
 	}
 	return nil
 }

@@ -29,11 +29,11 @@ func ParseParameter(p *sql.Param, value string) (*column.Vector, error) {
 	case value == `\N` && p.Type.Nullable:
 		v.AppendDefault()
 	case p.Type.Layout() == column.Nested:
-		err = text.ParseQuoted(v, []byte(value))
+		err = text.Statement.Read(v, []byte(value))
 	case strings.ContainsAny(value, "\t\n"):
 		err = fault.New(fault.BadQueryParameter, `a tab or a line break would end its value: write \t or \n`)
 	default:
-		err = text.Parse(v, text.AppendUnescaped(nil, []byte(value)))
+		err = text.Statement.Read(v, text.AppendUnescaped(nil, []byte(value)))
 	}
 	if err != nil {
 		return nil, fault.New(refusalCode(p.Type, value), "parameter %.80q: %w", p.Name, err)

@@ -3,7 +3,6 @@ package query
 import (
 	"context"
 	"io"
-	"slices"
 	"strconv"
 
 	"github.com/mergesink/mergesink/column"
@@ -82,16 +81,15 @@ func meansDefault(e sql.Expr, t *column.Type) bool {
 	return e == nil || ok && literal.Value == nil && !t.Nullable
 }
 
-// appendValue evaluates an expression of no columns, and appends it if it fits. As in
-// ClickHouse, a bare number becomes a Decimal from its digits, and not by way of a float.
+// appendValue evaluates an expression of no columns, and appends it if it fits.
 func (x *execution) appendValue(dst *column.Vector, e sql.Expr) error {
 	switch e := e.(type) {
 	case *sql.Literal:
-		if e.Digits != "" && dst.Type.Kind == column.Decimal {
-			return text.Parse(dst, []byte(e.Digits))
+		if read, err := readLiteral(dst, e); read {
+			return err
 		}
 	case *sql.Call:
-		if holdsDecimals(dst.Type) && constructs(e, dst.Type) {
+		if constructs(e, dst.Type) {
 			return x.appendItems(dst, e.Args)
 		}
 	}
@@ -124,8 +122,29 @@ func (x *execution) appendItems(dst *column.Vector, items []sql.Expr) error {
 	return nil
 }
 
-func holdsDecimals(t *column.Type) bool {
-	return t.Kind == column.Decimal || slices.ContainsFunc(t.Elems, holdsDecimals)
+// readLiteral reads a literal as the text formats read the same characters. So a bare number
+// becomes a Decimal from its digits, and not by way of a float. It reports false for a literal
+// that is left to be converted as a value of its own type.
+func readLiteral(dst *column.Vector, e *sql.Literal) (read bool, err error) {
+	t, digits := dst.Type, e.Digits
+	switch value := e.Value.(type) {
+	case string:
+		if t.IsNumber() || t.IsTime() || t.Layout() == column.Nested || text.MeansNull(t, []byte(value)) {
+			return true, text.Statement.Read(dst, []byte(value))
+		}
+	case uint64:
+		if t.IsTime() {
+			digits = strconv.FormatUint(value, 10)
+		}
+	}
+	switch {
+	case digits == "":
+		return false, nil
+	case t.Kind == column.Decimal:
+		return true, text.Statement.Read(dst, []byte(digits))
+	}
+	// What the reader refuses may still convert, as a count of days does for a Date.
+	return (t.IsTime() || t.IsInteger()) && text.Statement.Read(dst, []byte(digits)) == nil, nil
 }
 
 // constructs reports whether a call lists the items of a value of type t.
