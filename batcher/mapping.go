@@ -5,11 +5,11 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/aggregate"
 	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/text"
 )
 
 // mapping is a [Target] on its way to becoming a target.
@@ -121,7 +121,7 @@ func (m *mapping) complete(without string) ([]*expr.Node, error) {
 			given[name] = node
 		}
 	}
-	return m.table.Complete(given)
+	return m.table.CompleteMapped(given)
 }
 
 // bindColumn binds a column once, after those that its default needs.
@@ -170,11 +170,21 @@ func (m *mapping) bindValue(c *schema.Column, e sql.Expr) (*expr.Node, error) {
 		return nil, err
 	}
 	if c.Type.Kind == column.AggregateFunction {
-		return expr.Assign(node, aggregate.InputType(c.Type))
+		return expr.Fit(node, stateInput(c.Type, node.Type))
+	}
+	if node.Type.Kind == column.String && text.MeansNull(c.Type, nil) {
+		if node, err = expr.Bind(sql.NewCall("nullIf", e, &sql.Literal{Value: ""}), m); err != nil {
+			return nil, err
+		}
 	}
 	replacesNull := node.Type.Nullable && !c.Type.Nullable && c.Type.Layout() != column.Nested
-	if node, err = expr.Assign(node, c.Type.WithNullable(c.Type.Nullable || replacesNull)); err != nil {
+	if node, err = expr.Fit(node, c.Type.WithNullable(c.Type.Nullable || replacesNull)); err != nil {
 		return nil, err
+	}
+	if replacesNull && c.Default == nil {
+		if neutral := m.neutralValue(c); neutral != nil {
+			return expr.Call("ifNull", node, neutral)
+		}
 	}
 	field := m.fieldIndex(m.source(c.Name))
 	replacesMissing := c.Default != nil && field >= 0 && m.fields[field].Default == ""

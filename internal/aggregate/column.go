@@ -9,7 +9,8 @@ import (
 )
 
 // ForColumn returns the function of an AggregateFunction or SimpleAggregateFunction type, or
-// why that type is not valid. Its Add takes one vector, of the type's [InputType].
+// why that type is not valid. Its Add takes one vector, of the type's [InputType]. An
+// AggregateFunction's arguments may also come as Nullable, and a NULL then adds nothing.
 func ForColumn(t *column.Type) (*Function, error) { return ForColumnCounting(t, nil) }
 
 // ForColumnCounting is like [ForColumn], but each addition that wraps adds one to wraps, unless that
@@ -26,10 +27,39 @@ func ForColumnCounting(t *column.Type, wraps *uint64) (*Function, error) {
 	case 0:
 		return wrap(f, func(inner kernel) kernel { return withoutArguments{inner} }), nil
 	case 1:
-		return f, nil
+		return skippingNulls(f, t.Elems), nil
 	default:
-		return spreadTuple(f, t.Elems), nil
+		return spreadTuple(skippingNulls(f, t.Elems), t.Elems), nil
 	}
+}
+
+// strayNulls leaves out the rows with a NULL in an argument whose declared type is not Nullable.
+// Unlike [nullSkipper], it does not change the bytes of the states.
+type strayNulls struct{ filter }
+
+func skippingNulls(f *Function, args []*column.Type) *Function {
+	return wrap(f, func(inner kernel) kernel { return &strayNulls{filter{kernel: inner, args: newVectors(args)}} })
+}
+
+func (k *strayNulls) Add(rows int, groups []uint32, args []*column.Vector) error {
+	stray := false
+	for i, v := range args {
+		stray = stray || v.Type.Nullable && !k.args[i].Type.Nullable
+	}
+	if !stray {
+		return k.kernel.Add(rows, groups, args)
+	}
+	kept := k.start(rows)
+	for row := range kept {
+		kept[row] = uint32(row)
+	}
+	for i, v := range args {
+		if !k.args[i].Type.Nullable {
+			kept = withoutNulls(kept, v)
+		}
+	}
+	_, err := k.pass(kept, groups, args)
+	return err
 }
 
 func forSimpleColumn(t *column.Type, wraps wrapCounter) (*Function, error) {
@@ -94,6 +124,7 @@ func spreadTuple(f *Function, fields []*column.Type) *Function {
 func (k *spread) Add(rows int, groups []uint32, args []*column.Vector) error {
 	k.rows = appendItems(k.rows[:0], args[0].Words[:rows])
 	for i, field := range k.fields {
+		field.Type = args[0].Elems[i].Type // It may be Nullable where the declared one is not.
 		field.Select(args[0].Elems[i], k.rows)
 	}
 	return k.kernel.Add(rows, groups, k.fields)

@@ -41,6 +41,7 @@ func (s *Seeder) Append(dst, values *column.Vector) error {
 
 // AppendRows is Append for the given rows of values.
 func (s *Seeder) AppendRows(dst, values *column.Vector, rows []uint32) error {
+	s.some.Type = values.Type // It may be Nullable where the declared one is not.
 	s.some.Select(values, rows)
 	return s.Append(dst, s.some)
 }

@@ -29,6 +29,12 @@ func Call(name string, args ...*Node) (*Node, error) {
 // CAST would wrap it or cut its fraction. NULL becomes the default of a type that is not Nullable.
 func Assign(n *Node, to *column.Type) (*Node, error) { return settled(convert(n, to, true)) }
 
+// Fit is like [Assign] for the columns that a pipeline fills. A Decimal rounds to the nearest,
+// halves away from zero, where Assign would cut. A string is read in any spelling that events may use.
+func Fit(n *Node, to *column.Type) (*Node, error) {
+	return settled(convertBy("fit", n, to, function.Fit))
+}
+
 // CommonType returns the narrowest type that holds every value of all the given types.
 func CommonType(types ...*column.Type) (*column.Type, error) { return function.CommonType(types...) }
 
@@ -161,18 +167,24 @@ func expandAll(terms []kernel.Arg, args []*Node) ([]*Node, error) {
 }
 
 func convert(n *Node, to *column.Type, strict bool) (*Node, error) {
+	name := "CAST"
+	if strict {
+		name = "assign"
+	}
+	return convertBy(name, n, to, func(from, to *column.Type) (*kernel.Bound, error) { return function.Convert(from, to, strict) })
+}
+
+// convertBy returns a node of the given name, which converts n by the kernel that bind chooses.
+func convertBy(name string, n *Node, to *column.Type, bind func(from, to *column.Type) (*kernel.Bound, error)) (*Node, error) {
 	if n.Type.Equal(to) {
 		return n, nil
 	}
-	b, err := function.Convert(n.Type, to, strict)
+	b, err := bind(n.Type, to)
 	if err != nil {
 		return nil, err
 	}
-	converted := &Node{Type: to, Func: "CAST", Args: []*Node{n}, detail: to.String(), bound: b}
-	if strict {
-		converted.Func = "assign"
-	}
-	converted.rebuild = func(args []*Node) (*Node, error) { return convert(args[0], to, strict) }
+	converted := &Node{Type: to, Func: name, Args: []*Node{n}, detail: to.String(), bound: b}
+	converted.rebuild = func(args []*Node) (*Node, error) { return convertBy(name, args[0], to, bind) }
 	return converted.finish()
 }
 

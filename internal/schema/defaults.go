@@ -25,6 +25,18 @@ func (t *Table) Complete(given map[string]*expr.Node) ([]*expr.Node, error) {
 // CompleteSparse is like [Table.Complete] where some rows lack a value for a given column: its
 // node in absent is 1 in those rows, which keep what they hold unless the column has a DEFAULT.
 func (t *Table) CompleteSparse(given, absent map[string]*expr.Node) ([]*expr.Node, error) {
+	return t.complete(given, absent, expr.Assign)
+}
+
+// CompleteMapped is like [Table.Complete] for a pipeline's rows, whose values are converted by [expr.Fit].
+func (t *Table) CompleteMapped(given map[string]*expr.Node) ([]*expr.Node, error) {
+	return t.complete(given, nil, expr.Fit)
+}
+
+// converter makes a value fit its column.
+type converter func(n *expr.Node, to *column.Type) (*expr.Node, error)
+
+func (t *Table) complete(given, absent map[string]*expr.Node, convert converter) ([]*expr.Node, error) {
 	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if c, ok := t.Column(name); !ok {
 			return nil, Place{Columns, name}.blame(t.unknownColumn(fault.NoSuchColumn, name))
@@ -33,7 +45,7 @@ func (t *Table) CompleteSparse(given, absent map[string]*expr.Node) ([]*expr.Nod
 		}
 	}
 	r := t.newRow(given)
-	r.absent = absent
+	r.absent, r.convert = absent, convert
 	nodes := make([]*expr.Node, len(t.Stored))
 	for i, f := range t.Stored {
 		var err error
@@ -46,9 +58,10 @@ func (t *Table) CompleteSparse(given, absent map[string]*expr.Node) ([]*expr.Nod
 
 // row binds the columns of a table from the given ones, each once. It is the scope of their defaults.
 type row struct {
-	table  *Table
-	given  map[string]*expr.Node
-	absent map[string]*expr.Node
+	table   *Table
+	given   map[string]*expr.Node
+	absent  map[string]*expr.Node
+	convert converter
 	// opaque makes a column without a value an input, so that its default is not folded into
 	// the expressions that name it: `intDiv(1, a)` is valid, although a defaults to 0.
 	opaque bool
@@ -59,7 +72,7 @@ type row struct {
 }
 
 func (t *Table) newRow(given map[string]*expr.Node) *row {
-	return &row{table: t, given: given, nodes: make([]*expr.Node, len(t.Columns)), terms: make([]int, len(t.Columns))}
+	return &row{table: t, given: given, convert: expr.Assign, nodes: make([]*expr.Node, len(t.Columns)), terms: make([]int, len(t.Columns))}
 }
 
 func (r *row) column(at int) (*expr.Node, error) {
@@ -74,7 +87,7 @@ func (r *row) column(at int) (*expr.Node, error) {
 	defer func() { r.path = r.path[:len(r.path)-1] }()
 	node, err := r.source(at, c)
 	if err == nil && c.Type != nil {
-		node, err = expr.Assign(node, c.Type)
+		node, err = r.convert(node, c.Type)
 	}
 	if err != nil {
 		return nil, Place{Columns, c.Name}.blame(err)
@@ -109,7 +122,7 @@ func (r *row) source(at int, c Column) (*expr.Node, error) {
 func (r *row) givenOrDefault(c Column) (*expr.Node, error) {
 	fallback, err := expr.Bind(c.Default, r)
 	if err == nil {
-		fallback, err = expr.Assign(fallback, c.Type)
+		fallback, err = r.convert(fallback, c.Type)
 	}
 	if err != nil {
 		return nil, err

@@ -143,3 +143,10 @@ func parseBool(dst *column.Vector, s []byte) error {
 	dst.AppendWord(word)
 	return nil
 }
+
+// IsNearlyWhole reports whether f is a whole number but for the error of float arithmetic, as 19.99 * 100 is.
+func IsNearlyWhole(f float64) bool {
+	var buffer [32]byte
+	n, ok := parseNumeral(strconv.AppendFloat(buffer[:0], f, 'e', -1, 64))
+	return ok && n.isFloatNoise(0)
+}

@@ -16,6 +16,7 @@ import (
 type conversion struct {
 	from, to *column.Type
 	strict   bool
+	mapping  bool // A pipeline gives the value to a column: see [Fit]. It is strict too.
 	quiet    bool // Failures are dropped, so none is worded.
 }
 
@@ -23,15 +24,26 @@ type conversion struct {
 // the new type is not Nullable, CAST fails a NULL, and storing makes it the type's default.
 // The caller gives the result the type to.
 func Convert(from, to *column.Type, strict bool) (*kernel.Bound, error) {
-	c := conversion{from: from.Plain(), to: to.Plain(), strict: strict}
-	if !strict && to.Nullable && isString(from) && !isString(to) && to.Kind != column.AggregateFunction {
+	return conversion{strict: strict}.between(from, to)
+}
+
+// Fit is like a strict [Convert], but rounds a number to a Decimal's scale, passes over a float's
+// error where an integer is wanted, and reads a string in the [text.Mapping] dialect.
+func Fit(from, to *column.Type) (*kernel.Bound, error) {
+	return conversion{strict: true, mapping: true}.between(from, to)
+}
+
+// between binds a conversion of c's kind between two types.
+func (c conversion) between(from, to *column.Type) (*bound, error) {
+	c = conversion{from: from.Plain(), to: to.Plain(), strict: c.strict, mapping: c.mapping}
+	if !c.strict && to.Nullable && isString(from) && !isString(to) && to.Kind != column.AggregateFunction {
 		return c.tryParsing(true), nil
 	}
 	b, err := c.bind()
 	if err != nil || !from.Nullable || to.Nullable {
 		return b, err
 	}
-	if !strict {
+	if !c.strict {
 		return &bound{Type: c.to, Run: c.refusingNulls(b.Run), SeesNulls: true}, nil
 	}
 	return &bound{Type: c.to, Run: defaultingNulls(b), SeesNulls: true}, nil
@@ -160,7 +172,7 @@ func (c conversion) bindNested() (*bound, error) {
 	elems := make([]*bound, len(c.to.Elems))
 	for i, to := range c.to.Elems {
 		var err error
-		if elems[i], err = Convert(c.from.Elems[c.source(i)], to, c.strict); err != nil {
+		if elems[i], err = c.between(c.from.Elems[c.source(i)], to); err != nil {
 			return nil, err
 		}
 	}

@@ -153,6 +153,9 @@ func (c conversion) truncating() kernel.Kernel {
 	return eachExact(func(f *frame, row int) (int128.Int, error) {
 		v := f.Args[0]
 		n, whole := wholeAt(v, row)
+		if !whole && float && c.mapping && text.IsNearlyWhole(v.Floats()[row]) {
+			n, whole = int128.FromFloat(math.Round(v.Floats()[row]))
+		}
 		switch fits := holds(c.to, n); {
 		case float && !isFinite(v.Floats()[row]):
 			return n, errNotFinite
@@ -174,11 +177,24 @@ func (c conversion) toDecimal() kernel.Kernel {
 	bits, limit := 8*c.to.Width(), int128.Pow10(c.to.Size)
 	return eachExact(func(f *frame, row int) (int128.Int, error) {
 		n, fits := scaledAt(f.Args[0], row, c.to.Scale)
+		if dropped := c.from.Scale - c.to.Scale; c.mapping && dropped > 0 {
+			n = roundedOff(exactAt(f.Args[0], row), dropped)
+		}
 		if !fits || !n.Fits(bits) || c.strict && n.Abs().Compare(limit) >= 0 {
 			return n, c.misfit(f, row)
 		}
 		return n, nil
 	})
+}
+
+// roundedOff returns n without its last digits, rounded to the nearest, halves away from zero.
+func roundedOff(n int128.Int, digits int) int128.Int {
+	half, _ := int128.Pow10(digits - 1).Mul(int128.From(5))
+	kept, rest := n.DivMod(int128.Pow10(digits))
+	if rest.Abs().Compare(half) >= 0 {
+		kept, _ = kept.Add(int128.From(n.High>>63 | 1))
+	}
+	return kept
 }
 
 // scaledAt returns any number times ten to the scale, without what fraction remains, and whether that fits.
@@ -196,6 +212,9 @@ func (c conversion) floatsAsWritten() kernel.Kernel {
 	return kernel.EachRow(func(f *frame, row int) error {
 		digits := kernel.State[[]byte](f)
 		*digits = strconv.AppendFloat((*digits)[:0], f.Args[0].Floats()[row], 'f', -1, 8*c.from.Width())
+		if c.mapping && c.to.Kind == column.Decimal {
+			return text.Mapping.Read(f.Out, *digits)
+		}
 		return text.Parse(f.Out, *digits)
 	})
 }

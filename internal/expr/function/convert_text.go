@@ -50,6 +50,9 @@ func (c conversion) trimmed(s []byte) []byte {
 }
 
 func (c conversion) parse(dst *column.Vector, s []byte) error {
+	if c.mapping {
+		return text.Mapping.Read(dst, s)
+	}
 	ambiguous := hasClock(c.to) && isShortNumber(s)
 	if c.quiet {
 		if ambiguous || !text.TryParse(dst, s) {
