@@ -34,6 +34,7 @@ type Field struct {
 	Layout   string // Of a time given as text, in strftime's notation.
 	Timezone string // Of a time given as text without an offset.
 	Scale    string // Of a decimal that Debezium sends without a schema: a number, or "text".
+	Bytes    string // How to read the bytes of Avro, Protobuf or Debezium: raw, base64 or bits.
 }
 
 // Dedupe drops an event if one with the same key counted less than Window before it, by their

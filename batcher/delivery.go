@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/registry"
 	"github.com/mergesink/mergesink/internal/retry"
 )
 
@@ -62,11 +64,16 @@ func (b *Batcher) deliver(ctx context.Context, d *delivery) error {
 	}
 }
 
+// unseenPause is how often the registry is asked for a schema that may be about to appear.
+const unseenPause = 200 * time.Millisecond
+
 // process waits out whatever the source's messages need in order to be decoded.
 func (b *Batcher) process(ctx context.Context, w *worker, d *delivery) (int, error) {
 	for pause, waited := newBackoff(), false; ; waited = true {
 		n, err := w.process(d.Batch)
-		if _, unavailable := errors.AsType[unavailableError](err); !unavailable || d.request != nil {
+		_, unavailable := errors.AsType[unavailableError](err)
+		_, unseen := errors.AsType[*registry.UnseenError](err)
+		if !unavailable || d.request != nil && !unseen {
 			if waited {
 				b.setUndecodable(w, nil)
 			}
@@ -74,7 +81,14 @@ func (b *Batcher) process(ctx context.Context, w *worker, d *delivery) (int, err
 		}
 		w.reset()
 		b.setUndecodable(w, fmt.Errorf("cannot decode, and will keep trying: %w", err))
-		if !retry.Sleep(ctx, pause.Next()) {
+		patience, delay := ctx, pause.Next()
+		if unseen {
+			delay = unseenPause
+		}
+		if d.request != nil { // The registry's wait is bounded, and longer than a post waits for admission.
+			patience = context.WithoutCancel(ctx)
+		}
+		if !retry.Sleep(patience, delay) {
 			b.setUndecodable(w, nil)
 			return 0, ctx.Err()
 		}

@@ -17,7 +17,10 @@ func (p *planner) declare(f Field) {
 		p.fail(err, "fields", f.Name, "type")
 		return
 	}
-	field := decode.Field{Name: f.Name, Type: t, Path: f.Path, Default: f.Default, Unit: f.Unit, Layout: f.Layout, Timezone: f.Timezone, Scale: f.Scale}
+	field := decode.Field{
+		Name: f.Name, Type: t, Path: f.Path, Default: f.Default,
+		Unit: f.Unit, Layout: f.Layout, Timezone: f.Timezone, Scale: f.Scale, Bytes: f.Bytes,
+	}
 	if option, err := field.Check(); err != nil {
 		p.fail(err, "fields", f.Name, option)
 		return
@@ -46,6 +49,9 @@ func flatten(f decode.Field) []decode.Field {
 		part.Name, part.Type = f.Name+"."+name, column.ArrayOf(tuple.Elems[i])
 		if f.Path != "" {
 			part.Path += "." + name
+		}
+		if !part.TakesBytesOption() {
+			part.Bytes = ""
 		}
 		if _, err := part.Check(); err != nil { // The options are for another part.
 			part.Unit, part.Layout, part.Timezone = "", "", ""

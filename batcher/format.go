@@ -34,11 +34,15 @@ type reading struct {
 	rows    *decode.Rows
 	events  decode.Decoder
 	changes decode.Changes
+	context *decode.Context // Nil unless the decoder needs one to find schemas.
 }
 
 func (p *plan) newReading() (r reading, err error) {
 	if r.events, err = p.newDecoder(p.fields); err != nil {
 		return r, err
+	}
+	if d, ok := r.events.(decode.Contextual); ok {
+		r.context = d.Context()
 	}
 	switch r.rows = r.events.Rows(); p.changeFormat {
 	case upsertFormat:

@@ -1,9 +1,12 @@
 package batcher
 
 import (
+	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 
+	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/decode"
 	"github.com/mergesink/mergesink/internal/registry"
 )
@@ -14,10 +17,15 @@ type Schema struct {
 	Username string
 	// Password and Token may be nil. They are called for each request, so that they can be renewed.
 	Password, Token func() string
-	TLS             *tls.Config
+	// IssueToken, if set, gives the bearer token for each request, as an OAuth client does.
+	IssueToken func(context.Context) (string, error)
+	// LogicalCluster and IdentityPool go with a bearer token to Confluent Cloud's registry.
+	LogicalCluster, IdentityPool string
+	TLS                          *tls.Config
 
 	File        string   // An .avsc file, a .proto file, or a descriptor set of Protobuf.
 	Framed      bool     // Messages start with a registry's header, although the schema is the file's.
+	Framing     string   // With File: none, confluent, delimited, single_object or glue. Framed is short for confluent.
 	Message     string   // The Protobuf message's name, if the file leaves a choice.
 	ImportPaths []string // Folders in which to look for Protobuf imports, before the file's own.
 }
@@ -26,20 +34,23 @@ func (p *planner) compileSchema(f Format) decoderMaker {
 	var schemas *decode.Schemas
 	var err error
 	s, path := f.Schema, []string{"schema", "file"}
+	framing, badFraming := s.framing(f.Name)
 	switch {
 	case len(s.Registry) == 0 && s.File == "":
 		err, path = errors.New(`this format needs a schema; add "schema: {registry: URL}" or "schema: {file: PATH}"`), []string{"format"}
 	case len(s.Registry) > 0 && s.File != "":
 		err = errors.New(`schemas come from "registry" or from "file"; remove one of the two`)
+	case badFraming != nil:
+		err, path = badFraming, []string{"schema", "framing"}
 	case s.File == "":
 		schemas, err = s.fromRegistry(f.Name)
 		path = []string{"schema", "registry"}
 	case f.Name == "protobuf":
-		schemas, err = decode.ProtobufFile(s.File, s.ImportPaths, s.Message, s.Framed)
+		schemas, err = decode.ProtobufFile(s.File, s.ImportPaths, s.Message, framing)
 	case s.Message != "" || len(s.ImportPaths) > 0:
 		err, path = errors.New(`"message" and "import_paths" are for Protobuf; remove them`), []string{"schema"}
 	default:
-		schemas, err = decode.AvroFile(s.File, s.Framed)
+		schemas, err = decode.AvroFile(s.File, framing)
 	}
 	if err != nil {
 		p.fail(err, path...)
@@ -48,8 +59,59 @@ func (p *planner) compileSchema(f Format) decoderMaker {
 	return schemas.NewDecoder
 }
 
+func (s Schema) framing(format string) (decode.Framing, error) {
+	switch name := s.Framing; {
+	case name == "confluent", name == "" && s.Framed:
+		return decode.Confluent, nil
+	case s.Framed || s.File == "" && name != "":
+		return 0, fmt.Errorf("messages with a registry's header cannot also have the framing %q; remove one of the two", name)
+	case name == "" || name == "none":
+		return decode.Bare, nil
+	case name == "delimited" && format == "protobuf":
+		return decode.Delimited, nil
+	case name == "single_object" && format == "avro":
+		return decode.SingleObject, nil
+	case name == "glue" && format == "avro":
+		return decode.Glue, nil
+	case format == "avro":
+		return 0, fmt.Errorf("the framing %q is not for Avro; use none, confluent, single_object or glue", name)
+	}
+	return 0, fmt.Errorf("the framing %q is not for Protobuf; use none, confluent or delimited", s.Framing)
+}
+
+// checkBytesOptions refuses the option where messages have no bytes for it to apply to.
+func (p *planner) checkBytesOptions(c Config) {
+	if c.Format.Name == "avro" || c.Format.Name == "protobuf" || c.Changes.Format == debeziumFormat {
+		return
+	}
+	for _, f := range c.Fields {
+		if f.Bytes != "" {
+			p.fail(errors.New("bytes applies only to Avro, Protobuf and Debezium's events; remove it, and use base64Decode in select"), "fields", f.Name, "bytes")
+		}
+	}
+}
+
+// describe tells a decoder what it needs to find a message's schema.
+func describe(c *decode.Context, b *consumer.Batch, m *consumer.Message) {
+	*c = decode.Context{}
+	if m.Subject == "" && b.Position.Source != postedSource {
+		c.Topic = b.Position.Source
+	}
+	for name, value := range m.Headers() { // The last header of a name counts, as in Confluent's deserializers.
+		switch string(name) {
+		case decode.KeyFrameHeader:
+			c.KeyFrame = value
+		case decode.ValueFrameHeader:
+			c.ValueFrame = value
+		}
+	}
+}
+
 func (s Schema) fromRegistry(format string) (*decode.Schemas, error) {
-	client, err := registry.New(registry.Options{URLs: s.Registry, Username: s.Username, Password: s.Password, Token: s.Token, TLS: s.TLS})
+	client, err := registry.New(registry.Options{
+		URLs: s.Registry, Username: s.Username, Password: s.Password, Token: s.Token, IssueToken: s.IssueToken,
+		LogicalCluster: s.LogicalCluster, IdentityPool: s.IdentityPool, TLS: s.TLS,
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -123,6 +123,7 @@ func compile(c Config) *planner {
 		p.findPlacingFields(mappings)
 		p.planBackfills(c, mappings)
 		p.newDecoder = p.compileFormat(c.Format)
+		p.checkBytesOptions(c)
 	}
 	deadLetters, err := schema.Parse(systable.DeadLettersDDL)
 	if p.deadLetters = (&target{table: deadLetters}); err == nil {

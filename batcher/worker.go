@@ -98,7 +98,11 @@ func (w *worker) decodeChunk(b *consumer.Batch, start int) (end, empty int, err 
 	rows.Reset()
 	last, count := min(len(b.Messages), start+w.span), 0
 	for end = start; end < last && count < chunkRows; end++ {
-		if m := &b.Messages[end]; w.changes != nil {
+		m := &b.Messages[end]
+		if w.context != nil {
+			describe(w.context, b, m)
+		}
+		if w.changes != nil {
 			err = w.changes.DecodeChange(m.Key, m.Value, end)
 		} else {
 			err = w.events.Decode(m.Value, end)
@@ -118,6 +122,9 @@ func (w *worker) decodeChunk(b *consumer.Batch, start int) (end, empty int, err 
 func (w *worker) reset() {
 	w.rows.Reset()
 	w.dead.Reset()
+	if w.context != nil {
+		*w.context = decode.Context{}
+	}
 	w.counts, w.empty, w.decoded = checkpoint.Counts{}, 0, 0
 	clear(w.defaulted)
 	clear(w.suspects)

@@ -124,6 +124,7 @@ func (r *reader) fields(n *node) []batcher.Field {
 			r.object(entry, keys{
 				"type": r.into(&f.Type), "path": r.into(&f.Path), "default": r.verbatim(&f.Default),
 				"unit": r.into(&f.Unit), "layout": r.into(&f.Layout), "timezone": r.into(&f.Timezone), "scale": r.into(&f.Scale),
+				"bytes": r.into(&f.Bytes),
 			}, "type")
 			r.warnOfField(entry, f)
 		} else {

@@ -108,7 +108,7 @@ func (d *binaryDecoder) readAvroFields(steps []avroStep, b []byte, i int) int {
 }
 
 func (d *binaryDecoder) readAvroWhole(s *avroStep, b []byte, i int) int {
-	d.text = d.text[:0]
+	d.resetText()
 	if i = d.walkAvro(s.t, b, i, s.wanted()); i != failed && s.wanted() && !d.putText(&s.target) {
 		return failed
 	}
@@ -160,6 +160,8 @@ func (d *binaryDecoder) avroDatum(t *avroType, b []byte, i int) (v datum, end in
 	case avroBytes:
 		n, i = d.avroLong(b, i)
 		v.bytes, i = d.avroSized(b, i, n)
+	case avroBigDecimal:
+		return d.avroBigDecimal(b, i)
 	case avroFixed:
 		v.bytes, i = d.avroSized(b, i, int64(t.size))
 	case avroDouble:
@@ -178,6 +180,23 @@ func (d *binaryDecoder) avroDatum(t *avroType, b []byte, i int) (v datum, end in
 		}
 	}
 	return v, i
+}
+
+// avroBigDecimal reads bytes that hold two more values: a decimal's bytes, and then its scale.
+func (d *binaryDecoder) avroBigDecimal(b []byte, i int) (v datum, end int) {
+	size, i := d.avroLong(b, i)
+	inner, end := d.avroSized(b, i, size)
+	if end == failed {
+		return v, failed
+	}
+	size, i = d.avroLong(inner, 0)
+	if v.bytes, i = d.avroSized(inner, i, size); i == failed {
+		return v, failed
+	}
+	if v.extra, i = d.avroLong(inner, i); !d.avroEnd(inner, i) {
+		return v, failed
+	}
+	return v, end
 }
 
 // walkAvro passes over a value, and appends it to the text if told to restate it.
@@ -207,7 +226,10 @@ func (d *binaryDecoder) walkAvro(t *avroType, b []byte, i int, restate bool) int
 	if t.form == avroRecord {
 		i = d.walkAvroFields(t, b, i, restate)
 	} else {
-		i = d.walkAvroBlocks(t, b, i, restate)
+		entries := len(d.entries)
+		if i = d.walkAvroBlocks(t, b, i, restate); i != failed {
+			d.closeMap(entries)
+		}
 	}
 	if d.depth--; restate {
 		d.enclose(start, brackets)
@@ -251,6 +273,7 @@ func (d *binaryDecoder) walkAvroBlocks(t *avroType, b []byte, i int, restate boo
 }
 
 func (d *binaryDecoder) walkAvroItem(t *avroType, b []byte, i int, restate bool) int {
+	item := len(d.text)
 	if restate {
 		d.text = append(d.text, ',')
 	}
@@ -263,5 +286,9 @@ func (d *binaryDecoder) walkAvroItem(t *avroType, b []byte, i int, restate bool)
 			d.text = append(appendJSONString(d.text, key), ':')
 		}
 	}
-	return d.walkAvro(t.parts[0], b, i, restate)
+	i = d.walkAvro(t.parts[0], b, i, restate)
+	if i != failed && restate && t.form == avroMap {
+		d.noteEntry(item)
+	}
+	return i
 }

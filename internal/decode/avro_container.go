@@ -63,7 +63,7 @@ func (c *container) readHeader() error {
 	} else if c.unpack = unpackerOf(codec); c.unpack == nil {
 		return fmt.Errorf("the codec %.20q is not read; write the file with deflate, snappy, zstandard, bzip2 or none", codec)
 	}
-	if c.schema, err = withoutDefaults(schema); err == nil {
+	if c.schema, err = asWriterSchema(schema); err == nil {
 		c.t, err = compileAvro([]registry.Source{{Text: c.schema}})
 	}
 	if err != nil {

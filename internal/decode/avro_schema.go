@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"strings"
 
 	"github.com/twmb/avro"
@@ -23,7 +24,8 @@ const (
 	avroDouble
 	avroBytes
 	avroFixed
-	avroScaled // Debezium's record of a scale and a decimal's bytes.
+	avroScaled     // Debezium's record of a scale and a decimal's bytes.
+	avroBigDecimal // Bytes that hold a decimal's bytes and its scale.
 	avroRecord
 	avroArray
 	avroMap
@@ -38,6 +40,9 @@ type avroType struct {
 	parts []*avroType   // A record's fields, a union's branches, or the one type of a collection's values.
 	names []schemaNames // Of a record's fields.
 	keys  [][]byte      // The same in JSON, with their colons.
+
+	// fingerprint is set on the root of a schema, and names it in the single-object encoding.
+	fingerprint uint64
 }
 
 func (t *avroType) format() string { return "avro" }
@@ -45,7 +50,7 @@ func (t *avroType) format() string { return "avro" }
 func (t *avroType) pick(rest []byte) (messageType, []byte, error) { return t, rest, nil }
 
 // AvroFile returns the schemas of a pipeline whose messages were all written with the one in a file.
-func AvroFile(path string, framed bool) (*Schemas, error) {
+func AvroFile(path string, framing Framing) (*Schemas, error) {
 	source, err := readSchemaText(path)
 	if err != nil {
 		return nil, err
@@ -54,11 +59,7 @@ func AvroFile(path string, framed bool) (*Schemas, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s is not an Avro schema: %w; correct it, or name an .avsc file", path, err)
 	}
-	s := &Schemas{format: "avro", file: t}
-	if !framed {
-		s.bare = t
-	}
-	return s, nil
+	return &Schemas{format: "avro", file: t, framing: framing, only: t, fingerprint: t.fingerprint}, nil
 }
 
 // compileAvro returns the last of some schemas, each of which may refer to those before it.
@@ -66,7 +67,7 @@ func compileAvro(sources []registry.Source) (t *avroType, err error) {
 	var cache avro.SchemaCache
 	named := avroNames{}
 	for _, source := range sources {
-		text, err := withoutDefaults(source.Text)
+		text, err := asWriterSchema(source.Text)
 		if err != nil {
 			return nil, err
 		}
@@ -78,13 +79,16 @@ func compileAvro(sources []registry.Source) (t *avroType, err error) {
 		if t, err = named.compile(root, ""); err != nil {
 			return nil, err
 		}
+		rabin := avro.NewRabin()
+		schema.Fingerprint(rabin)
+		t.fingerprint = rabin.Sum64()
 	}
 	return t, nil
 }
 
-// withoutDefaults drops what a writer's schema does not need. Registries hold many schemas
-// whose defaults do not fit their types, and the library would refuse those.
-func withoutDefaults(text string) (string, error) {
+// asWriterSchema drops what the library would refuse, and a reader must not. Registries hold many
+// schemas whose defaults do not fit their types, and the specification reads an invalid decimal as bytes.
+func asWriterSchema(text string) (string, error) {
 	var tree any
 	if err := json.Unmarshal([]byte(text), &tree); err != nil {
 		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
@@ -92,23 +96,41 @@ func withoutDefaults(text string) (string, error) {
 		}
 		return "", err
 	}
-	dropDefaults(tree)
+	dropRefused(tree)
 	out, err := json.Marshal(tree)
 	return string(out), err
 }
 
-func dropDefaults(node any) {
+func dropRefused(node any) {
 	switch node := node.(type) {
 	case []any:
 		for _, item := range node {
-			dropDefaults(item)
+			dropRefused(item)
 		}
 	case map[string]any:
 		delete(node, "default")
+		isBinary := node["type"] == "bytes" || node["type"] == "fixed"
+		if isBinary && node["logicalType"] == "decimal" && !isValidDecimal(node) {
+			delete(node, "logicalType")
+			delete(node, "precision")
+			delete(node, "scale")
+		}
 		for _, value := range node {
-			dropDefaults(value)
+			dropRefused(value)
 		}
 	}
+}
+
+func isValidDecimal(node map[string]any) bool {
+	precision, _ := node["precision"].(float64)
+	scale, isNumber := node["scale"].(float64)
+	if !isNumber && node["scale"] != nil {
+		return false
+	}
+	if size, ok := node["size"].(float64); ok && precision > math.Floor((8*size-1)*math.Log10(2)) {
+		return false // A fixed of that size cannot hold so many digits.
+	}
+	return precision == math.Trunc(precision) && scale == math.Trunc(scale) && precision > 0 && scale >= 0 && scale <= precision
 }
 
 // avroNames holds the named types by their full names.
@@ -184,9 +206,12 @@ func (named avroNames) compileScalar(n *avro.SchemaNode, namespace string) (*avr
 	case "double":
 		t.form, t.kind = avroDouble, doubleDatum
 	case "string":
-		t.form, t.kind = avroBytes, stringDatum
+		t.form, t.meaning = avroBytes, meaning{kind: stringDatum, source: avroSource(n)}
 	case "bytes":
 		t.form, t.meaning = avroBytes, avroBinary(n)
+		if n.LogicalType == "big-decimal" {
+			t.form, t.kind = avroBigDecimal, decimalDatum
+		}
 	case "fixed":
 		t.form, t.meaning, t.size = avroFixed, avroBinary(n), n.Size
 		named.define(n, t)
@@ -219,7 +244,7 @@ func avroInteger(n *avro.SchemaNode) meaning {
 	case scale > 0 && family == "local-":
 		return meaning{kind: wallDatum, scale: scale}
 	}
-	return meaning{kind: signedDatum}
+	return meaning{kind: signedDatum, source: avroSource(n)}
 }
 
 func avroBinary(n *avro.SchemaNode) meaning {
@@ -229,5 +254,13 @@ func avroBinary(n *avro.SchemaNode) meaning {
 	case n.LogicalType == "uuid" && n.Type == "fixed" && n.Size == 16:
 		return meaning{kind: uuidDatum}
 	}
-	return meaning{kind: bytesDatum}
+	return meaning{kind: bytesDatum, source: avroSource(n)}
+}
+
+// avroSource reads what Kafka Connect's converter notes of a type.
+func avroSource(n *avro.SchemaNode) sourceType {
+	name, _ := n.Props["connect.name"].(string)
+	parameters, _ := n.Props["connect.parameters"].(map[string]any)
+	columnType, _ := parameters[columnTypeParameter].(string)
+	return connectSource(name, columnType)
 }

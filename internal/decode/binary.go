@@ -24,12 +24,17 @@ const (
 type binaryDecoder struct {
 	json    *jsonDecoder // Its err is also this decoder's.
 	schemas *Schemas
-	byID    memo[uint32, writerSchema]
+	context Context
+	topic   string // The one whose schemas byID holds.
+	byID    memo[frameID, writerSchema]
 	plans   memo[messageType, func([]byte) bool]
 
-	text     []byte // The JSON of a value.
-	mostText int    // The length that it may reach.
-	values   int    // How many more the message may have.
+	text     []byte     // The JSON of a value.
+	marks    marks      // Of the values in the text.
+	entries  []mapEntry // Of the maps that are open in the text.
+	inflater inflater
+	mostText int // The length that it may reach.
+	values   int // How many more the message may have.
 	depth    int
 	slots    []protoSlot // Of the Protobuf messages that are open.
 	big      big.Int
@@ -39,46 +44,97 @@ type binaryDecoder struct {
 	}
 }
 
-// NewDecoder returns a decoder, which is a [Transcoder].
+// NewDecoder returns a decoder, which is a [Transcoder] and is [Contextual].
 func (s *Schemas) NewDecoder(fields []Field) (Decoder, error) {
 	json, err := NewJSON(fields)
 	if err != nil {
 		return nil, err
 	}
-	return &binaryDecoder{json: json.(*jsonDecoder), schemas: s}, nil
+	d := &binaryDecoder{json: json.(*jsonDecoder), schemas: s}
+	for _, r := range d.json.root.used {
+		readMarkedBytes(r, fields[r.field], &d.marks)
+	}
+	return d, nil
 }
 
 func (d *binaryDecoder) Rows() *Rows { return d.json.rows }
 
 func (d *binaryDecoder) Decode(message []byte, id int) error {
-	if len(message) == 0 {
+	switch {
+	case len(message) == 0 && !d.isRecord(message, valuePart):
+		return nil
+	case d.schemas.framing == Delimited:
+		return d.decodeDelimited(message, id)
+	}
+	err := d.messageRow(message)
+	if err == nil {
+		d.json.rows.accept(Origin{message, id})
 		return nil
 	}
+	if _, bad := errors.AsType[*BadMessageError](err); bad && isBundle(message) {
+		return d.decodeBundle(message, id)
+	}
+	return d.settle(err, Origin{message, id})
+}
+
+// messageRow reads a message of one record. Unless it fails, the caller must accept the row.
+func (d *binaryDecoder) messageRow(message []byte) error {
+	t, record, err := d.open(message, valuePart)
+	if err != nil {
+		return err
+	}
+	if !d.row(t, record) {
+		d.json.rows.rollBack()
+		return d.fault(message)
+	}
+	return nil
+}
+
+// recordRow is messageRow for a record that has no frame.
+func (d *binaryDecoder) recordRow(t messageType, record []byte) error {
+	if len(record) > column.MaxSpan {
+		return &BadMessageError{errLongMessage}
+	}
+	d.prepare(record)
+	if !d.row(t, record) {
+		d.json.rows.rollBack()
+		return d.fault(record)
+	}
+	return nil
+}
+
+// settle accepts the row that was read, or rejects it if it is at fault. It returns any other error.
+func (d *binaryDecoder) settle(err error, origin Origin) error {
 	rows := d.json.rows
-	t, payload, err := d.open(message, d.schemas.format)
 	if err == nil {
-		if d.row(t, payload) {
-			rows.accept(Origin{message, id})
-			return nil
-		}
-		rows.rollBack()
-		err = d.fault(message)
+		rows.accept(origin)
+		return nil
 	}
 	if _, bad := errors.AsType[*BadMessageError](err); !bad {
 		return err
-	} else if isBundle(message) {
-		return d.decodeBundle(message, id)
 	}
-	rows.Rejects = append(rows.Rejects, Reject{Origin: Origin{message, id}, Reason: err.Error()})
+	rows.Rejects = append(rows.Rejects, Reject{Origin: origin, Reason: err.Error()})
 	return nil
 }
 
 func (d *binaryDecoder) AppendJSON(dst, message []byte) ([]byte, error) {
-	t, payload, err := d.open(message, "") // A key need not be in its value's format.
+	return d.appendPart(dst, message, valuePart)
+}
+
+// appendPart restates a value or a key. The decoder's marks then count from the end of dst as it was.
+func (d *binaryDecoder) appendPart(dst, message []byte, part messagePart) ([]byte, error) {
+	if d.schemas.framing == Delimited {
+		record, rest, ok := cutSized(message)
+		if !ok || len(rest) > 0 {
+			return dst, &BadMessageError{errNotOneRecord}
+		}
+		message = record
+	}
+	t, record, err := d.open(message, part)
 	if err != nil {
 		return dst, err
 	}
-	if !t.restate(d, payload) {
+	if !t.restate(d, record) {
 		return dst, d.fault(message)
 	}
 	return append(dst, d.text...), nil
@@ -86,36 +142,28 @@ func (d *binaryDecoder) AppendJSON(dst, message []byte) ([]byte, error) {
 
 var errLongMessage = fmt.Errorf("the message is longer than the limit of %d bytes; split it", column.MaxSpan)
 
-// open gets ready for a message, and returns its type and payload. Any format will do if none is given.
-func (d *binaryDecoder) open(message []byte, format string) (t messageType, payload []byte, err error) {
-	if cap(d.text) > keptBuffer {
-		d.text = nil
-	}
-	d.text, d.slots, d.depth, d.json.err = d.text[:0], d.slots[:0], 0, nil
-	d.values, d.mostText = baseValues+valuesPerByte*len(message), baseText+textPerByte*len(message)
+// open gets ready for a message, and returns its record and the record's type.
+func (d *binaryDecoder) open(message []byte, part messagePart) (messageType, []byte, error) {
+	d.prepare(message)
 	if len(message) > column.MaxSpan {
 		return nil, nil, &BadMessageError{errLongMessage}
-	} else if d.schemas.bare != nil {
-		return d.schemas.bare, message, nil
 	}
-	id, err := schemaID(message)
-	if err != nil {
-		d.fail(err)
-		return nil, nil, d.fault(message)
-	}
-	schema, known := d.byID.get(id)
-	if !known {
-		if schema, err = d.schemas.lookUp(id); err != nil {
-			return nil, nil, err
+	if d.schemas.framing == Bare {
+		if m, ok := d.schemas.only.(*protoMessage); ok && m.looksDelimited(message) {
+			return nil, nil, &BadMessageError{errLooksDelimited}
 		}
-		d.byID.put(id, schema)
 	}
-	if format != "" && schema.format() != format {
-		err = fmt.Errorf("the message's schema %d is for %s, not %s; correct the pipeline's format", id, schema.format(), format)
-	} else if t, payload, err = schema.pick(message[idFrameSize:]); err == nil {
-		return t, payload, nil
+	return d.unframe(message, part)
+}
+
+// prepare forgets the last record, and sets the limits for the next.
+func (d *binaryDecoder) prepare(record []byte) {
+	if cap(d.text) > keptBuffer {
+		d.text, d.marks, d.entries = nil, nil, nil
 	}
-	return nil, nil, &BadMessageError{err}
+	d.resetText()
+	d.slots, d.entries, d.depth, d.json.err = d.slots[:0], d.entries[:0], 0, nil
+	d.values, d.mostText = baseValues+valuesPerByte*len(record), baseText+textPerByte*len(record)
 }
 
 func (d *binaryDecoder) row(t messageType, payload []byte) bool {
@@ -146,6 +194,7 @@ const (
 )
 
 var (
+	errContainer   = errors.New("the message is an Avro container file; use mergesink load, or send each record as a message of its own")
 	errDeepMessage = fmt.Errorf("the message nests deeper than the limit of %d; flatten it", maxDepth)
 	errExpands     = errors.New("the message stands for more values than the limit for its size; split it, or fix the program that wrote it")
 )
@@ -160,6 +209,15 @@ func (d *binaryDecoder) fail(err error) bool {
 func (d *binaryDecoder) fault(message []byte) error {
 	err := d.json.err
 	_, malformed := errors.AsType[malformedError](err)
+	_, unframed := errors.AsType[frameError](err)
+	advice := d.schemas.framingAdvice(message)
+	if advice != "" && !malformed && d.schemas.framing == Bare {
+		// A frame that is read as a record may fail first as a value that does not fit its field.
+		d.prepare(message)
+		if !d.schemas.only.restate(d, message) {
+			err, malformed = d.json.err, true
+		}
+	}
 	switch {
 	case err == nil: // Depth is the only fault of syntax that restated JSON can have.
 		err = errDeepMessage
@@ -167,8 +225,10 @@ func (d *binaryDecoder) fault(message []byte) error {
 		err = errContainer
 	case isBundle(message):
 		err = errBundleAlone
-	case malformed && d.schemas.bare != nil && len(message) >= idFrameSize && message[0] == 0:
-		err = fmt.Errorf("%w; if a registry's serializer wrote it, set schema.framing to confluent", err)
+	case unframed && advice != "":
+		err = fmt.Errorf("the message lacks the frame that the pipeline expects; %s", advice)
+	case malformed && advice != "":
+		err = fmt.Errorf("%w; %s", err, advice)
 	case malformed && d.schemas.registry == nil:
 		err = fmt.Errorf("%w; check that schema.file is the schema that it was written with", err)
 	case malformed:

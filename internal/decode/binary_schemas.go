@@ -1,7 +1,6 @@
 package decode
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 
@@ -25,15 +24,17 @@ type messageType interface {
 
 // Schemas is where the decoders of one pipeline find writers' schemas. It is safe for concurrent use.
 type Schemas struct {
-	format   string // avro or protobuf.
-	registry *registry.Cache[writerSchema]
-	file     writerSchema // Stands for every ID, if there is no registry.
-	bare     messageType  // Of every message, if they are not framed.
+	format      string // avro or protobuf.
+	registry    *registry.Cache[writerSchema]
+	file        writerSchema // Stands for every ID, if there is no registry.
+	framing     Framing
+	only        messageType // The type of every record, unless the framing is Confluent's.
+	fingerprint uint64      // Of an Avro file's schema.
 }
 
 // RegistrySchemas returns the schemas of a registry, which is first asked when a message needs it.
 func RegistrySchemas(format string, client *registry.Client) *Schemas {
-	return &Schemas{format: format, registry: registry.NewCache(client.Schema, compileRegistered)}
+	return &Schemas{format: format, framing: Confluent, registry: registry.NewCache(client.Schema, compileRegistered)}
 }
 
 func compileRegistered(s *registry.Schema) (writerSchema, error) {
@@ -42,36 +43,10 @@ func compileRegistered(s *registry.Schema) (writerSchema, error) {
 		return compileAvro(append(s.References, registry.Source{Text: s.Text}))
 	case "protobuf":
 		return compileRegisteredProto(s)
+	case "json":
+		return nil, errors.New("it is a JSON Schema; read such messages with format: json, which needs no schema")
 	}
 	return nil, fmt.Errorf("its type is %.20q; send Avro or Protobuf", s.Format)
-}
-
-var (
-	errUnframed = errors.New("the message does not start with the zero byte and schema ID that a registry's serializer writes; " +
-		"check the pipeline's format, or read bare messages with schema.file and no framing")
-	errContainer = errors.New("the message is an Avro container file; use mergesink load, or send each record as a message of its own")
-)
-
-func schemaID(message []byte) (uint32, error) {
-	switch {
-	case len(message) < idFrameSize:
-		return 0, fmt.Errorf("the message has %d bytes, too few for a zero byte and a schema ID; write it with a schema registry's serializer", len(message))
-	case message[0] != 0:
-		return 0, errUnframed
-	}
-	return binary.BigEndian.Uint32(message[1:]), nil
-}
-
-// lookUp fails with a [*BadMessageError], or else because the environment did.
-func (s *Schemas) lookUp(id uint32) (writerSchema, error) {
-	if s.registry == nil {
-		return s.file, nil
-	}
-	schema, err := s.registry.Get(id)
-	if _, unusable := errors.AsType[*registry.UnusableError](err); unusable {
-		return nil, &BadMessageError{err}
-	}
-	return schema, err
 }
 
 // keptPlans bounds what one decoder remembers of schemas. Past it, it starts afresh.
@@ -93,6 +68,8 @@ func (m *memo[K, V]) get(key K) (value V, ok bool) {
 	}
 	return value, ok
 }
+
+func (m *memo[K, V]) forget() { *m = memo[K, V]{} }
 
 func (m *memo[K, V]) put(key K, value V) {
 	if m.values == nil || len(m.values) >= keptPlans {

@@ -130,7 +130,8 @@ func (d *binaryDecoder) putDatum(t *target, m *meaning, v datum) bool {
 			if f.way == signedShortcut { // It is the number that does not fit.
 				shown = &meaning{kind: signedDatum}
 			}
-			if d.text = d.text[:0]; !d.restateDatum(shown, v) || d.json.field(f.reader, d.json.pad(d.text), 0) == failed {
+			d.resetText()
+			if !d.restateDatum(shown, v) || d.json.field(f.reader, d.json.pad(d.text), 0) == failed {
 				return false
 			}
 		}
@@ -138,7 +139,7 @@ func (d *binaryDecoder) putDatum(t *target, m *meaning, v datum) bool {
 	if len(t.paths) == 0 {
 		return true
 	}
-	d.text = d.text[:0]
+	d.resetText()
 	return d.restateDatum(m, v) && d.putText(&target{paths: t.paths})
 }
 

@@ -22,8 +22,8 @@ import (
 // schemaDecoder reads framed messages as if a registry had the schema under the ID 1, and were down for any other.
 func schemaDecoder(t testing.TB, format, schema string, specs ...string) Transcoder {
 	t.Helper()
-	return decoderFor(t, &Schemas{format: format, registry: registry.NewCache(func(id uint32) (*registry.Schema, error) {
-		if id != 1 {
+	return decoderFor(t, &Schemas{format: format, framing: Confluent, registry: registry.NewCache(func(id registry.ID) (*registry.Schema, error) {
+		if id.Number != 1 {
 			return nil, errors.New("down")
 		}
 		return &registry.Schema{Format: format, Text: schema}, nil
@@ -112,8 +112,8 @@ func TestAvroShapes(t *testing.T) {
 
 func TestAvroFile(t *testing.T) {
 	path := schemaFile(t, "r.avsc", byteOrderMark+avroRecordOf(`{"name":"v","type":"int"}`)+"\r\n")
-	for framed, want := range map[bool][2]string{false: {"1", "!set schema.framing to confluent"}, true: {"!has 1 bytes", "1"}} {
-		schemas, err := AvroFile(path, framed)
+	for framing, want := range map[Framing][2]string{Bare: {"1", "!set schema.framing to confluent"}, Confluent: {"!has 1 bytes", "1"}} {
+		schemas, err := AvroFile(path, framing)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -124,7 +124,7 @@ func TestAvroFile(t *testing.T) {
 }
 
 func TestRegistryKeys(t *testing.T) {
-	schemas, err := AvroFile(schemaFile(t, "r.avsc", `"long"`), true)
+	schemas, err := AvroFile(schemaFile(t, "r.avsc", `"long"`), Confluent)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -184,7 +184,7 @@ func TestProtobufDescriptorSet(t *testing.T) {
 		t.Fatal(err)
 	}
 	set, _ := proto.Marshal(&descriptorpb.FileDescriptorSet{File: []*descriptorpb.FileDescriptorProto{protodesc.ToFileDescriptorProto(files[0])}})
-	schemas, err := ProtobufFile(schemaFile(t, "m.binpb", string(set)), nil, "", false)
+	schemas, err := ProtobufFile(schemaFile(t, "m.binpb", string(set)), nil, "", Bare)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -45,6 +45,7 @@ type meaning struct {
 	kind    datumKind
 	scale   int               // A decimal's or a tick's digits after the point.
 	symbols map[uint64][]byte // An enum's.
+	source  sourceType        // What Kafka Connect's name for the type adds to the kind.
 }
 
 // connectTime returns the meaning of an integer that Kafka Connect or Debezium has given a name.
@@ -53,7 +54,7 @@ func connectTime(name string) (meaning, bool) {
 	case "io.debezium.time.Date", "org.apache.kafka.connect.data.Date":
 		return meaning{kind: dateDatum}, true
 	case "org.apache.kafka.connect.data.Timestamp":
-		return meaning{kind: instantDatum, scale: 3}, true
+		return meaning{kind: instantDatum, scale: 3, source: wallSource}, true
 	case "io.debezium.time.Timestamp":
 		return meaning{kind: wallDatum, scale: 3}, true
 	case "io.debezium.time.MicroTimestamp":
@@ -78,6 +79,9 @@ func (m *meaning) moment(word uint64, extra int64) (seconds, nanos int64) {
 func (d *binaryDecoder) restateDatum(m *meaning, v datum) bool {
 	if m.kind == decimalDatum {
 		return d.restateDecimal(v.bytes, int64(m.scale)+v.extra)
+	}
+	if source := m.sourceType(); source != plainSource {
+		d.marks = append(d.marks, mark{len(d.text), source})
 	}
 	d.text = m.appendJSON(d.text, v)
 	return true

@@ -31,7 +31,7 @@ const (
 
 var (
 	errBadBundle   = errors.New("the message is a bundle of records that is cut off or has too many; send its file with mergesink load")
-	errFullBundle  = errors.New("the records before it in its request took all the room for one; replay the dead letters")
+	errFullBundle  = errors.New("the records before it in its message took all the room for one; replay the dead letters")
 	errAvroBundle  = errors.New("the message is a bundle of Avro records; send it to a pipeline whose format is avro")
 	errBundleAlone = errors.New("the message is a bundle of records, where only one can be read; send each as a message of its own")
 )
@@ -78,6 +78,8 @@ func (d *binaryDecoder) decodeBundle(message []byte, id int) error {
 	var writer messageType
 	if err == nil && len(b.schema) > 0 {
 		writer, err = d.bundledType(b.schema)
+	} else if d.schemas.framing == Delimited {
+		writer = d.schemas.only // The bundle has each record's length already.
 	}
 	if err != nil {
 		rows.Rejects = append(rows.Rejects, Reject{Origin: Origin{message, id}, Reason: err.Error()})
@@ -89,35 +91,25 @@ func (d *binaryDecoder) decodeBundle(message []byte, id int) error {
 		if writer != nil || len(record) == 0 {
 			origin.Text = codec.AppendSized(slices.Clip(b.head), record)
 		}
-		if rows.Room != nil && rows.Block.Size()-before > rows.Room(len(message)) {
+		switch {
+		case d.outgrows(before, message):
 			err = &BadMessageError{errFullBundle}
-		} else {
-			err = d.bundledRow(writer, record)
+		case writer != nil:
+			err = d.recordRow(writer, record)
+		default:
+			err = d.messageRow(record)
 		}
-		if err == nil {
-			rows.accept(origin)
-		} else if _, bad := errors.AsType[*BadMessageError](err); bad {
-			rows.Rejects = append(rows.Rejects, Reject{Origin: origin, Reason: err.Error()})
-		} else {
+		if err = d.settle(err, origin); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// bundledRow reads a record by the writer's type, or with none as a message of the pipeline.
-func (d *binaryDecoder) bundledRow(writer messageType, record []byte) (err error) {
-	payload := record
-	if writer != nil {
-		d.prepare(record)
-	} else if writer, payload, err = d.open(record, d.schemas.format); err != nil {
-		return err
-	}
-	if !d.row(writer, payload) {
-		d.json.rows.rollBack()
-		return d.fault(record)
-	}
-	return nil
+// outgrows reports whether a message's rows have taken all its room, given the block's size before them.
+func (d *binaryDecoder) outgrows(before int, message []byte) bool {
+	rows := d.json.rows
+	return rows.Room != nil && rows.Block.Size()-before > rows.Room(len(message))
 }
 
 // bundledType remembers the last schema, which all the bundles of a file have.
@@ -133,10 +125,4 @@ func (d *binaryDecoder) bundledType(schema []byte) (messageType, error) {
 		d.bundled.text, d.bundled.t = string(schema), t
 	}
 	return d.bundled.t, nil
-}
-
-// prepare gets ready for a record, as open does for a message.
-func (d *binaryDecoder) prepare(record []byte) {
-	d.text, d.slots, d.depth, d.json.err = d.text[:0], d.slots[:0], 0, nil
-	d.values, d.mostText = baseValues+valuesPerByte*len(record), baseText+textPerByte*len(record)
 }

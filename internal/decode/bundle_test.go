@@ -76,7 +76,7 @@ func TestContainersGiveTheSameBundlesHoweverTheyArePacked(t *testing.T) {
 			t.Errorf("%s gives other bundles (%v)", codec.Name(), err)
 		}
 	}
-	bare, err := AvroFile(schemaFile(t, "r.avsc", avroRecordOf(`{"name":"n","type":"string"}`)), false)
+	bare, err := AvroFile(schemaFile(t, "r.avsc", avroRecordOf(`{"name":"n","type":"string"}`)), Bare)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -89,7 +89,7 @@ func TestContainersGiveTheSameBundlesHoweverTheyArePacked(t *testing.T) {
 
 func TestABadRecordCostsItselfAndCanBeReplayed(t *testing.T) {
 	const message = `syntax = "proto3"; message M { int64 n = 1; }`
-	bare, err := ProtobufFile(schemaFile(t, "m.proto", message), nil, "", false)
+	bare, err := ProtobufFile(schemaFile(t, "m.proto", message), nil, "", Bare)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -23,7 +23,7 @@ type Changes interface {
 // Transcoder is a decoder of a binary format, which can also restate a message as JSON.
 type Transcoder interface {
 	Decoder
-	// AppendJSON appends a message's value, or that of its key, as JSON. An error is a
+	// AppendJSON appends a message's value as JSON. An error is a
 	// [*BadMessageError], or else means that the environment failed.
 	AppendJSON(dst, message []byte) ([]byte, error)
 }
@@ -44,15 +44,13 @@ func NewUpserts(values Decoder, fields []Field, key []int) Changes {
 }
 
 func (u *upserts) DecodeChange(key, value []byte, id int) error {
-	if isTombstone(value) && len(key) > 0 {
+	if u.keys.isTombstone(value) && u.keys.exists(key) {
 		return u.keys.decode(key, id)
 	}
 	err := u.Decode(value, id)
 	u.Rows().mark(State)
 	return err
 }
-
-func isTombstone(value []byte) bool { return len(value) == 0 || string(value) == "null" }
 
 // mark gives a kind to the rows that have none yet.
 func (r *Rows) mark(kind Kind) {

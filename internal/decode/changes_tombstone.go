@@ -11,29 +11,45 @@ import (
 // keyDecoder reads a tombstone's key as a row that deletes.
 type keyDecoder struct {
 	json       *jsonDecoder
-	transcoder Transcoder // Nil unless the values are binary.
-	framedJSON bool       // The values are JSON, so a key may be JSON after a registry's header.
-	names      []string   // Of the fields that identify a row.
-	text       []byte
+	values     *binaryDecoder // Nil unless the values are Avro or Protobuf.
+	framedJSON bool           // The values are JSON, so a key may be JSON after a registry's header.
+	names      []string       // Of the fields that identify a row.
+	text       []byte         // The last key that was restated as JSON.
+	marks      marks          // Of that text.
 	defaulted  []uint64
 }
 
 func newKeyDecoder(values Decoder, fields []Field, key []int) *keyDecoder {
 	k := &keyDecoder{json: &jsonDecoder{rows: values.Rows(), root: newObject()}}
-	k.transcoder, _ = values.(Transcoder)
+	k.values, _ = values.(*binaryDecoder)
 	_, k.framedJSON = values.(*jsonDecoder)
-	if d, ok := values.(*binaryDecoder); ok && d.schemas.registry == nil {
-		k.transcoder = nil // A file has the schema of values, by which a key would be misread.
-	}
 	for _, i := range key {
 		f := fields[i]
 		r := newReader(values.Rows().Block.Columns[i], f, i)
+		readMarkedBytes(r, f, &k.marks)
 		if k.json.root.bind(f.Name, r); f.Path != "" && f.Path != f.Name {
 			k.json.root.bind(f.Path, r)
 		}
 		k.names = append(k.names, f.Name)
 	}
 	return k
+}
+
+// isTombstone reports whether a message has no value.
+func (k *keyDecoder) isTombstone(value []byte) bool {
+	return (len(value) == 0 || string(value) == "null") && (k.values == nil || !k.values.isRecord(value, valuePart))
+}
+
+// exists reports whether a message has a key.
+func (k *keyDecoder) exists(key []byte) bool { return len(key) > 0 || k.isRegistered(key) }
+
+// isRegistered reports whether a key was written through the registry. A file has only the schema
+// of values, by which a key would be misread.
+func (k *keyDecoder) isRegistered(key []byte) bool {
+	if k.values == nil || k.values.schemas.registry == nil {
+		return false
+	}
+	return k.values.isRecord(key, keyPart) || len(key) > 0 && (key[0] == idMagic || key[0] == guidMagic)
 }
 
 var (
@@ -79,13 +95,15 @@ func (k *keyDecoder) asObject(key []byte) (object []byte, err error) {
 
 // asText restates a key from the schema registry as JSON, which is valid until the next call.
 func (k *keyDecoder) asText(key []byte) (text []byte, err error) {
-	if k.framedJSON {
+	k.marks = k.marks[:0]
+	switch {
+	case k.framedJSON:
 		return withoutFrame(key), nil
-	}
-	if k.transcoder == nil || key[0] != 0 {
+	case !k.isRegistered(key):
 		return key, nil
 	}
-	k.text, err = k.transcoder.AppendJSON(k.text[:0], key)
+	k.text, err = k.values.appendPart(k.text[:0], key, keyPart)
+	k.marks = append(k.marks, k.values.marks...)
 	return k.text, err
 }
 
@@ -101,7 +119,11 @@ func (k *keyDecoder) textAsObject(key []byte) ([]byte, error) {
 	case !utf8.Valid(key) || slices.ContainsFunc(key, func(c byte) bool { return c < ' ' }):
 		return nil, &BadMessageError{errBinaryKey}
 	case key[0] == '"' && json.Valid(key):
-		return json.Marshal(map[string]json.RawMessage{k.names[0]: key})
+		object := append(appendJSONString([]byte("{"), []byte(k.names[0])), ':')
+		for i := range k.marks {
+			k.marks[i].at += len(object)
+		}
+		return append(append(object, key...), '}'), nil
 	default:
 		return json.Marshal(map[string]string{k.names[0]: string(key)})
 	}

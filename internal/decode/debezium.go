@@ -55,7 +55,7 @@ func (d *debezium) Rows() *Rows { return d.rows }
 func (d *debezium) DecodeChange(key, value []byte, id int) (err error) {
 	d.key.raw = key
 	origin := Origin{value, id}
-	if isTombstone(value) {
+	if d.key.keys.isTombstone(value) {
 		return d.settle(d.tombstone(id), Origin{Message: id})
 	}
 	if d.transcoder != nil {
@@ -63,6 +63,9 @@ func (d *debezium) DecodeChange(key, value []byte, id int) (err error) {
 			return d.settle(err, origin)
 		}
 		value = d.text
+		if binary := d.key.keys.values; binary != nil { // Reading the key will overwrite the decoder's marks.
+			d.envelope.marks = append(d.envelope.marks[:0], binary.marks...)
+		}
 	} else {
 		value = withoutFrame(value)
 	}
@@ -264,7 +267,7 @@ func (d *debezium) deleteKey(origin Origin) error {
 }
 
 func (d *debezium) tombstone(id int) error {
-	if d.identity == nil || len(d.key.raw) == 0 {
+	if d.identity == nil || !d.key.exists() {
 		return nil
 	}
 	if err := d.key.read(); err != nil {
@@ -276,12 +279,12 @@ func (d *debezium) tombstone(id int) error {
 // deleteByKey takes a nil envelope for a tombstone.
 func (d *debezium) deleteByKey(origin Origin, e *envelope) error {
 	k := d.key
-	if len(k.raw) == 0 {
+	if !k.exists() {
 		return errNoKey
 	}
 	err := k.fault
 	if err == nil {
-		err = d.identity.read(k.b, k.start, k.schema.root(), e)
+		err = d.identity.read(k.b, k.start, k.schema.root(), k.keys.marks, e)
 	}
 	if err != nil {
 		return badChange("the message's key: %w", err)

@@ -107,10 +107,13 @@ func (w *wrapper) read(message []byte) bool {
 }
 
 // envelope is a change event.
-type envelope struct{ *wrapper }
+type envelope struct {
+	*wrapper
+	marks marks // Of its text, if that was restated from a binary format.
+}
 
 func newEnvelope(schemas *schemaCache) *envelope {
-	e, payload := &envelope{newWrapper(schemas, "op", "before", "after", "source")}, newObject()
+	e, payload := &envelope{wrapper: newWrapper(schemas, "op", "before", "after", "source")}, newObject()
 	for _, r := range e.readers[partOp:] {
 		payload.bind(r.name, r)
 	}
@@ -198,6 +201,9 @@ func (e *envelope) mayBePostgres() (may bool) {
 
 // isZero reports whether a value is what Debezium makes up for some type.
 func isZero(value []byte) bool {
+	if isStructuredEpoch(value) {
+		return true
+	}
 	text := bytes.TrimPrefix(bytes.Trim(value, `"`), []byte("1970-01-01"))
 	switch string(text) {
 	case "false", "[]", "{}", "AA==", "P0Y0M0DT0H0M0S", `{"scale":0,"value":"AA=="}`:

@@ -19,6 +19,7 @@ type imageReader struct {
 	fields     []*imageField
 	columns    int // How many of them are whole columns.
 	schema     *connectSchema
+	image      imageState
 	outer      envelopeFields
 	// unrelated is the error for a row with none of the fields. It is nil if any row will do.
 	unrelated error
@@ -54,7 +55,7 @@ func (m *imageReader) add(f Field, index int) *reader {
 		return r
 	}
 	first, _, nested := strings.Cut(f.path(), ".")
-	field := &imageField{encoded: newEncoded(r, f, m.transcoded), path: f.path(), nested: nested, inEnvelope: f.mayBeInEnvelope()}
+	field := &imageField{encoded: newEncoded(r, f, m.transcoded, &m.image), path: f.path(), nested: nested, inEnvelope: f.mayBeInEnvelope()}
 	m.fields = append(m.fields, field)
 	if field.inEnvelope {
 		m.outer.add(field)
@@ -125,7 +126,7 @@ func (m *imageReader) noteGap(r *reader) {
 
 // read begins a row from the valid object at i. Unless it fails, accept or discard must follow.
 // The envelope is nil for a tombstone.
-func (m *imageReader) read(b []byte, i int, schema *connectSchema, e *envelope) error {
+func (m *imageReader) read(b []byte, i int, schema *connectSchema, marks marks, e *envelope) error {
 	for _, f := range m.fields {
 		f.at, f.hasParent, f.scalarParent = 0, false, 0
 		if schema != m.schema {
@@ -133,6 +134,7 @@ func (m *imageReader) read(b []byte, i int, schema *connectSchema, e *envelope) 
 		}
 	}
 	m.schema, m.gap = schema, ""
+	m.image.marks = marks
 	if m.row(b, i) != failed && m.fillFromEnvelope(e, b) {
 		if m.rows.filled > 0 || m.matched || m.unrelated == nil {
 			return nil
@@ -148,7 +150,7 @@ func (m *imageReader) read(b []byte, i int, schema *connectSchema, e *envelope) 
 
 // readImage reads the envelope's row at partBefore or partAfter.
 func (m *imageReader) readImage(e *envelope, part int) error {
-	return m.read(e.b, e.spans[part].start, e.rowSchema(), e)
+	return m.read(e.b, e.spans[part].start, e.rowSchema(), e.marks, e)
 }
 
 func (m *imageReader) discard() { m.rows.discardChange() }

@@ -20,11 +20,13 @@ func newMessageKey(keys *keyDecoder, schemas *schemaCache) *messageKey {
 	return &messageKey{wrapper: newWrapper(schemas), keys: keys}
 }
 
+func (k *messageKey) exists() bool { return k.keys.exists(k.raw) }
+
 var errKeyNotJSON = errors.New("it is not valid JSON; use the same converter for keys as for values")
 
 // read fails only if the environment does.
 func (k *messageKey) read() error {
-	if k.columns, k.fault, k.start = k.columns[:0], nil, 0; len(k.raw) == 0 {
+	if k.columns, k.fault, k.start = k.columns[:0], nil, 0; !k.exists() {
 		return nil
 	}
 	text, err := k.keys.asText(k.raw)

@@ -18,10 +18,13 @@ const (
 // for a type that is not known.
 type connectSchema struct {
 	Type, Name, Field string
-	Parameters        struct{ Scale json.Number }
-	Default           json.RawMessage
-	Fields            []connectSchema
-	Items, Values     *connectSchema
+	Parameters        struct {
+		Scale      json.Number
+		ColumnType string `json:"__debezium.source.column.type"`
+	}
+	Default       json.RawMessage
+	Fields        []connectSchema
+	Items, Values *connectSchema
 }
 
 // wrapperSchema is the "schema" beside a "payload".
@@ -106,6 +109,16 @@ func (s *connectSchema) at(path string) *connectSchema {
 		}
 	}
 	return found
+}
+
+func (s *connectSchema) sourceType() sourceType {
+	switch {
+	case s == nil:
+		return plainSource
+	case s.Type == "bytes" && s.Name == "":
+		return bytesSource
+	}
+	return connectSource(s.Name, s.Parameters.ColumnType)
 }
 
 // isDefault reports whether a value is its column's default, which Debezium sends for one that it was not told.

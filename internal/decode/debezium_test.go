@@ -162,7 +162,7 @@ func TestDebeziumValues(t *testing.T) {
 		{typ: "Decimal(9, 3)", value: `{"value":"BGU="}`, want: "!not a number"},
 		{typ: "Date", value: `20513`, want: "+2026-03-01"},
 		{typ: "Date32", value: `-1`, want: "+1969-12-31"},
-		{typ: "Date32", value: `-2147472692`, want: "!unit"},
+		{typ: "Date32", value: `-2147472000`, want: "!unit"},
 		{typ: "DateTime", schema: named("time.Date"), value: `1`, want: "+1970-01-02 00:00:00"},
 		{typ: "DateTime64(3)", schema: named("time.Timestamp"), value: `-1`, want: "+1969-12-31 23:59:59.999"},
 		{typ: "DateTime64(6)", schema: named("time.MicroTimestamp"), value: `1`, want: "+1970-01-01 00:00:00.000001"},
@@ -235,7 +235,7 @@ func TestDebeziumTranscodes(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	expectChange(t, d, "\x00"+`{"v":"1234"}`, "", "-1234")
+	expectChange(t, d, `{"v":"1234"}`, "", "-1234")
 	expectChange(t, d, "", "{}", "!no frame")
 	if expectChange(t, d, "", message, "+1234"); string(d.Rows().Origins[0].Text) != message {
 		t.Errorf("the origin is %q", d.Rows().Origins[0].Text)

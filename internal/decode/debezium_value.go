@@ -5,13 +5,11 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"math"
 	"math/big"
 	"slices"
 	"strconv"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/calendar"
 	"github.com/mergesink/mergesink/internal/text"
 )
 
@@ -49,6 +47,13 @@ type form struct {
 	digits   int
 }
 
+// imageState is what the readers of one row image share.
+type imageState struct {
+	marks marks // Of the text that holds the image.
+	// verbatim is set while a value is read that has none of Debezium's encodings, such as a json column's.
+	verbatim bool
+}
+
 // encoded reads the values of one vector in the form that the message's schema gives.
 type encoded struct {
 	r        *reader
@@ -58,6 +63,15 @@ type encoded struct {
 	variable bool // The schema says that each decimal has its own scale.
 	local    bool // The field names the zone of times that have none.
 	elems    []*encoded
+	image    *imageState
+
+	source        sourceType // From the wrapper's schema.
+	transcoded    bool       // The message was restated from a binary format, whose schema gave the marks.
+	untyped       bool       // No schema of either kind describes the value.
+	isText        bool       // The vector takes any string as it is.
+	declaresBytes bool       // The field says that its strings are bytes.
+	binary        bytesReader
+	parts         *finder // For structured times. It is made for the first.
 
 	bytes, text []byte
 }
@@ -81,8 +95,13 @@ func holdsDecimal(t *column.Type) bool {
 }
 
 // newEncoded takes over the readers of r's elements. A transcoder has already made decimals text.
-func newEncoded(r *reader, f Field, transcoded bool) *encoded {
-	e := &encoded{r: r, plain: r.read, local: f.Timezone != ""}
+func newEncoded(r *reader, f Field, transcoded bool, image *imageState) *encoded {
+	e := &encoded{
+		r: r, plain: r.read, image: image, binary: newBytesReader(r, f),
+		local: f.Timezone != "", transcoded: transcoded, untyped: !transcoded,
+	}
+	e.isText = r.v.Type.Kind == column.String && !e.binary.raw
+	e.declaresBytes = e.binary.bits || e.binary.raw && f.Bytes == rawBytes
 	digits, countsTicks := text.UnitDigits(f.Unit)
 	switch t := r.v.Type; {
 	case t.IsTime() && countsTicks:
@@ -98,7 +117,7 @@ func newEncoded(r *reader, f Field, transcoded bool) *encoded {
 	}
 	e.form = e.declared
 	for _, elem := range r.elems {
-		inner := newEncoded(elem, f, transcoded)
+		inner := newEncoded(elem, f, transcoded, image)
 		e.elems, elem.read = append(e.elems, inner), inner.decode
 	}
 	return e
@@ -106,6 +125,7 @@ func newEncoded(r *reader, f Field, transcoded bool) *encoded {
 
 func (e *encoded) describe(s *connectSchema) {
 	e.form, e.variable = e.formOf(s), s != nil && s.Name == "io.debezium.data.VariableScaleDecimal"
+	e.source, e.untyped = s.sourceType(), s == nil && !e.transcoded
 	for i, elem := range e.elems {
 		switch t := e.r.v.Type; {
 		case s == nil:
@@ -142,18 +162,87 @@ func (e *encoded) formOf(s *connectSchema) form {
 	return e.declared
 }
 
-var errNoScale = errors.New("may be a decimal in base64, and its scale is not known; " +
-	"set the field's scale to that of the source's column, such as scale: 2, or to text if decimals are sent as text")
+// sourceAt returns the source type of the value at i, from the wrapper's schema or the binary format's.
+func (e *encoded) sourceAt(i int) sourceType {
+	if e.source != plainSource {
+		return e.source
+	}
+	return e.image.marks.at(i)
+}
 
 func (e *encoded) decode(d *jsonDecoder, r *reader, b []byte, i int) int {
 	switch c := b[i]; {
+	case e.image.verbatim:
+	case c == '"':
+		return e.readString(d, b, i)
+	case c == '{' && r.time != nil:
+		return e.readStructured(d, b, i)
 	case c == '{' && e.elems == nil && (e.variable || isNumeric(r.v.Type) || e.spelling == scaledBytes):
 		return e.readVariable(d, b, i)
-	case e.spelling >= days && c != '"':
-		return e.readTime(d, b, i)
-	case c != '"' || e.spelling != scaledBytes && e.spelling != unknownNumber:
-		return e.plain(d, r, b, i)
+	case e.spelling >= days:
+		return e.readCount(d, b, i)
+	case c == '-' && r.v.Type.IsNumber():
+		return e.readNegative(d, b, i)
 	}
+	return e.plain(d, r, b, i)
+}
+
+func (e *encoded) readString(d *jsonDecoder, b []byte, i int) int {
+	switch {
+	case e.isText && e.spelling == asIs:
+	case e.r.time != nil:
+		return e.readTimeText(d, b, i)
+	case e.elems != nil:
+		return e.readEmbedded(d, b, i)
+	case e.binary.takes(e.sourceAt(i)) || e.isUntypedBytes(b, i):
+		return e.binary.read(d, b, i)
+	case e.r.v.Type.IsNumber() && e.image.marks.at(i) == bytesSource: // Its base64 could pass for digits.
+		return d.misfit(e.r.name, b, i, errIsBytes)
+	case e.spelling == scaledBytes || e.spelling == unknownNumber:
+		return e.readScaled(d, b, i)
+	}
+	return e.plain(d, e.r, b, i)
+}
+
+// isUntypedBytes reports whether the string at i is bytes although no schema says so. Either the
+// field does, or the string has base64's padding, which no UUID or address has in its text.
+func (e *encoded) isUntypedBytes(b []byte, i int) bool {
+	if !e.untyped {
+		return false
+	}
+	return e.declaresBytes || e.binary.raw && isIdentifier(e.r.v.Type) && b[plainRun(b, i+1)-1] == '='
+}
+
+var errWrappedUnsigned = errors.New("is negative, and the field is UInt64; if the column is MySQL's BIGINT UNSIGNED, " +
+	"set bigint.unsigned.handling.mode=precise on the connector, and otherwise declare the field as Int64")
+
+// readNegative minds MySQL's BIGINT UNSIGNED, whose upper half Debezium sends as negative numbers by default.
+func (e *encoded) readNegative(d *jsonDecoder, b []byte, i int) int {
+	isWrapped := e.sourceAt(i) == unsignedSource
+	if !isWrapped && e.r.v.Type.Kind != column.UInt64 {
+		return e.plain(d, e.r, b, i)
+	}
+	_, magnitude, places, end := shortNumber(b, i)
+	switch {
+	case end == failed || places > 0 || magnitude == 0 || magnitude > 1<<63:
+		return e.plain(d, e.r, b, i)
+	case !isWrapped:
+		return d.misfit(e.r.name, b, i, errWrappedUnsigned)
+	}
+	e.text = strconv.AppendUint(e.text[:0], -magnitude, 10)
+	if err := e.r.parse(e.text); err != nil {
+		return d.misfit(e.r.name, b, i, fmt.Errorf("stands for %s, which %w", e.text, err))
+	}
+	return end
+}
+
+var errNoScale = errors.New("may be a decimal in base64, and its scale is not known; " +
+	"set the field's scale to that of the source's column, such as scale: 2 (0 for BIGINT UNSIGNED), " +
+	"or to text if decimals are sent as text; for a BIT column, set bytes: bits")
+
+// readScaled reads a string that may be a decimal's bytes.
+func (e *encoded) readScaled(d *jsonDecoder, b []byte, i int) int {
+	r := e.r
 	text, _, end := d.unquote(b, i)
 	switch isBase64 := e.setBytes(text); {
 	case !isBase64: // Such as "12.50" or "NaN".
@@ -165,7 +254,12 @@ func (e *encoded) decode(d *jsonDecoder, r *reader, b []byte, i int) int {
 }
 
 // readPlain reads a value that has none of Debezium's encodings.
-func (e *encoded) readPlain(d *jsonDecoder, b []byte, i int) int { return e.plain(d, e.r, b, i) }
+func (e *encoded) readPlain(d *jsonDecoder, b []byte, i int) int {
+	e.image.verbatim = true
+	end := e.plain(d, e.r, b, i)
+	e.image.verbatim = false
+	return end
+}
 
 func (e *encoded) setBytes(text []byte) bool {
 	var err error
@@ -243,58 +337,4 @@ func placePoint(text []byte, scale int) []byte {
 		text = slices.Insert(text, first, '0')
 	}
 	return slices.Insert(text, len(text)-scale, '.')
-}
-
-func (e *encoded) readTime(d *jsonDecoder, b []byte, i int) int {
-	negative, magnitude, places, end := shortNumber(b, i)
-	if end == failed || places > 0 || magnitude > math.MaxInt64 {
-		return e.plain(d, e.r, b, i)
-	}
-	count := int64(magnitude)
-	if negative {
-		count = -count
-	}
-	word, err := e.timeOf(count)
-	if err != nil {
-		return d.misfit(e.r.name, b, i, err)
-	}
-	e.r.v.AppendWord(uint64(word))
-	return end
-}
-
-// mostDays is past every date, and far below any recent time in seconds.
-const mostDays = 1e7
-
-func (e *encoded) timeOf(count int64) (int64, error) {
-	p, f := e.r.time, e.form
-	if f.spelling == unknownTime {
-		var known bool
-		if f, known = guessTime(count, p.IsDate()); !known {
-			return 0, text.ErrNoUnit
-		}
-	}
-	if f.spelling == days {
-		return p.FromWall(min(max(count, -mostDays), mostDays)*calendar.SecondsPerDay, 0)
-	}
-	perSecond := int64(powersOfTen[f.digits])
-	seconds := calendar.FloorDiv(count, perSecond)
-	nanos := (count - seconds*perSecond) * int64(powersOfTen[nanoDigits-f.digits])
-	if e.local && max(seconds, -seconds) < mostDays*calendar.SecondsPerDay {
-		return p.FromWall(seconds, nanos)
-	}
-	return p.FromUnix(seconds, nanos)
-}
-
-// guessTime is stricter than the JSON format: here a small number is more likely days, or
-// milliseconds near 1970, than seconds.
-func guessTime(count int64, isDate bool) (f form, known bool) {
-	if isDate && max(count, -count) < mostDays {
-		return form{spelling: days}, true
-	}
-	for digits := 0; digits <= nanoDigits; digits += 3 {
-		if seconds := count / int64(powersOfTen[digits]); count == 0 || text.IsRecent(seconds) {
-			return form{ticks, digits}, true
-		}
-	}
-	return form{}, false
 }

@@ -29,6 +29,7 @@ type Field struct {
 	Layout   string // Of a time given as text.
 	Timezone string // Of a time given without an offset.
 	Scale    string // Of a decimal that Debezium sends without a schema: a number, or "text".
+	Bytes    string // How to read bytes: raw, base64 or bits. The default depends on the type.
 
 	MayBeDate bool // Its type is a guess, so it refuses the numbers that could count days.
 	Unused    bool // It shows that a row is not foreign, but its vector stays empty.
@@ -44,6 +45,9 @@ func (f Field) Check() (option string, err error) {
 	}
 	if err := f.checkScale(); err != nil {
 		return "scale", err
+	}
+	if err := f.checkBytes(); err != nil {
+		return "bytes", err
 	}
 	if _, err := f.fallback(); err != nil {
 		return "default", err

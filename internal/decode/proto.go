@@ -60,7 +60,7 @@ func (d *binaryDecoder) readProto(p *protoPlan, b []byte) bool {
 				ok = d.putDatum(&s.target, &f.meaning, datum{word: word, bytes: bytes})
 			}
 		case f.repeated || f.kind == notScalar && s.inner == nil:
-			d.text = d.text[:0]
+			d.resetText()
 			ok = d.restateProtoField(f, slot, b) && d.putText(&s.target)
 		default:
 			ok = d.readProtoMessage(s, slot, b)
@@ -155,12 +155,16 @@ func (d *binaryDecoder) restateProtoList(f *protoField, slot *protoSlot, b []byt
 	if f.message != nil && f.message.shape == entryShape {
 		brackets = "{}"
 	}
+	entries := len(d.entries)
 	ok := f.occurrences(slot, b, func(wire protowire.Type, v protoRaw) bool {
 		if wire != f.wire {
 			return d.restatePacked(f, v.in(b))
 		}
 		return d.restateProtoItem(f, v, b)
 	})
+	if ok {
+		d.closeMap(entries)
+	}
 	d.enclose(start, brackets)
 	return ok
 }
@@ -178,8 +182,14 @@ func (d *binaryDecoder) restatePacked(f *protoField, b []byte) bool {
 }
 
 func (d *binaryDecoder) restateProtoItem(f *protoField, v protoRaw, b []byte) bool {
-	if d.text = append(d.text, ','); f.message != nil {
-		return f.message.restate(d, v.in(b))
+	start := len(d.text)
+	d.text = append(d.text, ',')
+	if f.message == nil {
+		return d.count(1) && d.restateDatum(&f.meaning, f.value(&protoSlot{last: v, end: 1}, b))
 	}
-	return d.count(1) && d.restateDatum(&f.meaning, f.value(&protoSlot{last: v, end: 1}, b))
+	ok := f.message.restate(d, v.in(b))
+	if ok && f.message.shape == entryShape {
+		d.noteEntry(start)
+	}
+	return ok
 }

@@ -56,6 +56,9 @@ func (types protoTypes) compile(md protoreflect.MessageDescriptor) *protoMessage
 	m := &protoMessage{sparse: map[uint64]int{}}
 	types[md.FullName()] = m
 	m.shape, m.kind = shapeOf(md)
+	if m.kind == instantDatum {
+		m.source = wallSource // In Debezium's events, a Timestamp comes only from a column without a zone.
+	}
 	for i := range md.Fields().Len() {
 		fd := md.Fields().Get(i)
 		m.fields = append(m.fields, types.compileField(fd))
@@ -114,10 +117,13 @@ func (types protoTypes) compileField(fd protoreflect.FieldDescriptor) protoField
 	} else if !f.repeated {
 		f.fallback = protoDefault(fd.Default())
 	}
+	name := connectParameter(fd, "connect.name")
 	if fd.Enum() != nil {
 		f.meaning = protoEnum(fd.Enum())
-	} else if m, ok := connectTime(connectName(fd)); ok && f.kind == signedDatum {
+	} else if m, ok := connectTime(name); ok && f.kind == signedDatum {
 		f.meaning = m
+	} else if f.message == nil {
+		f.source = connectSource(name, connectParameter(fd, columnTypeParameter))
 	}
 	if oneof := fd.ContainingOneof(); oneof != nil {
 		for i := range oneof.Fields().Len() {
@@ -196,13 +202,13 @@ func protoDefault(value protoreflect.Value) (v datum) {
 // confluentMeta is the number of the option in which Kafka Connect's converter notes parameters.
 const confluentMeta = 1088
 
-// connectName returns the parameter connect.name of a field. The option is read from its bytes,
+// connectParameter returns one of the parameters of a field. The option is read from its bytes,
 // since it is an unknown field in a descriptor and a known one after compiling text.
-func connectName(fd protoreflect.FieldDescriptor) string {
+func connectParameter(fd protoreflect.FieldDescriptor, name string) string {
 	options, _ := proto.Marshal(fd.Options())
 	for _, meta := range protoParts(options, confluentMeta) {
 		for _, param := range protoParts(meta, 2) {
-			if key, value := protoParts(param, 1), protoParts(param, 2); len(key) > 0 && len(value) > 0 && string(key[0]) == "connect.name" {
+			if key, value := protoParts(param, 1), protoParts(param, 2); len(key) > 0 && len(value) > 0 && string(key[0]) == name {
 				return string(value[0])
 			}
 		}

@@ -26,8 +26,10 @@ type protoFinder = protocompile.ResolverFunc
 func compileProtoFiles(find protoFinder, names ...string) ([]protoreflect.FileDescriptor, error) {
 	withBuiltins := func(name string) (protocompile.SearchResult, error) {
 		found, err := find(name)
-		if source := builtinProto(name); errors.Is(err, fs.ErrNotExist) && source != "" {
-			return protocompile.SearchResult{Source: strings.NewReader(source)}, nil
+		if errors.Is(err, fs.ErrNotExist) {
+			if builtin, ok := builtinProto(name); ok {
+				return builtin, nil
+			}
 		}
 		return found, err
 	}
@@ -62,9 +64,10 @@ func protoSource(name, text string) (found protocompile.SearchResult, err error)
 		found.Proto = &descriptorpb.FileDescriptorProto{}
 		err = proto.Unmarshal(data, found.Proto)
 		found.Proto.Name = &name
-		addJSONNames(found.Proto.MessageType)
+		prepareDescriptor(found.Proto)
 		return found, err
 	}
+	text = asEdition2023(text)
 	if !strings.Contains(text, "map_entry") {
 		return protocompile.SearchResult{Source: strings.NewReader(text)}, nil
 	}
@@ -119,19 +122,19 @@ func markMapEntries(messages []*descriptorpb.DescriptorProto) {
 // ProtobufFile returns the schemas of a pipeline whose messages are described by a .proto file or
 // a descriptor set. Imports are looked for in the given folders, and then beside the file.
 // The message's name may be empty if there is only one, or if a frame tells it.
-func ProtobufFile(path string, imports []string, message string, framed bool) (*Schemas, error) {
+func ProtobufFile(path string, imports []string, message string, framing Framing) (*Schemas, error) {
 	files, err := loadProto(path, imports)
 	if err != nil {
 		return nil, err
 	}
 	types, last := protoTypes{}, files[len(files)-1]
 	file := &protoFile{messages: types.compileAll(last.Messages())}
-	s := &Schemas{format: "protobuf", file: file}
+	s := &Schemas{format: "protobuf", file: file, framing: framing}
 	for _, f := range files {
 		types.compileAll(f.Messages())
 	}
 	switch {
-	case message == "" && framed:
+	case message == "" && framing == Confluent:
 		return s, nil
 	case message == "" && len(file.messages) == 1:
 		file.only = file.messages[0]
@@ -140,9 +143,7 @@ func ProtobufFile(path string, imports []string, message string, framed bool) (*
 			return nil, fmt.Errorf("%s %w", path, err)
 		}
 	}
-	if !framed {
-		s.bare = file.only
-	}
+	s.only = file.only
 	return s, nil
 }
 
@@ -167,7 +168,7 @@ func loadProto(path string, imports []string) ([]protoreflect.FileDescriptor, er
 	}
 	files, err := compileProtoFiles(func(name string) (protocompile.SearchResult, error) {
 		if at := slices.Index(names, name); at >= 0 && len(set.File) > 0 {
-			addJSONNames(set.File[at].MessageType)
+			prepareDescriptor(set.File[at])
 			return protocompile.SearchResult{Proto: set.File[at]}, nil
 		} else if at >= 0 {
 			return findProtoFile(name, []string{filepath.Dir(path)})

@@ -88,7 +88,7 @@ func (d *binaryDecoder) openProto(m *protoMessage, b []byte) ([]protoSlot, bool)
 		}
 		if index := m.index(tag >> 3); index >= 0 {
 			f, slot := &m.fields[index], &slots[index]
-			if wire := protowire.Type(tag & 7); wire != f.wire && (!f.repeated || wire != protowire.BytesType || f.message != nil) {
+			if !f.takes(protowire.Type(tag & 7)) {
 				return nil, d.fail(malformedError(fmt.Sprintf("its field %q is not encoded as %s", m.names[index][0], f.encoding)))
 			}
 			if slot.again = slot.end != 0; !slot.again {
@@ -102,6 +102,11 @@ func (d *binaryDecoder) openProto(m *protoMessage, b []byte) ([]protoSlot, bool)
 		i = end
 	}
 	return slots, true
+}
+
+// takes reports whether a field may come with a wire type: its own, or that of packed scalars.
+func (f *protoField) takes(wire protowire.Type) bool {
+	return wire == f.wire || f.repeated && wire == protowire.BytesType && f.message == nil
 }
 
 func (d *binaryDecoder) closeProto(m *protoMessage) {

@@ -1,12 +1,13 @@
 // Package registry reads schemas by their IDs from a Confluent-style schema registry.
 //
-// It tells two kinds of failure apart. An [UnusableError] is the registry's own word on a schema,
-// so the message that named it is at fault. Any other error means that the registry could not
-// be asked, and says nothing about the message.
+// A [Cache] tells three kinds of failure apart. An [UnusableError] is the registry's own word on a
+// schema, so the message that named it is at fault. An [UnseenError] means that the schema may
+// still be on its way. Any other error means that the registry could not be asked.
 package registry
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"encoding/json"
 	"errors"
@@ -33,13 +34,17 @@ type Options struct {
 	Username string
 	// Password and Token may be nil. They are called for each request, so that they can be renewed.
 	Password, Token func() string
-	TLS             *tls.Config
+	// IssueToken may be nil. It is like Token, for tokens that an OAuth server issues.
+	IssueToken func(context.Context) (string, error)
+	// LogicalCluster and IdentityPool may be empty. Confluent Cloud needs them beside a bearer token.
+	LogicalCluster, IdentityPool string
+	TLS                          *tls.Config
 }
 
 // Client is safe for concurrent use.
 type Client struct {
 	options Options
-	nodes   []*url.URL
+	nodes   []*node
 	current atomic.Int64 // The node that last answered.
 	http    *http.Client
 }
@@ -67,7 +72,7 @@ func New(o Options) (*Client, error) {
 		if err != nil {
 			return nil, err
 		}
-		c.nodes = append(c.nodes, u)
+		c.nodes = append(c.nodes, newNode(u))
 	}
 	return c, nil
 }
@@ -94,6 +99,7 @@ func (s *Schema) size() int {
 }
 
 type answer struct {
+	Subject    string `json:"subject"`
 	Schema     string `json:"schema"`
 	SchemaType string `json:"schemaType"`
 	References []struct {
@@ -110,15 +116,18 @@ var (
 )
 
 // Schema fetches a schema and its references.
-func (c *Client) Schema(id uint32) (*Schema, error) {
-	a, err := c.get(fmt.Sprint("/schemas/ids/", id))
-	if errors.Is(err, errNotFound) {
-		return nil, &UnusableError{fmt.Errorf("the registry has no schema with the ID %d; check that the producer uses the same registry", id)}
-	} else if err != nil {
-		return nil, err
+func (c *Client) Schema(id ID) (*Schema, error) {
+	for _, path := range id.paths() {
+		a, err := c.get(path)
+		if errors.Is(err, errNotFound) {
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		s := &Schema{Format: strings.ToLower(cmp.Or(a.SchemaType, "avro")), Text: a.Schema}
+		return s, c.addReferences(s, a, map[string]bool{})
 	}
-	s := &Schema{Format: strings.ToLower(cmp.Or(a.SchemaType, "avro")), Text: a.Schema}
-	return s, c.addReferences(s, a, map[string]bool{})
+	return nil, missingError{fmt.Errorf("the registry has no schema with the ID %s; check that the producer uses the same registry", id)}
 }
 
 func (c *Client) addReferences(s *Schema, from *answer, seen map[string]bool) error {
@@ -129,9 +138,10 @@ func (c *Client) addReferences(s *Schema, from *answer, seen map[string]bool) er
 		if seen[r.Name] = true; len(seen) > maxReferences || s.size() > maxSchemaBytes {
 			return &UnusableError{errOutsize}
 		}
-		a, err := c.get(fmt.Sprintf("/subjects/%s/versions/%d?deleted=true", url.PathEscape(r.Subject), r.Version))
+		subject := inContextOf(from.Subject, r.Subject)
+		a, err := c.get(fmt.Sprintf("/subjects/%s/versions/%d?deleted=true", url.PathEscape(subject), r.Version))
 		if errors.Is(err, errNotFound) {
-			return &UnusableError{fmt.Errorf("the message's schema refers to version %d of %q, which the registry does not have; restore it", r.Version, r.Subject)}
+			return missingError{fmt.Errorf("the message's schema refers to version %d of %q, which the registry does not have; restore it", r.Version, subject)}
 		} else if err != nil {
 			return err
 		}
@@ -143,25 +153,6 @@ func (c *Client) addReferences(s *Schema, from *answer, seen map[string]bool) er
 	return nil
 }
 
-// get asks each node in turn until one answers as a registry.
-func (c *Client) get(path string) (a *answer, err error) {
-	first := int(c.current.Load())
-	for i := range c.nodes {
-		at := (first + i) % len(c.nodes)
-		node := *c.nodes[at]
-		user := node.User
-		node.User = nil
-		base := strings.TrimRight(node.String(), "/")
-		a, err = c.ask(base+path, user)
-		if _, unusable := errors.AsType[*UnusableError](err); err == nil || unusable || errors.Is(err, errNotFound) {
-			c.current.Store(int64(at))
-			return a, err
-		}
-		err = fmt.Errorf("the schema registry at %s %w", base, err)
-	}
-	return nil, err
-}
-
 // ask returns errors that continue a sentence. They never quote the body, which may echo credentials.
 func (c *Client) ask(address string, user *url.Userinfo) (*answer, error) {
 	request, err := http.NewRequest(http.MethodGet, address, nil)
@@ -169,7 +160,9 @@ func (c *Client) ask(address string, user *url.Userinfo) (*answer, error) {
 		return nil, unreachable(err)
 	}
 	request.Header.Set("Accept", "application/vnd.schemaregistry.v1+json, application/json")
-	c.authorize(request, user)
+	if err := c.authorize(request, user); err != nil {
+		return nil, fmt.Errorf("cannot be asked: %w", err)
+	}
 	response, err := c.http.Do(request)
 	if err != nil {
 		return nil, unreachable(err)
@@ -182,8 +175,23 @@ func (c *Client) ask(address string, user *url.Userinfo) (*answer, error) {
 	return interpret(response.StatusCode, body)
 }
 
-func (c *Client) authorize(request *http.Request, user *url.Userinfo) {
-	switch o := c.options; {
+func (c *Client) authorize(request *http.Request, user *url.Userinfo) error {
+	o := c.options
+	if o.LogicalCluster != "" {
+		request.Header.Set("Target-Sr-Cluster", o.LogicalCluster)
+	}
+	if o.IdentityPool != "" {
+		request.Header.Set("Confluent-Identity-Pool-Id", o.IdentityPool)
+	}
+	switch {
+	case o.IssueToken != nil:
+		ctx, cancel := context.WithTimeout(request.Context(), requestTimeout)
+		defer cancel()
+		token, err := o.IssueToken(ctx)
+		if err != nil {
+			return err
+		}
+		request.Header.Set("Authorization", "Bearer "+token)
 	case o.Token != nil:
 		request.Header.Set("Authorization", "Bearer "+o.Token())
 	case o.Password != nil:
@@ -192,6 +200,7 @@ func (c *Client) authorize(request *http.Request, user *url.Userinfo) {
 		password, _ := user.Password()
 		request.SetBasicAuth(user.Username(), password)
 	}
+	return nil
 }
 
 func unreachable(err error) error {
@@ -215,7 +224,7 @@ func interpret(status int, body []byte) (*answer, error) {
 	case status == http.StatusNotFound && valid && a.ErrorCode >= noSubject && a.ErrorCode <= noSchema:
 		return nil, errNotFound
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
-		return nil, fmt.Errorf("refuses access (HTTP %d); check the username and password or the token, and their right to read schemas", status)
+		return nil, fmt.Errorf("refuses access (HTTP %d); check the credentials under \"schema\", and their right to read schemas", status)
 	case status >= http.StatusInternalServerError || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout:
 		return nil, fmt.Errorf("is unavailable (HTTP %d)", status)
 	}

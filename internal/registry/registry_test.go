@@ -46,8 +46,8 @@ func TestOnlyTheRegistryCondemnsAMessage(t *testing.T) {
 		{503, `{"error_code":40403}`, "unavailable (HTTP 503)", false},
 	} {
 		url := strings.Replace(answering(t, c.status, c.body), "//", "//user:hunter2@", 1)
-		_, err := clientOf(t, Options{URLs: []string{url}}).Schema(7)
-		_, unusable := errors.AsType[*UnusableError](err)
+		_, err := clientOf(t, Options{URLs: []string{url}}).Schema(ID{Number: 7})
+		_, unusable := errors.AsType[missingError](err)
 		if text := fmt.Sprint(err); !strings.Contains(text, c.want) || strings.Contains(text, "hunter2") || unusable != c.unusable {
 			t.Errorf("%d %s: got %v (unusable: %t), want %q", c.status, c.body, err, unusable, c.want)
 		}
@@ -67,13 +67,13 @@ func TestAccess(t *testing.T) {
 		"Bearer p":   {URLs: []string{answering(t, 503, ""), url}, Token: secret},
 	} {
 		o.TLS = trust
-		s, err := clientOf(t, o).Schema(7)
+		s, err := clientOf(t, o).Schema(ID{Number: 7})
 		if err != nil || s.Text != want+" /prefix/schemas/ids/7" || len(s.References) != 1 ||
 			s.References[0].Text != want+" /prefix/subjects/x%2Fy/versions/2?deleted=true" {
 			t.Errorf("%s: got %+v, %v", want, s, err)
 		}
 	}
-	if _, err := clientOf(t, Options{URLs: []string{url}}).Schema(7); !strings.Contains(fmt.Sprint(err), "certificate") {
+	if _, err := clientOf(t, Options{URLs: []string{url}}).Schema(ID{Number: 7}); !strings.Contains(fmt.Sprint(err), "certificate") {
 		t.Errorf("an unknown certificate gave %v", err)
 	}
 }
@@ -82,14 +82,14 @@ func TestCache(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var failure error
 		fetches := 0
-		c := NewCache(func(id uint32) (*Schema, error) {
+		c := NewCache(func(id ID) (*Schema, error) {
 			fetches++
 			return &Schema{Text: fmt.Sprint(id)}, failure
 		}, func(s *Schema) (string, error) { return s.Text, nil })
 		get := func(id uint32, want string, wantFetches int) {
 			t.Helper()
 			fetches = 0
-			if got, err := c.Get(id); got != want || (err != nil) != (want == "") || fetches != wantFetches {
+			if got, err := c.Get(ID{Number: id}); got != want || (err != nil) != (want == "") || fetches != wantFetches {
 				t.Fatalf("schema %d: got %q and %v by %d fetches, want %q by %d", id, got, err, fetches, want, wantFetches)
 			}
 		}

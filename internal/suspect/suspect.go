@@ -39,7 +39,7 @@ func (r Reason) Warning() string {
 	case EarlyTime:
 		return "a number was read as a time before 1973; if it counts days or is a spreadsheet's date, set the field's unit"
 	case Clamped:
-		return "a time beyond the range of its type was stored as the nearest one that fits, or as NULL; declare a wider type to keep it"
+		return "a date that stands for none, such as infinity or 9999-12-31, was stored as the nearest one that its type holds; a Nullable field stores NULL"
 	}
 	return ""
 }

@@ -20,6 +20,7 @@ from urllib.parse import unquote, urlsplit
 # They are installed only where this runs, and not where it is type-checked.
 registry = import_module("confluent_kafka.schema_registry")
 avro = import_module("confluent_kafka.schema_registry.avro")
+json_schema = import_module("confluent_kafka.schema_registry.json_schema")
 protobuf = import_module("confluent_kafka.schema_registry.protobuf")
 serialization = import_module("confluent_kafka.serialization")
 protoc = import_module("grpc_tools.protoc")
@@ -27,10 +28,12 @@ protoc = import_module("grpc_tools.protoc")
 PROTOS = Path(__file__).resolve().parent / "testdata"
 NOON = datetime.fromisoformat("2026-03-01T12:00:00.250+00:00")
 BY_TOPIC = {"subject.name.strategy": registry.topic_subject_name_strategy}
+IN_HEADER = BY_TOPIC | {"schema.id.serializer": registry.header_schema_id_serializer}
 
 Json = dict[str, Any]
 answers: dict[str, Json] = {}  # By the path of a GET.
 subjects: dict[str, list[Json]] = {}
+headers: dict[str, dict[str, str]] = {}  # By the name of a message, in base64.
 
 
 class Registry(BaseHTTPRequestHandler):
@@ -62,8 +65,10 @@ def register(subject: str, schema: Json) -> Json:
             return version
     number = sum(map(len, subjects.values())) + 1
     entry = schema | {"id": number, "subject": subject, "version": len(versions) + 1}
+    entry["guid"] = str(uuid.uuid5(uuid.NAMESPACE_OID, f"{number}"))
     versions.append(entry)
     answers[f"/schemas/ids/{number}"] = entry
+    answers[f"/schemas/guids/{entry['guid']}"] = entry
     answers[f"/subjects/{subject}/versions/{len(versions)}"] = entry
     return entry
 
@@ -79,6 +84,20 @@ def logical(kind: str, name: str, /, **more: Any) -> Json:
 
 def context(topic: str) -> Any:
     return serialization.SerializationContext(topic, "value")
+
+
+def with_header(name: str, serializer: Any, value: Any, part: str) -> dict[str, bytes]:
+    """Returns a message whose schema's GUID went into a header, and records that."""
+    written: list[tuple[str, bytes]] = []
+    message = serializer(value, serialization.SerializationContext("h", part, written))
+    headers[name] = {key: base64.b64encode(frame).decode() for key, frame in written}
+    return {name: bytes(message)}
+
+
+def json_messages(client: Any) -> dict[str, bytes]:
+    schema = json.dumps({"title": "Order", "type": "object"})
+    serializer = json_schema.JSONSerializer(schema, client, conf=BY_TOPIC)
+    return {"json": bytes(serializer({"id": -2}, context("json")))}
 
 
 def avro_messages(client: Any) -> dict[str, bytes]:
@@ -140,12 +159,15 @@ def avro_messages(client: Any) -> dict[str, bytes]:
         "micros": 1772366400000001,
         "exact": {"scale": 3, "value": b"\x30\x39"},
     }
-    return {
+    messages = {
         "avro old": write("orders", old, {"id": 1, "ts": NOON, "x": b"\xff"}),
         "avro new": write("orders", new, order, reference),
         "avro types": write("types", types, values),
         "avro key": write("keys", {"type": "long"}, -2),
     }
+    writer = avro.AvroSerializer(client, json.dumps(customer), conf=IN_HEADER)
+    value = {"id": 0, "country": "DE"}
+    return messages | with_header("avro header", writer, value, "value")
 
 
 def protobuf_messages(client: Any) -> dict[str, bytes]:
@@ -175,11 +197,20 @@ def protobuf_messages(client: Any) -> dict[str, bytes]:
         voucher=2**64 - 1,
     )
     order.extra.update({"a": [1.5, None, "b", True]})
-    return {
+    messages = {
         "protobuf full": write("proto", order),
         "protobuf empty": write("proto", shop.Events.Order()),
         "protobuf key": write("proto-keys", shop.Key(id=-2)),
     }
+    for name, message, part in (
+        ("protobuf header", order, "value"),
+        ("protobuf header empty", shop.Events.Order(), "value"),
+        ("protobuf header key", shop.Key(id=-2), "key"),
+        ("protobuf header empty key", shop.Key(), "key"),
+    ):
+        writer = protobuf.ProtobufSerializer(type(message), client, IN_HEADER)
+        messages |= with_header(name, writer, message, part)
+    return messages
 
 
 def main() -> None:
@@ -187,9 +218,10 @@ def main() -> None:
     threading.Thread(target=server.serve_forever, daemon=True).start()
     url = f"http://127.0.0.1:{server.server_port}"
     client = registry.SchemaRegistryClient({"url": url})
-    messages = avro_messages(client) | protobuf_messages(client)
+    messages = avro_messages(client) | protobuf_messages(client) | json_messages(client)
     encoded = {name: base64.b64encode(m).decode() for name, m in messages.items()}
-    print(json.dumps({"messages": encoded, "answers": answers}, indent=1))
+    samples = {"messages": encoded, "headers": headers, "answers": answers}
+    print(json.dumps(samples, indent=1))
 
 
 if __name__ == "__main__":

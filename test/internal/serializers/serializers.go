@@ -15,7 +15,8 @@ var recorded []byte
 // Samples is the output of generate.py. As a handler, it is the registry.
 type Samples struct {
 	Messages map[string][]byte
-	Answers  map[string]json.RawMessage // By path.
+	Headers  map[string]map[string][]byte // By message, for those that have any.
+	Answers  map[string]json.RawMessage   // By path.
 }
 
 // Recorded returns the samples that are kept in the repository.

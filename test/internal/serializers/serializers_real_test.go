@@ -18,12 +18,12 @@ const (
 )
 
 func TestFreshSamples(t *testing.T) {
-	packages, err := cache.Install(t.Context(), "confluent-kafka-"+confluentVersion+"-protoc-"+protocVersion, func(dir string) error {
+	packages, err := cache.Install(t.Context(), "confluent-kafka-json-"+confluentVersion+"-protoc-"+protocVersion, func(dir string) error {
 		if err := cache.Run(t.Context(), "python3", "-m", "venv", dir); err != nil {
 			return err
 		}
 		return cache.Run(t.Context(), filepath.Join(dir, "bin", "pip"), "install", "--quiet", "--no-compile",
-			"confluent-kafka[avro,protobuf]=="+confluentVersion, "grpcio-tools=="+protocVersion)
+			"confluent-kafka[avro,json,protobuf]=="+confluentVersion, "grpcio-tools=="+protocVersion)
 	})
 	check(t, err)
 	generate := exec.CommandContext(t.Context(), filepath.Join(packages, "bin", "python"), "generate.py")
@@ -33,4 +33,5 @@ func TestFreshSamples(t *testing.T) {
 	var s Samples
 	check(t, json.Unmarshal(output, &s))
 	checkSamples(t, s)
+	checkFrames(t, s)
 }

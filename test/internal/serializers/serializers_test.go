@@ -118,16 +118,20 @@ func TestProtoFileWithImports(t *testing.T) {
 	framed := s.Messages["protobuf full"]
 	const frame = 5 + 3 // Two indexes and their count.
 	for name, message := range map[string][]byte{"": framed, "Order": framed[frame:], "shop.Events.Order": framed} {
-		schemas, err := decode.ProtobufFile("testdata/shop/order.proto", []string{"testdata"}, name, message[0] == 0)
+		framing := decode.Bare
+		if message[0] == 0 {
+			framing = decode.Confluent
+		}
+		schemas, err := decode.ProtobufFile("testdata/shop/order.proto", []string{"testdata"}, name, framing)
 		check(t, err)
 		if got := rowOf(t, decoderOf(t, schemas, orderFields), message); got != fullOrder {
 			t.Errorf("as message %q: got %q", name, got)
 		}
 	}
-	if _, err := decode.ProtobufFile("testdata/shop/order.proto", nil, "", true); !strings.Contains(fmt.Sprint(err), "import_paths") {
+	if _, err := decode.ProtobufFile("testdata/shop/order.proto", nil, "", decode.Confluent); !strings.Contains(fmt.Sprint(err), "import_paths") {
 		t.Errorf("without the import's folder, the error is %v", err)
 	}
-	if _, err := decode.ProtobufFile("testdata/shop/order.proto", []string{"testdata"}, "", false); !strings.Contains(fmt.Sprint(err), "shop.Events.Order") {
+	if _, err := decode.ProtobufFile("testdata/shop/order.proto", []string{"testdata"}, "", decode.Bare); !strings.Contains(fmt.Sprint(err), "shop.Events.Order") {
 		t.Errorf("without a message's name, the error is %v", err)
 	}
 }

@@ -1,0 +1,61 @@
+package decode
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+)
+
+// mapEntry is where one entry of a map lies in restated JSON. It starts with its comma.
+type mapEntry struct {
+	start, keyEnd, end int
+	replaced           bool // A later entry has the same key.
+}
+
+// noteEntry records the entry that was restated from start to the end of the text.
+func (d *binaryDecoder) noteEntry(start int) {
+	keyEnd := start + len(`,"`)
+	for d.text[keyEnd] != '"' {
+		if d.text[keyEnd] == '\\' {
+			keyEnd++
+		}
+		keyEnd++
+	}
+	d.entries = append(d.entries, mapEntry{start: start, keyEnd: keyEnd, end: len(d.text)})
+}
+
+// closeMap ends the map whose entries were noted from the given index on. Of those with the same
+// key it keeps the last, as Protobuf specifies and Avro's libraries do.
+func (d *binaryDecoder) closeMap(first int) {
+	entries := d.entries[first:]
+	d.entries = d.entries[:first]
+	key := func(e mapEntry) []byte { return d.text[e.start:e.keyEnd] }
+	slices.SortFunc(entries, func(a, b mapEntry) int { return cmp.Or(bytes.Compare(key(a), key(b)), a.start-b.start) })
+	repeats := false
+	for i := 1; i < len(entries); i++ {
+		if bytes.Equal(key(entries[i-1]), key(entries[i])) {
+			entries[i-1].replaced, repeats = true, true
+		}
+	}
+	if repeats {
+		slices.SortFunc(entries, func(a, b mapEntry) int { return a.start - b.start })
+		d.dropReplaced(entries)
+	}
+}
+
+// dropReplaced removes entries from the end of the text, and moves the marks of the others with them.
+func (d *binaryDecoder) dropReplaced(entries []mapEntry) {
+	first, _ := d.marks.search(entries[0].start)
+	text, kept, left := d.text[:entries[0].start], d.marks[:first], d.marks[first:]
+	for _, e := range entries {
+		for ; len(left) > 0 && left[0].at < e.end; left = left[1:] {
+			if !e.replaced {
+				kept = append(kept, mark{left[0].at - e.start + len(text), left[0].source})
+			}
+		}
+		if !e.replaced {
+			text = append(text, d.text[e.start:e.end]...)
+		}
+	}
+	d.text, d.marks = text, kept
+}
