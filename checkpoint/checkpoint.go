@@ -17,12 +17,19 @@ type Position struct {
 	Identity string `json:"identity"`
 	// Epoch is Kafka's leader epoch of the record before Next, or -1 if unknown.
 	Epoch int32 `json:"epoch"`
+	// Epochs lists where the latest leader epochs before Epoch ended, oldest first, as in
+	// "0:100,2:120". It finds where a new leader's log parts from the one that was read. Leaving
+	// out entries from the front only makes that place less exact.
+	Epochs string `json:"epochs,omitempty"`
 	// Stamp is the latest time, in nanoseconds, at which NATS stored a message before Next, or 0
 	// if unknown. Like Epoch, it shows a log that was cut and has grown again.
 	Stamp int64 `json:"stamp,omitempty"`
 	// Truncated is how many offsets before Next the source was seen to have lost. It keeps a
 	// pipeline halted after the log has grown past Next again.
 	Truncated int64 `json:"truncated,omitempty"`
+	// Diverged says that Truncated was seen under a later leader epoch than Epoch. Records of Epoch
+	// that appear there again are then the lost ones, and not new ones in their place.
+	Diverged bool `json:"diverged,omitempty"`
 }
 
 // Gap records messages that the source lost before they were read.

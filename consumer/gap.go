@@ -19,7 +19,7 @@ type loss struct {
 }
 
 func newLoss(at checkpoint.Position, from, to, resume int64, reason string) loss {
-	at.Next, at.Epoch, at.Truncated, at.Stamp = resume, noEpoch, 0, 0
+	at = checkpoint.Position{Source: at.Source, Partition: at.Partition, Identity: at.Identity, Next: resume, Epoch: noEpoch}
 	gap := checkpoint.Gap{Source: at.Source, Partition: at.Partition, From: from, To: to, Reason: reason, Time: time.Now().UTC()}
 	return loss{gap: gap, resume: at}
 }

@@ -31,6 +31,7 @@ type kafkaSource struct {
 	cluster       connect.Kafka
 	pattern       *regexp.Regexp // Nil without one.
 	discoverEvery time.Duration
+	ownRack       string // Where the source runs, for fetching from a follower.
 	outages       *retry.Outages
 	ledger        *kafkaLedger
 
@@ -103,7 +104,7 @@ func (s *kafkaSource) Run(ctx context.Context, from []checkpoint.Position, h Han
 	var background sync.WaitGroup
 	background.Go(func() { s.mirror(running, client) })
 	halt(r.follow(running))
-	r.stopFetchers()
+	r.stopWorkers()
 	r.dispatcher.wait()
 	background.Wait()
 	if ctx.Err() != nil {
@@ -126,7 +127,13 @@ func (s *kafkaSource) open() (client *kgo.Client, err error) {
 func (s *kafkaSource) Committed(positions []checkpoint.Position) { s.ledger.commit(positions) }
 
 func (s *kafkaSource) Status() Status {
-	return Status{Waiting: s.outages.Cause(), Partitions: s.ledger.lags()}
+	status := Status{Waiting: s.outages.Cause(), Partitions: s.ledger.lags()}
+	unmeasured := slices.IndexFunc(status.Partitions, func(p Lag) bool { return p.Measured.IsZero() })
+	if status.Waiting == nil && unmeasured >= 0 { // An unknown lag must not pass for none.
+		p := status.Partitions[unmeasured]
+		status.Waiting = fmt.Errorf("asking where %v ends", partitionKey{p.Source, p.Partition})
+	}
+	return status
 }
 
 // Close does not fail for want of a broker: the mirrored offsets serve only lag tools.

@@ -5,8 +5,10 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // cluster is a Kafka cluster, fake or real, with a producer.
@@ -95,4 +97,20 @@ func (c *cluster) mirrored(group string) (sum int64) {
 	offsets, _ := c.admin.FetchOffsets(c.t.Context(), group)
 	offsets.Each(func(o kadm.OffsetResponse) { sum += o.At })
 	return sum
+}
+
+// produceAt writes one batch through the given broker, and speaks to no other.
+func (c *cluster) produceAt(node int, topic string, partition int32, values []string) {
+	c.t.Helper()
+	var records []kmsg.Record
+	for i, value := range values {
+		records = append(records, kmsg.Record{OffsetDelta: int32(i), Value: []byte(value)})
+	}
+	header := kmsg.RecordBatch{PartitionLeaderEpoch: -1, LastOffsetDelta: int32(len(values) - 1), ProducerID: -1, ProducerEpoch: -1, FirstSequence: -1}
+	request := kmsg.NewPtrProduceRequest()
+	request.Topics = []kmsg.ProduceRequestTopic{{Topic: topic, TopicID: c.fake.TopicInfo(topic).TopicID,
+		Partitions: []kmsg.ProduceRequestTopicPartition{{Partition: partition, Records: encodeBatch(header, kgo.NoCompression(), records...)}}}}
+	response, err := request.RequestWith(c.t.Context(), c.client.SeedBrokers()[node])
+	check(c.t, err)
+	check(c.t, kerr.ErrorForCode(response.Topics[0].Partitions[0].ErrorCode))
 }

@@ -66,6 +66,23 @@ func cutEntry(log []byte) (e entry, rest []byte, err error) {
 	return log[:size], log[size:], nil
 }
 
+// bytesToComplete returns the size that log would have if its last entry were whole, or 0 if it is.
+func bytesToComplete(log []byte) int64 {
+	size := int64(0)
+	for len(log) > 0 {
+		if len(log) < atEpoch {
+			return size + atRecords
+		}
+		entrySize := max(atEpoch+entry(log).int32(atLength), atEpoch)
+		size += entrySize
+		if entrySize > int64(len(log)) {
+			return size
+		}
+		log = log[entrySize:]
+	}
+	return 0
+}
+
 func (e entry) int32(at int) int64 { return int64(int32(binary.BigEndian.Uint32(e[at:]))) }
 
 func (e entry) int64(at int) int64 { return int64(binary.BigEndian.Uint64(e[at:])) }
@@ -98,12 +115,16 @@ func (e entry) epoch() int32 {
 // pass moves at past the entry, unless it is there already.
 func (e entry) pass(at *checkpoint.Position) {
 	if next := e.next(); next > at.Next {
-		at.Next, at.Epoch = next, e.epoch()
+		advance(at, next, e.epoch())
 	}
 }
 
 // aborts reports whether a control batch holds the marker that ends an aborted transaction.
+// A compressed marker is taken for one unread: inside an aborted transaction it can be nothing else.
 func (e entry) aborts() bool {
+	if e.codec() != inflate.None {
+		return true
+	}
 	record, _ := cutField(e[atRecords:])
 	var m Message
 	return decodeRecord(&m, record) && len(m.Key) >= 4 && m.Key[2] == 0 && m.Key[3] == 0

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/mergesink/mergesink/internal/retry"
@@ -30,29 +29,30 @@ const (
 	// minPartitionBytes fits producers' usual largest batch. Brokers cut the last batch of each
 	// partition short, so many small shares would be mostly waste.
 	minPartitionBytes = 1 << 20
+	// maxBatchBytes is the most that is asked for to get one batch whole. It has room for the largest
+	// record, and stays under the client library's limit for a response, which is 100 MiB.
+	maxBatchBytes = maxRecordBytes + 1<<20
 )
 
-// fetcher reads the partitions of one leader. It holds two responses at most: one being
+// fetcher reads partitions from one broker. It holds two responses at most: one being
 // handled, and the next.
 type fetcher struct {
 	*kafkaRun
 	node       int32
-	broker     *kgo.Broker
 	partitions []*partition // Those served last are at the back, so that none starves.
-	maxBytes   int32
 
-	handling []chan struct{} // The jobs of the last response.
-	trouble  error           // Why some partitions are set aside until retryAt.
-	retryAt  time.Time
-	pause    retry.Backoff
-}
-
-func newFetcher(r *kafkaRun, node int32, partitions []*partition, budget int64) *fetcher {
-	return &fetcher{kafkaRun: r, node: node, broker: r.client.Broker(int(node)), partitions: partitions,
-		maxBytes: int32(min(max(budget/2, minFetchBytes), maxFetchBytes))}
+	handling       []chan struct{} // The jobs of the last response.
+	trouble        error           // Why some partitions are set aside until retryAt.
+	retryAt        time.Time
+	pause          retry.Backoff
+	throttledUntil time.Time // When the broker's quota allows the next fetch.
 }
 
 func (f *fetcher) run(ctx context.Context) {
+	// What earlier fetchers dispatched for these partitions still counts against the fetch budget.
+	for _, p := range f.partitions {
+		awaitJobs(ctx, p.handled)
+	}
 	name := fmt.Sprint("leader ", f.node)
 	for ctx.Err() == nil {
 		retrying := !time.Now().Before(f.retryAt)
@@ -75,19 +75,22 @@ func (f *fetcher) run(ctx context.Context) {
 			f.outages.Report(name, f.cluster.Explain(f.trouble))
 		}
 	}
-	f.awaitHandling()
 	if f.trouble != nil || f.pause != (retry.Backoff{}) {
 		f.outages.Report(name, nil)
 	}
 }
 
-// setAside stops reading p until it has been verified again. A gap halts the run instead,
+// setAside stops reading p until its leader has verified it again. A gap halts the run instead,
 // once what came before it has been handed over.
-func (f *fetcher) setAside(p *partition, err error) {
+func (f *fetcher) setAside(ctx context.Context, p *partition, err error) {
+	if p.leader != f.node {
+		f.leaveFollower(p, err)
+		return
+	}
 	p.verified, f.trouble = false, err
 	if errors.Is(err, ErrGap) {
 		f.dispatcher.dispatch(p, func(context.Context, Handler) error { return err })
-		<-p.handled
+		awaitJobs(ctx, p.handled)
 	}
 }
 
@@ -97,7 +100,7 @@ func (f *fetcher) fetch(ctx context.Context, probe bool) {
 	if f.trouble != nil {
 		wait = min(wait, max(0, f.retryAt.Sub(began)))
 	}
-	ready := slices.DeleteFunc(slices.Clone(f.partitions), func(p *partition) bool { return !p.verified })
+	ready := slices.DeleteFunc(slices.Clone(f.partitions), func(p *partition) bool { return !p.verified || p.replica.Load() != f.node })
 	if len(ready) == 0 {
 		retry.Sleep(ctx, wait)
 		return
@@ -105,32 +108,27 @@ func (f *fetcher) fetch(ctx context.Context, probe bool) {
 	if probe {
 		wait = 0
 	}
-	response, err := f.request(ready, wait).RequestWith(ctx, f.broker)
-	if err == nil {
-		err = kerr.ErrorForCode(response.ErrorCode)
-	}
-	if err != nil {
+	request := f.request(ready, wait)
+	response, err := f.send(ctx, request)
+	switch {
+	case ctx.Err() != nil: // The partitions are on their way to another fetcher, and stay verified.
+	case err != nil:
 		for _, p := range ready {
-			f.setAside(p, brokerError(f.node, err))
+			f.setAside(ctx, p, err)
 		}
-	} else if f.accept(ctx, ready, response) < min(smallFetch, int(f.maxBytes)/2) {
+	case f.accept(ctx, ready, response) < min(smallFetch, int(request.MaxBytes)/2):
 		retry.Sleep(ctx, fetchPace-time.Since(began))
 	}
 }
 
 func (f *fetcher) request(ready []*partition, wait time.Duration) *kmsg.FetchRequest {
-	request := kmsg.NewPtrFetchRequest()
-	request.MaxWaitMillis, request.MinBytes, request.MaxBytes = int32(wait.Milliseconds()), 1, f.maxBytes
-	request.IsolationLevel, request.SessionEpoch = readCommitted, -1
-	share := max(f.maxBytes/int32(len(ready)), min(minPartitionBytes, f.maxBytes))
-	for i, p := range ready {
-		if i == 0 || ready[i-1].topic != p.topic {
-			request.Topics = append(request.Topics, kmsg.FetchRequestTopic{Topic: p.topic, TopicID: p.id})
-		}
-		want := kmsg.NewFetchRequestTopicPartition()
-		want.Partition, want.CurrentLeaderEpoch, want.FetchOffset, want.PartitionMaxBytes = p.partition, p.epoch, p.at.Next, share
-		topic := &request.Topics[len(request.Topics)-1]
-		topic.Partitions = append(topic.Partitions, want)
+	budget := f.fetchBytes.Load()
+	request := newFetchRequest(wait, budget, readCommitted)
+	request.Rack = f.rack(ready)
+	share := max(budget/int32(len(ready)), min(minPartitionBytes, budget))
+	for _, p := range ready {
+		addToFetch(request, p, p.at.Next, max(share, p.needBytes))
+		request.MaxBytes = max(request.MaxBytes, p.needBytes)
 	}
 	return request
 }
@@ -141,58 +139,70 @@ func (f *fetcher) accept(ctx context.Context, asked []*partition, response *kmsg
 	var served []*partition
 	var jobs []chan struct{}
 	for _, p := range asked {
-		answer := answers[answerKey{p.partitionKey, topicID{}}]
-		if answer == nil {
-			answer = answers[answerKey{partitionKey{"", p.partition}, p.id}]
-		}
-		if answer != nil && f.take(ctx, p, answer) {
+		if answer := answers.of(p); answer != nil && f.take(ctx, p, answer) {
 			served, jobs, size = append(served, p), append(jobs, p.handled), size+len(answer.RecordBatches)
 		}
 	}
 	f.moveToBack(served)
-	f.awaitHandling()
+	awaitJobs(ctx, f.handling...)
 	f.handling = jobs
 	return size
 }
 
-// answerKey has the topic's name or its ID, whichever the response's version carries.
-type answerKey struct {
-	partitionKey
-	id topicID
-}
-
-func indexAnswers(response *kmsg.FetchResponse) map[answerKey]*kmsg.FetchResponseTopicPartition {
-	answers := map[answerKey]*kmsg.FetchResponseTopicPartition{}
-	for _, topic := range response.Topics {
-		for i := range topic.Partitions {
-			answers[answerKey{partitionKey{topic.Topic, topic.Partitions[i].Partition}, topic.TopicID}] = &topic.Partitions[i]
-		}
-	}
-	return answers
-}
-
 // take deals with one partition's answer, and reports whether it dispatched records.
 func (f *fetcher) take(ctx context.Context, p *partition, answer *kmsg.FetchResponseTopicPartition) bool {
-	if err := kerr.ErrorForCode(answer.ErrorCode); errors.Is(err, kerr.OffsetOutOfRange) {
-		if err := f.explainOutOfRange(ctx, p); err != nil {
-			f.setAside(p, err)
-		}
-		return false
-	} else if err != nil {
-		f.setAside(p, partitionError(p.partitionKey, err))
+	if answer.ErrorCode != 0 {
+		f.takeError(ctx, p, answer)
 		return false
 	}
-	if answer.LastStableOffset >= 0 {
-		f.ledger.setEnd(p.partitionKey, answer.LastStableOffset)
+	stable := answer.LastStableOffset
+	if stable < 0 { // The broker has no transactions.
+		stable = answer.HighWatermark
+	}
+	if p.leader != f.node {
+		f.reviewFollower(p, stable)
+	} else if stable >= 0 {
+		f.ledger.setEnd(p.partitionKey, stable, answer.HighWatermark, time.Now())
+	}
+	if f.followPreferred(p, answer) {
+		return false
 	}
 	records := fetched{p.at, answer.RecordBatches, answer.AbortedTransactions}
 	end, sound := records.end()
 	if sound && end == p.at {
+		f.takeStalled(ctx, p, answer.RecordBatches)
 		return false
 	}
-	p.at = end
+	p.at, p.needBytes = end, 0
 	f.dispatcher.dispatchFetched(p, records) // If they are not sound, the walk halts the run.
 	return true
+}
+
+func (f *fetcher) takeError(ctx context.Context, p *partition, answer *kmsg.FetchResponseTopicPartition) {
+	if hint := answer.CurrentLeader; hint.LeaderID >= 0 && hint.LeaderEpoch > p.epoch {
+		p.hint.Store(&route{id: p.id, leader: hint.LeaderID, epoch: hint.LeaderEpoch})
+	}
+	err := partitionError(p.partitionKey, kerr.ErrorForCode(answer.ErrorCode))
+	if errors.Is(err, kerr.OffsetOutOfRange) && p.leader == f.node {
+		err = f.explainOutOfRange(ctx, p)
+	}
+	if err != nil {
+		f.setAside(ctx, p, err)
+	}
+}
+
+// takeStalled deals with an answer that does not move p. Apache Kafka always sends the first batch
+// whole, but some brokers cut it at the size asked for, so the next fetch asks for all of it.
+func (f *fetcher) takeStalled(ctx context.Context, p *partition, log []byte) {
+	if len(log) == 0 {
+		return
+	}
+	need := int32(min(bytesToComplete(log), maxBatchBytes))
+	if need > p.needBytes {
+		p.needBytes = need
+		return
+	}
+	f.setAside(ctx, p, partitionError(p.partitionKey, fmt.Errorf("the broker sent no whole batch from offset %d on", p.at.Next)))
 }
 
 // moveToBack takes served in the order of f.partitions.
@@ -208,8 +218,15 @@ func (f *fetcher) moveToBack(served []*partition) {
 	copy(f.partitions[len(front):], served)
 }
 
-func (f *fetcher) awaitHandling() {
-	for _, done := range f.handling {
-		<-done
+// awaitJobs returns when the jobs are done, or ctx ends. A nil job counts as done.
+func awaitJobs(ctx context.Context, jobs ...chan struct{}) {
+	for _, done := range jobs {
+		if done == nil {
+			continue
+		}
+		select {
+		case <-done:
+		case <-ctx.Done():
+		}
 	}
 }

@@ -60,6 +60,10 @@ type extent struct {
 	start int64 // Stands in for the committed position until there is one.
 	end   int64 // The last stable offset.
 	times *timeline
+
+	measured  time.Time // When the leader last gave its end; zero until it has.
+	held      int64     // How many offsets past end an open transaction keeps from being read.
+	heldSince time.Time // When end was first seen to be held where it is.
 }
 
 // kafkaLedger holds committed positions beside the partitions' ends, for lag and for mirroring.
@@ -103,14 +107,39 @@ func (l *kafkaLedger) track(extents map[partitionKey]extent) {
 	l.changed.raise()
 }
 
-func (l *kafkaLedger) setEnd(key partitionKey, end int64) {
+// setEnd takes a partition's last stable offset and high watermark, as its leader had them at a
+// time. A fetch and a lookup can cross, so an older sighting than the last is dropped.
+func (l *kafkaLedger) setEnd(key partitionKey, stable, watermark int64, at time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if e, ok := l.extents[key]; ok {
-		e.end = end
-		l.extents[key] = e
-		e.times.see(l.next(key), end, time.Now())
+	e, ok := l.extents[key]
+	if !ok || at.Before(e.measured) {
+		return
 	}
+	if e.held == 0 || e.end != stable {
+		e.heldSince = at
+	}
+	e.end, e.held, e.measured = stable, max(0, watermark-stable), at
+	l.extents[key] = e
+	e.times.see(l.next(key), stable, time.Now())
+}
+
+// raiseEnd takes a follower's last stable offset, which the leader's is at or past.
+func (l *kafkaLedger) raiseEnd(key partitionKey, stable int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if e, ok := l.extents[key]; ok && stable > e.end {
+		e.end, e.held, e.heldSince = stable, max(0, e.end+e.held-stable), time.Now()
+		l.extents[key] = e
+		e.times.see(l.next(key), stable, time.Now())
+	}
+}
+
+// end returns a partition's last stable offset.
+func (l *kafkaLedger) end(key partitionKey) int64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.extents[key].end
 }
 
 // next returns the first offset that is not committed. It needs the lock.
@@ -143,7 +172,10 @@ func (l *kafkaLedger) lags() []Lag {
 	var lags []Lag
 	for _, key := range sortedKeys(l.extents) {
 		e, next := l.extents[key], l.next(key)
-		lag := Lag{Source: key.topic, Partition: key.partition, Messages: max(0, e.end-next)}
+		lag := Lag{Source: key.topic, Partition: key.partition, Messages: max(0, e.end-next), Measured: e.measured, Held: e.held}
+		if e.held > 0 {
+			lag.HeldFor = time.Since(e.heldSince)
+		}
 		lags = append(lags, e.times.date(lag, next, time.Now()))
 	}
 	return lags

@@ -1,15 +1,12 @@
 package consumer
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
@@ -29,13 +26,13 @@ type layout struct {
 
 // loadLayout asks the cluster which partitions there are to read.
 func (r *kafkaRun) loadLayout(ctx context.Context) (layout, error) {
-	request := kmsg.NewPtrMetadataRequest()
+	var topics []kmsg.MetadataRequestTopic // Nil asks for all.
 	if r.pattern == nil {
 		for _, topic := range r.options.Topics {
-			request.Topics = append(request.Topics, kmsg.MetadataRequestTopic{Topic: &topic})
+			topics = append(topics, kmsg.MetadataRequestTopic{Topic: &topic})
 		}
 	}
-	response, err := request.RequestWith(ctx, r.client)
+	response, err := r.askMetadata(ctx, topics)
 	if err != nil {
 		return layout{}, fmt.Errorf("cannot reach Kafka at %s: %w", strings.Join(r.options.Brokers, ", "), err)
 	}
@@ -74,71 +71,31 @@ func (l *layout) add(name string, topic kmsg.MetadataResponseTopic) {
 	}
 }
 
-// What ListOffsets takes in place of a time.
-const (
-	endOffset   = -1
-	startOffset = -2
-)
+// staleAnswers is how many answers in a row must name an older leader before that is believed.
+// One such answer comes from a broker that is behind; a cluster restored from a backup gives no other.
+const staleAnswers = 5
 
-// Isolation levels.
-const (
-	readUncommitted = 0
-	readCommitted   = 1
-)
-
-// listOffsets returns each partition's first offset at or after a time in milliseconds, or -1
-// if it has none. With an error, it still returns the offsets that it got.
-func listOffsets(ctx context.Context, client *kgo.Client, routes map[partitionKey]route, at int64, isolation int8) (map[partitionKey]int64, error) {
-	requests := map[int32]*kmsg.ListOffsetsRequest{}
-	for _, key := range sortedKeys(routes) {
-		route := routes[key]
-		if requests[route.leader] == nil {
-			requests[route.leader] = kmsg.NewPtrListOffsetsRequest()
+// preferNewer keeps a partition's route from going back to an older leader epoch, and takes up
+// the leaders that brokers have named when they refused a fetch.
+func (r *kafkaRun) preferNewer(routes map[partitionKey]route) {
+	for key, offered := range routes {
+		p := r.partitions[key]
+		known, routed := r.routes[key]
+		if !routed {
+			continue
 		}
-		request := requests[route.leader]
-		if n := len(request.Topics); n == 0 || request.Topics[n-1].Topic != key.topic {
-			request.Topics = append(request.Topics, kmsg.ListOffsetsRequestTopic{Topic: key.topic})
+		if hint := p.hint.Swap(nil); hint != nil && hint.id == known.id && hint.epoch > known.epoch {
+			known = *hint
 		}
-		topic := &request.Topics[len(request.Topics)-1]
-		topic.Partitions = append(topic.Partitions, kmsg.ListOffsetsRequestTopicPartition{
-			Partition: key.partition, CurrentLeaderEpoch: route.epoch, Timestamp: at, MaxNumOffsets: 1})
-	}
-	offsets := map[partitionKey]int64{}
-	var failure error
-	for leader, request := range requests {
-		request.IsolationLevel = isolation
-		failure = cmp.Or(askOffsets(ctx, client, leader, request, offsets), failure)
-	}
-	if failure == nil && len(offsets) != len(routes) {
-		failure = errUnanswered
-	}
-	return offsets, failure
-}
-
-var errUnanswered = errors.New("the broker left a partition out of its answer")
-
-func askOffsets(ctx context.Context, client *kgo.Client, leader int32, request *kmsg.ListOffsetsRequest, offsets map[partitionKey]int64) error {
-	if leader < 0 {
-		return fmt.Errorf("a partition of Kafka topic %q has no leader", request.Topics[0].Topic)
-	}
-	response, err := request.RequestWith(ctx, client.Broker(int(leader)))
-	if err != nil {
-		return brokerError(leader, err)
-	}
-	for _, topic := range response.Topics {
-		for _, p := range topic.Partitions {
-			if key := (partitionKey{topic.Topic, p.Partition}); p.ErrorCode == 0 {
-				offsets[key] = p.Offset
-			} else {
-				err = partitionError(key, kerr.ErrorForCode(p.ErrorCode))
-			}
+		if offered.id != known.id || offered.epoch < 0 || offered.epoch >= known.epoch {
+			p.olderAnswers = 0
+			continue
+		}
+		p.olderAnswers++
+		if p.olderAnswers < staleAnswers {
+			routes[key] = known
 		}
 	}
-	return err
-}
-
-func brokerError(node int32, err error) error {
-	return fmt.Errorf("cannot reach Kafka broker %d at its advertised address: %w", node, err)
 }
 
 func partitionError(key partitionKey, err error) error {

@@ -57,9 +57,11 @@ func (s *kafkaSource) mirrorOnce(ctx context.Context, client *kgo.Client) error 
 	if request.Group == "" || len(request.Topics) == 0 {
 		return nil
 	}
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
 	response, err := request.RequestWith(ctx, client)
 	if err != nil {
-		return err
+		return orSilent(err)
 	}
 	for _, topic := range response.Topics {
 		for _, p := range topic.Partitions {

@@ -5,7 +5,7 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -14,35 +14,42 @@ import (
 	"github.com/mergesink/mergesink/internal/retry"
 )
 
-// partition is the reading state of one partition. It belongs to its leader's fetcher while
-// the fetchers run, and to the run's own goroutine while they are stopped.
+// partition is the reading state of one partition. It belongs to the fetcher that reads it, and
+// to the run's own goroutine while there is none. Only the run changes its route.
 type partition struct {
 	partitionKey
 	route
-	at       checkpoint.Position // After everything dispatched, which the handler may not have yet.
-	handled  chan struct{}       // Closed when it has; nil before the first dispatch.
-	verified bool                // The leader's log is known to agree with at.
+	at        checkpoint.Position // After everything dispatched, which the handler may not have yet.
+	handled   chan struct{}       // Closed when it has; nil before the first dispatch.
+	verified  bool                // The leader's log is known to agree with at.
+	needBytes int32               // The fetch size that its next batch is known to need, or 0.
+	following following
+
+	// The run reads these while a fetcher has the partition.
+	replica atomic.Int32          // The broker to fetch from: the leader, or the follower that it chose.
+	hint    atomic.Pointer[route] // A newer route that a broker has named, or nil.
+
+	olderAnswers int // How many metadata answers in a row had an older leader. Only the run uses it.
 }
 
-// kafkaRun follows the cluster's layout, and keeps a fetcher running for each leader.
+// kafkaRun follows the cluster's layout, and keeps a worker running for each broker in use.
 type kafkaRun struct {
 	*kafkaSource
 	client     *kgo.Client
 	dispatcher *dispatcher
-	stale      signal // A fetcher doubts the layout.
+	stale      signal       // A worker doubts the layout, or wants a partition moved.
+	fetchBytes atomic.Int32 // The size of one response, which is a broker's share of the budget.
 
 	partitions map[partitionKey]*partition // All that were ever read, even if they are gone.
-	routes     map[partitionKey]route      // What the fetchers are reading.
+	routes     map[partitionKey]route      // What the workers are reading.
+	workers    map[int32]*brokerWorker     // By node ID.
 	retired    map[string]bool             // Identities of recreated topics; going back would read the new one twice.
 	firstStart bool
-
-	cancelFetchers context.CancelFunc
-	fetchers       sync.WaitGroup
 }
 
 func newKafkaRun(s *kafkaSource, client *kgo.Client, from []checkpoint.Position, d *dispatcher) *kafkaRun {
 	r := &kafkaRun{kafkaSource: s, client: client, dispatcher: d, stale: newSignal(), firstStart: len(from) == 0,
-		partitions: map[partitionKey]*partition{}, retired: map[string]bool{}, cancelFetchers: func() {}}
+		partitions: map[partitionKey]*partition{}, workers: map[int32]*brokerWorker{}, retired: map[string]bool{}}
 	for _, at := range from {
 		r.partitions[keyOf(at)] = &partition{partitionKey: keyOf(at), at: at}
 	}
@@ -71,83 +78,37 @@ func (r *kafkaRun) follow(ctx context.Context) error {
 	}
 }
 
-// refresh brings the fetchers in line with the cluster. Whatever can be read is read, even
+// refresh brings the workers in line with the cluster. Whatever can be read is read, even
 // when it returns an error.
 func (r *kafkaRun) refresh(ctx context.Context) error {
 	l, err := r.loadLayout(ctx)
 	if err != nil {
-		return err
-	}
-	if r.options.OnlyGiven {
-		maps.DeleteFunc(l.routes, func(key partitionKey, _ route) bool { return r.partitions[key] == nil })
+		return cmp.Or(r.reroute(ctx, r.routes), err) // A partition may be waiting to leave its follower.
 	}
 	if r.firstStart && l.unknown && !r.options.Start.earliest() {
 		return l.missing // Taken for a later topic, it would be read from its start.
 	}
-	starts, err := r.resolveStarts(ctx, l.routes)
-	if err != nil && r.firstStart {
-		return err
+	r.preferNewer(l.routes)
+	// The known partitions go first, since the leader of a new one may be slow to answer.
+	if err := r.reroute(ctx, r.positioned(l.routes)); err != nil || r.options.OnlyGiven {
+		return cmp.Or(err, l.missing)
 	}
-	r.firstStart = false
-	maps.DeleteFunc(l.routes, func(key partitionKey, _ route) bool {
-		_, resolved := starts[key]
-		return r.partitions[key] == nil && !resolved
-	})
-	if !maps.Equal(l.routes, r.routes) {
-		if err := r.reroute(ctx, l.routes, starts); err != nil {
-			return err
-		}
-	}
-	return cmp.Or(l.missing, err, r.measureEnds(ctx))
+	unresolved := r.beginNew(ctx, l.routes)
+	return cmp.Or(r.reroute(ctx, r.positioned(l.routes)), l.missing, unresolved)
 }
 
-// measureEnds keeps the lag true while fetching is held back by the handler.
-func (r *kafkaRun) measureEnds(ctx context.Context) error {
-	ends, err := listOffsets(ctx, r.client, r.routes, endOffset, readCommitted)
-	for key, end := range ends {
-		r.ledger.setEnd(key, end)
-	}
-	return err
-}
-
-func (r *kafkaRun) reroute(ctx context.Context, routes map[partitionKey]route, starts map[partitionKey]int64) error {
-	r.stopFetchers()
-	if err := r.checkIdentities(routes); err != nil {
-		return err
-	}
-	if err := r.begin(ctx, routes, starts); err != nil {
-		return err
-	}
-	extents, byLeader := map[partitionKey]extent{}, map[int32][]*partition{}
-	for _, key := range sortedKeys(routes) {
-		p := r.partitions[key]
-		p.route, p.verified = routes[key], false
-		p.at.Identity = cmp.Or(p.id.identity(), p.at.Identity)
-		extents[key] = extent{id: p.id, start: p.at.Next, end: p.at.Next}
-		if p.leader >= 0 {
-			byLeader[p.leader] = append(byLeader[p.leader], p)
-		}
-	}
-	r.routes = routes
-	r.ledger.track(extents)
-	ctx, r.cancelFetchers = context.WithCancel(ctx)
-	for leader, partitions := range byLeader {
-		f := newFetcher(r, leader, partitions, r.options.FetchBytes/int64(len(byLeader)))
-		r.fetchers.Go(func() { f.run(ctx) })
-	}
-	return nil
-}
-
-func (r *kafkaRun) stopFetchers() {
-	r.cancelFetchers()
-	r.fetchers.Wait()
+// positioned returns the routes of the partitions that have a position.
+func (r *kafkaRun) positioned(routes map[partitionKey]route) map[partitionKey]route {
+	routes = maps.Clone(routes)
+	maps.DeleteFunc(routes, func(key partitionKey, _ route) bool { return r.partitions[key] == nil })
+	return routes
 }
 
 // checkIdentities deals with recreated topics, including partitions that they no longer have.
 func (r *kafkaRun) checkIdentities(routes map[partitionKey]route) error {
 	for _, key := range sortedKeys(r.partitions) {
 		p, id := r.partitions[key], cmp.Or(routes[key].id, routes[partitionKey{key.topic, 0}].id)
-		if id.holds(p.at) {
+		if r.keepsRoute(key, routes) || id.holds(p.at) {
 			continue
 		}
 		r.retired[p.at.Identity] = true
@@ -165,8 +126,13 @@ func (r *kafkaRun) lose(p *partition, l loss) error {
 		b = l.mark
 	}
 	if b != nil {
-		p.at = b.Position
-		r.dispatcher.dispatch(p, func(ctx context.Context, h Handler) error { return h(ctx, b) })
+		r.hand(p, b)
 	}
 	return err
+}
+
+// hand moves p to the position of a batch without messages, and dispatches the batch.
+func (r *kafkaRun) hand(p *partition, b *Batch) {
+	p.at = b.Position
+	r.dispatcher.dispatch(p, func(ctx context.Context, h Handler) error { return h(ctx, b) })
 }

@@ -1,9 +1,34 @@
 package consumer
 
 import (
+	"cmp"
 	"context"
 	"maps"
+	"time"
 )
+
+// startTimeout is how long the leader of a new partition may hold up the search for other
+// partitions' leaders. A partition whose start is not found by then is tried again.
+const startTimeout = 2 * time.Second
+
+// beginNew gives positions to the partitions that have none. With an error, some may be left.
+func (r *kafkaRun) beginNew(ctx context.Context, routes map[partitionKey]route) error {
+	// A partition that is left out is later read from its earliest message. So a first start from
+	// anywhere else must find every partition's place at once.
+	allAtOnce := r.firstStart && !r.options.Start.earliest()
+	asking := ctx
+	if !allAtOnce {
+		var cancel context.CancelFunc
+		asking, cancel = context.WithTimeout(ctx, startTimeout)
+		defer cancel()
+	}
+	starts, err := r.resolveStarts(asking, routes)
+	if err != nil && allAtOnce {
+		return err
+	}
+	r.firstStart = false
+	return cmp.Or(r.begin(ctx, routes, starts), err)
+}
 
 // resolveStarts finds where to begin the partitions that have no position.
 func (r *kafkaRun) resolveStarts(ctx context.Context, routes map[partitionKey]route) (map[partitionKey]int64, error) {
@@ -17,12 +42,12 @@ func (r *kafkaRun) resolveStarts(ctx context.Context, routes map[partitionKey]ro
 	if start.earliest() {
 		at = startOffset
 	}
-	starts, err := listOffsets(ctx, r.client, fresh, at, readCommitted)
+	starts, err := r.listOffsets(ctx, fresh, at, readCommitted)
 	if err != nil || start.Time.IsZero() {
 		return starts, err
 	}
 	// The ends were listed first, so that a message that arrives in between is not passed over.
-	found, err := listOffsets(ctx, r.client, fresh, max(0, start.Time.UnixMilli()), readCommitted)
+	found, err := r.listOffsets(ctx, fresh, max(0, start.Time.UnixMilli()), readCommitted)
 	for key, offset := range found {
 		if offset >= 0 {
 			starts[key] = offset

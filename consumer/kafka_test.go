@@ -61,28 +61,16 @@ func TestKafkaReadsPastFailingPartition(t *testing.T) {
 
 func TestKafkaNoticesTruncation(t *testing.T) {
 	t.Parallel()
-	c := fakeCluster(t, kfake.NumBrokers(2), kfake.SeedTopics(1, "t"))
-	c.produce("t", 0, numbers(0, 10))
+	c := forgeCluster(t)
+	follower := c.write(numbers(0, 6))
+	c.write(numbers(6, 10))
 	halting, continuing := read(t, c.source(KafkaOptions{}), nil), read(t, c.source(KafkaOptions{ContinueOnGap: true}), nil)
 	halting.expect(numbers(0, 10))
 	continuing.expect(numbers(0, 10))
-
-	// The fake has no divergent logs, so the new leader is made to say that the epoch ended early.
-	var forged atomic.Int32
-	c.fake.ControlKey(int16(kmsg.OffsetForLeaderEpoch), func(request kmsg.Request) (kmsg.Response, error, bool) {
-		if forged.Add(1) > 2 {
-			return nil, nil, false
-		}
-		c.fake.KeepControl()
-		response := request.ResponseKind().(*kmsg.OffsetForLeaderEpochResponse)
-		response.Topics = []kmsg.OffsetForLeaderEpochResponseTopic{{Topic: "t", Partitions: []kmsg.OffsetForLeaderEpochResponseTopicPartition{{EndOffset: 6}}}}
-		return response, nil, true
-	})
-	check(t, c.fake.MoveTopicPartition("t", 0, 1-c.fake.LeaderFor("t", 0)))
-	c.produce("t", 0, numbers(10, 12))
+	c.elect(follower, numbers(10, 16))
 	halting.expectGapHalt("truncated", "offsets 6 to 9")
 	halting.expect(numbers(0, 10))
-	continuing.expect(numbers(0, 10), numbers(6, 12))
+	continuing.expect(numbers(0, 16))
 	continuing.expectGaps(6, 10)
 }
 

@@ -2,99 +2,171 @@ package consumer
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/mergesink/mergesink/checkpoint"
 )
 
-// verify checks, for each partition that is set aside, that the leader still has the record
-// before its position: it asks where that record's epoch ends. Since fetches carry the
-// leader's epoch, the answer holds until a fetch fails.
+// verify checks, for each partition that is set aside, that the leader still has what was read.
+// Since fetches carry the leader's epoch, the result holds until a fetch fails.
+//
+// One OffsetForLeaderEpoch request settles the usual case, in which nothing was lost. Some brokers
+// lack that request or answer it wrongly, so it never proves a loss: only the log itself does.
 func (f *fetcher) verify(ctx context.Context) {
-	request, asked := kmsg.NewPtrOffsetForLeaderEpochRequest(), map[partitionKey]*partition{}
-	request.ReplicaID = -1
-	topics := map[string][]kmsg.OffsetForLeaderEpochRequestTopicPartition{}
+	var pending, elected []*partition
 	for _, p := range f.partitions {
-		if p.at.Truncated > 0 && !f.repeatTruncation(p) {
+		if p.verified || p.leader != f.node {
 			continue
 		}
-		if p.verified = p.verified || p.at.Epoch < 0 || p.epoch < 0; !p.verified {
-			asked[p.partitionKey] = p
-			topics[p.topic] = append(topics[p.topic], kmsg.OffsetForLeaderEpochRequestTopicPartition{
-				Partition: p.partition, CurrentLeaderEpoch: p.epoch, LeaderEpoch: p.at.Epoch})
+		pending = append(pending, p)
+		if p.at.Epoch >= 0 && p.at.Epoch < p.epoch {
+			elected = append(elected, p)
 		}
 	}
-	if len(asked) == 0 {
-		return
-	}
-	for topic, partitions := range topics {
-		request.Topics = append(request.Topics, kmsg.OffsetForLeaderEpochRequestTopic{Topic: topic, Partitions: partitions})
-	}
-	response, err := request.RequestWith(ctx, f.broker)
-	if err != nil {
-		f.trouble = brokerError(f.node, err)
-		return
-	}
-	f.acceptEpochs(asked, response)
-}
-
-// repeatTruncation deals with a truncation that halted an earlier run, and reports whether p may go on.
-func (f *fetcher) repeatTruncation(p *partition) bool {
-	err := f.lose(p, truncated(p.at, p.at.Next-p.at.Truncated, "offsets"))
-	if err != nil {
-		f.setAside(p, err)
-	}
-	return err == nil
-}
-
-func (f *fetcher) acceptEpochs(asked map[partitionKey]*partition, response *kmsg.OffsetForLeaderEpochResponse) {
-	for _, topic := range response.Topics {
-		for _, answer := range topic.Partitions {
-			key := partitionKey{topic.Topic, answer.Partition}
-			if p := asked[key]; p != nil {
-				delete(asked, key)
-				p.verified = true
-				if err := f.judgeEpoch(p, answer); err != nil {
-					f.setAside(p, err)
-				}
+	ends := f.epochEnds(ctx, elected, func(p *partition) int32 { return p.at.Epoch })
+	for _, p := range pending {
+		p.verified = true
+		if err := f.verifyOne(ctx, p, ends[p.partitionKey]); err != nil {
+			f.setAside(ctx, p, err)
+			if _, unreachable := errors.AsType[unreachableError](err); unreachable {
+				return // Each of the others would wait as long.
 			}
 		}
 	}
-	for key := range asked {
-		f.trouble = partitionError(key, errUnanswered)
+	f.learnEpochStarts(ctx, pending)
+}
+
+// epochAnswer is a broker's word on where an epoch ends, or else the nearest earlier one.
+type epochAnswer = kmsg.OffsetForLeaderEpochResponseTopicPartition
+
+// verifyOne takes the answer for the epoch of p's position, which is nil if there is none.
+func (f *fetcher) verifyOne(ctx context.Context, p *partition, answer *epochAnswer) error {
+	switch {
+	case p.at.Truncated > 0:
+	case p.at.Epoch < 0 || p.at.Epoch == p.epoch:
+		return nil // If the log is shorter, the fetch is refused as out of range.
+	case p.epoch >= 0 && p.at.Epoch > p.epoch:
+		return fmt.Errorf("%v was read under leader epoch %d, but its leader has only reached %d: the broker is out of date, or was restored from a backup, after which `mergesink offsets reset` goes on",
+			p.partitionKey, p.at.Epoch, p.epoch)
+	case answer != nil && answer.ErrorCode == 0 && answer.LeaderEpoch == p.at.Epoch && answer.EndOffset >= p.at.Next:
+		return nil
+	}
+	return f.examine(ctx, p)
+}
+
+// epochEnds asks where an epoch of each partition ends. It returns the answers that it got, since
+// callers can do without them.
+func (f *fetcher) epochEnds(ctx context.Context, partitions []*partition, epoch func(*partition) int32) map[partitionKey]*epochAnswer {
+	if len(partitions) == 0 {
+		return nil
+	}
+	topics := map[string][]kmsg.OffsetForLeaderEpochRequestTopicPartition{}
+	for _, p := range partitions {
+		topics[p.topic] = append(topics[p.topic], kmsg.OffsetForLeaderEpochRequestTopicPartition{
+			Partition: p.partition, CurrentLeaderEpoch: p.epoch, LeaderEpoch: epoch(p)})
+	}
+	request := kmsg.NewPtrOffsetForLeaderEpochRequest()
+	request.ReplicaID = -1
+	for topic, partitions := range topics {
+		request.Topics = append(request.Topics, kmsg.OffsetForLeaderEpochRequestTopic{Topic: topic, Partitions: partitions})
+	}
+	response, err := f.ask(ctx, f.node, request, 0)
+	if err != nil {
+		return nil
+	}
+	answers := map[partitionKey]*epochAnswer{}
+	for _, topic := range response.(*kmsg.OffsetForLeaderEpochResponse).Topics {
+		for i, answer := range topic.Partitions {
+			answers[partitionKey{topic.Topic, answer.Partition}] = &topic.Partitions[i]
+		}
+	}
+	return answers
+}
+
+// learnEpochStarts completes the verified positions that list no earlier epoch, as older releases
+// stored them. This is possible only while the leader still has the log that was read.
+func (f *fetcher) learnEpochStarts(ctx context.Context, partitions []*partition) {
+	var bare []*partition
+	for _, p := range partitions {
+		if p.verified && p.at.Epoch > 0 && p.at.Epochs == "" {
+			bare = append(bare, p)
+		}
+	}
+	ends := f.epochEnds(ctx, bare, func(p *partition) int32 { return p.at.Epoch - 1 })
+	for _, p := range bare {
+		answer := ends[p.partitionKey]
+		if answer == nil || answer.ErrorCode != 0 || answer.LeaderEpoch >= p.at.Epoch || answer.EndOffset < 0 || answer.EndOffset >= p.at.Next {
+			continue
+		}
+		first, exists, err := leaderLog{fetcher: f, p: p}.batchAt(ctx, answer.EndOffset)
+		if _, unreachable := errors.AsType[unreachableError](err); unreachable {
+			return
+		}
+		if exists && first.epoch == p.at.Epoch {
+			p.at.Epochs = epochEnd(answer.LeaderEpoch, answer.EndOffset)
+			f.hand(p, &Batch{Position: p.at})
+		}
 	}
 }
 
-func (f *fetcher) judgeEpoch(p *partition, answer kmsg.OffsetForLeaderEpochResponseTopicPartition) error {
+// examine compares p's position with the leader's log, and deals with any loss that it finds.
+func (f *fetcher) examine(ctx context.Context, p *partition) error {
+	log, err := f.openLog(ctx, p)
+	if err != nil {
+		return err
+	}
+	c, err := log.compare(ctx, p.at)
+	if err != nil {
+		return err
+	}
+	if p.at.Truncated > 0 {
+		c = recallTruncation(p.at, c)
+	} else if c.cut {
+		p.at.Diverged = p.at.Epoch >= 0 && p.epoch > p.at.Epoch
+	}
 	switch {
-	case answer.ErrorCode != 0:
-		return partitionError(p.partitionKey, kerr.ErrorForCode(answer.ErrorCode))
-	case p.at.Epoch > p.epoch:
-		return fmt.Errorf("%v was read under leader epoch %d, but its leader has only reached %d: the broker is out of date, or was restored from a backup, after which `mergesink offsets reset` goes on",
-			p.partitionKey, p.at.Epoch, p.epoch)
-	case answer.EndOffset >= 0 && answer.EndOffset < p.at.Next:
-		return f.lose(p, truncated(p.at, answer.EndOffset, "offsets"))
+	case c.cut:
+		return f.lose(p, divergence(p.at, c))
+	case p.at.Truncated > 0: // A replica that has the lost records leads again.
+		p.at.Truncated, p.at.Diverged = 0, false
+		f.hand(p, &Batch{Position: p.at})
+	case p.at.Next < log.first:
+		return f.lose(p, overtaken(p.at, log.first, "offsets", "retention or deletion"))
 	}
 	return nil
 }
 
-// explainOutOfRange finds on which side of the log p's position lies.
+// recallTruncation weighs a truncation that halted an earlier run against what the log shows now.
+// A log that has grown again under the same epoch looks intact, so it cannot overrule the record.
+func recallTruncation(at checkpoint.Position, now comparison) comparison {
+	stored := at.Next - at.Truncated
+	if at.Diverged && (now.proven || now.exact) || now.cut && now.common.Next <= stored {
+		return now
+	}
+	return comparison{cut: true, common: withoutEpochs(at, stored), exact: true}
+}
+
+// divergence is the loss of what was read after the place where the leader's log parts from it.
+func divergence(at checkpoint.Position, c comparison) loss {
+	l := truncated(at, c.common.Next, "offsets")
+	l.resume.Epoch, l.resume.Epochs = c.common.Epoch, c.common.Epochs
+	if !c.exact {
+		l.gap.From = 0
+		l.gap.Reason = fmt.Sprintf("the log was truncated at or before offset %d: offsets up to %d were read, but the broker has since lost the last of them, "+
+			"and may hold other records in their place; too few leader epochs are known to say how many", c.common.Next, at.Next-1)
+	}
+	return l
+}
+
+// explainOutOfRange finds on which side of the leader's log p's position lies.
 func (f *fetcher) explainOutOfRange(ctx context.Context, p *partition) error {
-	routes := map[partitionKey]route{p.partitionKey: p.route}
-	starts, err := listOffsets(ctx, f.client, routes, startOffset, readUncommitted)
-	if err != nil {
+	before := p.at
+	if err := f.examine(ctx, p); err != nil || p.at != before {
 		return err
-	}
-	if first := starts[p.partitionKey]; p.at.Next < first {
-		return f.lose(p, overtaken(p.at, first, "offsets", "retention or deletion"))
-	}
-	ends, err := listOffsets(ctx, f.client, routes, endOffset, readUncommitted)
-	if err != nil {
-		return err
-	}
-	if end := ends[p.partitionKey]; end >= 0 && end < p.at.Next {
-		return f.lose(p, truncated(p.at, end, "offsets"))
 	}
 	return partitionError(p.partitionKey, kerr.OffsetOutOfRange)
 }

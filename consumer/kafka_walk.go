@@ -91,6 +91,10 @@ func (w *walker) flush() error {
 }
 
 func (w *walker) entry(e entry) (err error) {
+	// A batch keeps to one epoch, so that its handler may cut it and still know each part's position.
+	if e.epoch() != w.batch.Position.Epoch && w.flush() != nil {
+		return w.failure
+	}
 	switch {
 	case e.legacy():
 		err = w.legacy(e)
@@ -178,7 +182,7 @@ func (w *walker) keep(e entry, count, size int) {
 		added[i].Offset, added[i].Time = base+added[i].Offset, baseTime+added[i].Time&timeMask
 	}
 	w.batch.Messages, w.size = w.batch.Messages[:held+count], w.size+size
-	w.batch.Position.Next, w.batch.Position.Epoch = added[count-1].Offset+1, e.epoch()
+	advance(&w.batch.Position, added[count-1].Offset+1, e.epoch())
 }
 
 // checkPartialRecord refuses the start of a record that more bytes could not make good.
@@ -224,7 +228,8 @@ func (w *walker) legacy(e entry) error {
 			return w.failure
 		}
 		w.batch.Messages = append(w.batch.Messages, Message{Key: r.Key, Value: r.Value, Offset: r.Offset, Time: max(0, r.Timestamp.UnixMilli())})
-		at.Next, at.Epoch, w.size = r.Offset+1, noEpoch, w.size+size
+		advance(at, r.Offset+1, noEpoch)
+		w.size += size
 	}
 	return nil
 }

@@ -21,6 +21,14 @@ type Lag struct {
 	Undated bool
 	// Reached is the timestamp of the last message that this run has committed, if any.
 	Reached time.Time
+
+	// Measured is when a Kafka partition's leader last gave its end. It is zero before then, and for NATS.
+	Measured time.Time
+	// Held is how many Kafka offsets wait behind an open transaction. They cannot be read until it
+	// ends, and Messages does not count them.
+	Held int64
+	// HeldFor is how long this run has seen them held at the same offset.
+	HeldFor time.Duration
 }
 
 // Lag returns the lag of all partitions together.

@@ -21,7 +21,7 @@ func kafkaDated() dated {
 	l, key := newKafkaLedger(), partitionKey{topic: "t"}
 	l.track(map[partitionKey]extent{key: {}})
 	return dated{
-		setEnd: func(end int64) { l.setEnd(key, end) }, commit: l.commit, lag: func() Lag { return l.lags()[0] },
+		setEnd: func(end int64) { l.setEnd(key, end, end, time.Now()) }, commit: l.commit, lag: func() Lag { return l.lags()[0] },
 		handle: l.handing,
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mergesink/mergesink/checkpoint"
@@ -18,6 +19,9 @@ const (
 	maxEntryBytes = 4096
 	// keptGaps is how many of a partition's latest gaps fit beside an intent.
 	keptGaps = 3
+	// epochsBeforeGaps is how many of a position's earlier leader epochs are worth more than the
+	// record of a gap. They name the exact loss after as many unclean elections in a row.
+	epochsBeforeGaps = 4
 )
 
 // partition names a Kafka partition.
@@ -88,15 +92,40 @@ func parseEntry(at checkpoint.Position, metadata string) entry {
 	return e
 }
 
-// metadata gives up the oldest gaps rather than fail a commit.
+// metadata gives up what the entry can do without rather than fail a commit: first all but the
+// latest few leader epochs, then the oldest gaps, and then the remaining epochs.
 func (e entry) metadata() string {
+	if e.Pending != nil {
+		e.Pending = new(*e.Pending) // Its epochs may be cut, and the caller's must stay.
+	}
 	for {
 		text, _ := json.Marshal(e) // No field can fail.
-		if len(text) <= maxEntryBytes || len(e.Gaps) == 0 {
+		switch {
+		case len(text) <= maxEntryBytes:
+			return string(text)
+		case e.dropOldestEpochs(epochsBeforeGaps):
+		case len(e.Gaps) > 0:
+			e.Gaps = e.Gaps[1:]
+		case !e.dropOldestEpochs(0):
 			return string(text)
 		}
-		e.Gaps = e.Gaps[1:]
 	}
+}
+
+// dropOldestEpochs shortens each position that lists more than keep earlier epochs by one, and
+// reports whether there was such a position.
+func (e *entry) dropOldestEpochs(keep int) (dropped bool) {
+	positions := []*checkpoint.Position{&e.At}
+	if e.Pending != nil {
+		positions = append(positions, &e.Pending.To)
+	}
+	for _, at := range positions {
+		if at.Epochs != "" && strings.Count(at.Epochs, ",") >= keep {
+			_, at.Epochs, _ = strings.Cut(at.Epochs, ",")
+			dropped = true
+		}
+	}
+	return dropped
 }
 
 func (e *entry) addGap(gap checkpoint.Gap) {

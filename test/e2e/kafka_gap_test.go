@@ -6,8 +6,6 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/twmb/franz-go/pkg/kmsg"
-
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 
@@ -67,7 +65,7 @@ func TestKafkaTruncation(t *testing.T) {
 	onOwnKafka(t, func(t *testing.T, s kafkaSite) {
 		s.create(1)
 		s.produce(0, 0, 10)
-		truncate := s.prepareTruncation(10)
+		truncate := s.prepareTruncation()
 		s.produce(0, 10, 20)
 		s.ingest(0, 20)
 		truncate()
@@ -85,27 +83,23 @@ func TestKafkaTruncation(t *testing.T) {
 	})
 }
 
-// prepareTruncation returns what cuts partition 0 back to end, where it is now. Apache Kafka gets
-// a copy of the partition's folder back. kfake cannot lose a tail, and is made to say so: only
-// once, so that a second halt must come from the data folder.
-func (s kafkaSite) prepareTruncation(end int64) func() {
-	if s.kafka.Node == nil {
-		return func() {
-			s.kafka.Fake.ControlKey(int16(kmsg.OffsetForLeaderEpoch), func(request kmsg.Request) (kmsg.Response, error, bool) {
-				response := request.ResponseKind().(*kmsg.OffsetForLeaderEpochResponse)
-				response.Topics = []kmsg.OffsetForLeaderEpochResponseTopic{
-					{Topic: s.topic, Partitions: []kmsg.OffsetForLeaderEpochResponseTopicPartition{{EndOffset: end}}}}
-				return response, nil, true
-			})
-		}
+// prepareTruncation returns what cuts partition 0 back to where it ends now: the broker gets a
+// copy of its folder back, and leads it under a new epoch.
+func (s kafkaSite) prepareTruncation() func() {
+	dir, backup := s.kafka.LogDir(s.topic), filepath.Join(s.dir, "backup")
+	if s.kafka.Node == nil { // kfake completes its files only when it closes.
+		s.kafka.Kill()
+		check(s.t, s.kafka.Restart(s.ctx))
 	}
-	dir, backup := s.kafka.Node.PartitionDir(s.topic, 0), filepath.Join(s.dir, "backup")
 	check(s.t, os.CopyFS(backup, os.DirFS(dir)))
 	return func() {
 		s.kafka.Kill()
 		check(s.t, os.RemoveAll(dir))
 		check(s.t, os.CopyFS(dir, os.DirFS(backup)))
 		check(s.t, s.kafka.Restart(s.ctx))
+		if s.kafka.Node == nil { // Apache Kafka raises the epoch at a restart by itself.
+			check(s.t, s.kafka.Fake.MoveTopicPartition(s.topic, 0, 0))
+		}
 	}
 }
 

@@ -64,6 +64,14 @@ func (k *Kafka) connect() (_ Broker, err error) {
 	return k, nil
 }
 
+// LogDir returns the folder that holds partition 0 of a topic. For kfake it holds all the others too.
+func (k *Kafka) LogDir(topic string) string {
+	if k.Node != nil {
+		return k.Node.PartitionDir(topic, 0)
+	}
+	return k.dir
+}
+
 // Kill ends a broker from [StartRestartableKafka]: Apache Kafka with SIGKILL, and kfake by closing it.
 func (k *Kafka) Kill() {
 	if k.Node != nil {

@@ -1,0 +1,145 @@
+package consumer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"sync"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/mergesink/mergesink/internal/retry"
+)
+
+// What ListOffsets takes in place of a time.
+const (
+	endOffset   = -1
+	startOffset = -2
+)
+
+// Isolation levels.
+const (
+	readUncommitted = 0
+	readCommitted   = 1
+)
+
+var errUnanswered = errors.New("the broker left a partition out of its answer")
+
+// listOffsets returns each partition's first offset at or after a time in milliseconds, or -1
+// if it has none. It asks all leaders at once. With an error, it still returns the offsets that it got.
+func (r *kafkaRun) listOffsets(ctx context.Context, routes map[partitionKey]route, at int64, isolation int8) (map[partitionKey]int64, error) {
+	var (
+		asking  sync.WaitGroup
+		mu      sync.Mutex // Guards offsets and failure.
+		offsets = map[partitionKey]int64{}
+		failure error
+	)
+	for leader, request := range offsetRequests(routes, at, isolation) {
+		asking.Go(func() {
+			listed, err := r.askOffsets(ctx, leader, request)
+			mu.Lock()
+			defer mu.Unlock()
+			maps.Copy(offsets, listed)
+			failure = cmp.Or(failure, err)
+		})
+	}
+	asking.Wait()
+	maps.DeleteFunc(offsets, func(key partitionKey, _ int64) bool {
+		_, asked := routes[key]
+		return !asked
+	})
+	if failure == nil && len(offsets) != len(routes) {
+		failure = errUnanswered
+	}
+	return offsets, failure
+}
+
+// offsetRequests returns one request for each leader.
+func offsetRequests(routes map[partitionKey]route, at int64, isolation int8) map[int32]*kmsg.ListOffsetsRequest {
+	requests := map[int32]*kmsg.ListOffsetsRequest{}
+	for _, key := range sortedKeys(routes) {
+		route := routes[key]
+		request := requests[route.leader]
+		if request == nil {
+			request = kmsg.NewPtrListOffsetsRequest()
+			request.IsolationLevel, request.TimeoutMillis = isolation, int32(requestTimeout.Milliseconds())
+			requests[route.leader] = request
+		}
+		if n := len(request.Topics); n == 0 || request.Topics[n-1].Topic != key.topic {
+			request.Topics = append(request.Topics, kmsg.ListOffsetsRequestTopic{Topic: key.topic})
+		}
+		topic := &request.Topics[len(request.Topics)-1]
+		topic.Partitions = append(topic.Partitions, kmsg.ListOffsetsRequestTopicPartition{
+			Partition: key.partition, CurrentLeaderEpoch: route.epoch, Timestamp: at, MaxNumOffsets: 1})
+	}
+	return requests
+}
+
+func (r *kafkaRun) askOffsets(ctx context.Context, leader int32, request *kmsg.ListOffsetsRequest) (map[partitionKey]int64, error) {
+	if leader < 0 {
+		return nil, fmt.Errorf("a partition of Kafka topic %q has no leader", request.Topics[0].Topic)
+	}
+	response, err := r.ask(ctx, leader, request, 0)
+	if err != nil {
+		return nil, err
+	}
+	offsets := map[partitionKey]int64{}
+	for _, topic := range response.(*kmsg.ListOffsetsResponse).Topics {
+		for _, p := range topic.Partitions {
+			if key := (partitionKey{topic.Topic, p.Partition}); p.ErrorCode == 0 {
+				offsets[key] = p.Offset
+			} else {
+				err = partitionError(key, kerr.ErrorForCode(p.ErrorCode))
+			}
+		}
+	}
+	return offsets, err
+}
+
+// measureEnds follows the ends of one leader's partitions until ctx ends. It keeps the lag true
+// while fetching is held back by the handler, or is done from a follower.
+func (r *kafkaRun) measureEnds(ctx context.Context, leader int32, routes map[partitionKey]route) {
+	name := fmt.Sprint("offsets of ", leader)
+	defer r.outages.Forget(name)
+	for pause := (retry.Backoff{}); ; {
+		err := r.measureOnce(ctx, routes)
+		if ctx.Err() != nil {
+			return
+		}
+		r.outages.Report(name, r.cluster.Explain(err))
+		if err == nil {
+			pause = retry.Backoff{}
+			retry.Sleep(ctx, r.discoverEvery)
+		} else {
+			r.stale.raise()
+			retry.Sleep(ctx, pause.Next())
+		}
+	}
+}
+
+// measureOnce asks for the high watermarks first. Records that arrive between the two requests
+// then do not look as if a transaction held them back.
+func (r *kafkaRun) measureOnce(ctx context.Context, routes map[partitionKey]route) error {
+	asked := time.Now()
+	watermarks, failure := r.listOffsets(ctx, routes, endOffset, readUncommitted)
+	if len(watermarks) == 0 {
+		return failure
+	}
+	stable, err := r.listOffsets(ctx, routes, endOffset, readCommitted)
+	for key, end := range stable {
+		if watermark, listed := watermarks[key]; listed && end >= 0 {
+			r.ledger.setEnd(key, end, watermark, asked)
+		}
+	}
+	return cmp.Or(failure, err)
+}
+
+// listOffsets is the same lookup for a caller that has only a client.
+func listOffsets(ctx context.Context, client *kgo.Client, routes map[partitionKey]route, at int64, isolation int8) (map[partitionKey]int64, error) {
+	return (&kafkaRun{client: client}).listOffsets(ctx, routes, at, isolation)
+}
