@@ -25,7 +25,7 @@ const (
 
 // The headers that serializers put before a record, each as its first byte and its length.
 const (
-	// Confluent's serializers write a 4-byte schema ID, or a 16-byte GUID.
+	// Confluent's serializers write a 4-byte schema ID, or in a Kafka header a 16-byte GUID.
 	idMagic, idFrameSize     = 0, 5
 	guidMagic, guidFrameSize = 1, 17
 	// AWS Glue's serializers write a byte for the compression, and then a 16-byte schema version.
@@ -115,7 +115,7 @@ func (d *binaryDecoder) unframeConfluent(message []byte, part messagePart) (mess
 	switch {
 	case len(frame) >= idFrameSize && frame[0] == idMagic:
 		id.number, frame = binary.BigEndian.Uint32(frame[1:]), frame[idFrameSize:]
-	case len(frame) >= guidFrameSize && frame[0] == guidMagic && (inHeader || d.schemas.registry != nil):
+	case len(frame) >= guidFrameSize && frame[0] == guidMagic && inHeader:
 		id.guid, frame = [16]byte(frame[1:]), frame[guidFrameSize:]
 	default:
 		d.fail(badFrame(frame, inHeader))

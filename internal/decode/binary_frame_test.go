@@ -54,8 +54,8 @@ func TestDelimitedProtobuf(t *testing.T) {
 	expect(t, d, strings.Repeat(delimited(a), 100), "!none was read")
 }
 
-func TestDelimitedProtobufIsNeverReadAsBare(t *testing.T) {
-	d := protoFileDecoder(t, pageView, Bare, "page String", "n UInt64")
+func TestDelimitedAndBareProtobufAreNotConfused(t *testing.T) {
+	d, other := protoFileDecoder(t, pageView, Bare, "page String", "n UInt64"), protoFileDecoder(t, pageView, Delimited, "page String", "n UInt64")
 	random := rand.New(rand.NewPCG(1, 2))
 	for i := range 2000 {
 		page, n := "/"+strings.Repeat("abcdefghijklmnopqrstuvwxyz/", 8)[i%27:][:i%150], 1+random.Uint64()>>random.IntN(64)/2
@@ -66,6 +66,9 @@ func TestDelimitedProtobufIsNeverReadAsBare(t *testing.T) {
 		want := fmt.Sprint(page, "|", n)
 		expect(t, d, string(record), want)
 		expect(t, d, string(record)+"\x28\x01", want) // The producer's schema has gained a field.
+		expect(t, other, delimited(string(record)), want)
+		expect(t, other, string(record), "!schema.framing")
+		expect(t, other, protoFrame+string(record), "!schema.framing")
 		expect(t, d, delimited(string(record)), "!set schema.framing to delimited")
 		expect(t, d, delimited(string(record), string(record)), "!set schema.framing to delimited")
 	}

@@ -88,7 +88,8 @@ func (x *bytesReader) takes(source sourceType) bool {
 var (
 	errNotBase64 = errors.New("is not base64, as bytes must be; if it is text, remove the field's bytes option")
 	errManyBits  = errors.New("has more than 64 bits; read it into a String")
-	errIsBytes   = errors.New("is bytes, in base64, and not a number or a time; if it is a decimal, give it a valid precision and scale in the schema")
+	errIsBytes   = errors.New("is bytes, in base64, and not a number or a time; " +
+		"for a decimal, give it a valid precision and scale in the schema, and for a BIT column, set the field's bytes to bits")
 )
 
 // read takes the string at i.
@@ -148,7 +149,7 @@ func (x *bytesReader) appendRaw(value []byte) error {
 		}
 	}
 	if x.r.parse(value) != nil {
-		return fmt.Errorf("is %d bytes in base64, which are neither a %s nor its text; declare the field as String", len(x.value), t.Plain())
+		return fmt.Errorf("is %d bytes in base64, which %s reads neither as bytes nor as text; declare the field as String", len(x.value), t.Plain())
 	}
 	return nil
 }

@@ -49,7 +49,7 @@ func (k *keyDecoder) isRegistered(key []byte) bool {
 	if k.values == nil || k.values.schemas.registry == nil {
 		return false
 	}
-	return k.values.isRecord(key, keyPart) || len(key) > 0 && (key[0] == idMagic || key[0] == guidMagic)
+	return k.values.isRecord(key, keyPart) || len(key) > 0 && key[0] == idMagic
 }
 
 var (

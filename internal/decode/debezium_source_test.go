@@ -40,7 +40,7 @@ func TestDebeziumEnvelopeFields(t *testing.T) {
 func TestJSONAfterARegistrysHeader(t *testing.T) {
 	d := decoderOf(t, "n UInt8")
 	id := strings.Repeat("{", 16)
-	for _, frame := range []string{avroFrame, "\x00\x00\x01\x86\xa1", "\x00\x00\x00\x00{", "\x00\x00\x00\n\"", "\x01" + id, "\x03\x00" + id} {
+	for _, frame := range []string{avroFrame, "\x00\x00\x01\x86\xa1", "\x00\x00\x00\x00{", "\x00\x00\x00\n\"", "\x03\x00" + id} {
 		expect(t, d, frame+`{"n":2}`, "2")
 		expect(t, d, frame+`[{"n":2},{"n":3}]`, "2;3")
 		expect(t, d, frame+`{"n":-1}`, "!outside the range")

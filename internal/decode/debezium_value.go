@@ -207,10 +207,7 @@ func (e *encoded) readString(d *jsonDecoder, b []byte, i int) int {
 // isUntypedBytes reports whether the string at i is bytes although no schema says so. Either the
 // field does, or the string has base64's padding, which no UUID or address has in its text.
 func (e *encoded) isUntypedBytes(b []byte, i int) bool {
-	if !e.untyped {
-		return false
-	}
-	return e.declaresBytes || e.binary.raw && isIdentifier(e.r.v.Type) && b[plainRun(b, i+1)-1] == '='
+	return e.untyped && e.declaresBytes || e.binary.raw && isIdentifier(e.r.v.Type) && b[plainRun(b, i+1)-1] == '='
 }
 
 var errWrappedUnsigned = errors.New("is negative, and the field is UInt64; if the column is MySQL's BIGINT UNSIGNED, " +

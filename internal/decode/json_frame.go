@@ -11,8 +11,6 @@ func withoutFrame(message []byte) []byte {
 		return message
 	case message[0] == idMagic:
 		size = idFrameSize
-	case message[0] == guidMagic:
-		size = guidFrameSize
 	case bytes.HasPrefix(message, []byte{glueMagic, glueUncompressed}):
 		size = glueFrameSize
 	}

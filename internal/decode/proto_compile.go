@@ -126,6 +126,7 @@ func (types protoTypes) compileField(fd protoreflect.FieldDescriptor) protoField
 		f.source = connectSource(name, connectParameter(fd, columnTypeParameter))
 	}
 	if oneof := fd.ContainingOneof(); oneof != nil {
+		f.inOneof = !oneof.IsSynthetic()
 		for i := range oneof.Fields().Len() {
 			if other := oneof.Fields().Get(i).Index(); other != fd.Index() {
 				f.rivals = append(f.rivals, other)

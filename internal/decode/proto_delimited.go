@@ -32,7 +32,7 @@ func (d *binaryDecoder) decodeDelimited(message []byte, id int) error {
 	switch {
 	case isBundle(message):
 		return d.decodeBundle(message, id)
-	case !ok:
+	case !ok || d.schemas.only.(*protoMessage).looksBare(message):
 		d.fail(errNotDelimited)
 		return d.settle(d.fault(message), Origin{message, id})
 	case count > rows.most(len(message)):
@@ -63,21 +63,32 @@ func (d *binaryDecoder) decodeDelimited(message []byte, id int) error {
 // looksDelimited reports whether a message makes more sense as delimited records than as one bare
 // record. A length can pass for a field's tag, so such a message may parse, and give wrong values.
 func (m *protoMessage) looksDelimited(message []byte) bool {
-	if _, ok := countDelimited(message); !ok {
+	count, ok := countDelimited(message)
+	if !ok || count == len(message) { // Zero bytes alone are more likely a registry's frame than empty records.
 		return false
 	}
 	asBare := m.oddBytes(message)
-	if asBare == 0 {
-		return false
+	return asBare > 0 && m.oddBytesOfRecords(message) < asBare
+}
+
+// looksBare is the opposite of looksDelimited, for a message that can be cut into records.
+// It also sees a record after a registry's frame, whose zeros would pass for empty records.
+func (m *protoMessage) looksBare(message []byte) bool {
+	record := message
+	if len(message) > idFrameSize && message[0] == idMagic && message[1] == 0 && message[idFrameSize] == 0 {
+		record = message[idFrameSize+1:]
 	}
-	asDelimited, filled := 0, false
-	for rest := message; len(rest) > 0 && asDelimited < asBare; {
+	return m.oddBytes(record) == 0 && m.oddBytesOfRecords(message) > 0
+}
+
+// oddBytesOfRecords is oddBytes for a message of delimited records.
+func (m *protoMessage) oddBytesOfRecords(message []byte) (odd int) {
+	for len(message) > 0 && odd < notRecord {
 		var record []byte
-		record, rest, _ = cutSized(rest)
-		asDelimited += m.oddBytes(record)
-		filled = filled || len(record) > 0
+		record, message, _ = cutSized(message)
+		odd += m.oddBytes(record)
 	}
-	return filled && asDelimited < asBare
+	return odd
 }
 
 // notRecord is what oddBytes returns for bytes that are no record at all. It is past any message's length.
@@ -96,7 +107,10 @@ func (m *protoMessage) oddBytes(record []byte) (odd int) {
 		switch {
 		case index >= 0 && !m.fields[index].takes(protowire.Type(tag&7)):
 			return notRecord
-		case index < 0 || number < previous || number == previous && !m.fields[index].repeated:
+		case index < 0 || number == previous && !m.fields[index].repeated:
+			odd += end - i
+		case m.fields[index].inOneof: // Go's and Rust's serializers write these out of order.
+		case number < previous:
 			odd += end - i
 		default:
 			previous = number

@@ -81,5 +81,6 @@ type protoField struct {
 	repeated bool
 	nullable bool  // When it is not sent, it has no value,
 	fallback datum // or else this one.
+	inOneof  bool  // It is a member of a oneof that the schema declares.
 	rivals   []int // The other fields of its oneof.
 }

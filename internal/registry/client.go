@@ -112,6 +112,7 @@ type answer struct {
 
 var (
 	errNotFound = errors.New("not found")
+	errNoRoute  = errors.New("does not answer as a registry")
 	errOutsize  = fmt.Errorf("the schema with its references is over the limit of %d MiB or %d references; split it", maxSchemaBytes>>20, maxReferences)
 )
 
@@ -119,6 +120,9 @@ var (
 func (c *Client) Schema(id ID) (*Schema, error) {
 	for _, path := range id.paths() {
 		a, err := c.get(path)
+		if id.isGUID() && errors.Is(err, errNoRoute) && c.answers() {
+			return nil, &UnusableError{fmt.Errorf("the registry cannot find schemas by GUIDs such as %s; check that the producer uses the same registry", id)}
+		}
 		if errors.Is(err, errNotFound) {
 			continue
 		} else if err != nil {
@@ -128,6 +132,12 @@ func (c *Client) Schema(id ID) (*Schema, error) {
 		return s, c.addReferences(s, a, map[string]bool{})
 	}
 	return nil, missingError{fmt.Errorf("the registry has no schema with the ID %s; check that the producer uses the same registry", id)}
+}
+
+// answers reports whether the URL leads to a registry, which tells an older one from a wrong address.
+func (c *Client) answers() bool {
+	_, err := c.get("/schemas/ids/1")
+	return err == nil || errors.Is(err, errNotFound)
 }
 
 func (c *Client) addReferences(s *Schema, from *answer, seen map[string]bool) error {
@@ -228,5 +238,5 @@ func interpret(status int, body []byte) (*answer, error) {
 	case status >= http.StatusInternalServerError || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout:
 		return nil, fmt.Errorf("is unavailable (HTTP %d)", status)
 	}
-	return nil, fmt.Errorf("does not answer as a registry (HTTP %d); check the URL and its path in schema.registry", status)
+	return nil, fmt.Errorf("%w (HTTP %d); check the URL and its path in schema.registry", errNoRoute, status)
 }

@@ -66,6 +66,18 @@ func TestSubjectsAndContexts(t *testing.T) {
 	}
 }
 
+func TestAGUIDDoesNotStallOnARegistryWithoutThem(t *testing.T) {
+	mux := http.NewServeMux()
+	mux.HandleFunc("/schemas/ids/", func(w http.ResponseWriter, _ *http.Request) { http.Error(w, notFound, http.StatusNotFound) })
+	server := httptest.NewServer(mux)
+	defer server.Close()
+	for url, want := range map[string]bool{server.URL: true, server.URL + "/wrong": false} {
+		if _, err := clientOf(t, Options{URLs: []string{url}}).Schema(ID{GUID: [16]byte{1}}); errors.As(err, new(*UnusableError)) != want {
+			t.Errorf("%s gave %v", url, err)
+		}
+	}
+}
+
 // await asks as a pipeline does, and returns how long that took.
 func await(c *Cache[string], id uint32) (time.Duration, error) {
 	for start := time.Now(); ; time.Sleep(time.Second / 4) {
