@@ -94,7 +94,7 @@ func (r *TimeReader) unitOf(n *numeral, whole uint64) (unit, error) {
 	switch u := unitBySize(whole); {
 	case u == 0, u > 0 && !n.negative:
 		return u, nil
-	case r.dialect == Message:
+	case r.dialect == Message || r.IsDate():
 		return 0, ErrNoUnit
 	}
 	return unitByLength(n), nil

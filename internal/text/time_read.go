@@ -86,7 +86,7 @@ func (r *TimeReader) Read(dst *column.Vector, s []byte) error {
 
 func (r *TimeReader) parse(s []byte) (int64, error) {
 	if n, ok := parseNumeral(s); ok && r.TakesEpochs() {
-		if at, ok := compactStamp(s); ok && r.unit == noUnit {
+		if at, ok := compactStamp(s); ok && r.takesCompact(len(s)) {
 			return r.fromStamp(&at)
 		}
 		return r.fromNumeral(&n)
@@ -108,6 +108,14 @@ func (r *TimeReader) parse(s []byte) (int64, error) {
 		return 0, errNotTime
 	}
 	return r.fromStamp(&at)
+}
+
+// takesCompact reports whether a number of some length is read as a date's digits, if it spells one.
+func (r *TimeReader) takesCompact(length int) bool {
+	if r.dialect == Cast {
+		return length == len("20260301") || length == len("20260301120000") && !r.IsDate()
+	}
+	return r.unit == noUnit
 }
 
 func (r *TimeReader) fromStamp(at *stamp) (int64, error) {
