@@ -5,6 +5,7 @@ package input
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -98,6 +99,8 @@ func badRow(row int64, format string, args ...any) error {
 	return fmt.Errorf("row %d: %w", row, fault.New(fault.IncorrectData, format, args...))
 }
 
-func wrongWidth(row int64, values, columns int) error {
-	return badRow(row, "it has %d values for %d columns; check the format and its separator, or list the columns after the table's name", values, columns)
+// wrongWidth gives general advice, unless there is a hint at the cause.
+func wrongWidth(row int64, values, columns int, hint string) error {
+	hint = cmp.Or(hint, "check the format and its separator, or list the columns after the table's name")
+	return badRow(row, "it has %d values for %d columns; %s", values, columns, hint)
 }

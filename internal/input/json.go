@@ -113,7 +113,7 @@ func (r *jsonReader) asObject(row []byte) ([]byte, error) {
 		return nil, badRow(r.row, "it is not a whole JSON array; write each row as [value, ...], or use JSONEachRow for objects")
 	}
 	if len(r.commas)+1 != len(r.keys) {
-		return nil, wrongWidth(r.row, len(r.commas)+1, len(r.keys))
+		return nil, wrongWidth(r.row, len(r.commas)+1, len(r.keys), "")
 	}
 	r.object, r.commas = append(r.object[:0], '{'), append(r.commas, len(row)-1)
 	start := 1

@@ -25,8 +25,30 @@ type cutter func(r *record, data []byte, atEnd bool) int
 
 const nullMark = `\N`
 
+// isBlank reports whether the line holds nothing but spaces.
 func (r *record) isBlank() bool {
-	return len(r.cells) == 1 && len(r.cells[0].text) == 0 && !r.cells[0].null
+	return len(r.cells) == 1 && len(bytes.Trim(r.cells[0].text, " ")) == 0
+}
+
+// separatorHint names the separator that a line has, if it was read as one cell for lack of the format's own.
+func (r *record) separatorHint() string {
+	if len(r.cells) != 1 {
+		return ""
+	}
+	const viaPipeline = "send it to a pipeline with format: csv, which reads such files"
+	var most int
+	var hint string
+	for _, other := range [][2]string{
+		{"\t", "tabs; use a TabSeparated format"},
+		{",", "commas; use a CSV format"},
+		{";", "semicolons; save it with commas, or " + viaPipeline},
+		{"|", "vertical bars; save it with commas, or " + viaPipeline},
+	} {
+		if n := bytes.Count(r.cells[0].text, []byte(other[0])); n > most {
+			most, hint = n, "check the format: the line seems to be separated by "+other[1]
+		}
+	}
+	return hint
 }
 
 // lineEnd returns the position after the line break at i: LF, CRLF or CR.

@@ -2,6 +2,7 @@ package input
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -54,7 +55,7 @@ func (s *separated) take(line []byte) error {
 	if s.problem != "" {
 		return badRow(s.row+1, "%s", s.problem)
 	}
-	if s.isBlank() && len(s.slots) > 1 {
+	if len(s.slots) > 1 && (s.isBlank() || s.isEmptySheetRow()) {
 		return nil
 	}
 	switch s.records++; {
@@ -74,9 +75,23 @@ func (s *separated) take(line []byte) error {
 	return s.flush()
 }
 
+// isEmptySheetRow reports whether a file with a header has only separators in this line, as a
+// spreadsheet writes for an empty row. Empty strings in quotes, or in a TSV of strings alone, are values.
+func (s *separated) isEmptySheetRow() bool {
+	if !s.named && s.header == optionalHeader {
+		return false
+	}
+	if !s.escapes {
+		return !slices.ContainsFunc(s.cells, func(c cell) bool { return !c.void })
+	}
+	return !slices.ContainsFunc(s.cells, func(c cell) bool { return len(c.text) > 0 }) &&
+		slices.ContainsFunc(s.slots, func(field int) bool { return field >= 0 && s.fields[field].Type.Kind != column.String })
+}
+
 func (s *separated) takeRow() error {
-	if s.row++; len(s.cells) != len(s.slots) {
-		return wrongWidth(s.row, len(s.cells), len(s.slots))
+	s.row++
+	if len(s.cells) != len(s.slots) {
+		return wrongWidth(s.row, len(s.cells), len(s.slots), s.separatorHint())
 	}
 	for i, field := range s.slots {
 		if field < 0 {
@@ -177,8 +192,11 @@ func (s *separated) checkUnknown(unknown []string) error {
 		}
 	}
 	if len(unfilled) == len(s.fields) {
-		return badHeader("%.60q names none of the columns (%.200s); check the format and its separator, and that the names are on the first line",
-			unknown[0], strings.Join(unfilled, ", "))
+		hint := cmp.Or(s.separatorHint(), "check the format and its separator, and that the names are on the first line")
+		if s.escapes && strings.HasPrefix(unknown[0], `"`) {
+			hint = "quotes mean nothing in TabSeparated; save it as CSV, or send it to a pipeline with format: tsv"
+		}
+		return badHeader("%.60q names none of the columns (%.200s); %s", unknown[0], strings.Join(unfilled, ", "), hint)
 	}
 	for _, name := range unknown {
 		if suggestion := fault.Suggest(name, unfilled); suggestion != "" {
