@@ -33,7 +33,11 @@ func ParseParameter(p *sql.Param, value string) (*column.Vector, error) {
 	case strings.ContainsAny(value, "\t\n"):
 		err = fault.New(fault.BadQueryParameter, `a tab or a line break would end its value: write \t or \n`)
 	default:
-		err = text.Statement.Read(v, text.AppendUnescaped(nil, []byte(value)))
+		plain := text.AppendUnescaped(nil, []byte(value))
+		err = text.Statement.Read(v, plain)
+		if err != nil && text.TryParse(v, plain) { // ClickHouse takes 20513 as seconds here, though not in INSERT.
+			err = nil
+		}
 	}
 	if err != nil {
 		return nil, fault.New(refusalCode(p.Type, value), "parameter %.80q: %w", p.Name, err)

@@ -40,6 +40,9 @@ func AppendFloat(dst []byte, f float64, size int) []byte {
 func (d Dialect) readNumber(dst *column.Vector, s []byte) error {
 	if d != Cast {
 		s = truthAsDigit(bytes.TrimSpace(s))
+		if rest, found := bytes.CutPrefix(s, []byte("\u2212")); found { // It is the typographer's minus.
+			s = append([]byte("-"), rest...)
+		}
 	}
 	switch t := dst.Type; {
 	case t.Layout() == column.Floating:

@@ -69,6 +69,10 @@ func explain(err error, t *column.Type, s []byte) error {
 	if _, outside := errors.AsType[RangeError](err); outside {
 		return fault.New(fault.OutOfRange, "%q is out of range for %s: use a wider type", shown, t.Plain())
 	}
+	if errors.Is(err, errDayCount) {
+		return fault.New(fault.CannotParseText, "cannot read %q as %.200s: it could count days, as spreadsheets do, or seconds; "+
+			"write it as 2026-01-31 or 2026-01-31 23:59:59", shown, t.Plain())
+	}
 	return fault.New(fault.CannotParseText, "cannot read %q as %.200s: expected %s", shown, t.Plain(), example(t))
 }
 

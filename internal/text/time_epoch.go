@@ -34,6 +34,7 @@ func UnitDigits(name string) (digits int, ok bool) {
 
 // These bounds decide what a number without a unit means.
 const (
+	leastDays    = 10_000  // From 1997 on, both counts of days and spreadsheets' dates are at least this.
 	smallNumber  = 1e8     // Counts of days, and dates such as 20260301, lie below it.
 	plainSeconds = 1 << 32 // A number below it counts seconds.
 	year1973     = 94694400
@@ -90,6 +91,8 @@ func (r *TimeReader) unitOf(n *numeral, whole uint64) (unit, error) {
 		return unitByLength(n), nil
 	case r.mayBeDate && whole > 0 && whole < smallNumber:
 		return 0, errDayCount
+	case r.dialect == Statement && whole >= leastDays && whole <= math.MaxUint16:
+		return 0, errDayCount // A pipeline would warn of it, but a statement cannot.
 	}
 	switch u := unitBySize(whole); {
 	case u == 0, u > 0 && !n.negative:

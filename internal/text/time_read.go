@@ -100,7 +100,7 @@ func (r *TimeReader) parse(s []byte) (int64, error) {
 		return r.fromStamp(&at)
 	}
 	if r.dialect == Cast {
-		at, ok = yearFirstStamp(s)
+		at, ok = plainStamp(s)
 	} else if at, ok = usualStamp(s); !ok {
 		at, ok = usualStamp(unwrapTime(s))
 	}

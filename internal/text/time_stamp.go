@@ -58,16 +58,25 @@ func stampInLayout(text []byte, layout string) (stamp, bool) {
 	return c.stamp, ok
 }
 
-func yearFirstStamp(text []byte) (stamp, bool) {
+// plainStamp reads only what SQL's conversions take: 2026-03-01, perhaps with 12:00, 12:00:00 or
+// 12:00:00.5, and then perhaps with Z, UTC or an offset.
+func plainStamp(text []byte) (stamp, bool) {
 	c := newCursor(text)
-	ok := c.yearFirstDate() && c.afterDate()
-	return c.stamp, ok
+	ok := c.yearFirstDate() && bytes.IndexByte(text, ',') < 0
+	if ok && c.oneOf(" Tt") {
+		ok = c.markedTimeOfDay()
+		if len(c.rest) > 0 {
+			c.oneOf(" ")
+			ok = ok && !c.word("GMT") && c.zone()
+		}
+	}
+	return c.stamp, ok && len(c.rest) == 0
 }
 
 // usualStamp reads any of the spellings that can be read only one way.
 func usualStamp(text []byte) (stamp, bool) {
-	if at, ok := yearFirstStamp(text); ok {
-		return at, true
+	if c := newCursor(text); c.yearFirstDate() && c.afterDate() {
+		return c.stamp, true
 	}
 	for _, date := range namedMonthLayouts {
 		if c := newCursor(text); c.layout(date) && c.afterDate() {
@@ -127,6 +136,11 @@ func (c *cursor) timeOfDay() bool {
 	if digits, _ := CutDigits(c.rest); len(digits) == 4 || len(digits) == 6 {
 		return c.layout("%H%M") && (len(digits) == 4 || c.layout("%S") && c.optionalFraction())
 	}
+	return c.markedTimeOfDay()
+}
+
+// markedTimeOfDay reads a time that has colons between its parts.
+func (c *cursor) markedTimeOfDay() bool {
 	if !c.number(&c.hour, 1, 2) || !c.oneOf(":") || !c.number(&c.minute, 2, 2) {
 		return false
 	}
