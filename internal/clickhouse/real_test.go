@@ -22,24 +22,47 @@ import (
 
 // server is a ClickHouse behind a front.
 type server struct {
-	*chdb.Session
+	*chdb.Server
 	front *chdb.Front
+}
+
+// databases are those that the tests' user may write to.
+var databases = []string{
+	"`every kind`", "`every {kind}`", "refusal*", "unknown_cluster", "two*", "doubled", "strangers", "tokens", "large", "empty", "late",
+	"changes", "failover", "notes", "first", "right", "split", "twins", "one_name", "no_keeper", "half", "read_only", "live*",
 }
 
 func startServer(t *testing.T, elements ...string) server {
 	t.Helper()
-	session, err := chdb.StartShard(t.Context(), t.TempDir(), elements...)
+	return startServerWith(t, chdb.ServerOptions{Elements: elements})
+}
+
+func startServerWith(t *testing.T, o chdb.ServerOptions) server {
+	t.Helper()
+	o.Databases = databases
+	started, err := chdb.StartServer(t.Context(), t.TempDir(), o)
 	succeed(t, err)
-	t.Cleanup(session.Close)
-	return server{Session: session}.anotherAddress(t)
+	t.Cleanup(started.Close)
+	return server{Server: started}.anotherAddress(t)
+}
+
+func login(u chdb.User) Login { return Login{u.Name, func() string { return u.Password }} }
+
+// signIn is openCluster as the users who hold the documented grants, unless o names a writer.
+func signIn(t *testing.T, o Options, definitions ...string) *Cluster {
+	t.Helper()
+	if o.Writer.User == "" {
+		o.Writer, o.Reader = login(chdb.Writer), login(chdb.Reader)
+	}
+	return openCluster(t, o, definitions...)
 }
 
 func (s server) anotherAddress(t *testing.T) server {
 	t.Helper()
-	front, err := chdb.NewFront(s.Session, chdb.FrontOptions{})
+	front, err := chdb.NewFront(s.URL(), nil)
 	succeed(t, err)
 	t.Cleanup(front.Close)
-	return server{s.Session, front}
+	return server{s.Server, front}
 }
 
 func (s server) options(database string) Options {
@@ -48,7 +71,7 @@ func (s server) options(database string) Options {
 
 func (s server) prepared(t *testing.T, database string, definitions ...string) *Cluster {
 	t.Helper()
-	c := openCluster(t, s.options(database), definitions...)
+	c := signIn(t, s.options(database), definitions...)
 	succeed(t, c.Prepare(t.Context()))
 	return c
 }
@@ -56,7 +79,7 @@ func (s server) prepared(t *testing.T, database string, definitions ...string) *
 // block has ClickHouse write a query's result as one Native block.
 func (s server) block(t *testing.T, table, query string) Block {
 	t.Helper()
-	native, err := s.QueryFormat(query+" SETTINGS max_block_size = 10000000", "Native")
+	native, err := s.Query(query + " SETTINGS max_block_size = 10000000, " + strings.Join(lenient, " = 1, ") + " = 1 FORMAT Native")
 	succeed(t, err)
 	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest))
 	succeed(t, err)
@@ -112,7 +135,7 @@ func prepareAtOnce(t *testing.T, o *Options, prepare func(*Cluster, context.Cont
 	o.Logger = slog.New(slog.NewTextHandler(warnings, &slog.HandlerOptions{Level: slog.LevelWarn}))
 	var racers sync.WaitGroup
 	for range 2 {
-		c := openCluster(t, *o, everyKind...)
+		c := signIn(t, *o, everyKind...)
 		racers.Go(func() {
 			if err := prepare(c, t.Context()); err != nil {
 				t.Error(err)
@@ -129,8 +152,7 @@ func testDefinitions(t *testing.T, s server) {
 	o := s.options("every kind")
 	o.LetterAge = time.Hour
 	warnings := prepareAtOnce(t, &o, (*Cluster).Prepare)
-	c := openCluster(t, o, everyKind...)
-	succeed(t, s.Exec("SET allow_suspicious_low_cardinality_types = 1, allow_suspicious_fixed_string_types = 1"))
+	c := signIn(t, o, everyKind...)
 	for _, table := range c.ordered {
 		succeed(t, c.Insert(t.Context(), s.block(t, table.def.Name, sampleRow(table)), "a", soon()))
 		s.expect(t, "SELECT count() FROM "+o.quoted(table.name), "1")
@@ -138,7 +160,7 @@ func testDefinitions(t *testing.T, s server) {
 	s.expect(t, "SELECT mat FROM `every kind`.types", "0") // As sent, and not computed again.
 
 	o.LetterAge = time.Minute
-	succeed(t, openCluster(t, o).Prepare(t.Context()))
+	succeed(t, signIn(t, o).Prepare(t.Context()))
 	if want := "MODIFY TTL toDateTime(time) + "; !strings.Contains(warnings.String(), want) {
 		t.Errorf("a changed TTL logged %q, without %q", warnings, want)
 	}
@@ -191,20 +213,20 @@ func testRefusals(t *testing.T, s server) {
 		database := fmt.Sprint("refusal", i)
 		s.prepared(t, database, totals)
 		succeed(t, s.Exec(strings.ReplaceAll(c.change, "$", database)))
-		wantRefusal(t, openCluster(t, s.options(database), totals).Prepare(t.Context()), c.want)
+		wantRefusal(t, signIn(t, s.options(database), totals).Prepare(t.Context()), c.want)
 	}
 	o := s.options("refusal0")
 	o.Replicated = true
-	wantRefusal(t, openCluster(t, o).Prepare(t.Context()), `set "replicated: false"`)
+	wantRefusal(t, signIn(t, o).Prepare(t.Context()), `set "replicated: false"`)
 	o = s.options("unknown_cluster")
 	o.Cluster = "elsewhere"
-	wantRefusal(t, openCluster(t, o).Prepare(t.Context()), `no cluster "elsewhere"`)
+	wantRefusal(t, signIn(t, o).Prepare(t.Context()), `no cluster "elsewhere"`)
 }
 
 func testLayout(t *testing.T, s server) {
 	a, b := s.front.URL(), startServer(t).front.URL()
 	prepare := func(database string, shards ...[]*url.URL) error {
-		return openCluster(t, Options{Shards: shards, Database: database}, totals).Prepare(t.Context())
+		return signIn(t, Options{Shards: shards, Database: database}, totals).Prepare(t.Context())
 	}
 	succeed(t, prepare("two", []*url.URL{a}, []*url.URL{b}))
 	wantRefusal(t, prepare("two", []*url.URL{b}, []*url.URL{a}), "holds shard 2 of 2 but is listed as shard 1 of 2")
@@ -285,7 +307,7 @@ func testChanges(t *testing.T, s server) {
 
 func testFailover(t *testing.T, s server) {
 	first, second := s.anotherAddress(t).front, s.anotherAddress(t).front
-	c := openCluster(t, Options{Shards: oneShard(first.URL(), second.URL()), Database: "failover"}, totals)
+	c := signIn(t, Options{Shards: oneShard(first.URL(), second.URL()), Database: "failover"}, totals)
 	second.Down()
 	succeed(t, c.Prepare(t.Context()))
 	succeed(t, second.Up())

@@ -80,13 +80,13 @@ func testReplicatedRefusals(t *testing.T, r replicas) {
 	} {
 		database := fmt.Sprint("refusal", i)
 		succeed(t, r.a.Exec("CREATE DATABASE "+database, fmt.Sprintf(create, database, c.columns, c.engine, c.rest)))
-		wantRefusal(t, openCluster(t, replicated(database, addresses(c.asked)), totals).PrepareTables(t.Context()), c.want)
+		wantRefusal(t, signIn(t, replicated(database, addresses(c.asked)), totals).PrepareTables(t.Context()), c.want)
 	}
-	wantRefusal(t, openCluster(t, r.a.options("refusal0")).PrepareTables(t.Context()), `set "replicated: true"`)
+	wantRefusal(t, signIn(t, r.a.options("refusal0")).PrepareTables(t.Context()), `set "replicated: true"`)
 }
 
 func prepareReplicated(t *testing.T, database string, shards ...[]*url.URL) error {
-	return openCluster(t, replicated(database, shards...)).PrepareTables(t.Context())
+	return signIn(t, replicated(database, shards...)).PrepareTables(t.Context())
 }
 
 func testReplicatedLayout(t *testing.T, r replicas) {
@@ -107,7 +107,7 @@ func testTwoKeepers(t *testing.T, r replicas) {
 
 	second.Kill()
 	wantOutage(t, prepareReplicated(t, "no_keeper", addresses(apart)), "KEEPER_EXCEPTION")
-	c := openCluster(t, replicated("two_names", addresses(r.b, apart)))
+	c := signIn(t, replicated("two_names", addresses(r.b, apart)))
 	shard := c.shards[0]
 	_, err := c.verified(t.Context(), shard, shard.replicas[0])
 	succeed(t, err)
@@ -127,11 +127,11 @@ func testReadOnly(t *testing.T, r replicas) {
 	for quorum, want := range map[string]string{"0": "TABLE_IS_READ_ONLY", "2": "TOO_FEW_LIVE_REPLICAS", "auto": "TOO_FEW_LIVE_REPLICAS"} {
 		o := replicated("read_only", addresses(r.a, r.b))
 		o.Quorum = quorum
-		c := openCluster(t, o, totals)
+		c := signIn(t, o, totals)
 		succeed(t, c.PrepareTables(t.Context()))
 		wantOutage(t, c.Insert(t.Context(), b, "a", soon()), want)
 	}
-	c := openCluster(t, replicated("read_only", addresses(r.a, r.b)), totals)
+	c := signIn(t, replicated("read_only", addresses(r.a, r.b)), totals)
 	_, err := c.Windows(t.Context(), 0)
 	wantOutage(t, err, "is read-only")
 	_, err = c.Count(t.Context(), 0, "t")

@@ -30,15 +30,19 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// connect returns a cluster of one address, with its tables in the database "live", and an engine on it.
-func connect(t *testing.T, address string, o query.Options, ddls ...string) (*clickhouse.Cluster, *query.Engine) {
+// connect returns a cluster with its tables in the database "live", and an engine on it. Spaces part the shards' addresses.
+func connect(t *testing.T, addresses string, o query.Options, ddls ...string) (*clickhouse.Cluster, *query.Engine) {
 	t.Helper()
 	var tables []*schema.Table
 	for _, ddl := range ddls {
 		tables = append(tables, must(schema.Parse(ddl)))
 	}
+	var shards [][]*url.URL
+	for address := range strings.FieldsSeq(addresses) {
+		shards = append(shards, []*url.URL{must(url.Parse(address))})
+	}
 	cluster := must(clickhouse.New(clickhouse.Options{
-		Shards: [][]*url.URL{{must(url.Parse(address))}}, Database: "live",
+		Shards: shards, Database: "live",
 		Writer: clickhouse.Login{User: "sink", Password: func() string { return password }},
 	}, tables))
 	engine, closeEngine, err := forward.NewEngine(t.Context(), cluster, tables, o)

@@ -17,7 +17,7 @@ import (
 var (
 	comments = regexp.MustCompile(`(?m)^--.*\n`)
 	// incidental matches what JSON says of how a result was computed.
-	incidental = regexp.MustCompile(`("(?:elapsed|rows_read|bytes_read|rows_before_limit_at_least)": )[0-9.e-]+`)
+	incidental = regexp.MustCompile(`("(?:elapsed|rows_read|bytes_read)": )[0-9.e-]+|\t"rows_before_limit_at_least": \d+,\n\n`)
 )
 
 func statements(path string) []string {
@@ -27,28 +27,41 @@ func statements(path string) []string {
 
 const dashboards = "../../test/grafana/testdata/"
 
-// twins returns two services with the same unmerged rows: one on a local store, and one on ClickHouse.
+// twins returns two services with the same unmerged rows: one on a local store, and one on two shards of ClickHouse.
 func twins(t *testing.T) (local, forwarding service) {
 	store := must(mergetree.Open(t.Context(), t.TempDir(), mergetree.Options{}))
 	t.Cleanup(func() { _ = store.Close() })
-	session := must(chdb.StartShard(t.Context(), t.TempDir()))
-	t.Cleanup(session.Close)
-	front := must(chdb.NewFront(session, chdb.FrontOptions{Users: map[string]string{"sink": password}}))
-	t.Cleanup(front.Close)
+	user := chdb.User{Name: "sink", Password: password, Grants: chdb.Writer.Grants}
+	shards := must(chdb.StartCluster(t.Context(), t.TempDir(), 2, chdb.ServerOptions{Databases: []string{"live"}, Users: []chdb.User{user}}))
+	var addresses []string
+	for _, shard := range shards {
+		t.Cleanup(shard.Close)
+		addresses = append(addresses, shard.URL().String())
+	}
 
 	script := statements(dashboards + "tables.sql")
 	script[0] = strings.Replace(script[0], "(site, minute)", "(site, minute, day)", 1) // A cluster needs the partition in the key.
-	cluster, engine := connect(t, front.URL().String(), query.Options{Limits: query.Limits{ResultRows: 1000}}, script[:2]...)
+	cluster, engine := connect(t, strings.Join(addresses, " "), query.Options{Limits: query.Limits{ResultRows: 1000}}, script[:2]...)
 	if err := cluster.Prepare(t.Context()); err != nil {
 		t.Fatal(err)
 	}
 	local = serve(t, query.New(store, query.Options{}))
-	onShard := strings.NewReplacer(" visits", " live.visits_local", " probes", " live.probes_local")
+	for _, shard := range shards {
+		must(shard.Query("SYSTEM STOP MERGES live.visits_local"))
+	}
+	onCluster := strings.NewReplacer(" visits", " live.visits", " probes", " live.probes")
 	for i, statement := range script {
 		if got := local.post("", statement); got.status != 200 {
 			t.Fatal(got.body)
 		} else if i >= 2 {
-			must(session.Query(onShard.Replace(statement)))
+			must(shards[0].Query(onCluster.Replace(statement)))
+			must(shards[0].Query("SYSTEM FLUSH DISTRIBUTED live.visits"))
+			must(shards[0].Query("SYSTEM FLUSH DISTRIBUTED live.probes"))
+		}
+	}
+	for i, shard := range shards {
+		if must(shard.Query("SELECT count() FROM live.visits_local")) == "0\n" {
+			t.Fatalf("shard %d has no rows, so no read would need it", i+1)
 		}
 	}
 	return local, serve(t, engine)

@@ -4,6 +4,7 @@ package instance
 
 import (
 	"encoding/json"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -21,14 +22,13 @@ import (
 func TestInstancesReportAndReset(t *testing.T) {
 	kafka := hosttest.Must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(2, "clicks")))(t)
 	t.Cleanup(kafka.Close)
-	shard := hosttest.Must(clickhouse.StartShard(t.Context(), t.TempDir()))(t)
+	shard := hosttest.Must(clickhouse.StartServer(t.Context(), t.TempDir(), clickhouse.ServerOptions{Databases: []string{"default"}}))(t)
 	t.Cleanup(shard.Close)
-	front := hosttest.Must(clickhouse.NewFront(shard, clickhouse.FrontOptions{}))(t)
-	t.Cleanup(front.Close)
+	sink := fmt.Sprintf("%q, replicated: false, user: %s, password: %q", shard.URL(), clickhouse.Writer.Name, clickhouse.Writer.Password)
 	producer := hosttest.Must(kgo.NewClient(kgo.SeedBrokers(kafka.ListenAddrs()...), kgo.DefaultProduceTopic("clicks")))(t)
 	t.Cleanup(producer.Close)
 	publish := func(text string) { hosttest.Must(producer.ProduceSync(t.Context(), kgo.StringRecord(text)).First())(t) }
-	c := hosttest.Load(t, t.TempDir(), sunk, `"SHARD"`, `"`+front.URL().String()+`", replicated: false`, "BROKER", kafka.ListenAddrs()[0],
+	c := hosttest.Load(t, t.TempDir(), sunk, `"SHARD"`, sink, "BROKER", kafka.ListenAddrs()[0],
 		"into: hits", "into: hits, flush: {interval: 10ms}")
 
 	publish(`{"site": 1, "views": 2} {"site": 1, "views": 3} {"site": "x"}`)

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 	"time"
@@ -11,12 +10,6 @@ import (
 	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 	"github.com/mergesink/mergesink/test/internal/service"
 )
-
-// shard is one ClickHouse process behind its HTTP front.
-type shard struct {
-	*clickhouse.Session
-	front *clickhouse.Front
-}
 
 // cluster measures one instance that writes to two shards, and what the shards spend on it.
 func (b *bench) cluster(ctx context.Context, dir string) error {
@@ -31,23 +24,22 @@ func (b *bench) cluster(ctx context.Context, dir string) error {
 func (b *bench) sinkInto(ctx context.Context, w workload, dir string) error {
 	ctx, stopShards := context.WithCancel(ctx)
 	defer stopShards()
-	var shards []shard
+	shards, err := clickhouse.StartCluster(ctx, dir, 2, clickhouse.ServerOptions{Databases: []string{"default"}})
+	if err != nil {
+		return err
+	}
 	var urls []string
-	for i := range 2 {
-		s, err := startShard(ctx, filepath.Join(dir, fmt.Sprint("shard", i)))
-		if err != nil {
-			return err
-		}
+	for _, s := range shards {
 		defer s.Close()
-		defer s.front.Close()
-		shards, urls = append(shards, s), append(urls, fmt.Sprintf("[%q]", s.front.URL()))
+		urls = append(urls, fmt.Sprintf("[%q]", s.URL()))
 	}
 	r, err := b.prepare(ctx, w, b.events, dir)
 	if err != nil {
 		return err
 	}
 	r.source = strings.Replace(r.source, "topics:", fmt.Sprintf("group: bench-%d, topics:", time.Now().UnixNano()), 1)
-	r.settings = fmt.Sprintf("sink: {clickhouse: {shards: [%s], replicated: false}}\n", strings.Join(urls, ", "))
+	r.settings = fmt.Sprintf("sink: {clickhouse: {shards: [%s], replicated: false, user: %s, password: %q}}\n",
+		strings.Join(urls, ", "), clickhouse.Writer.Name, clickhouse.Writer.Password)
 	idle := spent(shards)
 	var theirs measurement
 	ours, err := b.ingest(ctx, r, func(*service.Service) error {
@@ -63,18 +55,8 @@ func (b *bench) sinkInto(ctx context.Context, w workload, dir string) error {
 	return nil
 }
 
-func startShard(ctx context.Context, dir string) (s shard, err error) {
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		return s, err
-	}
-	if s.Session, err = clickhouse.StartShard(ctx, dir); err == nil {
-		s.front, err = clickhouse.NewFront(s.Session, clickhouse.FrontOptions{})
-	}
-	return s, err
-}
-
 // spent is 0 for a shard that has ended, which checkShards then reports.
-func spent(shards []shard) (cpu time.Duration) {
+func spent(shards []*clickhouse.Server) (cpu time.Duration) {
 	for _, s := range shards {
 		usage, _ := s.Usage()
 		cpu += usage.CPU
@@ -83,7 +65,7 @@ func spent(shards []shard) (cpu time.Duration) {
 }
 
 // checkShards counts the events: each is one view, and each but a user's first state has its cancel.
-func checkShards(shards []shard, r run) error {
+func checkShards(shards []*clickhouse.Server, r run) error {
 	check, want := "SELECT sum(views) FROM t_local", r.events
 	if r.name == "states" {
 		check, want = "SELECT toInt64(countIf(s NOT IN (0, 1))) FROM (SELECT sum(sign) AS s FROM t_local GROUP BY user_id)", 0

@@ -30,10 +30,10 @@ func (s *site) sinkConfig(name string) string {
 		shards = append(shards, "["+strings.Join(replicas, ", ")+"]")
 	}
 	c := shared.servers
-	entries := fmt.Sprintf("shards: [%s], cluster: %q, database: %s, user: %q, replicated: %t, session_timeout: %v",
-		strings.Join(shards, ", "), c.cluster, s.name, c.user, c.replicated, session)
-	if c.password != "" {
-		entries += `, password: "${PASSWORD}"`
+	entries := fmt.Sprintf("shards: [%s], cluster: %q, database: %s, user: %q, read_user: %q, replicated: %t, session_timeout: %v",
+		strings.Join(shards, ", "), c.cluster, s.name, c.writer.Name, c.reader.Name, c.replicated, session)
+	if c.writer.Password != "" {
+		entries += `, password: "${PASSWORD}", read_password: "${READ_PASSWORD}"`
 	}
 	return "sink: {clickhouse: {" + strings.Join(append([]string{entries}, s.sink...), ", ") + "}}\n"
 }
@@ -44,7 +44,7 @@ func (s *site) command(name, group, sink string, args ...string) *exec.Cmd {
 	config := "http: {listen: \"127.0.0.1:0\"}\n" + sink + strings.ReplaceAll(s.config, "$SOURCE", source)
 	cmd := exec.CommandContext(s.ctx, shared.binary, args...)
 	cmd.Dir = filepath.Join(s.dir, name)
-	cmd.Env = append(os.Environ(), "TZ=Asia/Kathmandu", "PASSWORD="+shared.servers.password)
+	cmd.Env = append(os.Environ(), "TZ=Asia/Kathmandu", "PASSWORD="+shared.servers.writer.Password, "READ_PASSWORD="+shared.servers.reader.Password)
 	check(s.t, os.Mkdir(cmd.Dir, 0o755))
 	check(s.t, os.WriteFile(filepath.Join(cmd.Dir, "pipelines.yaml"), []byte(config), 0o644))
 	return cmd
@@ -97,7 +97,7 @@ func (i *instance) inspect() {
 		t.Errorf("%s panicked", i.name)
 	}
 	// A real cluster's password may be a word that any log holds.
-	if shared.servers.sessions != nil && strings.Contains(log, shared.servers.password) {
+	if shared.servers.started != nil && strings.Contains(log, shared.servers.writer.Password) {
 		t.Errorf("%s logged its password", i.name)
 	}
 	if t.Failed() {

@@ -9,8 +9,11 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/mergesink/mergesink/test/internal/broker"
 	"github.com/mergesink/mergesink/test/internal/service"
@@ -40,13 +43,10 @@ func TestTLSAndPassword(t *testing.T) {
 
 func TestReadsAreForwarded(t *testing.T) {
 	s := newSite(t, tallyConfig, 1, nil)
-	if !shared.servers.replicated {
-		s.fronts = s.fronts[:1] // A Distributed table in chDB cannot reach another process.
-	}
 	i := s.start()
 	s.add(1)
 	i.committed(1)
-	s.onReplica(shared.servers.shards[0][0], "SYSTEM STOP MERGES $DB.tally_local")
+	s.everywhere("SYSTEM STOP MERGES $DB.tally_local")
 	s.add(10)
 	i.committed(2)
 
@@ -65,5 +65,28 @@ func TestReadsAreForwarded(t *testing.T) {
 	}
 	if got := i.query("SELECT total FROM tally"); got != "11\n" {
 		t.Errorf("after the refused statements the total is %q, want 11", got)
+	}
+}
+
+func TestReadsCoverEveryShard(t *testing.T) {
+	const keys = 20
+	s := newSite(t, tallyConfig, 1, nil)
+	i := s.start()
+	for key := 1; key <= keys; key++ {
+		check(t, s.client.ProduceSync(s.ctx, kgo.StringRecord(fmt.Sprintf(`{"key":%d,"n":%[1]d}`, key))).FirstErr())
+	}
+	i.committed(keys)
+	if counts := s.onShards("tally", "SELECT count() FROM $TABLE"); slices.Contains(counts, "0\n") {
+		t.Fatalf("the shards have %q rows, so a read would not need them all", counts)
+	}
+	s.eventually("every row", func() bool { return i.query("SELECT count(), sum(total) FROM tally") == "20\t210\n" }) // A replica may lag.
+	for sql, want := range map[string]string{
+		"SELECT key FROM tally ORDER BY total DESC LIMIT 3":                      "20\n19\n18\n",
+		"SELECT count() FROM tally WHERE key IN (SELECT key + 1 FROM tally)":     "19\n",
+		"SELECT count() FROM tally WHERE total > (SELECT avg(total) FROM tally)": "10\n",
+	} {
+		if got := i.query(sql); got != want {
+			t.Errorf("%s gave %q, want %q", sql, got, want)
+		}
 	}
 }

@@ -6,9 +6,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"net/http"
-	"net/http/httptest"
-	"net/http/httputil"
 	"net/url"
 	"os"
 	"strings"
@@ -21,46 +18,41 @@ const variable = "MERGESINK_TEST_CLICKHOUSE"
 
 // servers is the ClickHouse behind the tests' fronts.
 type servers struct {
-	shards                  [][]http.Handler // The replicas of each: two or more, though they may be one server.
-	cluster, user, password string
-	replicated              bool
-	sessions                []*clickhouse.Session
+	shards     [][]*url.URL // The replicas of each: two or more, though they may be one server.
+	cluster    string
+	replicated bool
+	// The tests act as admin. Instances write as writer, and forward reads as reader.
+	admin, writer, reader clickhouse.User
+	started               []*clickhouse.Server // Nil for a cluster that the variable names.
 }
 
 func findServers(ctx context.Context, dir string) (*servers, error) {
 	if addresses := os.Getenv(variable); addresses != "" {
-		return proxyServers(addresses)
+		return namedServers(addresses)
 	}
-	s := &servers{cluster: "default", user: "writer", password: "s3cret word"}
-	for range 2 {
-		own, err := os.MkdirTemp(dir, "shard")
-		if err != nil {
-			return s, err
-		}
-		session, err := clickhouse.StartShard(ctx, own)
-		if err != nil {
-			return s, err
-		}
-		s.sessions, s.shards = append(s.sessions, session), append(s.shards, []http.Handler{session, session})
+	started, err := clickhouse.StartCluster(ctx, dir, 2, clickhouse.ServerOptions{Databases: []string{namePrefix + "*"}})
+	s := &servers{cluster: "default", admin: clickhouse.Admin, writer: clickhouse.Writer, reader: clickhouse.Reader, started: started}
+	for _, server := range started {
+		s.shards = append(s.shards, []*url.URL{server.URL(), server.URL()})
 	}
-	return s, nil
+	return s, err
 }
 
-func proxyServers(addresses string) (*servers, error) {
+func namedServers(addresses string) (*servers, error) {
+	user := clickhouse.User{Name: cmp.Or(os.Getenv(variable+"_USER"), "default"), Password: os.Getenv(variable + "_PASSWORD")}
 	s := &servers{
 		cluster:    cmp.Or(os.Getenv(variable+"_CLUSTER"), "default"),
-		user:       cmp.Or(os.Getenv(variable+"_USER"), "default"),
-		password:   os.Getenv(variable + "_PASSWORD"),
 		replicated: os.Getenv(variable+"_REPLICATED") != "false",
+		admin:      user, writer: user, reader: user,
 	}
 	for shard := range strings.SplitSeq(addresses, ";") {
-		var replicas []http.Handler
+		var replicas []*url.URL
 		for address := range strings.SplitSeq(shard, ",") {
 			u, err := url.Parse(strings.TrimSpace(address))
 			if err != nil || u.Host == "" {
 				return nil, fmt.Errorf("%s holds something that is not a URL; write it as in http://a1:8123,http://a2:8123;http://b1:8123", variable)
 			}
-			replicas = append(replicas, proxy(u))
+			replicas = append(replicas, u)
 		}
 		if len(replicas) == 1 {
 			replicas = append(replicas, replicas[0])
@@ -73,26 +65,8 @@ func proxyServers(addresses string) (*servers, error) {
 	return s, nil
 }
 
-func proxy(server *url.URL) http.Handler {
-	return &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) {
-		r.Out.URL.Path = "/" // The path only tells a front which instance is calling.
-		r.SetURL(server)
-	}}
-}
-
-// query runs a statement on a replica, past every front.
-func (s *servers) query(replica http.Handler, sql string) (string, error) {
-	request, reply := httptest.NewRequest(http.MethodPost, "/?wait_end_of_query=1", strings.NewReader(sql)), httptest.NewRecorder()
-	request.Header.Set("X-ClickHouse-User", s.user)
-	request.Header.Set("X-ClickHouse-Key", s.password)
-	if replica.ServeHTTP(reply, request); reply.Code != http.StatusOK {
-		return "", fmt.Errorf("%s: HTTP %d: %s", sql, reply.Code, reply.Body)
-	}
-	return reply.Body.String(), nil
-}
-
 func (s *servers) close() {
-	for _, session := range s.sessions {
-		session.Close()
+	for _, server := range s.started {
+		server.Close()
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -29,6 +30,8 @@ const (
 	// patience ends a wait that hangs. It is far above what one takes on a busy machine.
 	patience     = 90 * time.Second
 	pollInterval = 50 * time.Millisecond
+	// namePrefix starts the name of every site.
+	namePrefix   = "mergesink_test_"
 	tokenSetting = "insert_deduplication_token"
 )
 
@@ -54,7 +57,7 @@ type site struct {
 func newSite(t *testing.T, config string, partitions int, secure *tls.Config) *site {
 	t.Parallel()
 	s := &site{t: t, ctx: t.Context(), dir: t.TempDir(), config: config, senders: map[string][]string{}}
-	s.name = "mergesink_test_" + strings.ToLower(rand.Text()[:10])
+	s.name = namePrefix + strings.ToLower(rand.Text()[:10])
 	s.client = s.connect()
 	s.admin = kadm.NewClient(s.client)
 	topics, err := broker.ConnectKafka(shared.kafka.Addr())
@@ -82,9 +85,8 @@ func (s *site) connect(options ...kgo.Opt) *kgo.Client {
 	return client
 }
 
-func (s *site) newFront(replica http.Handler, secure *tls.Config) *clickhouse.Front {
-	users := map[string]string{shared.servers.user: shared.servers.password}
-	front, err := clickhouse.NewFront(replica, clickhouse.FrontOptions{Users: users, TLS: secure})
+func (s *site) newFront(replica *url.URL, secure *tls.Config) *clickhouse.Front {
+	front, err := clickhouse.NewFront(replica, secure)
 	check(s.t, err)
 	s.t.Cleanup(front.Close)
 	front.Rewrite(s.record)
@@ -119,9 +121,9 @@ func count(fronts ...*clickhouse.Front) (sum clickhouse.Counts) {
 }
 
 // onReplica runs a statement, in which $DB is the site's database.
-func (s *site) onReplica(replica http.Handler, sql string) string {
+func (s *site) onReplica(replica *url.URL, sql string) string {
 	s.t.Helper()
-	result, err := shared.servers.query(replica, strings.ReplaceAll(sql, "$DB", s.name))
+	result, err := shared.servers.admin.Query(replica, strings.ReplaceAll(sql, "$DB", s.name))
 	check(s.t, err)
 	return result
 }

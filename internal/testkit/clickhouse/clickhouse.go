@@ -14,7 +14,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"sync"
 
 	"github.com/mergesink/mergesink/internal/testkit/cache"
@@ -38,7 +37,6 @@ type Options struct {
 // Session is one ClickHouse process in UTC, with default settings until a SET changes them.
 // It is safe for concurrent use, and runs one statement at a time.
 type Session struct {
-	dir     string
 	process *child.Process
 	stderr  bytes.Buffer // Read only after the process has exited.
 
@@ -49,7 +47,7 @@ type Session struct {
 
 // Start installs chDB if need be, and returns once it answers. The process ends with ctx.
 func Start(ctx context.Context, o Options) (*Session, error) {
-	cmd, err := command(ctx, o)
+	cmd, err := command(ctx, "session", o)
 	if err != nil {
 		return nil, err
 	}
@@ -61,7 +59,7 @@ func Start(ctx context.Context, o Options) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Session{dir: o.Dir, requests: json.NewEncoder(stdin), replies: json.NewDecoder(stdout)}
+	s := &Session{requests: json.NewEncoder(stdin), replies: json.NewDecoder(stdout)}
 	cmd.Stderr = &s.stderr
 	if s.process, err = child.Start(cmd); err != nil {
 		return nil, fmt.Errorf("running Python for ClickHouse: %w", err)
@@ -73,26 +71,13 @@ func Start(ctx context.Context, o Options) (*Session, error) {
 	return s, nil
 }
 
-// shardConfig defines a cluster of this process alone. ClickHouse reads a replica at its own
-// tcp_port without a connection, and chDB listens on none.
-const shardConfig = `<tcp_port>1</tcp_port>
-<remote_servers><default><shard><replica><host>127.0.0.1</host><port>1</port></replica></shard></default></remote_servers>`
-
-// StartShard is Start with a cluster named "default", so that Distributed tables can be created
-// and read. They see only this process. Further elements of the configuration may follow.
-//
-// With <zookeeper> and <macros> it creates Replicated tables, but they stay read-only: a replica
-// must announce its interserver address, which chDB does not read from the configuration.
-func StartShard(ctx context.Context, dir string, elements ...string) (*Session, error) {
-	return Start(ctx, Options{Dir: dir, Config: "<clickhouse>" + shardConfig + strings.Join(elements, "") + "</clickhouse>"})
-}
-
-func command(ctx context.Context, o Options) (*exec.Cmd, error) {
+// command returns the process that runs serve.py in one of its modes.
+func command(ctx context.Context, mode string, o Options) (*exec.Cmd, error) {
 	installed, err := cache.NPM(ctx, library, libraryVersion)
 	if err != nil {
 		return nil, err
 	}
-	args := []string{"-I", "-c", script, filepath.Join(installed, "libchdb.so"), "--path=" + filepath.Join(o.Dir, "clickhouse")}
+	args := []string{"-I", "-c", script, mode, filepath.Join(installed, "libchdb.so"), "--path=" + filepath.Join(o.Dir, "clickhouse")}
 	if o.Config != "" {
 		file := filepath.Join(o.Dir, "clickhouse.xml")
 		if err := os.WriteFile(file, []byte(o.Config), 0o644); err != nil {
@@ -111,14 +96,9 @@ func (s *Session) Query(sql string) (string, error) { return s.QueryFormat(sql, 
 
 // QueryFormat is Query with the result in another of ClickHouse's formats.
 func (s *Session) QueryFormat(sql, format string) (string, error) {
-	return s.ask(map[string]any{"sql": []byte(sql), "format": format})
-}
-
-// ask sends one request to serve.py.
-func (s *Session) ask(request map[string]any) (string, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err := s.requests.Encode(request); err != nil {
+	if err := s.requests.Encode(map[string]any{"sql": []byte(sql), "format": format}); err != nil {
 		return "", s.lost(err)
 	}
 	var reply struct {
@@ -135,9 +115,11 @@ func (s *Session) ask(request map[string]any) (string, error) {
 }
 
 // Exec runs statements in turn, up to the first that fails.
-func (s *Session) Exec(statements ...string) error {
+func (s *Session) Exec(statements ...string) error { return execute(s.Query, statements) }
+
+func execute(query func(string) (string, error), statements []string) error {
 	for _, sql := range statements {
-		if _, err := s.Query(sql); err != nil {
+		if _, err := query(sql); err != nil {
 			return fmt.Errorf("%s: %w", sql, err)
 		}
 	}

@@ -2,7 +2,6 @@ package clickhouse
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"crypto/tls"
 	"io"
@@ -10,15 +9,11 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httputil"
 	"net/url"
+	"strings"
 	"sync"
 )
-
-// FrontOptions says whom a front lets in.
-type FrontOptions struct {
-	Users map[string]string // Passwords by user. If nil, anyone.
-	TLS   *tls.Config       // If nil, plain HTTP.
-}
 
 // Counts says what a front has seen and done.
 type Counts struct {
@@ -26,11 +21,11 @@ type Counts struct {
 	Downs, Dropped, Held int // Faults that happened.
 }
 
-// Front is one address of a ClickHouse, on loopback, where faults can be injected. What a
-// statement means is left to ClickHouse. Fronts that share a Session stand for a shard's replicas.
+// Front is a reverse proxy on loopback that injects faults between a client and a ClickHouse
+// server. Fronts that share a server stand for a shard's replicas.
 type Front struct {
 	backend http.Handler
-	options FrontOptions
+	secure  *tls.Config // Nil for plain HTTP.
 	address string
 
 	mu      sync.Mutex
@@ -41,9 +36,18 @@ type Front struct {
 	rewrite func(*http.Request)
 }
 
-// NewFront listens on a free port. The backend is a *Session, or a reverse proxy to a server.
-func NewFront(backend http.Handler, o FrontOptions) (*Front, error) {
-	f := &Front{backend: backend, options: o}
+// NewFront listens on a free port, with TLS unless secure is nil. It ignores a request's path,
+// so a test may use the path to tell its clients apart.
+func NewFront(server *url.URL, secure *tls.Config) (*Front, error) {
+	f := &Front{secure: secure, backend: &httputil.ReverseProxy{
+		Rewrite: func(r *httputil.ProxyRequest) {
+			r.Out.URL.Path = "/"
+			r.SetURL(server)
+		},
+		// A connection that the server is closing would be a fault that no test asked for.
+		Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true},
+		ErrorLog:  log.New(io.Discard, "", 0),
+	}}
 	var err error
 	f.address, err = f.listen("127.0.0.1:0")
 	return f, err
@@ -54,8 +58,8 @@ func (f *Front) listen(address string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if f.options.TLS != nil {
-		listener = tls.NewListener(listener, f.options.TLS)
+	if f.secure != nil {
+		listener = tls.NewListener(listener, f.secure)
 	}
 	server := &http.Server{Handler: http.HandlerFunc(f.serve), ErrorLog: log.New(io.Discard, "", 0)}
 	f.server = server
@@ -65,7 +69,7 @@ func (f *Front) listen(address string) (string, error) {
 
 // URL returns the front's address, which never changes.
 func (f *Front) URL() *url.URL {
-	if f.options.TLS != nil {
+	if f.secure != nil {
 		return &url.URL{Scheme: "https", Host: f.address}
 	}
 	return &url.URL{Scheme: "http", Host: f.address}
@@ -128,15 +132,16 @@ func (f *Front) serve(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		panic(http.ErrAbortHandler)
 	}
-	if user, ok := f.admits(r); !ok {
-		writeError(w, &Error{516, "Code: 516. DB::Exception: " + user + ": Authentication failed: password is incorrect, or there is no user with such name. (AUTHENTICATION_FAILED)"})
-		return
+	// A statement outlives its client. The proxy would watch the connection if the context could never end.
+	ctx, cancel := context.WithCancel(context.WithoutCancel(r.Context()))
+	defer cancel()
+	r = r.WithContext(ctx)
+	r.Body = io.NopCloser(bytes.NewReader(body))
+	sql := r.URL.Query().Get("query")
+	if sql == "" && r.Header.Get("Content-Encoding") == "" {
+		sql = string(body)
 	}
-	r = r.WithContext(context.WithoutCancel(r.Context())) // A statement outlives its client.
-	r.Body = io.NopCloser(bytes.NewReader(body))
-	sql, _ := statement(r) // The backend reports a bad body.
-	r.Body = io.NopCloser(bytes.NewReader(body))
-	insert := insertHead.MatchString(sql)
+	insert := strings.HasPrefix(sql, "INSERT") || r.URL.Query().Has("insert_deduplication_token")
 
 	reply := httptest.NewRecorder()
 	if hold := f.receive(r, sql, insert); hold == nil {
@@ -152,13 +157,6 @@ func (f *Front) serve(w http.ResponseWriter, r *http.Request) {
 	}
 	w.WriteHeader(reply.Code)
 	_, _ = reply.Body.WriteTo(w)
-}
-
-func (f *Front) admits(r *http.Request) (string, bool) {
-	user, password, _ := r.BasicAuth()
-	user = cmp.Or(r.Header.Get("X-ClickHouse-User"), user, "default")
-	want, known := f.options.Users[user]
-	return user, f.options.Users == nil || known && want == cmp.Or(r.Header.Get("X-ClickHouse-Key"), password)
 }
 
 // receive counts and rewrites a request, and returns the hold that catches it, if any.

@@ -1,17 +1,14 @@
-"""Runs ClickHouse in this process, through the chDB library, for a client on standard input.
+"""Runs ClickHouse in this process, through the chDB library.
 
-Usage: serve.py LIBRARY [CLICKHOUSE-ARGUMENT...]
+Usage: serve.py session|command LIBRARY [CLICKHOUSE-ARGUMENT...]
 
-Each request and each reply is one line of JSON. Statements and results are in base64, since
-neither need be UTF-8.
+"command" runs the arguments as the command line of clickhouse-local, and fails when that ends.
 
-    request: {"sql": BASE64, "format": "TSV"}, and perhaps "setup": [BASE64...], "input": PATH
+"session" answers a client on standard input, and exits when that input ends. Each request and
+each reply is one line of JSON. Statements and results are in base64, since neither need be UTF-8.
+
+    request: {"sql": BASE64, "format": "TSV"}
     reply:   {"output": BASE64} or {"error": TEXT}
-
-A request with "setup" runs in a session of its own, after those statements. The input()
-table function reads the file that "input" names.
-
-The process exits when its input ends.
 """
 
 import base64
@@ -19,9 +16,7 @@ import ctypes
 import json
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, TextIO
+from typing import TextIO
 
 
 class QueryError(Exception):
@@ -33,7 +28,7 @@ def load(path: str) -> ctypes.CDLL:
     handle, text, size = ctypes.c_void_p, ctypes.c_char_p, ctypes.c_size_t
     signatures: list[tuple[str, list[type], type | None]] = [
         ("chdb_connect", [ctypes.c_int, ctypes.POINTER(text)], ctypes.POINTER(handle)),
-        ("chdb_close_conn", [ctypes.POINTER(handle)], None),
+        ("chdb_query_cmdline", [ctypes.c_int, ctypes.POINTER(text)], handle),
         ("chdb_query_n", [handle, text, size, text, size], handle),
         ("chdb_result_error", [handle], text),
         ("chdb_result_buffer", [handle], handle),
@@ -46,24 +41,21 @@ def load(path: str) -> ctypes.CDLL:
     return library
 
 
+def command_line(arguments: list[str]) -> tuple[int, "ctypes.Array[ctypes.c_char_p]"]:
+    """Returns C's argc and argv."""
+    argv = [os.fsencode(argument) for argument in ["clickhouse", *arguments]]
+    return len(argv), (ctypes.c_char_p * len(argv))(*argv)
+
+
 class Session:
-    """Has settings of its own. All the sessions of a process share its tables."""
+    """A connection, whose settings last from one statement to the next."""
 
     def __init__(self, library: ctypes.CDLL, arguments: list[str]) -> None:
-        argv = [os.fsencode(argument) for argument in ["clickhouse", *arguments]]
-        self._library, self._arguments = library, arguments
-        self._handle = library.chdb_connect(len(argv), (ctypes.c_char_p * len(argv))(*argv))
+        self._library = library
+        self._handle = library.chdb_connect(*command_line(arguments))
         if not self._handle:
             sys.exit(f"ClickHouse did not start with the arguments {arguments}")
         self._connection = self._handle[0]
-
-    @contextmanager
-    def another(self) -> Iterator["Session"]:
-        session = Session(self._library, self._arguments)
-        try:
-            yield session
-        finally:
-            self._library.chdb_close_conn(session._handle)
 
     def query(self, sql: bytes, output_format: bytes) -> bytes:
         library = self._library
@@ -85,37 +77,22 @@ def take_standard_streams() -> tuple[TextIO, TextIO]:
     return requests, replies
 
 
-@contextmanager
-def standard_input(path: str) -> Iterator[None]:
-    with open(path, "rb") as file, open(os.devnull, "rb") as nothing:
-        os.dup2(file.fileno(), 0)
-        try:
-            yield
-        finally:
-            os.dup2(nothing.fileno(), 0)
-
-
-def run(session: Session, request: dict[str, Any]) -> bytes:
-    sql, output_format = base64.b64decode(request["sql"]), request["format"].encode()
-    if "setup" not in request:
-        return session.query(sql, output_format)
-    with standard_input(request.get("input", os.devnull)), session.another() as own:
-        for statement in request["setup"]:
-            own.query(base64.b64decode(statement), b"TSV")
-        return own.query(sql, output_format)
-
-
-def answer(session: Session, request: dict[str, Any]) -> dict[str, str]:
+def answer(session: Session, request: dict[str, str]) -> dict[str, str]:
     try:
-        output = run(session, request)
+        output = session.query(base64.b64decode(request["sql"]), request["format"].encode())
     except QueryError as error:
         return {"error": str(error)}
     return {"output": base64.b64encode(output).decode()}
 
 
 def main() -> None:
+    mode, path, *arguments = sys.argv[1:]
     requests, replies = take_standard_streams()
-    session = Session(load(sys.argv[1]), sys.argv[2:])
+    library = load(path)
+    if mode == "command":
+        result = library.chdb_query_cmdline(*command_line(arguments))
+        sys.exit(f"ClickHouse ended: {library.chdb_result_error(result)!r}")
+    session = Session(library, arguments)
     for line in requests:
         print(json.dumps(answer(session, json.loads(line))), file=replies, flush=True)
     os._exit(0)  # The library's own shutdown is slow, and its data is not wanted again.
