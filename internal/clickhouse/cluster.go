@@ -122,5 +122,8 @@ func (c *Cluster) Close() { c.client.CloseIdleConnections() }
 // Shards returns how many there are.
 func (c *Cluster) Shards() int { return len(c.shards) }
 
+// Replicated reports whether the tables have Replicated engines.
+func (c *Cluster) Replicated() bool { return c.options.Replicated }
+
 // Database returns the one that holds the tables.
 func (c *Cluster) Database() string { return c.options.Database }

@@ -105,8 +105,10 @@ func TestAdvice(t *testing.T) {
 
 func TestUnsuitableServers(t *testing.T) {
 	for facts, want := range map[string]string{
-		"23.8.1\tUTC\tUTC\t0\t1\t\t\n":            "upgrade it to 24.8",
-		"26.7.1\tEtc/UTC\tAsia/Tokyo\t0\t1\t\t\n": "time zone is Asia/Tokyo",
+		"23.8.1\tUTC\tUTC\t0\tAtomic\t\t\t5\t0\n":            "upgrade it to 24.8",
+		"26.7.1\tEtc/UTC\tAsia/Tokyo\t0\tAtomic\t\t\t5\t0\n": "time zone is Asia/Tokyo",
+		"26.7.1\tUTC\tUTC\t0\tReplicated\t\t\t5\t1\n":        "is ClickHouse Cloud",
+		"26.7.1\tUTC\tUTC\t0\tShared\t\t\t5\t0\n":            "or remove \"sink\"",
 	} {
 		o := Options{Shards: oneShard(serve(t, false, reply(200, "", facts)))}
 		wantRefusal(t, openCluster(t, o).Prepare(t.Context()), want)
@@ -115,7 +117,7 @@ func TestUnsuitableServers(t *testing.T) {
 
 func TestDeadlineIsOnTheServersClock(t *testing.T) {
 	f := &facts{clock: time.UnixMilli(1000_900), readAt: time.Now()}
-	statement := new(table).insertStatement("t", f.serverTime(f.readAt.Add(30*time.Second)))
+	statement := new(table).insertStatement("t", f, f.readAt.Add(30*time.Second))
 	if !strings.Contains(statement, ">= 1030,") {
 		t.Error(statement)
 	}
@@ -144,11 +146,11 @@ func TestReplicatedWindows(t *testing.T) {
 		DeadLetters + localSuffix, "ReplicatedMergeTree('a', 'b') SETTINGS non_replicated_deduplication_window = 1, " + secondsSetting + " = 60",
 		"replicated_deduplication_window = 1000, " + secondsSetting + " = 3600", "8", "0",
 	}
-	if windows, err := c.parseWindows([][]string{row}); err != nil || windows[c.ordered[0].def.Name] != (Window{8, 1000, time.Minute}) {
+	if windows, err := c.parseWindows([][]string{row}, Server{}); err != nil || windows[c.ordered[0].def.Name] != (Window{Inserted: 8, Blocks: 1000, Age: time.Minute}) {
 		t.Errorf("got %v, %v", windows, err)
 	}
 	row[4] = "1"
-	_, err := c.parseWindows([][]string{row})
+	_, err := c.parseWindows([][]string{row}, Server{})
 	wantOutage(t, err, "connection to Keeper")
 }
 

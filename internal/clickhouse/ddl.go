@@ -120,6 +120,8 @@ type definer struct {
 	onCluster string // The clause, or "".
 	// older is set for a server from before looseDimensions, which refuses the setting and needs none.
 	older bool
+	// ownPaths is set for a Replicated database, which chooses each table's path in Keeper, and refuses any other.
+	ownPaths bool
 }
 
 type object struct{ name, create string }
@@ -159,9 +161,12 @@ func (d definer) mergeTree(name string, create sql.CreateTable) string {
 	// Offsets are committed once an insert is acknowledged, so it must outlast a loss of power.
 	set(&create, "fsync_after_insert", 1)
 	set(&create, "fsync_part_directory", 1)
-	if d.Replicated {
+	args := create.Engine.Args
+	if d.Replicated && !d.ownPaths {
 		path := "/clickhouse/tables/{shard}/" + url.PathEscape(d.Database) + "/" + url.PathEscape(name)
-		args := append([]sql.Expr{text(path), text("{replica}")}, create.Engine.Args...)
+		args = append([]sql.Expr{text(path), text("{replica}")}, args...)
+	}
+	if d.Replicated {
 		create.Engine = sql.NewCall(d.engineName(create.Engine.Name), args...)
 	}
 	create.Table = sql.TableName{Name: "t"}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -48,6 +49,28 @@ var (
 		431, 450, 452, 455, 469, 524, 549, 701,
 	}
 )
+
+var errEmptyReply = errors.New("the reply is empty: check that the address is ClickHouse's")
+
+// ErrNotStored marks a failed insert that is known to have stored nothing, and that never will.
+var ErrNotStored = errors.New("not stored")
+
+type notStored struct{ error }
+
+func (n notStored) Is(target error) bool { return target == ErrNotStored }
+func (n notStored) Unwrap() error        { return n.error }
+
+// NotStored marks an error with [ErrNotStored], and keeps its text.
+func NotStored(err error) error { return notStored{err} }
+
+// precedesWriting reports whether a request failed before the server could begin to write.
+func precedesWriting(err error) bool {
+	if e, ok := errors.AsType[*net.OpError](err); ok && e.Op == "dial" {
+		return true
+	}
+	code := codeOf(err)
+	return slices.Contains(LoginCodes, code) || slices.Contains([]int{codeThrowIf, codeAccessDenied, codeNoTable, codeNoDatabase}, code)
+}
 
 // serverError is a reply that is not a result.
 type serverError struct {

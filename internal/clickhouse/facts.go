@@ -2,7 +2,6 @@ package clickhouse
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -20,11 +19,17 @@ var utcNames = []string{"UTC", "UCT", "GMT", "Universal", "Zulu"}
 
 // facts are what a verification learnt of a server. They are immutable.
 type facts struct {
-	clock       time.Time       // The server's, at some moment before readAt.
-	readAt      time.Time       // Ours.
-	settings    map[string]bool // Which it has, of those that not every version does.
-	hasDatabase bool
+	Server
+	versionSQL string // The expression that gives Version.
+
+	clock          time.Time       // The server's, at some moment before readAt.
+	readAt         time.Time       // Ours.
+	settings       map[string]bool // Which it has, of those that not every version does.
+	databaseEngine string          // "" if the database is missing.
 }
+
+// replicatedDatabase reports whether the database copies each CREATE to all of its shards and replicas.
+func (f *facts) replicatedDatabase() bool { return f.databaseEngine == "Replicated" }
 
 // serverTime returns a time that the server's clock will have reached when ours shows t.
 // Our monotonic clock stands still in a suspended machine, so the wall clock has a say too.
@@ -33,33 +38,41 @@ func (f *facts) serverTime(t time.Time) time.Time {
 }
 
 const factsQuery = `SELECT version(), timezone(), serverTimezone(), toUnixTimestamp64Milli(now64(3)),
- (SELECT count() FROM system.databases WHERE name = %s),
+ (SELECT any(engine) FROM system.databases WHERE name = %s),
  (SELECT arrayStringConcat(groupArray(name), ' ') FROM system.settings WHERE name IN (%s)),
- (SELECT arrayStringConcat(groupArray(name), ' ') FROM system.merge_tree_settings WHERE name = %s)`
+ (SELECT arrayStringConcat(groupArray(name), ' ') FROM system.merge_tree_settings WHERE name = %s),
+ uptime(), (SELECT countIf(value IN ('1', 'true')) FROM system.settings WHERE name = 'cloud_mode')`
 
 func (v *visit) readFacts(ctx context.Context) error {
 	optional := quoteAll(slices.Sorted(maps.Keys(newerSettings)))
-	rows, err := v.ask(ctx, 7, fmt.Sprintf(factsQuery, sql.QuoteString(v.options.Database), optional, sql.QuoteString(looseDimensions)))
+	rows, err := v.ask(ctx, 9, fmt.Sprintf(factsQuery, sql.QuoteString(v.options.Database), optional, sql.QuoteString(looseDimensions)))
 	switch {
 	case blamesStatement(err):
 		return refuse("%w; the server must be ClickHouse %d.%d or later", err, oldestVersion[0], oldestVersion[1])
 	case err != nil:
 		return err
 	case len(rows) != 1:
-		return errors.New("the reply is empty: check that the address is ClickHouse's")
+		return errEmptyReply
 	}
 	row := rows[0]
-	millis, err := strconv.ParseInt(row[3], 10, 64)
-	v.facts = &facts{clock: time.UnixMilli(millis), readAt: time.Now(), hasDatabase: row[4] != "0", settings: map[string]bool{}}
+	millis, clockErr := strconv.ParseInt(row[3], 10, 64)
+	uptime, uptimeErr := strconv.ParseUint(row[7], 10, 32)
+	now := time.Now()
+	v.facts = &facts{
+		Server:     Server{Version: row[0], Started: now.Add(-time.Duration(uptime) * time.Second)},
+		versionSQL: plainVersion, clock: time.UnixMilli(millis), readAt: now, databaseEngine: row[4], settings: map[string]bool{},
+	}
 	for name := range strings.FieldsSeq(row[5] + " " + row[6]) {
 		v.facts.settings[name] = true
 	}
-	return worst([]error{err, checkVersion(row[0]), checkZone(row[1]), checkZone(row[2])})
+	if row[8] != "0" || v.facts.databaseEngine == "Shared" {
+		return refuse("the server is ClickHouse Cloud, whose tables have Shared engines: %s", adviceShared)
+	}
+	return worst([]error{clockErr, uptimeErr, checkVersion(row[0]), checkZone(row[1]), checkZone(row[2])})
 }
 
 func checkVersion(version string) error {
-	var major, minor int
-	if _, err := fmt.Sscanf(version, "%d.%d", &major, &minor); err != nil || slices.Compare([]int{major, minor}, oldestVersion) < 0 {
+	if slices.Compare(releaseOf(version), oldestVersion) < 0 {
 		return refuse("the server is version %.40s: upgrade it to %d.%d or later", version, oldestVersion[0], oldestVersion[1])
 	}
 	return nil

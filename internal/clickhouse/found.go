@@ -44,6 +44,9 @@ func (o Options) defaultsQuery() string {
 // ownNames returns, as a list in SQL, the names of all that this package keeps in the database.
 func (c *Cluster) ownNames() string {
 	all := []string{sourcesTable, shardView}
+	for shard := range c.shards {
+		all = append(all, sharedView(shard))
+	}
 	for _, t := range c.ordered {
 		all = append(all, t.name, t.local())
 	}

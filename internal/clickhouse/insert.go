@@ -17,7 +17,7 @@ const (
 	quorumTimeout = 10 * time.Second
 	// replyGrace is how long past its deadline an insert's reply is awaited, as one that began in time may still succeed.
 	replyGrace = 5 * time.Second
-	// maxStatementBytes is what a server allows a URL's parameter by default: over a thousand columns.
+	// maxStatementBytes holds over a thousand columns, and is well within a server's default max_query_size.
 	maxStatementBytes = 120 << 10
 	// wholeBlock is more rows than any block has.
 	wholeBlock = "4000000000"
@@ -66,32 +66,50 @@ var newerSettings = map[string]string{
 	"use_strict_insert_block_limits": "0",
 }
 
-// Insert makes one attempt, on one replica; after a failure the next goes to another. The server
+// Insert sends a block to one replica; after a failure the next attempt goes to another. The server
 // ignores a block whose token it remembers, and refuses one that has not arrived by the deadline,
-// which is on this process's clock. After an error the block may or may not be stored.
-func (c *Cluster) Insert(ctx context.Context, b Block, token string, deadline time.Time) error {
+// which is on this process's clock. Only a server of the given [Server.Version] stores the block, and
+// if none answers the error is a [*VersionError]. After an error the block may or may not be stored,
+// unless the error is [ErrNotStored].
+func (c *Cluster) Insert(ctx context.Context, b Block, token, version string, deadline time.Time) error {
 	t := c.tables[b.Table]
 	if t == nil || b.Shard < 0 || b.Shard >= len(c.shards) || token == "" || len(b.body) == 0 {
 		return refuse("a block for table %q on shard %d lacks its table, shard, token or rows", b.Table, b.Shard+1)
 	}
 	ctx, cancel := context.WithTimeout(ctx, max(time.Until(deadline), 0)+replyGrace)
 	defer cancel()
-	s := c.shards[b.Shard]
-	return c.attempt(ctx, s, int(s.current.Load()), func(r *replica, f *facts) error {
-		statement := t.insertStatement(c.options.quoted(t.local()), f.serverTime(deadline))
+	s, inDoubt := c.shards[b.Shard], false
+	send := func(r *replica, f *facts) error {
+		if f.Version != version {
+			return errOtherVersion
+		}
+		statement := t.insertStatement(c.options.quoted(t.local()), f, deadline)
 		_, err := r.run(ctx, request{login: c.options.Writer, sql: statement, params: c.insertSettings(s, f, token), data: b.body})
 		if err != nil {
+			inDoubt = !precedesWriting(err)
 			return fmt.Errorf("inserting into %s: %w", t.local(), c.judge(ctx, s, r, err))
 		}
 		return nil
-	})
+	}
+	err := c.attempt(ctx, s, int(s.current.Load()), send)
+	if errors.Is(err, errOtherVersion) {
+		var at int
+		if at, err = c.findVersion(ctx, s, version); err == nil {
+			err = c.attempt(ctx, s, at, send)
+		}
+	}
+	if err != nil && !inDoubt {
+		return NotStored(err)
+	}
+	return err
 }
 
-// insertStatement reads the clock with nowInBlock, which unlike now runs once the block has arrived.
-// That clock has whole seconds, so the deadline is rounded down. States are cast from strings by the INSERT.
-func (t *table) insertStatement(into string, deadline time.Time) string {
-	return fmt.Sprintf("INSERT INTO %s %s WHERE NOT throwIf(toUInt32(nowInBlock()) >= %d, 'the deadline has passed') FORMAT Native",
-		into, t.selection, deadline.Unix())
+// insertStatement has the server check its own version, which may have changed since it was verified.
+// It reads the clock with nowInBlock, which unlike now runs once the block has arrived. That clock has
+// whole seconds, so the deadline is rounded down. States are cast from strings by the INSERT.
+func (t *table) insertStatement(into string, f *facts, deadline time.Time) string {
+	const statement = "INSERT INTO %s %s WHERE NOT throwIf(toUInt32(nowInBlock()) >= %d, 'the deadline has passed') AND NOT throwIf(%s != %s, '%v') FORMAT Native"
+	return fmt.Sprintf(statement, into, t.selection, f.serverTime(deadline).Unix(), f.versionSQL, sql.QuoteString(f.Version), errOtherVersion)
 }
 
 func (t *table) setSelection() error {
@@ -152,6 +170,8 @@ func (c *Cluster) HasQuorum(shard int) bool {
 // judge tells an outage from a refusal. Where the tables may have changed, verifying them names the change.
 func (c *Cluster) judge(ctx context.Context, s *shard, r *replica, err error) error {
 	switch {
+	case codeOf(err) == codeThrowIf && strings.Contains(err.Error(), "Exception: "+errOtherVersion.Error()):
+		return errOtherVersion
 	case codeOf(err) == codeThrowIf:
 		return errors.New("the block arrived after its deadline, and was not stored")
 	case codeOf(err) == codeTooManyParts && strings.Contains(err.Error(), "max_partitions_per_insert_block"):

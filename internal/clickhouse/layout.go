@@ -36,25 +36,6 @@ func (s store) lists(other store) bool {
 	return slices.Contains(strings.Split(s.peers, "/"), other.replica)
 }
 
-// checkPlace refuses a server that was another shard, or one of another number: its keys would be elsewhere.
-func (v *visit) checkPlace(ctx context.Context) error {
-	if v.found[shardView] == nil {
-		return nil
-	}
-	view := v.options.quoted(shardView)
-	rows, err := v.ask(ctx, 2, "SELECT shard, shards FROM "+view)
-	if blamesStatement(err) || err == nil && len(rows) != 1 {
-		return refuse("%s does not say which shard this is: drop it, and restart to create it again", view)
-	} else if err != nil {
-		return err
-	}
-	if shard, shards := rows[0][0], rows[0][1]; shard != strconv.Itoa(v.shard.index+1) || shards != strconv.Itoa(len(v.shards)) {
-		return refuse("the server holds shard %s of %s but is listed as shard %d of %d, so a key's rows would not meet: "+
-			`list "shards" as before, each once, or fill a new database with the new layout`, shard, shards, v.shard.index+1, len(v.shards))
-	}
-	return nil
-}
-
 // checkStores compares a replica with all that were verified before it, and then joins them.
 func (v *visit) checkStores(context.Context) error {
 	own := stores{}

@@ -88,7 +88,7 @@ func (c *Cluster) Count(ctx context.Context, shard int, table string) (int64, er
 	if err != nil {
 		return 0, err
 	} else if len(rows) != 1 {
-		return 0, errors.New("the reply is empty: check that the address is ClickHouse's")
+		return 0, errEmptyReply
 	}
 	return strconv.ParseInt(rows[0][0], 10, 64)
 }

@@ -83,7 +83,7 @@ func (c *Cluster) verified(ctx context.Context, s *shard, r *replica) (*facts, e
 	}
 	v := &visit{Cluster: c, shard: s, replica: r}
 	steps := []func(context.Context) error{
-		v.readFacts, v.readTables, v.checkPlace, v.create, v.readColumns, v.checkTables, v.compareCluster, v.checkStores,
+		v.readFacts, v.readHashSetting, v.readTables, v.checkPlace, v.create, v.readColumns, v.checkTables, v.compareCluster, v.checkStores,
 	}
 	for _, step := range steps {
 		if err := step(ctx); err != nil {
@@ -109,23 +109,33 @@ func (v *visit) ask(ctx context.Context, width int, statement string) ([][]strin
 }
 
 func (v *visit) definer() definer {
-	return definer{Options: v.options, older: !v.facts.settings[looseDimensions]}
+	return definer{Options: v.options, older: !v.facts.settings[looseDimensions], ownPaths: v.facts.replicatedDatabase()}
 }
 
 // create makes only what is missing, so that a user who may not create works once all is there.
+// The view comes last, so that a server whose tables could not be made is not marked as a shard.
 func (v *visit) create(ctx context.Context) error {
-	missing := v.missing()
-	if len(missing) == 0 {
+	for _, missing := range []func() []object{v.missingTables, v.missingView} {
+		if err := v.createAll(ctx, missing); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (v *visit) createAll(ctx context.Context, missing func() []object) error {
+	objects := missing()
+	if len(objects) == 0 {
 		return nil
 	}
 	if v.replica.stores.Load() != nil {
 		return refuse("%s was dropped while in use, and its rows and tokens with it: restore it, or restart to create it empty",
-			v.options.quoted(missing[0].name))
+			v.options.quoted(objects[0].name))
 	}
-	if !v.facts.hasDatabase {
-		missing = slices.Insert(missing, 0, object{v.options.Database, v.definer().database()})
+	if v.facts.databaseEngine == "" && len(v.found) == 0 {
+		objects = slices.Insert(objects, 0, object{v.options.Database, v.definer().database()})
 	}
-	for _, o := range missing {
+	for _, o := range objects {
 		if err := v.createOne(ctx, o); err != nil {
 			return err
 		}
@@ -133,23 +143,24 @@ func (v *visit) create(ctx context.Context) error {
 	if err := v.readTables(ctx); err != nil {
 		return err
 	}
-	if missing = v.missing(); len(missing) > 0 {
-		return fmt.Errorf("%s is not visible though it was created: grant the user SHOW TABLES on it", v.options.quoted(missing[0].name))
+	if objects = missing(); len(objects) > 0 {
+		return fmt.Errorf("%s is not visible though it was created: grant the user SHOW TABLES on it", v.options.quoted(objects[0].name))
 	}
 	return v.checkPlace(ctx) // Another instance may have made the view, with other ideas.
 }
 
-// missing ends with the view, so that a server whose tables could not be made is not marked as a shard.
-func (v *visit) missing() []object {
-	d := v.definer()
-	all := append(d.objects(v.ordered), object{shardView, d.view(v.shard.index)})
-	return slices.DeleteFunc(all, func(o object) bool { return v.found[o.name] != nil })
+func (v *visit) missingTables() []object {
+	return slices.DeleteFunc(v.definer().objects(v.ordered), func(o object) bool { return v.found[o.name] != nil })
 }
 
 func (v *visit) createOne(ctx context.Context, o object) error {
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
-	_, err := v.replica.run(ctx, request{login: v.options.Writer, sql: o.create, params: lenientParams()})
+	params := lenientParams()
+	if v.facts.replicatedDatabase() {
+		params.Set("distributed_ddl_task_timeout", "0") // Only this replica is waited for, as another may be down.
+	}
+	_, err := v.replica.run(ctx, request{login: v.options.Writer, sql: o.create, params: params})
 	switch code := codeOf(err); {
 	case err == nil:
 		v.options.Logger.Info("created in ClickHouse", "name", o.name, "address", v.replica.String())

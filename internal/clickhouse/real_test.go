@@ -23,7 +23,8 @@ import (
 // server is a ClickHouse behind a front.
 type server struct {
 	*chdb.Server
-	front *chdb.Front
+	front   *chdb.Front
+	version string
 }
 
 // databases are those that the tests' user may write to.
@@ -43,7 +44,9 @@ func startServerWith(t *testing.T, o chdb.ServerOptions) server {
 	started, err := chdb.StartServer(t.Context(), t.TempDir(), o)
 	succeed(t, err)
 	t.Cleanup(started.Close)
-	return server{Server: started}.anotherAddress(t)
+	version, err := started.Query("SELECT version()")
+	succeed(t, err)
+	return server{Server: started, version: strings.TrimSpace(version)}.anotherAddress(t)
 }
 
 func login(u chdb.User) Login { return Login{u.Name, func() string { return u.Password }} }
@@ -62,7 +65,7 @@ func (s server) anotherAddress(t *testing.T) server {
 	front, err := chdb.NewFront(s.URL(), nil)
 	succeed(t, err)
 	t.Cleanup(front.Close)
-	return server{s.Server, front}
+	return server{s.Server, front, s.version}
 }
 
 func (s server) options(database string) Options {
@@ -101,6 +104,7 @@ func TestOnClickHouse(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, server){
 		"definitions": testDefinitions, "refusals": testRefusals, "layout": testLayout, "tokens": testTokens, "large": testLargeBlock,
 		"empty parts": testEmptyParts, "late": testLate, "changes": testChanges, "failover": testFailover, "notes": testNotes,
+		"upgrade": testUpgrade, "hash setting": testHashSetting, "doubt": testDoubt, "long statement": testLongStatement,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, s) })
 	}
@@ -154,7 +158,7 @@ func testDefinitions(t *testing.T, s server) {
 	warnings := prepareAtOnce(t, &o, (*Cluster).Prepare)
 	c := signIn(t, o, everyKind...)
 	for _, table := range c.ordered {
-		succeed(t, c.Insert(t.Context(), s.block(t, table.def.Name, sampleRow(table)), "a", soon()))
+		succeed(t, c.Insert(t.Context(), s.block(t, table.def.Name, sampleRow(table)), "a", s.version, soon()))
 		s.expect(t, "SELECT count() FROM "+o.quoted(table.name), "1")
 	}
 	s.expect(t, "SELECT mat FROM `every kind`.types", "0") // As sent, and not computed again.
@@ -239,12 +243,12 @@ func testTokens(t *testing.T, s server) {
 	c := s.prepared(t, "tokens", totals)
 	b := s.block(t, "t", "SELECT number AS k, toInt64(1) AS n FROM numbers(3)")
 	for _, token := range []string{"a", "a", "b & 'c'", "a", "b & 'c'"} {
-		succeed(t, c.Insert(t.Context(), b, token, soon()))
+		succeed(t, c.Insert(t.Context(), b, token, s.version, soon()))
 	}
 	s.expect(t, "SELECT sum(n) FROM tokens.t", "6")
 	succeed(t, s.Exec("OPTIMIZE TABLE tokens.t_local FINAL", "ALTER TABLE tokens.t_local MODIFY SETTING non_replicated_deduplication_window = 7"))
 	windows, err := c.Windows(t.Context(), 0)
-	if w := windows["t"]; err != nil || w.Inserted < 2 || w.Blocks != 7 || w.Age != 0 || windows[systable.DeadLetters] != (Window{Blocks: 100}) {
+	if w := windows["t"]; err != nil || w.Inserted < 2 || w.Blocks != 7 || w.Age != 0 || windows[systable.DeadLetters] != (Window{Blocks: 100, Server: w.Server}) {
 		t.Errorf("the windows are %v, %v", windows, err)
 	}
 	sizes, err := c.Sizes(t.Context())
@@ -257,7 +261,7 @@ func testLargeBlock(t *testing.T, s server) {
 	c := s.prepared(t, "large", totals)
 	b := s.block(t, "t", "SELECT number AS k, toInt64(1) AS n FROM numbers(2200000)")
 	for range 2 {
-		succeed(t, c.Insert(t.Context(), b, "a", soon()))
+		succeed(t, c.Insert(t.Context(), b, "a", s.version, soon()))
 	}
 	s.expect(t, "SELECT count(), sum(rows), max(level) FROM system.parts WHERE database = 'large' AND active", "1\t2200000\t0")
 }
@@ -266,13 +270,13 @@ func testLargeBlock(t *testing.T, s server) {
 func testEmptyParts(t *testing.T, s server) {
 	c := s.prepared(t, "empty", totals)
 	up := s.block(t, "t", "SELECT toUInt64(1) AS k, toInt64(5) AS n")
-	succeed(t, c.Insert(t.Context(), up, "up", soon()))
-	succeed(t, c.Insert(t.Context(), s.block(t, "t", "SELECT toUInt64(1) AS k, toInt64(-5) AS n"), "down", soon()))
+	succeed(t, c.Insert(t.Context(), up, "up", s.version, soon()))
+	succeed(t, c.Insert(t.Context(), s.block(t, "t", "SELECT toUInt64(1) AS k, toInt64(-5) AS n"), "down", s.version, soon()))
 	succeed(t, s.Exec("OPTIMIZE TABLE empty.t_local FINAL"))
-	succeed(t, c.Insert(t.Context(), up, "up", soon()))
+	succeed(t, c.Insert(t.Context(), up, "up", s.version, soon()))
 	s.expect(t, "SELECT count() FROM empty.t", "0")
 	succeed(t, s.Exec("ALTER TABLE empty.t_local DROP PART 'all_1_2_1'"))
-	succeed(t, c.Insert(t.Context(), up, "up", soon()))
+	succeed(t, c.Insert(t.Context(), up, "up", s.version, soon()))
 	s.expect(t, "SELECT sum(n) FROM empty.t", "5")
 }
 
@@ -280,13 +284,13 @@ func testLate(t *testing.T, s server) {
 	c := s.prepared(t, "late", totals)
 	b := s.block(t, "t", "SELECT toUInt64(1) AS k, toInt64(5) AS n")
 	hold, deadline, result := s.front.Hold(nil), time.Now().Add(1200*time.Millisecond), make(chan error)
-	go func() { result <- c.Insert(t.Context(), b, "a", deadline) }()
+	go func() { result <- c.Insert(t.Context(), b, "a", s.version, deadline) }()
 	<-hold.Caught()
 	time.Sleep(time.Until(deadline))
 	_ = hold.Release() // The insert's own result says what became of it.
 	wantOutage(t, <-result, "arrived after its deadline")
 	s.expect(t, "SELECT count() FROM late.t", "0")
-	succeed(t, c.Insert(t.Context(), b, "a", soon()))
+	succeed(t, c.Insert(t.Context(), b, "a", s.version, soon()))
 	s.expect(t, "SELECT sum(n) FROM late.t", "5")
 }
 
@@ -294,15 +298,15 @@ func testChanges(t *testing.T, s server) {
 	c := s.prepared(t, "changes", "CREATE TABLE t (k UInt64, n Int64) ENGINE = MergeTree PARTITION BY k ORDER BY k")
 	b := s.block(t, "t", "SELECT toUInt64(1) AS k, toInt64(5) AS n")
 	succeed(t, s.Exec("ALTER TABLE changes.t_local ADD COLUMN extra UInt8"))
-	succeed(t, c.Insert(t.Context(), b, "a", soon()))
-	wantRefusal(t, c.Insert(t.Context(), s.block(t, "t", "SELECT number AS k, toInt64(5) AS n FROM numbers(2)"), "b", soon()), "several partitions")
+	succeed(t, c.Insert(t.Context(), b, "a", s.version, soon()))
+	wantRefusal(t, c.Insert(t.Context(), s.block(t, "t", "SELECT number AS k, toInt64(5) AS n FROM numbers(2)"), "b", s.version, soon()), "several partitions")
 	succeed(t, c.Prepare(t.Context()))
 	succeed(t, s.Exec("ALTER TABLE changes.t_local DROP COLUMN n"))
-	wantRefusal(t, c.Insert(t.Context(), b, "c", soon()), "ADD COLUMN n Int64")
+	wantRefusal(t, c.Insert(t.Context(), b, "c", s.version, soon()), "ADD COLUMN n Int64")
 	succeed(t, s.Exec("DROP TABLE changes.t_local"))
-	wantRefusal(t, c.Insert(t.Context(), b, "c", soon()), "was dropped while in use")
+	wantRefusal(t, c.Insert(t.Context(), b, "c", s.version, soon()), "was dropped while in use")
 	s.prepared(t, "changes", "CREATE TABLE t (k UInt64, n Int64) ENGINE = MergeTree PARTITION BY k ORDER BY k")
-	wantRefusal(t, c.Insert(t.Context(), b, "c", soon()), "was replaced while in use")
+	wantRefusal(t, c.Insert(t.Context(), b, "c", s.version, soon()), "was replaced while in use")
 }
 
 func testFailover(t *testing.T, s server) {
@@ -313,9 +317,9 @@ func testFailover(t *testing.T, s server) {
 	succeed(t, second.Up())
 	b := s.block(t, "t", "SELECT toUInt64(1) AS k, toInt64(5) AS n")
 	first.DropReplies(1)
-	wantOutage(t, c.Insert(t.Context(), b, "a", soon()), first.URL().Host)
-	succeed(t, c.Insert(t.Context(), b, "a", soon()))
-	succeed(t, c.Insert(t.Context(), b, "b", soon()))
+	wantOutage(t, c.Insert(t.Context(), b, "a", s.version, soon()), first.URL().Host)
+	succeed(t, c.Insert(t.Context(), b, "a", s.version, soon()))
+	succeed(t, c.Insert(t.Context(), b, "b", s.version, soon()))
 	if a, b := first.Counts().Inserts, second.Counts().Inserts; a != 1 || b != 2 {
 		t.Errorf("the replicas got %d and %d inserts, want 1 and 2", a, b)
 	}

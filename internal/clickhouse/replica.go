@@ -13,6 +13,8 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
+
+	"github.com/klauspost/compress/zstd"
 )
 
 const (
@@ -24,6 +26,9 @@ const (
 	idleTimeout = 2 * time.Second
 	// maxIdle is the connections kept to a replica: about the inserts and reads that run at once.
 	maxIdle = 32
+	// maxURLStatement is the longest encoded statement that goes in a URL. With the settings it fits a
+	// proxy's usual 8 KiB. ClickHouse itself allows a parameter 128 KiB, also counted once encoded.
+	maxURLStatement = 6 << 10
 	// maxResultBytes is far above the definitions of a thousand wide tables.
 	maxResultBytes = 64 << 20
 )
@@ -59,7 +64,7 @@ func newReplica(u *url.URL, client *http.Client) *replica {
 
 func (r *replica) String() string { return r.address.String() }
 
-// request is a statement, which is the body unless there is data.
+// request is a statement, and any data that it reads.
 type request struct {
 	login  Login
 	sql    string
@@ -83,10 +88,15 @@ func (r *replica) send(ctx context.Context, q request) (*http.Response, error) {
 func (r *replica) newRequest(ctx context.Context, q request) (*http.Request, error) {
 	params, header, body := url.Values{}, http.Header{"User-Agent": {"mergesink"}}, q.data
 	maps.Copy(params, q.params)
-	if q.data == nil {
+	switch {
+	case q.data == nil:
 		body = []byte(q.sql)
-	} else {
+	case len(url.QueryEscape(q.sql)) <= maxURLStatement:
 		params.Set("query", q.sql)
+	default: // The server reads one frame after the other, so the data follows the statement's line.
+		body = append(zstd.EncodeTo(nil, []byte(q.sql+"\n")), q.data...)
+	}
+	if q.data != nil {
 		header.Set("Content-Encoding", "zstd")
 	}
 	q.login.sign(header)

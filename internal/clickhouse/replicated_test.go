@@ -129,7 +129,7 @@ func testReadOnly(t *testing.T, r replicas) {
 		o.Quorum = quorum
 		c := signIn(t, o, totals)
 		succeed(t, c.PrepareTables(t.Context()))
-		wantOutage(t, c.Insert(t.Context(), b, "a", soon()), want)
+		wantOutage(t, c.Insert(t.Context(), b, "a", r.a.version, soon()), want)
 	}
 	c := signIn(t, replicated("read_only", addresses(r.a, r.b)), totals)
 	_, err := c.Windows(t.Context(), 0)

@@ -15,6 +15,11 @@ const leastWindowSeconds = 3600
 
 const adviceRecreate = "declare it as it is, or give the declared table another name"
 
+// adviceShared says why the Shared engines are refused. Their source is closed, and by their
+// documentation they have no replication queue, whose log is what counts a Replicated table's inserts.
+const adviceShared = "nothing is known to count a Shared table's inserts, so a repeated one cannot be shown to count once; " +
+	`write to ClickHouse servers with Replicated engines, or remove "sink" to keep the tables in a local store`
+
 func (v *visit) checkTables(ctx context.Context) error {
 	for _, t := range v.ordered {
 		local, distributed := v.found[t.local()], v.found[t.name]
@@ -38,6 +43,9 @@ func (v *visit) checkTables(ctx context.Context) error {
 
 func (v *visit) checkEngine(t *table, found *foundTable) error {
 	name, want := v.options.quoted(t.local()), t.remote.Engine
+	if strings.HasPrefix(found.engine, "Shared") {
+		return refuse("%s has the engine %s: %s", name, found.engine, adviceShared)
+	}
 	if found.engine != v.options.engineName(want.Name) {
 		advice := adviceRecreate
 		if strings.TrimPrefix(found.engine, "Replicated") == want.Name {

@@ -17,6 +17,7 @@ type Window struct {
 	Inserted uint64
 	Blocks   uint64        // How many of the latest tokens are remembered.
 	Age      time.Duration // For how long; 0 is no limit.
+	Server   Server        // The replica that answered.
 }
 
 // The counters yield a table's name, its count, and whether that could not be read.
@@ -38,17 +39,17 @@ func (c *Cluster) Windows(ctx context.Context, shard int) (windows map[string]Wi
 		counter = replicatedCounter
 	}
 	query := fmt.Sprintf(windowsQuery, c.options.defaultsQuery(), fmt.Sprintf(counter, database, names), database, names)
-	err = c.failover(ctx, shard, func(r *replica, _ *facts) error {
+	err = c.failover(ctx, shard, func(r *replica, f *facts) error {
 		rows, err := r.rows(ctx, c.options.Writer, query, 5)
 		if err == nil {
-			windows, err = c.parseWindows(rows)
+			windows, err = c.parseWindows(rows, f.Server)
 		}
 		return err
 	})
 	return windows, err
 }
 
-func (c *Cluster) parseWindows(rows [][]string) (map[string]Window, error) {
+func (c *Cluster) parseWindows(rows [][]string, server Server) (map[string]Window, error) {
 	windows, byName := map[string]Window{}, byFirst(rows)
 	for _, t := range c.ordered {
 		row := byName[t.local()]
@@ -59,7 +60,7 @@ func (c *Cluster) parseWindows(rows [][]string) (map[string]Window, error) {
 		if err != nil || row[4] != "0" || c.options.Replicated && inserted == 0 {
 			return nil, fmt.Errorf("%s is read-only: check the server's connection to Keeper", c.options.quoted(t.local()))
 		}
-		w := Window{Inserted: inserted, Blocks: engineFull(row[1]).setting(c.options.windowSetting(), row[2])}
+		w := Window{Inserted: inserted, Blocks: engineFull(row[1]).setting(c.options.windowSetting(), row[2]), Server: server}
 		if c.options.Replicated { // Zero seconds there is no time at all, not no limit.
 			const century = 100 * 365 * 24 * 3600
 			w.Age = max(time.Duration(min(engineFull(row[1]).setting(secondsSetting, row[2]), century))*time.Second, 1)

@@ -6,11 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
-	"time"
 
 	"github.com/zeebo/xxh3"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
@@ -140,53 +137,6 @@ func (t *term) noteSources(positions []checkpoint.Position) error {
 		t.noted[at.Source] = at.Identity
 	}
 	return nil
-}
-
-// insert returns once ClickHouse has acknowledged every block. Shards go side by side.
-func (t *term) insert(ctx context.Context, b *batch, in *intent, covered entries, replay bool) error {
-	shards, ctx := errgroup.WithContext(ctx)
-	for _, blocks := range b.blocks {
-		shards.Go(func() error {
-			for _, block := range blocks {
-				if err := t.deliver(ctx, block, b.token(block), in, replay); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
-	}
-	return undecided(shards.Wait(), covered)
-}
-
-// deliver returns once a block is stored. If it may have been sent before, a quorum takes two
-// successes in a row: [clickhouse.Cluster.HasQuorum] says why.
-func (t *term) deliver(ctx context.Context, block clickhouse.Block, token string, in *intent, sent bool) error {
-	return t.patiently(ctx, "shard "+strconv.Itoa(block.Shard), func() error {
-		err := t.attempt(ctx, block, token, in)
-		if err == nil && sent && t.target.HasQuorum(block.Shard) {
-			err = t.attempt(ctx, block, token, in)
-		}
-		sent = true
-		return err
-	})
-}
-
-func (t *term) attempt(ctx context.Context, block clickhouse.Block, token string, in *intent) error {
-	g := t.gauges[block.Shard]
-	now, err := g.read(ctx)
-	if err != nil {
-		return err
-	}
-	if err := in.allows(block, now); err != nil {
-		return err
-	}
-	if err := t.stillOwns(ctx, g.lease/readingsPerLease); err != nil {
-		return err
-	}
-	deadline := now.time.Add(g.lease)
-	ctx, cancel := context.WithTimeout(ctx, time.Until(deadline)+g.lease) // A block that arrived in time may take a while to write.
-	defer cancel()
-	return t.target.Insert(ctx, block, token, deadline)
 }
 
 // finish moves the term's partitions past a batch that is wholly inserted.

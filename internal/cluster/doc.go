@@ -10,7 +10,7 @@
 //
 // Whoever is next given a partition with an intent rebuilds the whole batch and repeats 3 and 4.
 //
-// Exactness rests on four invariants:
+// Exactness rests on five invariants:
 //
 //   - No block is sent before its intent is stored. Every commit carries the generation in which
 //     the partitions were assigned, so Kafka refuses a member that has lost them. A commit whose
@@ -18,6 +18,7 @@
 //     The journal is read from the coordinator that takes the commits, and a block is sent only
 //     if that has just confirmed the generation.
 //   - A rebuilt batch puts the same events under each token. Its counts and digests must match.
+//   - A block is stored only by the version of ClickHouse that its intent names.
 //   - A block is sent only on a reading of ClickHouse's own counter which shows that under half
 //     of the deduplication window has passed since the intent.
 //   - That reading is good for one lease, after which ClickHouse refuses the block. Members hold

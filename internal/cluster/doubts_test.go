@@ -34,13 +34,13 @@ func (h hindered) Windows(ctx context.Context, shard int) (map[string]clickhouse
 	return h.model.Windows(ctx, shard)
 }
 
-func (h hindered) Insert(ctx context.Context, b clickhouse.Block, token string, deadline time.Time) error {
+func (h hindered) Insert(ctx context.Context, b clickhouse.Block, token, version string, deadline time.Time) error {
 	if h.beforeInsert != nil {
 		if err := h.beforeInsert(); err != nil {
 			return err
 		}
 	}
-	return h.model.Insert(ctx, b, token, deadline)
+	return h.model.Insert(ctx, b, token, version, deadline)
 }
 
 var errOutage = errors.New("the shard is down")

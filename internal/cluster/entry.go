@@ -73,6 +73,8 @@ type intent struct {
 	// The narrowest windows at the time. Widening one later brings back no token.
 	Blocks uint64        `json:"blocks"`
 	Age    time.Duration `json:"age,omitempty"`
+	// Versions is missing from the intents of mergesink's first release, and from one that it did not fit.
+	Versions versions `json:"versions,omitempty"`
 }
 
 func newEntry(at checkpoint.Position) entry { return entry{Version: entryVersion, At: at} }
@@ -93,10 +95,10 @@ func parseEntry(at checkpoint.Position, metadata string) entry {
 }
 
 // metadata gives up what the entry can do without rather than fail a commit: first all but the
-// latest few leader epochs, then the oldest gaps, and then the remaining epochs.
+// latest few leader epochs, then the oldest gaps, the remaining epochs, and the intent's versions.
 func (e entry) metadata() string {
 	if e.Pending != nil {
-		e.Pending = new(*e.Pending) // Its epochs may be cut, and the caller's must stay.
+		e.Pending = new(*e.Pending) // It may be cut, and the caller's must stay.
 	}
 	for {
 		text, _ := json.Marshal(e) // No field can fail.
@@ -106,7 +108,11 @@ func (e entry) metadata() string {
 		case e.dropOldestEpochs(epochsBeforeGaps):
 		case len(e.Gaps) > 0:
 			e.Gaps = e.Gaps[1:]
-		case !e.dropOldestEpochs(0):
+		case e.dropOldestEpochs(0):
+		case e.Pending != nil && e.Pending.Intent != nil && e.Pending.Intent.Versions != nil:
+			e.Pending.Intent = new(*e.Pending.Intent)
+			e.Pending.Intent.Versions = nil
+		default:
 			return string(text)
 		}
 	}

@@ -38,7 +38,9 @@ type target interface {
 	Shards() int
 	Prepare(ctx context.Context) error
 	NewEncoder() *clickhouse.Encoder
-	Insert(ctx context.Context, b clickhouse.Block, token string, deadline time.Time) error
+	Insert(ctx context.Context, b clickhouse.Block, token, version string, deadline time.Time) error
+	Replicated() bool
+	Servers(ctx context.Context, shard int) ([]clickhouse.Server, error)
 	HasQuorum(shard int) bool
 	Windows(ctx context.Context, shard int) (map[string]clickhouse.Window, error)
 	Sources(ctx context.Context, pipeline string) (map[string]string, error)

@@ -23,7 +23,7 @@ type failedQuorum struct {
 
 func (*failedQuorum) HasQuorum(int) bool { return true }
 
-func (f *failedQuorum) Insert(ctx context.Context, b clickhouse.Block, token string, deadline time.Time) error {
+func (f *failedQuorum) Insert(ctx context.Context, b clickhouse.Block, token, version string, deadline time.Time) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	switch {
@@ -34,7 +34,7 @@ func (f *failedQuorum) Insert(ctx context.Context, b clickhouse.Block, token str
 		f.waited = true
 		return nil
 	}
-	return f.model.Insert(ctx, b, token, deadline)
+	return f.model.Insert(ctx, b, token, version, deadline)
 }
 
 func TestARetryOutlastsAFailedQuorum(t *testing.T) {

@@ -36,6 +36,7 @@ type model struct {
 	inserted [2]uint64
 	window   uint64
 	repeats  int
+	server   clickhouse.Server // Of every shard. Each version has tokens of its own.
 	sources  map[string]string
 	// after is called once a block is stored, and its error takes the place of the reply.
 	after func() error
@@ -43,10 +44,13 @@ type model struct {
 
 func (m *model) Prepare(context.Context) error { return nil }
 
-func (m *model) Insert(_ context.Context, b clickhouse.Block, token string, _ time.Time) error {
+func (m *model) Insert(_ context.Context, b clickhouse.Block, token, version string, _ time.Time) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if key := fmt.Sprint(b.Table, b.Shard, token); m.tokens[key] {
+	if version != m.server.Version {
+		return clickhouse.NotStored(&clickhouse.VersionError{Want: version, Found: m.server.Version})
+	}
+	if key := fmt.Sprint(b.Table, b.Shard, token, version); m.tokens[key] {
 		m.repeats++
 	} else {
 		m.tokens[key] = true
@@ -62,8 +66,14 @@ func (m *model) Insert(_ context.Context, b clickhouse.Block, token string, _ ti
 func (m *model) Windows(_ context.Context, shard int) (map[string]clickhouse.Window, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	w := clickhouse.Window{Inserted: m.inserted[shard], Blocks: m.window}
+	w := clickhouse.Window{Inserted: m.inserted[shard], Blocks: m.window, Server: m.server}
 	return map[string]clickhouse.Window{"events": w, "system.dead_letters": w}, nil
+}
+
+func (m *model) Servers(context.Context, int) ([]clickhouse.Server, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return []clickhouse.Server{m.server}, nil
 }
 
 func (m *model) Sources(context.Context, string) (map[string]string, error) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -31,6 +32,8 @@ type term struct {
 	// The shards' goroutines share these.
 	doubt atomic.Pointer[error]     // Why the member must join anew.
 	held  atomic.Pointer[time.Time] // When it last knew the partitions to be its own.
+	// amending is held by one of them while it changes the stored intent, and so own.
+	amending sync.Mutex
 }
 
 // serve returns nil when the partitions are revoked, the membership ends or the member is stopped.

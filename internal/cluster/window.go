@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mergesink/mergesink/internal/clickhouse"
+	"github.com/mergesink/mergesink/internal/systable"
 )
 
 // readingsPerLease trades queries against how much of a lease and of the window a stale reading wastes.
@@ -22,13 +24,18 @@ type reading struct {
 	tables map[string]clickhouse.Window
 }
 
+// version returns that of the replica that answered, which every table's window names.
+func (r reading) version() string { return r.tables[systable.DeadLetters].Server.Version }
+
 // gauge follows one shard's windows. One goroutine uses it at a time.
 type gauge struct {
 	target target
 	shard  int
 	lease  time.Duration
 	recent []reading // Those within the horizon, oldest first.
-	stale  bool      // The last may be older than the marks that it would be compared with.
+	// latest is a copy of the last one's tables, with the inserts that countInsert has added since.
+	latest map[string]clickhouse.Window
+	stale  bool // The last may be older than the marks that it would be compared with.
 }
 
 // Lease is how long after a reading ClickHouse accepts a block. Zero stands for the default session.
@@ -41,7 +48,7 @@ func (g *gauge) horizon() time.Duration { return Horizon(g.lease) }
 
 func (g *gauge) read(ctx context.Context) (reading, error) {
 	if n := len(g.recent); n > 0 && !g.stale && time.Since(g.recent[n-1].time) < g.lease/readingsPerLease {
-		return g.recent[n-1], nil
+		return reading{g.recent[n-1].time, g.latest}, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, max(g.lease, requestTimeout))
 	defer cancel()
@@ -52,7 +59,16 @@ func (g *gauge) read(ctx context.Context) (reading, error) {
 	}
 	g.recent = slices.DeleteFunc(g.recent, func(r reading) bool { return now.Sub(r.time) > g.horizon() })
 	g.recent, g.stale = append(g.recent, reading{now, tables}), false
-	return g.recent[len(g.recent)-1], nil
+	g.latest = maps.Clone(tables)
+	return reading{now, g.latest}, nil
+}
+
+// countInsert adds a block that was stored after the latest reading. The next intent's marks
+// then include it, so that its part cannot pass for the part of a later block.
+func (g *gauge) countInsert(table string) {
+	w := g.latest[table]
+	w.Inserted++
+	g.latest[table] = w
 }
 
 // admit returns a reading once the shard's windows have room for these blocks.
@@ -108,6 +124,11 @@ func newIntent(b *batch, readings []reading) *intent {
 			in.Marks[table], in.Blocks, in.Age = append(in.Marks[table], w.Inserted), min(in.Blocks, w.Blocks), shorter(in.Age, w.Age)
 		}
 	}
+	byShard := make([]string, len(readings))
+	for shard, r := range readings {
+		byShard[shard] = r.version()
+	}
+	in.Versions = newVersions(byShard)
 	return in
 }
 

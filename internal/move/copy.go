@@ -3,6 +3,7 @@ package move
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"time"
@@ -15,6 +16,8 @@ import (
 	"github.com/mergesink/mergesink/internal/cluster"
 	"github.com/mergesink/mergesink/internal/retry"
 )
+
+var errUpgraded = errors.New("no position was handed over, so run the move again once the upgrade is done, and it starts over")
 
 // tableCopy is what has been sent of one table.
 type tableCopy struct {
@@ -30,6 +33,7 @@ type tableCopy struct {
 // block that is sent again always has the newest token.
 type lane struct {
 	blocks, rows int64
+	version      string // Of the ClickHouse that takes the blocks. It is "" until the first is sent.
 	// An attempt at block number strayBlock had no reply, and may arrive until strayUntil, as may later ones.
 	strayBlock int64
 	strayUntil time.Time
@@ -108,9 +112,20 @@ func (c *tableCopy) sendTo(ctx context.Context, shard int, blocks []clickhouse.B
 func (c *tableCopy) insert(ctx context.Context, l *lane, b clickhouse.Block) error {
 	l.keepTokens(ctx, c.Config.Sink.ClickHouse.Window)
 	token := fmt.Sprintf("move-%s-%d", c.record.Run, l.blocks)
+	repeat := false // Whether the block may be stored already. Only the same version is then sure to know its token.
+	send := func() error { return c.target.Insert(ctx, b, token, l.version, time.Now().Add(c.lease())) }
 	err := c.patiently(ctx, func() error {
-		err := c.target.Insert(ctx, b, token, time.Now().Add(c.lease()))
-		if err != nil {
+		err := send()
+		other, upgraded := errors.AsType[*clickhouse.VersionError](err)
+		switch {
+		case upgraded && !repeat:
+			l.version = other.Found
+			err = send()
+		case upgraded && other.Unreachable == nil:
+			return fmt.Errorf("on shard %d, %w; %w", b.Shard+1, other, errUpgraded)
+		}
+		if err != nil && !errors.Is(err, clickhouse.ErrNotStored) {
+			repeat = true
 			l.noteStray(cluster.Horizon(c.lease()))
 		}
 		return err

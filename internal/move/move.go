@@ -30,7 +30,7 @@ type target interface {
 	Shards() int
 	PrepareTables(ctx context.Context) error
 	NewEncoder() *clickhouse.Encoder
-	Insert(ctx context.Context, b clickhouse.Block, token string, deadline time.Time) error
+	Insert(ctx context.Context, b clickhouse.Block, token, version string, deadline time.Time) error
 	Count(ctx context.Context, shard int, table string) (int64, error)
 	Truncate(ctx context.Context, shard int, table string) error
 	Sources(ctx context.Context, pipeline string) (map[string]string, error)
@@ -179,7 +179,7 @@ func (m *mover) group(p config.Pipeline) cluster.Options {
 
 // lasting reports whether no retry can cure an error.
 func lasting(err error) bool {
-	return errors.Is(err, clickhouse.ErrRefused) || errors.Is(err, cluster.ErrStarted) || errors.Is(err, errRival)
+	return errors.Is(err, clickhouse.ErrRefused) || errors.Is(err, cluster.ErrStarted) || errors.Is(err, errRival) || errors.Is(err, errUpgraded)
 }
 
 // patiently repeats a step until it succeeds, it is refused, or ctx ends.

@@ -45,6 +45,7 @@ type model struct {
 	sources map[string]map[string]string
 	record  clickhouse.Move
 	writes  int
+	version string // Each has tokens of its own.
 	// after is called once a write has taken effect, and its error takes the place of the reply.
 	after func(write int) error
 }
@@ -64,9 +65,15 @@ func (m *model) write(ctx context.Context, change func()) error {
 
 func (m *model) PrepareTables(context.Context) error { return nil }
 
-func (m *model) Insert(ctx context.Context, b clickhouse.Block, token string, _ time.Time) error {
+func (m *model) Insert(ctx context.Context, b clickhouse.Block, token, version string, _ time.Time) error {
+	m.mu.Lock()
+	running := m.version
+	m.mu.Unlock()
+	if version != running {
+		return clickhouse.NotStored(&clickhouse.VersionError{Want: version, Found: running})
+	}
 	return m.write(ctx, func() {
-		if key := fmt.Sprint(b.Table, b.Shard, token); !m.tokens[key] {
+		if key := fmt.Sprint(b.Table, b.Shard, token, version); !m.tokens[key] {
 			m.tokens[key] = true
 			m.rows[b.Shard][b.Table] += int64(b.Rows)
 		}

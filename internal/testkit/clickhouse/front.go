@@ -15,6 +15,8 @@ import (
 	"sync"
 )
 
+const tokenSetting = "insert_deduplication_token"
+
 // Counts says what a front has seen and done.
 type Counts struct {
 	Requests, Inserts    int // Received.
@@ -141,7 +143,7 @@ func (f *Front) serve(w http.ResponseWriter, r *http.Request) {
 	if sql == "" && r.Header.Get("Content-Encoding") == "" {
 		sql = string(body)
 	}
-	insert := strings.HasPrefix(sql, "INSERT") || r.URL.Query().Has("insert_deduplication_token")
+	insert := strings.HasPrefix(sql, "INSERT") || r.URL.Query().Has(tokenSetting)
 
 	reply := httptest.NewRecorder()
 	if hold := f.receive(r, sql, insert); hold == nil {

@@ -26,7 +26,7 @@ var (
 		"GRANT SELECT ON system.parts",
 		"GRANT SELECT ON system.merge_tree_settings",
 		"GRANT SELECT ON system.replicated_merge_tree_settings",
-		"GRANT CREATE DATABASE, CREATE TABLE, CREATE VIEW ON live.*",
+		"GRANT CREATE DATABASE, CREATE TABLE ON live.*",
 		"GRANT TABLE ENGINE ON Distributed",
 	}}
 	Reader = User{Name: "dashboards", Password: "reader's word", ReadOnly: true, Grants: []string{"GRANT SELECT ON live.*"}}
