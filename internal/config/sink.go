@@ -98,7 +98,7 @@ func (r *reader) settleLogins(n *node, o *clickhouse.Options) {
 func (r *reader) checkReplication(n *node, o *clickhouse.Options) {
 	quorum, _ := strconv.Atoi(o.Quorum)
 	if !o.Replicated {
-		r.warn(n.nearest("replicated"), "each shard's rows are on one server, and last only as well as its disk; this is for trials, so remove it in production")
+		r.warn(n.nearest("replicated"), "this mode can lose rows: a crash of ClickHouse during an insert can drop that block or count it twice, and a shard's only disk can fail; it is for trials, so remove it in production")
 		if quorum > 0 || o.Quorum == "auto" {
 			r.fail(n.nearest("quorum"), `a quorum needs replicated tables; remove it, or remove "replicated: false"`)
 		}

@@ -83,6 +83,9 @@ func TestDashboardsGetTheSameBytes(t *testing.T) {
 		"testdata/rewritten.sql":    "default_format=TSVWithNamesAndTypes&param_n=2&param_s=" + url.QueryEscape("it's"),
 	} {
 		for _, statement := range statements(path) {
+			if strings.HasPrefix(statement, "SELECT DISTINCT") && !strings.Contains(statement, "ORDER BY") { // Shards answer in any order.
+				statement = "SELECT * FROM (" + statement + ") ORDER BY 1"
+			}
 			compare(statement, local.post(params, statement), forwarding.post(params, statement))
 		}
 	}

@@ -3,6 +3,7 @@ package query
 import (
 	"cmp"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/mergesink/mergesink/aggregation"
@@ -68,6 +69,10 @@ func (t selectTranslator) translate(outer settings) *sql.Select {
 	})
 	if by := q.LimitBy; by != nil {
 		q.LimitBy = &sql.LimitBy{Limit: t.expr(by.Limit), Offset: t.expr(by.Offset), By: mapped(by.By, t.expr)}
+	} else if t.to.fills() {
+		// Where each shard can finish a query alone, ClickHouse fills on each, and the merged result
+		// has the filled rows several times. A LIMIT BY that keeps every row moves that step after the merge.
+		q.LimitBy = &sql.LimitBy{Limit: &sql.Literal{Value: uint64(math.MaxInt64)}, By: []sql.Expr{&sql.Literal{Value: "all rows"}}}
 	}
 	q.Settings = t.scope.environment.clauseWithin(outer)
 	return &q

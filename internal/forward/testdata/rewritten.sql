@@ -35,3 +35,6 @@ SELECT arrayMap(x -> x + (SELECT count() FROM probes), [1]) FROM visits LIMIT 1;
 SELECT NOT EXISTS (SELECT 1 FROM probes), views IN (SELECT epoch FROM probes) FROM visits LIMIT 1;
 WITH [2, 3] AS xs SELECT count() FROM visits WHERE views IN xs;
 WITH (SELECT max(views) FROM visits) AS m SELECT m, m + 1;
+SELECT site, views FROM visits ORDER BY site, views WITH FILL TO 13;
+SELECT sum(views), count() FROM (SELECT views FROM visits ORDER BY views WITH FILL FROM 0 TO 20);
+SELECT site, sum(views) AS v FROM visits GROUP BY site ORDER BY v WITH FILL STEP 2, site;
