@@ -15,6 +15,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/connect"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/retry"
 )
@@ -30,13 +31,14 @@ const filteredPullWait = 250 * time.Millisecond
 // natsSource reads a stream in sessions. A session sets a consumer up at the position, and
 // ends at the first sign that a delivery may have gone missing.
 type natsSource struct {
-	options  NATSOptions
-	address  string // The servers, without credentials.
-	pullWait time.Duration
-	canReset func(serverVersion string) bool
-	outages  *retry.Outages
-	ledger   *natsLedger
-	abort    atomic.Pointer[context.CancelCauseFunc] // Ends the session, when the connection is lost.
+	options   NATSOptions
+	address   string // The servers, without credentials.
+	apiPrefix string // What the subjects of JetStream's API start with, up to a dot.
+	pullWait  time.Duration
+	canReset  func(serverVersion string) bool
+	outages   *retry.Outages
+	ledger    *natsLedger
+	abort     atomic.Pointer[context.CancelCauseFunc] // Ends the session, when the connection is lost.
 
 	reconnectErr atomic.Pointer[error] // Why the client's last try to connect again failed.
 
@@ -44,11 +46,13 @@ type natsSource struct {
 	used bool
 
 	// These belong to Run, and then to Close.
-	conn    *nats.Conn
-	handle  func(*Batch) error  // Under Run's context, which outlives a session's.
-	at      checkpoint.Position // After everything handed over.
-	started bool                // Whether at is set.
-	owed    []delivery          // Awaiting their commit, to be acknowledged; in order.
+	conn      *nats.Conn
+	connected bool                // Whether a connection has ever been made, which shows the TLS options to be right.
+	answered  bool                // Whether JetStream has ever answered, which shows apiPrefix to be right.
+	handle    func(*Batch) error  // Under Run's context, which outlives a session's.
+	at        checkpoint.Position // After everything handed over.
+	started   bool                // Whether at is set.
+	owed      []delivery          // Awaiting their commit, to be acknowledged; in order.
 }
 
 // NewNATS checks the options and returns a source, which does no I/O until it is run.
@@ -65,13 +69,32 @@ func NewNATS(o NATSOptions) (Source, error) {
 	} else {
 		err = cmp.Or(err, checkName("stream", o.Stream))
 	}
-	err = cmp.Or(err, checkName("durable", o.Durable), checkSubjects(o.Subjects), checkCommon(o.Start, o.FetchBytes))
+	err = cmp.Or(err, checkName("durable", o.Durable), checkSubjects(o.Subjects), checkServerOptions(o), checkCommon(o.Start, o.FetchBytes))
 	if err != nil {
 		return nil, err
 	}
 	o.FetchBytes, o.Logger = cmp.Or(o.FetchBytes, defaultFetchBytes), loggerOrDiscard(o.Logger)
-	return &natsSource{options: o, address: address, pullWait: pullWait, canReset: resetsConsumers, ledger: newNATSLedger(o.Stream),
+	return &natsSource{options: o, address: address, apiPrefix: connect.JetStreamPrefix(o.Domain, o.APIPrefix),
+		pullWait: pullWait, canReset: resetsConsumers, ledger: newNATSLedger(o.Stream),
 		outages: retry.NewOutages(o.Logger, "the source", fmt.Errorf("connecting to NATS %s", address))}, nil
+}
+
+// checkServerOptions checks the options that depend on where JetStream runs.
+func checkServerOptions(o NATSOptions) error {
+	elsewhere := o.Domain != "" || o.APIPrefix != ""
+	switch {
+	case o.Domain != "" && o.APIPrefix != "":
+		return fault.New(fault.BadArguments, "domain and api_prefix both say where JetStream is; keep one")
+	case elsewhere && (o.Embedded != nil || o.AtMostOnce):
+		return fault.New(fault.BadArguments, "domain and api_prefix are for a stream on another server; remove them with embedded or at_most_once")
+	case o.EmbeddedMaxAge < 0, o.EmbeddedMaxAge > 0 && (o.Embedded == nil || o.AtMostOnce):
+		return fault.New(fault.BadArguments, "max_age is a positive time for which an embedded stream keeps messages; remove it from any other source")
+	case o.Domain != "":
+		return connect.CheckJetStreamDomain(o.Domain)
+	case o.APIPrefix != "":
+		return connect.CheckJetStreamPrefix(o.APIPrefix)
+	}
+	return nil
 }
 
 // maxName leaves room within the server's 255 bytes for holderSuffix.
@@ -132,6 +155,7 @@ func (s *natsSource) runSessions(ctx context.Context) error {
 			pause = retry.Backoff{}
 		}
 		s.outages.Report("stream", err)
+		s.leaveIsolatedServer(err)
 		retry.Sleep(ctx, pause.Next())
 	}
 }
@@ -147,7 +171,7 @@ func (s *natsSource) runSession(ctx context.Context) (pulled bool, err error) {
 		pulled, err = (&plainSession{natsSource: s}).run(sessionCtx)
 	default:
 		session := natsSession{natsSource: s}
-		err = session.run(sessionCtx)
+		err = s.explain(session.run(sessionCtx))
 		pulled = session.pulled
 	}
 	if _, halt := errors.AsType[halting](err); !halt && errors.Is(context.Cause(sessionCtx), errDropped) {

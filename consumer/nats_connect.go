@@ -38,11 +38,12 @@ func (s *natsSource) connect(ctx context.Context) (err error) {
 	if err != nil {
 		return s.unreachable(err)
 	}
+	s.connected = true
 	return nil
 }
 
 func (s *natsSource) unreachable(err error) error {
-	return fmt.Errorf("cannot reach NATS %s: %w", s.address, connect.ExplainNATS(err))
+	return fmt.Errorf("cannot reach NATS %s: %w", s.address, connect.ExplainNATS(err, s.connected))
 }
 
 // pingInterval has a server that went silent given up within half a minute.

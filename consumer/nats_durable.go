@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/mergesink/mergesink/internal/retry"
 )
 
 const (
@@ -20,25 +22,16 @@ const (
 	holderSuffix = "_rewinding"
 )
 
-// resetsConsumers reports whether a server can rewind a consumer in place.
-func resetsConsumers(version string) bool {
-	var major, minor int
-	_, err := fmt.Sscanf(version, "%d.%d", &major, &minor)
-	return err == nil && (major > 2 || major == 2 && minor >= 14)
-}
-
 // findConsumer returns nil if there is none of that name.
 func (s *natsSession) findConsumer(ctx context.Context, name string) (*jetstream.ConsumerInfo, error) {
-	consumer, err := s.stream.Consumer(ctx, name)
+	consumer, err := s.consumerState(ctx, name)
 	switch {
 	case errors.Is(err, jetstream.ErrConsumerNotFound):
 		return nil, nil
 	case errors.Is(err, jetstream.ErrNotPullConsumer):
 		return nil, s.unfit("is a push consumer")
-	case err != nil:
-		return nil, err
 	}
-	return consumer.CachedInfo(), nil
+	return consumer, err
 }
 
 // createConsumer halts if the server refuses the configuration.
@@ -48,14 +41,27 @@ func (s *natsSession) createConsumer(ctx context.Context, config jetstream.Consu
 		return consumer.CachedInfo(), nil
 	}
 	err = fmt.Errorf("cannot create a consumer on %s: %w", s.name(), err)
-	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && slices.Contains(queueTaken, refusal.ErrorCode) {
-		return nil, halting{fmt.Errorf("%w; a work queue gives each subject to one consumer, so set durable to the name of the existing one, or choose other subjects", err)}
+	if !refusedWith(err, queueHasReader) && !refusedWith(err, subjectHasReader) {
+		return nil, err
+	}
+	err = fmt.Errorf("%w; a work queue gives each subject to one consumer, so set durable to the name of the existing one, or choose other subjects", err)
+	if s.hasOtherConsumer(ctx) {
+		return nil, halting{err}
 	}
 	return nil, err
 }
 
-// queueTaken is the server's codes for a work queue whose subjects have a consumer already.
-var queueTaken = []jetstream.ErrorCode{10099, 10100}
+// These are the server's codes for a work queue whose subjects have a consumer already.
+const queueHasReader, subjectHasReader jetstream.ErrorCode = 10099, 10100
+
+// hasOtherConsumer reports whether the stream is known to have a consumer besides our durable. In a
+// cluster, our own may be in the way: one that was just deleted, or that a failover hid.
+func (s *natsSession) hasOtherConsumer(ctx context.Context) (found bool) {
+	for name := range s.stream.ConsumerNames(ctx).Name() {
+		found = found || name != s.options.Durable
+	}
+	return found
+}
 
 // filter sets config's subjects in the form that most servers and permissions know.
 func (s *natsSession) filter(config jetstream.ConsumerConfig) jetstream.ConsumerConfig {
@@ -145,6 +151,18 @@ func (s *natsSession) unfit(why string) error {
 	return halting{fmt.Errorf("consumer %q of %s %s; change that, or set durable to another name", s.options.Durable, s.name(), why)}
 }
 
+// awaitOldPulls returns the durable's state once an earlier session's pull has ended. A server with
+// leaf nodes or gateways goes on serving a pull that nobody listens to. That pull would take the
+// new session's deliveries and so end it, which would leave the next such pull behind.
+func (s *natsSession) awaitOldPulls(ctx context.Context, durable *jetstream.ConsumerInfo) (_ *jetstream.ConsumerInfo, err error) {
+	var pause retry.Backoff
+	for expiry := time.Now().Add(s.pullWait); err == nil && durable.NumWaiting > 0 && time.Now().Before(expiry); {
+		retry.Sleep(ctx, pause.Next())
+		durable, err = s.consumerState(ctx, durable.Name)
+	}
+	return durable, err
+}
+
 // rewind makes the durable deliver again, in order, all that is unacknowledged or not yet read.
 // Left alone it would do so only after its AckWait, and behind newer messages.
 func (s *natsSession) rewind(ctx context.Context, durable *jetstream.ConsumerInfo) (*jetstream.ConsumerInfo, error) {
@@ -152,7 +170,7 @@ func (s *natsSession) rewind(ctx context.Context, durable *jetstream.ConsumerInf
 	if durable.NumAckPending == 0 && !ahead && (s.sharedQueue() || int64(durable.Delivered.Stream) < s.at.Next) {
 		return durable, nil
 	}
-	if !s.canReset(s.conn.ConnectedServerVersion()) || ahead && durable.Config.DeliverPolicy != jetstream.DeliverAllPolicy {
+	if !s.canReset(s.serverVersion()) || ahead && durable.Config.DeliverPolicy != jetstream.DeliverAllPolicy {
 		return s.recreateDurable(ctx, durable.Config)
 	}
 	var to uint64 // The first that is unacknowledged.

@@ -49,7 +49,7 @@ func (s *natsSession) read(ctx context.Context) error {
 		case <-s.ledger.changed:
 			err = s.acknowledge(s.committedDeliveries())
 		case <-silence.C:
-			err = fmt.Errorf("NATS %s has stopped answering for %s", s.address, s.name())
+			err = fmt.Errorf("NATS %s %w for %s", s.address, errPullLost, s.name())
 		case <-ctx.Done():
 			err = ctx.Err()
 		}

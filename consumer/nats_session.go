@@ -73,10 +73,10 @@ func (s *natsSession) run(ctx context.Context) error {
 
 // open checks the position against the stream, and sets a consumer up at it.
 func (s *natsSession) open(ctx context.Context) (err error) {
-	if s.js, err = jetstream.New(s.conn); err != nil {
+	if err := s.openStream(ctx); err != nil {
 		return err
 	}
-	if err := s.openStream(ctx); err != nil {
+	if err := s.checkVersion(); err != nil {
 		return err
 	}
 	s.warnOfStraySubjects()
@@ -111,6 +111,9 @@ func (s *natsSession) openAcked(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if durable, err = s.awaitOldPulls(ctx, durable); err != nil {
+		return err
+	}
 	if err := s.reload(ctx); err != nil {
 		return err
 	}
@@ -140,7 +143,7 @@ func (s *natsSession) deleteEphemeral() {
 }
 
 func (s *natsSession) apiSubject(verb string) string {
-	return jetstream.DefaultAPIPrefix + "CONSUMER." + verb + "." + s.options.Stream + "." + s.consumer.Name
+	return s.apiPrefix + "CONSUMER." + verb + "." + s.options.Stream + "." + s.consumer.Name
 }
 
 // watchLag keeps the lag true while the handler holds deliveries back.
@@ -148,8 +151,7 @@ func (s *natsSession) watchLag(ctx context.Context) {
 	for last := s.handled.Load(); retry.Sleep(ctx, 2*s.pullWait); {
 		now := s.handled.Load()
 		if now == last && s.ledger.lag().Messages > 0 {
-			if c, err := s.js.Consumer(ctx, s.options.Stream, s.consumer.Name); err == nil && s.handled.Load() == now {
-				info := c.CachedInfo()
+			if info, err := s.consumerState(ctx, s.consumer.Name); err == nil && s.handled.Load() == now {
 				s.ledger.setUnread(int64(info.NumPending) + max(0, int64(info.Delivered.Consumer)-now))
 			}
 		}
@@ -168,11 +170,10 @@ func (s *natsSession) survey(ctx context.Context) error {
 		s.ledger.setUnread(0)
 		return nil
 	}
-	consumer, err := s.stream.Consumer(ctx, s.consumer.Name)
+	info, err := s.consumerState(ctx, s.consumer.Name)
 	if err != nil {
-		return fmt.Errorf("lost the consumer on %s: %w", s.name(), err)
+		return err
 	}
-	info := consumer.CachedInfo()
 	if int64(info.Delivered.Consumer) != s.received {
 		return s.errMissedDelivery()
 	}
@@ -212,6 +213,9 @@ func (s *natsSession) errMissedDelivery() error {
 // passOver accounts for the server's having delivered nothing from the batch's position up to
 // next. The stream's state must be newer than that fact.
 func (s *natsSession) passOver(next int64) error {
+	if s.leaderHolds(s.batch.Position.Next) {
+		return fmt.Errorf("a replica of %s passed over sequence %d, which the leader holds", s.name(), s.batch.Position.Next)
+	}
 	if s.sharedQueue() || s.first() <= s.batch.Position.Next {
 		return nil
 	}
@@ -221,4 +225,12 @@ func (s *natsSession) passOver(next int64) error {
 	err := s.loseHead(min(next, s.first()))
 	s.batch.Position = s.at
 	return err
+}
+
+// leaderHolds reports whether the stream's state shows a message of ours at a sequence. A limits
+// stream's consumer runs on any replica, and each replica expires messages by its own clock.
+func (s *natsSession) leaderHolds(sequence int64) bool {
+	state := &s.info.State
+	gapless := state.Msgs == state.LastSeq-state.FirstSeq+1
+	return s.replicated() && !s.acked() && !s.filtered() && gapless && s.first() <= sequence && sequence <= int64(state.LastSeq)
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -13,14 +12,11 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 )
 
-// embeddedMaxAge bounds an embedded stream's disk, and is Kafka's default retention.
-const embeddedMaxAge = 7 * 24 * time.Hour
-
-// provisioning keeps pipelines that share an embedded stream from undoing each other's subjects.
-var provisioning sync.Mutex
-
 // openStream finds the stream, or on an embedded server makes it.
 func (s *natsSession) openStream(ctx context.Context) (err error) {
+	if s.js, err = jetstream.NewWithAPIPrefix(s.conn, s.apiPrefix); err != nil {
+		return err
+	}
 	if s.options.Embedded != nil {
 		if err := s.provision(ctx); err != nil {
 			return fmt.Errorf("cannot set up embedded %s: %w", s.name(), err)
@@ -30,35 +26,10 @@ func (s *natsSession) openStream(ctx context.Context) (err error) {
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		return fmt.Errorf("there is no %s %s; create it, or correct stream", s.name(), s.address)
 	} else if err != nil {
-		return fmt.Errorf("cannot look up %s %s; is JetStream enabled there? %w", s.name(), s.address, err)
+		return fmt.Errorf("cannot look up %s %s: %w", s.name(), s.address, err)
 	}
-	s.info = s.stream.CachedInfo()
-	return nil
+	return s.accept(s.stream.CachedInfo())
 }
-
-func (s *natsSession) provision(ctx context.Context) error {
-	provisioning.Lock()
-	defer provisioning.Unlock()
-	stream, err := s.js.Stream(ctx, s.options.Stream)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		config := jetstream.StreamConfig{Name: s.options.Stream, Subjects: s.options.Subjects, MaxAge: embeddedMaxAge}
-		if s.started && s.at.Identity == "" { // A position that belongs to no stream, as after a restore.
-			config.FirstSeq = uint64(s.at.Next)
-		}
-		_, err = s.js.CreateStream(ctx, config)
-		return err
-	} else if err != nil {
-		return err
-	}
-	config := stream.CachedInfo().Config
-	if added := uncovered(s.options.Subjects, config.Subjects); len(added) > 0 {
-		config.Subjects = append(uncovered(config.Subjects, added), added...)
-		_, err = s.js.UpdateStream(ctx, config)
-	}
-	return err
-}
-
-func (s *natsSession) identity() string { return s.info.Created.UTC().Format(time.RFC3339Nano) }
 
 // first is the lowest sequence that the stream may still hold.
 func (s *natsSession) first() int64 { return max(1, int64(s.info.State.FirstSeq)) }
@@ -98,16 +69,20 @@ func (s *natsSession) warnOfUnseenLimits() {
 	}
 }
 
-// reload refreshes the stream's state, and fails if it is no longer the same stream.
+// reload refreshes the stream's state. It fails if the stream may no longer be the same one, which
+// the next session finds out.
 func (s *natsSession) reload(ctx context.Context) error {
 	info, err := s.stream.Info(ctx)
 	if err != nil {
 		return fmt.Errorf("cannot look up %s: %w", s.name(), err)
 	}
-	if !info.Created.Equal(s.info.Created) || info.State.LastSeq < s.info.State.LastSeq {
-		return fmt.Errorf("%s was replaced", s.name())
+	before := s.info
+	if err := s.accept(info); err != nil {
+		return err
 	}
-	s.info = info
+	if !info.Created.Equal(before.Created) || info.State.LastSeq < before.State.LastSeq {
+		return fmt.Errorf("%s reports another creation time or an earlier end, and is checked again", s.name())
+	}
 	return nil
 }
 
@@ -126,6 +101,8 @@ func (s *natsSession) begin(ctx context.Context) error {
 	at := checkpoint.Position{Source: s.options.Stream, Next: next, Identity: s.identity(), Epoch: noEpoch}
 	if start.Latest {
 		at.Stamp = s.lastStamp()
+	} else {
+		at.Stamp = s.stampBefore(ctx, next)
 	}
 	return s.hand(&Batch{Position: at, Urgent: !start.earliest()})
 }
@@ -146,25 +123,7 @@ func (s *natsSession) sequenceAt(ctx context.Context, t time.Time) (int64, error
 	return int64(info.Delivered.Stream) + 1, s.stream.DeleteConsumer(ctx, info.Name)
 }
 
-// checkLog deals with a stream that is not the one, or not as long as the one, that was read.
-func (s *natsSession) checkLog(ctx context.Context) error {
-	if s.at.Identity == "" {
-		s.at.Identity = s.identity()
-	}
-	if s.at.Identity != s.identity() {
-		return s.lose(recreated(s.at, s.identity(), s.first(), "sequences"))
-	}
-	end, err := s.intactEnd(ctx)
-	if err != nil || end == s.at.Next {
-		return err
-	}
-	if err := s.lose(truncated(s.at, end, "sequences")); err != nil {
-		return err
-	}
-	return s.awaitCommit(ctx)
-}
-
-// awaitCommit keeps a commit from before a truncation from acknowledging the messages after it.
+// awaitCommit keeps a commit from before a loss from acknowledging the messages after it.
 func (s *natsSession) awaitCommit(ctx context.Context) error {
 	for s.acked() && s.ledger.position() != s.at {
 		select {

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/mergesink/mergesink/checkpoint"
 )
 
 // storedMessage is what a stream says of one message. Sequence is 0 if there is none.
@@ -20,7 +22,7 @@ type storedMessage struct {
 func (s *natsSession) nextStored(ctx context.Context, sequence int64, subject string) (storedMessage, error) {
 	ctx, cancel := context.WithTimeout(ctx, pullGrace)
 	defer cancel()
-	api := jetstream.DefaultAPIPrefix + "STREAM.MSG.GET." + s.options.Stream
+	api := s.apiPrefix + "STREAM.MSG.GET." + s.options.Stream
 	request, _ := json.Marshal(map[string]any{"seq": sequence, "next_by_subj": subject})
 	var answer struct {
 		Message storedMessage
@@ -34,28 +36,49 @@ func (s *natsSession) nextStored(ctx context.Context, sequence int64, subject st
 		err = answer.Error
 	}
 	if err != nil {
-		return storedMessage{}, fmt.Errorf("cannot look at a message of %s; may this user publish to %s? %w", s.name(), api, err)
+		return storedMessage{}, fmt.Errorf("cannot look at a message of %s: %w", s.name(), err)
 	}
 	return answer.Message, nil
+}
+
+// storedAt returns the time in nanoseconds at which a sequence was stored, or 0 if it is gone.
+func (s *natsSession) storedAt(ctx context.Context, sequence int64) (int64, error) {
+	if sequence < s.first() {
+		return 0, nil
+	}
+	m, err := s.nextStored(ctx, sequence, ">")
+	if err != nil || m.Sequence != sequence {
+		return 0, err
+	}
+	return m.Time.UnixNano(), nil
+}
+
+// stampBefore returns the stamp for a position that was chosen rather than reached by reading.
+// A position works without one, so a failure gives 0.
+func (s *natsSession) stampBefore(ctx context.Context, next int64) int64 {
+	stamp, _ := s.storedAt(ctx, next-1)
+	return stamp
 }
 
 // intactEnd returns the sequence at which the stream stops being the one that was read: the
 // position, unless the server has lost its tail. It then gives the same sequences to new messages,
 // which show by being before the position and yet stored later than anything that was read.
-func (s *natsSession) intactEnd(ctx context.Context) (end int64, err error) {
-	if end = min(s.at.Next-s.at.Truncated, int64(s.info.State.LastSeq)+1); s.at.Stamp == 0 {
+func (s *natsSession) intactEnd(ctx context.Context, at checkpoint.Position) (end int64, err error) {
+	end = min(at.Next-at.Truncated, int64(s.info.State.LastSeq)+1)
+	if at.Stamp == 0 {
 		return end, nil
 	}
 	for _, subject := range s.selection(s.options.Subjects) {
-		if end, err = s.firstReused(ctx, subject, end); err != nil {
+		if end, err = s.firstReused(ctx, subject, end, at.Stamp); err != nil {
 			return 0, err
 		}
 	}
 	return end, nil
 }
 
-// firstReused returns the first sequence before end that holds such a message on subject, or end.
-func (s *natsSession) firstReused(ctx context.Context, subject string, end int64) (int64, error) {
+// firstReused returns the first sequence before end that holds a message on subject that was stored
+// after stamp, or end if there is none.
+func (s *natsSession) firstReused(ctx context.Context, subject string, end, stamp int64) (int64, error) {
 	// A binary search, which starts with the last message because that usually settles it.
 	for low, high, probe := s.first(), end, end-1; low < high; probe = low + (high-low)/2 {
 		m, err := s.nextStored(ctx, probe, subject)
@@ -64,7 +87,7 @@ func (s *natsSession) firstReused(ctx context.Context, subject string, end int64
 			return 0, err
 		case m.Sequence == 0 || m.Sequence >= end:
 			high = probe
-		case m.Time.UnixNano() > s.at.Stamp:
+		case m.Time.UnixNano() > stamp:
 			high, end = probe, m.Sequence
 		default:
 			low = m.Sequence + 1

@@ -39,6 +39,14 @@ type NATSOptions struct {
 	Subjects []string // Only these are read; none means all. They also define an embedded stream.
 	Durable  string   // The consumer's name on interest and work-queue streams; empty means "mergesink".
 
+	// Domain is the JetStream domain of a stream that is reached through a leaf node.
+	Domain string
+	// APIPrefix, in place of Domain, is the subject under which the account imports JetStream's API.
+	APIPrefix string
+	// EmbeddedMaxAge is how long an embedded stream keeps messages. Zero gives a new stream 7 days,
+	// and leaves an existing one as it is.
+	EmbeddedMaxAge time.Duration
+
 	// AtMostOnce, in place of Stream, subscribes to Subjects without JetStream. Whatever is not
 	// received, or not committed before a crash, is lost.
 	AtMostOnce bool

@@ -38,7 +38,9 @@ func Reset(ctx context.Context, s Source, from []checkpoint.Position, to Start) 
 		err = s.cluster.Explain(err)
 	case *natsSource:
 		units = "sequences"
-		targets, err = s.locate(ctx, to)
+		from = slices.Clone(from)
+		targets, err = s.locate(ctx, from, to)
+		err = s.explain(err)
 	default:
 		err = errors.New("only a source from NewKafka or NewNATS can be reset")
 	}
@@ -122,7 +124,9 @@ func (r *kafkaRun) targets(ctx context.Context, routes map[partitionKey]route) (
 	return targets, nil
 }
 
-func (s *natsSource) locate(ctx context.Context, to Start) (targets []target, err error) {
+// locate also updates the identity of the stream's position in from, if the server has only changed
+// the stream's creation time.
+func (s *natsSource) locate(ctx context.Context, from []checkpoint.Position, to Start) (targets []target, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.used {
@@ -139,14 +143,25 @@ func (s *natsSource) locate(ctx context.Context, to Start) (targets []target, er
 	if err := s.connect(ctx); err != nil {
 		return nil, err
 	}
-	if session.js, err = jetstream.New(s.conn); err != nil {
-		return nil, err
-	}
 	if err := session.openStream(ctx); err != nil {
 		return nil, err
 	}
 	if !to.earliest() && session.info.Config.Retention == jetstream.WorkQueuePolicy {
 		return nil, fmt.Errorf("%s is a work queue, where passing over a message deletes it; use --to earliest", s.name())
+	}
+	if session.replicated() {
+		if err := session.confirmLeader(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if i := slices.IndexFunc(from, func(p checkpoint.Position) bool { return p.Source == s.options.Stream }); i >= 0 {
+		replaced, err := session.findReplacement(ctx, from[i])
+		if err != nil {
+			return nil, err
+		}
+		if replaced == nil {
+			from[i].Identity = session.identity()
+		}
 	}
 	if err := session.begin(ctx); err != nil {
 		return nil, err

@@ -63,6 +63,8 @@ const (
 type NATSForward struct {
 	URL        string // Empty for the embedded server.
 	Security   []natsgo.Option
+	Domain     string // The JetStream domain in which streams are looked up, if any.
+	APIPrefix  string // In place of Domain, the subject under which JetStream's API is imported.
 	Subject    string
 	AtMostOnce bool   // No stream is asked to confirm them.
 	Avoid      string // A stream that the pipeline reads whole, so that must not store Subject.
@@ -136,7 +138,12 @@ func (r *reader) natsForward(n *node, from *consumer.NATSOptions) *NATSForward {
 	f.URL, f.Security = r.natsConnection(n, keys{
 		"subject":      parsed(r, &f.Subject, parseForwardSubject),
 		"at_most_once": parsed(r, &f.AtMostOnce, parseBool),
+		"domain":       parsed(r, &f.Domain, parseDomain),
+		"api_prefix":   parsed(r, &f.APIPrefix, parseAPIPrefix),
 	}, required...)
+	if f.Domain != "" && f.APIPrefix != "" {
+		r.fail(n.nearest("api_prefix"), domainOrPrefix)
+	}
 	if from == nil {
 		return f
 	}
@@ -145,6 +152,9 @@ func (r *reader) natsForward(n *node, from *consumer.NATSOptions) *NATSForward {
 			r.fail(n, `without "url", the source's server is used with its TLS and login; add "url", or remove those here`)
 		}
 		f.URL, f.Security = from.URL, from.Security
+		if f.Domain == "" && f.APIPrefix == "" {
+			f.Domain, f.APIPrefix = from.Domain, from.APIPrefix
+		}
 	}
 	if len(from.Subjects) == 0 {
 		f.Avoid = from.Stream

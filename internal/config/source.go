@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/connect"
@@ -144,13 +145,15 @@ func (r *reader) nats(n *node, pipeline string) (*consumer.NATSOptions, *Embedde
 	var embedded *Embedded
 	understood := r.passes(func() {
 		o.URL, o.Security = r.natsConnection(n, keys{
-			"embedded": func(n *node) { embedded = r.embedded(n) },
+			"embedded": func(n *node) { embedded = r.embedded(n, &o.EmbeddedMaxAge) },
 			"stream":   parsed(r, &o.Stream, parseNATSName),
 			"subjects": r.names(&o.Subjects, checkSubject),
 			"durable":  parsed(r, &o.Durable, parseNATSName),
 			"start":    parsed(r, &o.Start, parseStart),
 			"on_gap":   parsed(r, &o.ContinueOnGap, parseOnGap),
 
+			"domain":       parsed(r, &o.Domain, parseDomain),
+			"api_prefix":   parsed(r, &o.APIPrefix, parseAPIPrefix),
 			"at_most_once": parsed(r, &o.AtMostOnce, parseBool),
 		})
 	})
@@ -162,6 +165,12 @@ func (r *reader) nats(n *node, pipeline string) (*consumer.NATSOptions, *Embedde
 		r.fail(n, `"url" and "embedded" both name a server; remove one of the two`)
 	case embedded != nil && len(o.Security) > 0:
 		r.fail(n, `the embedded server has no TLS and asks for no login; remove those keys, or run a server of your own and name it in "url"`)
+	case o.Domain != "" && o.APIPrefix != "":
+		r.fail(n.nearest("api_prefix"), domainOrPrefix)
+	case embedded != nil && (o.Domain != "" || o.APIPrefix != ""):
+		r.fail(n, `the embedded server has no "domain" or "api_prefix"; remove that key, or name another server in "url"`)
+	case o.AtMostOnce && o.EmbeddedMaxAge != 0:
+		r.fail(n.nearest("embedded", "max_age"), `"at_most_once" reads plain subjects, which keep no messages; remove "max_age"`)
 	case o.AtMostOnce:
 		o.Durable = ""
 		r.checkPlainSubjects(n)
@@ -175,7 +184,7 @@ func (r *reader) nats(n *node, pipeline string) (*consumer.NATSOptions, *Embedde
 
 // checkPlainSubjects refuses the keys that mean nothing without JetStream.
 func (r *reader) checkPlainSubjects(n *node) {
-	for _, key := range []string{"stream", "durable", "start", "on_gap"} {
+	for _, key := range []string{"stream", "durable", "start", "on_gap", "domain", "api_prefix"} {
 		if entry := n.child(key); entry != nil {
 			r.fail(entry, `%q is for JetStream, and "at_most_once" reads plain subjects without it; remove one of the two`, key)
 		}
@@ -185,12 +194,12 @@ func (r *reader) checkPlainSubjects(n *node) {
 	}
 }
 
-func (r *reader) embedded(n *node) *Embedded {
+func (r *reader) embedded(n *node, maxAge *time.Duration) *Embedded {
 	e := &Embedded{}
 	if on, err := parseBool(n.text); err == nil && !on {
 		return nil
 	} else if err != nil {
-		r.object(n, keys{"listen": parsed(r, &e.Listen, ParseListen)})
+		r.object(n, keys{"listen": parsed(r, &e.Listen, ParseListen), "max_age": parsed(r, maxAge, parseRetention)})
 	}
 	if e.Listen != "" && !IsLoopback(e.Listen) {
 		r.warn(n.nearest("listen"), "anyone who can reach %s may publish to, read and delete the streams; listen on 127.0.0.1 unless the network is trusted", e.Listen)
@@ -214,6 +223,18 @@ func parseNATSName(text string) (string, error) {
 	return text, nil
 }
 
+const domainOrPrefix = `"domain" and "api_prefix" both say where JetStream is; remove one of the two`
+
+func parseDomain(text string) (string, error) { return text, connect.CheckJetStreamDomain(text) }
+
+func parseAPIPrefix(text string) (string, error) { return text, connect.CheckJetStreamPrefix(text) }
+
+// sameStream reports whether two sources are written to read one JetStream stream.
+func sameStream(a, b *consumer.NATSOptions) bool {
+	return a != nil && b != nil && !a.AtMostOnce && a.URL == b.URL && a.Stream == b.Stream &&
+		connect.JetStreamPrefix(a.Domain, a.APIPrefix) == connect.JetStreamPrefix(b.Domain, b.APIPrefix)
+}
+
 var subjectFilter = regexp.MustCompile(`^((\*|[^\s.*>]+)\.)*(\*|>|[^\s.*>]+)$`)
 
 func checkSubject(subject string) error {
@@ -230,9 +251,13 @@ func (r *reader) checkSharing(n *node, s Source, earlier Pipeline) {
 		r.fail(n.nearest("kafka", "group"), "pipeline %q also uses the group %q, and each would overwrite the other's offsets; give each its own group",
 			earlier.Name, s.Kafka.Group)
 	}
-	if s.NATS != nil && other.NATS != nil && !s.NATS.AtMostOnce && s.NATS.URL == other.NATS.URL && s.NATS.Stream == other.NATS.Stream && s.NATS.Durable == other.NATS.Durable {
+	if sameStream(s.NATS, other.NATS) && s.NATS.Durable == other.NATS.Durable {
 		r.fail(n.nearest("nats", "durable"), "pipeline %q also uses the durable %q, and each would take the other's messages; give each its own",
 			earlier.Name, s.NATS.Durable)
+	}
+	if sameStream(s.NATS, other.NATS) && s.NATS.EmbeddedMaxAge != 0 && other.NATS.EmbeddedMaxAge != 0 && s.NATS.EmbeddedMaxAge != other.NATS.EmbeddedMaxAge {
+		r.fail(n.nearest("nats", "embedded", "max_age"), "pipeline %q gives the stream %q another max_age; use the same, or leave it out here",
+			earlier.Name, s.NATS.Stream)
 	}
 	if s.Embedded != nil && other.Embedded != nil && s.Embedded.Listen != "" && other.Embedded.Listen != "" && s.Embedded.Listen != other.Embedded.Listen {
 		r.fail(n.nearest("nats", "embedded", "listen"), "there is one embedded server, which pipeline %q puts on %s; use that address, or leave it out here",

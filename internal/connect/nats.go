@@ -3,6 +3,7 @@ package connect
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"net"
 	"net/url"
@@ -35,10 +36,13 @@ func NATSHosts(urls string) (string, error) {
 	return strings.Join(hosts, ", "), nil
 }
 
-// ExplainNATS adds the likely cause and its fix to the error of a connection.
-func ExplainNATS(err error) error { return advise(err, cmp.Or(TLSAdvice(err), natsAdvice(err))) }
+// ExplainNATS adds the likely cause and its fix to the error of a connection. If the same options
+// have connected before, a server that hangs up or stays silent is down, and gets no advice.
+func ExplainNATS(err error, connectedBefore bool) error {
+	return advise(err, cmp.Or(natsAdvice(err, connectedBefore), TLSAdvice(err)))
+}
 
-func natsAdvice(err error) string {
+func natsAdvice(err error, connectedBefore bool) string {
 	text := strings.ToLower(err.Error()) // The server's refusals come as text.
 	failed, _ := errors.AsType[*net.OpError](err)
 	switch {
@@ -48,6 +52,10 @@ func natsAdvice(err error) string {
 		return `the server refused the credentials, or wants some; check "username" and "password", "token", "nkey" or "credentials"`
 	case strings.Contains(text, "authentication expired"), strings.Contains(text, "authentication revoked"):
 		return `issue new "credentials"`
+	case isA[tls.RecordHeaderError](err):
+		return adviceNoTLS + `; "tls_first" needs NATS 2.10.4 or later with handshake_first`
+	case connectedBefore, TLSAdvice(err) != "":
+		return ""
 	case errors.Is(err, nats.ErrTLS):
 		return `the server hung up; if it wants a client certificate, check "cert_file" and "key_file" under "tls"`
 	case failed != nil && failed.Op == "read" && errors.Is(err, os.ErrDeadlineExceeded):

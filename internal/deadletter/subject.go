@@ -8,6 +8,8 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -22,8 +24,9 @@ type subject struct {
 	pipeline string
 	embedded nats.InProcessConnProvider
 
-	conn *nats.Conn
-	js   jetstream.JetStream
+	conn      *nats.Conn
+	js        jetstream.JetStream
+	connected bool // Whether a connection has ever been made.
 }
 
 func (s *subject) check(ctx context.Context) error {
@@ -51,9 +54,10 @@ func (s *subject) connect(ctx context.Context) (err error) {
 	}
 	if s.conn, err = nats.Connect(s.URL, options...); err != nil {
 		hosts, _ := connect.NATSHosts(s.URL)
-		return fmt.Errorf("cannot reach NATS at %s: %w", hosts, connect.ExplainNATS(err))
+		return fmt.Errorf("cannot reach NATS at %s: %w", hosts, connect.ExplainNATS(err, s.connected))
 	}
-	s.js, err = jetstream.New(s.conn)
+	s.connected = true
+	s.js, err = jetstream.NewWithAPIPrefix(s.conn, connect.JetStreamPrefix(s.Domain, s.APIPrefix))
 	return err
 }
 
@@ -67,10 +71,26 @@ func (s *subject) describe(err error) error {
 		return nil
 	case errors.Is(err, nats.ErrMaxPayload), refusal != nil && (refusal.ErrorCode == messageTooLarge || refusal.ErrorCode == headersTooLarge):
 		return errTooLarge
-	case errors.Is(err, jetstream.ErrNoStreamResponse):
-		return fmt.Errorf(`no NATS stream stores %q; create one, or set "at_most_once: true" under "dead_letters" to publish without one`, s.Subject)
 	}
 	return fmt.Errorf("cannot publish to NATS subject %q: %w", s.Subject, cmp.Or(s.conn.LastError(), err))
+}
+
+// lookupTimeout bounds the question that explainUnanswered asks, which may go unanswered too.
+const lookupTimeout = 2 * time.Second
+
+// explainUnanswered says why no stream took a letter: there is none, or it is between leaders.
+func (s *subject) explainUnanswered(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+	defer cancel()
+	stream, err := s.js.StreamNameBySubject(ctx, s.Subject)
+	switch {
+	case err == nil:
+		return fmt.Errorf("NATS stream %q, which stores %q, has no leader that this server can reach", stream, s.Subject)
+	case errors.Is(err, jetstream.ErrStreamNotFound), errors.Is(err, nats.ErrNoResponders):
+		return fmt.Errorf(`no NATS stream stores %q; create one, or set "at_most_once: true" under "dead_letters" to publish without one`, s.Subject)
+	}
+	s.close() // The connection would remember a refusal of the question for good.
+	return fmt.Errorf("no NATS stream answers for %q: either none stores it, or that stream has no leader", s.Subject)
 }
 
 func (s *subject) send(ctx context.Context, letters []letter) []error {
@@ -83,6 +103,12 @@ func (s *subject) send(ctx context.Context, letters []letter) []error {
 	for i, confirmed := range confirmations {
 		if errs[i] = s.describe(flushErr); flushErr == nil {
 			errs[i] = s.describe(confirmed())
+		}
+	}
+	unanswered := sync.OnceValue(func() error { return s.explainUnanswered(ctx) })
+	for i, err := range errs {
+		if errors.Is(err, jetstream.ErrNoStreamResponse) {
+			errs[i] = unanswered()
 		}
 	}
 	if flushErr != nil || ctx.Err() != nil {

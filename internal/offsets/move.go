@@ -25,7 +25,18 @@ func (m Move) old(p checkpoint.Position) (checkpoint.Position, bool) {
 func (m Move) Backwards() bool {
 	return slices.ContainsFunc(m.Progress.Positions, func(p checkpoint.Position) bool {
 		old, ok := m.old(p)
-		return ok && old.Identity == p.Identity && p.Next < old.Next-old.Truncated
+		return ok && !m.recreated(old, p) && p.Next < old.Next-old.Truncated
+	})
+}
+
+// recreated reports whether p is in another log than old. The identities alone do not show it,
+// since a NATS server may change an intact stream's. A recreated log leaves an empty gap.
+func (m Move) recreated(old, p checkpoint.Position) bool {
+	if old.Identity == p.Identity {
+		return false
+	}
+	return slices.ContainsFunc(m.Progress.Gaps, func(gap checkpoint.Gap) bool {
+		return gap.Source == p.Source && gap.Partition == p.Partition && gap.From == gap.To
 	})
 }
 

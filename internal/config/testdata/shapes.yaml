@@ -47,11 +47,11 @@ pipelines:
 tables: *tables
 pipelines:
   p:
-    source: {nats: {embedded: {listen: 0}, stream: S, subjects: s, durable: d, start: 2026-03-01T12:00:00Z}}
+    source: {nats: {embedded: {listen: 0, max_age: 30d}, stream: S, subjects: s, durable: d, start: 2026-03-01T12:00:00Z}}
     format: csv
     csv: {header: auto, columns: [n], delimiter: ";", decimal: ",", encoding: cp850, skip: 1, missing: [NA], escape: quotes}
     into: t
-    dead_letters: {nats: {url: nats://a, subject: dead, at_most_once: true, tls_first: true, token: t}}
+    dead_letters: {nats: {url: nats://a, subject: dead, domain: hub, at_most_once: true, tls_first: true, token: t}}
 ---
 tables: {t: {ddl: "CREATE TABLE t (n UInt8, sign Int8) ENGINE = CollapsingMergeTree(sign) ORDER BY n"}}
 pipelines:
