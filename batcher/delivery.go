@@ -24,7 +24,7 @@ type delivery struct {
 // cut divides a delivery after n of its messages.
 func (d delivery) cut(n int) (head, tail *delivery) {
 	first, rest := consumer.Batch{Messages: d.Messages[:n], Position: d.Position, Gap: d.Gap, More: d.More}, *d.Batch
-	first.Position.Next, first.Position.Epoch = d.Messages[n-1].Offset+1, -1 // Only the last message's epoch is known.
+	first.Position.Next = d.Messages[n-1].Offset + 1 // The messages of a batch share its leader epoch.
 	rest.Messages, rest.Gap = rest.Messages[n:], nil
 	head, tail = &delivery{Batch: &first, request: d.request}, &delivery{Batch: &rest, request: d.request}
 	if d.retired != nil {

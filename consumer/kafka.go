@@ -48,7 +48,7 @@ func NewKafka(o KafkaOptions) (Source, error) {
 	o.Brokers, o.Topics = slices.Clone(o.Brokers), slices.Compact(slices.Sorted(slices.Values(o.Topics)))
 	o.FetchBytes, o.Logger = cmp.Or(o.FetchBytes, defaultFetchBytes), loggerOrDiscard(o.Logger)
 	s := &kafkaSource{options: o, discoverEvery: discoverEvery, ledger: newKafkaLedger()}
-	s.cluster = connect.Kafka{Brokers: o.Brokers, TLS: o.TLS, SASL: o.SASL}
+	s.cluster = connect.Kafka{Brokers: o.Brokers, TLS: o.TLS, SASL: o.SASL}.WithHistory()
 	s.outages = retry.NewOutages(o.Logger, "the source", fmt.Errorf("connecting to Kafka at %s", strings.Join(o.Brokers, ", ")))
 	if o.TopicPattern != "" {
 		pattern, err := regexp.Compile(o.TopicPattern)

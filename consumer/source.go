@@ -42,7 +42,7 @@ const (
 // position.
 type Batch struct {
 	Messages []Message
-	Position checkpoint.Position // After the messages. It may move backwards if Gap is set.
+	Position checkpoint.Position // After the messages, which all have its Epoch. It may move backwards if Gap is set.
 	Gap      *checkpoint.Gap     // What was lost just before the messages, if anything.
 
 	// Urgent asks for a commit soon, because the source cannot deliver more until there is one.

@@ -51,6 +51,8 @@ type PipelineStatus struct {
 	LagUnknown bool `json:"lag_unknown,omitempty"`
 	// LagSeconds is how long the oldest of those messages has waited. It is nil while that is not known.
 	LagSeconds *float64 `json:"lag_seconds"`
+	// Held lists the Kafka partitions that an open transaction holds back, the longest held first.
+	Held []HeldPartition `json:"held,omitempty"`
 	// Behind says why the lag keeps the service from being ready, if it does.
 	Behind string `json:"behind,omitempty"`
 	checkpoint.Counts
@@ -65,6 +67,14 @@ type PipelineStatus struct {
 	Owned map[string][]int32 `json:"owned,omitzero"`
 
 	Forwarding *Forwarding `json:"forwarding,omitempty"`
+}
+
+// HeldPartition is a Kafka partition with messages that cannot be read until a transaction ends.
+type HeldPartition struct {
+	Source    string  `json:"source"`
+	Partition int32   `json:"partition"`
+	Messages  int64   `json:"messages"` // The pipeline's lag does not count them.
+	Seconds   float64 `json:"seconds"`  // How long it has been seen held at the same offset.
 }
 
 // Forwarding accounts for the dead letters of a pipeline that sends them on.

@@ -5,12 +5,9 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"net"
-	"strings"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/sasl"
 )
@@ -27,19 +24,36 @@ type Kafka struct {
 	Brokers []string
 	TLS     *tls.Config    // Nil for plaintext.
 	SASL    sasl.Mechanism // Nil for none.
+	// ClientID names the clients in the brokers' logs and quotas. Empty means "mergesink".
+	ClientID string
+
+	history *kafkaHistory // Nil unless it came from WithHistory.
+}
+
+// WithHistory returns a copy of k that remembers what its clients see. Its Explain can then rule
+// out settings that have worked, and repeat a broker's words when they hold no secret.
+func (k Kafka) WithHistory() Kafka {
+	k.history = new(kafkaHistory)
+	return k
 }
 
 // Client does no I/O.
 func (k Kafka) Client(more ...kgo.Opt) (*kgo.Client, error) {
 	options := []kgo.Opt{
-		kgo.SeedBrokers(k.Brokers...), kgo.ClientID("mergesink"), kgo.DisableClientMetrics(),
+		kgo.SeedBrokers(k.Brokers...), kgo.ClientID(cmp.Or(k.ClientID, "mergesink")), kgo.DisableClientMetrics(),
 		kgo.RequestRetries(len(k.Brokers) + 1), kgo.RetryBackoffFn(func(int) time.Duration { return retryPause }),
+		kgo.OnRebootstrapRequired(func() ([]string, error) { return k.Brokers, nil }),
 	}
 	if k.TLS != nil {
 		options = append(options, kgo.Dialer(k.dialTLS))
 	}
+	login := k.SASL
+	if k.history != nil {
+		options = append(options, kgo.WithHooks(k.history))
+		login = rememberedLogin{k.SASL, k.history}
+	}
 	if k.SASL != nil {
-		options = append(options, kgo.SASL(k.SASL))
+		options = append(options, kgo.SASL(login))
 	}
 	return kgo.NewClient(append(options, more...)...)
 }
@@ -65,55 +79,4 @@ func (k Kafka) dialTLS(ctx context.Context, network, address string) (net.Conn, 
 		err = errNoHandshake
 	}
 	return nil, err
-}
-
-// Explain adds the likely cause and its fix to a client's error, which may be nil.
-func (k Kafka) Explain(err error) error {
-	switch {
-	case err == nil || isA[unobtainable](err):
-		return err
-	case k.SASL != nil && (errors.Is(err, kerr.SaslAuthenticationFailed) || strings.Contains(err.Error(), "OAUTHBEARER authentication failed")):
-		return fmt.Errorf("the Kafka cluster at %s refused the %s credentials; %s", strings.Join(k.Brokers, ", "), k.SASL.Name(), k.credentialsAdvice())
-	}
-	return advise(err, cmp.Or(TLSAdvice(err), k.advice(err)))
-}
-
-func (k Kafka) advice(err error) string {
-	const addTLS = `add "tls: true" or a "tls" block`
-	switch {
-	case errors.Is(err, errNoHandshake):
-		return adviceNoTLS
-	case strings.Contains(err.Error(), "tls alert record"):
-		return "the port speaks TLS; " + addTLS
-	case errors.Is(err, kerr.UnsupportedSaslMechanism):
-		return `set "mechanism" under "sasl" to one of the listener's sasl.enabled.mechanisms`
-	case errors.Is(err, kerr.IllegalSaslState):
-		return `the port takes no SASL; remove "sasl", or use the broker's SASL port`
-	case errors.Is(err, kerr.TopicAuthorizationFailed):
-		return "grant this user access to the topic"
-	case !hungUp(err):
-		return ""
-	}
-	var causes []string
-	if k.TLS == nil {
-		causes = append(causes, "if the port speaks TLS, "+addTLS)
-	} else {
-		causes = append(causes, `if it wants a client certificate, check "cert_file" under "tls"`)
-	}
-	if k.SASL == nil {
-		causes = append(causes, `if it wants a login, add "sasl"`)
-	} else {
-		causes = append(causes, "if it refused the login, "+k.credentialsAdvice())
-	}
-	return "the broker hung up: " + strings.Join(causes, "; ")
-}
-
-func (k Kafka) credentialsAdvice() string {
-	switch k.SASL.Name() {
-	case "OAUTHBEARER":
-		return `check the token's expiry, audience and scope, and "extensions" under "sasl"`
-	case "AWS_MSK_IAM":
-		return "check the AWS credentials, and that their policy allows kafka-cluster:Connect"
-	}
-	return `check "username" and "password" under "sasl"`
 }

@@ -54,6 +54,7 @@ type topic struct {
 
 func newTopic(to config.KafkaForward, log *slog.Logger) *topic {
 	to.MaxBatch = cmp.Or(to.MaxBatch, defaultMaxBatch)
+	to.Kafka = to.WithHistory()
 	return &topic{KafkaForward: to, log: log, requestBytes: int(to.MaxBatch)}
 }
 

@@ -1,6 +1,8 @@
 package host
 
 import (
+	"cmp"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -33,4 +35,19 @@ func (f *Freshness) Report(status *api.PipelineStatus, from consumer.Status) {
 			status.NewestMessage = p.Reached.UTC()
 		}
 	}
+	status.Held = heldPartitions(from)
+}
+
+// maxHeld is how many held partitions a status lists. One transaction can span thousands.
+const maxHeld = 100
+
+// heldPartitions returns the partitions that open transactions have held back for longest.
+func heldPartitions(from consumer.Status) (held []api.HeldPartition) {
+	for _, p := range from.Partitions {
+		if p.Held > 0 {
+			held = append(held, api.HeldPartition{Source: p.Source, Partition: p.Partition, Messages: p.Held, Seconds: float64(p.HeldFor.Milliseconds()) / 1000})
+		}
+	}
+	slices.SortStableFunc(held, func(a, b api.HeldPartition) int { return cmp.Compare(b.Seconds, a.Seconds) })
+	return held[:min(len(held), maxHeld)]
 }

@@ -70,4 +70,8 @@ func (out output) partition(pipeline string, lag consumer.Lag) {
 	if !lag.Undated {
 		out.add("partition_lag_seconds", "How long one partition's oldest uncommitted message has waited.", lag.Age.Seconds(), labels...)
 	}
+	if !lag.Measured.IsZero() {
+		out.add("partition_held_messages", "Messages in one Kafka partition that wait behind an open transaction.", float64(lag.Held), labels...)
+		out.add("partition_held_seconds", "How long an open transaction has held one Kafka partition back.", lag.HeldFor.Seconds(), labels...)
+	}
 }

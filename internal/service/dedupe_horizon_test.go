@@ -26,6 +26,13 @@ func TestSeenBefore(t *testing.T) {
 		expect("in a backlog", behind(5, read), read)
 		expect("caught up", behind(0, read), time.Now())
 		expect("with a partition not yet read", behind(5, time.Time{}), time.Unix(0, 0))
+		one := func(lag consumer.Lag) consumer.Status { return consumer.Status{Partitions: []consumer.Lag{lag}} }
+		expect("behind an open transaction", one(consumer.Lag{Held: 2, Reached: read, Measured: time.Now()}), read)
+		expect("held before anything was read", one(consumer.Lag{Held: 2, Measured: time.Now()}), time.Unix(0, 0))
+		expect("caught up when last seen", one(consumer.Lag{Measured: read}), read)
+		if got := seenBefore(dedupe, one(consumer.Lag{Undated: true})); !got.IsZero() {
+			t.Errorf("before the end is known: got %v", got)
+		}
 		if got := seenBefore(dedupe, consumer.Status{Waiting: errors.New("no broker")}); !got.IsZero() {
 			t.Errorf("with the broker away: got %v", got)
 		}

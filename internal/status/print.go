@@ -62,6 +62,20 @@ func (p Pipeline) rate() string {
 	return strconv.FormatFloat(*p.Rate, 'f', -1, 64)
 }
 
+// held names the partition that a transaction has held back for longest, or returns "".
+func (p Pipeline) held() string {
+	if len(p.Held) == 0 {
+		return ""
+	}
+	first := p.Held[0]
+	text := fmt.Sprintf("%s partition %d has been held for %v, with %d messages behind it", first.Source, first.Partition,
+		time.Duration(first.Seconds*float64(time.Second)).Round(100*time.Millisecond), first.Messages)
+	if len(p.Held) > 1 {
+		text += "; --json lists the other held partitions"
+	}
+	return text
+}
+
 // owned is empty without a sink.
 func (p Pipeline) owned() string {
 	var topics []string
@@ -86,6 +100,7 @@ func (r Report) notes() (notes []string) {
 		p, pipeline := r.Pipelines[name], "Pipeline "+name
 		note(pipeline+" is "+string(p.State), p.Error)
 		note(pipeline+" is not ready", p.Behind)
+		note(pipeline+" waits for an open transaction", p.held())
 		note(pipeline+" on this instance", p.owned())
 		if p.Forwarding != nil {
 			note(pipeline+" cannot forward dead letters", p.Forwarding.Error)
