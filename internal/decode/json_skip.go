@@ -37,7 +37,7 @@ func (d *jsonDecoder) skip(b []byte, i int) int {
 	switch w := load(b, i); {
 	case byte(w) == '"':
 		return d.skipString(b, i)
-	case isDigit(byte(w)) || byte(w) == '-' && byte(w>>8) <= '9':
+	case isDigit(byte(w)) || byte(w) == '-':
 		return d.skipNumber(b, i)
 	case uint32(w) == nullWord || uint32(w) == trueWord:
 		return i + len("null")
@@ -53,28 +53,27 @@ func (d *jsonDecoder) skip(b []byte, i int) int {
 			return d.skip(b, i)
 		})
 	}
-	if end := nonFiniteEnd(b, i); end != failed {
-		return end
-	}
-	return d.expected("a value", i)
+	return d.skipNonFinite(b, i, "a value")
 }
 
-// nonFiniteEnd passes NaN, Infinity or Inf, with any sign and in any letter case. JSON has no
-// such words, but Python, Jackson and others write them. It sets no error.
-func nonFiniteEnd(b []byte, i int) int {
-	if b[i] == '-' || b[i] == '+' {
-		i++
+// skipNonFinite passes NaN, Infinity or Inf in any letter case, or else fails for lack of what was
+// wanted. JSON has no such words, but Python, Jackson and others write them. A minus sign has
+// been passed already.
+func (d *jsonDecoder) skipNonFinite(b []byte, i int, wanted string) int {
+	start := i
+	if b[i] == '+' && (i == 0 || b[i-1] != '-') {
+		start++
 	}
-	end := i
+	end := start
 	for (b[end]|0x20)-'a' < 26 {
 		end++
 	}
 	for _, word := range [...]string{"nan", "inf", "infinity"} {
-		if strings.EqualFold(alias.String(b[i:end]), word) {
+		if strings.EqualFold(alias.String(b[start:end]), word) {
 			return end
 		}
 	}
-	return failed
+	return d.expected(wanted, i)
 }
 
 // list calls item at each element of the array, or each key of the object, that opens at i.
@@ -123,7 +122,7 @@ func (d *jsonDecoder) skipNumber(b []byte, i int) int {
 	if b[i] == '-' {
 		i++
 	}
-	end := skipDigits(b, i)
+	first, end := i, skipDigits(b, i)
 	if end-i > 1 && b[i] == '0' {
 		return d.expected("a number without leading zeros", i)
 	}
@@ -136,6 +135,9 @@ func (d *jsonDecoder) skipNumber(b []byte, i int) int {
 			i++
 		}
 		end = skipDigits(b, i)
+	}
+	if end == i && i == first {
+		return d.skipNonFinite(b, i, "a digit")
 	}
 	if end == i {
 		return d.expected("a digit", i)

@@ -29,7 +29,8 @@ func TestWordsForFloatsThatJSONLacks(t *testing.T) {
 	d := decoderOf(t, "a Float64", "b Array(Float32)", "n UInt8")
 	expect(t, d, `{"a":nan,"b":[NaN, -Infinity,+Inf,inf,-nan],"other":[Infinity],"n":1}`, "nan|[nan,-inf,inf,inf,nan]|1")
 	expect(t, d, `{"a":Information}`, "!expected a value")
-	expect(t, d, `{"a":-Information}`, "!expected a value")
+	expect(t, d, `{"a":-Information}`, "!expected a digit")
+	expect(t, d, `{"a":1.inf}`, "!expected a digit")
 	expect(t, d, `{"n":NaN}`, `!field "n": NaN is not a number`)
 }
 
