@@ -91,16 +91,24 @@ func TestDashboardsGetTheSameBytes(t *testing.T) {
 	}
 	compare("the endpoint", local.top(""), forwarding.top(""))
 
+	// The failures come after the shards' rows are merged: a chDB that fails its part of a query sometimes aborts.
 	for statement, want := range map[string]string{
 		"SELECT count() FROM visits":                                               "8\n",
 		"SELECT count() FROM visits SETTINGS final = 0":                            "9\n",
 		"SELECT count(), max(payload) FROM system.dead_letters":                    "0\t\n",
 		"SELECT uniq(system.dead_letters.pipeline, _key) FROM system.dead_letters": "0\n",
-		"SELECT arrayJoin(range(200)) FROM visits":                                 "(TOO_MANY_ROWS_OR_BYTES)\n",
-		"SELECT intDiv(1, views - views) FROM visits FORMAT CSV":                   "(ILLEGAL_DIVISION)\n",
+		"SELECT arrayJoin(range(200 * count())) FROM visits":                       "(TOO_MANY_ROWS_OR_BYTES)\n",
+		"SELECT intDiv(1, count() - 8) FROM visits FORMAT CSV":                     "(ILLEGAL_DIVISION)\n",
 	} {
 		if got := forwarding.post("", statement).body; !strings.HasSuffix(got, want) {
 			t.Errorf("%s\n got %.300q\nwant %q", statement, got, want)
 		}
+	}
+
+	// ClickHouse has sent some MiB of rows, with status 200, when this fails.
+	const late = "SELECT repeat('x', 5000) FROM numbers(900000) WHERE intDiv(1, number - 899999) <= 0 AND number % 1000 = (SELECT count() FROM visits)"
+	got := forwarding.post("", late)
+	if got.status != 200 || !got.broken || !strings.HasSuffix(got.body, "(ILLEGAL_DIVISION)\n") || strings.Contains(got.body, "__exception__") {
+		t.Errorf("a late failure gave status %d, broken %t, ending in %q", got.status, got.broken, got.body[max(0, len(got.body)-300):])
 	}
 }

@@ -101,6 +101,7 @@ func (s *shop) publishPlainly(count int) {
 func (s *site) moveCommand(dataDir string) *exec.Cmd {
 	name := s.nextName()
 	sink := strings.Replace(s.sinkConfig(name), fmt.Sprint("session_timeout: ", session), "session_timeout: 1s", 1)
+	sink = strings.Replace(sink, fmt.Sprintf("user: %q", shared.servers.writer.Name), fmt.Sprintf("user: %q", shared.servers.mover.Name), 1)
 	return s.command(name, s.name, dataDir+sink, "move")
 }
 

@@ -22,16 +22,18 @@ type servers struct {
 	cluster    string
 	replicated bool
 	// The tests act as admin. Instances write as writer, and forward reads as reader.
-	admin, writer, reader clickhouse.User
-	started               []*clickhouse.Server // Nil for a cluster that the variable names.
+	// A move runs as mover, who has the writer's password.
+	admin, writer, reader, mover clickhouse.User
+	started                      []*clickhouse.Server // Nil for a cluster that the variable names.
 }
 
 func findServers(ctx context.Context, dir string) (*servers, error) {
 	if addresses := os.Getenv(variable); addresses != "" {
 		return namedServers(addresses)
 	}
-	started, err := clickhouse.StartCluster(ctx, dir, 2, clickhouse.ServerOptions{Databases: []string{namePrefix + "*"}})
-	s := &servers{cluster: "default", admin: clickhouse.Admin, writer: clickhouse.Writer, reader: clickhouse.Reader, started: started}
+	mover := clickhouse.User{Name: "mover", Password: clickhouse.Writer.Password, Grants: append([]string{"GRANT TRUNCATE ON live.*"}, clickhouse.Writer.Grants...)}
+	started, err := clickhouse.StartCluster(ctx, dir, 2, clickhouse.ServerOptions{Databases: []string{namePrefix + "*"}, Users: []clickhouse.User{mover}})
+	s := &servers{cluster: "default", admin: clickhouse.Admin, writer: clickhouse.Writer, reader: clickhouse.Reader, mover: mover, started: started}
 	for _, server := range started {
 		s.shards = append(s.shards, []*url.URL{server.URL(), server.URL()})
 	}
@@ -43,7 +45,7 @@ func namedServers(addresses string) (*servers, error) {
 	s := &servers{
 		cluster:    cmp.Or(os.Getenv(variable+"_CLUSTER"), "default"),
 		replicated: os.Getenv(variable+"_REPLICATED") != "false",
-		admin:      user, writer: user, reader: user,
+		admin:      user, writer: user, reader: user, mover: user,
 	}
 	for shard := range strings.SplitSeq(addresses, ";") {
 		var replicas []*url.URL
