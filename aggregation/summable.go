@@ -12,7 +12,8 @@ import (
 // is listed; those with an aggregate function; and those of nested maps.
 //
 // A nested map is a Nested whose name ends in Map. Its first field, and any whose name ends in
-// ID, Key or Type, make its key; they must be integers, dates or strings, and the rest numbers.
+// ID, Key or Type, make its key; they must be integers, enums, dates, strings, UUIDs or IP
+// addresses, and the rest numbers.
 func Summable(columns []column.Field, keys, listed []int) []int {
 	var summed, all []int
 	for i, field := range columns {
@@ -74,5 +75,6 @@ func mapOrder(columns []column.Field, arrays []int) (ordered []int, keyCount int
 
 func isMapKey(t *column.Type) bool {
 	integer := t.Layout() <= column.Signed && t.Kind != column.Decimal && t.Kind != column.DateTime64
-	return !t.Nullable && (integer || t.Kind == column.String || t.Kind == column.FixedString)
+	bytes := slices.Contains([]column.Kind{column.String, column.FixedString, column.UUID, column.IPv6}, t.Kind)
+	return !t.Nullable && (integer || bytes)
 }

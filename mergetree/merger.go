@@ -118,7 +118,13 @@ func (m *merger) proposeWindow(cursors []*cursor) (rows int) {
 	for i, c := range cursors {
 		// Without a fold, a key may go on in the bounding part's next granule, and later
 		// parts' rows of that key must wait for it.
-		if end := c.search(bound, i <= bounding || m.projection.def.folds()); end > c.at {
+		end := c.search(bound, i <= bounding || m.projection.def.folds())
+		if i == bounding {
+			// A part is out of order if a release has since corrected a function in its key. The
+			// search may then find nothing, and an empty window would end the merge with rows left.
+			end = max(end, bound.row+1)
+		}
+		if end > c.at {
 			m.taken, rows = append(m.taken, take{c, c.at, end}), rows+end-c.at
 		}
 	}

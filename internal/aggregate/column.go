@@ -19,7 +19,7 @@ func ForColumnCounting(t *column.Type, wraps *uint64) (*Function, error) {
 	if t.Kind != column.AggregateFunction {
 		return forSimpleColumn(t, wrapCounter{wraps})
 	}
-	f, err := newCounted(t.Function, t.Params, t.Elems, wrapCounter{wraps})
+	f, err := bindByName(call{name: t.Function, params: t.Params, args: t.Elems, wraps: wrapCounter{wraps}})
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +66,7 @@ func forSimpleColumn(t *column.Type, wraps wrapCounter) (*Function, error) {
 	if err := checkSimple(t.Function); err != nil {
 		return nil, err
 	}
-	f, err := newCounted(t.Function, t.Params, []*column.Type{t}, wraps)
+	f, err := bindByName(call{name: t.Function, params: t.Params, args: []*column.Type{t}, wraps: wraps, refolds: true})
 	if err == nil && !sameValues(f.Result, t) && (t.Kind != column.Bool || f.Result.Kind != column.UInt8) {
 		return nil, fault.New(fault.BadArguments, "%s cannot hold the results of %s: declare it over %s", t, t.Function, f.Result)
 	}

@@ -1,6 +1,7 @@
 package aggregate
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
@@ -17,6 +18,9 @@ func bindFallback(c, inner call) (*Function, error) {
 	def, ok := definitions[inner.name]
 	if !ok {
 		return withFallback(bind, orNull)(inner)
+	}
+	if def.counts && slices.ContainsFunc(c.args, func(t *column.Type) bool { return t.Kind == column.Nothing }) {
+		return def.bindNullable(inner) // The count of a literal NULL is 0 in every form.
 	}
 	def.bind = withFallback(def.bind, orNull) // Inside the skipping of NULLs, so that those are not rows.
 	return def.bindNullable(inner)

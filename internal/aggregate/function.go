@@ -30,6 +30,8 @@ type call struct {
 	params []float64
 	args   []*column.Type
 	wraps  wrapCounter
+	// refolds marks the function of a SimpleAggregateFunction column, whose results are its arguments again.
+	refolds bool
 }
 
 // Names returns the names of the functions without combinators, in order.
@@ -66,15 +68,17 @@ func splitName(name string) (base, combinators string) {
 
 // New binds a function. The name includes its combinators; count(DISTINCT x) is countDistinct.
 func New(name string, params []float64, args []*column.Type) (*Function, error) {
-	return newCounted(name, params, args, wrapCounter{})
+	return bindByName(call{name: name, params: params, args: args})
 }
 
-func newCounted(name string, params []float64, args []*column.Type, wraps wrapCounter) (*Function, error) {
-	proper, ok := canonical(name)
+// bindByName binds a call as it was written.
+func bindByName(c call) (*Function, error) {
+	proper, ok := canonical(c.name)
 	if !ok {
-		return nil, fault.New(fault.UnknownFunction, "unknown aggregate function %.60q%s", name, fault.Suggest(name, Names()))
+		return nil, fault.New(fault.UnknownFunction, "unknown aggregate function %.60q%s", c.name, fault.Suggest(c.name, Names()))
 	}
-	return bind(call{name: proper, params: params, args: bare(args), wraps: wraps})
+	c.name, c.args = proper, bare(c.args)
+	return bind(c)
 }
 
 // bare returns types without LowCardinality and SimpleAggregateFunction, in the fields of tuples too.

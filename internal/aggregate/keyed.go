@@ -126,7 +126,8 @@ func bindByKey(bindInner func(call) (*Function, error), inner call, items []*col
 	if inArrays {
 		result.Kind = column.Tuple
 		for i, t := range result.Elems {
-			result.Elems[i] = column.ArrayOf(t)
+			// As in ClickHouse, a key with only NULLs gets the default. A column keeps the NULL, which later values must replace.
+			result.Elems[i] = column.ArrayOf(t.WithNullable(t.Nullable && (i == 0 || inner.refolds)))
 		}
 	}
 	return &Function{Result: result, newKernel: func() kernel {
@@ -160,7 +161,7 @@ func (k *keyedMaps) AppendResults(dst *column.Vector) error {
 	err := k.finish()
 	table := slices.Concat(k.entries(), k.results)
 	for group := 0; group < len(k.counts) && err == nil; group++ {
-		if entries := sortRows(table[:1], k.of(group)); dst.Type.Kind == column.Map {
+		if entries := sortKeys(table[:1], k.of(group)); dst.Type.Kind == column.Map {
 			err = appendArray(dst, table, entries)
 		} else {
 			err = appendArrays(dst, table, entries)

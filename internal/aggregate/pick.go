@@ -3,11 +3,12 @@ package aggregate
 import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/alias"
+	"github.com/mergesink/mergesink/internal/order"
 	"github.com/mergesink/mergesink/internal/packed"
 )
 
 // preference says which of a group's rows is picked. The first of equal rows wins, and NaN
-// loses to any number.
+// loses to any number. So does a NULL inside an array or a tuple.
 type preference uint8
 
 const (
@@ -116,7 +117,7 @@ func (k *picks) beats(v *column.Vector, row int, held *column.Vector, group int)
 	} else if v.Type.Layout() == column.Floating {
 		return beats(k.prefer, v.Floats()[row], held.Floats()[group])
 	}
-	return beats(k.prefer, int64(column.Compare(v, row, held, group)), 0)
+	return beats(k.prefer, int64(order.CompareValues(v, row, held, group, k.prefer == greatest)), 0)
 }
 
 // compact drops the values that were replaced.

@@ -45,7 +45,13 @@ func bindSumArrays(c call) (*Function, error) {
 			types[i] = sumType(t.Elems[0])
 		}
 	}
-	return SumByKey(types, 1, slices.Repeat([]*uint64{c.wraps.count}, len(types)-1)), nil
+	wraps := slices.Repeat([]*uint64{c.wraps.count}, len(types)-1)
+	f := SumByKey(types, 1, wraps)
+	if slices.ContainsFunc(c.args[1:], func(t *column.Type) bool { return t.Elems[0].Nullable }) {
+		items, _ := itemTypes(c.args)
+		f.newKernel = func() kernel { return newNullableSums(newMapSums(types, 1, wraps), items) }
+	}
+	return f, nil
 }
 
 // SumByKey returns sumMap for parallel arrays, of which the given number make the key. Its
@@ -67,6 +73,8 @@ type mapSums struct {
 	columns  vectors // Scratch: keys, then sums.
 	rows     []uint32
 	wraps    []*uint64 // One for each of sums.
+	// keepsZeros leaves the keys whose sums are all zero in a result of arrays.
+	keepsZeros bool
 }
 
 func newMapSums(types []*column.Type, keys int, wraps []*uint64) *mapSums {
@@ -114,15 +122,21 @@ func (k *mapSums) enter(keys vectors) []uint32 {
 	return entries
 }
 
-// sorted returns the table of all entries, and a group's rows in it by key.
-func (k *mapSums) sorted(group int) (vectors, []uint32) {
-	keys, rows := k.entries(), k.of(group)
+// sortKeys orders some rows of the keys of a map. A NULL key comes first, as in ClickHouse.
+func sortKeys(keys vectors, rows []uint32) []uint32 {
 	slices.SortFunc(rows, func(a, b uint32) int {
 		if len(keys) == 1 && keys[0].IsNull(int(a)) != keys[0].IsNull(int(b)) {
-			a, b = b, a // A NULL key comes first here, as in ClickHouse.
+			a, b = b, a
 		}
 		return column.CompareRows(keys, int(a), keys, int(b))
 	})
+	return rows
+}
+
+// sorted returns the table of all entries, and a group's rows in it by key.
+func (k *mapSums) sorted(group int) (vectors, []uint32) {
+	keys := k.entries()
+	rows := sortKeys(keys, k.of(group))
 	k.columns = append(append(k.columns[:0], keys...), k.sums...)
 	return k.columns, rows
 }
@@ -159,7 +173,7 @@ func (k *mapSums) appendResult(dst *column.Vector, group int) error {
 		return appendArray(dst, table, rows) // Of a Map, ClickHouse keeps the zeros.
 	}
 	k.rows = slices.DeleteFunc(append(k.rows[:0], rows...), func(row uint32) bool {
-		return !slices.ContainsFunc(k.sums, func(sum *column.Vector) bool { return !IsZero(sum, int(row)) })
+		return !k.keepsZeros && !slices.ContainsFunc(k.sums, func(sum *column.Vector) bool { return !IsZero(sum, int(row)) })
 	})
 	return appendArrays(dst, table, k.rows)
 }

@@ -54,14 +54,27 @@ func (c *Clock) Unix(wall int64) int64 {
 	return wall - c.Offset(unix)
 }
 
-// Midnight returns the Unix time at which a date begins, also where the clock skips 00:00.
-func (c *Clock) Midnight(day int64) int64 {
-	wall := day * SecondsPerDay
+// Reaches returns the Unix time at which the clock first shows a time, or skips past it.
+func (c *Clock) Reaches(wall int64) int64 {
 	unix := c.Unix(wall)
 	if c.Wall(unix) < wall {
 		return c.to
 	}
 	return unix
+}
+
+// Midnight returns the Unix time at which a date begins, also where the clock skips 00:00.
+func (c *Clock) Midnight(day int64) int64 { return c.Reaches(day * SecondsPerDay) }
+
+// KeepsMultiplesOf reports whether every offset that the zone has had since 1970 is a multiple of some seconds.
+func (c *Clock) KeepsMultiplesOf(seconds int64) bool {
+	const year2040 = 2208988800 // By then, every zone only repeats its yearly rules.
+	for unix := int64(SecondsPerDay); unix < year2040; unix = max(c.to, unix+SecondsPerDay) {
+		if c.Offset(unix)%seconds != 0 {
+			return false
+		}
+	}
+	return true
 }
 
 // Steady reports whether the offset is the same from one Unix time to a later one.

@@ -57,9 +57,36 @@ func call(name string, args []*Node) (*Node, error) {
 	if err := entry.CheckCount(len(args)); err != nil {
 		return nil, err
 	}
-	if !entry.SeesNulls && slices.ContainsFunc(args, isNull) {
-		return null(), nil
+	for i, arg := range args {
+		if entry.GivesNull(i, arg.Type, arg.Const) {
+			return null(), nil
+		}
 	}
+	if entry.EmptiesNulls {
+		if args, err = each(args, withoutNull); err != nil {
+			return nil, err
+		}
+	}
+	n, err := bindEntry(entry, args)
+	if err != nil || entry.SeesNulls || n.Type.Nullable || n.Type.Layout() == column.Nested {
+		return n, err
+	}
+	// A Nullable constant, such as a scalar subquery, makes the result Nullable even if binding has used it up.
+	if slices.ContainsFunc(args, func(arg *Node) bool { return arg.Const != nil && arg.Type.Nullable }) {
+		return convert(n, n.Type.WithNullable(true), false)
+	}
+	return n, nil
+}
+
+func withoutNull(n *Node) (*Node, error) {
+	if !n.Type.Nullable {
+		return n, nil
+	}
+	return call("assumeNotNull", []*Node{n})
+}
+
+// bindEntry returns the node for a call whose number of arguments is right.
+func bindEntry(entry *function.Entry, args []*Node) (*Node, error) {
 	described := describe(entry, args)
 	if err := entry.CheckTypes(described); err != nil {
 		return nil, err

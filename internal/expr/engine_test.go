@@ -288,7 +288,7 @@ func TestRefusalsSayWhatToDo(t *testing.T) {
 		"d IN ('soon')":         "a member of IN does not match",
 		"if(site, s, 1)":        "no type holds all of String, UInt8: convert them",
 		"site + intDiv(1, 0)":   "division by zero: test the divisor",
-		"splitByChar(',', n)":   "use ifNull on its Nullable argument",
+		"JSONExtractKeys(n)":    "use ifNull on its Nullable argument",
 		"toDate(d, 'Berlin')":   "use a name such as 'Europe/Berlin'",
 		"lower(x -> x)":         "a lambda can only be the first argument",
 		"repeat('ab', 9000000)": "at most 16 MiB a value",

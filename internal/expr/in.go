@@ -158,6 +158,8 @@ func inSets(left *Node, list memberList, negate bool) (*Node, error) {
 func inKeys(keys []*Node, list memberList, negate bool) (*Node, error) {
 	if len(keys) == 1 && isNull(keys[0]) {
 		return null(), nil
+	} else if slices.ContainsFunc(keys, isNull) {
+		return literal(kernel.Bit(negate)), nil // A tuple that holds a NULL is in no set.
 	}
 	n := &Node{Type: column.Of(column.UInt8), Func: "in", Args: keys}
 	if negate {

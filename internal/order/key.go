@@ -1,6 +1,7 @@
 package order
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math"
 
@@ -19,15 +20,11 @@ type Key struct {
 func Compare(keys []Key, a, b int) int {
 	for i := range keys {
 		key := &keys[i]
-		c := column.Compare(key.Column, a, key.Column, b)
+		c := CompareValues(key.Column, a, key.Column, b, key.Descending != key.NullsFirst)
 		if c == 0 {
 			continue
 		}
-		reversed := key.Descending
-		if key.isUnordered(a) || key.isUnordered(b) {
-			reversed = key.NullsFirst
-		}
-		if reversed {
+		if key.Descending {
 			return -c
 		}
 		return c
@@ -35,8 +32,30 @@ func Compare(keys []Key, a, b int) int {
 	return 0
 }
 
-func (k *Key) isUnordered(row int) bool {
-	v := k.Column
+// CompareValues is [column.Compare], in which NaN and then NULL are greater than all other values.
+// With nullsLeast, NULL and then NaN are less than all others instead, inside arrays and tuples too.
+func CompareValues(a *column.Vector, i int, b *column.Vector, j int, nullsLeast bool) int {
+	switch {
+	case !nullsLeast:
+		return column.Compare(a, i, b, j)
+	case isUnordered(a, i) || isUnordered(b, j):
+		return -column.Compare(a, i, b, j)
+	case a.Type.Layout() != column.Nested:
+		return column.Compare(a, i, b, j)
+	}
+	x, xEnd := column.Bounds(a.Words[i])
+	y, yEnd := column.Bounds(b.Words[j])
+	for at := range min(xEnd-x, yEnd-y) {
+		for e, elem := range a.Elems {
+			if c := CompareValues(elem, x+at, b.Elems[e], y+at, true); c != 0 {
+				return c
+			}
+		}
+	}
+	return cmp.Compare(xEnd-x, yEnd-y)
+}
+
+func isUnordered(v *column.Vector, row int) bool {
 	return v.IsNull(row) || v.Type.Layout() == column.Floating && math.IsNaN(v.Floats()[row])
 }
 

@@ -97,7 +97,8 @@ func (s *scope) bindJoined(j *join, e sql.Expr, names map[string]joinedName) err
 		name, e = alias.Name, alias.Expr
 	}
 	if ident, ok := e.(*sql.Ident); ok {
-		source = s.source.unqualified(ident.Parts)
+		ident = s.followAliases(ident)
+		e, source = ident, s.source.unqualified(ident.Parts)
 	} else if !renamed {
 		return fault.New(fault.BadArguments, "%s in ARRAY JOIN needs a name; add one with AS", sql.Format(e))
 	}
@@ -119,12 +120,33 @@ func (s *scope) bindJoined(j *join, e sql.Expr, names map[string]joinedName) err
 	return err
 }
 
-// bindArray binds an item of ARRAY JOIN, where a column hides an alias of its name.
+// followAliases returns the column that a name is only another name for, or else the name itself.
+// ARRAY JOIN of such an alias unfolds the column.
+func (s *scope) followAliases(written *sql.Ident) *sql.Ident {
+	ident := written
+	for range maxAliasDepth {
+		definition := s.aliases[ident.Name()]
+		if definition == nil || s.environment.preferColumns && s.source.has(ident.Name()) {
+			return ident
+		}
+		next, ok := definition.(*sql.Ident)
+		if !ok {
+			break
+		}
+		ident = next
+	}
+	return written
+}
+
+// bindArray binds an item of ARRAY JOIN. An alias hides a column of its name here only if it can be
+// unfolded, so `SELECT x + 1 AS x ... ARRAY JOIN x` unfolds the column.
 func (s *scope) bindArray(e sql.Expr, name string) (*expr.Node, error) {
-	if s.source.has(name) {
+	n, err := s.bind(e)
+	unfolds := err == nil && (n.Type.Kind == column.Array || n.Type.Kind == column.Map) && s.grouping.callIn(n) == nil
+	if !unfolds && s.source.has(name) {
 		return s.column(name)
 	}
-	return s.bind(e)
+	return n, err
 }
 
 // bindNested unfolds every field of a Nested column. Its own name stands for a tuple of them.

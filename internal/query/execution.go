@@ -52,7 +52,7 @@ func (e *Engine) newExecution(s settings) *execution {
 		Resources: flow.Resources{Threads: s.workers(), Memory: e.memory.NewAccount(e.limits.memory(int64(s.maxMemory)))},
 		engine:    e, settings: s, started: time.Now(),
 		parameters: map[string]*expr.Node{},
-		subqueries: subqueries{afterIn: map[sql.Expr]bool{}, values: map[sql.Expr]*expr.Node{}},
+		subqueries: subqueries{afterIn: map[sql.Expr]bool{}, results: map[sql.Expr][]subqueryResult{}},
 	}
 }
 

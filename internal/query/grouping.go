@@ -113,33 +113,34 @@ func (g *grouping) keyIndex(n *expr.Node) int {
 	return slices.IndexFunc(g.keys, func(key *expr.Node) bool { return key.Key() == n.Key() })
 }
 
-// addKey takes a tuple apart, so that its fields can be selected too. It returns the keys' numbers.
-func (g *grouping) addKey(n *expr.Node) (added []int) {
+// addKey takes a tuple apart, so that its fields can be selected too. A repeated key is added once.
+func (g *grouping) addKey(n *expr.Node) {
 	if n.Func == "tuple" {
 		for _, field := range n.Args {
-			added = append(added, g.addKey(field)...)
+			g.addKey(field)
 		}
-		return added
-	}
-	if g.keyIndex(n) < 0 {
+	} else if g.keyIndex(n) < 0 {
 		g.keys, g.keyValues = append(g.keys, n), append(g.keyValues, g.layout.add("", n.Type, nil))
 	}
-	return []int{g.keyIndex(n)}
 }
 
-// addSubtotals lists the groupings of ROLLUP or CUBE, given the keys of each item of GROUP BY.
-func (g *grouping) addSubtotals(kind sql.Subtotals, items [][]int) error {
-	if kind == "" || len(items) == 0 {
+// addSubtotals lists the groupings of ROLLUP or CUBE. As in ClickHouse, a constant key makes no
+// subtotal of its own in a SELECT that calls an aggregate function.
+func (g *grouping) addSubtotals(kind sql.Subtotals) error {
+	if kind == "" || len(g.keys) == 0 {
 		return nil
 	}
 	g.sets = [][]int{nil}
-	for _, item := range slices.Backward(items) {
+	for at, key := range slices.Backward(g.keys) {
+		if key.Const != nil && len(g.calls) > 0 {
+			continue
+		}
 		var with [][]int
 		for _, set := range g.sets {
-			with = append(with, slices.Concat(item, set))
+			with = append(with, slices.Concat([]int{at}, set))
 		}
 		if kind == sql.Rollup {
-			g.sets = [][]int{nil} // Without this item, it has none of the later ones either.
+			g.sets = [][]int{nil} // Without this key, it has none of the later ones either.
 		}
 		if g.sets = append(with, g.sets...); len(g.sets) > maxSets {
 			return fault.New(fault.LimitExceeded, "%s may make at most %d groupings; group by fewer keys", kind, maxSets)
@@ -207,7 +208,7 @@ func (g *grouping) operands() []*expr.Node {
 	return operands
 }
 
-// stage aggregates rows of the source. Its columns are numbered as lifted expressions expect.
+// stage aggregates rows of the operands. Its columns are numbered as lifted expressions expect.
 func (g *grouping) stage(r flow.Resources, rows flow.Stream) flow.Stream {
 	var (
 		types     []*column.Type
@@ -220,5 +221,5 @@ func (g *grouping) stage(r flow.Resources, rows flow.Stream) flow.Stream {
 	for _, c := range g.calls {
 		calls, positions = append(calls, flow.Call{Function: c.function, Args: len(c.args)}), append(positions, c.result.Column)
 	}
-	return flow.Spread(r.Aggregate(r.Project(rows, g.operands()), types, calls, g.sets...), positions, len(g.layout.fields))
+	return flow.Spread(r.Aggregate(rows, types, calls, g.sets...), positions, len(g.layout.fields))
 }

@@ -102,3 +102,31 @@ func (s settings) limits() []limit {
 	}
 	return []limit{{offset: s.offset, rows: cmp.Or(s.limit, math.MaxUint64)}}
 }
+
+func (s *selection) sortedBy() []*expr.Node {
+	keys := make([]*expr.Node, len(s.orderBy))
+	for i, order := range s.orderBy {
+		keys[i] = order.by
+	}
+	return keys
+}
+
+// areConstant reports whether some expressions are the same in every row. ORDER BY and DISTINCT
+// then need not read to the end of a source, which may have none.
+func (s *selection) areConstant(nodes []*expr.Node) bool {
+	return len(nodes) == 0 || !slices.Contains(s.constancy(nodes), false)
+}
+
+// constancy reports for each expression whether it uses nothing but constants, those of a subquery included.
+func (s *selection) constancy(nodes []*expr.Node) []bool {
+	var columns []bool
+	if inner, ok := s.source.(*selection); ok && !inner.fills() {
+		columns = inner.constancy(inner.outputs)
+	}
+	varies := func(at int) bool { return at >= len(columns) || !columns[at] }
+	constant := make([]bool, len(nodes))
+	for i, n := range nodes {
+		constant[i] = expr.Deterministic(n) && !slices.ContainsFunc(expr.Inputs(n), varies)
+	}
+	return constant
+}

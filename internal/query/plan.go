@@ -31,30 +31,46 @@ func (p *projection) add(nodes ...*expr.Node) []int {
 
 // plan chains the stages of a SELECT, in the order that SQL gives its clauses.
 func (s *selection) plan(r request) (flow.Stream, error) {
+	s.limits = append(s.limits, r.limits...)
 	p := &projection{positions: map[string]int{}}
 	if s.distinct {
-		p.add(s.outputs...) // Each of them decides which rows there are.
+		p.add(mapped(s.outputs, s.inline)...) // Each of them decides which rows there are.
 	}
 	distinct := len(p.values)
-	var wanted, limitKeys []int
-	for _, at := range r.columns {
-		wanted = append(wanted, p.add(s.outputs[at])...)
-	}
+	var limitKeys []int
 	var sortKeys []flow.SortKey
 	for _, order := range s.orderBy {
-		sortKeys = append(sortKeys, flow.SortKey{Column: p.add(order.by)[0], Descending: order.descending, NullsFirst: order.nullsFirst})
+		sortKeys = append(sortKeys, flow.SortKey{Column: p.add(s.inline(order.by))[0], Descending: order.descending, NullsFirst: order.nullsFirst})
 	}
 	if s.limitBy != nil {
-		limitKeys = p.add(s.limitBy.keys...)
+		limitKeys = p.add(mapped(s.limitBy.keys, s.inline)...)
+	}
+	var results []*expr.Node
+	for _, at := range r.columns {
+		n, err := s.addResult(p, s.output(at))
+		if err != nil {
+			return flow.Stream{}, err
+		}
+		results = append(results, n)
 	}
 	rows, err := s.planValues(p.values, r.where)
 	if err != nil {
 		return rows, err
 	}
-	if s.distinct {
+	if s.distinct && s.areConstant(s.outputs) {
+		rows = s.x.Limit(rows, 0, 1)
+	} else if s.distinct {
 		rows = s.x.Distinct(rows, distinct)
 	}
-	return flow.Pick(s.planOrder(rows, p.values, sortKeys, limitKeys), wanted), nil
+	rows = s.planOrder(rows, p.values, sortKeys, limitKeys)
+	if slices.ContainsFunc(results, func(n *expr.Node) bool { return n.Column < 0 }) {
+		return s.x.Project(rows, results), nil
+	}
+	var wanted []int
+	for _, n := range results {
+		wanted = append(wanted, n.Column)
+	}
+	return flow.Pick(rows, wanted), nil
 }
 
 // planOrder covers ORDER BY, LIMIT BY, WITH FILL and LIMIT.
@@ -64,7 +80,7 @@ func (s *selection) planOrder(rows flow.Stream, values []*expr.Node, sortKeys []
 	if leading {
 		rows, wanted = s.countBeforeLimit(rows), s.rowsWanted()
 	}
-	if len(sortKeys) > 0 {
+	if !s.areConstant(s.sortedBy()) {
 		rows = s.x.Sort(rows, sortKeys, wanted)
 	}
 	if by := s.limitBy; by != nil {
@@ -139,15 +155,18 @@ func (s *selection) planValues(values []*expr.Node, outer *expr.Node) (rows flow
 	if r.where, err = s.sourceCondition(outer); err != nil {
 		return rows, err
 	}
+	r.limits = s.limitsOfSource()
 	stages := s.stages(&r)
 	transforms := make([]transform, len(stages))
 	for i, stage := range slices.Backward(stages) {
 		r.columns, transforms[i] = stage(r.columns)
 	}
+	positions := r.columns
+	r.columns = mapped(positions, s.sourceColumn)
 	if rows, err = s.source.plan(r); err != nil {
 		return rows, err
 	}
-	rows = flow.Spread(rows, r.columns, len(s.layout.fields))
+	rows = flow.Spread(rows, positions, len(s.layout.fields))
 	for _, apply := range transforms {
 		rows = apply(rows)
 	}
@@ -170,14 +189,15 @@ func (s *selection) stages(r *request) (stages []stage) {
 			stages = append(stages, j.stage(s.x.Resources))
 		}
 	}
-	unfoldAndFilter(s.joins, s.where)
+	unfoldAndFilter(s.joins, s.inline(s.where))
 	if s.grouping != nil {
 		stages = append(stages, func(keep []int) ([]int, transform) {
 			g := s.grouping.only(keep)
 			if len(s.joins) == 0 {
 				r.grouping = g
 			}
-			return expr.Inputs(g.operands()...), func(rows flow.Stream) flow.Stream { return g.stage(s.x.Resources, rows) }
+			operands := mapped(g.operands(), s.inline)
+			return expr.Inputs(operands...), func(rows flow.Stream) flow.Stream { return g.stage(s.x.Resources, s.x.Project(rows, operands)) }
 		})
 	}
 	unfoldAndFilter(s.lateJoins, s.having)

@@ -24,6 +24,7 @@ type request struct {
 	// The rest says what will be done with the rows, which may let a relation read fewer.
 	where    *expr.Node // Rows that fail it do not matter.
 	grouping *grouping
+	limits   []limit // Only the rows that they keep matter. No limit here has an offset.
 }
 
 // bindFrom returns the relation that a SELECT reads.
@@ -32,8 +33,9 @@ func (x *execution) bindFrom(from *sql.From, e environment) (relation, error) {
 		return x.bindTable(sql.TableName{Database: systemDatabase, Name: "one"}, e.settings)
 	}
 	query := from.Query
+	x.subqueries.noteName(from.Table.Name)
 	if named := e.named(from.Table); named != nil {
-		query, e.tables = named.Query, named.environment.tables
+		query, e.tables = named.Query, e.tables.visibleTo(named)
 	}
 	switch {
 	case from.Final && (query != nil || from.Function != nil):

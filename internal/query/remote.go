@@ -85,7 +85,7 @@ func (x *execution) forward(ctx context.Context, query *sql.Query) error {
 		return err
 	}
 	x.survey, x.selects, x.expansions = newSurvey(), 0, 0
-	clear(x.subqueries.values)
+	clear(x.subqueries.results)
 	bound, err := x.bindQuery(query, x.settings)
 	if err != nil {
 		return err

@@ -228,18 +228,37 @@ func (s *scope) unknown(ident *sql.Ident) error {
 // lookUp returns what a name stands for, or nil. An alias from an outer query is the last resort.
 func (s *scope) lookUp(parts []string) (*expr.Node, error) {
 	name := strings.Join(parts, ".")
-	definition := s.aliases[name]
-	if definition == nil || slices.Contains(s.expanding, name) || s.environment.preferColumns && s.source.has(name) {
-		if n, err := s.column(s.source.unqualified(parts)); n != nil || err != nil {
+	own, depth := s.aliases[name], s.timesExpanding(name)
+	definition := own
+	if own == nil || depth > 0 || s.environment.preferColumns && s.source.has(name) {
+		unqualified := s.source.unqualified(parts)
+		if unqualified != name && !s.joined[unqualified].inPlace {
+			return s.source.bind(unqualified) // The table's name tells its column from an item of the same name.
+		}
+		if n, err := s.column(unqualified); n != nil || err != nil {
 			return n, err
 		}
-		if definition = s.environment.aliases[name]; definition == nil || slices.Contains(s.expanding, name) {
+		s.x.subqueries.noteName(name)
+		definition = s.environment.aliases[name]
+		// An alias of this SELECT may be defined by the outer alias that it hides, but none by itself.
+		hidesOuter := own != nil && own != definition && depth == 1
+		if definition == nil || depth > 0 && !hidesOuter {
 			return nil, nil
 		}
 	}
 	s.borrowed++
 	defer func() { s.borrowed-- }()
 	return s.expand(name, definition, s.bind)
+}
+
+// timesExpanding counts the definitions of a name that are being bound.
+func (s *scope) timesExpanding(name string) (times int) {
+	for _, alias := range s.expanding {
+		if alias == name {
+			times++
+		}
+	}
+	return times
 }
 
 // column returns the column of a name as the ARRAY JOINs so far leave it, or nil.

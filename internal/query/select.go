@@ -34,6 +34,7 @@ type selection struct {
 	withTies  bool
 	origin    *binder // Nil for a union.
 
+	late            lateWork
 	rowsBeforeLimit atomic.Int64
 }
 
@@ -85,7 +86,8 @@ func (x *execution) bindSelect(q *sql.Select, e environment) (*selection, error)
 	}
 	b := binder{scope: s, from: q, to: &selection{x: x, source: source, layout: s.layout, distinct: q.Distinct}}
 	for _, step := range []func() error{
-		b.prewhere, b.tableFilter, b.arrayJoins, b.where, b.sample, b.columns, b.groupBy, b.having, b.orderBy, b.limitBy, b.limit, b.lift,
+		b.prewhere, b.tableFilter, b.arrayJoins, b.where, b.sample, b.columns, b.groupBy, b.having, b.orderBy, b.limitBy, b.limit,
+		b.subtotals, b.lift,
 	} {
 		if err := step(); err != nil {
 			return nil, err
@@ -216,7 +218,6 @@ func (b *binder) groupBy() error {
 			g.addKey(stringConstant("")) // GROUP BY () makes one group, or none of no rows.
 		}
 	}
-	var items [][]int
 	for _, e := range keys {
 		n, err := b.item("GROUP BY", e)
 		if err != nil {
@@ -225,16 +226,18 @@ func (b *binder) groupBy() error {
 		if err := g.forbidCalls("GROUP BY", n); err != nil {
 			return err
 		}
-		items = append(items, g.addKey(n))
+		g.addKey(n)
 	}
 	if b.from.GroupByAll {
 		for _, n := range b.to.outputs {
 			g.addKeysWithin(n)
 		}
-		items = slices.Collect(slices.Chunk(flow.First(len(g.keys)), 1))
 	}
-	return g.addSubtotals(b.from.Subtotals, items)
+	return nil
 }
+
+// subtotals follows every clause that may call an aggregate function, because the groupings depend on whether one does.
+func (b *binder) subtotals() error { return b.scope.grouping.addSubtotals(b.from.Subtotals) }
 
 // item binds an item of GROUP BY, ORDER BY or LIMIT BY, where a number is the position of a column.
 func (b *binder) item(clause string, e sql.Expr) (*expr.Node, error) {

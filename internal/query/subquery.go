@@ -14,11 +14,27 @@ import (
 // in the hash table, and in the list that narrows a scan.
 const setCopies = 4
 
-// subqueries is what a statement knows of the subqueries in its expressions. Each runs once,
-// while it is bound, and becomes a constant. So it narrows a scan as a written value would.
+// subqueries is what a statement knows of the subqueries in its expressions. Each runs while it
+// is bound, and becomes a constant. So it narrows a scan as a written value would.
 type subqueries struct {
 	afterIn map[sql.Expr]bool
-	values  map[sql.Expr]*expr.Node
+	results map[sql.Expr][]subqueryResult
+	// names collects what the subquery that is being bound looks up among the WITH names. It is nil outside one.
+	names map[string]bool
+}
+
+// subqueryResult is the value that a subquery had in one environment. WITH can put the same
+// subquery in several, and it runs again only where one of its names or a setting differs.
+type subqueryResult struct {
+	value       *expr.Node
+	environment environment
+	names       map[string]bool
+}
+
+func (s *subqueries) noteName(name string) {
+	if s.names != nil {
+		s.names[name] = true
+	}
 }
 
 // findSets notes the right sides of IN, which stand for all their rows rather than for one value.
@@ -35,21 +51,38 @@ func (s *subqueries) findSets(list []sql.Expr) {
 
 // evaluate returns the constant that a query gives for the expression e.
 func (s *scope) evaluate(e sql.Expr, query *sql.Query, value func(*selection) (*expr.Node, error)) (*expr.Node, error) {
-	if n := s.x.subqueries.values[e]; n != nil {
-		return n, nil
-	}
-	within := s.environment.without(s.expanding)
+	within, all := s.environment.without(s.expanding), &s.x.subqueries
 	within.outer = s.source
-	inner, err := s.x.bindSubquery(query, within)
+	at := slices.IndexFunc(all.results[e], func(r subqueryResult) bool { return r.environment.agreesWith(within, r.names) })
+	if at < 0 {
+		result, err := s.x.runSubquery(e, query, within, value)
+		if err != nil {
+			return nil, err
+		}
+		at = len(all.results[e])
+		all.results[e] = append(all.results[e], result)
+	}
+	result := all.results[e][at]
+	for name := range result.names {
+		all.noteName(name) // A subquery around this one depends on them too.
+	}
+	return result.value, nil
+}
+
+func (x *execution) runSubquery(e sql.Expr, query *sql.Query, within environment, value func(*selection) (*expr.Node, error)) (subqueryResult, error) {
+	result := subqueryResult{environment: within, names: map[string]bool{}}
+	enclosing := x.subqueries.names
+	x.subqueries.names = result.names
+	defer func() { x.subqueries.names = enclosing }()
+	inner, err := x.bindSubquery(query, within)
 	if err != nil {
-		return nil, err
+		return result, err
 	}
-	if s.x.survey != nil {
-		s.x.survey.subqueries[e] = inner
+	if x.survey != nil {
+		x.survey.subqueries[e] = inner
 	}
-	n, err := value(inner)
-	s.x.subqueries.values[e] = n
-	return n, err
+	result.value, err = value(inner)
+	return result, err
 }
 
 // tableAsSet serves `x IN t`. It returns nil for a name that stands anywhere else.

@@ -27,3 +27,9 @@ func TestLimitSettingAppliesToEachMemberOfAUnion(t *testing.T) {
 	got := mustRun(t, newEngine(t, Options{}, ""), "SELECT number FROM numbers(3) UNION ALL SELECT number FROM numbers(10, 3) SETTINGS limit = 2")
 	compareLines(t, got, "0\n1\n10\n11\n")
 }
+
+func TestSubqueryRunsOnceWhereItsNamesMeanTheSame(t *testing.T) {
+	const query = `WITH (SELECT rand64()) AS r, a AS (SELECT r AS v), b AS (WITH 1 AS unused SELECT r AS v)
+		SELECT uniqExact(v), count() FROM (SELECT v FROM a UNION ALL SELECT v FROM b UNION ALL SELECT r)`
+	compareLines(t, mustRun(t, newEngine(t, Options{}, ""), query), "1\t3\n")
+}

@@ -102,7 +102,7 @@ func (u *union) plan(r request) (flow.Stream, error) {
 				return flow.Stream{}, err
 			}
 		}
-		rows, err := member.plan(request{columns: r.columns, where: restate(r.where, converted)})
+		rows, err := member.plan(request{columns: r.columns, where: restate(r.where, converted), limits: r.limits})
 		if err != nil {
 			return rows, err
 		}

@@ -26,7 +26,10 @@ func addressFunctions() []Entry {
 		}},
 		{Name: "isIPv4String", Takes: "string", Bind: testAddress(netip.Addr.Is4)},
 		{Name: "isIPv6String", Takes: "string", Bind: testAddress(netip.Addr.Is6)},
-		{Name: "isIPAddressInRange", Takes: "scalar string", Bind: func(a []arg) (*bound, error) {
+		{Name: "isIPAddressInRange", Takes: "scalar string", SeesNulls: true, Bind: means(func(a []arg) arg {
+			return call("ifNull", call("_inRange", a...), wordLiteral(column.UInt8, 0))
+		})},
+		{Name: "_inRange", Takes: "scalar string", Bind: func(a []arg) (*bound, error) {
 			return predicate(kernel.EachRow(addressInRange), allAs(str, a)...)
 		}},
 		{Name: "IPv4CIDRToRange", Takes: "whole integer", Bind: means(func(a []arg) arg {

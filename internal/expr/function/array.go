@@ -21,9 +21,9 @@ func arrayFunctions() []Entry {
 		{Name: "length", Aliases: "octet_length", Takes: "sequence", Bind: returns(column.UInt64, lengths)},
 		{Name: "empty", Takes: "sequence", Bind: emptiness(true)},
 		{Name: "notEmpty", Takes: "sequence", Bind: emptiness(false)},
-		{Name: "range", Takes: "integer integer? integer?", Bind: bindRange},
+		{Name: "range", Takes: "integer integer? integer?", SeesNulls: true, Bind: bindRange},
 		{Name: "arrayConcat", Takes: "array array*", Bind: bindArrayConcat},
-		{Name: "arraySlice", Takes: "array integer integer?", Bind: bindArraySlice},
+		{Name: "arraySlice", Takes: "array integerOrNull integerOrNull?", SeesNulls: true, Bind: bindArraySlice},
 		{Name: "arrayMap", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return a[0] })},
 		{Name: "arrayFilter", Takes: "array array", Lambda: ResultsAndItems, Bind: bindArrayFilter},
 		{Name: "arrayReverse", Takes: "array", Bind: rearranging(func(_ *frame, _ int, items []uint32) []uint32 {
@@ -106,6 +106,12 @@ func emptiness(want bool) binder {
 }
 
 func bindRange(args []arg) (*bound, error) {
+	if slices.ContainsFunc(args, isNullable) { // An array cannot be NULL, so a row with a NULL bound fails.
+		for i, a := range args {
+			args[i] = a.Cast(a.Type.WithNullable(false))
+		}
+		return rewrite(call("range", args...))
+	}
 	item, err := commonTypeOf(args)
 	if err != nil {
 		return nil, err
@@ -155,6 +161,7 @@ func bindArrayConcat(args []arg) (*bound, error) {
 	})}, nil
 }
 
+// bindArraySlice takes a NULL offset or length as one that is not given.
 func bindArraySlice(args []arg) (*bound, error) {
 	return &bound{Type: args[0].Type, Run: func(f *frame) {
 		out := f.Words()
@@ -171,6 +178,7 @@ func bindArraySlice(args []arg) (*bound, error) {
 // to a sequence. A negative offset or length counts from the end.
 func sliceBounds(f *frame, row, size int) (start, end int) {
 	switch offset := clampedInt(f.Args[1], row); {
+	case f.Args[1].IsNull(row):
 	case offset == 0:
 		return 0, 0
 	case offset > 0:
@@ -178,7 +186,7 @@ func sliceBounds(f *frame, row, size int) (start, end int) {
 	default:
 		start = size + offset
 	}
-	if end = size; len(f.Args) > 2 {
+	if end = size; len(f.Args) > 2 && !f.Args[2].IsNull(row) {
 		length := clampedInt(f.Args[2], row)
 		if end = start + length; length < 0 {
 			end = size + length

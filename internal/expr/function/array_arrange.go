@@ -6,6 +6,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr/kernel"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/order"
 )
 
 // arranger orders or thins out the positions of a row's items in the first argument.
@@ -58,12 +59,8 @@ func checkConditions(array arg) error {
 func sorted(direction int) arranger {
 	return func(f *frame, _ int, items []uint32) []uint32 {
 		keys := f.Args[0].Elems[0]
-		last := func(i uint32) bool { return keys.IsNull(int(i)) || isFloat(keys.Type) && isNaN(keys.Floats()[i]) }
 		slices.SortStableFunc(items, func(i, j uint32) int {
-			if last(i) || last(j) {
-				return column.Compare(keys, int(i), keys, int(j))
-			}
-			return direction * column.Compare(keys, int(i), keys, int(j))
+			return direction * order.CompareValues(keys, int(i), keys, int(j), direction < 0)
 		})
 		return items
 	}

@@ -39,14 +39,17 @@ type Entry struct {
 	Name    string
 	Aliases string // Separated by spaces.
 	// Takes has a word from [classes] for each argument. It may start with "const:", and end
-	// with "?" if it is optional or "*" if it comes any number of times.
+	// with "?" if it is optional or "*" if it comes any number of times. A literal NULL makes the
+	// result NULL, unless the function sees NULLs and the word's class takes that one.
 	Takes string
 	// Bind receives arguments that match Takes. Their types are plain, but for Nullable if SeesNulls.
 	Bind      binder
 	SeesNulls bool
-	Verbatim  bool // Bind sees types as they are declared, and its result type is final.
-	Volatile  bool // The same arguments may give another result.
-	Lambda    Lambda
+	// EmptiesNulls has a NULL argument read as its type's default, because the result is an array and cannot be NULL.
+	EmptiesNulls bool
+	Verbatim     bool // Bind sees types as they are declared, and its result type is final.
+	Volatile     bool // The same arguments may give another result.
+	Lambda       Lambda
 }
 
 func entries() []Entry {

@@ -6,12 +6,15 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr/kernel"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/order"
 )
 
 func conditionalFunctions() []Entry {
 	return []Entry{
-		{Name: "if", Takes: "condition any any", SeesNulls: true, Bind: bindBranches},
-		{Name: "multiIf", Takes: "condition any any any*", SeesNulls: true, Bind: bindBranches},
+		{Name: "if", Takes: "condition any any", SeesNulls: true, Bind: bindIf},
+		{Name: "multiIf", Takes: "condition any any any*", SeesNulls: true, Bind: bindIf},
+		{Name: "_case", Takes: "condition any any any*", SeesNulls: true, Bind: bindBranches},
+		{Name: "_padded", Takes: "string", Bind: returns(column.String, kernel.Identity)},
 		{Name: "caseWithExpression", Takes: "any any any any any*", SeesNulls: true, Bind: means(caseTerm)},
 		{Name: "least", Takes: "any any*", SeesNulls: true, Bind: extreme(-1)},
 		{Name: "greatest", Takes: "any any*", SeesNulls: true, Bind: extreme(1)},
@@ -28,7 +31,20 @@ func caseTerm(args []arg) arg {
 		}
 		branches[i] = call(test, args[0], branches[i])
 	}
-	return call("multiIf", branches...)
+	return call("_case", branches...)
+}
+
+func bindIf(args []arg) (*bound, error) {
+	if len(args) == 3 && mixesStrings(args[1], args[2]) {
+		return rewrite(call("if", args[0], call("_padded", args[1]), call("_padded", args[2])))
+	}
+	return bindBranches(args)
+}
+
+// mixesStrings reports whether a FixedString stands beside a string of another type. When ClickHouse
+// chooses between just two such values, it keeps the padding that a conversion to String would drop.
+func mixesStrings(a, b arg) bool {
+	return isString(a.Type) && isString(b.Type) && !a.Type.Plain().Equal(b.Type.Plain())
 }
 
 // bindBranches takes pairs of a condition and a value, then the value for all other rows.
@@ -89,7 +105,7 @@ func chooseBranch(f *frame, chosen []uint32) {
 	}
 }
 
-// extreme binds least or greatest, which pass over NULLs.
+// extreme binds least or greatest, which pass over NULL and NaN.
 func extreme(sign int) binder {
 	return func(args []arg) (*bound, error) {
 		t, err := commonTypeOf(args)
@@ -101,26 +117,20 @@ func extreme(sign int) binder {
 		if err != nil {
 			return nil, err
 		}
+		// ClickHouse has a rule of its own for two plain numbers: beside a NaN, the second wins.
+		floatPair := len(args) == 2 && isFloat(t) && !t.Nullable
 		return choosing(t, allAs(t.WithNullable(false), args), func(f *frame, chosen []uint32) {
 			clear(chosen)
 			for at, v := range f.Args[1:] {
 				for i := range chosen {
 					best := f.Args[chosen[i]]
-					if !v.IsNull(i) && (best.IsNull(i) || beats(v, best, i, sign)) {
+					if floatPair && (isNaN(v.Floats()[i]) || isNaN(best.Floats()[i])) || order.CompareValues(v, i, best, i, sign > 0) == sign {
 						chosen[i] = uint32(at + 1)
 					}
 				}
 			}
 		}), nil
 	}
-}
-
-// beats reports whether v is further towards a sign than best. Beside a NaN, the later argument wins.
-func beats(v, best *column.Vector, row, sign int) bool {
-	if isFloat(v.Type) && (isNaN(v.Floats()[row]) || isNaN(best.Floats()[row])) {
-		return true
-	}
-	return column.Compare(v, row, best, row) == sign
 }
 
 // choice is the state of a function that takes each row from one of its arguments.

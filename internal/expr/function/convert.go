@@ -3,6 +3,7 @@ package function
 import (
 	"bytes"
 	"slices"
+	"time"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/aggregate"
@@ -18,6 +19,8 @@ type conversion struct {
 	strict   bool
 	mapping  bool // A pipeline gives the value to a column: see [Fit]. It is strict too.
 	quiet    bool // Failures are dropped, so none is worded.
+	// zone is the one in which Unix seconds become a date. Nil means UTC.
+	zone *time.Location
 }
 
 // Convert binds CAST or, if strict, the conversion for storing a value in a column. Where

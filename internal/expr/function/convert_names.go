@@ -82,7 +82,9 @@ func (t target) bind(args []arg) (*bound, error) {
 	}
 	// A date in a named zone.
 	if args[0].Type.IsNumber() {
-		return rewrite(call("toDateTime", args...).As(to))
+		zone, err := zoneAt(args, 1)
+		c := conversion{from: args[0].Type, to: to, zone: zone}
+		return &bound{Type: to, Run: c.numbersToTimes(), Monotonic: c.numbersKeepOrder}, err
 	}
 	local, err := inZone(args, 1)
 	if err != nil {

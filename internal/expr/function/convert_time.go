@@ -1,7 +1,9 @@
 package function
 
 import (
+	"cmp"
 	"math"
+	"time"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/calendar"
@@ -99,6 +101,7 @@ func (c conversion) numbersToTimes() kernel.Kernel {
 	if c.to.Kind == column.Date {
 		mostSeconds = math.MaxUint32
 	}
+	line := timeline{zone: cmp.Or(c.zone, time.UTC)}
 	general := eachExact(func(f *frame, row int) (int128.Int, error) {
 		v := f.Args[0]
 		if isFloat(c.from) && !isFinite(v.Floats()[row]) {
@@ -111,7 +114,7 @@ func (c conversion) numbersToTimes() kernel.Kernel {
 		if !hasClock(c.to) && n.Compare(int128.From(greatest)) > 0 {
 			seconds := clampExact(n, 0, mostSeconds)
 			if fits = fits && int128.From(seconds) == n; fits || !c.strict {
-				n = int128.From(seconds / calendar.SecondsPerDay)
+				n = int128.From(line.clock(f).Day(seconds))
 			}
 		}
 		word := int128.From(clampExact(n, least, greatest))

@@ -6,7 +6,7 @@ import (
 	"crypto/sha256"
 	"crypto/sha512"
 	"encoding/binary"
-	"slices"
+	"math"
 
 	"github.com/cespare/xxhash/v2"
 	"github.com/dchest/siphash"
@@ -16,7 +16,6 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr/kernel"
-	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/raw"
 )
 
@@ -60,11 +59,6 @@ type hasher struct {
 }
 
 func (h hasher) bind(args []arg) (*bound, error) {
-	for _, a := range args {
-		if holdsNullable(a.Type) {
-			return nil, fault.New(fault.IllegalType, "cannot hash the Nullable values inside %s: use ifNull on them", a.Type)
-		}
-	}
 	b := &bound{Type: column.Of(column.UInt64)}
 	if h.narrow {
 		b.Type = column.Of(column.UInt32)
@@ -89,11 +83,8 @@ func (h hasher) bind(args []arg) (*bound, error) {
 	return b, nil
 }
 
-func holdsNullable(t *column.Type) bool {
-	return slices.ContainsFunc(t.Elems, func(elem *column.Type) bool {
-		return elem.Nullable && elem.Kind != column.Nothing || holdsNullable(elem)
-	})
-}
+// nullHash is what ClickHouse takes as the hash of a NULL inside an array, a map or a tuple.
+const nullHash = 0xc58ad2da03d9a871
 
 // hashChain is the hash of the values so far.
 type hashChain struct {
@@ -104,6 +95,10 @@ type hashChain struct {
 // add takes in one value. A tuple is its fields, and an array its length and then a hash of each item.
 func (h hasher) add(sum hashChain, scratch *[16]byte, v *column.Vector, row int) hashChain {
 	switch t := v.Type; {
+	case v.IsNull(row) && h.narrow:
+		return h.link(sum, scratch, nullHash&math.MaxUint32)
+	case v.IsNull(row):
+		return h.link(sum, scratch, nullHash)
 	case t.Layout() == column.Nested:
 		start, end := column.Bounds(v.Words[row])
 		if t.Kind == column.Tuple {

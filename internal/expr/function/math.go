@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/bits"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/expr/kernel"
@@ -32,7 +33,7 @@ func mathFunctions() []Entry {
 		{Name: "radians", Takes: "number", Bind: ofFloats(kernel.Map(func(x float64) float64 { return x * (math.Pi / 180) }))},
 		{Name: "atan2", Takes: "number number", Bind: ofFloats(kernel.Zip(math.Atan2))},
 		{Name: "hypot", Takes: "number number", Bind: ofFloats(kernel.Zip(math.Hypot))},
-		{Name: "clamp", Takes: "any any any", Bind: means(func(a []arg) arg { return call("least", call("greatest", a[0], a[1]), a[2]) })},
+		{Name: "clamp", Takes: "any any any", SeesNulls: true, Bind: means(clampTerm)},
 		{Name: "roundToExp2", Takes: "integer", Bind: func(a []arg) (*bound, error) {
 			signed := isSigned(a[0].Type)
 			return &bound{Type: a[0].Type, Run: kernel.Map(func(x uint64) uint64 {
@@ -45,7 +46,7 @@ func mathFunctions() []Entry {
 		{Name: "isNaN", Takes: "number", Bind: testFloat(isNaN)},
 		{Name: "isFinite", Takes: "number", Bind: testFloat(isFinite)},
 		{Name: "isInfinite", Takes: "number", Bind: testFloat(func(x float64) bool { return math.IsInf(x, 0) })},
-		{Name: "ifNotFinite", Takes: "number number", Bind: means(func(a []arg) arg { return call("if", call("isFinite", a[0]), a[0], a[1]) })},
+		{Name: "ifNotFinite", Takes: "numberOrNull numberOrNull", SeesNulls: true, Bind: means(func(a []arg) arg { return call("if", call("isFinite", a[0]), a[0], a[1]) })},
 		{Name: "sign", Takes: "number", Bind: func(a []arg) (*bound, error) {
 			return &bound{Type: column.Of(column.Int8), Args: []arg{asFloat(a[0])}, Run: kernel.Map(func(x float64) uint64 {
 				return kernel.Bit(x != 0) - 2*kernel.Bit(x < 0)
@@ -60,6 +61,20 @@ func mathFunctions() []Entry {
 		{Name: "generateUUIDv4", Takes: "any?", SeesNulls: true, Volatile: true, Bind: returns(column.UUID, randomUUIDs)},
 		{Name: "rand64", Takes: "any?", SeesNulls: true, Volatile: true, Bind: returns(column.UInt64, random)},
 	}
+}
+
+// clampTerm is NULL if any argument is, though least and greatest pass over NULLs.
+func clampTerm(args []arg) arg {
+	if slices.ContainsFunc(args, func(a arg) bool { return a.Type.Kind == column.Nothing }) {
+		return nullLiteral()
+	}
+	term := call("least", call("greatest", args[0], args[1]), args[2])
+	for _, a := range args {
+		if a.Type.Nullable {
+			term = call("if", call("isNull", a), nullLiteral(), term)
+		}
+	}
+	return term
 }
 
 func ofFloats(run kernel.Kernel) binder {

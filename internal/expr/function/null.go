@@ -40,6 +40,8 @@ func notDistinctTerm(args []arg) arg {
 	return call("and", tests...)
 }
 
+func isNullable(a arg) bool { return a.Type.Nullable }
+
 func nullableIfPossible(t *column.Type) *column.Type {
 	return t.WithNullable(t.Layout() != column.Nested)
 }
@@ -59,6 +61,9 @@ func bindCoalesce(args []arg) (*bound, error) {
 		return rewrite(args[0])
 	} else if sure > 0 {
 		args = args[:sure+1]
+	}
+	if len(args) == 2 && mixesStrings(args[0], args[1]) {
+		return rewrite(call("ifNull", call("_padded", args[0]), call("_padded", args[1])))
 	}
 	values := slices.Clone(args)
 	for i := range values {

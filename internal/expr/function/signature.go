@@ -15,23 +15,29 @@ type class struct {
 }
 
 var classes = map[string]class{
-	"any":       {"a value", func(*column.Type) bool { return true }},
-	"scalar":    {"a value that is not an array, a map or a tuple", func(t *column.Type) bool { return t.Layout() != column.Nested }},
-	"step":      {"a key or a position", func(t *column.Type) bool { return isString(t) || t.IsInteger() }},
-	"integer":   {"an integer", (*column.Type).IsInteger},
-	"whole":     {"an integer, a Date, a DateTime or an IPv4", isWhole},
-	"number":    {"a number", (*column.Type).IsNumber},
-	"condition": {"a condition, such as x != ''", IsCondition},
-	"string":    {"a string", isString},
-	"text":      {"a string or an enum", func(t *column.Type) bool { return isString(t) || isEnum(t) }},
-	"time":      {"a date or a time", (*column.Type).IsTime},
-	"instant":   {"a DateTime or a DateTime64", hasClock},
-	"interval":  {"an interval, such as INTERVAL 5 MINUTE", isKind(column.Interval)},
-	"array":     {"an array", isKind(column.Array)},
-	"state":     {"an aggregate function's state", isKind(column.AggregateFunction)},
-	"map":       {"a map", isKind(column.Map)},
-	"sequence":  {"a string, an array or a map", func(t *column.Type) bool { return isString(t) || isCollection(t) }},
-	"container": {"an array or a map", isCollection},
+	"any":           {"a value", func(*column.Type) bool { return true }},
+	"scalar":        {"a value that is not an array, a map or a tuple", func(t *column.Type) bool { return t.Layout() != column.Nested }},
+	"step":          {"a key or a position", func(t *column.Type) bool { return isString(t) || t.IsInteger() }},
+	"integer":       {"an integer", (*column.Type).IsInteger},
+	"integerOrNull": {"an integer", orNull((*column.Type).IsInteger)},
+	"numberOrNull":  {"a number", orNull((*column.Type).IsNumber)},
+	"whole":         {"an integer, a Date, a DateTime or an IPv4", isWhole},
+	"number":        {"a number", (*column.Type).IsNumber},
+	"condition":     {"a condition, such as x != ''", IsCondition},
+	"string":        {"a string", isString},
+	"text":          {"a string or an enum", func(t *column.Type) bool { return isString(t) || isEnum(t) }},
+	"time":          {"a date or a time", (*column.Type).IsTime},
+	"instant":       {"a DateTime or a DateTime64", hasClock},
+	"interval":      {"an interval, such as INTERVAL 5 MINUTE", isKind(column.Interval)},
+	"array":         {"an array", isKind(column.Array)},
+	"state":         {"an aggregate function's state", isKind(column.AggregateFunction)},
+	"map":           {"a map", isKind(column.Map)},
+	"sequence":      {"a string, an array or a map", func(t *column.Type) bool { return isString(t) || isCollection(t) }},
+	"container":     {"an array or a map", isCollection},
+}
+
+func orNull(has func(*column.Type) bool) func(*column.Type) bool {
+	return func(t *column.Type) bool { return t.Kind == column.Nothing || has(t) }
 }
 
 func isKind(kind column.Kind) func(*column.Type) bool {
@@ -72,12 +78,31 @@ func (e *Entry) CheckCount(count int) error {
 	return fault.New(fault.ArgumentCount, "%s takes %s %s, not %d", e.Name, want, noun, count)
 }
 
+// parameterAt returns what the words of a signature ask of an argument.
+func parameterAt(words []string, position int) (_ class, constant bool) {
+	word, constant := strings.CutPrefix(strings.TrimRight(words[min(position, len(words)-1)], "?*"), "const:")
+	return classes[word], constant
+}
+
+// GivesNull reports whether an argument makes the result NULL whatever the others are. That is a
+// literal NULL which the function does not look at, or any NULL in the place of a constant setting.
+func (e *Entry) GivesNull(position int, t *column.Type, value *column.Vector) bool {
+	if t.Kind != column.Nothing && (value == nil || !value.IsNull(0)) {
+		return false
+	}
+	class, constant := parameterAt(strings.Fields(e.Takes), position)
+	if e.SeesNulls {
+		return t.Kind == column.Nothing && !constant && !class.has(t)
+	}
+	return t.Kind == column.Nothing || constant && !e.EmptiesNulls
+}
+
 // CheckTypes refuses arguments that do not match e.Takes. Their number must be right.
 func (e *Entry) CheckTypes(args []arg) error {
 	words := strings.Fields(e.Takes)
 	for i, a := range args {
-		word, constant := strings.CutPrefix(strings.TrimRight(words[min(i, len(words)-1)], "?*"), "const:")
-		if class := classes[word]; !class.has(a.Type) {
+		class, constant := parameterAt(words, i)
+		if !class.has(a.Type) {
 			return fault.New(fault.IllegalType, "argument %d of %s must be %s, not %s", i+1, e.Name, class.description, a.Type)
 		}
 		if constant && (a.Const == nil || a.Const.IsNull(0)) {

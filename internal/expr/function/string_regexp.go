@@ -16,8 +16,8 @@ func regexpFunctions() []Entry {
 	return []Entry{
 		{Name: "replaceRegexpAll", Aliases: "regexp_replace", Takes: replacement, Bind: replacingMatches(maxMatches + 1)},
 		{Name: "replaceRegexpOne", Takes: replacement, Bind: replacingMatches(1)},
-		{Name: "extractAll", Takes: "string const:string", Bind: bindExtractAll},
-		{Name: "extractGroups", Takes: "string const:string", Bind: bindExtractGroups},
+		{Name: "extractAll", Takes: "string const:string", EmptiesNulls: true, Bind: bindExtractAll},
+		{Name: "extractGroups", Takes: "string const:string", EmptiesNulls: true, Bind: bindExtractGroups},
 		{Name: "regexpExtract", Aliases: "regexp_extract", Takes: "string const:string const:integer?", Bind: bindRegexpExtract},
 		{Name: "multiMatchAny", Takes: "string const:array", Bind: bindMultiMatch},
 	}

@@ -10,11 +10,11 @@ import (
 func splitFunctions() []Entry {
 	const limited = "const:string string const:integer?"
 	return []Entry{
-		{Name: "splitByString", Aliases: "splitByChar", Takes: limited, Bind: atMost(2, bindSplit)},
-		{Name: "splitByRegexp", Takes: limited, Bind: atMost(2, bindSplitByRegexp)},
-		{Name: "splitByWhitespace", Takes: "string const:integer?", Bind: atMost(1, words(func(c byte) bool { return c != ' ' && c-'\t' > '\r'-'\t' }))},
-		{Name: "splitByNonAlpha", Aliases: "tokens", Takes: "string const:integer?", Bind: atMost(1, words(IsTokenByte))},
-		{Name: "alphaTokens", Aliases: "splitByAlpha", Takes: "string const:integer?", Bind: atMost(1, words(isLetter))},
+		{Name: "splitByString", Aliases: "splitByChar", Takes: limited, EmptiesNulls: true, Bind: atMost(2, bindSplit)},
+		{Name: "splitByRegexp", Takes: limited, EmptiesNulls: true, Bind: atMost(2, bindSplitByRegexp)},
+		{Name: "splitByWhitespace", Takes: "string const:integer?", EmptiesNulls: true, Bind: atMost(1, words(func(c byte) bool { return c != ' ' && c-'\t' > '\r'-'\t' }))},
+		{Name: "splitByNonAlpha", Aliases: "tokens", Takes: "string const:integer?", EmptiesNulls: true, Bind: atMost(1, words(IsTokenByte))},
+		{Name: "alphaTokens", Aliases: "splitByAlpha", Takes: "string const:integer?", EmptiesNulls: true, Bind: atMost(1, words(isLetter))},
 		{Name: "substringIndex", Aliases: "substring_index", Takes: "string string integer", Bind: returns(column.String, narrowing(delimitedBounds))},
 	}
 }

@@ -134,32 +134,32 @@ func bindStartOfWeek(args []arg) (*bound, error) {
 	return dateBucket(column.Date, func(day int64) int64 { return mondayOf(day+1) - 1 })(withoutMode(args))
 }
 
-// clockBucket binds buckets of some seconds. They count from 1970, but start anew each local
-// day if they are hours, or are not whole minutes in a zone that is not whole hours from UTC.
+// clockBucket binds buckets of some seconds, aligned as ClickHouse's are. Several hours follow the
+// wall clock, and start anew each local day. Other buckets count from 1970, except in a zone whose
+// offsets would then split its hours or minutes: there they count the seconds since local midnight.
 func clockBucket(line timeline, t *column.Type, step int64, hours bool) *bound {
 	b := &bound{Type: t, Monotonic: kernel.Always}
 	start := func(_ *calendar.Clock, unix int64) int64 { return floorTo(unix, step) }
-	switch {
-	case step%60 != 0 && !line.isUTC():
-		start = func(c *calendar.Clock, unix int64) int64 {
-			if c.Offset(unix)%3600 == 0 {
-				return floorTo(unix, step)
-			}
-			return unix - secondOfDay(c.Wall(unix))%step
-		}
-	case !hours || line.isUTC() && calendar.SecondsPerDay%step == 0:
-		if step > 1 && t.Kind == column.DateTime {
-			b.Run = evenBuckets(line, uint64(step))
-			return b
-		}
-	case step == 3600:
-		start = func(c *calendar.Clock, unix int64) int64 { return unix - secondOfDay(c.Wall(unix))%3600 }
-	default:
+	grain := int64(3600)
+	if !hours && step%60 == 0 {
+		grain = 60
+	}
+	switch clock := calendar.NewClock(line.zone); {
+	case step == 1:
+	case hours && step > 3600 && (!line.isUTC() || calendar.SecondsPerDay%step != 0):
 		start = func(c *calendar.Clock, unix int64) int64 {
 			wall := c.Wall(unix)
-			return max(c.Unix(wall-secondOfDay(wall)%step), c.Midnight(c.Day(unix)))
+			return c.Reaches(wall - secondOfDay(wall)%step)
 		}
 		b.Monotonic = line.steady
+	case !clock.KeepsMultiplesOf(grain):
+		start = func(c *calendar.Clock, unix int64) int64 {
+			midnight := c.Midnight(c.Day(unix))
+			return midnight + floorTo(unix-midnight, step)
+		}
+	case t.Kind == column.DateTime:
+		b.Run = evenBuckets(line, uint64(step))
+		return b
 	}
 	b.Run = line.bySecond(saturating(t, start)).run
 	return b

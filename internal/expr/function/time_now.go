@@ -37,7 +37,7 @@ func timeNowFunctions() []Entry {
 		{Name: "displayName", Bind: means(func([]arg) arg { return stringLiteral("mergesink") })},
 		// clickhouse-go decodes Native blocks at this revision, so it must be the one that it asks for.
 		{Name: "revision", Bind: means(func([]arg) arg { return wordLiteral(column.UInt32, 54460) })},
-		{Name: "timezoneOf", Takes: "instant", Bind: means(func(a []arg) arg { return stringLiteral(a[0].Type.Location().String()) })},
+		{Name: "timezoneOf", Takes: "instant", SeesNulls: true, Bind: means(func(a []arg) arg { return stringLiteral(a[0].Type.Location().String()) })},
 		{Name: "toTimezone", Takes: "instant const:string", Bind: func(a []arg) (*bound, error) {
 			local, err := inZone(a, 1)
 			return &bound{Rewrite: &local}, err
@@ -49,7 +49,7 @@ func timeNowFunctions() []Entry {
 			if len(a) == 1 {
 				return call("toDateTime", a...)
 			}
-			return call("formatDateTime", append([]arg{call("toDateTime", a[0])}, a[1:]...)...)
+			return call("formatDateTime", append([]arg{call("toDateTime64", a[0], wordLiteral(column.UInt8, 0))}, a[1:]...)...)
 		})},
 	}
 	for scale := 0; scale <= maxTimeScale; scale += 3 {

@@ -17,7 +17,11 @@ func timeSpanFunctions() []Entry {
 		{Name: "toRelativeYearNum", Takes: date, Bind: datePart(column.UInt16, nil, yearOf)},
 		{Name: "toRelativeMonthNum", Takes: date, Bind: datePart(column.UInt32, nil, func(day int64) int64 { return monthsOf(day) + 1 })},
 		{Name: "toRelativeDayNum", Takes: date, Bind: means(func(a []arg) arg {
-			return call("toUInt32", call("toUInt16", call("toDate32", a...))) // It wraps as a Date does.
+			if a[0].Type.Kind == column.Date32 {
+				days := call("toInt32", a[0])
+				return call("toUInt32", call("clamp", days, wordLiteral(column.UInt8, 0), wordLiteral(column.UInt16, math.MaxUint16)))
+			}
+			return call("toUInt32", call("toUInt16", call("toDate32", a...))) // In ClickHouse, only a Date32 does not wrap.
 		})},
 		{Name: "timezoneOffset", Takes: "instant", Bind: func(a []arg) (*bound, error) {
 			return returns(column.Int32, newTimeline(a[0].Type).bySecond((*calendar.Clock).Offset).run)(a)

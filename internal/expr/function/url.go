@@ -44,8 +44,8 @@ func urlFunctions() []Entry {
 			return 0, 0
 		})},
 		{Name: "extractURLParameter", Takes: "string const:string", Bind: returns(column.String, narrowing(parameterOf))},
-		{Name: "extractURLParameters", Takes: "string", Bind: listingParameters("")},
-		{Name: "extractURLParameterNames", Takes: "string", Bind: listingParameters("=")},
+		{Name: "extractURLParameters", Takes: "string", EmptiesNulls: true, Bind: listingParameters("")},
+		{Name: "extractURLParameterNames", Takes: "string", EmptiesNulls: true, Bind: listingParameters("=")},
 		{Name: "decodeURLComponent", Takes: "string", Bind: percentDecoding('+')},
 		{Name: "decodeURLFormComponent", Takes: "string", Bind: percentDecoding(' ')},
 		{Name: "encodeURLComponent", Takes: "string", Bind: percentEncoding("%20")},

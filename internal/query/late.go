@@ -1,0 +1,133 @@
+package query
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/expr"
+)
+
+// This file keeps a SELECT from computing outputs for rows that its result does not have, since
+// such a row may have no value, as with a division by zero. An output waits until after the LIMIT,
+// and the output of a subquery in FROM is computed by the SELECT that uses it.
+
+// maxWaitingRows is the most rows for which a sort holds strings and arrays that only an output
+// needs. Past it, the output is computed first, because its result may be far smaller.
+const maxWaitingRows = 1000
+
+// lateWork records which work has moved between a SELECT, its subquery and the SELECT around it.
+type lateWork struct {
+	// lent holds the further outputs that the SELECT around this one needs. They are numbered after the written ones.
+	lent []*expr.Node
+	// borrowed maps a column of the layout to the output that the subquery lends for it.
+	borrowed map[int]int
+	// definitions holds, by column, an output of the subquery in terms of borrowed columns, or nil if it does not wait.
+	definitions map[int]*expr.Node
+	// standIns holds the borrowed column for each column of the subquery's layout.
+	standIns map[int]*expr.Node
+}
+
+// output returns a written output, or a lent one.
+func (s *selection) output(at int) *expr.Node {
+	if at < len(s.outputs) {
+		return s.inline(s.outputs[at])
+	}
+	return s.late.lent[at-len(s.outputs)]
+}
+
+// sourceColumn returns the position in the source of a column of the layout.
+func (s *selection) sourceColumn(at int) int {
+	if lent, ok := s.late.borrowed[at]; ok {
+		return lent
+	}
+	return at
+}
+
+// mayWait reports whether an output can fail, and may be computed after the rows are sorted and
+// limited. Under WITH FILL it may not, for it must keep its default in the added rows.
+func (s *selection) mayWait(output *expr.Node) bool {
+	if s.distinct || s.fills() || !expr.CanFail(output) || !expr.Deterministic(output) {
+		return false
+	}
+	if len(s.orderBy) == 0 || s.limitBy == nil && !s.withTies && s.rowsWanted() <= maxWaitingRows {
+		return true
+	}
+	return !slices.ContainsFunc(expr.Inputs(output), func(at int) bool { return s.layout.fields[at].Type.Layout() >= column.Bytes })
+}
+
+// addResult adds to p what an output needs before the limits. It returns the expression that
+// gives the output from the values of p after them.
+func (s *selection) addResult(p *projection, output *expr.Node) (*expr.Node, error) {
+	carry := func(n *expr.Node) *expr.Node {
+		at := p.add(n)[0]
+		return expr.Input(at, column.Field{Name: strconv.Itoa(at), Type: n.Type})
+	}
+	if len(s.limits) == 0 || !s.mayWait(output) {
+		return carry(output), nil
+	}
+	return expr.Replace(output, func(n *expr.Node) *expr.Node {
+		if _, computed := p.positions[n.Key()]; n.Column >= 0 || computed && n.Const == nil {
+			return carry(n)
+		}
+		return nil
+	})
+}
+
+// inline returns an expression, which may be nil, with the subquery's outputs that may wait written out in it.
+func (s *selection) inline(n *expr.Node) *expr.Node {
+	inner, ok := s.source.(*selection)
+	if !ok || n == nil || len(s.joins)+len(s.lateJoins) > 0 { // After an array join, each item would repeat the work.
+		return n
+	}
+	inlined, err := expr.Replace(n, func(n *expr.Node) *expr.Node {
+		if n.Column < 0 || n.Column >= len(inner.outputs) {
+			return nil
+		}
+		return s.definition(inner, n.Column)
+	})
+	if err != nil {
+		return n // It would be too deep, so the subquery computes its outputs itself.
+	}
+	return inlined
+}
+
+// definition returns an output of the subquery in terms of borrowed columns, or nil if it does not wait.
+func (s *selection) definition(inner *selection, at int) *expr.Node {
+	late := &s.late
+	if known, ok := late.definitions[at]; ok {
+		return known
+	}
+	if late.definitions == nil {
+		late.definitions, late.borrowed, late.standIns = map[int]*expr.Node{}, map[int]int{}, map[int]*expr.Node{}
+	}
+	late.definitions[at] = nil
+	output := inner.output(at)
+	if !inner.mayWait(output) {
+		return nil
+	}
+	definition, err := expr.Replace(output, func(n *expr.Node) *expr.Node {
+		if n.Column >= 0 && late.standIns[n.Column] == nil {
+			standIn := s.layout.add("", n.Type, nil)
+			late.standIns[n.Column], late.borrowed[standIn.Column] = standIn, len(inner.outputs)+len(inner.late.lent)
+			inner.late.lent = append(inner.late.lent, n)
+		}
+		return late.standIns[n.Column]
+	})
+	if err == nil {
+		late.definitions[at] = definition
+	}
+	return late.definitions[at]
+}
+
+// limitsOfSource returns the limit that each member of a union may apply by itself, if there is one.
+func (s *selection) limitsOfSource() []limit {
+	inner, isSubquery := s.source.(*selection)
+	readsUnion := s.origin == nil || isSubquery && inner.origin == nil
+	keepsRows := s.where == nil && s.having == nil && s.grouping == nil && !s.distinct && s.limitBy == nil &&
+		len(s.orderBy)+len(s.joins)+len(s.lateJoins) == 0
+	if !readsUnion || !keepsRows || len(s.limits) == 0 {
+		return nil
+	}
+	return []limit{{rows: s.rowsWanted()}}
+}

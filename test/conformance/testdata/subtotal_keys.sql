@@ -1,0 +1,26 @@
+-- Constant, repeated and tuple keys in ROLLUP and CUBE.
+SELECT 7 AS c, number + 1 AS n, count() FROM numbers(1) GROUP BY c, n WITH ROLLUP ORDER BY n;
+SELECT 7 AS c, number + 1 AS n, count() FROM numbers(1) GROUP BY n, c WITH ROLLUP ORDER BY n, c;
+SELECT 7 AS c, number + 1 AS n, count() FROM numbers(1) GROUP BY c, n WITH CUBE ORDER BY n, c;
+SELECT 7 AS c, count() FROM numbers(2) GROUP BY c WITH ROLLUP ORDER BY c;
+SELECT 7 AS c, count() FROM numbers(2) GROUP BY c WITH CUBE ORDER BY c;
+SELECT 7 AS c, 8 AS d, count() FROM numbers(2) GROUP BY c, d WITH ROLLUP ORDER BY c, d;
+SELECT 7 AS c, 8 AS d, count() FROM numbers(2) GROUP BY CUBE(c, d) ORDER BY c, d;
+SELECT 7 AS c, count() FROM numbers(0) GROUP BY c WITH ROLLUP;
+SELECT 7 AS c, 8 AS d FROM numbers(2) GROUP BY c, d WITH ROLLUP ORDER BY c, d;
+SELECT 7 AS c, number + 1 AS n FROM numbers(1) GROUP BY c, n WITH ROLLUP ORDER BY n, c;
+SELECT 7 AS c, number + 1 AS n, count() FROM numbers(1) GROUP BY ROLLUP((c, n)) ORDER BY n, c;
+SELECT number + 1 AS n, count() FROM numbers(1) GROUP BY n, n WITH ROLLUP ORDER BY n;
+SELECT number + 1 AS n, count() FROM numbers(1) GROUP BY n, n WITH CUBE ORDER BY n;
+SELECT number + 1 AS n, number + 2 AS m, count() FROM numbers(1) GROUP BY n, m, n WITH ROLLUP ORDER BY n, m;
+SELECT c, n, count() FROM (SELECT 7 AS c, number + 1 AS n FROM numbers(1)) GROUP BY c, n WITH ROLLUP ORDER BY n, c;
+SELECT materialize(7) AS c, number + 1 AS n, count() FROM numbers(1) GROUP BY c, n WITH ROLLUP ORDER BY n, c;
+SELECT NULL AS c, number + 1 AS n, count() FROM numbers(1) GROUP BY c, n WITH ROLLUP ORDER BY n, c;
+SELECT (SELECT 7) AS c, number + 1 AS n, count() FROM numbers(1) GROUP BY c, n WITH ROLLUP ORDER BY n, c;
+SELECT 7 AS c, number + 1 AS n, count() FROM numbers(1) GROUP BY ALL WITH ROLLUP ORDER BY n, c;
+SELECT number + 1 AS n, n + 1 AS m, count() FROM numbers(1) GROUP BY n, m WITH ROLLUP ORDER BY n, m;
+SELECT number + 1 AS n, count() FROM numbers(0) GROUP BY n WITH ROLLUP;
+SELECT 7 AS c, 8 AS d FROM numbers(2) GROUP BY c, d WITH ROLLUP;
+SELECT number + 1 AS n, number + 2 AS m, count() FROM numbers(1) GROUP BY ROLLUP((n, m)) ORDER BY n, m;
+SELECT number + 1 AS n, number + 2 AS m, number + 3 AS k, count() FROM numbers(1) GROUP BY (n, m), k WITH ROLLUP ORDER BY n, m, k;
+SELECT 7 AS c FROM numbers(2) GROUP BY c WITH ROLLUP HAVING count() > 0;
