@@ -31,7 +31,6 @@ type kafkaSource struct {
 	cluster       connect.Kafka
 	pattern       *regexp.Regexp // Nil without one.
 	discoverEvery time.Duration
-	ownRack       string // Where the source runs, for fetching from a follower.
 	outages       *retry.Outages
 	ledger        *kafkaLedger
 
@@ -42,13 +41,14 @@ type kafkaSource struct {
 
 // NewKafka checks the options and returns a source, which does no I/O until it is run.
 func NewKafka(o KafkaOptions) (Source, error) {
-	if err := cmp.Or(checkBrokers(o.Brokers), checkTopics(o), checkCommon(o.Start, o.FetchBytes)); err != nil {
+	if err := cmp.Or(checkBrokers(o.Brokers), checkTopics(o),
+		connect.CheckKafkaLabel("client_id", o.ClientID), connect.CheckKafkaLabel("rack", o.Rack), checkCommon(o.Start, o.FetchBytes)); err != nil {
 		return nil, err
 	}
 	o.Brokers, o.Topics = slices.Clone(o.Brokers), slices.Compact(slices.Sorted(slices.Values(o.Topics)))
 	o.FetchBytes, o.Logger = cmp.Or(o.FetchBytes, defaultFetchBytes), loggerOrDiscard(o.Logger)
 	s := &kafkaSource{options: o, discoverEvery: discoverEvery, ledger: newKafkaLedger()}
-	s.cluster = connect.Kafka{Brokers: o.Brokers, TLS: o.TLS, SASL: o.SASL}.WithHistory()
+	s.cluster = connect.Kafka{Brokers: o.Brokers, TLS: o.TLS, SASL: o.SASL, ClientID: o.ClientID}.WithHistory()
 	s.outages = retry.NewOutages(o.Logger, "the source", fmt.Errorf("connecting to Kafka at %s", strings.Join(o.Brokers, ", ")))
 	if o.TopicPattern != "" {
 		pattern, err := regexp.Compile(o.TopicPattern)

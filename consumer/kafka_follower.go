@@ -36,7 +36,7 @@ func (f *fetcher) rack(ready []*partition) string {
 	if slices.ContainsFunc(ready, func(p *partition) bool { return now.Before(p.following.restEnd) }) {
 		return ""
 	}
-	return f.ownRack
+	return f.options.Rack
 }
 
 // moveTo has the run give p to another broker's fetcher. This fetcher leaves p alone meanwhile.
@@ -47,7 +47,7 @@ func (f *fetcher) moveTo(p *partition, node int32) {
 
 // followPreferred moves p to the follower that its leader names, and reports whether there is one.
 func (f *fetcher) followPreferred(p *partition, answer *kmsg.FetchResponseTopicPartition) bool {
-	if f.ownRack == "" || p.leader != f.node || answer.PreferredReadReplica < 0 || answer.PreferredReadReplica == f.node {
+	if f.options.Rack == "" || p.leader != f.node || answer.PreferredReadReplica < 0 || answer.PreferredReadReplica == f.node {
 		return false
 	}
 	p.following = following{leaseEnd: time.Now().Add(followerLease)}

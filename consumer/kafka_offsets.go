@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/mergesink/mergesink/internal/retry"
@@ -137,9 +136,4 @@ func (r *kafkaRun) measureOnce(ctx context.Context, routes map[partitionKey]rout
 		}
 	}
 	return cmp.Or(failure, err)
-}
-
-// listOffsets is the same lookup for a caller that has only a client.
-func listOffsets(ctx context.Context, client *kgo.Client, routes map[partitionKey]route, at int64, isolation int8) (map[partitionKey]int64, error) {
-	return (&kafkaRun{client: client}).listOffsets(ctx, routes, at, isolation)
 }

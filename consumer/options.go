@@ -20,6 +20,11 @@ type KafkaOptions struct {
 	Group        string // Where committed positions are mirrored, for lag tools; empty for nowhere.
 	// OnlyGiven reads no partition but those whose positions Run is given.
 	OnlyGiven bool
+	// ClientID names the source in the brokers' logs and quotas; empty means "mergesink".
+	ClientID string
+	// Rack is where the source runs. Brokers that are set up for it then let a follower in the same
+	// rack serve the fetches.
+	Rack string
 
 	TLS  *tls.Config    // Nil for plaintext.
 	SASL sasl.Mechanism // Nil for none.

@@ -103,7 +103,7 @@ func (s *kafkaSource) locate(ctx context.Context, from []checkpoint.Position, to
 
 // targets also has the ledger track the partitions, so that Close mirrors the move to the group.
 func (r *kafkaRun) targets(ctx context.Context, routes map[partitionKey]route) (targets []target, err error) {
-	firsts, err := listOffsets(ctx, r.client, routes, startOffset, readUncommitted)
+	firsts, err := r.listOffsets(ctx, routes, startOffset, readUncommitted)
 	if err != nil {
 		return nil, err
 	}
@@ -111,7 +111,7 @@ func (r *kafkaRun) targets(ctx context.Context, routes map[partitionKey]route) (
 	if err != nil {
 		return nil, err
 	}
-	ends, err := listOffsets(ctx, r.client, routes, endOffset, readUncommitted)
+	ends, err := r.listOffsets(ctx, routes, endOffset, readUncommitted)
 	if err != nil {
 		return nil, err
 	}

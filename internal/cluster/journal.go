@@ -35,7 +35,7 @@ type journal struct {
 
 // openJournal does no I/O.
 func openJournal(o consumer.KafkaOptions) (j *journal, err error) {
-	j = &journal{options: o, cluster: connect.Kafka{Brokers: o.Brokers, TLS: o.TLS, SASL: o.SASL}.WithHistory()}
+	j = &journal{options: o, cluster: connect.Kafka{Brokers: o.Brokers, TLS: o.TLS, SASL: o.SASL, ClientID: o.ClientID}.WithHistory()}
 	versions := kversion.Stable()
 	versions.SetMaxKeyVersion(int16(kmsg.OffsetFetch), offsetFetchVersion)
 	j.client, err = j.cluster.Client(kgo.MaxVersions(versions))

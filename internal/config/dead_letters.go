@@ -93,7 +93,7 @@ func (r *reader) kafkaForward(n *node, from *consumer.KafkaOptions) *KafkaForwar
 	if from == nil {
 		required = append(required, "brokers")
 	} else if n.child("brokers") == nil {
-		f.Kafka = connect.Kafka{Brokers: from.Brokers, TLS: from.TLS, SASL: from.SASL}
+		f.Kafka = connect.Kafka{Brokers: from.Brokers, TLS: from.TLS, SASL: from.SASL, ClientID: from.ClientID}
 	}
 	r.kafkaConnection(n, &f.Kafka, keys{
 		"topic":       parsed(r, &f.Topic, parseForwardTopic),

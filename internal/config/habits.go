@@ -15,6 +15,7 @@ const guide = "see docs/from-clickhouse.md"
 var ourKeys = map[string]string{
 	"kafka_broker_list": "brokers", "bootstrap_servers": "brokers", "kafka_topic_list": "topics",
 	"kafka_group_name": "group", "auto_offset_reset": "start", "kafka_format": "format",
+	"kafka_client_id": "client_id", "client_rack": "rack",
 	"filter": "where", "format": "layout",
 }
 

@@ -22,9 +22,10 @@ import (
 // kafkaConnection reads a mapping that has the keys of a connection beside its own.
 func (r *reader) kafkaConnection(n *node, k *connect.Kafka, own keys, required ...string) {
 	known := keys{
-		"brokers": func(n *node) { k.Brokers = r.brokers(n) },
-		"tls":     func(n *node) { k.TLS = r.clientTLS(n) },
-		"sasl":    func(n *node) { k.SASL = r.sasl(n) },
+		"brokers":   func(n *node) { k.Brokers = r.brokers(n) },
+		"tls":       func(n *node) { k.TLS = r.clientTLS(n) },
+		"sasl":      func(n *node) { k.SASL = r.sasl(n) },
+		"client_id": parsed(r, &k.ClientID, kafkaLabel("client_id")),
 	}
 	maps.Copy(known, own)
 	if !r.passes(func() { r.object(n, known, required...) }) || n.child("sasl") == nil || k.TLS != nil {
@@ -35,6 +36,11 @@ func (r *reader) kafkaConnection(n *node, k *connect.Kafka, own keys, required .
 	} else if !strings.HasPrefix(name, "SCRAM") {
 		r.warn(n.nearest("sasl"), `without TLS, anyone on the way can read and reuse the %s credentials; add "tls: true"`, name)
 	}
+}
+
+// kafkaLabel returns the parser of a name by which brokers know a client.
+func kafkaLabel(key string) func(string) (string, error) {
+	return func(text string) (string, error) { return text, connect.CheckKafkaLabel(key, text) }
 }
 
 func (r *reader) brokers(n *node) (brokers []string) {

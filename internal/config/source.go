@@ -87,11 +87,12 @@ func (r *reader) kafka(n *node, pipeline string) *consumer.KafkaOptions {
 			"topics":        r.names(&o.Topics, checkTopic),
 			"topic_pattern": parsed(r, &o.TopicPattern, parsePattern),
 			"group":         r.into(&o.Group),
+			"rack":          parsed(r, &o.Rack, kafkaLabel("rack")),
 			"start":         parsed(r, &o.Start, parseStart),
 			"on_gap":        parsed(r, &o.ContinueOnGap, parseOnGap),
 		}, "brokers")
 	})
-	o.Brokers, o.TLS, o.SASL = cluster.Brokers, cluster.TLS, cluster.SASL
+	o.Brokers, o.TLS, o.SASL, o.ClientID = cluster.Brokers, cluster.TLS, cluster.SASL, cluster.ClientID
 	if understood && len(o.Topics) == 0 && o.TopicPattern == "" {
 		r.fail(n, `there is nothing to read; add "topics" or "topic_pattern"`)
 	}

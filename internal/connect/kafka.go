@@ -10,6 +10,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/sasl"
+
+	"github.com/mergesink/mergesink/internal/fault"
 )
 
 const (
@@ -28,6 +30,17 @@ type Kafka struct {
 	ClientID string
 
 	history *kafkaHistory // Nil unless it came from WithHistory.
+}
+
+// maxLabelBytes is the client library's limit for a client ID, and is ample for a rack too.
+const maxLabelBytes = 256
+
+// CheckKafkaLabel refuses a value for key, a client ID or a rack, that cannot be sent to a broker.
+func CheckKafkaLabel(key, value string) error {
+	if len(value) > maxLabelBytes {
+		return fault.New(fault.BadArguments, "%s is %d bytes long; use at most %d", key, len(value), maxLabelBytes)
+	}
+	return nil
 }
 
 // WithHistory returns a copy of k that remembers what its clients see. Its Explain can then rule

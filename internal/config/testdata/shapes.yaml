@@ -36,13 +36,13 @@ tables: &tables {t: {ddl: CREATE TABLE t (n UInt8) ENGINE = MergeTree ORDER BY n
 pipelines:
   p:
     source:
-      kafka: {brokers: [a:1], topics: t, topic_pattern: t.*, group: g, start: latest, on_gap: halt, tls: true, sasl: {mechanism: PLAIN, username: u, password: p}}
+      kafka: {brokers: [a:1], topics: t, topic_pattern: t.*, group: g, client_id: c, rack: r, start: latest, on_gap: halt, tls: true, sasl: {mechanism: PLAIN, username: u, password: p}}
     fields: {n: UInt8, ts: {type: DateTime, path: a.b, unit: ms, default: 0, timezone: UTC}}
     into: [{table: t, where: n > 0, select: {n: n + 1}}]
     flush: {interval: 1s, rows: 10, bytes: 1MiB}
     dedupe: {key: n, window: 1h}
     dead_letters:
-      kafka: {topic: dead, compression: gzip, max_batch: 1MB, sasl: {mechanism: OAUTHBEARER, extensions: {a: b}, oidc: {token_url: https://a, client_id: c, client_secret: s, scope: s}}}
+      kafka: {topic: dead, client_id: c, compression: gzip, max_batch: 1MB, sasl: {mechanism: OAUTHBEARER, extensions: {a: b}, oidc: {token_url: https://a, client_id: c, client_secret: s, scope: s}}}
 ---
 tables: *tables
 pipelines:
