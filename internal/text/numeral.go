@@ -82,18 +82,26 @@ func (n *numeral) significant() (start, end int) {
 // scaled returns the whole part of the magnitude times 10^scale, and whether that is all of it.
 // It does not fit if it has more digits than the widest Decimal.
 func (n *numeral) scaled(scale int) (value uint128, exact, fits bool) {
-	start, end := n.significant()
-	cut := n.cutAt(scale)
-	if start == end {
-		return value, true, true
+	left, digits := n.cutAt(scale), 0
+	exact = true
+	for _, part := range [2][]byte{n.whole, n.fraction} {
+		kept := min(max(left, 0), len(part))
+		for _, c := range part[:kept] {
+			if digits > 0 || c != '0' {
+				value = value.withDigit(c - '0')
+				digits++
+			}
+		}
+		for _, c := range part[kept:] {
+			exact = exact && c == '0'
+		}
+		left -= len(part)
 	}
-	if cut-start > column.MaxDecimalDigits {
-		return value, false, false
+	for ; left > 0 && digits > 0 && digits <= column.MaxDecimalDigits; left-- {
+		value = value.withDigit(0)
+		digits++
 	}
-	for at := start; at < cut; at++ {
-		value = value.withDigit(n.digit(at))
-	}
-	return value, end <= cut, true
+	return value, exact, digits <= column.MaxDecimalDigits
 }
 
 // isFloatNoise reports whether the digits past a scale are only the error of float arithmetic, as
