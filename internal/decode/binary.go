@@ -22,12 +22,13 @@ const (
 // straight to their vectors. It restates any other value as JSON for the JSON decoder, so that
 // all formats have the same rules and word their refusals alike.
 type binaryDecoder struct {
-	json    *jsonDecoder // Its err is also this decoder's.
-	schemas *Schemas
-	context Context
-	topic   string // The one whose schemas byID holds.
-	byID    memo[frameID, writerSchema]
-	plans   memo[messageType, func([]byte) bool]
+	json     *jsonDecoder // Its err is also this decoder's.
+	schemas  *Schemas
+	context  Context
+	topic    string // The one whose schemas byNumber holds.
+	byNumber memo[uint64, writerSchema]
+	byGUID   memo[guidOfPart, writerSchema]
+	plans    memo[messageType, func([]byte) bool]
 
 	text     []byte     // The JSON of a value.
 	marks    marks      // Of the values in the text.

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"compress/zlib"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 
@@ -63,11 +62,10 @@ const (
 	keyPart
 )
 
-// frameID is what a frame says of its schema, within one topic.
-type frameID struct {
-	number uint32
-	part   messagePart
-	guid   [16]byte
+// guidOfPart is a GUID with the part of a message that named it.
+type guidOfPart struct {
+	guid [16]byte
+	part messagePart
 }
 
 // headerFrame returns the frame that came in a header, or nil.
@@ -111,17 +109,19 @@ func (d *binaryDecoder) unframeConfluent(message []byte, part messagePart) (mess
 	if !inHeader {
 		frame = message
 	}
-	id := frameID{part: part}
+	var schema writerSchema
+	var err error
 	switch {
 	case len(frame) >= idFrameSize && frame[0] == idMagic:
-		id.number, frame = binary.BigEndian.Uint32(frame[1:]), frame[idFrameSize:]
+		schema, err = d.schemaByNumber(binary.BigEndian.Uint32(frame[1:]), part)
+		frame = frame[idFrameSize:]
 	case len(frame) >= guidFrameSize && frame[0] == guidMagic && inHeader:
-		id.guid, frame = [16]byte(frame[1:]), frame[guidFrameSize:]
+		schema, err = d.schemaByGUID(guidOfPart{[16]byte(frame[1:]), part})
+		frame = frame[guidFrameSize:]
 	default:
 		d.fail(badFrame(frame, inHeader))
-		return nil, nil, d.fault(message)
+		err = d.fault(message)
 	}
-	schema, err := d.schemaOf(id)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -135,34 +135,35 @@ func (d *binaryDecoder) unframeConfluent(message []byte, part messagePart) (mess
 	return t, record, nil
 }
 
-// schemaOf fails with a [*BadMessageError], or else because the environment did.
-func (d *binaryDecoder) schemaOf(id frameID) (writerSchema, error) {
-	if d.schemas.registry == nil {
-		return d.schemas.file, nil
-	}
+func (d *binaryDecoder) schemaByNumber(number uint32, part messagePart) (writerSchema, error) {
 	if d.context.Topic != d.topic {
 		d.topic = d.context.Topic
-		d.byID.forget()
+		d.byNumber.forget()
 	}
-	if schema, known := d.byID.get(id); known {
+	key := uint64(part)<<32 | uint64(number) // One word is quicker to compare than a struct.
+	if schema, known := d.byNumber.get(key); known {
 		return schema, nil
 	}
-	name := registry.ID{Number: id.number, GUID: id.guid}
-	if d.topic != "" && id.guid == [16]byte{} {
-		name.Subject = d.topic + [...]string{valuePart: "-value", keyPart: "-key"}[id.part]
+	id := registry.ID{Number: number}
+	if d.topic != "" {
+		id.Subject = d.topic + [...]string{valuePart: "-value", keyPart: "-key"}[part]
 	}
-	schema, err := d.schemas.registry.Get(name)
-	_, unusable := errors.AsType[*registry.UnusableError](err)
-	switch {
-	case unusable:
-		return nil, &BadMessageError{err}
-	case err != nil:
-		return nil, err
-	case id.part == valuePart && schema.format() != d.schemas.format: // A key need not be in its value's format.
-		return nil, &BadMessageError{fmt.Errorf("the message's schema %s is for %s, not %s; correct the pipeline's format", name, schema.format(), d.schemas.format)}
+	schema, err := d.schemas.lookUp(id, part)
+	if err == nil {
+		d.byNumber.put(key, schema)
 	}
-	d.byID.put(id, schema)
-	return schema, nil
+	return schema, err
+}
+
+func (d *binaryDecoder) schemaByGUID(key guidOfPart) (writerSchema, error) {
+	if schema, known := d.byGUID.get(key); known {
+		return schema, nil
+	}
+	schema, err := d.schemas.lookUp(registry.ID{GUID: key.guid}, key.part)
+	if err == nil {
+		d.byGUID.put(key, schema)
+	}
+	return schema, err
 }
 
 // frameError says that a message lacks the frame which the pipeline expects.

@@ -49,6 +49,21 @@ func compileRegistered(s *registry.Schema) (writerSchema, error) {
 	return nil, fmt.Errorf("its type is %.20q; send Avro or Protobuf", s.Format)
 }
 
+// lookUp fails with a [*BadMessageError], or else because the environment did.
+func (s *Schemas) lookUp(id registry.ID, part messagePart) (writerSchema, error) {
+	if s.registry == nil {
+		return s.file, nil
+	}
+	schema, err := s.registry.Get(id)
+	switch _, unusable := errors.AsType[*registry.UnusableError](err); {
+	case unusable:
+		return nil, &BadMessageError{err}
+	case err == nil && part == valuePart && schema.format() != s.format: // A key need not be in its value's format.
+		return nil, &BadMessageError{fmt.Errorf("the message's schema %s is for %s, not %s; correct the pipeline's format", id, schema.format(), s.format)}
+	}
+	return schema, err
+}
+
 // keptPlans bounds what one decoder remembers of schemas. Past it, it starts afresh.
 const keptPlans = 256
 
