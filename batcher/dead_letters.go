@@ -10,9 +10,9 @@ import (
 	"github.com/mergesink/mergesink/internal/decode"
 )
 
-// maxPayload is the most of a row that its dead letter keeps. Brokers take no larger
-// message by default, so a row is cut only where it has to be.
-const maxPayload = 1 << 20
+// maxPayload is the most of a row that its dead letter keeps. It is four times the largest post,
+// and the most that NATS allows, so that a letter is whole and can be replayed.
+const maxPayload = 64 << 20
 
 // The columns of systable.DeadLettersDDL.
 const (
@@ -38,10 +38,11 @@ type letter struct {
 	source     string
 	partition  int32
 	replayable bool
+	request    *request // The post that it came with, where letters of several posts may follow one another.
 }
 
 func (w *worker) letterFor(b *consumer.Batch, row decode.Origin, replayable bool) letter {
-	l := letter{b.Messages[row.Message], b.Position.Source, b.Position.Partition, replayable}
+	l := letter{Message: b.Messages[row.Message], source: b.Position.Source, partition: b.Position.Partition, replayable: replayable}
 	if l.Value = row.Text; w.rows.Preamble != nil {
 		l.Value = slices.Concat(w.rows.Preamble(row), row.Text)
 	}
@@ -59,16 +60,25 @@ type letters struct {
 // origin tells one message from the next.
 type origin struct {
 	place
-	offset int64
+	offset, time int64
+	request      *request
+}
+
+func (l *letter) origin() origin {
+	return origin{place{l.source, l.partition}, l.Offset, l.Time, l.request}
 }
 
 // maxCopied bounds the copies of one message's key and headers, of which each bad row keeps its
 // own. It allows 80 bytes for each of the most bad rows that a message can have.
 const maxCopied = 8 << 20
 
+// sharedKeyNote ends the reason of a letter that lacks only its key and headers. A replay knows such
+// a stored letter by this text, so it must not change.
+const sharedKeyNote = " (a replay takes the message's key and headers from its first dead letters)"
+
 // copies reports whether there is room for one more.
 func (ls *letters) copies(l *letter) bool {
-	if from := (origin{place{l.source, l.partition}, l.Offset}); ls.Rows == 0 || from != ls.last {
+	if from := l.origin(); ls.Rows == 0 || from != ls.last {
 		ls.last, ls.copied = from, 0
 	}
 	room := ls.copied <= maxCopied
@@ -90,7 +100,11 @@ func (ls *letters) add(l letter, reason string) {
 		l.Value, l.replayable = l.Value[:maxPayload], false
 	}
 	if !ls.copies(&l) {
-		reason += " (the message's key and headers are only with its first dead letters)"
+		if l.replayable {
+			reason += sharedKeyNote
+		} else {
+			reason += " (the message's key and headers are only with its first dead letters)"
+		}
 		l.Message, l.replayable = consumer.Message{Value: l.Value, Offset: l.Offset, Time: l.Time, Subject: l.Subject}, false
 	}
 	c := ls.Columns

@@ -18,6 +18,7 @@ type delivery struct {
 	// request is nil for the source's messages. Others move no position, and it is called for
 	// someone to tell of each commit that takes some of them.
 	request func() *request
+	posted  bool          // It is one message, whose sender can be told to send less.
 	retired *column.Block // For each replayed message, the cancel of its dead letter.
 }
 
@@ -48,6 +49,7 @@ func (b *Batcher) deliver(ctx context.Context, d *delivery) error {
 		return err
 	}
 	defer b.workers.giveBack(w, d.Batch)
+	w.posted = d.posted
 	for {
 		n, err := b.process(ctx, w, d)
 		if err != nil {

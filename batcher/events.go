@@ -145,7 +145,7 @@ func (e *events) appendNote(l *letter, back int) {
 func (e *events) letter(event int) (letter, stretch) {
 	at, _ := slices.BinarySearchFunc(e.stretches, event+1, func(r stretch, end int) int { return r.end - end })
 	r := e.stretches[at]
-	l := letter{source: r.source, partition: r.partition}
+	l := letter{source: r.source, partition: r.partition, request: r.request}
 	if event >= e.notes.Len() {
 		return l, r
 	}

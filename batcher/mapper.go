@@ -12,6 +12,7 @@ type mapper struct {
 	routes   []*route
 	failures []error // By row of the chunk; empty if there are none.
 	applied  []bool  // By row of the chunk.
+	overflow error   // Why all the chunk's rows failed, if they take too much for some table.
 }
 
 func newMapper(input *column.Block, targets []*target, limit int) mapper {
@@ -25,17 +26,17 @@ func newMapper(input *column.Block, targets []*target, limit int) mapper {
 // evaluate maps the input. If its rows take more than room for some table, it reports false, and
 // they must be tried in smaller chunks; or if they cannot be divided, it fails them all.
 func (m *mapper) evaluate(room int, divisible bool) bool {
-	m.failures = m.failures[:0]
+	m.failures, m.overflow = m.failures[:0], nil
 	for _, r := range m.routes {
 		if r.evaluate(m.input, room, m.fail) {
 			continue
 		} else if divisible {
 			return false
 		}
-		err := fmt.Errorf("table %s: the rows of this message take over %d MiB; send fewer in each, build shorter values, or raise flush.bytes",
+		m.overflow = fmt.Errorf("table %s: the rows of this message take over %d MiB; send fewer in each, build shorter values, or raise flush.bytes",
 			r.table.Name, room>>20)
 		for row := range m.input.Rows {
-			m.fail(row, err)
+			m.fail(row, m.overflow)
 		}
 		r.mapped, r.taken, r.all = nil, r.taken[:0], false
 	}

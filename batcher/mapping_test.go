@@ -112,7 +112,7 @@ func TestNested(t *testing.T) {
 
 func TestLongPayloadsAreCut(t *testing.T) {
 	r := run(t, Config{Into: []Target{{DDL: plainTable("t", "n UInt8")}}}, messages(0, strings.Repeat("x", maxPayload+5)))
-	r.expectDead(t, "(the payload is the first 1048576 of 1048581 bytes)|"+strings.Repeat("x", maxPayload))
+	r.expectDead(t, "(the payload is the first 67108864 of 67108869 bytes)|"+strings.Repeat("x", maxPayload))
 }
 
 func TestCheck(t *testing.T) {

@@ -2,7 +2,6 @@ package batcher
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -11,7 +10,6 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/mergesink/mergesink/internal/systable"
 	"github.com/mergesink/mergesink/sink"
 )
 
@@ -54,19 +52,6 @@ func TestAMessageThatCannotFitIsRefusedWhateverItsNeighbours(t *testing.T) {
 		if counts := r.counts(); counts.Consumed != 15 || counts.Skipped != 1 {
 			t.Errorf("got %+v", counts)
 		}
-	}
-}
-
-func TestTheRestOfAMessageOfTooManyRowsIsOneDeadLetter(t *testing.T) {
-	columns := "c UInt8"
-	for i := range 199 {
-		columns += fmt.Sprintf(", c%d UInt8", i)
-	}
-	c := Config{Flush: Flush{Bytes: 1 << 20}, Into: []Target{{DDL: plainTable("t", columns)}}}
-	r := run(t, c, messages(0, strings.Repeat(`{"c":1}`+"\n", 10_000)))
-	r.expectDead(t, "more rows than fit in memory, so the rest of it was not read; send fewer in each, or raise flush.bytes")
-	if read, rest := len(r.rows["t"]), strings.Count(r.rows[systable.DeadLetters][0], "\n"); read < 5000 || read+rest != 10_000 {
-		t.Errorf("%d rows were read, and the dead letter has %d", read, rest)
 	}
 }
 

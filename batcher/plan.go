@@ -27,6 +27,8 @@ type plan struct {
 
 	// placingFields are the fields whose absence files a row under the wrong key, partition or TTL.
 	placingFields []int
+	// postedHeaders are the request headers that a post passes to _headers, as the pipeline spells them.
+	postedHeaders []string
 
 	changeFormat string
 	state        *statePlan  // Nil without a state table.
@@ -121,6 +123,7 @@ func compile(c Config) *planner {
 	}
 	if len(p.errs) == 0 {
 		p.findPlacingFields(mappings)
+		p.findPostedHeaders(mappings, dedupeKey, deleteWhen)
 		p.planBackfills(c, mappings)
 		p.newDecoder = p.compileFormat(c.Format)
 		p.checkBytesOptions(c)

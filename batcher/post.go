@@ -33,6 +33,9 @@ var (
 // Post is events that come with a request, and not from the source.
 type Post struct {
 	Message consumer.Message // Its Value is the body, in the pipeline's format.
+	// Header, if set, returns the values of a request's header, as [net/http.Header.Values] does.
+	// The headers that the pipeline names in _headers are added to Message, but never a credential.
+	Header func(name string) []string
 	// Key, if set, makes a later post with the same one change nothing and get the same receipt.
 	Key         string
 	KeyLifetime time.Duration // At least so long; by default a day.
@@ -81,8 +84,9 @@ func (r *request) take(w *worker) {
 }
 
 // Post adds one message's rows, all to one commit, which starts as soon as the one before has
-// ended. It returns once they are durable and visible. After [ErrBusy] or [ErrKeyReused] nothing
-// was added. After any other error they may yet be committed, so only a post with a key is safe to repeat.
+// ended. It returns once they are durable and visible. After [ErrBusy], [ErrTooLarge] or
+// [ErrKeyReused] nothing was added. After any other error
+// they may yet be committed, so only a post with a key is safe to repeat.
 func (b *Batcher) Post(ctx context.Context, p Post) (Receipt, error) {
 	r := newRequest()
 	admission, cancel := context.WithTimeout(ctx, busyAfter)
@@ -92,9 +96,12 @@ func (b *Batcher) Post(ctx context.Context, p Post) (Receipt, error) {
 		return *earlier, nil
 	}
 	if err == nil {
-		if err = b.admit(admission, r, p.Message); err != nil {
+		if err = b.admit(admission, r, b.plan.message(p)); err != nil {
 			b.release(r)
 		}
+	}
+	if errors.Is(err, ErrTooLarge) {
+		return Receipt{}, err
 	}
 	if _, unavailable := errors.AsType[unavailableError](err); unavailable {
 		return Receipt{}, fmt.Errorf("%w: %w", ErrBusy, err)
@@ -120,7 +127,7 @@ func (b *Batcher) admit(ctx context.Context, r *request, m consumer.Message) err
 	if r.key != "" && len(m.Value) > 0 && len(bytes.Trim(m.Value, " \n")) == 0 {
 		batch.Messages = nil // It only takes its key, as load does for a path, and is no event.
 	}
-	return b.deliver(ctx, &delivery{Batch: batch, request: func() *request { return r }})
+	return b.deliver(ctx, &delivery{Batch: batch, posted: true, request: func() *request { return r }})
 }
 
 var errBehind = errors.New("its commits are behind, or it is stopping")

@@ -1,6 +1,7 @@
 package batcher
 
 import (
+	"bytes"
 	"context"
 	"errors"
 
@@ -45,6 +46,7 @@ type replay struct {
 	*Batcher
 	requests []*request
 	left     int
+	last     letter // The last letter that had its own key and headers, without its payload.
 }
 
 // add delivers a block's letters, in runs from one partition.
@@ -55,6 +57,7 @@ func (r *replay) add(ctx context.Context, stored *column.Block) error {
 			continue
 		}
 		l := readLetter(stored, row)
+		r.shareKey(&l, stored.Columns[letterReason].Bytes(row))
 		if !l.replayable {
 			r.left++
 			continue
@@ -73,6 +76,20 @@ func (r *replay) add(ctx context.Context, stored *column.Block) error {
 		}
 	}
 	return nil
+}
+
+// shareKey makes a letter replayable if it was stored without its message's key and headers, and
+// the letter before it has them.
+func (r *replay) shareKey(l *letter, reason []byte) {
+	switch lacks := bytes.HasSuffix(reason, []byte(sharedKeyNote)); {
+	case !lacks && l.replayable:
+		r.last = *l
+		r.last.Key, r.last.Value = bytes.Clone(l.Key), nil // The stored block may be gone by then.
+	case lacks && r.last.replayable && r.last.origin() == l.origin():
+		payload := l.Value
+		*l = r.last
+		l.Value = payload
+	}
 }
 
 func (r *replay) newRequest() *request {

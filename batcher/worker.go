@@ -25,6 +25,7 @@ type worker struct {
 	stager  *stager // Nil unless events wait for a look at the store.
 	span    int     // The most messages in a chunk, learnt from the sizes of their rows.
 	outsize bool    // It has grown too large to keep.
+	posted  bool    // The batch is a post, which can be turned away.
 
 	// The outcome of the last batch, with each route's rows or the stager's events.
 	dead      *letters
@@ -73,8 +74,24 @@ func (w *worker) process(b *consumer.Batch) (int, error) {
 		if err != nil {
 			return 0, unavailableError{err}
 		}
-		if !w.mapChunk(b, b.Messages[done:end]) {
+		var oversize error
+		switch unread := w.firstUnread(); {
+		case unread != nil && end-done > 1:
+			w.span = max(1, unread.Message-done) // That message must come to be alone in its chunk.
+			continue
+		case unread != nil:
+			oversize = w.unreadReason(unread)
+		case !w.mapChunk(b, b.Messages[done:end]):
 			w.span = (end - done) / 2
+			continue
+		case w.refusesWhole():
+			oversize = w.overflow
+		}
+		if oversize != nil {
+			if err := w.refuseWhole(b, done, oversize); err != nil {
+				return 0, err
+			}
+			done = end
 			continue
 		}
 		w.keepChunk(b, end == len(b.Messages))

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/mergesink/mergesink/batcher"
@@ -44,7 +45,7 @@ func (s *server) postEvents(p Pipeline, w http.ResponseWriter, r *http.Request) 
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), commitTime)
 	defer cancel()
-	post.Message = consumer.Message{Value: body}
+	post.Message, post.Header = consumer.Message{Value: body}, headerOf(r)
 	receipt, err := p.Post(ctx, post)
 	if err != nil && operationStatus(err) == http.StatusServiceUnavailable {
 		return nil, fmt.Errorf("the events were not confirmed, and may or may not count (%w); /v1/status says why, and an Idempotency-Key makes a retry safe", err)
@@ -57,6 +58,16 @@ func (s *server) postEvents(p Pipeline, w http.ResponseWriter, r *http.Request) 
 		w.Header().Set("Idempotent-Replayed", "true")
 	}
 	return receipt, err
+}
+
+// headerOf returns a request's headers by name. The server keeps Host apart from the others.
+func headerOf(r *http.Request) func(name string) []string {
+	return func(name string) []string {
+		if strings.EqualFold(name, "Host") {
+			return []string{r.Host}
+		}
+		return r.Header.Values(name)
+	}
 }
 
 // lostLineBreaks reports whether a body without rows may be a table that "curl -d @file" has made one line of.

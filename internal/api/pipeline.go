@@ -48,6 +48,8 @@ func operationStatus(err error) int {
 		return refused.status
 	case errors.Is(err, batcher.ErrBusy):
 		return http.StatusTooManyRequests
+	case errors.Is(err, batcher.ErrTooLarge):
+		return http.StatusRequestEntityTooLarge
 	case errors.Is(err, batcher.ErrKeyReused):
 		return http.StatusUnprocessableEntity
 	case errors.Is(err, batcher.ErrReplaying), errors.Is(err, ErrStale):

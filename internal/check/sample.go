@@ -118,11 +118,25 @@ func (s Sample) post(ctx context.Context, b *batcher.Batcher) error {
 		}
 		if err != nil {
 			return fmt.Errorf("cannot read the sample: %w", err)
-		} else if _, err := b.Post(ctx, batcher.Post{Message: consumer.Message{Value: chunk.Body}}); err != nil {
+		} else if err := postChunk(ctx, b, chunk.Body, in); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// postChunk posts a chunk, in pieces if its rows are too many for one request.
+func postChunk(ctx context.Context, b *batcher.Batcher, body []byte, in api.Input) error {
+	_, err := b.Post(ctx, batcher.Post{Message: consumer.Message{Value: body}})
+	if !errors.Is(err, batcher.ErrTooLarge) {
+		return err
+	}
+	for _, piece := range load.Divide(body, in) {
+		if err = postChunk(ctx, b, piece, in); err != nil {
+			break
+		}
+	}
+	return err
 }
 
 // What is shown of the dead letters. One mistake may reject every row, and one row be a whole file.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/posted"
 )
 
 // maxPipelines bounds connections, buffers and metric labels.
@@ -94,7 +95,7 @@ func (r *reader) pipeline(n *node, tables []Table) Pipeline {
 		p.Forward = r.forward(forward, p.Source)
 	}
 	if mapped {
-		r.checkMapping(n, p.Batcher)
+		r.checkMapping(n, p.Batcher, p.Source)
 	}
 	return p
 }
@@ -196,10 +197,12 @@ func (r *reader) assignments(n *node) []batcher.Assignment {
 }
 
 // checkMapping has the batcher compile the pipeline, and places what it finds.
-func (r *reader) checkMapping(n *node, c batcher.Config) {
+func (r *reader) checkMapping(n *node, c batcher.Config, source Source) {
 	warnings, err := batcher.Check(c)
 	for _, w := range warnings {
-		r.warn(n.nearest(w.Path...), "%v", w.Err)
+		if hasBroker := source.Kafka != nil || source.NATS != nil; !hasBroker || !errors.Is(w.Err, posted.ErrNotFilled) {
+			r.warn(n.nearest(w.Path...), "%v", w.Err)
+		}
 	}
 	for _, err := range split(err) {
 		at := n

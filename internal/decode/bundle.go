@@ -31,7 +31,6 @@ const (
 
 var (
 	errBadBundle   = errors.New("the message is a bundle of records that is cut off or has too many; send its file with mergesink load")
-	errFullBundle  = errors.New("the records before it in its message took all the room for one; replay the dead letters")
 	errAvroBundle  = errors.New("the message is a bundle of Avro records; send it to a pipeline whose format is avro")
 	errBundleAlone = errors.New("the message is a bundle of records, where only one can be read; send each as a message of its own")
 )
@@ -93,7 +92,8 @@ func (d *binaryDecoder) decodeBundle(message []byte, id int) error {
 		}
 		switch {
 		case d.outgrows(before, message):
-			err = &BadMessageError{errFullBundle}
+			rows.rejectCrowded(Origin{message, id})
+			return nil
 		case writer != nil:
 			err = d.recordRow(writer, record)
 		default:

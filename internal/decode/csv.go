@@ -193,7 +193,7 @@ func (d *csvDecoder) preambleOf(row Origin) []byte {
 
 var (
 	errAboveHeader = errors.New("the row is above the header, and too full to be a title; move it below, or pass over it with csv.skip")
-	errHopelessCSV = fmt.Errorf("the message has over %d bad rows, so the rest of it was not read; check the pipeline's csv options", maxRejects)
+	errHopelessCSV = fmt.Errorf("the message has over %d bad rows; check the pipeline's csv options", MaxRejects)
 )
 
 // checkTitle rejects the rows above the header that may be data.
@@ -209,7 +209,7 @@ func (d *csvDecoder) checkTitle(message Origin, h head) {
 }
 
 func (d *csvDecoder) readRows(message Origin, h head, layout *csvLayout) {
-	limit, most := len(d.rows.Rejects)+maxRejects, d.rows.Block.Rows+d.rows.most(d.size)
+	limit, most := len(d.rows.Rejects)+MaxRejects, d.rows.Block.Rows+d.rows.most(d.size)
 	header := d.b[h.header:h.rows]
 	for i := d.pastBreaks(h.rows); i < d.size; {
 		end := d.row(i)
@@ -255,5 +255,5 @@ func (d *csvDecoder) misshapen(l *csvLayout) error {
 func (d *csvDecoder) reject(message Origin, start, end int, reason error) {
 	message.Text = message.Text[start:end]
 	// Below its preamble, a row from above the header would pass for data.
-	d.rows.Rejects = append(d.rows.Rejects, Reject{Origin: message, Reason: reason.Error(), Final: errors.Is(reason, errAboveHeader)})
+	d.rows.Rejects = append(d.rows.Rejects, Reject{Origin: message, Reason: reason.Error(), Final: errors.Is(reason, errAboveHeader), Unread: endsReading(reason)})
 }

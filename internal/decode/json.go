@@ -8,9 +8,9 @@ import (
 )
 
 const (
-	// maxRejects bounds the dead letters of one message, and with them its memory. What is left
-	// of a message with that many bad rows becomes one more.
-	maxRejects = 100_000
+	// MaxRejects bounds the dead letters of one message, and with them its memory. What is left
+	// of a message with that many bad rows is not read.
+	MaxRejects = 100_000
 	// keptBuffer is the largest copy of a message that is kept for the next one.
 	keptBuffer = 2 << 20
 )
@@ -109,16 +109,21 @@ func (d *jsonDecoder) row(b []byte, i int) int {
 var (
 	errNotObject = errors.New("the row is not a JSON object; send each row as {\"field\": value, ...}")
 	errOpenArray = errors.New("the message is cut off before the ] that ends its array; rows after the last whole one may be lost")
-	errCrowded   = errors.New("the message has more rows than fit in memory, so the rest of it was not read; send fewer in each, or raise flush.bytes")
-	errHopeless  = fmt.Errorf("the message has over %d bad rows, so the rest of it was not read; check that it is JSON", maxRejects)
+	errCrowded   = errors.New("the message has more rows than fit in memory; send fewer in each, or raise flush.bytes")
+	errHopeless  = fmt.Errorf("the message has over %d bad rows; check that it is JSON", MaxRejects)
 )
+
+// endsReading reports whether a reason is a limit on a whole message, and no fault of one row.
+func endsReading(reason error) bool {
+	return errors.Is(reason, errCrowded) || errors.Is(reason, errHopeless) || errors.Is(reason, errHopelessCSV)
+}
 
 // rest reads the rows of a message from i on.
 func (d *jsonDecoder) rest(b []byte, i int, message Origin) {
 	if string(bytes.TrimSpace(message.Text)) == "null" {
 		return
 	}
-	limit, inArray := len(d.rows.Rejects)+maxRejects, false
+	limit, inArray := len(d.rows.Rejects)+MaxRejects, false
 	first, most := d.rows.Block.Rows, d.rows.most(len(message.Text))
 	for i < len(message.Text) {
 		switch c := b[i]; {
@@ -179,5 +184,5 @@ func (d *jsonDecoder) settle(b []byte, start, end int, inArray bool, message Ori
 
 func (d *jsonDecoder) reject(message Origin, start, end int, reason error) {
 	message.Text = message.Text[start:end]
-	d.rows.Rejects = append(d.rows.Rejects, Reject{Origin: message, Reason: reason.Error(), Final: errors.Is(reason, errOpenArray)})
+	d.rows.Rejects = append(d.rows.Rejects, Reject{Origin: message, Reason: reason.Error(), Final: errors.Is(reason, errOpenArray), Unread: endsReading(reason)})
 }

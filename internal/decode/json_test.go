@@ -54,7 +54,7 @@ func TestFraming(t *testing.T) {
 		{"{\"n\":1}\n" + strings.Repeat("[", 10_000) + "\n{\"n\":2}\n{\"n\":3}", "1;2;3", 1},
 		{"{\"n\":1}\n" + strings.Repeat("[", 10_000) + strings.Repeat("]", 10_000) + "\n{\"n\":2}", "1;2", 1},
 		{strings.Repeat("{\"n\":\n", 5000) + `{"n":1}`, "1", 5000},
-		{strings.Repeat("1\n", maxRejects+50), "", maxRejects + 1},
+		{strings.Repeat("1\n", MaxRejects+50), "", MaxRejects + 1},
 	} {
 		if got, rejects := decoded(t, d, c.message); got != c.want || len(rejects) != c.rejects {
 			t.Errorf("%.60q: got %q and %d rejects %.60q, want %q and %d", c.message, got, len(rejects), rejects[:min(3, len(rejects))], c.want, c.rejects)

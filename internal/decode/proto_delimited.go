@@ -13,7 +13,6 @@ const errNotDelimited frameError = "the message is not whole records that each f
 var (
 	errLooksDelimited = errors.New("the message looks like Protobuf records that each follow their length, as ClickHouse's Protobuf format " +
 		"and writeDelimitedTo write them; set schema.framing to delimited")
-	errManyRecords  = errors.New("the message has more records than fit in memory, so none was read; send fewer in each, or raise flush.bytes")
 	errNotOneRecord = errors.New("the message is not one record after its length; send each change event as a message of its own")
 )
 
@@ -36,7 +35,8 @@ func (d *binaryDecoder) decodeDelimited(message []byte, id int) error {
 		d.fail(errNotDelimited)
 		return d.settle(d.fault(message), Origin{message, id})
 	case count > rows.most(len(message)):
-		return d.settle(&BadMessageError{errManyRecords}, Origin{message, id})
+		rows.rejectCrowded(Origin{message, id})
+		return nil
 	}
 	if count == 1 { // The usual message is spared a look at the size of every vector.
 		record, _, _ := cutSized(message)
@@ -46,12 +46,11 @@ func (d *binaryDecoder) decodeDelimited(message []byte, id int) error {
 	for rest := message; len(rest) > 0; {
 		record, after, _ := cutSized(rest)
 		origin := Origin{rest[:len(rest)-len(after)], id}
-		var err error
 		if d.outgrows(before, message) {
-			err = &BadMessageError{errFullBundle}
-		} else {
-			err = d.recordRow(d.schemas.only, record)
+			rows.rejectCrowded(Origin{message, id})
+			return nil
 		}
+		err := d.recordRow(d.schemas.only, record)
 		if err = d.settle(err, origin); err != nil {
 			return err
 		}

@@ -13,6 +13,9 @@ type Reject struct {
 	Origin
 	Reason string
 	Final  bool // Its text holds rows that were taken, so it must never be read again.
+	// Unread says that its text is the rest of a message that passed a limit. The caller must then
+	// take none of that message's rows.
+	Unread bool
 }
 
 // Rows is what a decoder has read since the last Reset.
@@ -36,7 +39,7 @@ type Rows struct {
 	// own, such as a line of headings.
 	Preamble func(row Origin) []byte
 	// Room, if set, is how many bytes the rows of a message may take, by the message's length. A
-	// short row fills every field, so rows may take far more than their text. The rest is rejected.
+	// short row fills every field, so rows may take far more than their text. Past it, see [Reject.Unread].
 	Room func(length int) int
 
 	used     []int            // The fields whose vectors are filled.
@@ -87,6 +90,11 @@ func (r *Rows) most(length int) int {
 		return length
 	}
 	return r.Room(length) / (originBytes + 8*len(r.used))
+}
+
+// rejectCrowded ends the reading of a message whose rows take more than its room.
+func (r *Rows) rejectCrowded(message Origin) {
+	r.Rejects = append(r.Rejects, Reject{Origin: message, Reason: errCrowded.Error(), Unread: true})
 }
 
 // begin starts a row, which must end in accept or rollBack.

@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// chunkBytes fits a request under the least memory_limit, and a dead letter's payload. Larger
+	// chunkBytes fits a request under the least memory_limit. Larger
 	// chunks would save commits. A change moves the cuts, so no earlier load could be resumed.
 	chunkBytes = 768 << 10
 )
@@ -53,7 +53,7 @@ func cut(file io.Reader, in api.Input, sample bool, yield func(Chunk, error) boo
 	if !isText(in) {
 		return cutBinary(text, in, sample, yield)
 	}
-	splitter, err := newSplitter(text, in)
+	splitter, err := newSplitter(text, in, chunkBytes)
 	for err == nil {
 		c := Chunk{start: fmt.Sprint("line ", splitter.Lines()+1)}
 		c.Body, err = splitter.Next()
@@ -66,9 +66,9 @@ func cut(file io.Reader, in api.Input, sample bool, yield func(Chunk, error) boo
 
 func isText(in api.Input) bool { return in.Format == "json" || in.CSV != nil }
 
-func newSplitter(text io.Reader, in api.Input) (*decode.Splitter, error) {
+func newSplitter(text io.Reader, in api.Input, size int) (*decode.Splitter, error) {
 	if in.CSV == nil {
-		return decode.NewSplitter(text, chunkBytes, nil, nil)
+		return decode.NewSplitter(text, size, nil, nil)
 	}
 	var fields []decode.Field
 	for _, f := range in.Fields {
@@ -80,7 +80,7 @@ func newSplitter(text io.Reader, in api.Input) (*decode.Splitter, error) {
 	}
 	options := *in.CSV
 	options.Tabs = in.Format == "tsv"
-	return decode.NewSplitter(text, chunkBytes, fields, &options)
+	return decode.NewSplitter(text, size, fields, &options)
 }
 
 // strangers are the first bytes of files that people take for text.

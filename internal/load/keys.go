@@ -27,8 +27,13 @@ func (id identity) chunkKey(number int) string { return fmt.Sprintf("load1-%x-%d
 // pathClaim returns a request without rows that ties a path to an identity. The service refuses
 // it for a file that was edited at its start, which would otherwise pass for a new one.
 func (id identity) pathClaim(label, path string) (key string, body []byte) {
+	return fmt.Sprintf("load1-path-%x", digest(label, []byte(path))), id.asBlanks()
+}
+
+// asBlanks spells the identity in spaces and line feeds, which makes a body without rows.
+func (id identity) asBlanks() (body []byte) {
 	for bit := range 8 * len(id) {
 		body = append(body, " \n"[id[bit/8]>>(bit%8)&1])
 	}
-	return fmt.Sprintf("load1-path-%x", digest(label, []byte(path))), body
+	return body
 }

@@ -121,7 +121,7 @@ func (f *fileLoad) send(ctx context.Context, r io.Reader, size int64) error {
 		if err != nil {
 			return err
 		}
-		receipt, err := f.to.post(ctx, id.chunkKey(number), chunk.Body)
+		err := f.postChunk(ctx, id.chunkKey(number), chunk.Body)
 		if errors.Is(err, errKeyReused) {
 			return fmt.Errorf("it starts like a file that was loaded before, but has grown or changed at %s or after, so nothing from there on was loaded; %s",
 				chunk.start, changedFix)
@@ -130,7 +130,6 @@ func (f *fileLoad) send(ctx context.Context, r io.Reader, size int64) error {
 		} else if err != nil {
 			return fmt.Errorf("at %s: %w; run the same command again to load the rest", chunk.start, err)
 		}
-		f.count(receipt)
 		m.show(chunk.share)
 		number++
 	}

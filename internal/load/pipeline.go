@@ -47,6 +47,8 @@ type passing struct {
 // lasting marks a refusal that the same request would meet again.
 type lasting struct{ error }
 
+func (l lasting) Unwrap() error { return l.error }
+
 func (p pipeline) input(ctx context.Context) (in api.Input, err error) {
 	if _, err = call(ctx, http.MethodGet, p.url, nil, nil, &in); err == nil && in.Format == "" {
 		err = fmt.Errorf("%s does not describe the pipeline; check that --url names the root of a mergesink service", p.url.Host)
@@ -99,6 +101,9 @@ func refusal(response *http.Response, reply []byte) error {
 	case http.StatusUnprocessableEntity:
 		return errKeyReused
 	case http.StatusRequestEntityTooLarge:
+		if rest, ok := strings.CutPrefix(err.Error(), batcher.ErrTooLarge.Error()); ok {
+			return lasting{fmt.Errorf("%w%s", batcher.ErrTooLarge, rest)}
+		}
 		return lasting{errors.New("a row is too long for the service; shorten it, or raise memory_limit or the limit of a proxy")}
 	case http.StatusBadRequest, http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusUnsupportedMediaType, http.StatusNotImplemented:
 		return lasting{err}
