@@ -10,6 +10,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/text"
+	"github.com/mergesink/mergesink/internal/trusted"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
@@ -89,7 +90,7 @@ func (b *Backfill) Step(ctx context.Context, store *mergetree.Store) (checkpoint
 		return checkpoint.Backfill{}, err
 	}
 	read.CountWraps(s.buffer.wraps())
-	return read.Progress, read.Commit(ctx, rows)
+	return read.Progress, read.Commit(trusted.With(ctx, rows), rows)
 }
 
 func (b *Backfill) newStep() (*backfillStep, error) {

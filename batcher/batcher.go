@@ -40,6 +40,7 @@ type Batcher struct {
 	resolver   *resolver // Nil until it is needed.
 	lastLetter uint64    // The number of the pipeline's last dead letter.
 	warned     time.Time // When it last logged dead letters.
+	matched    []string  // By target: the store's DDL that was last found to agree with it.
 
 	claims    sync.Map // The request under way for each idempotency key.
 	replaying sync.Mutex
@@ -62,7 +63,8 @@ type Batcher struct {
 }
 
 // New starts a batcher that commits to the given sink. It must be closed. A fault in the
-// configuration is reported as by [Check]. Dedupe and a state table need a [sink.Local].
+// configuration is reported as by [Check], and a target must agree with the store's table of its
+// name. Dedupe and a state table need a [sink.Local].
 func New(c Config, to sink.Sink) (*Batcher, error) {
 	p := compile(c)
 	if err := errors.Join(p.errs...); err != nil {

@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/retry"
 	"github.com/mergesink/mergesink/internal/systable"
+	"github.com/mergesink/mergesink/internal/trusted"
 	"github.com/mergesink/mergesink/sink"
 )
 
@@ -66,8 +68,16 @@ func (b *Batcher) commit(ctx context.Context, sealed *buffer) error {
 	if err != nil {
 		return err
 	}
+	blocks := make([]*column.Block, len(batch.Blocks))
+	for i, block := range batch.Blocks {
+		blocks[i] = block.Rows
+	}
+	ctx = trusted.With(ctx, blocks...)
 	var took time.Duration
 	err = b.persist(ctx, func() error {
+		if err := b.checkTargets(); err != nil {
+			return err
+		}
 		defer func(start time.Time) { took = time.Since(start) }(time.Now())
 		return b.sink.Commit(ctx, batch)
 	})

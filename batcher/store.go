@@ -21,7 +21,10 @@ func (b *Batcher) openStore() error {
 	} else if !ok {
 		return nil
 	}
-	b.store = local.Store()
+	b.store, b.matched = local.Store(), make([]string, len(b.plan.targets))
+	if err := b.checkTargets(); err != nil {
+		return err
+	}
 	snapshot := b.store.Snapshot()
 	defer snapshot.Close()
 	b.lastLetter, b.oldRowBytes = snapshot.Checkpoint(b.plan.pipeline).Counts.DeadLettered, b.measureOldRows()

@@ -18,30 +18,41 @@ func (v *Vector) AppendFloat(f float64) {
 	if v.Type.Kind == Float32 {
 		f = float64(float32(f))
 	}
+	v.used.float = true
 	v.AppendWord(math.Float64bits(f))
 }
 
 // AppendBytes adds a copy of b as a row of the Bytes layout.
 func (v *Vector) AppendBytes(b []byte) {
+	v.used.bytes = true
 	v.AppendWord(Span(len(v.Data), len(b)))
 	v.Data = append(v.Data, b...)
 }
 
 // AppendString adds s as a row of the Bytes layout.
 func (v *Vector) AppendString(s string) {
+	v.used.text = true
 	v.AppendWord(Span(len(v.Data), len(s)))
 	v.Data = append(v.Data, s...)
 }
 
 // AppendWide adds a row of a Decimal of over 18 digits.
 func (v *Vector) AppendWide(high int64, low uint64) {
+	v.used.wide = true
 	v.AppendWord(Span(len(v.Data), 16))
 	v.Data = binary.BigEndian.AppendUint64(v.Data, uint64(high)^1<<63)
 	v.Data = binary.BigEndian.AppendUint64(v.Data, low)
 }
 
 // AppendNested adds a row made of the last n elements, which the caller has added to Elems.
-func (v *Vector) AppendNested(n int) { v.AppendWord(Span(v.Elems[0].Len()-n, n)) }
+func (v *Vector) AppendNested(n int) {
+	end := n
+	if len(v.Elems) > 0 {
+		end = v.Elems[0].Len()
+	}
+	v.used.nested = true
+	v.AppendWord(Span(end-n, n))
+}
 
 // AppendDefault adds the type's default: NULL, zero, empty, or an enum's first member.
 // An empty AggregateFunction value stands for the state of no rows.
@@ -94,7 +105,11 @@ func (v *Vector) adopt(src *Vector, at int) {
 	if v.Type.Nullable && !src.Type.Nullable {
 		v.Nulls = append(v.Nulls, make([]bool, len(words))...)
 	}
-	switch v.Type.Layout() {
+	layout := v.Type.Layout()
+	if v.Type.Kind != src.Type.Kind && max(layout, Signed) != max(src.Type.Layout(), Signed) && src.Type.Kind != Nothing {
+		v.used.foreignRows = true
+	}
+	switch layout {
 	case Bytes:
 		v.Data = copySpans(v.Data, src.Data, words)
 	case Nested:

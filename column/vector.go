@@ -33,6 +33,7 @@ type Vector struct {
 	Elems []*Vector // The Nested layout's elements, one vector for each of Type.Elems.
 
 	borrowed bool // Data and Elems belong to another vector.
+	used     usage
 }
 
 // NewVector returns an empty vector.
@@ -78,6 +79,7 @@ func (v *Vector) Wide(row int) (high int64, low uint64) {
 // Reset empties v and keeps the memory that it owns.
 func (v *Vector) Reset() {
 	v.Words, v.Nulls, v.Data = v.Words[:0], v.Nulls[:0], v.Data[:0]
+	v.used = usage{}
 	if v.borrowed {
 		v.Data, v.Elems, v.borrowed = nil, nil, false
 		v.newElems()
@@ -109,7 +111,7 @@ func (v *Vector) Borrow(src *Vector) { v.Data, v.Elems, v.borrowed = src.Data, s
 // Select makes v the given rows of src, by borrowing.
 func (v *Vector) Select(src *Vector, rows []uint32) {
 	v.Words = gather(v.Words[:0], src.Words, rows)
-	v.Nulls = v.Nulls[:0]
+	v.Nulls, v.used = v.Nulls[:0], src.used
 	if v.Type.Nullable {
 		v.Nulls = gather(v.Nulls, src.Nulls, rows)
 	}
@@ -128,7 +130,7 @@ func gather[T any](dst, src []T, rows []uint32) []T {
 
 // Slice returns a read-only view of the rows from start to end.
 func (v *Vector) Slice(start, end int) *Vector {
-	view := &Vector{Type: v.Type, Words: v.Words[start:end:end]}
+	view := &Vector{Type: v.Type, Words: v.Words[start:end:end], used: v.used}
 	if v.Type.Nullable {
 		view.Nulls = v.Nulls[start:end:end]
 	}

@@ -59,10 +59,11 @@ func (d *definition) position(name string) (int, error) {
 	return at, nil
 }
 
-// checkBlock refuses a block that the table could not store or fold.
-func (d *definition) checkBlock(b *column.Block) error {
+// checkBlock refuses a block that the table could not store or fold. Unless the block is trusted,
+// it also checks that each value suits its type.
+func (d *definition) checkBlock(b *column.Block, isTrusted bool) error {
 	if !slices.EqualFunc(b.Columns, d.Stored, func(v *column.Vector, f column.Field) bool {
-		return v.Type.Nullable == f.Type.Nullable && v.Type.Plain().Equal(f.Type.Plain())
+		return v != nil && v.Type.Nullable == f.Type.Nullable && v.Type.Plain().Equal(f.Type.Plain())
 	}) {
 		return fault.New(fault.TypeMismatch,
 			"the rows do not have the columns of table %q: if it was just altered, insert them again", d.Name)
@@ -71,6 +72,12 @@ func (d *definition) checkBlock(b *column.Block) error {
 		if v.Len() != b.Rows {
 			return fault.New(fault.BadArguments, "the block's Rows is %d, but column %q has %d: append to every column, and count the row in Rows",
 				b.Rows, d.Stored[i].Name, v.Len())
+		}
+		if isTrusted {
+			continue
+		}
+		if err := v.Check(); err != nil {
+			return fault.New(fault.IncorrectData, "column %q of table %q: %w", d.Stored[i].Name, d.Name, err)
 		}
 	}
 	if failures := d.Check(b); len(failures) > 0 {

@@ -39,6 +39,16 @@ func (s *Store) Generation() uint64 {
 	return s.current.generation
 }
 
+// TableDDL returns a table's CREATE TABLE statement as of the last commit, at less cost than a snapshot.
+func (s *Store) TableDDL(name string) (ddl string, exists bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if t := s.current.tables[name]; t != nil {
+		return t.def.ddl, true
+	}
+	return "", false
+}
+
 // Close ends the snapshot. All reads from it must have returned.
 func (sn *Snapshot) Close() {
 	sn.store.release(sn.held...)

@@ -10,6 +10,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/fault"
 	"github.com/mergesink/mergesink/internal/stall"
+	"github.com/mergesink/mergesink/internal/trusted"
 )
 
 // maxPartitions bounds what a table costs each commit and snapshot. Daily partitions for a
@@ -30,8 +31,8 @@ type Tx struct {
 func (s *Store) Begin() *Tx { return &Tx{store: s} }
 
 // Insert partitions, sorts, folds and writes rows. The block has the table's stored columns,
-// with its rows in the order that they arrived. Insert waits while merges are behind. If it
-// fails, the transaction is as it was before.
+// with its rows in the order that they arrived. Insert waits while merges are behind. It refuses
+// a vector that fails [column.Vector.Check]. If it fails, the transaction is as it was before.
 func (tx *Tx) Insert(ctx context.Context, table string, b *column.Block) error {
 	return tx.insert(ctx, table, b, aggregation.Merge)
 }
@@ -51,7 +52,7 @@ func (tx *Tx) insert(ctx context.Context, table string, b *column.Block, mode ag
 	if b.Rows > math.MaxInt32 {
 		return fault.New(fault.LimitExceeded, "a block may have at most %d rows: insert it in pieces", math.MaxInt32)
 	}
-	if err := t.def.checkBlock(b); err != nil || b.Rows == 0 {
+	if err := t.def.checkBlock(b, trusted.Is(ctx, b)); err != nil || b.Rows == 0 {
 		return err
 	}
 	parts, err := tx.store.writeBlock(ctx, t, b, mode)

@@ -35,6 +35,9 @@ func Preview(ctx context.Context, c *config.Config, out io.Writer) error {
 	}
 	fmt.Fprintf(out, "data_dir %s (%s), memory_limit %s, listen %s\n", c.DataDir, folder, config.FormatSize(c.Memory.Limit), c.Listen)
 	plan.Print(out)
+	for _, line := range summedColumns(c.Tables) {
+		fmt.Fprintln(out, line)
+	}
 	writePipelines(out, c.Pipelines, state.Checkpoints)
 	return nil
 }

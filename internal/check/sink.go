@@ -17,6 +17,9 @@ func PreviewSink(c *config.Config, file string, out io.Writer) error {
 		return err
 	}
 	comment(out, "sink clickhouse (shards: %d), memory_limit %s, listen %s", len(c.Sink.ClickHouse.Shards), config.FormatSize(c.Memory.Limit), c.Listen)
+	for _, line := range summedColumns(c.Tables) {
+		comment(out, "%s", line)
+	}
 	for _, p := range c.Pipelines {
 		comment(out, "pipeline %s: %s -> %s; group %s", p.Name, p.Source, strings.Join(p.Tables, ", "), p.Source.Kafka.Group)
 	}

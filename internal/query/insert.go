@@ -11,6 +11,7 @@ import (
 	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/trusted"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
@@ -186,7 +187,7 @@ func (in *insertion) flush(ctx context.Context) error {
 	}
 	defer in.rows.Reset()
 	in.x.stats.BytesWritten += int64(in.rows.Size())
-	return in.tx.InsertOptimized(ctx, in.table.Name, in.rows)
+	return in.tx.InsertOptimized(trusted.With(ctx, in.rows), in.table.Name, in.rows)
 }
 
 func (in *insertion) commit() error {

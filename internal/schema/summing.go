@@ -48,6 +48,7 @@ func configureSumming(t *Table, args []sql.Expr) ([]sql.Expr, error) {
 		}
 	}
 	if len(args) == 0 {
+		t.warnOfSummedLabels()
 		return nil, nil
 	}
 	return []sql.Expr{canonicalKey(args)}, nil
