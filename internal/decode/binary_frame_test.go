@@ -51,7 +51,7 @@ func TestDelimitedProtobuf(t *testing.T) {
 	}
 
 	d.Rows().Room = func(int) int { return 1000 }
-	expect(t, d, strings.Repeat(delimited(a), 100), "!none was read")
+	expect(t, d, strings.Repeat(delimited(a), 100), "!more rows than fit in memory")
 }
 
 func TestDelimitedAndBareProtobufAreNotConfused(t *testing.T) {

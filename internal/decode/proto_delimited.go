@@ -2,6 +2,7 @@ package decode
 
 import (
 	"errors"
+	"fmt"
 	"math"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -13,7 +14,8 @@ const errNotDelimited frameError = "the message is not whole records that each f
 var (
 	errLooksDelimited = errors.New("the message looks like Protobuf records that each follow their length, as ClickHouse's Protobuf format " +
 		"and writeDelimitedTo write them; set schema.framing to delimited")
-	errNotOneRecord = errors.New("the message is not one record after its length; send each change event as a message of its own")
+	errHopelessRecords = fmt.Errorf("the message has over %d bad records; check the pipeline's schema and fields", MaxRejects)
+	errNotOneRecord    = errors.New("the message is not one record after its length; send each change event as a message of its own")
 )
 
 // countDelimited returns how many records a message has, if it is nothing but records after their lengths.
@@ -42,12 +44,16 @@ func (d *binaryDecoder) decodeDelimited(message []byte, id int) error {
 		record, _, _ := cutSized(message)
 		return d.settle(d.recordRow(d.schemas.only, record), Origin{message, id})
 	}
-	before := rows.Block.Size()
+	before, limit := rows.Block.Size(), len(rows.Rejects)+MaxRejects
 	for rest := message; len(rest) > 0; {
 		record, after, _ := cutSized(rest)
 		origin := Origin{rest[:len(rest)-len(after)], id}
 		if d.outgrows(before, message) {
 			rows.rejectCrowded(Origin{message, id})
+			return nil
+		}
+		if len(rows.Rejects) >= limit {
+			rows.Rejects = append(rows.Rejects, Reject{Origin: Origin{message, id}, Reason: errHopelessRecords.Error(), Unread: true})
 			return nil
 		}
 		err := d.recordRow(d.schemas.only, record)
