@@ -82,11 +82,15 @@ func (j *judge) try(t *testing.T, c *generate.Case) {
 		queries []generate.Query
 	}{{nil, c.Unmerged}, {c.MergedView(), c.Queries}} {
 		j.mustRun(t, phase.view...)
+		var differing []generate.Query
 		for _, q := range phase.queries {
 			if !j.agrees(t, ours, q) {
-				j.report(t, c, phase.view, q)
-				return
+				differing = append(differing, q)
 			}
+		}
+		if len(differing) > 0 {
+			j.report(t, c, phase.view, differing[0]) // It rebuilds ClickHouse's table, so the case ends here.
+			return
 		}
 	}
 }

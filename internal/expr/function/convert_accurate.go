@@ -19,7 +19,10 @@ func accurateFunctions() []Entry {
 		{Name: "_accurate", Takes: typed, Bind: withType(func(a []arg, to *column.Type) (*bound, error) {
 			return conversion{from: a[0].Type, to: to.Plain(), strict: true}.accurate()
 		})},
-		{Name: "accurateCastOrNull", Takes: typed, Bind: withType(bindAccurateOrNull)},
+		{Name: "accurateCastOrNull", Takes: typed, SeesNulls: true, Bind: withType(func(a []arg, to *column.Type) (*bound, error) {
+			return rewrite(call("_accurateOrNull", a...).As(nullableIfPossible(to)))
+		})},
+		{Name: "_accurateOrNull", Takes: typed, Bind: withType(bindAccurateOrNull)},
 		{Name: "accurateCastOrDefault", Takes: typed + " any?", SeesNulls: true, Bind: withType(func(a []arg, to *column.Type) (*bound, error) {
 			return orDefault(a[0], to, a[2:])
 		})},

@@ -37,13 +37,19 @@ var standIns = map[class][]string{
 	texts:    list("[toString(id % 3), 'a']"),
 	mapping:  list("map('a', toUInt64(id))"),
 	opaque:   list("id"),
+	sparse:   list("[toInt32(id % 3), NULL]|[nullIf(toInt32(id % 3), 1), 2]"),
+	oldDate:  list("(toDate32('1969-12-20') + toUInt8(id))|(toDate32('1960-02-20') + toUInt8(id))"),
+	oldTime:  list("toDateTime64(toInt8(id) * 5000 - 90000, 3)|toDateTime64(toInt8(id) * 1799 - 305755200, 3, 'America/New_York')"),
+	changing: timesAroundChanges(),
+	zone:     each(zones, func(name string) string { return "'" + name + "'" }),
 }
 
 // templates make a value of each class. {int} stands for any integer expression, {int!} for one
 // that is never NULL, and {=} for the one before it again.
 //
 // Avoided: converting a float to an integer that cannot hold it, rounding past a type's end,
-// and shifts by its width or more, which are undefined; and functions such as exp, whose last digit is the C library's.
+// and shifts by its width or more, which are undefined; functions such as exp, whose last digit is the C library's;
+// and hasAny and hasAll of numbers and NULLs, which ClickHouse gets wrong.
 var templates = map[class][]string{
 	integer: list(`({int} + {int})|({int} - {int})|({int} * {int})|(-{small})|abs({int})|({int} % 7)|intDiv({int}, 3)
 		intDivOrZero({small}, {small})|moduloOrZero({small}, {small})|bitAnd({int}, {int})|bitOr({int}, {small})|bitXor({int}, {int})
@@ -55,13 +61,19 @@ var templates = map[class][]string{
 		dateDiff('month', {date}, {date})|({date} - {date})|intHash32({int})|intHash64({int})|round(toInt64({small}), -1)
 		toUnixTimestamp64Milli({time64})|toYYYYMMDDhhmmss({time})|{small}|cityHash64({str})|sipHash64({int!}, {str!})|xxHash64({str})
 		bitCount({int})|arrayUniq({strs})|countEqual({ints}, 1)|countSubstrings({str}, 'l')|age('month', {date}, {date})
-		toYearWeek({date})|toWeek({time}, 3)|toRelativeDayNum({time})|accurateCastOrNull({int}, 'Int8')|arrayFirstIndex(x -> x > 1, {ints})`),
+		toYearWeek({date})|toWeek({time}, 3)|toRelativeDayNum({time})|accurateCastOrNull({int}, 'Int8')|arrayFirstIndex(x -> x > 1, {ints})
+		{sparse}[2]|indexOf({sparse}, NULL)|countEqual({sparse}, {small})|arrayUniq({sparse})|arrayMax({sparse})|cityHash64({sparse})
+		clamp({small}, 0, 100)|least({small}, NULL, {small})|dateDiff('day', {olddate}, {olddate})|dateDiff('hour', {oldtime}, {oldtime})
+		dateDiff('month', {oldtime}, {time})|toUnixTimestamp64Milli({oldtime})|toYYYYMMDDhhmmss({oldtime})|toYearWeek({olddate})
+		toYYYYMMDDhhmmss({change})|dateDiff('hour', {change}, {=} + 7200)|dateDiff('day', {time}, {time}, {zone})`),
 	small: list(`toInt8({int})|toUInt8({int})|toInt32({int})|toUInt16({int})|toUInt32({int})|sign({int})|toInt32({exact})
 		toYear({date})|toMonth({time})|toDayOfMonth({date})|toDayOfWeek({time})|toHour({time})|toMinute({time64})|toQuarter({date})
-		toISOWeek({date})|toDayOfYear({time})|toYYYYMM({date})|toUnixTimestamp({time})|toInt32OrZero({str})|toUInt8({bool})`),
+		toISOWeek({date})|toDayOfYear({time})|toYYYYMM({date})|toUnixTimestamp({time})|toInt32OrZero({str})|toUInt8({bool})
+		toHour({change})|toMinute({time}, {zone})|toDayOfWeek({change})|toUnixTimestamp(toStartOfHour({change}))|toHour({oldtime})
+		toYear({olddate})|toDayOfWeek({olddate})|toISOWeek({oldtime})|toDayOfYear({oldtime})|toRelativeDayNum({olddate})`),
 	float: list(`({float} + {float})|({float} * {small})|({float} - {int})|({int} / 3)|({small} / {small})|abs({float})
 		round({exact} / 3, 2)|floor({float})|ceil({float})|sqrt(abs({exact}))|toFloat64({int})|toFloat32({small})|toFloat64({dec})
-		if({bool}, {float}, {float})|ifNotFinite({float}, 0.5)`),
+		if({bool}, {float}, {float})|ifNotFinite({float}, 0.5)|ifNotFinite({float}, NULL)|least({float}, {exact}, {float})|greatest({float}, NULL, {float})`),
 	exact: list(`({exact} + {exact})|({exact} * 2)|abs({exact})|round({exact})|if({bool}, {exact}, 0.5)|toFloat64(toInt8({int}))`),
 	decimal: list(`({dec} + {dec})|({dec} - {dec})|({dec} * 3)|({dec} / 4)|(-{dec})|abs({dec})|round({dec}, 1)|floor({dec})
 		toDecimal64({small}, 2)|if({bool}, {dec}, -{=})`),
@@ -71,7 +83,9 @@ var templates = map[class][]string{
 		({int} IN (1, 2, 7))|({str} NOT IN ('a', ''))|({small} BETWEEN 1 AND 100)|({str} LIKE '%b%')|({str} ILIKE 'a_c')
 		match({str}, '^a.*c$')|startsWith({str}, 'a')|endsWith({str}, 'c')|empty({str})|notEmpty({ints})|has({ints}, {small!})
 		has({strs}, {str!})|hasAny({ints}, {ints})|hasAll({strs}, {strs})|arrayExists(x -> x > 1, {ints})|mapContains({map}, 'b')
-		isNaN({float})|isFinite({float})|({ints} = {ints})|(({small}, {str}) < ({small}, {str}))`),
+		isNaN({float})|isFinite({float})|({ints} = {ints})|(({small}, {str}) < ({small}, {str}))
+		has({sparse}, {small})|hasAny([{str}, NULL], [{str}])|hasAll([{str}], [NULL])|({small} IN (1, NULL))|({sparse} < {sparse})
+		({olddate} < {olddate})|({oldtime} >= {oldtime})|({oldtime} < {olddate})|({change} >= toDate({=}))`),
 	text: list(`concat({str}, {str})|concat({str}, '-', toString({int}))|lower({str})|upper({str})|reverse({str})|trimBoth({str})
 		substring({str}, 2, 3)|substring({str}, -2)|substringUTF8({str}, 2, 2)|left({str}, 2)|right({str}, 2)|leftPad({str}, 5, '*')
 		replaceAll({str}, 'a', 'xy')|replaceOne({str}, 'l', '')|repeat({str}, 2)|extract({str}, '[a-c]+')|toString({int})
@@ -79,17 +93,31 @@ var templates = map[class][]string{
 		formatDateTime({time}, '%Y/%m/%d %H:%i')|if({bool}, {str}, {str})|ifNull({str}, 'none')|nullIf({str}, 'a')
 		CASE {small!} WHEN 0 THEN 'zero' WHEN 1 THEN {str} ELSE 'many' END|arrayStringConcat({strs}, ',')|{strs}[2]|least({str}, {str})
 		hex({str})|hex({int})|base64Encode({str})|replaceRegexpAll({str}, '[aeiou]', '_')|substringIndex({str}, ' ', 2)|monthName({date})
-		concatWithSeparator('/', {str}, {str})|transform({small!}, [0, 1], ['no', 'yes'], 'other')|formatReadableSize({small})`),
+		concatWithSeparator('/', {str}, {str})|transform({small!}, [0, 1], ['no', 'yes'], 'other')|formatReadableSize({small})
+		toString({sparse})|toString({oldtime})|toString({olddate})|toString({time}, {zone})|formatDateTime({change}, '%F %T %z')
+		formatDateTime({oldtime}, '%F %T %j %a')`),
 	date: list(`toDate({time})|toDate({time64})|toStartOfMonth({date})|toMonday({time})|toStartOfWeek({date})|toStartOfQuarter({time})
 		toStartOfYear({date})|toLastDayOfMonth({date})|({date} + 30)|({date} - INTERVAL 1 MONTH)|addYears({date}, 1)
-		if({bool}, {date}, {date})|greatest({date}, {date})`),
+		if({bool}, {date}, {date})|greatest({date}, {date})|toDate({change})|toDate({time}, {zone})|toDate(20000 + toUInt8({int}), {zone})`),
 	instant: list(`toStartOfHour({time})|toStartOfDay({time})|toStartOfMinute({time64})|toStartOfFiveMinutes({time})|toDateTime({date})
 		toStartOfInterval({time}, INTERVAL 20 MINUTE)|({time} + 3600)|({time} + INTERVAL 1 DAY)|subtractMonths({time}, 1)
-		toTimeZone({time}, 'America/New_York')|dateTrunc('hour', {time})|toDateTime({time64})`),
+		toTimeZone({time}, 'America/New_York')|dateTrunc('hour', {time})|toDateTime({time64})|toTimeZone({time}, {zone})|{change}|{change}`),
+	changing: list(`toStartOfHour({change})|toStartOfDay({change})|toStartOfFifteenMinutes({change})|toStartOfInterval({change}, INTERVAL 2 HOUR)
+		toStartOfInterval({change}, INTERVAL 5 HOUR)|toStartOfInterval({change}, INTERVAL 45 SECOND)|toStartOfInterval({change}, INTERVAL 2 DAY)
+		addDays({change} - 86400, 1)|({change} + INTERVAL 1 HOUR)|subtractWeeks({change} + 604800, 1)|dateTrunc('day', {change})`),
+	// Avoided: buckets whose type ends at 1970, which fail here; and dateDiff in weeks, which ClickHouse miscounts there.
+	oldDate: list(`toDate32({oldtime})|({olddate} + 30)|({olddate} - INTERVAL 1 MONTH)|addYears({olddate}, 1)|dateTrunc('month', {olddate})
+		dateTrunc('week', {oldtime})|least({olddate}, {olddate})|toDate32(toInt8({int}), {zone})`),
+	oldTime: list(`toDateTime64({olddate}, 3)|({oldtime} + INTERVAL 1 DAY)|({oldtime} - INTERVAL 90 MINUTE)|addMonths({oldtime}, 1)
+		dateTrunc('hour', {oldtime})|dateTrunc('day', {oldtime})|toTimeZone({oldtime}, 'America/New_York')`),
+	sparse: list(`[toInt32({int}), NULL, {small}]|arraySort({sparse})|arrayReverseSort({sparse})|arrayCompact({sparse})|arrayPushBack({ints}, NULL)
+		arraySlice({sparse}, {small}, 2)|arrayConcat({sparse}, {ints})|arrayMap(x -> nullIf(x, 1), {ints})|arrayFilter(x -> x > 0, {sparse})
+		greatest({sparse}, {sparse})`),
 	precise: list(`toDateTime64({time}, 3)|({time64} + INTERVAL 1 HOUR)|toStartOfSecond({time64})`),
 	integers: list(`arraySort({ints})|arrayReverse({ints})|arrayDistinct({ints})|arraySlice({ints}, 2)|arrayConcat({ints}, {ints})
 		arrayMap(x -> toInt32(x + {small!}), {ints})|arrayFilter(x -> x != 1, {ints})|[toInt32({int!}), {small!}]
-		arrayCompact({ints})|arrayEnumerate({strs})|arrayPushBack({ints}, 4)|arrayPopFront({ints})|arrayMap(x -> toInt32(x), arrayCumSum({ints}))`),
+		arrayCompact({ints})|arrayEnumerate({strs})|arrayPushBack({ints}, 4)|arrayPopFront({ints})|arrayMap(x -> toInt32(x), arrayCumSum({ints}))
+		arraySlice({ints}, NULL, 2)|arraySlice({ints}, 2, nullIf(toInt8(id % 3), 1))|arrayDistinct({sparse})`),
 	texts: list(`splitByChar(' ', {str!})|arraySort({strs})|arrayMap(x -> upper(x), {strs})|mapKeys({map})|[{str!}, {str!}]
 		arrayMap(x -> toString(x), {ints})|arrayFilter(x -> x != {str!}, {strs})|splitByNonAlpha({str!})|extractAll({str!}, '[a-c]')`),
 }
@@ -97,12 +125,12 @@ var templates = map[class][]string{
 // classes has each as often as it should be chosen.
 var classes = []class{
 	integer, integer, integer, small, float, exact, decimal, boolean, text, text, text,
-	date, instant, precise, integers, texts, opaque, opaque,
+	date, instant, precise, integers, texts, opaque, opaque, sparse, changing, oldDate, oldTime,
 }
 
 var (
 	hole      = regexp.MustCompile(`\{([a-z0-9]+!?|=)\}`)
-	makesNull = regexp.MustCompile(`nullIf|OrNull|THEN \S+ END`)
+	makesNull = regexp.MustCompile(`nullIf|OrNull|NULL[,)]|\{sparse\}|THEN \S+ END`)
 )
 
 func (s scope) expression(c class, depth int, nullable bool) string {
@@ -126,7 +154,22 @@ func (s scope) expand(template string, depth int, nullable bool) string {
 	})
 }
 
+// nulls make a value $ Nullable, and NULL in some, none or all of the rows.
+var nulls = list("if(id % 3 = 1, NULL, $)|if(id % 3 = 1, NULL, $)|toNullable($)|nullIf($, $)")
+
 func (s scope) leaf(want class, nullable bool) string {
+	switch {
+	case !nullable || !want.scalar() || want == zone || !s.r.oneIn(12):
+		return s.plainLeaf(want, nullable)
+	case s.r.oneIn(4):
+		return "NULL"
+	default:
+		return apply(pick(s.r, nulls...), s.plainLeaf(want, false))
+	}
+}
+
+// plainLeaf returns a column, or else a stand-in for one.
+func (s scope) plainLeaf(want class, nullable bool) string {
 	fitting := where(s.columns, func(c column) bool { return c.class.fits(want) && (nullable || !c.nullable()) })
 	if len(fitting) > 0 && !s.r.oneIn(12) {
 		return pick(s.r, fitting...).label

@@ -6,13 +6,15 @@ var searches = map[class][]string{
 		$ LIKE '% is %'|$ NOT LIKE '%well'|$ LIKE '%ółw%'|$ LIKE 'abc'|$ ILIKE '%QUOTA%'|startsWith($, 'ab')|startsWith($, 'all i')
 		endsWith($, 'ell')|endsWith($, 'full,again')|hasToken($, 'disk')|hasToken($, 'is')|match($, 'dis.*ed')|notEmpty($)|empty($)
 		multiSearchAny($, ['well', 'abd'])|hasTokenCaseInsensitive($, 'quota')`),
-	integers: list("has($, 1)|has($, 7)|hasAny($, [2, 100])|hasAll($, [1, 3])|empty($)|$ = [1]|indexOf($, 1) > 0"),
-	texts:    list("has($, 'a')|has($, '')|hasAny($, ['b', 'zz'])|hasAll($, ['a', 'b'])|notEmpty($)|hasAll($, [])"),
-	mapping:  list("mapContains($, 'a')|$['a'] = 1|$['b'] = 0|has(mapKeys($), 'abc')"),
-	integer:  list("$ > 1.5|$ <= -0.5|$ < 256|$ > -129|$ != 1000000|$ IN (1, 7, 300, -1)|$ < 18446744073709551615|$ != 0.5"),
-	date:     list("$ >= toDateTime('2026-01-01 12:00:00')|$ < toDate('2026-01-31') + 1|$ + 1 > '2026-01-05'"),
-	instant:  list("$ >= toDate('2026-01-01')|$ < toDateTime64('2026-01-01 00:00:00.5', 3)|$ > 1767225600|toDate($, 'Asia/Tokyo') = '2026-01-01'"),
-	precise:  list("$ > toDateTime('2026-01-01 00:00:00')|$ <= toDate('2026-02-01')"),
+	integers:  list("has($, 1)|has($, 7)|hasAny($, [2, 100])|hasAll($, [1, 3])|empty($)|$ = [1]|indexOf($, 1) > 0"),
+	texts:     list("has($, 'a')|has($, '')|hasAny($, ['b', 'zz'])|hasAll($, ['a', 'b'])|notEmpty($)|hasAll($, [])"),
+	sparse:    list("has($, NULL)|has($, 1)|empty($)"),
+	addresses: list("has($, toIPv6('::1'))|notEmpty($)"),
+	mapping:   list("mapContains($, 'a')|$['a'] = 1|$['b'] = 0|has(mapKeys($), 'abc')"),
+	integer:   list("$ > 1.5|$ <= -0.5|$ < 256|$ > -129|$ != 1000000|$ IN (1, 7, 300, -1)|$ < 18446744073709551615|$ != 0.5"),
+	date:      list("$ >= toDateTime('2026-01-01 12:00:00')|$ < toDate('2026-01-31') + 1|$ + 1 > '2026-01-05'"),
+	instant:   list("$ >= toDate('2026-01-01')|$ < toDateTime64('2026-01-01 00:00:00.5', 3)|$ > 1767225600|toDate($, 'Asia/Tokyo') = '2026-01-01'"),
+	precise:   list("$ > toDateTime('2026-01-01 00:00:00')|$ <= toDate('2026-02-01')"),
 }
 
 // filter returns a condition, mostly on what the keys and indexes hold.

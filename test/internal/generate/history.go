@@ -146,7 +146,8 @@ func (h *history) addColumn() string {
 			return "" // The engine's list would leave it out, and it would keep its first value beside zero sums.
 		}
 		c.dataType, c.role = pick(h.r, measureTypes...), measure
-	} else if c.class.scalar() && h.r.oneIn(2) {
+	} else if c.class == changing || c.class.scalar() && h.r.oneIn(2) {
+		// Avoided: the time 0 in a zone, whose day begins before a DateTime's range.
 		c.clause = " DEFAULT " + pick(h.r, c.values...)
 	}
 	return "ALTER TABLE t ADD COLUMN " + h.t.add(c).definition()

@@ -22,7 +22,9 @@ var aggregates = list(`count()|count()|count({int})|count(DISTINCT {str})|countI
 	sumWithOverflow({small})|groupBitOr(toUInt16({int}))|groupBitXor(toUInt64({int}))|groupBitAnd(toUInt8({int}))
 	arraySort(groupUniqArray({str}))|arraySort(groupUniqArrayArray({ints}))|minMap([{str!}], [{small!}])|maxMap({ints}, {=})|sumMap({map})
 	quantileExact(0.9)({small})|quantilesExact(0.1, 0.5)({dec})|medianExact({time})|quantileExactLow({int})|median(toInt16({int}))
-	quantileTiming(0.5)(toUInt8({int}))|avgWeighted(toInt8({int}), toInt16(toUInt8({int}) + 1))|round(varPop(toInt8({int})), 6)`)
+	quantileTiming(0.5)(toUInt8({int}))|avgWeighted(toInt8({int}), toInt16(toUInt8({int}) + 1))|round(varPop(toInt8({int})), 6)
+	sumMap({sparse}, {=})|sumMap([{str!}], [toInt32({int})])|minMap([{small!}], [toInt8({int})])|max({sparse})|sumArray({sparse})
+	min({oldtime})|max({olddate})|uniqExact({change})`)
 
 // selection is a SELECT in the making.
 type selection struct {
@@ -37,7 +39,8 @@ type selection struct {
 func newQuery(r dice, t *table, unmerged bool) Query {
 	s := selection{scope: newScope(r, t.columns), t: t}
 	s.terms = t.terms
-	q := pick(r, s.rows, s.rows, s.rows, s.groups, s.groups, s.groups, s.groups, s.sums, s.everything, s.union, s.filled, s.remerged)()
+	q := pick(r, s.rows, s.rows, s.rows, s.groups, s.groups, s.groups, s.groups, s.sums, s.everything, s.union, s.filled, s.remerged,
+		s.shadowed, s.shadowed, s.cutShort)()
 	if unmerged {
 		q.SQL += " SETTINGS final = 0"
 	}

@@ -176,7 +176,7 @@ func (t *table) addStates(r dice, count int) {
 }
 
 func (t *table) addNested(r dice, name string, role role) {
-	t.add(column{dataType: pick(r, nestedKeys, nestedCodes), label: name + ".key", role: role})
+	t.add(column{dataType: pick(r, nestedKeys, nestedCodes, nestedPeers), label: name + ".key", role: role})
 	t.add(column{dataType: nestedValues, label: name + ".value", role: role})
 }
 
@@ -208,7 +208,9 @@ func (t *table) addAttributes(r dice) {
 // newIndex returns the definition of a skip index, and notes its expression for filters to use.
 func (t *table) newIndex(r dice) string {
 	// Avoided: an index on a summed map's values, which stops ClickHouse from summing it.
-	c := pick(r, where(t.columns, func(c column) bool { return c.state == nil && c.label != "statMap.value" })...)
+	c := pick(r, where(t.columns, func(c column) bool {
+		return c.state == nil && c.label != "statMap.value" && c.class != sparse && c.class != addresses
+	})...)
 	if t.engine == summing && len(t.arguments) == 0 {
 		// Avoided: an index over an expression, whose value ClickHouse takes for one more sum as it inserts.
 		c.views = nil
@@ -222,7 +224,7 @@ func (t *table) newIndex(r dice) string {
 		kinds = list("bloom_filter|bloom_filter(0.2)")
 	case on.class == text && !c.nullable():
 		kinds = append(kinds, list("bloom_filter|ngrambf_v1(3, 256, 2, 0)|ngrambf_v1(2, 64, 1, 7)|tokenbf_v1(256, 2, 0)|tokenbf_v1(64, 3, 1)")...)
-	case c.class != decimal && c.class != precise:
+	case c.class != decimal && c.class != precise && c.class != oldTime && c.class != oldDate:
 		kinds = append(kinds, "bloom_filter(0.01)")
 	}
 	t.terms = append(t.terms, on, on)

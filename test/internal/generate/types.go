@@ -23,14 +23,23 @@ const (
 	texts    class = "strs"
 	mapping  class = "map"
 	opaque   class = "opaque" // Only compared, grouped and printed.
+
+	addresses class = "addresses" // Arrays of IPv6, which are only selected.
+	sparse    class = "sparse"    // Arrays of integers and NULLs.
+	oldDate   class = "olddate"   // Date32, mostly before 1970.
+	oldTime   class = "oldtime"   // DateTime64 in whole seconds, mostly before 1970.
+	changing  class = "change"    // DateTime in a zone, within hours of a change of its clock.
+	zone      class = "zone"      // The name of a time zone.
 )
 
 // fits reports whether a value of class c may stand where one of class want is asked for.
 func (c class) fits(want class) bool {
-	return c == want || c == small && want == integer || c == exact && want == float
+	return c == want || c == small && want == integer || c == exact && want == float || c == changing && want == instant
 }
 
-func (c class) scalar() bool { return c != integers && c != texts && c != mapping }
+func (c class) scalar() bool {
+	return c != integers && c != texts && c != mapping && c != sparse && c != addresses
+}
 
 // dataType is a column type, with few enough values that rows collide and filters hit.
 type dataType struct {
@@ -98,8 +107,17 @@ var (
 		'2026-01-01 01:00:00'|'2026-01-31 23:59:59'|'2026-02-01 00:00:00'|'2024-02-29 12:34:56'|'2026-03-29 03:30:00'`), timeViews}
 	preciseType = dataType{"DateTime64(3)", precise, list(`'2026-01-01 00:00:00.000'|'2026-01-01 00:00:00.001'|
 		'2025-12-31 23:59:59.999'|'2026-01-31 23:59:59.500'|'2026-02-01 00:00:00.000'|'2024-02-29 12:34:56.789'`), timeViews}
+	oldDateType = dataType{"Date32", oldDate, list("'1970-01-01'|'1969-12-31'|'1969-12-28'|'1960-02-29'|'1945-10-15'|'1925-01-01'|'2026-01-01'"), nil}
+	oldTimeType = dataType{"DateTime64(3)", oldTime, list(`'1970-01-01 00:00:00'|'1969-12-31 23:59:59'|'1969-12-31 00:00:00'|
+		'1960-04-24 03:30:00'|'1960-10-30 01:30:00'|'1945-10-14 23:15:00'|'1930-02-28 12:34:56'|'1970-01-02 00:00:01'`), oldTimeViews}
+	oldTimeViews = []view{
+		{"toYYYYMM($)", list("196912|197001|196004")}, {"toDate32($)", list("'1969-12-31'|'1960-04-24'|'1970-01-01'")},
+		{"dateTrunc('hour', $)", list("'1969-12-31 23:00:00'|'1960-04-24 03:00:00'")}, {"toHour($)", list("0|3|23")},
+	}
 	intsType  = dataType{"Array(Int32)", integers, list("[]|[0]|[1]|[1, 2, 3]|[3, 1, 1]|[-7, 100]|[7, 7, 0, 2]"), nil}
 	textsType = dataType{"Array(String)", texts, list("[]|['']|['a']|['a', 'b']|['b', 'abc', 'a']|['all is well', 'ab']"), nil}
+
+	sparseType = dataType{"Array(Nullable(Int32))", sparse, list("[]|[NULL]|[0]|[1, NULL]|[NULL, 3, 1]|[7, NULL, NULL, 7]|[1, 2]"), nil}
 
 	// keyTypes may stand in sorting and partition keys.
 	keyTypes = []dataType{
@@ -107,6 +125,8 @@ var (
 		textType, textType, textType.named("LowCardinality(String)"),
 		dateType, dateType, timeType, timeType, timeType.named("DateTime('Europe/Berlin')"),
 		preciseType, preciseType.named("DateTime64(6, 'Asia/Kolkata')"),
+		oldDateType, oldTimeType, oldTimeType.named("DateTime64(3, 'America/New_York')"),
+		aroundChanges("Europe/Berlin"), aroundChanges("Australia/Lord_Howe"), aroundChanges("America/Sao_Paulo"),
 		{"UInt8", small, list("0|1|2|3|7|100|128|255"), integerViews},
 		{"UInt16", small, list("0|1|2|7|100|256|65535"), integerViews},
 		{"UInt32", small, list("0|1|2|7|100|65536|4294967295"), integerViews},
@@ -129,6 +149,7 @@ var (
 		{"Float64", float, list("0|0.1|-0.1|1e100|5e-324|3|inf|-inf|nan"), nil},
 		{"Float32", float, list("0|0.1|16777216|-3.5|inf|nan"), nil},
 		{"Map(String, UInt64)", mapping, list("{}|{'a':1}|{'a':0,'b':7}|{'abc':100,'':2}"), nil},
+		sparseType, sparseType,
 		int32Type.orNull(), uint64Type.orNull(), exactType.orNull(), moneyType.orNull(), textType.orNull(),
 		dateType.orNull(), timeType.orNull(), textType.orNull().named("LowCardinality(Nullable(String))"),
 	})
@@ -148,6 +169,7 @@ var (
 	// The fields of a Nested column take values of the same position, and so of the same length.
 	nestedKeys   = dataType{"Array(String)", texts, list("[]|['a']|['a']|['b', 'a']|['a', 'b']|['c', 'c']|['']|['b']"), nil}
 	nestedCodes  = dataType{"Array(Int32)", integers, list("[]|[1]|[1]|[7, 1]|[1, 7]|[-3, -3]|[0]|[7]"), nil}
+	nestedPeers  = dataType{"Array(IPv6)", addresses, list("[]|['::1']|['::1']|['2::', '::1']|['::1', '2::']|['3::', '3::']|['::']|['2::']"), nil}
 	nestedValues = dataType{"Array(Int64)", integers, list("[]|[1]|[-1]|[2, 1]|[-1, -2]|[1, 4]|[5]|[0]"), nil}
 )
 
