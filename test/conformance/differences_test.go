@@ -59,6 +59,11 @@ func TestRightWhereClickHouseIsWrong(t *testing.T) {
 			"SELECT fromUnixTimestamp(-5, '%F %T')",
 			"1969-12-31 23:59:55\n",
 		},
+		{
+			"NULL matches only NULL",
+			"SELECT hasAny([0], [NULL, 2]), hasAll([nullIf(number, 1)], [NULL]) FROM numbers(2)",
+			"0\t0\n0\t1\n",
+		},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			if got, err := run(t, c.script); err != nil || got != c.want {
