@@ -25,7 +25,7 @@ func install(ctx context.Context) (string, error) { return cache.Maven(ctx, "kaf
 // background work over peak speed, as the cores are shared with what is being tested.
 func (n *Node) java(ctx context.Context, logLevel, class string, args ...string) *exec.Cmd {
 	flags := []string{
-		"-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData",
+		"-Xmx" + n.heap, "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData",
 		"-Dlog4j2.level=" + logLevel, "-cp", n.classPath, class,
 	}
 	return exec.CommandContext(ctx, "java", slices.Concat(flags, args)...)

@@ -1,5 +1,5 @@
-// Package kafka runs real Apache Kafka for tests: one KRaft node on loopback. It needs Java 17 or
-// later, and Maven on first use. Like all of test/, it makes no promise of compatibility.
+// Package kafka runs real Apache Kafka for tests: one KRaft node, or a cluster, on loopback. It needs
+// Java 17 or later, and Maven on first use. Like all of test/, it makes no promise of compatibility.
 package kafka
 
 import (
@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -29,8 +30,11 @@ type Options struct {
 	Listeners map[string]string
 }
 
-// Node is a broker and its controller in one JVM. Stop, Kill and Restart must not overlap.
+// Node is one JVM: a broker with its controller, or one member of a [Cluster].
+// Stop, Kill and Restart must not overlap.
 type Node struct {
+	id                   int32
+	heap                 string // As the JVM's -Xmx takes it.
 	dir, addr, classPath string
 	listeners            map[string]string // Addresses by name.
 	process              *child.Process
@@ -46,11 +50,11 @@ func Start(ctx context.Context, o Options) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{dir: dir, classPath: classPath, listeners: map[string]string{}}
+	n := &Node{id: 1, heap: "512m", dir: dir, classPath: classPath, listeners: map[string]string{}}
 	if err := n.configure(o); err != nil {
 		return nil, err
 	}
-	if err := n.format(ctx); err != nil {
+	if err := n.format(ctx, newClusterID()); err != nil {
 		return nil, err
 	}
 	if err := n.launch(ctx); err != nil {
@@ -58,6 +62,18 @@ func Start(ctx context.Context, o Options) (*Node, error) {
 	}
 	return n, nil
 }
+
+// ID returns the node.id.
+func (n *Node) ID() int32 { return n.id }
+
+// Log returns what the JVM that was last started has logged.
+func (n *Node) Log() (string, error) {
+	text, err := os.ReadFile(n.path(logFile))
+	return string(text), err
+}
+
+// Signal sends the JVM a signal, such as SIGSTOP to freeze it and SIGCONT to thaw it.
+func (n *Node) Signal(signal os.Signal) error { return n.process.Signal(signal) }
 
 // Addr returns the address that clients connect to, which a restart does not change.
 func (n *Node) Addr() string { return n.addr }
@@ -89,7 +105,20 @@ func (n *Node) Restart(ctx context.Context) error {
 }
 
 func (n *Node) launch(ctx context.Context) error {
-	log, err := os.Create(n.path("kafka.log"))
+	if err := n.spawn(ctx); err != nil {
+		return err
+	}
+	if err := n.await(ctx); err != nil {
+		n.Kill()
+		output, _ := n.Log()
+		return fmt.Errorf("starting Kafka on %s: %w\n%s", n.addr, err, strings.TrimSpace(output))
+	}
+	return nil
+}
+
+// spawn starts the JVM, and does not wait for it to serve.
+func (n *Node) spawn(ctx context.Context) error {
+	log, err := os.Create(n.path(logFile))
 	if err != nil {
 		return err
 	}
@@ -101,11 +130,6 @@ func (n *Node) launch(ctx context.Context) error {
 		return err
 	}
 	n.process = process
-	if err := n.await(ctx); err != nil {
-		n.Kill()
-		output, _ := os.ReadFile(log.Name())
-		return fmt.Errorf("starting Kafka on %s: %w\n%s", n.addr, err, strings.TrimSpace(string(output)))
-	}
 	return nil
 }
 
@@ -134,7 +158,7 @@ func (n *Node) serving(ctx context.Context) bool {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
 	metadata, err := kadm.NewClient(client).BrokerMetadata(ctx)
-	return err == nil && len(metadata.Brokers) > 0
+	return err == nil && slices.Contains(metadata.Brokers.NodeIDs(), n.id)
 }
 
 func (n *Node) path(name string) string { return filepath.Join(n.dir, name) }

@@ -10,7 +10,10 @@ import (
 	"strings"
 )
 
-const settingsFile = "server.properties"
+const (
+	settingsFile = "server.properties"
+	logFile      = "kafka.log"
+)
 
 // settings takes the client address, the controller address, the data folder, and the further
 // listeners and their protocols.
@@ -70,13 +73,16 @@ func (n *Node) configure(o Options) error {
 }
 
 // format prepares the data folder for a new cluster, unless it already holds one.
-func (n *Node) format(ctx context.Context) error {
+func (n *Node) format(ctx context.Context, clusterID string) error {
 	if _, err := os.Stat(n.path("data/meta.properties")); err == nil {
 		return nil
 	}
+	_, err := n.Tool(ctx, "kafka.tools.StorageTool", "format", "--cluster-id", clusterID, "--config", n.path(settingsFile))
+	return err
+}
+
+func newClusterID() string {
 	id := make([]byte, 16)
 	_, _ = rand.Read(id[1:]) // It cannot fail. The zero byte keeps the text from starting with a dash.
-	_, err := n.Tool(ctx, "kafka.tools.StorageTool", "format",
-		"--cluster-id", base64.RawURLEncoding.EncodeToString(id), "--config", n.path(settingsFile))
-	return err
+	return base64.RawURLEncoding.EncodeToString(id)
 }
