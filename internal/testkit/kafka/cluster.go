@@ -16,15 +16,16 @@ const (
 )
 
 // memberSettings takes a node's ID, its data folder, and the controller's ID and address.
-// The session is short so that a dead broker soon loses its partitions, yet it outlasts a pause on
-// a busy machine. Leaders move only when a test makes them.
+// The session is short, so that a dead broker soon loses its partitions. Like Kafka's default, it is
+// longer than the 5 s between the service's rounds of metadata, so that one round meets a frozen
+// broker that still leads. Leaders move only when a test makes them.
 const memberSettings = `node.id=%d
 log.dirs=%s
 controller.quorum.voters=%d@%s
 controller.listener.names=CONTROLLER
 listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT
 broker.heartbeat.interval.ms=500
-broker.session.timeout.ms=4000
+broker.session.timeout.ms=6000
 auto.leader.rebalance.enable=false
 `
 

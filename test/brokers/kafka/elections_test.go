@@ -135,11 +135,12 @@ func (c *cluster) killUnderLoad(random *rand.Rand, survivors []int32, topics []s
 }
 
 // nextBrokers picks the brokers of the next round. Mostly that is one dead broker alone, which
-// then cannot learn what it missed.
+// then cannot learn what it missed. At least one live broker is left out.
 func nextBrokers(random *rand.Rand, live []int32) []int32 {
 	for {
 		next := someBrokers(random, 1+random.IntN(4)/3)
-		if !overlap(next, live) || len(live) == len(everyBroker) || random.IntN(6) == 0 {
+		kills := slices.ContainsFunc(live, func(id int32) bool { return !slices.Contains(next, id) })
+		if kills && (!overlap(next, live) || len(live) == len(everyBroker) || random.IntN(6) == 0) {
 			return next
 		}
 	}
