@@ -30,7 +30,7 @@ func TestMain(m *testing.M) {
 }
 
 func run(m *testing.M) error {
-	dir, err := os.MkdirTemp("", "mergesink-brokers-")
+	dir, err := os.MkdirTemp("", "mergesink-kafka-cluster-")
 	if err != nil {
 		return err
 	}
