@@ -7,8 +7,10 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/sasl/plain"
 )
@@ -86,4 +88,23 @@ func TestKafkaAdvisesOnARefusedGroup(t *testing.T) {
 	if !strings.Contains(log.String(), "grant this user Read on the group") {
 		t.Errorf("it logged:\n%s", &log)
 	}
+}
+
+func TestKafkaNeedsOnlyTheDocumentedACLs(t *testing.T) {
+	t.Parallel()
+	mayRead := func(resource kmsg.ACLResourceType, name string) kfake.ACL {
+		return kfake.ACL{Resource: resource, Name: name, Pattern: kmsg.ACLResourcePatternTypeLiteral, Operation: kmsg.ACLOperationRead, Allow: true}
+	}
+	c := fakeCluster(t, kfake.NumBrokers(1), kfake.SeedTopics(1, "t"), kfake.EnableSASL(), kfake.EnableACLs(), kfake.Superuser("PLAIN", "admin", "a"),
+		kfake.User("PLAIN", "reader", "r", mayRead(kmsg.ACLResourceTypeTopic, "t"), mayRead(kmsg.ACLResourceTypeGroup, "g")))
+	c.client = c.producer(kgo.SASL(plain.Auth{User: "admin", Pass: "a"}.AsMechanism()))
+	c.admin = kadm.NewClient(c.client)
+	c.produce("t", 0, numbers(0, 5))
+	r := read(t, c.source(KafkaOptions{Group: "g", SASL: plain.Auth{User: "reader", Pass: "r"}.AsMechanism()}), nil)
+	r.expect(numbers(0, 5))
+	check(t, c.fake.MoveTopicPartition("t", 0, 0))
+	c.produce("t", 0, numbers(5, 10))
+	r.expect(numbers(0, 10))
+	r.untilLag(0)
+	r.until("mirrored offsets", func() bool { return c.mirrored("g") == 10 })
 }

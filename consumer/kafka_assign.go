@@ -81,7 +81,7 @@ func (r *kafkaRun) adopt(routes map[partitionKey]route) error {
 			extents[key] = extent{id: route.id} // The ledger keeps the rest.
 			continue
 		}
-		p.route, p.verified = route, false
+		p.route, p.verified, p.anchorSought = route, false, false
 		p.replica.Store(route.leader)
 		p.at.Identity = cmp.Or(p.id.identity(), p.at.Identity)
 		extents[key] = extent{id: p.id, start: p.at.Next, end: p.at.Next}

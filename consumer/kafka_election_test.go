@@ -85,6 +85,20 @@ func TestKafkaLearnsEpochsOfAReleasedPosition(t *testing.T) {
 	read(t, c.source(KafkaOptions{}), at).expectGapHalt("offsets 100 to 119 were read")
 }
 
+func TestKafkaNoticesALogCutBelowItsStart(t *testing.T) {
+	t.Parallel()
+	c := forgeCluster(t)
+	follower := c.write(numbers(0, 6))
+	c.write(numbers(6, 10))
+	r := read(t, c.source(KafkaOptions{Start: Start{Latest: true}}), nil)
+	r.until("an epoch", func() bool { _, p := r.seen(); return len(p.Positions) == 1 && p.Positions[0].Epoch == 0 })
+	at := r.stop()
+	c.elect(follower, named("new", 8))
+	r = read(t, c.source(KafkaOptions{ContinueOnGap: true}), at)
+	r.expect(named("new", 8))
+	r.expectGaps(6, 10)
+}
+
 func TestKafkaAdmitsAnUnknownStartOfTheLoss(t *testing.T) {
 	onEachKindOfBroker(t, func(t *testing.T, c *forgedCluster) {
 		r, a, _ := readThroughFirstElection(c)

@@ -136,13 +136,18 @@ func (f *fetcher) request(ready []*partition, wait time.Duration) *kmsg.FetchReq
 // accept dispatches a response, waits for the one before it, and returns its size.
 func (f *fetcher) accept(ctx context.Context, asked []*partition, response *kmsg.FetchResponse) (size int) {
 	answers := indexAnswers(response)
-	var served []*partition
+	var served, idle []*partition
 	var jobs []chan struct{}
 	for _, p := range asked {
-		if answer := answers.of(p); answer != nil && f.take(ctx, p, answer) {
+		switch answer := answers.of(p); {
+		case answer == nil:
+		case f.take(ctx, p, answer):
 			served, jobs, size = append(served, p), append(jobs, p.handled), size+len(answer.RecordBatches)
+		case answer.ErrorCode == 0 && f.needsAnchor(p):
+			idle = append(idle, p)
 		}
 	}
+	f.anchor(ctx, idle)
 	f.moveToBack(served)
 	awaitJobs(ctx, f.handling...)
 	f.handling = jobs

@@ -24,7 +24,7 @@ func TestKafkaFetchesByNameWhenMetadataHasNoIDs(t *testing.T) {
 	r.untilLag(0)
 }
 
-// pinMetadata makes every broker repeat the present layout while the returned function says so.
+// pinMetadata makes every broker repeat the present layout whenever stale returns true.
 func (c *cluster) pinMetadata(stale func() bool) {
 	pinned, err := kmsg.NewPtrMetadataRequest().RequestWith(c.t.Context(), c.client)
 	check(c.t, err)
@@ -33,7 +33,7 @@ func (c *cluster) pinMetadata(stale func() bool) {
 			return nil, nil, false
 		}
 		c.fake.KeepControl()
-		return pinned, nil, true
+		return new(*pinned), nil, true
 	})
 }
 

@@ -24,6 +24,8 @@ type partition struct {
 	verified  bool                // The leader's log is known to agree with at.
 	needBytes int32               // The fetch size that its next batch is known to need, or 0.
 	following following
+	// anchorSought says that the epoch before at was looked up under this route, perhaps in vain.
+	anchorSought bool
 
 	// The run reads these while a fetcher has the partition.
 	replica atomic.Int32          // The broker to fetch from: the leader, or the follower that it chose.

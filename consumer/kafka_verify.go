@@ -87,32 +87,6 @@ func (f *fetcher) epochEnds(ctx context.Context, partitions []*partition, epoch 
 	return answers
 }
 
-// learnEpochStarts completes the verified positions that list no earlier epoch, as older releases
-// stored them. This is possible only while the leader still has the log that was read.
-func (f *fetcher) learnEpochStarts(ctx context.Context, partitions []*partition) {
-	var bare []*partition
-	for _, p := range partitions {
-		if p.verified && p.at.Epoch > 0 && p.at.Epochs == "" {
-			bare = append(bare, p)
-		}
-	}
-	ends := f.epochEnds(ctx, bare, func(p *partition) int32 { return p.at.Epoch - 1 })
-	for _, p := range bare {
-		answer := ends[p.partitionKey]
-		if answer == nil || answer.ErrorCode != 0 || answer.LeaderEpoch >= p.at.Epoch || answer.EndOffset < 0 || answer.EndOffset >= p.at.Next {
-			continue
-		}
-		first, exists, err := leaderLog{fetcher: f, p: p}.batchAt(ctx, answer.EndOffset)
-		if _, unreachable := errors.AsType[unreachableError](err); unreachable {
-			return
-		}
-		if exists && first.epoch == p.at.Epoch {
-			p.at.Epochs = epochEnd(answer.LeaderEpoch, answer.EndOffset)
-			f.hand(p, &Batch{Position: p.at})
-		}
-	}
-}
-
 // examine compares p's position with the leader's log, and deals with any loss that it finds.
 func (f *fetcher) examine(ctx context.Context, p *partition) error {
 	log, err := f.openLog(ctx, p)
