@@ -1,6 +1,8 @@
 package consumer
 
 import (
+	"context"
+	"fmt"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -172,4 +174,19 @@ func TestKafkaReportsWhatATransactionHoldsBack(t *testing.T) {
 	check(t, producer.EndTransaction(t.Context(), kgo.TryCommit))
 	r.expect(numbers(0, 6))
 	r.until("no held offsets", held(0))
+}
+
+func TestWalkerKeepsABatchToOneEpoch(t *testing.T) {
+	var f fetched
+	for offset := range int64(6) {
+		f.log = append(f.log, encodeBatch(kmsg.RecordBatch{FirstOffset: offset, PartitionLeaderEpoch: int32(offset / 2)}, kgo.NoCompression(), kmsg.Record{})...)
+	}
+	var got []string
+	check(t, new(walker).walk(t.Context(), f, func(_ context.Context, b *Batch) error {
+		got = append(got, fmt.Sprintf("%d in %d after %q", len(b.Messages), b.Position.Epoch, b.Position.Epochs))
+		return nil
+	}))
+	if want := []string{`2 in 0 after ""`, `2 in 1 after "0:2"`, `2 in 2 after "0:2,1:4"`}; !slices.Equal(got, want) {
+		t.Errorf("the batches are %q, want %q", got, want)
+	}
 }

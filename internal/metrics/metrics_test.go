@@ -30,7 +30,7 @@ func busySample() Sample {
 			Tables:    map[string]api.TableStatus{"a\"b\n": {Parts: 4}, "new": {Backfill: &api.Backfill{State: "waiting", Rows: 8, Failed: 3}}, "\xff": {}},
 		},
 		Pipelines: map[string]Pipeline{"p": {
-			Lag: []consumer.Lag{{Source: "clicks", Partition: 2, Messages: 7, Age: 2500 * time.Millisecond}, {Source: "clicks", Partition: 3, Undated: true}},
+			Lag: []consumer.Lag{{Source: "clicks", Partition: 2, Measured: time.Now(), Held: 4, HeldFor: time.Minute, Messages: 7, Age: 2500 * time.Millisecond}, {Source: "clicks", Partition: 3, Undated: true}},
 			Stats: batcher.Stats{Defaulted: map[string]uint64{"ts": 5}, Suspects: map[batcher.Suspect]uint64{
 				{Name: "ts", Reason: "missing"}: 5, {Table: "t", Reason: "expired"}: 4, {Table: "t", Name: "n", Reason: "wrapped"}: 3,
 			}, BackPressure: 1500 * time.Millisecond},
@@ -90,6 +90,8 @@ func TestValues(t *testing.T) {
 		`events_total{outcome="dead_lettered",pipeline="p"} 2`,
 		`partition_lag_messages{partition="2",pipeline="p",source="clicks"} 7`,
 		`partition_lag_seconds{partition="2",pipeline="p",source="clicks"} 2.5`,
+		`partition_held_messages{partition="2",pipeline="p",source="clicks"} 4`,
+		`partition_held_seconds{partition="2",pipeline="p",source="clicks"} 60`,
 		`pipeline_lag_seconds{pipeline="p"} 2.5`,
 		`posts_total{code="400",pipeline="p"} 1`,
 		`posts_total{code="429",pipeline="p"} 0`,
