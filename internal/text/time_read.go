@@ -85,13 +85,16 @@ func (r *TimeReader) Read(dst *column.Vector, s []byte) error {
 }
 
 func (r *TimeReader) parse(s []byte) (int64, error) {
+	var at stamp
+	if r.layout == "" && at.setFixed(s) {
+		return r.fromStamp(&at)
+	}
 	if n, ok := parseNumeral(s); ok && r.TakesEpochs() {
-		if at, ok := compactStamp(s); ok && r.takesCompact(len(s)) {
-			return r.fromStamp(&at)
+		if date, ok := compactStamp(s); ok && r.takesCompact(len(s)) {
+			return r.fromStamp(&date)
 		}
 		return r.fromNumeral(&n)
 	}
-	var at stamp
 	var ok bool
 	if r.layout != "" {
 		if at, ok = stampInLayout(s, r.layout); !ok {

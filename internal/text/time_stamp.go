@@ -52,6 +52,21 @@ var namedMonthLayouts = [...]string{
 // wholeLayouts put the year last, as ctime and date do.
 var wholeLayouts = [...]string{"%a %b %d %T %Y", "%a %b %d %T %z %Y"}
 
+// setFixed is the short way to read the commonest spelling, 2026-03-01 12:00:00. It reports whether text is that.
+func (s *stamp) setFixed(text []byte) bool {
+	if len(text) != len("2026-03-01 12:00:00") || text[4] != '-' || text[7] != '-' || text[10] != ' ' || text[13] != ':' || text[16] != ':' {
+		return false
+	}
+	digits := true
+	pair := func(at int) int {
+		digits = digits && isDigit(text[at]) && isDigit(text[at+1])
+		return 10*int(text[at]-'0') + int(text[at+1]-'0')
+	}
+	s.year, s.month, s.day = 100*pair(0)+pair(2), pair(5), pair(8)
+	s.hour, s.minute, s.second = pair(11), pair(14), pair(17)
+	return digits
+}
+
 func stampInLayout(text []byte, layout string) (stamp, bool) {
 	c := newCursor(text)
 	ok := c.layout(layout) && len(c.rest) == 0
