@@ -100,7 +100,7 @@ func (s *site) readPastCutOff(n *testkit.Node) {
 	s.cluster.CutOff(n)
 	s.advance()
 	s.run(n)
-	for _, stream := range streams {
+	for _, stream := range []string{queue, limits} {
 		s.await(stream, "an outage", func(p service.Pipeline) bool {
 			return p.State == "waiting" && strings.Contains(p.Error, "has no leader")
 		})

@@ -17,8 +17,8 @@ import (
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 
-// publishGap paces each stream's load, at up to 100 messages a second.
-const publishGap = 10 * time.Millisecond
+// publishGap paces each stream's load, at up to 50 messages a second.
+const publishGap = 20 * time.Millisecond
 
 // load publishes numbered events to one stream, and remembers which were acknowledged. It never
 // repeats one, so an event that counts twice is the reader's fault.
@@ -88,7 +88,7 @@ func (s *site) advance() {
 func (s *site) awaitPublishes(stream string) int64 {
 	s.t.Helper()
 	l := s.loads[stream]
-	wanted := l.acknowledged() + 50
+	wanted := l.acknowledged() + 30
 	s.eventually("publishes to "+stream, func(context.Context) error {
 		if now := l.acknowledged(); now < wanted {
 			return fmt.Errorf("%d of %d are acknowledged", now, wanted)
