@@ -19,6 +19,7 @@ const resetTimeout = 10 * time.Second
 type target struct {
 	at         checkpoint.Position
 	first, end int64
+	sparse     bool // Some sequences between the two are deleted, or are on subjects that are not read.
 }
 
 // Reset asks the broker where to is, and returns the progress that moves a pipeline there from
@@ -28,35 +29,48 @@ type target struct {
 // Unlike Run it does not wait out an outage. Topics that are gone or no longer read keep their
 // positions, and a partition that a recreated topic lacks is put at its start.
 func Reset(ctx context.Context, s Source, from []checkpoint.Position, to Start) (progress checkpoint.Checkpoint, err error) {
-	ctx, cancel := context.WithTimeout(ctx, resetTimeout)
-	defer cancel()
-	var targets []target
-	units := "offsets"
-	switch s := s.(type) {
-	case *kafkaSource:
-		targets, err = s.locate(ctx, from, to)
-		err = s.cluster.Explain(err)
-	case *natsSource:
-		units = "sequences"
-		from = slices.Clone(from)
-		targets, err = s.locate(ctx, from, to)
-		err = s.explain(err)
-	default:
-		err = errors.New("only a source from NewKafka or NewNATS can be reset")
-	}
+	from = slices.Clone(from)
+	targets, units, err := locate(ctx, s, from, to)
 	for _, t := range targets {
 		progress.Move(t.at)
-		if i := slices.IndexFunc(from, func(p checkpoint.Position) bool { return keyOf(p) == keyOf(t.at) }); i >= 0 {
-			progress.Gaps = append(progress.Gaps, t.gaps(from[i], units)...)
-		} else {
-			progress.Gaps = append(progress.Gaps, t.skipped(t.first, units)...)
+		next := t.first
+		if old, stored := positionOf(t.at, from); stored {
+			gaps, resume := t.losses(old, units)
+			progress.Gaps = append(progress.Gaps, gaps...)
+			next = resume.Next
 		}
+		progress.Gaps = append(progress.Gaps, t.skipped(next, units)...)
 	}
 	return progress, err
 }
 
-// gaps lists what the broker has lost since old, and then what the move passes over.
-func (t target) gaps(old checkpoint.Position, units string) (gaps []checkpoint.Gap) {
+// locate asks the broker where to is in each partition, and returns the broker's word for
+// offsets too. It may correct the identities in from.
+func locate(ctx context.Context, s Source, from []checkpoint.Position, to Start) (targets []target, units string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, resetTimeout)
+	defer cancel()
+	switch s := s.(type) {
+	case *kafkaSource:
+		targets, err = s.locate(ctx, from, to)
+		return targets, "offsets", s.cluster.Explain(err)
+	case *natsSource:
+		targets, err = s.locate(ctx, from, to)
+		return targets, "sequences", s.explain(err)
+	}
+	return nil, "", errors.New("only a source from NewKafka or NewNATS has positions in a broker")
+}
+
+// positionOf finds the stored position of at's partition.
+func positionOf(at checkpoint.Position, stored []checkpoint.Position) (checkpoint.Position, bool) {
+	i := slices.IndexFunc(stored, func(p checkpoint.Position) bool { return keyOf(p) == keyOf(at) })
+	if i < 0 {
+		return checkpoint.Position{}, false
+	}
+	return stored[i], true
+}
+
+// losses lists what the broker has lost since old, and returns where reading could resume.
+func (t target) losses(old checkpoint.Position, units string) (gaps []checkpoint.Gap, resume checkpoint.Position) {
 	record := func(l loss) { gaps, old = append(gaps, l.gap), l.resume }
 	if old.Identity != "" && t.at.Identity != "" && old.Identity != t.at.Identity {
 		record(recreated(old, t.at.Identity, t.first, units))
@@ -66,7 +80,7 @@ func (t target) gaps(old checkpoint.Position, units string) (gaps []checkpoint.G
 	if old.Next < t.first {
 		record(overtaken(old, t.first, units, "the broker"))
 	}
-	return append(gaps, t.skipped(old.Next, units)...)
+	return gaps, old
 }
 
 func (t target) skipped(from int64, units string) []checkpoint.Gap {
@@ -118,7 +132,7 @@ func (r *kafkaRun) targets(ctx context.Context, routes map[partitionKey]route) (
 	extents := map[partitionKey]extent{}
 	for _, key := range sortedKeys(routes) {
 		id := routes[key].id
-		targets, extents[key] = append(targets, target{key.position(id, starts[key]), firsts[key], ends[key]}), extent{id: id}
+		targets, extents[key] = append(targets, target{at: key.position(id, starts[key]), first: firsts[key], end: ends[key]}), extent{id: id}
 	}
 	r.ledger.track(extents)
 	return targets, nil
@@ -166,5 +180,6 @@ func (s *natsSource) locate(ctx context.Context, from []checkpoint.Position, to 
 	if err := session.begin(ctx); err != nil {
 		return nil, err
 	}
-	return []target{{s.at, session.first(), int64(session.info.State.LastSeq) + 1}}, nil
+	state := session.info.State
+	return []target{{at: s.at, first: session.first(), end: int64(state.LastSeq) + 1, sparse: session.filtered() || state.NumDeleted > 0}}, nil
 }

@@ -32,6 +32,9 @@ type pipeline struct {
 	halted  atomic.Pointer[error]
 	fresh   host.Freshness
 
+	followBacklog func(context.Context)           // It keeps backlog up to date after a halt.
+	backlog       atomic.Pointer[consumer.Status] // Nil until the first look after a halt.
+
 	forwarder *deadletter.Forwarder // Nil unless dead letters are sent on.
 
 	paused  bool
@@ -76,6 +79,10 @@ func (s *Service) connect(p *pipeline, c config.Pipeline, to sink.Sink) (err err
 	if p.source, err = s.sourceOf(p); err != nil {
 		return err
 	}
+	server := s.nats // A reload may replace the service's while this pipeline runs.
+	p.followBacklog = func(ctx context.Context) {
+		source.FollowBacklog(ctx, c.Source, server, s.positionsOf(p), func(status consumer.Status) { p.backlog.Store(&status) })
+	}
 	p.forwarder = deadletter.NewForwarder(s.store, c, s.nats, p.log)
 	observe := s.metrics.CommitObserver(p.name)
 	c.Batcher.Logger = p.log
@@ -96,9 +103,14 @@ func (s *Service) connect(p *pipeline, c config.Pipeline, to sink.Sink) (err err
 
 func (s *Service) sourceOf(p *pipeline) (consumer.Source, error) {
 	if p.paused {
-		return source.Paused(p.config.Source, s.nats, func() []checkpoint.Position { return s.sink.Checkpoint(p.name).Positions })
+		return source.Paused(p.config.Source, s.nats, s.positionsOf(p))
 	}
 	return source.New(p.config.Source, s.nats, p.log)
+}
+
+// positionsOf returns a function that reads the pipeline's stored positions.
+func (s *Service) positionsOf(p *pipeline) func() []checkpoint.Position {
+	return func() []checkpoint.Position { return s.sink.Checkpoint(p.name).Positions }
 }
 
 // succeed keeps what is known of the pipeline's past. Old may be nil.
@@ -127,6 +139,7 @@ func (p *pipeline) start(ctx context.Context) {
 func (p *pipeline) run(ctx context.Context) {
 	if err := p.source.Run(ctx, p.from, p.batcher.Add); err != nil && ctx.Err() == nil {
 		p.halt(err)
+		p.followBacklog(ctx)
 	}
 }
 
@@ -136,13 +149,15 @@ func (p *pipeline) halt(err error) {
 }
 
 // sourceStatus is the source's status, unless the pipeline has halted. Its source then no longer
-// follows the broker.
+// follows the broker, and the lag is looked up apart from it.
 func (p *pipeline) sourceStatus() consumer.Status {
-	status := p.source.Status()
-	if err := p.halted.Load(); err != nil {
-		status.Waiting = *err
+	if backlog := p.backlog.Load(); backlog != nil {
+		return *backlog
 	}
-	return status
+	if err := p.halted.Load(); err != nil {
+		return consumer.Status{Waiting: *err}
+	}
+	return p.source.Status()
 }
 
 // state also returns why the pipeline is not running.

@@ -54,6 +54,7 @@ type Pipeline struct {
 	State        string `json:"state"`
 	Error        string `json:"error"`
 	Lag          int64  `json:"lag"`
+	LagUnknown   bool   `json:"lag_unknown"`
 	Consumed     int64  `json:"consumed"`
 	Applied      int64  `json:"applied"`
 	DeadLettered int64  `json:"dead_lettered"`

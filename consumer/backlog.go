@@ -1,0 +1,34 @@
+package consumer
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/mergesink/mergesink/checkpoint"
+)
+
+// Backlog asks the broker how many messages each partition holds beyond the stored positions,
+// leaving out those that it has lost. It serves a pipeline that cannot run. Like [Reset], it takes
+// the place of [Source.Run] and does not wait out an outage, but it changes nothing.
+func Backlog(ctx context.Context, s Source, from []checkpoint.Position) ([]Lag, error) {
+	from = slices.Clone(from)
+	targets, _, err := locate(ctx, s, from, Start{})
+	if err != nil {
+		return nil, err
+	}
+	var lags []Lag
+	for _, t := range targets {
+		if t.sparse {
+			return nil, errors.New("only reading the stream can count its messages, since some are deleted or are on other subjects")
+		}
+		next := t.first
+		if old, stored := positionOf(t.at, from); stored {
+			_, resume := t.losses(old, "")
+			next = resume.Next
+		}
+		waiting := max(0, t.end-next)
+		lags = append(lags, Lag{Source: t.at.Source, Partition: t.at.Partition, Messages: waiting, Undated: waiting > 0})
+	}
+	return lags, nil
+}
