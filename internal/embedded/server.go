@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/vfs"
 )
 
 // startTimeout covers opening the listener; streams are recovered before it starts to run.
@@ -64,6 +65,8 @@ func serverOptions(o Options) (*server.Options, error) {
 		return nil, fault.New(fault.BadArguments, "embedded NATS cannot listen on %q: write host:port, such as 127.0.0.1:4222", o.Listen)
 	}
 	options.Host, options.Port = host, int(port)
+	// Each client takes a file descriptor. HTTP's may take half of them, and commits need the rest.
+	options.MaxConn = min(server.DEFAULT_MAX_CONNECTIONS, vfs.OpenFileLimit()/4)
 	if port == 0 {
 		options.Port = server.RANDOM_PORT
 	}

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -77,9 +78,9 @@ func (s *site) startWithFiles(limit int) *process {
 }
 
 // crowd opens connections that each send a text, and then nothing more.
-func (p *process) crowd(count int, text string) {
+func (p *process) crowd(address string, count int, text string) {
 	for range count {
-		conn, err := net.Dial("tcp", strings.TrimPrefix(p.URL, "http://"))
+		conn, err := net.Dial("tcp", address)
 		check(p.t, err)
 		p.t.Cleanup(func() { conn.Close() })
 		_, _ = io.WriteString(conn, text) // The service may have closed it already.
@@ -99,7 +100,7 @@ func TestConnectionsLeaveRoomForCommitsAndProbes(t *testing.T) {
 			s := emptySite(t)
 			s.writeConfig(strings.Replace(postedCounts, `:0"}`, `:0", limits: {client_wait: 1h}}`, 1))
 			p := s.startWithFiles(files)
-			p.crowd(2*files, text)
+			p.crowd(strings.TrimPrefix(p.URL, "http://"), 2*files, text)
 			p.get("/healthz")
 			p.get("/readyz")
 
@@ -117,6 +118,18 @@ func TestConnectionsLeaveRoomForCommitsAndProbes(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestClientsOfEmbeddedNATSLeaveRoomForCommits(t *testing.T) {
+	t.Parallel()
+	const files = 256
+	s := emptySite(t)
+	s.writeConfig(strings.Replace(postedCounts, "{http: {}}", `{nats: {embedded: {listen: "127.0.0.1:0"}, stream: S, subjects: [s]}}`, 1))
+	p := s.startWithFiles(files)
+	p.crowd(regexp.MustCompile(`nats://([\d.:]+)`).FindStringSubmatch(p.Log())[1], 2*files, "")
+	p.eventually("a refusal", func() bool { return strings.Contains(p.Log(), "maximum connections") })
+	p.postEvents(`{"key":"a","n":1}`)
+	p.expect("SELECT n FROM counts", "1")
 }
 
 func TestCountersStartFromZeroAfterARestore(t *testing.T) {
