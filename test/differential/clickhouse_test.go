@@ -68,7 +68,8 @@ func (j *judge) run(statement string) (string, error) { return j.QueryFormat(sta
 // build makes the case's table on both sides.
 func (j *judge) build(t *testing.T, c *generate.Case) *database {
 	setup, ours := c.Script(c.Layout), newDatabase(t)
-	j.mustRun(t, "DROP DATABASE IF EXISTS cases SYNC", "CREATE DATABASE cases ENGINE = Memory", "USE cases", "SET final = 0")
+	j.mustRun(t, "DROP DATABASE IF EXISTS cases SYNC", "CREATE DATABASE cases ENGINE = Memory", "USE cases", "SET final = 0",
+		"SET max_threads = 1") // The tables are tiny, so more threads would only cost time.
 	j.mustRun(t, setup...)
 	ours.mustRun(setup...)
 	return ours
