@@ -71,9 +71,11 @@ func call(name string, args []*Node) (*Node, error) {
 	if err != nil || entry.SeesNulls || n.Type.Nullable || n.Type.Layout() == column.Nested {
 		return n, err
 	}
-	// A Nullable constant, such as a scalar subquery, makes the result Nullable even if binding has used it up.
-	if slices.ContainsFunc(args, func(arg *Node) bool { return arg.Const != nil && arg.Type.Nullable }) {
-		return convert(n, n.Type.WithNullable(true), false)
+	// A Nullable setting, such as a zone from a subquery, makes the result Nullable even if binding has used it up.
+	for i, arg := range args {
+		if arg.Type.Nullable && entry.TakesConstant(i) {
+			return convert(n, n.Type.WithNullable(true), false)
+		}
 	}
 	return n, nil
 }

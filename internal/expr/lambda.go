@@ -113,6 +113,18 @@ func apply(params, args []*Node) (*Node, error) {
 	return n.finish()
 }
 
+// LambdaInputs returns the columns that the bodies of the lambdas in n read.
+func LambdaInputs(n *Node) []int {
+	var bodies []*Node
+	Walk(func(n *Node) bool {
+		if n.params != nil {
+			bodies = append(bodies, n.Args[0])
+		}
+		return true
+	}, n)
+	return Inputs(bodies...)
+}
+
 // captures returns the inputs and outer parameters that the body of an application uses.
 func captures(n *Node) []*Node {
 	return slices.DeleteFunc(freeLeaves(n.Args[0]), func(leaf *Node) bool { return slices.Contains(n.params, leaf) })

@@ -80,8 +80,9 @@ func (s *selection) inline(n *expr.Node) *expr.Node {
 	if !ok || n == nil || len(s.joins)+len(s.lateJoins) > 0 { // After an array join, each item would repeat the work.
 		return n
 	}
+	perItem := expr.LambdaInputs(n) // A lambda would compute these again for each item.
 	inlined, err := expr.Replace(n, func(n *expr.Node) *expr.Node {
-		if n.Column < 0 || n.Column >= len(inner.outputs) {
+		if n.Column < 0 || n.Column >= len(inner.outputs) || slices.Contains(perItem, n.Column) {
 			return nil
 		}
 		return s.definition(inner, n.Column)

@@ -84,6 +84,12 @@ func parameterAt(words []string, position int) (_ class, constant bool) {
 	return classes[word], constant
 }
 
+// TakesConstant reports whether the argument at a position must be a constant.
+func (e *Entry) TakesConstant(position int) bool {
+	_, constant := parameterAt(strings.Fields(e.Takes), position)
+	return constant
+}
+
 // GivesNull reports whether an argument makes the result NULL whatever the others are. That is a
 // literal NULL which the function does not look at, or any NULL in the place of a constant setting.
 func (e *Entry) GivesNull(position int, t *column.Type, value *column.Vector) bool {

@@ -44,3 +44,4 @@ SELECT x FROM (SELECT number, intDiv(6, 3 - number) AS x FROM numbers(10) GROUP 
 SELECT x FROM (SELECT number, intDiv(6, 3 - sum(number)) AS x FROM numbers(10) GROUP BY number) WHERE number < 3 ORDER BY x;
 SELECT if(number = 3, 0, x) FROM (SELECT number, intDiv(6, 3 - number) AS x FROM numbers(5));
 SELECT x FROM (SELECT number, intDiv(6, 3 - number) AS x FROM numbers(5) LIMIT 4) LIMIT 2;
+SELECT arrayMap(x -> x + total, a), total FROM (SELECT range(number) AS a, arraySum(a) AS total FROM numbers(4)) LIMIT 2 OFFSET 2;
