@@ -49,7 +49,7 @@ var standIns = map[class][]string{
 //
 // Avoided: converting a float to an integer that cannot hold it, rounding past a type's end,
 // and shifts by its width or more, which are undefined; functions such as exp, whose last digit is the C library's;
-// and hasAny and hasAll of arrays with NULLs, which ClickHouse gets wrong.
+// and what ClickHouse gets wrong: hasAny and hasAll with NULLs, and a search for NULL among plain strings.
 var templates = map[class][]string{
 	integer: list(`({int} + {int})|({int} - {int})|({int} * {int})|(-{small})|abs({int})|({int} % 7)|intDiv({int}, 3)
 		intDivOrZero({small}, {small})|moduloOrZero({small}, {small})|bitAnd({int}, {int})|bitOr({int}, {small})|bitXor({int}, {int})
@@ -84,7 +84,7 @@ var templates = map[class][]string{
 		match({str}, '^a.*c$')|startsWith({str}, 'a')|endsWith({str}, 'c')|empty({str})|notEmpty({ints})|has({ints}, {small!})
 		has({strs}, {str!})|hasAny({ints}, {ints})|hasAll({strs}, {strs})|arrayExists(x -> x > 1, {ints})|mapContains({map}, 'b')
 		isNaN({float})|isFinite({float})|({ints} = {ints})|(({small}, {str}) < ({small}, {str}))
-		has({sparse}, {small})|has([{str}], {str})|({small} IN (1, NULL))|({sparse} < {sparse})
+		has({sparse}, {small})|has([{str}, NULL], {str})|({small} IN (1, NULL))|({sparse} < {sparse})
 		({olddate} < {olddate})|({oldtime} >= {oldtime})|({oldtime} < {olddate})|({change} >= toDate({=}))`),
 	text: list(`concat({str}, {str})|concat({str}, '-', toString({int}))|lower({str})|upper({str})|reverse({str})|trimBoth({str})
 		substring({str}, 2, 3)|substring({str}, -2)|substringUTF8({str}, 2, 2)|left({str}, 2)|right({str}, 2)|leftPad({str}, 5, '*')
