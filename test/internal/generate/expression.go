@@ -49,7 +49,7 @@ var standIns = map[class][]string{
 //
 // Avoided: converting a float to an integer that cannot hold it, rounding past a type's end,
 // and shifts by its width or more, which are undefined; functions such as exp, whose last digit is the C library's;
-// and what ClickHouse gets wrong: hasAny and hasAll with NULLs, and a search for NULL among plain strings.
+// and what ClickHouse gets wrong: hasAny and hasAll with NULLs, a search for NULL among plain strings, and %z in Apia.
 var templates = map[class][]string{
 	integer: list(`({int} + {int})|({int} - {int})|({int} * {int})|(-{small})|abs({int})|({int} % 7)|intDiv({int}, 3)
 		intDivOrZero({small}, {small})|moduloOrZero({small}, {small})|bitAnd({int}, {int})|bitOr({int}, {small})|bitXor({int}, {int})
@@ -94,7 +94,7 @@ var templates = map[class][]string{
 		CASE {small!} WHEN 0 THEN 'zero' WHEN 1 THEN {str} ELSE 'many' END|arrayStringConcat({strs}, ',')|{strs}[2]|least({str}, {str})
 		hex({str})|hex({int})|base64Encode({str})|replaceRegexpAll({str}, '[aeiou]', '_')|substringIndex({str}, ' ', 2)|monthName({date})
 		concatWithSeparator('/', {str}, {str})|transform({small!}, [0, 1], ['no', 'yes'], 'other')|formatReadableSize({small})
-		toString({sparse})|toString({oldtime})|toString({olddate})|toString({time}, {zone})|formatDateTime({change}, '%F %T %z')
+		toString({sparse})|toString({oldtime})|toString({olddate})|toString({time}, {zone})|formatDateTime({change}, '%F %T')
 		formatDateTime({oldtime}, '%F %T %j %a')`),
 	date: list(`toDate({time})|toDate({time64})|toStartOfMonth({date})|toMonday({time})|toStartOfWeek({date})|toStartOfQuarter({time})
 		toStartOfYear({date})|toLastDayOfMonth({date})|({date} + 30)|({date} - INTERVAL 1 MONTH)|addYears({date}, 1)
