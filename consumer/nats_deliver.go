@@ -66,7 +66,7 @@ func (s *natsSession) deliver(ctx context.Context) error {
 			}
 			size = len(d.message.Data)
 		}
-		if err := s.add(d); err != nil {
+		if err := s.add(ctx, d); err != nil {
 			return err
 		}
 	}
@@ -94,9 +94,9 @@ func (s *natsSession) skipsSequences() bool {
 }
 
 // add puts d in the batch, unless it has been handed over before.
-func (s *natsSession) add(d delivery) error {
+func (s *natsSession) add(ctx context.Context, d delivery) error {
 	if d.sequence > s.batch.Position.Next {
-		if err := s.passOver(d.sequence); err != nil {
+		if err := s.passOver(ctx, d.sequence); err != nil {
 			return err
 		}
 	}

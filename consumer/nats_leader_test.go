@@ -105,3 +105,23 @@ func TestNATSNamesTheOldestServerForSeveralSubjects(t *testing.T) {
 	})
 	_ = read(t, s.source(NATSOptions{Subjects: []string{"s.a", "s.b"}}), nil).expectHalt("NATS 2.10 or later", "_subject")
 }
+
+func TestNATSAcceptsNoSkipOfWhatTheLeaderHolds(t *testing.T) {
+	t.Parallel()
+	s := startStream(t, jetstream.StreamConfig{Retention: jetstream.WorkQueuePolicy})
+	s.publish("s.a", numbers(1, 11))
+	session := natsSession{natsSource: s.source(NATSOptions{})}
+	session.conn = s.conn
+	skip := func(from, to int64) error {
+		var err error
+		session.info, err = s.stream.Info(t.Context())
+		check(t, err)
+		session.info.Cluster = &jetstream.ClusterInfo{Name: "c", Leader: "a", Replicas: peers(0, "b", "c")}
+		session.batch.Position.Next = from
+		return session.checkSkip(t.Context(), to)
+	}
+	expectError(t, skip(4, 5), "passed over sequence 4")
+	check(t, s.stream.DeleteMsg(t.Context(), 4))
+	check(t, skip(4, 5))
+	expectError(t, skip(4, 7), "passed over sequence 5")
+}

@@ -188,7 +188,7 @@ func (s *natsSession) survey(ctx context.Context) error {
 	if err := s.reload(ctx); err != nil {
 		return err
 	}
-	if err := s.passOver(next); err != nil {
+	if err := s.passOver(ctx, next); err != nil {
 		return err
 	}
 	s.batch.Position.Next, s.batch.Position.Stamp = next, max(s.batch.Position.Stamp, stamp)
@@ -212,9 +212,9 @@ func (s *natsSession) errMissedDelivery() error {
 
 // passOver accounts for the server's having delivered nothing from the batch's position up to
 // next. The stream's state must be newer than that fact.
-func (s *natsSession) passOver(next int64) error {
-	if s.leaderHolds(s.batch.Position.Next) {
-		return fmt.Errorf("a replica of %s passed over sequence %d, which the leader holds", s.name(), s.batch.Position.Next)
+func (s *natsSession) passOver(ctx context.Context, next int64) error {
+	if err := s.checkSkip(ctx, next); err != nil {
+		return err
 	}
 	if s.sharedQueue() || s.first() <= s.batch.Position.Next {
 		return nil
@@ -227,10 +227,27 @@ func (s *natsSession) passOver(next int64) error {
 	return err
 }
 
-// leaderHolds reports whether the stream's state shows a message of ours at a sequence. A limits
-// stream's consumer runs on any replica, and each replica expires messages by its own clock.
-func (s *natsSession) leaderHolds(sequence int64) bool {
+// checkSkip fails if a replica delivered nothing from the batch's position up to next, although the
+// stream's leader holds a message there. A consumer may run on any replica, and one that has just
+// caught up, or that expires messages by its own clock, can lack some.
+func (s *natsSession) checkSkip(ctx context.Context, next int64) error {
+	if !s.replicated() || s.filtered() { // Under a filter, nearly every delivery follows a skip.
+		return nil
+	}
 	state := &s.info.State
-	gapless := state.Msgs == state.LastSeq-state.FirstSeq+1
-	return s.replicated() && !s.acked() && !s.filtered() && gapless && s.first() <= sequence && sequence <= int64(state.LastSeq)
+	held := max(s.batch.Position.Next, s.first())
+	if held >= next || held > int64(state.LastSeq) {
+		return nil
+	}
+	if gapless := state.Msgs == state.LastSeq-state.FirstSeq+1; !gapless {
+		if !s.acked() { // A limit per subject leaves too many holes to ask about each.
+			return nil
+		}
+		m, err := s.nextStored(ctx, held, ">")
+		if err != nil || m.Sequence == 0 || m.Sequence >= next {
+			return err
+		}
+		held = m.Sequence
+	}
+	return fmt.Errorf("a replica of %s passed over sequence %d, which the leader holds", s.name(), held)
 }

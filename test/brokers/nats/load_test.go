@@ -25,11 +25,12 @@ const publishGap = 20 * time.Millisecond
 type load struct {
 	stream string
 	js     atomic.Pointer[jetstream.JetStream]
+	paused atomic.Bool
 	stop   func() // Returns once nothing more is published.
 
 	mu    sync.Mutex
 	sent  int // The events are numbered from 1.
-	acked map[int]bool
+	acked map[int]uint64 // The sequence that the stream gave each.
 }
 
 // publish sends the next event. One that is not acknowledged may have been stored all the same.
@@ -40,11 +41,11 @@ func (l *load) publish(ctx context.Context) error {
 	l.mu.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	_, err := (*l.js.Load()).Publish(ctx, l.stream, fmt.Appendf(nil, `{"id": %d, "n": 1}`, id), jetstream.WithRetryAttempts(0))
+	ack, err := (*l.js.Load()).Publish(ctx, l.stream, fmt.Appendf(nil, `{"id": %d, "n": 1}`, id), jetstream.WithRetryAttempts(0))
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if err == nil {
-		l.acked[id] = true
+		l.acked[id] = ack.Sequence
 	}
 	return err
 }
@@ -58,14 +59,16 @@ func (l *load) acknowledged() int64 {
 // startLoad publishes to both streams until the totals are checked.
 func (s *site) startLoad() {
 	for _, stream := range streams {
-		l := &load{stream: stream, acked: map[int]bool{}}
+		l := &load{stream: stream, acked: map[int]uint64{}}
 		js := s.js
 		l.js.Store(&js)
 		ctx, cancel := context.WithCancel(s.t.Context())
 		var running sync.WaitGroup
 		running.Go(func() {
 			for ctx.Err() == nil {
-				_ = l.publish(ctx) // Faults make some fail.
+				if !l.paused.Load() {
+					_ = l.publish(ctx) // Faults make some fail.
+				}
 				time.Sleep(publishGap)
 			}
 		})
@@ -112,8 +115,9 @@ func (s *site) expectExact() {
 		})
 		counts := s.counts(stream)
 		for id := 1; id <= l.sent; id++ {
-			if counts[id] > 1 || l.acked[id] && counts[id] == 0 {
-				s.t.Fatalf("event %d of %s counts %d times; acknowledged: %v", id, stream, counts[id], l.acked[id])
+			if counts[id] > 1 || l.acked[id] != 0 && counts[id] == 0 {
+				s.t.Fatalf("event %d of %s, acknowledged as sequence %d, counts %d times; these events were read near that sequence:\n%s",
+					id, stream, l.acked[id], counts[id], s.query(fmt.Sprintf("SELECT * FROM %s WHERE abs(toInt64(sequence) - %d) < 3 ORDER BY sequence", stream, l.acked[id])))
 			}
 		}
 		if stream == limits {

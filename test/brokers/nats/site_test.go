@@ -173,8 +173,8 @@ func (s *site) except(n *testkit.Node) []*testkit.Node {
 func (s *site) command(nodes []*testkit.Node, args ...string) *exec.Cmd {
 	var tables, pipelines strings.Builder
 	for _, name := range streams {
-		fmt.Fprintf(&tables, "  %s: {engine: SummingMergeTree, columns: {id: UInt64, n: UInt64}, order_by: id}\n", name)
-		fmt.Fprintf(&pipelines, "  %[1]s: {source: {nats: {url: %[2]q, stream: %[1]s%[3]s}}, into: %[1]s, flush: {interval: 200ms}}\n", name, s.cluster.URL(nodes...), s.options)
+		fmt.Fprintf(&tables, "  %s: {engine: SummingMergeTree, columns: {id: UInt64, n: UInt64, sequence: UInt64}, order_by: id}\n", name)
+		fmt.Fprintf(&pipelines, "  %[1]s: {source: {nats: {url: %[2]q, stream: %[1]s%[3]s}}, into: {table: %[1]s, select: {sequence: _offset}}, flush: {interval: 200ms}}\n", name, s.cluster.URL(nodes...), s.options)
 	}
 	text := fmt.Sprintf("http: {listen: \"127.0.0.1:0\"}\ntables:\n%spipelines:\n%s", &tables, &pipelines)
 	check(s.t, os.WriteFile(filepath.Join(s.dir, "pipelines.yaml"), []byte(text), 0o644))
