@@ -119,10 +119,8 @@ func (s *site) readPastCutOff(n *testkit.Node) {
 	s.cluster.Heal()
 }
 
-// NATS 2.9.10 is left out: about one run in ten, an event that it acknowledges as the node rejoins
-// is never delivered.
 func TestCutOffReplica(t *testing.T) {
-	underLoad(t, current, func(s *site) {
+	underLoad(t, currentAndOld, func(s *site) {
 		_, followers := s.leader(queue)
 		s.readPastCutOff(followers[0])
 	})

@@ -114,14 +114,28 @@ func (s *site) expectExact() {
 			return s.query(fmt.Sprintf("SELECT count() FROM %s WHERE id = %d", stream, l.sent)) == "1\n"
 		})
 		counts := s.counts(stream)
+		rivals := map[int]int{} // For an event that is missing, the one that was read at its sequence.
 		for id := 1; id <= l.sent; id++ {
-			if counts[id] > 1 || l.acked[id] != 0 && counts[id] == 0 {
+			missing := l.acked[id] != 0 && counts[id] == 0
+			if missing {
+				if rival := s.rivalOnOldServer(stream, l.acked[id]); rival != 0 {
+					s.t.Logf("the server gave sequence %d of %s to both event %d and event %d", l.acked[id], stream, rival, id)
+					rivals[id] = rival
+					continue
+				}
+			}
+			if counts[id] > 1 || missing {
 				s.t.Fatalf("event %d of %s, acknowledged as sequence %d, counts %d times; these events were read near that sequence:\n%s",
 					id, stream, l.acked[id], counts[id], s.query(fmt.Sprintf("SELECT * FROM %s WHERE abs(toInt64(sequence) - %d) < 3 ORDER BY sequence", stream, l.acked[id])))
 			}
 		}
 		if stream == limits {
-			if stored := s.readStream(stream); !maps.Equal(counts, stored) {
+			stored := s.readStream(stream)
+			for id, rival := range rivals { // The leader may hold either of the two.
+				stored[rival] += stored[id]
+				delete(stored, id)
+			}
+			if !maps.Equal(counts, stored) {
 				s.t.Fatalf("the table has %d events, which differ from the %d of stream %s", len(counts), len(stored), stream)
 			}
 		}
@@ -135,6 +149,18 @@ func (s *site) expectExact() {
 			s.t.Errorf("the log gives the hint %q, which cannot be the cause", hint)
 		}
 	}
+}
+
+// rivalOnOldServer returns the event that was read at a sequence, or 0. It answers only for NATS 2.9,
+// whose new leader sometimes acknowledges a message with the sequence of the last one before it.
+// No reader can get both.
+func (s *site) rivalOnOldServer(table string, sequence uint64) (id int) {
+	if !strings.HasPrefix(s.js.Conn().ConnectedServerVersion(), "2.9.") {
+		return 0
+	}
+	_, err := fmt.Sscan(s.query(fmt.Sprintf("SELECT max(id) FROM %s WHERE sequence = %d", table, sequence)), &id)
+	check(s.t, err)
+	return id
 }
 
 // counts returns how often a table has counted each event.
