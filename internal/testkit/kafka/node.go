@@ -19,7 +19,7 @@ import (
 )
 
 // patience is how long the node may take to start or stop. An idle machine needs some seconds.
-const patience = 2 * time.Minute
+const patience = 5 * time.Minute
 
 // Options says how to run a node.
 type Options struct {

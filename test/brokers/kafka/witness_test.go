@@ -24,6 +24,7 @@ type history struct {
 	log    []message // The log as it was last read, indexed by offset.
 	stored []message // Every message that was read, including those that the log has since lost.
 	gaps   []gap
+	losses int   // How many times the log was found to lack what had been read.
 	lastID int64 // The last ID that had been issued when the witness was checked.
 }
 
@@ -61,7 +62,7 @@ func (w *witness) String() string {
 
 func (w *witness) losses() (count int) {
 	for _, h := range w.topics {
-		count += len(h.gaps)
+		count += h.losses
 	}
 	return count
 }
@@ -71,6 +72,10 @@ func (w *witness) losses() (count int) {
 func (w *witness) expect(topic string, log []message, loadEnd int64) {
 	w.t.Helper()
 	before := w.topics[topic]
+	if w.onGap == "halt" && w.pauses {
+		// A restart judges the present log anew: the range may have changed, or the messages may be back.
+		before.gaps = nil
+	}
 	halted := w.onGap == "halt" && len(before.gaps) > 0
 	eventually(w.t, fmt.Sprintf("%s to deal with %s", w, topic), func(ctx context.Context) error {
 		if halted {
@@ -123,6 +128,7 @@ func (h history) meet(log []message, onGap string) history {
 	h.lastID = lastID.Load()
 	same := commonPrefix(h.log, log)
 	if same < len(h.log) {
+		h.losses++
 		h.gaps = append(slices.Clip(h.gaps), gap{int64(same), int64(len(h.log))})
 		if onGap == "halt" {
 			return h
