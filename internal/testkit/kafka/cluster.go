@@ -35,11 +35,12 @@ listeners=CONTROLLER://%s
 `
 
 // brokerSettings takes the broker's address and rack. Small indexes make a killed broker's recovery quick.
+// The time that a follower may lag keeps its default: the end of a session drops a dead one sooner,
+// and on a busy machine a short time drops live ones, which leaves no replica to fail over to.
 const brokerSettings = `process.roles=broker
 listeners=PLAINTEXT://%s
 broker.rack=%s
 replica.selector.class=org.apache.kafka.common.replica.RackAwareReplicaSelector
-replica.lag.time.max.ms=5000
 replica.fetch.backoff.ms=200
 auto.create.topics.enable=false
 initial.broker.registration.timeout.ms=120000

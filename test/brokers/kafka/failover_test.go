@@ -33,6 +33,7 @@ func newLoaded(t *testing.T, keys string, replicas [][]int32) *loaded {
 	l.site = l.newSite(keys)
 	l.stopLoad = l.load(l.partitions, l.topic)
 	l.flows()
+	l.awaitInSync()
 	return l
 }
 
