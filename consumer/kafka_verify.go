@@ -52,10 +52,15 @@ func (f *fetcher) verifyOne(ctx context.Context, p *partition, answer *epochAnsw
 	case p.epoch >= 0 && p.at.Epoch > p.epoch:
 		return fmt.Errorf("%v was read under leader epoch %d, but its leader has only reached %d: the broker is out of date, or was restored from a backup, after which `mergesink offsets reset` goes on",
 			p.partitionKey, p.at.Epoch, p.epoch)
-	case answer != nil && answer.ErrorCode == 0 && answer.LeaderEpoch == p.at.Epoch && answer.EndOffset >= p.at.Next:
+	case vouchesFor(answer, p.at):
 		return nil
 	}
 	return f.examine(ctx, p)
+}
+
+// vouchesFor reports whether the answer, which may be nil, says that the leader has all that was read up to at.
+func vouchesFor(answer *epochAnswer, at checkpoint.Position) bool {
+	return answer != nil && answer.ErrorCode == 0 && answer.LeaderEpoch == at.Epoch && answer.EndOffset >= at.Next
 }
 
 // epochEnds asks where an epoch of each partition ends. It returns the answers that it got, since

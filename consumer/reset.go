@@ -20,6 +20,7 @@ type target struct {
 	at         checkpoint.Position
 	first, end int64
 	sparse     bool // Some sequences between the two are deleted, or are on subjects that are not read.
+	inexact    bool // The log was truncated, perhaps before the offset that the stored position says.
 }
 
 // Reset asks the broker where to is, and returns the progress that moves a pipeline there from
@@ -45,7 +46,7 @@ func Reset(ctx context.Context, s Source, from []checkpoint.Position, to Start) 
 }
 
 // locate asks the broker where to is in each partition, and returns the broker's word for
-// offsets too. It may correct the identities in from.
+// offsets too. It corrects the identities and truncations in from, by what the logs show now.
 func locate(ctx context.Context, s Source, from []checkpoint.Position, to Start) (targets []target, units string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, resetTimeout)
 	defer cancel()
@@ -72,9 +73,12 @@ func positionOf(at checkpoint.Position, stored []checkpoint.Position) (checkpoin
 // losses lists what the broker has lost since old, and returns where reading could resume.
 func (t target) losses(old checkpoint.Position, units string) (gaps []checkpoint.Gap, resume checkpoint.Position) {
 	record := func(l loss) { gaps, old = append(gaps, l.gap), l.resume }
-	if old.Identity != "" && t.at.Identity != "" && old.Identity != t.at.Identity {
+	switch end := min(t.end, old.Next-old.Truncated); {
+	case old.Identity != "" && t.at.Identity != "" && old.Identity != t.at.Identity:
 		record(recreated(old, t.at.Identity, t.first, units))
-	} else if end := min(t.end, old.Next-old.Truncated); end < old.Next {
+	case t.inexact:
+		record(divergence(old, comparison{cut: true, common: withoutEpochs(old, end)}))
+	case end < old.Next:
 		record(truncated(old, end, units))
 	}
 	if old.Next < t.first {
@@ -104,6 +108,9 @@ func (s *kafkaSource) locate(ctx context.Context, from []checkpoint.Position, to
 	}
 	targets, err := r.targets(ctx, l.routes)
 	if err != nil {
+		return nil, err
+	}
+	if err := r.findTruncations(ctx, l.routes, from, targets); err != nil {
 		return nil, err
 	}
 	for _, old := range from {
@@ -138,8 +145,7 @@ func (r *kafkaRun) targets(ctx context.Context, routes map[partitionKey]route) (
 	return targets, nil
 }
 
-// locate also updates the identity of the stream's position in from, if the server has only changed
-// the stream's creation time.
+// locate also corrects the stream's position in from, unless the stream was replaced.
 func (s *natsSource) locate(ctx context.Context, from []checkpoint.Position, to Start) (targets []target, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -169,13 +175,14 @@ func (s *natsSource) locate(ctx context.Context, from []checkpoint.Position, to 
 		}
 	}
 	if i := slices.IndexFunc(from, func(p checkpoint.Position) bool { return p.Source == s.options.Stream }); i >= 0 {
-		replaced, err := session.findReplacement(ctx, from[i])
+		at, lost, err := session.findLoss(ctx, from[i])
 		if err != nil {
 			return nil, err
 		}
-		if replaced == nil {
-			from[i].Identity = session.identity()
+		if lost != nil && at.Identity == session.identity() {
+			at.Truncated = at.Next - lost.resume.Next
 		}
+		from[i] = at
 	}
 	if err := session.begin(ctx); err != nil {
 		return nil, err

@@ -25,8 +25,23 @@ func (m Move) old(p checkpoint.Position) (checkpoint.Position, bool) {
 func (m Move) Backwards() bool {
 	return slices.ContainsFunc(m.Progress.Positions, func(p checkpoint.Position) bool {
 		old, ok := m.old(p)
-		return ok && !m.recreated(old, p) && p.Next < old.Next-old.Truncated
+		return ok && !m.recreated(old, p) && p.Next < m.intactEnd(old)
 	})
+}
+
+// intactEnd returns the offset up to which the log may still hold what was read before old. The
+// reset has compared the two, so its gaps overrule the truncation that old records.
+func (m Move) intactEnd(old checkpoint.Position) int64 {
+	for _, gap := range m.Progress.Gaps {
+		if gap.Source != old.Source || gap.Partition != old.Partition || gap.To != old.Next {
+			continue
+		}
+		if gap.From == 0 { // A truncation whose start is unknown is recorded from 0 too.
+			return old.Next - old.Truncated
+		}
+		return gap.From
+	}
+	return old.Next
 }
 
 // recreated reports whether p is in another log than old. The identities alone do not show it,

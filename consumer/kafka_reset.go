@@ -1,0 +1,80 @@
+package consumer
+
+import (
+	"context"
+	"errors"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/mergesink/mergesink/checkpoint"
+)
+
+// suspect is a stored position whose log may have changed since it was read.
+type suspect struct {
+	*partition
+	stored *checkpoint.Position
+	target *target
+}
+
+// findTruncations compares the stored positions with their leaders' logs, as a run does when it
+// starts, and sets their Truncated to what it finds. A log's end alone would hide an unclean
+// election after which the log has grown again.
+func (r *kafkaRun) findTruncations(ctx context.Context, routes map[partitionKey]route, from []checkpoint.Position, targets []target) error {
+	stored := map[partitionKey]*checkpoint.Position{}
+	for i := range from {
+		stored[keyOf(from[i])] = &from[i]
+	}
+	byLeader := map[int32][]suspect{}
+	for i, t := range targets {
+		key := keyOf(t.at)
+		at, route := stored[key], routes[key]
+		if at == nil || !route.id.holds(*at) {
+			continue
+		}
+		if at.Truncated > 0 || t.end < at.Next || at.Epoch >= 0 && at.Epoch != route.epoch {
+			p := &partition{partitionKey: key, route: route, at: *at}
+			byLeader[route.leader] = append(byLeader[route.leader], suspect{p, at, &targets[i]})
+		}
+	}
+	leaders, ctx := errgroup.WithContext(ctx)
+	for leader, suspects := range byLeader {
+		f := &fetcher{kafkaRun: r, node: leader}
+		leaders.Go(func() error { return f.compareSuspects(ctx, suspects) })
+	}
+	return leaders.Wait()
+}
+
+// compareSuspects does the work of findTruncations for the partitions of one leader.
+func (f *fetcher) compareSuspects(ctx context.Context, suspects []suspect) error {
+	var elected []*partition
+	for _, s := range suspects {
+		if s.at.Epoch >= 0 && s.at.Epoch < s.epoch {
+			elected = append(elected, s.partition)
+		}
+	}
+	ends := f.epochEnds(ctx, elected, func(p *partition) int32 { return p.at.Epoch })
+	for _, s := range suspects {
+		if s.at.Truncated == 0 && s.target.end >= s.at.Next && vouchesFor(ends[s.partitionKey], s.at) {
+			continue
+		}
+		log := leaderLog{fetcher: f, p: s.partition, first: s.target.first, end: s.target.end}
+		c, err := log.compare(ctx, s.at)
+		if _, unreachable := errors.AsType[unreachableError](err); unreachable || kerr.IsRetriable(err) && !errors.Is(err, kerr.CorruptMessage) {
+			return err
+		}
+		if err != nil {
+			// A reset is also the way past a damaged log, so the log's end has to do.
+			f.options.Logger.Warn("cannot compare the log with what was read, so a truncation may go unrecorded", "cause", err)
+			continue
+		}
+		if s.at.Truncated > 0 {
+			c = recallTruncation(s.at, c)
+		}
+		s.stored.Truncated = 0
+		if c.cut {
+			s.stored.Truncated, s.target.inexact = s.at.Next-c.common.Next, !c.exact
+		}
+	}
+	return nil
+}
