@@ -12,6 +12,7 @@ const (
 	wallSource                // A time on a clock without a zone, even if its text ends in Z.
 	setSource                 // MySQL's SET: its members, with commas between them.
 	unsignedSource            // MySQL's BIGINT UNSIGNED, sent as the signed number with the same bits.
+	jsonSource                // A json or hstore column: JSON, in a string.
 )
 
 // columnTypeParameter holds the source's name for a column's type, if Debezium's connector has column.propagate.source.type.
@@ -22,6 +23,8 @@ func connectSource(name, columnType string) sourceType {
 	switch name {
 	case "io.debezium.data.Bits":
 		return bitsSource
+	case "io.debezium.data.Json":
+		return jsonSource
 	case "io.debezium.data.EnumSet":
 		return setSource
 	case "io.debezium.time.IsoTimestamp", "org.apache.kafka.connect.data.Timestamp":

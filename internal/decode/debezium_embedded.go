@@ -15,8 +15,14 @@ func (e *encoded) readEmbedded(d *jsonDecoder, b []byte, i int) int {
 		return failed
 	}
 	trimmed := bytes.TrimSpace(text)
-	isJSON := len(trimmed) > 0 && (trimmed[0] == '{' || trimmed[0] == '[') && e.sourceAt(i) != setSource
+	isNull := string(trimmed) == "null"
+	looksLikeJSON := isNull || len(trimmed) > 0 && (trimmed[0] == '{' || trimmed[0] == '[' || trimmed[0] == '"')
+	source := e.sourceAt(i)
+	isJSON := source == jsonSource || looksLikeJSON && source != setSource
 	switch {
+	case isJSON && isNull:
+		d.rows.fillMissing(e.r, "")
+		return end
 	case isJSON:
 		e.text = append(e.text[:0], trimmed...)
 	case e.r.v.Type.Kind == column.Array:

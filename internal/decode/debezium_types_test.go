@@ -212,6 +212,17 @@ func TestDebeziumHstore(t *testing.T) {
 	expectColumn(t, field(t, "v Map(String, String)"), sentText("", "a=>1"), true, "!is not an object")
 }
 
+func TestDebeziumJSONIsNoSet(t *testing.T) {
+	const name = "io.debezium.data.Json"
+	array := field(t, "v Array(String)")
+	expectColumn(t, array, sentText(name, `["a,b"]`), true, "['a,b']")
+	expectColumn(t, array, sentText(name, "null"), true, "[]")
+	expectColumn(t, field(t, "v Map(String, String)"), sentText(name, "null"), true, "{}")
+	expectColumn(t, array, sentText(name, `"a,b"`), true, "!is not an array")
+	expectColumn(t, array, sentText(name, "12"), false, "!is not an array")
+	expectColumn(t, array, sentText("io.debezium.data.EnumSet", "null"), false, "['null']")
+}
+
 // PostgreSQL's connector makes up this value for a NOT NULL column that a delete did not send.
 func TestStructuredEpochIsNoOldRow(t *testing.T) {
 	d := debeziumOf(t, nil, field(t, "id UInt8"), field(t, "day Date"))
