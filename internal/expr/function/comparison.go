@@ -118,7 +118,14 @@ func (o outcomes) bindText(args []arg, side int) (*bound, error) {
 	}
 	switch {
 	case err != nil && isEnum(t):
-		return rewrite(o.unmatched(args[1-side]))
+		return rewrite(settled(args[1-side], o == unequal))
+	case isDateOutOfRange(t, s, err):
+		// The string is before or after every value of the type, and its year says which.
+		isEarly, outcome := string(s) < "2000", above
+		if isEarly == (side == 0) {
+			outcome = below
+		}
+		return rewrite(settled(args[1-side], o&outcome != 0))
 	case err != nil:
 		return nil, fault.New(fault.TypeMismatch, "cannot compare %s with the string: %w", t, err)
 	}
@@ -126,12 +133,19 @@ func (o outcomes) bindText(args []arg, side int) (*bound, error) {
 	return rewrite(call(comparisonNames[o], args...))
 }
 
-// unmatched compares an enum with a name that it lacks. The term is NULL where the enum is.
-func (o outcomes) unmatched(enum arg) arg {
-	if o == unequal {
-		return call("equals", enum, enum)
+// isDateOutOfRange reports whether err refused a well-formed date, such as 9999-12-31, that a Date or a DateTime cannot hold.
+func isDateOutOfRange(t *column.Type, s []byte, err error) bool {
+	year, rest := text.CutDigits(s)
+	isDate := len(year) == len("2026") && len(rest) > 0 && rest[0] == '-'
+	return err != nil && fault.CodeOf(err) == fault.OutOfRange && isDate && (t.Kind == column.Date || t.Kind == column.DateTime)
+}
+
+// settled stands for a comparison whose result is the same for every value of a. It is NULL where a is.
+func settled(a arg, result bool) arg {
+	if result {
+		return call("equals", a, a)
 	}
-	return call("notEquals", enum, enum)
+	return call("notEquals", a, a)
 }
 
 func matchingTuples(a, b *column.Type) bool {
