@@ -29,7 +29,7 @@ type load struct {
 	stop   func() // Returns once nothing more is published.
 
 	mu    sync.Mutex
-	sent  int // The events are numbered from 1.
+	sent  int            // The events are numbered from 1.
 	acked map[int]uint64 // The sequence that the stream gave each.
 }
 
