@@ -53,3 +53,17 @@ func TestEmptyStringsAreARow(t *testing.T) {
 		}
 	}
 }
+
+func TestALineOfSeparatorsIsARowIfEveryColumnCanBeEmpty(t *testing.T) {
+	fields := []column.Field{{Name: "a", Type: column.Of(column.Int32).WithNullable(true)}, {Name: "b", Type: column.Of(column.String)}}
+	for format, data := range map[string]string{"CSVWithNames": "a,b\n,\n1,x\n", "TSVWithNames": "a\tb\n\t\n1\tx\n"} {
+		rows := 0
+		err := Read(format, strings.NewReader(data), fields, nil, func(b *column.Block, _ [][]uint32) error {
+			rows += b.Rows
+			return nil
+		})
+		if err != nil || rows != 2 {
+			t.Errorf("%s: got %d rows and error %v, want 2 rows", format, rows, err)
+		}
+	}
+}

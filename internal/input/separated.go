@@ -76,16 +76,17 @@ func (s *separated) take(line []byte) error {
 }
 
 // isEmptySheetRow reports whether a file with a header has only separators in this line, as a
-// spreadsheet writes for an empty row. Empty strings in quotes, or in a TSV of strings alone, are values.
+// spreadsheet writes for an empty row. The line is a real row if it has empty strings in quotes,
+// or if every column can be empty: databases export a row of NULLs that way.
 func (s *separated) isEmptySheetRow() bool {
 	if !s.named && s.header == optionalHeader {
 		return false
 	}
-	if !s.escapes {
-		return !slices.ContainsFunc(s.cells, func(c cell) bool { return !c.void })
+	hasValue := func(c cell) bool { return len(c.text) > 0 || !s.escapes && !c.void }
+	needsValue := func(field int) bool {
+		return field >= 0 && !s.fields[field].Type.Nullable && s.fields[field].Type.Kind != column.String
 	}
-	return !slices.ContainsFunc(s.cells, func(c cell) bool { return len(c.text) > 0 }) &&
-		slices.ContainsFunc(s.slots, func(field int) bool { return field >= 0 && s.fields[field].Type.Kind != column.String })
+	return !slices.ContainsFunc(s.cells, hasValue) && slices.ContainsFunc(s.slots, needsValue)
 }
 
 func (s *separated) takeRow() error {
