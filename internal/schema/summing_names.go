@@ -18,9 +18,12 @@ var labelWords = []string{
 // nameWords finds the words of a name in snake_case, camelCase or capitals.
 var nameWords = regexp.MustCompile(`[A-Z]?[a-z]+|[A-Z]+|[0-9]+`)
 
+// afterAcronym finds where a word follows capitals, as in HTTPStatus. A plural such as IDs is one word.
+var afterAcronym = regexp.MustCompile(`([A-Z])([A-Z][a-z]{2})`)
+
 // namedLikeALabel reports whether a column is named like a code or an ID, as status_code and UserID are.
 func namedLikeALabel(name string) bool {
-	words := nameWords.FindAllString(name, -1)
+	words := nameWords.FindAllString(afterAcronym.ReplaceAllString(name, "${1}_${2}"), -1)
 	for i, word := range words {
 		words[i] = strings.ToLower(word)
 	}
