@@ -22,6 +22,8 @@ type mapping struct {
 
 	given   map[string]*expr.Node // The columns bound so far.
 	started map[string]bool       // Those, and the ones being bound.
+
+	numberedTimes []numberedTime
 }
 
 func (m *mapping) at(path ...string) []string { return slices.Concat(m.path, path) }
@@ -104,6 +106,7 @@ func (m *mapping) bind() *target {
 		m.fail(err, m.at("table")...)
 		return nil
 	}
+	t.numberedTimes = m.numberedTimes
 	t.fed = make([]bool, len(t.columns))
 	for i, c := range m.table.Stored {
 		if node := m.given[c.Name]; node != nil && c.Type.Kind == column.AggregateFunction {
@@ -172,6 +175,7 @@ func (m *mapping) bindValue(c *schema.Column, e sql.Expr) (*expr.Node, error) {
 	if c.Type.Kind == column.AggregateFunction {
 		return expr.Fit(node, stateInput(c.Type, node.Type))
 	}
+	m.noteNumberedTime(c, node)
 	if node.Type.Kind == column.String && text.MeansNull(c.Type, nil) {
 		if node, err = expr.Bind(sql.NewCall("nullIf", e, &sql.Literal{Value: ""}), m); err != nil {
 			return nil, err

@@ -85,6 +85,8 @@ type target struct {
 	columns []*expr.Node
 	fed     []bool
 	groupBy []*expr.Node // Over the stored columns; nil unless rows are summed as they arrive.
+	// numberedTimes are the date and time columns that the mapping fills with a number.
+	numberedTimes []numberedTime
 }
 
 // planner compiles a Config, and collects all that is wrong with it.

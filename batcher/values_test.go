@@ -74,3 +74,39 @@ func TestCheckWarnsOfAColumnThatCannotLeaveOutANull(t *testing.T) {
 		t.Errorf("the warnings are %v", warnings)
 	}
 }
+
+func TestNumbersMappedToEarlyTimesAreCounted(t *testing.T) {
+	into := Target{
+		DDL:    plainTable("t", "ts DateTime, day Date, fine Nullable(DateTime64(3)), written DateTime, small UInt8"),
+		Select: []Assignment{{"ts", "n"}, {"day", "n + 0"}, {"fine", "f"}, {"written", "toDateTime(n)"}},
+	}
+	c := Config{Fields: fields("n UInt32", "f Nullable(Float64)", "small UInt16"), Into: []Target{into}}
+	stats, log := observe(t, c, []string{
+		`{"n":20513,"f":46082.5}`, `{"n":20240301}`, `{"n":0,"f":0}`, `{"n":1772366400,"f":1772366400.5}`, `{"n":20513,"small":999}`,
+	})
+	expectSuspects(t, stats, map[Suspect]uint64{
+		{Name: "n", Reason: "early_time"}: 2, {Name: "day", Reason: "early_time"}: 1, {Name: "f", Reason: "early_time"}: 1,
+	})
+	if !strings.Contains(log, "set the field's unit") {
+		t.Errorf("logged %q", log)
+	}
+}
+
+func TestALiteralInACellFollowsItsFieldsOptions(t *testing.T) {
+	declared := []Field{{Name: "k", Type: "UInt8"}, {Name: "all", Type: "Array(DateTime)", Timezone: "Asia/Tokyo", Unit: "ms"}}
+	c := Config{Fields: declared, Into: []Target{{DDL: plainTable("t", "k UInt8, all Array(DateTime)")}}}
+	c.Format.Name = "csv"
+	r := run(t, c, messages(0, "k,all\n1,\"['2026-03-01 12:00:00','86400000']\"\n2,['2026-02-30']\n"))
+	r.expect(t, "t", "1|['2026-03-01 03:00:00','1970-01-02 00:00:00']")
+	r.expectDead(t, "is or holds a value that")
+
+	c.Fields = fields("all Array(DateTime)", "items Array(Tuple(price Float64, n UInt8))")
+	c.Into = []Target{{DDL: plainTable("t", "all Array(DateTime), items Array(Tuple(price Float64, n UInt8))")}}
+	stats, _ := observe(t, c, []string{"all,items\n['20513'],\"[(NULL,1),(2,1)]\"\n"})
+	expectSuspects(t, stats, map[Suspect]uint64{{Name: "all", Reason: "early_time"}: 1, {Name: "items.price", Reason: "missing_inside"}: 1})
+}
+
+func TestALeapSecondKeepsItsDate(t *testing.T) {
+	events := messages(0, `{"day":"2016-12-31 23:59:60"}`, `{"day":"2016-12-31T23:59:60Z"}`)
+	run(t, Config{Into: []Target{{DDL: plainTable("t", "day Date")}}}, events).expect(t, "t", "2016-12-31", "2016-12-31")
+}

@@ -175,6 +175,7 @@ func (w *worker) keepChunk(b *consumer.Batch, last bool) {
 		w.stager.identify(&w.mapper, w.rows)
 	}
 	events := w.joinPairs()
+	w.noteEarlyTimes()
 	for row, err := range w.failures {
 		if err != nil && !errors.Is(err, errPartnerFailed) {
 			w.dead.add(w.letterFor(b, w.rows.Origins[row], true), err.Error())

@@ -2,6 +2,7 @@ package decode
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -33,6 +34,7 @@ type cellReader struct {
 	integer  bool
 	lastText []byte // Of a time. In a busy stream, most events have that of the one before.
 	lastWord uint64
+	literal  literalItems // It is kept here so that reading a literal allocates nothing.
 }
 
 func newCellReader(v *column.Vector, f Field, field int) *cellReader {
@@ -207,9 +209,11 @@ func (d *csvDecoder) convertNested(r *cellReader, value []byte) error {
 		return nil
 	}
 	r.v.Truncate(d.rows.Block.Rows)
-	if r.parse(value) == nil {
+	r.literal = literalItems{rows: d.rows, field: r.reader}
+	if text.ReadLiteral(r.v, value, &r.literal) == nil {
 		return nil
-	} else if reason := errors.Unwrap(d.json.err); reason != nil {
+	}
+	if reason := cmp.Or(r.literal.err, errors.Unwrap(d.json.err)); reason != nil {
 		return fmt.Errorf("is or holds a value that %w", reason)
 	}
 	return fmt.Errorf(`is not of type %s; write it as JSON or as a literal, such as ["a"], ['a'] or {"k":1}`, r.v.Type)

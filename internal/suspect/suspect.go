@@ -37,7 +37,7 @@ func (r Reason) Warning() string {
 		return "a sum passed the range of its type and wrapped, so its total is wrong; " +
 			"look for a huge input value, or keep the sum in a Decimal(38, 0) or a Float64"
 	case EarlyTime:
-		return "a number was read as a time before 1973; if it counts days or is a spreadsheet's date, set the field's unit"
+		return "a number was read as a time before 1973; if it counts days or is a spreadsheet's date, set the field's unit, which needs a date or time type"
 	case Clamped:
 		return "a date that stands for none, such as infinity or 9999-12-31, was stored as the nearest one that its type holds; a Nullable field stores NULL"
 	}

@@ -9,8 +9,30 @@ import (
 // ParseQuoted is like [Parse] for the text that [AppendQuoted] writes.
 func ParseQuoted(dst *column.Vector, s []byte) error { return Cast.readQuoted(dst, s) }
 
+// Items takes over the values inside a literal that depend on a field's options, or that a
+// pipeline counts. Each method gets the vector of those values, and appends to it.
+type Items interface {
+	// Time reads a date or a time. Its error continues a sentence that starts with the value.
+	Time(dst *column.Vector, s []byte) error
+	// Null appends what a NULL stands for.
+	Null(dst *column.Vector)
+}
+
+// ReadLiteral reads a message's array, map or tuple that is written as in SQL.
+func ReadLiteral(dst *column.Vector, s []byte, items Items) error {
+	r := quotedReader{dialect: Message, items: items}
+	return r.all(dst, s)
+}
+
 func (d Dialect) readQuoted(dst *column.Vector, s []byte) error {
-	rows, r := dst.Len(), quotedReader{dialect: d, rest: s}
+	r := quotedReader{dialect: d}
+	return r.all(dst, s)
+}
+
+// all appends the one value that s holds, or else nothing.
+func (r *quotedReader) all(dst *column.Vector, s []byte) error {
+	rows := dst.Len()
+	r.rest = s
 	err := r.value(dst)
 	if r.skipSpace(); err == nil && len(r.rest) > 0 {
 		err = explain(errMalformed, dst.Type, s)
@@ -24,6 +46,7 @@ func (d Dialect) readQuoted(dst *column.Vector, s []byte) error {
 // quotedReader recurses by type, so that no text can take it deeper than the type is.
 type quotedReader struct {
 	dialect Dialect
+	items   Items // It may be nil.
 	rest    []byte
 }
 
@@ -46,7 +69,11 @@ func (r *quotedReader) value(dst *column.Vector) error {
 	switch {
 	case len(r.rest) >= 4 && bytes.EqualFold(r.rest[:4], []byte("null")):
 		r.rest = r.rest[4:]
-		dst.AppendDefault() // Also where the type has no NULL, as in ClickHouse's input formats.
+		if r.items != nil {
+			r.items.Null(dst)
+		} else {
+			dst.AppendDefault() // Also where the type has no NULL, as in ClickHouse's input formats.
+		}
 		return nil
 	case dst.Type.Layout() == column.Nested:
 		return r.nested(dst)
@@ -61,7 +88,14 @@ func (r *quotedReader) value(dst *column.Vector) error {
 	if r.rest = r.rest[end:]; dst.Type.Kind >= column.String {
 		return explain(errMalformed, dst.Type, word)
 	}
-	return explain(r.dialect.readScalar(dst, word), dst.Type, word)
+	return r.scalar(dst, word)
+}
+
+func (r *quotedReader) scalar(dst *column.Vector, s []byte) error {
+	if r.items != nil && dst.Type.IsTime() && !MeansNull(dst.Type, s) {
+		return r.items.Time(dst, s)
+	}
+	return explain(r.dialect.readScalar(dst, s), dst.Type, s)
 }
 
 func (r *quotedReader) quoted(dst *column.Vector) error {
@@ -70,7 +104,7 @@ func (r *quotedReader) quoted(dst *column.Vector) error {
 		return explain(errMalformed, dst.Type, r.rest)
 	}
 	r.rest = r.rest[size:]
-	return explain(r.dialect.readScalar(dst, content), dst.Type, content)
+	return r.scalar(dst, content)
 }
 
 // unquote copies only a text that has escapes.

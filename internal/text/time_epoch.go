@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/calendar"
 )
 
@@ -44,6 +45,15 @@ const (
 
 // IsRecent reports whether an instant lies from 2000 to 2100, where the size of an epoch shows its unit.
 func IsRecent(seconds int64) bool { return seconds >= year2000 && seconds < year2101 }
+
+// EndOfEarlyTimes returns the word for the start of 1973 in a date or time type. A number that
+// comes to an earlier time was probably sent in another unit.
+func EndOfEarlyTimes(t *column.Type) uint64 {
+	if t.Kind == column.Date || t.Kind == column.Date32 {
+		return year1973 / calendar.SecondsPerDay
+	}
+	return year1973 * PowersOfTen[t.Scale]
+}
 
 // FromEpoch is the short way to the word for a number without sign, point or exponent.
 // It takes only what is plainly an epoch. After an error, [TimeReader.Read] has the last word.

@@ -122,6 +122,9 @@ func (r *TimeReader) takesCompact(length int) bool {
 }
 
 func (r *TimeReader) fromStamp(at *stamp) (int64, error) {
+	if at.second == 60 && at.minute == 59 && r.IsDate() {
+		at.second = 59 // A leap second belongs to the day that it ends.
+	}
 	switch {
 	case !at.exists():
 		return 0, errNoSuch
