@@ -84,24 +84,25 @@ func TestKilledLeader(t *testing.T) {
 	l.agrees()
 }
 
+// Each broker freezes in turn, since the harm depends on which requests happen to go to it.
 func TestFrozenBroker(t *testing.T) {
-	// Intake should resume within 5 s. The limit leaves room for a busy machine, and is still far
-	// below the time for which a request without a deadline waits on the frozen broker.
-	const limit = 12 * time.Second
+	const limit = 5 * time.Second // This is what a new leader may wait for its reader.
 	l := newLoaded(t, "", oneLeaderEach)
-	l.freeze(0)
-	l.awaitFailover()
-	id := lastID.Load()
-	for partition := range l.partitions {
-		l.write(l.topic, partition, 1) // The load's own client may still wait on the frozen broker.
+	for _, broker := range everyBroker {
+		l.freeze(broker)
+		l.awaitFailover()
+		id := lastID.Load()
+		for partition := range l.partitions {
+			l.write(l.topic, partition, 1) // The load's own client may still wait on the frozen broker.
+		}
+		written := time.Now()
+		within(t, limit, "intake from the new leader", func(ctx context.Context) error {
+			return errors.Join(l.hasRead(ctx, 0, id), l.hasRead(ctx, 1, id), l.hasRead(ctx, 2, id))
+		})
+		t.Logf("intake resumed %s after broker %d's successor took a write", time.Since(written).Round(time.Millisecond), broker)
+		l.thaw()
+		l.awaitInSync()
 	}
-	written := time.Now()
-	within(t, limit, "intake from the new leader", func(ctx context.Context) error {
-		return errors.Join(l.hasRead(ctx, 0, id), l.hasRead(ctx, 1, id), l.hasRead(ctx, 2, id))
-	})
-	t.Logf("intake resumed %s after the new leader took a write", time.Since(written).Round(time.Millisecond))
-	l.thaw()
-	l.awaitInSync()
 	l.agrees()
 }
 
