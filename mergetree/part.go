@@ -33,6 +33,8 @@ type dataPart struct {
 	primary   *column.Block // The primary key of each granule's first row, then of the last row.
 	bounds    *column.Block // Two rows: each column's least and greatest value, or Nothing.
 	hidden    *column.Block // One row: how many rows a final read would not show.
+
+	uncorrected bool // It lacks sectionCorrected, though its table uses a corrected function.
 }
 
 // partState is what changes about a part, which all that were conformed from it share.
@@ -82,6 +84,13 @@ func loadPart(fsys vfs.FS, dir string, entry commitlog.Part, def *definition) (*
 	if !hasShape(p.partition, 1, len(def.Partition)) || !hasShape(p.bounds, 2, len(p.Columns)) || !hasShape(p.hidden, 1, 1) ||
 		!hasShape(p.primary, p.Granules()+1, min(len(p.primary.Columns), len(def.Order))) {
 		return nil, fault.Corrupt(r.Path, "its keys are not those of table %q", def.Name)
+	}
+	if def.usesCorrected() {
+		mark, err := r.ReadSection(sectionCorrected, &scratch)
+		if err != nil {
+			return nil, err
+		}
+		p.uncorrected = mark == nil
 	}
 	return p, nil
 }

@@ -168,6 +168,11 @@ func (w *partWriter) finish() (err error) {
 			return err
 		}
 	}
+	if w.def.usesCorrected() {
+		if err := w.file.WriteSection(sectionCorrected, &column.Block{}); err != nil {
+			return err
+		}
+	}
 	if p.Part, err = w.file.Finish(); err != nil {
 		return err
 	}

@@ -69,7 +69,7 @@ func (s *Store) recover(ctx context.Context) error {
 	} else if err != nil {
 		return err
 	}
-	if err := s.load(state); errors.Is(err, ErrCorrupt) {
+	if err := s.load(ctx, state); errors.Is(err, ErrCorrupt) {
 		return fmt.Errorf(`%w; run "mergesink verify" on the folder`, err)
 	} else if err != nil {
 		return err
@@ -97,7 +97,7 @@ func definitionsOf(state *commitlog.State) (map[string]*definition, error) {
 	return defs, nil
 }
 
-func (s *Store) load(state *commitlog.State) (err error) {
+func (s *Store) load(ctx context.Context, state *commitlog.State) (err error) {
 	c := change{backfills: valuesByKey(state.Backfills)}
 	if c.define, err = definitionsOf(state); err != nil {
 		return err
@@ -107,6 +107,9 @@ func (s *Store) load(state *commitlog.State) (err error) {
 	}) {
 		p, err := loadPart(s.fs, s.dir, entry, c.define[entry.Table])
 		if err != nil {
+			return err
+		}
+		if err := p.correct(ctx, c.define[entry.Table]); err != nil {
 			return err
 		}
 		c.add, s.nextBlock = append(c.add, p), max(s.nextBlock, entry.MaxBlock)

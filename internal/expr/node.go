@@ -96,6 +96,16 @@ func CanFail(n *Node) (can bool) {
 	return can
 }
 
+// Corrected reports whether any of the nodes uses a function whose results differ from those
+// that the first release stored.
+func Corrected(nodes ...*Node) (corrected bool) {
+	Walk(func(n *Node) bool {
+		corrected = corrected || n.bound != nil && n.bound.Corrected
+		return !corrected
+	}, nodes...)
+	return corrected
+}
+
 // Walk visits each node under the given ones once, parents first. It enters those for which visit returns true.
 func Walk(visit func(*Node) bool, nodes ...*Node) {
 	seen := map[*Node]bool{}

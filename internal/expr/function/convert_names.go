@@ -84,7 +84,7 @@ func (t target) bind(args []arg) (*bound, error) {
 	if args[0].Type.IsNumber() {
 		zone, err := zoneAt(args, 1)
 		c := conversion{from: args[0].Type, to: to, zone: zone}
-		return &bound{Type: to, Run: c.numbersToTimes(), Monotonic: c.numbersKeepOrder}, err
+		return &bound{Type: to, Run: c.numbersToTimes(), Monotonic: c.numbersKeepOrder, Corrected: true}, err
 	}
 	local, err := inZone(args, 1)
 	if err != nil {

@@ -151,12 +151,13 @@ func clockBucket(line timeline, t *column.Type, step int64, hours bool) *bound {
 			wall := c.Wall(unix)
 			return c.Reaches(wall - secondOfDay(wall)%step)
 		}
-		b.Monotonic = line.steady
+		b.Monotonic, b.Corrected = line.steady, !line.isUTC()
 	case !clock.KeepsMultiplesOf(grain):
 		start = func(c *calendar.Clock, unix int64) int64 {
 			midnight := c.Midnight(c.Day(unix))
 			return midnight + floorTo(unix-midnight, step)
 		}
+		b.Corrected = true
 	case t.Kind == column.DateTime:
 		b.Run = evenBuckets(line, uint64(step))
 		return b

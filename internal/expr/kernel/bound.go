@@ -72,6 +72,9 @@ type Bound struct {
 	Monotonic Monotonicity
 	// Total promises that Run fails no row, and takes no [Frame.Room].
 	Total bool
+	// Corrected says that the first release gave another result for some arguments, and may have
+	// stored it in keys and indexes.
+	Corrected bool
 
 	// Rewrite, if set, stands for the whole call, and the other fields mean nothing.
 	Rewrite *Arg
