@@ -13,6 +13,10 @@ import (
 // storing is a sink that can be read back: a [sink.Local], or one that embeds it.
 type storing interface{ Store() *mergetree.Store }
 
+// migrating is a sink whose tables are changed to fit the pipeline after [New], and before the first
+// message. The targets are then compared with the tables only at the first commit.
+type migrating interface{ MigratesTables() }
+
 // openStore takes up what the sink's store knows of the pipeline, if there is a store.
 func (b *Batcher) openStore() error {
 	local, ok := b.sink.(storing)
@@ -22,8 +26,10 @@ func (b *Batcher) openStore() error {
 		return nil
 	}
 	b.store, b.matched = local.Store(), make([]string, len(b.plan.targets))
-	if err := b.checkTargets(); err != nil {
-		return err
+	if _, later := b.sink.(migrating); !later {
+		if err := b.checkTargets(); err != nil {
+			return err
+		}
 	}
 	snapshot := b.store.Snapshot()
 	defer snapshot.Close()

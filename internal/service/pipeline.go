@@ -69,11 +69,18 @@ func (s *Service) openPipeline(c config.Pipeline) (*pipeline, error) {
 	p := &pipeline{name: c.Name, config: c, log: s.log.With("pipeline", c.Name), from: snapshot.Checkpoint(c.Name).Positions}
 	p.paused, p.gauge, p.left = pausedIn(snapshot, c.Name), &host.Gauge{}, make(chan struct{})
 	p.leave = sync.OnceFunc(func() { close(p.left) })
-	if err := s.connect(p, c, s.sink); err != nil {
+	if err := s.connect(p, c, migratingSink{s.sink}); err != nil {
 		return nil, fmt.Errorf("pipeline %s: %w", c.Name, err)
 	}
 	return p, nil
 }
+
+// migratingSink tells a batcher that the tables may not fit it yet. A reload opens its pipelines
+// first and changes the tables last, since that step cannot be undone.
+type migratingSink struct{ *sink.Local }
+
+// MigratesTables marks the type for the batcher.
+func (migratingSink) MigratesTables() {}
 
 func (s *Service) connect(p *pipeline, c config.Pipeline, to sink.Sink) (err error) {
 	if p.source, err = s.sourceOf(p); err != nil {

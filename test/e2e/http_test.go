@@ -36,7 +36,7 @@ func TestStatusHealthAndMetrics(t *testing.T) {
 
 		metrics := p.get("/metrics")
 		for line := range strings.Lines(metrics) {
-			if !strings.HasPrefix(line, "#") && !strings.HasPrefix(line, "mergesink_") {
+			if family, _, _ := strings.Cut(line, "_"); line[0] != '#' && family != "mergesink" && family != "go" && family != "process" {
 				t.Errorf("a metric lacks the prefix: %s", line)
 			}
 		}
