@@ -25,7 +25,7 @@ build: ## Build the static binary, bin/mergesink
 	CGO_ENABLED=0 go build -o bin/mergesink ./cmd/mergesink
 
 dist: ## Build archives, .debs and checksums in dist/; PLATFORMS=linux/amd64 builds only that
-	CGO_ENABLED=0 go run ./internal/dist $(PLATFORMS)
+	CGO_ENABLED=0 go run ./tools/dist $(PLATFORMS)
 
 test: ## Run the tests that need only Go
 	go test $(ARGS) ./...
@@ -54,10 +54,10 @@ soak: tools ## Run 100,000 simulated crashes, and 200 SIGKILLs on Apache Kafka
 	go test -count=1 -timeout 2h -v -tags real ./test/e2e -run 'TestSIGKILL$$/kafka' -kills 200 $(ARGS)
 
 fuzz: ## Fuzz the JSON, SQL, part and commit log parsers, each for FUZZTIME
-	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzJSON ./internal/decode
+	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzJSON ./internal/format/decode
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzParse ./internal/sql
-	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzPart ./internal/part
-	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzLog ./internal/commitlog
+	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzPart ./internal/store/part
+	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzLog ./internal/store/commitlog
 
 bench: tools ## Measure everything beside ClickHouse, in about half an hour; ARGS=-help lists the options
 	go run ./test/bench $(ARGS)
@@ -97,7 +97,7 @@ $(VENV)/bin/mypy: | tools
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check ruff==$(RUFF_VERSION) mypy==$(MYPY_VERSION)
 
 lint-js: $(TYPESCRIPT)/node_modules/.bin/tsc
-	$< --project internal/console
+	$< --project internal/app/console
 
 $(TYPESCRIPT)/node_modules/.bin/tsc: | tools
 	npm install --silent --ignore-scripts --no-audit --no-fund --prefix $(TYPESCRIPT) typescript@$(TYPESCRIPT_VERSION)

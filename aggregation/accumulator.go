@@ -2,8 +2,8 @@ package aggregation
 
 import (
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/aggregate"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
 
 // Accumulator sums rows by group, in arrival order, so that only distinct keys need sorting.

@@ -6,9 +6,9 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/aggregate"
-	"github.com/mergesink/mergesink/internal/columntest"
-	"github.com/mergesink/mergesink/internal/group"
+	"github.com/mergesink/mergesink/internal/sql/aggregate"
+	"github.com/mergesink/mergesink/internal/testkit/columntest"
+	"github.com/mergesink/mergesink/internal/value/group"
 )
 
 // accumulate adds b in pieces as the batcher does, leaving the key to a hash table.

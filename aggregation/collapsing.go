@@ -2,7 +2,7 @@ package aggregation
 
 import (
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // collapsing is the Collapsing engine. Of the rows of one key, it keeps:

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // engine is what each [Engine] implements; see [Folder.Fold] and [Folder.Visible].

@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/columntest"
-	"github.com/mergesink/mergesink/internal/order"
-	"github.com/mergesink/mergesink/internal/text"
+	"github.com/mergesink/mergesink/internal/testkit/columntest"
+	"github.com/mergesink/mergesink/internal/value/order"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 func must(t testing.TB, err error) {

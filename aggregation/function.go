@@ -2,7 +2,7 @@ package aggregation
 
 import (
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/aggregate"
+	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
 
 // function folds a column, or the arrays of a nested map, through an aggregate function.

@@ -2,7 +2,7 @@ package aggregation
 
 import (
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // replacing is the Replacing engine. Of the rows of one key, it keeps the last of those with

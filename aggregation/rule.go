@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // Engine is a member of the MergeTree family.

@@ -2,7 +2,7 @@ package batcher
 
 import (
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/aggregate"
+	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
 
 // appending keeps rows in the order that they arrive, which collapsing depends on.

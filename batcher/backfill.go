@@ -9,8 +9,8 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/text"
-	"github.com/mergesink/mergesink/internal/trusted"
+	"github.com/mergesink/mergesink/internal/store/trusted"
+	"github.com/mergesink/mergesink/internal/value/text"
 	"github.com/mergesink/mergesink/mergetree"
 )
 

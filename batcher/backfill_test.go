@@ -9,7 +9,7 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/internal/store/schema"
 	"github.com/mergesink/mergesink/sink"
 )
 

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/stall"
-	"github.com/mergesink/mergesink/internal/suspect"
+	"github.com/mergesink/mergesink/internal/base/stall"
+	"github.com/mergesink/mergesink/internal/value/suspect"
 	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/sink"
 )

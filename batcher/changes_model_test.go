@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/systable"
+	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
 // carts has a state table whose rows move between partitions, and a table of sums that fails on some states.

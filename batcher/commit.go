@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/retry"
-	"github.com/mergesink/mergesink/internal/systable"
-	"github.com/mergesink/mergesink/internal/trusted"
+	"github.com/mergesink/mergesink/internal/base/retry"
+	"github.com/mergesink/mergesink/internal/store/systable"
+	"github.com/mergesink/mergesink/internal/store/trusted"
 	"github.com/mergesink/mergesink/sink"
 )
 

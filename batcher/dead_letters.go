@@ -7,7 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/decode"
+	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
 // maxPayload is the most of a row that its dead letter keeps. It is four times the largest post,

@@ -5,10 +5,10 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/schema"
-	"github.com/mergesink/mergesink/internal/suspect"
-	"github.com/mergesink/mergesink/internal/text"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/schema"
+	"github.com/mergesink/mergesink/internal/value/suspect"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 // numberedTime is a date or time column that a mapping fills with a number. The conversion takes

@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/codec"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/packed"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/value/codec"
+	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
 // events is good rows whose effect depends on what the store holds. They wait, in order, until

@@ -2,8 +2,8 @@ package batcher
 
 import (
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/schema"
-	"github.com/mergesink/mergesink/internal/simd"
+	"github.com/mergesink/mergesink/internal/base/simd"
+	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
 // expiryCounter counts the rows that a table's TTL hides as soon as they arrive. Usually there are

@@ -3,7 +3,7 @@ package batcher
 import (
 	"fmt"
 
-	"github.com/mergesink/mergesink/internal/decode"
+	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
 // Format says how messages are encoded. The zero value is JSON.

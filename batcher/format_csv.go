@@ -4,7 +4,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/mergesink/mergesink/internal/decode"
+	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
 // CSV holds the options of the csv and tsv formats. The zero value takes the text as it comes.

@@ -7,8 +7,8 @@ import (
 	"fmt"
 
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/decode"
-	"github.com/mergesink/mergesink/internal/registry"
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/registry"
 )
 
 // Schema says where the schemas of the avro and protobuf formats come from: a registry, or a file.

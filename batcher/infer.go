@@ -6,10 +6,10 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/aggregate"
-	"github.com/mergesink/mergesink/internal/decode"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/format/decode"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
 
 // infer works out the fields of a pipeline that declares none: its tables' columns, and the

@@ -3,8 +3,8 @@ package batcher
 import (
 	"slices"
 
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/suspect"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/value/suspect"
 )
 
 // telltaleRows is how many rows must all lack a field before its name is doubted. Fewer would

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/decode"
+	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
 // A message that passes a limit is never taken in part. A post is refused with [ErrTooLarge], and

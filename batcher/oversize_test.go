@@ -8,8 +8,8 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/decode"
-	"github.com/mergesink/mergesink/internal/systable"
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
 // wideRows is a pipeline in which about 5,000 short rows fill the room for one message.

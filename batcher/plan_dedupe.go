@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/sql"
-	"github.com/mergesink/mergesink/internal/systable"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/schema"
+	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
 // maxWindow is past any producer's retries. Each batch is looked up among all of a window's IDs.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/posted"
+	"github.com/mergesink/mergesink/internal/ingest/posted"
 	"github.com/mergesink/mergesink/internal/sql"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/systable"
+	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
 func TestNamedRequestHeadersReachRowsAndReplaysButCredentialsDoNot(t *testing.T) {

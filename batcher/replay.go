@@ -8,7 +8,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/systable"
+	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
 // ErrReplaying says that a pipeline's dead letters are being replayed already.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/order"
+	"github.com/mergesink/mergesink/internal/value/order"
 	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/sink"
 )

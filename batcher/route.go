@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/codec"
-	"github.com/mergesink/mergesink/internal/expr"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
 // route is a worker's way to one target.

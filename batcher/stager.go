@@ -10,9 +10,9 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/decode"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/packed"
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
 // stager is the part of a worker that turns good rows into [events].

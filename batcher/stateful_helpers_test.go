@@ -11,9 +11,9 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/systable"
-	"github.com/mergesink/mergesink/internal/vfs"
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/store/systable"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/sink"
 )

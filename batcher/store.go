@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/systable"
+	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/mergetree"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
 // checkTargets compares each target's DDL with the store's table of that name. Rows reach the store

@@ -5,9 +5,9 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/group"
-	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/schema"
+	"github.com/mergesink/mergesink/internal/value/group"
 )
 
 // summingKeys returns what tells a table's summed rows apart, or nil if its rows are not summed here.

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/suspect"
+	"github.com/mergesink/mergesink/internal/value/suspect"
 )
 
 // Suspect names values that were stored although they may be wrong.

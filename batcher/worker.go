@@ -6,7 +6,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/decode"
+	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
 // chunkRows is how many rows are decoded before they are mapped. More would spread each

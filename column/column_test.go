@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/columntest"
+	"github.com/mergesink/mergesink/internal/testkit/columntest"
 )
 
 func TestTypeNames(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"time"
 	_ "time/tzdata" // Replicas must agree on zones, also on hosts that have no zone files.
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // typeScanner splits a type's name into tokens. The first error sticks and ends the

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/mergesink/mergesink/internal/alias"
+	"github.com/mergesink/mergesink/internal/base/alias"
 )
 
 // A span packs a 36-bit start and a 28-bit length into a word.

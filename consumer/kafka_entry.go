@@ -11,7 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/mergesink/mergesink/checkpoint"
-	"github.com/mergesink/mergesink/internal/inflate"
+	"github.com/mergesink/mergesink/internal/broker/inflate"
 )
 
 // Where a record batch's header keeps its fields. Older formats share the offset, length and magic.

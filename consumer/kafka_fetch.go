@@ -10,7 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/mergesink/mergesink/internal/retry"
+	"github.com/mergesink/mergesink/internal/base/retry"
 )
 
 const (

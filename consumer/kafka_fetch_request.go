@@ -9,7 +9,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/mergesink/mergesink/internal/retry"
+	"github.com/mergesink/mergesink/internal/base/retry"
 )
 
 // newFetchRequest returns a request with no partitions yet, and outside any fetch session.

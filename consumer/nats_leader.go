@@ -9,7 +9,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/mergesink/mergesink/internal/retry"
+	"github.com/mergesink/mergesink/internal/base/retry"
 )
 
 // A leader hears from each healthy replica every second. One that has heard from a majority within

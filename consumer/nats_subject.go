@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 func checkSubjects(subjects []string) error {

@@ -10,7 +10,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/mergesink/mergesink/internal/embedded"
+	"github.com/mergesink/mergesink/internal/broker/embedded"
 )
 
 func TestNATSResumes(t *testing.T) {

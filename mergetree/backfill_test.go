@@ -12,8 +12,8 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/vfs"
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 )
 
 // rawEvents has the columns of sums, which is filled from it.

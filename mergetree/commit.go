@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/checkpoint"
-	"github.com/mergesink/mergesink/internal/commitlog"
+	"github.com/mergesink/mergesink/internal/store/commitlog"
 )
 
 // change is what one commit does.

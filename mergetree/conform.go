@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/widen"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/value/widen"
 )
 
 // conform returns the part with its summaries in the types of def, which may have been widened

@@ -4,7 +4,7 @@ import (
 	"sort"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // slice is some granules of one part, in order.

@@ -6,9 +6,9 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
 // definition is a table's schema, with what the store derives from it. It is immutable.

@@ -2,8 +2,8 @@ package mergetree
 
 import (
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // discarding returns a function that passes on to emit the rows that do not meet a condition, if there is one.

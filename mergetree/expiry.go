@@ -6,8 +6,8 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/part"
-	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/internal/store/part"
+	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
 // partLifespan is what is known of a part's deadlines under one definition. None of it is stored,

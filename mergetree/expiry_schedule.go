@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/aggregation"
-	"github.com/mergesink/mergesink/internal/codec"
+	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
 // maxExpiryWait makes up for timers, which do not follow a clock that is set or a machine that sleeps.

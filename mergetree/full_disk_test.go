@@ -4,8 +4,8 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/checkpoint"
-	"github.com/mergesink/mergesink/internal/vfs"
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 )
 
 func TestAFullDiskTakesDropsAndDefinitionsButNoIntake(t *testing.T) {

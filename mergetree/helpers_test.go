@@ -10,8 +10,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/text"
-	"github.com/mergesink/mergesink/internal/vfs"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

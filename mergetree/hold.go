@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/checkpoint"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // held reports whether a backfill has yet to read p. Then no commit may remove it, and it does not

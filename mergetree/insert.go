@@ -6,11 +6,11 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/codec"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/order"
-	"github.com/mergesink/mergesink/internal/part"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/part"
+	"github.com/mergesink/mergesink/internal/value/codec"
+	"github.com/mergesink/mergesink/internal/value/order"
 )
 
 // windowRows are sorted, folded and handed on at a time: a granule's worth, which stays in cache.

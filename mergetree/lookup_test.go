@@ -8,10 +8,10 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/order"
-	"github.com/mergesink/mergesink/internal/text"
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
+	"github.com/mergesink/mergesink/internal/value/order"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 // lookupKeys is how many keys the model has. Each sorting key below tells them all apart.

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/aggregation"
-	"github.com/mergesink/mergesink/internal/codec"
+	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
 // mergeLanes are the background mergers, by the largest merge that each takes. The second

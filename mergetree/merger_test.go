@@ -4,9 +4,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mergesink/mergesink/internal/commitlog"
-	"github.com/mergesink/mergesink/internal/vfs"
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/store/commitlog"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 )
 
 // Changing the key behind the store's back stands for a release that corrects a function in it.

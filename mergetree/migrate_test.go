@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 )
 
 func TestWhatPartsForbidRefusesAllOfAMigration(t *testing.T) {

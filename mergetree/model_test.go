@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 )
 
 // row is a row of the tables below. The partition p follows from the key unless the engine sums or replaces by version.

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/aggregation"
-	"github.com/mergesink/mergesink/internal/codec"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
 // OptimizeOptions say what [Store.Optimize] merges.

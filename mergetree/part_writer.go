@@ -5,12 +5,12 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/codec"
-	"github.com/mergesink/mergesink/internal/commitlog"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/order"
-	"github.com/mergesink/mergesink/internal/part"
-	"github.com/mergesink/mergesink/internal/vfs"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/commitlog"
+	"github.com/mergesink/mergesink/internal/store/part"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/value/codec"
+	"github.com/mergesink/mergesink/internal/value/order"
 )
 
 // granuleBytes cuts a granule of wide rows short. Merges and final reads hold a granule of

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // pruner finds the granules that a filter may match.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/part"
+	"github.com/mergesink/mergesink/internal/store/part"
 )
 
 // Reader runs a scan's tasks, reusing its buffers. Each goroutine needs its own.

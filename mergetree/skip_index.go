@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/part"
-	"github.com/mergesink/mergesink/internal/skip"
-	"github.com/mergesink/mergesink/internal/vfs"
+	"github.com/mergesink/mergesink/internal/store/part"
+	"github.com/mergesink/mergesink/internal/store/skip"
+	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
 // indexWriter writes each skip index's summaries, after the last granule that each covers. So

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/stall"
+	"github.com/mergesink/mergesink/internal/base/stall"
 )
 
 // unbalancedLogInterval keeps a faulty producer from flooding the log.

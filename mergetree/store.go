@@ -13,9 +13,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/commitlog"
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/vfs"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/store/commitlog"
+	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
 const (

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/checkpoint"
-	"github.com/mergesink/mergesink/internal/vfs"
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 )
 
 const sums = "CREATE TABLE t (k UInt64, n Int64) ENGINE = SummingMergeTree ORDER BY k"

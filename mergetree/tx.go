@@ -8,9 +8,9 @@ import (
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/stall"
-	"github.com/mergesink/mergesink/internal/trusted"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/stall"
+	"github.com/mergesink/mergesink/internal/store/trusted"
 )
 
 // maxPartitions bounds what a table costs each commit and snapshot. Daily partitions for a

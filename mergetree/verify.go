@@ -7,8 +7,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/mergesink/mergesink/internal/commitlog"
-	"github.com/mergesink/mergesink/internal/vfs"
+	"github.com/mergesink/mergesink/internal/store/commitlog"
+	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
 // damagedSuffix takes a part out of the store's sight, and keeps it for salvage.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mergesink/mergesink/internal/vfs"
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 )
 
 func flip(t *testing.T, fsys vfs.FS, path string, at int) {

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/checkpoint"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // version is the store as of one commit. It is immutable.

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/aggregate"
-	"github.com/mergesink/mergesink/internal/suspect"
+	"github.com/mergesink/mergesink/internal/sql/aggregate"
+	"github.com/mergesink/mergesink/internal/value/suspect"
 )
 
 // wrapTallies counts the sums that have wrapped in one table, by the name of their column.

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/backup"
-	"github.com/mergesink/mergesink/internal/client"
-	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/app/backup"
+	"github.com/mergesink/mergesink/internal/app/client"
+	"github.com/mergesink/mergesink/internal/app/config"
 )
 
 func backupCommand() *cobra.Command {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/check"
-	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/app/check"
+	"github.com/mergesink/mergesink/internal/app/config"
 )
 
 func checkCommand() *cobra.Command {

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/format"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/format/output"
 )
 
 // addCompletions says what a shell offers for the flags and arguments of cmd and the commands
@@ -35,7 +35,7 @@ func flagCompletions() map[string]cobra.CompletionFunc {
 		"data-dir":   cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs),
 		"sample":     anyFile,
 		"pipeline":   pipelineNames,
-		"format":     oneOf(format.Names()...),
+		"format":     oneOf(output.Names()...),
 		"log-level":  oneOf("debug", "info", "warn", "error"),
 		"log-format": oneOf("text", "json"),
 		"to":         oneOf("earliest\tThe oldest message that the broker holds", "latest\tOnly new messages"),

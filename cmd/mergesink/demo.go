@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/demo"
-	"github.com/mergesink/mergesink/internal/gc"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/demo"
+	"github.com/mergesink/mergesink/internal/app/gc"
 )
 
 func demoCommand() *cobra.Command {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/app/config"
 )
 
 const (

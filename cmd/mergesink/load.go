@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/client"
-	"github.com/mergesink/mergesink/internal/load"
+	"github.com/mergesink/mergesink/internal/app/client"
+	"github.com/mergesink/mergesink/internal/app/load"
 )
 
 func loadCommand() *cobra.Command {

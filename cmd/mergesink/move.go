@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/move"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/move"
 )
 
 func moveCommand() *cobra.Command {

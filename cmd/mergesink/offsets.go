@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/offsets"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/offsets"
 )
 
 func offsetsCommand() *cobra.Command {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/backup"
+	"github.com/mergesink/mergesink/internal/app/backup"
 )
 
 func restoreCommand() *cobra.Command {

@@ -12,11 +12,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/gc"
-	"github.com/mergesink/mergesink/internal/instance"
-	"github.com/mergesink/mergesink/internal/service"
-	"github.com/mergesink/mergesink/internal/version"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/gc"
+	"github.com/mergesink/mergesink/internal/app/instance"
+	"github.com/mergesink/mergesink/internal/app/service"
+	"github.com/mergesink/mergesink/internal/base/version"
 )
 
 func runCommand() *cobra.Command {

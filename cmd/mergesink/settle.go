@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/offsets"
+	"github.com/mergesink/mergesink/internal/app/offsets"
 )
 
 func settleCommand() *cobra.Command {

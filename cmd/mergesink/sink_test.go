@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/batcher"
-	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/app/config"
 )
 
 // Nothing that is called with this file contacts its addresses.

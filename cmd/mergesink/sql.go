@@ -9,11 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/client"
-	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/format"
-	"github.com/mergesink/mergesink/internal/gc"
-	"github.com/mergesink/mergesink/internal/shell"
+	"github.com/mergesink/mergesink/internal/app/client"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/gc"
+	"github.com/mergesink/mergesink/internal/app/shell"
+	"github.com/mergesink/mergesink/internal/format/output"
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
@@ -90,7 +90,7 @@ func (f *sqlFlags) check(cmd *cobra.Command) error {
 	if f.url != "" && f.memory.Limit != 0 {
 		return errors.New("--memory-limit cannot change a running service; set memory_limit in its configuration")
 	}
-	_, err := format.Lookup(f.format)
+	_, err := output.Lookup(f.format)
 	return err
 }
 

@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/client"
-	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/status"
+	"github.com/mergesink/mergesink/internal/app/client"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/status"
 )
 
 func statusCommand() *cobra.Command {

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/mergesink/mergesink/internal/backup"
+	"github.com/mergesink/mergesink/internal/app/backup"
 )
 
 func isTerminal(stream any) bool {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mergesink/mergesink/internal/version"
+	"github.com/mergesink/mergesink/internal/base/version"
 )
 
 func versionCommand() *cobra.Command {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/clickhouse"
+	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 	"github.com/mergesink/mergesink/sink"
 )
 

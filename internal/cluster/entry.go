@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/checkpoint"
-	"github.com/mergesink/mergesink/internal/clickhouse"
+	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
 const (

@@ -9,9 +9,9 @@ import (
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/checkpoint"
-	"github.com/mergesink/mergesink/internal/clickhouse"
-	"github.com/mergesink/mergesink/internal/schema"
-	"github.com/mergesink/mergesink/internal/systable"
+	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
+	"github.com/mergesink/mergesink/internal/store/schema"
+	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
 // What the largest entry is measured with. A thousand inserts a second reach the mark in 30 years.

@@ -17,7 +17,7 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/connect"
+	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
 // requestTimeout outlasts a broker's own wait for a commit to be replicated, which is 5 seconds.

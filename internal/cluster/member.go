@@ -14,8 +14,8 @@ import (
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/clickhouse"
-	"github.com/mergesink/mergesink/internal/retry"
+	"github.com/mergesink/mergesink/internal/base/retry"
+	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
 // DefaultSessionTimeout is how long a dead instance's partitions go unread. Much less would

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/clickhouse"
+	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
 // failedQuorum is a cluster whose first insert reaches one replica, which dies. The first repeat

@@ -17,8 +17,8 @@ import (
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/clickhouse"
-	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
+	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
 // Each table partition holds the events of one Kafka partition, so a block's row count says whose they are.

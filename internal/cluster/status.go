@@ -12,7 +12,7 @@ import (
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/retry"
+	"github.com/mergesink/mergesink/internal/base/retry"
 )
 
 // The group's journal is read every surveyEvery, or less often if it is long, which bounds what

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/clickhouse"
+	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
 // severalVersions is the version of a shard on which servers of two versions have stored a batch's blocks.

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/clickhouse"
+	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
 const oldVersion, newVersion = "25.8.2.1", "26.7.2.1"

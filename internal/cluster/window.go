@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/mergesink/mergesink/internal/clickhouse"
-	"github.com/mergesink/mergesink/internal/systable"
+	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
+	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
 // readingsPerLease trades queries against how much of a lease and of the window a stale reading wastes.

@@ -3,10 +3,10 @@ package query
 import (
 	"slices"
 
-	"github.com/mergesink/mergesink/internal/access"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/query/access"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // openColumns are those of the stored system tables that cannot quote an event. A column that

@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/access"
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/systable"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/query/access"
+	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/mergetree"
 )
 

@@ -5,10 +5,10 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // maxJoins bounds the stages of one SELECT. Each multiplies the rows, so real queries have a few.

@@ -4,7 +4,7 @@ import (
 	"errors"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // caps is the settings that bound a whole statement's reads and result. Zero is no bound.

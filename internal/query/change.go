@@ -3,7 +3,7 @@ package query
 import (
 	"context"
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/mergetree"
 )

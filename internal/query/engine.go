@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/internal/query/flow"
-	"github.com/mergesink/mergesink/internal/schema"
+	"github.com/mergesink/mergesink/internal/store/schema"
 	"github.com/mergesink/mergesink/mergetree"
 )
 

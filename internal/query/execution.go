@@ -8,13 +8,13 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/access"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/format"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/format/output"
+	"github.com/mergesink/mergesink/internal/query/access"
 	"github.com/mergesink/mergesink/internal/query/flow"
-	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/schema"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
@@ -92,7 +92,7 @@ func (x *execution) run(ctx context.Context, statement sql.Statement) error {
 
 // write reads all of a relation into the statement's output.
 func (x *execution) write(ctx context.Context, result relation) error {
-	f, err := format.Lookup(x.settings.format)
+	f, err := output.Lookup(x.settings.format)
 	if err != nil {
 		return err
 	}
@@ -112,7 +112,7 @@ func (x *execution) write(ctx context.Context, result relation) error {
 		return err
 	}
 	stats := x.statistics()
-	summary := format.Summary{RowsRead: stats.RowsRead, BytesRead: stats.BytesRead, Elapsed: stats.Elapsed}
+	summary := output.Summary{RowsRead: stats.RowsRead, BytesRead: stats.BytesRead, Elapsed: stats.Elapsed}
 	if s, ok := result.(*selection); ok && len(s.limits) > 0 {
 		summary.Limited, summary.RowsBeforeLimit = true, s.rowsBeforeLimit.Load()
 	}

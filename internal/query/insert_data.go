@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/input"
+	"github.com/mergesink/mergesink/internal/format/input"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // addData adds the rows that follow INSERT ... FORMAT.

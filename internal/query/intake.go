@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/mergetree"
 )
 

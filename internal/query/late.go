@@ -5,7 +5,7 @@ import (
 	"strconv"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // This file keeps a SELECT from computing outputs for rows that its result does not have, since

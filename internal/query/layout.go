@@ -5,7 +5,7 @@ import (
 	"strconv"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // layout numbers the columns that the expressions of a SELECT take: those of its source, and

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"io"
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // Limits bounds each statement, whatever its settings say. A zero is no limit.

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/query/flow"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // projection is the values that a SELECT computes for each row, each once.

@@ -3,8 +3,8 @@ package query
 import (
 	"slices"
 
-	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/query/flow"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // conjuncts returns the conditions that must all hold for n to, and none for nil.

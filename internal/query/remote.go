@@ -6,10 +6,10 @@ import (
 	"net/url"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/format"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/format/output"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // Remote is a ClickHouse that holds the rows of an engine's tables.
@@ -80,7 +80,7 @@ func standInRow(fields []column.Field) *column.Block {
 // forward binds a query as a local run would, so that the same queries are accepted, and sends
 // the remote a text that is written afresh from what was bound.
 func (x *execution) forward(ctx context.Context, query *sql.Query) error {
-	f, err := format.Lookup(x.settings.format)
+	f, err := output.Lookup(x.settings.format)
 	if err != nil {
 		return err
 	}

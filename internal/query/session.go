@@ -6,9 +6,9 @@ import (
 	"errors"
 	"io"
 
-	"github.com/mergesink/mergesink/internal/access"
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/format"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/format/output"
+	"github.com/mergesink/mergesink/internal/query/access"
 	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/sql"
 )
@@ -53,12 +53,12 @@ func (s *Session) Use(database string) error {
 }
 
 // Format returns the format in which [Session.Run] would write a statement's result.
-func (s *Session) Format(statement sql.Statement) (*format.Format, error) {
+func (s *Session) Format(statement sql.Statement) (*output.Format, error) {
 	settings, err := s.settings.forStatement(statement)
 	if err != nil {
 		return nil, err
 	}
-	return format.Lookup(settings.format)
+	return output.Lookup(settings.format)
 }
 
 // Run runs one statement and writes its result, if it has one, to w. After an error, w may

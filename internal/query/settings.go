@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/format"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/format/output"
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
@@ -32,7 +32,7 @@ type settings struct {
 	filters          tableFilters
 
 	format        string
-	formatOptions format.Options
+	formatOptions output.Options
 
 	threads   uint64
 	maxMemory uint64
@@ -144,7 +144,7 @@ func (s settings) workers() int {
 }
 
 func (s *settings) parseFormat(value string) error {
-	_, err := format.Lookup(value)
+	_, err := output.Lookup(value)
 	if err == nil {
 		s.format = value
 	}

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // harmless has the defaults of the settings that are accepted and have no effect, for none can

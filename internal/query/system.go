@@ -6,7 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/query/flow"
-	"github.com/mergesink/mergesink/internal/text"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 // systemTable is a table whose rows are made for each query, from its snapshot.

@@ -1,8 +1,8 @@
 package query
 
 import (
-	"github.com/mergesink/mergesink/internal/aggregate"
-	"github.com/mergesink/mergesink/internal/expr/function"
+	"github.com/mergesink/mergesink/internal/sql/aggregate"
+	"github.com/mergesink/mergesink/internal/sql/expr/function"
 )
 
 // functionsTable has the columns of documentation, though empty, because editors select them.

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/schema"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/schema"
 	"github.com/mergesink/mergesink/mergetree"
 )
 

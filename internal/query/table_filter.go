@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // tableFilters is the setting additional_table_filters, which carries Grafana's ad hoc filters.

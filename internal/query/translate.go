@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/aggregation"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/sql"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/sql"
-	"github.com/mergesink/mergesink/internal/text"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 func (t selectTranslator) expr(e sql.Expr) sql.Expr { return sql.Rewrite(e, t.replace) }

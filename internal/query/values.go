@@ -6,9 +6,9 @@ import (
 	"strconv"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
 	"github.com/mergesink/mergesink/internal/sql"
-	"github.com/mergesink/mergesink/internal/text"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 // A block of VALUES ends at either size: enough to hide the cost of binding the defaults.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/internal/vfs"
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 	"github.com/mergesink/mergesink/mergetree"
 )
 

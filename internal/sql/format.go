@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mergesink/mergesink/internal/text"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 // Format returns readable SQL that parses back to the same tree.

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // A habit is another dialect's syntax, or a common slip, and what to write for it. Each phrase

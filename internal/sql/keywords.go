@@ -3,7 +3,7 @@ package sql
 import (
 	"strings"
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // wordSet holds keywords in upper case.

@@ -1,6 +1,6 @@
 package sql
 
-import "github.com/mergesink/mergesink/internal/fault"
+import "github.com/mergesink/mergesink/internal/base/fault"
 
 // Limits of one statement, not counting the data after INSERT ... FORMAT.
 const (

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // longestIdentifier keeps a parameter that is used many times from swelling a statement.

@@ -4,7 +4,7 @@ import (
 	"math"
 	"strings"
 
-	"github.com/mergesink/mergesink/internal/text"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 // call reads a function's call. A name in quotes is never a special form.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // wholeStatement reads a statement with its closing clauses.

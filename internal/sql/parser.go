@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/text"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 // parser is a recursive-descent parser. The first failure sticks and ends the input, so that

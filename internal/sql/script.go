@@ -8,8 +8,8 @@ import (
 	"io"
 	"strings"
 
-	"github.com/mergesink/mergesink/internal/alias"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/alias"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // Parse reads one statement. All that follows INSERT ... FORMAT is its data.

@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/aggregate"
+	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
 
 // What the code can store is taken from its source, so that an addition fails here until some
@@ -34,11 +34,11 @@ func TestEverythingIsCovered(t *testing.T) {
 			}
 		}
 	}
-	want("engine", listed("internal/schema", "engines")...)
-	want("index", listed("internal/skip", "kinds")...)
+	want("engine", listed("internal/store/schema", "engines")...)
+	want("index", listed("internal/store/skip", "kinds")...)
 	want("state", aggregate.Names()...)
-	want("simple", listed("internal/aggregate", "simple")...)
-	want("combinator", slices.DeleteFunc(listed("internal/aggregate", "cutCombinator"), func(name string) bool {
+	want("simple", listed("internal/sql/aggregate", "simple")...)
+	want("combinator", slices.DeleteFunc(listed("internal/sql/aggregate", "cutCombinator"), func(name string) bool {
 		return name == "State" || name == "SimpleState" || name == "Merge" // These make and read states, and have none.
 	})...)
 	for _, class := range []string{"words", "values", "bytes"} {
@@ -194,7 +194,7 @@ func constants(dir, name string) (block []*ast.ValueSpec) {
 }
 
 func encodings(class string) (numbers []string) {
-	for _, c := range constants("internal/codec", "wordsConstant") {
+	for _, c := range constants("internal/value/codec", "wordsConstant") {
 		if strings.HasPrefix(c.Names[0].Name, class) {
 			numbers = append(numbers, c.Values[0].(*ast.BasicLit).Value)
 		}

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/fault"
-	"github.com/mergesink/mergesink/internal/shell"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/shell"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 func run(t *testing.T, script string) (string, error) {

@@ -13,8 +13,8 @@ import (
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/vfs"
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/sink"
 )

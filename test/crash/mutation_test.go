@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 )
 
 // syncSite returns the line of the product that is making a sync, or "" for any other call.

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 )
 
 // inBubble runs a test on simulated time. It fails if a goroutine is left behind.

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/config"
+	"github.com/mergesink/mergesink/internal/app/config"
 )
 
 // stopTime is what docs/deployment.md says to allow after SIGTERM.

@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/internal/query"
-	"github.com/mergesink/mergesink/internal/vfs"
-	"github.com/mergesink/mergesink/internal/vfs/simfs"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
 	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/test/internal/generate"
 )

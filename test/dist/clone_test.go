@@ -43,6 +43,6 @@ func TestAnotherBuildGivesTheSameBytes(t *testing.T) {
 	if strings.HasSuffix(versionOf(nativeArchive(t)), "+dirty") {
 		source = checkout // No clone has its edits.
 	}
-	m.sh(`cd "$1" && umask 077 && TZ=Asia/Tokyo go run ./internal/dist -o ~/again "$2"`, source, runtime.GOOS+"/"+runtime.GOARCH)
+	m.sh(`cd "$1" && umask 077 && TZ=Asia/Tokyo go run ./tools/dist -o ~/again "$2"`, source, runtime.GOOS+"/"+runtime.GOARCH)
 	m.sh(`for file in again/mergesink_*; do cmp "$file" "$1/dist/${file#again/}"; done`, checkout)
 }

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/internal/api"
+	"github.com/mergesink/mergesink/internal/app/api"
 	"github.com/mergesink/mergesink/internal/query"
 	"github.com/mergesink/mergesink/mergetree"
 )

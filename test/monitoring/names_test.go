@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/config"
-	"github.com/mergesink/mergesink/internal/service"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/service"
 )
 
 var (

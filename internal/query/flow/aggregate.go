@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/aggregate"
-	"github.com/mergesink/mergesink/internal/group"
+	"github.com/mergesink/mergesink/internal/sql/aggregate"
+	"github.com/mergesink/mergesink/internal/value/group"
 )
 
 // Call is an aggregate function, and how many columns it takes.

@@ -5,8 +5,8 @@ import (
 	"math"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // Join unfolds arrays or maps side by side.

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/group"
+	"github.com/mergesink/mergesink/internal/value/group"
 )
 
 // workerKeys is how many keys a worker remembers. Dropping repeats early pays where they are

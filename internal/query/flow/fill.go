@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // maxFilledRows is far more points than a chart has. It soon ends a fill whose step is in the wrong unit.

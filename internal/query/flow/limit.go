@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/group"
+	"github.com/mergesink/mergesink/internal/value/group"
 )
 
 // Limit skips offset rows, passes on at most limit, and then stops reading. If ties lists

@@ -3,7 +3,7 @@ package flow
 import (
 	"sync/atomic"
 
-	"github.com/mergesink/mergesink/internal/fault"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // Budget is the memory that all running queries share.

@@ -2,7 +2,7 @@ package flow
 
 import (
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/simd"
+	"github.com/mergesink/mergesink/internal/base/simd"
 )
 
 // pieceBytes is how far one block may take a stage past the budget before it is noticed.

@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/expr"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
 // Spread puts column i of each block at position to[i] of a wider block, whose other columns

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/order"
+	"github.com/mergesink/mergesink/internal/value/order"
 )
 
 // sorterRowBytes is what [order.Sorter] needs for each row.

@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/decode"
-	"github.com/mergesink/mergesink/internal/registry"
-	"github.com/mergesink/mergesink/internal/text"
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/registry"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 func check(t *testing.T, err error) {

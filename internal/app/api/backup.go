@@ -1,0 +1,84 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/mergesink/mergesink/internal/app/backup"
+)
+
+// maxBackups lets a replica be rebuilt while a scheduled backup runs. Each one keeps merged parts
+// on the disk, and competes with queries for it.
+const maxBackups = 2
+
+// backups streams archives. They take no statement's slot, and have no time limit but the client's pace.
+func (s *server) backups() http.HandlerFunc {
+	slots := make(chan struct{}, maxBackups)
+	return func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case slots <- struct{}{}:
+			defer func() { <-slots }()
+		default:
+			writeJSONError(w, http.StatusTooManyRequests, fmt.Errorf("%d backups are running, which is the limit; try again when one has ended", maxBackups))
+			return
+		}
+		if s.Image == nil {
+			writeJSONError(w, http.StatusNotImplemented, errors.New("this service has no store to back up"))
+		} else if err := s.sendBackup(w, r); err != nil {
+			s.backedUp(err)
+			writeJSONError(w, operationStatus(err), err)
+		}
+	}
+}
+
+// sendBackup returns an error only if it has sent nothing.
+func (s *server) sendBackup(w http.ResponseWriter, r *http.Request) error {
+	image, err := s.Image()
+	if err != nil {
+		return err
+	}
+	defer image.Close()
+	archive, err := backup.New(image)
+	if err != nil {
+		return err
+	}
+	start, size := time.Now(), archive.Size()
+	w.Header().Set("Content-Type", backup.ContentType)
+	w.Header().Set("Content-Length", strconv.FormatInt(size, 10))
+	w.Header().Set("Cache-Control", "no-store")
+	if r.Method == http.MethodHead {
+		return nil
+	}
+	_ = http.NewResponseController(w).Flush() // So that a failure to read is not taken for no answer.
+	err = archive.Write(untilDone{r.Context(), w})
+	if s.backedUp(err); err != nil {
+		s.Logger.Warn("a backup broke off", "client", r.RemoteAddr, "error", err)
+		panic(http.ErrAbortHandler)
+	}
+	s.Logger.Info("sent a backup", "client", r.RemoteAddr, "bytes", size, "took", time.Since(start))
+	return nil
+}
+
+func (s *server) backedUp(err error) {
+	if s.OnBackup != nil {
+		s.OnBackup(err)
+	}
+}
+
+// untilDone ends a transfer when the service stops.
+type untilDone struct {
+	ctx context.Context
+	to  io.Writer
+}
+
+func (w untilDone) Write(p []byte) (int, error) {
+	if err := w.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return w.to.Write(p)
+}

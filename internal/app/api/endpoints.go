@@ -1,0 +1,96 @@
+package api
+
+import (
+	"context"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/mergesink/mergesink/internal/query"
+	auth "github.com/mergesink/mergesink/internal/query/access"
+	"github.com/mergesink/mergesink/internal/query/endpoints"
+)
+
+// callEndpoint serves a declared query.
+func (s *server) callEndpoint(w http.ResponseWriter, r *http.Request) {
+	call, err := s.readCall(r)
+	if err == nil {
+		err = s.shared.Do(r.Context(), call, func(result *endpoints.Result) { s.writeResult(w, r, result) })
+	}
+	if err != nil {
+		writeJSONError(w, httpStatus(err), err)
+	}
+}
+
+func (s *server) readCall(r *http.Request) (endpoints.Call, error) {
+	e, err := s.Endpoints().Find(r.PathValue("name"))
+	if err != nil {
+		return endpoints.Call{}, err
+	}
+	given, err := parameters(r)
+	if err != nil {
+		return endpoints.Call{}, err
+	}
+	return e.Call(given)
+}
+
+// runCall is one execution, which takes one slot however many requests share it.
+func (s *server) runCall(ctx context.Context, call endpoints.Call, w io.Writer) error {
+	if err := s.acquire(ctx); err != nil {
+		return err
+	}
+	defer func() { <-s.slots }()
+	session := s.Engine.NewSession(query.SessionOptions{Format: "JSON", ReadOnly: true, Role: auth.Read, StableNames: true})
+	statement, err := call.Prepare(session)
+	if err == nil {
+		_, err = s.execute(ctx, session, statement, w)
+	}
+	if err != nil {
+		s.logFailure(ctx, err, "endpoint", call.Name())
+	}
+	return err
+}
+
+func (s *server) writeResult(w http.ResponseWriter, r *http.Request, result *endpoints.Result) {
+	w.Header().Set("ETag", result.Tag)
+	w.Header().Set("Cache-Control", "private, no-cache")
+	body := newReply(w, r)
+	if listsTag(r.Header.Values("If-None-Match"), result.Tag) {
+		w.WriteHeader(http.StatusNotModified)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	compress := body.encoding != "" && len(result.Body) >= body.leastCompressed && s.takeSpareSlot()
+	if compress {
+		defer func() { <-s.slots }()
+	} else {
+		w.Header().Set("Content-Length", strconv.Itoa(len(result.Body)))
+	}
+	body.held = result.Body
+	_ = body.start(compress) // It fails only if the client has gone.
+	body.end()
+}
+
+// takeSpareSlot bounds the compressors in use, as on /. It leaves half of the slots to statements.
+func (s *server) takeSpareSlot() bool {
+	if len(s.slots) >= cap(s.slots)/2 {
+		return false
+	}
+	select {
+	case s.slots <- struct{}{}:
+		return true
+	default:
+		return false
+	}
+}
+
+// listsTag is the weak comparison that If-None-Match asks for.
+func listsTag(headers []string, tag string) bool {
+	for listed := range strings.SplitSeq(strings.Join(headers, ","), ",") {
+		if listed = strings.TrimSpace(listed); listed == "*" || strings.TrimPrefix(listed, "W/") == strings.TrimPrefix(tag, "W/") {
+			return true
+		}
+	}
+	return false
+}

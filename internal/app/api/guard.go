@@ -1,0 +1,124 @@
+package api
+
+import (
+	"cmp"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/mergesink/mergesink/internal/base/fault"
+)
+
+const (
+	exposedHeaders = "ETag, Retry-After, Idempotent-Replayed, X-ClickHouse-Exception-Code, X-ClickHouse-Format, " +
+		"X-ClickHouse-Query-Id, X-ClickHouse-Summary, X-ClickHouse-Timezone"
+	// preflightSeconds spares a dashboard most preflights. Each request is checked again anyway.
+	preflightSeconds = "3600"
+)
+
+// guard sets what browsers may do with any response, and answers their preflights.
+func (s *server) guard(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		defer connectionOf(r).rest()
+		h := w.Header()
+		h.Set("X-Content-Type-Options", "nosniff")
+		h.Set("X-Frame-Options", "DENY")
+		h.Set("Cross-Origin-Resource-Policy", "same-origin")
+		if len(s.Origins) > 0 {
+			h.Add("Vary", "Origin")
+		}
+		if origin := r.Header.Get("Origin"); s.allowsOrigin(origin) {
+			h.Set("Access-Control-Allow-Origin", origin)
+			h.Set("Access-Control-Expose-Headers", exposedHeaders)
+		}
+		if r.Method == http.MethodOptions && r.Header.Get("Access-Control-Request-Method") != "" {
+			s.preflight(w, r)
+		} else {
+			next.ServeHTTP(w, r)
+		}
+	})
+}
+
+func (s *server) allowsOrigin(origin string) bool {
+	return origin != "" && (slices.Contains(s.Origins, origin) || slices.Contains(s.Origins, "*"))
+}
+
+func (s *server) preflight(w http.ResponseWriter, r *http.Request) {
+	if !s.allowsOrigin(r.Header.Get("Origin")) {
+		deny(w, r, errOrigin)
+		return
+	}
+	w.Header().Set("Access-Control-Allow-Methods", "GET, POST")
+	w.Header().Set("Access-Control-Allow-Headers", r.Header.Get("Access-Control-Request-Headers"))
+	w.Header().Set("Access-Control-Max-Age", preflightSeconds)
+	w.WriteHeader(http.StatusNoContent)
+}
+
+var errOrigin = fault.New(fault.AccessDenied, "requests from a web page of another origin are refused; list that origin in http.cors")
+
+// checkOrigin keeps web pages from using a visitor's browser, and any password that it
+// remembers, to reach the service.
+func (s *server) checkOrigin(r *http.Request) error {
+	origin := r.Header.Get("Origin")
+	if !crossOrigin(r) || slices.Contains(s.Origins, origin) {
+		return nil
+	}
+	if !s.allowsOrigin(origin) {
+		return errOrigin
+	}
+	if _, _, basic := r.BasicAuth(); basic {
+		return fault.New(fault.AccessDenied, "Basic credentials are refused from an origin that http.cors does not name; send a Bearer token")
+	}
+	return nil
+}
+
+// crossOrigin reads the headers that browsers set and pages cannot. Unlike
+// [http.CrossOriginProtection] it covers GET, which can start a costly query.
+func crossOrigin(r *http.Request) bool {
+	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
+		return site != "same-origin" && site != "none"
+	}
+	page := r.Header.Get("Origin")
+	if strings.HasPrefix(r.UserAgent(), "Mozilla/") {
+		page = cmp.Or(page, r.Referer()) // Over plain HTTP, an image or a link has nothing else.
+	}
+	if page == "" {
+		return false
+	}
+	u, err := url.Parse(page)
+	return err != nil || !strings.EqualFold(u.Host, r.Host)
+}
+
+// checkHost refuses a page whose own name was pointed at this machine, and which would count as
+// the same origin. Such a page has no credentials, so with users any name will do.
+func (s *server) checkHost(r *http.Request, users bool) error {
+	host := strings.TrimSuffix(strings.ToLower((&url.URL{Host: r.Host}).Hostname()), ".")
+	listed := func(pattern string) bool {
+		suffix, wild := strings.CutPrefix(pattern, "*")
+		return host == pattern || wild && strings.HasSuffix(host, suffix)
+	}
+	// A name without a dot, such as a container's, is not one that outside DNS can give.
+	if users && len(s.Hosts) == 0 || localHost(host) || slices.ContainsFunc(s.Hosts, listed) ||
+		!strings.Contains(host, ".") && !s.onLoopback(r) {
+		return nil
+	}
+	return fault.New(fault.AccessDenied,
+		"host name %q is refused; use localhost or 127.0.0.1 or another IP address, or list the name in http.allowed_hosts", host)
+}
+
+func (s *server) onLoopback(r *http.Request) bool {
+	addr := s.Listen
+	if addr == nil {
+		addr, _ = r.Context().Value(http.LocalAddrContextKey).(net.Addr)
+	}
+	tcp, ok := addr.(*net.TCPAddr)
+	return ok && tcp.IP.IsLoopback()
+}
+
+func localHost(host string) bool {
+	_, err := netip.ParseAddr(host)
+	return err == nil || host == "" || host == "localhost" || strings.HasSuffix(host, ".localhost")
+}

@@ -1,0 +1,45 @@
+package api
+
+import (
+	"cmp"
+	"net/http"
+
+	"github.com/mergesink/mergesink/batcher"
+	"github.com/mergesink/mergesink/internal/format/decode"
+)
+
+// Input is the reply of /v1/pipelines/NAME: what a client needs to cut a file between rows.
+type Input struct {
+	Format string             `json:"format"`
+	Fields []InputField       `json:"fields"`
+	CSV    *decode.CSVOptions `json:"csv,omitempty"`
+	// Changes is the format of changes, if the events are such.
+	Changes string `json:"changes,omitempty"`
+}
+
+// InputField is one of a pipeline's fields, whether declared or inferred.
+type InputField struct {
+	Name string `json:"name"`
+	Type string `json:"type"`
+	Path string `json:"path,omitempty"`
+}
+
+// InputOf describes the events of a valid pipeline.
+func InputOf(c batcher.Config) Input {
+	fields, columns := batcher.Describe(c)
+	in := Input{Format: cmp.Or(c.Format.Name, "json"), Changes: c.Changes.Format}
+	for _, f := range fields {
+		in.Fields = append(in.Fields, InputField{f.Name, f.Type, f.Path})
+	}
+	if o := c.Format.CSV; in.Format == "csv" || in.Format == "tsv" {
+		in.CSV = &decode.CSVOptions{
+			Header: o.Header, Delimiter: o.Delimiter, Encoding: o.Encoding, Decimal: o.Decimal,
+			Escape: o.Escape, Skip: o.Skip, Missing: o.Missing, Columns: columns,
+		}
+	}
+	return in
+}
+
+func describeInput(p Pipeline, _ http.ResponseWriter, _ *http.Request) (any, error) {
+	return p.Input(), nil
+}

@@ -1,0 +1,150 @@
+package backup
+
+import (
+	"archive/tar"
+	"bufio"
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/mergesink/mergesink/internal/base/fault"
+)
+
+// maxTrailingBytes is room for the zeros with which tar and tape drives fill their last record.
+const maxTrailingBytes = 1 << 20
+
+var errNotBackup = errors.New("this is not a mergesink backup, or its start is damaged; if it is compressed, pipe it through zcat or zstdcat into 'mergesink restore -'")
+
+func damaged(format string, args ...any) error { return fault.Corrupt("the archive", format, args...) }
+
+// reader checks an archive as it passes, and accepts only what [Archive.Write] would write.
+type reader struct {
+	manifest
+	in     input
+	sums   []byte
+	starts map[string]int64 // Where each file's bytes begin.
+}
+
+// input counts what is read, and stops with its context.
+type input struct {
+	ctx    context.Context
+	from   io.Reader
+	offset int64
+	err    error // Of from, other than its end.
+}
+
+func (in *input) Read(p []byte) (n int, err error) {
+	if err = context.Cause(in.ctx); err == nil {
+		n, err = in.from.Read(p)
+	}
+	if in.offset += int64(n); err != nil && !isEnd(err) {
+		in.err = err
+	}
+	return n, err
+}
+
+func isEnd(err error) bool { return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) }
+
+// newReader reads as far as the manifest.
+func newReader(ctx context.Context, from io.Reader) (*reader, error) {
+	r := &reader{in: input{ctx: ctx, from: bufio.NewReaderSize(from, bufferBytes)}, starts: map[string]int64{}}
+	size, err := r.header(manifestName)
+	if r.in.err != nil {
+		return nil, r.in.err
+	} else if err != nil || size > maxIndexBytes {
+		return nil, errNotBackup
+	}
+	var data bytes.Buffer
+	if err := r.body(file{manifestName, size}, &data); err != nil {
+		return nil, err
+	}
+	r.manifest, err = parseManifest(data.Bytes())
+	return r, err
+}
+
+// header reads that of the entry which must come next, and returns its size. A tar.Reader is used
+// for no more than this, since it would pass over padding unchecked.
+func (r *reader) header(name string) (int64, error) {
+	start := r.in.offset
+	h, err := tar.NewReader(&r.in).Next()
+	switch {
+	case errors.Is(err, io.EOF) && r.in.offset > start:
+		return 0, damaged("it lacks %s", name)
+	case errors.Is(err, tar.ErrHeader):
+		return 0, damaged("the header of %s, at byte %d, is malformed", name, start)
+	case err != nil:
+		return 0, r.explain(err)
+	case h.Name != name:
+		return 0, damaged("it has %.200q where %s should be", h.Name, name)
+	case h.Typeflag != tar.TypeReg:
+		return 0, damaged("%s is a link or the like, and not a plain file", name)
+	}
+	return h.Size, nil
+}
+
+func (r *reader) explain(err error) error {
+	if isEnd(err) {
+		return damaged("it is cut short after %d bytes", r.in.offset)
+	}
+	return err
+}
+
+// next copies the entry that must come next. Nothing vouches for its bytes until [reader.finish].
+func (r *reader) next(f file, to io.Writer) error {
+	if size, err := r.header(f.Name); err != nil {
+		return err
+	} else if size != f.Size {
+		return damaged("%s has %d bytes, and should have %d", f.Name, size, f.Size)
+	}
+	return r.body(f, to)
+}
+
+func (r *reader) body(f file, to io.Writer) error {
+	r.starts[f.Name] = r.in.offset
+	hash := sha256.New()
+	if _, err := io.CopyN(io.MultiWriter(to, hash), &r.in, f.Size); err != nil {
+		return r.explain(err)
+	}
+	r.sums = appendSum(r.sums, hash.Sum(nil), f.Name)
+	return r.zeros(padding(f.Size), "the padding after "+f.Name+" is not zeros")
+}
+
+func (r *reader) zeros(n int64, otherwise string) error {
+	data := make([]byte, n)
+	if _, err := io.ReadFull(&r.in, data); err != nil {
+		return r.explain(err)
+	} else if !allZeros(data) {
+		return damaged("%s", otherwise)
+	}
+	return nil
+}
+
+func allZeros(data []byte) bool { return len(bytes.TrimLeft(data, "\x00")) == 0 }
+
+// finish follows the last file. It compares the checksums, and requires the archive to end.
+func (r *reader) finish() error {
+	found := r.sums
+	var stated bytes.Buffer
+	if err := r.next(file{sumsName, int64(len(found))}, &stated); err != nil {
+		return err
+	}
+	for line := range bytes.Lines(found) {
+		if !bytes.Equal(line, stated.Next(len(line))) {
+			return damaged("%s fails its checksum", bytes.Fields(line)[1])
+		}
+	}
+	const extra = "something follows " + sumsName + ", which should be its last entry"
+	if err := r.zeros(endBytes, extra); err != nil {
+		return err
+	}
+	rest, err := io.ReadAll(io.LimitReader(&r.in, maxTrailingBytes+1))
+	if err != nil {
+		return fmt.Errorf("cannot read the end of the archive: %w", err)
+	} else if len(rest) > maxTrailingBytes || !allZeros(rest) {
+		return damaged(extra)
+	}
+	return nil
+}

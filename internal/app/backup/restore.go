@@ -1,0 +1,150 @@
+package backup
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path/filepath"
+	"slices"
+
+	"github.com/mergesink/mergesink/internal/store/vfs"
+)
+
+const (
+	lockName  = "lock"
+	partsName = "parts"
+)
+
+// Restore makes dir, which must be missing or empty, the data folder that an archive holds.
+// If it does not finish, the store refuses to open the folder, and Restore takes it again.
+func Restore(ctx context.Context, from io.Reader, dir string, p Progress) (Summary, error) {
+	r, err := newReader(ctx, from)
+	if err != nil {
+		return Summary{}, err
+	}
+	f := folder{vfs.FromContext(ctx), filepath.Clean(dir)}
+	lock, err := f.claim()
+	if err != nil {
+		return Summary{}, err
+	}
+	defer lock.Close()
+	if err := f.begin(r.Taken); err != nil {
+		return Summary{}, err
+	}
+	summary, err := f.fill(ctx, r, p)
+	if err != nil {
+		_ = f.clear() // It only gives the space back. The next restore clears the folder too.
+		return summary, fmt.Errorf("%w\nNothing was restored. The service refuses %s until a restore succeeds, or you empty it", err, dir)
+	}
+	return summary, f.end()
+}
+
+// folder is the data folder that is being restored.
+type folder struct {
+	fs  vfs.FS
+	dir string
+}
+
+func (f folder) path(name string) string { return filepath.Join(f.dir, name) }
+
+// claim locks the folder, if it has nothing to lose.
+func (f folder) claim() (io.Closer, error) {
+	names, err := f.list(".")
+	if err == nil && !slices.Contains(names, lockName) {
+		err = f.checkVacant() // Before the lock, which would leave its file in a mistyped folder.
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := vfs.MakeDir(f.fs, f.dir); err != nil {
+		return nil, fmt.Errorf("cannot create the data folder: %w", err)
+	}
+	lock, err := f.fs.Lock(f.path(lockName))
+	if errors.Is(err, vfs.ErrLocked) {
+		return nil, fmt.Errorf("the data folder %s is in use by another process; restore into a new folder", f.dir)
+	} else if err != nil {
+		return nil, err
+	}
+	if err := f.checkVacant(); err != nil {
+		return nil, errors.Join(err, lock.Close())
+	}
+	return lock, nil
+}
+
+// list takes a missing folder for an empty one.
+func (f folder) list(name string) ([]string, error) {
+	names, err := f.fs.List(f.path(name))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	slices.Sort(names)
+	return names, err
+}
+
+// checkVacant allows only what a mount, or a restore that did not finish, leaves behind.
+func (f folder) checkVacant() error {
+	names, err := f.list(".")
+	if err != nil {
+		return err
+	}
+	parts, err := f.list(partsName)
+	unfinished := slices.Contains(names, restoringName)
+	for _, name := range parts {
+		names = append(names, partsName+"/"+name)
+	}
+	for _, name := range names {
+		leftover := unfinished && (name == restoringName || name == logName || partName.MatchString(name))
+		if !leftover && name != lockName && name != partsName && name != "lost+found" {
+			return fmt.Errorf("%s is not empty (it has %q), and a restore overwrites nothing; move it away, or name a new folder", f.dir, name)
+		}
+	}
+	return err
+}
+
+func (f folder) clear() error {
+	parts, err := f.list(partsName)
+	for _, name := range parts {
+		err = errors.Join(err, f.remove(partsName+"/"+name))
+	}
+	return errors.Join(err, f.remove(logName))
+}
+
+func (f folder) remove(name string) error {
+	if err := f.fs.Remove(f.path(name)); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+func (f folder) fill(ctx context.Context, r *reader, p Progress) (s Summary, err error) {
+	if err := f.clear(); err != nil {
+		return s, err
+	}
+	if err := f.fs.Mkdir(f.path(partsName)); err != nil && !errors.Is(err, fs.ErrExist) {
+		return s, err
+	}
+	buffer := bufio.NewWriterSize(nil, bufferBytes)
+	if s, err = r.readAll(ctx, p, func(file file, fill func(io.Writer) error) error { return f.write(file.Name, buffer, fill) }); err != nil {
+		return s, err
+	}
+	return s, r.verify(ctx, p, func(file file) (vfs.File, error) { return f.fs.Open(f.path(file.Name), vfs.Read) })
+}
+
+// write makes a file's bytes durable, but not its name.
+func (f folder) write(name string, buffer *bufio.Writer, fill func(io.Writer) error) error {
+	file, err := f.fs.Open(f.path(name), vfs.Create)
+	if err != nil {
+		return err
+	}
+	buffer.Reset(io.NewOffsetWriter(file, 0))
+	if err = fill(buffer); err == nil {
+		err = buffer.Flush()
+	}
+	if err == nil {
+		err = file.Sync()
+	}
+	return errors.Join(err, file.Close())
+}

@@ -1,0 +1,66 @@
+package backup
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/mergesink/mergesink/internal/store/commitlog"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+)
+
+// Summary is what an archive holds.
+type Summary struct {
+	Taken time.Time
+	Bytes int64 // Of the data folder.
+	State *commitlog.State
+}
+
+// readAll checks the rest of the archive. It has save store each file, by calling fill.
+func (r *reader) readAll(ctx context.Context, p Progress, save func(f file, fill func(io.Writer) error) error) (s Summary, err error) {
+	meter := p.start("copying", r.bytes())
+	defer meter.close()
+	var log bytes.Buffer
+	for _, f := range r.Files {
+		var also io.Writer = meter
+		if f.Name == logName {
+			also = io.MultiWriter(meter, &log)
+		}
+		if err := save(f, func(to io.Writer) error { return r.next(f, io.MultiWriter(to, also)) }); err != nil {
+			return s, err
+		}
+	}
+	if err := r.finish(); err != nil {
+		return s, err
+	}
+	state, err := commitlog.Read(vfs.NewContext(ctx, view{files: map[string]file{logName: r.Files[0]}, open: func(f file) (vfs.File, error) {
+		return sectionOf(bytes.NewReader(log.Bytes()), 0, f.Size), nil
+	}}), ".")
+	return Summary{r.Taken, r.bytes(), state}, err
+}
+
+// PrintPositions writes where each pipeline would resume.
+func (s Summary) PrintPositions(out io.Writer) error {
+	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	// The service's own records, such as pauses, have a space in their names.
+	names := slices.DeleteFunc(slices.Sorted(maps.Keys(s.State.Checkpoints)), func(name string) bool { return strings.Contains(name, " ") })
+	if len(names) > 0 {
+		fmt.Fprintln(w, "PIPELINE\tCONSUMED\tSOURCE\tPARTITION\tNEXT")
+	}
+	for _, name := range names {
+		c := s.State.Checkpoints[name]
+		if len(c.Positions) == 0 {
+			fmt.Fprintf(w, "%s\t%d\t-\t-\t-\n", name, c.Counts.Consumed)
+		}
+		for _, p := range c.Positions {
+			fmt.Fprintf(w, "%s\t%d\t%s\t%d\t%d\n", name, c.Counts.Consumed, p.Source, p.Partition, p.Next)
+		}
+	}
+	return w.Flush()
+}

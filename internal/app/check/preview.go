@@ -1,0 +1,64 @@
+// Package check answers `mergesink check`: what a start would do, what a pipeline makes of a
+// sample, and what could make replicas disagree. It changes no data folder, and contacts no broker.
+package check
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/migration"
+	"github.com/mergesink/mergesink/internal/ingest/deadletter"
+	"github.com/mergesink/mergesink/internal/store/commitlog"
+	"github.com/mergesink/mergesink/internal/store/pause"
+)
+
+// Preview writes what a start would do. It neither changes nor locks the data folder.
+func Preview(ctx context.Context, c *config.Config, out io.Writer) error {
+	state, err := commitlog.Read(ctx, c.DataDir)
+	folder := "exists"
+	if errors.Is(err, fs.ErrNotExist) {
+		state, folder = &commitlog.State{}, "new"
+	} else if err != nil {
+		return err
+	}
+	plan, err := migration.Preview(ctx, c, state)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(out, "data_dir %s (%s), memory_limit %s, listen %s\n", c.DataDir, folder, config.FormatSize(c.Memory.Limit), c.Listen)
+	plan.Print(out)
+	for _, line := range summedColumns(c.Tables) {
+		fmt.Fprintln(out, line)
+	}
+	writePipelines(out, c.Pipelines, state.Checkpoints)
+	return nil
+}
+
+func writePipelines(out io.Writer, pipelines []config.Pipeline, stored map[string]checkpoint.Checkpoint) {
+	left := maps.Clone(stored)
+	maps.DeleteFunc(left, func(name string, _ checkpoint.Checkpoint) bool {
+		return pause.IsRecord(name) || deadletter.IsCursor(name)
+	})
+	for _, p := range pipelines {
+		from := "has no stored position"
+		if progress := stored[p.Name]; len(progress.Positions) > 0 || progress.Counts.Consumed > 0 {
+			from = fmt.Sprintf("resumes; events consumed so far: %d", progress.Counts.Consumed)
+		}
+		if pause.InForce(stored[pause.Record(p.Name)]) {
+			from += "; it is paused"
+		}
+		fmt.Fprintf(out, "pipeline %s: %s -> %s; %s\n", p.Name, p.Source, strings.Join(p.Tables, ", "), from)
+		delete(left, p.Name)
+	}
+	for _, name := range slices.Sorted(maps.Keys(left)) {
+		fmt.Fprintf(out, "pipeline %s: not declared; it keeps its position, which a pipeline of another name does not inherit\n", name)
+	}
+}

@@ -1,0 +1,176 @@
+package check
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/mergesink/mergesink/batcher"
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/app/api"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/host"
+	"github.com/mergesink/mergesink/internal/app/load"
+	"github.com/mergesink/mergesink/internal/query"
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/store/schema"
+	"github.com/mergesink/mergesink/internal/value/suspect"
+	"github.com/mergesink/mergesink/mergetree"
+	"github.com/mergesink/mergesink/sink"
+)
+
+// Sample is events to try a pipeline on.
+type Sample struct {
+	Config   *config.Config
+	Pipeline config.Pipeline
+	Events   io.Reader
+	Name     string // Of their file.
+	Out      io.Writer
+	Format   string // Of the rows that it prints.
+}
+
+// Run prints what the events would make of empty tables. It uses a scratch store, and no broker.
+func (s Sample) Run(ctx context.Context) (err error) {
+	dir, err := os.MkdirTemp("", "mergesink-sample-")
+	if err != nil {
+		return fmt.Errorf("cannot make a scratch store: %w; set TMPDIR to a folder that can be written", err)
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+	store, err := mergetree.Open(ctx, dir, mergetree.Options{Logger: slog.New(slog.DiscardHandler), MergeBytes: s.Config.Memory.Merging})
+	if err != nil {
+		return err
+	}
+	return errors.Join(s.onStore(ctx, store), store.Close())
+}
+
+func (s Sample) onStore(ctx context.Context, store *mergetree.Store) error {
+	tables := slices.DeleteFunc(slices.Clone(s.Config.Tables), func(t config.Table) bool { return !slices.Contains(s.Pipeline.Tables, t.Name) })
+	for _, t := range tables {
+		if err := store.CreateTable(t.Schema.DDL()); err != nil {
+			return fmt.Errorf("cannot create table %s: %w", t.Name, err)
+		}
+	}
+	stats, err := s.feed(ctx, store)
+	if err != nil {
+		return err
+	}
+	session := query.New(store, query.Options{MemoryBytes: s.Config.Memory.Queries}).NewSession(query.SessionOptions{Format: s.Format})
+	for _, t := range tables {
+		fmt.Fprintf(s.Out, "table %s\n", t.Name)
+		if err := session.RunScript(ctx, strings.NewReader(mergedRows(t.Name, t.Schema)), s.Out); err != nil {
+			return err
+		}
+		fmt.Fprintln(s.Out)
+	}
+	snapshot := store.Snapshot()
+	defer snapshot.Close()
+	counts := snapshot.Checkpoint(s.Pipeline.Name).Counts
+	if counts.DeadLettered > 0 {
+		if fmt.Fprint(s.Out, "dead letters"); counts.DeadLettered > shownLetters {
+			fmt.Fprintf(s.Out, " (%d of %d)", shownLetters, counts.DeadLettered)
+		}
+		fmt.Fprintln(s.Out)
+		if err := session.RunScript(ctx, strings.NewReader(someLetters()), s.Out); err != nil {
+			return err
+		}
+		fmt.Fprintln(s.Out)
+	}
+	for _, t := range snapshot.Tables() {
+		for name, n := range t.WrappedSums() {
+			if n > 0 {
+				stats.Suspects[batcher.Suspect{Table: t.Name(), Name: name, Reason: string(suspect.Wrapped)}] += n
+			}
+		}
+	}
+	writeDoubts(s.Out, stats, counts.Consumed)
+	fmt.Fprintf(s.Out, "consumed %d: applied %d, dead-lettered %d, skipped %d\n", counts.Consumed, counts.Applied, counts.DeadLettered, counts.Skipped)
+	return nil
+}
+
+// feed posts the events as load would, and returns what the pipeline counted.
+func (s Sample) feed(ctx context.Context, store *mergetree.Store) (batcher.Stats, error) {
+	local, err := sink.NewLocal(store)
+	if err != nil {
+		return batcher.Stats{}, err
+	}
+	b, err := batcher.New(s.Pipeline.Batcher, local)
+	if err != nil {
+		return batcher.Stats{}, err
+	}
+	err = s.post(ctx, b)
+	closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), host.FlushTimeout)
+	defer cancel()
+	err = errors.Join(err, b.Close(closing))
+	return b.Stats(), err
+}
+
+func (s Sample) post(ctx context.Context, b *batcher.Batcher) error {
+	in, first := api.InputOf(s.Pipeline.Batcher), true
+	for chunk, err := range load.Chunks(s.Events, in) {
+		if err == nil && first {
+			first, err = false, load.CheckFormat(s.Name, chunk, in)
+		}
+		if err != nil {
+			return fmt.Errorf("cannot read the sample: %w", err)
+		} else if err := postChunk(ctx, b, chunk.Body, in); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// postChunk posts a chunk, in pieces if its rows are too many for one request.
+func postChunk(ctx context.Context, b *batcher.Batcher, body []byte, in api.Input) error {
+	_, err := b.Post(ctx, batcher.Post{Message: consumer.Message{Value: body}})
+	if !errors.Is(err, batcher.ErrTooLarge) {
+		return err
+	}
+	for _, piece := range load.Divide(body, in) {
+		if err = postChunk(ctx, b, piece, in); err != nil {
+			break
+		}
+	}
+	return err
+}
+
+// What is shown of the dead letters. One mistake may reject every row, and one row be a whole file.
+const (
+	shownLetters = 20
+	shownPayload = 200
+)
+
+// someLetters takes each kind of mistake in turn. A reason starts with its field, and goes on with the value.
+func someLetters() string {
+	return fmt.Sprintf(`SELECT letter.1 AS reason, letter.2 AS payload FROM (
+		SELECT groupArray(%[1]d)((reason, if(lengthUTF8(payload) > %[2]d, substringUTF8(payload, 1, %[2]d) || '...', payload))) AS letters
+		FROM system.dead_letters GROUP BY splitByChar(':', reason)[1])
+		ARRAY JOIN letters AS letter, arrayEnumerate(letters) AS turn ORDER BY turn, reason LIMIT %[1]d`, shownLetters, shownPayload)
+}
+
+// mergedRows returns a query for a table's rows once merged, with aggregate states as their results.
+func mergedRows(name string, t *schema.Table) string {
+	var selected, order []string
+	for _, c := range t.Stored {
+		ident := sql.Format(sql.NewIdent(c.Name))
+		if c.Type.Kind == column.AggregateFunction {
+			ident = fmt.Sprintf("finalizeAggregation(%s) AS %[1]s", ident)
+		} else if c.Type.Layout() != column.Nested {
+			order = append(order, ident)
+		}
+		selected = append(selected, ident)
+	}
+	text := fmt.Sprintf("SELECT %s FROM %s", strings.Join(selected, ", "), sql.Format(sql.NewIdent(name)))
+	if t.Engine != "MergeTree" {
+		text += " FINAL"
+	}
+	if len(order) > 0 {
+		text += " ORDER BY " + strings.Join(order, ", ")
+	}
+	return text
+}

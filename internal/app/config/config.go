@@ -1,0 +1,163 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/query/access"
+
+	"github.com/mergesink/mergesink/internal/query/endpoints"
+)
+
+// maxFile is far above any real file, and stops a data file given by mistake.
+const maxFile = 4 << 20
+
+// Config is a checked file, with its defaults filled in.
+type Config struct {
+	DataDir   string
+	Memory    Memory
+	Listen    string // The HTTP address, as host:port.
+	HTTP      HTTP
+	Users     access.Users
+	Log       Log
+	Tables    []Table
+	Pipelines []Pipeline
+	Endpoints endpoints.Set
+	Warnings  []Problem
+
+	DeadLetters DeadLetters
+	Sink        *Sink // Nil if the tables are in DataDir.
+
+	origin origin
+}
+
+// Load reads the file at path, with the process's environment. Its error is a [Problems].
+func Load(path string) (*Config, error) {
+	data, err := readFile(path)
+	if err != nil {
+		return nil, Problems{{File: path, Message: err.Error()}}
+	}
+	return Parse(path, data, os.LookupEnv)
+}
+
+func readFile(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, errors.New(`no such file; name yours with -c, or try "mergesink demo", which needs none`)
+	} else if err != nil {
+		return nil, fmt.Errorf("cannot be read: %w", errors.Unwrap(err))
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, maxFile+1))
+	if err != nil {
+		return nil, fmt.Errorf("cannot be read (%w); name a YAML file with -c", errors.Unwrap(err))
+	}
+	if len(data) > maxFile {
+		return nil, fmt.Errorf("the file is larger than %s; name a configuration file with -c", FormatSize(maxFile))
+	}
+	return data, nil
+}
+
+// Parse checks data as the contents of the file at path. Its error is a [Problems].
+func Parse(path string, data []byte, lookup func(variable string) (string, bool)) (*Config, error) {
+	r := &reader{file: path, lookup: lookup}
+	c := r.read(data)
+	if len(r.errors) > 0 {
+		return nil, Problems(tidy(r.errors))
+	}
+	c.Warnings = tidy(r.warnings)
+	return c, nil
+}
+
+func (r *reader) read(data []byte) *Config {
+	if root := r.root(data); root != nil {
+		return r.config(root)
+	}
+	return nil
+}
+
+// root returns the file's tree, or nil after saying why there is none.
+func (r *reader) root(data []byte) *node {
+	text, ok := r.decode(data)
+	if !ok {
+		return nil
+	}
+	document := r.parseYAML(text)
+	if document == nil {
+		return nil
+	}
+	return r.tree(document)
+}
+
+func (r *reader) config(root *node) *Config {
+	c := &Config{DataDir: r.path("data"), Listen: DefaultListen, DeadLetters: defaultDeadLetters}
+	tables, pipelines := &node{}, &node{}
+	queries := &node{}
+	var memoryLimit int64
+	r.object(root, keys{
+		"data_dir":     parsed(r, &c.DataDir, r.folder),
+		"memory_limit": parsed(r, &memoryLimit, sizeFrom(leastMemory)),
+		"http":         func(*node) {}, // Read below, as are the users.
+		"log":          func(n *node) { r.log(n, &c.Log) },
+		"dead_letters": func(n *node) { r.deadLetters(n, &c.DeadLetters) },
+		"tables":       func(n *node) { tables = n },
+		"pipelines":    func(n *node) { pipelines = n },
+		"endpoints":    func(n *node) { queries = n },
+		"users":        func(*node) {},
+		"sink":         func(n *node) { c.Sink = r.sink(n) },
+	})
+	c.Memory = r.memory(root.nearest("memory_limit"), memoryLimit, containerMemory())
+	c.Tables = r.tables(tables)
+	c.Pipelines = r.pipelines(pipelines, c)
+	c.Endpoints = r.endpoints(queries, c.Tables)
+	c.Memory.reserveFor(len(c.Pipelines))
+	c.Users = r.users(root)
+	r.http(root, c)
+	if c.Sink != nil {
+		r.checkForSink(root, c)
+	}
+	if len(r.errors) == 0 {
+		c.origin = r.origin(root, c)
+	}
+	return c
+}
+
+// path starts a relative path from the file's folder.
+func (r *reader) path(path string) string {
+	if filepath.IsAbs(path) {
+		return filepath.Clean(path)
+	}
+	return filepath.Join(filepath.Dir(r.file), path)
+}
+
+func (r *reader) folder(text string) (string, error) {
+	if rest, ok := strings.CutPrefix(text, "~/"); ok {
+		home, _ := r.lookup("HOME")
+		if home == "" {
+			return "", errors.New(`"~" needs the environment variable HOME; set it, or write the path in full`)
+		}
+		text = filepath.Join(home, rest)
+	}
+	path := r.path(text)
+	if info, err := os.Stat(path); err == nil && !info.IsDir() {
+		return "", fmt.Errorf("%s is a file; name a folder, which need not exist yet", path)
+	}
+	return path, nil
+}
+
+// Pipeline returns the pipeline of a name.
+func (c *Config) Pipeline(name string) (Pipeline, error) {
+	var names []string
+	for _, p := range c.Pipelines {
+		if names = append(names, p.Name); p.Name == name {
+			return p, nil
+		}
+	}
+	return Pipeline{}, fmt.Errorf("there is no pipeline %q%s", name, fault.Suggest(name, names))
+}

@@ -1,0 +1,181 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	natsgo "github.com/nats-io/nats.go"
+
+	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/broker/connect"
+)
+
+// DeadLetters bounds the dead letters of all pipelines together.
+type DeadLetters struct {
+	MaxAge  time.Duration
+	MaxSize int64 // On disk.
+}
+
+// defaultDeadLetters outlast a holiday, and hold millions of rows without filling a small disk.
+var defaultDeadLetters = DeadLetters{MaxAge: 30 * 24 * time.Hour, MaxSize: 256 << 20}
+
+// leastDeadLetters is well above what an almost empty part takes.
+const leastDeadLetters = 64 << 10
+
+func (r *reader) deadLetters(n *node, d *DeadLetters) {
+	elsewhere := func(n *node) {
+		r.fail(n, `each pipeline forwards its own dead letters; move this to "dead_letters" under the pipeline`)
+	}
+	r.object(n, keys{
+		"max_age":  parsed(r, &d.MaxAge, parseRetention),
+		"max_size": parsed(r, &d.MaxSize, sizeFrom(leastDeadLetters)),
+		"kafka":    elsewhere, "nats": elsewhere,
+	})
+}
+
+// Forward is where a pipeline's dead letters are also sent. At most one of the two is set.
+type Forward struct {
+	Kafka *KafkaForward
+	NATS  *NATSForward
+}
+
+// KafkaForward is a topic for dead letters.
+type KafkaForward struct {
+	connect.Kafka
+	Topic string
+	// Compression is none, gzip, snappy, lz4 or zstd. Empty means the default.
+	Compression string
+	// MaxBatch is the most bytes of letters in one request, before compression. Zero means the default.
+	MaxBatch int64
+}
+
+// A batch must hold a letter that was cut, with its headers, and stay under Kafka's 100 MiB for a request.
+const (
+	leastForwardBatch   = 16 << 10
+	largestForwardBatch = 96 << 20
+)
+
+// NATSForward is a subject for dead letters.
+type NATSForward struct {
+	URL        string // Empty for the embedded server.
+	Security   []natsgo.Option
+	Domain     string // The JetStream domain in which streams are looked up, if any.
+	APIPrefix  string // In place of Domain, the subject under which JetStream's API is imported.
+	Subject    string
+	AtMostOnce bool   // No stream is asked to confirm them.
+	Avoid      string // A stream that the pipeline reads whole, so that must not store Subject.
+}
+
+func (r *reader) forward(n *node, from Source) (f Forward) {
+	elsewhere := func(n *node) {
+		r.fail(n, `the bounds are for all pipelines together; move this to "dead_letters" at the top level`)
+	}
+	understood := r.passes(func() {
+		r.object(n, keys{
+			"kafka":   func(n *node) { f.Kafka = r.kafkaForward(n, from.Kafka) },
+			"nats":    func(n *node) { f.NATS = r.natsForward(n, from.NATS) },
+			"max_age": elsewhere, "max_size": elsewhere,
+		})
+	})
+	if understood && (f.Kafka == nil) == (f.NATS == nil) {
+		r.fail(n, `dead letters are forwarded to one place; write either "kafka: {topic: NAME}" or "nats: {subject: NAME}"`)
+	}
+	return f
+}
+
+// kafkaForward never lends the source's credentials to brokers that it names itself.
+func (r *reader) kafkaForward(n *node, from *consumer.KafkaOptions) *KafkaForward {
+	f, required := &KafkaForward{}, []string{"topic"}
+	if from == nil {
+		required = append(required, "brokers")
+	} else if n.child("brokers") == nil {
+		f.Kafka = connect.Kafka{Brokers: from.Brokers, TLS: from.TLS, SASL: from.SASL, ClientID: from.ClientID}
+	}
+	r.kafkaConnection(n, &f.Kafka, keys{
+		"topic":       parsed(r, &f.Topic, parseForwardTopic),
+		"compression": parsed(r, &f.Compression, parseForwardCompression),
+		"max_batch":   parsed(r, &f.MaxBatch, parseForwardBatch),
+	}, required...)
+	if from != nil && f.Topic != "" && readsTopic(from, f.Topic) {
+		r.fail(n.nearest("topic"), "the pipeline reads %q itself, so each dead letter would come back for ever; choose a topic that it does not read", f.Topic)
+	}
+	return f
+}
+
+func parseForwardTopic(name string) (string, error) {
+	if !topicName.MatchString(name) {
+		return "", errors.New(`this is not a topic's name; use up to 249 letters, digits, ".", "_" and "-"`)
+	}
+	return name, nil
+}
+
+func parseForwardCompression(text string) (string, error) {
+	return choose(text, "none", "gzip", "snappy", "lz4", "zstd")
+}
+
+func parseForwardBatch(text string) (int64, error) {
+	size, err := sizeFrom(0)(text)
+	if err == nil && (size < leastForwardBatch || size > largestForwardBatch) {
+		return 0, fmt.Errorf("%s is out of range; use %s to %s", text, FormatSize(leastForwardBatch), FormatSize(largestForwardBatch))
+	}
+	return size, err
+}
+
+func readsTopic(o *consumer.KafkaOptions, topic string) bool {
+	matches, _ := regexp.MatchString("^(?:"+o.TopicPattern+")$", topic)
+	return matches || slices.Contains(o.Topics, topic)
+}
+
+func (r *reader) natsForward(n *node, from *consumer.NATSOptions) *NATSForward {
+	f, required := &NATSForward{}, []string{"subject"}
+	if from == nil {
+		required = append(required, "url")
+	}
+	f.URL, f.Security = r.natsConnection(n, keys{
+		"subject":      parsed(r, &f.Subject, parseForwardSubject),
+		"at_most_once": parsed(r, &f.AtMostOnce, parseBool),
+		"domain":       parsed(r, &f.Domain, parseDomain),
+		"api_prefix":   parsed(r, &f.APIPrefix, parseAPIPrefix),
+	}, required...)
+	if f.Domain != "" && f.APIPrefix != "" {
+		r.fail(n.nearest("api_prefix"), domainOrPrefix)
+	}
+	if from == nil {
+		return f
+	}
+	if n.child("url") == nil {
+		if len(f.Security) > 0 {
+			r.fail(n, `without "url", the source's server is used with its TLS and login; add "url", or remove those here`)
+		}
+		f.URL, f.Security = from.URL, from.Security
+		if f.Domain == "" && f.APIPrefix == "" {
+			f.Domain, f.APIPrefix = from.Domain, from.APIPrefix
+		}
+	}
+	if len(from.Subjects) == 0 {
+		f.Avoid = from.Stream
+	} else if f.Subject != "" && slices.ContainsFunc(from.Subjects, func(filter string) bool { return covers(filter, f.Subject) }) {
+		r.fail(n.nearest("subject"), "the pipeline reads %q itself, so each dead letter would come back for ever; choose a subject that it does not read", f.Subject)
+	}
+	return f
+}
+
+func parseForwardSubject(subject string) (string, error) {
+	if !subjectFilter.MatchString(subject) || strings.ContainsAny(subject, "*>") {
+		return "", errors.New("this is not a subject to publish to; join words with dots, without wildcards, as in dead.clicks")
+	}
+	return subject, nil
+}
+
+// covers reports whether a filter with wildcards matches a subject.
+func covers(filter, subject string) bool {
+	wanted, words := strings.Split(filter, "."), strings.Split(subject, ".")
+	if last := len(wanted) - 1; wanted[last] == ">" && len(words) > last {
+		wanted, words = wanted[:last], words[:last]
+	}
+	return slices.EqualFunc(wanted, words, func(want, word string) bool { return want == "*" || want == word })
+}

@@ -1,0 +1,232 @@
+package config
+
+import (
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/mergesink/mergesink/batcher"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/ingest/posted"
+)
+
+// maxPipelines bounds connections, buffers and metric labels.
+const maxPipelines = 256
+
+// pipelineName is safe in a URL, a Kafka group and a NATS consumer's name.
+var pipelineName = regexp.MustCompile(`^[\w-]{1,128}$`)
+
+// Pipeline is one entry of "pipelines".
+type Pipeline struct {
+	Name    string
+	Source  Source
+	Batcher batcher.Config // Without its logger and callback.
+	Tables  []string       // Those that it fills.
+	Forward Forward
+
+	Backfills []Backfill
+}
+
+func (r *reader) pipelines(n *node, c *Config) []Pipeline {
+	entries := r.entries(n)
+	if len(entries) > maxPipelines {
+		r.fail(n, "%d pipelines are more than the %d that one process runs; let one pipeline read several topics", len(entries), maxPipelines)
+		return nil
+	}
+	var pipelines []Pipeline
+	for _, entry := range entries {
+		p := r.pipeline(entry, c.Tables)
+		r.checkStateLasts(entry, p, c.Tables)
+		for _, earlier := range pipelines {
+			r.checkSharing(entry.nearest("source"), p.Source, earlier)
+			r.checkStateIsOwn(entry, p, earlier, c.Tables)
+			r.checkBackfills(entry, p, earlier)
+		}
+		r.shareMemory(entry, &p, c.Memory, len(entries))
+		pipelines = append(pipelines, p)
+	}
+	return pipelines
+}
+
+func (r *reader) shareMemory(n *node, p *Pipeline, memory Memory, pipelines int) {
+	fetch, batch := memory.perPipeline(pipelines)
+	p.Source.setFetchBytes(fetch)
+	if flush := &p.Batcher.Flush; flush.Bytes == 0 {
+		flush.Bytes = batch / 2 // A batch's vectors grow in steps, and sorting it takes room too.
+		if p.Batcher.Dedupe.Key != "" || p.Batcher.Changes.Format != "" {
+			flush.Bytes += batch / 4 // It counts rows that it has yet to make, and each batch costs a lookup.
+		}
+	} else if flush.Bytes > batch {
+		r.fail(n.nearest("flush", "bytes"), "%s is more than the %s that memory_limit leaves for one batch; lower it, or raise memory_limit to %s",
+			FormatSize(flush.Bytes), FormatSize(batch), FormatSize(flush.Bytes*int64(2*pipelines)*(memory.Limit/memory.Batching)))
+	}
+}
+
+func (r *reader) pipeline(n *node, tables []Table) Pipeline {
+	p := Pipeline{Name: n.key, Batcher: batcher.Config{Pipeline: n.key}}
+	if !pipelineName.MatchString(n.key) {
+		r.fail(n, `a pipeline's name has 1 to 128 letters, digits, "_" and "-"; rename it`)
+	}
+	// The mapping is checked whenever it was read whole, whatever is wrong with the source.
+	var source, forward *node
+	mapped := r.passes(func() {
+		r.object(n, keys{
+			"source":  func(n *node) { source = n },
+			"format":  parsed(r, &p.Batcher.Format.Name, parseFormat),
+			"csv":     func(n *node) { p.Batcher.Format.CSV = r.csv(n) },
+			"schema":  func(n *node) { p.Batcher.Format.Schema = r.schema(n) },
+			"fields":  func(n *node) { p.Batcher.Fields = r.fields(n) },
+			"flush":   func(n *node) { p.Batcher.Flush = r.flush(n) },
+			"into":    func(n *node) { r.targets(n, &p, tables) },
+			"dedupe":  func(n *node) { p.Batcher.Dedupe = r.dedupe(n) },
+			"changes": func(n *node) { p.Batcher.Changes = r.changes(n) },
+
+			"dead_letters": func(n *node) { forward = n },
+		}, "source", "into")
+		r.checkFormatKeys(n, p.Batcher.Format.Name)
+	})
+	if source != nil {
+		p.Source = r.source(source, p.Name)
+	}
+	if forward != nil {
+		p.Forward = r.forward(forward, p.Source)
+	}
+	if mapped {
+		r.checkMapping(n, p.Batcher, p.Source)
+	}
+	return p
+}
+
+func parseFormat(text string) (string, error) {
+	format, err := choose(text, "json", "jsoneachrow", "jsonl", "ndjson", "csv", "tsv", "avro", "protobuf")
+	if strings.Contains(format, "json") {
+		format = "json"
+	}
+	return format, err
+}
+
+// checkFormatKeys refuses the options of another format.
+func (r *reader) checkFormatKeys(n *node, format string) {
+	for key, formats := range map[string][]string{"csv": {"csv", "tsv"}, "schema": {"avro", "protobuf"}} {
+		if entry := n.child(key); entry != nil && !slices.Contains(formats, format) {
+			r.fail(entry, `these options are for the formats %s and %s; set "format", or remove them`, formats[0], formats[1])
+		}
+	}
+}
+
+func (r *reader) fields(n *node) []batcher.Field {
+	var fields []batcher.Field
+	for _, entry := range r.namedEntries(n) {
+		f := batcher.Field{Name: entry.key}
+		if entry.kind == mapping {
+			r.object(entry, keys{
+				"type": r.into(&f.Type), "path": r.into(&f.Path), "default": r.verbatim(&f.Default),
+				"unit": r.into(&f.Unit), "layout": r.into(&f.Layout), "timezone": r.into(&f.Timezone), "scale": r.into(&f.Scale),
+				"bytes": r.into(&f.Bytes),
+			}, "type")
+			r.warnOfField(entry, f)
+		} else {
+			f.Type = r.text(entry)
+		}
+		fields = append(fields, f)
+	}
+	return fields
+}
+
+func (r *reader) flush(n *node) (flush batcher.Flush) {
+	r.object(n, keys{
+		"interval": parsed(r, &flush.Interval, parseInterval),
+		"rows":     parsed(r, &flush.Rows, parseCount),
+		"bytes":    parsed(r, &flush.Bytes, sizeFrom(1<<10)),
+	})
+	return flush
+}
+
+func (r *reader) targets(n *node, p *Pipeline, tables []Table) {
+	for _, item := range r.items(n) {
+		var target batcher.Target
+		table := func(n *node) {
+			target.DDL = r.declared(n, tables)
+			p.Tables = append(p.Tables, strings.TrimSpace(n.text))
+		}
+		if item.kind == scalar {
+			table(item)
+		} else {
+			r.object(item, keys{
+				"table":  table,
+				"where":  r.expression(&target.Where),
+				"select": func(n *node) { target.Select = r.assignments(n) },
+
+				"backfill": r.into(&target.Backfill),
+			}, "table")
+		}
+		p.Batcher.Into = append(p.Batcher.Into, target)
+	}
+	p.Backfills = r.backfills(n, p)
+}
+
+// declared returns the definition of the table that n names.
+func (r *reader) declared(n *node, tables []Table) string {
+	name := r.text(n)
+	var names []string
+	for _, table := range tables {
+		if table.Name == name && table.Schema != nil {
+			return table.Schema.DDL()
+		}
+		names = append(names, table.Name)
+	}
+	if name == "" || slices.Contains(names, name) {
+		r.failures++
+	} else {
+		r.fail(n, `table %q is not declared under "tables"%s`, name, fault.Suggest(name, names))
+	}
+	return ""
+}
+
+func (r *reader) assignments(n *node) []batcher.Assignment {
+	var assignments []batcher.Assignment
+	for _, entry := range r.namedEntries(n) {
+		a := batcher.Assignment{Column: entry.key}
+		r.expression(&a.Expr)(entry)
+		assignments = append(assignments, a)
+	}
+	return assignments
+}
+
+// checkMapping has the batcher compile the pipeline, and places what it finds.
+func (r *reader) checkMapping(n *node, c batcher.Config, source Source) {
+	warnings, err := batcher.Check(c)
+	for _, w := range warnings {
+		if hasBroker := source.Kafka != nil || source.NATS != nil; !hasBroker || !errors.Is(w.Err, posted.ErrNotFilled) {
+			r.warn(n.nearest(w.Path...), "%v", w.Err)
+		}
+	}
+	for _, err := range split(err) {
+		at := n
+		if located, ok := errors.AsType[*batcher.ConfigError](err); ok {
+			at, err = n.nearest(located.Path...), located.Err
+		}
+		r.fail(at, "%v%s", err, quotingHint(at, err))
+	}
+}
+
+// split undoes errors.Join.
+func split(err error) []error {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		return joined.Unwrap()
+	} else if err == nil {
+		return nil
+	}
+	return []error{err}
+}
+
+// quotingHint explains why label: 'web' reads a field, and is not a string.
+func quotingHint(n *node, err error) string {
+	if code := fault.CodeOf(err); n.style&yaml.SingleQuotedStyle == 0 || code != fault.UnknownIdentifier && code != fault.Syntax {
+		return ""
+	}
+	return ` (YAML takes the outer quotes off; for a SQL string, write "'` + n.text + `'")`
+}

@@ -1,0 +1,173 @@
+package config
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/store/schema"
+)
+
+const noColumnTTL = "a column cannot have a TTL, as only whole rows expire; remove it, or give it to the table"
+
+// Table is one entry of "tables".
+type Table struct {
+	Name   string
+	Schema *schema.Table
+	Place  Problem // Where it is declared, for what is found wrong with it later.
+}
+
+// Declares reports whether the file declares a table.
+func (c *Config) Declares(table string) bool {
+	return slices.ContainsFunc(c.Tables, func(t Table) bool { return t.Name == table })
+}
+
+func (r *reader) tables(n *node) []Table {
+	var tables []Table
+	for _, entry := range r.entries(n) {
+		table := Table{Name: entry.key, Place: r.problem(entry, "")}
+		var create *sql.CreateTable
+		if r.passes(func() { create = r.definition(entry) }) {
+			table.Schema = r.checkTable(entry, create)
+		}
+		tables = append(tables, table)
+	}
+	return tables
+}
+
+// definition reads either spelling of a table.
+func (r *reader) definition(n *node) *sql.CreateTable {
+	if n.key == "" || strings.Contains(n.key, ".") {
+		r.fail(n, `a table's name cannot be empty or hold a ".", as there is one database; rename it`)
+		return nil
+	}
+	create := &sql.CreateTable{Table: sql.TableName{Name: n.key}}
+	spelledOut := keys{
+		"columns":      func(n *node) { create.Columns = r.columns(n) },
+		"engine":       func(n *node) { create.Engine = r.engine(n) },
+		"partition_by": r.key(&create.PartitionBy),
+		"order_by":     r.key(&create.OrderBy),
+		"primary_key":  r.key(&create.PrimaryKey),
+		"sample_by":    r.key(&create.SampleBy),
+		"indexes":      func(n *node) { create.Indexes = r.indexes(n) },
+		"settings":     func(n *node) { create.TableSettings = r.settings(n) },
+		"ttl":          func(n *node) { create.TTL = r.ttl(n) },
+		"ddl":          func(ddl *node) { create = r.pasted(ddl, n.key) },
+	}
+	if n.child("ddl") == nil {
+		r.object(n, spelledOut, "engine", "columns")
+		return create
+	}
+	for key := range spelledOut {
+		if key != "ddl" {
+			spelledOut[key] = func(n *node) { r.fail(n, `"ddl" defines the whole table; put this in the statement, or remove "ddl"`) }
+		}
+	}
+	r.object(n, spelledOut)
+	return create
+}
+
+func (r *reader) pasted(n *node, name string) *sql.CreateTable {
+	create := r.fragment(n, "", "")
+	switch {
+	case create == nil:
+	case create.Table.String() != name:
+		r.fail(placeWords(n, create.Table.Name), "the statement creates %q, but its key is %q; give both the same name, without a database",
+			create.Table.String(), name)
+	case create.Query != nil || create.Like != nil:
+		r.fail(n, "a declared table cannot be created AS another table or a query; list its columns")
+	case slices.ContainsFunc(create.Columns, func(c sql.ColumnDef) bool { return c.TTL != nil }):
+		r.fail(placeWords(n, "TTL"), noColumnTTL)
+	}
+	return create
+}
+
+// fragment parses the text of n between the start and the end of a CREATE TABLE statement.
+// It returns nil after an error.
+func (r *reader) fragment(n *node, start, end string) *sql.CreateTable {
+	if r.sqlText(n) == "" {
+		return nil
+	}
+	statement, err := sql.Parse(start + n.text + end)
+	if err != nil {
+		r.failSQL(n, err, len(start))
+		return nil
+	}
+	create, ok := statement.(*sql.CreateTable)
+	if !ok {
+		r.fail(n, "this is not a CREATE TABLE statement; paste what SHOW CREATE TABLE prints")
+	}
+	return create
+}
+
+// definitions parses each entry as the one column or index that pick finds, and names it.
+func definitions[T any](r *reader, n *node, start string, pick func(*sql.CreateTable) []T, name func(*T, string)) []T {
+	var all []T
+	for _, entry := range r.namedEntries(n) {
+		create := r.fragment(entry, "CREATE TABLE t (filler UInt8, "+start, "\n)")
+		if create == nil {
+			continue
+		}
+		create.Columns = create.Columns[1:] // A statement must have a column.
+		found := pick(create)
+		if len(found) != 1 || len(create.Columns)+len(create.Indexes) != 1 || create.PrimaryKey != nil {
+			r.fail(entry, "this holds more than one definition; give each its own key")
+			continue
+		}
+		name(&found[0], entry.key)
+		all = append(all, found[0])
+	}
+	return all
+}
+
+func (r *reader) columns(n *node) []sql.ColumnDef {
+	columns := definitions(r, n, "c ",
+		func(t *sql.CreateTable) []sql.ColumnDef { return t.Columns },
+		func(c *sql.ColumnDef, name string) { c.Name = name })
+	for _, c := range columns {
+		if c.TTL != nil {
+			r.fail(n.nearest(c.Name), noColumnTTL)
+		}
+	}
+	return columns
+}
+
+func (r *reader) indexes(n *node) []sql.IndexDef {
+	return definitions(r, n, "INDEX i ",
+		func(t *sql.CreateTable) []sql.IndexDef { return t.Indexes },
+		func(i *sql.IndexDef, name string) { i.Name = name })
+}
+
+func (r *reader) settings(n *node) []sql.Setting {
+	var settings []sql.Setting
+	for _, entry := range r.namedEntries(n) {
+		if value := r.parseExpr(entry); value != nil {
+			settings = append(settings, sql.Setting{Name: entry.key, Value: value})
+		}
+	}
+	return settings
+}
+
+func (r *reader) ttl(n *node) []sql.TTLRule {
+	if r.sqlText(n) == "" {
+		return nil
+	}
+	rules, err := sql.ParseTTL(n.text)
+	if err != nil {
+		r.failSQL(n, err, 0)
+	}
+	return rules
+}
+
+func (r *reader) engine(n *node) *sql.Call {
+	switch e := r.parseExpr(n).(type) {
+	case *sql.Call:
+		return e
+	case *sql.Ident:
+		return sql.NewCall(e.Name())
+	case nil:
+	default:
+		r.fail(n, "this is not an engine; write it as in SummingMergeTree(views, clicks)")
+	}
+	return nil
+}

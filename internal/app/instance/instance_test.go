@@ -1,0 +1,166 @@
+package instance
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kfake"
+	"go.uber.org/goleak"
+
+	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/host"
+	"github.com/mergesink/mergesink/internal/cluster"
+	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
+	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+)
+
+const sunk = `
+http: {listen: 0}
+sink: {clickhouse: {shards: "SHARD"}}
+tables:
+  hits: {engine: SummingMergeTree, columns: {site: UInt32, views: UInt64}, order_by: site}
+pipelines:
+  clicks: {source: {kafka: {brokers: "BROKER", topics: clicks}}, into: hits}
+`
+
+// duringAnOutage returns a file whose Kafka is a fake, and whose ClickHouse is down.
+func duringAnOutage(t *testing.T) string {
+	kafka := hosttest.Must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(2, "clicks")))(t)
+	t.Cleanup(kafka.Close)
+	shard := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		http.Error(w, "out for lunch", http.StatusServiceUnavailable)
+	}))
+	t.Cleanup(shard.Close)
+	return strings.NewReplacer("SHARD", shard.URL, "BROKER", kafka.ListenAddrs()[0]).Replace(sunk)
+}
+
+var quiet = slog.New(slog.DiscardHandler)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+type running struct {
+	hosttest.Client
+	stop func() error
+}
+
+func (r running) mustStop() {
+	r.T.Helper()
+	hosttest.Must(0, r.stop())(r.T)
+}
+
+func startInstance(t *testing.T, c *config.Config) (*Instance, running) {
+	in := hosttest.Must(Open(t.Context(), c, quiet))(t)
+	ctx, cancel := context.WithCancel(t.Context())
+	done := make(chan error, 1)
+	go func() { done <- in.Run(ctx) }()
+	r := running{hosttest.Client{T: t, At: in.host.Address()}, sync.OnceValue(func() error { cancel(); return <-done })}
+	t.Cleanup(func() { _ = r.stop() })
+	return in, r
+}
+
+func TestInstanceWaitsOutAnOutageAndWritesNothing(t *testing.T) {
+	dir := t.TempDir()
+	t.Setenv("TMPDIR", dir)
+	_, r := startInstance(t, hosttest.Load(t, dir, duringAnOutage(t)))
+	r.Await("/v1/status", "", `"state": "waiting"`)
+	r.Await("/v1/status", "", `"tables_error"`)
+	r.Await("/readyz", "", "Ok.")
+	r.Await("/ui/", "", "<html")
+	r.Await("/metrics", "", `mergesink_rebalances_total{pipeline="clicks"}`)
+	r.Await("/", "SHOW TABLES", "hits")
+	if left := hosttest.Must(os.ReadDir(dir))(t); len(left) > 0 {
+		t.Errorf("it wrote %v", left)
+	}
+	r.mustStop()
+}
+
+func TestInstanceRefusesWhatNeedsAStore(t *testing.T) {
+	_, r := startInstance(t, hosttest.Load(t, t.TempDir(), duringAnOutage(t)))
+	for _, c := range []struct{ path, body, want string }{
+		{"/v1/pipelines/clicks/events", "{}", "publish the events to Kafka"},
+		{"/v1/pipelines/clicks/dead-letters/replay", " ", "read them from table system.dead_letters"},
+		{"/v1/pipelines/clicks/pause", " ", "a pause would reach only this instance"},
+		{"/v1/pipelines/clicks/resume", " ", "a pause would reach only this instance"},
+		{"/v1/backup", "", "use ClickHouse's BACKUP"},
+	} {
+		if status, reply := r.Request(c.path, c.body); status != http.StatusNotImplemented || !strings.Contains(reply, c.want) {
+			t.Errorf("%s: got %d %s", c.path, status, reply)
+		}
+	}
+	r.Await("/v1/pipelines/click/events", "{}", `did you mean \"clicks\"`)
+}
+
+func TestInstanceReloads(t *testing.T) {
+	dir, text := t.TempDir(), duringAnOutage(t)
+	in, r := startInstance(t, hosttest.Load(t, dir, text))
+	reload := func(edits ...string) (restarted bool, err error) {
+		before := in.roster.Load().find("clicks")
+		_, err = in.Reload(func() (*config.Config, error) { return hosttest.Load(t, dir, text, edits...), nil })
+		return in.roster.Load().find("clicks") != before, err
+	}
+	_, err := reload("site: UInt32", "site: UInt64")
+	hosttest.WantError(t, err, "p.yaml:4: tables: this cannot change while the service runs; restart")
+	r.Await("/v1/status", "", `"ok": false`)
+
+	in.roster.Load().find("clicks").halted.Store(new(errors.New("a gap")))
+	r.Await("/readyz", "", `pipeline "clicks" has halted: a gap`)
+	if restarted, err := reload(); !restarted || err != nil {
+		t.Errorf("a halted pipeline: restarted %v, %v", restarted, err)
+	}
+	r.Await("/readyz", "", "Ok.")
+
+	if restarted, err := reload("tables:", "users: {ann: {password: a-long-password, role: read}}\ntables:"); restarted || err != nil {
+		t.Errorf("new users: restarted %v, %v", restarted, err)
+	}
+	if status, _ := r.Request("/v1/status", ""); status != http.StatusUnauthorized {
+		t.Errorf("got %d without credentials", status)
+	}
+	if restarted, err := reload("into: hits", "into: hits, flush: {interval: 2s}"); !restarted || err != nil {
+		t.Errorf("a changed pipeline: restarted %v, %v", restarted, err)
+	}
+	r.mustStop()
+}
+
+func TestReadinessBoundsTheLagOfTheWholeGroup(t *testing.T) {
+	s := cluster.Status{Lag: 500, Source: consumer.Status{Partitions: []consumer.Lag{{Messages: 5}}}}
+	if got := new(host.Gauge).Behind(withOthers(s), config.ReadyLag{Messages: 100}, time.Now()); !strings.Contains(got, "it is 500 messages behind") {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestSizesAreMeasuredOnlyWhenAskedAndDue(t *testing.T) {
+	var calls atomic.Int64
+	turn := make(chan struct{}, 1)
+	s := sizes{measure: func(context.Context) (map[string]clickhouse.Size, error) {
+		<-turn
+		return map[string]clickhouse.Size{"t": {Rows: calls.Add(1)}}, nil
+	}}
+	now := time.Now()
+	turn <- struct{}{}
+	if measured := s.refresh(t.Context(), now); measured == nil {
+		t.Fatal("the first request does not wait")
+	} else {
+		<-measured
+	}
+	for _, later := range []time.Duration{0, sizesFresh / 2, sizesFresh, 2 * sizesFresh} { // From the third, a measurement hangs.
+		if got := hosttest.Must(s.get(t.Context(), now.Add(later)))(t)["t"].Rows; got != 1 {
+			t.Errorf("after %v: measurement %d", later, got)
+		}
+	}
+	measured := s.refresh(t.Context(), now.Add(sizesStale))
+	close(turn)
+	<-measured
+	if got := hosttest.Must(s.get(t.Context(), now.Add(sizesFresh)))(t)["t"].Rows; got != 2 || calls.Load() != 2 {
+		t.Errorf("measurement %d of %d", got, calls.Load())
+	}
+}

@@ -1,0 +1,60 @@
+package load
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/mergesink/mergesink/internal/app/api"
+	"github.com/mergesink/mergesink/internal/format/decode"
+)
+
+const (
+	// maxSampleBytes bounds a sample that is one message, as a request is bounded.
+	maxSampleBytes = 16 << 20
+	// debezium is the format of changes whose messages cannot be bundled.
+	debezium = "debezium"
+)
+
+// cutBinary cuts an Avro container, or Protobuf messages that follow their lengths.
+func cutBinary(text io.Reader, in api.Input, sample bool, yield func(Chunk, error) bool) error {
+	file := bufio.NewReader(text)
+	start, err := file.Peek(len(decode.AvroMagic))
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	var bundler *decode.Bundler
+	switch container := string(start) == decode.AvroMagic; {
+	case container && in.Format != "avro":
+		return fmt.Errorf("it is an Avro container file, and the pipeline reads %s; name one that reads avro", in.Format)
+	case container:
+		if bundler, err = decode.NewAvroBundler(file, chunkBytes); err != nil {
+			return err
+		}
+	case sample:
+		return oneMessage(file, in, yield)
+	case in.Format == "avro":
+		return errors.New("it is not an Avro container file, as .avro files are; a single message can be posted to the pipeline's events")
+	default:
+		bundler = decode.NewProtobufBundler(file, chunkBytes)
+	}
+	for {
+		c := Chunk{start: fmt.Sprint("record ", bundler.Records()+1), head: bundler.Head(), share: 1}
+		if c.Body, err = bundler.Next(); errors.Is(err, io.EOF) || err == nil && !yield(c, nil) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
+func oneMessage(sample io.Reader, in api.Input, yield func(Chunk, error) bool) error {
+	body, err := io.ReadAll(io.LimitReader(sample, maxSampleBytes+1))
+	if len(body) > maxSampleBytes {
+		return fmt.Errorf("it has over %d MiB; in %s a sample is one message", maxSampleBytes>>20, in.Format)
+	} else if err == nil {
+		yield(Chunk{Body: body}, nil)
+	}
+	return err
+}

@@ -1,0 +1,69 @@
+package load
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/mergesink/mergesink/batcher"
+	"github.com/mergesink/mergesink/internal/app/api"
+	"github.com/mergesink/mergesink/internal/format/decode"
+)
+
+// Divide cuts a chunk between rows, into about two. It returns nil if the chunk cannot be cut.
+// The pieces' keys depend on where it cuts, so after a change no earlier load could be resumed.
+func Divide(body []byte, in api.Input) (pieces [][]byte) {
+	if !isText(in) {
+		return decode.HalveBundle(body)
+	}
+	// A cut comes only after a whole row, so a long first row needs no smaller size, but a long last one does.
+	for size := len(body) / 2; size > 0 && len(pieces) < 2; size /= 2 {
+		pieces = nil
+		splitter, err := newSplitter(bytes.NewReader(body), in, size)
+		for err == nil {
+			var piece []byte
+			if piece, err = splitter.Next(); err == nil {
+				pieces = append(pieces, piece)
+			}
+		}
+		if !errors.Is(err, io.EOF) {
+			return nil
+		}
+	}
+	if len(pieces) < 2 || slices.ContainsFunc(pieces, func(piece []byte) bool { return len(piece) >= len(body) }) {
+		return nil
+	}
+	return pieces
+}
+
+// postChunk sends a chunk, in pieces if its rows are too many for one request.
+//
+// Before the first piece, the chunk's key is claimed with a mark that has no rows. So a later run
+// cannot add the whole chunk as well, even if the service's limits have grown, and finds from the
+// mark that it must go on with the pieces.
+func (f *fileLoad) postChunk(ctx context.Context, key string, body []byte) error {
+	receipt, err := f.to.post(ctx, key, body)
+	if err == nil {
+		f.count(receipt)
+		return nil
+	}
+	if !errors.Is(err, batcher.ErrTooLarge) && !errors.Is(err, errKeyReused) {
+		return err
+	}
+	pieces := Divide(body, f.input)
+	if pieces == nil {
+		return err
+	}
+	if _, err := f.to.post(ctx, key, digest("divided", body).asBlanks()); err != nil {
+		return err
+	}
+	for i, piece := range pieces {
+		if err := f.postChunk(ctx, fmt.Sprintf("%s.%d", key, i), piece); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,147 @@
+package load
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/app/api"
+	"github.com/mergesink/mergesink/internal/format/decode"
+)
+
+const (
+	// chunkBytes fits a request under the least memory_limit. Larger
+	// chunks would save commits. A change moves the cuts, so no earlier load could be resumed.
+	chunkBytes = 768 << 10
+)
+
+// Chunk is some of a file's rows, as one message.
+type Chunk struct {
+	Body []byte
+
+	start  string   // Where it starts, as in "line 7".
+	head   int      // The bytes that come before its rows, and are no sign of which file it is.
+	absent []string // The fields' headings that the header lacks.
+	share  float64  // Of the text that has been read, up to its end.
+}
+
+// Chunks cuts a sample between rows. One in a binary format is a single message, unless it is an Avro container.
+func Chunks(sample io.Reader, in api.Input) iter.Seq2[Chunk, error] { return chunks(sample, in, true) }
+
+func chunks(file io.Reader, in api.Input, sample bool) iter.Seq2[Chunk, error] {
+	return func(yield func(Chunk, error) bool) {
+		if err := cut(file, in, sample, yield); err != nil {
+			yield(Chunk{}, err)
+		}
+	}
+}
+
+func cut(file io.Reader, in api.Input, sample bool, yield func(Chunk, error) bool) error {
+	text, _, err := unpack(file)
+	if err != nil {
+		return err
+	}
+	defer text.Close()
+	if !isText(in) {
+		return cutBinary(text, in, sample, yield)
+	}
+	splitter, err := newSplitter(text, in, chunkBytes)
+	for err == nil {
+		c := Chunk{start: fmt.Sprint("line ", splitter.Lines()+1)}
+		c.Body, err = splitter.Next()
+		if c.absent, c.share = splitter.Absent(), splitter.Share(); errors.Is(err, io.EOF) || err == nil && !yield(c, nil) {
+			return nil
+		}
+	}
+	return err
+}
+
+func isText(in api.Input) bool { return in.Format == "json" || in.CSV != nil }
+
+func newSplitter(text io.Reader, in api.Input, size int) (*decode.Splitter, error) {
+	if in.CSV == nil {
+		return decode.NewSplitter(text, size, nil, nil)
+	}
+	var fields []decode.Field
+	for _, f := range in.Fields {
+		t, err := column.ParseType(f.Type)
+		if err != nil {
+			return nil, fmt.Errorf("field %q: %w; use the service's version of mergesink", f.Name, err)
+		}
+		fields = append(fields, decode.Field{Name: f.Name, Type: t, Path: f.Path})
+	}
+	options := *in.CSV
+	options.Tabs = in.Format == "tsv"
+	return decode.NewSplitter(text, size, fields, &options)
+}
+
+// strangers are the first bytes of files that people take for text.
+var strangers = map[string]string{
+	"PK\x03\x04": "a zip archive or an Excel workbook", "\xd0\xcf\x11\xe0": "an Excel workbook",
+	"\xfd7zXZ": "compressed with xz", "BZh91AY": "compressed with bzip2", "PAR1\x15": "a Parquet file",
+}
+
+// unpack goes by a file's first bytes, and not by its name.
+func unpack(file io.Reader) (text io.ReadCloser, compressed bool, err error) {
+	r := bufio.NewReaderSize(file, 64<<10)
+	start, err := r.Peek(8)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, false, err
+	}
+	for magic, kind := range strangers {
+		if bytes.HasPrefix(start, []byte(magic)) {
+			return nil, false, fmt.Errorf("it is %s; unpack it or save it as text, plain or with gzip or zstd", kind)
+		}
+	}
+	switch {
+	case bytes.HasPrefix(start, []byte("\x1f\x8b")):
+		text, err = gzip.NewReader(r)
+	case bytes.HasPrefix(start, []byte("\x28\xb5\x2f\xfd")), bytes.HasPrefix(start, []byte("\x50\x2a\x4d\x18")): // The second is pzstd's.
+		var d *zstd.Decoder
+		if d, err = zstd.NewReader(r); err == nil {
+			text = d.IOReadCloser()
+		}
+	default:
+		return io.NopCloser(r), false, nil
+	}
+	return unpacked{text}, true, damaged(err)
+}
+
+// unpacked explains a decompressor's errors.
+type unpacked struct{ io.ReadCloser }
+
+func (u unpacked) Read(p []byte) (int, error) {
+	n, err := u.ReadCloser.Read(p)
+	return n, damaged(err)
+}
+
+func damaged(err error) error {
+	if err == nil || errors.Is(err, io.EOF) || errors.Is(err, context.Canceled) {
+		return err
+	}
+	return fmt.Errorf("the compressed file is cut off or damaged (%w); get a whole copy, and run this again", err)
+}
+
+// verify reads a compressed or binary file to its end. Damage may show only there, and a row that has been counted cannot be taken back.
+func verify(file io.Reader, in api.Input) error {
+	if !isText(in) {
+		return cut(file, in, false, func(Chunk, error) bool { return true })
+	}
+	text, compressed, err := unpack(file)
+	if err != nil {
+		return err
+	}
+	defer text.Close()
+	if compressed {
+		_, err = io.Copy(io.Discard, text)
+	}
+	return err
+}

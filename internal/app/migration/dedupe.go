@@ -1,0 +1,69 @@
+package migration
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/mergesink/mergesink/batcher"
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/store/schema"
+	"github.com/mergesink/mergesink/internal/value/widen"
+)
+
+// checkDedupeKeys refuses a widening that would make a pipeline forget the keys it has seen. A
+// pipeline without fields takes their types from its tables' columns.
+func checkDedupeKeys(pipelines []config.Pipeline, stored, declared *schema.Table) error {
+	for _, p := range pipelines {
+		at := slices.Index(p.Tables, declared.Name)
+		if at < 0 || p.Batcher.Dedupe.Key == "" || len(p.Batcher.Fields) > 0 {
+			continue
+		}
+		key, err := sql.ParseExpr(p.Batcher.Dedupe.Key)
+		if err != nil {
+			return err
+		}
+		for _, f := range stored.Stored {
+			now, _ := declared.Column(f.Name)
+			for _, field := range fieldsFor(f.Name, p.Batcher.Into) {
+				if changesKey(key, field, f.Type, now.Type) {
+					return fmt.Errorf("column %q: pipeline %s would read %s as %s, and its dedupe keys would no longer match the stored ones: "+
+						"declare the pipeline's fields, with %[3]s as %[5]s", f.Name, p.Name, field, now.Type, f.Type.Plain())
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// fieldsFor returns the names that may take their type from a column.
+func fieldsFor(name string, targets []batcher.Target) []string {
+	fields := []string{name}
+	for _, target := range targets {
+		for _, a := range target.Select {
+			e, _ := sql.ParseExpr(a.Expr)
+			if ident, ok := e.(*sql.Ident); ok && a.Column == name {
+				fields = append(fields, ident.Name())
+			}
+		}
+	}
+	return fields
+}
+
+// changesKey relies on keys being stored as words and bytes, so that a plain field may grow within its layout.
+func changesKey(key sql.Expr, field string, from, to *column.Type) (changes bool) {
+	if from.Plain().Equal(to.Plain()) {
+		return false
+	}
+	sameWords := from.Layout() == to.Layout() && from.Layout() != column.Nested && from.Scale == to.Scale && !widen.Refines(from, to)
+	for _, item := range sql.Items(key) {
+		sql.Walk(item, func(e sql.Expr) bool {
+			if ident, ok := e.(*sql.Ident); ok && ident.Name() == field {
+				changes = changes || e != item || !sameWords
+			}
+			return true
+		})
+	}
+	return changes
+}

@@ -1,0 +1,105 @@
+package move
+
+import (
+	"context"
+	"time"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/store/schema"
+	"github.com/mergesink/mergesink/internal/store/systable"
+	"github.com/mergesink/mergesink/mergetree"
+)
+
+// A batch is cut at either size, and then split among the shards. Larger ones leave ClickHouse
+// fewer parts to merge, but take more memory, and each block must arrive within a lease.
+const (
+	batchRows  = 1 << 20
+	batchBytes = 32 << 20
+)
+
+// rows is a table's unexpired rows, folded as far as any merge could. So ClickHouse's merges
+// leave their number as it is, and that number can be checked.
+type rows struct {
+	def   *schema.Table
+	scan  *mergetree.Scan // Nil for dead letters in a store that has no table of them.
+	since int64           // Dead letters before this millisecond have expired.
+}
+
+func (s *store) rows(snapshot *mergetree.Snapshot, name string) (r *rows, err error) {
+	r = &rows{}
+	table, exists := snapshot.Table(name)
+	if !exists {
+		return r, nil
+	}
+	if r.def, err = schema.Parse(table.DDL()); err != nil {
+		return r, err
+	}
+	// Later events need the cancels and deleted rows. ClickHouse would drop rows of zeros, and a
+	// cancel among the dead letters only says that one was replayed.
+	o := mergetree.ScanOptions{Final: true, KeepHidden: !r.def.Rule.Engine.Sums() && name != systable.DeadLetters}
+	for _, f := range r.def.Stored {
+		o.Columns = append(o.Columns, f.Name)
+	}
+	if age := s.config.Sink.ClickHouse.LetterAge; name == systable.DeadLetters && age > 0 {
+		r.since = time.Now().Add(time.Second - age).Truncate(time.Second).UnixMilli() // ClickHouse's TTL has whole seconds.
+	}
+	r.scan, err = table.Scan(o)
+	return r, err
+}
+
+func (r *rows) expires() bool { return r.since != 0 || r.def != nil && r.def.Expiry != nil }
+
+// most is the number of rows before folding.
+func (r *rows) most() int64 {
+	if r.scan == nil {
+		return 0
+	}
+	return r.scan.Estimate().Rows
+}
+
+// each emits the rows in batches, in their order. A batch is valid only during the call.
+func (r *rows) each(ctx context.Context, emit func(*column.Block) error) error {
+	if r.scan == nil {
+		return nil
+	}
+	batch := column.NewBlock(r.def.Stored)
+	gather := func(b *column.Block) error {
+		if r.appendLive(batch, b); batch.Rows < batchRows && batch.Size() < batchBytes {
+			return nil
+		}
+		defer batch.Reset()
+		return emit(batch)
+	}
+	if err := r.scan.Read(ctx, gather); err != nil {
+		return err
+	}
+	if batch.Rows == 0 {
+		return nil
+	}
+	return emit(batch)
+}
+
+func (r *rows) appendLive(batch, b *column.Block) {
+	if r.since == 0 {
+		batch.AppendRange(b, 0, b.Rows)
+		return
+	}
+	var live []uint32
+	for row, at := range b.Columns[r.def.Position("time")].Ints() {
+		if at >= r.since {
+			live = append(live, uint32(row))
+		}
+	}
+	batch.AppendRows(b, live)
+}
+
+// unexpired counts the rows that a copy made now would hold.
+func (s *store) unexpired(ctx context.Context, table string) (count int64, err error) {
+	snapshot := s.Snapshot()
+	defer snapshot.Close()
+	r, err := s.rows(snapshot, table)
+	if err == nil {
+		err = r.each(ctx, func(b *column.Block) error { count += int64(b.Rows); return nil })
+	}
+	return count, err
+}

@@ -1,0 +1,108 @@
+package service
+
+import (
+	"errors"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/mergesink/mergesink/batcher"
+	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/store/systable"
+	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+)
+
+const deduped = `
+http: {listen: 0}
+tables:
+  hits: {engine: SummingMergeTree, columns: {site: UInt32, views: UInt64}, order_by: site}
+pipelines:
+  clicks: {source: {http: {}}, dedupe: {key: id, window: 1h}, into: hits}
+`
+
+// forgetful is a service in simulated time, which is tidied whenever some has passed.
+type forgetful struct {
+	*Service
+	t *testing.T
+}
+
+func withForgetful(t *testing.T, test func(*testing.T, forgetful)) {
+	synctest.Test(t, func(t *testing.T) {
+		s := hosttest.Must(Open(t.Context(), hosttest.Load(t, t.TempDir(), deduped), quiet))(t)
+		defer s.Close()
+		test(t, forgetful{s, t})
+	})
+}
+
+func (f forgetful) post(key string, lifetime time.Duration) batcher.Receipt {
+	post := batcher.Post{Key: key, KeyLifetime: lifetime, Message: consumer.Message{Value: []byte(`{"id":"a","views":1}`)}}
+	return hosttest.Must(f.current().pipelines[0].batcher.Post(f.t.Context(), post))(f.t)
+}
+
+func (f forgetful) pass(d time.Duration) {
+	time.Sleep(d)
+	if err := f.tidy(time.Now()); err != nil {
+		f.t.Fatal(err)
+	}
+}
+
+func (f forgetful) applied() uint64 {
+	snapshot := f.store.Snapshot()
+	defer snapshot.Close()
+	return snapshot.Checkpoint("clicks").Counts.Applied
+}
+
+func TestIDsAreKeptForTheirWindowAndThenDropped(t *testing.T) {
+	withForgetful(t, func(t *testing.T, f forgetful) {
+		for round, phase := range []time.Duration{0, 24*time.Minute + 59*time.Second} {
+			f.pass(phase)
+			f.post("", 0)
+			f.pass(time.Hour - time.Millisecond)
+			if f.post("", 0); f.applied() != uint64(round+1) {
+				t.Errorf("round %d: %d events counted", round, f.applied())
+			}
+			if f.pass(35 * time.Minute); len(f.partsOf(systable.Seen("clicks"))) > 0 {
+				t.Errorf("round %d: the ID is still stored", round)
+			}
+		}
+	})
+}
+
+// What it has yet to read may repeat them, however late it goes on.
+func TestAHaltedPipelineKeepsItsIDs(t *testing.T) {
+	withForgetful(t, func(t *testing.T, f forgetful) {
+		f.post("", 0)
+		f.current().pipelines[0].halted.Store(new(errors.New("a gap")))
+		if f.pass(3 * time.Hour); len(f.partsOf(systable.Seen("clicks"))) == 0 {
+			t.Error("the ID was dropped")
+		}
+	})
+}
+
+func TestIDsOutlastTheirDedupeByADay(t *testing.T) {
+	withForgetful(t, func(t *testing.T, f forgetful) {
+		f.post("", 0)
+		f.current().pipelines[0].config.Batcher.Dedupe.Key = ""
+		if f.pass(unusedIDsLife - time.Second); len(f.partsOf(systable.Seen("clicks"))) == 0 {
+			t.Error("the ID was dropped within a day")
+		}
+		if f.pass(31 * time.Minute); len(f.partsOf(systable.Seen("clicks"))) > 0 {
+			t.Error("the ID is still stored")
+		}
+	})
+}
+
+func TestIdempotencyKeysAreKeptForTheirLifetimeAndThenDropped(t *testing.T) {
+	withForgetful(t, func(t *testing.T, f forgetful) {
+		for _, c := range []struct{ asked, least, most time.Duration }{
+			{time.Second, time.Second, 62 * time.Second}, {time.Hour, time.Hour, 75 * time.Minute}, {0, 24 * time.Hour, 30 * time.Hour},
+		} {
+			first := f.post("key", c.asked)
+			f.pass(c.least)
+			again := f.post("key", c.asked)
+			if f.pass(c.most - c.least); first.Repeated || !again.Repeated || len(f.partsOf(systable.Requests)) > 0 {
+				t.Errorf("%+v: got %+v, then %+v, and %d parts are left", c, first, again, len(f.partsOf(systable.Requests)))
+			}
+		}
+	})
+}

@@ -1,0 +1,127 @@
+package decode
+
+import "github.com/mergesink/mergesink/internal/base/calendar"
+
+// minuteCache holds the last "2026-03-01 12:00" that was read. Neighbouring events mostly
+// share it, so that their times need no calendar.
+type minuteCache struct {
+	words [2]uint64
+	wall  int64
+	valid bool
+}
+
+// timeCache holds the last time that was read from a short string, quotes included.
+// In a busy stream, most events have the same time as the one before.
+type timeCache struct {
+	words, masks [3]uint64
+	size         int // 0 if there is none.
+	value        uint64
+}
+
+func readTime(d *jsonDecoder, r *reader, b []byte, i int) int {
+	c, ahead := &r.last, b[i:i+24:i+24]
+	words := [3]uint64{load(ahead, 0), load(ahead, 8), load(ahead, 16)}
+	if (words[0]^c.words[0])&c.masks[0]|(words[1]^c.words[1])&c.masks[1]|(words[2]^c.words[2])&c.masks[2] == 0 && c.size > 0 {
+		r.v.AppendWord(c.value)
+		return i + c.size
+	}
+	r.noted = false
+	end := readNewTime(d, r, b, i)
+	if size := end - i; end != failed && ahead[0] == '"' && size <= len(ahead) && !r.noted {
+		c.words, c.size, c.value = words, size, r.v.Words[len(r.v.Words)-1]
+		c.masks = [3]uint64{lowBytes(size), lowBytes(max(size-8, 0)), lowBytes(max(size-16, 0))}
+	}
+	return end
+}
+
+// readNewTime has short ways for whole epochs, and for times of fixed width from the year to the second.
+func readNewTime(d *jsonDecoder, r *reader, b []byte, i int) int {
+	if r.time.HasLayout() {
+		return readScalar(d, r, b, i)
+	}
+	var word int64
+	var err error
+	end := failed
+	if b[i] == '"' && b[i+len(`"2026-03-01 12:00`)] == ':' {
+		word, end, err = r.fixedTime(b, i+1)
+	} else if negative, epoch, places, after := shortNumber(b, i); after != failed && !negative && places == 0 {
+		word, err = r.time.FromEpoch(epoch)
+		end = after
+	}
+	if end == failed || err != nil {
+		return readScalar(d, r, b, i)
+	}
+	r.v.AppendWord(uint64(word))
+	return end
+}
+
+// fixedTime reads from inside the opening quote. The end is failed if the text has another shape.
+func (r *reader) fixedTime(b []byte, i int) (word int64, end int, err error) {
+	m := &r.minute
+	if first, second := load(b, i), load(b, i+8); (first != m.words[0] || second != m.words[1] || !m.valid) && !m.set(first, second) {
+		return 0, failed, nil
+	}
+	i += len("2026-03-01 12:00:")
+	tens, units := b[i]-'0', b[i+1]-'0'
+	if tens > 5 || units > 9 {
+		return 0, failed, nil
+	}
+	wall, nanos := m.wall+int64(tens*10+units), uint64(0)
+	if i += 2; b[i] == '.' {
+		point := i + 1
+		if nanos, i = moreDigits(0, b, point); i == point || i-point > nanoDigits {
+			return 0, failed, nil
+		}
+		nanos *= powersOfTen[nanoDigits-(i-point)]
+	}
+	if b[i] == '"' {
+		word, err = r.time.FromWall(wall, int64(nanos))
+		return word, i + 1, err
+	}
+	offset, end := fixedOffset(b, i)
+	if end == failed {
+		return 0, failed, nil
+	}
+	word, err = r.time.FromUnix(wall-offset, int64(nanos))
+	return word, end, err
+}
+
+// fixedOffset reads Z or an offset such as +02:00, and the closing quote.
+func fixedOffset(b []byte, i int) (seconds int64, end int) {
+	w := load(b, i)
+	if uint16(w) == 'Z'|'"'<<8 {
+		return 0, i + len(`Z"`)
+	}
+	sign, digits := byte(w), w>>8&0xffff|w>>32&0xffff<<16
+	if sign != '+' && sign != '-' || byte(w>>24) != ':' || byte(w>>48) != '"' || leadingDigits(digits) != 4 {
+		return 0, failed
+	}
+	both := int64(digitsValue(digits, 4))
+	hours, minutes := both/100, both%100
+	if hours > 23 || minutes > 59 {
+		return 0, failed
+	}
+	if seconds = hours*3600 + minutes*60; sign == '-' {
+		seconds = -seconds
+	}
+	return seconds, i + len(`+02:00"`)
+}
+
+// set takes the words "2026-03-" and "01 12:00", and reports whether they are a real minute.
+func (m *minuteCache) set(first, second uint64) bool {
+	dash, gap := byte(first>>32), byte(second>>16)
+	date := first&0xffffffff | first>>40&0xffff<<32 | second<<48
+	clock := second>>24&0xffff | second>>48<<16
+	if dash != '-' && dash != '/' || byte(first>>56) != dash || gap != ' ' && gap != 'T' || byte(second>>40) != ':' ||
+		leadingDigits(date) != 8 || leadingDigits(clock) != 4 {
+		return false
+	}
+	ymd, hm := int(digitsValue(date, 8)), int(digitsValue(clock, 4))
+	year, month, day, hour, minute := ymd/10000, ymd/100%100, ymd%100, hm/100, hm%100
+	if month < 1 || month > 12 || day < 1 || day > calendar.DaysIn(year, month) || hour > 23 || minute > 59 {
+		return false
+	}
+	wall := calendar.Days(year, month, day)*calendar.SecondsPerDay + int64(3600*hour+60*minute)
+	*m = minuteCache{[2]uint64{first, second}, wall, true}
+	return true
+}

@@ -1,0 +1,53 @@
+package decode
+
+import "github.com/mergesink/mergesink/internal/value/suspect"
+
+// Suspect counts the values of one field that were accepted, but are doubted for one reason.
+type Suspect struct {
+	Field  int
+	Part   string // The name of a tuple's part, or "" for the field as a whole.
+	Reason suspect.Reason
+	Count  uint64
+
+	serial int    // The serial of the last row that added to Count.
+	inRow  uint64 // How much that row added, which is taken back if the row is rejected.
+}
+
+// suspect counts a doubtful value in the row that is being read. The pipeline warns of it, and
+// shows it in the metrics and in the output of check. A row that is rejected counts nothing.
+func (r *Rows) suspect(field int, reason suspect.Reason) { r.suspectPart(field, "", reason) }
+
+// suspectPart is like [Rows.suspect] for a named part of a tuple.
+func (r *Rows) suspectPart(field int, part string, reason suspect.Reason) {
+	for i := range r.Suspects {
+		if s := &r.Suspects[i]; s.Field == field && s.Part == part && s.Reason == reason {
+			if s.serial != r.serial {
+				s.serial, s.inRow = r.serial, 0
+			}
+			s.Count++
+			s.inRow++
+			return
+		}
+	}
+	r.Suspects = append(r.Suspects, Suspect{Field: field, Part: part, Reason: reason, Count: 1, serial: r.serial, inRow: 1})
+}
+
+// forgetSuspects takes back what the row that is being read has counted.
+func (r *Rows) forgetSuspects() {
+	for i := range r.Suspects {
+		if s := &r.Suspects[i]; s.serial == r.serial {
+			s.Count -= s.inRow
+			s.inRow = 0
+		}
+	}
+}
+
+// fillMissing appends the default for a value that is missing inside a field, and counts it.
+func (r *Rows) fillMissing(element *reader, part string) {
+	element.v.AppendDefault()
+	if element.v.Type.Nullable {
+		r.suspectPart(element.field, part, suspect.Optional)
+	} else {
+		r.suspectPart(element.field, part, suspect.MissingInside)
+	}
+}

@@ -1,0 +1,135 @@
+package input
+
+import (
+	"bytes"
+	"encoding/json"
+	"io"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/format/decode"
+)
+
+// jsonReader hands rows to the pipelines' decoder, so that both read JSON alike.
+type jsonReader struct {
+	decoder decode.Decoder
+	emit    Emit
+	compact bool
+	keys    [][]byte // The fields' names in JSON.
+
+	commas []int // Between the values of the row that was cut last.
+	object []byte
+	row    int64
+	bytes  int
+}
+
+func jsonRows(compact bool) func(io.Reader, []column.Field, Emit) error {
+	return func(data io.Reader, fields []column.Field, emit Emit) (err error) {
+		r := &jsonReader{emit: emit, compact: compact}
+		wanted := make([]decode.Field, len(fields))
+		for i, f := range fields {
+			wanted[i] = decode.Field{Name: f.Name, Type: f.Type}
+			if _, err := wanted[i].Check(); err != nil {
+				return fault.New(fault.IllegalColumn,
+					"JSON cannot hold column %q of type %s; list the other columns after the table's name, or use INSERT ... SELECT", f.Name, f.Type)
+			}
+			key, _ := json.Marshal(f.Name) // A string always can be.
+			r.keys = append(r.keys, key)
+		}
+		if r.decoder, err = decode.NewJSON(wanted); err != nil {
+			return err
+		}
+		if err := eachRecord(data, r.split, r.take); err != nil {
+			return err
+		}
+		return r.flush()
+	}
+}
+
+// split cuts a row where its brackets close. Objects may stand in an array.
+func (r *jsonReader) split(data []byte, atEnd bool) (int, []byte, error) {
+	between := " \t\r\n,;[]"
+	if r.compact {
+		between = " \t\r\n,;"
+	}
+	rest := bytes.TrimLeft(data, between)
+	skipped := len(data) - len(rest)
+	if size := r.measure(rest); size > 0 {
+		return skipped + size, rest[:size], nil
+	} else if atEnd && len(rest) > 0 {
+		return len(data), rest, nil
+	}
+	return skipped, nil, nil
+}
+
+// measure returns the length of the row that data starts with, or 0 if it goes on. A line
+// without brackets counts as a row, for the decoder to refuse.
+func (r *jsonReader) measure(data []byte) int {
+	r.commas = r.commas[:0]
+	depth, quoted := 0, false
+	for i := 0; i < len(data); i++ {
+		switch c := data[i]; {
+		case c == '"':
+			quoted = !quoted
+		case quoted && c == '\\':
+			i++
+		case quoted:
+		case c == '{' || c == '[':
+			depth++
+		case c == '}' || c == ']':
+			if depth--; depth <= 0 {
+				return i + 1
+			}
+		case c == ',' && depth == 1:
+			r.commas = append(r.commas, i)
+		case c == '\n' && depth == 0:
+			return i
+		}
+	}
+	return 0
+}
+
+func (r *jsonReader) take(row []byte) (err error) {
+	if r.row++; r.compact {
+		if row, err = r.asObject(row); err != nil {
+			return err
+		}
+	}
+	rows := r.decoder.Rows()
+	if err := r.decoder.Decode(row, 0); err != nil {
+		return err
+	} else if len(rows.Rejects) > 0 {
+		return badRow(r.row, "%s", rows.Rejects[0].Reason)
+	}
+	if r.bytes += len(row); rows.Block.Rows < blockRows && r.bytes < blockBytes {
+		return nil
+	}
+	return r.flush()
+}
+
+// asObject gives the values of a compact row their names.
+func (r *jsonReader) asObject(row []byte) ([]byte, error) {
+	if row[0] != '[' || row[len(row)-1] != ']' {
+		return nil, badRow(r.row, "it is not a whole JSON array; write each row as [value, ...], or use JSONEachRow for objects")
+	}
+	if len(r.commas)+1 != len(r.keys) {
+		return nil, wrongWidth(r.row, len(r.commas)+1, len(r.keys), "")
+	}
+	r.object, r.commas = append(r.object[:0], '{'), append(r.commas, len(row)-1)
+	start := 1
+	for i, end := range r.commas {
+		r.object = append(append(append(r.object, r.keys[i]...), ':'), row[start:end+1]...)
+		start = end + 1
+	}
+	r.object[len(r.object)-1] = '}'
+	return r.object, nil
+}
+
+func (r *jsonReader) flush() error {
+	rows := r.decoder.Rows()
+	defer rows.Reset()
+	if r.bytes = 0; rows.Block.Rows == 0 {
+		return nil
+	}
+	return r.emit(rows.Block, rows.Missing)
+}

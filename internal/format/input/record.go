@@ -1,0 +1,145 @@
+package input
+
+import (
+	"bytes"
+
+	"github.com/mergesink/mergesink/internal/value/text"
+)
+
+// record is one row of CSV or TSV.
+type record struct {
+	cells   []cell
+	decoded []byte // Holds the cells that had quotes or escapes.
+	problem string // What is wrong with its quotes.
+	escapes bool   // Its cells have backslash escapes.
+}
+
+type cell struct {
+	text []byte
+	null bool // It is \N.
+	void bool // Nothing stands there, which in CSV means the default.
+}
+
+// cutter fills a record from the start of data, and returns its length, or 0 if it needs more data.
+type cutter func(r *record, data []byte, atEnd bool) int
+
+const nullMark = `\N`
+
+// isBlank reports whether the line holds nothing but spaces.
+func (r *record) isBlank() bool {
+	return len(r.cells) == 1 && len(bytes.Trim(r.cells[0].text, " ")) == 0
+}
+
+// separatorHint names the separator that a line has, if it was read as one cell for lack of the format's own.
+func (r *record) separatorHint() string {
+	if len(r.cells) != 1 {
+		return ""
+	}
+	const viaPipeline = "send it to a pipeline with format: csv, which reads such files"
+	var most int
+	var hint string
+	for _, other := range [][2]string{
+		{"\t", "tabs; use a TabSeparated format"},
+		{",", "commas; use a CSV format"},
+		{";", "semicolons; save it with commas, or " + viaPipeline},
+		{"|", "vertical bars; save it with commas, or " + viaPipeline},
+	} {
+		if n := bytes.Count(r.cells[0].text, []byte(other[0])); n > most {
+			most, hint = n, "check the format: the line seems to be separated by "+other[1]
+		}
+	}
+	return hint
+}
+
+// lineEnd returns the position after the line break at i: LF, CRLF or CR.
+func lineEnd(data []byte, i int, atEnd bool) int {
+	switch {
+	case i == len(data) || data[i] == '\r' && i+1 == len(data):
+		if atEnd {
+			return len(data)
+		}
+		return 0
+	case data[i] == '\r' && data[i+1] == '\n':
+		return i + 2
+	default:
+		return i + 1
+	}
+}
+
+func cutTSV(r *record, data []byte, atEnd bool) int {
+	r.escapes = true
+	for i := 0; ; i++ {
+		start, escaped := i, false
+		for ; i < len(data) && data[i] != '\t' && data[i] != '\n'; i++ {
+			if data[i] == '\\' && i+1 < len(data) {
+				escaped, i = true, i+1
+			}
+		}
+		c, last := cell{text: data[start:i]}, i == len(data) || data[i] == '\n'
+		if last && !bytes.HasSuffix(c.text, []byte("\\\r")) {
+			c.text = bytes.TrimSuffix(c.text, []byte("\r"))
+		}
+		c.null = escaped && string(c.text) == nullMark
+		if r.cells = append(r.cells, c); last {
+			return lineEnd(data, i, atEnd)
+		}
+	}
+}
+
+// unescaped returns the plain text of a cell.
+func (r *record) unescaped(c cell) []byte {
+	if !r.escapes || bytes.IndexByte(c.text, '\\') < 0 {
+		return c.text
+	}
+	start := len(r.decoded)
+	r.decoded = text.AppendUnescaped(r.decoded, c.text)
+	return r.decoded[start:]
+}
+
+func cutCSV(r *record, data []byte, atEnd bool) int {
+	for i := 0; ; i++ {
+		var c cell
+		if i = skipBlanks(data, i); i < len(data) && data[i] == '"' {
+			c.text, i = r.quoted(data, i+1)
+			if i = skipBlanks(data, i); i < len(data) && !endsCell(data[i]) {
+				r.problem = `text follows a closing quote; separate values with commas, and write a quote inside quotes as ""`
+				return i
+			}
+		} else {
+			start := i
+			for i < len(data) && !endsCell(data[i]) {
+				i++
+			}
+			c.text = bytes.TrimRight(data[start:i], " \t")
+			c.null, c.void = string(c.text) == nullMark, len(c.text) == 0
+		}
+		if r.cells = append(r.cells, c); i == len(data) || data[i] != ',' {
+			return lineEnd(data, i, atEnd)
+		}
+	}
+}
+
+func endsCell(c byte) bool { return c == ',' || c == '\n' || c == '\r' }
+
+func skipBlanks(data []byte, i int) int {
+	for i < len(data) && (data[i] == ' ' || data[i] == '\t') {
+		i++
+	}
+	return i
+}
+
+// quoted returns the text from i to the closing quote, and the position after that.
+func (r *record) quoted(data []byte, i int) ([]byte, int) {
+	for start := len(r.decoded); ; i++ {
+		size := bytes.IndexByte(data[i:], '"')
+		if size < 0 {
+			r.problem = `a quote is never closed; write a quote inside quotes as ""`
+			return nil, len(data)
+		}
+		r.decoded = append(r.decoded, data[i:i+size]...)
+		if i += size + 1; i == len(data) || data[i] != '"' {
+			return r.decoded[start:], i
+		}
+		r.decoded = append(r.decoded, '"')
+	}
+}

@@ -1,0 +1,128 @@
+package output
+
+import (
+	"fmt"
+	"strconv"
+
+	"github.com/mergesink/mergesink/column"
+)
+
+// jsonStyle is how rows differ from objects of typed values.
+type jsonStyle int
+
+const (
+	asArrays  jsonStyle = 1 << iota // The Compact formats.
+	asStrings                       // The Strings formats.
+)
+
+// jsonRows writes the rows of every JSON format.
+type jsonRows struct {
+	values  jsonValues
+	style   jsonStyle
+	leads   []string // What comes before each column's value.
+	closing string
+}
+
+// layOut sets the text around an object's values. A compact row is the same in every format.
+func (r *jsonRows) layOut(fields []column.Field, opening, comma, colon, closing string) {
+	if r.style&asArrays != 0 {
+		opening, comma, closing = "[", ", ", "]"
+	}
+	for _, field := range fields {
+		lead := opening
+		if r.style&asArrays == 0 {
+			lead += r.values.quote(field.Name) + colon
+		}
+		r.leads, opening = append(r.leads, lead), comma
+	}
+	r.closing = closing
+}
+
+func (r *jsonRows) appendRow(dst []byte, b *column.Block, row, indent int) []byte {
+	for i, v := range b.Columns {
+		switch dst = append(dst, r.leads[i]...); {
+		case r.style&asStrings == 0:
+			dst = r.values.append(dst, v, row, indent)
+		case isNull(v, row):
+			dst = append(dst, `"`+nullText+`"`...)
+		default:
+			dst = r.values.appendText(dst, v, row)
+		}
+	}
+	return append(dst, r.closing...)
+}
+
+// jsonLines writes a line for each row: the EachRow formats.
+type jsonLines struct {
+	null
+	jsonRows
+	header header
+}
+
+func jsonLinesOf(style jsonStyle, h header) func(Options) encoder {
+	return func(o Options) encoder {
+		return &jsonLines{jsonRows: jsonRows{values: jsonValues{Options: o}, style: style}, header: h}
+	}
+}
+
+func (e *jsonLines) begin(w *Writer) {
+	e.layOut(w.fields, "{", ",", ":", "}")
+	for line := withNames; line <= e.header; line++ {
+		for i, field := range w.fields {
+			w.print(e.leads[i], e.values.quote(line.of(field)))
+		}
+		w.print(e.closing, "\n")
+	}
+}
+
+func (e *jsonLines) block(w *Writer, b *column.Block) {
+	for row := 0; row < b.Rows && w.err == nil; row++ {
+		w.buf = append(e.appendRow(w.buf, b, row, inline), '\n')
+		w.spill()
+	}
+}
+
+// jsonDocument writes one object with the columns, rows and statistics: JSON and JSONCompact.
+type jsonDocument struct{ jsonRows }
+
+func jsonDocumentOf(style jsonStyle) func(Options) encoder {
+	return func(o Options) encoder {
+		return &jsonDocument{jsonRows{values: jsonValues{Options: o, validUTF8: true}, style: style}}
+	}
+}
+
+func (e *jsonDocument) begin(w *Writer) {
+	e.layOut(w.fields, "{\n\t\t\t", ",\n\t\t\t", ": ", "\n\t\t}")
+	w.print("{\n\t\"meta\":\n\t[\n")
+	for i, field := range w.fields {
+		if i > 0 {
+			w.print(",\n")
+		}
+		w.print("\t\t{\n\t\t\t\"name\": ", e.values.quote(field.Name),
+			",\n\t\t\t\"type\": ", e.values.quote(field.Type.String()), "\n\t\t}")
+	}
+	w.print("\n\t],\n\n\t\"data\":\n\t[\n")
+}
+
+func (e *jsonDocument) block(w *Writer, b *column.Block) {
+	indent := 3
+	if e.style&asArrays != 0 {
+		indent = inline
+	}
+	for row := 0; row < b.Rows && w.err == nil; row++ {
+		if row > 0 || w.rows > 0 {
+			w.print(",\n")
+		}
+		w.buf = e.appendRow(append(w.buf, "\t\t"...), b, row, indent)
+		w.spill()
+	}
+}
+
+func (e *jsonDocument) end(w *Writer, s Summary) {
+	w.buf = fmt.Appendf(w.buf, "\n\t],\n\n\t\"rows\": %d,\n\n", w.rows)
+	if s.Limited {
+		w.buf = fmt.Appendf(w.buf, "\t\"rows_before_limit_at_least\": %d,\n\n", s.RowsBeforeLimit)
+	}
+	w.buf = fmt.Appendf(w.buf, "\t\"statistics\":\n\t{\n\t\t\"elapsed\": %s,\n\t\t\"rows_read\": %d,\n\t\t\"bytes_read\": %d\n\t}\n}\n",
+		strconv.FormatFloat(float64(s.Elapsed)/1e9, 'f', -1, 64), s.RowsRead, s.BytesRead)
+}

@@ -1,0 +1,81 @@
+package output
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/value/codec"
+)
+
+// The protocol revisions at which a Native block changed.
+const (
+	revisionWithZones          = 54337
+	revisionWithSerializations = 54454
+)
+
+// blockInfo says that a block holds no overflow rows and belongs to no bucket.
+const blockInfo = "\x01\x00\x02\xff\xff\xff\xff\x00"
+
+// native writes ClickHouse's columnar blocks, which its Go and Python clients read.
+type native struct {
+	revision uint64
+	types    []string
+}
+
+func newNative(o Options) encoder { return &native{revision: o.Revision} }
+
+func (e *native) begin(w *Writer) {
+	for _, field := range w.fields {
+		t := statesAsStrings(field.Type)
+		name := t.String()
+		if e.revision < revisionWithZones && t.Kind == column.DateTime && t.Plain().Equal(t) {
+			name = t.Kind.String()
+		}
+		e.types = append(e.types, name)
+	}
+}
+
+func (e *native) block(w *Writer, b *column.Block) {
+	if b.Rows > 0 {
+		e.write(w, b)
+		w.flush() // A client recognises a later error only between blocks.
+	}
+}
+
+// end gives a result without rows its columns.
+func (e *native) end(w *Writer, _ Summary) {
+	if w.rows == 0 {
+		e.write(w, &column.Block{})
+	}
+}
+
+func (e *native) write(w *Writer, b *column.Block) {
+	if e.revision > 0 {
+		w.print(blockInfo)
+	}
+	w.buf = binary.AppendUvarint(binary.AppendUvarint(w.buf, uint64(len(w.fields))), uint64(b.Rows))
+	for i, field := range w.fields {
+		w.buf = codec.AppendSized(codec.AppendSized(w.buf, field.Name), e.types[i])
+		if e.revision >= revisionWithSerializations {
+			w.buf = append(w.buf, 0) // Not sparse.
+		}
+		if b.Rows > 0 {
+			writeDictionaryVersions(w, field.Type)
+			writeColumn(w, field.Type, b.Columns[i], func(yield func(int, int) bool) { yield(0, b.Rows) })
+		}
+	}
+}
+
+// statesAsStrings hides AggregateFunction, whose bytes a client would take for ClickHouse's.
+func statesAsStrings(t *column.Type) *column.Type {
+	if t.Kind == column.AggregateFunction {
+		return column.Of(column.String).WithNullable(t.Nullable)
+	}
+	changed := *t
+	changed.Elems = slices.Clone(t.Elems)
+	for i, elem := range t.Elems {
+		changed.Elems[i] = statesAsStrings(elem)
+	}
+	return &changed
+}

@@ -1,0 +1,269 @@
+package deadletter
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"math"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/store/systable"
+	"github.com/mergesink/mergesink/mergetree"
+)
+
+const (
+	// window is how many letters share a commit of the cursor, and so may be sent again after a crash.
+	window = 16384
+	// A chunk is sent, and confirmed, at once. A larger one hides more of the round trip, and holds more memory.
+	chunkLetters = 512
+	chunkBytes   = 1 << 20
+	// sendTimeout is how long a chunk may take, and how long a silent broker can pin the table's files.
+	sendTimeout = 15 * time.Second
+	// pace is the least time between rounds, each of which syncs the disk. Failures stretch it to lastRetry.
+	pace      = 100 * time.Millisecond
+	lastRetry = 2 * time.Second
+)
+
+// outlet is a topic or a subject.
+type outlet interface {
+	// check connects if need be, and says why letters cannot be sent.
+	check(ctx context.Context) error
+	// send returns an error for each letter, which is nil once the broker has it.
+	send(ctx context.Context, letters []letter) []error
+	close()
+}
+
+var errTooLarge = errors.New("the broker takes no message as large as a dead letter's headers; raise its limit")
+
+// Forwarder sends one pipeline's dead letters on, each at least once.
+type Forwarder struct {
+	store    *mergetree.Store
+	pipeline string
+	outlet   outlet
+	log      *slog.Logger
+	wake     chan struct{}
+	failure  atomic.Pointer[error]
+	sent     map[int64]bool // Past the cursor, so that a failure repeats only what failed.
+}
+
+// NewForwarder returns nil if the pipeline forwards nothing. It does no I/O.
+func NewForwarder(store *mergetree.Store, p config.Pipeline, embedded nats.InProcessConnProvider, log *slog.Logger) *Forwarder {
+	f := &Forwarder{store: store, pipeline: p.Name, log: log, wake: make(chan struct{}, 1), sent: map[int64]bool{}}
+	switch to := p.Forward; {
+	case to.Kafka != nil:
+		f.outlet = newTopic(*to.Kafka, log)
+	case to.NATS != nil:
+		f.outlet = &subject{NATSForward: *to.NATS, pipeline: p.Name, embedded: embedded}
+	default:
+		return nil
+	}
+	return f
+}
+
+// cursorPrefix starts the name of the checkpoint whose Consumed is the number of the last letter
+// dealt with. No pipeline's name has a space, and without positions it is in no system table.
+const cursorPrefix = "dead letters of "
+
+// IsCursor reports whether a checkpoint's name is a forwarder's, and not a pipeline's.
+func IsCursor(name string) bool { return strings.HasPrefix(name, cursorPrefix) }
+
+func (f *Forwarder) cursorName() string { return cursorPrefix + f.pipeline }
+
+// Status is how far forwarding has come.
+type Status struct {
+	Forwarded, Missed, Pending uint64
+	Err                        error
+}
+
+// Status takes its counts from a snapshot.
+func (f *Forwarder) Status(snapshot *mergetree.Snapshot) Status {
+	done := snapshot.Checkpoint(f.cursorName()).Counts
+	s := Status{Forwarded: done.Applied, Missed: done.Skipped, Pending: snapshot.Checkpoint(f.pipeline).Counts.DeadLettered - done.Consumed}
+	if err := f.failure.Load(); err != nil {
+		s.Err = *err
+	}
+	return s
+}
+
+// Wake says that there are new letters. It never blocks.
+func (f *Forwarder) Wake() {
+	select {
+	case f.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Run forwards until ctx ends. Its first round shows a wrong address before there is a letter.
+func (f *Forwarder) Run(ctx context.Context) {
+	defer f.outlet.close()
+	for pause := pace; ; {
+		err := f.round(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		if f.report(err); err == nil {
+			pause = pace
+		} else {
+			pause = min(2*pause, lastRetry)
+			f.Wake()
+		}
+		if !receive(ctx, time.After(pause)) || !receive(ctx, f.wake) {
+			return
+		}
+	}
+}
+
+func receive[T any](ctx context.Context, from <-chan T) bool {
+	select {
+	case <-from:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+func (f *Forwarder) report(err error) {
+	if err == nil {
+		if f.failure.Swap(nil) != nil {
+			f.log.Info("dead letters are being forwarded again")
+		}
+	} else if f.failure.Swap(&err) == nil {
+		f.log.Warn("cannot forward dead letters, and will keep trying; they stay in "+systable.DeadLetters, "error", err)
+	}
+}
+
+func (f *Forwarder) round(ctx context.Context) error {
+	checking, cancel := context.WithTimeout(ctx, sendTimeout)
+	defer cancel()
+	err := f.outlet.check(checking)
+	for more := true; more && err == nil; {
+		more, err = f.forwardWindow(ctx)
+	}
+	return err
+}
+
+// forwardWindow sends the next letters, and moves the cursor up to the first that was not sent.
+func (f *Forwarder) forwardWindow(ctx context.Context) (more bool, err error) {
+	snapshot := f.store.Snapshot()
+	defer snapshot.Close()
+	table, _ := snapshot.Table(systable.DeadLetters)
+	cursor, last := int64(snapshot.Checkpoint(f.cursorName()).Counts.Consumed), int64(snapshot.Checkpoint(f.pipeline).Counts.DeadLettered)
+	if cursor >= last {
+		return false, nil
+	}
+	b, err := f.survey(ctx, table, between{"_number", cursor + 1, last})
+	if err != nil {
+		return false, err
+	}
+	err = f.sendAll(ctx, table, b)
+	return b.end < last, cmp.Or(err, f.advance(cursor, b))
+}
+
+// backlog is the letters of one window.
+type backlog struct {
+	signs map[int64]int64 // By number; 1 for a letter that has not been replayed.
+	times between         // Unlike numbers, these lead the primary key to the letters.
+	end   int64           // The number before the first letter of a later window.
+}
+
+// survey reads narrow columns only. It does not fold, so that parts are ruled out by their numbers.
+func (f *Forwarder) survey(ctx context.Context, table *mergetree.Table, numbers between) (backlog, error) {
+	b := backlog{signs: map[int64]int64{}, times: between{"time", math.MaxInt64, math.MinInt64}, end: numbers.high}
+	options := mergetree.ScanOptions{Columns: []string{"pipeline", "_number", "time", "_sign"}, Filter: numbers}
+	err := scan(ctx, table, options, func(c []*column.Vector, row int) error {
+		switch number, at := c[1].Ints()[row], c[2].Ints()[row]; {
+		case !numbers.holds(number) || string(c[0].Bytes(row)) != f.pipeline:
+		case number >= numbers.low+window:
+			b.end = min(b.end, number-1)
+		default:
+			b.signs[number] += c[3].Ints()[row]
+			b.times.low, b.times.high = min(b.times.low, at), max(b.times.high, at)
+		}
+		return nil
+	})
+	return b, err
+}
+
+func (f *Forwarder) owes(b backlog, number int64) bool { return b.signs[number] > 0 && !f.sent[number] }
+
+func (f *Forwarder) sendAll(ctx context.Context, table *mergetree.Table, b backlog) error {
+	var chunk []letter
+	bytes := 0
+	flush := func() error {
+		err := f.send(ctx, chunk)
+		chunk, bytes = chunk[:0], 0
+		return err
+	}
+	err := scan(ctx, table, mergetree.ScanOptions{Columns: letterColumns, Filter: b.times}, func(c []*column.Vector, row int) error {
+		if string(c[0].Bytes(row)) != f.pipeline || !f.owes(b, c[1].Ints()[row]) {
+			return nil
+		}
+		l := readLetter(c, row)
+		if chunk, bytes = append(chunk, l), bytes+l.size(); len(chunk) < chunkLetters && bytes < chunkBytes {
+			return nil
+		}
+		return flush()
+	})
+	if err != nil || len(chunk) == 0 {
+		return err
+	}
+	return flush()
+}
+
+func (f *Forwarder) send(ctx context.Context, letters []letter) (failure error) {
+	for i, err := range f.try(ctx, letters...) {
+		// Kafka refuses whole batches, and one letter must not hold up the rest for ever.
+		if errors.Is(err, errTooLarge) && failure == nil {
+			err = f.try(ctx, letters[i])[0]
+		}
+		if errors.Is(err, errTooLarge) && failure == nil {
+			err = f.try(ctx, letters[i].stub())[0]
+		}
+		f.sent[letters[i].number], failure = err == nil, cmp.Or(failure, err)
+	}
+	return failure
+}
+
+func (f *Forwarder) try(ctx context.Context, letters ...letter) []error {
+	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
+	defer cancel()
+	return f.outlet.send(ctx, letters)
+}
+
+func (f *Forwarder) advance(cursor int64, b backlog) error {
+	to, forwarded := b.end, uint64(0)
+	for number := range b.signs {
+		if f.owes(b, number) {
+			to = min(to, number-1)
+		}
+	}
+	if to == cursor {
+		return nil
+	}
+	rest := map[int64]bool{}
+	for number, sent := range f.sent {
+		if sent && number <= to {
+			forwarded++
+		} else if sent {
+			rest[number] = true
+		}
+	}
+	counts := checkpoint.Counts{Consumed: uint64(to - cursor), Applied: forwarded, Skipped: uint64(to-cursor) - forwarded}
+	tx := f.store.Begin()
+	tx.Advance(checkpoint.Checkpoint{Pipeline: f.cursorName(), Counts: counts})
+	if err := tx.Commit(); err != nil {
+		return err
+	}
+	if f.sent = rest; counts.Skipped > 0 {
+		f.log.Warn("dead letters were dropped or replayed before they could be forwarded", "letters", counts.Skipped)
+	}
+	return nil
+}

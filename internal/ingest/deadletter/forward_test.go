@@ -1,0 +1,153 @@
+package deadletter
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/broker/connect"
+	"github.com/mergesink/mergesink/internal/broker/embedded"
+	"github.com/mergesink/mergesink/internal/store/systable"
+)
+
+// tray is an outlet that refuses one letter.
+type tray struct {
+	taken   map[int64]int
+	refused int64
+}
+
+var errRefused = errors.New("refused")
+
+func (*tray) check(context.Context) error { return nil }
+func (*tray) close()                      {}
+
+func (t *tray) send(_ context.Context, letters []letter) []error {
+	errs := make([]error, len(letters))
+	for i, l := range letters {
+		if l.number == t.refused {
+			errs[i] = errRefused
+		} else {
+			t.taken[l.number]++
+		}
+	}
+	return errs
+}
+
+func (b *box) forwarder(to config.Forward, server nats.InProcessConnProvider) *Forwarder {
+	f := NewForwarder(b.Store, config.Pipeline{Name: "p", Forward: to}, server, quiet)
+	b.t.Cleanup(f.outlet.close)
+	return f
+}
+
+func (b *box) expectStatus(f *Forwarder, want Status) {
+	b.t.Helper()
+	snapshot := b.Snapshot()
+	defer snapshot.Close()
+	if got := f.Status(snapshot); got != want {
+		b.t.Fatalf("got %+v, want %+v", got, want)
+	}
+}
+
+func TestEachStoredLetterIsSentOnceThroughFailures(t *testing.T) {
+	b := newBox(t)
+	b.add("p", noon.Add(-day), window+10, 0)
+	check(t, b.DropPartition(systable.DeadLetters, "20260309"))
+	b.add("p", noon, window, 0)
+	b.add("other", noon, 50, 0)
+	b.add("p", noon.Add(-time.Hour), 100, 0) // The clock went back.
+	b.write("p", noon, window+11, 5, 0, -1)  // These were replayed.
+
+	f, out := b.forwarder(config.Forward{Kafka: &config.KafkaForward{}}, nil), &tray{taken: map[int64]int{}, refused: window + 116}
+	f.outlet = out
+	for range 2 {
+		if err := f.round(t.Context()); !errors.Is(err, errRefused) {
+			t.Fatal(err)
+		}
+	}
+	b.expectStatus(f, Status{Forwarded: 100, Missed: window + 15, Pending: window - 5})
+	out.refused = 0
+	check(t, f.round(t.Context()))
+	b.expectStatus(f, Status{Forwarded: window + 95, Missed: window + 15})
+	for _, number := range b.numbers("p") {
+		if out.taken[number] != 1 {
+			t.Fatalf("letter %d was sent %d times", number, out.taken[number])
+		}
+	}
+}
+
+func TestALetterTooLargeForKafkaIsCut(t *testing.T) {
+	b := newBox(t)
+	cluster, err := kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(1, "dead"), kfake.BrokerConfigs(map[string]string{"message.max.bytes": "4000"}))
+	check(t, err)
+	defer cluster.Close()
+	b.add("p", noon, 3, 2000)
+	b.add("p", noon, 1, 5000)
+	f := b.forwarder(config.Forward{Kafka: &config.KafkaForward{Kafka: connect.Kafka{Brokers: cluster.ListenAddrs()}, Topic: "dead"}}, nil)
+	check(t, f.round(t.Context()))
+	b.expectStatus(f, Status{Forwarded: 4})
+	if stored := cluster.PartitionInfo("dead", 0); stored.HighWatermark != 4 || stored.NumBytes < 6000 || stored.NumBytes > 8000 {
+		t.Errorf("the topic holds %+v, want three whole letters and a stub", stored)
+	}
+
+	b.add("p", noon, 1, 1)
+	cluster.ControlKey(kmsg.Metadata.Int16(), func(r kmsg.Request) (kmsg.Response, error, bool) {
+		response := r.ResponseKind().(*kmsg.MetadataResponse)
+		response.Topics = []kmsg.MetadataResponseTopic{{Topic: new("dead"), ErrorCode: kerr.TopicAuthorizationFailed.Code}}
+		cluster.KeepControl()
+		return response, nil, true
+	})
+	if err := f.round(t.Context()); err == nil || !strings.Contains(err.Error(), "grant this user access") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestForwardingToNATS(t *testing.T) {
+	b := newBox(t)
+	server, err := embedded.Start(embedded.Options{Dir: t.TempDir(), Logger: quiet})
+	check(t, err)
+	defer server.Close()
+	conn, err := nats.Connect("", nats.InProcessServer(server))
+	check(t, err)
+	defer conn.Close()
+	js, _ := jetstream.New(conn)
+	stream, err := js.CreateStream(t.Context(), jetstream.StreamConfig{Name: "S", Subjects: []string{"s.>"}, MaxMsgSize: 4000})
+	check(t, err)
+	round := func(to config.NATSForward) error {
+		return b.forwarder(config.Forward{NATS: &to}, server).round(t.Context())
+	}
+
+	b.add("p", noon, 1, 5000)
+	if err := round(config.NATSForward{Subject: "s.dead", Avoid: "S"}); err == nil || !strings.Contains(err.Error(), "come back for ever") {
+		t.Fatalf("got %v", err)
+	}
+	check(t, round(config.NATSForward{Subject: "s.dead", Avoid: "OTHER"}))
+	if m, err := stream.GetMsg(t.Context(), 1); err != nil || len(m.Data) != stubBytes || m.Header.Get("mergesink-truncated") != "5000" {
+		t.Fatalf("got %v, %v", m, err)
+	}
+
+	live, err := conn.SubscribeSync("live")
+	check(t, err)
+	check(t, conn.Flush())
+	b.add("p", noon, 1, 7)
+	check(t, round(config.NATSForward{Subject: "live", AtMostOnce: true}))
+	if m, err := live.NextMsg(time.Minute); err != nil || len(m.Data) != 7 {
+		t.Fatalf("got %v, %v", m, err)
+	}
+}
+
+func TestNATSGetsNoHeaderThatItWouldObeyOrRefuse(t *testing.T) {
+	m := (&subject{}).message(letter{key: []byte("a\nb"), headers: []header{{"Nats-Rollup", "all"}, {"a b:", "c"}, {"trace-id", "x\r\ny"}}})
+	if got := []string{m.Header.Get("trace-id"), m.Header.Get("mergesink-key")}; len(m.Header) != 3 || !slices.Equal(got, []string{"x  y", "a%0Ab"}) {
+		t.Errorf("got %v", m.Header)
+	}
+}

@@ -1,0 +1,111 @@
+package prune
+
+import (
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/mergetree"
+)
+
+// chain is functions of one argument, innermost first, that may be monotonic.
+type chain []*step
+
+// step is one function of a chain.
+type step struct {
+	call, operand *expr.Node
+	always        expr.Direction // Unordered if it depends on the range.
+
+	program *expr.Program
+	ends    *column.Block
+}
+
+// chainFrom returns the functions that make n of the expression with a key.
+func chainFrom(key string, n *expr.Node) (chain, bool) {
+	var steps chain
+	for ; n.Key() != key; n = n.Operand() {
+		if n.Operand() == nil {
+			return nil, false
+		}
+		steps = append(steps, &step{call: n, operand: n.Operand()})
+	}
+	slices.Reverse(steps)
+	return steps, true
+}
+
+// image returns a range that holds the chain's value for everything in r but NULL, or false
+// if it cannot tell. The result is valid until the next call.
+func (c chain) image(r mergetree.Range) (_ mergetree.Range, known bool) {
+	for _, s := range c {
+		if r, known = s.image(r); !known {
+			return r, false
+		}
+	}
+	return r, true
+}
+
+func (s *step) image(r mergetree.Range) (mergetree.Range, bool) {
+	if reachesNaN(r) {
+		r.High = nil
+	}
+	if r.High == nil && s.operand.Type.Layout() == column.Floating || r.Low != nil && isUnordered(r.Low, r.LowRow) {
+		return r, false
+	}
+	direction := s.always
+	if direction == expr.Unordered {
+		direction = s.call.Monotonic(r.Low, r.LowRow, r.High, r.HighRow)
+	}
+	if direction == expr.Unordered || r.Low == nil && r.High == nil {
+		return mergetree.Range{}, false
+	}
+	values := s.evaluate(r)
+	if values == nil || isUnordered(values, 0) || isUnordered(values, values.Len()-1) {
+		return r, false
+	}
+	image := mergetree.Range{HighRow: values.Len() - 1}
+	if r.Low != nil {
+		image.Low = values
+	}
+	if r.High != nil {
+		image.High = values
+	}
+	if direction == expr.Decreasing {
+		image = mergetree.Range{Low: image.High, LowRow: image.HighRow, High: image.Low}
+	}
+	return image, true
+}
+
+// evaluate returns the function's value at each end that r has, or nil if it fails there.
+func (s *step) evaluate(r mergetree.Range) *column.Vector {
+	if s.program == nil && !s.compile() {
+		return nil
+	}
+	s.ends.Reset()
+	v := s.ends.Columns[0]
+	if r.Low != nil {
+		v.AppendRange(r.Low, r.LowRow, r.LowRow+1)
+	}
+	if r.High != nil {
+		v.AppendRange(r.High, r.HighRow, r.HighRow+1)
+	}
+	s.ends.Rows = v.Len()
+	values, err := s.program.Run(s.ends)
+	if err != nil {
+		return nil
+	}
+	return values.Columns[0]
+}
+
+func (s *step) compile() bool {
+	field := column.Field{Name: "end", Type: s.operand.Type}
+	n, err := expr.Replace(s.call, func(n *expr.Node) *expr.Node {
+		if n == s.operand {
+			return expr.Input(0, field)
+		}
+		return nil
+	})
+	if err == nil {
+		s.program, s.ends = expr.NewProgram(n), column.NewBlock([]column.Field{field})
+	}
+	return err == nil
+}

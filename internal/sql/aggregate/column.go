@@ -1,0 +1,143 @@
+package aggregate
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+)
+
+// ForColumn returns the function of an AggregateFunction or SimpleAggregateFunction type, or
+// why that type is not valid. Its Add takes one vector, of the type's [InputType]. An
+// AggregateFunction's arguments may also come as Nullable, and a NULL then adds nothing.
+func ForColumn(t *column.Type) (*Function, error) { return ForColumnCounting(t, nil) }
+
+// ForColumnCounting is like [ForColumn], but each addition that wraps adds one to wraps, unless that
+// is nil. All the function's states share the counter, so they must not be used concurrently.
+func ForColumnCounting(t *column.Type, wraps *uint64) (*Function, error) {
+	if t.Kind != column.AggregateFunction {
+		return forSimpleColumn(t, wrapCounter{wraps})
+	}
+	f, err := bindByName(call{name: t.Function, params: t.Params, args: t.Elems, wraps: wrapCounter{wraps}})
+	if err != nil {
+		return nil, err
+	}
+	switch len(t.Elems) {
+	case 0:
+		return wrap(f, func(inner kernel) kernel { return withoutArguments{inner} }), nil
+	case 1:
+		return skippingNulls(f, t.Elems), nil
+	default:
+		return spreadTuple(skippingNulls(f, t.Elems), t.Elems), nil
+	}
+}
+
+// strayNulls leaves out the rows with a NULL in an argument whose declared type is not Nullable.
+// Unlike [nullSkipper], it does not change the bytes of the states.
+type strayNulls struct{ filter }
+
+func skippingNulls(f *Function, args []*column.Type) *Function {
+	return wrap(f, func(inner kernel) kernel { return &strayNulls{filter{kernel: inner, args: newVectors(args)}} })
+}
+
+func (k *strayNulls) Add(rows int, groups []uint32, args []*column.Vector) error {
+	stray := false
+	for i, v := range args {
+		stray = stray || v.Type.Nullable && !k.args[i].Type.Nullable
+	}
+	if !stray {
+		return k.kernel.Add(rows, groups, args)
+	}
+	kept := k.start(rows)
+	for row := range kept {
+		kept[row] = uint32(row)
+	}
+	for i, v := range args {
+		if !k.args[i].Type.Nullable {
+			kept = withoutNulls(kept, v)
+		}
+	}
+	_, err := k.pass(kept, groups, args)
+	return err
+}
+
+func forSimpleColumn(t *column.Type, wraps wrapCounter) (*Function, error) {
+	if err := checkSimple(t.Function); err != nil {
+		return nil, err
+	}
+	f, err := bindByName(call{name: t.Function, params: t.Params, args: []*column.Type{t}, wraps: wraps, refolds: true})
+	if err == nil && !sameValues(f.Result, t) && (t.Kind != column.Bool || f.Result.Kind != column.UInt8) {
+		return nil, fault.New(fault.BadArguments, "%s cannot hold the results of %s: declare it over %s", t, t.Function, f.Result)
+	}
+	return f, err
+}
+
+func checkSimple(function string) error {
+	if name, ok := canonical(function); ok && !slices.Contains(simple, name) {
+		return fault.New(fault.BadArguments, "SimpleAggregateFunction cannot hold %s: use AggregateFunction, or one of %s",
+			name, strings.Join(simple, ", "))
+	}
+	return nil
+}
+
+// sameValues reports whether two types differ at most in LowCardinality and in the names of fields.
+func sameValues(a, b *column.Type) bool {
+	if a.Layout() == column.Nested {
+		return a.Kind == b.Kind && slices.EqualFunc(a.Elems, b.Elems, sameValues)
+	}
+	return a.Nullable == b.Nullable && a.Plain().Equal(b.Plain())
+}
+
+// InputType returns the type of the plain values that feed a column of type t.
+func InputType(t *column.Type) *column.Type {
+	switch {
+	case t.Kind != column.AggregateFunction:
+		return t
+	case len(t.Elems) == 0:
+		return column.Of(column.UInt8)
+	case len(t.Elems) == 1:
+		return t.Elems[0]
+	default:
+		return &column.Type{Kind: column.Tuple, Elems: t.Elems}
+	}
+}
+
+// withoutArguments drops the placeholder that feeds a function of no arguments.
+type withoutArguments struct{ kernel }
+
+func (k withoutArguments) Add(rows int, groups []uint32, _ []*column.Vector) error {
+	return k.kernel.Add(rows, groups, nil)
+}
+
+// spread passes the fields of one tuple as arguments.
+type spread struct {
+	kernel
+	fields vectors
+	rows   []uint32
+}
+
+func spreadTuple(f *Function, fields []*column.Type) *Function {
+	return wrap(f, func(inner kernel) kernel { return &spread{kernel: inner, fields: newVectors(fields)} })
+}
+
+func (k *spread) Add(rows int, groups []uint32, args []*column.Vector) error {
+	k.rows = appendItems(k.rows[:0], args[0].Words[:rows])
+	for i, field := range k.fields {
+		field.Type = args[0].Elems[i].Type // It may be Nullable where the declared one is not.
+		field.Select(args[0].Elems[i], k.rows)
+	}
+	return k.kernel.Add(rows, groups, k.fields)
+}
+
+func (k *spread) Size() int { return k.kernel.Size() + k.fields.size() + 4*cap(k.rows) }
+
+// SameStates reports whether two types are states with the same bytes, as those of median and quantiles(0.9) are.
+func SameStates(a, b *column.Type) bool {
+	if a.Kind != column.AggregateFunction || b.Kind != column.AggregateFunction || !slices.EqualFunc(bare(a.Elems), bare(b.Elems), sameValues) {
+		return false
+	}
+	wanted, _ := canonical(b.Function)
+	name, params := reading(a, call{name: wanted, params: b.Params})
+	return name == wanted && slices.Equal(params, b.Params)
+}

@@ -1,0 +1,127 @@
+package aggregate
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+)
+
+// cutCombinator splits the last combinator, if there is one, from a name.
+func cutCombinator(name string) (rest, combinator string) {
+	for _, combinator := range []string{"If", "SimpleState", "State", "Merge", "Distinct", "Array", "Map", "OrNull", "OrDefault"} {
+		if rest, ok := strings.CutSuffix(name, combinator); ok {
+			return rest, combinator
+		}
+	}
+	return name, ""
+}
+
+func bindCombinator(c call) (*Function, error) {
+	inner := c
+	var combinator string
+	switch inner.name, combinator = cutCombinator(c.name); combinator {
+	case "If":
+		return bindIf(c, inner)
+	case "Merge":
+		return bindMerge(c, inner)
+	case "Distinct":
+		return bindDistinct(c, inner)
+	case "Array":
+		return bindArray(c, inner)
+	case "Map":
+		return bindMap(c, inner)
+	case "OrNull", "OrDefault":
+		return bindFallback(c, inner)
+	case "SimpleState":
+		return bindSimpleState(inner)
+	default:
+		return bindState(inner)
+	}
+}
+
+func bindIf(c, inner call) (*Function, error) {
+	if len(c.args) == 0 {
+		return nil, fault.New(fault.ArgumentCount, "%s needs a condition as its last argument", c.name)
+	}
+	inner.args = c.args[:len(c.args)-1]
+	if t := c.args[len(inner.args)]; t.Kind != column.UInt8 && t.Kind != column.Bool && t.Kind != column.Nothing {
+		return nil, c.refuse(t, "a condition as its last argument, such as x != 0")
+	}
+	f, err := bind(inner)
+	if err != nil {
+		return nil, err
+	}
+	f = wrap(f, func(k kernel) kernel { return &conditional{filter{kernel: k, args: newVectors(inner.args)}} })
+	f.state = nil
+	return f, nil
+}
+
+func bindState(inner call) (*Function, error) {
+	f, err := bind(inner)
+	if err != nil {
+		return nil, err
+	}
+	return &Function{Result: f.state, newKernel: func() kernel { return stateMaker{f.newStates()} }}, nil
+}
+
+func bindSimpleState(inner call) (*Function, error) {
+	if err := checkSimple(inner.name); err != nil {
+		return nil, err
+	}
+	f, err := bind(inner)
+	if err != nil {
+		return nil, err
+	}
+	result := *f.Result
+	result.Function, result.Params = inner.name, inner.params
+	return &Function{Result: &result, newKernel: f.newKernel}, nil
+}
+
+// stateMaker is -State: its results are the states.
+type stateMaker struct{ *states }
+
+func (k stateMaker) AppendResults(dst *column.Vector) error { return k.AppendStates(dst) }
+
+func bindMerge(c, inner call) (*Function, error) {
+	if err := (definition{minArgs: 1, maxArgs: 1, maxParams: many}).check(c); err != nil {
+		return nil, err
+	}
+	t := c.args[0]
+	if t.Kind != column.AggregateFunction {
+		return nil, fault.New(fault.IllegalType, "%s needs the states that %sState makes, not %s; plain values and SimpleAggregateFunction columns take %[2]s", c.name, inner.name, t)
+	}
+	name, params := reading(t, inner)
+	if stateName(name) != stateName(inner.name) || len(c.params) > 0 && !slices.Equal(c.params, params) {
+		return nil, c.refuse(t, "the states that "+inner.name+"State makes, with the same parameters")
+	}
+	f, err := New(name, params, t.Elems)
+	if err != nil {
+		return nil, err
+	}
+	return &Function{Result: f.Result, state: f.state, newKernel: func() kernel { return merger{f.newStates()} }}, nil
+}
+
+// reading returns the function that a call merges states of type t with. That is their own,
+// unless the call names one of the same family: quantileMerge(0.9) reads any quantiles.
+func reading(t *column.Type, c call) (name string, params []float64) {
+	stored, combinators := splitName(t.Function)
+	if wanted, _ := splitName(c.name); definitions[wanted].family != "" && definitions[wanted].family == definitions[stored].family {
+		return wanted + combinators, c.params
+	}
+	return stored + combinators, t.Params
+}
+
+// stateName returns the same name for functions whose states are the same.
+func stateName(name string) string {
+	name = strings.Replace(name, "IfOrNull", "OrNullIf", 1)
+	return strings.Replace(strings.TrimSuffix(name, "If"), "countDistinct", "uniqExact", 1)
+}
+
+// merger is -Merge: its rows are states.
+type merger struct{ *states }
+
+func (k merger) Add(_ int, groups []uint32, args []*column.Vector) error {
+	return k.Merge(groups, args[0])
+}

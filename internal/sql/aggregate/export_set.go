@@ -1,0 +1,127 @@
+package aggregate
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math/bits"
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/value/packed"
+	"github.com/mergesink/mergesink/internal/value/raw"
+)
+
+const (
+	// ClickHouse's topK keeps this many counters for each value that it gives, and for each of
+	// those at least this many cells in a filter.
+	topLoad, topCells = 3, 6
+	// maxExportedTop bounds that filter, which every state holds in full, at 2 MiB.
+	maxExportedTop = 1 << 16
+)
+
+// checkHashable refuses what mergesink and ClickHouse hash differently, since a value would then count twice.
+func checkHashable(args []*column.Type) error {
+	if len(args) == 1 && args[0].Kind == column.Tuple {
+		args = args[0].Elems
+	}
+	if slices.ContainsFunc(args, func(t *column.Type) bool { return t.Nullable || t.Layout() == column.Nested }) {
+		return errors.New("ClickHouse hashes arrays, maps, inner tuples and Nullable fields differently: pass the fields as arguments, use -Array, or make a String")
+	}
+	return nil
+}
+
+// exportUniq copies the sample, whose hashes and layout are ClickHouse's.
+func exportUniq(args []*column.Type) (export, error) {
+	return func(dst []byte, r *packed.Reader) []byte {
+		if r == nil {
+			return append(dst, 0, 0)
+		}
+		thin, count := r.Uvarint(), r.Count(4)
+		r.Require(thin <= maxThin && count <= maxSample)
+		return append(binary.AppendUvarint(append(dst, byte(thin)), uint64(count)), r.Bytes(4*count)...)
+	}, checkHashable(args)
+}
+
+// exportUniqExact exports the values if they are numbers or UUIDs, and otherwise their hashes of 128 bits.
+func exportUniqExact(args []*column.Type) (export, error) {
+	write, t := hashed(appendKeys), args[0]
+	switch {
+	case len(args) > 1 || t.Kind == column.Tuple:
+	case isNative(t) || t.Kind == column.UUID:
+		write = each(raw.Append)
+	default:
+		write = hashed(each(raw.Append))
+	}
+	return exportList(args, write), checkHashable(args)
+}
+
+func hashed(write rowWriter) rowWriter {
+	return func(dst []byte, table vectors, row int) []byte {
+		start := len(dst)
+		dst = write(dst, table, row)
+		return appendWide(dst[:start], sipHash128(dst[start:]))
+	}
+}
+
+func exportGroupArray(t *column.Type) export {
+	if isNative(t) && t.Kind != column.Date32 {
+		return exportList([]*column.Type{t}, each(raw.Append))
+	}
+	return exportList([]*column.Type{t}, listItem(t))
+}
+
+func exportGroupUniqArray(t *column.Type) (export, error) {
+	write, err := countedMember(t)
+	return exportList([]*column.Type{t}, write), err
+}
+
+// countedMember returns the writer of a value in groupUniqArray and topK.
+func countedMember(t *column.Type) (rowWriter, error) {
+	if isNative(t) && t.Kind != column.Date32 {
+		return each(raw.Append), nil
+	}
+	return setMember(t)
+}
+
+// topExport turns exact counts into a Space-Saving summary of the commonest values, with no error in any count.
+type topExport struct {
+	counters int
+	write    rowWriter
+	values   vectors
+	counts   []uint64
+	order    []int
+}
+
+func exportTopK(c call) (export, error) {
+	k := defaultTop
+	if len(c.params) > 0 {
+		k, _ = c.limit()
+	}
+	if k > maxExportedTop {
+		return nil, fmt.Errorf("each state would take megabytes: ask for at most %d values", maxExportedTop)
+	}
+	write, err := countedMember(c.args[0])
+	return (&topExport{counters: topLoad * k, write: write, values: newVectors(c.args)}).export, err
+}
+
+func (e *topExport) export(dst []byte, r *packed.Reader) []byte {
+	kept := e.commonest(r)
+	dst = binary.AppendUvarint(dst, uint64(len(kept)))
+	for _, row := range kept {
+		dst = append(binary.AppendUvarint(e.write(dst, e.values, row), e.counts[row]), 0)
+	}
+	cells := 1 << bits.Len(uint(topCells*e.counters))
+	dst = binary.AppendUvarint(dst, uint64(cells))
+	return extend(dst, len(dst)+cells)
+}
+
+func (e *topExport) commonest(r *packed.Reader) []int {
+	e.counts, e.order = e.counts[:0], e.order[:0]
+	for row := range listed(r, e.values) {
+		e.counts, e.order = append(e.counts, readCount(optional(r))), append(e.order, row)
+	}
+	slices.SortFunc(e.order, func(a, b int) int { return cmp.Or(cmp.Compare(e.counts[b], e.counts[a]), a-b) })
+	return e.order[:min(len(e.order), e.counters)]
+}

@@ -1,0 +1,141 @@
+package aggregate
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+)
+
+const (
+	many           = 256 // The most arguments of a function that takes any number.
+	maxCombinators = 8   // Bounds the nesting of kernels. Real calls have two or three.
+)
+
+// Function is an aggregate function bound to its argument types. It is immutable.
+type Function struct {
+	Result *column.Type
+
+	state     *column.Type // The AggregateFunction type of its states.
+	newKernel func() kernel
+}
+
+// call is a function as it is being bound.
+type call struct {
+	name   string
+	params []float64
+	args   []*column.Type
+	wraps  wrapCounter
+	// refolds marks the function of a SimpleAggregateFunction column, whose results are its arguments again.
+	refolds bool
+}
+
+// Names returns the names of the functions without combinators, in order.
+func Names() []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(definitions)), func(name string) bool { return definitions[name].family == declinedFamily })
+}
+
+// Is reports whether name is an aggregate function, with or without combinators.
+func Is(name string) bool {
+	_, ok := canonical(name)
+	return ok
+}
+
+// canonical returns the proper spelling of a function's name with its combinators.
+func canonical(name string) (string, bool) {
+	base, combinators := splitName(name)
+	return base + combinators, base != ""
+}
+
+// splitName returns a function's proper name, or "" if it is unknown, and its combinators.
+func splitName(name string) (base, combinators string) {
+	base = name
+	for range maxCombinators + 1 {
+		if _, ok := definitions[base]; ok {
+			return base, name[len(base):]
+		}
+		if proper := cmp.Or(aliases[base], aliases[strings.ToLower(base)]); proper != "" {
+			return proper, name[len(base):]
+		}
+		base, _ = cutCombinator(base)
+	}
+	return "", ""
+}
+
+// New binds a function. The name includes its combinators; count(DISTINCT x) is countDistinct.
+func New(name string, params []float64, args []*column.Type) (*Function, error) {
+	return bindByName(call{name: name, params: params, args: args})
+}
+
+// bindByName binds a call as it was written.
+func bindByName(c call) (*Function, error) {
+	proper, ok := canonical(c.name)
+	if !ok {
+		return nil, fault.New(fault.UnknownFunction, "unknown aggregate function %.60q%s", c.name, fault.Suggest(c.name, Names()))
+	}
+	c.name, c.args = proper, bare(c.args)
+	return bind(c)
+}
+
+// bare returns types without LowCardinality and SimpleAggregateFunction, in the fields of tuples too.
+func bare(types []*column.Type) (plain []*column.Type) {
+	for _, t := range types {
+		own := t.Plain()
+		if t.Kind == column.Tuple {
+			own.Elems = bare(t.Elems)
+		}
+		plain = append(plain, own.WithNullable(t.Nullable))
+	}
+	return plain
+}
+
+func bind(c call) (f *Function, err error) {
+	if c.name == "countDistinct" {
+		c.name = "uniqExact"
+	}
+	if def, ok := definitions[c.name]; ok {
+		f, err = def.bindNullable(c)
+	} else {
+		f, err = bindCombinator(c)
+	}
+	if err == nil && f.state == nil {
+		f.state = &column.Type{Kind: column.AggregateFunction, Function: c.name, Params: c.params, Elems: c.args}
+	}
+	return f, err
+}
+
+func (def definition) check(c call) error {
+	switch n := len(c.args); {
+	case n != def.minArgs && def.minArgs == def.maxArgs:
+		return fault.New(fault.ArgumentCount, "%s needs %d argument(s), not %d", c.name, def.minArgs, n)
+	case n < def.minArgs || n > def.maxArgs:
+		return fault.New(fault.ArgumentCount, "%s needs %d to %d arguments, not %d", c.name, def.minArgs, def.maxArgs, n)
+	case len(c.params) > def.maxParams:
+		return fault.New(fault.ArgumentCount, "%s takes %d parameter(s) before its arguments, not %d",
+			c.name, def.maxParams, len(c.params))
+	}
+	return nil
+}
+
+// refuse returns the error for an argument of the wrong type.
+func (c call) refuse(t *column.Type, wanted string) error {
+	if t.Kind == column.AggregateFunction {
+		return fault.New(fault.IllegalType, "%s needs %s, not %s; read those states with %sMerge", c.name, wanted, t, t.Function)
+	}
+	return fault.New(fault.IllegalType, "%s needs %s, not %s", c.name, wanted, t)
+}
+
+// limit returns the call's one parameter, which is a count.
+func (c call) limit() (int, error) {
+	if len(c.params) == 0 {
+		return math.MaxInt, nil
+	}
+	if p := c.params[0]; p >= 1 && p == math.Trunc(p) {
+		return int(min(p, math.MaxInt32)), nil
+	}
+	return 0, fault.New(fault.BadArguments, "the parameter of %s must be a positive integer, not %v", c.name, c.params[0])
+}

@@ -1,0 +1,173 @@
+package aggregate
+
+import (
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/value/packed"
+)
+
+// keyed runs functions apart for each key within each group.
+type keyed struct {
+	sets
+	inner    []*states // Their groups are the entries.
+	results  vectors   // Scratch: a row for each entry.
+	incoming vectors
+}
+
+func newKeyed(key *column.Type, inner []*Function) *keyed {
+	k := &keyed{sets: newSets([]*column.Type{key}), incoming: newVectors([]*column.Type{key})}
+	for _, f := range inner {
+		k.inner, k.results = append(k.inner, f.newStates()), append(k.results, column.NewVector(f.Result))
+	}
+	return k
+}
+
+// enter returns the entry of each key that has been given to a group.
+func (k *keyed) enter(keys vectors) []uint32 {
+	entries := k.insert(keys)
+	for _, s := range k.inner {
+		s.Grow(len(k.owners))
+	}
+	return entries
+}
+
+func (k *keyed) write(dst []byte, group int) []byte {
+	keys := k.entries()
+	entries := sortRows(keys, k.of(group))
+	dst = appendList(dst, keys, entries)
+	for _, entry := range entries {
+		for _, s := range k.inner {
+			dst = writeOptional(dst, s, int(entry))
+		}
+	}
+	return dst
+}
+
+func (k *keyed) read(group uint32, r *packed.Reader) {
+	k.own(group, readList(r, k.incoming))
+	for _, entry := range k.enter(k.incoming) {
+		for _, s := range k.inner {
+			readOptional(r, s, entry)
+		}
+	}
+}
+
+// finish computes the results of every entry.
+func (k *keyed) finish() error {
+	k.results.reset()
+	for i, s := range k.inner {
+		if err := s.AppendResults(k.results[i]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (k *keyed) Size() int {
+	size := k.size() + k.results.size() + k.incoming.size()
+	for _, s := range k.inner {
+		size += s.Size()
+	}
+	return size
+}
+
+func (k *keyed) Reset() {
+	k.reset()
+	for _, s := range k.inner {
+		s.Reset()
+	}
+}
+
+// bindMap binds -Map.
+func bindMap(c, inner call) (*Function, error) {
+	if len(c.args) != 1 || c.args[0].Kind != column.Map {
+		return nil, fault.New(fault.IllegalType, "%s needs one argument, which is a Map", c.name)
+	}
+	return bindByKey(bind, inner, c.args[0].Elems, false)
+}
+
+// mapOf defines a function like minMap, which takes a Map, parallel arrays, or a tuple of those.
+func mapOf(prefer preference) definition {
+	pick := definition{bind: bindPick(prefer), minArgs: 1, maxArgs: 1}.bindNullable
+	return definition{minArgs: 1, maxArgs: many, bind: func(c call) (*Function, error) {
+		arrays, t := c.args, c.args[0]
+		if len(c.args) == 1 && t.Kind == column.Map {
+			return bindByKey(pick, c, t.Elems, false)
+		} else if len(c.args) == 1 && t.Kind == column.Tuple {
+			arrays = t.Elems
+		}
+		items, ok := itemTypes(arrays)
+		if !ok || len(items) < 2 {
+			return nil, fault.New(fault.IllegalType, "%s needs a Map, or an array of keys and arrays of values", c.name)
+		}
+		f, err := bindByKey(pick, c, items, true)
+		if err == nil && t.Kind == column.Tuple {
+			f = spreadTuple(f, arrays)
+		}
+		return f, err
+	}}
+}
+
+// bindByKey binds a function to each of items but the first, which is the key.
+func bindByKey(bindInner func(call) (*Function, error), inner call, items []*column.Type, inArrays bool) (*Function, error) {
+	items = bare(items)
+	var functions []*Function
+	result := &column.Type{Kind: column.Map, Elems: []*column.Type{items[0]}}
+	for i := range items[1:] {
+		inner.args = items[1+i:][:1]
+		f, err := bindInner(inner)
+		if err != nil {
+			return nil, err
+		}
+		functions, result.Elems = append(functions, f), append(result.Elems, f.Result)
+	}
+	if inArrays {
+		result.Kind = column.Tuple
+		for i, t := range result.Elems {
+			// As in ClickHouse, a key with only NULLs gets the default. A column keeps the NULL, which later values must replace.
+			result.Elems[i] = column.ArrayOf(t.WithNullable(t.Nullable && (i == 0 || inner.refolds)))
+		}
+	}
+	return &Function{Result: result, newKernel: func() kernel {
+		return &keyedMaps{newKeyed(items[0], functions), flattener{items: newVectors(items)}}
+	}}, nil
+}
+
+// keyedMaps is -Map, minMap and maxMap.
+type keyedMaps struct {
+	*keyed
+	flat flattener
+}
+
+func (k *keyedMaps) Add(rows int, groups []uint32, args []*column.Vector) error {
+	if err := k.flat.flatten(rows, groups, args); err != nil {
+		return err
+	}
+	for _, group := range k.flat.groups {
+		k.own(group, 1)
+	}
+	entries := k.enter(k.flat.items[:1])
+	for i, s := range k.inner {
+		if err := s.Add(len(entries), entries, k.flat.items[1+i:][:1]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (k *keyedMaps) AppendResults(dst *column.Vector) error {
+	err := k.finish()
+	table := slices.Concat(k.entries(), k.results)
+	for group := 0; group < len(k.counts) && err == nil; group++ {
+		if entries := sortKeys(table[:1], k.of(group)); dst.Type.Kind == column.Map {
+			err = appendArray(dst, table, entries)
+		} else {
+			err = appendArrays(dst, table, entries)
+		}
+	}
+	return err
+}
+
+func (k *keyedMaps) Size() int { return k.keyed.Size() + k.flat.size() }

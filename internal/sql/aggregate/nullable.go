@@ -1,0 +1,106 @@
+package aggregate
+
+import (
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/value/packed"
+)
+
+// bindNullable binds a function so that it skips the rows in which any argument is NULL.
+func (def definition) bindNullable(c call) (*Function, error) {
+	if err := def.check(c); err != nil {
+		return nil, err
+	}
+	if !slices.ContainsFunc(c.args, func(t *column.Type) bool { return t.Nullable }) {
+		return def.bind(c)
+	}
+	c.args = slices.Clone(c.args)
+	for i, t := range c.args {
+		c.args[i] = t.Plain()
+		if t.Kind == column.Nothing && !def.counts {
+			def = definition{bind: bindNothing}
+		}
+	}
+	inner, err := def.bind(c)
+	if err != nil {
+		return nil, err
+	}
+	f := wrap(inner, func(k kernel) kernel { return &nullSkipper{filter: filter{kernel: k, args: newVectors(c.args)}} })
+	if !def.neverNull {
+		f.Result = nullableIfPossible(f.Result)
+	}
+	return f, nil
+}
+
+func nullableIfPossible(t *column.Type) *column.Type {
+	if t.Layout() == column.Nested || t.Kind == column.AggregateFunction {
+		return t
+	}
+	return t.WithNullable(true)
+}
+
+// bindNothing stands for a function of a literal NULL, which no row reaches.
+func bindNothing(call) (*Function, error) {
+	return &Function{Result: column.Of(column.Nothing), newKernel: func() kernel { return &counts{} }}, nil
+}
+
+// nullSkipper keeps the rows without NULLs. A group that gets none has an empty state, and
+// the result NULL if the result's type allows.
+type nullSkipper struct {
+	filter
+	seen []bool
+}
+
+func (k *nullSkipper) Grow(groups int) {
+	k.seen = extend(k.seen, groups)
+	k.kernel.Grow(groups)
+}
+
+func (k *nullSkipper) Add(rows int, groups []uint32, args []*column.Vector) error {
+	kept := k.start(rows)
+	for row := range kept {
+		kept[row] = uint32(row)
+	}
+	for _, v := range args {
+		kept = withoutNulls(kept, v)
+	}
+	passed, err := k.pass(kept, groups, args)
+	if groups == nil && len(kept) > 0 {
+		k.seen[0] = true
+	}
+	for _, group := range passed {
+		k.seen[group] = true
+	}
+	return err
+}
+
+func (k *nullSkipper) write(dst []byte, group int) []byte {
+	if !k.seen[group] {
+		return dst
+	}
+	return k.kernel.write(dst, group)
+}
+
+func (k *nullSkipper) read(group uint32, r *packed.Reader) {
+	k.seen[group] = true
+	k.kernel.read(group, r)
+}
+
+func (k *nullSkipper) AppendResults(dst *column.Vector) error {
+	at := dst.Len()
+	if err := k.kernel.AppendResults(dst); err != nil || !dst.Type.Nullable {
+		return err
+	}
+	for group, seen := range k.seen {
+		dst.Nulls[at+group] = !seen
+	}
+	return nil
+}
+
+func (k *nullSkipper) Size() int { return k.filter.Size() + cap(k.seen) }
+
+func (k *nullSkipper) Reset() {
+	k.seen = k.seen[:0]
+	k.kernel.Reset()
+}

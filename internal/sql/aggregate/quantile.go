@@ -1,0 +1,207 @@
+package aggregate
+
+import (
+	"math"
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/int128"
+)
+
+// maxTiming is the most milliseconds that quantileTiming tells apart.
+const maxTiming = 30_000
+
+// method says how a quantile is taken from sorted values.
+type method uint8
+
+const (
+	interpolated method = iota // Between the two nearest values.
+	timing                     // By rank, among whole numbers up to maxTiming.
+	byRank                     // The methods from here on are exact for any number of values.
+	byLowRank                  // The same, but the lower of two medians.
+)
+
+// rank returns which of n sorted values is the quantile, for a method that does not interpolate.
+func (m method) rank(level float64, n uint64) uint64 {
+	if m == byLowRank && level == 0.5 {
+		return (n - 1) / 2
+	}
+	return min(uint64(level*float64(n)), n-1)
+}
+
+// oneLevel defines a function like quantile, and manyLevels one like quantiles.
+func oneLevel(family string, m method) definition {
+	return definition{bind: bindQuantile(m, false), minArgs: 1, maxArgs: 1, maxParams: 1, family: family}
+}
+
+func manyLevels(family string, m method) definition {
+	return definition{bind: bindQuantile(m, true), minArgs: 1, maxArgs: 1, maxParams: many, family: family}
+}
+
+func bindQuantile(m method, array bool) func(call) (*Function, error) {
+	return func(c call) (*Function, error) {
+		levels, err := c.levels(array)
+		if err != nil {
+			return nil, err
+		}
+		t, result := c.args[0], c.args[0]
+		switch {
+		case m == timing && (!t.IsNumber() || t.Kind == column.Decimal):
+			return nil, c.refuse(t, "a number of milliseconds")
+		case !t.IsNumber() && !t.IsTime():
+			return nil, c.refuse(t, "a number or a time")
+		case m == timing:
+			result = column.Of(column.Float32)
+		case m == interpolated && !t.IsTime() && t.Kind != column.Decimal:
+			result = column.Of(column.Float64)
+		}
+		if array {
+			result = column.ArrayOf(result)
+		}
+		return &Function{Result: result, newKernel: func() kernel { return newQuantiles(t, m, levels) }}, nil
+	}
+}
+
+func (c call) levels(required bool) ([]float64, error) {
+	for _, level := range c.params {
+		if !(level >= 0 && level <= 1) {
+			return nil, fault.New(fault.BadArguments, "a level of %s must be from 0 to 1, not %v", c.name, level)
+		}
+	}
+	switch {
+	case len(c.params) > 0:
+		return c.params, nil
+	case required:
+		return nil, fault.New(fault.ArgumentCount, "%s needs levels, as in %[1]s(0.5, 0.99)(x)", c.name)
+	default:
+		return []float64{0.5}, nil
+	}
+}
+
+func newQuantiles(t *column.Type, m method, levels []float64) kernel {
+	k := &quantiles{method: m, levels: levels, distributions: distributions{typ: t, limit: maxExact}}
+	switch isWide := t.Layout() == column.Bytes; {
+	case isWide && m >= byRank:
+		types := []*column.Type{t}
+		return &wideQuantiles{&arrays{limit: math.MaxInt, values: newVectors(types), incoming: newVectors(types)}, m, levels}
+	case isWide:
+		k.typ = column.Of(column.Float64)
+	case m == timing:
+		k.typ = column.Of(column.UInt16)
+	case m >= byRank || t.IsTime(): // An error relative to 1970 would be weeks.
+		k.limit = math.MaxInt
+	}
+	return k
+}
+
+type quantiles struct {
+	distributions
+	method method
+	levels []float64
+}
+
+func (k *quantiles) Add(rows int, groups []uint32, args []*column.Vector) error {
+	v := args[0]
+	layout := v.Type.Layout()
+	for row, word := range v.Words[:rows] {
+		switch {
+		case k.method == timing:
+			x := toFloat(layout, word)
+			if !(x >= 0 && x <= math.MaxInt64) {
+				continue
+			}
+			word = uint64(min(x, maxTiming))
+		case layout == column.Bytes:
+			word = toKey(column.Floating, math.Float64bits(wideFloat(wideAt(v, row))))
+		case layout == column.Floating && isNaN(math.Float64frombits(word)):
+			continue
+		default:
+			word = toKey(layout, word)
+		}
+		k.add(&k.groups[groupOf(groups, row)], word)
+	}
+	return nil
+}
+
+func (k *quantiles) AppendResults(dst *column.Vector) error {
+	for group := range k.groups {
+		d := &k.groups[group]
+		slices.Sort(d.keys)
+		appendLevels(dst, k.levels, func(dst *column.Vector, level float64) { k.appendQuantile(dst, d, level) })
+	}
+	return nil
+}
+
+// appendLevels appends one result, which is an array or else has one level.
+func appendLevels(dst *column.Vector, levels []float64, appendOne func(*column.Vector, float64)) {
+	if dst.Type.Kind != column.Array {
+		appendOne(dst, levels[0])
+		return
+	}
+	for _, level := range levels {
+		appendOne(dst.Elems[0], level)
+	}
+	dst.AppendNested(len(levels))
+}
+
+func (k *quantiles) appendQuantile(dst *column.Vector, d *distribution, level float64) {
+	switch n := d.count(); {
+	case n == 0 && dst.Type.Layout() == column.Floating:
+		dst.AppendFloat(math.NaN())
+	case n == 0:
+		appendNumber(dst, 0)
+	case k.method >= byRank:
+		dst.AppendWord(fromKey(k.typ.Layout(), d.keys[k.method.rank(level, n)]))
+	case k.method == timing:
+		dst.AppendFloat(k.at(d, k.method.rank(level, n)))
+	default:
+		place := level * float64(n-1)
+		left := min(uint64(place), n-1)
+		x := k.at(d, left)
+		if left < n-1 { // The conversions forbid a fused multiply-add, which would round differently.
+			x = float64(x*(float64(left+1)-place)) + float64(k.at(d, left+1)*(place-float64(left)))
+		}
+		appendNumber(dst, x)
+	}
+}
+
+// appendNumber appends x, cut to a whole number of dst's units unless those are floats.
+func appendNumber(dst *column.Vector, x float64) {
+	switch dst.Type.Layout() {
+	case column.Floating:
+		dst.AppendFloat(x)
+	case column.Bytes:
+		whole, _ := int128.FromFloat(x)
+		dst.AppendWide(whole.High, whole.Low)
+	default:
+		dst.AppendWord(uint64(int64(x)))
+	}
+}
+
+// wideQuantiles is quantileExact for Decimals that do not fit a word.
+type wideQuantiles struct {
+	*arrays
+	method method
+	levels []float64
+}
+
+func (k *wideQuantiles) sorted(group int) []uint32 { return sortRows(k.values, k.of(group)) }
+
+func (k *wideQuantiles) write(dst []byte, group int) []byte {
+	return appendList(dst, k.values, k.sorted(group))
+}
+
+func (k *wideQuantiles) AppendResults(dst *column.Vector) error {
+	for group := range k.counts {
+		rows := k.sorted(group)
+		appendLevels(dst, k.levels, func(dst *column.Vector, level float64) {
+			if len(rows) == 0 {
+				dst.AppendWide(0, 0)
+			} else {
+				dst.AppendRows(k.values[0], rows[k.method.rank(level, uint64(len(rows))):][:1])
+			}
+		})
+	}
+	return nil
+}

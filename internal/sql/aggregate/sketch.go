@@ -1,0 +1,124 @@
+package aggregate
+
+import (
+	"encoding/binary"
+	"iter"
+	"math"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/value/packed"
+)
+
+const (
+	// fractionBits are kept of each value, for a relative error of 2^-9. One more would halve
+	// the error and double the buckets. Stored states depend on it.
+	fractionBits = 8
+	droppedBits  = 52 - fractionBits
+	pageBuckets  = 1 << fractionBits // One power of two.
+	sketchPages  = 1 << 12           // One for each sign and exponent.
+)
+
+// sketch counts values by what they round to, as DDSketch does. Its buckets come from a float's
+// own bits rather than from a logarithm, so they are the same on every machine and small whole
+// numbers stay exact. None is ever collapsed, so merging is plain addition, in any order.
+type sketch struct {
+	count     uint64
+	low, high float64
+	pages     [sketchPages]uint16 // Where each page is in counts, from 1; 0 if it has none.
+	counts    []uint64
+}
+
+func newSketch() *sketch { return &sketch{low: math.Inf(1), high: math.Inf(-1)} }
+
+// bucketOf rounds x, which is not NaN. Buckets are ordered as their values are.
+func bucketOf(x float64) uint64 {
+	bits := math.Float64bits(x)
+	if rounded := bits + 1<<(droppedBits-1); !math.IsInf(math.Float64frombits(rounded>>droppedBits<<droppedBits), 0) {
+		bits = rounded
+	}
+	return toKey(column.Floating, bits) >> droppedBits
+}
+
+func bucketValue(bucket uint64) float64 {
+	return math.Float64frombits(fromKey(column.Floating, bucket<<droppedBits) >> droppedBits << droppedBits)
+}
+
+// add counts a value, and returns the bytes that s grew by.
+func (s *sketch) add(x float64) int {
+	before := cap(s.counts)
+	s.low, s.high = min(s.low, x), max(s.high, x)
+	s.addTo(bucketOf(x), 1)
+	return 8 * (cap(s.counts) - before)
+}
+
+func (s *sketch) addTo(bucket, count uint64) {
+	page := &s.pages[bucket/pageBuckets]
+	if *page == 0 {
+		s.counts = extend(s.counts, len(s.counts)+pageBuckets)
+		*page = uint16(len(s.counts) / pageBuckets)
+	}
+	s.counts[uint64(*page-1)*pageBuckets+bucket%pageBuckets] += count
+	s.count += count
+}
+
+// buckets yields those in use with their counts, in order.
+func (s *sketch) buckets() iter.Seq2[uint64, uint64] {
+	return func(yield func(uint64, uint64) bool) {
+		for page, at := range s.pages[:] {
+			if at == 0 {
+				continue
+			}
+			for i, count := range s.counts[int(at-1)*pageBuckets:][:pageBuckets] {
+				if count > 0 && !yield(uint64(page*pageBuckets+i), count) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// at returns about the value of a rank, and exactly the least and the greatest.
+func (s *sketch) at(rank uint64) float64 {
+	if rank == 0 {
+		return s.low
+	}
+	if rank < s.count-1 {
+		for bucket, count := range s.buckets() {
+			if rank < count {
+				return min(max(bucketValue(bucket), s.low), s.high)
+			}
+			rank -= count
+		}
+	}
+	return s.high
+}
+
+func (s *sketch) write(dst []byte) []byte {
+	dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(s.low))
+	dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(s.high))
+	previous := uint64(0)
+	for bucket, count := range s.buckets() {
+		dst, previous = binary.AppendUvarint(binary.AppendUvarint(dst, bucket-previous), count), bucket
+	}
+	return append(dst, 0)
+}
+
+func (s *sketch) read(r *packed.Reader) {
+	low, high := math.Float64frombits(r.Word()), math.Float64frombits(r.Word())
+	if !r.Require(low <= high) {
+		return
+	}
+	s.low, s.high = min(s.low, low), max(s.high, high)
+	bucket, total, last := uint64(0), uint64(0), bucketOf(high)
+	for step := r.Uvarint(); step != 0; step = r.Uvarint() {
+		count := r.Uvarint()
+		if !r.Require(step <= last-bucket && bucket+step >= bucketOf(low) && count > 0 && count <= math.MaxInt64-total) {
+			return
+		}
+		bucket, total = bucket+step, total+count
+		s.addTo(bucket, count)
+	}
+	r.Require(total > maxExact)
+}
+
+func (s *sketch) size() int { return 48 + 2*sketchPages + 8*cap(s.counts) }

@@ -1,0 +1,131 @@
+package aggregate
+
+import (
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/value/packed"
+)
+
+// stateVersion is the first byte of every serialised state that is not empty.
+const stateVersion = 1
+
+// States holds one state a group. It is not safe for concurrent use. After an error, the
+// states mean nothing until Reset.
+type States interface {
+	grouped
+	// Merge is like Add for serialised states. Empty bytes are the state of no rows.
+	Merge(groups []uint32, states *column.Vector) error
+	// AppendStates appends every group's state to a vector of the Bytes layout.
+	// It fails if one is longer than [column.MaxSpan].
+	AppendStates(dst *column.Vector) error
+}
+
+type grouped interface {
+	// Grow raises the number of groups to the given one.
+	Grow(groups int)
+	// Add adds each row to its group, or all to group 0 if groups is nil.
+	Add(rows int, groups []uint32, args []*column.Vector) error
+	// AppendResults appends every group's result, and leaves the states as they are.
+	AppendResults(dst *column.Vector) error
+	// Size returns the bytes held, in use or not.
+	Size() int
+	// Reset leaves no groups, and keeps the memory.
+	Reset()
+}
+
+// kernel is what each function implements.
+type kernel interface {
+	grouped
+	// write appends a group's state to dst. It may append nothing only if the group has no rows.
+	write(dst []byte, group int) []byte
+	// read merges what write wrote into a group, and fails r if that is not what it holds.
+	read(group uint32, r *packed.Reader)
+}
+
+// NewStates returns states for no groups.
+func (f *Function) NewStates() States { return f.newStates() }
+
+func (f *Function) newStates() *states { return &states{kernel: f.newKernel(), typ: f.state} }
+
+// wrap returns a function like f, whose kernels are inside others.
+func wrap(f *Function, outer func(inner kernel) kernel) *Function {
+	return &Function{Result: f.Result, state: f.state, newKernel: func() kernel { return outer(f.newKernel()) }}
+}
+
+type states struct {
+	kernel
+	typ    *column.Type
+	groups int
+	reader packed.Reader
+}
+
+func (s *states) Grow(groups int) {
+	if groups > s.groups {
+		s.groups = groups
+		s.kernel.Grow(groups)
+	}
+}
+
+func (s *states) Reset() {
+	s.groups = 0
+	s.kernel.Reset()
+}
+
+func (s *states) Add(rows int, groups []uint32, args []*column.Vector) error {
+	if rows == 0 {
+		return nil
+	}
+	if groups != nil {
+		groups = groups[:rows]
+	}
+	return s.kernel.Add(rows, groups, args)
+}
+
+func (s *states) Merge(groups []uint32, states *column.Vector) error {
+	for row := range states.Words {
+		b := states.Bytes(row)
+		if len(b) == 0 || states.IsNull(row) {
+			continue
+		}
+		if b[0] != stateVersion {
+			return fault.New(fault.IncorrectData,
+				"a state of %s has format %d, not %d: it comes from a newer version or from another program; use a newer mergesink, or make it again with %sState", s.typ, b[0], stateVersion, s.typ.Function)
+		}
+		s.reader.Reset(b[1:])
+		if s.read(groupOf(groups, row), &s.reader); !s.reader.Done() {
+			return fault.New(fault.IncorrectData, "a value is not a state of %s: make states with %sState", s.typ, s.typ.Function)
+		}
+	}
+	return nil
+}
+
+func (s *states) AppendStates(dst *column.Vector) error {
+	for group := range s.groups {
+		start := len(dst.Data)
+		dst.Data = s.write(append(dst.Data, stateVersion), group)
+		length := len(dst.Data) - start
+		if length > column.MaxSpan {
+			dst.Data = dst.Data[:start]
+			return fault.New(fault.LimitExceeded, "a state of %s is over %d bytes: use a sketch such as uniq or quantile, or smaller groups", s.typ, column.MaxSpan)
+		} else if length == 1 {
+			dst.Data, length = dst.Data[:start], 0
+		}
+		dst.AppendWord(column.Span(start, length))
+	}
+	return nil
+}
+
+// writeOptional writes a state inside another, after a byte that is 0 if it is empty and otherwise 1.
+func writeOptional(dst []byte, k kernel, group int) []byte {
+	at := len(dst)
+	if dst = k.write(append(dst, 1), group); len(dst) == at+1 {
+		dst[at] = 0
+	}
+	return dst
+}
+
+func readOptional(r *packed.Reader, k kernel, group uint32) {
+	if present := r.Uvarint(); r.Require(present <= 1) && present == 1 {
+		k.read(group, r)
+	}
+}

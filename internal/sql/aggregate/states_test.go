@@ -1,0 +1,216 @@
+package aggregate
+
+import (
+	"bytes"
+	"encoding/hex"
+	"math/rand/v2"
+	"strings"
+	"testing"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/testkit/columntest"
+)
+
+// exact lists a call of each kernel whose result does not depend on how its rows are bracketed.
+var exact = [][2]string{
+	{"count", "Nullable(String)"}, {"sum", "Int64"}, {"sum", "Nullable(UInt64)"}, {"sum", "Decimal(38, 2)"}, {"avg", "Int64"},
+	{"min", "Float64"}, {"max", "Nullable(String)"}, {"max", "Int64"}, {"any", "Map(String, Float64)"}, {"anyLast", "UInt64"},
+	{"anyLast", "Array(String)"}, {"argMin", "String, Nullable(Float64)"}, {"argMax", "UInt64, Tuple(Int64, String)"},
+	{"uniq", "UInt64"}, {"uniq", "Array(String), Nullable(Int64)"}, {"uniqExact", "String, Float32"},
+	{"sumDistinct", "Nullable(Int64)"}, {"groupArray(5)", "Array(String)"}, {"groupArray", "Nullable(String)"},
+	{"sumMap", "Map(String, Nullable(Decimal(38, 2)))"},
+	{"quantiles(0, 0.3, 1)", "Float64"}, {"quantile", "Decimal(38, 2)"}, {"quantileExact(0.9)", "Nullable(Int64)"},
+	{"quantilesExact(0.2, 1)", "Decimal(38, 2)"}, {"quantileTiming", "Int16"}, {"groupUniqArray(3)", "String"}, {"topK(2)", "Nullable(Int8)"},
+	{"groupBitAnd", "Int64"}, {"groupBitXor", "UInt64"}, {"sumWithOverflow", "Int64"}, {"sumWithOverflow", "Decimal(38, 2)"},
+	{"minMap", "Map(String, Nullable(Int64))"}, {"uniqArrayMap", "Map(Int8, Array(String))"}, {"maxOrNull", "Nullable(String)"},
+	{"sumArrayOrDefault", "Array(Nullable(Int64))"},
+}
+
+func randomArgs(r *rand.Rand, f *Function, rows int) (args []*column.Vector) {
+	for _, t := range f.state.Elems {
+		args = append(args, columntest.Random(r, t, rows))
+	}
+	return args
+}
+
+func randomGroups(r *rand.Rand, rows, groups int) []uint32 {
+	ids := make([]uint32, rows)
+	for i := range ids {
+		ids[i] = r.Uint32N(uint32(groups))
+	}
+	return ids
+}
+
+// inPieces adds the rows a piece at a time to reused states, and merges those.
+func inPieces(t *testing.T, r *rand.Rand, f *Function, groups int, ids []uint32, args []*column.Vector) States {
+	total, piece := f.NewStates(), f.NewStates()
+	total.Grow(groups)
+	each := make([]uint32, groups)
+	for i := range each {
+		each[i] = uint32(i)
+	}
+	for start := 0; start < len(ids); {
+		end := start + r.IntN(len(ids)-start+1)
+		piece.Reset()
+		piece.Grow(groups)
+		must(t, piece.Add(end-start, ids[start:end], (&column.Block{Columns: args}).Slice(start, end).Columns))
+		must(t, total.Merge(each, serialise(t, f, piece)))
+		start = end
+	}
+	return total
+}
+
+// alone returns the result of each group's rows, taken apart from the others.
+func alone(t *testing.T, f *Function, groups int, ids []uint32, args []*column.Vector) *column.Vector {
+	want := column.NewVector(f.Result)
+	for group := range uint32(groups) {
+		own := newVectors(f.state.Elems)
+		for row, id := range ids {
+			for i := 0; i < len(own) && id == group; i++ {
+				own[i].AppendRange(args[i], row, row+1)
+			}
+		}
+		must(t, fold(t, f, own...).AppendResults(want))
+	}
+	return want
+}
+
+func TestGroupingAndMergingChangeNothing(t *testing.T) {
+	for _, c := range exact {
+		f := mustBind(t, c[0], c[1])
+		for seed := range uint64(12) {
+			r := rand.New(rand.NewPCG(seed, 0))
+			rows, groups := r.IntN(300), 1+r.IntN(40)
+			args, ids, whole := randomArgs(r, f, rows), randomGroups(r, rows, groups), f.NewStates()
+			whole.Grow(groups)
+			must(t, whole.Add(rows, ids, args))
+			merged, want := inPieces(t, r, f, groups, ids, args), show(alone(t, f, groups, ids, args))
+			if a, b := show(results(t, f, whole)), show(results(t, f, merged)); a != want || b != want {
+				t.Fatalf("%s, seed %d:\nat once %s\nmerged  %s\nwant    %s", f.state, seed, a, b, want)
+			}
+			if !bytes.Equal(serialise(t, f, whole).Data, serialise(t, f, merged).Data) {
+				t.Fatalf("%s, seed %d: merging changed the bytes of a state", f.state, seed)
+			}
+		}
+	}
+}
+
+func TestThinnedSamplesMerge(t *testing.T) {
+	const rows = 300_000
+	r, f, v := rand.New(rand.NewPCG(1, 2)), mustBind(t, "uniq", "UInt64"), column.NewVector(column.Of(column.UInt64))
+	for i := range uint64(rows) {
+		v.AppendWord(i)
+	}
+	merged := inPieces(t, r, f, 1, make([]uint32, rows), []*column.Vector{v})
+	if !bytes.Equal(serialise(t, f, merged).Data, serialise(t, f, fold(t, f, v)).Data) {
+		t.Error("the sample depends on how its values were split")
+	}
+}
+
+func TestReplacedValuesDoNotPileUp(t *testing.T) {
+	f, v := mustBind(t, "anyLast", "String"), column.NewVector(column.Of(column.String))
+	for range 10_000 {
+		v.AppendString(strings.Repeat("x", 200))
+	}
+	if size := fold(t, f, v).Size(); size > 4*minGarbage {
+		t.Errorf("one string holds %d bytes", size)
+	}
+}
+
+// Tables hold these bytes for good. They are the examples of docs/format-states.md.
+func TestStoredLayouts(t *testing.T) {
+	for _, c := range [][4]string{
+		{"count", "UInt8", "[(7),(7)]", "01 02"},
+		{"sum", "Int8", "[(-2)]", "01 feffffffffffffff"},
+		{"sum", "Nullable(Int8)", "[(NULL)]", ""},
+		{"sum", "Decimal(9, 2)", "[(1)]", "01 6400000000000000 0000000000000000"},
+		{"avg", "Float32", "[(1),(1)]", "01 02 0000000000000040"},
+		{"min", "Array(Nullable(Int8))", "[([-1,NULL])]", "01 02 0001 01"},
+		{"argMax", "String, UInt16", "[('a',300)]", "01 0161 ac02"},
+		{"uniq", "UInt64", "[(1),(0)]", "01 00 02 00000000 2ccbc234"},
+		{"uniqExact", "UInt8", "[(9),(3),(9)]", "01 02 09 03"},
+		{"groupArray", "UInt8", "[(9),(3),(9)]", "01 03 09 03 09"},
+		{"sumMap", "Array(String), Array(UInt8)", "[(['b','a'],[1,0])]", "01 02 0161 00 0162 01"},
+		{"quantile", "UInt8", "[(9),(3),(9)]", "01 00 03 03 06 00"},
+		{"minMap", "Map(String, UInt8)", "[({'b':7,'a':5})]", "01 02 0161 0162 0105 0107"},
+		{"groupBitOr", "UInt8", "[(1),(4)]", "01 05"},
+		{"varPop", "UInt8", "[(2)]", "01 000000000000f03f 0000000000000040 0000000000001040"},
+		{"maxOrNull", "UInt8", "[(2)]", "01 01 02"},
+	} {
+		f := mustBind(t, c[0], c[1])
+		got := hex.EncodeToString(serialise(t, f, fold(t, f, parseRows(t, c[1], c[2])...)).Bytes(0))
+		if got != strings.ReplaceAll(c[3], " ", "") {
+			t.Errorf("%s of %s: got %s, want %s", f.state, c[2], got, c[3])
+		}
+	}
+}
+
+func mergeBytes(f *Function, b []byte) (States, error) {
+	s, v := f.NewStates(), column.NewVector(f.state)
+	v.AppendBytes(b)
+	s.Grow(1)
+	return s, s.Merge(nil, v)
+}
+
+func TestDamagedStatesAreRefused(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	for _, c := range exact {
+		f := mustBind(t, c[0], c[1])
+		good := serialise(t, f, fold(t, f, randomArgs(r, f, 20)...)).Bytes(0)
+		for want, b := range map[string][]byte{
+			"is not a state of":          good[:len(good)-1],
+			"make states with":           append(good, 0),
+			"comes from a newer version": append([]byte{stateVersion + 1}, good[1:]...),
+		} {
+			if _, err := mergeBytes(f, b); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("%s of %x: got %v, want %s", f.state, b, err, want)
+			}
+		}
+	}
+}
+
+// FuzzMerge checks that whatever is accepted as a state gives a result and a valid state.
+func FuzzMerge(f *testing.F) {
+	r := rand.New(rand.NewPCG(1, 2))
+	for i, c := range exact {
+		fn := mustBind(f, c[0], c[1])
+		for range 30 {
+			b := append(serialise(f, fn, fold(f, fn, randomArgs(r, fn, 5)...)).Bytes(0), 0)
+			b[r.IntN(len(b))] = byte(r.Uint32())
+			f.Add(uint8(i), b[:len(b)-1])
+		}
+	}
+	f.Fuzz(func(t *testing.T, which uint8, b []byte) {
+		c := exact[int(which)%len(exact)]
+		fn := mustBind(t, c[0], c[1])
+		s, err := mergeBytes(fn, b)
+		if err != nil {
+			return
+		}
+		again, err := mergeBytes(fn, serialise(t, fn, s).Bytes(0))
+		must(t, err)
+		if got, want := show(results(t, fn, again)), show(results(t, fn, s)); got != want {
+			t.Errorf("%s of %x: %s became %s", fn.state, b, want, got)
+		}
+	})
+}
+
+func BenchmarkAdd(b *testing.B) {
+	const rows, groups = 8192, 100
+	r := rand.New(rand.NewPCG(1, 2))
+	ids, v := randomGroups(r, rows, groups), column.NewVector(column.Of(column.UInt64))
+	for range rows {
+		v.AppendWord(r.Uint64N(1000))
+	}
+	for _, name := range []string{"count", "sum", "avg", "max", "uniq", "uniqExact", "quantile", "varPop"} {
+		b.Run(name, func(b *testing.B) {
+			s, args := mustBind(b, name, "UInt64").NewStates(), []*column.Vector{v}
+			s.Grow(groups)
+			b.ReportAllocs()
+			for b.Loop() {
+				must(b, s.Add(rows, ids, args))
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(b.N*rows), "ns/row")
+		})
+	}
+}

@@ -1,0 +1,71 @@
+package aggregate
+
+import (
+	"math"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/int128"
+	"github.com/mergesink/mergesink/internal/value/packed"
+	"github.com/mergesink/mergesink/internal/value/raw"
+)
+
+// wideSums are of 128 bits, for Decimals and DateTime64. They wrap.
+type wideSums struct {
+	totals []int128.Int
+	wraps  wrapCounter
+}
+
+func (k *wideSums) Grow(groups int) { k.totals = extend(k.totals, groups) }
+
+func (k *wideSums) Add(rows int, groups []uint32, args []*column.Vector) error {
+	for row := range rows {
+		k.add(&k.totals[groupOf(groups, row)], wideAt(args[0], row))
+	}
+	return nil
+}
+
+func (k *wideSums) add(total *int128.Int, n int128.Int) {
+	sum, fits := total.Add(n)
+	*total = sum
+	if !fits {
+		k.wraps.add(1)
+	}
+}
+
+func (k *wideSums) write(dst []byte, group int) []byte { return appendWide(dst, k.totals[group]) }
+
+func (k *wideSums) read(group uint32, r *packed.Reader) {
+	k.add(&k.totals[group], int128.Int{Low: r.Word(), High: int64(r.Word())})
+}
+
+func (k *wideSums) AppendResults(dst *column.Vector) error {
+	for _, total := range k.totals {
+		dst.AppendWide(total.High, total.Low)
+	}
+	return nil
+}
+
+func (k *wideSums) float(group int) float64 { return wideFloat(k.totals[group]) }
+func (k *wideSums) Size() int               { return 16 * cap(k.totals) }
+func (k *wideSums) Reset()                  { k.totals = k.totals[:0] }
+
+// wideAt returns a row of a DateTime64, or of a Decimal of either layout.
+func wideAt(v *column.Vector, row int) (n int128.Int) {
+	if v.Type.Size <= column.MaxWordDigits {
+		return int128.From(int64(v.Words[row]))
+	}
+	n.High, n.Low = v.Wide(row)
+	return n
+}
+
+func appendWide(dst []byte, n int128.Int) []byte {
+	return raw.AppendLow(raw.AppendLow(dst, n.Low, 8), uint64(n.High), 8)
+}
+
+// wideFloat rounds each half apart, unlike [int128.Int.Float]. Stored states depend on it.
+func wideFloat(n int128.Int) float64 {
+	if n.High == int64(n.Low)>>63 {
+		return float64(int64(n.Low)) // The two halves of a small negative number would cancel.
+	}
+	return math.Ldexp(float64(n.High), 64) + float64(n.Low)
+}

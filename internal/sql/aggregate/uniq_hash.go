@@ -1,0 +1,73 @@
+package aggregate
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/go-faster/city"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/value/packed"
+	"github.com/mergesink/mergesink/internal/value/raw"
+)
+
+// hasher hashes values for uniq. Stored states hold these hashes, so they never change.
+// They are ClickHouse's for all but arrays, maps and what holds them or NULLs.
+type hasher struct {
+	hashes  []uint32
+	value   []byte
+	scratch [16]byte
+}
+
+func (h *hasher) hash(rows int, args []*column.Vector) []uint32 {
+	h.hashes = slices.Grow(h.hashes[:0], rows)[:rows]
+	v := args[0]
+	t, alone := v.Type, len(args) == 1 && v.Type.Kind != column.Decimal && v.Type.Kind != column.DateTime64
+	if alone && t.Layout() < column.Bytes {
+		for row := range h.hashes {
+			h.hashes[row] = uint32(raw.Scramble(raw.Word(v, row)))
+		}
+		return h.hashes
+	}
+	for row := range h.hashes {
+		if alone {
+			h.hashes[row] = uint32(h.hashAlone(v, row))
+		} else {
+			h.hashes[row] = uint32(h.hashRow(args, row))
+		}
+	}
+	return h.hashes
+}
+
+func (h *hasher) hashAlone(v *column.Vector, row int) uint64 {
+	switch v.Type.Kind {
+	case column.Tuple:
+		item, _ := column.Bounds(v.Words[row])
+		return h.hashRow(v.Elems, item)
+	case column.UUID:
+		b := v.Bytes(row)
+		return raw.Scramble(raw.Scramble(binary.BigEndian.Uint64(b) ^ binary.BigEndian.Uint64(b[8:])))
+	default:
+		return raw.Scramble(city.CH64(h.bytes(v, row)))
+	}
+}
+
+func (h *hasher) hashRow(columns []*column.Vector, row int) (hash uint64) {
+	for i, v := range columns {
+		if next := city.CH64(h.bytes(v, row)); i == 0 {
+			hash = next
+		} else {
+			hash = raw.Combine(next, hash)
+		}
+	}
+	return hash
+}
+
+// bytes returns a value as ClickHouse holds it in memory, if it is one run of bytes there.
+func (h *hasher) bytes(v *column.Vector, row int) []byte {
+	if v.Type.Nullable || v.Type.Layout() == column.Nested {
+		h.value = packed.Append(h.value[:0], v, row)
+		return h.value
+	}
+	return raw.Bytes(&h.scratch, v, row)
+}

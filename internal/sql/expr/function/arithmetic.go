@@ -1,0 +1,134 @@
+package function
+
+import (
+	"math"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/alias"
+	"github.com/mergesink/mergesink/internal/base/int128"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+)
+
+func arithmeticFunctions() []Entry {
+	plus := operator{"add", false, add[uint64], add[float64], int128.Int.Add}
+	minus := operator{"subtract", true, subtract[uint64], subtract[float64], int128.Int.Sub}
+	times := operator{"multiply", false, multiply[uint64], multiply[float64], int128.Int.Mul}
+	return []Entry{
+		{Name: "plus", Takes: "any any", Bind: withTimes(1, plus.bind)},
+		{Name: "minus", Takes: "any any", Bind: withTimes(-1, minus.bind)},
+		{Name: "multiply", Takes: "number number", Bind: times.bind},
+		{Name: "divide", Takes: "number number", Bind: bindDivide},
+		{Name: "intDiv", Takes: "number number", Bind: bindIntDiv},
+		{Name: "intDivOrZero", Takes: "number number", Bind: orZero(bindIntDiv)},
+		{Name: "modulo", Aliases: "mod", Takes: "any number", Bind: bindModulo},
+		{Name: "moduloOrZero", Takes: "any number", Bind: orZero(bindModulo)},
+		{Name: "negate", Takes: "any", Bind: bindNegate},
+		{Name: "abs", Takes: "number", Bind: bindAbs},
+	}
+}
+
+func add[T alias.Word](f *frame) {
+	out, a, b := kernel.Binary[T, T](f)
+	for i := range out {
+		out[i] = a[i] + b[i]
+	}
+}
+
+func subtract[T alias.Word](f *frame) {
+	out, a, b := kernel.Binary[T, T](f)
+	for i := range out {
+		out[i] = a[i] - b[i]
+	}
+}
+
+func multiply[T alias.Word](f *frame) {
+	out, a, b := kernel.Binary[T, T](f)
+	for i := range out {
+		out[i] = a[i] * b[i]
+	}
+}
+
+// operator is +, - or *. An integer result is twice as wide as the arguments, so only one of
+// 64 bits can overflow, and that wraps as words do: one loop serves all integer types.
+type operator struct {
+	verb             string
+	signed           bool // The result is signed whatever the arguments are.
+	integers, floats kernel.Kernel
+	exact            func(a, b int128.Int) (int128.Int, bool)
+}
+
+func (o operator) bind(args []arg) (*bound, error) {
+	a, b := args[0].Type, args[1].Type
+	switch {
+	case !a.IsNumber() || !b.IsNumber():
+		return nil, mismatch(o.verb, a, b)
+	case isFloat(a) || isFloat(b):
+		return onFloats(args, o.floats), nil
+	case a.Kind == column.Decimal || b.Kind == column.Decimal:
+		return o.bindDecimal(a, b)
+	}
+	t := integerType(o.signed || isSigned(a) || isSigned(b), 2*max(a.Width(), b.Width()))
+	return &bound{Type: t, Run: o.integers, Monotonic: linear(args, t, o.exact)}, nil
+}
+
+// onFloats binds a kernel that takes and gives Float64.
+func onFloats(args []arg, run kernel.Kernel) *bound {
+	t := column.Of(column.Float64)
+	return &bound{Type: t, Run: run, Args: allAs(t, args)}
+}
+
+// linear is the monotonicity of an operation with a constant that is linear until it overflows.
+func linear(args []arg, result *column.Type, op func(a, b int128.Int) (int128.Int, bool)) kernel.Monotonicity {
+	at := func(word uint64) (int128.Int, bool) {
+		var operands [2]int128.Int
+		for i, a := range args {
+			if operands[i] = widen(word, a.Type); a.Const != nil {
+				operands[i] = widen(a.Word(), a.Type)
+			}
+		}
+		n, ok := op(operands[0], operands[1])
+		return n, ok && holds(result, n)
+	}
+	return func(low, high uint64) kernel.Direction {
+		first, firstFits := at(low)
+		last, lastFits := at(high)
+		switch {
+		case !firstFits || !lastFits:
+			return kernel.Unordered
+		case first.Compare(last) > 0:
+			return kernel.Decreasing
+		default:
+			return kernel.Increasing
+		}
+	}
+}
+
+func bindNegate(args []arg) (*bound, error) {
+	t := args[0].Type
+	switch {
+	case isFloat(t):
+		decreasing := func(_, _ uint64) kernel.Direction { return kernel.Decreasing }
+		return &bound{Type: t, Run: kernel.Map(func(x float64) float64 { return -x }), Monotonic: decreasing}, nil
+	case t.Kind == column.Decimal:
+		return &bound{Type: t, Run: mapDecimal(int128.Int.Neg)}, nil
+	case !t.IsInteger() && t.Kind != column.Interval:
+		return nil, mismatch("subtract", column.Of(column.UInt8), t)
+	case !isSigned(t):
+		t = integerType(true, 2*t.Width())
+	}
+	fromZero := linear([]arg{wordLiteral(column.UInt8, 0), args[0]}, t, int128.Int.Sub)
+	return &bound{Type: t, Run: wrapping(kernel.Map(func(x int64) int64 { return -x })), Monotonic: fromZero}, nil
+}
+
+func bindAbs(args []arg) (*bound, error) {
+	switch t := args[0].Type; {
+	case isFloat(t):
+		return &bound{Type: t, Run: kernel.Map(math.Abs)}, nil
+	case t.Kind == column.Decimal:
+		return &bound{Type: t, Run: mapDecimal(int128.Int.Abs)}, nil
+	case isSigned(t):
+		return &bound{Type: integerType(false, t.Width()), Run: kernel.Map(func(x int64) int64 { return max(x, -x) })}, nil
+	default:
+		return rewrite(args[0].As(integerType(false, t.Width())))
+	}
+}

@@ -1,0 +1,197 @@
+package function
+
+import (
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+)
+
+// maxItems is the longest array that a function builds, at a word an item.
+const maxItems = kernel.MaxValueBytes / 8
+
+// ErrSizesDiffer fails a row whose arrays must go side by side, but cannot.
+var ErrSizesDiffer = fault.New(fault.ArraySizesDiffer, "the arrays have different lengths: give each the same number of items")
+
+func arrayFunctions() []Entry {
+	return []Entry{
+		{Name: "array", Takes: "any*", SeesNulls: true, Bind: bindArray},
+		{Name: "arrayElement", Takes: "container any", SeesNulls: true, Bind: bindElement},
+		{Name: "length", Aliases: "octet_length", Takes: "sequence", Bind: returns(column.UInt64, lengths)},
+		{Name: "empty", Takes: "sequence", Bind: emptiness(true)},
+		{Name: "notEmpty", Takes: "sequence", Bind: emptiness(false)},
+		{Name: "range", Takes: "integer integer? integer?", SeesNulls: true, Bind: bindRange},
+		{Name: "arrayConcat", Takes: "array array*", Bind: bindArrayConcat},
+		{Name: "arraySlice", Takes: "array integerOrNull integerOrNull?", SeesNulls: true, Bind: bindArraySlice},
+		{Name: "arrayMap", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return a[0] })},
+		{Name: "arrayFilter", Takes: "array array", Lambda: ResultsAndItems, Bind: bindArrayFilter},
+		{Name: "arrayReverse", Takes: "array", Bind: rearranging(func(_ *frame, _ int, items []uint32) []uint32 {
+			slices.Reverse(items)
+			return items
+		})},
+		{Name: "arraySort", Takes: "array array?", Lambda: ResultsAndItems, Bind: rearranging(sorted(1))},
+		{Name: "arrayReverseSort", Takes: "array array?", Lambda: ResultsAndItems, Bind: rearranging(sorted(-1))},
+		{Name: "arrayDistinct", Takes: "array", Bind: bindDistinct},
+	}
+}
+
+func bindArray(args []arg) (*bound, error) {
+	item, err := commonTypeOf(args)
+	if err != nil {
+		return nil, err
+	}
+	return &bound{Type: column.ArrayOf(item), Args: allAs(item.WithNullable(false), args), Run: interleave}, nil
+}
+
+// interleave makes each row an array or a map of its arguments, which go to the element vectors in turn.
+var interleave = kernel.EachRow(func(f *frame, row int) error {
+	for i, v := range f.Args {
+		f.Out.Elems[i%len(f.Out.Elems)].AppendRange(v, row, row+1)
+	}
+	f.Out.AppendNested(len(f.Args) / len(f.Out.Elems))
+	return nil
+})
+
+func bindElement(args []arg) (*bound, error) {
+	if args[0].Type.Kind == column.Map {
+		return bindMapElement(args)
+	}
+	if args[1].Type.Kind == column.Nothing {
+		return rewrite(nullLiteral())
+	}
+	if !args[1].Type.IsInteger() {
+		return nil, fault.New(fault.IllegalType, "an array's index must be an integer, not %s", args[1].Type)
+	}
+	return picking(args, 0, func(f *frame, row, start, end int) int {
+		if index := clampedInt(f.Args[1], row); index < 0 {
+			return end + index
+		} else if index > 0 {
+			return start + index - 1
+		}
+		return -1
+	}), nil
+}
+
+// picking binds a function that gives an element of its first argument, or the default if
+// find, which is given the bounds of the row's elements, points outside them.
+func picking(args []arg, elem int, find func(f *frame, row, start, end int) int) *bound {
+	t := args[0].Type.Elems[elem].Plain()
+	t.Nullable = (args[0].Type.Elems[elem].Nullable || args[1].Type.Nullable || t.Kind == column.Nothing) && t.Layout() != column.Nested
+	return &bound{Type: t, Run: kernel.EachRow(func(f *frame, row int) error {
+		start, end := column.Bounds(f.Args[0].Words[row])
+		if at := find(f, row, start, end); at >= start && at < end && !f.Args[1].IsNull(row) {
+			f.Out.AppendRange(f.Args[0].Elems[elem], at, at+1)
+		} else {
+			f.Out.AppendDefault()
+		}
+		return nil
+	})}
+}
+
+func lengths(f *frame) {
+	out, spans := kernel.Unary[uint64, uint64](f)
+	for i, span := range spans {
+		out[i] = span & column.MaxSpan
+	}
+}
+
+func emptiness(want bool) binder {
+	return func(args []arg) (*bound, error) {
+		if args[0].Type.Kind == column.FixedString {
+			args[0] = args[0].As(column.Of(column.String))
+		}
+		return predicate(kernel.Map(func(span uint64) uint64 { return kernel.Bit((span&column.MaxSpan == 0) == want) }), args...)
+	}
+}
+
+func bindRange(args []arg) (*bound, error) {
+	if slices.ContainsFunc(args, isNullable) { // An array cannot be NULL, so a row with a NULL bound fails.
+		for i, a := range args {
+			args[i] = a.Cast(a.Type.WithNullable(false))
+		}
+		return rewrite(call("range", args...))
+	}
+	item, err := commonTypeOf(args)
+	if err != nil {
+		return nil, err
+	}
+	if len(args) == 1 {
+		args = []arg{wordLiteral(column.UInt8, 0), args[0]}
+	}
+	if len(args) == 2 {
+		args = append(args, wordLiteral(column.UInt8, 1))
+	}
+	errStep := fault.New(fault.OutOfRange, "the step of range is 0, so it would never end: give another")
+	return &bound{Type: column.ArrayOf(item), Args: allAs(item, args), Run: kernel.EachRow(func(f *frame, row int) error {
+		start, end, step := exactAt(f.Args[0], row), exactAt(f.Args[1], row), exactAt(f.Args[2], row)
+		if step.IsZero() {
+			return errStep
+		}
+		distance, _ := end.Sub(start)
+		steps, rest := distance.DivMod(step)
+		count := clampExact(steps, 0, maxItems+1) + int64(kernel.Bit(!rest.IsZero() && distance.High^step.High >= 0))
+		if count > maxItems {
+			return kernel.ErrValueTooLarge
+		}
+		for i := range uint64(count) {
+			f.Out.Elems[0].AppendWord(start.Low + i*step.Low)
+		}
+		f.Out.AppendNested(int(count))
+		return nil
+	})}, nil
+}
+
+func bindArrayConcat(args []arg) (*bound, error) {
+	t, err := commonTypeOf(args)
+	if err != nil {
+		return nil, err
+	}
+	return &bound{Type: t, Args: allAs(t, args), Run: kernel.EachRow(func(f *frame, row int) error {
+		items := f.Out.Elems[0]
+		count, size := items.Len(), items.Size()
+		for _, v := range f.Args {
+			start, end := column.Bounds(v.Words[row])
+			if items.AppendRange(v.Elems[0], start, end); items.Size()-size > kernel.MaxValueBytes {
+				return kernel.ErrValueTooLarge
+			}
+		}
+		f.Out.AppendNested(items.Len() - count)
+		return nil
+	})}, nil
+}
+
+// bindArraySlice takes a NULL offset or length as one that is not given.
+func bindArraySlice(args []arg) (*bound, error) {
+	return &bound{Type: args[0].Type, Run: func(f *frame) {
+		out := f.Words()
+		f.Out.Borrow(f.Args[0])
+		for row := range out {
+			first, last := column.Bounds(f.Args[0].Words[row])
+			start, end := sliceBounds(f, row, last-first)
+			out[row] = column.Span(first+start, end-start)
+		}
+	}}, nil
+}
+
+// sliceBounds applies an offset from 1 and an optional length, the second and third arguments,
+// to a sequence. A negative offset or length counts from the end.
+func sliceBounds(f *frame, row, size int) (start, end int) {
+	switch offset := clampedInt(f.Args[1], row); {
+	case f.Args[1].IsNull(row):
+	case offset == 0:
+		return 0, 0
+	case offset > 0:
+		start = offset - 1
+	default:
+		start = size + offset
+	}
+	if end = size; len(f.Args) > 2 && !f.Args[2].IsNull(row) {
+		length := clampedInt(f.Args[2], row)
+		if end = start + length; length < 0 {
+			end = size + length
+		}
+	}
+	start = min(max(start, 0), size)
+	return start, min(max(end, start), size)
+}

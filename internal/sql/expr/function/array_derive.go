@@ -1,0 +1,174 @@
+package function
+
+import (
+	"math"
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/alias"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+)
+
+// arrayDerivingFunctions compute one array from the items of others.
+func arrayDerivingFunctions() []Entry {
+	one, minusOne := wordLiteral(column.UInt8, 1), wordLiteral(column.Int8, math.MaxUint64)
+	return []Entry{
+		{Name: "arrayEnumerate", Takes: "array", Bind: numbering(func(_ *frame, numbers []uint64, _ int) {
+			for i := range numbers {
+				numbers[i] = uint64(i + 1)
+			}
+		})},
+		{Name: "arrayEnumerateUniq", Takes: "array", Bind: numbering(numberRepeats)},
+		{Name: "arrayUniq", Takes: "array", Bind: means(func(a []arg) arg {
+			return call("toUInt32", call("countEqual", call("arrayEnumerateUniq", a...), one))
+		})},
+		{Name: "arrayCumSum", Takes: "array", Lambda: Results, Bind: running(false)},
+		{Name: "arrayDifference", Takes: "array", Bind: running(true)},
+		{Name: "arrayZip", Takes: "array array*", Bind: bindZip},
+		{Name: "arrayFlatten", Aliases: "flatten", Takes: "array", Bind: bindFlatten},
+		{Name: "arrayCompact", Takes: "array array?", Lambda: ResultsAndItems, Bind: rearranging(func(f *frame, _ int, items []uint32) []uint32 {
+			return slices.CompactFunc(items, func(i, j uint32) bool { return compareItems(f, i, j) == 0 })
+		})},
+		{Name: "arrayPushBack", Takes: "array any", SeesNulls: true, Bind: means(func(a []arg) arg { return call("arrayConcat", a[0], call("array", a[1])) })},
+		{Name: "arrayPushFront", Takes: "array any", SeesNulls: true, Bind: means(func(a []arg) arg { return call("arrayConcat", call("array", a[1]), a[0]) })},
+		{Name: "arrayPopBack", Takes: "array", Bind: means(func(a []arg) arg { return call("arraySlice", a[0], one, minusOne) })},
+		{Name: "arrayPopFront", Takes: "array", Bind: means(func(a []arg) arg { return call("arraySlice", a[0], wordLiteral(column.UInt8, 2)) })},
+	}
+}
+
+func compareItems(f *frame, i, j uint32) int {
+	items := f.Args[0].Elems[0]
+	return column.Compare(items, int(i), items, int(j))
+}
+
+// itemwise returns the kernel that gives a word for each item of an array, which starts at first.
+func itemwise(fill func(f *frame, words []uint64, first int)) kernel.Kernel {
+	return kernel.EachRow(func(f *frame, row int) error {
+		start, end := column.Bounds(f.Args[0].Words[row])
+		items := f.Out.Elems[0]
+		done := items.Len()
+		items.Words = slices.Grow(items.Words, end-start)[:done+end-start]
+		fill(f, items.Words[done:], start)
+		f.Out.AppendNested(end - start)
+		return nil
+	})
+}
+
+func numbering(fill func(f *frame, numbers []uint64, first int)) binder {
+	return func([]arg) (*bound, error) {
+		return &bound{Type: column.ArrayOf(column.Of(column.UInt32)), Run: itemwise(fill)}, nil
+	}
+}
+
+// numberRepeats gives each item the count of its value so far.
+func numberRepeats(f *frame, numbers []uint64, first int) {
+	order := kernel.State[[]uint32](f)
+	*order = kernel.Resize(*order, len(numbers))
+	for i := range *order {
+		(*order)[i] = uint32(first + i)
+	}
+	slices.SortStableFunc(*order, func(i, j uint32) int { return compareItems(f, i, j) })
+	var count uint64
+	for i, at := range *order {
+		if i > 0 && compareItems(f, (*order)[i-1], at) != 0 {
+			count = 0
+		}
+		count++
+		numbers[int(at)-first] = count
+	}
+}
+
+// running binds the sums of an array's items so far, or the differences between neighbours.
+func running(differences bool) binder {
+	return func(args []arg) (*bound, error) {
+		switch item := args[0].Type.Elems[0]; {
+		case item.Nullable || !item.IsInteger() && !isFloat(item):
+			return nil, fault.New(fault.IllegalType, "the items must be integers or floats, not %s: convert them with arrayMap", item)
+		case isFloat(item):
+			return &bound{Type: column.ArrayOf(column.Of(column.Float64)), Run: runThrough[float64](differences)}, nil
+		case differences:
+			return &bound{Type: column.ArrayOf(integerType(true, min(2*item.Width(), 8))), Run: runThrough[uint64](true)}, nil
+		default:
+			return &bound{Type: column.ArrayOf(integerType(isSigned(item), 8)), Run: runThrough[uint64](false)}, nil
+		}
+	}
+}
+
+func runThrough[T uint64 | float64](differences bool) kernel.Kernel {
+	return itemwise(func(f *frame, words []uint64, first int) {
+		out, in := alias.Words[T](words), alias.Words[T](f.Args[0].Elems[0].Words)[first:]
+		var value T
+		for i := range out {
+			if !differences {
+				value += in[i]
+			} else if i > 0 {
+				value = in[i] - in[i-1]
+			}
+			out[i] = value
+		}
+	})
+}
+
+func bindZip(args []arg) (*bound, error) {
+	t := column.Of(column.Tuple)
+	for _, a := range args {
+		t.Elems = append(t.Elems, a.Type.Elems[0])
+	}
+	return &bound{Type: column.ArrayOf(t), Run: kernel.EachRow(func(f *frame, row int) error {
+		tuples := f.Out.Elems[0]
+		length, err := appendSideBySide(tuples.Elems, f, row)
+		if err != nil {
+			return err
+		}
+		for range length {
+			tuples.AppendWord(column.Span(tuples.Len(), 1))
+		}
+		f.Out.AppendNested(length)
+		return nil
+	})}, nil
+}
+
+// appendSideBySide copies the items of each argument to a vector of its own, and returns their common number.
+func appendSideBySide(dst []*column.Vector, f *frame, row int) (int, error) {
+	length := f.Args[0].Words[row] & column.MaxSpan
+	if !all(f.Args, func(v *column.Vector) bool { return v.Words[row]&column.MaxSpan == length }) {
+		return 0, ErrSizesDiffer
+	}
+	for i, v := range f.Args {
+		start, end := column.Bounds(v.Words[row])
+		dst[i].AppendRange(v.Elems[0], start, end)
+	}
+	return int(length), nil
+}
+
+func bindFlatten(args []arg) (*bound, error) {
+	t := args[0].Type
+	for t.Elems[0].Kind == column.Array {
+		t = t.Elems[0]
+	}
+	return &bound{Type: t, Run: kernel.EachRow(func(f *frame, row int) error {
+		items := f.Out.Elems[0]
+		first := items.Len()
+		if !appendLeaves(items, f.Args[0], row, items.Size()+kernel.MaxValueBytes) {
+			return kernel.ErrValueTooLarge
+		}
+		f.Out.AppendNested(items.Len() - first)
+		return nil
+	})}, nil
+}
+
+// appendLeaves adds the innermost items of an array, and reports whether dst stayed within a size.
+func appendLeaves(dst, v *column.Vector, row, limit int) bool {
+	start, end := column.Bounds(v.Words[row])
+	if v.Elems[0].Type.Kind != column.Array {
+		dst.AppendRange(v.Elems[0], start, end)
+		return dst.Size() <= limit
+	}
+	for at := start; at < end; at++ {
+		if !appendLeaves(dst, v.Elems[0], at, limit) {
+			return false
+		}
+	}
+	return true
+}

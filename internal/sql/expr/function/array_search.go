@@ -1,0 +1,174 @@
+package function
+
+import (
+	"math"
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/alias"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/int128"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+)
+
+func arraySearchFunctions() []Entry {
+	return []Entry{
+		{Name: "has", Takes: "container any", SeesNulls: true, Bind: locating(column.UInt8, 1)},
+		{Name: "indexOf", Takes: "array any", SeesNulls: true, Bind: locating(column.UInt64, column.MaxSpan)},
+		{Name: "hasAny", Takes: "array array", Bind: overlapping(true)},
+		{Name: "hasAll", Takes: "array array", Bind: overlapping(false)},
+		{Name: "arrayCount", Takes: "array", Lambda: Results, Bind: counting(column.UInt32, func(hits, _ int) uint64 { return uint64(hits) })},
+		{Name: "arrayExists", Takes: "array", Lambda: Results, Bind: counting(column.UInt8, func(hits, _ int) uint64 { return kernel.Bit(hits > 0) })},
+		{Name: "arrayAll", Takes: "array", Lambda: Results, Bind: counting(column.UInt8, func(hits, items int) uint64 { return kernel.Bit(hits == items) })},
+		{Name: "arraySum", Takes: "array", Lambda: Results, Bind: bindArraySum},
+		{Name: "arrayMin", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return firstOf(call("arraySort", a...)) })},
+		{Name: "arrayMax", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return firstOf(call("arrayReverseSort", a...)) })},
+		{Name: "arrayAvg", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg {
+			return call("divide", call("toFloat64", call("arraySum", a...)), call("greatest", call("length", a...), wordLiteral(column.UInt8, 1)))
+		})},
+		{Name: "countEqual", Takes: "array any", SeesNulls: true, Bind: bindCountEqual},
+		{Name: "arrayFirstIndex", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return firstOf(truePositions(a[0])) })},
+		{Name: "arrayLastIndex", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return lastOf(truePositions(a[0])) })},
+		{Name: "arrayLast", Takes: "array array", Lambda: ResultsAndItems, Bind: means(func(a []arg) arg { return lastOf(call("arrayFilter", a...)) })},
+		{Name: "arrayFirst", Takes: "array array", Lambda: ResultsAndItems, Bind: means(func(a []arg) arg { return firstOf(call("arrayFilter", a...)) })},
+	}
+}
+
+func firstOf(array arg) arg { return call("arrayElement", array, wordLiteral(column.UInt8, 1)) }
+
+func lastOf(array arg) arg {
+	return call("arrayElement", array, wordLiteral(column.Int8, math.MaxUint64))
+}
+
+func truePositions(array arg) arg { return call("arrayFilter", array, call("arrayEnumerate", array)) }
+
+func bindCountEqual(args []arg) (*bound, error) {
+	find, converted, err := finder(args)
+	return &bound{Type: column.Of(column.UInt64), Args: converted, Run: kernel.EachWord(func(f *frame, row int) (count uint64) {
+		for at, end := column.Bounds(f.Args[0].Words[row]); ; count++ {
+			if at = find(f.Args[0].Elems[0], at, end, f.Args[1], row) + 1; at == 0 {
+				return count
+			}
+		}
+	})}, err
+}
+
+// search returns the first position from start to end where items holds a row of wanted, or -1.
+type search func(items *column.Vector, start, end int, wanted *column.Vector, row int) int
+
+// finder returns the search for a value among an array's items or a map's keys, and the two arguments that it needs.
+func finder(args []arg) (search, []arg, error) {
+	item, value := args[0].Type.Elems[0], args[1].Type
+	switch {
+	case isString(item) && isString(value) && item.Kind != value.Kind:
+		return searchBy(comparePadded), args, nil
+	case isEnum(item) && isString(value):
+		return searchBy(column.Compare), []arg{args[0], args[1].As(item.Plain())}, nil
+	case item.IsNumber() && value.IsNumber() && (isFloat(item) || isFloat(value)):
+		return searchBy(compareWithFloat), args, nil
+	case item.IsNumber() && value.IsNumber():
+		return searchBy(compareExact), args, nil
+	}
+	t := commonType([]*column.Type{item, value})
+	if t == nil {
+		return nil, nil, mismatch("compare", item, value)
+	}
+	container := *args[0].Type
+	if container.Elems = slices.Clone(container.Elems); !item.Plain().Equal(t.Plain()) {
+		container.Elems[0] = t.WithNullable(item.Nullable)
+	}
+	return searchBy(column.Compare), []arg{args[0].As(&container), args[1].As(t.WithNullable(false))}, nil
+}
+
+func searchBy(order ordering) search {
+	return func(items *column.Vector, start, end int, wanted *column.Vector, row int) int {
+		null := wanted.IsNull(row)
+		for at := start; at < end; at++ {
+			if items.IsNull(at) == null && (null || order(items, at, wanted, row) == 0) {
+				return at
+			}
+		}
+		return -1
+	}
+}
+
+// locating binds the position of a value from 1, or 0, capped at most.
+func locating(kind column.Kind, most int) binder {
+	return func(args []arg) (*bound, error) {
+		find, converted, err := finder(args)
+		return &bound{Type: column.Of(kind), Args: converted, Run: kernel.EachWord(func(f *frame, row int) uint64 {
+			start, end := column.Bounds(f.Args[0].Words[row])
+			return uint64(min(max(find(f.Args[0].Elems[0], start, end, f.Args[1], row)-start+1, 0), most))
+		})}, err
+	}
+}
+
+// overlapping binds hasAny, which one item found decides, or hasAll, which one missing does.
+func overlapping(decidedByFound bool) binder {
+	find := searchBy(column.Compare)
+	return func(args []arg) (*bound, error) {
+		t, err := commonTypeOf(args)
+		if err != nil {
+			return nil, err
+		}
+		return predicate(kernel.EachWord(func(f *frame, row int) uint64 {
+			start, end := column.Bounds(f.Args[0].Words[row])
+			for at, last := column.Bounds(f.Args[1].Words[row]); at < last; at++ {
+				if (find(f.Args[0].Elems[0], start, end, f.Args[1].Elems[0], at) >= 0) == decidedByFound {
+					return kernel.Bit(decidedByFound)
+				}
+			}
+			return kernel.Bit(!decidedByFound)
+		}), allAs(t, args)...)
+	}
+}
+
+// counting binds a function of how many of an array's items are true.
+func counting(kind column.Kind, result func(hits, items int) uint64) binder {
+	return func(args []arg) (*bound, error) {
+		return &bound{Type: column.Of(kind), Run: kernel.EachWord(func(f *frame, row int) uint64 {
+			start, end := column.Bounds(f.Args[0].Words[row])
+			hits := 0
+			for at := start; at < end; at++ {
+				hits += int(kernel.Bit(isTrue(f.Args[0].Elems[0], at)))
+			}
+			return result(hits, end-start)
+		})}, checkConditions(args[0])
+	}
+}
+
+func bindArraySum(args []arg) (*bound, error) {
+	switch item := args[0].Type.Elems[0]; {
+	case !item.IsNumber() || item.Nullable:
+		return nil, fault.New(fault.IllegalType, "arraySum adds numbers that are not Nullable, not %s", item)
+	case isFloat(item):
+		return returns(column.Float64, sumItems[float64])(args)
+	case item.IsInteger():
+		return &bound{Type: integerType(isSigned(item), 8), Run: sumItems[uint64]}, nil
+	default:
+		return &bound{Type: decimalType(column.MaxDecimalDigits, item.Scale), Run: eachExact(sumDecimals)}, nil
+	}
+}
+
+func sumItems[T uint64 | float64](f *frame) {
+	out, spans := kernel.Unary[T, uint64](f)
+	items := alias.Words[T](f.Args[0].Elems[0].Words)
+	for row, span := range spans {
+		start, end := column.Bounds(span)
+		var sum T
+		for _, item := range items[start:end] {
+			sum += item
+		}
+		out[row] = sum
+	}
+}
+
+func sumDecimals(f *frame, row int) (sum int128.Int, err error) {
+	for at, end := column.Bounds(f.Args[0].Words[row]); at < end; at++ {
+		var fits bool
+		if sum, fits = sum.Add(exactAt(f.Args[0].Elems[0], at)); !fits {
+			return sum, errDecimalOverflow
+		}
+	}
+	return sum, nil
+}

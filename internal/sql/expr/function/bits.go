@@ -1,0 +1,55 @@
+package function
+
+import (
+	"math/bits"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+)
+
+func bitFunctions() []Entry {
+	const two = "integer integer"
+	return []Entry{
+		{Name: "bitAnd", Takes: two, Bind: bitwise(func(a, b uint64) uint64 { return a & b })},
+		{Name: "bitOr", Takes: two, Bind: bitwise(func(a, b uint64) uint64 { return a | b })},
+		{Name: "bitXor", Takes: two, Bind: bitwise(func(a, b uint64) uint64 { return a ^ b })},
+		{Name: "bitShiftLeft", Takes: two, Bind: shifting(func(a, b uint64, _ *column.Type) uint64 { return a << b })},
+		{Name: "bitShiftRight", Takes: two, Bind: shifting(shiftRight)},
+		{Name: "bitNot", Takes: "integer", Bind: func(a []arg) (*bound, error) {
+			t := integerType(isSigned(a[0].Type), a[0].Type.Width())
+			return &bound{Type: t, Run: wrapping(kernel.Map(func(x uint64) uint64 { return ^x }))}, nil
+		}},
+		{Name: "bitCount", Takes: "integer", Bind: returns(column.UInt8, func(f *frame) {
+			for row := range f.Words() {
+				f.Out.Words[row] = uint64(bits.OnesCount64(storedBits(f.Args[0], row)))
+			}
+		})},
+		{Name: "bitTest", Takes: two, Bind: returns(column.UInt8, kernel.Zip(func(a, b uint64) uint64 { return a >> b & 1 }))},
+	}
+}
+
+func bitwiseType(args []arg) *column.Type {
+	a, b := args[0].Type, args[1].Type
+	return integerType(isSigned(a) || isSigned(b), max(a.Width(), b.Width()))
+}
+
+func bitwise(op func(a, b uint64) uint64) binder {
+	return func(args []arg) (*bound, error) {
+		return &bound{Type: bitwiseType(args), Run: wrapping(kernel.Zip(op))}, nil
+	}
+}
+
+// shifting binds a shift, which gives 0 from the width of the first argument on.
+func shifting(shift func(a, b uint64, t *column.Type) uint64) binder {
+	return func(args []arg) (*bound, error) {
+		t, bits := bitwiseType(args), uint64(8*args[0].Type.Width())
+		return bitwise(func(a, b uint64) uint64 { return shift(wrap(a, t), b, t) * kernel.Bit(b < bits) })(args)
+	}
+}
+
+func shiftRight(a, b uint64, t *column.Type) uint64 {
+	if isSigned(t) {
+		return uint64(int64(a) >> b)
+	}
+	return a >> b
+}

@@ -1,0 +1,129 @@
+package function
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/alias"
+	"github.com/mergesink/mergesink/internal/base/int128"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+)
+
+func (o outcomes) onNumbers(args []arg) kernel.Kernel {
+	a, b := args[0].Type, args[1].Type
+	switch {
+	case isFloat(a) && isFloat(b):
+		return onWords[float64](o)
+	case isFloat(a) || isFloat(b):
+		return o.by(compareWithFloat)
+	case a.Scale != b.Scale || a.Layout() == column.Bytes || b.Layout() == column.Bytes:
+		return o.by(compareExact)
+	case !isSigned(a) && !isSigned(b):
+		return onWords[uint64](o)
+	case fitsInt64(args[0]) && fitsInt64(args[1]):
+		return onWords[int64](o)
+	default:
+		return o.by(compareExact)
+	}
+}
+
+func fitsInt64(a arg) bool {
+	return a.Type.Kind != column.UInt64 || a.Const != nil && int64(a.Word()) >= 0
+}
+
+func onWords[T alias.Word](o outcomes) kernel.Kernel {
+	return func(f *frame) {
+		out, a, b := kernel.Binary[uint64, T](f)
+		if o&(above|below) == above {
+			a, b = b, a
+		}
+		switch o {
+		case equal, unequal:
+			flip := kernel.Bit(o == unequal)
+			for i := range out {
+				out[i] = kernel.Bit(a[i] == b[i]) ^ flip
+			}
+		case below, above:
+			for i := range out {
+				out[i] = kernel.Bit(a[i] < b[i])
+			}
+		default:
+			for i := range out {
+				out[i] = kernel.Bit(a[i] <= b[i])
+			}
+		}
+	}
+}
+
+// ordering compares a row of one vector with a row of another.
+type ordering func(a *column.Vector, i int, b *column.Vector, j int) int
+
+func (o outcomes) by(order ordering) kernel.Kernel {
+	return func(f *frame) {
+		out := f.Words()
+		for i := range out {
+			out[i] = uint64(o) >> (order(f.Args[0], i, f.Args[1], i) + 1) & 1
+		}
+	}
+}
+
+// compareWithFloat orders two numbers, of which at least one is a float. It is exact for integers.
+func compareWithFloat(a *column.Vector, i int, b *column.Vector, j int) int {
+	x, y := floatAt(a, i), floatAt(b, j)
+	switch {
+	case x != x || y != y:
+		return orderIncomparable
+	case x != y:
+		return cmp.Compare(x, y)
+	case a.Type.IsInteger():
+		whole, _ := int128.FromFloat(y)
+		return exactAt(a, i).Compare(whole)
+	case b.Type.IsInteger():
+		return -compareWithFloat(b, j, a, i)
+	default:
+		return 0
+	}
+}
+
+func (o outcomes) onStrings(args []arg) kernel.Kernel {
+	if args[0].Type.Kind == column.FixedString || args[1].Type.Kind == column.FixedString {
+		return o.by(comparePadded)
+	}
+	for side, a := range args {
+		if a.Const != nil && (o == equal || o == unequal) {
+			return equalsConstant(1-side, a.Text(), kernel.Bit(o == unequal))
+		}
+	}
+	return o.by(column.Compare)
+}
+
+// comparePadded orders strings as if both went on with zero bytes.
+func comparePadded(a *column.Vector, i int, b *column.Vector, j int) int {
+	return bytes.Compare(bytes.TrimRight(a.Bytes(i), "\x00"), bytes.TrimRight(b.Bytes(j), "\x00"))
+}
+
+// equalsConstant compares the length and the first eight bytes without a branch, which
+// settles every row for a short constant and most rows for a long one.
+func equalsConstant(side int, want string, flip uint64) kernel.Kernel {
+	var head [8]byte
+	mask := ^uint64(0) >> (64 - 8*copy(head[:], want))
+	prefix, length := binary.LittleEndian.Uint64(head[:]), uint64(len(want))
+	return func(f *frame) {
+		out, v := f.Words(), f.Args[side]
+		data := v.Data
+		for i, span := range v.Words[:len(out)] {
+			start, end := column.Bounds(span)
+			if start+8 > len(data) {
+				out[i] = kernel.Bit(string(data[start:end]) == want) ^ flip
+				continue
+			}
+			same := (binary.LittleEndian.Uint64(data[start:])&mask^prefix)|(span&column.MaxSpan^length) == 0
+			if length > 8 && same {
+				same = string(data[start:end]) == want
+			}
+			out[i] = kernel.Bit(same) ^ flip
+		}
+	}
+}

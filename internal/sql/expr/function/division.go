@@ -1,0 +1,153 @@
+package function
+
+import (
+	"math"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/int128"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+)
+
+var (
+	errDivisionByZero = fault.New(fault.IllegalDivision,
+		"division by zero: test the divisor with if, or use intDivOrZero or moduloOrZero")
+	errQuotientTooLarge = fault.New(fault.IllegalDivision,
+		"the quotient does not fit its integer type: divide with / to get a float")
+)
+
+// areExact reports whether two numbers are worked on as decimals.
+func areExact(a, b *column.Type) bool {
+	return (a.Kind == column.Decimal || b.Kind == column.Decimal) && !isFloat(a) && !isFloat(b)
+}
+
+func bindDivide(args []arg) (*bound, error) {
+	if a, b := args[0].Type, args[1].Type; areExact(a, b) {
+		return bindDecimalDivide(a, b)
+	}
+	return onFloats(args, func(f *frame) {
+		out, a, b := kernel.Binary[float64, float64](f)
+		for i := range out {
+			out[i] = a[i] / b[i]
+		}
+	}), nil
+}
+
+// constantDivisor returns the second argument if the fast loops can divide the first by it.
+func constantDivisor(args []arg) (divisor, bool) {
+	a, b := args[0].Type, args[1]
+	if b.Const == nil || int64(b.Word()) < 2 {
+		return divisor{}, false
+	}
+	// Where signs are mixed ClickHouse reinterprets one side, which is left to the general loops.
+	same := !isSigned(a) && !isSigned(b.Type) ||
+		isSigned(a) && (isSigned(b.Type) || b.Type.Width() < a.Width())
+	return newDivisor(b.Word()), same
+}
+
+// quotients returns the loop that divides by d, towards zero.
+func (d divisor) quotients(signed bool) kernel.Kernel {
+	signs := kernel.Bit(signed)
+	return func(f *frame) {
+		out, in := kernel.Unary[uint64, uint64](f)
+		for i, n := range in {
+			sign := -(n >> 63 & signs)
+			out[i] = (d.divide((n^sign)-sign) ^ sign) - sign
+		}
+	}
+}
+
+func (d divisor) remainders(signed bool) kernel.Kernel {
+	divide := d.quotients(signed)
+	return func(f *frame) {
+		divide(f)
+		out, in := kernel.Unary[uint64, uint64](f)
+		for i, n := range in {
+			out[i] = n - out[i]*d.value
+		}
+	}
+}
+
+func bindIntDiv(args []arg) (*bound, error) {
+	a, b := args[0].Type, args[1].Type
+	t := integerType(isSigned(a) || isSigned(b), a.Width())
+	switch {
+	case areExact(a, b):
+		return bindDecimalIntDiv(a, b), nil
+	case isFloat(a) || isFloat(b):
+		return &bound{Type: t, Run: divideFloatsToInteger, Args: []arg{asFloat(args[0]), asFloat(args[1])}}, nil
+	}
+	if d, ok := constantDivisor(args); ok {
+		return &bound{Type: t, Run: d.quotients(isSigned(a)), Monotonic: kernel.Always}, nil
+	}
+	if !isSigned(t) {
+		return &bound{Type: t, Run: dividing(a, b, func(x, y uint64) uint64 { return x / y })}, nil
+	}
+	right := integerType(true, max(a.Width(), b.Width()))
+	return &bound{Type: t, Run: dividing(t, right, func(x, y uint64) uint64 { return uint64(int64(x) / int64(y)) })}, nil
+}
+
+func asFloat(a arg) arg {
+	if isFloat(a.Type) {
+		return a
+	}
+	return a.As(column.Of(column.Float64))
+}
+
+// dividing returns the loop that applies op to its arguments, read as the types given.
+func dividing(left, right *column.Type, op func(x, y uint64) uint64) kernel.Kernel {
+	least, _ := Limits(left)
+	return wrapping(func(f *frame) {
+		out, a, b := kernel.Binary[uint64, uint64](f)
+		wrapAll(out, b, right)
+		for i, y := range out {
+			switch x := wrap(a[i], left); {
+			case y == 0:
+				f.Fail(i, errDivisionByZero)
+			case int64(y) == -1 && x == least && least != 0 && isSigned(right):
+				f.Fail(i, errQuotientTooLarge)
+			default:
+				out[i] = op(x, y)
+			}
+		}
+	})
+}
+
+func divideFloatsToInteger(f *frame) {
+	out, a, b := kernel.Binary[uint64, float64](f)
+	for i := range out {
+		n, ok := int128.FromFloat(a[i] / b[i])
+		out[i] = wrap(n.Low, f.Out.Type)
+		if b[i] == 0 {
+			f.Fail(i, errDivisionByZero)
+		} else if !ok || !holds(f.Out.Type, n) {
+			f.Fail(i, errQuotientTooLarge)
+		}
+	}
+}
+
+func bindModulo(args []arg) (*bound, error) {
+	a, b := args[0].Type, args[1].Type
+	switch {
+	case !a.IsNumber() && !isWhole(a):
+		return nil, mismatch("divide", a, b)
+	case isFloat(a) || isFloat(b):
+		return onFloats(args, kernel.Zip(func(x, y float64) float64 { return x - float64(math.Trunc(x/y)*y) })), nil
+	case areExact(a, b):
+		return bindDecimalModulo(a, b), nil
+	}
+	t := integerType(false, b.Width())
+	if isSigned(a) {
+		t = integerType(true, 2*b.Width())
+	}
+	if d, ok := constantDivisor(args); ok {
+		return &bound{Type: t, Run: d.remainders(isSigned(a))}, nil
+	}
+	// ClickHouse follows C++ here: an unsigned side of 32 bits or more that is no narrower than the other wins.
+	width := max(a.Width(), b.Width(), 4)
+	if !isSigned(a) && a.Width() == width || !isSigned(b) && b.Width() == width {
+		both := integerType(false, width)
+		return &bound{Type: t, Run: dividing(both, both, func(x, y uint64) uint64 { return x % y })}, nil
+	}
+	return &bound{Type: t, Run: dividing(a, b, func(x, y uint64) uint64 { return uint64(int64(x) % int64(y)) })}, nil
+}

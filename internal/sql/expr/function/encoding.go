@@ -1,0 +1,73 @@
+package function
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/hex"
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+	"github.com/mergesink/mergesink/internal/value/raw"
+)
+
+func encodingFunctions() []Entry {
+	return []Entry{
+		{Name: "hex", Takes: "scalar", Bind: returns(column.String, kernel.EachString(appendHex))},
+		{Name: "unhex", Takes: "string", Bind: decoding("hexadecimal", appendUnhexed)},
+		{Name: "base64Encode", Aliases: "to_base64", Takes: "string", Bind: returns(column.String, transforming(base64.StdEncoding.AppendEncode))},
+		{Name: "base64Decode", Aliases: "from_base64", Takes: "string", Bind: decoding("Base64", base64.StdEncoding.AppendDecode)},
+		{Name: "tryBase64Decode", Takes: "string", Bind: orZero(decoding("Base64", base64.StdEncoding.AppendDecode))},
+		{Name: "base64URLEncode", Takes: "string", Bind: returns(column.String, transforming(base64.RawURLEncoding.AppendEncode))},
+		{Name: "base64URLDecode", Takes: "string", Bind: decoding("Base64 for URLs", func(dst, s []byte) ([]byte, error) {
+			return base64.RawURLEncoding.AppendDecode(dst, bytes.TrimRight(s, "="))
+		})},
+	}
+}
+
+// appendHex writes an integer from its highest byte that is not zero, and other values as they are stored.
+func appendHex(dst []byte, f *frame, row int) ([]byte, error) {
+	v, scratch := f.Args[0], kernel.State[[16]byte](f)
+	s := raw.Bytes(scratch, v, row)
+	switch {
+	case v.Type.Kind == column.UUID:
+		slices.Reverse(s[:8])
+		slices.Reverse(s[8:])
+	case isWhole(v.Type):
+		slices.Reverse(s)
+		for len(s) > 1 && s[0] == 0 {
+			s = s[1:]
+		}
+	}
+	for _, c := range s {
+		dst = appendHexByte(dst, c)
+	}
+	return dst, nil
+}
+
+func appendHexByte(dst []byte, c byte) []byte {
+	const digits = "0123456789ABCDEF"
+	return append(dst, digits[c>>4], digits[c&15])
+}
+
+// appendUnhexed reads an odd number of digits as if a zero led them.
+func appendUnhexed(dst, s []byte) (_ []byte, err error) {
+	if len(s)%2 == 1 {
+		if dst, err = hex.AppendDecode(dst, []byte{'0', s[0]}); err != nil {
+			return nil, err
+		}
+		s = s[1:]
+	}
+	return hex.AppendDecode(dst, s)
+}
+
+func decoding(name string, decode func(dst, s []byte) ([]byte, error)) binder {
+	return returns(column.String, kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) {
+		dst, err := decode(dst, f.Args[0].Bytes(row))
+		if err != nil {
+			return nil, fault.New(fault.IncorrectData, "%.40q is not %s: filter such values out first", f.Args[0].Bytes(row), name)
+		}
+		return dst, nil
+	}))
+}

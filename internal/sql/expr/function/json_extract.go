@@ -1,0 +1,117 @@
+package function
+
+import (
+	"math"
+	"strconv"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/alias"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/int128"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+	"github.com/mergesink/mergesink/internal/value/text"
+)
+
+func bindJSONExtract(args []arg) (*bound, error) {
+	last := len(args) - 1
+	if args[last].Const == nil || !isString(args[last].Type) {
+		return nil, fault.New(fault.IllegalColumn, "the last argument of JSONExtract must be a constant that names a type, such as 'Array(String)'")
+	}
+	t, err := column.ParseType(args[last].Text())
+	if err != nil {
+		return nil, err
+	}
+	if !suitsJSON(t) {
+		return nil, fault.New(fault.IllegalType, "JSONExtract cannot give %s: extract a String, and convert that", t)
+	}
+	return extracting(t)(args[:last])
+}
+
+func suitsJSON(t *column.Type) bool {
+	if t.Layout() == column.Nested {
+		return all(t.Elems, suitsJSON) && (t.Kind != column.Map || t.Elems[0].Kind == column.String)
+	}
+	return t.IsNumber() || t.Kind == column.String || t.Kind == column.UUID
+}
+
+func extracting(t *column.Type) binder {
+	return func(args []arg) (*bound, error) {
+		return &bound{Type: t, Args: args, Run: kernel.EachRow(func(f *frame, row int) error {
+			appendFromJSON(f.Out, locateJSON(f, row))
+			return nil
+		})}, nil
+	}
+}
+
+// extractingNumber differs from JSONExtract in that true is not a number.
+func extractingNumber(kind column.Kind) binder {
+	return returns(kind, kernel.EachRow(func(f *frame, row int) error {
+		if j := locateJSON(f, row); j.IsBool() {
+			f.Out.AppendDefault()
+		} else {
+			appendFromJSON(f.Out, j)
+		}
+		return nil
+	}))
+}
+
+// appendFromJSON adds a value as the type of dst, or the type's default if it is not one.
+func appendFromJSON(dst *column.Vector, j gjson.Result) {
+	switch t := dst.Type; {
+	case t.Kind == column.Array && j.IsArray(), t.Kind == column.Map && j.IsObject():
+		first := dst.Elems[0].Len()
+		j.ForEach(func(key, value gjson.Result) bool {
+			if t.Kind == column.Map {
+				dst.Elems[0].AppendString(key.Str)
+			}
+			appendFromJSON(dst.Elems[len(dst.Elems)-1], value)
+			return true
+		})
+		dst.AppendNested(dst.Elems[0].Len() - first)
+	case t.Kind == column.Tuple:
+		for i, field := range dst.Elems {
+			if len(t.Names) > 0 && j.IsObject() {
+				appendFromJSON(field, memberNamed(j, t.Names[i]))
+			} else {
+				appendFromJSON(field, memberAt(j, i+1))
+			}
+		}
+		dst.AppendNested(1)
+	case j.Type == gjson.Null || t.Layout() == column.Nested:
+		dst.AppendDefault()
+	case t.Kind == column.String && j.Type == gjson.String:
+		dst.AppendString(j.Str)
+	case t.Kind == column.String:
+		appendBuilt(dst, appendCompactJSON(dst.Data, j.Raw))
+	case !appendJSONScalar(dst, j):
+		dst.AppendDefault()
+	}
+}
+
+// appendJSONScalar reads numbers from strings too, and cuts the fraction of one that must be whole.
+func appendJSONScalar(dst *column.Vector, j gjson.Result) bool {
+	spelling := j.Raw
+	switch {
+	case j.Type == gjson.String:
+		spelling = j.Str
+	case j.Type == gjson.JSON:
+		return false
+	case j.IsBool() || dst.Type.Kind == column.Bool:
+		spelling = strconv.FormatUint(kernel.Bit(j.Bool()), 10)
+	}
+	if text.TryParse(dst, alias.Bytes(spelling)) {
+		return true
+	}
+	if !dst.Type.IsInteger() {
+		return false
+	}
+	x, err := strconv.ParseFloat(spelling, 64)
+	if err != nil || !(math.Abs(x) < 1<<64) || !text.Fits(dst.Type, x < 0, uint64(math.Abs(x))) {
+		return false
+	}
+	whole, _ := int128.FromFloat(x)
+	dst.AppendWord(whole.Low)
+	return true
+}

@@ -1,0 +1,90 @@
+package function
+
+import (
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+)
+
+func logicFunctions() []Entry {
+	return []Entry{
+		{Name: "and", Takes: "condition condition condition*", SeesNulls: true, Bind: connective(0).bind},
+		{Name: "or", Takes: "condition condition condition*", SeesNulls: true, Bind: connective(1).bind},
+		{Name: "not", Takes: "condition", Bind: parity(1)},
+		{Name: "xor", Takes: "condition condition condition*", Bind: parity(0)},
+	}
+}
+
+// TruthMask returns the bits of a condition's word that make it true: a float's sign does not.
+func TruthMask(t *column.Type) uint64 { return ^uint64(0) >> kernel.Bit(isFloat(t)) }
+
+func isTrue(v *column.Vector, row int) bool {
+	return v.Words[row]&TruthMask(v.Type) != 0 && !v.IsNull(row)
+}
+
+func logicType(args []arg) *column.Type {
+	t := column.Of(column.UInt8)
+	for _, a := range args {
+		if t.Nullable = t.Nullable || a.Type.Nullable; a.Type.Kind == column.Bool {
+			t.Kind = column.Bool
+		}
+	}
+	return t
+}
+
+// connective is AND or OR, told apart by the truth value that settles the result at once.
+type connective uint64
+
+func (c connective) bind(args []arg) (*bound, error) {
+	return &bound{Type: logicType(args), Run: c.run, Needs: c.needs}, nil
+}
+
+func (c connective) settles(v *column.Vector, row int) bool {
+	return !v.IsNull(row) && kernel.Bit(isTrue(v, row)) == uint64(c)
+}
+
+func (c connective) needs(f *frame, position, row int) bool {
+	return !slices.ContainsFunc(f.Args[:position], func(v *column.Vector) bool { return c.settles(v, row) })
+}
+
+// run first marks the rows that some argument settles. Of the others, those with a NULL are NULL.
+func (c connective) run(f *frame) {
+	settled, flip := f.Words(), uint64(c)^1
+	clear(settled)
+	clear(f.Out.Nulls)
+	for _, v := range f.Args {
+		words, mask := v.Words[:len(settled)], TruthMask(v.Type)
+		if !v.Type.Nullable {
+			for i, word := range words {
+				settled[i] |= kernel.Bit(word&mask != 0) ^ flip
+			}
+			continue
+		}
+		for i, word := range words {
+			settled[i] |= (kernel.Bit(word&mask != 0) ^ flip) &^ kernel.Bit(v.Nulls[i])
+			f.Out.Nulls[i] = f.Out.Nulls[i] || v.Nulls[i]
+		}
+	}
+	for i, null := range f.Out.Nulls {
+		f.Out.Nulls[i] = null && settled[i] == 0
+	}
+	for i := range settled {
+		settled[i] ^= flip
+	}
+}
+
+// parity binds the function that flips a first value once for each true argument.
+func parity(first uint64) binder {
+	run := func(f *frame) {
+		out := f.Words()
+		kernel.Fill(out, first)
+		for _, v := range f.Args {
+			mask := TruthMask(v.Type)
+			for i, word := range v.Words[:len(out)] {
+				out[i] ^= kernel.Bit(word&mask != 0)
+			}
+		}
+	}
+	return func(args []arg) (*bound, error) { return &bound{Type: logicType(args), Run: run}, nil }
+}

@@ -1,0 +1,87 @@
+package function
+
+import (
+	"math"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/int128"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+)
+
+func roundingFunctions() []Entry {
+	const takes = "number const:integer?"
+	return []Entry{
+		{Name: "round", Takes: takes, Bind: rounding{math.RoundToEven, func(r remainder) bool { return r.half >= 0 }}.bind},
+		{Name: "roundBankers", Takes: takes, Bind: rounding{math.RoundToEven, func(r remainder) bool { return r.half > 0 || r.half == 0 && r.odd }}.bind},
+		{Name: "floor", Takes: takes, Bind: rounding{math.Floor, func(r remainder) bool { return r.negative }}.bind},
+		{Name: "ceil", Aliases: "ceiling", Takes: takes, Bind: rounding{math.Ceil, func(r remainder) bool { return !r.negative }}.bind},
+		{Name: "trunc", Aliases: "truncate", Takes: takes, Bind: rounding{math.Trunc, func(remainder) bool { return false }}.bind},
+	}
+}
+
+// The step of a rounding is a power of ten, which must be finite as a float.
+const maxRoundDigits, maxFloat32Power = 300, 38
+
+// rounding is a way to round floats, and integers and decimals.
+type rounding struct {
+	float func(float64) float64
+	away  func(remainder) bool // Whether an exact number that is not yet round goes away from zero.
+}
+
+type remainder struct {
+	half     int // How it compares with half a step.
+	negative bool
+	odd      bool // Of the steps before it.
+}
+
+func (r rounding) bind(args []arg) (b *bound, err error) {
+	t, digits := args[0].Type, 0
+	if len(args) > 1 {
+		fewest := int64(-maxRoundDigits)
+		if t.Kind == column.Float32 {
+			fewest = -maxFloat32Power
+		}
+		if digits, err = constantIn(args[1], "the number of digits to round to", fewest, maxRoundDigits); err != nil {
+			return nil, err
+		}
+	}
+	switch dropped := t.Scale - digits; {
+	case t.Kind == column.Float32:
+		return &bound{Type: t, Run: roundFloats[float32](r.float, digits)}, nil
+	case t.Kind == column.Float64:
+		return &bound{Type: t, Run: roundFloats[float64](r.float, digits)}, nil
+	case dropped <= 0:
+		return rewrite(args[0])
+	case dropped > int128.MaxDigits:
+		return &bound{Type: t, Run: mapExact(func(int128.Int) int128.Int { return int128.Int{} })}, nil
+	case t.Kind == column.Decimal:
+		return &bound{Type: t, Run: mapDecimal(r.toMultiple(int128.Pow10(dropped)))}, nil
+	default:
+		return &bound{Type: integerType(isSigned(t), t.Width()), Run: wrapping(mapExact(r.toMultiple(int128.Pow10(dropped))))}, nil
+	}
+}
+
+func roundFloats[T float32 | float64](round func(float64) float64, digits int) kernel.Kernel {
+	scale := T(math.Pow10(max(digits, -digits)))
+	return kernel.Map(func(x float64) float64 {
+		if digits < 0 {
+			return float64(T(round(float64(T(x)/scale))) * scale)
+		}
+		if scaled := float64(T(x) * scale); isFinite(scaled) {
+			return float64(T(round(scaled)) / scale)
+		}
+		return x
+	})
+}
+
+func (r rounding) toMultiple(step int128.Int) func(int128.Int) int128.Int {
+	half, _ := step.DivMod(int128.From(2))
+	return func(n int128.Int) int128.Int {
+		steps, rest := n.DivMod(step)
+		if !rest.IsZero() && r.away(remainder{rest.Abs().Compare(half), n.High < 0, steps.Low&1 == 1}) {
+			steps, _ = steps.Add(int128.From(n.High>>63 | 1))
+		}
+		n, _ = steps.Mul(step)
+		return n
+	}
+}

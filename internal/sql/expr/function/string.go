@@ -1,0 +1,232 @@
+package function
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+	"github.com/mergesink/mergesink/internal/value/text"
+)
+
+func stringFunctions() []Entry {
+	return []Entry{
+		{Name: "concat", Takes: "any any*", Bind: bindConcat},
+		{Name: "lower", Aliases: "lcase", Takes: "string", Bind: sameLength(appendLower)},
+		{Name: "upper", Aliases: "ucase", Takes: "string", Bind: sameLength(func(dst, s []byte) []byte { return appendFlipped(dst, s, 'a') })},
+		{Name: "lowerUTF8", Takes: "string", Bind: returns(column.String, transforming(appendLowerUTF8))},
+		{Name: "upperUTF8", Takes: "string", Bind: returns(column.String, transforming(mappingRunes(unicode.ToUpper)))},
+		{Name: "reverse", Takes: "sequence", Bind: bindReverse},
+		{Name: "lengthUTF8", Aliases: "char_length character_length", Takes: "string", Bind: returns(column.UInt64,
+			kernel.EachWord(func(f *frame, row int) uint64 { return uint64(utf8.RuneCount(f.Args[0].Bytes(row))) }))},
+		{Name: "substring", Aliases: "substr mid", Takes: "string integer integer?", Bind: returns(column.String,
+			narrowing(func(s []byte, f *frame, row int) (int, int) { return sliceBounds(f, row, len(s)) }))},
+		{Name: "substringUTF8", Takes: "string integer integer?", Bind: returns(column.String, narrowing(runeBounds))},
+		{Name: "left", Takes: "string integer", Bind: means(func(a []arg) arg { return call("substring", a[0], wordLiteral(column.UInt8, 1), a[1]) })},
+		{Name: "right", Takes: "string integer", Bind: returns(column.String, narrowing(rightBounds))},
+		{Name: "trimBoth", Aliases: "trim", Takes: "string const:string?", Bind: trimming(true, true)},
+		{Name: "trimLeft", Aliases: "ltrim", Takes: "string const:string?", Bind: trimming(true, false)},
+		{Name: "trimRight", Aliases: "rtrim", Takes: "string const:string?", Bind: trimming(false, true)},
+		{Name: "repeat", Takes: "string integer", Bind: returns(column.String, kernel.EachString(appendRepeated))},
+		{Name: "leftPad", Aliases: "lpad", Takes: "string integer const:string?", Bind: padding(true)},
+		{Name: "rightPad", Aliases: "rpad", Takes: "string integer const:string?", Bind: padding(false)},
+		{Name: "replaceAll", Aliases: "replace", Takes: "string string string", Bind: replacing(column.MaxSpan)},
+		{Name: "replaceOne", Takes: "string string string", Bind: replacing(1)},
+		{Name: "initcap", Takes: "string", Bind: returns(column.String, transforming(appendCapitalised))},
+		{Name: "ascii", Takes: "string", Bind: returns(column.Int32, kernel.EachWord(func(f *frame, row int) uint64 {
+			var first [1]byte
+			copy(first[:], f.Args[0].Bytes(row))
+			return uint64(first[0])
+		}))},
+		{Name: "arrayStringConcat", Takes: "array const:string?", Bind: returns(column.String, kernel.EachString(appendJoined))},
+	}
+}
+
+func bindConcat(args []arg) (*bound, error) {
+	if all(args, func(a arg) bool { return a.Type.Kind == column.Array }) {
+		return rewrite(call("arrayConcat", args...))
+	}
+	if args[0].Type.Layout() == column.Nested && all(args, func(a arg) bool { return a.Type.Kind == args[0].Type.Kind }) {
+		return nil, fault.New(fault.NotImplemented, "concat does not join values of %s: wrap them in toString to join their text", args[0].Type)
+	}
+	return returns(column.String, kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) {
+		limit := len(dst) + kernel.MaxValueBytes
+		for _, v := range f.Args {
+			if dst = text.Append(dst, v, row); len(dst) > limit {
+				return nil, kernel.ErrValueTooLarge
+			}
+		}
+		return dst, nil
+	}))(args)
+}
+
+func transforming(transform func(dst, s []byte) []byte) kernel.Kernel {
+	return kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) { return transform(dst, f.Args[0].Bytes(row)), nil })
+}
+
+// sameLength binds a function under which a FixedString stays one.
+func sameLength(transform func(dst, s []byte) []byte) binder {
+	return func(args []arg) (*bound, error) { return &bound{Type: args[0].Type, Run: transforming(transform)}, nil }
+}
+
+func appendLower(dst, s []byte) []byte { return appendFlipped(dst, s, 'A') }
+
+// appendFlipped changes the case of the 26 letters from first on.
+func appendFlipped(dst, s []byte, first byte) []byte {
+	dst = append(dst, s...)
+	for i, c := range s {
+		dst[len(dst)-len(s)+i] = c ^ byte(kernel.Bit(c-first < 26))<<5
+	}
+	return dst
+}
+
+func appendCapitalised(dst, s []byte) []byte {
+	dst = appendLower(dst, s)
+	for i, c := range s {
+		if isLetter(c) && (i == 0 || !isLetter(s[i-1]) && !isDigit(s[i-1])) {
+			dst[len(dst)-len(s)+i] &^= 0x20
+		}
+	}
+	return dst
+}
+
+// mappingRunes keeps the bytes that are not valid UTF-8 as they are.
+func mappingRunes(change func(rune) rune) func(dst, s []byte) []byte {
+	return func(dst, s []byte) []byte {
+		for len(s) > 0 {
+			r, size := utf8.DecodeRune(s)
+			if r == utf8.RuneError {
+				dst = append(dst, s[:size]...)
+			} else {
+				dst = utf8.AppendRune(dst, change(r))
+			}
+			s = s[size:]
+		}
+		return dst
+	}
+}
+
+func bindReverse(args []arg) (*bound, error) {
+	if isCollection(args[0].Type) {
+		return rewrite(call("arrayReverse", args...))
+	}
+	return sameLength(func(dst, s []byte) []byte {
+		dst = append(dst, s...)
+		slices.Reverse(dst[len(dst)-len(s):])
+		return dst
+	})(args)
+}
+
+func runeBounds(s []byte, f *frame, row int) (start, end int) {
+	first, last := sliceBounds(f, row, utf8.RuneCount(s))
+	return runeOffset(s, first), runeOffset(s, last)
+}
+
+func rightBounds(s []byte, f *frame, row int) (start, end int) {
+	length := clampedInt(f.Args[1], row)
+	if length < 0 {
+		return min(-length, len(s)), len(s)
+	}
+	return max(len(s)-length, 0), len(s)
+}
+
+func optionalText(args []arg, position int, otherwise string) string {
+	if position < len(args) {
+		return args[position].Text()
+	}
+	return otherwise
+}
+
+func trimming(left, right bool) binder {
+	return func(args []arg) (*bound, error) {
+		var trimmed [256]bool
+		for _, c := range []byte(optionalText(args, 1, " ")) {
+			trimmed[c] = true
+		}
+		return returns(column.String, narrowing(func(s []byte, _ *frame, _ int) (start, end int) {
+			for end = len(s); right && end > 0 && trimmed[s[end-1]]; {
+				end--
+			}
+			for left && start < end && trimmed[s[start]] {
+				start++
+			}
+			return start, end
+		}))(args)
+	}
+}
+
+func appendRepeated(dst []byte, f *frame, row int) ([]byte, error) {
+	s := f.Args[0].Bytes(row)
+	size := len(s) * max(clampedInt(f.Args[1], row), 0)
+	if size > kernel.MaxValueBytes {
+		return nil, kernel.ErrValueTooLarge
+	}
+	return appendCycled(dst, s, size), nil
+}
+
+// appendCycled appends size bytes of s, starting it again as often as needed.
+func appendCycled(dst, s []byte, size int) []byte {
+	for dst = slices.Grow(dst, size); size > 0 && len(s) > 0; size -= len(s) {
+		dst = append(dst, s[:min(len(s), size)]...)
+	}
+	return dst
+}
+
+func padding(left bool) binder {
+	return func(args []arg) (*bound, error) {
+		pad := []byte(cmp.Or(optionalText(args, 2, ""), " "))
+		return returns(column.String, kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) {
+			s, size := f.Args[0].Bytes(row), max(clampedInt(f.Args[1], row), 0)
+			return appendPadded(dst, s[:min(size, len(s))], pad, size-len(s), left)
+		}))(args)
+	}
+}
+
+// appendPadded appends s, with size bytes of padding on one side.
+func appendPadded(dst, s, pad []byte, size int, left bool) ([]byte, error) {
+	switch size = max(size, 0); {
+	case size > kernel.MaxValueBytes:
+		return nil, kernel.ErrValueTooLarge
+	case left:
+		return append(appendCycled(dst, pad, size), s...), nil
+	default:
+		return appendCycled(append(dst, s...), pad, size), nil
+	}
+}
+
+func replacing(most int) binder {
+	return returns(column.String, kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) {
+		s, old, limit := f.Args[0].Bytes(row), f.Args[1].Bytes(row), len(dst)+kernel.MaxValueBytes
+		for range most {
+			before, after, found := bytes.Cut(s, old)
+			if !found || len(old) == 0 {
+				break
+			}
+			if dst, s = append(append(dst, before...), f.Args[2].Bytes(row)...), after; len(dst) > limit {
+				return nil, kernel.ErrValueTooLarge
+			}
+		}
+		return append(dst, s...), nil
+	}))
+}
+
+func appendJoined(dst []byte, f *frame, row int) ([]byte, error) {
+	items, limit := f.Args[0].Elems[0], len(dst)+kernel.MaxValueBytes
+	var separator []byte
+	for at, end := column.Bounds(f.Args[0].Words[row]); at < end; at++ {
+		if items.IsNull(at) {
+			continue
+		}
+		if dst = text.Append(append(dst, separator...), items, at); len(dst) > limit {
+			return nil, kernel.ErrValueTooLarge
+		}
+		if len(f.Args) > 1 {
+			separator = f.Args[1].Bytes(row)
+		}
+	}
+	return dst, nil
+}

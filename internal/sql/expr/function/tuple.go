@@ -1,0 +1,79 @@
+package function
+
+import (
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+)
+
+func tupleFunctions() []Entry {
+	return []Entry{
+		{Name: "tuple", Takes: "any*", SeesNulls: true, Verbatim: true, Bind: bindTuple},
+		{Name: "tupleElement", Takes: "any const:any", Bind: bindTupleElement},
+	}
+}
+
+func fieldOf(tuple arg, field int) arg {
+	return call("tupleElement", tuple, wordLiteral(column.UInt32, uint64(field+1)))
+}
+
+func bindTuple(args []arg) (*bound, error) {
+	if len(args) == 0 {
+		return nil, fault.New(fault.NotImplemented, "an empty tuple is not supported as a value: give it a field")
+	}
+	t := column.Of(column.Tuple)
+	for _, a := range args {
+		t.Elems = append(t.Elems, a.Type)
+	}
+	return &bound{Type: t, Run: func(f *frame) {
+		copy(f.Out.Elems, f.Args)
+		evenSpans(f.Words(), 1)
+	}}, nil
+}
+
+// evenSpans gives each row the next width elements.
+func evenSpans(spans []uint64, width int) {
+	for i := range spans {
+		spans[i] = column.Span(i*width, width)
+	}
+}
+
+// bindTupleElement takes a field of a tuple, or of each tuple in an array.
+func bindTupleElement(args []arg) (*bound, error) {
+	tuple, inArray := args[0].Type, args[0].Type.Kind == column.Array
+	if inArray {
+		tuple = tuple.Elems[0]
+	}
+	if tuple.Kind != column.Tuple {
+		return nil, fault.New(fault.IllegalType, "argument 1 of tupleElement must be a tuple, not %s", args[0].Type)
+	}
+	field := -1
+	if isString(args[1].Type) {
+		field = slices.Index(tuple.Names, args[1].Text())
+	} else if args[1].Type.IsInteger() {
+		field = clampedInt(args[1].Const, 0) - 1
+	}
+	if field < 0 || field >= len(tuple.Elems) {
+		return nil, fault.New(fault.OutOfRange, "%s has no such field: give a field's name, or its number from 1 to %d", tuple, len(tuple.Elems))
+	}
+	if !inArray {
+		return &bound{Type: tuple.Elems[field], Run: func(f *frame) { selectField(f, f.Out, f.Args[0], f.Rows, field) }}, nil
+	}
+	return &bound{Type: column.ArrayOf(tuple.Elems[field]), Run: func(f *frame) {
+		tuples := f.Args[0].Elems[0]
+		copy(f.Words(), f.Args[0].Words)
+		selectField(f, f.Out.Elems[0], tuples, tuples.Len(), field)
+	}}, nil
+}
+
+func selectField(f *frame, dst, tuples *column.Vector, count, field int) {
+	rows := kernel.State[[]uint32](f)
+	*rows = kernel.Resize(*rows, count)
+	for i, span := range tuples.Words[:count] {
+		start, _ := column.Bounds(span)
+		(*rows)[i] = uint32(start)
+	}
+	dst.Select(tuples.Elems[field], *rows)
+}

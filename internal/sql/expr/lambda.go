@@ -1,0 +1,208 @@
+package expr
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr/function"
+	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
+)
+
+// param is a lambda's parameter. Its node is keyed by position, so that names do not tell lambdas apart.
+type param struct {
+	name string
+	node *Node
+}
+
+func (b binder) findParam(name string) *Node {
+	for _, p := range slices.Backward(b.params) {
+		if p.name == name {
+			return p.node
+		}
+	}
+	return nil
+}
+
+func (b binder) usesParam(e sql.Expr) (uses bool) {
+	if len(b.params) > 0 {
+		sql.Walk(e, func(e sql.Expr) bool {
+			b.steps++
+			ident, ok := e.(*sql.Ident)
+			uses = uses || ok && b.findParam(ident.Parts[0]) != nil
+			return !uses
+		})
+	}
+	return uses
+}
+
+// param binds a parameter's name, with any fields of its tuple after dots.
+func (b binder) param(ident *sql.Ident) (n *Node, err error) {
+	if n = b.findParam(ident.Parts[0]); n == nil {
+		return columns(nil).Resolve(ident, nil)
+	}
+	for _, field := range ident.Parts[1:] {
+		if n, err = call("tupleElement", []*Node{n, literal(field)}); err != nil {
+			return nil, err
+		}
+	}
+	return n, nil
+}
+
+// arguments binds a call's arguments, applying a leading lambda to the others if the function takes one.
+func (b binder) arguments(entry *function.Entry, args []sql.Expr) ([]*Node, error) {
+	var lambda *sql.Lambda
+	if entry.Lambda != function.NoLambda && len(args) > 0 {
+		lambda, _ = args[0].(*sql.Lambda)
+	}
+	if lambda == nil {
+		return each(args, b.bind)
+	}
+	operands, err := each(args[1:], b.bind)
+	if err != nil {
+		return nil, err
+	}
+	arrays, err := itemsOf(operands)
+	if err != nil {
+		return nil, err
+	}
+	if len(arrays) != len(lambda.Params) || len(arrays) == 0 {
+		return nil, fault.New(fault.ArgumentCount, "%s needs an array for each parameter of its lambda: got %d for %d", entry.Name, len(arrays), len(lambda.Params))
+	}
+	params := make([]*Node, len(arrays))
+	b.params = slices.Clip(b.params)
+	for i, array := range arrays {
+		if array.Type.Kind != column.Array {
+			return nil, fault.New(fault.IllegalType, "argument %d of %s must be an array, not %s", i+2, entry.Name, array.Type)
+		}
+		item := array.Type.Elems[0]
+		params[i] = &Node{Type: item, Column: -1, key: fmt.Sprint("$", len(b.params)+1)}
+		b.params = append(b.params, param{lambda.Params[i], params[i]})
+	}
+	body, err := b.bind(lambda.Body)
+	if err != nil {
+		return nil, err
+	}
+	results, err := apply(params, append([]*Node{body}, arrays...))
+	if entry.Lambda == function.ResultsAndItems {
+		return []*Node{results, operands[0]}, err
+	}
+	return []*Node{results}, err
+}
+
+// itemsOf returns the arrays that a lambda goes through. A map stands for its keys and its values.
+func itemsOf(operands []*Node) ([]*Node, error) {
+	if len(operands) != 1 || operands[0].Type.Kind != column.Map {
+		return operands, nil
+	}
+	return each([]string{"mapKeys", "mapValues"}, func(side string) (*Node, error) { return call(side, operands) })
+}
+
+// apply returns the array of a body's values, the first argument, for the items of the other arguments.
+func apply(params, args []*Node) (*Node, error) {
+	for i, p := range params {
+		if t := args[i+1].Type; t.Kind != column.Array || !t.Elems[0].Equal(p.Type) {
+			return nil, fault.New(fault.IllegalType, "a lambda of %s cannot take the items of %s", p.Type, t)
+		}
+	}
+	n := &Node{Type: column.ArrayOf(args[0].Type), Func: "arrayMap", Args: args, params: params}
+	n.rebuild = func(args []*Node) (*Node, error) { return apply(params, args) }
+	n.bound = &kernel.Bound{Type: n.Type, SeesNulls: true, Run: func(f *kernel.Frame) { kernel.State[application](f).run(n, f) }}
+	return n.finish()
+}
+
+// LambdaInputs returns the columns that the bodies of the lambdas in n read.
+func LambdaInputs(n *Node) []int {
+	var bodies []*Node
+	Walk(func(n *Node) bool {
+		if n.params != nil {
+			bodies = append(bodies, n.Args[0])
+		}
+		return true
+	}, n)
+	return Inputs(bodies...)
+}
+
+// captures returns the inputs and outer parameters that the body of an application uses.
+func captures(n *Node) []*Node {
+	return slices.DeleteFunc(freeLeaves(n.Args[0]), func(leaf *Node) bool { return slices.Contains(n.params, leaf) })
+}
+
+// freeLeaves returns the inputs under n, and the parameters that it does not bind itself.
+func freeLeaves(n *Node) []*Node {
+	var leaves, bound []*Node
+	Walk(func(n *Node) bool {
+		if bound = append(bound, n.params...); n.Func == "" && n.Const == nil {
+			leaves = append(leaves, n)
+		}
+		return true
+	}, n)
+	return slices.DeleteFunc(leaves, func(leaf *Node) bool { return slices.Contains(bound, leaf) })
+}
+
+// application runs a lambda's body as a program of its own, over one row for each item.
+// Its frame's arguments are the arrays and then the captures, and so are the columns of items.
+type application struct {
+	body  *Program
+	items column.Block
+	rows  []uint32
+}
+
+func (a *application) run(n *Node, f *kernel.Frame) {
+	if a.body == nil {
+		leaves := slices.Concat(n.params, captures(n))
+		a.body = compile(leaves, n.Args[:1])
+		for _, leaf := range leaves {
+			a.items.Columns = append(a.items.Columns, column.NewVector(leaf.Type))
+		}
+	}
+	spans := f.Words()
+	cost := 8 * (len(f.Args) + len(a.body.steps)) // Bytes an item.
+	a.items.Rows = layOut(f, f.Args[:len(n.params)], spans, max(f.Room, 0)/cost)
+	for i, v := range f.Args {
+		a.spread(a.items.Columns[i], v, spans, i < len(n.params))
+	}
+	f.Room = a.body.eval(&a.items, f.Room-cost*a.items.Rows)
+	f.Out.Elems[0] = a.body.result.Columns[0]
+	f.InheritElements(spans, a.body.outputs[0].errs())
+}
+
+// spread fills each row's span of dst with the items of its array, or else with its own value.
+func (a *application) spread(dst, v *column.Vector, spans []uint64, isArray bool) {
+	a.rows = kernel.Resize(a.rows, a.items.Rows)
+	for row, span := range spans {
+		start, end := column.Bounds(span)
+		from, step := row, 0
+		if isArray {
+			from, _ = column.Bounds(v.Words[row])
+			step = 1
+		}
+		for at := range end - start {
+			a.rows[start+at] = uint32(from + at*step)
+		}
+	}
+	if isArray {
+		v = v.Elems[0]
+	}
+	dst.Select(v, a.rows)
+}
+
+// layOut gives each row its span of the results, which is empty if the row fails, and returns their number.
+func layOut(f *kernel.Frame, arrays []*column.Vector, spans []uint64, most int) (total int) {
+	for row := range spans {
+		length := arrays[0].Words[row] & column.MaxSpan
+		switch {
+		case slices.ContainsFunc(arrays, func(v *column.Vector) bool { return v.Words[row]&column.MaxSpan != length }):
+			f.Fail(row, function.ErrSizesDiffer)
+			length = 0
+		case total+int(length) > most:
+			f.Fail(row, kernel.ErrNoRoom)
+			f.Room, length = 0, 0
+		}
+		spans[row] = column.Span(total, int(length))
+		total += int(length)
+	}
+	return total
+}

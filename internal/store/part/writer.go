@@ -1,0 +1,138 @@
+package part
+
+import (
+	"hash/crc32"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/value/codec"
+)
+
+// writeBytes gather before a write: enough to make the call's cost vanish, few enough to stay in cache.
+const writeBytes = 256 << 10
+
+// Writer writes parts, one after another. The zero value is ready, and keeps its buffers.
+type Writer struct {
+	part    *Part
+	file    vfs.File
+	encoder codec.Encoder
+	pending []byte
+}
+
+// Options describe a part to write.
+type Options struct {
+	Columns []column.Field
+	Indexes []string
+	Effort  codec.Effort
+	Access  vfs.Mode // Zero, or [vfs.Direct].
+}
+
+// Create begins a part. It must end with Finish or Abandon.
+func (w *Writer) Create(fsys vfs.FS, path string, o Options) (err error) {
+	w.part, w.pending, w.encoder.Effort = &Part{Path: path, Columns: o.Columns, Indexes: o.Indexes, fs: fsys}, w.pending[:0], o.Effort
+	w.file, err = fsys.Open(path, vfs.Create|o.Access)
+	return err
+}
+
+// WriteGranule adds a granule. Each is followed by a summary for each index, and the last by the sections.
+func (w *Writer) WriteGranule(b *column.Block) error {
+	size, err := decodedSize(b)
+	if err != nil {
+		return err
+	}
+	p := w.part
+	p.granules, p.Rows, p.GranuleBytes = append(p.granules, uint32(b.Rows)), p.Rows+int64(b.Rows), max(p.GranuleBytes, size)
+	for i := range b.Columns {
+		if err := w.writePiece(nil, b.Columns[i:i+1]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// WriteSummary adds the next index's summary for the last granule. It may be nil.
+func (w *Writer) WriteSummary(b *column.Block) error {
+	if b == nil {
+		return w.writePiece(nil, nil)
+	}
+	size, err := decodedSize(b)
+	if err != nil {
+		return err
+	}
+	return w.writePiece(appendCount(appendCount(nil, b.Rows), size), b.Columns)
+}
+
+// WriteSection adds a block that can be read back by its name.
+func (w *Writer) WriteSection(name string, b *column.Block) error {
+	size, err := decodedSize(b)
+	if err != nil {
+		return err
+	}
+	s := section{name: name, rows: b.Rows, bytes: size}
+	for _, v := range b.Columns {
+		s.types = append(s.types, v.Type)
+	}
+	w.part.sections = append(w.part.sections, s)
+	return w.writePiece(nil, b.Columns)
+}
+
+func decodedSize(b *column.Block) (int, error) {
+	size := 0
+	for _, v := range b.Columns {
+		size += codec.Size(v)
+	}
+	if size > MaxPieceBytes {
+		return 0, fault.New(fault.LimitExceeded,
+			"a granule or an index would take %d bytes, over the limit of %d: store smaller values", size, MaxPieceBytes)
+	}
+	return size, nil
+}
+
+func (w *Writer) writePiece(header []byte, vectors []*column.Vector) error {
+	p, start := w.part, len(w.pending)
+	w.pending = append(w.pending, header...)
+	for _, v := range vectors {
+		w.pending = w.encoder.Append(w.pending, v)
+	}
+	p.ends = append(p.ends, p.Size+int64(len(w.pending)))
+	p.checksums = append(p.checksums, crc32.Checksum(w.pending[start:], castagnoli))
+	if len(w.pending) < writeBytes {
+		return nil
+	}
+	return w.flush()
+}
+
+func (w *Writer) flush() error {
+	_, err := w.file.WriteAt(w.pending, w.part.Size)
+	w.part.Size += int64(len(w.pending))
+	w.pending = w.pending[:0]
+	return err
+}
+
+// Finish completes and syncs the file. Its name is durable only once its folder is synced.
+func (w *Writer) Finish() (*Part, error) {
+	defer w.Abandon()
+	start := len(w.pending)
+	w.pending = w.part.appendFooter(w.pending)
+	// A part that cannot be opened would keep the whole store from starting.
+	if err := new(Part).parseFooter(w.pending[start:len(w.pending)-trailerSize], w.part.Size+int64(start)); err != nil {
+		return nil, fault.New(fault.IllegalColumn, "the table's columns or keys have a type that cannot be stored")
+	}
+	if err := w.flush(); err != nil {
+		return nil, err
+	}
+	// Without this sync, a power cut could leave the log listing a part whose bytes are gone.
+	if err := w.file.Sync(); err != nil {
+		return nil, err
+	}
+	return w.part, nil
+}
+
+// Abandon closes the file, if one is open. Removing it is left to the caller.
+func (w *Writer) Abandon() {
+	if w.file != nil {
+		w.file.Close()
+	}
+	w.file, w.part = nil, nil
+}

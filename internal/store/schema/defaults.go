@@ -1,0 +1,224 @@
+package schema
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+)
+
+// maxTerms bounds a default with the defaults that it names written out, not counting literals.
+// Without it, a few columns that each name the last one twice would take for ever to bind.
+const maxTerms = 2000
+
+// Complete returns a node for each Stored column. A given one is converted by [expr.Assign];
+// the rest take their DEFAULT or MATERIALIZED expression, or else their type's default.
+// Whether a MATERIALIZED column may be given is for the caller to say: an old part holds them.
+func (t *Table) Complete(given map[string]*expr.Node) ([]*expr.Node, error) {
+	return t.CompleteSparse(given, nil)
+}
+
+// CompleteSparse is like [Table.Complete] where some rows lack a value for a given column: its
+// node in absent is 1 in those rows, which keep what they hold unless the column has a DEFAULT.
+func (t *Table) CompleteSparse(given, absent map[string]*expr.Node) ([]*expr.Node, error) {
+	return t.complete(given, absent, expr.Assign)
+}
+
+// CompleteMapped is like [Table.Complete] for a pipeline's rows, whose values are converted by [expr.Fit].
+func (t *Table) CompleteMapped(given map[string]*expr.Node) ([]*expr.Node, error) {
+	return t.complete(given, nil, expr.Fit)
+}
+
+// converter makes a value fit its column.
+type converter func(n *expr.Node, to *column.Type) (*expr.Node, error)
+
+func (t *Table) complete(given, absent map[string]*expr.Node, convert converter) ([]*expr.Node, error) {
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		if c, ok := t.Column(name); !ok {
+			return nil, Place{Columns, name}.blame(t.unknownColumn(fault.NoSuchColumn, name))
+		} else if c.Kind == sql.Aliased {
+			return nil, Place{Columns, name}.refuse(fault.IllegalColumn, "an ALIAS is computed when it is read: give it no value")
+		}
+	}
+	r := t.newRow(given)
+	r.absent, r.convert = absent, convert
+	nodes := make([]*expr.Node, len(t.Stored))
+	for i, f := range t.Stored {
+		var err error
+		if nodes[i], err = r.column(t.declared[f.Name]); err != nil {
+			return nil, err
+		}
+	}
+	return nodes, nil
+}
+
+// row binds the columns of a table from the given ones, each once. It is the scope of their defaults.
+type row struct {
+	table   *Table
+	given   map[string]*expr.Node
+	absent  map[string]*expr.Node
+	convert converter
+	// opaque makes a column without a value an input, so that its default is not folded into
+	// the expressions that name it: `intDiv(1, a)` is valid, although a defaults to 0.
+	opaque bool
+
+	nodes []*expr.Node // By position in Columns.
+	terms []int
+	path  []int // The columns being bound, outermost first.
+}
+
+func (t *Table) newRow(given map[string]*expr.Node) *row {
+	return &row{table: t, given: given, convert: expr.Assign, nodes: make([]*expr.Node, len(t.Columns)), terms: make([]int, len(t.Columns))}
+}
+
+func (r *row) column(at int) (*expr.Node, error) {
+	if r.nodes[at] != nil {
+		return r.nodes[at], nil
+	}
+	c := r.table.Columns[at]
+	if start := slices.Index(r.path, at); start >= 0 {
+		return nil, Place{Columns, c.Name}.blame(r.cycle(r.path[start:]))
+	}
+	r.path = append(r.path, at)
+	defer func() { r.path = r.path[:len(r.path)-1] }()
+	node, err := r.source(at, c)
+	if err == nil && c.Type != nil {
+		node, err = r.convert(node, c.Type)
+	}
+	if err != nil {
+		return nil, Place{Columns, c.Name}.blame(err)
+	}
+	r.nodes[at] = node
+	return node, nil
+}
+
+func (r *row) cycle(path []int) error {
+	var names []string
+	for _, at := range append(slices.Clip(path), path[0]) {
+		names = append(names, r.table.Columns[at].Name)
+	}
+	return fault.New(fault.CyclicAliases, "its default depends on itself (%.200s): break the cycle", strings.Join(names, " -> "))
+}
+
+func (r *row) source(at int, c Column) (*expr.Node, error) {
+	switch field := (column.Field{Name: c.Name, Type: c.Type}); {
+	case r.absent[c.Name] != nil && c.Default != nil:
+		return r.givenOrDefault(c)
+	case r.given[c.Name] != nil:
+		return r.given[c.Name], nil
+	case c.Default != nil:
+		return expr.Bind(c.Default, r)
+	case r.opaque:
+		return expr.Input(at, field), nil
+	default:
+		return r.typeDefault(field)
+	}
+}
+
+func (r *row) givenOrDefault(c Column) (*expr.Node, error) {
+	fallback, err := expr.Bind(c.Default, r)
+	if err == nil {
+		fallback, err = r.convert(fallback, c.Type)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return expr.Call("if", r.absent[c.Name], fallback, r.given[c.Name])
+}
+
+// typeDefault makes a missing field of a Nested column as long as a given one.
+func (r *row) typeDefault(f column.Field) (*expr.Node, error) {
+	for _, position := range r.table.fieldsOf(nestedName(f)) {
+		name := r.table.Stored[position].Name
+		if r.given[name] == nil {
+			continue
+		}
+		sibling, err := r.column(r.table.declared[name])
+		if err != nil {
+			return nil, err
+		}
+		fill := &sql.Lambda{Params: []string{"item"}, Body: sql.NewIdent("filler")}
+		return expr.Bind(sql.NewCall("arrayMap", fill, sql.NewIdent("sibling")),
+			namedNodes{"filler": expr.Default(f.Type.Elems[0]), "sibling": sibling})
+	}
+	return expr.Default(f.Type), nil
+}
+
+// namedNodes is the scope of an expression that this package writes itself.
+type namedNodes map[string]*expr.Node
+
+func (n namedNodes) Resolve(e sql.Expr, _ func(sql.Expr) (*expr.Node, error)) (*expr.Node, error) {
+	if ident, ok := e.(*sql.Ident); ok {
+		return n[ident.Name()], nil
+	}
+	return nil, nil
+}
+
+// Resolve implements [expr.Scope].
+func (r *row) Resolve(e sql.Expr, _ func(sql.Expr) (*expr.Node, error)) (node *expr.Node, err error) {
+	terms := &r.terms[r.path[len(r.path)-1]]
+	switch e := e.(type) {
+	case *sql.Literal:
+		return nil, nil
+	case *sql.Ident:
+		at, ok := r.table.declared[e.Name()]
+		if !ok {
+			return nil, r.table.unknownColumn(fault.UnknownIdentifier, e.Name())
+		}
+		if node, err = r.column(at); err != nil {
+			return nil, err
+		}
+		*terms += r.terms[at]
+	}
+	if *terms++; *terms > maxTerms {
+		return nil, fault.New(fault.LimitExceeded,
+			"a default may have at most %d terms, counting those of the defaults that it names: simplify it", maxTerms)
+	}
+	return node, nil
+}
+
+// bindAll binds every column as if those without a default were given.
+func (t *Table) bindAll() ([]*expr.Node, error) {
+	r := t.newRow(nil)
+	r.opaque = true
+	for at := range t.Columns {
+		if _, err := r.column(at); err != nil {
+			return nil, err
+		}
+	}
+	return r.nodes, nil
+}
+
+func (t *Table) inferTypes() error {
+	for at, c := range t.Columns {
+		literal, ok := c.Default.(*sql.Literal)
+		if ok && literal.Value == nil && c.Type != nil && c.Type.Layout() != column.Nested && c.Type.Function == "" {
+			t.Columns[at].Type = c.Type.WithNullable(true) // As ClickHouse reads DEFAULT NULL.
+		}
+	}
+	nodes, err := t.bindAll()
+	for at, node := range nodes {
+		if t.Columns[at].Type == nil {
+			t.Columns[at].Type = node.Type
+		}
+	}
+	return err
+}
+
+// checkDefaults binds the defaults with the final types, and tries those that are constant,
+// which would otherwise fail every row that needs them.
+func (t *Table) checkDefaults(*sql.CreateTable) error {
+	nodes, err := t.bindAll()
+	for at, node := range nodes {
+		if c := t.Columns[at]; c.Default != nil && len(expr.Inputs(node)) == 0 {
+			if _, err := expr.NewProgram(node).Run(&column.Block{Rows: 1}); err != nil {
+				return Place{Columns, c.Name}.blame(err)
+			}
+		}
+	}
+	return err
+}

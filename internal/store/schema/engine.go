@@ -1,0 +1,167 @@
+package schema
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/mergesink/mergesink/aggregation"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+)
+
+// engine is a member of the MergeTree family.
+type engine struct {
+	kind aggregation.Engine
+	// configure completes the table's Rule from the engine's arguments, and returns them in canonical form.
+	configure func(t *Table, args []sql.Expr) ([]sql.Expr, error)
+}
+
+var engines = map[string]engine{
+	"MergeTree":                    {aggregation.Plain, configurePlain},
+	"SummingMergeTree":             {aggregation.Summing, configureSumming},
+	"CollapsingMergeTree":          {aggregation.Collapsing, configureCollapsing},
+	"AggregatingMergeTree":         {aggregation.Aggregating, configureAggregating},
+	"ReplacingMergeTree":           {aggregation.Replacing, configureReplacing},
+	"VersionedCollapsingMergeTree": {aggregation.VersionedCollapsing, configureVersioned},
+}
+
+func (t *Table) setEngine(create *sql.CreateTable) error {
+	call := create.Engine
+	if call == nil {
+		call = sql.NewCall("MergeTree")
+	}
+	place, e := Place{Clause: Engine}, engines[call.Name]
+	if modern := modernForm(call); modern != "" {
+		return place.refuse(fault.BadArguments, "keys are no longer given as the engine's arguments: write %s", modern)
+	}
+	if e.kind != aggregation.Plain && create.OrderBy == nil && create.PrimaryKey == nil {
+		return place.refuse(fault.BadArguments, "%s folds the rows that have equal keys: name the key with ORDER BY", call.Name)
+	}
+	t.Rule = aggregation.Rule{Engine: e.kind, Columns: t.Stored, Sign: -1, Version: -1, Deleted: -1}
+	t.setRuleKeys()
+	args, err := e.configure(t, call.Args)
+	if err != nil {
+		return place.blame(err)
+	}
+	t.Engine, t.definition.Engine = call.Name, sql.NewCall(call.Name, args...)
+	return place.blame(t.Rule.Check())
+}
+
+func unknownEngine(name string) error {
+	known := slices.Sorted(maps.Keys(engines))
+	local := strings.TrimPrefix(strings.TrimPrefix(name, "Replicated"), "Shared")
+	if _, ok := engines[local]; ok {
+		return fault.New(fault.UnknownEngine,
+			"%s is not supported: use %s without the path and replica name; a replica is a second instance that reads the same stream", name, local)
+	}
+	if name == "Kafka" || name == "NATS" {
+		return fault.New(fault.UnknownEngine, "%s is not an engine here: declare it as a pipeline's source; see docs/from-clickhouse.md", name)
+	}
+	return fault.New(fault.UnknownEngine, "%q is not supported: use one of %s%s", name, strings.Join(known, ", "), fault.Suggest(name, known))
+}
+
+// modernForm respells Engine(date, [sample,] key, granularity, arguments...), and returns "" for any other call.
+func modernForm(call *sql.Call) string {
+	at := slices.IndexFunc(call.Args, func(e sql.Expr) bool { _, ok := wholeNumber(e); return ok })
+	if at != 2 && at != 3 {
+		return ""
+	}
+	modern := &sql.CreateTable{
+		Engine:        sql.NewCall(call.Name, call.Args[at+1:]...),
+		PartitionBy:   sql.NewCall("toYYYYMM", call.Args[0]),
+		OrderBy:       call.Args[at-1],
+		TableSettings: []sql.Setting{{Name: "index_granularity", Value: call.Args[at]}},
+	}
+	if at == 3 {
+		modern.SampleBy = call.Args[1]
+	}
+	return "ENGINE = " + sql.FormatEngine(modern)
+}
+
+func configurePlain(_ *Table, args []sql.Expr) ([]sql.Expr, error) {
+	if len(args) > 0 {
+		return nil, fault.New(fault.ArgumentCount, "MergeTree takes no arguments: give the keys with ORDER BY and PARTITION BY")
+	}
+	return nil, nil
+}
+
+func configureCollapsing(t *Table, args []sql.Expr) ([]sql.Expr, error) {
+	if len(args) != 1 {
+		return nil, fault.New(fault.ArgumentCount, "CollapsingMergeTree takes one column, as in CollapsingMergeTree(sign)")
+	}
+	err := t.assignRoles(args, &t.Rule.Sign)
+	t.warnIfInKey(t.Rule.Sign, signInKey)
+	return args, err
+}
+
+func configureVersioned(t *Table, args []sql.Expr) ([]sql.Expr, error) {
+	if len(args) != 2 {
+		return nil, fault.New(fault.ArgumentCount, "VersionedCollapsingMergeTree takes two columns, as in VersionedCollapsingMergeTree(sign, version)")
+	}
+	if err := t.assignRoles(args, &t.Rule.Sign, &t.Rule.Version); err != nil {
+		return nil, err
+	}
+	t.warnIfInKey(t.Rule.Sign, signInKey)
+	// The version ends the sorting key, though the definition does not say so and the index leaves it out.
+	if version := t.Rule.Version; !slices.ContainsFunc(t.Order, func(n *expr.Node) bool { return n.Column == version }) {
+		t.Order = append(t.Order, expr.Input(version, t.Stored[version]))
+		t.setRuleKeys()
+	}
+	return args, nil
+}
+
+func configureReplacing(t *Table, args []sql.Expr) ([]sql.Expr, error) {
+	if len(args) > 2 {
+		return nil, fault.New(fault.ArgumentCount, "ReplacingMergeTree takes at most two columns, as in ReplacingMergeTree(version, is_deleted)")
+	}
+	err := t.assignRoles(args, &t.Rule.Version, &t.Rule.Deleted)
+	t.warnIfInKey(t.Rule.Deleted, "marks deleted rows and is also in a key, so it deletes nothing: remove it from the key")
+	if slices.ContainsFunc(t.Order, func(n *expr.Node) bool { return n.Column >= 0 && n.Column == t.Rule.Version }) {
+		t.warnIfInKey(t.Rule.Version, "is the version and also in the sorting key, so no version replaces another: remove it from the key")
+	}
+	return args, err
+}
+
+// assignRoles sets each role to the position of the column that its argument names.
+func (t *Table) assignRoles(args []sql.Expr, roles ...*int) error {
+	for i, arg := range args {
+		position, err := t.engineColumn(arg)
+		if fault.CodeOf(err) == fault.NoSuchColumn && roles[i] == &t.Rule.Sign {
+			return fault.New(fault.NoSuchColumn, "the table has no column %q for the sign: declare it as Int8, which is 1 in a state row and -1 in a cancel row", sql.Format(arg))
+		} else if err != nil {
+			return err
+		}
+		if i > 0 && *roles[0] == position {
+			return fault.New(fault.BadArguments, "%q is given twice: name two different columns", t.Stored[position].Name)
+		}
+		*roles[i] = position
+	}
+	return nil
+}
+
+const signInKey = "is the sign and also in a key, so cancels never meet their states: remove it from the key"
+
+func (t *Table) warnIfInKey(position int, problem string) {
+	if slices.Contains(t.Rule.Keys, position) {
+		t.warn(t.Stored[position].Name, problem)
+	}
+}
+
+// engineColumn returns the position of the stored column that an engine's argument names.
+func (t *Table) engineColumn(arg sql.Expr) (int, error) {
+	if _, ok := arg.(*sql.Ident); !ok {
+		return 0, fault.New(fault.BadArguments, "%.60s is not a column's name", sql.Format(arg))
+	}
+	node, err := storedScope{t}.Resolve(arg, nil)
+	if err != nil {
+		return 0, fault.New(fault.NoSuchColumn, "%w", err)
+	}
+	return node.Column, nil
+}
+
+func (t *Table) warn(name, problem string) {
+	t.Warnings = append(t.Warnings, fmt.Sprintf("column %q %s", name, problem))
+}

@@ -1,0 +1,126 @@
+package schema
+
+import (
+	"slices"
+
+	"github.com/mergesink/mergesink/aggregation"
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/value/text"
+	"github.com/mergesink/mergesink/internal/value/widen"
+)
+
+// CheckMigration is [Table.CheckSuccessor], and also refuses what leaves parts readable but
+// results wrong. ALTER allows some of that, as ClickHouse does.
+func (t *Table) CheckMigration(next *Table) error {
+	if err := t.CheckSuccessor(next); err != nil {
+		return err
+	}
+	for position, f := range next.Stored {
+		if err := t.checkMeaning(next, position); err != nil {
+			return Place{Columns, f.Name}.blame(err)
+		}
+	}
+	return nil
+}
+
+func (t *Table) checkMeaning(next *Table, position int) error {
+	f := next.Stored[position]
+	// An engine that chooses among rows needs a later row to find the stored one by its key.
+	identifies := t.Rule.Engine != aggregation.Plain && !t.Rule.Engine.Sums() && slices.Contains(next.Rule.Keys, position)
+	switch isNew := t.Position(f.Name) < 0; {
+	case isNew && identifies:
+		return fault.New(fault.BadArguments,
+			"stored rows lack it, so new rows that have it in their key would not cancel or replace them: leave it out of the key")
+	case isNew:
+		return t.checkAdded(next, position)
+	case identifies && widen.Refines(t.typeOf(f.Name), f.Type):
+		return fault.New(fault.BadArguments,
+			"stored keys were rounded to %s, so new rows with finer keys would not cancel or replace them: keep the type", t.typeOf(f.Name))
+	default:
+		return nil
+	}
+}
+
+func (t *Table) checkAdded(next *Table, position int) error {
+	f := next.Stored[position]
+	node, err := next.absent(f.Name, t)
+	if err != nil {
+		return err
+	}
+	const instead = ": remove the default, and give the value in the pipeline's select"
+	switch summed := slices.Contains(next.Rule.Summed, position); {
+	case !expr.Deterministic(node):
+		return fault.New(fault.BadArguments, "stored rows would have another value at each read"+instead)
+	case summed && next.Columns[next.declared[f.Name]].Default != nil && !isEmpty(constantOf(node)):
+		return fault.New(fault.BadArguments, "its default would count once for each stored row, and their number depends on merges"+instead)
+	case summed && next.Rule.DropsZeros() && !t.Rule.DropsZeros():
+		return fault.New(fault.BadArguments,
+			"as the only measure it is zero in all stored rows, which would then be dropped: declare it as a SimpleAggregateFunction of sum")
+	default:
+		return nil
+	}
+}
+
+// isEmpty reports whether a constant adds nothing to a sum.
+func isEmpty(v *column.Vector) bool {
+	return v != nil && (v.IsNull(0) || column.Compare(v, 0, expr.Default(v.Type.Plain()).Const, 0) == 0)
+}
+
+// CheckAbsent refuses a successor under which rows that were stored before t had a column would
+// read another value in it.
+func (t *Table) CheckAbsent(next *Table, name string) error {
+	was, err := t.absent(name, t)
+	if err != nil {
+		return err
+	}
+	is, err := next.absent(name, t)
+	if err != nil {
+		return err
+	}
+	const fix = "first run OPTIMIZE TABLE ... FINAL under the old definition, which stores their values"
+	before, after := constantOf(was), constantOf(is)
+	if before != nil && (after == nil || !sameValue(before, after)) {
+		return Place{Columns, name}.refuse(fault.BadArguments,
+			"some rows are older than the column, and would no longer read %s: make that its DEFAULT, or "+fix, text.AppendQuoted(nil, before, 0))
+	}
+	widened := func(position int) bool {
+		return !t.Stored[position].Type.Equal(next.typeOf(t.Stored[position].Name))
+	}
+	if before == nil && (!sameNode(was, is) || slices.ContainsFunc(expr.Inputs(was), widened)) {
+		return Place{Columns, name}.refuse(fault.BadArguments,
+			"some rows are older than the column and compute it as they are read, so this could change them: "+fix)
+	}
+	return nil
+}
+
+// MayFailWhenAbsent reports whether the default of a column could fail for some row of an earlier definition.
+func (t *Table) MayFailWhenAbsent(name string, earlier *Table) bool {
+	node, err := t.absent(name, earlier)
+	return err != nil || expr.CanFail(node)
+}
+
+// absent binds a column of t for a row that lacks it, and has all the others of an earlier definition.
+func (t *Table) absent(name string, earlier *Table) (*expr.Node, error) {
+	given := map[string]*expr.Node{}
+	for position, f := range t.Stored {
+		if at, ok := earlier.declared[f.Name]; ok && f.Name != name && earlier.Columns[at].Kind != sql.Aliased {
+			given[f.Name] = expr.Input(position, f)
+		}
+	}
+	return t.newRow(given).column(t.declared[name])
+}
+
+// constantOf returns the value of a node that has the same one in all rows, or nil.
+func constantOf(node *expr.Node) *column.Vector {
+	if !expr.Deterministic(node) || len(expr.Inputs(node)) > 0 {
+		return nil
+	}
+	value, err := expr.NewProgram(node).Run(&column.Block{Rows: 1})
+	if err != nil {
+		return nil
+	}
+	return value.Columns[0]
+}

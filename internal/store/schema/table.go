@@ -1,0 +1,138 @@
+// Package schema checks a table's definition as ClickHouse does, and binds its keys and defaults.
+//
+// A definition travels and is stored as the text of [Table.DDL], which spells out all that was
+// implied: inferred and widened types, flattened Nested columns and default settings.
+package schema
+
+import (
+	"slices"
+	"strings"
+	"sync"
+	"unicode/utf8"
+
+	"github.com/mergesink/mergesink/aggregation"
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/skip"
+)
+
+// maxNameBytes is about what ClickHouse allows a table's name.
+const maxNameBytes = 200
+
+// Column is a column as declared. Its Type is never nil, and a Nested one is an array for each field.
+type Column = sql.ColumnDef
+
+// Table is a checked definition. It is immutable, and safe for concurrent use.
+type Table struct {
+	Name    string
+	Engine  string
+	Comment string
+	Columns []Column
+	// Stored is every column but the ALIAS ones. It is the layout of the table's blocks, and the input of the keys.
+	Stored []column.Field
+
+	Partition   []*expr.Node
+	Order       []*expr.Node
+	PrimaryKeys int        // How many of Order the primary index holds.
+	Sample      *expr.Node // Nil without SAMPLE BY.
+	Indexes     []*skip.Index
+	Expiry      *Expiry // Nil without TTL.
+
+	Rule     aggregation.Rule
+	Settings Settings
+	// Warnings are about what is valid but seldom meant. Each starts by naming its column.
+	Warnings []string
+
+	definition sql.CreateTable
+	ddl        string
+	declared   map[string]int // Positions in Columns.
+	nested     [][]int        // For each Nested column, the positions of its fields in Stored.
+	fallible   []*expr.Node   // The keys that may fail for a row.
+	programs   sync.Pool      // Programs of fallible.
+}
+
+// Parse checks the text of a CREATE TABLE statement.
+func Parse(ddl string) (*Table, error) {
+	statement, err := sql.Parse(ddl)
+	if err != nil {
+		return nil, err
+	}
+	create, ok := statement.(*sql.CreateTable)
+	if !ok {
+		return nil, fault.New(fault.Syntax, "a table's definition must be a CREATE TABLE statement")
+	}
+	return New(create)
+}
+
+// New checks a definition, which it does not change. Its errors are of type *[Error].
+// The caller turns `AS other` and `AS SELECT` into columns first.
+func New(create *sql.CreateTable) (*Table, error) {
+	t := &Table{Comment: create.Comment, definition: sql.CreateTable{Comment: create.Comment}}
+	steps := []func(*sql.CreateTable) error{
+		t.setName, refuseUnsupported, t.setSettings, t.setColumns, t.setKeys, t.setEngine, t.setIndexes, t.setExpiry, t.checkDefaults,
+	}
+	for _, step := range steps {
+		if err := step(create); err != nil {
+			return nil, err
+		}
+	}
+	t.definition.Columns = t.Columns
+	// The commit log holds definitions as JSON, which would change other bytes.
+	if t.ddl = sql.FormatTable(&t.definition); !utf8.ValidString(t.ddl) {
+		return nil, whole.refuse(fault.BadArguments, "a table's definition must be valid UTF-8: write other bytes with unhex('...')")
+	}
+	return t, nil
+}
+
+// DDL returns the canonical definition. It parses to an equal table, and tables with equal texts are equal.
+func (t *Table) DDL() string { return t.ddl }
+
+// Definition returns the tree of [Table.DDL]. The caller may set its fields and change its lists.
+func (t *Table) Definition() *sql.CreateTable {
+	create := t.definition
+	create.Columns, create.TableSettings = slices.Clone(create.Columns), slices.Clone(create.TableSettings)
+	create.Indexes, create.TTL = slices.Clone(create.Indexes), slices.Clone(create.TTL)
+	return &create
+}
+
+// Column returns a declared column by name.
+func (t *Table) Column(name string) (Column, bool) {
+	at, ok := t.declared[name]
+	if !ok {
+		return Column{}, false
+	}
+	return t.Columns[at], true
+}
+
+// Position returns the place of a column in Stored, or -1.
+func (t *Table) Position(name string) int {
+	return slices.IndexFunc(t.Stored, func(f column.Field) bool { return f.Name == name })
+}
+
+func (t *Table) setName(create *sql.CreateTable) error {
+	switch name := create.Table; {
+	case !slices.Contains([]string{"", "default", "system"}, name.Database):
+		return whole.refuse(fault.UnknownDatabase, `there is no database %q: leave it out, or write "default"`, name.Database)
+	case name.Name == "" || len(name.Name) > maxNameBytes:
+		return whole.refuse(fault.BadArguments, "a table's name must have from 1 to %d bytes", maxNameBytes)
+	}
+	t.Name = create.Table.String()
+	t.definition.Table.Name = t.Name
+	if name, ok := strings.CutPrefix(t.Name, "system."); ok && name != "" {
+		t.definition.Table = sql.TableName{Database: "system", Name: name}
+	}
+	return nil
+}
+
+func refuseUnsupported(create *sql.CreateTable) error {
+	if create.Like != nil || create.Query != nil {
+		return whole.refuse(fault.NotImplemented, "CREATE TABLE ... AS cannot be used here: list the columns")
+	}
+	// An unknown engine comes first, since its settings and columns would be blamed in its place.
+	if call := create.Engine; call != nil && engines[call.Name].configure == nil {
+		return Place{Clause: Engine}.blame(unknownEngine(call.Name))
+	}
+	return nil
+}

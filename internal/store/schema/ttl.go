@@ -1,0 +1,183 @@
+package schema
+
+import (
+	"slices"
+
+	"github.com/mergesink/mergesink/aggregation"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+)
+
+// maxTTLRules bounds the work of a read, which computes every rule for a row that may have expired.
+const maxTTLRules = 32
+
+// Expiry is a table's TTL. A row expires at the earliest deadline that any rule gives it.
+type Expiry struct {
+	Rules []*ExpiryRule
+	// ByKey says that rows which fold together expire together. Otherwise the folded row decides.
+	ByKey bool
+}
+
+// ExpiryRule is one rule of a TTL, over the Stored columns.
+type ExpiryRule struct {
+	// Deadline is a DateTime64(0). Where it is NULL or zero, or fails, the rule does not apply.
+	// It fails where the expression as written would wrap round.
+	Deadline *expr.Node
+	Where    *expr.Node // Nil for all rows.
+
+	written *expr.Node
+	slope   *slope // Nil unless the deadline may grow with one column.
+}
+
+// Nodes returns the deadline, and the condition if there is one.
+func (r *ExpiryRule) Nodes() []*expr.Node {
+	if r.Where == nil {
+		return []*expr.Node{r.Deadline}
+	}
+	return []*expr.Node{r.Deadline, r.Where}
+}
+
+func (t *Table) setExpiry(create *sql.CreateTable) error {
+	place := Place{Clause: TTL}
+	if len(create.TTL) == 0 {
+		return nil
+	} else if len(create.TTL) > maxTTLRules {
+		return place.refuse(fault.LimitExceeded, "it has more than %d rules: choose among the intervals with multiIf", maxTTLRules)
+	}
+	t.Expiry, t.definition.TTL = &Expiry{ByKey: true}, create.TTL
+	for _, given := range create.TTL {
+		rule, err := t.bindRule(given)
+		if err != nil {
+			return place.blame(err)
+		}
+		if rule.Where == nil && slices.ContainsFunc(t.Expiry.Rules, func(r *ExpiryRule) bool { return r.Where == nil }) {
+			return place.refuse(fault.BadArguments, "only one rule may have no WHERE: remove one, or join them with least(...)")
+		}
+		t.Expiry.Rules = append(t.Expiry.Rules, rule)
+		t.Expiry.ByKey = t.Expiry.ByKey && t.sameInFold(rule.written) && t.sameInFold(rule.Where)
+	}
+	if err := t.checkExpiryFolds(); err != nil {
+		return place.blame(err)
+	}
+	return place.blame(t.floorVersions())
+}
+
+func (t *Table) bindRule(given sql.TTLRule) (r *ExpiryRule, err error) {
+	r = &ExpiryRule{}
+	if r.written, err = t.bindRepeatable(given.Expr); err != nil {
+		return nil, err
+	}
+	switch text := sql.Format(given.Expr); {
+	case len(expr.Inputs(r.written)) == 0:
+		return nil, fault.New(fault.BadArguments, "%.80s uses no column: count from one, as in ts + INTERVAL 7 DAY", text)
+	case !r.written.Type.IsTime():
+		return nil, fault.New(fault.BadArguments, "%.80s is of type %s: give a date or a time, as in ts + INTERVAL 7 DAY", text, r.written.Type)
+	}
+	if r.Deadline, err = deadlineOf(r.written); err != nil {
+		return nil, fault.New(fault.BadArguments, "%.80s is out of range: shorten the interval (%w)", sql.Format(given.Expr), err)
+	}
+	if r.slope = slopeOf(r.written); given.Where == nil {
+		return r, nil
+	}
+	if r.Where, err = t.bindRepeatable(given.Where); err != nil {
+		return nil, err
+	}
+	return r, expr.Condition(r.Where)
+}
+
+func (t *Table) bindRepeatable(e sql.Expr) (*expr.Node, error) {
+	node, err := expr.Bind(e, storedScope{t})
+	if err == nil && !expr.Deterministic(node) {
+		return nil, fault.New(fault.BadArguments,
+			"%.80s is not the same each time that it is computed: give the time at which a row expires, as in ts + INTERVAL 7 DAY", sql.Format(e))
+	}
+	return node, err
+}
+
+// foldsAcrossPartitions reports whether rows of different partitions may fold together. Sums
+// stay in their partition, and a key that decides its partition never leaves it.
+func (t *Table) foldsAcrossPartitions() bool {
+	return !t.Rule.Engine.Sums() && slices.ContainsFunc(t.Partition, func(n *expr.Node) bool { return !madeFrom(t.Order, n) })
+}
+
+// sameInFold reports whether all rows that fold together give n, which may be nil, the same value.
+func (t *Table) sameInFold(n *expr.Node) bool {
+	keys := t.Order
+	if !t.foldsAcrossPartitions() {
+		keys = slices.Concat(keys, t.Partition)
+	}
+	return n == nil || t.Rule.Engine == aggregation.Plain || madeFrom(keys, n)
+}
+
+func madeFrom(keys []*expr.Node, n *expr.Node) bool {
+	made := true
+	expr.Walk(func(n *expr.Node) bool {
+		isKey := slices.ContainsFunc(keys, func(key *expr.Node) bool { return sameNode(key, n) })
+		made = made && (isKey || n.Column < 0)
+		return !isKey
+	}, n)
+	return made
+}
+
+// checkExpiryFolds refuses a TTL that could take some of a key's rows and leave others to show.
+// A partition's rows are folded before any is removed, so an engine that only chooses among
+// rows is safe as long as a key stays in its partition.
+func (t *Table) checkExpiryFolds() error {
+	keys := sql.Format(t.definition.OrderBy)
+	switch engine := t.Rule.Engine; {
+	case t.Expiry.ByKey:
+		return nil
+	case engine.Sums():
+		return fault.New(fault.BadArguments,
+			"it differs between rows that fold into one, so it would leave partial sums: compute it from the sorting key, %s", keys)
+	case engine == aggregation.VersionedCollapsing:
+		return fault.New(fault.BadArguments,
+			"it could part a state from its cancel: compute it from the version or the sorting key, %s", keys)
+	case !t.foldsAcrossPartitions() || t.expiresByVersion():
+		return nil
+	case engine == aggregation.Replacing:
+		return fault.New(fault.BadArguments, "an expired row could uncover an older one in another partition: "+
+			"write it as the version plus days or hours, compute it from the sorting key, or partition by the sorting key alone")
+	default:
+		return fault.New(fault.BadArguments, "an expired row could uncover an older one in another partition: "+
+			"compute it from the sorting key, or partition by the sorting key alone")
+	}
+}
+
+// expiresByVersion reports whether a row never outlives one that replaces it.
+func (t *Table) expiresByVersion() bool {
+	return t.Rule.Engine == aggregation.Replacing && !slices.ContainsFunc(t.Expiry.Rules, func(r *ExpiryRule) bool {
+		return !t.sameInFold(r.Where) || !t.sameInFold(r.written) && !r.growsWith(t.Rule.Version)
+	})
+}
+
+// floorVersions counts a version before 1970 as 1970, in the rules that [Table.expiresByVersion]
+// let through. Its own deadline could be zero, or too early for its type: the row would never
+// expire, and would show again once a later version in another partition had gone.
+func (t *Table) floorVersions() (err error) {
+	if !t.foldsAcrossPartitions() {
+		return nil
+	}
+	for _, r := range t.Expiry.Rules {
+		if err == nil && !t.sameInFold(r.written) {
+			r.Deadline, err = fromEpoch(r.Deadline, r.slope.input)
+		}
+	}
+	return err
+}
+
+func alterTTL(create *sql.CreateTable, action sql.Action) error {
+	switch a := action.(type) {
+	case *sql.ModifyTTL:
+		if len(a.Rules) == 0 && len(create.TTL) == 0 {
+			return Place{Clause: TTL}.refuse(fault.BadArguments, "the table has none to remove")
+		}
+		create.TTL = a.Rules
+	case *sql.MaterializeTTL:
+		if len(create.TTL) == 0 {
+			return Place{Clause: TTL}.refuse(fault.BadArguments, "the table has none to materialize: add one with MODIFY TTL")
+		}
+	}
+	return nil
+}

@@ -1,0 +1,64 @@
+package schema
+
+import (
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+)
+
+// Deadlines computes when rows expire. It reuses its buffers, and is not safe for concurrent use.
+type Deadlines struct {
+	rules     []*expr.Program // Each runs on its own, so that one failing for a row leaves the others in force.
+	deadlines []int64
+	applies   []bool
+	rows      []uint32
+}
+
+// AddRule adds a rule by its [ExpiryRule.Nodes], which may have been restated for other columns than the stored ones.
+func (d *Deadlines) AddRule(nodes []*expr.Node) { d.rules = append(d.rules, expr.NewProgram(nodes...)) }
+
+// Of returns when each row expires, in Unix seconds. The result is valid until the next call.
+func (d *Deadlines) Of(b *column.Block) []int64 {
+	d.deadlines = slices.Grow(d.deadlines[:0], b.Rows)[:b.Rows]
+	for row := range d.deadlines {
+		d.deadlines[row] = Never
+	}
+	for _, rule := range d.rules {
+		values, failures := rule.RunAll(b)
+		d.markApplicable(values, failures)
+		times := values.Columns[0]
+		for row, deadline := range times.Ints()[:b.Rows] {
+			if d.applies[row] && deadline != 0 && !times.IsNull(row) {
+				d.deadlines[row] = min(d.deadlines[row], deadline)
+			}
+		}
+	}
+	return d.deadlines
+}
+
+func (d *Deadlines) markApplicable(values *column.Block, failures []expr.Failure) {
+	d.applies = slices.Grow(d.applies[:0], values.Rows)[:values.Rows]
+	conditional := len(values.Columns) > 1
+	for row := range d.applies {
+		d.applies[row] = !conditional
+	}
+	if conditional {
+		d.rows = expr.TrueRows(d.rows[:0], values.Columns[1])
+		for _, row := range d.rows {
+			d.applies[row] = true
+		}
+	}
+	for _, f := range failures {
+		d.applies[f.Row] = false
+	}
+}
+
+// Inputs returns the stored columns that the rules read.
+func (e *Expiry) Inputs() []int {
+	var nodes []*expr.Node
+	for _, rule := range e.Rules {
+		nodes = append(nodes, rule.Nodes()...)
+	}
+	return expr.Inputs(nodes...)
+}

@@ -1,0 +1,163 @@
+package codec
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/mergesink/mergesink/internal/base/simd"
+)
+
+const (
+	// maxWordsDepth bounds nesting: runs, of scaled values, packed.
+	maxWordsDepth = 2
+	// Runs are stored as such from this average length on. Shorter ones save little over
+	// packing, and decode with a mispredicted branch each.
+	minRunRows = 12
+)
+
+// appendWords encodes integers, of which the decoder will be told the count.
+func (e *Encoder) appendWords(dst []byte, words []uint64, depth int) []byte {
+	if len(words) == 0 {
+		return dst
+	}
+	if simd.Run(words) == len(words) {
+		return binary.AppendVarint(append(dst, wordsConstant), int64(words[0]))
+	}
+	if depth == 0 {
+		if runs := countRuns(words, len(words)/minRunRows); runs > 0 {
+			return e.appendRuns(dst, words, runs)
+		}
+	}
+	if step := commonStep(words); step > 1 && depth < maxWordsDepth {
+		return e.appendScaled(dst, words, step)
+	}
+	deltas := e.push(len(words))
+	defer e.pop(1)
+	deltas[0] = 0
+	simd.Subtract(deltas[1:], words[1:], words)
+	// Deltas take a pass of their own to decode, so they must save half a bit a word.
+	if measure(&e.frames, words) <= measure(&e.deltaFrames, deltas)+len(words)/2 {
+		return appendPacked(append(dst, wordsPacked), words, e.frames)
+	}
+	return appendPacked(binary.AppendVarint(append(dst, wordsDelta), int64(words[0])), deltas, e.deltaFrames)
+}
+
+// countRuns counts the runs of equal words, or returns 0 if there are more than limit.
+func countRuns(words []uint64, limit int) int {
+	runs, previous := 1, words[0]
+	for chunk := range slices.Chunk(words, frameRows) {
+		if chunk[0] == previous && simd.Run(chunk) == len(chunk) {
+			continue
+		}
+		if runs, previous = runs+countChanges(chunk, previous), chunk[len(chunk)-1]; runs > limit {
+			return 0
+		}
+	}
+	return runs
+}
+
+func countChanges(words []uint64, previous uint64) (changes int) {
+	for _, word := range words {
+		differs := word ^ previous
+		changes, previous = changes+int((differs|-differs)>>63), word
+	}
+	return changes
+}
+
+// commonStep returns the greatest number that divides all differences, as 60 does for minutes.
+func commonStep(words []uint64) uint64 {
+	step := uint64(0)
+	for _, word := range words {
+		distance := word - words[0]
+		if int64(distance) < 0 {
+			distance = -distance
+		}
+		if step != 0 && distance%step == 0 {
+			continue
+		}
+		for distance != 0 {
+			step, distance = distance, step%distance
+		}
+		if step == 1 {
+			break
+		}
+	}
+	return step
+}
+
+// measure sets frames for words, and returns the bits that they would take.
+func measure(frames *[]frame, words []uint64) (bits int) {
+	*frames = (*frames)[:0]
+	for chunk := range slices.Chunk(words, frameRows) {
+		low, high := simd.Extremes(chunk, 0)
+		f := frame{uint64(low), frameWidth(low, high)}
+		*frames, bits = append(*frames, f), bits+f.width*len(chunk)
+	}
+	return bits
+}
+
+func (e *Encoder) appendRuns(dst []byte, words []uint64, runs int) []byte {
+	values, lengths := e.push(runs)[:0], e.push(runs)[:0]
+	defer e.pop(2)
+	for len(words) > 0 {
+		n := simd.Run(words)
+		values, lengths, words = append(values, words[0]), append(lengths, uint64(n)), words[n:]
+	}
+	dst = binary.AppendUvarint(append(dst, wordsRuns), uint64(runs))
+	return e.appendWords(e.appendWords(dst, values, 1), lengths, 1)
+}
+
+func (e *Encoder) appendScaled(dst []byte, words []uint64, step uint64) []byte {
+	steps := e.push(len(words))
+	defer e.pop(1)
+	for i, word := range words {
+		steps[i] = uint64(int64(word-words[0]) / int64(step))
+	}
+	dst = binary.AppendVarint(append(dst, wordsScaled), int64(words[0]))
+	return e.appendWords(binary.AppendUvarint(dst, step), steps, maxWordsDepth)
+}
+
+func (d *Decoder) readWords(in *Input, words []uint64, depth int) {
+	if len(words) == 0 {
+		return
+	}
+	switch mode := in.byte(); {
+	case mode == wordsConstant:
+		simd.Fill(words, in.signed())
+	case mode == wordsPacked:
+		readPacked(in, words)
+	case mode == wordsDelta:
+		sum := in.signed()
+		readPacked(in, words)
+		simd.Accumulate(words, sum)
+	case mode == wordsRuns && depth == 0:
+		d.readRuns(in, words)
+	case mode == wordsScaled && depth < maxWordsDepth:
+		first, step := in.signed(), in.uvarint()
+		d.readWords(in, words, maxWordsDepth)
+		for i, steps := range words {
+			words[i] = first + steps*step
+		}
+	default:
+		in.Fail()
+	}
+}
+
+func (d *Decoder) readRuns(in *Input, words []uint64) {
+	runs := in.Count(len(words))
+	values, lengths := d.push(runs), d.push(runs)
+	defer d.pop(2)
+	d.readWords(in, values, 1)
+	d.readWords(in, lengths, 1)
+	for i, length := range lengths {
+		if length > uint64(len(words)) {
+			in.Fail()
+			return
+		}
+		simd.Fill(words[:length], values[i])
+		words = words[length:]
+	}
+	if len(words) > 0 {
+		in.Fail()
+	}
+}

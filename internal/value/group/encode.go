@@ -1,0 +1,174 @@
+package group
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/simd"
+	"github.com/mergesink/mergesink/internal/value/packed"
+)
+
+const (
+	// chunkRows keeps a chunk's words and hashes in the first-level cache.
+	chunkRows = 512
+	// memoBits sizes the memo for the dictionary of a low-cardinality column. Each entry costs 24 bytes.
+	memoBits = 9
+	// golden is 2^64 over the golden ratio. Multiplying by it spreads any arithmetic
+	// progression evenly over the top bits.
+	golden = 0x9e3779b97f4a7c15
+)
+
+// encoder turns chunks of key columns into key rows.
+type encoder struct {
+	table  *Table
+	add    bool // Whether new strings are interned, or stand for no key.
+	rows   []uint64
+	words  []uint64
+	hashes []uint64
+	value  []byte
+	padded [512]byte
+
+	// memo spares hashing a string again when its span repeats. Spans mean something only
+	// within one vector of one call, which is what an epoch names.
+	memo  []memoEntry
+	epoch uint64
+}
+
+type memoEntry struct{ epoch, span, word uint64 }
+
+func sized[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
+
+// begin forgets the spans of earlier calls.
+func (e *encoder) begin() { e.epoch += uint64(len(e.table.fields)) }
+
+// encode returns the key rows from start to end, which may be the vector's own words.
+func (e *encoder) encode(keys []*column.Vector, start, end int) []uint64 {
+	fields, width := e.table.fields, e.table.width
+	if len(fields) == 1 && !fields[0].typ.Nullable && !fields[0].needsMask() {
+		return e.reduce(keys[0], start, end, e.epoch)
+	}
+	e.rows = sized(e.rows, (end-start)*width)
+	clear(e.rows)
+	for i, f := range fields {
+		words := e.reduce(keys[i], start, end, e.epoch+uint64(i))
+		if f.typ.Nullable && keys[i].Type.Nullable {
+			depositNullable(e.rows, width, f, words, keys[i].Nulls[start:end])
+		} else {
+			deposit(e.rows, width, f.value, words)
+		}
+	}
+	return e.rows
+}
+
+// needsMask reports whether a word can have bits outside its place, that a row would not hold.
+func (f field) needsMask() bool { return f.value.bits < 64 && f.typ.Layout() == column.Signed }
+
+// deposit is kept out of line, where its loop has the registers to itself.
+//
+//go:noinline
+func deposit(rows []uint64, width int, p place, words []uint64) {
+	at, mask, shift := p.word, p.mask(), uint(p.shift)&63
+	for _, word := range words {
+		rows[at] |= word & mask << shift
+		at += width
+	}
+}
+
+func depositNullable(rows []uint64, width int, f field, words []uint64, nulls []bool) {
+	mask := f.value.mask()
+	for i, word := range words {
+		if nulls[i] {
+			rows[i*width+f.null.word] |= 1 << f.null.shift
+		} else {
+			rows[i*width+f.value.word] |= word & mask << f.value.shift
+		}
+	}
+}
+
+// reduce returns a word for each row from start to end, equal where the values are.
+func (e *encoder) reduce(v *column.Vector, start, end int, epoch uint64) []uint64 {
+	if v.Type.Layout() < column.Bytes {
+		return v.Words[start:end]
+	}
+	e.words = sized(e.words, end-start)
+	if e.memo == nil {
+		e.memo = make([]memoEntry, 1<<memoBits)
+	}
+	spans, words, memo := v.Words[start:end], e.words, (*[1 << memoBits]memoEntry)(e.memo)
+	data := v.Data
+	if len(data) < len(e.padded)-8 { // Much of a small dictionary would be too near the end to load.
+		data = e.padded[:copy(e.padded[:], data)+8]
+	}
+	if v.Type.Layout() == column.Nested {
+		simd.Fill(words, internedTag) // None of its rows is a short string.
+	} else if inline(words, spans, data) {
+		return words
+	}
+	for i, span := range spans {
+		if words[i] != internedTag {
+			continue
+		}
+		entry := &memo[span*golden>>(64-memoBits)]
+		if entry.span != span || entry.epoch != epoch {
+			*entry = memoEntry{epoch, span, e.reduceRow(v, start+i)}
+		}
+		words[i] = entry.word
+	}
+	return words
+}
+
+// inline sets the word of each string that is short and can be read with one load, and sets
+// the others to internedTag. It reports whether there were no others.
+func inline(words, spans []uint64, data []byte) bool {
+	words, all := words[:len(spans)], true
+	for i, span := range spans {
+		from, _ := column.Bounds(span)
+		if length := span & column.MaxSpan; length <= maxInline && from+8 <= len(data) {
+			words[i] = binary.LittleEndian.Uint64(data[from:from+8:from+8])&(1<<(8*length&63)-1) | length<<lengthShift
+		} else {
+			words[i], all = internedTag, false
+		}
+	}
+	return all
+}
+
+func (e *encoder) reduceRow(v *column.Vector, row int) uint64 {
+	var b []byte
+	if v.Type.Layout() == column.Nested {
+		e.value = packed.Append(e.value[:0], v, row)
+		b = e.value
+	} else if b = v.Bytes(row); len(b) <= maxInline {
+		var inline [8]byte
+		copy(inline[:], b)
+		return binary.LittleEndian.Uint64(inline[:]) | uint64(len(b))<<lengthShift
+	}
+	return internedTag | uint64(e.table.strings.lookup(b, e.add))
+}
+
+// hash returns the hash of each key row, working a word of all rows at a time.
+func (e *encoder) hash(rows []uint64) []uint64 {
+	width, seed := e.table.width, e.table.seed
+	e.hashes = sized(e.hashes, len(rows)/width)
+	hashes := e.hashes
+	if width == 2 { // The commonest composite key.
+		for i := range hashes {
+			row := (*[2]uint64)(rows[2*i : 2*i+2])
+			hashes[i] = mix(mix(seed, row[0]), row[1])
+		}
+		return hashes
+	}
+	for i := range hashes {
+		hashes[i] = mix(seed, rows[i*width])
+	}
+	for word := 1; word < width; word++ {
+		for i, hash := range hashes {
+			hashes[i] = mix(hash, rows[i*width+word])
+		}
+	}
+	return hashes
+}
+
+func (e *encoder) size() int {
+	return 8*(cap(e.rows)+cap(e.words)+cap(e.hashes)) + cap(e.value) + 24*cap(e.memo)
+}

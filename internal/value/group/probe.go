@@ -1,0 +1,194 @@
+package group
+
+import (
+	"math/bits"
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/simd"
+)
+
+const (
+	// The direct array has this many entries a key, so that few keys share one, until it
+	// reaches maxDirectBits and would crowd the second-level cache.
+	directSpread  = 16
+	minDirectBits = 8
+	maxDirectBits = 16
+	maxDirectKeys = 1 << maxDirectBits / 4
+
+	// runSamples pairs of neighbours decide whether a chunk is taken as sorted.
+	runSamples = 8
+)
+
+// lookupAll finds the ids of any key rows. It goes in passes, whose loads do not wait for
+// one another, so that a table too large for the cache has many misses in flight at once.
+func (t *Table) lookupAll(e *encoder, rows []uint64, ids []uint32) {
+	hashes := e.hash(rows)
+	t.guess(hashes, ids)
+	if t.verify(rows, ids) {
+		return
+	}
+	for i, id := range ids {
+		if id == Missing {
+			ids[i] = t.lookup(rows[i*t.width:][:t.width], hashes[i], e.add)
+		}
+	}
+}
+
+// guess takes an id from the first two slots of each hash, without branching on either.
+func (t *Table) guess(hashes []uint64, ids []uint32) {
+	cells, shift, ids := t.slots.cells, t.slots.shift&63, ids[:len(hashes)]
+	for i, hash := range hashes {
+		at := int(hash >> shift)
+		first, second, cell := cells[at], cells[(at+1)&(len(cells)-1)], uint64(0)
+		if matches(second, hash) {
+			cell = second
+		}
+		if matches(first, hash) {
+			cell = first
+		}
+		ids[i] = idOf(cell)
+	}
+}
+
+// verify makes each wrong guess Missing, and reports whether no id is.
+func (t *Table) verify(rows []uint64, ids []uint32) bool {
+	keys, width, all := t.keys, t.width, true
+	for i, id := range ids {
+		// The first and last words are all of most keys. Missing is past the end of keys.
+		key, row := int(id)*width, i*width
+		if key >= len(keys) || keys[key] != rows[row] || keys[key+width-1] != rows[row+width-1] {
+			ids[i], all = Missing, false
+		}
+	}
+	for word := 1; word < width-1; word++ {
+		for i, id := range ids {
+			if id != Missing && keys[int(id)*width+word] != rows[i*width+word] {
+				ids[i], all = Missing, false
+			}
+		}
+	}
+	return all
+}
+
+// addDirect finds the ids of few keys of one word through an array, with no probing. Keys in
+// a small range never share an entry. An entry is only a hint, which is checked against the
+// key, so the array needs no clearing and a clash costs only an ordinary lookup.
+func (t *Table) addDirect(words []uint64, ids []uint32) {
+	wanted := 1 << min(max(bits.Len(uint(t.count*directSpread)), minDirectBits), maxDirectBits)
+	if len(t.direct) < wanted {
+		t.direct = make([]uint32, wanted)
+	}
+	direct, shift := t.direct, uint(64-bits.TrailingZeros(uint(len(t.direct))))
+	for i := 0; ; i++ {
+		if i += takeHints(direct, shift, t.keys, words[i:], ids[i:]); i == len(words) {
+			return
+		}
+		ids[i] = t.lookup(words[i:i+1], mix(t.seed, words[i]), true)
+		direct[words[i]*golden>>shift] = ids[i]
+	}
+}
+
+// takeHints fills ids up to the first wrong hint, and returns how many it filled.
+//
+//go:noinline
+func takeHints(direct []uint32, shift uint, keys, words []uint64, ids []uint32) int {
+	ids = ids[:len(words)]
+	for i, word := range words {
+		id := direct[word*golden>>(shift&63)]
+		if int(id) >= len(keys) || keys[id] != word {
+			return i
+		}
+		ids[i] = id
+	}
+	return len(words)
+}
+
+// inRuns reports whether most rows seem to repeat the one before, as sorted ones do.
+func inRuns(rows []uint64, width int) bool {
+	step := (len(rows)/width - 1) / runSamples * width
+	if step == 0 {
+		return false
+	}
+	repeats := 0
+	for sample := range runSamples {
+		if pair := rows[sample*step:]; slices.Equal(pair[:width], pair[width:2*width]) {
+			repeats++
+		}
+	}
+	return repeats >= runSamples*3/4
+}
+
+// addRuns looks up only the first row of each run of equal ones.
+func (t *Table) addRuns(rows []uint64, ids []uint32) {
+	width := t.width
+	for start := 0; start < len(ids); {
+		row := rows[start*width:][:width]
+		id := t.lookup(row, t.hash(row), true)
+		at := (start + 1) * width
+		if width == 1 {
+			at = start + simd.Run(rows[start:])
+		}
+		for at < len(rows) && rows[at] == rows[at-width] {
+			at++
+		}
+		fill(ids[start:at/width], id)
+		start = at / width
+	}
+}
+
+// fill doubles what it has written, since a copy moves many ids at a time.
+func fill(ids []uint32, id uint32) {
+	const few = 16
+	for i := range ids[:min(few, len(ids))] {
+		ids[i] = id
+	}
+	for n := few; n < len(ids); n *= 2 {
+		copy(ids[n:], ids[:n])
+	}
+}
+
+// spanHint is the id of a span in the vector at hand.
+type spanHint struct {
+	spanPlusOne uint64
+	id          uint32
+}
+
+// sharesSpans reports whether a vector has more rows than bytes, as one that was stored with
+// a small dictionary has.
+func sharesSpans(v *column.Vector) bool {
+	return v.Type.Layout() == column.Bytes && !v.Type.Nullable && 2*len(v.Data) < v.Len()
+}
+
+// addSpans finds the ids of strings that share spans, reading each span's bytes only once.
+// The sum of its bounds tells a span from all that it does not overlap.
+func (t *Table) addSpans(keys []*column.Vector, ids []uint32) {
+	t.hints = sized(t.hints, 2*len(keys[0].Data)+1)
+	clear(t.hints)
+	spans := keys[0].Words
+	for i := 0; ; i++ {
+		if i += takeSpanHints(t.hints, spans[i:], ids[i:]); i == len(spans) {
+			return
+		}
+		row := t.encoder.encode(keys, i, i+1)
+		ids[i] = t.lookup(row, t.hash(row), true)
+		start, end := column.Bounds(spans[i])
+		t.hints[start+end] = spanHint{spans[i] + 1, ids[i]}
+	}
+}
+
+// takeSpanHints fills ids up to the first span without a hint, and returns how many it filled.
+//
+//go:noinline
+func takeSpanHints(hints []spanHint, spans []uint64, ids []uint32) int {
+	ids = ids[:len(spans)]
+	for i, span := range spans {
+		start, end := column.Bounds(span)
+		hint := &hints[start+end]
+		if hint.spanPlusOne != span+1 {
+			return i
+		}
+		ids[i] = hint.id
+	}
+	return len(spans)
+}

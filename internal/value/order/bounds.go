@@ -1,0 +1,61 @@
+package order
+
+import (
+	"math"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/simd"
+)
+
+// WidenBounds makes the two rows of bounds the least and the greatest of themselves and v's rows.
+func WidenBounds(bounds, v *column.Vector) {
+	if layout := v.Type.Layout(); layout <= column.Signed && !v.Type.Nullable {
+		flip := uint64(0)
+		if layout == column.Unsigned {
+			flip = 1 << 63
+		}
+		least, greatest := simd.Extremes(v.Words, flip)
+		v = &column.Vector{Type: v.Type, Words: []uint64{uint64(least) ^ flip, uint64(greatest) ^ flip}}
+	}
+	low, high := extremes(v)
+	wider := column.NewVector(bounds.Type)
+	for i, row := range []int{low, high} {
+		if outward := 2*i - 1; bounds.Len() == 0 || column.Compare(v, row, bounds, i)*outward > 0 {
+			wider.AppendRange(v, row, row+1)
+		} else {
+			wider.AppendRange(bounds, i, i+1)
+		}
+	}
+	*bounds = *wider
+}
+
+// extremes returns the rows of v's least and greatest values.
+func extremes(v *column.Vector) (low, high int) {
+	if v.Type.Layout() == column.Floating && !v.Type.Nullable {
+		return floatExtremes(v.Floats())
+	}
+	for row := range v.Len() {
+		if column.Compare(v, row, v, low) < 0 {
+			low = row
+		} else if column.Compare(v, row, v, high) > 0 {
+			high = row
+		}
+	}
+	return low, high
+}
+
+func floatExtremes(values []float64) (low, high int) {
+	least, greatest := values[0], values[0]
+	for row, value := range values {
+		if value >= least && value <= greatest {
+			continue
+		}
+		if value < least || math.IsNaN(least) {
+			least, low = value, row
+		}
+		if value > greatest || math.IsNaN(value) { // NaN sorts last.
+			greatest, high = value, row
+		}
+	}
+	return low, high
+}
