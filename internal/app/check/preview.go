@@ -17,7 +17,7 @@ import (
 	"github.com/mergesink/mergesink/internal/app/migration"
 	"github.com/mergesink/mergesink/internal/ingest/deadletter"
 	"github.com/mergesink/mergesink/internal/store/commitlog"
-	"github.com/mergesink/mergesink/internal/store/pause"
+	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
 // Preview writes what a start would do. It neither changes nor locks the data folder.
@@ -45,14 +45,14 @@ func Preview(ctx context.Context, c *config.Config, out io.Writer) error {
 func writePipelines(out io.Writer, pipelines []config.Pipeline, stored map[string]checkpoint.Checkpoint) {
 	left := maps.Clone(stored)
 	maps.DeleteFunc(left, func(name string, _ checkpoint.Checkpoint) bool {
-		return pause.IsRecord(name) || deadletter.IsCursor(name)
+		return systable.IsPauseRecord(name) || deadletter.IsCursor(name)
 	})
 	for _, p := range pipelines {
 		from := "has no stored position"
 		if progress := stored[p.Name]; len(progress.Positions) > 0 || progress.Counts.Consumed > 0 {
 			from = fmt.Sprintf("resumes; events consumed so far: %d", progress.Counts.Consumed)
 		}
-		if pause.InForce(stored[pause.Record(p.Name)]) {
+		if systable.IsPaused(stored[systable.PauseRecord(p.Name)]) {
 			from += "; it is paused"
 		}
 		fmt.Fprintf(out, "pipeline %s: %s -> %s; %s\n", p.Name, p.Source, strings.Join(p.Tables, ", "), from)

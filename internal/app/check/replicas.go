@@ -9,6 +9,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/ingest/deadletter"
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
@@ -64,7 +65,7 @@ func (n *notes) ofSource(p config.Pipeline) {
 		n.addIf(nats.Durable == "mergesink-"+p.Name, "on an interest stream each replica needs its own durable, and a work queue can have no replicas")
 		n.ofStart(nats.Start, nats.ContinueOnGap)
 	}
-	n.addIf(p.Forward != config.Forward{}, "each replica forwards every dead letter; forward from one only")
+	n.addIf(p.Forward != deadletter.Forward{}, "each replica forwards every dead letter; forward from one only")
 }
 
 func (n *notes) ofStart(start consumer.Start, continueOnGap bool) {

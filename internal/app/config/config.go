@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/ingest/deadletter"
 	"github.com/mergesink/mergesink/internal/query/access"
 
 	"github.com/mergesink/mergesink/internal/query/endpoints"
@@ -31,7 +32,7 @@ type Config struct {
 	Endpoints endpoints.Set
 	Warnings  []Problem
 
-	DeadLetters DeadLetters
+	DeadLetters deadletter.Bounds
 	Sink        *Sink // Nil if the tables are in DataDir.
 
 	origin origin

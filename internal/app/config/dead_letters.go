@@ -8,25 +8,18 @@ import (
 	"strings"
 	"time"
 
-	natsgo "github.com/nats-io/nats.go"
-
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/broker/connect"
+	"github.com/mergesink/mergesink/internal/ingest/deadletter"
 )
 
-// DeadLetters bounds the dead letters of all pipelines together.
-type DeadLetters struct {
-	MaxAge  time.Duration
-	MaxSize int64 // On disk.
-}
-
 // defaultDeadLetters outlast a holiday, and hold millions of rows without filling a small disk.
-var defaultDeadLetters = DeadLetters{MaxAge: 30 * 24 * time.Hour, MaxSize: 256 << 20}
+var defaultDeadLetters = deadletter.Bounds{MaxAge: 30 * 24 * time.Hour, MaxSize: 256 << 20}
 
 // leastDeadLetters is well above what an almost empty part takes.
 const leastDeadLetters = 64 << 10
 
-func (r *reader) deadLetters(n *node, d *DeadLetters) {
+func (r *reader) deadLetters(n *node, d *deadletter.Bounds) {
 	elsewhere := func(n *node) {
 		r.fail(n, `each pipeline forwards its own dead letters; move this to "dead_letters" under the pipeline`)
 	}
@@ -37,40 +30,13 @@ func (r *reader) deadLetters(n *node, d *DeadLetters) {
 	})
 }
 
-// Forward is where a pipeline's dead letters are also sent. At most one of the two is set.
-type Forward struct {
-	Kafka *KafkaForward
-	NATS  *NATSForward
-}
-
-// KafkaForward is a topic for dead letters.
-type KafkaForward struct {
-	connect.Kafka
-	Topic string
-	// Compression is none, gzip, snappy, lz4 or zstd. Empty means the default.
-	Compression string
-	// MaxBatch is the most bytes of letters in one request, before compression. Zero means the default.
-	MaxBatch int64
-}
-
 // A batch must hold a letter that was cut, with its headers, and stay under Kafka's 100 MiB for a request.
 const (
 	leastForwardBatch   = 16 << 10
 	largestForwardBatch = 96 << 20
 )
 
-// NATSForward is a subject for dead letters.
-type NATSForward struct {
-	URL        string // Empty for the embedded server.
-	Security   []natsgo.Option
-	Domain     string // The JetStream domain in which streams are looked up, if any.
-	APIPrefix  string // In place of Domain, the subject under which JetStream's API is imported.
-	Subject    string
-	AtMostOnce bool   // No stream is asked to confirm them.
-	Avoid      string // A stream that the pipeline reads whole, so that must not store Subject.
-}
-
-func (r *reader) forward(n *node, from Source) (f Forward) {
+func (r *reader) forward(n *node, from Source) (f deadletter.Forward) {
 	elsewhere := func(n *node) {
 		r.fail(n, `the bounds are for all pipelines together; move this to "dead_letters" at the top level`)
 	}
@@ -88,8 +54,8 @@ func (r *reader) forward(n *node, from Source) (f Forward) {
 }
 
 // kafkaForward never lends the source's credentials to brokers that it names itself.
-func (r *reader) kafkaForward(n *node, from *consumer.KafkaOptions) *KafkaForward {
-	f, required := &KafkaForward{}, []string{"topic"}
+func (r *reader) kafkaForward(n *node, from *consumer.KafkaOptions) *deadletter.KafkaForward {
+	f, required := &deadletter.KafkaForward{}, []string{"topic"}
 	if from == nil {
 		required = append(required, "brokers")
 	} else if n.child("brokers") == nil {
@@ -130,8 +96,8 @@ func readsTopic(o *consumer.KafkaOptions, topic string) bool {
 	return matches || slices.Contains(o.Topics, topic)
 }
 
-func (r *reader) natsForward(n *node, from *consumer.NATSOptions) *NATSForward {
-	f, required := &NATSForward{}, []string{"subject"}
+func (r *reader) natsForward(n *node, from *consumer.NATSOptions) *deadletter.NATSForward {
+	f, required := &deadletter.NATSForward{}, []string{"subject"}
 	if from == nil {
 		required = append(required, "url")
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/ingest/deadletter"
 	"github.com/mergesink/mergesink/internal/ingest/posted"
 )
 
@@ -25,7 +26,7 @@ type Pipeline struct {
 	Source  Source
 	Batcher batcher.Config // Without its logger and callback.
 	Tables  []string       // Those that it fills.
-	Forward Forward
+	Forward deadletter.Forward
 
 	Backfills []Backfill
 }

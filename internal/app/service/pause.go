@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/mergesink/mergesink/internal/store/pause"
+	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
@@ -32,7 +32,7 @@ func (s *Service) recordPause(p *pipeline, paused bool) error {
 		return nil
 	}
 	tx := s.store.Begin()
-	tx.Advance(pause.Toggle(p.name))
+	tx.Advance(systable.TogglePause(p.name))
 	if err := tx.Commit(); err != nil {
 		return fmt.Errorf("pipeline %s stays as it was, since the change cannot be stored: %w; check the disk, and try again", p.name, err)
 	}
@@ -43,5 +43,5 @@ func (s *Service) recordPause(p *pipeline, paused bool) error {
 }
 
 func pausedIn(snapshot *mergetree.Snapshot, pipeline string) bool {
-	return pause.InForce(snapshot.Checkpoint(pause.Record(pipeline)))
+	return systable.IsPaused(snapshot.Checkpoint(systable.PauseRecord(pipeline)))
 }

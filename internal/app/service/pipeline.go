@@ -90,7 +90,7 @@ func (s *Service) connect(p *pipeline, c config.Pipeline, to sink.Sink) (err err
 	p.followBacklog = func(ctx context.Context) {
 		source.FollowBacklog(ctx, c.Source, server, s.positionsOf(p), func(status consumer.Status) { p.backlog.Store(&status) })
 	}
-	p.forwarder = deadletter.NewForwarder(s.store, c, s.nats, p.log)
+	p.forwarder = deadletter.NewForwarder(s.store, c.Name, c.Forward, s.nats, p.log)
 	observe := s.metrics.CommitObserver(p.name)
 	c.Batcher.Logger = p.log
 	c.Batcher.OnCommit = func(progress checkpoint.Checkpoint, took time.Duration) {

@@ -11,7 +11,6 @@ import (
 
 	"github.com/mergesink/mergesink/internal/app/check"
 	"github.com/mergesink/mergesink/internal/app/config"
-	"github.com/mergesink/mergesink/internal/store/pause"
 	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/internal/testkit/hosttest"
 )
@@ -141,7 +140,7 @@ func TestAPauseCommitsWhatWasReadAndGoesOnMeasuringLag(t *testing.T) {
 	r.Await("/v1/status", "", `"lag": 1,`)
 	r.mustStop()
 	var preview strings.Builder
-	if hosttest.Must(0, check.Preview(t.Context(), c, &preview))(t); !strings.Contains(preview.String(), "so far: 1; it is paused") || strings.Contains(preview.String(), pause.Record("")) {
+	if hosttest.Must(0, check.Preview(t.Context(), c, &preview))(t); !strings.Contains(preview.String(), "so far: 1; it is paused") || strings.Contains(preview.String(), systable.PauseRecord("")) {
 		t.Errorf("check prints:\n%s", &preview)
 	}
 }

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -24,7 +23,7 @@ const (
 // Keeper holds the table within its bounds. Only Dropped is safe for concurrent use.
 type Keeper struct {
 	store  *mergetree.Store
-	bounds config.DeadLetters
+	bounds Bounds
 	log    *slog.Logger
 
 	oldest        time.Time // No letter is older, if this is set.
@@ -33,12 +32,12 @@ type Keeper struct {
 }
 
 // NewKeeper does no I/O.
-func NewKeeper(store *mergetree.Store, bounds config.DeadLetters, log *slog.Logger) *Keeper {
+func NewKeeper(store *mergetree.Store, bounds Bounds, log *slog.Logger) *Keeper {
 	return &Keeper{store: store, bounds: bounds, log: log}
 }
 
 // SetBounds applies from the next Tidy on.
-func (k *Keeper) SetBounds(bounds config.DeadLetters) {
+func (k *Keeper) SetBounds(bounds Bounds) {
 	if bounds != k.bounds {
 		k.bounds, k.least = bounds, 0
 	}

@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -31,7 +30,7 @@ func TestAgeDropsDaysAndTrimsOne(t *testing.T) {
 	for _, age := range []time.Duration{3 * day, 5 * time.Hour, 4*time.Hour + time.Millisecond, 4 * time.Hour, 0} {
 		b.add("p", noon.Add(-age), 1, 10)
 	}
-	k := NewKeeper(b.Store, config.DeadLetters{MaxAge: 4 * time.Hour, MaxSize: 1 << 30}, quiet)
+	k := NewKeeper(b.Store, Bounds{MaxAge: 4 * time.Hour, MaxSize: 1 << 30}, quiet)
 	check(t, k.Tidy(t.Context(), noon))
 	if kept := b.numbers("p"); !slices.Equal(kept, []int64{4, 5}) || k.Dropped()["max_age"] != 3 {
 		t.Fatalf("kept %v, and counted %v", kept, k.Dropped())
@@ -50,7 +49,7 @@ func TestSizeKeepsTheNewestOfOneMillisecond(t *testing.T) {
 	b.add("p", noon, 10_000, 100)
 	b.add("a", noon.Add(time.Hour), 10, 100)
 	const limit = 400 << 10
-	k := NewKeeper(b.Store, config.DeadLetters{MaxAge: 30 * day, MaxSize: limit}, quiet)
+	k := NewKeeper(b.Store, Bounds{MaxAge: 30 * day, MaxSize: limit}, quiet)
 	check(t, k.Tidy(t.Context(), noon))
 	kept := b.numbers("p")
 	if _, bytes := k.partitions(); bytes > limit*8/10 || bytes < limit*7/10 {
@@ -66,7 +65,7 @@ func TestSizeKeepsTheNewestOfOneMillisecond(t *testing.T) {
 func TestSizeKeepsOneLetterThatPassesIt(t *testing.T) {
 	b := newBox(t)
 	b.add("p", noon, 2, 100<<10)
-	k := NewKeeper(b.Store, config.DeadLetters{MaxAge: 30 * day, MaxSize: 64 << 10}, quiet)
+	k := NewKeeper(b.Store, Bounds{MaxAge: 30 * day, MaxSize: 64 << 10}, quiet)
 	check(t, k.Tidy(t.Context(), noon))
 	check(t, k.Tidy(t.Context(), noon))
 	if kept := b.numbers("p"); !slices.Equal(kept, []int64{2}) {

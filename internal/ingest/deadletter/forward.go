@@ -14,7 +14,6 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -55,13 +54,13 @@ type Forwarder struct {
 }
 
 // NewForwarder returns nil if the pipeline forwards nothing. It does no I/O.
-func NewForwarder(store *mergetree.Store, p config.Pipeline, embedded nats.InProcessConnProvider, log *slog.Logger) *Forwarder {
-	f := &Forwarder{store: store, pipeline: p.Name, log: log, wake: make(chan struct{}, 1), sent: map[int64]bool{}}
-	switch to := p.Forward; {
+func NewForwarder(store *mergetree.Store, pipeline string, to Forward, embedded nats.InProcessConnProvider, log *slog.Logger) *Forwarder {
+	f := &Forwarder{store: store, pipeline: pipeline, log: log, wake: make(chan struct{}, 1), sent: map[int64]bool{}}
+	switch {
 	case to.Kafka != nil:
 		f.outlet = newTopic(*to.Kafka, log)
 	case to.NATS != nil:
-		f.outlet = &subject{NATSForward: *to.NATS, pipeline: p.Name, embedded: embedded}
+		f.outlet = &subject{NATSForward: *to.NATS, pipeline: pipeline, embedded: embedded}
 	default:
 		return nil
 	}

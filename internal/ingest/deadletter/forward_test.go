@@ -14,7 +14,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/broker/connect"
 	"github.com/mergesink/mergesink/internal/broker/embedded"
 	"github.com/mergesink/mergesink/internal/store/systable"
@@ -43,8 +42,8 @@ func (t *tray) send(_ context.Context, letters []letter) []error {
 	return errs
 }
 
-func (b *box) forwarder(to config.Forward, server nats.InProcessConnProvider) *Forwarder {
-	f := NewForwarder(b.Store, config.Pipeline{Name: "p", Forward: to}, server, quiet)
+func (b *box) forwarder(to Forward, server nats.InProcessConnProvider) *Forwarder {
+	f := NewForwarder(b.Store, "p", to, server, quiet)
 	b.t.Cleanup(f.outlet.close)
 	return f
 }
@@ -67,7 +66,7 @@ func TestEachStoredLetterIsSentOnceThroughFailures(t *testing.T) {
 	b.add("p", noon.Add(-time.Hour), 100, 0) // The clock went back.
 	b.write("p", noon, window+11, 5, 0, -1)  // These were replayed.
 
-	f, out := b.forwarder(config.Forward{Kafka: &config.KafkaForward{}}, nil), &tray{taken: map[int64]int{}, refused: window + 116}
+	f, out := b.forwarder(Forward{Kafka: &KafkaForward{}}, nil), &tray{taken: map[int64]int{}, refused: window + 116}
 	f.outlet = out
 	for range 2 {
 		if err := f.round(t.Context()); !errors.Is(err, errRefused) {
@@ -92,7 +91,7 @@ func TestALetterTooLargeForKafkaIsCut(t *testing.T) {
 	defer cluster.Close()
 	b.add("p", noon, 3, 2000)
 	b.add("p", noon, 1, 5000)
-	f := b.forwarder(config.Forward{Kafka: &config.KafkaForward{Kafka: connect.Kafka{Brokers: cluster.ListenAddrs()}, Topic: "dead"}}, nil)
+	f := b.forwarder(Forward{Kafka: &KafkaForward{Kafka: connect.Kafka{Brokers: cluster.ListenAddrs()}, Topic: "dead"}}, nil)
 	check(t, f.round(t.Context()))
 	b.expectStatus(f, Status{Forwarded: 4})
 	if stored := cluster.PartitionInfo("dead", 0); stored.HighWatermark != 4 || stored.NumBytes < 6000 || stored.NumBytes > 8000 {
@@ -122,15 +121,15 @@ func TestForwardingToNATS(t *testing.T) {
 	js, _ := jetstream.New(conn)
 	stream, err := js.CreateStream(t.Context(), jetstream.StreamConfig{Name: "S", Subjects: []string{"s.>"}, MaxMsgSize: 4000})
 	check(t, err)
-	round := func(to config.NATSForward) error {
-		return b.forwarder(config.Forward{NATS: &to}, server).round(t.Context())
+	round := func(to NATSForward) error {
+		return b.forwarder(Forward{NATS: &to}, server).round(t.Context())
 	}
 
 	b.add("p", noon, 1, 5000)
-	if err := round(config.NATSForward{Subject: "s.dead", Avoid: "S"}); err == nil || !strings.Contains(err.Error(), "come back for ever") {
+	if err := round(NATSForward{Subject: "s.dead", Avoid: "S"}); err == nil || !strings.Contains(err.Error(), "come back for ever") {
 		t.Fatalf("got %v", err)
 	}
-	check(t, round(config.NATSForward{Subject: "s.dead", Avoid: "OTHER"}))
+	check(t, round(NATSForward{Subject: "s.dead", Avoid: "OTHER"}))
 	if m, err := stream.GetMsg(t.Context(), 1); err != nil || len(m.Data) != stubBytes || m.Header.Get("mergesink-truncated") != "5000" {
 		t.Fatalf("got %v, %v", m, err)
 	}
@@ -139,7 +138,7 @@ func TestForwardingToNATS(t *testing.T) {
 	check(t, err)
 	check(t, conn.Flush())
 	b.add("p", noon, 1, 7)
-	check(t, round(config.NATSForward{Subject: "live", AtMostOnce: true}))
+	check(t, round(NATSForward{Subject: "live", AtMostOnce: true}))
 	if m, err := live.NextMsg(time.Minute); err != nil || len(m.Data) != 7 {
 		t.Fatalf("got %v, %v", m, err)
 	}

@@ -14,13 +14,12 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
 // subject is the outlet to NATS.
 type subject struct {
-	config.NATSForward
+	NATSForward
 	pipeline string
 	embedded nats.InProcessConnProvider
 

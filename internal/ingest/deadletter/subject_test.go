@@ -6,7 +6,6 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/broker/embedded"
 )
 
@@ -24,12 +23,12 @@ func TestForwardingAsksTheDomainWhichStreamStoresASubject(t *testing.T) {
 	check(t, conn.Flush())
 
 	b.add("p", noon, 1, 7)
-	for want, to := range map[string]config.NATSForward{
+	for want, to := range map[string]NATSForward{
 		"come back for ever":    {Subject: "dead", Avoid: "S", Domain: "hub"},
 		"has no leader":         {Subject: "dead", APIPrefix: "$JS.hub.API"},
 		"no NATS stream stores": {Subject: "dead", Avoid: "S"},
 	} {
-		if err := b.forwarder(config.Forward{NATS: &to}, server).round(t.Context()); err == nil || !strings.Contains(err.Error(), want) {
+		if err := b.forwarder(Forward{NATS: &to}, server).round(t.Context()); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v gives %v, want %q", to, err, want)
 		}
 	}

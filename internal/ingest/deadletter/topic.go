@@ -15,8 +15,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
-
-	"github.com/mergesink/mergesink/internal/app/config"
 )
 
 const (
@@ -44,7 +42,7 @@ var errHungUp = errors.New("the broker hung up on each attempt")
 
 // topic is the outlet to Kafka.
 type topic struct {
-	config.KafkaForward
+	KafkaForward
 	log     *slog.Logger
 	client  *kgo.Client
 	hangUps hangUpCounter
@@ -52,7 +50,7 @@ type topic struct {
 	requestBytes int
 }
 
-func newTopic(to config.KafkaForward, log *slog.Logger) *topic {
+func newTopic(to KafkaForward, log *slog.Logger) *topic {
 	to.MaxBatch = cmp.Or(to.MaxBatch, defaultMaxBatch)
 	to.Kafka = to.WithHistory()
 	return &topic{KafkaForward: to, log: log, requestBytes: int(to.MaxBatch)}

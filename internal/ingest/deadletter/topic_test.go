@@ -8,7 +8,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
@@ -57,8 +56,8 @@ func newStrictBroker(t *testing.T) *strictBroker {
 	return s
 }
 
-func (s *strictBroker) forward() *config.KafkaForward {
-	return &config.KafkaForward{Kafka: connect.Kafka{Brokers: s.ListenAddrs()}, Topic: "dead"}
+func (s *strictBroker) forward() *KafkaForward {
+	return &KafkaForward{Kafka: connect.Kafka{Brokers: s.ListenAddrs()}, Topic: "dead"}
 }
 
 func TestARefusedCodecOrSizeFallsBack(t *testing.T) {
@@ -67,7 +66,7 @@ func TestARefusedCodecOrSizeFallsBack(t *testing.T) {
 	b.add("p", noon, 1, 1_047_000)
 	b.add("p", noon, 1, 900_000) // This is above the lowered size, yet the broker takes it.
 	b.add("p", noon, 100, 100)   // Only these shrink, so only these are sent compressed.
-	f := b.forwarder(config.Forward{Kafka: broker.forward()}, nil)
+	f := b.forwarder(Forward{Kafka: broker.forward()}, nil)
 	check(t, f.round(t.Context()))
 	b.expectStatus(f, Status{Forwarded: 105})
 	if stored := broker.PartitionInfo("dead", 0); stored.HighWatermark != 105 || stored.NumBytes < 2_710_000 || stored.NumBytes > 2_800_000 {
@@ -82,7 +81,7 @@ func TestCompressionAndMaxBatchAreObeyed(t *testing.T) {
 			b.add("p", noon, 2000, 100) // Only their headers can be compressed.
 			to := broker.forward()
 			to.Compression, to.MaxBatch = compression, 64<<10
-			f := b.forwarder(config.Forward{Kafka: to}, nil)
+			f := b.forwarder(Forward{Kafka: to}, nil)
 			check(t, f.round(t.Context()))
 			b.expectStatus(f, Status{Forwarded: 2000})
 			broker.mu.Lock()

@@ -1,4 +1,4 @@
-// Package systable names and defines the tables that pipelines keep for themselves in a store.
+// Package systable names and defines the tables and records that pipelines keep for themselves in a store.
 package systable
 
 import (
