@@ -126,7 +126,8 @@ func (a *Accumulator) Size() int {
 		size += v.Capacity()
 	}
 	for _, f := range a.functions {
-		if size += f.states.Size(); f.arrays != nil {
+		size += f.states.Size()
+		if f.arrays != nil {
 			size += f.arrays.Capacity()
 		}
 	}

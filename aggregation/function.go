@@ -97,7 +97,8 @@ func (f *function) foldStates(dst, src *column.Vector, order, runs []uint32) err
 func (f *function) finish(out *column.Block) error {
 	if f.arrays == nil {
 		dst := out.Columns[f.columns[0]]
-		if dst.Reset(); f.isStates {
+		dst.Reset()
+		if f.isStates {
 			return f.states.AppendStates(dst)
 		}
 		return f.states.AppendResults(dst)

@@ -79,7 +79,8 @@ func withoutDeleted(rows []uint32, deleted []uint64) []uint32 {
 
 func (p *replacing) visible(dst []uint32, b *column.Block) []uint32 {
 	at := len(dst)
-	if dst = appendAll(dst, b.Rows); p.deleted < 0 {
+	dst = appendAll(dst, b.Rows)
+	if p.deleted < 0 {
 		return dst
 	}
 	return dst[:at+len(withoutDeleted(dst[at:], b.Columns[p.deleted].Words))]

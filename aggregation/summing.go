@@ -103,7 +103,8 @@ func (s *summing) fold(src *column.Block, order, runs []uint32) (*column.Block, 
 		}
 	}
 	if s.drops {
-		if s.survivors = s.visible(s.survivors[:0], s.out); len(s.survivors) < s.out.Rows {
+		s.survivors = s.visible(s.survivors[:0], s.out)
+		if len(s.survivors) < s.out.Rows {
 			return s.dropOthers(s.survivors), s.firsts, nil
 		}
 	}

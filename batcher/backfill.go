@@ -116,7 +116,8 @@ func (s *backfillStep) take(rows *column.Block) (more bool, err error) {
 func (s *backfillStep) add(rows *column.Block) error {
 	m, route := &s.mapper, s.mapper.routes[0]
 	m.input = rows
-	if m.reset(); !m.evaluate(s.room, rows.Rows > 1) {
+	m.reset()
+	if !m.evaluate(s.room, rows.Rows > 1) {
 		if err := s.add(rows.Slice(0, rows.Rows/2)); err != nil {
 			return err
 		}
@@ -137,7 +138,8 @@ func (s *backfillStep) account(rows *column.Block) {
 			continue
 		}
 		left--
-		if s.failed++; len(s.failures) < maxBackfillFailures {
+		s.failed++
+		if len(s.failures) < maxBackfillFailures {
 			s.failures = append(s.failures, clip(err.Error())+"; in the row with "+clip(s.describe(rows, row)))
 		}
 	}

@@ -97,7 +97,8 @@ func (b *buffer) add(w *worker, d *delivery) error {
 
 func (b *buffer) advance(from *consumer.Batch) {
 	b.progress.Move(from.Position)
-	if b.open = from.More; from.Gap != nil {
+	b.open = from.More
+	if from.Gap != nil {
 		b.progress.Gaps = append(b.progress.Gaps, *from.Gap)
 	}
 }
@@ -136,7 +137,8 @@ const sortRowBytes = 24
 
 // sortBytes returns the scratch that committing b takes. Tables are sorted one at a time.
 func (b *buffer) sortBytes() (most int64) {
-	if most = sortRowBytes * int64(b.dead.Rows); b.events != nil {
+	most = sortRowBytes * int64(b.dead.Rows)
+	if b.events != nil {
 		most = max(most, 2*sortRowBytes*int64(b.events.len()))
 	}
 	for _, table := range b.tables {
@@ -150,7 +152,8 @@ func (b *buffer) memory() (held, used int64) {
 	for _, table := range b.tables {
 		add(table.memory())
 	}
-	if add(blockMemory(b.dead.Block)); b.events != nil {
+	add(blockMemory(b.dead.Block))
+	if b.events != nil {
 		add(b.events.memory())
 	}
 	return held, used
@@ -189,7 +192,8 @@ func (b *buffer) recycle(limits Flush) (*buffer, error) {
 	for _, table := range b.tables {
 		table.reset()
 	}
-	if b.dead.Reset(); b.events != nil {
+	b.dead.Reset()
+	if b.events != nil {
 		b.events.reset()
 	}
 	clear(b.expired)

@@ -32,7 +32,8 @@ func (b *Batcher) commitAll(ctx context.Context) {
 		case <-ctx.Done():
 			b.mu.Lock()
 			defer b.mu.Unlock()
-			if b.stopClock(); b.spare == nil {
+			b.stopClock()
+			if b.spare == nil {
 				b.breakDown(errors.New("the time for the last commit ran out"))
 			}
 			return
@@ -54,7 +55,8 @@ func (b *Batcher) commitBuffer(ctx context.Context, sealed *buffer) {
 		b.breakDown(err)
 		return
 	}
-	if b.spare, b.oldRowBytes = spare, oldRowBytes; b.filling.since.IsZero() {
+	b.spare, b.oldRowBytes = spare, oldRowBytes
+	if b.filling.since.IsZero() {
 		b.timer = time.AfterFunc(idleAfter, b.freeIfIdle)
 	}
 	b.sealIfDue()
@@ -109,7 +111,8 @@ func (b *Batcher) persist(ctx context.Context, step func() error) error {
 		if errors.Is(err, sink.ErrFailed) {
 			return err
 		}
-		if b.setWaiting(err); err == nil {
+		b.setWaiting(err)
+		if err == nil {
 			return nil
 		}
 		if !retry.Sleep(ctx, pause.Next()) {
@@ -128,7 +131,8 @@ func (b *Batcher) setStalled(why error) {
 func (b *Batcher) setWaiting(err error) {
 	b.mu.Lock()
 	was := b.waiting
-	if b.waiting = nil; err != nil {
+	b.waiting = nil
+	if err != nil {
 		b.waiting = fmt.Errorf("cannot commit, and will keep trying: %w", err)
 		b.retries++
 	}

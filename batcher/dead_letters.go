@@ -43,7 +43,8 @@ type letter struct {
 
 func (w *worker) letterFor(b *consumer.Batch, row decode.Origin, replayable bool) letter {
 	l := letter{Message: b.Messages[row.Message], source: b.Position.Source, partition: b.Position.Partition, replayable: replayable}
-	if l.Value = row.Text; w.rows.Preamble != nil {
+	l.Value = row.Text
+	if w.rows.Preamble != nil {
 		l.Value = slices.Concat(w.rows.Preamble(row), row.Text)
 	}
 	return l
@@ -119,7 +120,8 @@ func (ls *letters) add(l letter, reason string) {
 	c[letterSubject].AppendString(l.Subject)
 	c[letterTimestamp].AppendWord(uint64(millis(&l.Message)))
 	appendHeaders(c[letterHeaders], &l.Message)
-	if c[letterReplayable].AppendWord(0); l.replayable {
+	c[letterReplayable].AppendWord(0)
+	if l.replayable {
 		c[letterReplayable].Words[ls.Rows] = 1
 	}
 	c[letterNumber].AppendWord(0)

@@ -104,7 +104,8 @@ func (b *Batcher) setUndecodable(w *worker, why error) {
 	if why != nil && len(b.undecodable) == 0 {
 		b.config.Logger.Warn("nothing is lost while decoding waits", "error", why)
 	}
-	if b.undecodable[w] = why; why == nil {
+	b.undecodable[w] = why
+	if why == nil {
 		delete(b.undecodable, w)
 	}
 }

@@ -220,7 +220,8 @@ func (m *mapping) Resolve(e sql.Expr, bind func(sql.Expr) (*expr.Node, error)) (
 	name, last := ident.Name(), len(ident.Parts)-1
 	if c := m.column(name); m.inferring && c != nil && c.Default != nil && m.selected[name] == nil {
 		// The field is the column, so expressions see its default too.
-		if m.bindColumn(name); m.given[name] != nil {
+		m.bindColumn(name)
+		if m.given[name] != nil {
 			return m.given[name], nil
 		}
 	}

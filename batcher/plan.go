@@ -131,7 +131,8 @@ func compile(c Config) *planner {
 		p.checkBytesOptions(c)
 	}
 	deadLetters, err := schema.Parse(systable.DeadLettersDDL)
-	if p.deadLetters = (&target{table: deadLetters}); err == nil {
+	p.deadLetters = (&target{table: deadLetters})
+	if err == nil {
 		p.requests, err = schema.Parse(systable.RequestsDDL)
 	}
 	if err != nil {
@@ -158,7 +159,8 @@ func (p *planner) parse(text string, path ...string) sql.Expr {
 
 func (p *planner) bind(c Config, mappings []*mapping, dedupeKey, deleteWhen sql.Expr) {
 	state, fromFields := p.chooseState(c.Changes, mappings), mappings
-	if p.hasState = state != nil; len(p.errs) > 0 {
+	p.hasState = state != nil
+	if len(p.errs) > 0 {
 		return
 	} else if p.hasState {
 		fromFields = []*mapping{state}
@@ -182,7 +184,8 @@ func (p *planner) bind(c Config, mappings []*mapping, dedupeKey, deleteWhen sql.
 	}
 	for _, m := range mappings {
 		t := m.bind()
-		if p.targets = append(p.targets, t); t != nil && p.changeFormat != "" {
+		p.targets = append(p.targets, t)
+		if t != nil && p.changeFormat != "" {
 			m.checkCancels(t)
 		}
 	}

@@ -74,7 +74,8 @@ func (m *mapping) defaultSign() {
 // bindChanges binds the state table to the fields, and the other tables to the state table.
 func (p *planner) bindChanges(deleteWhen sql.Expr, state *mapping, mappings []*mapping) {
 	s := &statePlan{target: state.bind()}
-	if p.state = s; len(p.errs) > 0 || !state.checkState(s.target) {
+	p.state = s
+	if len(p.errs) > 0 || !state.checkState(s.target) {
 		return
 	}
 	if err := state.leaveOutDeletions(s.target, deleteWhen); err != nil {
@@ -82,7 +83,8 @@ func (p *planner) bindChanges(deleteWhen sql.Expr, state *mapping, mappings []*m
 	}
 	for _, key := range state.table.Order {
 		key, err := compose(key, s.target.columns)
-		if s.keys = append(s.keys, key); err != nil {
+		s.keys = append(s.keys, key)
+		if err != nil {
 			p.fail(err, state.at("table")...)
 			return
 		}

@@ -56,7 +56,8 @@ type Rejection struct {
 }
 
 func (r *Receipt) reject(reason string, payload []byte) {
-	if r.Rejected++; len(r.Errors) < maxRejections {
+	r.Rejected++
+	if len(r.Errors) < maxRejections {
 		r.Errors = append(r.Errors, Rejection{reason, string(payload[:min(len(payload), excerptBytes)])})
 	}
 }

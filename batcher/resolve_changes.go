@@ -109,7 +109,8 @@ func (e *events) complete(state, old int32, lacking []int) int32 {
 		if slices.Contains(lacking, i) {
 			from = old
 		}
-		if v.AppendWord(v.Words[from]); v.Type.Nullable {
+		v.AppendWord(v.Words[from])
+		if v.Type.Nullable {
 			v.Nulls[e.states.Rows] = v.Nulls[from]
 		}
 	}

@@ -47,7 +47,8 @@ func (r *resolver) findIDs(ctx context.Context) error {
 		}
 		none := len(ids.Columns[seenID].Bytes(id)) == 0
 		for _, event := range sorted[runs[id]:runs[id+1]] {
-			if p.idOf[event] = -1; !none {
+			p.idOf[event] = -1
+			if !none {
 				p.idOf[event], p.sorted = int32(id), append(p.sorted, event)
 			}
 		}
@@ -59,7 +60,8 @@ func (r *resolver) findIDs(ctx context.Context) error {
 // at each try of a chunk, since what repeats a refused event is not a repeat.
 func (r *resolver) passOver(event int) bool {
 	if p := &r.repeats; r.outcomes[event] != refused && r.plan.dedupe != nil && p.idOf[event] >= 0 {
-		if r.outcomes[event] = pending; r.ids.Columns[seenTime].Ints()[event] < p.until[p.idOf[event]] {
+		r.outcomes[event] = pending
+		if r.ids.Columns[seenTime].Ints()[event] < p.until[p.idOf[event]] {
 			r.outcomes[event] = repeated
 		}
 	}

@@ -122,7 +122,8 @@ func (r *resolver) applyChunk(b *buffer, start, end int) (bool, error) {
 			break
 		}
 		r.repeats.undo()
-		if r.changes.undo(); !fits {
+		r.changes.undo()
+		if !fits {
 			return false, nil
 		}
 		r.refuseFailed(b)
@@ -143,7 +144,8 @@ func (r *resolver) applyChunk(b *buffer, start, end int) (bool, error) {
 }
 
 func (r *resolver) fillInput(b *buffer, start, end int) {
-	if r.rows, r.repeats.history = r.rows[:0], r.repeats.history[:0]; r.plan.state != nil {
+	r.rows, r.repeats.history = r.rows[:0], r.repeats.history[:0]
+	if r.plan.state != nil {
 		r.fillChanges(b, start, end)
 		return
 	}
@@ -164,7 +166,8 @@ func (r *resolver) refuseFailed(b *buffer) {
 			if err == nil || r.changes.isCancel(row) != cancels {
 				continue
 			}
-			if blamed = true; cancels {
+			blamed = true
+			if cancels {
 				err = fmt.Errorf("the row that it replaces cannot be cancelled: %w", err)
 			}
 			r.refuse(b, int(r.rows[row]), err.Error())
@@ -176,10 +179,12 @@ func (r *resolver) refuseFailed(b *buffer) {
 }
 
 func (r *resolver) refuse(b *buffer, event int, reason string) {
-	if event = r.lastHalf(event); r.outcomes[event] == refused {
+	event = r.lastHalf(event)
+	if r.outcomes[event] == refused {
 		return
 	}
-	if r.outcomes[event] = refused; event > 0 && r.lastHalf(event-1) == event {
+	r.outcomes[event] = refused
+	if event > 0 && r.lastHalf(event-1) == event {
 		r.outcomes[event-1] = refused
 	}
 	l, run := r.letter(event)

@@ -65,7 +65,8 @@ func (r *route) evaluate(input *column.Block, room int, fail func(row int, err e
 			fail(f.Row, fmt.Errorf("table %s, where: %w", r.table.Name, f.Err))
 		}
 		r.taken = expr.TrueRows(r.taken, passes.Columns[0])
-		if r.all = len(r.taken) == input.Rows; !r.all {
+		r.all = len(r.taken) == input.Rows
+		if !r.all {
 			r.chosen.Select(input, r.taken)
 			input = r.chosen
 		}
@@ -74,7 +75,8 @@ func (r *route) evaluate(input *column.Block, room int, fail func(row int, err e
 		return true
 	}
 	var failures []expr.Failure
-	if r.mapped, failures = r.values.RunAllWithin(input, room); r.mapped == nil {
+	r.mapped, failures = r.values.RunAllWithin(input, room)
+	if r.mapped == nil {
 		return false
 	}
 	for _, v := range r.mapped.Columns {

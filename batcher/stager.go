@@ -45,7 +45,8 @@ func newStager(p *plan) *stager {
 
 // identify computes the chunk's IDs and keys, and fails the rows that have none.
 func (s *stager) identify(m *mapper, rows *decode.Rows) {
-	if s.lacking = nil; m.input.Rows == 0 {
+	s.lacking = nil
+	if m.input.Rows == 0 {
 		return
 	}
 	run := func(program *expr.Program, what string) *column.Block {
@@ -108,7 +109,8 @@ func (s *stager) findLacking(m *mapper, cells []decode.Cell) {
 		sound := !slices.ContainsFunc(slices.Concat(state.keyFields, s.plan.requiredFields(state.target.where)), isAbsent)
 		for i, node := range state.target.columns {
 			if needs := s.plan.requiredFields(node); slices.ContainsFunc(needs, isAbsent) {
-				if sound = sound && !slices.ContainsFunc(needs, func(field int) bool { return !isAbsent(field) }); s.lacking == nil {
+				sound = sound && !slices.ContainsFunc(needs, func(field int) bool { return !isAbsent(field) })
+				if s.lacking == nil {
 					s.lacking = map[int][]int{}
 				}
 				s.lacking[row] = append(s.lacking[row], i)
@@ -181,7 +183,8 @@ func appendID(dst []byte, v *column.Vector, row int) []byte {
 		return dst
 	}
 	start := len(dst)
-	if dst = packed.Append(dst, v, row); v.Type.Nullable {
+	dst = packed.Append(dst, v, row)
+	if v.Type.Nullable {
 		dst = slices.Delete(dst, start, start+1)
 	}
 	return dst

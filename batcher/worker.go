@@ -128,7 +128,8 @@ func (w *worker) decodeChunk(b *consumer.Batch, start int) (end, empty int, err 
 			return 0, 0, err
 		}
 		before := count
-		if count = rows.Block.Rows + len(rows.Rejects); count == before {
+		count = rows.Block.Rows + len(rows.Rejects)
+		if count == before {
 			empty++
 		}
 	}
@@ -145,7 +146,8 @@ func (w *worker) reset() {
 	w.counts, w.empty, w.decoded = checkpoint.Counts{}, 0, 0
 	clear(w.defaulted)
 	clear(w.suspects)
-	if w.mapper.reset(); w.stager != nil {
+	w.mapper.reset()
+	if w.stager != nil {
 		w.stager.reset()
 	}
 }
@@ -205,7 +207,8 @@ func (w *worker) joinPairs() (events int) {
 		if kind != decode.Before {
 			continue
 		}
-		if events--; w.failed(row + 1) {
+		events--
+		if w.failed(row + 1) {
 			w.failures[row] = errPartnerFailed
 		} else if w.failed(row) {
 			w.failures[row+1] = errPartnerFailed
@@ -255,7 +258,8 @@ func fillSigns(v *column.Vector, kinds []decode.Kind) {
 	v.Resize(len(kinds))
 	signs := v.Ints()
 	for row, kind := range kinds {
-		if signs[row] = -1; kind == decode.State {
+		signs[row] = -1
+		if kind == decode.State {
 			signs[row] = 1
 		}
 	}

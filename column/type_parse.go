@@ -40,7 +40,8 @@ func ParseType(name string) (*Type, error) {
 	}
 	p := typeParser{typeScanner: typeScanner{rest: name}}
 	t := p.parse()
-	if p.peek(); p.rest != "" {
+	p.peek()
+	if p.rest != "" {
 		p.expected("nothing more")
 	}
 	if p.err != nil {
@@ -146,13 +147,15 @@ func (p *typeParser) wrapper(name string) *Type {
 		return t
 	case "Nested":
 		fields := Of(Tuple)
-		if p.fields(fields); len(fields.Names) == 0 {
+		p.fields(fields)
+		if len(fields.Names) == 0 {
 			p.fail("the fields of Nested need names, as in Nested(id UInt32)")
 		}
 		return &Type{Kind: Array, Elems: []*Type{fields}, Flatten: true}
 	case "Enum":
 		t := Of(Enum16)
-		if p.members(t); p.err == nil && t.Enum[0].Value >= -128 && t.Enum[len(t.Enum)-1].Value <= 127 {
+		p.members(t)
+		if p.err == nil && t.Enum[0].Value >= -128 && t.Enum[len(t.Enum)-1].Value <= 127 {
 			t.Kind = Enum8
 		}
 		return t
@@ -169,13 +172,15 @@ func (p *typeParser) parameters(t *Type) {
 	case String:
 		p.integer("the length", 0, MaxSpan) // VARCHAR(n) has no limit in ClickHouse either.
 	case Decimal:
-		if t.Size = p.integer("the precision of a Decimal", 1, MaxDecimalDigits); p.accept(',') {
+		t.Size = p.integer("the precision of a Decimal", 1, MaxDecimalDigits)
+		if p.accept(',') {
 			t.Scale = p.integer("the scale", 0, t.Size)
 		}
 	case DateTime:
 		t.Zone = p.zone()
 	case DateTime64:
-		if t.Scale = p.integer("the precision of a DateTime64", 0, 9); p.accept(',') {
+		t.Scale = p.integer("the precision of a DateTime64", 0, 9)
+		if p.accept(',') {
 			t.Zone = p.zone()
 		}
 	case Enum8, Enum16:
@@ -210,7 +215,8 @@ func (p *typeParser) zone() *time.Location {
 }
 
 func (p *typeParser) function() (name string, params []float64) {
-	if name = p.word("a function's name"); p.accept('(') {
+	name = p.word("a function's name")
+	if p.accept('(') {
 		p.list(func() {
 			param, err := strconv.ParseFloat(p.word("a number"), 64)
 			if err != nil {

@@ -32,7 +32,8 @@ func (s *typeScanner) expected(what string) {
 }
 
 func (s *typeScanner) peek() byte {
-	if s.rest = strings.TrimLeft(s.rest, " \t\r\n"); s.rest == "" {
+	s.rest = strings.TrimLeft(s.rest, " \t\r\n")
+	if s.rest == "" {
 		return 0
 	}
 	return s.rest[0]

@@ -162,7 +162,8 @@ type abortIndex struct {
 func (a *abortIndex) reset(aborted []abortedTransaction) {
 	slices.SortFunc(aborted, func(x, y abortedTransaction) int { return cmp.Compare(x.FirstOffset, y.FirstOffset) })
 	a.ahead = aborted
-	if clear(a.open); a.open == nil {
+	clear(a.open)
+	if a.open == nil {
 		a.open = map[int64]bool{}
 	}
 }

@@ -37,7 +37,8 @@ func (s *kafkaSource) mirror(ctx context.Context, client *kgo.Client) {
 		if err := s.mirrorOnce(ctx, client); err == nil {
 			failures = 0
 		} else if ctx.Err() == nil {
-			if failures++; failures == mirrorPatience {
+			failures++
+			if failures == mirrorPatience {
 				s.warnUnmirrored(err)
 			}
 			pause *= time.Duration(min(failures, 4*mirrorPatience))

@@ -24,22 +24,28 @@ func decodeRecord(m *Message, record []byte) bool {
 	i := 1 // The attributes are unused.
 	m.Time, i = varint(record, i)
 	m.Offset, i = varint(record, i)
-	if size, i = varint(record, i); size > int64(len(record)-i) {
+	size, i = varint(record, i)
+	if size > int64(len(record)-i) {
 		return false
 	}
-	if m.Key = nil; size >= 0 {
+	m.Key = nil
+	if size >= 0 {
 		m.Key, i = record[i:i+int(size)], i+int(size)
 	}
-	if size, i = varint(record, i); size > int64(len(record)-i) {
+	size, i = varint(record, i)
+	if size > int64(len(record)-i) {
 		return false
 	}
-	if m.Value = nil; size >= 0 {
+	m.Value = nil
+	if size >= 0 {
 		m.Value, i = record[i:i+int(size)], i+int(size)
 	}
-	if size, i = varint(record, i); i > len(record) {
+	size, i = varint(record, i)
+	if i > len(record) {
 		return false
 	}
-	if m.headers = nil; size > 0 {
+	m.headers = nil
+	if size > 0 {
 		m.headers = record[i:]
 	}
 	return true
@@ -51,7 +57,8 @@ func shortVarint(b []byte, i int) (zigzag, next int) {
 	if b[i] < 0x80 {
 		return int(b[i]), i + 1
 	}
-	if zigzag = int(b[i]) + int(b[i+1])<<7 - 0x80; zigzag < 1<<14 {
+	zigzag = int(b[i]) + int(b[i+1])<<7 - 0x80
+	if zigzag < 1<<14 {
 		return zigzag, i + 2
 	}
 	return zigzag + int(b[i+2])<<14 - 1<<14, i + 3

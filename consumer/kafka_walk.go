@@ -73,7 +73,8 @@ func (w *walker) start(ctx context.Context, f fetched, h Handler) {
 func (w *walker) release() {
 	clear(w.batch.Messages[:min(w.used+1, batchMessages)]) // A skipped record leaves its trace in the next slot.
 	w.inflater.Release()
-	if w.buffer = w.buffer[:0]; cap(w.buffer) > keptBufferBytes {
+	w.buffer = w.buffer[:0]
+	if cap(w.buffer) > keptBufferBytes {
 		w.buffer = nil
 	}
 }
@@ -82,7 +83,8 @@ func (w *walker) release() {
 func (w *walker) flush() error {
 	w.used = max(w.used, len(w.batch.Messages))
 	if w.failure == nil && w.batch.Position != w.handed {
-		if w.failure = w.ctx.Err(); w.failure == nil {
+		w.failure = w.ctx.Err()
+		if w.failure == nil {
 			w.failure = w.handler(w.ctx, &w.batch)
 		}
 	}
@@ -147,7 +149,8 @@ func (w *walker) decode(e entry, data []byte, left int64) (rest []byte, remainin
 		free := w.batch.Messages[held:min(batchMessages, int64(held)+left)]
 		count, used := decodeUsual(free, data, max(0, batchBytes-w.size), max(w.batch.Position.Next, base)-base, e.next()-base)
 		w.keep(e, count, used)
-		if data, left = data[used:], left-int64(count); count > 0 {
+		data, left = data[used:], left-int64(count)
+		if count > 0 {
 			continue
 		}
 		size, i := varint(data, 0)

@@ -47,7 +47,8 @@ func cutField(b []byte) (field, rest []byte) {
 	if n <= 0 || size > int64(len(b)-n) {
 		return nil, nil
 	}
-	if b = b[n:]; size < 0 {
+	b = b[n:]
+	if size < 0 {
 		return nil, b
 	}
 	return b[:size], b[size:]

@@ -219,7 +219,8 @@ func (s *natsSource) Status() Status {
 func (s *natsSource) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.used = true; s.conn == nil {
+	s.used = true
+	if s.conn == nil {
 		return nil
 	}
 	if len(s.owed) > 0 {

@@ -42,7 +42,8 @@ func (b *plainBacklog) add(m *nats.Msg) {
 	defer b.mu.Unlock()
 	size := m.Size() + plainOverhead
 	if b.bytes > 0 && b.bytes+size > b.limit {
-		if b.dropped++; b.dropped == 1 { // The count is reported only once the handler moves again.
+		b.dropped++
+		if b.dropped == 1 { // The count is reported only once the handler moves again.
 			b.log.Warn("the backlog of plain subjects is full, so messages are being dropped", "bytes", b.bytes)
 		}
 		return

@@ -60,7 +60,8 @@ func (s *natsSession) deliver(ctx context.Context) error {
 	}
 	size := 0
 	for _, d := range s.deliveries {
-		if size += len(d.message.Data); size > batchBytes {
+		size += len(d.message.Data)
+		if size > batchBytes {
 			if err := s.flush(); err != nil {
 				return err
 			}

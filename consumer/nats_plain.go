@@ -135,7 +135,8 @@ func (s *plainSession) cut(messages []*nats.Msg) int {
 	s.batch, s.headers = Batch{Messages: s.batch.Messages[:0], Position: s.at}, s.headers[:0]
 	now, size := time.Now().UnixMilli(), 0
 	for i, m := range messages[:min(len(messages), batchMessages)] {
-		if size += len(m.Data); size > batchBytes && i > 0 {
+		size += len(m.Data)
+		if size > batchBytes && i > 0 {
 			break
 		}
 		start := len(s.headers)
@@ -154,7 +155,8 @@ func (s *plainSession) reportDrops() error {
 		overflowed += int64(n)
 	}
 	dropped := s.backlog.takeDropped() + max(0, overflowed-s.overflowed)
-	if s.overflowed = max(s.overflowed, overflowed); dropped == 0 {
+	s.overflowed = max(s.overflowed, overflowed)
+	if dropped == 0 {
 		return nil
 	}
 	s.options.Logger.Warn("messages on plain subjects were dropped, because they came faster than they were stored; a JetStream stream would keep them", "messages", dropped)

@@ -147,7 +147,8 @@ func (s *natsSession) status(code, description string) error {
 	case code == "408":
 		s.pull.messages, s.pull.expired, s.pulled = 0, true, true
 	case code == "409" && strings.Contains(description, "Exceeds MaxBytes"):
-		if s.pull.messages = 0; !s.pull.served {
+		s.pull.messages = 0
+		if !s.pull.served {
 			return s.raiseLimit()
 		}
 	case code == "409" && strings.Contains(description, "Batch Completed"): // Already counted.

@@ -51,7 +51,8 @@ func (t *timeline) see(next, end int64, now time.Time) {
 	for n > 1 && t.sightings[n-2].end >= end { // The log was cut.
 		n--
 	}
-	if t.sightings = t.sightings[:n]; n > 0 {
+	t.sightings = t.sightings[:n]
+	if n > 0 {
 		last := &t.sightings[n-1]
 		if end <= last.end || now.Sub(last.time) < max(sightingStep, now.Sub(t.sightings[0].time)/sightingShare) {
 			last.end = end

@@ -21,7 +21,8 @@ type change struct {
 func (c *change) edit() commitlog.Edit {
 	e := commitlog.Edit{Tables: map[string]string{}, Progress: c.progress, Backfills: c.backfills}
 	for name, def := range c.define {
-		if e.Tables[name] = ""; def != nil {
+		e.Tables[name] = ""
+		if def != nil {
 			e.Tables[name] = def.ddl
 		}
 	}

@@ -113,7 +113,8 @@ func (j *mergeJob) withoutExpired(p *projection, emit func(*column.Block) error)
 	dropsCancels := j.def.Rule.Engine == aggregation.Collapsing && !j.def.Expiry.ByKey
 	return func(b *column.Block) error {
 		rows := sv.live(b, j.expireAt)
-		if j.expired += int64(b.Rows - len(rows)); dropsCancels {
+		j.expired += int64(b.Rows - len(rows))
+		if dropsCancels {
 			signs := b.Columns[j.def.Rule.Sign].Ints()
 			rows = slices.DeleteFunc(rows, func(row uint32) bool { return signs[row] < 0 })
 		}

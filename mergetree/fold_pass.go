@@ -57,7 +57,8 @@ func newVisibility(p *projection, folder *aggregation.Folder) visibility {
 }
 
 func (v *visibility) filter(b *column.Block) *column.Block {
-	if v.rows = v.folder.Visible(v.rows[:0], b); len(v.rows) == b.Rows {
+	v.rows = v.folder.Visible(v.rows[:0], b)
+	if len(v.rows) == b.Rows {
 		return b
 	}
 	v.block.Select(b, v.rows)

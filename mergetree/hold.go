@@ -84,7 +84,8 @@ func (v *version) takeBackfills(changed []checkpoint.Backfill) {
 	next := map[string]checkpoint.Backfill{}
 	maps.Copy(next, v.backfills)
 	for _, b := range changed {
-		if next[b.Table] = b; b.Source == "" {
+		next[b.Table] = b
+		if b.Source == "" {
 			delete(next, b.Table)
 		}
 	}

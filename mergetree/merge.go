@@ -141,7 +141,8 @@ func (s *Store) endMerge(ctx context.Context, j *mergeJob, err error) {
 	cause, unreadable := errors.AsType[partError](err)
 	corrupt := unreadable && errors.Is(err, ErrCorrupt)
 	for _, p := range j.parts {
-		if p.merging = false; corrupt {
+		p.merging = false
+		if corrupt {
 			p.damaged = p.damaged || p == cause.part
 		} else if isFailure(ctx, err) {
 			p.rest = min(max(2*p.rest, minMergeRetry), maxMergeRetry)

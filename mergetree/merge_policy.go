@@ -49,7 +49,8 @@ func chooseMerge(sizes []int64, ratio float64, maxParts int, maxBytes int64) (fr
 		var total, largest int64
 		for end := start; end < min(start+maxParts, len(sizes)) && sizes[end] >= 0; end++ {
 			size := max(sizes[end], smallPartBytes)
-			if total, largest = total+size, max(largest, size); total > maxBytes {
+			total, largest = total+size, max(largest, size)
+			if total > maxBytes {
 				break
 			}
 			if end == start || float64(total) < ratio*float64(largest) {

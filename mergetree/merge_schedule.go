@@ -106,7 +106,8 @@ func (s *Store) chooseIn(pt *partition, sizes []int64, ratio float64, maxBytes i
 		// One merge can finish the partition, which writes less than the cheapest steps would.
 		total := int64(0)
 		for _, size := range sizes {
-			if total += size; size < 0 {
+			total += size
+			if size < 0 {
 				return chooseMerge(sizes, ratio, maxParts, maxBytes)
 			}
 		}

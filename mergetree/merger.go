@@ -74,7 +74,8 @@ func (m *merger) merge(ctx context.Context, slices []slice, within keyRange, emi
 				return partError{c.part, err}
 			}
 		}
-		if m.takeWindow(cursors); len(m.taken) == 0 {
+		m.takeWindow(cursors)
+		if len(m.taken) == 0 {
 			return nil
 		}
 		b, err := m.foldWindow()

@@ -69,7 +69,8 @@ func (s *Store) optimizePartition(ctx context.Context, def *definition, newest *
 			if slices.ContainsFunc(parts, func(p *dataPart) bool { return p.merging }) {
 				return false, nil
 			}
-			if job = s.claimOptimizeLocked(t.def, parts); job != nil {
+			job = s.claimOptimizeLocked(t.def, parts)
+			if job != nil {
 				at, _ := t.findPartition(newest)
 				job.allowExpiry(t.partitions[at].parts, s.expiryTimeLocked())
 			}

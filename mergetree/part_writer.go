@@ -84,7 +84,8 @@ func (w *partWriter) write(b *column.Block) error {
 			err = w.writeGranule(rows)
 		} else {
 			w.pending.AppendRange(rows, 0, rows.Rows)
-			if w.pendingBytes += size; w.pendingBytes >= granuleBytes || w.pending.Rows == w.def.Settings.Granularity {
+			w.pendingBytes += size
+			if w.pendingBytes >= granuleBytes || w.pending.Rows == w.def.Settings.Granularity {
 				err = w.flushPending()
 			}
 		}

@@ -25,7 +25,8 @@ func newPruner(def *definition, f Filter, folding bool) *pruner {
 	}
 	var keys, partitionKeys []string
 	for col, field := range def.Stored {
-		if keys = append(keys, expr.Input(col, field).Key()); slices.Contains(def.partitionInputs, col) {
+		keys = append(keys, expr.Input(col, field).Key())
+		if slices.Contains(def.partitionInputs, col) {
 			partitionKeys = append(partitionKeys, keys[col])
 		}
 	}
@@ -146,7 +147,8 @@ func (p *pruner) staircase(box []Range, index []*column.Vector, col, row int, ab
 	for ; col < len(index)-1; col++ {
 		box[col] = point(index[col], row)
 		next, open := index[col+1], col+2 < len(index)
-		if box[col+1] = (Range{High: next, HighRow: row, HighOpen: open}); above {
+		box[col+1] = (Range{High: next, HighRow: row, HighOpen: open})
+		if above {
 			box[col+1] = Range{Low: next, LowRow: row, LowOpen: open}
 		}
 		if p.primaryTest(box) {

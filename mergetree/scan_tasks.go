@@ -140,7 +140,8 @@ func appendMergeTasks(tasks []task, kept []slice, spans []span) []task {
 			n++
 		}
 		var high key
-		if open, spans = append(open, spans[:n]...), spans[n:]; len(spans) > 0 {
+		open, spans = append(open, spans[:n]...), spans[n:]
+		if len(spans) > 0 {
 			high = spans[0].low
 		}
 		tasks = append(tasks, task{kind: readMerged, slices: slicesOf(kept, open), within: keyRange{low, high}})

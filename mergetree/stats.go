@@ -92,7 +92,8 @@ func (s *Store) reportUnbalanced(def *definition, keys []*column.Vector, rows []
 	def.life.unbalanced.Add(int64(len(rows)))
 	var due bool
 	s.counters.update(func(*Stats) {
-		if due = time.Since(s.counters.logged) >= unbalancedLogInterval; due {
+		due = time.Since(s.counters.logged) >= unbalancedLogInterval
+		if due {
 			s.counters.logged = time.Now()
 		}
 	})

@@ -119,7 +119,8 @@ func (t *Table) add(p *dataPart) {
 func (t *Table) remove(p *dataPart) {
 	at, _ := t.findPartition(p)
 	parts := slices.DeleteFunc(slices.Clone(t.partitions[at].parts), func(other *dataPart) bool { return other.partState == p.partState })
-	if t.partitions[at] = (&partition{parts: parts}); len(parts) == 0 {
+	t.partitions[at] = (&partition{parts: parts})
+	if len(parts) == 0 {
 		t.partitions = slices.Delete(t.partitions, at, at+1)
 	}
 }

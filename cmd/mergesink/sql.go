@@ -103,7 +103,8 @@ func (f *sqlFlags) job(cmd *cobra.Command) shell.Job {
 		job.Memory = config.DefaultMemory()
 	}
 	if job.Format == "" {
-		if job.Format = "TabSeparated"; isTerminal(job.Out) {
+		job.Format = "TabSeparated"
+		if isTerminal(job.Out) {
 			job.Format = "PrettyCompact"
 		}
 	}

@@ -17,7 +17,8 @@ import (
 // store's progress that [Adopt] would keep, and whether a ClickHouse sink has written to the group.
 func Adoptable(ctx context.Context, o Options, from checkpoint.Checkpoint) (kept checkpoint.Checkpoint, started bool, err error) {
 	err = edit(ctx, o, func(j *journal, all entries) (_ entries, err error) {
-		if started, err = all.started(), j.checkVacant(ctx); err == nil && len(from.Positions) > 0 {
+		started, err = all.started(), j.checkVacant(ctx)
+		if err == nil && len(from.Positions) > 0 {
 			kept, err = j.stillThere(ctx, from)
 		}
 		return nil, err

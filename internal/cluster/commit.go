@@ -113,7 +113,8 @@ func (t *term) declare(id string, in *intent, ends []checkpoint.Position) error 
 		p := partitionOf(to)
 		e := t.own[p]
 		before[p] = e
-		if e.Pending = (&pending{Batch: id, Of: len(ends), To: to}); i == 0 {
+		e.Pending = (&pending{Batch: id, Of: len(ends), To: to})
+		if i == 0 {
 			e.Pending.Intent = in
 		}
 		after[p] = e

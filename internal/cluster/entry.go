@@ -141,7 +141,8 @@ func (e *entry) addGap(gap checkpoint.Gap) {
 // finish moves the entry past its pending batch. Of the earlier IDs it keeps those still needed.
 func (e entry) finish(needed map[string]bool) entry {
 	p := e.Pending
-	if e.At, e.Pending = p.To, nil; p.Intent != nil {
+	e.At, e.Pending = p.To, nil
+	if p.Intent != nil {
 		e.Counts.Add(p.Intent.Counts)
 	}
 	e.Finished = append(slices.DeleteFunc(slices.Clone(e.Finished), func(id string) bool { return !needed[id] }), p.Batch)
@@ -229,7 +230,8 @@ func (es entries) after(progress checkpoint.Checkpoint) entries {
 	moved := entries{}
 	for i, at := range progress.Positions {
 		e := es[partitionOf(at)]
-		if e.Version, e.At, e.Peers = entryVersion, at, 0; i == 0 {
+		e.Version, e.At, e.Peers = entryVersion, at, 0
+		if i == 0 {
 			e.Counts.Add(progress.Counts)
 		}
 		for _, gap := range progress.Gaps {

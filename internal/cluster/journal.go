@@ -66,7 +66,8 @@ func parseOffsets(response *kmsg.OffsetFetchResponse) (entries, error) {
 	all, err := entries{}, kerr.ErrorForCode(response.ErrorCode)
 	for _, topic := range response.Topics {
 		for _, p := range topic.Partitions {
-			if err = cmp.Or(err, kerr.ErrorForCode(p.ErrorCode)); p.Offset >= 0 {
+			err = cmp.Or(err, kerr.ErrorForCode(p.ErrorCode))
+			if p.Offset >= 0 {
 				at := checkpoint.Position{Source: topic.Topic, Partition: p.Partition, Next: p.Offset, Epoch: p.LeaderEpoch}
 				all[partitionOf(at)] = parseEntry(at, *cmp.Or(p.Metadata, new("")))
 			}
@@ -110,7 +111,8 @@ func (topic noTopic) Error() string {
 // locate finds a place in every partition of some topics, or of all that the pipeline reads.
 func (j *journal) locate(ctx context.Context, topics []string, from []checkpoint.Position, to consumer.Start) (checkpoint.Checkpoint, error) {
 	o := j.options
-	if o.Group = ""; topics != nil {
+	o.Group = ""
+	if topics != nil {
 		o.Topics, o.TopicPattern = topics, ""
 	}
 	source, err := consumer.NewKafka(o)

@@ -51,7 +51,8 @@ func (t *term) rebuild(ctx context.Context, id string, covered entries) (*batch,
 	if err = source.Run(ctx, from, r.add); errors.Is(err, errGathered) {
 		err = r.rows.Add(ctx, &consumer.Batch{Position: from[0], Urgent: true})
 	}
-	if err = errors.Join(err, r.rows.Close(ctx)); ctx.Err() != nil {
+	err = errors.Join(err, r.rows.Close(ctx))
+	if ctx.Err() != nil {
 		return nil, ctx.Err()
 	} else if err != nil {
 		return nil, unsafef("its messages cannot be read again: %w", err)
@@ -87,7 +88,8 @@ func (r *rebuilding) add(ctx context.Context, b *consumer.Batch) error {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if delete(r.left, p); len(r.left) == 0 {
+	delete(r.left, p)
+	if len(r.left) == 0 {
 		return errGathered
 	}
 	return nil

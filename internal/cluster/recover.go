@@ -46,7 +46,8 @@ func (t *term) recover(all entries) error {
 			return err
 		}
 		for _, e := range t.own.in(id) {
-			if progress.Move(e.Pending.To); e.Pending.Intent != nil {
+			progress.Move(e.Pending.To)
+			if e.Pending.Intent != nil {
 				progress.Counts = e.Pending.Intent.Counts
 			}
 		}

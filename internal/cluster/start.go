@@ -65,7 +65,8 @@ func (t *term) claim(partitions []partition, all entries) (fresh entries, err er
 	var firsts entries
 	for _, p := range partitions {
 		if e, stored := all[p]; stored {
-			if t.own[p] = e; e.Version != entryVersion {
+			t.own[p] = e
+			if e.Version != entryVersion {
 				return nil, t.journal.notOurs(e)
 			}
 			continue

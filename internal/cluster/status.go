@@ -147,7 +147,8 @@ func (m *Member) survey(ctx context.Context) {
 	for pause := time.Duration(0); retry.Sleep(ctx, pause); {
 		m.view.beginSurvey()
 		all, err := m.journal.read(ctx)
-		if pause = max(surveyEvery, time.Duration(len(all))*surveyPerPartition); err != nil {
+		pause = max(surveyEvery, time.Duration(len(all))*surveyPerPartition)
+		if err != nil {
 			continue
 		}
 		topics := slices.DeleteFunc(topicsOf(all.progress("").Positions), func(topic string) bool { return !m.reads(topic) })

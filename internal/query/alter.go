@@ -77,7 +77,8 @@ func (t *table) partitionsIn(actions []sql.Action) (drops []string, rewrites []m
 	add := func(ids []string, clause *sql.Partition) []string {
 		id := ""
 		if clause != nil {
-			if id, err = t.partitionID(clause); id == "" {
+			id, err = t.partitionID(clause)
+			if id == "" {
 				return ids
 			}
 		}

@@ -37,7 +37,8 @@ func (j *join) add(l *layout, name string, array *expr.Node) (*expr.Node, error)
 }
 
 func (s *scope) addJoin(j *join) error {
-	if s.joins = append(s.joins, j); len(s.joins) > maxJoins {
+	s.joins = append(s.joins, j)
+	if len(s.joins) > maxJoins {
 		return fault.New(fault.LimitExceeded, "a SELECT may have at most %d ARRAY JOIN clauses and arrayJoin calls; unfold arrays side by side", maxJoins)
 	}
 	return nil

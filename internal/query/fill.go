@@ -12,7 +12,8 @@ import (
 
 // bindFill returns the series of WITH FILL for a key of type t.
 func (s *scope) bindFill(order sql.Order, t *column.Type) (series *flow.Series, err error) {
-	if t = t.Plain(); !t.IsNumber() && !t.IsTime() || t.Layout() == column.Bytes {
+	t = t.Plain()
+	if !t.IsNumber() && !t.IsTime() || t.Layout() == column.Bytes {
 		return nil, fault.New(fault.InvalidFill, "WITH FILL needs a date, a time or a number of up to 64 bits, and %s is %s", sql.Format(order.Expr), t)
 	}
 	series = &flow.Series{Type: t}
@@ -66,7 +67,8 @@ func (s *scope) fillEnd(order sql.Order, t *column.Type) (*uint64, error) {
 func (s *scope) fillStep(order sql.Order, t *column.Type) (func(uint64) (uint64, error), error) {
 	e := order.Fill.Step
 	if e == nil {
-		if e = (&sql.Literal{Value: uint64(1)}); order.Descending {
+		e = (&sql.Literal{Value: uint64(1)})
+		if order.Descending {
 			e = &sql.Literal{Value: int64(-1)}
 		}
 	}

@@ -142,7 +142,8 @@ func (g *grouping) addSubtotals(kind sql.Subtotals) error {
 		if kind == sql.Rollup {
 			g.sets = [][]int{nil} // Without this key, it has none of the later ones either.
 		}
-		if g.sets = append(with, g.sets...); len(g.sets) > maxSets {
+		g.sets = append(with, g.sets...)
+		if len(g.sets) > maxSets {
 			return fault.New(fault.LimitExceeded, "%s may make at most %d groupings; group by fewer keys", kind, maxSets)
 		}
 	}

@@ -32,7 +32,8 @@ func (in *insertion) addSparse(ctx context.Context, b *column.Block, absent [][]
 		if len(absent[i]) == b.Rows && in.computesAbsent(field) {
 			continue
 		}
-		if given[field.Name] = expr.Input(i, field); len(absent[i]) == 0 {
+		given[field.Name] = expr.Input(i, field)
+		if len(absent[i]) == 0 {
 			continue
 		}
 		flag := &column.Vector{Type: column.Of(column.UInt8), Words: make([]uint64, b.Rows)}

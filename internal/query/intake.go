@@ -87,7 +87,8 @@ func crowded(store *mergetree.Store, table string) bool {
 	}
 	parts, counts := t.Parts(), map[string]int{}
 	for _, p := range parts {
-		if counts[p.PartitionID]++; counts[p.PartitionID] >= yieldParts {
+		counts[p.PartitionID]++
+		if counts[p.PartitionID] >= yieldParts {
 			return true
 		}
 	}

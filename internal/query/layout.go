@@ -19,7 +19,8 @@ type layout struct {
 // gets one that no column is likely to have. array is nil unless the column holds its items.
 func (l *layout) add(name string, t *column.Type, array *expr.Node) *expr.Node {
 	at := len(l.fields)
-	if l.fields = append(l.fields, column.Field{Name: name, Type: t}); array != nil {
+	l.fields = append(l.fields, column.Field{Name: name, Type: t})
+	if array != nil {
 		l.arrays[at] = array
 	}
 	return expr.Input(at, column.Field{Name: "\x00" + strconv.Itoa(at), Type: t})

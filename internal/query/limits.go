@@ -43,7 +43,8 @@ type boundedWriter struct {
 }
 
 func (w *boundedWriter) Write(p []byte) (int, error) {
-	if w.written += int64(len(p)); w.written > w.limit {
+	w.written += int64(len(p))
+	if w.written > w.limit {
 		return 0, resultTooLarge(w.limit, "bytes")
 	}
 	return w.to.Write(p)

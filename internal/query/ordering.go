@@ -70,7 +70,8 @@ func (b *binder) limitBy() (err error) {
 }
 
 func (b *binder) limit() error {
-	if b.to.withTies = b.from.WithTies; b.to.withTies && len(b.to.orderBy) == 0 {
+	b.to.withTies = b.from.WithTies
+	if b.to.withTies && len(b.to.orderBy) == 0 {
 		return fault.New(fault.BadArguments, "WITH TIES needs an ORDER BY to say which rows tie; add one")
 	}
 	if b.from.Limit != nil || b.from.Offset != nil {
@@ -86,7 +87,8 @@ func (b *binder) limit() error {
 
 // bindLimit evaluates LIMIT and OFFSET, either of which may be nil.
 func (b *binder) bindLimit(rows, offset sql.Expr) (l limit, err error) {
-	if l.rows = math.MaxUint64; rows != nil {
+	l.rows = math.MaxUint64
+	if rows != nil {
 		l.rows, err = wholeNumber("LIMIT", rows, b.scope)
 	}
 	if err == nil && offset != nil {

@@ -73,7 +73,8 @@ func (s *Session) Parameter(name string) (string, bool) {
 func (s *settings) setParameter(name, value string) error {
 	parameters := map[string]string{}
 	maps.Copy(parameters, s.parameters)
-	if parameters[name] = value; len(parameters) > maxParameters {
+	parameters[name] = value
+	if len(parameters) > maxParameters {
 		return fault.New(fault.LimitExceeded, "a statement may be given at most %d parameters; pass a list as one Array", maxParameters)
 	}
 	s.parameters = parameters

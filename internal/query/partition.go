@@ -43,7 +43,8 @@ func (t *table) partitionText(e sql.Expr) (string, error) {
 			return "", err
 		}
 	}
-	if v.AppendNested(1); len(key) == 1 {
+	v.AppendNested(1)
+	if len(key) == 1 {
 		v = v.Elems[0]
 	}
 	return string(text.Append(nil, v, 0)), nil

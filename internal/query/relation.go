@@ -70,7 +70,8 @@ func (s *selection) checkNames() error {
 	keys := map[string]string{}
 	for i, name := range s.names {
 		key := s.outputs[i].Key()
-		if keys[name] = cmp.Or(keys[name], key); keys[name] != key {
+		keys[name] = cmp.Or(keys[name], key)
+		if keys[name] != key {
 			return fault.New(fault.DuplicateColumn, "the subquery has two different columns named %q; rename one with AS", name)
 		}
 	}

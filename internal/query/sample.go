@@ -60,7 +60,8 @@ func keyRange(key *expr.Node, from, to *big.Rat) (*expr.Node, error) {
 	var ends []*expr.Node
 	for i, share := range []*big.Rat{from, to} {
 		end := new(big.Int).Lsh(share.Num(), uint(bits))
-		if end.Quo(end, share.Denom()); end.BitLen() > bits && i == 0 {
+		end.Quo(end, share.Denom())
+		if end.BitLen() > bits && i == 0 {
 			return wordConstant(column.Of(column.UInt8), 0), nil
 		} else if end.BitLen() > bits {
 			break

@@ -68,7 +68,8 @@ func (x *execution) bindWithin(query *sql.Query, e environment) (*selection, err
 }
 
 func (x *execution) bindSelect(q *sql.Select, e environment) (*selection, error) {
-	if x.selects++; x.selects > maxSelects {
+	x.selects++
+	if x.selects > maxSelects {
 		return nil, fault.New(fault.LimitExceeded, "a statement may have at most %d SELECTs, counting each use of a named one; split it", maxSelects)
 	}
 	if e.caps != x.settings.caps {
@@ -214,7 +215,8 @@ func (b *binder) sample() error {
 func (b *binder) groupBy() error {
 	g, keys := b.scope.grouping, b.from.GroupBy
 	if len(keys) == 1 {
-		if keys = sql.Items(keys[0]); len(keys) == 0 {
+		keys = sql.Items(keys[0])
+		if len(keys) == 0 {
 			g.addKey(stringConstant("")) // GROUP BY () makes one group, or none of no rows.
 		}
 	}

@@ -111,7 +111,8 @@ func (x *execution) collect(s *selection, columns []int, distinct bool, limit ui
 	}
 	scans := len(x.estimates)
 	rows, err := s.plan(request{columns: columns})
-	if x.estimates = x.estimates[:scans]; err != nil {
+	x.estimates = x.estimates[:scans]
+	if err != nil {
 		return nil, err
 	}
 	if distinct {
@@ -175,7 +176,8 @@ func (x *execution) scalar(s *selection) (*expr.Node, error) {
 		return nil, fault.New(fault.ScalarSubquery, "a subquery that stands for a value gave no row, and %s cannot be NULL; aggregate it", t)
 	}
 	v := column.NewVector(t.WithNullable(t.Nullable || mayBeNull && (!t.LowCardinality || rows.Rows == 0)))
-	if v.AppendRange(found, 0, rows.Rows); rows.Rows == 0 {
+	v.AppendRange(found, 0, rows.Rows)
+	if rows.Rows == 0 {
 		v.AppendDefault()
 	}
 	return expr.Constant(v), x.Memory.NewHolding().Set(v.Size())

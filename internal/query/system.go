@@ -75,7 +75,8 @@ func appendAny(v *column.Vector, value any) error {
 	case time.Time:
 		v.AppendWord(uint64(max(0, value.Unix())))
 	case bool:
-		if v.AppendWord(0); value {
+		v.AppendWord(0)
+		if value {
 			v.Words[v.Len()-1] = 1
 		}
 	default:

@@ -83,7 +83,8 @@ func (b *binder) tableFilter() error {
 	within.filters[at].binding = true
 	var condition *expr.Node
 	parsed, err := sql.ParseExpr(e.filters[at].condition)
-	if b.filter = parsed; err == nil {
+	b.filter = parsed
+	if err == nil {
 		condition, err = b.scope.x.newScope(b.scope.source, within).bindFilter(parsed)
 	}
 	if err != nil {

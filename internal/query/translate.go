@@ -159,7 +159,8 @@ func (t selectTranslator) changesName(e sql.Expr) (changes bool) {
 }
 
 func (t selectTranslator) order(o sql.Order) sql.Order {
-	if o.Expr = t.expr(o.Expr); o.Fill != nil {
+	o.Expr = t.expr(o.Expr)
+	if o.Fill != nil {
 		o.Fill = &sql.Fill{From: t.expr(o.Fill.From), To: t.expr(o.Fill.To), Step: t.expr(o.Fill.Step)}
 	}
 	return o

@@ -32,7 +32,8 @@ func (x *execution) bindUnion(selects []*sql.Select, e environment) (*selection,
 		if err != nil {
 			return nil, err
 		}
-		if u.members = append(u.members, member); i == 0 {
+		u.members = append(u.members, member)
+		if i == 0 {
 			e = e.with(leading(q))
 		}
 	}

@@ -59,7 +59,8 @@ func (b *valueBlock) add(ctx context.Context, row []sql.Expr) error {
 			return rowError(at, in.targets[i].Name, err)
 		}
 	}
-	if b.rows.Rows++; b.rows.Rows < valuesRows && b.rows.Size() < valuesBytes {
+	b.rows.Rows++
+	if b.rows.Rows < valuesRows && b.rows.Size() < valuesBytes {
 		return context.Cause(ctx)
 	}
 	return b.flush(ctx)

@@ -44,7 +44,8 @@ func (b *boundary) find(text string) (end int, found bool) {
 		}
 		if b.word > 0 {
 			b.follow(text[b.at-b.word : b.at])
-			if b.word = 0; b.data {
+			b.word = 0
+			if b.data {
 				return b.at, true
 			}
 		}
@@ -87,7 +88,8 @@ func (b *boundary) hidden(c byte) bool {
 func (b *boundary) symbol(c byte) {
 	switch c {
 	case '\'', '"', '`':
-		if b.quote = c; b.state == beforeTable {
+		b.quote = c
+		if b.state == beforeTable {
 			b.state = afterTable
 		}
 	case '(':

@@ -33,7 +33,8 @@ func (w *writer) callName(call *Call) {
 		w.columnNames("(", call.Args, ")")
 	default:
 		w.write(call.Name)
-		if w.flag("Distinct", call.Distinct); len(call.Params) > 0 {
+		w.flag("Distinct", call.Distinct)
+		if len(call.Params) > 0 {
 			w.columnNames("(", call.Params, ")")
 		}
 		w.columnNames("(", call.Args, ")")

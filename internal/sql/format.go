@@ -165,7 +165,8 @@ func (w *writer) function(call *Call) {
 	if len(call.Params) > 0 {
 		w.list("(", call.Params, ")")
 	}
-	if w.write("("); call.Distinct {
+	w.write("(")
+	if call.Distinct {
 		w.write("DISTINCT ")
 	}
 	w.list("", call.Args, ")")
@@ -210,7 +211,8 @@ func (w *writer) literal(l *Literal) {
 		w.text = strconv.AppendInt(w.text, value, 10)
 	case float64:
 		start := len(w.text)
-		if w.text = text.AppendFloat(w.text, value, 64); !bytes.ContainsAny(w.text[start:], ".en") {
+		w.text = text.AppendFloat(w.text, value, 64)
+		if !bytes.ContainsAny(w.text[start:], ".en") {
 			w.write(".")
 		}
 	case string:
@@ -232,7 +234,8 @@ func (w *writer) star(star *Star) {
 	for _, part := range star.Table {
 		w.write(QuoteName(part), ".")
 	}
-	if w.write("*"); len(star.Except) > 0 {
+	w.write("*")
+	if len(star.Except) > 0 {
 		w.write(" EXCEPT ")
 		w.names(star.Except, true)
 	}

@@ -95,7 +95,8 @@ func (w *writer) columnDef(def ColumnDef) {
 }
 
 func (w *writer) namedCall(call *Call) {
-	if w.name(call.Name); len(call.Args) > 0 {
+	w.name(call.Name)
+	if len(call.Args) > 0 {
 		w.list("(", call.Args, ")")
 	}
 }

@@ -19,7 +19,8 @@ func (w *writer) innerQuery(q *Query) {
 
 func (w *writer) selectQuery(s *Select) {
 	w.with(s)
-	if w.write("SELECT "); s.Distinct {
+	w.write("SELECT ")
+	if s.Distinct {
 		w.write("DISTINCT ")
 	}
 	w.list("", s.Columns, "")
@@ -32,7 +33,8 @@ func (w *writer) selectQuery(s *Select) {
 	}
 	w.clause(" PREWHERE ", s.Prewhere)
 	w.clause(" WHERE ", s.Where)
-	if w.flag(" GROUP BY ALL", s.GroupByAll); len(s.GroupBy) > 0 {
+	w.flag(" GROUP BY ALL", s.GroupByAll)
+	if len(s.GroupBy) > 0 {
 		w.list(" GROUP BY ", s.GroupBy, "")
 	}
 	w.flag(" WITH "+string(s.Subtotals), s.Subtotals != "")

@@ -115,7 +115,8 @@ func commentSize(s string) int {
 		case "/*":
 			depth, i = depth+1, i+1
 		case "*/":
-			if depth, i = depth-1, i+1; depth == 0 {
+			depth, i = depth-1, i+1
+			if depth == 0 {
 				return i + 1
 			}
 		}
@@ -169,7 +170,8 @@ func LineComments(source string) iter.Seq[string] {
 			for at < t.start {
 				size := 1
 				if rest := source[at:t.start]; startsLineComment(rest) {
-					if size = span(rest, 0, func(c byte) bool { return c != '\n' }); !yield(rest[:size]) {
+					size = span(rest, 0, func(c byte) bool { return c != '\n' })
+					if !yield(rest[:size]) {
 						return
 					}
 				} else if strings.HasPrefix(rest, "/*") {

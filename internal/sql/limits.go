@@ -22,7 +22,8 @@ type extent struct{ depth, nodes int }
 
 // enter counts a level of recursion, which the caller ends with leave.
 func (p *parser) enter() {
-	if p.recursion++; p.recursion > maxRecursion {
+	p.recursion++
+	if p.recursion > maxRecursion {
 		p.tooDeep()
 	}
 }

@@ -66,7 +66,8 @@ func (p *parser) otherArguments(call *Call, first Expr) {
 	if p.accept("AS") {
 		first = &Alias{Expr: first, Name: p.name("an alias")}
 	}
-	if call.Args = []Expr{first}; p.accept(",") {
+	call.Args = []Expr{first}
+	if p.accept(",") {
 		call.Args = append(call.Args, listUntil(p, ")", p.argument)...)
 	} else {
 		p.expect(")")

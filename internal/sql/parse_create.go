@@ -87,7 +87,8 @@ func (p *parser) keyClause(phrase string, key *Expr) bool {
 	if !p.accept(phrase) {
 		return false
 	}
-	if *key = p.bare(); p.at("DESC") {
+	*key = p.bare()
+	if p.at("DESC") {
 		p.unsupported("descending keys are not supported: remove DESC")
 	}
 	return true
@@ -98,7 +99,8 @@ func (p *parser) engine() *Call { return p.namedCall("an engine's name") }
 func (p *parser) ttl() []TTLRule {
 	return list(p, func() TTLRule {
 		rule := TTLRule{Expr: p.bare()}
-		if p.accept("DELETE"); p.accept("WHERE") {
+		p.accept("DELETE")
+		if p.accept("WHERE") {
 			rule.Where = p.bare()
 		}
 		switch {

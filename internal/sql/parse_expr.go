@@ -266,7 +266,8 @@ func (p *parser) braced() Expr {
 func (p *parser) identifier() Expr {
 	parts := []string{p.name("a name")}
 	for p.at(".") && p.peek().kind != numberToken {
-		if p.advance(); p.accept("*") {
+		p.advance()
+		if p.accept("*") {
 			return p.star(parts)
 		}
 		parts = append(parts, p.name("a name"))

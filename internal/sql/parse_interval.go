@@ -64,7 +64,8 @@ func (p *parser) intervalBody() Expr {
 			p.expected("a number and one unit, such as '2 hour'")
 		}
 		p.advance()
-		if count = (&Literal{Value: value}); spelt {
+		count = (&Literal{Value: value})
+		if spelt {
 			return u.interval(count)
 		}
 	} else {

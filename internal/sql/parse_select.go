@@ -38,7 +38,8 @@ func (p *parser) union(selects []*Select) *Query {
 		if !all && !p.accept("DISTINCT") {
 			p.expected("ALL or DISTINCT")
 		}
-		if selects = append(selects, p.unionMember()...); !all {
+		selects = append(selects, p.unionMember()...)
+		if !all {
 			distinct = len(selects)
 		}
 	}
@@ -191,7 +192,8 @@ func (p *parser) groupBy(s *Select) {
 			return
 		}
 	}
-	if s.GroupByAll = p.accept("ALL"); !s.GroupByAll {
+	s.GroupByAll = p.accept("ALL")
+	if !s.GroupByAll {
 		s.GroupBy = list(p, p.clause)
 	}
 	if p.accept("WITH ROLLUP") {
@@ -252,10 +254,12 @@ func (p *parser) limits(s *Select) {
 }
 
 func (p *parser) limit() (limit, offset Expr) {
-	if limit = p.optional("LIMIT"); limit != nil && p.accept(",") {
+	limit = p.optional("LIMIT")
+	if limit != nil && p.accept(",") {
 		return p.clause(), limit
 	}
-	if offset = p.optional("OFFSET"); offset != nil {
+	offset = p.optional("OFFSET")
+	if offset != nil {
 		p.accept("ROW", "ROWS")
 	}
 	return limit, offset

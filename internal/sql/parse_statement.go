@@ -67,7 +67,8 @@ func (p *parser) truncate() Statement {
 
 func (p *parser) insert() Statement {
 	p.expect("INTO")
-	if p.accept("TABLE"); p.at("FUNCTION") && p.following(p.peek()).is("(") {
+	p.accept("TABLE")
+	if p.at("FUNCTION") && p.following(p.peek()).is("(") {
 		p.unsupported("INSERT INTO FUNCTION is not supported: insert into a table")
 	}
 	s := &Insert{Table: p.tableName()}
@@ -177,7 +178,8 @@ func (p *parser) show() Statement {
 }
 
 func (p *parser) describe() Statement {
-	if p.accept("TABLE"); p.atQuery() {
+	p.accept("TABLE")
+	if p.atQuery() {
 		return &Describe{From: &From{Query: p.query()}}
 	}
 	return &Describe{From: p.tableSource()}

@@ -53,7 +53,8 @@ func errTooLarge() error {
 func (p *parser) advance() token {
 	current := p.token
 	p.previous, p.token = current, p.peek()
-	if p.tokens++; p.tokens > MaxTokens {
+	p.tokens++
+	if p.tokens > MaxTokens {
 		p.tooLong()
 	} else if p.token.kind == unclosedToken {
 		p.fail("this quote or comment is never closed")
@@ -152,7 +153,8 @@ func list[T any](p *parser, item func() T) []T {
 func listUntil[T any](p *parser, closing string, item func() T) []T {
 	var items []T
 	for !p.accept(closing) {
-		if items = append(items, item()); !p.accept(",") {
+		items = append(items, item())
+		if !p.accept(",") {
 			p.expect(closing)
 			break
 		}

@@ -122,7 +122,8 @@ func (s *Script) readStatement() (string, error) {
 		text = append(text, chunk...)
 		if end, found := b.find(alias.String(text)); found {
 			s.skip(chunk[:end-before])
-			if s.atData = b.data; b.data {
+			s.atData = b.data
+			if b.data {
 				s.skipToData()
 				return string(text[:end]), nil
 			}
@@ -146,7 +147,8 @@ func (s *Script) skipToData() {
 		if len(next) == 0 || !bytes.ContainsAny(next, " \t\r\n") {
 			return
 		}
-		if s.skip(next); next[0] == '\n' {
+		s.skip(next)
+		if next[0] == '\n' {
 			return
 		}
 	}
@@ -177,13 +179,15 @@ func (d *inlineData) readLine() {
 	whole := !d.midLine
 	d.line, d.err = d.script.input.ReadSlice('\n')
 	d.script.position = d.script.position.after(alias.String(d.line))
-	if d.midLine = errors.Is(d.err, bufio.ErrBufferFull); d.midLine {
+	d.midLine = errors.Is(d.err, bufio.ErrBufferFull)
+	if d.midLine {
 		d.err = nil
 		return
 	}
 	content, semicolon := bytes.CutSuffix(bytes.TrimRight(d.line, "\r\n"), []byte(";"))
 	if whole && len(content) == 0 || semicolon && d.json {
-		if d.line = content; d.err == nil {
+		d.line = content
+		if d.err == nil {
 			d.err = io.EOF
 		}
 	}

@@ -43,10 +43,12 @@ func cutRow(dst []byte, input *bufio.Reader) ([]byte, error) {
 		if err != nil {
 			return dst, err
 		}
-		if dst = append(dst, c); b.hidden(c) {
+		dst = append(dst, c)
+		if b.hidden(c) {
 			continue
 		}
-		if b.symbol(c); c == ')' && b.parens <= 0 {
+		b.symbol(c)
+		if c == ')' && b.parens <= 0 {
 			return dst, nil
 		}
 	}

@@ -73,7 +73,8 @@ func checkShards(shards []*clickhouse.Server, r run) error {
 	sum := 0.0
 	for _, s := range shards {
 		n, err := asker(s.Query).number(check)
-		if sum += n; err != nil {
+		sum += n
+		if err != nil {
 			return err
 		}
 	}

@@ -71,7 +71,8 @@ func identifiedHits(r *rand.Rand) iter.Seq[broker.Message] {
 		for m := range hits(r) {
 			a, b := r.Uint64(), r.Uint64()
 			m.Value = fmt.Appendf(m.Value[:len(m.Value)-1], `,"id":"%08x-%04x-%04x-%04x-%012x"}`, a>>32, uint16(a>>16), uint16(a), b>>48, b<<16>>16)
-			if n++; !yield(m) || n%(repeatEvery-1) == 0 && !yield(m) {
+			n++
+			if !yield(m) || n%(repeatEvery-1) == 0 && !yield(m) {
 				return
 			}
 		}

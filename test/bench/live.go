@@ -156,7 +156,8 @@ func (f *feed) paced(events int64, probe int) iter.Seq[broker.Message] {
 	return func(yield func(broker.Message) bool) {
 		start, n := time.Now(), int64(0)
 		for h := range views(rand.New(rand.NewPCG(uint64(f.events), 2)), f.next) {
-			if n++; n%probeEvery == 0 {
+			n++
+			if n%probeEvery == 0 {
 				due := start.Add(time.Duration(n) * time.Second / liveRate)
 				time.Sleep(time.Until(due))
 				f.mu.Lock()
@@ -164,7 +165,8 @@ func (f *feed) paced(events int64, probe int) iter.Seq[broker.Message] {
 				f.mu.Unlock()
 				probe++
 			}
-			if f.next, f.events = h.at, f.events+1; !yield(h.message()) || n == events {
+			f.next, f.events = h.at, f.events+1
+			if !yield(h.message()) || n == events {
 				return
 			}
 		}

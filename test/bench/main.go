@@ -35,7 +35,8 @@ func main() {
 	} else {
 		err = benchmark(ctx, o)
 	}
-	if stop(); err != nil {
+	stop()
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
@@ -130,7 +131,8 @@ func (b *bench) once(ctx context.Context, p part) error {
 func (b *bench) prepare(ctx context.Context, w workload, events int64, dir string) (r run, err error) {
 	r = run{workload: w, events: max(events/w.share, 1), dir: dir}
 	r.topic, err = produce(ctx, b.kafka, w.stream, r.events)
-	if r.source = b.kafka.Source(r.topic); err == nil && w.overNATS {
+	r.source = b.kafka.Source(r.topic)
+	if err == nil && w.overNATS {
 		_, err = produce(ctx, b.nats, w.stream, r.events)
 		r.source = b.nats.Source(r.topic)
 	}

@@ -71,7 +71,8 @@ func (b *bench) ingest(ctx context.Context, r run, after func(*service.Service) 
 	}
 	defer s.Kill()
 	status, err := s.Committed(ctx, "bench", r.events, pollInterval)
-	if m.wall = time.Since(start); err == nil {
+	m.wall = time.Since(start)
+	if err == nil {
 		m.Usage, err = s.Usage()
 	}
 	if err == nil && status.Applied != r.events-r.skipped {

@@ -29,7 +29,8 @@ func (r *report) record(name string, ours, peer float64, t target) {
 	}
 	f := r.figures[at]
 	fmt.Printf("  %s: %s", name, short(ours))
-	if f.ours = append(f.ours, ours); peer != 0 {
+	f.ours = append(f.ours, ours)
+	if peer != 0 {
 		f.peer, f.ratios = append(f.peer, peer), append(f.ratios, ours/peer)
 		fmt.Printf(", ClickHouse %s, ratio %s", short(peer), short(ours/peer))
 	}

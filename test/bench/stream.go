@@ -32,7 +32,8 @@ func views(r *rand.Rand, from time.Time) iter.Seq[hit] {
 	return func(yield func(hit) bool) {
 		for at := from; ; at = at.Add(time.Millisecond) {
 			h := hit{at: at, user: r.IntN(users), clicks: r.IntN(10) / 9, cents: r.IntN(500), site: int(zipf.Uint64()) + 1}
-			if h.country, h.page = countries[r.IntN(len(countries))], r.IntN(100_000); !yield(h) {
+			h.country, h.page = countries[r.IntN(len(countries))], r.IntN(100_000)
+			if !yield(h) {
 				return
 			}
 		}

@@ -39,7 +39,8 @@ func produce(ctx context.Context, to broker.Broker, s stream, events int64) (str
 	return topic, to.Publish(ctx, topic, func(yield func(broker.Message) bool) {
 		left := events
 		for m := range s.generate(rand.New(rand.NewPCG(1, 1))) {
-			if left--; !yield(m) || left == 0 {
+			left--
+			if !yield(m) || left == 0 {
 				return
 			}
 		}

@@ -53,7 +53,8 @@ func (b *bench) otherWays(ctx context.Context, dir string) error {
 	}
 	for _, way := range ways() {
 		w, want := workloads()[0], events
-		if w.stream = way.stream; way.repeats > 0 {
+		w.stream = way.stream
+		if way.repeats > 0 {
 			w.fields, want = append(w.fields, column{name: "id", typ: "UUID"}), events-events/way.repeats
 		}
 		m, err := b.ingestWay(ctx, run{workload: w, events: events, skipped: events - want, settings: way.settings}, dir, "SELECT sum(views) FROM t", want)
@@ -121,7 +122,8 @@ func (b *bench) post(ctx context.Context, events, size int64, dir string) (m mea
 	var body []byte
 	n := int64(0)
 	for message := range hits(rand.New(rand.NewPCG(1, 1))) {
-		if n, body = n+1, append(append(body, message.Value...), '\n'); n%size == 0 || n == events {
+		n, body = n+1, append(append(body, message.Value...), '\n')
+		if n%size == 0 || n == events {
 			full, key := body, fmt.Sprint(n)
 			clients.Go(func() error { return send(ctx, client, s.URL+"/v1/pipelines/bench/events", key, full) })
 			body = make([]byte, 0, cap(full))

@@ -55,7 +55,8 @@ func deb(b build, release tree) ([]byte, error) {
 
 func appendMember(ar []byte, name string, data []byte, modified time.Time) []byte {
 	ar = fmt.Appendf(ar, "%-16s%-12d%-6d%-6d%-8o%-10d`\n", name, modified.Unix(), 0, 0, 0o100644, len(data))
-	if ar = append(ar, data...); len(data)%2 == 1 {
+	ar = append(ar, data...)
+	if len(data)%2 == 1 {
 		ar = append(ar, '\n')
 	}
 	return ar
@@ -72,7 +73,8 @@ func debianLayout(b build, release tree) (tree, error) {
 		}
 	}
 	for name, place := range installed {
-		if files[place] = release[name]; len(files[place].data) == 0 {
+		files[place] = release[name]
+		if len(files[place].data) == 0 {
 			return nil, fmt.Errorf("the .deb needs %s; commit it, or correct its name in tools/dist", name)
 		}
 	}

@@ -55,7 +55,8 @@ func (t tree) withFolders() []string {
 func (t tree) header(top, name string, modified time.Time) *tar.Header {
 	h := &tar.Header{Name: top + "/" + name, Mode: 0o755, ModTime: modified, Uname: "root", Gname: "root", Format: tar.FormatGNU}
 	f, isFile := t[name]
-	if h.Size = int64(len(f.data)); isFile && !f.executable {
+	h.Size = int64(len(f.data))
+	if isFile && !f.executable {
 		h.Mode = 0o644
 	}
 	return h

@@ -129,7 +129,8 @@ func credentials(r *http.Request) (name, secret string, bearer bool) {
 	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
 		return "", strings.TrimSpace(token), true
 	}
-	if name, secret, _ = r.BasicAuth(); secret != "" || r.URL.Path != "/" { // An endpoint may have a parameter named user.
+	name, secret, _ = r.BasicAuth()
+	if secret != "" || r.URL.Path != "/" { // An endpoint may have a parameter named user.
 		return name, secret, false
 	}
 	params, _ := parameters(r) // The statement's reader reports a bad one.

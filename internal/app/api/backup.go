@@ -56,7 +56,8 @@ func (s *server) sendBackup(w http.ResponseWriter, r *http.Request) error {
 	}
 	_ = http.NewResponseController(w).Flush() // So that a failure to read is not taken for no answer.
 	err = archive.Write(untilDone{r.Context(), w})
-	if s.backedUp(err); err != nil {
+	s.backedUp(err)
+	if err != nil {
 		s.Logger.Warn("a backup broke off", "client", r.RemoteAddr, "error", err)
 		panic(http.ErrAbortHandler)
 	}

@@ -88,7 +88,8 @@ func (s *server) takeSpareSlot() bool {
 // listsTag is the weak comparison that If-None-Match asks for.
 func listsTag(headers []string, tag string) bool {
 	for listed := range strings.SplitSeq(strings.Join(headers, ","), ",") {
-		if listed = strings.TrimSpace(listed); listed == "*" || strings.TrimPrefix(listed, "W/") == strings.TrimPrefix(tag, "W/") {
+		listed = strings.TrimSpace(listed)
+		if listed == "*" || strings.TrimPrefix(listed, "W/") == strings.TrimPrefix(tag, "W/") {
 			return true
 		}
 	}

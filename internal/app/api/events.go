@@ -81,11 +81,13 @@ func readKey(header http.Header) (post batcher.Post, err error) {
 	if len(keys) > 1 || len(keys) == 1 && (keys[0] == "" || len(keys[0]) > maxKeyBytes) {
 		return post, refuse(http.StatusBadRequest, "send one Idempotency-Key of 1 to %d bytes, or none", maxKeyBytes)
 	}
-	if post.Key = header.Get("Idempotency-Key"); lifetime == "" {
+	post.Key = header.Get("Idempotency-Key")
+	if lifetime == "" {
 		return post, nil
 	}
 	seconds, err := strconv.ParseInt(lifetime, 10, 32)
-	if post.KeyLifetime = time.Duration(seconds) * time.Second; err != nil || seconds < 1 || post.KeyLifetime > maxKeyLifetime || post.Key == "" {
+	post.KeyLifetime = time.Duration(seconds) * time.Second
+	if err != nil || seconds < 1 || post.KeyLifetime > maxKeyLifetime || post.Key == "" {
 		return post, refuse(http.StatusBadRequest, "Idempotency-Key-Lifetime goes with an Idempotency-Key, and is 1 to %d seconds", maxKeyLifetime/time.Second)
 	}
 	return post, nil

@@ -65,7 +65,8 @@ type pacedBody struct {
 
 func (b *pacedBody) Read(p []byte) (n int, err error) {
 	if b.err == nil {
-		if n, b.err = b.patience.spend(b.controller.SetReadDeadline, b.ReadCloser.Read, p); errors.Is(b.err, io.EOF) {
+		n, b.err = b.patience.spend(b.controller.SetReadDeadline, b.ReadCloser.Read, p)
+		if errors.Is(b.err, io.EOF) {
 			_ = b.controller.SetReadDeadline(time.Time{}) // If it passed, the server would cancel the request.
 		}
 	}

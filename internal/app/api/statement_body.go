@@ -41,7 +41,8 @@ func (b *requestBody) Read(p []byte) (int, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return n, unreadableBody(err)
 	}
-	if b.allowance -= int64(n); b.allowance < 0 {
+	b.allowance -= int64(n)
+	if b.allowance < 0 {
 		return n, nil
 	}
 	return n, err

@@ -41,7 +41,8 @@ type file struct {
 
 func parseManifest(data []byte) (m manifest, err error) {
 	// A field of another type does not keep the version from being read.
-	if err = json.Unmarshal(data, &m); m.Version > formatVersion {
+	err = json.Unmarshal(data, &m)
+	if m.Version > formatVersion {
 		return m, fmt.Errorf("the archive has format version %d, and this mergesink reads version %d: use a newer mergesink", m.Version, formatVersion)
 	}
 	if err != nil || m.Version < 1 || len(m.Files) == 0 || m.Files[0].Name != logName || m.Files[0].Size > maxIndexBytes {

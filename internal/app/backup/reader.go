@@ -40,7 +40,8 @@ func (in *input) Read(p []byte) (n int, err error) {
 	if err = context.Cause(in.ctx); err == nil {
 		n, err = in.from.Read(p)
 	}
-	if in.offset += int64(n); err != nil && !isEnd(err) {
+	in.offset += int64(n)
+	if err != nil && !isEnd(err) {
 		in.err = err
 	}
 	return n, err

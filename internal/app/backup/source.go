@@ -37,7 +37,8 @@ func FromService(address *url.URL) Source {
 			cancel(nil)
 			return nil, err
 		}
-		if d.body = response.Body; response.StatusCode != http.StatusOK || response.Header.Get("Content-Type") != ContentType {
+		d.body = response.Body
+		if response.StatusCode != http.StatusOK || response.Header.Get("Content-Type") != ContentType {
 			defer d.Close()
 			return nil, refusal(response)
 		}

@@ -72,7 +72,8 @@ func (s Sample) onStore(ctx context.Context, store *mergetree.Store) error {
 	defer snapshot.Close()
 	counts := snapshot.Checkpoint(s.Pipeline.Name).Counts
 	if counts.DeadLettered > 0 {
-		if fmt.Fprint(s.Out, "dead letters"); counts.DeadLettered > shownLetters {
+		fmt.Fprint(s.Out, "dead letters")
+		if counts.DeadLettered > shownLetters {
 			fmt.Fprintf(s.Out, " (%d of %d)", shownLetters, counts.DeadLettered)
 		}
 		fmt.Fprintln(s.Out)

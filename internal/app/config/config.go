@@ -156,7 +156,8 @@ func (r *reader) folder(text string) (string, error) {
 func (c *Config) Pipeline(name string) (Pipeline, error) {
 	var names []string
 	for _, p := range c.Pipelines {
-		if names = append(names, p.Name); p.Name == name {
+		names = append(names, p.Name)
+		if p.Name == name {
 			return p, nil
 		}
 	}

@@ -21,7 +21,8 @@ func (r *reader) key(dst *sql.Expr) func(*node) {
 		for _, item := range items {
 			exprs = append(exprs, r.parseKeyItem(item)...)
 		}
-		if *dst = sql.NewCall("tuple", exprs...); len(exprs) == 1 {
+		*dst = sql.NewCall("tuple", exprs...)
+		if len(exprs) == 1 {
 			*dst = exprs[0]
 		}
 	}

@@ -127,7 +127,8 @@ var extensionName = regexp.MustCompile(`^[A-Za-z]+$`)
 func (r *reader) extensions(n *node) map[string]string {
 	extensions := map[string]string{}
 	for _, entry := range r.entries(n) {
-		if extensions[entry.key] = r.text(entry); !extensionName.MatchString(entry.key) || entry.key == "auth" {
+		extensions[entry.key] = r.text(entry)
+		if !extensionName.MatchString(entry.key) || entry.key == "auth" {
 			r.fail(entry, `an extension's name has only letters, and is not "auth"; write it as in "logicalCluster: lkc-123"`)
 		}
 	}

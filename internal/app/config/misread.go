@@ -29,7 +29,8 @@ func findBangs(lines []string) map[[2]int]bool {
 	for i, line := range lines {
 		column := 0
 		for _, c := range line {
-			if column++; c == '!' {
+			column++
+			if c == '!' {
 				bangs[[2]int{i + 1, column}] = true
 			}
 		}

@@ -37,7 +37,8 @@ func (r *reader) natsConnection(n *node, own keys, required ...string) (url stri
 	}
 	maps.Copy(known, own)
 	understood := r.passes(func() { r.object(n, known, required...) })
-	if url = strings.Join(urls, ","); !understood {
+	url = strings.Join(urls, ",")
+	if !understood {
 		return url, nil
 	}
 	if _, err := connect.NATSHosts(url); err != nil && url != "" {

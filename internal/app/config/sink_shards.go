@@ -42,7 +42,8 @@ func (r *reader) replicas(n *node, seen map[string]int) (replicas []*url.URL) {
 	}
 	for _, item := range r.items(n) {
 		var u *url.URL
-		if parsed(r, &u, parseReplica)(item); u == nil {
+		parsed(r, &u, parseReplica)(item)
+		if u == nil {
 			continue
 		}
 		if line, twice := seen[addressOf(u)]; twice {

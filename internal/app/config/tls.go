@@ -12,7 +12,8 @@ func (r *reader) clientTLS(n *node) *tls.Config {
 	c := &tls.Config{MinVersion: tls.VersionTLS12}
 	if n.kind == scalar {
 		on := true
-		if parsed(r, &on, parseBool)(n); !on {
+		parsed(r, &on, parseBool)(n)
+		if !on {
 			return nil
 		}
 		return c

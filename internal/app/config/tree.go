@@ -93,7 +93,8 @@ type builder struct {
 // tree returns nil if the document passes the bounds.
 func (r *reader) tree(document *yaml.Node) *node {
 	b, root := builder{reader: r}, &node{line: document.Line}
-	if b.fill(root, document, 0); b.overflowed {
+	b.fill(root, document, 0)
+	if b.overflowed {
 		return nil
 	}
 	return root
@@ -170,7 +171,8 @@ func (b *builder) fillMapping(n *node, from *yaml.Node, depth int) {
 		key, value := pair[0], pair[1]
 		if key.ShortTag() != "!!merge" {
 			child := n.below(unmask.Replace(key.Value), key.Line)
-			if b.fill(child, value, depth+1); lines[child.key] == key {
+			b.fill(child, value, depth+1)
+			if lines[child.key] == key {
 				n.children = append(n.children, child)
 			}
 			continue
@@ -210,7 +212,8 @@ func (b *builder) merged(n *node, key, value *yaml.Node, depth int) []*node {
 	var entries []*node
 	for _, source := range sources {
 		part := &node{path: n.path, line: key.Line}
-		if b.fill(part, source, depth+1); part.kind == mapping {
+		b.fill(part, source, depth+1)
+		if part.kind == mapping {
 			entries = append(entries, part.children...)
 		} else if !b.overflowed {
 			b.fail(part, `"<<" merges mappings, not %s; write it as in "<<: *anchor"`, part.kind)

@@ -75,7 +75,8 @@ func (r *reader) userSecret(n *node, u *access.User, password, token func() stri
 		u.Secret = access.DigestOf(password())
 	case token != nil && password == nil && !hashed:
 		text := token()
-		if u.Secret, u.Token = access.DigestOf(text), true; len(text) < leastToken || !headerSafe.MatchString(text) {
+		u.Secret, u.Token = access.DigestOf(text), true
+		if len(text) < leastToken || !headerSafe.MatchString(text) {
 			r.fail(n, `a token is at least %d ASCII characters, without spaces; make one with "openssl rand -hex 24"`, leastToken)
 		}
 	case !hashed || password != nil || token != nil:
@@ -125,7 +126,8 @@ func parseRole(text string) (access.Role, error) {
 
 func parseDigest(text string) (d access.Digest, err error) {
 	sum, err := hex.DecodeString(text)
-	if copy(d[:], sum); err != nil || len(sum) != len(d) || d == access.DigestOf("") {
+	copy(d[:], sum)
+	if err != nil || len(sum) != len(d) || d == access.DigestOf("") {
 		return d, fmt.Errorf(`this is not the SHA-256 of a password; give the %d hex digits from: printf %%s "$PASSWORD" | sha256sum`, 2*len(d))
 	}
 	return d, nil

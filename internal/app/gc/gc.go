@@ -50,7 +50,8 @@ func Limit(m config.Memory) {
 func paceCollector(last time.Time) {
 	const leastHeap = 4 << 20 // The runtime applies the percentage to this, if the heap is smaller.
 	percent, live := uint64(gcPercent), []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	if metrics.Read(live); time.Since(last) < busyGap {
+	metrics.Read(live)
+	if time.Since(last) < busyGap {
 		percent = max(percent, 100*busyGarbage/max(live[0].Value.Uint64(), leastHeap))
 	}
 	debug.SetGCPercent(int(percent))
@@ -68,7 +69,8 @@ func ReleaseWhenIdle(ctx context.Context, consumed func() uint64) {
 			return
 		case <-ticker.C:
 		}
-		if metrics.Read(allocated); lull.due(consumed(), allocated[0].Value.Uint64()) {
+		metrics.Read(allocated)
+		if lull.due(consumed(), allocated[0].Value.Uint64()) {
 			debug.FreeOSMemory()
 		}
 	}

@@ -57,7 +57,8 @@ func cut(file io.Reader, in api.Input, sample bool, yield func(Chunk, error) boo
 	for err == nil {
 		c := Chunk{start: fmt.Sprint("line ", splitter.Lines()+1)}
 		c.Body, err = splitter.Next()
-		if c.absent, c.share = splitter.Absent(), splitter.Share(); errors.Is(err, io.EOF) || err == nil && !yield(c, nil) {
+		c.absent, c.share = splitter.Absent(), splitter.Share()
+		if errors.Is(err, io.EOF) || err == nil && !yield(c, nil) {
 			return nil
 		}
 	}

@@ -55,7 +55,8 @@ func (j Job) Run(ctx context.Context) error {
 		f := &fileLoad{Job: j, to: p, input: in, name: name}
 		err := f.run(ctx)
 		f.report()
-		if rejected += f.rejected; err != nil && ctx.Err() != nil {
+		rejected += f.rejected
+		if err != nil && ctx.Err() != nil {
 			return errors.New("interrupted; run the same command again to load the rest")
 		} else if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
@@ -102,7 +103,8 @@ func (f *fileLoad) run(ctx context.Context) error {
 	checked := f.newMeter(ctx, io.NewSectionReader(file, 0, info.Size()), info.Size(), "checking")
 	checked.live = true
 	err = verify(checked, f.input)
-	if checked.close(); err != nil {
+	checked.close()
+	if err != nil {
 		return err
 	}
 	return f.send(ctx, io.NewSectionReader(file, 0, info.Size()), info.Size())
@@ -161,7 +163,8 @@ func (f *fileLoad) claimPath(ctx context.Context, id identity) error {
 }
 
 func (f *fileLoad) count(r batcher.Receipt) {
-	if f.rejected += r.Rejected; r.Repeated {
+	f.rejected += r.Rejected
+	if r.Repeated {
 		f.earlier += r.Accepted
 	} else {
 		f.loaded += r.Accepted

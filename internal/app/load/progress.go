@@ -33,7 +33,8 @@ func (m *meter) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	n, err := m.from.Read(p)
-	if m.read += int64(n); m.live {
+	m.read += int64(n)
+	if m.live {
 		m.show(1)
 	}
 	return n, err

@@ -67,7 +67,8 @@ func (c *tableCopy) copy(ctx context.Context) error {
 		return c.send(ctx, batch)
 	})
 	_ = bar.Finish()
-	if c.expires = r.expires(); err == nil {
+	c.expires = r.expires()
+	if err == nil {
 		c.say("Copied %d rows of %s.", c.sent(), c.table)
 	}
 	return err
@@ -157,7 +158,8 @@ func (c *tableCopy) verify(ctx context.Context) error {
 		if err := c.patiently(ctx, func() (err error) { held, err = c.target.Count(ctx, shard, c.table); return err }); err != nil {
 			return err
 		}
-		if total += held; held > l.rows || held < l.rows && !c.expires {
+		total += held
+		if held > l.rows || held < l.rows && !c.expires {
 			return fmt.Errorf("table %s has %d rows on shard %d, but %d were sent; %s", c.table, held, shard+1, l.rows, fix)
 		}
 	}

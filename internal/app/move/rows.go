@@ -64,7 +64,8 @@ func (r *rows) each(ctx context.Context, emit func(*column.Block) error) error {
 	}
 	batch := column.NewBlock(r.def.Stored)
 	gather := func(b *column.Block) error {
-		if r.appendLive(batch, b); batch.Rows < batchRows && batch.Size() < batchBytes {
+		r.appendLive(batch, b)
+		if batch.Rows < batchRows && batch.Size() < batchBytes {
 			return nil
 		}
 		defer batch.Reset()

@@ -125,7 +125,8 @@ func (p *pipeline) succeed(old *pipeline, sameSource bool) {
 	if old == nil {
 		return
 	}
-	if p.fresh.Continue(&old.fresh); sameSource {
+	p.fresh.Continue(&old.fresh)
+	if sameSource {
 		p.gauge = old.gauge
 	}
 }

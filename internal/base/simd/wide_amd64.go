@@ -33,7 +33,8 @@ func fillWide(words []uint64, word uint64) int {
 }
 
 func sumWide(words []uint64, mask uint64) (n int, sum uint64) {
-	if n = whole(len(words)); n > 0 {
+	n = whole(len(words))
+	if n > 0 {
 		sum = sumAVX2(&words[0], n, mask)
 	}
 	return n, sum
@@ -56,7 +57,8 @@ func run32Wide(words []uint32) int {
 }
 
 func extremesWide(words []uint64, flip uint64) (n int, low, high int64) {
-	if n = whole(len(words)); n == 0 {
+	n = whole(len(words))
+	if n == 0 {
 		return 0, math.MaxInt64, math.MinInt64
 	}
 	low, high = extremesAVX2(&words[0], n, flip)

@@ -11,14 +11,16 @@ type Clock struct {
 
 // Start begins a wait.
 func (c *Clock) Start() {
-	if c.waiting++; c.waiting == 1 {
+	c.waiting++
+	if c.waiting == 1 {
 		c.since = time.Now()
 	}
 }
 
 // Stop ends one.
 func (c *Clock) Stop() {
-	if c.waiting--; c.waiting == 0 {
+	c.waiting--
+	if c.waiting == 0 {
 		c.past += time.Since(c.since)
 	}
 }

@@ -88,7 +88,8 @@ func (k Kafka) dialTLS(ctx context.Context, network, address string) (net.Conn, 
 	if err = conn.HandshakeContext(ctx); err == nil {
 		return conn, nil
 	}
-	if raw.Close(); hungUp(err) || errors.Is(err, context.DeadlineExceeded) {
+	raw.Close()
+	if hungUp(err) || errors.Is(err, context.DeadlineExceeded) {
 		err = errNoHandshake
 	}
 	return nil, err

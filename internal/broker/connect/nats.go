@@ -23,7 +23,8 @@ func NATSHosts(urls string) (string, error) {
 	open := false // The last URL may be the front of one that a comma in its password cut.
 	for text := range strings.SplitSeq(urls, ",") {
 		bare := !strings.Contains(text, "://")
-		if text = strings.TrimSpace(text); bare {
+		text = strings.TrimSpace(text)
+		if bare {
 			text = "nats://" + text
 		}
 		u, err := url.Parse(text)

@@ -84,7 +84,8 @@ func (e *Encoder) Encode(ctx context.Context, name string, rows *column.Block, s
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return nil, digest, err
 		}
-		if digest.Keys += xxh3.HashStringSeed(b.Partition, uint64(b.Shard)) * uint64(len(piece)); b.Rows > 0 {
+		digest.Keys += xxh3.HashStringSeed(b.Partition, uint64(b.Shard)) * uint64(len(piece))
+		if b.Rows > 0 {
 			blocks = append(blocks, b)
 		}
 	}

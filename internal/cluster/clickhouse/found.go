@@ -115,7 +115,8 @@ func (e engineFull) setting(name, defaults string) uint64 {
 	_, own := e.cutSettings()
 	for item := range strings.SplitSeq(own+", "+defaults, ", ") {
 		if value, ok := strings.CutPrefix(item, name+" = "); ok {
-			if value = strings.Trim(value, "'"); value == "true" {
+			value = strings.Trim(value, "'")
+			if value == "true" {
 				return 1
 			}
 			n, _ := strconv.ParseUint(value, 10, 64)

@@ -143,7 +143,8 @@ func (v *visit) createAll(ctx context.Context, missing func() []object) error {
 	if err := v.readTables(ctx); err != nil {
 		return err
 	}
-	if objects = missing(); len(objects) > 0 {
+	objects = missing()
+	if len(objects) > 0 {
 		return fmt.Errorf("%s is not visible though it was created: grant the user SHOW TABLES on it", v.options.quoted(objects[0].name))
 	}
 	return v.checkPlace(ctx) // Another instance may have made the view, with other ideas.

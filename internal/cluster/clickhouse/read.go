@@ -23,7 +23,8 @@ func (c *Cluster) Read(ctx context.Context, sql string, params url.Values) (*htt
 			c.reads.Store(at)
 			return resp, nil
 		}
-		if failures = append(failures, err); ctx.Err() != nil {
+		failures = append(failures, err)
+		if ctx.Err() != nil {
 			break
 		}
 	}
@@ -42,7 +43,8 @@ func (s *shard) read(ctx context.Context, q request) (*http.Response, error) {
 		if !errors.Is(ctx.Err(), context.Canceled) {
 			s.leave(&s.reading, at)
 		}
-		if failures = append(failures, s.blame(s.replicas[at], err)); ctx.Err() != nil {
+		failures = append(failures, s.blame(s.replicas[at], err))
+		if ctx.Err() != nil {
 			break
 		}
 	}

@@ -22,7 +22,8 @@ func copyResult(ctx context.Context, w io.Writer, reply *http.Response) error {
 	buf := make([]byte, 0, chunkBytes+tailBytes)
 	for {
 		n, err := reply.Body.Read(buf[len(buf):cap(buf)])
-		if buf = buf[:len(buf)+n]; err != nil {
+		buf = buf[:len(buf)+n]
+		if err != nil {
 			return endResult(ctx, w, buf, reply.Header.Get("X-ClickHouse-Exception-Tag"), err)
 		} else if len(buf) < cap(buf) {
 			continue
@@ -70,7 +71,8 @@ func cutUntagged(tail []byte) (rows []byte, err error) {
 		return tail, nil
 	}
 	for end := len(tail); ; {
-		if end = bytes.LastIndex(tail[:end], []byte("Code: ")); end < 0 {
+		end = bytes.LastIndex(tail[:end], []byte("Code: "))
+		if end < 0 {
 			return tail, nil
 		} else if err := parseException(string(tail[end:])); err != nil {
 			return tail[:end], err

@@ -109,7 +109,8 @@ func (d *binaryDecoder) readAvroFields(steps []avroStep, b []byte, i int) int {
 
 func (d *binaryDecoder) readAvroWhole(s *avroStep, b []byte, i int) int {
 	d.resetText()
-	if i = d.walkAvro(s.t, b, i, s.wanted()); i != failed && s.wanted() && !d.putText(&s.target) {
+	i = d.walkAvro(s.t, b, i, s.wanted())
+	if i != failed && s.wanted() && !d.putText(&s.target) {
 		return failed
 	}
 	return i
@@ -129,7 +130,8 @@ func (d *binaryDecoder) avroLong(b []byte, i int) (n int64, end int) {
 }
 
 func (d *binaryDecoder) avroBranch(t *avroType, b []byte, i int) (branch int64, end int) {
-	if branch, end = d.avroLong(b, i); end != failed && uint64(branch) >= uint64(len(t.parts)) {
+	branch, end = d.avroLong(b, i)
+	if end != failed && uint64(branch) >= uint64(len(t.parts)) {
 		return 0, d.failAt(errNoBranch)
 	}
 	return branch, end
@@ -148,12 +150,14 @@ func (d *binaryDecoder) avroDatum(t *avroType, b []byte, i int) (v datum, end in
 	var n int64
 	switch t.form {
 	case avroVarint:
-		if n, i = d.avroLong(b, i); t.kind == enumDatum && i != failed && uint64(n) >= uint64(len(t.symbols)) {
+		n, i = d.avroLong(b, i)
+		if t.kind == enumDatum && i != failed && uint64(n) >= uint64(len(t.symbols)) {
 			return v, d.failAt(errNoBranch)
 		}
 		v.word = uint64(n)
 	case avroScaled:
-		if v.extra, i = d.avroLong(b, i); i == failed {
+		v.extra, i = d.avroLong(b, i)
+		if i == failed {
 			return v, failed
 		}
 		fallthrough
@@ -165,16 +169,20 @@ func (d *binaryDecoder) avroDatum(t *avroType, b []byte, i int) (v datum, end in
 	case avroFixed:
 		v.bytes, i = d.avroSized(b, i, int64(t.size))
 	case avroDouble:
-		if v.bytes, i = d.avroSized(b, i, 8); i != failed {
+		v.bytes, i = d.avroSized(b, i, 8)
+		if i != failed {
 			v.word = binary.LittleEndian.Uint64(v.bytes)
 		}
 	case avroFloat:
-		if v.bytes, i = d.avroSized(b, i, 4); i != failed {
+		v.bytes, i = d.avroSized(b, i, 4)
+		if i != failed {
 			v.word = uint64(binary.LittleEndian.Uint32(v.bytes))
 		}
 	case avroBool:
-		if v.bytes, i = d.avroSized(b, i, 1); i != failed {
-			if v.word = uint64(v.bytes[0]); v.word > 1 {
+		v.bytes, i = d.avroSized(b, i, 1)
+		if i != failed {
+			v.word = uint64(v.bytes[0])
+			if v.word > 1 {
 				return v, d.failAt(errNotBoolean)
 			}
 		}
@@ -190,10 +198,12 @@ func (d *binaryDecoder) avroBigDecimal(b []byte, i int) (v datum, end int) {
 		return v, failed
 	}
 	size, i = d.avroLong(inner, 0)
-	if v.bytes, i = d.avroSized(inner, i, size); i == failed {
+	v.bytes, i = d.avroSized(inner, i, size)
+	if i == failed {
 		return v, failed
 	}
-	if v.extra, i = d.avroLong(inner, i); !d.avroEnd(inner, i) {
+	v.extra, i = d.avroLong(inner, i)
+	if !d.avroEnd(inner, i) {
 		return v, failed
 	}
 	return v, end
@@ -227,11 +237,13 @@ func (d *binaryDecoder) walkAvro(t *avroType, b []byte, i int, restate bool) int
 		i = d.walkAvroFields(t, b, i, restate)
 	} else {
 		entries := len(d.entries)
-		if i = d.walkAvroBlocks(t, b, i, restate); i != failed {
+		i = d.walkAvroBlocks(t, b, i, restate)
+		if i != failed {
 			d.closeMap(entries)
 		}
 	}
-	if d.depth--; restate {
+	d.depth--
+	if restate {
 		d.enclose(start, brackets)
 	}
 	return i
@@ -260,7 +272,8 @@ func (d *binaryDecoder) walkAvroFields(t *avroType, b []byte, i int, restate boo
 func (d *binaryDecoder) walkAvroBlocks(t *avroType, b []byte, i int, restate bool) int {
 	for i != failed {
 		var count int64
-		if count, i = d.avroLong(b, i); count == 0 {
+		count, i = d.avroLong(b, i)
+		if count == 0 {
 			break
 		} else if count < 0 { // The block's size in bytes follows.
 			_, i = d.avroLong(b, i)
@@ -280,7 +293,8 @@ func (d *binaryDecoder) walkAvroItem(t *avroType, b []byte, i int, restate bool)
 	if t.form == avroMap {
 		size, start := d.avroLong(b, i)
 		var key []byte
-		if key, i = d.avroSized(b, start, size); i == failed {
+		key, i = d.avroSized(b, start, size)
+		if i == failed {
 			return failed
 		} else if restate {
 			d.text = append(appendJSONString(d.text, key), ':')

@@ -222,7 +222,8 @@ func (named avroNames) compileScalar(n *avro.SchemaNode, namespace string) (*avr
 		}
 		named.define(n, t)
 	default:
-		if t = cmp.Or(named[namespace+"."+n.Type], named[strings.TrimPrefix(n.Type, ".")]); t == nil {
+		t = cmp.Or(named[namespace+"."+n.Type], named[strings.TrimPrefix(n.Type, ".")])
+		if t == nil {
 			return nil, fmt.Errorf("the type %q is used before it is defined", n.Type)
 		}
 	}

@@ -258,7 +258,8 @@ func varint(b []byte, i int) (n uint64, end int) {
 			break
 		}
 		n |= uint64(c&0x7f) << (shift & 63)
-		if i++; c < 0x80 {
+		i++
+		if c < 0x80 {
 			return n, i
 		}
 	}

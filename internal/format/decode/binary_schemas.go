@@ -78,7 +78,8 @@ func (m *memo[K, V]) get(key K) (value V, ok bool) {
 	if m.values != nil && key == m.key {
 		return m.value, true
 	}
-	if value, ok = m.values[key]; ok {
+	value, ok = m.values[key]
+	if ok {
 		m.key, m.value = key, value
 	}
 	return value, ok

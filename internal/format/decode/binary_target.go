@@ -63,7 +63,8 @@ const (
 func newTarget(members []*member, m *meaning) (t target) {
 	for _, member := range members {
 		for _, r := range member.readers {
-			if t.named = true; !r.unused {
+			t.named = true
+			if !r.unused {
 				t.fields = append(t.fields, targetField{r, shortcutFor(m, r)})
 			}
 		}

@@ -161,7 +161,8 @@ func appendSeconds(dst []byte, seconds, nanos int64) []byte {
 	if seconds == 0 && nanos < 0 {
 		dst = append(dst, '-')
 	}
-	if dst = strconv.AppendInt(dst, seconds, 10); nanos == 0 {
+	dst = strconv.AppendInt(dst, seconds, 10)
+	if nanos == 0 {
 		return dst
 	}
 	point := len(dst)
@@ -182,7 +183,8 @@ func (d *binaryDecoder) restateDecimal(b []byte, scale int64) bool {
 		return d.fail(errVastDecimal)
 	}
 	first := len(d.text)
-	if d.text = d.appendUnscaled(d.text, b); d.text[first] == '-' {
+	d.text = d.appendUnscaled(d.text, b)
+	if d.text[first] == '-' {
 		first++
 	}
 	for ; scale < 0 && d.text[first] != '0'; scale++ {
@@ -213,7 +215,8 @@ func (d *binaryDecoder) appendUnscaled(dst, b []byte) []byte {
 	}
 	for _, c := range b {
 		if n<<8>>8 != n {
-			if d.big.SetBytes(b); negative {
+			d.big.SetBytes(b)
+			if negative {
 				d.big.Sub(&d.big, new(big.Int).Lsh(big.NewInt(1), uint(8*len(b))))
 			}
 			return d.big.Append(dst, 10)

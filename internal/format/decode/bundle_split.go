@@ -83,7 +83,8 @@ func (b *Bundler) Next() ([]byte, error) {
 		}
 		message, b.held = append(message, b.held...), b.held[:0]
 	}
-	if b.records += count; count == 0 {
+	b.records += count
+	if count == 0 {
 		return nil, io.EOF
 	}
 	return message, nil

@@ -114,7 +114,8 @@ func (x *bytesReader) read(d *jsonDecoder, b []byte, i int) int {
 }
 
 func (x *bytesReader) appendBits(value []byte) error {
-	if value = bytes.TrimRight(value, "\x00"); len(value) > 8 {
+	value = bytes.TrimRight(value, "\x00")
+	if len(value) > 8 {
 		return errManyBits
 	}
 	var n uint64

@@ -27,7 +27,8 @@ func newKeyDecoder(values Decoder, fields []Field, key []int) *keyDecoder {
 		f := fields[i]
 		r := newReader(values.Rows().Block.Columns[i], f, i)
 		readMarkedBytes(r, f, &k.marks)
-		if k.json.root.bind(f.Name, r); f.Path != "" && f.Path != f.Name {
+		k.json.root.bind(f.Name, r)
+		if f.Path != "" && f.Path != f.Name {
 			k.json.root.bind(f.Path, r)
 		}
 		k.names = append(k.names, f.Name)

@@ -117,7 +117,8 @@ func (d *csvDecoder) asUTF8(message []byte) (text []byte, converted bool) {
 // loneRow is the short way for a message that is one good row, alone or below the last message's header.
 func (d *csvDecoder) loneRow(message Origin) bool {
 	start, layout, headed := 0, &d.positional, d.hasLastTop()
-	if d.delimiter = d.tried[0]; headed {
+	d.delimiter = d.tried[0]
+	if headed {
 		start, layout, d.delimiter = d.pastBreaks(len(d.lastTop)), &d.lastLayout, d.lastHead.delimiter
 	} else if !d.direct || d.b[0] == byteOrderMark[0] {
 		return false

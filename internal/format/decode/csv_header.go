@@ -95,7 +95,8 @@ func (f *headFinder) opening() (h head) {
 		h.delimiter, h.declared, skip = line[4], true, skip+1
 	}
 	for ; skip > 0 && i < f.size; skip-- {
-		if i = f.lineEnd(i); f.b[i] == '\r' && f.b[i+1] == '\n' {
+		i = f.lineEnd(i)
+		if f.b[i] == '\r' && f.b[i+1] == '\n' {
 			i++
 		}
 		i = min(i+1, f.size)
@@ -159,7 +160,8 @@ func (f *headFinder) couldHead(next int) bool {
 func (f *headFinder) fittingDelimiter(i int, tried string) byte {
 	for k := range len(tried) {
 		f.delimiter = tried[k]
-		if f.row(i); f.fits(len(f.Columns), len(f.Columns)) {
+		f.row(i)
+		if f.fits(len(f.Columns), len(f.Columns)) {
 			return tried[k]
 		}
 	}

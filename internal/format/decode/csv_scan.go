@@ -44,20 +44,25 @@ func isBreak(c byte) bool { return c == '\n' || c == '\r' }
 // row reads the cells of the row at i, and returns its end, before the line break.
 // A row that cannot be divided sets err, and ends with its first line.
 func (s *scanner) row(i int) (end int) {
-	if s.err = nil; !s.backslash {
-		if end = s.plainRow(i); end != failed {
+	s.err = nil
+	if !s.backslash {
+		end = s.plainRow(i)
+		if end != failed {
 			return end
 		}
 	}
 	b, first, tall := s.b, i, 0
 	for s.cells, s.high = s.cells[:0], highs; ; i++ {
 		var c cell
-		if c, i = s.anyCell(i); c.quoted && bytes.ContainsAny(b[c.start:c.end], "\r\n") {
-			if tall++; tall > maxTallCells {
+		c, i = s.anyCell(i)
+		if c.quoted && bytes.ContainsAny(b[c.start:c.end], "\r\n") {
+			tall++
+			if tall > maxTallCells {
 				s.err = errTooTall
 			}
 		}
-		if s.cells = append(s.cells, c); len(s.cells) > maxCells {
+		s.cells = append(s.cells, c)
+		if len(s.cells) > maxCells {
 			s.err = errTooWide
 		}
 		if s.err != nil {
@@ -106,7 +111,8 @@ func (s *scanner) plainEnd(i int) int {
 			i += 8
 			continue
 		}
-		if i += firstMark(marks); b[i] == s.delimiter || isBreak(b[i]) || i >= s.size {
+		i += firstMark(marks)
+		if b[i] == s.delimiter || isBreak(b[i]) || i >= s.size {
 			return i
 		}
 		i++
@@ -118,8 +124,10 @@ func (s *scanner) anyCell(i int) (c cell, next int) {
 	if s.backslash {
 		return s.escapedCell(i)
 	}
-	if i = s.pastSpaces(i); s.b[i] == '"' {
-		if c, next = s.quotedCell(i); next != failed {
+	i = s.pastSpaces(i)
+	if s.b[i] == '"' {
+		c, next = s.quotedCell(i)
+		if next != failed {
 			return c, next
 		} else if !s.lenient {
 			s.err = errOpenQuote

@@ -74,7 +74,8 @@ func (d *csvDecoder) fill(l *csvLayout) error {
 				return fmt.Errorf("field %q: \"%s\" %w", r.name, excerpt(d.text(*c)), err)
 			}
 		}
-		if filled++; r.kind == stringCell {
+		filled++
+		if r.kind == stringCell {
 			strings++
 		}
 	}
@@ -176,7 +177,8 @@ func (d *csvDecoder) unescaped(c cell) []byte {
 	}
 	d.scratch = d.scratch[:0]
 	for i := 0; i < len(value); i++ {
-		if d.scratch = append(d.scratch, value[i]); value[i] == '"' {
+		d.scratch = append(d.scratch, value[i])
+		if value[i] == '"' {
 			i++
 		}
 	}

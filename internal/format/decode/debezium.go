@@ -210,7 +210,8 @@ func (d *debezium) update(origin Origin) error {
 	columns := d.image.columnsSent()
 	d.image.rememberValues()
 	err := d.readAfter()
-	if d.image.forgetValues(); err == nil && d.image.columnsSent() > columns {
+	d.image.forgetValues()
+	if err == nil && d.image.columnsSent() > columns {
 		d.image.discard()
 		err = errKeyOnly
 	}

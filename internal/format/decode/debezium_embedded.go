@@ -49,7 +49,8 @@ func appendMembers(dst, set []byte) []byte {
 	for len(set) > 0 {
 		var member []byte
 		member, set, _ = bytes.Cut(set, []byte(","))
-		if dst = appendJSONString(dst, member); len(set) > 0 {
+		dst = appendJSONString(dst, member)
+		if len(set) > 0 {
 			dst = append(dst, ',')
 		}
 	}

@@ -190,7 +190,8 @@ func (e *envelope) blankBefore(key [][]byte) (blank bool, others int) {
 
 // mayBePostgres matters because that connector fills in NOT NULL columns that it was not told.
 func (e *envelope) mayBePostgres() (may bool) {
-	if may = true; e.isObject(partSource) {
+	may = true
+	if e.isObject(partSource) {
 		e.members(e.spans[partSource].start, func(key, value []byte) bool {
 			may = string(key) != "connector" || string(value) == `"postgresql"`
 			return may

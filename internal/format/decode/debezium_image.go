@@ -51,7 +51,8 @@ func (f Field) path() string { return cmp.Or(f.Path, f.Name) }
 
 func (m *imageReader) add(f Field, index int) *reader {
 	r := newReader(m.rows.Block.Columns[index], f, index)
-	if m.root.bind(f.path(), r); f.Unused {
+	m.root.bind(f.path(), r)
+	if f.Unused {
 		return r
 	}
 	first, _, nested := strings.Cut(f.path(), ".")
@@ -61,7 +62,8 @@ func (m *imageReader) add(f Field, index int) *reader {
 		m.outer.add(field)
 	}
 	r.read = func(d *jsonDecoder, r *reader, b []byte, i int) int {
-		if field.at = i; mayBePlaceholder(b, i) {
+		field.at = i
+		if mayBePlaceholder(b, i) {
 			return m.readSuspect(field, b, i)
 		}
 		return field.decode(d, r, b, i)

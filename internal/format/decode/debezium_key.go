@@ -26,7 +26,8 @@ var errKeyNotJSON = errors.New("it is not valid JSON; use the same converter for
 
 // read fails only if the environment does.
 func (k *messageKey) read() error {
-	if k.columns, k.fault, k.start = k.columns[:0], nil, 0; !k.exists() {
+	k.columns, k.fault, k.start = k.columns[:0], nil, 0
+	if !k.exists() {
 		return nil
 	}
 	text, err := k.keys.asText(k.raw)

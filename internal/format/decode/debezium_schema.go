@@ -54,7 +54,8 @@ func (c *schemaCache) read(d *jsonDecoder, b []byte, i int) (_ *wrapperSchema, e
 			return s, i + len(s.text)
 		}
 	}
-	if end = d.skip(b, i); end == failed || b[i] != '{' {
+	end = d.skip(b, i)
+	if end == failed || b[i] != '{' {
 		return nil, end
 	}
 	s := parseSchema(b[i:end])
@@ -71,7 +72,8 @@ func parseSchema(text []byte) *wrapperSchema {
 	if json.Unmarshal(text, &s.whole) != nil {
 		s.err = badChange(`the "schema" is not one of Kafka Connect's; send it as JsonConverter writes it, or leave it out`)
 	}
-	if s.row = s.whole.field("after"); s.row == nil {
+	s.row = s.whole.field("after")
+	if s.row == nil {
 		s.row = s.whole.field("before")
 	}
 	return s

@@ -276,7 +276,8 @@ func (e *encoded) readVariable(d *jsonDecoder, b []byte, start int) int {
 		switch key := b[i:keyEnd]; {
 		case string(key) == `"scale"`:
 			negative, digits, places, end := shortNumber(b, at)
-			if scale, hasScale = int(min(digits, maxScale+1)), end != failed && places == 0; negative {
+			scale, hasScale = int(min(digits, maxScale+1)), end != failed && places == 0
+			if negative {
 				scale = -scale
 			}
 		case string(key) == `"value"` && b[at] == '"':

@@ -80,7 +80,8 @@ func (d *jsonDecoder) Decode(message []byte, id int) error {
 func (d *jsonDecoder) pad(message []byte) []byte {
 	b, size := d.buffer, len(message)+padding
 	if size > cap(b) {
-		if b = make([]byte, size, size+size/4); size <= keptBuffer {
+		b = make([]byte, size, size+size/4)
+		if size <= keptBuffer {
 			d.buffer = b
 		}
 	}
@@ -171,7 +172,8 @@ func (d *jsonDecoder) settle(b []byte, start, end int, inArray bool, message Ori
 	}
 	d.rows.rollBack()
 	d.depth = 0
-	if end = d.skip(b, start); end != failed && endsRow(b, end, inArray) && d.err != nil {
+	end = d.skip(b, start)
+	if end != failed && endsRow(b, end, inArray) && d.err != nil {
 		d.reject(message, start, end, d.err)
 		return end
 	} else if end != failed {

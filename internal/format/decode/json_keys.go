@@ -63,7 +63,8 @@ func (o *object) bind(path string, r *reader) {
 		}
 	}
 	m := o.want(path)
-	if m.readers, m.only = append(m.readers, r), nil; len(m.readers) == 1 && m.below == nil && !r.unused {
+	m.readers, m.only = append(m.readers, r), nil
+	if len(m.readers) == 1 && m.below == nil && !r.unused {
 		m.only = r
 	}
 }
@@ -111,7 +112,8 @@ func (o *object) slot(key []byte) int {
 func (o *object) insert(key string) *member {
 	m := &member{key: key, next: noEdge}
 	members := []*member{m}
-	if o.count++; len(o.table) < max(4*o.count, min(32*o.count, sparseSlots)) {
+	o.count++
+	if len(o.table) < max(4*o.count, min(32*o.count, sparseSlots)) {
 		members = append(members, o.table...)
 		o.table = make([]*member, 2*len(o.table))
 	}

@@ -77,7 +77,8 @@ func readMap(d *jsonDecoder, r *reader, b []byte, start int) int {
 		if b[i] != '"' {
 			return d.expected(wantKey, i)
 		}
-		if i = d.colon(b, readScalar(d, r.elems[0], b, i)); i == failed {
+		i = d.colon(b, readScalar(d, r.elems[0], b, i))
+		if i == failed {
 			return failed
 		}
 		return d.element(r.elems[1], b, i)
@@ -92,7 +93,8 @@ func readTuple(d *jsonDecoder, r *reader, b []byte, start int) int {
 		end, n = d.list(b, start, '}', func(i int) int { return d.tuplePart(r, before, b, i) }), len(r.elems)
 	case b[start] == '[':
 		end = d.list(b, start, ']', func(i int) int {
-			if n++; n > len(r.elems) {
+			n++
+			if n > len(r.elems) {
 				return d.skip(b, i)
 			}
 			return d.tupleElement(r, n-1, b, i)
@@ -115,7 +117,8 @@ func (d *jsonDecoder) tuplePart(r *reader, before int, b []byte, i int) int {
 		return d.expected(wantKey, i)
 	}
 	key, _, i := d.unquote(b, i)
-	if i = d.colon(b, i); i == failed {
+	i = d.colon(b, i)
+	if i == failed {
 		return failed
 	}
 	part := slices.IndexFunc(r.v.Type.Names, func(name string) bool { return name == string(key) })
@@ -148,19 +151,22 @@ func (d *jsonDecoder) gather(m *member, b []byte, start int) int {
 	}
 	n := 0
 	end := d.list(b, start, ']', func(i int) int {
-		if n++; b[i] != '{' || n > column.MaxSpan {
+		n++
+		if b[i] != '{' || n > column.MaxSpan {
 			return d.misfit(m.key, b, i, errNotItem)
 		}
 		i = d.object(m.below, b, i)
 		for _, r := range arrays {
-			if r.gathered++; r.elems[0].v.Len() < r.gathered {
+			r.gathered++
+			if r.elems[0].v.Len() < r.gathered {
 				d.rows.fillMissing(r.elems[0], "")
 			}
 		}
 		return i
 	})
 	for _, r := range arrays {
-		if r.gathering = false; end != failed {
+		r.gathering = false
+		if end != failed {
 			r.v.AppendNested(n)
 		}
 	}

@@ -16,7 +16,8 @@ type variant struct {
 // object reads the object that opens at i. While the stream repeats itself, each key costs
 // one comparison of two words, punctuation and spacing included.
 func (d *jsonDecoder) object(o *object, b []byte, i int) int {
-	if d.depth++; d.depth > maxDepth {
+	d.depth++
+	if d.depth > maxDepth {
 		return d.expected(wantShallow, i)
 	}
 	o.visit++
@@ -85,7 +86,8 @@ func (d *jsonDecoder) key(o *object, e *edge, b []byte, start int) (*member, int
 	} else {
 		key, _, i = d.unquote(b, i)
 	}
-	if i = d.colon(b, i); i == failed {
+	i = d.colon(b, i)
+	if i == failed {
 		return nil, failed
 	}
 	m := o.find(key)
@@ -105,7 +107,8 @@ func (d *jsonDecoder) member(o *object, m *member, b []byte, i int) int {
 	}
 	end := failed
 	for _, r := range m.readers {
-		if end = d.field(r, b, i); end == failed {
+		end = d.field(r, b, i)
+		if end == failed {
 			return failed
 		}
 	}
@@ -126,7 +129,8 @@ func (d *jsonDecoder) field(r *reader, b []byte, i int) int {
 	case r.serial == d.rows.serial:
 		return d.repeated(r.name)
 	}
-	if r.serial = d.rows.serial; isNull(b, i) {
+	r.serial = d.rows.serial
+	if isNull(b, i) {
 		d.rows.nulls[r.field] = d.rows.serial
 		return i + len("null")
 	}

@@ -101,7 +101,8 @@ func closeOnLine(b []byte, start int, inArray bool) (end int, closed bool) {
 		case c == '{' || c == '[':
 			depth++
 		case c == '}' || c == ']':
-			if depth--; depth == 0 && endsRow(b, i+1, inArray) {
+			depth--
+			if depth == 0 && endsRow(b, i+1, inArray) {
 				return i + 1, true
 			}
 		case c == ',' && depth == 0 && inArray:

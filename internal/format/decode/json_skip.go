@@ -47,7 +47,8 @@ func (d *jsonDecoder) skip(b []byte, i int) int {
 		return d.list(b, i, ']', func(i int) int { return d.skip(b, i) })
 	case byte(w) == '{':
 		return d.list(b, i, '}', func(i int) int {
-			if i = d.colon(b, d.skipKey(b, i)); i == failed {
+			i = d.colon(b, d.skipKey(b, i))
+			if i == failed {
 				return failed
 			}
 			return d.skip(b, i)
@@ -78,19 +79,23 @@ func (d *jsonDecoder) skipNonFinite(b []byte, i int, wanted string) int {
 
 // list calls item at each element of the array, or each key of the object, that opens at i.
 func (d *jsonDecoder) list(b []byte, i int, closer byte, item func(i int) int) int {
-	if d.depth++; d.depth > maxDepth {
+	d.depth++
+	if d.depth > maxDepth {
 		return d.expected(wantShallow, i)
 	}
 	for i = skipSpace(b, i+1); b[i] != closer; {
-		if i = item(i); i == failed {
+		i = item(i)
+		if i == failed {
 			return failed
 		}
-		if i = skipSpace(b, i); b[i] == closer {
+		i = skipSpace(b, i)
+		if b[i] == closer {
 			break
 		} else if b[i] != ',' {
 			return d.expected("a comma or a closing bracket", i)
 		}
-		if i = skipSpace(b, i+1); b[i] == closer {
+		i = skipSpace(b, i+1)
+		if b[i] == closer {
 			return d.expected("another item after the comma", i)
 		}
 	}
@@ -112,7 +117,8 @@ func (d *jsonDecoder) colon(b []byte, i int) int {
 	if i == failed {
 		return failed
 	}
-	if i = skipSpace(b, i); b[i] != ':' {
+	i = skipSpace(b, i)
+	if b[i] != ':' {
 		return d.expected("a colon", i)
 	}
 	return skipSpace(b, i+1)
@@ -131,7 +137,8 @@ func (d *jsonDecoder) skipNumber(b []byte, i int) int {
 		end = skipDigits(b, i)
 	}
 	if end > i && b[end]|0x20 == 'e' {
-		if i = end + 1; b[i] == '+' || b[i] == '-' {
+		i = end + 1
+		if b[i] == '+' || b[i] == '-' {
 			i++
 		}
 		end = skipDigits(b, i)
@@ -199,13 +206,16 @@ var errNotUTF8 = errors.New("is not valid UTF-8, or has half of a \\u surrogate 
 // unquote returns the text of the string at i, which is valid until the next call. It has
 // the capacity for a head, and is ASCII if plain.
 func (d *jsonDecoder) unquote(b []byte, i int) (text []byte, plain bool, end int) {
-	if end = plainRun(b, i+1); b[end] == '"' {
+	end = plainRun(b, i+1)
+	if b[end] == '"' {
 		return b[i+1 : end], true, end + 1
 	}
-	if end = d.skipString(b, i); end == failed {
+	end = d.skipString(b, i)
+	if end == failed {
 		return nil, false, failed
 	}
-	if text = b[i+1 : end-1]; bytes.IndexByte(text, '\\') < 0 {
+	text = b[i+1 : end-1]
+	if bytes.IndexByte(text, '\\') < 0 {
 		return text, false, end
 	}
 	d.scratch = slices.Grow(unescape(d.scratch[:0], text), headSize)

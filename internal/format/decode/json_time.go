@@ -67,9 +67,11 @@ func (r *reader) fixedTime(b []byte, i int) (word int64, end int, err error) {
 		return 0, failed, nil
 	}
 	wall, nanos := m.wall+int64(tens*10+units), uint64(0)
-	if i += 2; b[i] == '.' {
+	i += 2
+	if b[i] == '.' {
 		point := i + 1
-		if nanos, i = moreDigits(0, b, point); i == point || i-point > nanoDigits {
+		nanos, i = moreDigits(0, b, point)
+		if i == point || i-point > nanoDigits {
 			return 0, failed, nil
 		}
 		nanos *= powersOfTen[nanoDigits-(i-point)]
@@ -101,7 +103,8 @@ func fixedOffset(b []byte, i int) (seconds int64, end int) {
 	if hours > 23 || minutes > 59 {
 		return 0, failed
 	}
-	if seconds = hours*3600 + minutes*60; sign == '-' {
+	seconds = hours*3600 + minutes*60
+	if sign == '-' {
 		seconds = -seconds
 	}
 	return seconds, i + len(`+02:00"`)

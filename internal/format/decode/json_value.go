@@ -148,7 +148,8 @@ func shortNumber(b []byte, i int) (negative bool, digits uint64, places, end int
 	if quoted {
 		i++
 	}
-	if negative = b[i] == '-'; negative {
+	negative = b[i] == '-'
+	if negative {
 		i++
 	}
 	digits, end = moreDigits(0, b, i)
@@ -156,7 +157,8 @@ func shortNumber(b []byte, i int) (negative bool, digits uint64, places, end int
 	if b[end] == '.' {
 		point := end + 1
 		digits, end = moreDigits(digits, b, point)
-		if places = end - point; places == 0 {
+		places = end - point
+		if places == 0 {
 			return false, 0, 0, failed
 		}
 	}

@@ -37,7 +37,8 @@ func newProtoPlan(m *protoMessage, o *object) *protoPlan {
 		if inside := s.inside(); inside != nil && !f.repeated && f.message != nil && f.message.shape == plainShape {
 			s.inner = newProtoPlan(f.message, inside)
 		}
-		if p.named = p.named || s.named || s.inner != nil && s.inner.named; s.wanted() {
+		p.named = p.named || s.named || s.inner != nil && s.inner.named
+		if s.wanted() {
 			p.steps = append(p.steps, s)
 		}
 	}
@@ -115,7 +116,8 @@ func (m *protoMessage) restate(d *binaryDecoder, b []byte) bool {
 func (d *binaryDecoder) restateProtoFields(m *protoMessage, slots []protoSlot, b []byte) bool {
 	start := len(d.text)
 	for i := range m.fields {
-		if d.text = append(append(d.text, ','), m.fields[i].key...); !d.restateProtoField(&m.fields[i], &slots[i], b) {
+		d.text = append(append(d.text, ','), m.fields[i].key...)
+		if !d.restateProtoField(&m.fields[i], &slots[i], b) {
 			return false
 		}
 	}
@@ -172,7 +174,8 @@ func (d *binaryDecoder) restateProtoList(f *protoField, slot *protoSlot, b []byt
 func (d *binaryDecoder) restatePacked(f *protoField, b []byte) bool {
 	for i := 0; i < len(b); {
 		var v protoRaw
-		if v, i = nextProtoValue(uint64(f.wire), b, i); i == failed {
+		v, i = nextProtoValue(uint64(f.wire), b, i)
+		if i == failed {
 			return d.fail(errBadField)
 		} else if !d.restateProtoItem(f, v, b) {
 			return false

@@ -24,7 +24,8 @@ func (types protoTypes) find(name string) (*protoMessage, error) {
 	var all, matching []string
 	for full, m := range types {
 		if m.shape != entryShape && !strings.HasPrefix(string(full), "google.") {
-			if all = append(all, string(full)); strings.HasSuffix(string(full), "."+name) {
+			all = append(all, string(full))
+			if strings.HasSuffix(string(full), "."+name) {
 				matching = append(matching, string(full))
 			}
 		}
@@ -111,7 +112,8 @@ func (types protoTypes) compileField(fd protoreflect.FieldDescriptor) protoField
 		repeated: fd.Cardinality() == protoreflect.Repeated,
 		nullable: fd.HasPresence() && !fd.HasDefault() && !fd.ContainingMessage().IsMapEntry(),
 	}
-	if f.wire, f.kind = protoEncoding(fd.Kind()); fd.Message() != nil {
+	f.wire, f.kind = protoEncoding(fd.Kind())
+	if fd.Message() != nil {
 		f.message = types.compile(fd.Message())
 		f.meaning = f.message.meaning
 	} else if !f.repeated {

@@ -28,7 +28,8 @@ func (f *protoFile) pick(rest []byte) (messageType, []byte, error) {
 	for rest = rest[size:]; count > 0 || m == nil; count-- {
 		var index int64
 		if count > 0 {
-			if index, size = binary.Varint(rest); size <= 0 {
+			index, size = binary.Varint(rest)
+			if size <= 0 {
 				return nil, nil, errNoIndex
 			}
 			rest = rest[size:]

@@ -31,7 +31,8 @@ type protoSlot struct {
 
 // nextProtoField reads the field at i, which must lie within b.
 func nextProtoField(b []byte, i int) (tag uint64, v protoRaw, end int) {
-	if tag, end = uint64(b[i]), i+1; tag >= 0x80 {
+	tag, end = uint64(b[i]), i+1
+	if tag >= 0x80 {
 		tag, end = varint(b, i)
 	}
 	if tag>>3-1 >= uint64(protowire.MaxValidNumber) {
@@ -91,7 +92,8 @@ func (d *binaryDecoder) openProto(m *protoMessage, b []byte) ([]protoSlot, bool)
 			if !f.takes(protowire.Type(tag & 7)) {
 				return nil, d.fail(malformedError(fmt.Sprintf("its field %q is not encoded as %s", m.names[index][0], f.encoding)))
 			}
-			if slot.again = slot.end != 0; !slot.again {
+			slot.again = slot.end != 0
+			if !slot.again {
 				slot.first = int32(i)
 			}
 			slot.last, slot.end = v, int32(end)
@@ -126,7 +128,8 @@ func (m *protoMessage) index(number uint64) int {
 func (f *protoField) occurrences(slot *protoSlot, b []byte, yield func(wire protowire.Type, v protoRaw) bool) bool {
 	for i := int(slot.first); i < int(slot.end); {
 		tag, v, end := nextProtoField(b, i)
-		if i = end; tag>>3 == f.number && !yield(protowire.Type(tag&7), v) {
+		i = end
+		if tag>>3 == f.number && !yield(protowire.Type(tag&7), v) {
 			return false
 		}
 	}

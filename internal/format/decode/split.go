@@ -56,7 +56,8 @@ func NewSplitter(from io.Reader, size int, fields []Field, csv *CSVOptions) (*Sp
 	}
 	finder := newHeadFinder(fields, *csv)
 	charset, err := findCharset(csv.Encoding)
-	if s.csv, s.mark = &finder, charset != nil; s.mark && width == 0 && !bytes.HasPrefix(start, []byte(byteOrderMark)) {
+	s.csv, s.mark = &finder, charset != nil
+	if s.mark && width == 0 && !bytes.HasPrefix(start, []byte(byteOrderMark)) {
 		s.from = transform.NewReader(r, brokenMarker{charset.NewDecoder()})
 	}
 	return s, err
@@ -102,7 +103,8 @@ func (s *Splitter) fill() error {
 	}
 	b := bytes.NewBuffer(s.buffer[:copy(s.buffer, s.buffer[s.start:])])
 	_, err := io.CopyN(b, s.from, int64(2*longestRow-bytes.MinRead-b.Len()))
-	if s.ended = errors.Is(err, io.EOF); err != nil && !s.ended {
+	s.ended = errors.Is(err, io.EOF)
+	if err != nil && !s.ended {
 		return err
 	}
 	s.buffer, s.start = append(b.Bytes(), make([]byte, padding)...)[:b.Len()], 0
@@ -135,7 +137,8 @@ func (s *Splitter) cutJSON(b []byte, size int) (before []byte, end int, after []
 
 func (s *Splitter) passRow(b []byte, start, size int) (end int, whole bool) {
 	s.json.depth = 0
-	if end = s.json.skip(b, start); end != failed && endsRow(b, end, s.inArray) {
+	end = s.json.skip(b, start)
+	if end != failed && endsRow(b, end, s.inArray) {
 		return end, true
 	} else if end == failed && s.json.syntax.at >= size && !s.ended {
 		return size, false
@@ -149,7 +152,8 @@ func (s *Splitter) passRow(b []byte, start, size int) (end int, whole bool) {
 
 func (s *Splitter) cutCSV(b []byte, size int) (before []byte, end int, _ []byte) {
 	f := s.csv
-	if f.b, f.size, before = b, size, s.opening; !s.hasHead {
+	f.b, f.size, before = b, size, s.opening
+	if !s.hasHead {
 		h := f.findHead()
 		h.declared = h.declared || !h.hasHeader() // A later first row must not suggest another delimiter.
 		s.opening, s.hasHead, end = f.preamble(nil, h, s.mark), true, h.rows
@@ -159,7 +163,8 @@ func (s *Splitter) cutCSV(b []byte, size int) (before []byte, end int, _ []byte)
 		}
 	}
 	for end = f.pastBreaks(end); end < size; {
-		if end = f.pastBreaks(f.row(end)); end >= s.size {
+		end = f.pastBreaks(f.row(end))
+		if end >= s.size {
 			break
 		}
 	}
@@ -179,7 +184,8 @@ func (w wideText) Transform(dst, src []byte, atEOF bool) (written, read int, err
 		read, err = most, transform.ErrShortDst
 	}
 	if err != nil || !atEOF {
-		if read -= read % w.width; w.width == 2 && read > 0 && utf16.DecodeRune(rune(w.order.Uint16(src[read-2:])), 0xdc00) > 0xffff {
+		read -= read % w.width
+		if w.width == 2 && read > 0 && utf16.DecodeRune(rune(w.order.Uint16(src[read-2:])), 0xdc00) > 0xffff {
 			read -= 2 // The first half of a pair.
 		}
 	}

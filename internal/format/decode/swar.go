@@ -67,7 +67,8 @@ func moreDigits(value uint64, b []byte, i int) (_ uint64, end int) {
 func skipDigits(b []byte, i int) int {
 	for {
 		n := leadingDigits(load(b, i))
-		if i += n; n < 8 {
+		i += n
+		if n < 8 {
 			return i
 		}
 	}

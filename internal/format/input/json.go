@@ -77,7 +77,8 @@ func (r *jsonReader) measure(data []byte) int {
 		case c == '{' || c == '[':
 			depth++
 		case c == '}' || c == ']':
-			if depth--; depth <= 0 {
+			depth--
+			if depth <= 0 {
 				return i + 1
 			}
 		case c == ',' && depth == 1:
@@ -90,7 +91,8 @@ func (r *jsonReader) measure(data []byte) int {
 }
 
 func (r *jsonReader) take(row []byte) (err error) {
-	if r.row++; r.compact {
+	r.row++
+	if r.compact {
 		if row, err = r.asObject(row); err != nil {
 			return err
 		}
@@ -101,7 +103,8 @@ func (r *jsonReader) take(row []byte) (err error) {
 	} else if len(rows.Rejects) > 0 {
 		return badRow(r.row, "%s", rows.Rejects[0].Reason)
 	}
-	if r.bytes += len(row); rows.Block.Rows < blockRows && r.bytes < blockBytes {
+	r.bytes += len(row)
+	if rows.Block.Rows < blockRows && r.bytes < blockBytes {
 		return nil
 	}
 	return r.flush()
@@ -128,7 +131,8 @@ func (r *jsonReader) asObject(row []byte) ([]byte, error) {
 func (r *jsonReader) flush() error {
 	rows := r.decoder.Rows()
 	defer rows.Reset()
-	if r.bytes = 0; rows.Block.Rows == 0 {
+	r.bytes = 0
+	if rows.Block.Rows == 0 {
 		return nil
 	}
 	return r.emit(rows.Block, rows.Missing)

@@ -23,7 +23,8 @@ func readNative(data io.Reader, fields []column.Field, hold Hold, emit Emit) err
 		}
 		in.held = 0
 		b := nativeBlock{fields: fields, given: make([]*column.Vector, len(fields))}
-		if b.read(in); in.err != nil {
+		b.read(in)
+		if in.err != nil {
 			return fmt.Errorf("block %d: %w", number, in.err)
 		}
 		for start := 0; start < b.rows; start += blockRows {
@@ -42,7 +43,8 @@ type nativeBlock struct {
 
 func (b *nativeBlock) read(in *nativeInput) {
 	columns := in.count(in.uvarint())
-	if b.rows = in.count(in.uvarint()); columns == 0 && b.rows > 0 {
+	b.rows = in.count(in.uvarint())
+	if columns == 0 && b.rows > 0 {
 		in.malformed("it has rows and no columns")
 	}
 	for ; columns > 0 && in.err == nil; columns-- {
@@ -70,7 +72,8 @@ func (b *nativeBlock) readColumn(in *nativeInput, name, typeName string) error {
 	} else if !isPortable(t) {
 		return fault.New(fault.IllegalColumn, "Native cannot bring a value of type %s; cast it, or use INSERT ... SELECT", t)
 	}
-	if b.given[at] = column.NewVector(t); b.rows > 0 {
+	b.given[at] = column.NewVector(t)
+	if b.rows > 0 {
 		in.dictionaryVersions(t)
 		in.column(b.given[at], b.rows)
 	}

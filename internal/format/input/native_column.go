@@ -47,7 +47,8 @@ func (in *nativeInput) column(v *column.Vector, rows int) {
 	}
 	for v.Len() < rows && in.grow(rowBytes) {
 		if row := v.Len(); !in.value(v) && in.err == nil {
-			if v.AppendDefault(); nulls == nil || !nulls[row] { // A NULL may cover any bytes.
+			v.AppendDefault()
+			if nulls == nil || !nulls[row] { // A NULL may cover any bytes.
 				in.err = fault.New(fault.IncorrectData, "value %d is not one of %s; correct it, or declare a type that holds it", row+1, v.Type)
 			}
 		}
@@ -60,7 +61,8 @@ func (in *nativeInput) nested(v *column.Vector, rows int) {
 	if v.Type.Kind != column.Tuple {
 		for end = 0; v.Len() < rows && in.grow(rowBytes); {
 			start := end
-			if end = in.count(in.word(8)); end < start {
+			end = in.count(in.word(8))
+			if end < start {
 				in.malformed("an array ends before it starts")
 			}
 			v.AppendWord(column.Span(start, end-start))

@@ -34,7 +34,8 @@ func (in *nativeInput) malformed(format string, args ...any) {
 
 // grow reports whether the block may take so many bytes more.
 func (in *nativeInput) grow(bytes int) bool {
-	if in.held += bytes; in.err == nil && in.held/holdStep != (in.held-bytes)/holdStep {
+	in.held += bytes
+	if in.err == nil && in.held/holdStep != (in.held-bytes)/holdStep {
 		in.err = in.hold(in.held)
 	}
 	return in.err == nil
@@ -64,7 +65,8 @@ func (in *nativeInput) word(width int) uint64 {
 func (in *nativeInput) uvarint() (n uint64) {
 	for shift := 0; shift < 63; shift += 7 {
 		c := in.word(1)
-		if n |= c & 0x7f << shift; c < 0x80 {
+		n |= c & 0x7f << shift
+		if c < 0x80 {
 			return n
 		}
 	}

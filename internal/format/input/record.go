@@ -80,7 +80,8 @@ func cutTSV(r *record, data []byte, atEnd bool) int {
 			c.text = bytes.TrimSuffix(c.text, []byte("\r"))
 		}
 		c.null = escaped && string(c.text) == nullMark
-		if r.cells = append(r.cells, c); last {
+		r.cells = append(r.cells, c)
+		if last {
 			return lineEnd(data, i, atEnd)
 		}
 	}
@@ -99,9 +100,11 @@ func (r *record) unescaped(c cell) []byte {
 func cutCSV(r *record, data []byte, atEnd bool) int {
 	for i := 0; ; i++ {
 		var c cell
-		if i = skipBlanks(data, i); i < len(data) && data[i] == '"' {
+		i = skipBlanks(data, i)
+		if i < len(data) && data[i] == '"' {
 			c.text, i = r.quoted(data, i+1)
-			if i = skipBlanks(data, i); i < len(data) && !endsCell(data[i]) {
+			i = skipBlanks(data, i)
+			if i < len(data) && !endsCell(data[i]) {
 				r.problem = `text follows a closing quote; separate values with commas, and write a quote inside quotes as ""`
 				return i
 			}
@@ -113,7 +116,8 @@ func cutCSV(r *record, data []byte, atEnd bool) int {
 			c.text = bytes.TrimRight(data[start:i], " \t")
 			c.null, c.void = string(c.text) == nullMark, len(c.text) == 0
 		}
-		if r.cells = append(r.cells, c); i == len(data) || data[i] != ',' {
+		r.cells = append(r.cells, c)
+		if i == len(data) || data[i] != ',' {
 			return lineEnd(data, i, atEnd)
 		}
 	}
@@ -137,7 +141,8 @@ func (r *record) quoted(data []byte, i int) ([]byte, int) {
 			return nil, len(data)
 		}
 		r.decoded = append(r.decoded, data[i:i+size]...)
-		if i += size + 1; i == len(data) || data[i] != '"' {
+		i += size + 1
+		if i == len(data) || data[i] != '"' {
 			return r.decoded[start:], i
 		}
 		r.decoded = append(r.decoded, '"')

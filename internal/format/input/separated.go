@@ -69,7 +69,8 @@ func (s *separated) take(line []byte) error {
 	if err := s.takeRow(); err != nil {
 		return err
 	}
-	if s.bytes += len(line); s.block.Rows < blockRows && s.bytes < blockBytes {
+	s.bytes += len(line)
+	if s.block.Rows < blockRows && s.bytes < blockBytes {
 		return nil
 	}
 	return s.flush()

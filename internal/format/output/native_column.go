@@ -47,7 +47,8 @@ func writeEach(w *Writer, rows runs, add appender) {
 	for start, end := range rows {
 		for row := start; row < end; row++ {
 			w.buf = add(w.buf, row)
-			if w.spill(); w.err != nil {
+			w.spill()
+			if w.err != nil {
 				return
 			}
 		}

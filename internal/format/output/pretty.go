@@ -51,7 +51,8 @@ func (e *pretty) block(w *Writer, b *column.Block) {
 			}
 			e.bytes += len(value)
 		}
-		if e.rows = append(e.rows, cells); len(e.rows) == tableRows || e.bytes > tableBytes {
+		e.rows = append(e.rows, cells)
+		if len(e.rows) == tableRows || e.bytes > tableBytes {
 			e.draw(w)
 		}
 	}

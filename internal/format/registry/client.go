@@ -145,7 +145,8 @@ func (c *Client) addReferences(s *Schema, from *answer, seen map[string]bool) er
 		if seen[r.Name] {
 			continue
 		}
-		if seen[r.Name] = true; len(seen) > maxReferences || s.size() > maxSchemaBytes {
+		seen[r.Name] = true
+		if len(seen) > maxReferences || s.size() > maxSchemaBytes {
 			return &UnusableError{errOutsize}
 		}
 		subject := inContextOf(from.Subject, r.Subject)

@@ -126,7 +126,8 @@ func (k *Keeper) shrink(ctx context.Context) error {
 	}
 	target := k.bounds.MaxSize - k.bounds.MaxSize/slack
 	for i, p := range all {
-		if bytes -= p.bytes; bytes < target {
+		bytes -= p.bytes
+		if bytes < target {
 			return k.shrinkWithin(ctx, p, target-bytes, i == len(all)-1)
 		}
 		if err := k.drop(ctx, p, &k.bySize); err != nil {

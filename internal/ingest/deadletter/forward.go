@@ -108,7 +108,8 @@ func (f *Forwarder) Run(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		if f.report(err); err == nil {
+		f.report(err)
+		if err == nil {
 			pause = pace
 		} else {
 			pause = min(2*pause, lastRetry)
@@ -206,7 +207,8 @@ func (f *Forwarder) sendAll(ctx context.Context, table *mergetree.Table, b backl
 			return nil
 		}
 		l := readLetter(c, row)
-		if chunk, bytes = append(chunk, l), bytes+l.size(); len(chunk) < chunkLetters && bytes < chunkBytes {
+		chunk, bytes = append(chunk, l), bytes+l.size()
+		if len(chunk) < chunkLetters && bytes < chunkBytes {
 			return nil
 		}
 		return flush()
@@ -261,7 +263,8 @@ func (f *Forwarder) advance(cursor int64, b backlog) error {
 	if err := tx.Commit(); err != nil {
 		return err
 	}
-	if f.sent = rest; counts.Skipped > 0 {
+	f.sent = rest
+	if counts.Skipped > 0 {
 		f.log.Warn("dead letters were dropped or replayed before they could be forwarded", "letters", counts.Skipped)
 	}
 	return nil

@@ -62,7 +62,8 @@ func (s *sample) newest(share float64) (from place, fits bool) {
 	s.sort()
 	room := int(share * float64(s.weight))
 	for _, r := range slices.Backward(s.runs) {
-		if room -= r.weight; room < 0 && fits {
+		room -= r.weight
+		if room < 0 && fits {
 			break
 		} else if room < 0 {
 			return r.first, false

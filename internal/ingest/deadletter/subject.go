@@ -100,7 +100,8 @@ func (s *subject) send(ctx context.Context, letters []letter) []error {
 	flushErr := cmp.Or(s.conn.FlushWithContext(ctx), s.conn.LastError()) // A refusal comes before the flush ends.
 	errs := make([]error, len(letters))
 	for i, confirmed := range confirmations {
-		if errs[i] = s.describe(flushErr); flushErr == nil {
+		errs[i] = s.describe(flushErr)
+		if flushErr == nil {
 			errs[i] = s.describe(confirmed())
 		}
 	}

@@ -50,7 +50,8 @@ func (s Set) Find(name string) (*Endpoint, error) {
 func (e *Endpoint) Parameter(name string) (*Parameter, error) {
 	var names []string
 	for _, p := range e.Parameters {
-		if names = append(names, p.Name); p.Name == name {
+		names = append(names, p.Name)
+		if p.Name == name {
 			return p, nil
 		}
 	}

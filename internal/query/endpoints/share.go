@@ -85,7 +85,8 @@ func (s *Sharer) execute(ctx context.Context, k key, x *execution, c Call) {
 		s.forget(k, x)
 	}()
 	x.result.memory = x.memory.NewHolding()
-	if x.err = s.Run(ctx, c, &x.result); x.err == nil {
+	x.err = s.Run(ctx, c, &x.result)
+	if x.err == nil {
 		x.result.seal()
 	}
 }

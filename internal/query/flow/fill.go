@@ -107,7 +107,8 @@ func (c *cursor) restart(active bool) {
 }
 
 func (c *cursor) moveTo(value uint64) {
-	if c.state, c.next = running, value; c.To != nil && !c.Before(value, *c.To) {
+	c.state, c.next = running, value
+	if c.To != nil && !c.Before(value, *c.To) {
 		c.state = ended
 	}
 }
@@ -116,7 +117,8 @@ func (c *cursor) moveTo(value uint64) {
 func (c *cursor) take() error {
 	c.current, c.value = c.next, &c.current
 	next, err := c.Next(c.current)
-	if c.moveTo(next); !c.Before(c.current, next) {
+	c.moveTo(next)
+	if !c.Before(c.current, next) {
 		c.state = ended
 	}
 	return err
@@ -176,7 +178,8 @@ func (f *filling) fillBefore(b *column.Block, row int) (err error) {
 	f.prefix.set(b, row)
 	for ; err == nil && level < len(f.cursors); level++ {
 		var inSeries bool
-		if inSeries, err = f.reach(level, b, row); level+1 < len(f.cursors) {
+		inSeries, err = f.reach(level, b, row)
+		if level+1 < len(f.cursors) {
 			f.cursors[level+1].restart(inSeries)
 		}
 	}
@@ -231,7 +234,8 @@ func (f *filling) addGroup(level int) error {
 		return f.addRow()
 	}
 	c := f.cursors[level]
-	if c.restart(true); c.state == running {
+	c.restart(true)
+	if c.state == running {
 		if err := c.take(); err != nil {
 			return err
 		}
@@ -243,7 +247,8 @@ func (f *filling) addGroup(level int) error {
 }
 
 func (f *filling) addRow() error {
-	if f.added++; f.added > maxFilledRows {
+	f.added++
+	if f.added > maxFilledRows {
 		return fault.New(fault.LimitExceeded, "WITH FILL may add at most %d rows; use a longer STEP, or bring FROM and TO closer", maxFilledRows)
 	}
 	for i, v := range f.out.Columns {

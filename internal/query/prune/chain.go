@@ -37,7 +37,8 @@ func chainFrom(key string, n *expr.Node) (chain, bool) {
 // if it cannot tell. The result is valid until the next call.
 func (c chain) image(r mergetree.Range) (_ mergetree.Range, known bool) {
 	for _, s := range c {
-		if r, known = s.image(r); !known {
+		r, known = s.image(r)
+		if !known {
 			return r, false
 		}
 	}

@@ -70,7 +70,8 @@ func mayBe[T any](n *expr.Node, value bool, predicate func(*expr.Node, bool) fun
 func isNil[T any](test func(T) bool) bool { return test == nil }
 
 func allOf[T any](tests []func(T) bool) func(T) bool {
-	if tests = slices.DeleteFunc(tests, isNil); len(tests) == 0 {
+	tests = slices.DeleteFunc(tests, isNil)
+	if len(tests) == 0 {
 		return nil
 	}
 	return func(v T) bool { return !slices.ContainsFunc(tests, func(test func(T) bool) bool { return !test(v) }) }
@@ -126,7 +127,8 @@ func (c compiler) derived(key, operand *expr.Node, s set) test {
 	}
 	images := set{ranges: make([]mergetree.Range, len(s.ranges))}
 	for i, r := range s.ranges {
-		if r, ok = steps.image(r); !ok {
+		r, ok = steps.image(r)
+		if !ok {
 			return nil
 		}
 		images.ranges[i] = detached(r)

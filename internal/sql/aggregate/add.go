@@ -57,7 +57,8 @@ func addRow(dst *column.Vector, group int, src *column.Vector, row int) (wrapped
 	t := dst.Type
 	layout := t.Layout()
 	if dst.IsNull(group) {
-		if dst.Nulls[group] = false; layout == column.Bytes {
+		dst.Nulls[group] = false
+		if layout == column.Bytes {
 			putWide(dst.Bytes(group), int128.Int{})
 		} else {
 			dst.Words[group] = 0

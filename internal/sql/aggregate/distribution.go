@@ -150,7 +150,8 @@ func (k *distributions) read(group uint32, r *packed.Reader) {
 	key, layout := uint64(0), k.typ.Layout()
 	for range r.Count(1) {
 		step := r.Uvarint()
-		if key += step; !r.Require(key >= step && packed.Valid(k.typ, fromKey(layout, key)) && !isNaN(k.float(key))) {
+		key += step
+		if !r.Require(key >= step && packed.Valid(k.typ, fromKey(layout, key)) && !isNaN(k.float(key))) {
 			return
 		}
 		k.add(d, key)

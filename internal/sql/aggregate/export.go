@@ -67,7 +67,8 @@ func (e *Exporter) appendOne(dst, state []byte) ([]byte, error) {
 	}
 	e.reader.Reset(state[1:])
 	e.reader.Require(state[0] == stateVersion)
-	if dst = e.export(dst, &e.reader); !e.reader.Done() {
+	dst = e.export(dst, &e.reader)
+	if !e.reader.Done() {
 		return nil, fault.New(fault.IncorrectData, "a value is not a state of %s: make states with %sState", e.typ, e.typ.Function)
 	}
 	return dst, nil

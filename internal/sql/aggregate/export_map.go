@@ -92,7 +92,8 @@ func exportSumsOfArrays(items []*column.Type) (export, error) {
 	}
 	types := slices.Clone(items)
 	for i, t := range items[1:] {
-		if types[1+i] = t.Plain(); t.Kind != column.Decimal {
+		types[1+i] = t.Plain()
+		if t.Kind != column.Decimal {
 			types[1+i] = sumType(t)
 		}
 	}

@@ -99,7 +99,8 @@ func (e *quantileExport) readValues(r *packed.Reader) {
 func (e *quantileExport) readSketch(r *packed.Reader) {
 	s, layout := e.sketch, e.typ.Layout()
 	*s = sketch{low: math.Inf(1), high: math.Inf(-1), counts: s.counts[:0]}
-	if s.read(r); !r.Require(true) {
+	s.read(r)
+	if !r.Require(true) {
 		return
 	}
 	e.add(toWord(layout, s.low), 1)

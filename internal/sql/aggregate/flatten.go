@@ -57,7 +57,8 @@ func itemTypes(arrays []*column.Type) (items []*column.Type, ok bool) {
 // bindArray binds -Array.
 func bindArray(c, inner call) (*Function, error) {
 	var ok bool
-	if inner.args, ok = itemTypes(c.args); !ok {
+	inner.args, ok = itemTypes(c.args)
+	if !ok {
 		return nil, fault.New(fault.IllegalType, "%s needs arrays as its arguments: for other values, use %s", c.name, inner.name)
 	}
 	f, err := bind(inner)

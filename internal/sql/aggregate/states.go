@@ -92,7 +92,8 @@ func (s *states) Merge(groups []uint32, states *column.Vector) error {
 				"a state of %s has format %d, not %d: it comes from a newer version or from another program; use a newer mergesink, or make it again with %sState", s.typ, b[0], stateVersion, s.typ.Function)
 		}
 		s.reader.Reset(b[1:])
-		if s.read(groupOf(groups, row), &s.reader); !s.reader.Done() {
+		s.read(groupOf(groups, row), &s.reader)
+		if !s.reader.Done() {
 			return fault.New(fault.IncorrectData, "a value is not a state of %s: make states with %sState", s.typ, s.typ.Function)
 		}
 	}
@@ -118,7 +119,8 @@ func (s *states) AppendStates(dst *column.Vector) error {
 // writeOptional writes a state inside another, after a byte that is 0 if it is empty and otherwise 1.
 func writeOptional(dst []byte, k kernel, group int) []byte {
 	at := len(dst)
-	if dst = k.write(append(dst, 1), group); len(dst) == at+1 {
+	dst = k.write(append(dst, 1), group)
+	if len(dst) == at+1 {
 		dst[at] = 0
 	}
 	return dst

@@ -49,7 +49,8 @@ func (c columns) Resolve(e sql.Expr, _ func(sql.Expr) (*Node, error)) (*Node, er
 	}
 	name, names := ident.Name(), make([]string, len(c))
 	for i, field := range c {
-		if names[i] = field.Name; field.Name == name {
+		names[i] = field.Name
+		if field.Name == name {
 			return Input(i, field), nil
 		}
 	}
@@ -71,7 +72,8 @@ func Bind(e sql.Expr, s Scope) (*Node, error) {
 		return nil, err
 	}
 	nodes := 0
-	if Walk(func(*Node) bool { nodes++; return true }, n); nodes > maxNodes {
+	Walk(func(*Node) bool { nodes++; return true }, n)
+	if nodes > maxNodes {
 		return nil, fault.New(fault.LimitExceeded, "an expression may have at most %d calls and values: use IN for a long list", maxNodes)
 	}
 	return n, nil
@@ -146,7 +148,8 @@ func (b binder) call(e *sql.Call) (*Node, error) {
 		return stopClock(n, c.Now())
 	}
 	if n.Const != nil {
-		if b.foldedBytes += n.Const.Size(); b.foldedBytes > DefaultLimit {
+		b.foldedBytes += n.Const.Size()
+		if b.foldedBytes > DefaultLimit {
 			return nil, fault.New(fault.LimitExceeded, "an expression's constants may take at most %d MiB: build shorter strings or arrays", DefaultLimit>>20)
 		}
 	}

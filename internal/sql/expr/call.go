@@ -237,7 +237,8 @@ func (n *Node) finish() (*Node, error) {
 			n.doomed = cmp.Or(n.doomed, arg.doomed)
 		}
 	}
-	if n.closed = !n.volatile && n.needsNoInput(); n.closed && n.doomed == nil {
+	n.closed = !n.volatile && n.needsNoInput()
+	if n.closed && n.doomed == nil {
 		n = n.fold()
 	}
 	return n, nil

@@ -40,7 +40,8 @@ func (b binder) usesParam(e sql.Expr) (uses bool) {
 
 // param binds a parameter's name, with any fields of its tuple after dots.
 func (b binder) param(ident *sql.Ident) (n *Node, err error) {
-	if n = b.findParam(ident.Parts[0]); n == nil {
+	n = b.findParam(ident.Parts[0])
+	if n == nil {
 		return columns(nil).Resolve(ident, nil)
 	}
 	for _, field := range ident.Parts[1:] {
@@ -134,7 +135,8 @@ func captures(n *Node) []*Node {
 func freeLeaves(n *Node) []*Node {
 	var leaves, bound []*Node
 	Walk(func(n *Node) bool {
-		if bound = append(bound, n.params...); n.Func == "" && n.Const == nil {
+		bound = append(bound, n.params...)
+		if n.Func == "" && n.Const == nil {
 			leaves = append(leaves, n)
 		}
 		return true

@@ -113,7 +113,8 @@ func Walk(visit func(*Node) bool, nodes ...*Node) {
 	walk = func(nodes []*Node) {
 		for _, n := range nodes {
 			if !seen[n] {
-				if seen[n] = true; visit(n) {
+				seen[n] = true
+				if visit(n) {
 					walk(n.Args)
 				}
 			}
@@ -156,7 +157,8 @@ type replacer struct {
 }
 
 func (r replacer) replace(n *Node) (result *Node, err error) {
-	if result = r.done[n]; result != nil {
+	result = r.done[n]
+	if result != nil {
 		return result, nil
 	}
 	defer func() { r.done[n] = result }()

@@ -137,7 +137,8 @@ func (p *Program) RunAllWithin(b *column.Block, most int) (*column.Block, []Fail
 		return &p.result, p.failures
 	}
 	if most >= p.Limit {
-		if p.inPieces(b, func() bool { return p.joined.Size() <= most }); p.joined.Size() <= most {
+		p.inPieces(b, func() bool { return p.joined.Size() <= most })
+		if p.joined.Size() <= most {
 			return &p.joined, p.failures
 		}
 	}
@@ -179,7 +180,8 @@ func (p *Program) noteFailures(first int) {
 func (p *Program) Size() int {
 	size := p.joined.Size()
 	for _, s := range p.steps {
-		if size += 8 * len(s.repeated.Words); s.frame != nil {
+		size += 8 * len(s.repeated.Words)
+		if s.frame != nil {
 			size += s.frame.Out.Size()
 		}
 	}

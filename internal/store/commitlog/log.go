@@ -85,7 +85,8 @@ func Open(ctx context.Context, dir string) (*Log, error) {
 // in the page cache, and a power cut must not take it back once readers have seen it.
 func (l *Log) settle() error {
 	last := l.last
-	if l.last = nil; l.records > 1 {
+	l.last = nil
+	if l.records > 1 {
 		// After a failed sync its pages count as clean, and only a new write gets them to the disk.
 		// A file system that copies on write may have no room for that; reads must go on.
 		if _, err := l.file.WriteAt(last, l.size-int64(len(last))); err != nil && !vfs.IsFull(err) {

@@ -93,7 +93,8 @@ func replay(path string, data []byte) (contents, error) {
 		c.state.apply(e)
 		c.last = data[c.size:][:recordHeaderSize+len(payload)]
 		c.size += int64(len(c.last))
-		if c.records++; c.records == 1 {
+		c.records++
+		if c.records == 1 {
 			c.snapshotSize = c.size
 		}
 	}

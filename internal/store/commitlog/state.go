@@ -49,7 +49,8 @@ func newState() *State {
 
 func (s *State) apply(e Edit) {
 	for name, ddl := range e.Tables {
-		if s.Tables[name] = ddl; ddl == "" {
+		s.Tables[name] = ddl
+		if ddl == "" {
 			delete(s.Tables, name)
 		}
 	}
@@ -60,7 +61,8 @@ func (s *State) apply(e Edit) {
 		s.Parts[p.File] = p
 	}
 	for _, b := range e.Backfills {
-		if s.Backfills[b.Table] = b; b.Source == "" {
+		s.Backfills[b.Table] = b
+		if b.Source == "" {
 			delete(s.Backfills, b.Table)
 		}
 	}

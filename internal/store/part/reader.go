@@ -86,7 +86,8 @@ func (r *Reader) readFooter() (err error) {
 	if err := r.readAt(footer, offset); err != nil {
 		return err
 	}
-	if r.Checksum = binary.LittleEndian.Uint32(trailer[8:]); crc32.Checksum(footer, castagnoli) != r.Checksum {
+	r.Checksum = binary.LittleEndian.Uint32(trailer[8:])
+	if crc32.Checksum(footer, castagnoli) != r.Checksum {
 		return fault.Corrupt(r.Path, "its footer fails its checksum")
 	}
 	if version := binary.LittleEndian.Uint32(trailer[4:]); version != formatVersion {
@@ -123,7 +124,8 @@ func (r *Reader) ReadSection(name string, s *Scratch) (*column.Block, error) {
 func (r *Reader) ReadSummary(b *column.Block, granule, index int, s *Scratch) error {
 	piece := r.piece(granule) + len(r.Columns) + index
 	in, err := r.load(piece, s)
-	if b.Reset(); err != nil || len(s.data) == 0 {
+	b.Reset()
+	if err != nil || len(s.data) == 0 {
 		return err
 	}
 	b.Rows = in.Count(MaxPieceBytes)

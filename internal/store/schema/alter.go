@@ -64,7 +64,8 @@ func (t *Table) addColumn(create *sql.CreateTable, add *sql.AddColumn) error {
 	case add.First:
 		at = 0
 	case add.After != "":
-		if at = find(add.After) + 1; at == 0 {
+		at = find(add.After) + 1
+		if at == 0 {
 			return t.unknownColumn(fault.NoSuchColumn, add.After)
 		}
 	}

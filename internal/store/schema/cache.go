@@ -24,7 +24,8 @@ func (c *Cache) Parse(ddl string) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	if c.bytes += len(ddl); c.tables == nil || c.bytes > maxCachedBytes {
+	c.bytes += len(ddl)
+	if c.tables == nil || c.bytes > maxCachedBytes {
 		c.tables, c.bytes = map[string]*Table{}, len(ddl)
 	}
 	c.tables[ddl] = t

@@ -174,7 +174,8 @@ func (r *row) Resolve(e sql.Expr, _ func(sql.Expr) (*expr.Node, error)) (node *e
 		}
 		*terms += r.terms[at]
 	}
-	if *terms++; *terms > maxTerms {
+	*terms++
+	if *terms > maxTerms {
 		return nil, fault.New(fault.LimitExceeded,
 			"a default may have at most %d terms, counting those of the defaults that it names: simplify it", maxTerms)
 	}

@@ -48,7 +48,8 @@ func (t *Table) bindIndex(def sql.IndexDef) (*skip.Index, error) {
 	}
 	params := make([]float64, len(def.Type.Args))
 	for i, arg := range def.Type.Args {
-		if params[i] = number(arg); math.IsNaN(params[i]) {
+		params[i] = number(arg)
+		if math.IsNaN(params[i]) {
 			return nil, fault.New(fault.BadArguments, "the parameters of %s must be numbers, not %.40s", def.Type.Name, sql.Format(arg))
 		}
 	}

@@ -42,7 +42,8 @@ func (t *Table) setPrimaryKey(create *sql.CreateTable) error {
 		return place.refuse(fault.BadArguments, "it must be a prefix of the sorting key %s: start ORDER BY with it",
 			sql.Format(t.definition.OrderBy))
 	}
-	if t.PrimaryKeys = len(primary); t.PrimaryKeys < len(t.Order) {
+	t.PrimaryKeys = len(primary)
+	if t.PrimaryKeys < len(t.Order) {
 		t.definition.PrimaryKey = canonicalKey(sql.Items(t.definition.OrderBy)[:t.PrimaryKeys])
 	}
 	return nil

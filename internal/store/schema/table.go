@@ -80,7 +80,8 @@ func New(create *sql.CreateTable) (*Table, error) {
 	}
 	t.definition.Columns = t.Columns
 	// The commit log holds definitions as JSON, which would change other bytes.
-	if t.ddl = sql.FormatTable(&t.definition); !utf8.ValidString(t.ddl) {
+	t.ddl = sql.FormatTable(&t.definition)
+	if !utf8.ValidString(t.ddl) {
 		return nil, whole.refuse(fault.BadArguments, "a table's definition must be valid UTF-8: write other bytes with unhex('...')")
 	}
 	return t, nil

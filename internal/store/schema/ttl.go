@@ -77,7 +77,8 @@ func (t *Table) bindRule(given sql.TTLRule) (r *ExpiryRule, err error) {
 	if r.Deadline, err = deadlineOf(r.written); err != nil {
 		return nil, fault.New(fault.BadArguments, "%.80s is out of range: shorten the interval (%w)", sql.Format(given.Expr), err)
 	}
-	if r.slope = slopeOf(r.written); given.Where == nil {
+	r.slope = slopeOf(r.written)
+	if given.Where == nil {
 		return r, nil
 	}
 	if r.Where, err = t.bindRepeatable(given.Where); err != nil {

@@ -160,7 +160,8 @@ func slopeOf(n *expr.Node) *slope {
 		}
 		s.calls = append(s.calls, n)
 	}
-	if s.input = n; n.Type.Nullable {
+	s.input = n
+	if n.Type.Nullable {
 		return nil
 	}
 	return s
@@ -187,7 +188,8 @@ func (e *Expiry) Lifespan(bounds func(position int) *column.Vector) Lifespan {
 		if r.slope != nil {
 			span = r.between(bounds(r.slope.input.Column))
 		}
-		if all.First = min(all.First, span.First); r.Where == nil {
+		all.First = min(all.First, span.First)
+		if r.Where == nil {
 			all.Last, all.Exact = span.Last, span.Exact && len(e.Rules) == 1
 		}
 	}

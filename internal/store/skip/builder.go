@@ -34,7 +34,8 @@ func (x *Index) NewBuilder() *Builder {
 	b := &Builder{index: x, program: expr.NewProgram(x.Exprs...), summary: x.NewSummary(), hashes: make([][]uint64, len(x.Exprs))}
 	var types []*column.Type
 	for _, n := range x.Exprs {
-		if types = append(types, n.Type); x.Kind >= Ngrams {
+		types = append(types, n.Type)
+		if x.Kind >= Ngrams {
 			sizes := x.params[len(x.params)-3:]
 			b.blooms = append(b.blooms, newBloom(int(sizes[0]), int(sizes[1])))
 		}
@@ -49,7 +50,8 @@ func (x *Index) NewBuilder() *Builder {
 // index must never refuse a row or stop a merge.
 func (b *Builder) Add(rows *column.Block) {
 	values, err := b.program.Run(rows)
-	if b.givenUp = b.givenUp || err != nil; b.givenUp {
+	b.givenUp = b.givenUp || err != nil
+	if b.givenUp {
 		return
 	}
 	if b.index.Kind == Set {
@@ -78,7 +80,8 @@ func (b *Builder) addItems(i int, v *column.Vector, start, end int) {
 		switch {
 		case v.IsNull(row) || row > start && v.Words[row] == v.Words[row-1] && !v.IsNull(row-1):
 		case b.index.Kind == Values:
-			if b.hashes[i] = append(b.hashes[i], HashValue(v, row)); len(b.hashes[i]) == 2*maxValues {
+			b.hashes[i] = append(b.hashes[i], HashValue(v, row))
+			if len(b.hashes[i]) == 2*maxValues {
 				b.givenUp = len(b.distinctHashes(i)) > maxValues
 			}
 		default:
@@ -101,7 +104,8 @@ func (b *Builder) Take() *column.Block {
 	summary := b.summary
 	if b.index.Kind == Set {
 		b.distinct.AppendKeys(summary.Columns)
-		if b.distinct.Reset(); b.givenUp {
+		b.distinct.Reset()
+		if b.givenUp {
 			b.distinct = b.index.NewBuilder().distinct // Reset keeps the memory that made it too large.
 		}
 	}
@@ -119,7 +123,8 @@ func (b *Builder) Take() *column.Block {
 		}
 		b.hashes[i] = b.hashes[i][:0]
 	}
-	if summary.Rows = summary.Columns[0].Len(); b.givenUp {
+	summary.Rows = summary.Columns[0].Len()
+	if b.givenUp {
 		summary = nil
 	}
 	b.summary, b.givenUp = b.index.NewSummary(), false

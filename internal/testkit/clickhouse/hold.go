@@ -58,10 +58,12 @@ func (h *Hold) catch(r *http.Request, sql string) bool {
 // serve waits for the decision, and reports whether the insert ran.
 func (h *Hold) serve(backend http.Handler, reply *httptest.ResponseRecorder, r *http.Request) bool {
 	defer close(h.done)
-	if <-h.decided; !h.run {
+	<-h.decided
+	if !h.run {
 		return false
 	}
-	if backend.ServeHTTP(reply, r); reply.Code != http.StatusOK {
+	backend.ServeHTTP(reply, r)
+	if reply.Code != http.StatusOK {
 		h.err = parseError(reply.Body.String())
 	}
 	return true

@@ -14,7 +14,8 @@ type file struct {
 
 func (f *file) ReadAt(b []byte, offset int64) (n int, err error) {
 	err = f.process.do("ReadAt", f.path, func() error {
-		if n = copy(b, f.node.data[min(int(offset), len(f.node.data)):]); n < len(b) {
+		n = copy(b, f.node.data[min(int(offset), len(f.node.data)):])
+		if n < len(b) {
 			return io.EOF
 		}
 		return nil
@@ -24,7 +25,8 @@ func (f *file) ReadAt(b []byte, offset int64) (n int, err error) {
 
 func (f *file) WriteAt(b []byte, offset int64) (n int, err error) {
 	store := func(size int) {
-		if n = size; n > 0 {
+		n = size
+		if n > 0 {
 			f.node.write(write{int(offset), slices.Clone(b[:n])})
 		}
 	}

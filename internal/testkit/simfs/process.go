@@ -91,7 +91,8 @@ func (p *Process) do(op, path string, effect func() error, spoil func(Fault)) (e
 	case fault == FailAfter:
 		err = errors.Join(syscall.EIO, ignoreNotExist(effect()))
 	case fault != Skip:
-		if err = syscall.EIO; spoil != nil {
+		err = syscall.EIO
+		if spoil != nil {
 			spoil(fault)
 		}
 	}
@@ -111,7 +112,8 @@ func ignoreNotExist(err error) error {
 func (d *Disk) find(path string) *node {
 	n := d.root
 	for name := range strings.FieldsFuncSeq(filepath.Clean(path), func(c rune) bool { return c == filepath.Separator }) {
-		if n = n.entries[name]; n == nil {
+		n = n.entries[name]
+		if n == nil {
 			return nil
 		}
 	}

@@ -37,7 +37,8 @@ var (
 func (e *Encoder) appendBytes(dst, text []byte) []byte {
 	at, best := len(dst), len(text)
 	try := func(method byte, compressed []byte) {
-		if e.compressed = compressed; len(compressed) > 0 && len(compressed) < best-best/8 {
+		e.compressed = compressed
+		if len(compressed) > 0 && len(compressed) < best-best/8 {
 			dst, best = AppendSized(append(dst[:at], method), compressed), len(compressed)
 		}
 	}

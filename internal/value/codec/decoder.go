@@ -45,7 +45,8 @@ func spanSize(v *column.Vector, start, end int) int {
 }
 
 func (d *Decoder) spend(in *Input, bytes int) bool {
-	if d.budget -= bytes; d.budget < 0 {
+	d.budget -= bytes
+	if d.budget < 0 {
 		in.Fail()
 	}
 	return !in.failed

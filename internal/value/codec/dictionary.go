@@ -35,12 +35,14 @@ func (d *dictionary) build(kind column.Kind, v *column.Vector) bool {
 	d.view, d.key[0] = column.Vector{Type: d.values.Type, Words: v.Words, Data: v.Data}, &d.view
 	if v.Len() > dictionarySample {
 		d.view.Words = v.Words[:dictionarySample]
-		if d.ids = d.table.Add(d.key[:], d.ids); d.table.Len() > dictionarySample*9/10 {
+		d.ids = d.table.Add(d.key[:], d.ids)
+		if d.table.Len() > dictionarySample*9/10 {
 			return false
 		}
 		d.view.Words = v.Words
 	}
-	if d.ids = d.table.Add(d.key[:], d.ids); d.table.Len() > v.Len()/2 {
+	d.ids = d.table.Add(d.key[:], d.ids)
+	if d.table.Len() > v.Len()/2 {
 		return false
 	}
 	d.values.Reset()

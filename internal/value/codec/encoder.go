@@ -51,7 +51,8 @@ func (e *Encoder) appendNulls(dst []byte, nulls []bool) []byte {
 	words := e.push(len(nulls))
 	defer e.pop(1)
 	for i, null := range nulls {
-		if words[i] = 0; null {
+		words[i] = 0
+		if null {
 			words[i] = 1
 		}
 	}

@@ -31,7 +31,8 @@ func appendPacked(dst []byte, words []uint64, frames []frame) []byte {
 	previous := uint64(0)
 	for i, f := range frames {
 		dst = append(binary.AppendVarint(dst, int64(f.base-previous)), byte(f.width))
-		if previous = f.base; f.width > 0 {
+		previous = f.base
+		if f.width > 0 {
 			dst = appendBits(dst, words[i*frameRows:min((i+1)*frameRows, len(words))], f)
 		}
 	}

@@ -49,7 +49,8 @@ func countRuns(words []uint64, limit int) int {
 		if chunk[0] == previous && simd.Run(chunk) == len(chunk) {
 			continue
 		}
-		if runs, previous = runs+countChanges(chunk, previous), chunk[len(chunk)-1]; runs > limit {
+		runs, previous = runs+countChanges(chunk, previous), chunk[len(chunk)-1]
+		if runs > limit {
 			return 0
 		}
 	}

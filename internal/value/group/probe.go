@@ -81,7 +81,8 @@ func (t *Table) addDirect(words []uint64, ids []uint32) {
 	}
 	direct, shift := t.direct, uint(64-bits.TrailingZeros(uint(len(t.direct))))
 	for i := 0; ; i++ {
-		if i += takeHints(direct, shift, t.keys, words[i:], ids[i:]); i == len(words) {
+		i += takeHints(direct, shift, t.keys, words[i:], ids[i:])
+		if i == len(words) {
 			return
 		}
 		ids[i] = t.lookup(words[i:i+1], mix(t.seed, words[i]), true)
@@ -167,7 +168,8 @@ func (t *Table) addSpans(keys []*column.Vector, ids []uint32) {
 	clear(t.hints)
 	spans := keys[0].Words
 	for i := 0; ; i++ {
-		if i += takeSpanHints(t.hints, spans[i:], ids[i:]); i == len(spans) {
+		i += takeSpanHints(t.hints, spans[i:], ids[i:])
+		if i == len(spans) {
 			return
 		}
 		row := t.encoder.encode(keys, i, i+1)

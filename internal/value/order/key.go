@@ -72,7 +72,8 @@ func (k *Key) normalise(words, items []uint64, rowMask uint64, at place) place {
 	words = words[:len(items)]
 	if v.Type.Nullable && !at.pastNulls {
 		for i, item := range items {
-			if words[i] = 0; v.Nulls[item&rowMask] != k.NullsFirst {
+			words[i] = 0
+			if v.Nulls[item&rowMask] != k.NullsFirst {
 				words[i] = 1
 			}
 		}

@@ -118,7 +118,8 @@ func (s *Sorter) pack(items, words []uint64, at place) (width int, next place) {
 				items[i] = (items[i]&^mask)<<up | (word-low)>>drop<<rowBits | items[i]&mask
 			}
 		}
-		if width += take; take < need {
+		width += take
+		if take < need {
 			break
 		}
 		at = after

@@ -30,7 +30,8 @@ func parseUUID(dst *column.Vector, s []byte) error {
 		if !decodeHex(id[group.start:], s[:size]) {
 			return errMalformed
 		}
-		if s = s[size:]; dashed && len(s) > 0 {
+		s = s[size:]
+		if dashed && len(s) > 0 {
 			if s[0] != '-' {
 				return errMalformed
 			}

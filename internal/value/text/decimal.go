@@ -64,7 +64,8 @@ func appendDecimal(dst []byte, v *column.Vector, row int) []byte {
 	} else {
 		dst = append(dst, '0')
 	}
-	if digits = bytes.TrimRight(digits, "0"); len(digits) == 0 {
+	digits = bytes.TrimRight(digits, "0")
+	if len(digits) == 0 {
 		return dst
 	}
 	dst = append(dst, '.')

@@ -34,7 +34,8 @@ func (r *quotedReader) all(dst *column.Vector, s []byte) error {
 	rows := dst.Len()
 	r.rest = s
 	err := r.value(dst)
-	if r.skipSpace(); err == nil && len(r.rest) > 0 {
+	r.skipSpace()
+	if err == nil && len(r.rest) > 0 {
 		err = explain(errMalformed, dst.Type, s)
 	}
 	if err != nil {
@@ -57,7 +58,8 @@ func (r *quotedReader) skipSpace() {
 }
 
 func (r *quotedReader) accept(c byte) bool {
-	if r.skipSpace(); len(r.rest) == 0 || r.rest[0] != c {
+	r.skipSpace()
+	if len(r.rest) == 0 || r.rest[0] != c {
 		return false
 	}
 	r.rest = r.rest[1:]
@@ -85,7 +87,8 @@ func (r *quotedReader) value(dst *column.Vector) error {
 		end = len(r.rest)
 	}
 	word := r.rest[:end]
-	if r.rest = r.rest[end:]; dst.Type.Kind >= column.String {
+	r.rest = r.rest[end:]
+	if dst.Type.Kind >= column.String {
 		return explain(errMalformed, dst.Type, word)
 	}
 	return r.scalar(dst, word)

@@ -135,7 +135,8 @@ func parseBool(dst *column.Vector, s []byte) error {
 		return errNotBool
 	}
 	for i, c := range s {
-		if lower[i] = c; c >= 'A' && c <= 'Z' {
+		lower[i] = c
+		if c >= 'A' && c <= 'Z' {
 			lower[i] += 'a' - 'A'
 		}
 	}

@@ -43,7 +43,8 @@ func (c *cursor) layout(layout string) bool {
 	for i := 0; i < len(layout); i++ {
 		switch {
 		case layout[i] == '%':
-			if i++; !c.directive(layout[i]) {
+			i++
+			if !c.directive(layout[i]) {
 				return false
 			}
 		case layout[i] == ' ':

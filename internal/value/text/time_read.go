@@ -97,7 +97,8 @@ func (r *TimeReader) parse(s []byte) (int64, error) {
 	}
 	var ok bool
 	if r.layout != "" {
-		if at, ok = stampInLayout(s, r.layout); !ok {
+		at, ok = stampInLayout(s, r.layout)
+		if !ok {
 			return 0, r.mismatch
 		}
 		return r.fromStamp(&at)

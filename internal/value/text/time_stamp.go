@@ -201,7 +201,8 @@ func (c *cursor) zone() bool {
 	if !c.number(&hours, 1, 2) || (len(digits) > 2 || c.oneOf(":")) && !c.number(&minutes, 2, 2) {
 		return false
 	}
-	if c.offset = hours*3600 + minutes*60; west {
+	c.offset = hours*3600 + minutes*60
+	if west {
 		c.offset = -c.offset
 	}
 	return hours < 24 && minutes < 60

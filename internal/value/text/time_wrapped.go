@@ -34,7 +34,8 @@ func timeOfParts(s []byte) []byte {
 		return nil
 	}
 	var p [7]uint32
-	if copy(p[:], parts); p[0] < 1000 || p[6] >= 1e9 {
+	copy(p[:], parts)
+	if p[0] < 1000 || p[6] >= 1e9 {
 		return nil
 	}
 	return fmt.Appendf(nil, "%d-%02d-%02d %02d:%02d:%02d.%09d", p[0], p[1], p[2], p[3], p[4], p[5], p[6])
@@ -69,7 +70,8 @@ func timeOfObject(s []byte) []byte {
 func timeOfSeconds(s []byte) []byte {
 	o := struct{ Seconds, Nanos json.Number }{Nanos: "0"}
 	strict := json.NewDecoder(bytes.NewReader(s))
-	if strict.DisallowUnknownFields(); strict.Decode(&o) != nil {
+	strict.DisallowUnknownFields()
+	if strict.Decode(&o) != nil {
 		return nil
 	}
 	seconds, badSeconds := o.Seconds.Int64()

@@ -114,7 +114,8 @@ func Into(dst, src *column.Vector) {
 		dst.Words = append(dst.Words, src.Words...)
 		restateWords(dst, from)
 	}
-	if dst.Nulls = dst.Nulls[:0]; src.Type.Nullable {
+	dst.Nulls = dst.Nulls[:0]
+	if src.Type.Nullable {
 		dst.Nulls = append(dst.Nulls, src.Nulls[:src.Len()]...)
 	} else if dst.Type.Nullable {
 		dst.Resize(src.Len())

@@ -84,7 +84,8 @@ func (n *NATS) Publish(ctx context.Context, name string, messages iter.Seq[Messa
 		if err != nil {
 			return err
 		}
-		if pending = append(pending, ack); len(pending) == publishWindow {
+		pending = append(pending, ack)
+		if len(pending) == publishWindow {
 			if err := awaitAll(ctx, pending); err != nil {
 				return err
 			}

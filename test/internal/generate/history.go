@@ -48,7 +48,8 @@ func newHistory(r dice, t *table, stable bool) []step {
 		h.insert()
 		h.interlude()
 	}
-	if h.insert(); r.oneIn(8) {
+	h.insert()
+	if r.oneIn(8) {
 		h.steps = append(h.steps, step{statement: optimize})
 	}
 	return h.steps
@@ -60,7 +61,8 @@ func (h *history) fill(values row, wanted func(column) bool) row {
 		if !strings.HasSuffix(c.label, ".value") {
 			position = h.r.IntN(len(c.values))
 		}
-		if values[c.label] = c.values[position]; c.role == measure && h.positive {
+		values[c.label] = c.values[position]
+		if c.role == measure && h.positive {
 			values[c.label] = "1"
 		}
 	}

@@ -99,7 +99,8 @@ func (s *selection) subquery() {
 	if s.r.oneIn(2) {
 		s.with, s.from = "WITH inside AS "+s.from+" ", "inside"
 	}
-	if s.scope = newScope(s.r, columns); s.r.oneIn(2) {
+	s.scope = newScope(s.r, columns)
+	if s.r.oneIn(2) {
 		s.from += " WHERE " + s.filter(0)
 	}
 }

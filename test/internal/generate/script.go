@@ -48,7 +48,8 @@ func (c *Case) Script(l Layout) []string {
 			setup, batches := s.inserts(r, fmt.Sprint("feed", i), l.BatchRows)
 			script = append(script, setup...)
 			for _, batch := range batches {
-				if script = append(script, batch); l.Merges == Eagerly {
+				script = append(script, batch)
+				if l.Merges == Eagerly {
 					merge(optimize)
 				}
 			}

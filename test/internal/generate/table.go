@@ -135,7 +135,8 @@ func (t *table) addEngineColumns(r dice) {
 			}
 		}
 	case collapsing, versioned:
-		if addControl("sign", "Int8", "1|1|-1"); t.engine == versioned {
+		addControl("sign", "Int8", "1|1|-1")
+		if t.engine == versioned {
 			addControl("version", "UInt32", "0|1|2|3")
 		}
 	}

@@ -82,7 +82,8 @@ func linear(args []arg, result *column.Type, op func(a, b int128.Int) (int128.In
 	at := func(word uint64) (int128.Int, bool) {
 		var operands [2]int128.Int
 		for i, a := range args {
-			if operands[i] = widen(word, a.Type); a.Const != nil {
+			operands[i] = widen(word, a.Type)
+			if a.Const != nil {
 				operands[i] = widen(a.Word(), a.Type)
 			}
 		}

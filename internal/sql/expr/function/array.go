@@ -152,7 +152,8 @@ func bindArrayConcat(args []arg) (*bound, error) {
 		count, size := items.Len(), items.Size()
 		for _, v := range f.Args {
 			start, end := column.Bounds(v.Words[row])
-			if items.AppendRange(v.Elems[0], start, end); items.Size()-size > kernel.MaxValueBytes {
+			items.AppendRange(v.Elems[0], start, end)
+			if items.Size()-size > kernel.MaxValueBytes {
 				return kernel.ErrValueTooLarge
 			}
 		}
@@ -186,9 +187,11 @@ func sliceBounds(f *frame, row, size int) (start, end int) {
 	default:
 		start = size + offset
 	}
-	if end = size; len(f.Args) > 2 && !f.Args[2].IsNull(row) {
+	end = size
+	if len(f.Args) > 2 && !f.Args[2].IsNull(row) {
 		length := clampedInt(f.Args[2], row)
-		if end = start + length; length < 0 {
+		end = start + length
+		if length < 0 {
 			end = size + length
 		}
 	}

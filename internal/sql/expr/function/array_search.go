@@ -46,7 +46,8 @@ func bindCountEqual(args []arg) (*bound, error) {
 	find, converted, err := finder(args)
 	return &bound{Type: column.Of(column.UInt64), Args: converted, Run: kernel.EachWord(func(f *frame, row int) (count uint64) {
 		for at, end := column.Bounds(f.Args[0].Words[row]); ; count++ {
-			if at = find(f.Args[0].Elems[0], at, end, f.Args[1], row) + 1; at == 0 {
+			at = find(f.Args[0].Elems[0], at, end, f.Args[1], row) + 1
+			if at == 0 {
 				return count
 			}
 		}
@@ -74,7 +75,8 @@ func finder(args []arg) (search, []arg, error) {
 		return nil, nil, mismatch("compare", item, value)
 	}
 	container := *args[0].Type
-	if container.Elems = slices.Clone(container.Elems); !item.Plain().Equal(t.Plain()) {
+	container.Elems = slices.Clone(container.Elems)
+	if !item.Plain().Equal(t.Plain()) {
 		container.Elems[0] = t.WithNullable(item.Nullable)
 	}
 	return searchBy(column.Compare), []arg{args[0].As(&container), args[1].As(t.WithNullable(false))}, nil
@@ -166,7 +168,8 @@ func sumItems[T uint64 | float64](f *frame) {
 func sumDecimals(f *frame, row int) (sum int128.Int, err error) {
 	for at, end := column.Bounds(f.Args[0].Words[row]); at < end; at++ {
 		var fits bool
-		if sum, fits = sum.Add(exactAt(f.Args[0].Elems[0], at)); !fits {
+		sum, fits = sum.Add(exactAt(f.Args[0].Elems[0], at))
+		if !fits {
 			return sum, errDecimalOverflow
 		}
 	}

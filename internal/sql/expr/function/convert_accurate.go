@@ -62,7 +62,8 @@ func (c conversion) accurate() (*bound, error) {
 }
 
 func bindAccurateOrNull(args []arg, to *column.Type) (*bound, error) {
-	if to = to.Plain(); to.Layout() == column.Nested || to.Kind == column.AggregateFunction {
+	to = to.Plain()
+	if to.Layout() == column.Nested || to.Kind == column.AggregateFunction {
 		return nil, fault.New(fault.IllegalType, "%s cannot be NULL: use accurateCast, or convert its items with arrayMap", to)
 	}
 	c := conversion{from: args[0].Type, to: to, strict: true, quiet: true}

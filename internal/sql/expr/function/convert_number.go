@@ -58,7 +58,8 @@ func (c conversion) toBool(f *frame) {
 	out := f.Words()
 	for row := range out {
 		x := floatAt(f.Args[0], row)
-		if out[row] = kernel.Bit(x != 0); c.strict && x != 0 && x != 1 {
+		out[row] = kernel.Bit(x != 0)
+		if c.strict && x != 0 && x != 1 {
 			f.Fail(row, c.misfit(f, row))
 		}
 	}
@@ -125,7 +126,8 @@ func (c conversion) toFloat32(f *frame) {
 	out, _ := kernel.Unary[float64, uint64](f)
 	for row := range out {
 		x := floatAt(f.Args[0], row)
-		if out[row] = float64(float32(x)); c.strict && math.IsInf(out[row], 0) && !math.IsInf(x, 0) {
+		out[row] = float64(float32(x))
+		if c.strict && math.IsInf(out[row], 0) && !math.IsInf(x, 0) {
 			f.Fail(row, c.misfit(f, row))
 		}
 	}
@@ -140,7 +142,8 @@ func wholeAt(v *column.Vector, row int) (n int128.Int, whole bool) {
 		n, fits := int128.FromFloat(x)
 		return n, fits && x == math.Trunc(x)
 	}
-	if n = exactAt(v, row); v.Type.Scale == 0 {
+	n = exactAt(v, row)
+	if v.Type.Scale == 0 {
 		return n, true
 	}
 	n, fraction := n.DivMod(int128.Pow10(v.Type.Scale))

@@ -113,7 +113,8 @@ func (c conversion) numbersToTimes() kernel.Kernel {
 		}
 		if !hasClock(c.to) && n.Compare(int128.From(greatest)) > 0 {
 			seconds := clampExact(n, 0, mostSeconds)
-			if fits = fits && int128.From(seconds) == n; fits || !c.strict {
+			fits = fits && int128.From(seconds) == n
+			if fits || !c.strict {
 				n = int128.From(line.clock(f).Day(seconds))
 			}
 		}

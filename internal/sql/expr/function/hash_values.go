@@ -71,7 +71,8 @@ func (h hasher) bind(args []arg) (*bound, error) {
 		}
 		return sum.value
 	}
-	if b.Total = all(args, func(a arg) bool { return a.Type.Layout() < column.Bytes }); !b.Total {
+	b.Total = all(args, func(a arg) bool { return a.Type.Layout() < column.Bytes })
+	if !b.Total {
 		b.Run = kernel.EachWord(hashRow)
 		return b, nil
 	}

@@ -26,7 +26,8 @@ func wrapAll(dst, src []uint64, t *column.Type) {
 // wrapping cuts what a kernel has written to the width of its type.
 func wrapping(run kernel.Kernel) kernel.Kernel {
 	return func(f *frame) {
-		if run(f); f.Out.Type.Width() < 8 {
+		run(f)
+		if f.Out.Type.Width() < 8 {
 			wrapAll(f.Out.Words, f.Out.Words, f.Out.Type)
 		}
 	}

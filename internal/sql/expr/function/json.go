@@ -87,7 +87,8 @@ func memberAt(j gjson.Result, position int) (member gjson.Result) {
 	}
 	if j.Type == gjson.JSON && position > 0 {
 		j.ForEach(func(_, value gjson.Result) bool {
-			if position--; position == 0 {
+			position--
+			if position == 0 {
 				member = value
 			}
 			return position > 0

@@ -26,7 +26,8 @@ func isTrue(v *column.Vector, row int) bool {
 func logicType(args []arg) *column.Type {
 	t := column.Of(column.UInt8)
 	for _, a := range args {
-		if t.Nullable = t.Nullable || a.Type.Nullable; a.Type.Kind == column.Bool {
+		t.Nullable = t.Nullable || a.Type.Nullable
+		if a.Type.Kind == column.Bool {
 			t.Kind = column.Bool
 		}
 	}

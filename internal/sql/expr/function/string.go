@@ -56,7 +56,8 @@ func bindConcat(args []arg) (*bound, error) {
 	return returns(column.String, kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) {
 		limit := len(dst) + kernel.MaxValueBytes
 		for _, v := range f.Args {
-			if dst = text.Append(dst, v, row); len(dst) > limit {
+			dst = text.Append(dst, v, row)
+			if len(dst) > limit {
 				return nil, kernel.ErrValueTooLarge
 			}
 		}
@@ -206,7 +207,8 @@ func replacing(most int) binder {
 			if !found || len(old) == 0 {
 				break
 			}
-			if dst, s = append(append(dst, before...), f.Args[2].Bytes(row)...), after; len(dst) > limit {
+			dst, s = append(append(dst, before...), f.Args[2].Bytes(row)...), after
+			if len(dst) > limit {
 				return nil, kernel.ErrValueTooLarge
 			}
 		}
@@ -221,7 +223,8 @@ func appendJoined(dst []byte, f *frame, row int) ([]byte, error) {
 		if items.IsNull(at) {
 			continue
 		}
-		if dst = text.Append(append(dst, separator...), items, at); len(dst) > limit {
+		dst = text.Append(append(dst, separator...), items, at)
+		if len(dst) > limit {
 			return nil, kernel.ErrValueTooLarge
 		}
 		if len(f.Args) > 1 {

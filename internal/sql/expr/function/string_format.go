@@ -106,7 +106,8 @@ func appendTimeDelta(dst []byte, seconds float64, units []duration) []byte {
 	start, left := len(dst), math.Floor(math.Abs(seconds))
 	for _, unit := range units {
 		count := math.Floor(left / unit.seconds)
-		if left = math.Mod(left, unit.seconds); count == 0 && (unit.seconds > 1 || len(dst) > start) {
+		left = math.Mod(left, unit.seconds)
+		if count == 0 && (unit.seconds > 1 || len(dst) > start) {
 			continue
 		}
 		if len(dst) > start && left == 0 {
@@ -114,7 +115,8 @@ func appendTimeDelta(dst []byte, seconds float64, units []duration) []byte {
 		} else if len(dst) > start {
 			dst = append(dst, ", "...)
 		}
-		if dst = append(append(strconv.AppendFloat(dst, count, 'f', 0, 64), ' '), unit.name...); count != 1 {
+		dst = append(append(strconv.AppendFloat(dst, count, 'f', 0, 64), ' '), unit.name...)
+		if count != 1 {
 			dst = append(dst, 's')
 		}
 	}

@@ -90,7 +90,8 @@ func appendReplaced(dst, s []byte, matches [][]int, parts []substitution) ([]byt
 	for _, match := range matches {
 		dst, copied = append(dst, s[copied:match[0]]...), match[1]
 		for _, part := range parts {
-			if dst = append(dst, part.text...); part.group >= 0 {
+			dst = append(dst, part.text...)
+			if part.group >= 0 {
 				dst = append(dst, groupOf(s, match, part.group)...)
 			}
 			if len(dst) > limit {
@@ -134,7 +135,8 @@ func (re successive) next(s []byte, from int) (match []int) {
 		match = re.FindSubmatchIndex(s[from:])
 	} else {
 		from--
-		if match = re.resumed.FindSubmatchIndex(s[from:]); match != nil {
+		match = re.resumed.FindSubmatchIndex(s[from:])
+		if match != nil {
 			match = match[2:]
 		}
 	}

@@ -87,7 +87,8 @@ func bindHasToken(args []arg) (*bound, error) {
 				break
 			}
 			start := from + at
-			if from = start + len(token); (start == 0 || !IsTokenByte(s[start-1])) && (from == len(s) || !IsTokenByte(s[from])) {
+			from = start + len(token)
+			if (start == 0 || !IsTokenByte(s[start-1])) && (from == len(s) || !IsTokenByte(s[from])) {
 				return true
 			}
 		}

@@ -25,7 +25,8 @@ func listing(list func(items *column.Vector, f *frame, row int)) binder {
 		return &bound{Type: column.ArrayOf(column.Of(column.String)), Run: kernel.EachRow(func(f *frame, row int) error {
 			items := f.Out.Elems[0]
 			first := items.Len()
-			if list(items, f, row); items.Len()-first > maxItems {
+			list(items, f, row)
+			if items.Len()-first > maxItems {
 				items.Truncate(first)
 				return kernel.ErrValueTooLarge
 			}
@@ -118,7 +119,8 @@ func delimitedBounds(s []byte, f *frame, row int) (start, end int) {
 		end, from = from+at, from+at+len(delimiter)
 	}
 	for until := len(s); count < 0; count++ {
-		if until = bytes.LastIndex(s[:until], delimiter); until < 0 {
+		until = bytes.LastIndex(s[:until], delimiter)
+		if until < 0 {
 			return 0, len(s)
 		}
 		start, end = until+len(delimiter), len(s)

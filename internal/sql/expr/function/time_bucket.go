@@ -81,7 +81,8 @@ func (b bucket) bind(args []arg) (*bound, error) {
 // The rows that remain keep their order, so b stays as monotonic as it was.
 func withinRange(line timeline, b *bound) *bound {
 	from, to := line.t, b.Type
-	if b.Total = from.Kind == column.DateTime || from.Kind == to.Kind || to.Kind == column.Date32 || to.Kind == column.DateTime64; b.Total {
+	b.Total = from.Kind == column.DateTime || from.Kind == to.Kind || to.Kind == column.Date32 || to.Kind == column.DateTime64
+	if b.Total {
 		return b
 	}
 	_, last := timeRange(to)

@@ -13,7 +13,8 @@ func bestEffort(kind column.Kind, monthFirst bool) func(args []arg) (timeParser,
 	return func(args []arg) (p timeParser, err error) {
 		scale, zonePosition := 0, 1
 		if kind == column.DateTime64 {
-			if scale, zonePosition = 3, 2; len(args) > 1 {
+			scale, zonePosition = 3, 2
+			if len(args) > 1 {
 				if scale, err = constantIn(args[1], "the precision of a DateTime64", 0, maxTimeScale); err != nil {
 					return p, err
 				}
@@ -102,7 +103,8 @@ func (r *timeReader) restOfDate(monthFirst bool) bool {
 		r.day, r.month = r.month, r.day
 	}
 	year, count := r.digits(4)
-	if r.year = year; count == 2 {
+	r.year = year
+	if count == 2 {
 		r.year = fullYear(year)
 	}
 	return count == 2 || count == 4

@@ -77,7 +77,8 @@ func fromTicks(scale int) binder {
 		return &bound{Type: t, Monotonic: kernel.Always, Run: func(f *frame) {
 			out, in := kernel.Unary[int64, int64](f)
 			for row, ticks := range in {
-				if out[row] = ticks; ticks < least || ticks > greatest || ticks < 0 && !isSigned(f.Args[0].Type) {
+				out[row] = ticks
+				if ticks < least || ticks > greatest || ticks < 0 && !isSigned(f.Args[0].Type) {
 					out[row] = 0
 					f.Fail(row, tooFar)
 				}

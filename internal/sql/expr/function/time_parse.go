@@ -81,7 +81,8 @@ func byFormat(args []arg) (timeParser, error) {
 	year := 1970 // Unless the format has a month or a day, which ClickHouse then puts in 2000.
 	for rest := format; ; rest = rest[1:] {
 		var found bool
-		if _, rest, found = strings.Cut(rest, "%"); !found {
+		_, rest, found = strings.Cut(rest, "%")
+		if !found {
 			break
 		}
 		if rest == "" || !strings.ContainsAny(rest[:1], "%YymcMbdeaWHkhIlpiSsfz") {
@@ -97,7 +98,8 @@ func byFormat(args []arg) (timeParser, error) {
 		r.year, r.month, r.day = year, 1, 1
 		for i := 0; i < len(format); i++ {
 			if format[i] == '%' {
-				if i++; !r.letter(format[i]) {
+				i++
+				if !r.letter(format[i]) {
 					return false
 				}
 			} else if !r.skip(format[i : i+1]) {

@@ -48,7 +48,8 @@ func bindAge(args []arg) (*bound, error) {
 		for row := range f.Words() {
 			var ends [2]moment
 			for i := range ends {
-				if ends[i] = lines[i].moment(&clocks[i], f.Args[i+1].Ints()[row]); u.days > 0 || u.months > 0 {
+				ends[i] = lines[i].moment(&clocks[i], f.Args[i+1].Ints()[row])
+				if u.days > 0 || u.months > 0 {
 					ends[i].seconds = clocks[i].Wall(ends[i].seconds)
 				}
 			}

@@ -36,7 +36,8 @@ func weekMode(args []arg) weeks {
 	anchors := [...]int64{0, 3, 0, 3, 3, 0, 3, 0, 6, 6}
 	var mode uint64
 	if len(args) > 1 {
-		if mode = args[1].Word() & 15; mode >= 8 {
+		mode = args[1].Word() & 15
+		if mode >= 8 {
 			mode = 8 + mode&1
 		}
 	}

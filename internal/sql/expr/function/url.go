@@ -29,7 +29,8 @@ func urlFunctions() []Entry {
 		{Name: "queryString", Takes: "string", Bind: keeping(pastDelimiter(queryOf))},
 		{Name: "fragment", Takes: "string", Bind: keeping(pastDelimiter(fragmentOf))},
 		{Name: "queryStringAndFragment", Takes: "string", Bind: keeping(func(s []byte) (start, end int) {
-			if start, end = tailOf(s); start < end && s[start] == '?' {
+			start, end = tailOf(s)
+			if start < end && s[start] == '?' {
 				start++
 			}
 			return start, end
@@ -38,7 +39,8 @@ func urlFunctions() []Entry {
 		{Name: "cutFragment", Takes: "string", Bind: cutting(fragmentOf)},
 		{Name: "cutQueryStringAndFragment", Takes: "string", Bind: cutting(tailOf)},
 		{Name: "cutWWW", Takes: "string", Bind: cutting(func(s []byte) (start, end int) {
-			if start, end = hostOf(s); bytes.HasPrefix(s[start:end], []byte("www.")) {
+			start, end = hostOf(s)
+			if bytes.HasPrefix(s[start:end], []byte("www.")) {
 				return start, start + len("www.")
 			}
 			return 0, 0
@@ -120,7 +122,8 @@ func hostOf(s []byte) (start, end int) {
 
 func topLevelDomainOf(s []byte) (start, end int) {
 	start, end = hostOf(s)
-	if start += bytes.LastIndexByte(s[start:end], '.') + 1; start == end || s[start] <= '9' {
+	start += bytes.LastIndexByte(s[start:end], '.') + 1
+	if start == end || s[start] <= '9' {
 		return 0, 0 // An address has none.
 	}
 	return start, end
@@ -157,7 +160,8 @@ func fragmentOf(s []byte) (start, end int) { return indexOrEnd(s, "#"), len(s) }
 
 // tailOf starts at the query or, only if there is none, at the fragment.
 func tailOf(s []byte) (start, end int) {
-	if start = indexOrEnd(s, "?"); start < len(s) {
+	start = indexOrEnd(s, "?")
+	if start < len(s) {
 		return start, len(s)
 	}
 	return fragmentOf(s)
