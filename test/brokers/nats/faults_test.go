@@ -15,6 +15,8 @@ import (
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 
+// Debian's NATS 2.9 is spared kills and cuts. After one, its own cluster sometimes stays without a
+// consumer's leader until the node is back, which no client can mend.
 var (
 	current       = []string{"current"}
 	currentAndOld = []string{"current", "debian"}
@@ -33,7 +35,7 @@ func underLoad(t *testing.T, servers []string, fault func(*site)) {
 }
 
 func TestKilledLeader(t *testing.T) {
-	underLoad(t, currentAndOld, func(s *site) {
+	underLoad(t, current, func(s *site) {
 		for _, stream := range streams {
 			leader, _ := s.leader(stream)
 			leader.Kill()
@@ -120,7 +122,7 @@ func (s *site) readPastCutOff(n *testkit.Node) {
 }
 
 func TestCutOffReplica(t *testing.T) {
-	underLoad(t, currentAndOld, func(s *site) {
+	underLoad(t, current, func(s *site) {
 		_, followers := s.leader(queue)
 		s.readPastCutOff(followers[0])
 	})
