@@ -115,5 +115,5 @@ func (s Schema) fromRegistry(format string) (*decode.Schemas, error) {
 	if err != nil {
 		return nil, err
 	}
-	return decode.RegistrySchemas(format, client), nil
+	return decode.RegistrySchemas(format, client.Schema, decode.Compilers{"avro": decode.CompileAvro, "protobuf": decode.CompileProtobuf}), nil
 }

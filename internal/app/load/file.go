@@ -69,7 +69,7 @@ func isText(in api.Input) bool { return in.Format == "json" || in.CSV != nil }
 
 func newSplitter(text io.Reader, in api.Input, size int) (*decode.Splitter, error) {
 	if in.CSV == nil {
-		return decode.NewSplitter(text, size, nil, nil)
+		return decode.NewJSONSplitter(text, size)
 	}
 	var fields []decode.Field
 	for _, f := range in.Fields {
@@ -81,7 +81,7 @@ func newSplitter(text io.Reader, in api.Input, size int) (*decode.Splitter, erro
 	}
 	options := *in.CSV
 	options.Tabs = in.Format == "tsv"
-	return decode.NewSplitter(text, size, fields, &options)
+	return decode.NewCSVSplitter(text, size, fields, options)
 }
 
 // strangers are the first bytes of files that people take for text.

@@ -21,12 +21,16 @@ type avroStep struct {
 	steps []avroStep // For a union's branches, or the fields of a record that is read in parts.
 }
 
-func (t *avroType) plan(d *binaryDecoder) func([]byte) bool {
-	step := newAvroStep(t, d.wholeMessage())
+// avroDecoder adds the methods that read Avro to the shared decoder.
+type avroDecoder struct{ *binaryDecoder }
+
+func (t *avroType) plan(shared *binaryDecoder) func([]byte) bool {
+	d, step := avroDecoder{shared}, newAvroStep(t, shared.wholeMessage())
 	return func(b []byte) bool { return d.avroEnd(b, d.readAvro(&step, b, 0)) }
 }
 
-func (t *avroType) restate(d *binaryDecoder, b []byte) bool {
+func (t *avroType) restate(shared *binaryDecoder, b []byte) bool {
+	d := avroDecoder{shared}
 	return d.avroEnd(b, d.walkAvro(t, b, 0, true))
 }
 
@@ -46,16 +50,16 @@ func newAvroStep(t *avroType, members []*member) avroStep {
 	return s
 }
 
-func (d *binaryDecoder) avroEnd(b []byte, end int) bool {
+func (d avroDecoder) avroEnd(b []byte, end int) bool {
 	return end != failed && (end == len(b) || d.fail(errLeftOver))
 }
 
-func (d *binaryDecoder) failAt(err error) int {
+func (d avroDecoder) failAt(err error) int {
 	d.fail(err)
 	return failed
 }
 
-func (d *binaryDecoder) readAvro(s *avroStep, b []byte, i int) int {
+func (d avroDecoder) readAvro(s *avroStep, b []byte, i int) int {
 	switch t := s.t; {
 	case t.kind != notScalar:
 		v, end := d.avroDatum(t, b, i)
@@ -77,7 +81,7 @@ func (d *binaryDecoder) readAvro(s *avroStep, b []byte, i int) int {
 }
 
 // readAvroFields takes the usual scalars itself, and leaves the rest, and every error, to readAvro.
-func (d *binaryDecoder) readAvroFields(steps []avroStep, b []byte, i int) int {
+func (d avroDecoder) readAvroFields(steps []avroStep, b []byte, i int) int {
 	for at := 0; at < len(steps) && i != failed; at++ {
 		s := &steps[at]
 		if s.t.form == avroUnion && i < len(b) && b[i]&0x81 == 0 && int(b[i]>>1) < len(s.steps) {
@@ -87,7 +91,7 @@ func (d *binaryDecoder) readAvroFields(steps []avroStep, b []byte, i int) int {
 		var word uint64
 		var bytes []byte
 		switch {
-		case s.only.way == noShortcut:
+		case !s.hasShortcut():
 		case t.form == avroDouble && i+8 <= len(b):
 			word, end = binary.LittleEndian.Uint64(b[i:]), i+8
 		case t.form == avroVarint && t.kind != enumDatum:
@@ -99,7 +103,7 @@ func (d *binaryDecoder) readAvroFields(steps []avroStep, b []byte, i int) int {
 				bytes = b[start:end]
 			}
 		}
-		if end == failed || !s.only.take(d.json.rows, &t.meaning, word, 0, bytes) {
+		if end == failed || !s.only.take(d.Rows(), &t.meaning, word, 0, bytes) {
 			end = d.readAvro(s, b, i)
 		}
 		i = end
@@ -107,7 +111,7 @@ func (d *binaryDecoder) readAvroFields(steps []avroStep, b []byte, i int) int {
 	return i
 }
 
-func (d *binaryDecoder) readAvroWhole(s *avroStep, b []byte, i int) int {
+func (d avroDecoder) readAvroWhole(s *avroStep, b []byte, i int) int {
 	d.resetText()
 	i = d.walkAvro(s.t, b, i, s.wanted())
 	if i != failed && s.wanted() && !d.putText(&s.target) {
@@ -116,7 +120,7 @@ func (d *binaryDecoder) readAvroWhole(s *avroStep, b []byte, i int) int {
 	return i
 }
 
-func (d *binaryDecoder) avroLong(b []byte, i int) (n int64, end int) {
+func (d avroDecoder) avroLong(b []byte, i int) (n int64, end int) {
 	if i < len(b) && b[i] < 0x80 {
 		return int64(b[i]>>1) ^ -int64(b[i]&1), i + 1
 	}
@@ -129,7 +133,7 @@ func (d *binaryDecoder) avroLong(b []byte, i int) (n int64, end int) {
 	return n, i + size
 }
 
-func (d *binaryDecoder) avroBranch(t *avroType, b []byte, i int) (branch int64, end int) {
+func (d avroDecoder) avroBranch(t *avroType, b []byte, i int) (branch int64, end int) {
 	branch, end = d.avroLong(b, i)
 	if end != failed && uint64(branch) >= uint64(len(t.parts)) {
 		return 0, d.failAt(errNoBranch)
@@ -137,7 +141,7 @@ func (d *binaryDecoder) avroBranch(t *avroType, b []byte, i int) (branch int64, 
 	return branch, end
 }
 
-func (d *binaryDecoder) avroSized(b []byte, i int, size int64) ([]byte, int) {
+func (d avroDecoder) avroSized(b []byte, i int, size int64) ([]byte, int) {
 	if i == failed {
 		return nil, failed
 	} else if uint64(size) > uint64(len(b)-i) {
@@ -146,7 +150,7 @@ func (d *binaryDecoder) avroSized(b []byte, i int, size int64) ([]byte, int) {
 	return b[i : i+int(size)], i + int(size)
 }
 
-func (d *binaryDecoder) avroDatum(t *avroType, b []byte, i int) (v datum, end int) {
+func (d avroDecoder) avroDatum(t *avroType, b []byte, i int) (v datum, end int) {
 	var n int64
 	switch t.form {
 	case avroVarint:
@@ -191,7 +195,7 @@ func (d *binaryDecoder) avroDatum(t *avroType, b []byte, i int) (v datum, end in
 }
 
 // avroBigDecimal reads bytes that hold two more values: a decimal's bytes, and then its scale.
-func (d *binaryDecoder) avroBigDecimal(b []byte, i int) (v datum, end int) {
+func (d avroDecoder) avroBigDecimal(b []byte, i int) (v datum, end int) {
 	size, i := d.avroLong(b, i)
 	inner, end := d.avroSized(b, i, size)
 	if end == failed {
@@ -210,7 +214,7 @@ func (d *binaryDecoder) avroBigDecimal(b []byte, i int) (v datum, end int) {
 }
 
 // walkAvro passes over a value, and appends it to the text if told to restate it.
-func (d *binaryDecoder) walkAvro(t *avroType, b []byte, i int, restate bool) int {
+func (d avroDecoder) walkAvro(t *avroType, b []byte, i int, restate bool) int {
 	switch {
 	case !d.count(1):
 		return failed
@@ -236,30 +240,20 @@ func (d *binaryDecoder) walkAvro(t *avroType, b []byte, i int, restate bool) int
 	if t.form == avroRecord {
 		i = d.walkAvroFields(t, b, i, restate)
 	} else {
-		entries := len(d.entries)
+		entries := d.openMap()
 		i = d.walkAvroBlocks(t, b, i, restate)
 		if i != failed {
 			d.closeMap(entries)
 		}
 	}
-	d.depth--
+	d.leave()
 	if restate {
 		d.enclose(start, brackets)
 	}
 	return i
 }
 
-// enclose puts brackets around the text from start on, in which each item follows a comma.
-func (d *binaryDecoder) enclose(start int, brackets string) {
-	if len(d.text) == start {
-		d.text = append(d.text, brackets...)
-		return
-	}
-	d.text[start] = brackets[0]
-	d.text = append(d.text, brackets[1])
-}
-
-func (d *binaryDecoder) walkAvroFields(t *avroType, b []byte, i int, restate bool) int {
+func (d avroDecoder) walkAvroFields(t *avroType, b []byte, i int, restate bool) int {
 	for at := 0; at < len(t.parts) && i != failed; at++ {
 		if restate {
 			d.text = append(append(d.text, ','), t.keys[at]...)
@@ -269,7 +263,7 @@ func (d *binaryDecoder) walkAvroFields(t *avroType, b []byte, i int, restate boo
 	return i
 }
 
-func (d *binaryDecoder) walkAvroBlocks(t *avroType, b []byte, i int, restate bool) int {
+func (d avroDecoder) walkAvroBlocks(t *avroType, b []byte, i int, restate bool) int {
 	for i != failed {
 		var count int64
 		count, i = d.avroLong(b, i)
@@ -285,7 +279,7 @@ func (d *binaryDecoder) walkAvroBlocks(t *avroType, b []byte, i int, restate boo
 	return i
 }
 
-func (d *binaryDecoder) walkAvroItem(t *avroType, b []byte, i int, restate bool) int {
+func (d avroDecoder) walkAvroItem(t *avroType, b []byte, i int, restate bool) int {
 	item := len(d.text)
 	if restate {
 		d.text = append(d.text, ',')

@@ -35,18 +35,18 @@ type container struct {
 	unpack func(block []byte) ([]byte, error)
 	sync   []byte
 
-	walker binaryDecoder // Finds where a record ends.
-	block  []byte        // The records that have not been read.
+	walker avroDecoder // Finds where a record ends.
+	block  []byte      // The records that have not been read.
 	left   int64
 }
 
 // NewAvroBundler reads a container file into bundles of about size bytes.
 func NewAvroBundler(file *bufio.Reader, size int) (*Bundler, error) {
-	c := &container{file: file, walker: binaryDecoder{json: &jsonDecoder{}}}
+	c := &container{file: file, walker: avroDecoder{&binaryDecoder{json: &jsonDecoder{}}}}
 	if err := c.readHeader(); err != nil {
 		return nil, fmt.Errorf("in its header: %w", err)
 	}
-	return &Bundler{head: bundleHead(c.schema), size: size, read: c.record}, nil
+	return newBundler(c.schema, size, c.record), nil
 }
 
 func damagedContainer(err error) error {

@@ -59,7 +59,12 @@ func AvroFile(path string, framing Framing) (*Schemas, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s is not an Avro schema: %w; correct it, or name an .avsc file", path, err)
 	}
-	return &Schemas{format: "avro", file: t, framing: framing, only: t, fingerprint: t.fingerprint}, nil
+	return &Schemas{format: "avro", file: t, framing: framing, only: t, fingerprint: t.fingerprint, compilers: Compilers{"avro": CompileAvro}}, nil
+}
+
+// CompileAvro compiles a schema from a registry.
+func CompileAvro(s *registry.Schema) (writerSchema, error) {
+	return compileAvro(append(s.References, registry.Source{Text: s.Text}))
 }
 
 // compileAvro returns the last of some schemas, each of which may refer to those before it.

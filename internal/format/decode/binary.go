@@ -37,11 +37,11 @@ type binaryDecoder struct {
 	mostText int // The length that it may reach.
 	values   int // How many more the message may have.
 	depth    int
-	slots    []protoSlot // Of the Protobuf messages that are open.
+	state    any // What the format keeps from one message to the next.
 	big      big.Int
 	bundled  struct { // The schema of the last bundle.
-		text string
-		t    messageType
+		text   string
+		schema writerSchema
 	}
 }
 
@@ -58,21 +58,21 @@ func (s *Schemas) NewDecoder(fields []Field) (Decoder, error) {
 	return d, nil
 }
 
-func (d *binaryDecoder) Rows() *Rows { return d.json.rows }
+func (d *binaryDecoder) Rows() *Rows { return d.json.Rows() }
 
 func (d *binaryDecoder) Decode(message []byte, id int) error {
 	switch {
-	case len(message) == 0 && !d.isRecord(message, valuePart):
+	case len(message) == 0 && !d.isFramedValue(message):
 		return nil
 	case d.schemas.framing == Delimited:
 		return d.decodeDelimited(message, id)
 	}
 	err := d.messageRow(message)
 	if err == nil {
-		d.json.rows.accept(Origin{message, id})
+		d.json.Rows().accept(Origin{message, id})
 		return nil
 	}
-	if _, bad := errors.AsType[*BadMessageError](err); bad && isBundle(message) {
+	if isBadMessage(err) && isBundle(message) {
 		return d.decodeBundle(message, id)
 	}
 	return d.settle(err, Origin{message, id})
@@ -85,7 +85,7 @@ func (d *binaryDecoder) messageRow(message []byte) error {
 		return err
 	}
 	if !d.row(t, record) {
-		d.json.rows.rollBack()
+		d.json.Rows().rollBack()
 		return d.fault(message)
 	}
 	return nil
@@ -94,11 +94,11 @@ func (d *binaryDecoder) messageRow(message []byte) error {
 // recordRow is messageRow for a record that has no frame.
 func (d *binaryDecoder) recordRow(t messageType, record []byte) error {
 	if len(record) > column.MaxSpan {
-		return &BadMessageError{errLongMessage}
+		return badMessage(errLongMessage)
 	}
 	d.prepare(record)
 	if !d.row(t, record) {
-		d.json.rows.rollBack()
+		d.json.Rows().rollBack()
 		return d.fault(record)
 	}
 	return nil
@@ -106,15 +106,10 @@ func (d *binaryDecoder) recordRow(t messageType, record []byte) error {
 
 // settle accepts the row that was read, or rejects it if it is at fault. It returns any other error.
 func (d *binaryDecoder) settle(err error, origin Origin) error {
-	rows := d.json.rows
-	if err == nil {
-		rows.accept(origin)
-		return nil
+	if err != nil {
+		return d.json.Rows().rejectIfBad(err, origin)
 	}
-	if _, bad := errors.AsType[*BadMessageError](err); !bad {
-		return err
-	}
-	rows.Rejects = append(rows.Rejects, Reject{Origin: origin, Reason: err.Error()})
+	d.json.Rows().accept(origin)
 	return nil
 }
 
@@ -122,12 +117,17 @@ func (d *binaryDecoder) AppendJSON(dst, message []byte) ([]byte, error) {
 	return d.appendPart(dst, message, valuePart)
 }
 
+// appendKeyJSON is like AppendJSON for a message's key.
+func (d *binaryDecoder) appendKeyJSON(dst, key []byte) ([]byte, error) {
+	return d.appendPart(dst, key, keyPart)
+}
+
 // appendPart restates a value or a key. The decoder's marks then count from the end of dst as it was.
 func (d *binaryDecoder) appendPart(dst, message []byte, part messagePart) ([]byte, error) {
 	if d.schemas.framing == Delimited {
 		record, rest, ok := cutSized(message)
 		if !ok || len(rest) > 0 {
-			return dst, &BadMessageError{errNotOneRecord}
+			return dst, badMessage(errNotOneRecord)
 		}
 		message = record
 	}
@@ -147,12 +147,10 @@ var errLongMessage = fmt.Errorf("the message is longer than the limit of %d byte
 func (d *binaryDecoder) open(message []byte, part messagePart) (messageType, []byte, error) {
 	d.prepare(message)
 	if len(message) > column.MaxSpan {
-		return nil, nil, &BadMessageError{errLongMessage}
+		return nil, nil, badMessage(errLongMessage)
 	}
-	if d.schemas.framing == Bare {
-		if m, ok := d.schemas.only.(*protoMessage); ok && m.looksDelimited(message) {
-			return nil, nil, &BadMessageError{errLooksDelimited}
-		}
+	if d.schemas.framing == Bare && d.schemas.looksDelimited != nil && d.schemas.looksDelimited(message) {
+		return nil, nil, badMessage(errLooksDelimited)
 	}
 	return d.unframe(message, part)
 }
@@ -163,7 +161,7 @@ func (d *binaryDecoder) prepare(record []byte) {
 		d.text, d.marks, d.entries = nil, nil, nil
 	}
 	d.resetText()
-	d.slots, d.entries, d.depth, d.json.err = d.slots[:0], d.entries[:0], 0, nil
+	d.entries, d.depth, d.json.err = d.entries[:0], 0, nil
 	d.values, d.mostText = baseValues+valuesPerByte*len(record), baseText+textPerByte*len(record)
 }
 
@@ -174,12 +172,11 @@ func (d *binaryDecoder) row(t messageType, payload []byte) bool {
 		d.plans.put(t, read)
 	}
 	j := d.json
-	j.rows.begin()
-	j.depth, j.matched, j.variants = 0, false, j.variants[:0]
+	j.begin()
 	if !read(payload) {
 		return false
 	}
-	return j.rows.filled > 0 || j.matched || j.foreign == nil || d.fail(j.foreign)
+	return j.Rows().filled > 0 || j.matched || j.foreign == nil || d.fail(j.foreign)
 }
 
 // malformedError says how bytes fail to be what their schema describes.
@@ -235,14 +232,17 @@ func (d *binaryDecoder) fault(message []byte) error {
 	case malformed:
 		err = fmt.Errorf("%w; check that the producer uses the same registry", err)
 	}
-	return &BadMessageError{err}
+	return badMessage(err)
 }
 
-// enter goes one level down. The caller comes back up by lowering the depth.
+// enter goes one level down. The caller comes back up with leave.
 func (d *binaryDecoder) enter() bool {
 	d.depth++
 	return d.depth <= maxDepth || d.fail(errDeepMessage)
 }
+
+// leave goes one level up.
+func (d *binaryDecoder) leave() { d.depth-- }
 
 // count charges the message for some values.
 func (d *binaryDecoder) count(values int) bool {

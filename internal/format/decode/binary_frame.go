@@ -30,9 +30,10 @@ const (
 	// AWS Glue's serializers write a byte for the compression, and then a 16-byte schema version.
 	glueMagic, glueFrameSize   = 3, 18
 	glueUncompressed, glueZlib = 0, 5
-	// Avro's single-object encoding has two marker bytes, and then an 8-byte fingerprint.
-	singleObjectMagic, singleObjectFrameSize = "\xc3\x01", 10
 )
+
+// Avro's single-object encoding has two marker bytes, and then an 8-byte fingerprint.
+const singleObjectMagic, singleObjectFrameSize = "\xc3\x01", 10
 
 // The Kafka headers in which Confluent's serializers can put a frame, in place of the message's start.
 const (
@@ -79,10 +80,16 @@ func (d *binaryDecoder) headerFrame(part messagePart) []byte {
 	return d.context.ValueFrame
 }
 
-// isRecord reports whether a header's frame makes a record of bytes that would otherwise be
+// isFramedValue reports whether a header's frame makes a record of bytes that would otherwise be
 // no message. Protobuf writes nothing at all for a record whose fields have their defaults.
-func (d *binaryDecoder) isRecord(message []byte, part messagePart) bool {
-	return message != nil && d.headerFrame(part) != nil
+func (d *binaryDecoder) isFramedValue(value []byte) bool {
+	return value != nil && d.headerFrame(valuePart) != nil
+}
+
+// isRegisteredKey reports whether a key was written through the registry. A file has only the schema
+// of values, by which a key would be misread.
+func (d *binaryDecoder) isRegisteredKey(key []byte) bool {
+	return d.schemas.registry != nil && (key != nil && d.headerFrame(keyPart) != nil || len(key) > 0 && key[0] == idMagic)
 }
 
 // unframe returns the type and the bytes of a message's record. A delimited one must already have
@@ -127,7 +134,7 @@ func (d *binaryDecoder) unframeConfluent(message []byte, part messagePart) (mess
 	}
 	t, record, err := schema.pick(frame)
 	if err != nil {
-		return nil, nil, &BadMessageError{err}
+		return nil, nil, badMessage(err)
 	}
 	if inHeader {
 		record = message

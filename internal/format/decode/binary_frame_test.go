@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/twmb/avro"
+	avrolib "github.com/twmb/avro"
 	"google.golang.org/protobuf/encoding/protowire"
 )
 
@@ -30,6 +30,9 @@ func delimited(records ...string) string {
 	return string(message)
 }
 
+// schemalessHead starts a bundle that has no schema.
+const schemalessHead = bundleMark + "\x00"
+
 const pageView = `syntax = "proto3"; message View { string page = 1; uint64 n = 2; double price = 3; }`
 
 func TestDelimitedProtobuf(t *testing.T) {
@@ -39,10 +42,10 @@ func TestDelimitedProtobuf(t *testing.T) {
 	expect(t, d, delimited(a, "", b), "a|1;|0;b|2")
 	expect(t, d, delimited(a, b)[:9], "!not whole records")
 	expect(t, d, a, "!remove schema.framing")
-	expect(t, d, string(bundleHead(""))+delimited(a, b), "a|1;b|2")
+	expect(t, d, schemalessHead+delimited(a, b), "a|1;b|2")
 
 	// A bad record's dead letter is a message that fails in the same way when it is replayed.
-	for _, message := range []string{delimited(a, bad, b), string(bundleHead("")) + delimited(a, bad, b)} {
+	for _, message := range []string{delimited(a, bad, b), schemalessHead + delimited(a, bad, b)} {
 		got, rejects := decoded(t, d, message)
 		if got != "a|1;b|2" || len(rejects) != 1 {
 			t.Fatalf("got %q and the rejects %q", got, rejects)
@@ -76,7 +79,7 @@ func TestDelimitedAndBareProtobufAreNotConfused(t *testing.T) {
 
 func TestAvroFramings(t *testing.T) {
 	schema := avroRecordOf(`{"name":"v","type":"int","default":1,"doc":"x"}`)
-	parsed, err := avro.Parse(schema)
+	parsed, err := avrolib.Parse(schema)
 	if err != nil {
 		t.Fatal(err)
 	}

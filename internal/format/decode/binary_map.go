@@ -12,6 +12,9 @@ type mapEntry struct {
 	replaced           bool // A later entry has the same key.
 }
 
+// openMap starts a map, and returns the argument for closeMap.
+func (d *binaryDecoder) openMap() int { return len(d.entries) }
+
 // noteEntry records the entry that was restated from start to the end of the text.
 func (d *binaryDecoder) noteEntry(start int) {
 	keyEnd := start + len(`,"`)

@@ -24,26 +24,29 @@ type messageType interface {
 
 // Schemas is where the decoders of one pipeline find writers' schemas. It is safe for concurrent use.
 type Schemas struct {
-	format      string // avro or protobuf.
-	registry    *registry.Cache[writerSchema]
-	file        writerSchema // Stands for every ID, if there is no registry.
-	framing     Framing
-	only        messageType // The type of every record, unless the framing is Confluent's.
-	fingerprint uint64      // Of an Avro file's schema.
+	format                    string // avro or protobuf.
+	registry                  *registry.Cache[writerSchema]
+	file                      writerSchema // Stands for every ID, if there is no registry.
+	framing                   Framing
+	only                      messageType // The type of every record, unless the framing is Confluent's.
+	fingerprint               uint64      // Of an Avro file's schema.
+	compilers                 Compilers
+	looksDelimited, looksBare func(message []byte) bool // Only for a Protobuf file.
 }
+
+// Compilers holds the function that compiles the schemas of each format, by the format's name.
+type Compilers map[string]func(*registry.Schema) (writerSchema, error)
 
 // RegistrySchemas returns the schemas of a registry, which is first asked when a message needs it.
-func RegistrySchemas(format string, client *registry.Client) *Schemas {
-	return &Schemas{format: format, framing: Confluent, registry: registry.NewCache(client.Schema, compileRegistered)}
+func RegistrySchemas(format string, fetch func(registry.ID) (*registry.Schema, error), compilers Compilers) *Schemas {
+	return &Schemas{format: format, framing: Confluent, compilers: compilers, registry: registry.NewCache(fetch, compilers.compile)}
 }
 
-func compileRegistered(s *registry.Schema) (writerSchema, error) {
-	switch s.Format {
-	case "avro":
-		return compileAvro(append(s.References, registry.Source{Text: s.Text}))
-	case "protobuf":
-		return compileRegisteredProto(s)
-	case "json":
+func (c Compilers) compile(s *registry.Schema) (writerSchema, error) {
+	switch {
+	case c[s.Format] != nil:
+		return c[s.Format](s)
+	case s.Format == "json":
 		return nil, errors.New("it is a JSON Schema; read such messages with format: json, which needs no schema")
 	}
 	return nil, fmt.Errorf("its type is %.20q; send Avro or Protobuf", s.Format)
@@ -57,9 +60,9 @@ func (s *Schemas) lookUp(id registry.ID, part messagePart) (writerSchema, error)
 	schema, err := s.registry.Get(id)
 	switch _, unusable := errors.AsType[*registry.UnusableError](err); {
 	case unusable:
-		return nil, &BadMessageError{err}
+		return nil, badMessage(err)
 	case err == nil && part == valuePart && schema.format() != s.format: // A key need not be in its value's format.
-		return nil, &BadMessageError{fmt.Errorf("the message's schema %s is for %s, not %s; correct the pipeline's format", id, schema.format(), s.format)}
+		return nil, badMessage(fmt.Errorf("the message's schema %s is for %s, not %s; correct the pipeline's format", id, schema.format(), s.format))
 	}
 	return schema, err
 }

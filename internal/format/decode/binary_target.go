@@ -85,6 +85,9 @@ func (d *binaryDecoder) wholeMessage() []*member {
 
 func (t *target) wanted() bool { return len(t.fields) > 0 || len(t.paths) > 0 }
 
+// hasShortcut reports whether take may be called on the only field.
+func (t *target) hasShortcut() bool { return t.only.way != noShortcut }
+
 // inside returns the keys that are wanted of a record, if nothing wants it whole.
 func (t *target) inside() *object {
 	if len(t.fields) == 0 && len(t.paths) == 1 {
@@ -121,11 +124,11 @@ func shortcutFor(m *meaning, r *reader) shortcut {
 
 // putDatum gives a scalar to all that want it.
 func (d *binaryDecoder) putDatum(t *target, m *meaning, v datum) bool {
-	rows := d.json.rows
+	rows := d.json.Rows()
 	for _, f := range t.fields {
 		switch {
 		case f.way == nullShortcut:
-			rows.nulls[f.field] = rows.serial
+			rows.noteNull(f.field)
 		case !f.take(rows, m, v.word, v.extra, v.bytes):
 			shown := m
 			if f.way == signedShortcut { // It is the number that does not fit.
@@ -147,7 +150,7 @@ func (d *binaryDecoder) putDatum(t *target, m *meaning, v datum) bool {
 // putNull gives a null to all that want a value.
 func (d *binaryDecoder) putNull(t *target) {
 	for _, f := range t.fields {
-		d.json.rows.nulls[f.field] = d.json.rows.serial
+		d.json.Rows().noteNull(f.field)
 	}
 }
 

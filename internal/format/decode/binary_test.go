@@ -19,15 +19,20 @@ import (
 	"github.com/mergesink/mergesink/internal/format/registry"
 )
 
-// schemaDecoder reads framed messages as if a registry had the schema under the ID 1, and were down for any other.
-func schemaDecoder(t testing.TB, format, schema string, specs ...string) Transcoder {
-	t.Helper()
-	return decoderFor(t, &Schemas{format: format, framing: Confluent, registry: registry.NewCache(func(id registry.ID) (*registry.Schema, error) {
+// registryOf acts as if a registry had the schema under the ID 1, and were down for any other.
+func registryOf(format, schema string) *Schemas {
+	return RegistrySchemas(format, func(id registry.ID) (*registry.Schema, error) {
 		if id.Number != 1 {
 			return nil, errors.New("down")
 		}
 		return &registry.Schema{Format: format, Text: schema}, nil
-	}, compileRegistered)}, specs...)
+	}, Compilers{"avro": CompileAvro, "protobuf": CompileProtobuf})
+}
+
+// schemaDecoder reads framed messages whose schema has the ID 1. Its registry is down for any other.
+func schemaDecoder(t testing.TB, format, schema string, specs ...string) Transcoder {
+	t.Helper()
+	return decoderFor(t, registryOf(format, schema), specs...)
 }
 
 func decoderFor(t testing.TB, schemas *Schemas, specs ...string) Transcoder {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/internal/base/calendar"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 // datum is a scalar as a binary format holds it. Its meaning says which parts count.
@@ -67,12 +68,12 @@ func connectTime(name string) (meaning, bool) {
 
 // moment returns a date or a time as seconds since 1970, and nanoseconds.
 func (m *meaning) moment(word uint64, extra int64) (seconds, nanos int64) {
-	ticks, perSecond := int64(word), int64(powersOfTen[m.scale])
+	ticks, perSecond := int64(word), int64(text.PowersOfTen[m.scale])
 	if m.kind == dateDatum {
 		return max(math.MinInt32, min(ticks, math.MaxInt32)) * calendar.SecondsPerDay, 0
 	}
 	seconds = calendar.FloorDiv(ticks, perSecond)
-	return seconds, (ticks-seconds*perSecond)*int64(powersOfTen[nanoDigits-m.scale]) + extra
+	return seconds, (ticks-seconds*perSecond)*int64(text.PowersOfTen[nanoDigits-m.scale]) + extra
 }
 
 // restateDatum appends a scalar to the text.
@@ -224,4 +225,14 @@ func (d *binaryDecoder) appendUnscaled(dst, b []byte) []byte {
 		n = n<<8 | int64(c)
 	}
 	return strconv.AppendInt(dst, n, 10)
+}
+
+// enclose puts brackets around the text from start on, in which each item follows a comma.
+func (d *binaryDecoder) enclose(start int, brackets string) {
+	if len(d.text) == start {
+		d.text = append(d.text, brackets...)
+		return
+	}
+	d.text[start] = brackets[0]
+	d.text = append(d.text, brackets[1])
 }

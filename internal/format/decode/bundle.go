@@ -72,7 +72,7 @@ func parseBundle(message []byte) (b bundle, err error) {
 
 // decodeBundle gives each record an origin that is a message of its own.
 func (d *binaryDecoder) decodeBundle(message []byte, id int) error {
-	rows := d.json.rows
+	rows := d.json.Rows()
 	b, err := parseBundle(message)
 	var writer messageType
 	if err == nil && len(b.schema) > 0 {
@@ -81,7 +81,7 @@ func (d *binaryDecoder) decodeBundle(message []byte, id int) error {
 		writer = d.schemas.only // The bundle has each record's length already.
 	}
 	if err != nil {
-		rows.Rejects = append(rows.Rejects, Reject{Origin: Origin{message, id}, Reason: err.Error()})
+		rows.reject(Origin{message, id}, err)
 		return nil //nolint:nilerr // Bad data is a reject, not a failure.
 	}
 	before := rows.Block.Size()
@@ -92,7 +92,7 @@ func (d *binaryDecoder) decodeBundle(message []byte, id int) error {
 		}
 		switch {
 		case d.outgrows(before, message):
-			rows.rejectCrowded(Origin{message, id})
+			rows.reject(Origin{message, id}, errCrowded)
 			return nil
 		case writer != nil:
 			err = d.recordRow(writer, record)
@@ -108,7 +108,7 @@ func (d *binaryDecoder) decodeBundle(message []byte, id int) error {
 
 // outgrows reports whether a message's rows have taken all its room, given the block's size before them.
 func (d *binaryDecoder) outgrows(before int, message []byte) bool {
-	rows := d.json.rows
+	rows := d.json.Rows()
 	return rows.Room != nil && rows.Block.Size()-before > rows.Room(len(message))
 }
 
@@ -117,12 +117,13 @@ func (d *binaryDecoder) bundledType(schema []byte) (messageType, error) {
 	if d.schemas.format != "avro" {
 		return nil, errAvroBundle
 	} else if string(schema) != d.bundled.text {
-		t, err := compileAvro([]registry.Source{{Text: string(schema)}})
+		compiled, err := d.schemas.compilers["avro"](&registry.Schema{Text: string(schema)})
 		if err != nil {
 			return nil, fmt.Errorf("the bundle's schema is not valid: %w; send its file with mergesink load", err)
 		}
 		clear(d.plans.values) // Or it would keep a schema alive for each bundle.
-		d.bundled.text, d.bundled.t = string(schema), t
+		d.bundled.text, d.bundled.schema = string(schema), compiled
 	}
-	return d.bundled.t, nil
+	t, _, err := d.bundled.schema.pick(nil)
+	return t, err
 }

@@ -24,10 +24,15 @@ type Bundler struct {
 	records int
 }
 
+// newBundler returns a bundler of the records that read returns.
+func newBundler(schema string, size int, read func() ([]byte, error)) *Bundler {
+	return &Bundler{head: bundleHead(schema), size: size, read: read}
+}
+
 // NewProtobufBundler reads messages that each follow their length, into bundles of about size bytes.
 func NewProtobufBundler(file *bufio.Reader, size int) *Bundler {
 	var record []byte
-	return &Bundler{head: bundleHead(""), size: size, read: func() (_ []byte, err error) {
+	return newBundler("", size, func() (_ []byte, err error) {
 		if _, err := file.Peek(1); err != nil {
 			return nil, err
 		}
@@ -39,7 +44,7 @@ func NewProtobufBundler(file *bufio.Reader, size int) *Bundler {
 			return nil, fmt.Errorf("%w; the file must be whole, and each message must follow its length as a varint, as writeDelimitedTo puts it", err)
 		}
 		return record, nil
-	}}
+	})
 }
 
 // readExactly reuses buffer. The file's end is an error like any other.

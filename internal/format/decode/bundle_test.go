@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/twmb/avro"
+	avrolib "github.com/twmb/avro"
 	"github.com/twmb/avro/ocf"
 )
 
@@ -17,7 +17,7 @@ import (
 func containerOf(t testing.TB, numbers []int64, options ...ocf.WriterOpt) []byte {
 	t.Helper()
 	var file bytes.Buffer
-	schema := avro.MustParse(avroRecordOf(`{"name":"tags","type":{"type":"array","items":"string"}},{"name":"n","type":"long"}`))
+	schema := avrolib.MustParse(avroRecordOf(`{"name":"tags","type":{"type":"array","items":"string"}},{"name":"n","type":"long"}`))
 	w, err := ocf.NewWriter(&file, schema, options...)
 	for _, n := range numbers {
 		if err == nil {
@@ -112,9 +112,9 @@ func TestABadRecordCostsItselfAndCanBeReplayed(t *testing.T) {
 }
 
 func TestDamagedFilesAndBundlesAreRefused(t *testing.T) {
-	marker := [syncBytes]byte([]byte("0123456789abcdef"))
+	marker := [16]byte([]byte("0123456789abcdef"))
 	file := containerOf(t, []int64{1, 2}, ocf.WithCodec(ocf.SnappyCodec()), ocf.WithSyncMarker(marker))
-	header := bytes.Index(file, marker[:]) + syncBytes
+	header := bytes.Index(file, marker[:]) + len(marker)
 	for at := range file {
 		if _, err := bundlesOf("avro", file[:at], 1<<20); err == nil && at != header {
 			t.Errorf("a file cut at byte %d passed", at)

@@ -14,7 +14,7 @@ const (
 // binaryDecoderOf is schemaDecoder for fields with options.
 func binaryDecoderOf(t *testing.T, format, schema string, fields ...Field) Decoder {
 	t.Helper()
-	d, err := schemaDecoder(t, format, schema).(*binaryDecoder).schemas.NewDecoder(fields)
+	d, err := registryOf(format, schema).NewDecoder(fields)
 	if err != nil {
 		t.Fatal(err)
 	}

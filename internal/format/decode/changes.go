@@ -1,5 +1,7 @@
 package decode
 
+import "errors"
+
 // Kind says what a row of a stream of changes does.
 type Kind uint8
 
@@ -30,6 +32,15 @@ type Transcoder interface {
 
 // BadMessageError says that a message is at fault, and not the environment.
 type BadMessageError struct{ error }
+
+// badMessage returns a [*BadMessageError] that has the text of err.
+func badMessage(err error) error { return &BadMessageError{err} }
+
+// isBadMessage reports whether err blames the message, and not the environment.
+func isBadMessage(err error) bool {
+	_, bad := errors.AsType[*BadMessageError](err)
+	return bad
+}
 
 // upserts takes each row as a new state, and a tombstone as the deletion of its key.
 type upserts struct {

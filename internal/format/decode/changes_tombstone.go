@@ -20,7 +20,7 @@ type keyDecoder struct {
 }
 
 func newKeyDecoder(values Decoder, fields []Field, key []int) *keyDecoder {
-	k := &keyDecoder{json: &jsonDecoder{rows: values.Rows(), root: newObject()}}
+	k := &keyDecoder{json: newUnbound(values.Rows())}
 	k.values, _ = values.(*binaryDecoder)
 	_, k.framedJSON = values.(*jsonDecoder)
 	for _, i := range key {
@@ -38,19 +38,14 @@ func newKeyDecoder(values Decoder, fields []Field, key []int) *keyDecoder {
 
 // isTombstone reports whether a message has no value.
 func (k *keyDecoder) isTombstone(value []byte) bool {
-	return (len(value) == 0 || string(value) == "null") && (k.values == nil || !k.values.isRecord(value, valuePart))
+	return (len(value) == 0 || string(value) == "null") && (k.values == nil || !k.values.isFramedValue(value))
 }
 
 // exists reports whether a message has a key.
 func (k *keyDecoder) exists(key []byte) bool { return len(key) > 0 || k.isRegistered(key) }
 
-// isRegistered reports whether a key was written through the registry. A file has only the schema
-// of values, by which a key would be misread.
 func (k *keyDecoder) isRegistered(key []byte) bool {
-	if k.values == nil || k.values.schemas.registry == nil {
-		return false
-	}
-	return k.values.isRecord(key, keyPart) || len(key) > 0 && key[0] == idMagic
+	return k.values != nil && k.values.isRegisteredKey(key)
 }
 
 var (
@@ -59,13 +54,10 @@ var (
 )
 
 func (k *keyDecoder) decode(key []byte, id int) error {
-	rows := k.json.rows
+	rows := k.json.Rows()
 	object, err := k.asObject(key)
-	if bad, ok := errors.AsType[*BadMessageError](err); ok {
-		rows.Rejects = append(rows.Rejects, Reject{Origin: Origin{Message: id}, Reason: bad.Error()})
-		return nil
-	} else if err != nil {
-		return err
+	if err != nil {
+		return rows.rejectIfBad(err, Origin{Message: id})
 	}
 	// The other fields are not missing in any sense worth counting.
 	k.defaulted = append(k.defaulted[:0], rows.Defaulted...)
@@ -103,7 +95,7 @@ func (k *keyDecoder) asText(key []byte) (text []byte, err error) {
 	case !k.isRegistered(key):
 		return key, nil
 	}
-	k.text, err = k.values.appendPart(k.text[:0], key, keyPart)
+	k.text, err = k.values.appendKeyJSON(k.text[:0], key)
 	k.marks = append(k.marks, k.values.marks...)
 	return k.text, err
 }
@@ -116,9 +108,9 @@ func (k *keyDecoder) textAsObject(key []byte) ([]byte, error) {
 	case bytes.HasPrefix(trimmed, []byte("{")):
 		return trimmed, nil
 	case len(k.names) > 1:
-		return nil, &BadMessageError{errCompoundKey}
+		return nil, badMessage(errCompoundKey)
 	case !utf8.Valid(key) || slices.ContainsFunc(key, func(c byte) bool { return c < ' ' }):
-		return nil, &BadMessageError{errBinaryKey}
+		return nil, badMessage(errBinaryKey)
 	case key[0] == '"' && json.Valid(key):
 		object := append(appendJSONString([]byte("{"), []byte(k.names[0])), ':')
 		for i := range k.marks {

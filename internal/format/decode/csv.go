@@ -2,7 +2,6 @@ package decode
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -16,8 +15,8 @@ type csvDecoder struct {
 	headFinder
 	rows    *Rows
 	readers []*cellReader // Of the fields that are used.
-	json    jsonDecoder   // For arrays and maps in cells.
-	copier  jsonDecoder   // For its padded copy.
+	json    *jsonDecoder  // For arrays and maps in cells.
+	copier  padder
 	scratch []byte
 	digits  []byte
 
@@ -52,7 +51,7 @@ func NewCSV(fields []Field, o CSVOptions) (Decoder, error) {
 	} else if _, err := o.Check(fields); err != nil {
 		return nil, err
 	}
-	d := &csvDecoder{headFinder: newHeadFinder(fields, o), rows: rows, json: jsonDecoder{rows: rows}}
+	d := &csvDecoder{headFinder: newHeadFinder(fields, o), rows: rows, json: newUnbound(rows)}
 	rows.Preamble = d.preambleOf
 	if charset, _ := findCharset(o.Encoding); charset != nil {
 		d.charset = charset.NewDecoder()
@@ -160,7 +159,7 @@ func (d *csvDecoder) table(message Origin, mark bool) {
 		d.preambles = append(d.preambles, preamble{message.Message, d.texts[start:]})
 	}
 	if err != nil {
-		d.reject(message, 0, d.size, err)
+		d.rows.reject(message.slice(0, d.size), err)
 		return
 	}
 	d.checkTitle(message, h)
@@ -193,8 +192,9 @@ func (d *csvDecoder) preambleOf(row Origin) []byte {
 }
 
 var (
-	errAboveHeader = errors.New("the row is above the header, and too full to be a title; move it below, or pass over it with csv.skip")
-	errHopelessCSV = fmt.Errorf("the message has over %d bad rows; check the pipeline's csv options", MaxRejects)
+	// Below its preamble, a row from above the header would pass for data.
+	errAboveHeader = FinalError("the row is above the header, and too full to be a title; move it below, or pass over it with csv.skip")
+	errHopelessCSV = LimitError(fmt.Sprintf("the message has over %d bad rows; check the pipeline's csv options", MaxRejects))
 )
 
 // checkTitle rejects the rows above the header that may be data.
@@ -202,7 +202,7 @@ func (d *csvDecoder) checkTitle(message Origin, h head) {
 	for i := h.top; i < h.header; {
 		end := min(d.row(i), h.header)
 		if filled, _, _ := d.survey(); len(d.cells) >= d.lastLayout.least && filled > (d.lastLayout.least+1)/2 {
-			d.reject(message, i, end, errAboveHeader)
+			d.rows.reject(message.slice(i, end), errAboveHeader)
 			d.lastTop = d.lastTop[:0] // The short way would pass over it.
 		}
 		i = d.pastBreaks(end)
@@ -218,17 +218,17 @@ func (d *csvDecoder) readRows(message Origin, h head, layout *csvLayout) {
 		case d.err == nil && (d.width() == 0 || len(d.cells) == 1 && len(bytes.TrimSpace(d.b[i:end])) == 0):
 		case bytes.Equal(d.b[i:end], header): // Files were joined.
 		case len(d.rows.Rejects) >= limit:
-			d.reject(message, i, d.size, errHopelessCSV)
+			d.rows.reject(message.slice(i, d.size), errHopelessCSV)
 			return
 		case d.rows.Block.Rows >= most:
-			d.reject(message, i, d.size, errCrowded)
+			d.rows.reject(message.slice(i, d.size), errCrowded)
 			return
 		case !d.fits(layout.least, layout.most):
-			d.reject(message, i, end, d.misshapen(layout))
+			d.rows.reject(message.slice(i, end), d.misshapen(layout))
 		default:
 			if err := d.fill(layout); err != nil {
 				d.rows.rollBack()
-				d.reject(message, i, end, err)
+				d.rows.reject(message.slice(i, end), err)
 			} else {
 				d.rows.accept(Origin{message.Text[i:end], message.Message})
 			}
@@ -251,10 +251,4 @@ func (d *csvDecoder) misshapen(l *csvLayout) error {
 		fix = "put quotes around a cell that holds one, or " + fix
 	}
 	return fmt.Errorf("split at %q the row has %d cells, but %s; %s", string(d.delimiter), len(d.cells), expected, fix)
-}
-
-func (d *csvDecoder) reject(message Origin, start, end int, reason error) {
-	message.Text = message.Text[start:end]
-	// Below its preamble, a row from above the header would pass for data.
-	d.rows.Rejects = append(d.rows.Rejects, Reject{Origin: message, Reason: reason.Error(), Final: errors.Is(reason, errAboveHeader), Unread: endsReading(reason)})
 }

@@ -19,7 +19,8 @@ func (l *literalItems) Time(dst *column.Vector, s []byte) error {
 
 // Null implements [text.Items].
 func (l *literalItems) Null(dst *column.Vector) {
-	l.rows.fillMissing(findReader(l.field, "", dst))
+	item, part := findReader(l.field, "", dst)
+	item.fillMissing(l.rows, part)
 }
 
 // findReader returns the reader of v, which is r or one inside it, and its name if it is a tuple's

@@ -132,7 +132,10 @@ func TestCSVHonoursRoom(t *testing.T) {
 
 // inPieces decodes what a splitter makes of a text, and counts the messages.
 func inPieces(t *testing.T, d Decoder, text string, fields []Field, o *CSVOptions) (rows string, rejects, messages int) {
-	s, err := NewSplitter(iotest.OneByteReader(strings.NewReader(text)), 1, fields, o)
+	s, err := NewJSONSplitter(iotest.OneByteReader(strings.NewReader(text)), 1)
+	if o != nil {
+		s, err = NewCSVSplitter(iotest.OneByteReader(strings.NewReader(text)), 1, fields, *o)
+	}
 	var all []string
 	for ; err == nil; messages++ {
 		var message []byte

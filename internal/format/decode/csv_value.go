@@ -68,7 +68,7 @@ func (d *csvDecoder) fill(l *csvLayout) error {
 		}
 		if c.start == c.end || c.escaped || d.Missing != nil && d.isNull(r, *c) || !d.quickly(r, c) {
 			if d.isNull(r, *c) {
-				d.rows.nulls[r.field] = d.rows.serial
+				d.rows.noteNull(r.field)
 				continue
 			} else if err := d.convert(r, d.unescaped(*c)); err != nil {
 				return fmt.Errorf("field %q: \"%s\" %w", r.name, excerpt(d.text(*c)), err)
@@ -96,13 +96,13 @@ func (d *csvDecoder) quickly(r *cellReader, c *cell) bool {
 	case exactCell:
 		negative, digits, places, ok := d.plainNumber(c)
 		lacking := r.v.Type.Scale - places
-		return ok && lacking >= 0 && digits < powersOfTen[wordDigits-lacking] && r.appendWord(negative, digits*powersOfTen[lacking])
+		return ok && lacking >= 0 && digits < text.PowersOfTen[wordDigits-lacking] && r.appendWord(negative, digits*text.PowersOfTen[lacking])
 	case floatCell:
 		negative, digits, places, ok := d.plainNumber(c)
 		if !ok || digits >= 1<<53 || places == wordDigits {
 			return false
 		}
-		f := float64(int64(digits)) / float64(int64(powersOfTen[places])) // Exact operands, so one right rounding.
+		f := float64(int64(digits)) / float64(int64(text.PowersOfTen[places])) // Exact operands, so one right rounding.
 		if negative {
 			f = -f
 		}
@@ -132,17 +132,11 @@ func (d *csvDecoder) quickTime(r *cellReader, value []byte) bool {
 	}
 	var quoted [longest + 2 + padding]byte
 	quoted[0], quoted[1+copy(quoted[1:], value)] = '"', '"'
-	word, end, err := int64(0), failed, error(nil)
-	if quoted[len(`"2026-03-01 12:00`)] == ':' {
-		word, end, err = r.fixedTime(quoted[:], 1)
-	} else if negative, epoch, places, after := shortNumber(quoted[:], 0); after != failed && !negative && places == 0 {
-		word, err = r.time.FromEpoch(epoch)
-		end = after
-	}
-	if end == failed || err != nil {
+	word, end := r.quickTime(quoted[:], 0)
+	if end == failed {
 		return false
 	}
-	r.lastText, r.lastWord = append(r.lastText[:0], value...), uint64(word)
+	r.lastText, r.lastWord = append(r.lastText[:0], value...), word
 	r.v.AppendWord(r.lastWord)
 	return true
 }
@@ -207,7 +201,7 @@ func (d *csvDecoder) convert(r *cellReader, value []byte) (err error) {
 // convertNested reads JSON, or else a literal as ClickHouse writes it.
 func (d *csvDecoder) convertNested(r *cellReader, value []byte) error {
 	d.json.depth, d.json.err = 0, nil
-	if r.read(&d.json, r.reader, d.json.pad(value), 0) == len(value) {
+	if r.read(d.json, r.reader, d.json.pad(value), 0) == len(value) {
 		return nil
 	}
 	r.v.Truncate(d.rows.Block.Rows)

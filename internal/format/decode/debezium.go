@@ -46,7 +46,7 @@ func NewDebezium(values Decoder, fields []Field, key []int) (Changes, error) {
 			d.identity.addKey(fields[i], i)
 		}
 	}
-	d.envelope.rows.Room = func(length int) int { return rows.most(length) / 2 * originBytes } // An update may be two rows.
+	d.envelope.Rows().Room = func(length int) int { return rows.most(length) / 2 * originBytes } // An update may be two rows.
 	return d, nil
 }
 
@@ -56,35 +56,35 @@ func (d *debezium) DecodeChange(key, value []byte, id int) (err error) {
 	d.key.raw = key
 	origin := Origin{value, id}
 	if d.key.keys.isTombstone(value) {
-		return d.settle(d.tombstone(id), Origin{Message: id})
+		return d.rows.rejectIfBad(d.tombstone(id), Origin{Message: id})
 	}
 	if d.transcoder != nil {
 		if d.text, err = d.transcoder.AppendJSON(d.text[:0], value); err != nil {
-			return d.settle(err, origin)
+			return d.rows.rejectIfBad(err, origin)
 		}
 		value = d.text
-		if binary := d.key.keys.values; binary != nil { // Reading the key will overwrite the decoder's marks.
+		if binary, ok := d.transcoder.(*binaryDecoder); ok { // Reading the key will overwrite the decoder's marks.
 			d.envelope.marks = append(d.envelope.marks[:0], binary.marks...)
 		}
 	} else {
 		value = withoutFrame(value)
 	}
 	if d.envelope.read(value) || d.transcoder != nil {
-		return d.settle(d.change(origin), origin)
+		return d.rows.rejectIfBad(d.change(origin), origin)
 	}
 	return d.several(origin)
 }
 
 // several reads a message that is not just one envelope.
 func (d *debezium) several(message Origin) error {
-	parts := d.envelope.rows
+	parts := d.envelope.Rows()
 	defer parts.Reset()
 	if err := d.envelope.Decode(message.Text, message.Message); err != nil {
 		return err
 	}
 	for _, part := range parts.Origins {
 		d.envelope.read(part.Text)
-		if err := d.settle(d.change(part), part); err != nil {
+		if err := d.rows.rejectIfBad(d.change(part), part); err != nil {
 			return err
 		}
 	}
@@ -92,20 +92,8 @@ func (d *debezium) several(message Origin) error {
 	return nil
 }
 
-// settle makes a reject of an error that is the message's fault, and returns any other.
-func (d *debezium) settle(err error, origin Origin) error {
-	if err == nil {
-		return nil
-	}
-	if _, bad := errors.AsType[*BadMessageError](err); !bad {
-		return err
-	}
-	d.rows.Rejects = append(d.rows.Rejects, Reject{Origin: origin, Reason: err.Error()})
-	return nil
-}
-
 func badChange(format string, args ...any) error {
-	return &BadMessageError{fmt.Errorf(format, args...)}
+	return badMessage(fmt.Errorf(format, args...))
 }
 
 const needsOldRow = `; set REPLICA IDENTITY FULL on the source table, or set changes.state to a table that keeps the old rows`

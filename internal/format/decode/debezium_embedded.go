@@ -21,7 +21,7 @@ func (e *encoded) readEmbedded(d *jsonDecoder, b []byte, i int) int {
 	isJSON := source == jsonSource || looksLikeJSON && source != setSource
 	switch {
 	case isJSON && isNull:
-		d.rows.fillMissing(e.r, "")
+		e.r.fillMissing(d.Rows(), "")
 		return end
 	case isJSON:
 		e.text = append(e.text[:0], trimmed...)

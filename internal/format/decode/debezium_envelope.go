@@ -20,8 +20,8 @@ type finder struct {
 }
 
 func newFinder(paths ...string) *finder {
-	rows := &Rows{Block: &column.Block{}, nulls: make([]int, len(paths))}
-	f := &finder{jsonDecoder: &jsonDecoder{rows: rows, root: newObject()}, spans: make([]span, len(paths))}
+	rows, _ := newRows(slices.Repeat([]Field{{Type: column.Of(column.String), Unused: true}}, len(paths))) // Such fields are valid.
+	f := &finder{jsonDecoder: newUnbound(rows), spans: make([]span, len(paths))}
 	for i, path := range paths {
 		r := newReader(column.NewVector(column.Of(column.String)), Field{Name: path}, i)
 		r.read = func(d *jsonDecoder, _ *reader, b []byte, start int) int { return f.found(i, start, d.skip(b, start)) }
@@ -54,7 +54,7 @@ func (f *finder) find(b []byte, i int) int {
 
 func (f *finder) text(path int) []byte { return f.b[f.spans[path].start:f.spans[path].end] }
 
-func (f *finder) has(path int) bool { return f.readers[path].serial == f.rows.serial }
+func (f *finder) has(path int) bool { return f.readers[path].serial == f.Rows().serial }
 
 func (f *finder) isObject(path int) bool { return bytes.HasPrefix(f.text(path), []byte("{")) }
 

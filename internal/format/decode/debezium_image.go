@@ -44,19 +44,19 @@ type imageField struct {
 }
 
 func newImageReader(rows *Rows, transcoded bool) *imageReader {
-	return &imageReader{jsonDecoder: jsonDecoder{rows: rows, root: newObject()}, transcoded: transcoded}
+	return &imageReader{jsonDecoder: *newUnbound(rows), transcoded: transcoded}
 }
 
 func (f Field) path() string { return cmp.Or(f.Path, f.Name) }
 
 func (m *imageReader) add(f Field, index int) *reader {
-	r := newReader(m.rows.Block.Columns[index], f, index)
+	r := newReader(m.Rows().Block.Columns[index], f, index)
 	m.root.bind(f.path(), r)
 	if f.Unused {
 		return r
 	}
 	first, _, nested := strings.Cut(f.path(), ".")
-	field := &imageField{encoded: newEncoded(r, f, m.transcoded, &m.image), path: f.path(), nested: nested, inEnvelope: f.mayBeInEnvelope()}
+	field := &imageField{encoded: newEncoded(r, f, m.transcoded, &m.image), path: f.path(), nested: nested, inEnvelope: mayBeInEnvelope(f)}
 	m.fields = append(m.fields, field)
 	if field.inEnvelope {
 		m.outer.add(field)
@@ -88,7 +88,7 @@ func (m *imageReader) watch(name string, f *imageField) {
 	inner := f.r
 	r := newReader(column.NewVector(column.Of(column.String)), Field{Name: name}, inner.field)
 	r.read = func(d *jsonDecoder, _ *reader, b []byte, i int) int {
-		d.rows.filled-- // It has no vector.
+		d.Rows().filled-- // It has no vector.
 		isGap := placeholderEnd(b, i) != failed
 		isParent := b[i] == '{' || b[i] == '[' && inner.v.Type.Kind == column.Array
 		switch {
@@ -123,7 +123,7 @@ func (m *imageReader) readSuspect(f *imageField, b []byte, i int) int {
 
 func (m *imageReader) noteGap(r *reader) {
 	m.gap = r.name
-	m.rows.Unavailable = append(m.rows.Unavailable, Cell{m.rows.Block.Rows, r.field})
+	m.Rows().Unavailable = append(m.Rows().Unavailable, Cell{m.Rows().Block.Rows, r.field})
 }
 
 // read begins a row from the valid object at i. Unless it fails, accept or discard must follow.
@@ -138,7 +138,7 @@ func (m *imageReader) read(b []byte, i int, schema *connectSchema, marks marks, 
 	m.schema, m.gap = schema, ""
 	m.image.marks = marks
 	if m.row(b, i) != failed && m.fillFromEnvelope(e, b) {
-		if m.rows.filled > 0 || m.matched || m.unrelated == nil {
+		if m.Rows().filled > 0 || m.matched || m.unrelated == nil {
 			return nil
 		}
 		m.err = m.unrelated
@@ -147,7 +147,7 @@ func (m *imageReader) read(b []byte, i int, schema *connectSchema, marks marks, 
 	if m.err == nil {
 		m.err = errTooDeep
 	}
-	return &BadMessageError{m.err}
+	return badMessage(m.err)
 }
 
 // readImage reads the envelope's row at partBefore or partAfter.
@@ -155,25 +155,25 @@ func (m *imageReader) readImage(e *envelope, part int) error {
 	return m.read(e.b, e.spans[part].start, e.rowSchema(), e.marks, e)
 }
 
-func (m *imageReader) discard() { m.rows.discardChange() }
+func (m *imageReader) discard() { m.Rows().discardChange() }
 
 // accept counts missing and suspect values only in new states.
 func (m *imageReader) accept(origin Origin, kind Kind) {
 	if kind == State {
-		m.rows.accept(origin)
+		m.Rows().accept(origin)
 	} else {
-		m.rows.forgetSuspects()
-		m.defaulted = append(m.defaulted[:0], m.rows.Defaulted...)
-		m.rows.accept(origin)
-		copy(m.rows.Defaulted, m.defaulted)
+		m.Rows().forgetSuspects()
+		m.defaulted = append(m.defaulted[:0], m.Rows().Defaulted...)
+		m.Rows().accept(origin)
+		copy(m.Rows().Defaulted, m.defaulted)
 	}
-	m.rows.mark(kind)
+	m.Rows().mark(kind)
 }
 
 // columnsSent counts the columns that the last image named, if only as null.
 func (m *imageReader) columnsSent() (n int) {
 	for _, f := range m.fields {
-		if !f.nested && f.r.serial == m.rows.serial {
+		if !f.nested && f.r.serial == m.Rows().serial {
 			n++
 		}
 	}

@@ -31,7 +31,7 @@ func (k *messageKey) read() error {
 		return nil
 	}
 	text, err := k.keys.asText(k.raw)
-	if _, bad := errors.AsType[*BadMessageError](err); bad {
+	if isBadMessage(err) {
 		k.fault = err
 		return nil
 	} else if err != nil {
@@ -72,7 +72,7 @@ func newMoveFinder(fields []Field, key []int) *moveFinder {
 	var inEnvelope []bool
 	for _, i := range key {
 		paths = append(paths, fields[i].path())
-		inEnvelope = append(inEnvelope, fields[i].mayBeInEnvelope())
+		inEnvelope = append(inEnvelope, mayBeInEnvelope(fields[i]))
 	}
 	m := &moveFinder{finder: newFinder(paths...), inEnvelope: inEnvelope}
 	for i, path := range paths {

@@ -7,6 +7,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/calendar"
 	"github.com/mergesink/mergesink/internal/value/suspect"
+	"github.com/mergesink/mergesink/internal/value/text"
 )
 
 // sentinel is a date that databases use to say "never", "always" or "unknown". No column holds it,
@@ -97,7 +98,7 @@ func sentinelOfWord(word []byte) sentinel {
 // appendSentinel appends NULL if the vector can hold it, or else the nearest value that it can.
 func (e *encoded) appendSentinel(d *jsonDecoder, s sentinel) {
 	v := e.r.v
-	d.rows.suspect(e.r.field, suspect.Clamped)
+	d.Rows().suspect(e.r.field, suspect.Clamped)
 	switch first, last := timeRange(v.Type); {
 	case v.Type.Nullable || s == zeroDate:
 		v.AppendDefault()
@@ -118,7 +119,7 @@ func timeRange(t *column.Type) (first, last int64) {
 	case column.DateTime:
 		return 0, math.MaxUint32
 	}
-	perDay := calendar.SecondsPerDay * int64(powersOfTen[t.Scale])
+	perDay := calendar.SecondsPerDay * int64(text.PowersOfTen[t.Scale])
 	if t.Scale == nanoDigits {
 		return calendar.FirstDay * perDay, math.MaxInt64
 	}

@@ -4,7 +4,7 @@ import "strings"
 
 // mayBeInEnvelope reports whether a field can take its value from a change event's envelope
 // when the row lacks it. A field that is merely named "source" or "transaction" is a column.
-func (f Field) mayBeInEnvelope() bool {
+func mayBeInEnvelope(f Field) bool {
 	switch first, _, nested := strings.Cut(f.path(), "."); first {
 	case "op", "ts_ms", "ts_us", "ts_ns":
 		return !nested
@@ -31,7 +31,7 @@ func (s *envelopeFields) add(field *imageField) {
 
 // lacks reports whether the image that was just read leaves a field to the envelope.
 func (m *imageReader) lacks(f *imageField) bool {
-	return f.r.serial != m.rows.serial && !f.hasParent
+	return f.r.serial != m.Rows().serial && !f.hasParent
 }
 
 // lacksEnvelopeField reports whether the image that was just read needs an envelope to be complete.
@@ -56,13 +56,14 @@ func (m *imageReader) fillFromEnvelope(e *envelope, b []byte) bool {
 		switch {
 		case !m.lacks(f):
 		case len(found.text(i)) > 0:
-			f.r.serial = m.rows.serial
-			m.rows.filled++
+			f.r.serial = m.Rows().serial
+			m.Rows().filled++
 			if f.readPlain(&m.jsonDecoder, e.b, found.spans[i].start) == failed {
 				return false
 			}
 		case found.has(i):
-			f.r.serial, m.rows.nulls[f.r.field] = m.rows.serial, m.rows.serial
+			f.r.serial = m.Rows().serial
+			m.Rows().noteNull(f.r.field)
 		case f.scalarParent != 0:
 			first, _, _ := strings.Cut(f.path, ".")
 			m.misfit(first, b, f.scalarParent, errNoPath)

@@ -220,7 +220,7 @@ type framed struct {
 
 func (f *framed) AppendJSON(dst, message []byte) ([]byte, error) {
 	if message[0] != 0 {
-		return dst, badChange("no frame")
+		return dst, badMessage(errors.New("no frame"))
 	}
 	return append(dst, message[1:]...), f.outage
 }

@@ -44,7 +44,7 @@ func guessTime(count int64, isDate bool) (f form, known bool) {
 		return form{spelling: days}, true
 	}
 	for digits := 0; digits <= nanoDigits; digits += 3 {
-		if seconds := count / int64(powersOfTen[digits]); count == 0 || text.IsRecent(seconds) {
+		if seconds := count / int64(text.PowersOfTen[digits]); count == 0 || text.IsRecent(seconds) {
 			return form{ticks, digits}, true
 		}
 	}
@@ -156,7 +156,7 @@ func (m *moment) addClock(clock []byte) bool {
 		if rest[0] != '.' || len(fraction) > nanoDigits {
 			return false
 		}
-		nanos = smallNumber(fraction) * int(powersOfTen[nanoDigits-len(fraction)])
+		nanos = smallNumber(fraction) * int(text.PowersOfTen[nanoDigits-len(fraction)])
 	}
 	if !ok || nanos < 0 {
 		return false

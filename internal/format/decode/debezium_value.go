@@ -13,11 +13,11 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// These bound the work on one decimal. PostgreSQL declares none with over 1,000 digits.
-const (
-	maxScale        = 1000
-	maxDecimalBytes = 512
-)
+// maxScale bounds the work on one decimal. PostgreSQL declares none with over 1,000 digits.
+const maxScale = 1000
+
+// maxDecimalBytes holds a decimal of that many digits.
+const maxDecimalBytes = 512
 
 // textScale is the value of [Field.Scale] for decimals that are sent as text.
 const textScale = "text"

@@ -37,9 +37,6 @@ func decoderOf(t testing.TB, specs ...string) Decoder {
 	return decoder(t, fields...)
 }
 
-// String makes failures readable.
-func (r Reject) String() string { return string(r.Text) + ": " + r.Reason }
-
 // decoded returns a message's good rows, with | between values and ; between rows.
 func decoded(t testing.TB, d Decoder, message string) (string, []Reject) {
 	t.Helper()

@@ -27,7 +27,7 @@ type jsonDecoder struct {
 	root    *object
 	foreign error // For a row with none of the fields; nil if there are no fields.
 
-	buffer   []byte    // Holds the padded copy.
+	padder
 	scratch  []byte    // The last string that was unescaped.
 	variants []variant // Keys in another letter case, of the objects that are open.
 	depth    int       // Of the objects and arrays that are open.
@@ -43,7 +43,7 @@ func NewJSON(fields []Field) (Decoder, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &jsonDecoder{rows: rows, root: newObject()}
+	d := newUnbound(rows)
 	var paths []string
 	for i, f := range fields {
 		if f.Path == "" {
@@ -57,6 +57,9 @@ func NewJSON(fields []Field) (Decoder, error) {
 	}
 	return d, nil
 }
+
+// newUnbound returns a decoder that adds to rows, and has no paths yet.
+func newUnbound(rows *Rows) *jsonDecoder { return &jsonDecoder{rows: rows, root: newObject()} }
 
 func (d *jsonDecoder) Rows() *Rows { return d.rows }
 
@@ -77,12 +80,16 @@ func (d *jsonDecoder) Decode(message []byte, id int) error {
 	return nil
 }
 
-func (d *jsonDecoder) pad(message []byte) []byte {
-	b, size := d.buffer, len(message)+padding
+// padder makes padded copies of messages.
+type padder struct{ buffer []byte }
+
+// pad returns a padded copy, which is valid until the next call.
+func (p *padder) pad(message []byte) []byte {
+	b, size := p.buffer, len(message)+padding
 	if size > cap(b) {
 		b = make([]byte, size, size+size/4)
 		if size <= keptBuffer {
-			d.buffer = b
+			p.buffer = b
 		}
 	}
 	b = b[:size]
@@ -91,10 +98,15 @@ func (d *jsonDecoder) pad(message []byte) []byte {
 	return b
 }
 
-// row reads the row at i, and leaves it to the caller to accept it or roll it back.
-func (d *jsonDecoder) row(b []byte, i int) int {
+// begin starts a row.
+func (d *jsonDecoder) begin() {
 	d.rows.begin()
 	d.depth, d.matched, d.err, d.variants = 0, false, nil, d.variants[:0]
+}
+
+// row reads the row at i, and leaves it to the caller to accept it or roll it back.
+func (d *jsonDecoder) row(b []byte, i int) int {
+	d.begin()
 	if b[i] != '{' {
 		d.err = errNotObject
 		return failed
@@ -109,15 +121,9 @@ func (d *jsonDecoder) row(b []byte, i int) int {
 
 var (
 	errNotObject = errors.New("the row is not a JSON object; send each row as {\"field\": value, ...}")
-	errOpenArray = errors.New("the message is cut off before the ] that ends its array; rows after the last whole one may be lost")
-	errCrowded   = errors.New("the message has more rows than fit in memory; send fewer in each, or raise flush.bytes")
-	errHopeless  = fmt.Errorf("the message has over %d bad rows; check that it is JSON", MaxRejects)
+	errOpenArray = FinalError("the message is cut off before the ] that ends its array; rows after the last whole one may be lost")
+	errHopeless  = LimitError(fmt.Sprintf("the message has over %d bad rows; check that it is JSON", MaxRejects))
 )
-
-// endsReading reports whether a reason is a limit on a whole message, and no fault of one row.
-func endsReading(reason error) bool {
-	return errors.Is(reason, errCrowded) || errors.Is(reason, errHopeless) || errors.Is(reason, errHopelessCSV)
-}
 
 // rest reads the rows of a message from i on.
 func (d *jsonDecoder) rest(b []byte, i int, message Origin) {
@@ -135,10 +141,10 @@ func (d *jsonDecoder) rest(b []byte, i int, message Origin) {
 		case c == byteOrderMark[0] && bytes.HasPrefix(b[i:], []byte(byteOrderMark)):
 			i += len(byteOrderMark)
 		case len(d.rows.Rejects) >= limit:
-			d.reject(message, i, len(message.Text), errHopeless)
+			d.rows.reject(message.slice(i, len(message.Text)), errHopeless)
 			return
 		case d.rows.Block.Rows-first >= most:
-			d.reject(message, i, len(message.Text), errCrowded)
+			d.rows.reject(message.slice(i, len(message.Text)), errCrowded)
 			return
 		default:
 			rejects := len(d.rows.Rejects)
@@ -149,15 +155,15 @@ func (d *jsonDecoder) rest(b []byte, i int, message Origin) {
 		}
 	}
 	if inArray {
-		d.reject(message, 0, len(message.Text), errOpenArray)
+		d.rows.reject(message.slice(0, len(message.Text)), errOpenArray)
 	}
 }
 
 // Bytes that some writers put between or after rows.
-const (
-	recordSeparator = 0x1e
-	endOfFile       = 0x1a
-)
+const recordSeparator = 0x1e
+
+// endOfFile is the Ctrl-Z with which some Windows programs end a text file.
+const endOfFile = 0x1a
 
 // isFiller reports whether c means nothing between rows.
 func isFiller(c byte) bool {
@@ -174,17 +180,12 @@ func (d *jsonDecoder) settle(b []byte, start, end int, inArray bool, message Ori
 	d.depth = 0
 	end = d.skip(b, start)
 	if end != failed && endsRow(b, end, inArray) && d.err != nil {
-		d.reject(message, start, end, d.err)
+		d.rows.reject(message.slice(start, end), d.err)
 		return end
 	} else if end != failed {
 		d.expected("the end of the row", skipSpace(b, end))
 	}
 	end, d.err = brokenRowEnd(b[:len(message.Text)], start, inArray), nil
-	d.reject(message, start, end, d.syntax.explain(b, start, end))
+	d.rows.reject(message.slice(start, end), d.syntax.explain(b, start, end))
 	return end
-}
-
-func (d *jsonDecoder) reject(message Origin, start, end int, reason error) {
-	message.Text = message.Text[start:end]
-	d.rows.Rejects = append(d.rows.Rejects, Reject{Origin: message, Reason: reason.Error(), Final: errors.Is(reason, errOpenArray), Unread: endsReading(reason)})
 }

@@ -22,7 +22,7 @@ var (
 // element reads a value inside a field, where null is the type's default.
 func (d *jsonDecoder) element(r *reader, b []byte, i int) int {
 	if isNull(b, i) {
-		d.rows.fillMissing(r, "")
+		r.fillMissing(d.rows, "")
 		return i + len("null")
 	}
 	return r.read(d, r, b, i)
@@ -32,7 +32,7 @@ func (d *jsonDecoder) element(r *reader, b []byte, i int) int {
 func (d *jsonDecoder) tupleElement(tuple *reader, part int, b []byte, i int) int {
 	r := tuple.elems[part]
 	if isNull(b, i) {
-		d.rows.fillMissing(r, partName(tuple, part))
+		r.fillMissing(d.rows, partName(tuple, part))
 		return i + len("null")
 	}
 	return r.read(d, r, b, i)
@@ -105,7 +105,7 @@ func readTuple(d *jsonDecoder, r *reader, b []byte, start int) int {
 	}
 	for i, part := range r.elems {
 		if part.v.Len() == before {
-			d.rows.fillMissing(part, partName(r, i))
+			part.fillMissing(d.rows, partName(r, i))
 		}
 	}
 	return d.closeList(r, before, b, start, end)
@@ -159,7 +159,7 @@ func (d *jsonDecoder) gather(m *member, b []byte, start int) int {
 		for _, r := range arrays {
 			r.gathered++
 			if r.elems[0].v.Len() < r.gathered {
-				d.rows.fillMissing(r.elems[0], "")
+				r.elems[0].fillMissing(d.rows, "")
 			}
 		}
 		return i

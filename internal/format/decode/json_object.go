@@ -131,7 +131,7 @@ func (d *jsonDecoder) field(r *reader, b []byte, i int) int {
 	}
 	r.serial = d.rows.serial
 	if isNull(b, i) {
-		d.rows.nulls[r.field] = d.rows.serial
+		d.rows.noteNull(r.field)
 		return i + len("null")
 	}
 	d.rows.filled++

@@ -1,6 +1,9 @@
 package decode
 
-import "github.com/mergesink/mergesink/internal/base/calendar"
+import (
+	"github.com/mergesink/mergesink/internal/base/calendar"
+	"github.com/mergesink/mergesink/internal/value/text"
+)
 
 // minuteCache holds the last "2026-03-01 12:00" that was read. Neighbouring events mostly
 // share it, so that their times need no calendar.
@@ -26,7 +29,12 @@ func readTime(d *jsonDecoder, r *reader, b []byte, i int) int {
 		return i + c.size
 	}
 	r.noted = false
-	end := readNewTime(d, r, b, i)
+	word, end := r.quickTime(b, i)
+	if end == failed {
+		end = readScalar(d, r, b, i)
+	} else {
+		r.v.AppendWord(word)
+	}
 	if size := end - i; end != failed && ahead[0] == '"' && size <= len(ahead) && !r.noted {
 		c.words, c.size, c.value = words, size, r.v.Words[len(r.v.Words)-1]
 		c.masks = [3]uint64{lowBytes(size), lowBytes(max(size-8, 0)), lowBytes(max(size-16, 0))}
@@ -34,30 +42,29 @@ func readTime(d *jsonDecoder, r *reader, b []byte, i int) int {
 	return end
 }
 
-// readNewTime has short ways for whole epochs, and for times of fixed width from the year to the second.
-func readNewTime(d *jsonDecoder, r *reader, b []byte, i int) int {
-	if r.time.HasLayout() {
-		return readScalar(d, r, b, i)
+// quickTime has short ways for whole epochs, and for times of fixed width from the year to the second.
+func (s *scalar) quickTime(b []byte, i int) (_ uint64, end int) {
+	if s.time.HasLayout() {
+		return 0, failed
 	}
 	var word int64
 	var err error
-	end := failed
+	end = failed
 	if b[i] == '"' && b[i+len(`"2026-03-01 12:00`)] == ':' {
-		word, end, err = r.fixedTime(b, i+1)
+		word, end, err = s.fixedTime(b, i+1)
 	} else if negative, epoch, places, after := shortNumber(b, i); after != failed && !negative && places == 0 {
-		word, err = r.time.FromEpoch(epoch)
+		word, err = s.time.FromEpoch(epoch)
 		end = after
 	}
-	if end == failed || err != nil {
-		return readScalar(d, r, b, i)
+	if err != nil {
+		return 0, failed
 	}
-	r.v.AppendWord(uint64(word))
-	return end
+	return uint64(word), end
 }
 
 // fixedTime reads from inside the opening quote. The end is failed if the text has another shape.
-func (r *reader) fixedTime(b []byte, i int) (word int64, end int, err error) {
-	m := &r.minute
+func (s *scalar) fixedTime(b []byte, i int) (word int64, end int, err error) {
+	m := &s.minute
 	if first, second := load(b, i), load(b, i+8); (first != m.words[0] || second != m.words[1] || !m.valid) && !m.set(first, second) {
 		return 0, failed, nil
 	}
@@ -74,17 +81,17 @@ func (r *reader) fixedTime(b []byte, i int) (word int64, end int, err error) {
 		if i == point || i-point > nanoDigits {
 			return 0, failed, nil
 		}
-		nanos *= powersOfTen[nanoDigits-(i-point)]
+		nanos *= text.PowersOfTen[nanoDigits-(i-point)]
 	}
 	if b[i] == '"' {
-		word, err = r.time.FromWall(wall, int64(nanos))
+		word, err = s.time.FromWall(wall, int64(nanos))
 		return word, i + 1, err
 	}
 	offset, end := fixedOffset(b, i)
 	if end == failed {
 		return 0, failed, nil
 	}
-	word, err = r.time.FromUnix(wall-offset, int64(nanos))
+	word, err = s.time.FromUnix(wall-offset, int64(nanos))
 	return word, end, err
 }
 

@@ -27,7 +27,6 @@ type reader struct {
 	noted  bool // A value was counted in the rows as well as read, so it must not come from a cache.
 	elems  []*reader
 	last   timeCache
-	minute minuteCache
 }
 
 func newReader(v *column.Vector, f Field, field int) *reader {
@@ -93,12 +92,12 @@ func readScalar(d *jsonDecoder, r *reader, b []byte, i int) int {
 func (d *jsonDecoder) takeAsNull(r *reader) {
 	r.noted = true
 	if r.inner {
-		d.rows.fillMissing(r, "")
+		r.fillMissing(d.rows, "")
 		return
 	}
 	d.matched = true
 	d.rows.filled--
-	d.rows.nulls[r.field] = d.rows.serial
+	d.rows.noteNull(r.field)
 }
 
 // convert is like parse, and also counts a time that may have been sent in another unit.
@@ -175,7 +174,7 @@ func shortNumber(b []byte, i int) (negative bool, digits uint64, places, end int
 func readDecimal(d *jsonDecoder, r *reader, b []byte, i int) int {
 	negative, digits, places, end := shortNumber(b, i)
 	if lacking := r.v.Type.Scale - places; end != failed && lacking >= 0 &&
-		digits < powersOfTen[wordDigits-lacking] && r.appendWord(negative, digits*powersOfTen[lacking]) {
+		digits < text.PowersOfTen[wordDigits-lacking] && r.appendWord(negative, digits*text.PowersOfTen[lacking]) {
 		return end
 	}
 	return readScalar(d, r, b, i)
@@ -189,7 +188,7 @@ func readFloat64(d *jsonDecoder, r *reader, b []byte, i int) int {
 		front := uint64(1)<<(8*whole&63) - 1
 		w = w&front | w>>8&^front // Without the point.
 		if n := leadingDigits(w); n > whole && n < 7 && byte(w>>(8*n&63))|0x20 != 'e' {
-			r.v.AppendWord(math.Float64bits(float64(int64(digitsValue(w, n))) / float64(int64(powersOfTen[n-whole]))))
+			r.v.AppendWord(math.Float64bits(float64(int64(digitsValue(w, n))) / float64(int64(text.PowersOfTen[n-whole]))))
 			return i + n + 1
 		}
 	}
@@ -198,7 +197,7 @@ func readFloat64(d *jsonDecoder, r *reader, b []byte, i int) int {
 		return readScalar(d, r, b, i)
 	}
 	// Both operands are exact, so the one rounding of the division is the right one.
-	f := float64(int64(digits)) / float64(int64(powersOfTen[places]))
+	f := float64(int64(digits)) / float64(int64(text.PowersOfTen[places]))
 	if negative {
 		f = -f
 	}

@@ -20,13 +20,34 @@ type protoStep struct {
 	inner *protoPlan // For a message that is read in parts.
 }
 
+// protoDecoder adds the methods that read Protobuf to the shared decoder.
+type protoDecoder struct {
+	*binaryDecoder
+	slots []protoSlot // Of the messages that are open.
+}
+
+// startRecord returns the decoder that extends shared, with no message open.
+func startRecord(shared *binaryDecoder) *protoDecoder {
+	d, ok := shared.state.(*protoDecoder)
+	if !ok {
+		d = &protoDecoder{binaryDecoder: shared}
+		shared.state = d
+	}
+	d.slots = d.slots[:0]
+	return d
+}
+
 func (m *protoMessage) plan(d *binaryDecoder) func([]byte) bool {
 	if m.shape != plainShape {
 		whole := target{paths: d.wholeMessage()}
 		return func(b []byte) bool { return m.restate(d, b) && d.putText(&whole) }
 	}
 	p := newProtoPlan(m, d.json.root)
-	return func(b []byte) bool { return d.readProto(p, b) }
+	return func(b []byte) bool { return startRecord(d).readProto(p, b) }
+}
+
+func (m *protoMessage) restate(d *binaryDecoder, b []byte) bool {
+	return startRecord(d).restateMessage(m, b)
 }
 
 func newProtoPlan(m *protoMessage, o *object) *protoPlan {
@@ -45,7 +66,7 @@ func newProtoPlan(m *protoMessage, o *object) *protoPlan {
 	return p
 }
 
-func (d *binaryDecoder) readProto(p *protoPlan, b []byte) bool {
+func (d *protoDecoder) readProto(p *protoPlan, b []byte) bool {
 	slots, ok := d.openProto(p.m, b)
 	if !ok {
 		return false
@@ -57,7 +78,7 @@ func (d *binaryDecoder) readProto(p *protoPlan, b []byte) bool {
 		case slot.end == 0 && f.nullable:
 			d.putNull(&s.target)
 		case f.message == nil && !f.repeated:
-			if word, bytes := f.parts(slot, b); s.only.way == noShortcut || !s.only.take(d.json.rows, &f.meaning, word, 0, bytes) {
+			if word, bytes := f.parts(slot, b); !s.hasShortcut() || !s.only.take(d.Rows(), &f.meaning, word, 0, bytes) {
 				ok = d.putDatum(&s.target, &f.meaning, datum{word: word, bytes: bytes})
 			}
 		case f.repeated || f.kind == notScalar && s.inner == nil:
@@ -73,7 +94,7 @@ func (d *binaryDecoder) readProto(p *protoPlan, b []byte) bool {
 	return ok
 }
 
-func (d *binaryDecoder) readProtoMessage(s *protoStep, slot *protoSlot, b []byte) bool {
+func (d *protoDecoder) readProtoMessage(s *protoStep, slot *protoSlot, b []byte) bool {
 	b, ok := d.body(s.f, slot, b)
 	if !ok || s.inner != nil {
 		return ok && d.readProto(s.inner, b)
@@ -82,7 +103,7 @@ func (d *binaryDecoder) readProtoMessage(s *protoStep, slot *protoSlot, b []byte
 	return ok && d.putDatum(&s.target, &s.f.meaning, v)
 }
 
-func (m *protoMessage) restate(d *binaryDecoder, b []byte) bool {
+func (d *protoDecoder) restateMessage(m *protoMessage, b []byte) bool {
 	if !d.count(1) {
 		return false
 	} else if m.kind != notScalar {
@@ -113,7 +134,7 @@ func (m *protoMessage) restate(d *binaryDecoder, b []byte) bool {
 	return ok
 }
 
-func (d *binaryDecoder) restateProtoFields(m *protoMessage, slots []protoSlot, b []byte) bool {
+func (d *protoDecoder) restateProtoFields(m *protoMessage, slots []protoSlot, b []byte) bool {
 	start := len(d.text)
 	for i := range m.fields {
 		d.text = append(append(d.text, ','), m.fields[i].key...)
@@ -126,7 +147,7 @@ func (d *binaryDecoder) restateProtoFields(m *protoMessage, slots []protoSlot, b
 }
 
 // restateProtoEntry appends a key in quotes, a colon and a value.
-func (d *binaryDecoder) restateProtoEntry(m *protoMessage, slots []protoSlot, b []byte) bool {
+func (d *protoDecoder) restateProtoEntry(m *protoMessage, slots []protoSlot, b []byte) bool {
 	start := len(d.text)
 	if !d.restateProtoField(&m.fields[0], &slots[0], b) {
 		return false
@@ -138,7 +159,7 @@ func (d *binaryDecoder) restateProtoEntry(m *protoMessage, slots []protoSlot, b 
 	return d.restateProtoField(&m.fields[1], &slots[1], b)
 }
 
-func (d *binaryDecoder) restateProtoField(f *protoField, slot *protoSlot, b []byte) bool {
+func (d *protoDecoder) restateProtoField(f *protoField, slot *protoSlot, b []byte) bool {
 	switch {
 	case f.repeated:
 		return d.restateProtoList(f, slot, b)
@@ -149,15 +170,15 @@ func (d *binaryDecoder) restateProtoField(f *protoField, slot *protoSlot, b []by
 		return d.restateDatum(&f.meaning, f.value(slot, b))
 	}
 	b, ok := d.body(f, slot, b)
-	return ok && f.message.restate(d, b)
+	return ok && d.restateMessage(f.message, b)
 }
 
-func (d *binaryDecoder) restateProtoList(f *protoField, slot *protoSlot, b []byte) bool {
+func (d *protoDecoder) restateProtoList(f *protoField, slot *protoSlot, b []byte) bool {
 	brackets, start := "[]", len(d.text)
 	if f.message != nil && f.message.shape == entryShape {
 		brackets = "{}"
 	}
-	entries := len(d.entries)
+	entries := d.openMap()
 	ok := f.occurrences(slot, b, func(wire protowire.Type, v protoRaw) bool {
 		if wire != f.wire {
 			return d.restatePacked(f, v.in(b))
@@ -171,7 +192,7 @@ func (d *binaryDecoder) restateProtoList(f *protoField, slot *protoSlot, b []byt
 	return ok
 }
 
-func (d *binaryDecoder) restatePacked(f *protoField, b []byte) bool {
+func (d *protoDecoder) restatePacked(f *protoField, b []byte) bool {
 	for i := 0; i < len(b); {
 		var v protoRaw
 		v, i = nextProtoValue(uint64(f.wire), b, i)
@@ -184,13 +205,13 @@ func (d *binaryDecoder) restatePacked(f *protoField, b []byte) bool {
 	return true
 }
 
-func (d *binaryDecoder) restateProtoItem(f *protoField, v protoRaw, b []byte) bool {
+func (d *protoDecoder) restateProtoItem(f *protoField, v protoRaw, b []byte) bool {
 	start := len(d.text)
 	d.text = append(d.text, ',')
 	if f.message == nil {
 		return d.count(1) && d.restateDatum(&f.meaning, f.value(&protoSlot{last: v, end: 1}, b))
 	}
-	ok := f.message.restate(d, v.in(b))
+	ok := d.restateMessage(f.message, v.in(b))
 	if ok && f.message.shape == entryShape {
 		d.noteEntry(start)
 	}

@@ -14,7 +14,7 @@ const errNotDelimited frameError = "the message is not whole records that each f
 var (
 	errLooksDelimited = errors.New("the message looks like Protobuf records that each follow their length, as ClickHouse's Protobuf format " +
 		"and writeDelimitedTo write them; set schema.framing to delimited")
-	errHopelessRecords = fmt.Errorf("the message has over %d bad records; check the pipeline's schema and fields", MaxRejects)
+	errHopelessRecords = LimitError(fmt.Sprintf("the message has over %d bad records; check the pipeline's schema and fields", MaxRejects))
 	errNotOneRecord    = errors.New("the message is not one record after its length; send each change event as a message of its own")
 )
 
@@ -28,16 +28,16 @@ func countDelimited(message []byte) (count int, ok bool) {
 
 // decodeDelimited gives each record an origin that is a delimited message of its own.
 func (d *binaryDecoder) decodeDelimited(message []byte, id int) error {
-	rows := d.json.rows
+	rows := d.json.Rows()
 	count, ok := countDelimited(message)
 	switch {
 	case isBundle(message):
 		return d.decodeBundle(message, id)
-	case !ok || d.schemas.only.(*protoMessage).looksBare(message):
+	case !ok || d.schemas.looksBare(message):
 		d.fail(errNotDelimited)
 		return d.settle(d.fault(message), Origin{message, id})
 	case count > rows.most(len(message)):
-		rows.rejectCrowded(Origin{message, id})
+		rows.reject(Origin{message, id}, errCrowded)
 		return nil
 	}
 	if count == 1 { // The usual message is spared a look at the size of every vector.
@@ -49,11 +49,11 @@ func (d *binaryDecoder) decodeDelimited(message []byte, id int) error {
 		record, after, _ := cutSized(rest)
 		origin := Origin{rest[:len(rest)-len(after)], id}
 		if d.outgrows(before, message) {
-			rows.rejectCrowded(Origin{message, id})
+			rows.reject(Origin{message, id}, errCrowded)
 			return nil
 		}
 		if len(rows.Rejects) >= limit {
-			rows.Rejects = append(rows.Rejects, Reject{Origin: Origin{message, id}, Reason: errHopelessRecords.Error(), Unread: true})
+			rows.reject(Origin{message, id}, errHopelessRecords)
 			return nil
 		}
 		err := d.recordRow(d.schemas.only, record)

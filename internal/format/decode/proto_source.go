@@ -42,7 +42,8 @@ func compileProtoFiles(find protoFinder, names ...string) ([]protoreflect.FileDe
 	return files, err
 }
 
-func compileRegisteredProto(s *registry.Schema) (writerSchema, error) {
+// CompileProtobuf compiles a schema from a registry.
+func CompileProtobuf(s *registry.Schema) (writerSchema, error) {
 	const root = "(schema)"
 	sources := append(slices.Clip(s.References), registry.Source{Name: root, Text: s.Text})
 	files, err := compileProtoFiles(func(name string) (protocompile.SearchResult, error) {
@@ -143,7 +144,7 @@ func ProtobufFile(path string, imports []string, message string, framing Framing
 			return nil, fmt.Errorf("%s %w", path, err)
 		}
 	}
-	s.only = file.only
+	s.only, s.looksDelimited, s.looksBare = file.only, file.only.looksDelimited, file.only.looksBare
 	return s, nil
 }
 

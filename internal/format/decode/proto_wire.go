@@ -65,7 +65,7 @@ func nextProtoValue(tag uint64, b []byte, i int) (v protoRaw, end int) {
 }
 
 // openProto finds the fields of a message. On success, the caller must call closeProto.
-func (d *binaryDecoder) openProto(m *protoMessage, b []byte) ([]protoSlot, bool) {
+func (d *protoDecoder) openProto(m *protoMessage, b []byte) ([]protoSlot, bool) {
 	if !d.enter() {
 		return nil, false
 	}
@@ -111,9 +111,9 @@ func (f *protoField) takes(wire protowire.Type) bool {
 	return wire == f.wire || f.repeated && wire == protowire.BytesType && f.message == nil
 }
 
-func (d *binaryDecoder) closeProto(m *protoMessage) {
+func (d *protoDecoder) closeProto(m *protoMessage) {
 	d.slots = d.slots[:len(d.slots)-len(m.fields)]
-	d.depth--
+	d.leave()
 }
 
 // index returns -1 for a number that the schema does not have.
@@ -137,7 +137,7 @@ func (f *protoField) occurrences(slot *protoSlot, b []byte, yield func(wire prot
 }
 
 // body returns the bytes of a field that is one message. Several occurrences merge as if joined.
-func (d *binaryDecoder) body(f *protoField, slot *protoSlot, b []byte) (joined []byte, ok bool) {
+func (d *protoDecoder) body(f *protoField, slot *protoSlot, b []byte) (joined []byte, ok bool) {
 	if !slot.again {
 		return slot.last.in(b), true
 	}
@@ -178,7 +178,7 @@ func (f *protoField) parts(slot *protoSlot, b []byte) (word uint64, bytes []byte
 }
 
 // protoDatum reads a message that stands for one scalar.
-func (d *binaryDecoder) protoDatum(m *protoMessage, b []byte) (v datum, ok bool) {
+func (d *protoDecoder) protoDatum(m *protoMessage, b []byte) (v datum, ok bool) {
 	slots, ok := d.openProto(m, b)
 	if !ok {
 		return v, false

@@ -1,12 +1,19 @@
 package decode
 
-import "github.com/mergesink/mergesink/column"
+import (
+	"errors"
+
+	"github.com/mergesink/mergesink/column"
+)
 
 // Origin says where a row came from.
 type Origin struct {
 	Text    []byte // The row as it was sent. It shares the message's memory.
 	Message int    // The id given to Decode.
 }
+
+// slice returns the origin of the text from start to end.
+func (o Origin) slice(start, end int) Origin { return Origin{o.Text[start:end], o.Message} }
 
 // Reject is a row that could not be read.
 type Reject struct {
@@ -17,6 +24,9 @@ type Reject struct {
 	// take none of that message's rows.
 	Unread bool
 }
+
+// String returns the row and the reason for rejecting it.
+func (r Reject) String() string { return string(r.Text) + ": " + r.Reason }
 
 // Rows is what a decoder has read since the last Reset.
 type Rows struct {
@@ -92,10 +102,37 @@ func (r *Rows) most(length int) int {
 	return r.Room(length) / (originBytes + 8*len(r.used))
 }
 
-// rejectCrowded ends the reading of a message whose rows take more than its room.
-func (r *Rows) rejectCrowded(message Origin) {
-	r.Rejects = append(r.Rejects, Reject{Origin: message, Reason: errCrowded.Error(), Unread: true})
+// LimitError is the reason for a reject that is [Reject.Unread].
+type LimitError string
+
+func (e LimitError) Error() string { return string(e) }
+
+// FinalError is the reason for a reject that is [Reject.Final].
+type FinalError string
+
+func (e FinalError) Error() string { return string(e) }
+
+// errCrowded ends the reading of a message whose rows take more than [Rows.Room] allows.
+const errCrowded LimitError = "the message has more rows than fit in memory; send fewer in each, or raise flush.bytes"
+
+// reject records a row that could not be read.
+func (r *Rows) reject(row Origin, reason error) {
+	_, final := errors.AsType[FinalError](reason)
+	_, unread := errors.AsType[LimitError](reason)
+	r.Rejects = append(r.Rejects, Reject{Origin: row, Reason: reason.Error(), Final: final, Unread: unread})
 }
+
+// rejectIfBad rejects a row if err is a [*BadMessageError], and otherwise returns err, which may be nil.
+func (r *Rows) rejectIfBad(err error, row Origin) error {
+	if !isBadMessage(err) {
+		return err
+	}
+	r.reject(row, err)
+	return nil
+}
+
+// noteNull records that the current row has null for a field.
+func (r *Rows) noteNull(field int) { r.nulls[field] = r.serial }
 
 // begin starts a row, which must end in accept or rollBack.
 func (r *Rows) begin() {

@@ -13,10 +13,11 @@ import (
 // scalar appends the values of one vector. Package text reads them; the formats' short ways for
 // the usual spellings need only the bounds that are kept here.
 type scalar struct {
-	v     *column.Vector
-	most  uint64           // For integers and narrow decimals, the largest word.
-	least uint64           // For the same types, the magnitude of the smallest word.
-	time  *text.TimeReader // It is set only for times.
+	v      *column.Vector
+	most   uint64           // For integers and narrow decimals, the largest word.
+	least  uint64           // For the same types, the magnitude of the smallest word.
+	time   *text.TimeReader // It is set only for times.
+	minute minuteCache
 }
 
 // newScalar needs a field that has passed its checks.

@@ -3,6 +3,7 @@ package decode
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"slices"
 	"unicode/utf16"
 
+	"golang.org/x/text/encoding"
 	"golang.org/x/text/transform"
 )
 
@@ -22,52 +24,41 @@ var errLongRow = fmt.Errorf("a row takes over %d MiB; check the file's format, a
 // cuts depends on the text alone, and not on how that arrives.
 type Splitter struct {
 	from   io.Reader
-	size   int
 	buffer []byte
 	start  int  // Of what is left in the buffer.
 	ended  bool // The buffer has all of that.
 	lines  int
 	passed int64
 
-	json    jsonDecoder
-	inArray bool
-
-	csv     *headFinder // Nil for JSON.
-	mark    bool        // The messages must say that they are UTF-8.
-	hasHead bool
-	opening []byte // Goes before each message but the first.
-	absent  []string
+	Cutter
 }
 
-// NewSplitter returns a splitter of JSON, or with options of CSV, into messages of about size bytes.
-func NewSplitter(from io.Reader, size int, fields []Field, csv *CSVOptions) (*Splitter, error) {
+// Cutter is the part of a [Splitter] that knows the format.
+type Cutter interface {
+	// Cut returns where the next message ends in the padded text b, and what must go before and after it.
+	Cut(b []byte, size int, ended bool) (before []byte, end int, after []byte)
+	// Absent returns the headings of fields that the file's header lacks, once a message has been cut.
+	Absent() []string
+}
+
+// newSplitter returns a splitter of a file in a charset, which is nil for Unicode.
+func newSplitter(from io.Reader, charset encoding.Encoding, cutter Cutter) (*Splitter, error) {
 	r := bufio.NewReader(from)
 	start, err := r.Peek(4)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	s := &Splitter{from: r, size: size}
-	width, order := wideForm(start)
-	if width > 0 {
+	s := &Splitter{from: r, Cutter: cutter}
+	if width, order := wideForm(start); width > 0 {
 		s.from = transform.NewReader(r, wideText{width: width, order: order})
-	}
-	if csv == nil {
-		return s, nil
-	}
-	finder := newHeadFinder(fields, *csv)
-	charset, err := findCharset(csv.Encoding)
-	s.csv, s.mark = &finder, charset != nil
-	if s.mark && width == 0 && !bytes.HasPrefix(start, []byte(byteOrderMark)) {
+	} else if charset != nil && !bytes.HasPrefix(start, []byte(byteOrderMark)) {
 		s.from = transform.NewReader(r, brokenMarker{charset.NewDecoder()})
 	}
-	return s, err
+	return s, nil
 }
 
 // Lines returns how many line feeds of the file have been passed.
 func (s *Splitter) Lines() int { return s.lines }
-
-// Absent returns the headings of fields that the file's header lacks, once a message has been cut.
-func (s *Splitter) Absent() []string { return s.absent }
 
 // Share returns how much of the text that it has read is in the messages so far, from 0 to 1.
 func (s *Splitter) Share() float64 {
@@ -83,11 +74,7 @@ func (s *Splitter) Next() ([]byte, error) {
 	if len(text) == 0 {
 		return nil, io.EOF
 	}
-	cut := s.cutJSON
-	if s.csv != nil {
-		cut = s.cutCSV
-	}
-	before, end, after := cut(text[:len(text)+padding], len(text))
+	before, end, after := s.Cut(text[:len(text)+padding], len(text), s.ended)
 	if end > longestRow || end == len(text) && !s.ended {
 		return nil, errLongRow
 	}
@@ -111,8 +98,22 @@ func (s *Splitter) fill() error {
 	return nil
 }
 
-// cutJSON walks the rows as [jsonDecoder.rest] does. It closes an array that it cuts, and opens it again.
-func (s *Splitter) cutJSON(b []byte, size int) (before []byte, end int, after []byte) {
+// jsonCutter finds where to cut a file of JSON.
+type jsonCutter struct {
+	json    jsonDecoder
+	size    int
+	inArray bool
+}
+
+// NewJSONSplitter returns a splitter of JSON into messages of about size bytes.
+func NewJSONSplitter(from io.Reader, size int) (*Splitter, error) {
+	return newSplitter(from, nil, &jsonCutter{size: size})
+}
+
+func (s *jsonCutter) Absent() []string { return nil }
+
+// Cut walks the rows as [jsonDecoder.rest] does. It closes an array that it cuts, and opens it again.
+func (s *jsonCutter) Cut(b []byte, size int, ended bool) (before []byte, end int, after []byte) {
 	if s.inArray {
 		before = []byte("[")
 	}
@@ -129,18 +130,18 @@ func (s *Splitter) cutJSON(b []byte, size int) (before []byte, end int, after []
 		case i >= s.size && !s.inArray:
 			return before, i, nil
 		default:
-			i, whole = s.passRow(b, i, size)
+			i, whole = s.passRow(b, i, size, ended)
 		}
 	}
 	return before, size, nil
 }
 
-func (s *Splitter) passRow(b []byte, start, size int) (end int, whole bool) {
+func (s *jsonCutter) passRow(b []byte, start, size int, ended bool) (end int, whole bool) {
 	s.json.depth = 0
 	end = s.json.skip(b, start)
 	if end != failed && endsRow(b, end, s.inArray) {
 		return end, true
-	} else if end == failed && s.json.syntax.at >= size && !s.ended {
+	} else if end == failed && s.json.syntax.at >= size && !ended {
 		return size, false
 	}
 	end = brokenRowEnd(b[:size], start, s.inArray)
@@ -150,8 +151,27 @@ func (s *Splitter) passRow(b []byte, start, size int) (end int, whole bool) {
 	return end, false
 }
 
-func (s *Splitter) cutCSV(b []byte, size int) (before []byte, end int, _ []byte) {
-	f := s.csv
+// csvCutter finds where to cut a file of CSV.
+type csvCutter struct {
+	finder  headFinder
+	size    int
+	mark    bool // The messages must say that they are UTF-8.
+	hasHead bool
+	opening []byte // Goes before each message but the first.
+	absent  []string
+}
+
+// NewCSVSplitter returns a splitter of CSV into messages of about size bytes.
+func NewCSVSplitter(from io.Reader, size int, fields []Field, o CSVOptions) (*Splitter, error) {
+	charset, unknown := findCharset(o.Encoding)
+	s, err := newSplitter(from, charset, &csvCutter{finder: newHeadFinder(fields, o), size: size, mark: charset != nil})
+	return s, cmp.Or(err, unknown)
+}
+
+func (s *csvCutter) Absent() []string { return s.absent }
+
+func (s *csvCutter) Cut(b []byte, size int, _ bool) (before []byte, end int, _ []byte) {
+	f := &s.finder
 	f.b, f.size, before = b, size, s.opening
 	if !s.hasHead {
 		h := f.findHead()

@@ -43,11 +43,11 @@ func (r *Rows) forgetSuspects() {
 }
 
 // fillMissing appends the default for a value that is missing inside a field, and counts it.
-func (r *Rows) fillMissing(element *reader, part string) {
-	element.v.AppendDefault()
-	if element.v.Type.Nullable {
-		r.suspectPart(element.field, part, suspect.Optional)
+func (r *reader) fillMissing(rows *Rows, part string) {
+	r.v.AppendDefault()
+	if r.v.Type.Nullable {
+		rows.suspectPart(r.field, part, suspect.Optional)
 	} else {
-		r.suspectPart(element.field, part, suspect.MissingInside)
+		rows.suspectPart(r.field, part, suspect.MissingInside)
 	}
 }

@@ -23,8 +23,6 @@ const (
 	nanoDigits = 9  // The digits of a second's fraction in nanoseconds.
 )
 
-var powersOfTen = text.PowersOfTen
-
 func isDigit(c byte) bool { return c-'0' <= 9 }
 
 func load(b []byte, i int) uint64 { return binary.LittleEndian.Uint64(b[i : i+8 : i+8]) }
@@ -57,7 +55,7 @@ func moreDigits(value uint64, b []byte, i int) (_ uint64, end int) {
 		if n == 0 {
 			return value, i
 		}
-		value, i = value*powersOfTen[n]+digitsValue(w, n), i+n
+		value, i = value*text.PowersOfTen[n]+digitsValue(w, n), i+n
 		if n < 8 {
 			return value, i
 		}

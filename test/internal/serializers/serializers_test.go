@@ -66,7 +66,7 @@ func schemasOf(t *testing.T, s Samples, sample string) *decode.Schemas {
 	t.Cleanup(server.Close)
 	client, err := registry.New(registry.Options{URLs: []string{server.URL}})
 	check(t, err)
-	return decode.RegistrySchemas(strings.Fields(sample)[0], client)
+	return decode.RegistrySchemas(strings.Fields(sample)[0], client.Schema, decode.Compilers{"avro": decode.CompileAvro, "protobuf": decode.CompileProtobuf})
 }
 
 func checkSamples(t *testing.T, s Samples) {
