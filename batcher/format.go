@@ -3,7 +3,10 @@ package batcher
 import (
 	"fmt"
 
+	"github.com/mergesink/mergesink/internal/format/debezium"
 	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/jsonrows"
+	"github.com/mergesink/mergesink/internal/format/upsert"
 )
 
 // Format says how messages are encoded. The zero value is JSON.
@@ -19,7 +22,7 @@ type decoderMaker func(fields []decode.Field) (decode.Decoder, error)
 func (p *planner) compileFormat(f Format) decoderMaker {
 	switch f.Name {
 	case "", "json":
-		return decode.NewJSON
+		return jsonrows.New
 	case "csv", "tsv":
 		return p.compileCSV(f)
 	case "avro", "protobuf":
@@ -46,13 +49,13 @@ func (p *plan) newReading() (r reading, err error) {
 	}
 	switch r.rows = r.events.Rows(); p.changeFormat {
 	case upsertFormat:
-		r.changes = decode.NewUpserts(r.events, p.fields, p.state.keyFields)
+		r.changes = upsert.New(r.events, p.fields, p.state.keyFields)
 	case debeziumFormat:
 		var key []int
 		if p.state != nil {
 			key = append([]int{}, p.state.keyFields...)
 		}
-		if r.changes, err = decode.NewDebezium(r.events, p.fields, key); err != nil {
+		if r.changes, err = debezium.New(r.events, p.fields, key); err != nil {
 			return r, err
 		}
 		r.rows = r.changes.Rows()

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/mergesink/mergesink/internal/format/csvrows"
 	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
@@ -26,12 +27,12 @@ func (p *planner) compileCSV(f Format) decoderMaker {
 	} else if len(f.CSV.Columns) > 0 && o.Header != nil && *o.Header {
 		p.fail(errors.New("columns are for rows without a header; to replace a header's names, set header: false and skip: 1"), "csv", "columns")
 	}
-	return func(fields []decode.Field) (decode.Decoder, error) { return decode.NewCSV(fields, o) }
+	return func(fields []decode.Field) (decode.Decoder, error) { return csvrows.New(fields, o) }
 }
 
-func (p *planner) csvOptions(f Format) decode.CSVOptions {
+func (p *planner) csvOptions(f Format) csvrows.Options {
 	c := f.CSV
-	o := decode.CSVOptions{
+	o := csvrows.Options{
 		Tabs: f.Name == "tsv", Header: c.Header, Delimiter: c.Delimiter, Encoding: c.Encoding, Decimal: c.Decimal,
 		Escape: c.Escape, Skip: c.Skip, Missing: c.Missing, Columns: c.Columns,
 	}

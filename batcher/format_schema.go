@@ -7,7 +7,10 @@ import (
 	"fmt"
 
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/format/avro"
+	"github.com/mergesink/mergesink/internal/format/binrows"
 	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/protobuf"
 	"github.com/mergesink/mergesink/internal/format/registry"
 )
 
@@ -31,7 +34,7 @@ type Schema struct {
 }
 
 func (p *planner) compileSchema(f Format) decoderMaker {
-	var schemas *decode.Schemas
+	var schemas *binrows.Schemas
 	var err error
 	s, path := f.Schema, []string{"schema", "file"}
 	framing, badFraming := s.framing(f.Name)
@@ -46,11 +49,11 @@ func (p *planner) compileSchema(f Format) decoderMaker {
 		schemas, err = s.fromRegistry(f.Name)
 		path = []string{"schema", "registry"}
 	case f.Name == "protobuf":
-		schemas, err = decode.ProtobufFile(s.File, s.ImportPaths, s.Message, framing)
+		schemas, err = protobuf.File(s.File, s.ImportPaths, s.Message, framing)
 	case s.Message != "" || len(s.ImportPaths) > 0:
 		err, path = errors.New(`"message" and "import_paths" are for Protobuf; remove them`), []string{"schema"}
 	default:
-		schemas, err = decode.AvroFile(s.File, framing)
+		schemas, err = avro.File(s.File, framing)
 	}
 	if err != nil {
 		p.fail(err, path...)
@@ -59,20 +62,20 @@ func (p *planner) compileSchema(f Format) decoderMaker {
 	return schemas.NewDecoder
 }
 
-func (s Schema) framing(format string) (decode.Framing, error) {
+func (s Schema) framing(format string) (binrows.Framing, error) {
 	switch name := s.Framing; {
 	case name == "confluent", name == "" && s.Framed:
-		return decode.Confluent, nil
+		return binrows.Confluent, nil
 	case s.Framed || s.File == "" && name != "":
 		return 0, fmt.Errorf("messages with a registry's header cannot also have the framing %q; remove one of the two", name)
 	case name == "" || name == "none":
-		return decode.Bare, nil
+		return binrows.Bare, nil
 	case name == "delimited" && format == "protobuf":
-		return decode.Delimited, nil
+		return binrows.Delimited, nil
 	case name == "single_object" && format == "avro":
-		return decode.SingleObject, nil
+		return binrows.SingleObject, nil
 	case name == "glue" && format == "avro":
-		return decode.Glue, nil
+		return binrows.Glue, nil
 	case format == "avro":
 		return 0, fmt.Errorf("the framing %q is not for Avro; use none, confluent, single_object or glue", name)
 	}
@@ -107,7 +110,7 @@ func describe(c *decode.Context, b *consumer.Batch, m *consumer.Message) {
 	}
 }
 
-func (s Schema) fromRegistry(format string) (*decode.Schemas, error) {
+func (s Schema) fromRegistry(format string) (*binrows.Schemas, error) {
 	client, err := registry.New(registry.Options{
 		URLs: s.Registry, Username: s.Username, Password: s.Password, Token: s.Token, IssueToken: s.IssueToken,
 		LogicalCluster: s.LogicalCluster, IdentityPool: s.IdentityPool, TLS: s.TLS,
@@ -115,5 +118,5 @@ func (s Schema) fromRegistry(format string) (*decode.Schemas, error) {
 	if err != nil {
 		return nil, err
 	}
-	return decode.RegistrySchemas(format, client.Schema, decode.Compilers{"avro": decode.CompileAvro, "protobuf": decode.CompileProtobuf}), nil
+	return binrows.RegistrySchemas(format, client.Schema, binrows.Compilers{"avro": avro.Compile, "protobuf": protobuf.Compile}), nil
 }

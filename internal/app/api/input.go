@@ -5,14 +5,14 @@ import (
 	"net/http"
 
 	"github.com/mergesink/mergesink/batcher"
-	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/csvrows"
 )
 
 // Input is the reply of /v1/pipelines/NAME: what a client needs to cut a file between rows.
 type Input struct {
-	Format string             `json:"format"`
-	Fields []InputField       `json:"fields"`
-	CSV    *decode.CSVOptions `json:"csv,omitempty"`
+	Format string           `json:"format"`
+	Fields []InputField     `json:"fields"`
+	CSV    *csvrows.Options `json:"csv,omitempty"`
 	// Changes is the format of changes, if the events are such.
 	Changes string `json:"changes,omitempty"`
 }
@@ -32,7 +32,7 @@ func InputOf(c batcher.Config) Input {
 		in.Fields = append(in.Fields, InputField{f.Name, f.Type, f.Path})
 	}
 	if o := c.Format.CSV; in.Format == "csv" || in.Format == "tsv" {
-		in.CSV = &decode.CSVOptions{
+		in.CSV = &csvrows.Options{
 			Header: o.Header, Delimiter: o.Delimiter, Encoding: o.Encoding, Decimal: o.Decimal,
 			Escape: o.Escape, Skip: o.Skip, Missing: o.Missing, Columns: columns,
 		}

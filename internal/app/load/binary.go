@@ -7,7 +7,9 @@ import (
 	"io"
 
 	"github.com/mergesink/mergesink/internal/app/api"
-	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/avro"
+	"github.com/mergesink/mergesink/internal/format/binrows"
+	"github.com/mergesink/mergesink/internal/format/protobuf"
 )
 
 const (
@@ -20,16 +22,16 @@ const (
 // cutBinary cuts an Avro container, or Protobuf messages that follow their lengths.
 func cutBinary(text io.Reader, in api.Input, sample bool, yield func(Chunk, error) bool) error {
 	file := bufio.NewReader(text)
-	start, err := file.Peek(len(decode.AvroMagic))
+	start, err := file.Peek(len(binrows.AvroMagic))
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
-	var bundler *decode.Bundler
-	switch container := string(start) == decode.AvroMagic; {
+	var bundler *binrows.Bundler
+	switch container := string(start) == binrows.AvroMagic; {
 	case container && in.Format != "avro":
 		return fmt.Errorf("it is an Avro container file, and the pipeline reads %s; name one that reads avro", in.Format)
 	case container:
-		if bundler, err = decode.NewAvroBundler(file, chunkBytes); err != nil {
+		if bundler, err = avro.NewBundler(file, chunkBytes); err != nil {
 			return err
 		}
 	case sample:
@@ -37,7 +39,7 @@ func cutBinary(text io.Reader, in api.Input, sample bool, yield func(Chunk, erro
 	case in.Format == "avro":
 		return errors.New("it is not an Avro container file, as .avro files are; a single message can be posted to the pipeline's events")
 	default:
-		bundler = decode.NewProtobufBundler(file, chunkBytes)
+		bundler = protobuf.NewBundler(file, chunkBytes)
 	}
 	for {
 		c := Chunk{start: fmt.Sprint("record ", bundler.Records()+1), head: bundler.Head(), share: 1}

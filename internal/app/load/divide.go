@@ -10,14 +10,14 @@ import (
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/internal/app/api"
-	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/binrows"
 )
 
 // Divide cuts a chunk between rows, into about two. It returns nil if the chunk cannot be cut.
 // The pieces' keys depend on where it cuts, so after a change no earlier load could be resumed.
 func Divide(body []byte, in api.Input) (pieces [][]byte) {
 	if !isText(in) {
-		return decode.HalveBundle(body)
+		return binrows.HalveBundle(body)
 	}
 	// A cut comes only after a whole row, so a long first row needs no smaller size, but a long last one does.
 	for size := len(body) / 2; size > 0 && len(pieces) < 2; size /= 2 {

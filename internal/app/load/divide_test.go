@@ -12,7 +12,7 @@ import (
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/internal/app/api"
-	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/csvrows"
 )
 
 // cramped is a mock of a service that takes only so many rows in a request. Each row holds "7".
@@ -47,7 +47,7 @@ func (c *cramped) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func TestAChunkOfTooManyRowsIsLoadedInPiecesExactlyOnce(t *testing.T) {
-	csv := api.Input{Format: "csv", Fields: []api.InputField{{Name: "n", Type: "UInt8"}}, CSV: &decode.CSVOptions{}}
+	csv := api.Input{Format: "csv", Fields: []api.InputField{{Name: "n", Type: "UInt8"}}, CSV: &csvrows.Options{}}
 	for text, in := range map[string]api.Input{
 		strings.Repeat(`{"n":7}`+"\n", 1000):               {Format: "json"},
 		"[" + strings.Repeat(`{"n":7},`, 999) + `{"n":7}]`: {Format: "json"},

@@ -14,7 +14,9 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/app/api"
+	"github.com/mergesink/mergesink/internal/format/csvrows"
 	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/jsonrows"
 )
 
 const (
@@ -69,7 +71,7 @@ func isText(in api.Input) bool { return in.Format == "json" || in.CSV != nil }
 
 func newSplitter(text io.Reader, in api.Input, size int) (*decode.Splitter, error) {
 	if in.CSV == nil {
-		return decode.NewJSONSplitter(text, size)
+		return jsonrows.NewSplitter(text, size)
 	}
 	var fields []decode.Field
 	for _, f := range in.Fields {
@@ -81,7 +83,7 @@ func newSplitter(text io.Reader, in api.Input, size int) (*decode.Splitter, erro
 	}
 	options := *in.CSV
 	options.Tabs = in.Format == "tsv"
-	return decode.NewCSVSplitter(text, size, fields, options)
+	return csvrows.NewSplitter(text, size, fields, options)
 }
 
 // strangers are the first bytes of files that people take for text.

@@ -1,7 +1,5 @@
 package decode
 
-import "errors"
-
 // Kind says what a row of a stream of changes does.
 type Kind uint8
 
@@ -22,50 +20,31 @@ type Changes interface {
 	Rows() *Rows
 }
 
-// Transcoder is a decoder of a binary format, which can also restate a message as JSON.
-type Transcoder interface {
-	Decoder
-	// AppendJSON appends a message's value as JSON. An error is a
-	// [*BadMessageError], or else means that the environment failed.
-	AppendJSON(dst, message []byte) ([]byte, error)
-}
-
-// BadMessageError says that a message is at fault, and not the environment.
-type BadMessageError struct{ error }
-
-// badMessage returns a [*BadMessageError] that has the text of err.
-func badMessage(err error) error { return &BadMessageError{err} }
-
-// isBadMessage reports whether err blames the message, and not the environment.
-func isBadMessage(err error) bool {
-	_, bad := errors.AsType[*BadMessageError](err)
-	return bad
-}
-
-// upserts takes each row as a new state, and a tombstone as the deletion of its key.
-type upserts struct {
-	Decoder
-	keys *keyDecoder
-}
-
-// NewUpserts returns a decoder of upserts in the format of another, which has the given fields.
-// Key lists those that identify a row.
-func NewUpserts(values Decoder, fields []Field, key []int) Changes {
-	return &upserts{values, newKeyDecoder(values, fields, key)}
-}
-
-func (u *upserts) DecodeChange(key, value []byte, id int) error {
-	if u.keys.isTombstone(value) && u.keys.exists(key) {
-		return u.keys.decode(key, id)
-	}
-	err := u.Decode(value, id)
-	u.Rows().mark(State)
-	return err
-}
-
-// mark gives a kind to the rows that have none yet.
-func (r *Rows) mark(kind Kind) {
+// SetKind gives a kind to the rows that have none yet.
+func (r *Rows) SetKind(kind Kind) {
 	for len(r.Kinds) < r.Block.Rows {
 		r.Kinds = append(r.Kinds, kind)
+	}
+}
+
+// Retract takes back the last good row of changes, which must not be a State.
+func (r *Rows) Retract() {
+	r.Block.Rows--
+	last := r.Block.Rows
+	r.Origins[last] = Origin{}
+	r.Origins, r.Kinds = r.Origins[:last], r.Kinds[:last]
+	for i, rows := range r.Missing {
+		if n := len(rows); n > 0 && int(rows[n-1]) == last {
+			r.Missing[i] = rows[:n-1]
+		}
+	}
+	r.DiscardChange()
+}
+
+// DiscardChange is rollBack for a row of changes.
+func (r *Rows) DiscardChange() {
+	r.RollBack()
+	for n := len(r.Unavailable); n > 0 && r.Unavailable[n-1].Row == r.Block.Rows; n-- {
+		r.Unavailable = r.Unavailable[:n-1]
 	}
 }

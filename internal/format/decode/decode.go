@@ -1,11 +1,11 @@
 package decode
 
 import (
-	"fmt"
-	"slices"
+	"bytes"
+	"errors"
+	"unicode/utf8"
 
-	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/value/text"
+	"github.com/mergesink/mergesink/internal/format/swar"
 )
 
 // Decoder reads messages of one format. It is not safe for concurrent use.
@@ -19,65 +19,59 @@ type Decoder interface {
 	Rows() *Rows
 }
 
-// Field is a value to read from each row.
-type Field struct {
-	Name     string
-	Type     *column.Type
-	Path     string // Keys joined by dots; the default is Name.
-	Default  string // The plain text of the value for a missing or null field, if not the type's.
-	Unit     string // Of a time given as a number.
-	Layout   string // Of a time given as text.
-	Timezone string // Of a time given without an offset.
-	Scale    string // Of a decimal that Debezium sends without a schema: a number, or "text".
-	Bytes    string // How to read bytes: raw, base64 or bits. The default depends on the type.
-
-	MayBeDate bool // Its type is a guess, so it refuses the numbers that could count days.
-	Unused    bool // It shows that a row is not foreign, but its vector stays empty.
+// Transcoder is a decoder of a binary format, which can also restate a message as JSON.
+type Transcoder interface {
+	Decoder
+	// AppendJSON appends a message's value as JSON. An error is a
+	// [*BadMessageError], or else means that the environment failed.
+	AppendJSON(dst, message []byte) ([]byte, error)
 }
 
-// Check reports the first of f's options that is wrong, by its name in pipelines.yaml.
-func (f Field) Check() (option string, err error) {
-	if !readable(f.Type) {
-		return "type", fmt.Errorf("a message cannot hold a value of type %s; declare the type of the plain value", f.Type)
-	}
-	if option, err := f.checkTime(); err != nil {
-		return option, err
-	}
-	if err := f.checkScale(); err != nil {
-		return "scale", err
-	}
-	if err := f.checkBytes(); err != nil {
-		return "bytes", err
-	}
-	if _, err := f.fallback(); err != nil {
-		return "default", err
-	}
-	return "", nil
+// BadMessageError says that a message is at fault, and not the environment.
+type BadMessageError struct{ error }
+
+// BadMessage returns a [*BadMessageError] that has the text of err.
+func BadMessage(err error) error { return &BadMessageError{err} }
+
+// IsBadMessage reports whether err blames the message, and not the environment.
+func IsBadMessage(err error) bool {
+	_, bad := errors.AsType[*BadMessageError](err)
+	return bad
 }
 
-func readable(t *column.Type) bool {
-	if t.Kind == column.Nothing || t.Kind == column.Interval || t.Kind == column.AggregateFunction {
-		return false
+const (
+	// MaxRejects bounds the dead letters of one message, and with them its memory. What is left
+	// of a message with that many bad rows is not read.
+	MaxRejects = 100_000
+	// KeptBuffer is the largest copy of a message that is kept for the next one.
+	KeptBuffer = 2 << 20
+)
+
+// Padder makes padded copies of messages.
+type Padder struct{ buffer []byte }
+
+// Pad returns a padded copy, which is valid until the next call.
+func (p *Padder) Pad(message []byte) []byte {
+	b, size := p.buffer, len(message)+swar.Padding
+	if size > cap(b) {
+		b = make([]byte, size, size+size/4)
+		if size <= KeptBuffer {
+			p.buffer = b
+		}
 	}
-	return !slices.ContainsFunc(t.Elems, func(elem *column.Type) bool { return !readable(elem) })
+	b = b[:size]
+	copy(b, message)
+	*(*[swar.Padding]byte)(b[len(message):]) = [swar.Padding]byte{}
+	return b
 }
 
-// fallback returns the field's declared default as a vector of one row, or nil.
-func (f Field) fallback() (*column.Vector, error) {
-	if f.Default == "" {
-		return nil, nil
+// Excerpt returns text for a reason: valid UTF-8 on one line, and cut if it is long.
+func Excerpt(text []byte) string {
+	const longest = 80
+	cut := text[:min(len(text), longest)]
+	shown := bytes.Join(bytes.Fields(bytes.ToValidUTF8(cut, []byte(string(utf8.RuneError)))), []byte(" "))
+	if len(cut) < len(text) {
+		return string(shown) + "..."
 	}
-	v, value := column.NewVector(f.Type), []byte(f.Default)
-	if f.Type.Layout() == column.Nested {
-		return v, text.Statement.Read(v, value)
-	}
-	err := newScalar(v, f).parse(value)
-	if err != nil && f.Layout != "" {
-		f.Layout = ""
-		err = newScalar(v, f).parse(value)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%q %w", f.Default, err)
-	}
-	return v, nil
+	return string(shown)
 }

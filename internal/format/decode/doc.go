@@ -1,12 +1,24 @@
-// Package decode turns messages into columns.
+// Package decode holds what the decoders of all message formats share.
 //
-// A decoder is compiled from a pipeline's fields and appends straight to their vectors. Every
-// format shares the fields (decode.go), the [Rows] that they fill, and the readers of numbers
-// and times in package text (scalar.go). The other files go by their prefix:
+// A [Decoder] is built from a pipeline's list of [Field], and appends each row of a message
+// straight to the vectors of its [Rows]. A [Scalar] converts the text of one value. A [Splitter]
+// cuts a text file into messages.
 //
-//   - json and csv are the text formats, which a [Splitter] cuts into messages.
-//   - avro and proto are the binary formats, and binary is what they share.
-//   - changes and debezium wrap a decoder, and give each row a [Kind].
+// Each format has a package beside this one:
+//
+//   - jsonrows and csvrows read the text formats.
+//   - avro and protobuf read the binary formats that have schemas. Package binrows holds what
+//     those two share.
+//   - upsert and debezium wrap another decoder, and give each row a [Kind].
+//
+// # Adding a format
+//
+// For a format whose messages describe themselves, such as MessagePack, copy package csvrows and
+// keep its outline. New calls [NewRows]. For each row, Decode calls [Rows.Begin], appends the
+// values, and then calls either [Rows.Accept], or [Rows.RollBack] and [Rows.Reject]. For a format
+// that needs the writer's schema, copy package avro instead.
+//
+// Then register the format's name: add a case to compileFormat in package batcher.
 //
 // docs/events.md states the rules for users.
 package decode

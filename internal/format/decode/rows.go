@@ -12,8 +12,8 @@ type Origin struct {
 	Message int    // The id given to Decode.
 }
 
-// slice returns the origin of the text from start to end.
-func (o Origin) slice(start, end int) Origin { return Origin{o.Text[start:end], o.Message} }
+// Slice returns the origin of the text from start to end.
+func (o Origin) Slice(start, end int) Origin { return Origin{o.Text[start:end], o.Message} }
 
 // Reject is a row that could not be read.
 type Reject struct {
@@ -52,14 +52,14 @@ type Rows struct {
 	// short row fills every field, so rows may take far more than their text. Past it, see [Reject.Unread].
 	Room func(length int) int
 
-	used     []int            // The fields whose vectors are filled.
+	Used     []int            // The fields whose vectors are filled.
 	defaults []*column.Vector // By field; nil for the type's default.
 	nulls    []int            // By field: the serial of the last row in which it was null.
-	serial   int              // Numbers the rows begun, good or bad, from 1.
-	filled   int              // The vectors that have a value for the current row.
+	Serial   int              // Numbers the rows begun, good or bad, from 1.
+	Filled   int              // The vectors that have a value for the current row.
 }
 
-func newRows(fields []Field) (*Rows, error) {
+func NewRows(fields []Field) (*Rows, error) {
 	n := len(fields)
 	r := &Rows{
 		Block: &column.Block{}, Defaulted: make([]uint64, n), Missing: make([][]uint32, n),
@@ -72,7 +72,7 @@ func newRows(fields []Field) (*Rows, error) {
 		r.Block.Columns = append(r.Block.Columns, column.NewVector(f.Type))
 		r.defaults[i], _ = f.fallback()
 		if !f.Unused {
-			r.used = append(r.used, i)
+			r.Used = append(r.Used, i)
 		}
 	}
 	return r, nil
@@ -91,15 +91,15 @@ func (r *Rows) Reset() {
 	}
 }
 
-// originBytes is the size of an [Origin].
-const originBytes = 32
+// OriginBytes is the size of an [Origin].
+const OriginBytes = 32
 
-// most returns how many good rows a message of some length may have.
-func (r *Rows) most(length int) int {
+// RowLimit returns how many good rows a message of some length may have.
+func (r *Rows) RowLimit(length int) int {
 	if r.Room == nil {
 		return length
 	}
-	return r.Room(length) / (originBytes + 8*len(r.used))
+	return r.Room(length) / (OriginBytes + 8*len(r.Used))
 }
 
 // LimitError is the reason for a reject that is [Reject.Unread].
@@ -112,36 +112,36 @@ type FinalError string
 
 func (e FinalError) Error() string { return string(e) }
 
-// errCrowded ends the reading of a message whose rows take more than [Rows.Room] allows.
-const errCrowded LimitError = "the message has more rows than fit in memory; send fewer in each, or raise flush.bytes"
+// ErrCrowded ends the reading of a message whose rows take more than [Rows.Room] allows.
+const ErrCrowded LimitError = "the message has more rows than fit in memory; send fewer in each, or raise flush.bytes"
 
-// reject records a row that could not be read.
-func (r *Rows) reject(row Origin, reason error) {
+// Reject records a row that could not be read.
+func (r *Rows) Reject(row Origin, reason error) {
 	_, final := errors.AsType[FinalError](reason)
 	_, unread := errors.AsType[LimitError](reason)
 	r.Rejects = append(r.Rejects, Reject{Origin: row, Reason: reason.Error(), Final: final, Unread: unread})
 }
 
-// rejectIfBad rejects a row if err is a [*BadMessageError], and otherwise returns err, which may be nil.
-func (r *Rows) rejectIfBad(err error, row Origin) error {
-	if !isBadMessage(err) {
+// RejectIfBad rejects a row if err is a [*BadMessageError], and otherwise returns err, which may be nil.
+func (r *Rows) RejectIfBad(err error, row Origin) error {
+	if !IsBadMessage(err) {
 		return err
 	}
-	r.reject(row, err)
+	r.Reject(row, err)
 	return nil
 }
 
-// noteNull records that the current row has null for a field.
-func (r *Rows) noteNull(field int) { r.nulls[field] = r.serial }
+// NoteNull records that the current row has null for a field.
+func (r *Rows) NoteNull(field int) { r.nulls[field] = r.Serial }
 
-// begin starts a row, which must end in accept or rollBack.
-func (r *Rows) begin() {
-	r.serial++
-	r.filled = 0
+// Begin starts a row, which must end in accept or rollBack.
+func (r *Rows) Begin() {
+	r.Serial++
+	r.Filled = 0
 }
 
-func (r *Rows) accept(origin Origin) {
-	if r.filled != len(r.used) {
+func (r *Rows) Accept(origin Origin) {
+	if r.Filled != len(r.Used) {
 		r.fillDefaults()
 	}
 	r.Block.Rows++
@@ -150,7 +150,7 @@ func (r *Rows) accept(origin Origin) {
 
 func (r *Rows) fillDefaults() {
 	row := r.Block.Rows
-	for _, i := range r.used {
+	for _, i := range r.Used {
 		v := r.Block.Columns[i]
 		if v.Len() > row {
 			continue
@@ -161,15 +161,15 @@ func (r *Rows) fillDefaults() {
 			v.AppendDefault()
 		}
 		r.Defaulted[i]++
-		if !v.Type.Nullable || r.nulls[i] != r.serial {
+		if !v.Type.Nullable || r.nulls[i] != r.Serial {
 			r.Missing[i] = append(r.Missing[i], uint32(row))
 		}
 	}
 }
 
-func (r *Rows) rollBack() {
-	r.forgetSuspects()
-	for _, i := range r.used {
+func (r *Rows) RollBack() {
+	r.ForgetSuspects()
+	for _, i := range r.Used {
 		// A nested vector may have elements of a row that it does not have yet.
 		if v := r.Block.Columns[i]; v.Len() > r.Block.Rows || v.Elems != nil {
 			v.Truncate(r.Block.Rows)

@@ -3,7 +3,6 @@ package decode
 import (
 	"bufio"
 	"bytes"
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -13,6 +12,8 @@ import (
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/transform"
+
+	"github.com/mergesink/mergesink/internal/format/swar"
 )
 
 // longestRow is as much as a request may hold. A [Splitter] looks that far ahead.
@@ -41,17 +42,17 @@ type Cutter interface {
 	Absent() []string
 }
 
-// newSplitter returns a splitter of a file in a charset, which is nil for Unicode.
-func newSplitter(from io.Reader, charset encoding.Encoding, cutter Cutter) (*Splitter, error) {
+// NewSplitter returns a splitter of a file in a charset, which is nil for Unicode.
+func NewSplitter(from io.Reader, charset encoding.Encoding, cutter Cutter) (*Splitter, error) {
 	r := bufio.NewReader(from)
 	start, err := r.Peek(4)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
 	s := &Splitter{from: r, Cutter: cutter}
-	if width, order := wideForm(start); width > 0 {
+	if width, order := WideForm(start); width > 0 {
 		s.from = transform.NewReader(r, wideText{width: width, order: order})
-	} else if charset != nil && !bytes.HasPrefix(start, []byte(byteOrderMark)) {
+	} else if charset != nil && !bytes.HasPrefix(start, []byte(ByteOrderMark)) {
 		s.from = transform.NewReader(r, brokenMarker{charset.NewDecoder()})
 	}
 	return s, nil
@@ -74,7 +75,7 @@ func (s *Splitter) Next() ([]byte, error) {
 	if len(text) == 0 {
 		return nil, io.EOF
 	}
-	before, end, after := s.Cut(text[:len(text)+padding], len(text), s.ended)
+	before, end, after := s.Cut(text[:len(text)+swar.Padding], len(text), s.ended)
 	if end > longestRow || end == len(text) && !s.ended {
 		return nil, errLongRow
 	}
@@ -94,101 +95,8 @@ func (s *Splitter) fill() error {
 	if err != nil && !s.ended {
 		return err
 	}
-	s.buffer, s.start = append(b.Bytes(), make([]byte, padding)...)[:b.Len()], 0
+	s.buffer, s.start = append(b.Bytes(), make([]byte, swar.Padding)...)[:b.Len()], 0
 	return nil
-}
-
-// jsonCutter finds where to cut a file of JSON.
-type jsonCutter struct {
-	json    jsonDecoder
-	size    int
-	inArray bool
-}
-
-// NewJSONSplitter returns a splitter of JSON into messages of about size bytes.
-func NewJSONSplitter(from io.Reader, size int) (*Splitter, error) {
-	return newSplitter(from, nil, &jsonCutter{size: size})
-}
-
-func (s *jsonCutter) Absent() []string { return nil }
-
-// Cut walks the rows as [jsonDecoder.rest] does. It closes an array that it cuts, and opens it again.
-func (s *jsonCutter) Cut(b []byte, size int, ended bool) (before []byte, end int, after []byte) {
-	if s.inArray {
-		before = []byte("[")
-	}
-	for i, whole := 0, true; i < size; {
-		switch c := b[i]; {
-		case isFiller(c):
-			i++
-		case c == '[' && !s.inArray || c == ']' && s.inArray:
-			s.inArray, i = !s.inArray, i+1
-		case bytes.HasPrefix(b[i:], []byte(byteOrderMark)):
-			i += len(byteOrderMark)
-		case i >= s.size && whole && s.inArray:
-			return before, i, []byte("]")
-		case i >= s.size && !s.inArray:
-			return before, i, nil
-		default:
-			i, whole = s.passRow(b, i, size, ended)
-		}
-	}
-	return before, size, nil
-}
-
-func (s *jsonCutter) passRow(b []byte, start, size int, ended bool) (end int, whole bool) {
-	s.json.depth = 0
-	end = s.json.skip(b, start)
-	if end != failed && endsRow(b, end, s.inArray) {
-		return end, true
-	} else if end == failed && s.json.syntax.at >= size && !ended {
-		return size, false
-	}
-	end = brokenRowEnd(b[:size], start, s.inArray)
-	if next := b[skipSpace(b, end)]; next != ',' && next != ']' {
-		s.inArray = false
-	}
-	return end, false
-}
-
-// csvCutter finds where to cut a file of CSV.
-type csvCutter struct {
-	finder  headFinder
-	size    int
-	mark    bool // The messages must say that they are UTF-8.
-	hasHead bool
-	opening []byte // Goes before each message but the first.
-	absent  []string
-}
-
-// NewCSVSplitter returns a splitter of CSV into messages of about size bytes.
-func NewCSVSplitter(from io.Reader, size int, fields []Field, o CSVOptions) (*Splitter, error) {
-	charset, unknown := findCharset(o.Encoding)
-	s, err := newSplitter(from, charset, &csvCutter{finder: newHeadFinder(fields, o), size: size, mark: charset != nil})
-	return s, cmp.Or(err, unknown)
-}
-
-func (s *csvCutter) Absent() []string { return s.absent }
-
-func (s *csvCutter) Cut(b []byte, size int, _ bool) (before []byte, end int, _ []byte) {
-	f := &s.finder
-	f.b, f.size, before = b, size, s.opening
-	if !s.hasHead {
-		h := f.findHead()
-		h.declared = h.declared || !h.hasHeader() // A later first row must not suggest another delimiter.
-		s.opening, s.hasHead, end = f.preamble(nil, h, s.mark), true, h.rows
-		s.absent = f.absentFrom(h)
-		if s.mark && !bytes.HasPrefix(b, []byte(byteOrderMark)) {
-			before = []byte(byteOrderMark)
-		}
-	}
-	for end = f.pastBreaks(end); end < size; {
-		end = f.pastBreaks(f.row(end))
-		if end >= s.size {
-			break
-		}
-	}
-	return before, end, nil
 }
 
 // wideText converts a stream of UTF-16 or UTF-32 as the decoders convert a message.
@@ -212,7 +120,7 @@ func (w wideText) Transform(dst, src []byte, atEOF bool) (written, read int, err
 	if err == nil && read < len(src) {
 		err = transform.ErrShortSrc
 	}
-	return copy(dst, fromWide(src[:read], w.width, w.order)), read, err
+	return copy(dst, FromWide(src[:read], w.width, w.order)), read, err
 }
 
 // brokenMarker is a charset's decoder whose failures fail their rows.
@@ -220,6 +128,6 @@ type brokenMarker struct{ transform.Transformer }
 
 func (m brokenMarker) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
 	written, read, err = m.Transformer.Transform(dst, src, atEOF)
-	markBroken(dst[:written])
+	MarkBroken(dst[:written])
 	return written, read, err
 }

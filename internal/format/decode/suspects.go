@@ -13,41 +13,31 @@ type Suspect struct {
 	inRow  uint64 // How much that row added, which is taken back if the row is rejected.
 }
 
-// suspect counts a doubtful value in the row that is being read. The pipeline warns of it, and
+// AddSuspect counts a doubtful value in the row that is being read. The pipeline warns of it, and
 // shows it in the metrics and in the output of check. A row that is rejected counts nothing.
-func (r *Rows) suspect(field int, reason suspect.Reason) { r.suspectPart(field, "", reason) }
+func (r *Rows) AddSuspect(field int, reason suspect.Reason) { r.AddSuspectPart(field, "", reason) }
 
-// suspectPart is like [Rows.suspect] for a named part of a tuple.
-func (r *Rows) suspectPart(field int, part string, reason suspect.Reason) {
+// AddSuspectPart is like [Rows.suspect] for a named part of a tuple.
+func (r *Rows) AddSuspectPart(field int, part string, reason suspect.Reason) {
 	for i := range r.Suspects {
 		if s := &r.Suspects[i]; s.Field == field && s.Part == part && s.Reason == reason {
-			if s.serial != r.serial {
-				s.serial, s.inRow = r.serial, 0
+			if s.serial != r.Serial {
+				s.serial, s.inRow = r.Serial, 0
 			}
 			s.Count++
 			s.inRow++
 			return
 		}
 	}
-	r.Suspects = append(r.Suspects, Suspect{Field: field, Part: part, Reason: reason, Count: 1, serial: r.serial, inRow: 1})
+	r.Suspects = append(r.Suspects, Suspect{Field: field, Part: part, Reason: reason, Count: 1, serial: r.Serial, inRow: 1})
 }
 
-// forgetSuspects takes back what the row that is being read has counted.
-func (r *Rows) forgetSuspects() {
+// ForgetSuspects takes back what the row that is being read has counted.
+func (r *Rows) ForgetSuspects() {
 	for i := range r.Suspects {
-		if s := &r.Suspects[i]; s.serial == r.serial {
+		if s := &r.Suspects[i]; s.serial == r.Serial {
 			s.Count -= s.inRow
 			s.inRow = 0
 		}
-	}
-}
-
-// fillMissing appends the default for a value that is missing inside a field, and counts it.
-func (r *reader) fillMissing(rows *Rows, part string) {
-	r.v.AppendDefault()
-	if r.v.Type.Nullable {
-		rows.suspectPart(r.field, part, suspect.Optional)
-	} else {
-		rows.suspectPart(r.field, part, suspect.MissingInside)
 	}
 }

@@ -7,11 +7,11 @@ import (
 	"unicode/utf8"
 )
 
-const byteOrderMark = "\ufeff"
+const ByteOrderMark = "\ufeff"
 
-// asUTF8 returns a copy in UTF-8 of a message in UTF-16 or UTF-32, and any other as it is.
+// AsUTF8 returns a copy in UTF-8 of a message in UTF-16 or UTF-32, and any other as it is.
 // They show by a byte-order mark, or by the zero bytes beside an ASCII first character.
-func asUTF8(message []byte) []byte {
+func AsUTF8(message []byte) []byte {
 	if len(message) < 4 {
 		return message
 	}
@@ -33,7 +33,7 @@ func opensText(r uint32) bool {
 // notText stands for a broken character. It is never valid UTF-8, so a field that holds it fails.
 const notText = 0xff
 
-func appendRune(dst []byte, r rune) []byte {
+func AppendRune(dst []byte, r rune) []byte {
 	if !utf8.ValidRune(r) {
 		return append(dst, notText)
 	}
@@ -49,7 +49,7 @@ func fromUTF16(src []byte, order binary.ByteOrder) []byte {
 				r, src = pair, src[2:]
 			}
 		}
-		dst = appendRune(dst, r)
+		dst = AppendRune(dst, r)
 	}
 	return append(dst, src...) // Splitting at newline bytes leaves half a character.
 }
@@ -57,14 +57,14 @@ func fromUTF16(src []byte, order binary.ByteOrder) []byte {
 func fromUTF32(src []byte, order binary.ByteOrder) []byte {
 	dst := make([]byte, 0, len(src)/2)
 	for ; len(src) >= 4; src = src[4:] {
-		dst = appendRune(dst, rune(order.Uint32(src)))
+		dst = AppendRune(dst, rune(order.Uint32(src)))
 	}
 	return dst
 }
 
-// wideForm tells UTF-16 and UTF-32 by a byte-order mark, or by the zero bytes beside a first
+// WideForm tells UTF-16 and UTF-32 by a byte-order mark, or by the zero bytes beside a first
 // character in Latin-1. The width is 0 for any other text.
-func wideForm(start []byte) (width int, order binary.ByteOrder) {
+func WideForm(start []byte) (width int, order binary.ByteOrder) {
 	if len(start) < 2 || start[0] != 0 && start[1] != 0 && start[0] < 0xfe {
 		return 0, nil
 	}
@@ -79,9 +79,23 @@ func wideForm(start []byte) (width int, order binary.ByteOrder) {
 	return 0, nil
 }
 
-func fromWide(src []byte, width int, order binary.ByteOrder) []byte {
+func FromWide(src []byte, width int, order binary.ByteOrder) []byte {
 	if width == 4 {
 		return fromUTF32(src, order)
 	}
 	return fromUTF16(src, order)
 }
+
+// MarkBroken turns what a charset's decoder could not read into [notText], in place.
+func MarkBroken(text []byte) []byte {
+	for rest := text; ; {
+		at := bytes.Index(rest, []byte(string(utf8.RuneError)))
+		if at < 0 {
+			return text
+		}
+		rest[at], rest = notText, rest[at+1:]
+	}
+}
+
+// EndOfFile is the Ctrl-Z with which some Windows programs end a text file.
+const EndOfFile = 0x1a

@@ -8,6 +8,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/jsonrows"
 )
 
 // jsonReader hands rows to the pipelines' decoder, so that both read JSON alike.
@@ -36,7 +37,7 @@ func jsonRows(compact bool) func(io.Reader, []column.Field, Emit) error {
 			key, _ := json.Marshal(f.Name) // A string always can be.
 			r.keys = append(r.keys, key)
 		}
-		if r.decoder, err = decode.NewJSON(wanted); err != nil {
+		if r.decoder, err = jsonrows.New(wanted); err != nil {
 			return err
 		}
 		if err := eachRecord(data, r.split, r.take); err != nil {

@@ -6,6 +6,8 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/jsonrows"
+	"github.com/mergesink/mergesink/internal/format/upsert"
 )
 
 // withHeaders gives a decoder the headers of a sample.
@@ -17,7 +19,7 @@ func withHeaders(d decode.Decoder, s Samples, sample string) decode.Decoder {
 
 func checkFrames(t *testing.T, s Samples) {
 	fields := []decode.Field{{Name: "id", Type: column.Of(column.Int64)}}
-	plain, err := decode.NewJSON(fields)
+	plain, err := jsonrows.New(fields)
 	check(t, err)
 	if got := rowOf(t, plain, s.Messages["json"]); got != "-2" {
 		t.Errorf("the JSON Schema serializer's message gave %q", got)
@@ -39,7 +41,7 @@ func checkFrames(t *testing.T, s Samples) {
 
 	// An empty value with a header is a row of defaults. Only a null one is a tombstone.
 	values := decoderOf(t, schemasOf(t, s, "protobuf"), []string{"id Int64"})
-	upserts := decode.NewUpserts(values, fields, []int{0})
+	upserts := upsert.New(values, fields, []int{0})
 	withHeaders(values, s, "protobuf header empty")
 	check(t, upserts.DecodeChange([]byte("0"), s.Messages["protobuf header empty"], 0))
 	for _, key := range []string{"protobuf header key", "protobuf header empty key"} {

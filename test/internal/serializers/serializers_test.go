@@ -7,7 +7,10 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/format/avro"
+	"github.com/mergesink/mergesink/internal/format/binrows"
 	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/protobuf"
 	"github.com/mergesink/mergesink/internal/format/registry"
 	"github.com/mergesink/mergesink/internal/value/text"
 )
@@ -26,7 +29,7 @@ var orderFields = []string{
 
 const fullOrder = "-2|2026-03-01 12:00:00.250|PAID|DE|-0.05|é\"\n|['a','b']|[1,0]|{'k':-1}|[0.5,2]"
 
-func decoderOf(t *testing.T, schemas *decode.Schemas, specs []string) decode.Transcoder {
+func decoderOf(t *testing.T, schemas *binrows.Schemas, specs []string) decode.Transcoder {
 	var fields []decode.Field
 	for _, spec := range specs {
 		name, typeName, _ := strings.Cut(spec, " ")
@@ -61,12 +64,12 @@ func rowOf(t *testing.T, d decode.Decoder, message []byte) string {
 	return strings.Join(values, "|")
 }
 
-func schemasOf(t *testing.T, s Samples, sample string) *decode.Schemas {
+func schemasOf(t *testing.T, s Samples, sample string) *binrows.Schemas {
 	server := httptest.NewServer(s)
 	t.Cleanup(server.Close)
 	client, err := registry.New(registry.Options{URLs: []string{server.URL}})
 	check(t, err)
-	return decode.RegistrySchemas(strings.Fields(sample)[0], client.Schema, decode.Compilers{"avro": decode.CompileAvro, "protobuf": decode.CompileProtobuf})
+	return binrows.RegistrySchemas(strings.Fields(sample)[0], client.Schema, binrows.Compilers{"avro": avro.Compile, "protobuf": protobuf.Compile})
 }
 
 func checkSamples(t *testing.T, s Samples) {
@@ -118,20 +121,20 @@ func TestProtoFileWithImports(t *testing.T) {
 	framed := s.Messages["protobuf full"]
 	const frame = 5 + 3 // Two indexes and their count.
 	for name, message := range map[string][]byte{"": framed, "Order": framed[frame:], "shop.Events.Order": framed} {
-		framing := decode.Bare
+		framing := binrows.Bare
 		if message[0] == 0 {
-			framing = decode.Confluent
+			framing = binrows.Confluent
 		}
-		schemas, err := decode.ProtobufFile("testdata/shop/order.proto", []string{"testdata"}, name, framing)
+		schemas, err := protobuf.File("testdata/shop/order.proto", []string{"testdata"}, name, framing)
 		check(t, err)
 		if got := rowOf(t, decoderOf(t, schemas, orderFields), message); got != fullOrder {
 			t.Errorf("as message %q: got %q", name, got)
 		}
 	}
-	if _, err := decode.ProtobufFile("testdata/shop/order.proto", nil, "", decode.Confluent); !strings.Contains(fmt.Sprint(err), "import_paths") {
+	if _, err := protobuf.File("testdata/shop/order.proto", nil, "", binrows.Confluent); !strings.Contains(fmt.Sprint(err), "import_paths") {
 		t.Errorf("without the import's folder, the error is %v", err)
 	}
-	if _, err := decode.ProtobufFile("testdata/shop/order.proto", []string{"testdata"}, "", decode.Bare); !strings.Contains(fmt.Sprint(err), "shop.Events.Order") {
+	if _, err := protobuf.File("testdata/shop/order.proto", []string{"testdata"}, "", binrows.Bare); !strings.Contains(fmt.Sprint(err), "shop.Events.Order") {
 		t.Errorf("without a message's name, the error is %v", err)
 	}
 }

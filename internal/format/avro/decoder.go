@@ -1,0 +1,309 @@
+package avro
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/mergesink/mergesink/internal/format/binrows"
+	"github.com/mergesink/mergesink/internal/format/jsonrows"
+	"github.com/mergesink/mergesink/internal/format/swar"
+)
+
+// failed is the position that a reading function returns when it could not read a value.
+const failed = swar.Failed
+
+// The functions that read Avro take a payload and a position in it, and return the position
+// after what they read, or failed.
+
+const (
+	errLeftOver   binrows.MalformedError = "bytes are left over after its last value"
+	errNoBranch   binrows.MalformedError = "a union's branch or an enum's symbol does not exist"
+	errNotBoolean binrows.MalformedError = "a boolean is neither 0 nor 1"
+)
+
+// avroStep is what a plan does with one value.
+type avroStep struct {
+	t *avroType
+	binrows.Target
+	steps []avroStep // For a union's branches, or the fields of a record that is read in parts.
+}
+
+// decoder adds the methods that read Avro to the shared decoder.
+type decoder struct{ *binrows.Decoder }
+
+func (t *avroType) Plan(shared *binrows.Decoder) func([]byte) bool {
+	d, step := decoder{shared}, newAvroStep(t, shared.WholeMessage())
+	return func(b []byte) bool { return d.avroEnd(b, d.readAvro(&step, b, 0)) }
+}
+
+func (t *avroType) Restate(shared *binrows.Decoder, b []byte) bool {
+	d := decoder{shared}
+	return d.avroEnd(b, d.walkAvro(t, b, 0, true))
+}
+
+// newAvroStep ends on a recursive schema too, since it goes only as deep as the fields' paths.
+func newAvroStep(t *avroType, members []*jsonrows.Member) avroStep {
+	s := avroStep{t: t, Target: binrows.NewTarget(members, &t.Meaning)}
+	if t.form == avroUnion && s.Wanted() {
+		for _, branch := range t.parts {
+			s.steps = append(s.steps, newAvroStep(branch, members))
+		}
+	} else if o := s.Inside(); o != nil && t.form == avroRecord {
+		for i, members := range binrows.MatchNames(o, t.names) {
+			s.steps = append(s.steps, newAvroStep(t.parts[i], members))
+		}
+		s.Named = s.Named || slices.ContainsFunc(s.steps, func(s avroStep) bool { return s.Named })
+	}
+	return s
+}
+
+func (d decoder) avroEnd(b []byte, end int) bool {
+	return end != failed && (end == len(b) || d.Fail(errLeftOver))
+}
+
+func (d decoder) failAt(err error) int {
+	d.Fail(err)
+	return failed
+}
+
+func (d decoder) readAvro(s *avroStep, b []byte, i int) int {
+	switch t := s.t; {
+	case t.Kind != binrows.NotScalar:
+		v, end := d.avroDatum(t, b, i)
+		if end == failed || !d.PutDatum(&s.Target, &t.Meaning, v) {
+			return failed
+		}
+		return end
+	case s.steps == nil:
+		return d.readAvroWhole(s, b, i)
+	case t.form == avroUnion:
+		branch, i := d.avroBranch(t, b, i)
+		if i == failed {
+			return failed
+		}
+		return d.readAvro(&s.steps[branch], b, i)
+	}
+	d.JSON.Matched = d.JSON.Matched || s.Named
+	return d.readAvroFields(s.steps, b, i)
+}
+
+// readAvroFields takes the usual scalars itself, and leaves the rest, and every error, to readAvro.
+func (d decoder) readAvroFields(steps []avroStep, b []byte, i int) int {
+	for at := 0; at < len(steps) && i != failed; at++ {
+		s := &steps[at]
+		if s.t.form == avroUnion && i < len(b) && b[i]&0x81 == 0 && int(b[i]>>1) < len(s.steps) {
+			s, i = &s.steps[b[i]>>1], i+1
+		}
+		t, end := s.t, failed
+		var word uint64
+		var bytes []byte
+		switch {
+		case !s.HasShortcut():
+		case t.form == avroDouble && i+8 <= len(b):
+			word, end = binary.LittleEndian.Uint64(b[i:]), i+8
+		case t.form == avroVarint && t.Kind != binrows.EnumDatum:
+			word, end = binrows.Varint(b, i)
+			word = word>>1 ^ -(word & 1)
+		case t.form == avroBytes:
+			if size, start := binrows.Varint(b, i); start != failed && size&1 == 0 && size>>1 <= uint64(len(b)-start) {
+				end = start + int(size>>1)
+				bytes = b[start:end]
+			}
+		}
+		if end == failed || !s.Only.Take(d.Rows(), &t.Meaning, word, 0, bytes) {
+			end = d.readAvro(s, b, i)
+		}
+		i = end
+	}
+	return i
+}
+
+func (d decoder) readAvroWhole(s *avroStep, b []byte, i int) int {
+	d.ResetText()
+	i = d.walkAvro(s.t, b, i, s.Wanted())
+	if i != failed && s.Wanted() && !d.PutText(&s.Target) {
+		return failed
+	}
+	return i
+}
+
+func (d decoder) avroLong(b []byte, i int) (n int64, end int) {
+	if i < len(b) && b[i] < 0x80 {
+		return int64(b[i]>>1) ^ -int64(b[i]&1), i + 1
+	}
+	n, size := binary.Varint(b[i:])
+	if size == 0 {
+		return 0, d.failAt(binrows.ErrEndsEarly)
+	} else if size < 0 {
+		return 0, d.failAt(binrows.ErrBadVarint)
+	}
+	return n, i + size
+}
+
+func (d decoder) avroBranch(t *avroType, b []byte, i int) (branch int64, end int) {
+	branch, end = d.avroLong(b, i)
+	if end != failed && uint64(branch) >= uint64(len(t.parts)) {
+		return 0, d.failAt(errNoBranch)
+	}
+	return branch, end
+}
+
+func (d decoder) avroSized(b []byte, i int, size int64) ([]byte, int) {
+	if i == failed {
+		return nil, failed
+	} else if uint64(size) > uint64(len(b)-i) {
+		return nil, d.failAt(binrows.ErrEndsEarly)
+	}
+	return b[i : i+int(size)], i + int(size)
+}
+
+func (d decoder) avroDatum(t *avroType, b []byte, i int) (v binrows.Datum, end int) {
+	var n int64
+	switch t.form {
+	case avroVarint:
+		n, i = d.avroLong(b, i)
+		if t.Kind == binrows.EnumDatum && i != failed && uint64(n) >= uint64(len(t.Symbols)) {
+			return v, d.failAt(errNoBranch)
+		}
+		v.Word = uint64(n)
+	case avroScaled:
+		v.Extra, i = d.avroLong(b, i)
+		if i == failed {
+			return v, failed
+		}
+		fallthrough
+	case avroBytes:
+		n, i = d.avroLong(b, i)
+		v.Bytes, i = d.avroSized(b, i, n)
+	case avroBigDecimal:
+		return d.avroBigDecimal(b, i)
+	case avroFixed:
+		v.Bytes, i = d.avroSized(b, i, int64(t.size))
+	case avroDouble:
+		v.Bytes, i = d.avroSized(b, i, 8)
+		if i != failed {
+			v.Word = binary.LittleEndian.Uint64(v.Bytes)
+		}
+	case avroFloat:
+		v.Bytes, i = d.avroSized(b, i, 4)
+		if i != failed {
+			v.Word = uint64(binary.LittleEndian.Uint32(v.Bytes))
+		}
+	case avroBool:
+		v.Bytes, i = d.avroSized(b, i, 1)
+		if i != failed {
+			v.Word = uint64(v.Bytes[0])
+			if v.Word > 1 {
+				return v, d.failAt(errNotBoolean)
+			}
+		}
+	}
+	return v, i
+}
+
+// avroBigDecimal reads bytes that hold two more values: a decimal's bytes, and then its scale.
+func (d decoder) avroBigDecimal(b []byte, i int) (v binrows.Datum, end int) {
+	size, i := d.avroLong(b, i)
+	inner, end := d.avroSized(b, i, size)
+	if end == failed {
+		return v, failed
+	}
+	size, i = d.avroLong(inner, 0)
+	v.Bytes, i = d.avroSized(inner, i, size)
+	if i == failed {
+		return v, failed
+	}
+	v.Extra, i = d.avroLong(inner, i)
+	if !d.avroEnd(inner, i) {
+		return v, failed
+	}
+	return v, end
+}
+
+// walkAvro passes over a value, and appends it to the text if told to restate it.
+func (d decoder) walkAvro(t *avroType, b []byte, i int, restate bool) int {
+	switch {
+	case !d.Count(1):
+		return failed
+	case t.Kind != binrows.NotScalar:
+		v, end := d.avroDatum(t, b, i)
+		if end != failed && restate && !d.RestateDatum(&t.Meaning, v) {
+			return failed
+		}
+		return end
+	case t.form == avroUnion:
+		branch, i := d.avroBranch(t, b, i)
+		if i == failed {
+			return failed
+		}
+		return d.walkAvro(t.parts[branch], b, i, restate)
+	case !d.Enter():
+		return failed
+	}
+	brackets, start := "{}", len(d.Text)
+	if t.form == avroArray {
+		brackets = "[]"
+	}
+	if t.form == avroRecord {
+		i = d.walkAvroFields(t, b, i, restate)
+	} else {
+		entries := d.OpenMap()
+		i = d.walkAvroBlocks(t, b, i, restate)
+		if i != failed {
+			d.CloseMap(entries)
+		}
+	}
+	d.Leave()
+	if restate {
+		d.Enclose(start, brackets)
+	}
+	return i
+}
+
+func (d decoder) walkAvroFields(t *avroType, b []byte, i int, restate bool) int {
+	for at := 0; at < len(t.parts) && i != failed; at++ {
+		if restate {
+			d.Text = append(append(d.Text, ','), t.keys[at]...)
+		}
+		i = d.walkAvro(t.parts[at], b, i, restate)
+	}
+	return i
+}
+
+func (d decoder) walkAvroBlocks(t *avroType, b []byte, i int, restate bool) int {
+	for i != failed {
+		var count int64
+		count, i = d.avroLong(b, i)
+		if count == 0 {
+			break
+		} else if count < 0 { // The block's size in bytes follows.
+			_, i = d.avroLong(b, i)
+		}
+		for left := uint64(max(count, -count)); left > 0 && i != failed; left-- {
+			i = d.walkAvroItem(t, b, i, restate)
+		}
+	}
+	return i
+}
+
+func (d decoder) walkAvroItem(t *avroType, b []byte, i int, restate bool) int {
+	item := len(d.Text)
+	if restate {
+		d.Text = append(d.Text, ',')
+	}
+	if t.form == avroMap {
+		size, start := d.avroLong(b, i)
+		var key []byte
+		key, i = d.avroSized(b, start, size)
+		if i == failed {
+			return failed
+		} else if restate {
+			d.Text = append(binrows.AppendJSONString(d.Text, key), ':')
+		}
+	}
+	i = d.walkAvro(t.parts[0], b, i, restate)
+	if i != failed && restate && t.form == avroMap {
+		d.NoteEntry(item)
+	}
+	return i
+}

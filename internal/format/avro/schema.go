@@ -1,0 +1,273 @@
+package avro
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/twmb/avro"
+
+	"github.com/mergesink/mergesink/internal/format/binrows"
+	"github.com/mergesink/mergesink/internal/format/registry"
+)
+
+// avroForm is how a value is laid out on the wire.
+type avroForm uint8
+
+const (
+	avroNull avroForm = iota
+	avroBool
+	avroVarint
+	avroFloat
+	avroDouble
+	avroBytes
+	avroFixed
+	avroScaled     // Debezium's record of a scale and a decimal's bytes.
+	avroBigDecimal // Bytes that hold a decimal's bytes and its scale.
+	avroRecord
+	avroArray
+	avroMap
+	avroUnion
+)
+
+// avroType is a node of a schema. Records may refer to themselves.
+type avroType struct {
+	binrows.Meaning
+	form  avroForm
+	size  int                   // Of a fixed.
+	parts []*avroType           // A record's fields, a union's branches, or the one type of a collection's values.
+	names []binrows.SchemaNames // Of a record's fields.
+	keys  [][]byte              // The same in JSON, with their colons.
+
+	// fingerprint is set on the root of a schema, and names it in the single-object encoding.
+	fingerprint uint64
+}
+
+func (t *avroType) Format() string { return "avro" }
+
+func (t *avroType) Pick(rest []byte) (binrows.MessageType, []byte, error) { return t, rest, nil }
+
+// File returns the schemas of a pipeline whose messages were all written with the one in a file.
+func File(path string, framing binrows.Framing) (*binrows.Schemas, error) {
+	source, err := binrows.ReadSchemaText(path)
+	if err != nil {
+		return nil, err
+	}
+	t, err := compileAvro([]registry.Source{{Text: source}})
+	if err != nil {
+		return nil, fmt.Errorf("%s is not an Avro schema: %w; correct it, or name an .avsc file", path, err)
+	}
+	return &binrows.Schemas{Format: "avro", File: t, Framing: framing, Only: t, Fingerprint: t.fingerprint, Compilers: binrows.Compilers{"avro": Compile}}, nil
+}
+
+// Compile compiles a schema from a registry.
+func Compile(s *registry.Schema) (binrows.WriterSchema, error) {
+	return compileAvro(append(s.References, registry.Source{Text: s.Text}))
+}
+
+// compileAvro returns the last of some schemas, each of which may refer to those before it.
+func compileAvro(sources []registry.Source) (t *avroType, err error) {
+	var cache avro.SchemaCache
+	named := avroNames{}
+	for _, source := range sources {
+		text, err := asWriterSchema(source.Text)
+		if err != nil {
+			return nil, err
+		}
+		schema, err := cache.Parse(text, avro.WithLaxNames(func(string) error { return nil }))
+		if err != nil {
+			return nil, err
+		}
+		root := schema.Root()
+		if t, err = named.compile(root, ""); err != nil {
+			return nil, err
+		}
+		rabin := avro.NewRabin()
+		schema.Fingerprint(rabin)
+		t.fingerprint = rabin.Sum64()
+	}
+	return t, nil
+}
+
+// asWriterSchema drops what the library would refuse, and a reader must not. Registries hold many
+// schemas whose defaults do not fit their types, and the specification reads an invalid decimal as bytes.
+func asWriterSchema(text string) (string, error) {
+	var tree any
+	if err := json.Unmarshal([]byte(text), &tree); err != nil {
+		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+			err = fmt.Errorf("line %d: %w", 1+strings.Count(text[:min(int(syntax.Offset), len(text))], "\n"), err)
+		}
+		return "", err
+	}
+	dropRefused(tree)
+	out, err := json.Marshal(tree)
+	return string(out), err
+}
+
+func dropRefused(node any) {
+	switch node := node.(type) {
+	case []any:
+		for _, item := range node {
+			dropRefused(item)
+		}
+	case map[string]any:
+		delete(node, "default")
+		isBinary := node["type"] == "bytes" || node["type"] == "fixed"
+		if isBinary && node["logicalType"] == "decimal" && !isValidDecimal(node) {
+			delete(node, "logicalType")
+			delete(node, "precision")
+			delete(node, "scale")
+		}
+		for _, value := range node {
+			dropRefused(value)
+		}
+	}
+}
+
+func isValidDecimal(node map[string]any) bool {
+	precision, _ := node["precision"].(float64)
+	scale, isNumber := node["scale"].(float64)
+	if !isNumber && node["scale"] != nil {
+		return false
+	}
+	if size, ok := node["size"].(float64); ok && precision > math.Floor((8*size-1)*math.Log10(2)) {
+		return false // A fixed of that size cannot hold so many digits.
+	}
+	return precision == math.Trunc(precision) && scale == math.Trunc(scale) && precision > 0 && scale >= 0 && scale <= precision
+}
+
+// avroNames holds the named types by their full names.
+type avroNames map[string]*avroType
+
+func (named avroNames) compile(n *avro.SchemaNode, namespace string) (*avroType, error) {
+	t := &avroType{}
+	var parts []*avro.SchemaNode
+	switch n.Type {
+	case "record", "error":
+		t.form, namespace = avroRecord, named.define(n, t)
+		for i, f := range n.Fields {
+			parts = append(parts, &n.Fields[i].Type)
+			t.names = append(t.names, append(binrows.SchemaNames{f.Name}, f.Aliases...))
+			t.keys = append(t.keys, append(binrows.AppendJSONString(nil, []byte(f.Name)), ':'))
+		}
+	case "union":
+		t.form = avroUnion
+		for i := range n.Branches {
+			parts = append(parts, &n.Branches[i])
+		}
+	case "array":
+		t.form, parts = avroArray, append(parts, n.Items)
+	case "map":
+		t.form, parts = avroMap, append(parts, n.Values)
+	default:
+		return named.compileScalar(n, namespace)
+	}
+	for _, part := range parts {
+		compiled, err := named.compile(part, namespace)
+		if err != nil {
+			return nil, err
+		}
+		t.parts = append(t.parts, compiled)
+	}
+	if isVariableScale(n, t) {
+		t.form, t.Kind = avroScaled, binrows.DecimalDatum
+	}
+	return t, nil
+}
+
+func isVariableScale(n *avro.SchemaNode, t *avroType) bool {
+	const name = "io.debezium.data.VariableScaleDecimal"
+	return t.form == avroRecord && (n.Props["connect.name"] == name || avroFullName(n) == name) &&
+		len(t.parts) == 2 && t.parts[0].form == avroVarint && t.parts[1].form == avroBytes
+}
+
+func avroFullName(n *avro.SchemaNode) string {
+	if strings.Contains(n.Name, ".") || n.Namespace == "" {
+		return n.Name
+	}
+	return n.Namespace + "." + n.Name
+}
+
+// define returns the namespace that a type gives to those inside it.
+func (named avroNames) define(n *avro.SchemaNode, t *avroType) string {
+	name := avroFullName(n)
+	named[name] = t
+	return name[:max(0, strings.LastIndexByte(name, '.'))]
+}
+
+func (named avroNames) compileScalar(n *avro.SchemaNode, namespace string) (*avroType, error) {
+	t := &avroType{}
+	switch n.Type {
+	case "null":
+		t.form, t.Kind = avroNull, binrows.NullDatum
+	case "boolean":
+		t.form, t.Kind = avroBool, binrows.BoolDatum
+	case "int", "long":
+		t.form, t.Meaning = avroVarint, avroInteger(n)
+	case "float":
+		t.form, t.Kind = avroFloat, binrows.FloatDatum
+	case "double":
+		t.form, t.Kind = avroDouble, binrows.DoubleDatum
+	case "string":
+		t.form, t.Meaning = avroBytes, binrows.Meaning{Kind: binrows.StringDatum, Source: avroSource(n)}
+	case "bytes":
+		t.form, t.Meaning = avroBytes, avroBinary(n)
+		if n.LogicalType == "big-decimal" {
+			t.form, t.Kind = avroBigDecimal, binrows.DecimalDatum
+		}
+	case "fixed":
+		t.form, t.Meaning, t.size = avroFixed, avroBinary(n), n.Size
+		named.define(n, t)
+	case "enum":
+		t.form, t.Kind, t.Symbols = avroVarint, binrows.EnumDatum, map[uint64][]byte{}
+		for i, symbol := range n.Symbols {
+			t.Symbols[uint64(i)] = []byte(symbol)
+		}
+		named.define(n, t)
+	default:
+		t = cmp.Or(named[namespace+"."+n.Type], named[strings.TrimPrefix(n.Type, ".")])
+		if t == nil {
+			return nil, fmt.Errorf("the type %q is used before it is defined", n.Type)
+		}
+	}
+	return t, nil
+}
+
+func avroInteger(n *avro.SchemaNode) binrows.Meaning {
+	name, _ := n.Props["connect.name"].(string)
+	if m, ok := binrows.ConnectTime(name); ok {
+		return m
+	}
+	family, unit, _ := strings.Cut(n.LogicalType, "timestamp-")
+	scale := map[string]int{"millis": 3, "micros": 6, "nanos": 9}[unit]
+	switch {
+	case n.LogicalType == "date":
+		return binrows.Meaning{Kind: binrows.DateDatum}
+	case scale > 0 && family == "":
+		return binrows.Meaning{Kind: binrows.InstantDatum, Scale: scale}
+	case scale > 0 && family == "local-":
+		return binrows.Meaning{Kind: binrows.WallDatum, Scale: scale}
+	}
+	return binrows.Meaning{Kind: binrows.SignedDatum, Source: avroSource(n)}
+}
+
+func avroBinary(n *avro.SchemaNode) binrows.Meaning {
+	switch {
+	case n.LogicalType == "decimal" && n.Precision > 0:
+		return binrows.Meaning{Kind: binrows.DecimalDatum, Scale: n.Scale}
+	case n.LogicalType == "uuid" && n.Type == "fixed" && n.Size == 16:
+		return binrows.Meaning{Kind: binrows.UUIDDatum}
+	}
+	return binrows.Meaning{Kind: binrows.BytesDatum, Source: avroSource(n)}
+}
+
+// avroSource reads what Kafka Connect's converter notes of a type.
+func avroSource(n *avro.SchemaNode) binrows.SourceType {
+	name, _ := n.Props["connect.name"].(string)
+	parameters, _ := n.Props["connect.parameters"].(map[string]any)
+	columnType, _ := parameters[binrows.ColumnTypeParameter].(string)
+	return binrows.ConnectSource(name, columnType)
+}

@@ -1,0 +1,65 @@
+package binrows
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/mergesink/mergesink/internal/format/decode"
+)
+
+const errNotDelimited frameError = "the message is not whole records that each follow their length; " +
+	"if it is one record without a length, remove schema.framing"
+
+var (
+	errLooksDelimited = errors.New("the message looks like Protobuf records that each follow their length, as ClickHouse's Protobuf format " +
+		"and writeDelimitedTo write them; set schema.framing to delimited")
+	errTooManyRejects = decode.LimitError(fmt.Sprintf("the message has over %d bad records; check the pipeline's schema and fields", decode.MaxRejects))
+	errNotOneRecord   = errors.New("the message is not one record after its length; send each change event as a message of its own")
+)
+
+// CountDelimited returns how many records a message has, if it is nothing but records after their lengths.
+func CountDelimited(message []byte) (count int, ok bool) {
+	for ok = true; ok && len(message) > 0; count++ {
+		_, message, ok = CutSized(message)
+	}
+	return count, ok
+}
+
+// decodeDelimited gives each record an origin that is a delimited message of its own.
+func (d *Decoder) decodeDelimited(message []byte, id int) error {
+	rows := d.JSON.Rows()
+	count, ok := CountDelimited(message)
+	switch {
+	case isBundle(message):
+		return d.decodeBundle(message, id)
+	case !ok || d.schemas.LooksBare(message):
+		d.Fail(errNotDelimited)
+		return d.settle(d.fault(message), decode.Origin{Text: message, Message: id})
+	case count > rows.RowLimit(len(message)):
+		rows.Reject(decode.Origin{Text: message, Message: id}, decode.ErrCrowded)
+		return nil
+	}
+	if count == 1 { // The usual message is spared a look at the size of every vector.
+		record, _, _ := CutSized(message)
+		return d.settle(d.recordRow(d.schemas.Only, record), decode.Origin{Text: message, Message: id})
+	}
+	before, limit := rows.Block.Size(), len(rows.Rejects)+decode.MaxRejects
+	for rest := message; len(rest) > 0; {
+		record, after, _ := CutSized(rest)
+		origin := decode.Origin{Text: rest[:len(rest)-len(after)], Message: id}
+		if d.outgrows(before, message) {
+			rows.Reject(decode.Origin{Text: message, Message: id}, decode.ErrCrowded)
+			return nil
+		}
+		if len(rows.Rejects) >= limit {
+			rows.Reject(decode.Origin{Text: message, Message: id}, errTooManyRejects)
+			return nil
+		}
+		err := d.recordRow(d.schemas.Only, record)
+		if err = d.settle(err, origin); err != nil {
+			return err
+		}
+		rest = after
+	}
+	return nil
+}

@@ -1,0 +1,3 @@
+package binrows
+
+const BundleMark, BundleRecords = bundleMark, bundleRecords

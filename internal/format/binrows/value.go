@@ -1,0 +1,239 @@
+package binrows
+
+import (
+	"encoding/base64"
+	"encoding/hex"
+	"fmt"
+	"math"
+	"math/big"
+	"strconv"
+	"time"
+
+	"github.com/mergesink/mergesink/internal/base/calendar"
+	"github.com/mergesink/mergesink/internal/format/swar"
+	"github.com/mergesink/mergesink/internal/value/text"
+)
+
+// Datum is a scalar as a binary format holds it. Its meaning says which parts count.
+type Datum struct {
+	Word  uint64
+	Extra int64
+	Bytes []byte
+}
+
+type DatumKind uint8
+
+const (
+	NotScalar     DatumKind = iota
+	NullDatum               // No part counts.
+	BoolDatum               // The word is 0 or 1.
+	SignedDatum             // The word.
+	UnsignedDatum           // The word.
+	FloatDatum              // The word has the bits of a float32.
+	DoubleDatum             // The word has the bits of a float64.
+	EnumDatum               // The word is a symbol's number.
+	StringDatum             // The bytes.
+	BytesDatum              // The bytes.
+	UUIDDatum               // The bytes, of which there are 16.
+	DecimalDatum            // The bytes are big-endian two's complement; extra adds to the scale.
+	DurationDatum           // The word counts seconds, and extra nanoseconds of the same sign.
+	DateDatum               // The word counts days.
+	InstantDatum            // The word counts ticks since 1970; extra adds nanoseconds.
+	WallDatum               // The same, on a clock without a zone.
+)
+
+// Meaning says what a datum stands for.
+type Meaning struct {
+	Kind    DatumKind
+	Scale   int               // A decimal's or a tick's digits after the point.
+	Symbols map[uint64][]byte // An enum's.
+	Source  SourceType        // What Kafka Connect's name for the type adds to the kind.
+}
+
+// ConnectTime returns the meaning of an integer that Kafka Connect or Debezium has given a name.
+func ConnectTime(name string) (Meaning, bool) {
+	switch name {
+	case "io.debezium.time.Date", "org.apache.kafka.connect.data.Date":
+		return Meaning{Kind: DateDatum}, true
+	case "org.apache.kafka.connect.data.Timestamp":
+		return Meaning{Kind: InstantDatum, Scale: 3, Source: WallSource}, true
+	case "io.debezium.time.Timestamp":
+		return Meaning{Kind: WallDatum, Scale: 3}, true
+	case "io.debezium.time.MicroTimestamp":
+		return Meaning{Kind: WallDatum, Scale: 6}, true
+	case "io.debezium.time.NanoTimestamp":
+		return Meaning{Kind: WallDatum, Scale: 9}, true
+	}
+	return Meaning{}, false
+}
+
+// Moment returns a date or a time as seconds since 1970, and nanoseconds.
+func (m *Meaning) Moment(word uint64, extra int64) (seconds, nanos int64) {
+	ticks, perSecond := int64(word), int64(text.PowersOfTen[m.Scale])
+	if m.Kind == DateDatum {
+		return max(math.MinInt32, min(ticks, math.MaxInt32)) * calendar.SecondsPerDay, 0
+	}
+	seconds = calendar.FloorDiv(ticks, perSecond)
+	return seconds, (ticks-seconds*perSecond)*int64(text.PowersOfTen[swar.NanoDigits-m.Scale]) + extra
+}
+
+// RestateDatum appends a scalar to the text.
+func (d *Decoder) RestateDatum(m *Meaning, v Datum) bool {
+	if m.Kind == DecimalDatum {
+		return d.restateDecimal(v.Bytes, int64(m.Scale)+v.Extra)
+	}
+	if source := m.sourceType(); source != PlainSource {
+		d.Marks = append(d.Marks, mark{len(d.Text), source})
+	}
+	d.Text = m.appendJSON(d.Text, v)
+	return true
+}
+
+func (m *Meaning) appendJSON(dst []byte, v Datum) []byte {
+	switch m.Kind {
+	case BoolDatum:
+		return strconv.AppendBool(dst, v.Word != 0)
+	case EnumDatum:
+		if symbol, ok := m.Symbols[v.Word]; ok {
+			return AppendJSONString(dst, symbol)
+		}
+		fallthrough
+	case SignedDatum:
+		return strconv.AppendInt(dst, int64(v.Word), 10)
+	case UnsignedDatum:
+		return strconv.AppendUint(dst, v.Word, 10)
+	case FloatDatum:
+		return appendJSONFloat(dst, float64(math.Float32frombits(uint32(v.Word))), 32)
+	case DoubleDatum:
+		return appendJSONFloat(dst, math.Float64frombits(v.Word), 64)
+	case StringDatum:
+		return AppendJSONString(dst, v.Bytes)
+	case BytesDatum:
+		return append(base64.StdEncoding.AppendEncode(append(dst, '"'), v.Bytes), '"')
+	case UUIDDatum:
+		return appendJSONUUID(dst, v.Bytes)
+	case DurationDatum:
+		return appendSeconds(dst, int64(v.Word), v.Extra)
+	case DateDatum:
+		return time.Unix(m.Moment(v.Word, v.Extra)).UTC().AppendFormat(dst, `"2006-01-02"`)
+	case InstantDatum:
+		return append(time.Unix(m.Moment(v.Word, v.Extra)).UTC().AppendFormat(append(dst, '"'), time.RFC3339Nano), '"')
+	case WallDatum:
+		return time.Unix(m.Moment(v.Word, v.Extra)).UTC().AppendFormat(dst, `"2006-01-02T15:04:05.999999999"`)
+	}
+	return append(dst, "null"...)
+}
+
+// AppendJSONString leaves invalid UTF-8 as it is, for the field that reads it to refuse.
+func AppendJSONString(dst, s []byte) []byte {
+	const digits = "0123456789abcdef"
+	dst = append(dst, '"')
+	for _, c := range s {
+		switch {
+		case c == '"' || c == '\\':
+			dst = append(dst, '\\', c)
+		case c < ' ':
+			dst = append(dst, '\\', 'u', '0', '0', digits[c>>4], digits[c&15])
+		default:
+			dst = append(dst, c)
+		}
+	}
+	return append(dst, '"')
+}
+
+func appendJSONFloat(dst []byte, f float64, bits int) []byte {
+	switch size := math.Abs(f); {
+	case math.IsNaN(f) || math.IsInf(f, 0):
+		return append(strconv.AppendFloat(append(dst, '"'), f, 'g', -1, bits), '"')
+	case size == 0 || size >= 1e-6 && size < 1e21:
+		return strconv.AppendFloat(dst, f, 'f', -1, bits)
+	}
+	return strconv.AppendFloat(dst, f, 'e', -1, bits)
+}
+
+func appendJSONUUID(dst, b []byte) []byte {
+	before := byte('"')
+	for _, size := range [...]int{4, 2, 2, 2, 6} {
+		dst, b, before = hex.AppendEncode(append(dst, before), b[:size]), b[size:], '-'
+	}
+	return append(dst, '"')
+}
+
+func appendSeconds(dst []byte, seconds, nanos int64) []byte {
+	if seconds == 0 && nanos < 0 {
+		dst = append(dst, '-')
+	}
+	dst = strconv.AppendInt(dst, seconds, 10)
+	if nanos == 0 {
+		return dst
+	}
+	point := len(dst)
+	dst = strconv.AppendInt(dst, 1e9+max(nanos, -nanos), 10)
+	for dst[point] = '.'; dst[len(dst)-1] == '0'; {
+		dst = dst[:len(dst)-1]
+	}
+	return dst
+}
+
+// maxDecimal bounds a decimal's bytes and its scale, since printing one takes quadratic time.
+const maxDecimal = 1024
+
+var errVastDecimal = fmt.Errorf("the message has a decimal of over %d bytes or places; round it before sending", maxDecimal)
+
+func (d *Decoder) restateDecimal(b []byte, scale int64) bool {
+	if len(b) > maxDecimal || scale > maxDecimal || scale < -maxDecimal {
+		return d.Fail(errVastDecimal)
+	}
+	first := len(d.Text)
+	d.Text = d.appendUnscaled(d.Text, b)
+	if d.Text[first] == '-' {
+		first++
+	}
+	for ; scale < 0 && d.Text[first] != '0'; scale++ {
+		d.Text = append(d.Text, '0')
+	}
+	if scale > 0 {
+		for len(d.Text)-first <= int(scale) {
+			d.Text = InsertByte(d.Text, first, '0')
+		}
+		d.Text = InsertByte(d.Text, len(d.Text)-int(scale), '.')
+	}
+	return true
+}
+
+func InsertByte(b []byte, at int, c byte) []byte {
+	b = append(b, 0)
+	copy(b[at+1:], b[at:])
+	b[at] = c
+	return b
+}
+
+// appendUnscaled prints a big-endian integer in two's complement.
+func (d *Decoder) appendUnscaled(dst, b []byte) []byte {
+	var n int64
+	negative := len(b) > 0 && b[0] >= 0x80
+	if negative {
+		n = -1
+	}
+	for _, c := range b {
+		if n<<8>>8 != n {
+			d.big.SetBytes(b)
+			if negative {
+				d.big.Sub(&d.big, new(big.Int).Lsh(big.NewInt(1), uint(8*len(b))))
+			}
+			return d.big.Append(dst, 10)
+		}
+		n = n<<8 | int64(c)
+	}
+	return strconv.AppendInt(dst, n, 10)
+}
+
+// Enclose puts brackets around the text from start on, in which each item follows a comma.
+func (d *Decoder) Enclose(start int, brackets string) {
+	if len(d.Text) == start {
+		d.Text = append(d.Text, brackets...)
+		return
+	}
+	d.Text[start] = brackets[0]
+	d.Text = append(d.Text, brackets[1])
+}

@@ -1,0 +1,257 @@
+package csvrows
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+
+	charsets "golang.org/x/text/encoding"
+	"golang.org/x/text/transform"
+
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/jsonrows"
+)
+
+// decoder reads CSV and TSV. Each message stands alone: it has a header of its own, or none.
+type decoder struct {
+	headFinder
+	rows    *decode.Rows
+	readers []*cellReader     // Of the fields that are used.
+	json    *jsonrows.Decoder // For arrays and maps in cells.
+	copier  decode.Padder
+	scratch []byte
+	digits  []byte
+
+	charset   *charsets.Decoder // Nil for UTF-8.
+	converted []byte            // The text of the messages in rows that were not UTF-8.
+
+	positional rowLayout
+	direct     bool // A message may start with a row in that layout.
+	sawValue   bool // A cell of the current row was something other than a String.
+	noHeader   error
+
+	// Most messages have the top of the one before.
+	lastTop      []byte
+	lastHead     head
+	lastLayout   rowLayout
+	lastPreamble []byte
+
+	preambles []preamble // Of the messages in rows that have one, by rising id.
+	texts     []byte     // Holds them.
+}
+
+type preamble struct {
+	message int
+	text    []byte
+}
+
+// New returns a decoder of CSV or TSV. The ids of its messages must rise between resets.
+func New(fields []decode.Field, o Options) (decode.Decoder, error) {
+	rows, err := decode.NewRows(fields)
+	if err != nil {
+		return nil, err
+	} else if _, err := o.Check(fields); err != nil {
+		return nil, err
+	}
+	d := &decoder{headFinder: newHeadFinder(fields, o), rows: rows, json: jsonrows.NewUnbound(rows)}
+	rows.Preamble = d.preambleOf
+	if charset, _ := findCharset(o.Encoding); charset != nil {
+		d.charset = charset.NewDecoder()
+	}
+	d.positional.least, d.positional.most = len(o.Columns), len(o.Columns)
+	for _, i := range rows.Used {
+		r := newCellReader(rows.Block.Columns[i], fields[i], i)
+		d.readers = append(d.readers, r)
+		if at := slices.Index(o.Columns, r.Name); at >= 0 {
+			d.positional.bindings = append(d.positional.bindings, binding{at, r})
+		}
+	}
+	if len(o.Columns) == 0 || o.Header != nil && *o.Header {
+		d.noHeader = fmt.Errorf("no line near the top names the pipeline's fields (%s); give each field its heading as its path, "+
+			"or set csv.columns with header: false, and csv.skip for other headings", decode.Excerpt([]byte(strings.Join(d.headings, ", "))))
+	}
+	d.direct = d.noHeader == nil && o.Skip == 0
+	return d, nil
+}
+
+func (d *decoder) Rows() *decode.Rows { return d.rows }
+
+func (d *decoder) Decode(message []byte, id int) error {
+	if d.rows.Block.Rows == 0 && len(d.rows.Rejects) == 0 {
+		d.forget()
+	}
+	text, converted := d.asUTF8(message)
+	if len(text) > 0 && text[len(text)-1] == decode.EndOfFile {
+		text = text[:len(text)-1]
+	}
+	d.b, d.size = d.copier.Pad(text), len(text)
+	if converted || !d.loneRow(decode.Origin{Text: text, Message: id}) {
+		d.table(decode.Origin{Text: text, Message: id}, converted)
+	}
+	d.b = nil
+	return nil
+}
+
+// forget lets go of what the rows before the last reset needed.
+func (d *decoder) forget() {
+	clear(d.preambles)
+	d.preambles, d.texts, d.converted = d.preambles[:0], d.texts[:0], d.converted[:0]
+	if cap(d.converted)+cap(d.texts) > decode.KeptBuffer {
+		d.converted, d.texts = nil, nil
+	}
+}
+
+// asUTF8 also reports whether the text would be misread without a byte-order mark, which wins over csv.encoding.
+func (d *decoder) asUTF8(message []byte) (text []byte, converted bool) {
+	if width, order := decode.WideForm(message); width > 0 {
+		return decode.FromWide(message, width, order), d.charset != nil
+	} else if d.charset == nil || readsAlike(message) {
+		return message, false
+	} else if bytes.HasPrefix(message, []byte(decode.ByteOrderMark)) {
+		return message, true
+	}
+	start := len(d.converted)
+	d.converted, _, _ = transform.Append(d.charset, d.converted, message) // It replaces what it cannot read.
+	return decode.MarkBroken(d.converted[start:]), true
+}
+
+// loneRow is the short way for a message that is one good row, alone or below the last message's header.
+func (d *decoder) loneRow(message decode.Origin) bool {
+	start, layout, headed := 0, &d.positional, d.hasLastTop()
+	d.delimiter = d.tried[0]
+	if headed {
+		start, layout, d.delimiter = d.pastBreaks(len(d.lastTop)), &d.lastLayout, d.lastHead.delimiter
+	} else if !d.direct || d.b[0] == decode.ByteOrderMark[0] {
+		return false
+	}
+	end := d.row(start)
+	if d.pastBreaks(end) < d.size || !d.fits(layout.least, layout.most) || d.width() == 0 {
+		return false
+	}
+	// Strings alone may be a header.
+	if d.fill(layout) != nil || !d.sawValue && (headed || d.Header == nil) {
+		d.rows.RollBack()
+		return false
+	}
+	if headed {
+		d.preambles = append(d.preambles, preamble{message.Message, d.lastPreamble})
+	}
+	d.rows.Accept(decode.Origin{Text: message.Text[start:end], Message: message.Message})
+	return true
+}
+
+func (d *decoder) hasLastTop() bool {
+	n := len(d.lastTop)
+	return n > 0 && n < d.size && isBreak(d.b[n]) && bytes.Equal(d.b[:n], d.lastTop)
+}
+
+// table reads a message of any shape.
+func (d *decoder) table(message decode.Origin, mark bool) {
+	h, layout, err := d.readHead()
+	if err != nil && len(bytes.Trim(d.b[h.top:d.size], " \t\r\n,;")) == 0 {
+		return
+	}
+	start := len(d.texts)
+	if err == nil {
+		d.texts = d.preamble(d.texts, h, mark)
+	} else if mark && !bytes.HasPrefix(message.Text, []byte(decode.ByteOrderMark)) {
+		d.texts = append(d.texts, decode.ByteOrderMark...)
+	}
+	if len(d.texts) > start {
+		d.preambles = append(d.preambles, preamble{message.Message, d.texts[start:]})
+	}
+	if err != nil {
+		d.rows.Reject(message.Slice(0, d.size), err)
+		return
+	}
+	d.checkTitle(message, h)
+	d.readRows(message, h, layout)
+}
+
+func (d *decoder) readHead() (head, *rowLayout, error) {
+	if d.hasLastTop() {
+		d.delimiter = d.lastHead.delimiter
+		return d.lastHead, &d.lastLayout, nil
+	}
+	h := d.findHead()
+	if !h.hasHeader() {
+		return h, &d.positional, d.noHeader
+	}
+	d.lastTop = d.lastTop[:0]
+	err := d.readHeader(h, &d.lastLayout)
+	if err == nil && h.certain && h.rows <= decode.KeptBuffer {
+		d.lastTop, d.lastHead = append(d.lastTop, d.b[:h.rows]...), h
+		d.lastPreamble = d.preamble(nil, h, false)
+	}
+	return h, &d.lastLayout, err
+}
+
+func (d *decoder) preambleOf(row decode.Origin) []byte {
+	if at, found := slices.BinarySearchFunc(d.preambles, row.Message, func(p preamble, id int) int { return p.message - id }); found {
+		return d.preambles[at].text
+	}
+	return nil
+}
+
+var (
+	// Below its preamble, a row from above the header would pass for data.
+	errAboveHeader    = decode.FinalError("the row is above the header, and too full to be a title; move it below, or pass over it with csv.skip")
+	errTooManyRejects = decode.LimitError(fmt.Sprintf("the message has over %d bad rows; check the pipeline's csv options", decode.MaxRejects))
+)
+
+// checkTitle rejects the rows above the header that may be data.
+func (d *decoder) checkTitle(message decode.Origin, h head) {
+	for i := h.top; i < h.header; {
+		end := min(d.row(i), h.header)
+		if filled, _, _ := d.survey(); len(d.cells) >= d.lastLayout.least && filled > (d.lastLayout.least+1)/2 {
+			d.rows.Reject(message.Slice(i, end), errAboveHeader)
+			d.lastTop = d.lastTop[:0] // The short way would pass over it.
+		}
+		i = d.pastBreaks(end)
+	}
+}
+
+func (d *decoder) readRows(message decode.Origin, h head, layout *rowLayout) {
+	limit, most := len(d.rows.Rejects)+decode.MaxRejects, d.rows.Block.Rows+d.rows.RowLimit(d.size)
+	header := d.b[h.header:h.rows]
+	for i := d.pastBreaks(h.rows); i < d.size; {
+		end := d.row(i)
+		switch {
+		case d.err == nil && (d.width() == 0 || len(d.cells) == 1 && len(bytes.TrimSpace(d.b[i:end])) == 0):
+		case bytes.Equal(d.b[i:end], header): // Files were joined.
+		case len(d.rows.Rejects) >= limit:
+			d.rows.Reject(message.Slice(i, d.size), errTooManyRejects)
+			return
+		case d.rows.Block.Rows >= most:
+			d.rows.Reject(message.Slice(i, d.size), decode.ErrCrowded)
+			return
+		case !d.fits(layout.least, layout.most):
+			d.rows.Reject(message.Slice(i, end), d.misshapen(layout))
+		default:
+			if err := d.fill(layout); err != nil {
+				d.rows.RollBack()
+				d.rows.Reject(message.Slice(i, end), err)
+			} else {
+				d.rows.Accept(decode.Origin{Text: message.Text[i:end], Message: message.Message})
+			}
+		}
+		i = d.pastBreaks(end)
+	}
+}
+
+// misshapen says why a row's cells are not those of the layout.
+func (d *decoder) misshapen(l *rowLayout) error {
+	if d.err != nil {
+		return d.err
+	}
+	expected, fix := fmt.Sprintf("the header has %d", l.least), "check csv.delimiter, and that the row is whole"
+	if l == &d.positional {
+		expected = fmt.Sprintf("%d are expected without a header (%s)", l.least, decode.Excerpt([]byte(strings.Join(d.Columns, ", "))))
+		fix = "check csv.delimiter and csv.columns, or start the message with a header"
+	}
+	if len(d.cells) > l.most {
+		fix = "put quotes around a cell that holds one, or " + fix
+	}
+	return fmt.Errorf("split at %q the row has %d cells, but %s; %s", string(d.delimiter), len(d.cells), expected, fix)
+}

@@ -1,0 +1,75 @@
+package csvrows
+
+import (
+	"bytes"
+	"errors"
+	"unicode/utf8"
+
+	"github.com/mergesink/mergesink/internal/format/swar"
+	"github.com/mergesink/mergesink/internal/value/text"
+)
+
+var (
+	errWhichMark = errors.New(`could have a decimal mark or a mark of thousands; set csv.decimal to "." or ","`)
+	errGrouping  = errors.New("is not a number with its digits in threes and one decimal mark; check csv.decimal")
+)
+
+// plainDigits restates a number as people write it, such as 1.234,5, with a point and without
+// groups. The result lasts until the next call. What is no such number is left as it is.
+func (d *decoder) plainDigits(value []byte, doubtPoint bool) ([]byte, error) {
+	d.digits = d.digits[:0]
+	negative, rest := text.CutSign(value)
+	if after, found := bytes.CutPrefix(value, []byte("\u2212")); found { // The typographer's minus.
+		negative, rest = true, after
+	}
+	if negative {
+		d.digits = append(d.digits, '-')
+	}
+	first, rest := text.CutDigits(rest)
+	d.digits = append(d.digits, first...)
+	mark, _ := utf8.DecodeRune(rest)
+	if groups, after := countGroups(rest, mark); groups > 0 && len(first) <= 3 && len(first) > 0 && first[0] != '0' {
+		lone := groups == 1 && (len(after) == 0 || after[0]|0x20 == 'e') && (mark == '.' || mark == ',')
+		switch {
+		case d.Decimal == string(mark), lone && len(after) > 0, lone && d.Decimal == "" && mark == '.' && !doubtPoint:
+		case lone && d.Decimal == "":
+			return nil, errWhichMark
+		case len(after) > 0 && rune(after[0]) == mark:
+			return nil, errGrouping
+		default:
+			for _, c := range rest[:len(rest)-len(after)] {
+				if swar.IsDigit(c) {
+					d.digits = append(d.digits, c)
+				}
+			}
+			rest = after
+		}
+	}
+	return d.withFraction(rest)
+}
+
+// countGroups passes the runs of three digits that each follow a mark of thousands.
+func countGroups(s []byte, mark rune) (groups int, rest []byte) {
+	if !bytes.ContainsRune([]byte(".,' \u00a0\u2009\u202f\u2019"), mark) {
+		return 0, s
+	}
+	for ; ; groups++ {
+		r, size := utf8.DecodeRune(s)
+		digits, after := text.CutDigits(s[size:])
+		if r != mark || len(digits) != 3 {
+			return groups, s
+		}
+		s = after
+	}
+}
+
+func (d *decoder) withFraction(rest []byte) ([]byte, error) {
+	if len(rest) > 0 && (rest[0] == '.' || rest[0] == ',') {
+		if d.Decimal != "" && rest[0] != d.Decimal[0] || bytes.ContainsAny(rest[1:], ".,") {
+			return nil, errGrouping
+		}
+		d.digits, rest = append(d.digits, '.'), rest[1:]
+	}
+	d.digits = append(d.digits, rest...)
+	return d.digits, nil
+}

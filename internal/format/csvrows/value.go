@@ -1,0 +1,258 @@
+package csvrows
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"unicode/utf8"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/jsonrows"
+	"github.com/mergesink/mergesink/internal/format/swar"
+	"github.com/mergesink/mergesink/internal/value/text"
+)
+
+// literalItems reads the items of a cell such as ['2026-03-01 12:00', NULL] as those of JSON are
+// read: times follow the field's unit, layout and zone, and NULLs are counted.
+type literalItems struct {
+	rows  *decode.Rows
+	field *jsonrows.Reader
+	err   error // Why a time was refused, if one was.
+}
+
+// Time implements [text.Items].
+func (l *literalItems) Time(dst *column.Vector, s []byte) error {
+	item, _ := findReader(l.field, "", dst)
+	l.err = item.Convert(l.rows, s)
+	return l.err
+}
+
+// Null implements [text.Items].
+func (l *literalItems) Null(dst *column.Vector) {
+	item, part := findReader(l.field, "", dst)
+	item.FillMissing(l.rows, part)
+}
+
+// findReader returns the reader of v, which is r or one inside it, and its name if it is a tuple's
+// part. The name given is r's own.
+func findReader(r *jsonrows.Reader, name string, v *column.Vector) (*jsonrows.Reader, string) {
+	if r.Vector == v {
+		return r, name
+	}
+	for i, elem := range r.Elems {
+		part := ""
+		if r.Vector.Type.Kind == column.Tuple {
+			part = jsonrows.PartName(r, i)
+		}
+		if found, part := findReader(elem, part, v); found != nil {
+			return found, part
+		}
+	}
+	return nil, ""
+}
+
+var errEncoding = errors.New("is not valid text in UTF-8 or the set encoding; set csv.encoding to the one it was saved in, such as windows-1252")
+
+var errNotNumber = errors.New("is not a number; write digits without a unit, list it in csv.missing if it means no value, or declare the field as String")
+
+// cellKind chooses the short way to read a cell.
+type cellKind uint8
+
+const (
+	otherCell cellKind = iota
+	stringCell
+	exactCell // Integers and narrow decimals.
+	floatCell
+	timeCell
+)
+
+// cellReader appends cells to one vector.
+type cellReader struct {
+	*jsonrows.Reader
+	kind     cellKind
+	integer  bool
+	lastText []byte // Of a time. In a busy stream, most events have that of the one before.
+	lastWord uint64
+	literal  literalItems // It is kept here so that reading a literal allocates nothing.
+}
+
+func newCellReader(v *column.Vector, f decode.Field, field int) *cellReader {
+	r := &cellReader{Reader: jsonrows.NewReader(v, f, field), integer: v.Type.IsInteger()}
+	switch t := v.Type; {
+	case t.Kind == column.String:
+		r.kind = stringCell
+	case t.IsInteger(), t.Kind == column.Decimal && t.Layout() == column.Signed:
+		r.kind = exactCell
+	case t.Kind == column.Float64:
+		r.kind = floatCell
+	case t.IsTime():
+		r.kind = timeCell
+	}
+	return r
+}
+
+// fill begins a row with the scanned cells, and leaves it to the caller to accept it or roll it back.
+func (d *decoder) fill(l *rowLayout) error {
+	d.rows.Begin()
+	b, cells, filled, strings := d.b, d.cells, 0, 0
+	for _, to := range l.bindings {
+		c, r := &cells[to.column], to.cellReader
+		// Short integers are the commonest cells, and worth saving a call.
+		if w, size := swar.Load(b, c.start), c.end-c.start; r.integer && d.Missing == nil && size > 0 && swar.LeadingDigits(w) == size {
+			if value := swar.DigitsValue(w, size); value <= r.Max {
+				r.Vector.AppendWord(value)
+				filled++
+				continue
+			}
+		}
+		if c.start == c.end || c.escaped || d.Missing != nil && d.isNull(r, *c) || !d.quickly(r, c) {
+			if d.isNull(r, *c) {
+				d.rows.NoteNull(r.Field)
+				continue
+			} else if err := d.convert(r, d.unescaped(*c)); err != nil {
+				return fmt.Errorf("field %q: \"%s\" %w", r.Name, decode.Excerpt(d.text(*c)), err)
+			}
+		}
+		filled++
+		if r.kind == stringCell {
+			strings++
+		}
+	}
+	d.rows.Filled, d.sawValue = filled, filled > strings
+	return nil
+}
+
+// quickly reads the usual spellings, and leaves the rest, and every error, to convert.
+func (d *decoder) quickly(r *cellReader, c *cell) bool {
+	b, size := d.b, c.end-c.start
+	switch r.kind {
+	case stringCell:
+		if size > column.MaxSpan || b[c.start] == '\\' || d.high != 0 && !utf8.Valid(b[c.start:c.end]) {
+			return false
+		}
+		r.Vector.AppendBytes(b[c.start:c.end])
+		return true
+	case exactCell:
+		negative, digits, places, ok := d.plainNumber(c)
+		lacking := r.Vector.Type.Scale - places
+		return ok && lacking >= 0 && digits < text.PowersOfTen[swar.WordDigits-lacking] && r.AppendWord(negative, digits*text.PowersOfTen[lacking])
+	case floatCell:
+		negative, digits, places, ok := d.plainNumber(c)
+		if !ok || digits >= 1<<53 || places == swar.WordDigits {
+			return false
+		}
+		f := float64(int64(digits)) / float64(int64(text.PowersOfTen[places])) // Exact operands, so one right rounding.
+		if negative {
+			f = -f
+		}
+		r.Vector.AppendWord(math.Float64bits(f))
+		return true
+	case timeCell:
+		return d.quickTime(r, b[c.start:c.end])
+	}
+	return false
+}
+
+// plainNumber reads a cell whose point, if it has one, cannot be a mark of thousands.
+func (d *decoder) plainNumber(c *cell) (negative bool, digits uint64, places int, ok bool) {
+	negative, digits, places, end := swar.ShortNumber(d.b, c.start)
+	doubtful := places > 0 && d.Decimal == "," || places == 3 && d.delimiter == ';'
+	return negative, digits, places, end == c.end && !doubtful && d.b[c.start] != '"'
+}
+
+// quickTime lends a cell quotes, for JSON's short ways.
+func (d *decoder) quickTime(r *cellReader, value []byte) bool {
+	const longest = 64
+	if string(value) == string(r.lastText) {
+		r.Vector.AppendWord(r.lastWord)
+		return true
+	} else if len(value) > longest || r.Time.HasLayout() || bytes.IndexByte(value, '"') >= 0 {
+		return false
+	}
+	var quoted [longest + 2 + swar.Padding]byte
+	quoted[0], quoted[1+copy(quoted[1:], value)] = '"', '"'
+	word, end := r.QuickTime(quoted[:], 0)
+	if end == failed {
+		return false
+	}
+	r.lastText, r.lastWord = append(r.lastText[:0], value...), word
+	r.Vector.AppendWord(r.lastWord)
+	return true
+}
+
+// isNull reports whether a cell stands for no value. In quotes, a String is only ever itself.
+func (d *decoder) isNull(r *cellReader, c cell) bool {
+	value := d.text(c)
+	if r.kind == stringCell && c.quoted {
+		return false
+	} else if r.kind == stringCell && len(value) == 0 {
+		return !d.backslash
+	}
+	for _, missing := range d.Missing {
+		if string(value) == missing {
+			return true
+		}
+	}
+	if string(value) == `\N` || r.kind == stringCell {
+		return string(value) == `\N`
+	}
+	return len(bytes.TrimSpace(value)) == 0 || (r.Vector.Type.IsNumber() || r.kind == timeCell) && bytes.EqualFold(value, []byte("null"))
+}
+
+// unescaped returns a cell's value, which lasts until the next call.
+func (d *decoder) unescaped(c cell) []byte {
+	value := d.text(c)
+	if !c.escaped {
+		return value
+	} else if d.backslash {
+		d.scratch = text.AppendUnescaped(d.scratch[:0], value)
+		return d.scratch
+	}
+	d.scratch = d.scratch[:0]
+	for i := 0; i < len(value); i++ {
+		d.scratch = append(d.scratch, value[i])
+		if value[i] == '"' {
+			i++
+		}
+	}
+	return d.scratch
+}
+
+// convert reads any spelling of any type. Its error continues a sentence that starts with the value.
+func (d *decoder) convert(r *cellReader, value []byte) (err error) {
+	switch t := r.Vector.Type; {
+	case !utf8.Valid(value):
+		return errEncoding
+	case t.Layout() == column.Nested:
+		return d.convertNested(r, bytes.TrimSpace(value))
+	case t.IsNumber() && t.Kind != column.Bool:
+		// A point is in doubt where decimal commas are usual, and where no fraction is expected.
+		if value, err = d.plainDigits(bytes.TrimSpace(value), d.delimiter == ';' || t.IsInteger()); err != nil {
+			return err
+		}
+	}
+	if err = r.Convert(d.rows, value); errors.Is(err, text.ErrNotNumber) {
+		return errNotNumber
+	}
+	return err
+}
+
+// convertNested reads JSON, or else a literal as ClickHouse writes it.
+func (d *decoder) convertNested(r *cellReader, value []byte) error {
+	d.json.Depth, d.json.Err = 0, nil
+	if r.Read(d.json, r.Reader, d.json.Pad(value), 0) == len(value) {
+		return nil
+	}
+	r.Vector.Truncate(d.rows.Block.Rows)
+	r.literal = literalItems{rows: d.rows, field: r.Reader}
+	if text.ReadLiteral(r.Vector, value, &r.literal) == nil {
+		return nil
+	}
+	if reason := cmp.Or(r.literal.err, errors.Unwrap(d.json.Err)); reason != nil {
+		return fmt.Errorf("is or holds a value that %w", reason)
+	}
+	return fmt.Errorf(`is not of type %s; write it as JSON or as a literal, such as ["a"], ['a'] or {"k":1}`, r.Vector.Type)
+}

@@ -1,0 +1,293 @@
+package debezium
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/mergesink/mergesink/internal/format/binrows"
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/jsonrows"
+	"github.com/mergesink/mergesink/internal/format/upsert"
+)
+
+// decoder reads Debezium's change events. It finds the parts of an envelope first, since "op"
+// comes last, and then reads the row images that the operation calls for.
+type decoder struct {
+	rows       *decode.Rows
+	transcoder decode.Transcoder // Nil if messages are JSON.
+	envelope   *envelope
+	key        *messageKey
+	image      *imageReader // Of every field.
+
+	// Only with a state table:
+	identity *imageReader // Of the fields that identify a row.
+	moves    *moveFinder
+
+	text []byte // The transcoded message.
+}
+
+// New returns a decoder of Debezium's change events, in the format of another decoder,
+// which has the given fields. Key lists those that identify a row, and is nil without a state table.
+func New(values decode.Decoder, fields []decode.Field, key []int) (decode.Changes, error) {
+	transcoder, binary := values.(decode.Transcoder)
+	plain, isJSON := values.(*jsonrows.Decoder)
+	if !binary && !isJSON {
+		return nil, errors.New("this format cannot hold Debezium's change events; use json, avro or protobuf, or changes: {format: upsert} for plain rows")
+	}
+	rows, schemas := values.Rows(), &schemaCache{}
+	d := &decoder{
+		rows: rows, transcoder: transcoder, envelope: newEnvelope(schemas),
+		key: newMessageKey(upsert.NewKeyDecoder(values, fields, key), schemas), image: newImageReader(rows, binary),
+	}
+	for i, f := range fields {
+		d.image.add(f, i)
+	}
+	if isJSON {
+		d.image.unrelated = plain.Foreign
+	}
+	if key != nil {
+		d.identity, d.moves = newImageReader(rows, binary), newMoveFinder(fields, key)
+		for _, i := range key {
+			d.identity.addKey(fields[i], i)
+		}
+	}
+	d.envelope.Rows().Room = func(length int) int { return rows.RowLimit(length) / 2 * decode.OriginBytes } // An update may be two rows.
+	return d, nil
+}
+
+func (d *decoder) Rows() *decode.Rows { return d.rows }
+
+func (d *decoder) DecodeChange(key, value []byte, id int) (err error) {
+	d.key.raw = key
+	origin := decode.Origin{Text: value, Message: id}
+	if d.key.keys.IsTombstone(value) {
+		return d.rows.RejectIfBad(d.tombstone(id), decode.Origin{Message: id})
+	}
+	if d.transcoder != nil {
+		if d.text, err = d.transcoder.AppendJSON(d.text[:0], value); err != nil {
+			return d.rows.RejectIfBad(err, origin)
+		}
+		value = d.text
+		if binary, ok := d.transcoder.(*binrows.Decoder); ok { // Reading the key will overwrite the decoder's marks.
+			d.envelope.marks = append(d.envelope.marks[:0], binary.Marks...)
+		}
+	} else {
+		value = decode.WithoutFrame(value)
+	}
+	if d.envelope.read(value) || d.transcoder != nil {
+		return d.rows.RejectIfBad(d.change(origin), origin)
+	}
+	return d.several(origin)
+}
+
+// several reads a message that is not just one envelope.
+func (d *decoder) several(message decode.Origin) error {
+	parts := d.envelope.Rows()
+	defer parts.Reset()
+	if err := d.envelope.Decode(message.Text, message.Message); err != nil {
+		return err
+	}
+	for _, part := range parts.Origins {
+		d.envelope.read(part.Text)
+		if err := d.rows.RejectIfBad(d.change(part), part); err != nil {
+			return err
+		}
+	}
+	d.rows.Rejects = append(d.rows.Rejects, parts.Rejects...)
+	return nil
+}
+
+func badChange(format string, args ...any) error {
+	return decode.BadMessage(fmt.Errorf(format, args...))
+}
+
+const needsOldRow = `; set REPLICA IDENTITY FULL on the source table, or set changes.state to a table that keeps the old rows`
+
+var (
+	errNoBefore    = badChange("the change has no before-image to subtract" + needsOldRow)
+	errKeyOnly     = badChange("the change's before-image holds only its key, and nulls or zeros" + needsOldRow)
+	errNoAfter     = badChange(`the change has no row in "after"; send Debezium's envelope unaltered`)
+	errNoKey       = badChange(`the delete names no row, in "before" or in the message's key; give the source table a primary key, or set REPLICA IDENTITY FULL on it`)
+	errNotEnvelope = badChange(`the message is not a Debezium change event, as it has no "op"; ` +
+		"remove the connector's ExtractNewRecordState transform, or read plain rows with changes: {format: upsert}")
+	errTruncate = badChange("the source table was truncated, and its rows were not removed here; " +
+		"empty the pipeline's tables and take a new snapshot, and use DELETE in place of TRUNCATE")
+)
+
+// change adds the rows of the envelope that was just read: all of them, or none.
+func (d *decoder) change(origin decode.Origin) error {
+	e := d.envelope
+	if e.schema != nil && e.schema.err != nil {
+		return e.schema.err
+	}
+	switch op := e.text(partOp); string(op) {
+	case `"c"`, `"r"`:
+		return d.create(origin)
+	case `"u"`:
+		if d.identity != nil {
+			return d.upsert(origin)
+		}
+		return d.update(origin)
+	case `"d"`:
+		if d.identity != nil {
+			return d.deleteKey(origin)
+		}
+		return d.subtract(origin, decode.Delete)
+	case `"t"`:
+		return errTruncate
+	case `"m"`: // A logical message.
+		return nil
+	case "":
+		return d.other(origin)
+	default:
+		return badChange(`the change's "op" is %s; Debezium's are "c", "r", "u" and "d"`, decode.Excerpt(op))
+	}
+}
+
+func (d *decoder) other(origin decode.Origin) error {
+	switch {
+	case d.envelope.wrapsNull():
+		return d.tombstone(origin.Message)
+	case d.envelope.isNotice():
+		return nil
+	}
+	return errNotEnvelope
+}
+
+func (d *decoder) create(origin decode.Origin) error {
+	if err := d.readAfter(); err != nil {
+		return err
+	}
+	return d.acceptWhole(origin, decode.State)
+}
+
+func (d *decoder) readAfter() error {
+	e := d.envelope
+	if !e.isObject(partAfter) {
+		return errNoAfter
+	}
+	return d.image.readImage(e, partAfter)
+}
+
+// acceptWhole takes the image that was read, unless it has a gap that no state table will fill.
+func (d *decoder) acceptWhole(origin decode.Origin, kind decode.Kind) error {
+	if name := d.image.gap; name != "" && d.identity == nil {
+		d.image.discard()
+		return badChange("field %q was left out as unchanged"+needsOldRow, name)
+	}
+	d.image.accept(origin, kind)
+	return nil
+}
+
+// upsert leaves the old row to the state table, and names it only if its key there was another.
+func (d *decoder) upsert(origin decode.Origin) error {
+	e := d.envelope
+	if !e.isObject(partBefore) || !e.isObject(partAfter) || !d.moves.differ(e.b, e.spans[partBefore].start, e.spans[partAfter].start) {
+		return d.create(origin)
+	}
+	if err := d.identity.readImage(e, partBefore); err != nil {
+		return err
+	}
+	d.identity.accept(origin, decode.Before)
+	err := d.create(origin)
+	if err != nil {
+		d.rows.Retract()
+	}
+	return err
+}
+
+func (d *decoder) update(origin decode.Origin) error {
+	if err := d.subtract(origin, decode.Before); err != nil {
+		return err
+	}
+	columns := d.image.columnsSent()
+	d.image.rememberValues()
+	err := d.readAfter()
+	d.image.forgetValues()
+	if err == nil && d.image.columnsSent() > columns {
+		d.image.discard()
+		err = errKeyOnly
+	}
+	if err == nil {
+		err = d.acceptWhole(origin, decode.State)
+	}
+	if err != nil {
+		d.rows.Retract()
+	}
+	return err
+}
+
+// subtract adds the before-image, which must be the whole old row.
+func (d *decoder) subtract(origin decode.Origin, kind decode.Kind) error {
+	e := d.envelope
+	if !e.isObject(partBefore) {
+		return errNoBefore
+	}
+	if err := d.key.read(); err != nil {
+		return err
+	}
+	blank, others := e.blankBefore(d.key.columns)
+	if blank && others > 0 {
+		return errKeyOnly
+	}
+	if err := d.image.readImage(e, partBefore); err != nil {
+		return err
+	}
+	if blank && d.image.columnsSent() < d.image.columns { // Otherwise the table is all key.
+		d.image.discard()
+		return errKeyOnly
+	}
+	return d.acceptWhole(origin, kind)
+}
+
+// deleteKey takes the row's identity from the before-image, if that says more than the message's key.
+func (d *decoder) deleteKey(origin decode.Origin) error {
+	e := d.envelope
+	if err := d.key.read(); err != nil {
+		return err
+	}
+	useKey := !e.isObject(partBefore)
+	if !useKey && len(d.key.columns) > 0 {
+		useKey, _ = e.blankBefore(d.key.columns)
+	}
+	if useKey {
+		return d.deleteByKey(origin, e)
+	}
+	err := d.identity.readImage(e, partBefore)
+	if err == nil {
+		d.identity.accept(origin, decode.Delete)
+	}
+	return err
+}
+
+func (d *decoder) tombstone(id int) error {
+	if d.identity == nil || !d.key.exists() {
+		return nil
+	}
+	if err := d.key.read(); err != nil {
+		return err
+	}
+	return d.deleteByKey(decode.Origin{Message: id}, nil)
+}
+
+// deleteByKey takes a nil envelope for a tombstone.
+func (d *decoder) deleteByKey(origin decode.Origin, e *envelope) error {
+	k := d.key
+	if !k.exists() {
+		return errNoKey
+	}
+	err := k.fault
+	if err == nil {
+		err = d.identity.read(k.b, k.start, k.schema.root(), k.keys.Marks, e)
+	}
+	if err != nil {
+		return badChange("the message's key: %w", err)
+	}
+	if e == nil && d.identity.lacksEnvelopeField() {
+		// The tombstone cannot name its row, which the delete before it has already removed.
+		d.identity.discard()
+		return nil
+	}
+	d.identity.accept(origin, decode.Delete)
+	return nil
+}

@@ -1,0 +1,220 @@
+package debezium
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/format/binrows"
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/jsonrows"
+)
+
+// span is where a value lies in a message.
+type span struct{ start, end int }
+
+// finder locates the values at some paths of an object. As a decoder, it splits a message into objects.
+type finder struct {
+	*jsonrows.Decoder
+	readers []*jsonrows.Reader
+	spans   []span // By path; empty for a value that is missing or null.
+	b       []byte
+}
+
+func newFinder(paths ...string) *finder {
+	rows, _ := decode.NewRows(slices.Repeat([]decode.Field{{Type: column.Of(column.String), Unused: true}}, len(paths))) // Such fields are valid.
+	f := &finder{Decoder: jsonrows.NewUnbound(rows), spans: make([]span, len(paths))}
+	for i, path := range paths {
+		r := jsonrows.NewReader(column.NewVector(column.Of(column.String)), decode.Field{Name: path}, i)
+		r.Read = func(d *jsonrows.Decoder, _ *jsonrows.Reader, b []byte, start int) int {
+			return f.found(i, start, d.Skip(b, start))
+		}
+		f.readers = append(f.readers, r)
+		f.Root.Bind(path, r)
+	}
+	return f
+}
+
+// tolerate lets the first key of a path hold a scalar, which then counts as nothing being there.
+func (f *finder) tolerate(path string) {
+	if first, _, nested := strings.Cut(path, "."); nested {
+		f.Root.Bind(first, jsonrows.NewReader(column.NewVector(column.Of(column.String)), decode.Field{Name: first, Unused: true}, 0))
+	}
+}
+
+func (f *finder) found(path, start, end int) int {
+	if end != failed {
+		f.spans[path] = span{start, end}
+	}
+	return end
+}
+
+// find reads the object at i of a padded message, and returns its end.
+func (f *finder) find(b []byte, i int) int {
+	clear(f.spans)
+	f.b = b
+	return f.ReadRow(b, i)
+}
+
+func (f *finder) text(path int) []byte { return f.b[f.spans[path].start:f.spans[path].end] }
+
+func (f *finder) has(path int) bool { return f.readers[path].Serial == f.Rows().Serial }
+
+func (f *finder) isObject(path int) bool { return bytes.HasPrefix(f.text(path), []byte("{")) }
+
+// members calls visit with each key and value of the valid object at i, until it returns false.
+func (f *finder) members(i int, visit func(key, value []byte) bool) {
+	f.Depth = 0
+	f.List(f.b, i, '}', func(i int) int {
+		keyEnd := f.SkipString(f.b, i)
+		start := f.Colon(f.b, keyEnd)
+		if end := f.Skip(f.b, start); visit(f.b[i+1:keyEnd-1], f.b[start:end]) {
+			return end
+		}
+		return failed
+	})
+}
+
+// The paths of a wrapper's finder, and then those of an envelope's.
+const (
+	partSchema = iota
+	partPayload
+	partOp
+	partBefore
+	partAfter
+	partSource
+)
+
+// wrapper finds the parts of a value that Kafka Connect may have sent as {"schema": ..., "payload": ...}.
+type wrapper struct {
+	*finder
+	schema *wrapperSchema // Nil if there is none.
+}
+
+func newWrapper(schemas *schemaCache, paths ...string) *wrapper {
+	w := &wrapper{finder: newFinder(append([]string{"schema", "payload"}, paths...)...)}
+	w.readers[partSchema].Read = func(d *jsonrows.Decoder, _ *jsonrows.Reader, b []byte, i int) (end int) {
+		w.schema, end = schemas.read(d, b, i)
+		return end
+	}
+	return w
+}
+
+// read reports whether a message is one object and no more.
+func (w *wrapper) read(message []byte) bool {
+	w.schema = nil
+	whole := w.find(w.Pad(message), 0) == len(message)
+	if !w.has(partPayload) {
+		w.schema = nil // It is a column of that name.
+	}
+	return whole
+}
+
+// envelope is a change event.
+type envelope struct {
+	*wrapper
+	marks binrows.Marks // Of its text, if that was restated from a binary format.
+}
+
+func newEnvelope(schemas *schemaCache) *envelope {
+	e, payload := &envelope{wrapper: newWrapper(schemas, "op", "before", "after", "source")}, jsonrows.NewObject()
+	for _, r := range e.readers[partOp:] {
+		payload.Bind(r.Name, r)
+	}
+	e.readers[partPayload].Read = func(d *jsonrows.Decoder, _ *jsonrows.Reader, b []byte, i int) int {
+		if b[i] != '{' {
+			return e.found(partPayload, i, d.Skip(b, i))
+		}
+		return e.found(partPayload, i, d.ReadObject(payload, b, i))
+	}
+	return e
+}
+
+func (e *envelope) rowSchema() *connectSchema {
+	if e.schema == nil {
+		return nil
+	}
+	return e.schema.row
+}
+
+// wrapsNull reports whether it is a tombstone as some converters write it.
+func (e *envelope) wrapsNull() bool {
+	return e.has(partSchema) && e.has(partPayload) && len(e.text(partPayload)) == 0
+}
+
+// start returns where the envelope's object opens.
+func (e *envelope) start() int {
+	if e.isObject(partPayload) {
+		return e.spans[partPayload].start
+	}
+	return 0
+}
+
+// isNotice reports whether it is a heartbeat, a transaction's marker or a change of schema.
+func (e *envelope) isNotice() bool {
+	var count int
+	var timed, marker, counted, ddl bool
+	e.members(e.start(), func(key, value []byte) bool {
+		switch count++; string(key) {
+		case "ts_ms":
+			timed = true
+		case "status":
+			marker = string(value) == `"BEGIN"` || string(value) == `"END"`
+		case "event_count":
+			counted = true
+		case "ddl":
+			ddl = true
+		}
+		return true
+	})
+	return timed && count == 1 || marker && counted || ddl && e.isObject(partSource)
+}
+
+// blankBefore reports whether the before-image may be a key alone, and if so how many other
+// columns it has. If the key's columns are not known, any one value may be the key.
+func (e *envelope) blankBefore(key [][]byte) (blank bool, others int) {
+	unknown, zeros := len(key) == 0, false
+	blank = true
+	e.members(e.spans[partBefore].start, func(name, value []byte) bool {
+		switch {
+		case slices.ContainsFunc(key, func(k []byte) bool { return bytes.Equal(k, name) }):
+		case string(value) == "null":
+			others++
+		case isZero(value) || e.rowSchema().isDefault(name, value):
+			others, zeros = others+1, true
+		case unknown:
+			unknown = false
+		default:
+			blank = false
+		}
+		return blank
+	})
+	return blank && (!zeros || e.mayBePostgres()), others
+}
+
+// mayBePostgres matters because that connector fills in NOT NULL columns that it was not told.
+func (e *envelope) mayBePostgres() (may bool) {
+	may = true
+	if e.isObject(partSource) {
+		e.members(e.spans[partSource].start, func(key, value []byte) bool {
+			may = string(key) != "connector" || string(value) == `"postgresql"`
+			return may
+		})
+	}
+	return may
+}
+
+// isZero reports whether a value is what Debezium makes up for some type.
+func isZero(value []byte) bool {
+	if isStructuredEpoch(value) {
+		return true
+	}
+	text := bytes.TrimPrefix(bytes.Trim(value, `"`), []byte("1970-01-01"))
+	switch string(text) {
+	case "false", "[]", "{}", "AA==", "P0Y0M0DT0H0M0S", `{"scale":0,"value":"AA=="}`:
+		return true
+	}
+	return !slices.ContainsFunc(text, func(c byte) bool { return strings.IndexByte("0.:-TZ", c) < 0 }) &&
+		(len(text) == 0 || len(text) < len(value)-len(`""`) || text[0] == '0')
+}

@@ -1,0 +1,3 @@
+package debezium
+
+const KeptSchemas = keptSchemas

@@ -1,0 +1,110 @@
+package debezium
+
+import (
+	"bytes"
+	"errors"
+
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/upsert"
+)
+
+// messageKey is the key of the current message, which is read only if it is needed.
+type messageKey struct {
+	*wrapper
+	keys *upsert.KeyDecoder
+	raw  []byte
+
+	start   int      // Of its object.
+	columns [][]byte // Its names, if it was sent as an object.
+	fault   error    // Why it is no object.
+}
+
+func newMessageKey(keys *upsert.KeyDecoder, schemas *schemaCache) *messageKey {
+	return &messageKey{wrapper: newWrapper(schemas), keys: keys}
+}
+
+func (k *messageKey) exists() bool { return k.keys.Exists(k.raw) }
+
+var errKeyNotJSON = errors.New("it is not valid JSON; use the same converter for keys as for values")
+
+// read fails only if the environment does.
+func (k *messageKey) read() error {
+	k.columns, k.fault, k.start = k.columns[:0], nil, 0
+	if !k.exists() {
+		return nil
+	}
+	text, err := k.keys.AsText(k.raw)
+	if decode.IsBadMessage(err) {
+		k.fault = err
+		return nil
+	} else if err != nil {
+		return err
+	}
+	if k.wrapper.read(bytes.TrimSpace(text)) {
+		k.readObject()
+	} else if text, k.fault = k.keys.TextAsObject(text); k.fault == nil && !k.wrapper.read(text) {
+		k.fault = errKeyNotJSON
+	}
+	return nil
+}
+
+func (k *messageKey) readObject() {
+	if k.has(partSchema) && k.isObject(partPayload) {
+		k.start = k.spans[partPayload].start
+	} else {
+		k.schema = nil
+	}
+	if k.schema != nil {
+		k.fault = k.schema.err
+	}
+	k.members(k.start, func(name, _ []byte) bool {
+		k.columns = append(k.columns, name)
+		return true
+	})
+}
+
+// moveFinder compares the fields that identify a row in two images.
+type moveFinder struct {
+	*finder
+	old        []span
+	inEnvelope []bool // By path: the envelope supplies it to both images if they lack it.
+}
+
+func newMoveFinder(fields []decode.Field, key []int) *moveFinder {
+	var paths []string
+	var inEnvelope []bool
+	for _, i := range key {
+		paths = append(paths, fields[i].PathOrName())
+		inEnvelope = append(inEnvelope, mayBeInEnvelope(fields[i]))
+	}
+	m := &moveFinder{finder: newFinder(paths...), inEnvelope: inEnvelope}
+	for i, path := range paths {
+		if inEnvelope[i] {
+			m.tolerate(path)
+		}
+	}
+	return m
+}
+
+// differ is false if the before-image lacks any of them.
+func (m *moveFinder) differ(b []byte, before, after int) bool {
+	if m.find(b, before) == failed {
+		return false
+	}
+	for path := range m.spans {
+		if !m.has(path) && !m.inEnvelope[path] {
+			return false
+		}
+	}
+	m.old = append(m.old[:0], m.spans...)
+	m.find(b, after)
+	for path, old := range m.old {
+		if m.inEnvelope[path] && old == (span{}) {
+			continue
+		}
+		if !bytes.Equal(b[old.start:old.end], m.text(path)) {
+			return true
+		}
+	}
+	return false
+}

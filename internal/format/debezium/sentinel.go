@@ -1,0 +1,129 @@
+package debezium
+
+import (
+	"math"
+	"time"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/calendar"
+	"github.com/mergesink/mergesink/internal/format/jsonrows"
+	"github.com/mergesink/mergesink/internal/format/swar"
+	"github.com/mergesink/mergesink/internal/value/suspect"
+	"github.com/mergesink/mergesink/internal/value/text"
+)
+
+// sentinel is a date that databases use to say "never", "always" or "unknown". No column holds it,
+// and refusing it would leave the old row in place. Any other date that does not fit is refused.
+type sentinel uint8
+
+const (
+	noSentinel sentinel = iota
+	beginningOfTime
+	endOfTime
+	zeroDate // MySQL's 0000-00-00.
+)
+
+func dayOf(year int, month time.Month, day int) int64 {
+	return time.Date(year, month, day, 0, 0, 0, 0, time.UTC).Unix() / calendar.SecondsPerDay
+}
+
+var (
+	firstOfYear1, firstOfYear2      = dayOf(1, 1, 1), dayOf(2, 1, 1)
+	firstOfYear9999, lastOfYear9999 = dayOf(9999, 1, 1), dayOf(9999, 12, 31)
+	// These are the first days of MySQL's DATE and of SQL Server's datetime.
+	firstMySQLDay, firstSQLServerDay = dayOf(1000, 1, 1), dayOf(1753, 1, 1)
+	// PostgreSQL's infinite dates overflow in Debezium. It sends this day for infinity, and the next for -infinity.
+	infiniteDay = dayOf(-5877611, 6, 21)
+)
+
+// Debezium sends these counts of microseconds for PostgreSQL's infinite timestamps.
+const infiniteMicros, minusInfiniteMicros = 9223372036825200000, -9223372036832400000
+
+// isNear allows for the day that a zone's offset may add or take away.
+func isNear(day, other int64) bool { return day >= other-1 && day <= other+1 }
+
+// isInfinite reports whether a day is that of one of PostgreSQL's infinities, as a count of either unit.
+func isInfinite(day, count int64) bool {
+	return isNear(day, count/1e6/calendar.SecondsPerDay) || isNear(day, count/1e3/calendar.SecondsPerDay)
+}
+
+// sentinel takes no other far-off time for one, since that is more likely a number in the wrong unit.
+func (m moment) sentinel() sentinel {
+	// Under time.precision.mode=nanoseconds, the infinities are the ends of an int64.
+	const lastSecond, lastNanos = math.MaxInt64 / int64(1e9), math.MaxInt64 % int64(1e9)
+	switch day := calendar.FloorDiv(m.seconds, calendar.SecondsPerDay); {
+	case m.seconds == lastSecond && m.nanos == lastNanos:
+		return endOfTime
+	case m.seconds == -lastSecond-1 && m.nanos == 1e9-lastNanos-1:
+		return beginningOfTime
+	case day >= calendar.FirstDay && day <= calendar.LastDay:
+		return noSentinel
+	case day >= firstOfYear9999 && day <= lastOfYear9999+1, day == infiniteDay, isInfinite(day, infiniteMicros):
+		return endOfTime
+	case day >= firstOfYear1-1 && day < firstOfYear2, day == infiniteDay+1, isInfinite(day, minusInfiniteMicros),
+		isNear(day, firstMySQLDay), isNear(day, firstSQLServerDay):
+		return beginningOfTime
+	}
+	return noSentinel
+}
+
+// sentinelOfUnknownCount takes a number whose unit is not known. It accepts only the very days
+// that databases use, since a wider range in one unit would hold real times in another.
+func sentinelOfUnknownCount(count int64) sentinel {
+	switch count {
+	case lastOfYear9999, infiniteDay, infiniteMicros / 1000, infiniteMicros, math.MaxInt64:
+		return endOfTime
+	case firstOfYear1, firstMySQLDay, firstSQLServerDay, infiniteDay + 1, minusInfiniteMicros / 1000, minusInfiniteMicros, math.MinInt64:
+		return beginningOfTime
+	}
+	for _, perSecond := range [...]int64{1e3, 1e6} {
+		switch calendar.FloorDiv(count, perSecond*calendar.SecondsPerDay) {
+		case lastOfYear9999:
+			return endOfTime
+		case firstOfYear1, firstMySQLDay, firstSQLServerDay:
+			return beginningOfTime
+		}
+	}
+	return noSentinel
+}
+
+func sentinelOfWord(word []byte) sentinel {
+	switch string(word) {
+	case "infinity", "POSITIVE_INFINITY":
+		return endOfTime
+	case "-infinity", "NEGATIVE_INFINITY":
+		return beginningOfTime
+	}
+	return noSentinel
+}
+
+// appendSentinel appends NULL if the vector can hold it, or else the nearest value that it can.
+func (e *encoded) appendSentinel(d *jsonrows.Decoder, s sentinel) {
+	v := e.r.Vector
+	d.Rows().AddSuspect(e.r.Field, suspect.Clamped)
+	switch first, last := timeRange(v.Type); {
+	case v.Type.Nullable || s == zeroDate:
+		v.AppendDefault()
+	case s == endOfTime:
+		v.AppendWord(uint64(last))
+	default:
+		v.AppendWord(uint64(first))
+	}
+}
+
+// timeRange returns the words of the first and the last value of a date or time type.
+func timeRange(t *column.Type) (first, last int64) {
+	switch t.Kind {
+	case column.Date:
+		return 0, math.MaxUint16
+	case column.Date32:
+		return calendar.FirstDay, calendar.LastDay
+	case column.DateTime:
+		return 0, math.MaxUint32
+	}
+	perDay := calendar.SecondsPerDay * int64(text.PowersOfTen[t.Scale])
+	if t.Scale == swar.NanoDigits {
+		return calendar.FirstDay * perDay, math.MaxInt64
+	}
+	return calendar.FirstDay * perDay, (calendar.LastDay+1)*perDay - 1
+}

@@ -1,0 +1,180 @@
+package jsonrows
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+)
+
+// variant is a value under a wanted key in another letter case. It counts only if the
+// object turns out not to have the exact key.
+type variant struct {
+	exact *Member
+	at    int
+}
+
+// ReadObject reads the object that opens at i. While the stream repeats itself, each key costs
+// one comparison of two words, punctuation and spacing included.
+func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
+	d.Depth++
+	if d.Depth > MaxDepth {
+		return d.expected(wantShallow, i)
+	}
+	o.visit++
+	variants := len(d.variants)
+	for e := &o.first; ; {
+		m, ahead := e.to, (*[headSize]byte)(b[i:i+headSize:i+headSize])
+		differs := (binary.LittleEndian.Uint64(ahead[:8])&e.masks[0] ^ e.words[0]) |
+			(binary.LittleEndian.Uint64(ahead[8:])&e.masks[1] ^ e.words[1])
+		if differs == 0 && (e.size <= headSize || bytes.HasPrefix(b[i+headSize:], e.tail)) {
+			i += e.size
+		} else if m, i = d.key(o, e, b, i); i == failed {
+			return failed
+		}
+		if m == nil {
+			break
+		}
+		switch r, c := m.only, b[i]; {
+		case c <= ' ': // More space than was predicted.
+			e.words, e.masks = noEdge.words, noEdge.masks
+			i = d.member(o, m, b, SkipSpace(b, i))
+		case r != nil && r.Serial != d.rows.Serial && c != 'n':
+			r.Serial = d.rows.Serial
+			d.rows.Filled++
+			i = r.Read(d, r, b, i)
+		case m.Readers == nil && m.Below == nil && m.exact == nil:
+			i = d.Skip(b, i)
+		default:
+			i = d.member(o, m, b, i)
+		}
+		if i == failed {
+			return failed
+		}
+		m.visit, e = o.visit, &m.next
+	}
+	if len(d.variants) > variants && !d.useVariants(o, b, variants) {
+		return failed
+	}
+	d.Depth--
+	return i
+}
+
+// key reads what e failed to predict, and may teach it to e. The member is nil at the object's end.
+func (d *Decoder) key(o *Object, e *edge, b []byte, start int) (*Member, int) {
+	i, learning := SkipSpace(b, start), o.visit%LearnEvery == 1
+	if e == &o.first {
+		i = SkipSpace(b, i+1)
+	}
+	if b[i] == '}' {
+		if learning {
+			e.learn(b, start, i+1, nil)
+		}
+		return nil, i + 1
+	}
+	if e != &o.first {
+		if b[i] != ',' {
+			return nil, d.expected("a comma or a closing bracket", i)
+		}
+		i = SkipSpace(b, i+1)
+	}
+	if b[i] != '"' {
+		return nil, d.expected(wantKey, i)
+	}
+	var key []byte
+	if end := i + 1 + shortRun(b, i+1); b[end] == '"' {
+		key, i = b[i+1:end], end+1
+	} else {
+		key, _, i = d.Unquote(b, i)
+	}
+	i = d.Colon(b, i)
+	if i == failed {
+		return nil, failed
+	}
+	m := o.find(key)
+	if learning && m != &o.stray {
+		e.learn(b, start, i, m)
+	}
+	return m, i
+}
+
+// member gives the value at i to all that want it.
+func (d *Decoder) member(o *Object, m *Member, b []byte, i int) int {
+	if m.Readers == nil && m.Below == nil {
+		for _, exact := range m.exact {
+			d.variants = append(d.variants, variant{exact, i})
+		}
+		return d.Skip(b, i)
+	}
+	end := failed
+	for _, r := range m.Readers {
+		end = d.ReadField(r, b, i)
+		if end == failed {
+			return failed
+		}
+	}
+	if m.Below != nil {
+		return d.Descend(m, m.visit == o.visit, b, i)
+	}
+	return end
+}
+
+// ReadField reads a field's value, or the next element of one that is being gathered.
+func (d *Decoder) ReadField(r *Reader, b []byte, i int) int {
+	d.Matched = true
+	switch {
+	case r.Unused:
+		return d.Skip(b, i)
+	case r.gathering && r.Elems[0].Vector.Len() == r.gathered:
+		return d.element(r.Elems[0], b, i)
+	case r.Serial == d.rows.Serial:
+		return d.repeated(r.Name)
+	}
+	r.Serial = d.rows.Serial
+	if isNull(b, i) {
+		d.rows.NoteNull(r.Field)
+		return i + len("null")
+	}
+	d.rows.Filled++
+	return r.Read(d, r, b, i)
+}
+
+func (d *Decoder) repeated(name string) int {
+	d.Err = fmt.Errorf("field %q is given more than once; send each key once", name)
+	return failed
+}
+
+// Descend reads a value that fields' paths go through.
+func (d *Decoder) Descend(m *Member, repeated bool, b []byte, i int) int {
+	switch {
+	case repeated:
+		return d.repeated(m.Key)
+	case b[i] == '{':
+		return d.ReadObject(m.Below, b, i)
+	case b[i] == '[' && m.Below.gatherable():
+		return d.gather(m, b, i)
+	case isNull(b, i) || m.Readers != nil:
+		return d.Skip(b, i)
+	}
+	return d.Misfit(m.Key, b, i, ErrNoPath)
+}
+
+// useVariants reads the values noted from the given index on, where the exact key did not come.
+func (d *Decoder) useVariants(o *Object, b []byte, from int) bool {
+	end := from
+	for _, v := range d.variants[from:] {
+		if v.exact.visit != o.visit {
+			d.variants[end] = v
+			end++
+		}
+	}
+	d.variants = d.variants[:end]
+	for at := from; at < end; at++ {
+		v := d.variants[at]
+		if d.member(o, v.exact, b, v.at) == failed {
+			return false
+		}
+		v.exact.visit = o.visit
+	}
+	d.variants = d.variants[:from]
+	return true
+}

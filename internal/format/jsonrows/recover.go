@@ -1,0 +1,124 @@
+package jsonrows
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/mergesink/mergesink/internal/format/decode"
+)
+
+// syntaxFault is where text stopped being JSON. It is put into words only when it is reported.
+type syntaxFault struct {
+	at   int
+	want string
+}
+
+// wantShallow is the fault of too deep a nesting.
+const wantShallow = "no more nesting"
+
+func (d *Decoder) expected(want string, at int) int {
+	d.syntax = syntaxFault{at, want}
+	return failed
+}
+
+var (
+	errCutOff  = errors.New("the row's JSON is cut off; check for a size limit or a raw line break where it was written")
+	ErrTooDeep = fmt.Errorf("the row's JSON nests deeper than the limit of %d; flatten it", MaxDepth)
+)
+
+// explain words a fault in the row from start to end.
+func (f syntaxFault) explain(b []byte, start, end int) error {
+	switch {
+	case f.want == wantShallow && f.at < end:
+		return ErrTooDeep
+	case f.at >= end:
+		return errCutOff
+	}
+	const shown = 16
+	return fmt.Errorf("the row is not valid JSON: expected %s at byte %d, but found %q; fix the program that wrote it",
+		f.want, f.at-start+1, b[f.at:min(end, f.at+shown)])
+}
+
+// endsRow reports whether what follows a value at i leaves it a whole row. Otherwise it may
+// be the front of a damaged one, as in {"a":1},"b":2}.
+func endsRow(b []byte, i int, inArray bool) bool {
+	for ; i < len(b); i++ {
+		switch b[i] {
+		case ' ', '\t':
+		case ',':
+			if inArray {
+				return true
+			}
+		case ']':
+			return inArray
+		case '{', '[', '\n', '\r', 0, recordSeparator, decode.EndOfFile, decode.ByteOrderMark[0]:
+			return true
+		default:
+			return false
+		}
+	}
+	return true
+}
+
+// brokenRowEnd finds the end of a row that is not valid JSON, so that it takes no good row
+// with it: where its brackets close, else with its line, or its lines if it is pretty-printed.
+func brokenRowEnd(b []byte, start int, inArray bool) int {
+	end, closed := closeOnLine(b, start, inArray)
+	if closed {
+		return end
+	}
+	line := bytes.TrimRight(b[start:end], " \t")
+	if last := line[len(line)-1]; last != '{' && last != '[' && last != ',' {
+		return end
+	}
+	return prettyRowEnd(b, end, start-len(bytes.TrimRight(b[:start], " \t[")))
+}
+
+// closeOnLine returns where the brackets of the row at start close, or else the end of its line.
+func closeOnLine(b []byte, start int, inArray bool) (end int, closed bool) {
+	depth, quoted, escaped := 0, false, false
+	for i := start; i < len(b); i++ {
+		switch c := b[i]; {
+		case c == '\n' || c == '\r':
+			return i, false
+		case escaped:
+			escaped = false
+		case c == '"':
+			quoted = !quoted
+		case quoted:
+			escaped = c == '\\'
+		case c == '{' || c == '[':
+			depth++
+		case c == '}' || c == ']':
+			depth--
+			if depth == 0 && endsRow(b, i+1, inArray) {
+				return i + 1, true
+			}
+		case c == ',' && depth == 0 && inArray:
+			return i, true
+		}
+	}
+	return len(b), false
+}
+
+// prettyRowEnd takes the lines after end that belong to a row with the given indentation.
+func prettyRowEnd(b []byte, end, indent int) int {
+	for {
+		first := len(b) - len(bytes.TrimLeft(b[end:], " \t\r\n"))
+		if first == len(b) {
+			return end
+		}
+		deeper := first-len(bytes.TrimRight(b[:first], " \t")) > indent
+		if !deeper && b[first] == '}' {
+			return first + 1
+		} else if !deeper && b[first] != '"' {
+			return end
+		}
+		length := bytes.IndexAny(b[first:], "\r\n")
+		if length < 0 {
+			return len(b)
+		}
+		end = first + length
+	}
+}

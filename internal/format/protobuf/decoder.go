@@ -1,0 +1,222 @@
+package protobuf
+
+import (
+	"slices"
+
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/mergesink/mergesink/internal/format/binrows"
+	"github.com/mergesink/mergesink/internal/format/jsonrows"
+)
+
+// protoPlan is what is wanted of one message type at one place in a row.
+type protoPlan struct {
+	m     *protoMessage
+	steps []protoStep
+	named bool // One of its fields is a field of the pipeline.
+}
+
+type protoStep struct {
+	f     *protoField
+	index int
+	binrows.Target
+	inner *protoPlan // For a message that is read in parts.
+}
+
+// decoder adds the methods that read Protobuf to the shared decoder.
+type decoder struct {
+	*binrows.Decoder
+	slots []protoSlot // Of the messages that are open.
+}
+
+// startRecord returns the decoder that extends shared, with no message open.
+func startRecord(shared *binrows.Decoder) *decoder {
+	d, ok := shared.State.(*decoder)
+	if !ok {
+		d = &decoder{Decoder: shared}
+		shared.State = d
+	}
+	d.slots = d.slots[:0]
+	return d
+}
+
+func (m *protoMessage) Plan(d *binrows.Decoder) func([]byte) bool {
+	if m.shape != plainShape {
+		whole := binrows.Target{Paths: d.WholeMessage()}
+		return func(b []byte) bool { return m.Restate(d, b) && d.PutText(&whole) }
+	}
+	p := newProtoPlan(m, d.JSON.Root)
+	return func(b []byte) bool { return startRecord(d).readProto(p, b) }
+}
+
+func (m *protoMessage) Restate(d *binrows.Decoder, b []byte) bool {
+	return startRecord(d).restateMessage(m, b)
+}
+
+func newProtoPlan(m *protoMessage, o *jsonrows.Object) *protoPlan {
+	p := &protoPlan{m: m}
+	for i, members := range binrows.MatchNames(o, m.names) {
+		f := &m.fields[i]
+		s := protoStep{f: f, index: i, Target: binrows.NewTarget(members, &f.Meaning)}
+		if inside := s.Inside(); inside != nil && !f.repeated && f.message != nil && f.message.shape == plainShape {
+			s.inner = newProtoPlan(f.message, inside)
+		}
+		p.named = p.named || s.Named || s.inner != nil && s.inner.named
+		if s.Wanted() {
+			p.steps = append(p.steps, s)
+		}
+	}
+	return p
+}
+
+func (d *decoder) readProto(p *protoPlan, b []byte) bool {
+	slots, ok := d.openProto(p.m, b)
+	if !ok {
+		return false
+	}
+	d.JSON.Matched = d.JSON.Matched || p.named
+	for i := 0; i < len(p.steps) && ok; i++ {
+		s := &p.steps[i]
+		switch f, slot := s.f, &slots[s.index]; {
+		case slot.end == 0 && f.nullable:
+			d.PutNull(&s.Target)
+		case f.message == nil && !f.repeated:
+			if word, bytes := f.parts(slot, b); !s.HasShortcut() || !s.Only.Take(d.Rows(), &f.Meaning, word, 0, bytes) {
+				ok = d.PutDatum(&s.Target, &f.Meaning, binrows.Datum{Word: word, Bytes: bytes})
+			}
+		case f.repeated || f.Kind == binrows.NotScalar && s.inner == nil:
+			d.ResetText()
+			ok = d.restateProtoField(f, slot, b) && d.PutText(&s.Target)
+		default:
+			ok = d.readProtoMessage(s, slot, b)
+		}
+	}
+	if ok {
+		d.closeProto(p.m)
+	}
+	return ok
+}
+
+func (d *decoder) readProtoMessage(s *protoStep, slot *protoSlot, b []byte) bool {
+	b, ok := d.body(s.f, slot, b)
+	if !ok || s.inner != nil {
+		return ok && d.readProto(s.inner, b)
+	}
+	v, ok := d.protoDatum(s.f.message, b)
+	return ok && d.PutDatum(&s.Target, &s.f.Meaning, v)
+}
+
+func (d *decoder) restateMessage(m *protoMessage, b []byte) bool {
+	if !d.Count(1) {
+		return false
+	} else if m.Kind != binrows.NotScalar {
+		v, ok := d.protoDatum(m, b)
+		return ok && d.RestateDatum(&m.Meaning, v)
+	}
+	slots, ok := d.openProto(m, b)
+	if !ok {
+		return false
+	}
+	switch m.shape {
+	case innerShape:
+		ok = d.restateProtoField(&m.fields[0], &slots[0], b)
+	case valueShape:
+		if at := slices.IndexFunc(slots, func(s protoSlot) bool { return s.end != 0 }); at >= 0 {
+			ok = d.restateProtoField(&m.fields[at], &slots[at], b)
+		} else {
+			d.Text = append(d.Text, "null"...)
+		}
+	case entryShape:
+		ok = d.restateProtoEntry(m, slots, b)
+	default:
+		ok = d.restateProtoFields(m, slots, b)
+	}
+	if ok {
+		d.closeProto(m)
+	}
+	return ok
+}
+
+func (d *decoder) restateProtoFields(m *protoMessage, slots []protoSlot, b []byte) bool {
+	start := len(d.Text)
+	for i := range m.fields {
+		d.Text = append(append(d.Text, ','), m.fields[i].key...)
+		if !d.restateProtoField(&m.fields[i], &slots[i], b) {
+			return false
+		}
+	}
+	d.Enclose(start, "{}")
+	return true
+}
+
+// restateProtoEntry appends a key in quotes, a colon and a value.
+func (d *decoder) restateProtoEntry(m *protoMessage, slots []protoSlot, b []byte) bool {
+	start := len(d.Text)
+	if !d.restateProtoField(&m.fields[0], &slots[0], b) {
+		return false
+	}
+	if d.Text[start] != '"' {
+		d.Text = append(binrows.InsertByte(d.Text, start, '"'), '"')
+	}
+	d.Text = append(d.Text, ':')
+	return d.restateProtoField(&m.fields[1], &slots[1], b)
+}
+
+func (d *decoder) restateProtoField(f *protoField, slot *protoSlot, b []byte) bool {
+	switch {
+	case f.repeated:
+		return d.restateProtoList(f, slot, b)
+	case slot.end == 0 && f.nullable:
+		d.Text = append(d.Text, "null"...)
+		return true
+	case f.message == nil:
+		return d.RestateDatum(&f.Meaning, f.value(slot, b))
+	}
+	b, ok := d.body(f, slot, b)
+	return ok && d.restateMessage(f.message, b)
+}
+
+func (d *decoder) restateProtoList(f *protoField, slot *protoSlot, b []byte) bool {
+	brackets, start := "[]", len(d.Text)
+	if f.message != nil && f.message.shape == entryShape {
+		brackets = "{}"
+	}
+	entries := d.OpenMap()
+	ok := f.occurrences(slot, b, func(wire protowire.Type, v protoRaw) bool {
+		if wire != f.wire {
+			return d.restatePacked(f, v.in(b))
+		}
+		return d.restateProtoItem(f, v, b)
+	})
+	if ok {
+		d.CloseMap(entries)
+	}
+	d.Enclose(start, brackets)
+	return ok
+}
+
+func (d *decoder) restatePacked(f *protoField, b []byte) bool {
+	for i := 0; i < len(b); {
+		var v protoRaw
+		v, i = nextProtoValue(uint64(f.wire), b, i)
+		if i == failed {
+			return d.Fail(errBadField)
+		} else if !d.restateProtoItem(f, v, b) {
+			return false
+		}
+	}
+	return true
+}
+
+func (d *decoder) restateProtoItem(f *protoField, v protoRaw, b []byte) bool {
+	start := len(d.Text)
+	d.Text = append(d.Text, ',')
+	if f.message == nil {
+		return d.Count(1) && d.RestateDatum(&f.Meaning, f.value(&protoSlot{last: v, end: 1}, b))
+	}
+	ok := d.restateMessage(f.message, v.in(b))
+	if ok && f.message.shape == entryShape {
+		d.NoteEntry(start)
+	}
+	return ok
+}

@@ -1,0 +1,91 @@
+package protobuf
+
+import (
+	"bufio"
+	"encoding/binary"
+	"fmt"
+	"math"
+
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/mergesink/mergesink/internal/format/binrows"
+	"github.com/mergesink/mergesink/internal/format/decode"
+)
+
+// NewBundler reads messages that each follow their length, into bundles of about size bytes.
+func NewBundler(file *bufio.Reader, size int) *binrows.Bundler {
+	var record []byte
+	return binrows.NewBundler("", size, func() (_ []byte, err error) {
+		if _, err := file.Peek(1); err != nil {
+			return nil, err
+		}
+		length, err := binary.ReadUvarint(file)
+		if err == nil {
+			record, err = binrows.ReadExactly(file, record, length, binrows.MaxRecordBytes)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%w; the file must be whole, and each message must follow its length as a varint, as writeDelimitedTo puts it", err)
+		}
+		return record, nil
+	})
+}
+
+// looksDelimited reports whether a message makes more sense as delimited records than as one bare
+// record. A length can pass for a field's tag, so such a message may parse, and give wrong values.
+func (m *protoMessage) looksDelimited(message []byte) bool {
+	count, ok := binrows.CountDelimited(message)
+	if !ok || count == len(message) { // Zero bytes alone are more likely a registry's frame than empty records.
+		return false
+	}
+	asBare := m.oddBytes(message)
+	return asBare > 0 && m.oddBytesOfRecords(message) < asBare
+}
+
+// looksBare is the opposite of looksDelimited, for a message that can be cut into records.
+// It also sees a record after a registry's frame, whose zeros would pass for empty records.
+func (m *protoMessage) looksBare(message []byte) bool {
+	record := message
+	if len(message) > decode.IDFrameSize && message[0] == decode.IDMagic && message[1] == 0 && message[decode.IDFrameSize] == 0 {
+		record = message[decode.IDFrameSize+1:]
+	}
+	return m.oddBytes(record) == 0 && m.oddBytesOfRecords(message) > 0
+}
+
+// oddBytesOfRecords is oddBytes for a message of delimited records.
+func (m *protoMessage) oddBytesOfRecords(message []byte) (odd int) {
+	for len(message) > 0 && odd < notRecord {
+		var record []byte
+		record, message, _ = binrows.CutSized(message)
+		odd += m.oddBytes(record)
+	}
+	return odd
+}
+
+// notRecord is what oddBytes returns for bytes that are no record at all. It is past any message's length.
+const notRecord = math.MaxInt32 / 2
+
+// oddBytes counts the bytes of a record's fields that a serializer with this schema would not have
+// written: those that are unknown, repeated though singular, or out of their numbers' order.
+func (m *protoMessage) oddBytes(record []byte) (odd int) {
+	var previous uint64
+	for i := 0; i < len(record); {
+		tag, _, end := nextProtoField(record, i)
+		if end == failed {
+			return notRecord
+		}
+		number, index := tag>>3, m.index(tag>>3)
+		switch {
+		case index >= 0 && !m.fields[index].takes(protowire.Type(tag&7)):
+			return notRecord
+		case index < 0 || number == previous && !m.fields[index].repeated:
+			odd += end - i
+		case m.fields[index].inOneof: // Go's and Rust's serializers write these out of order.
+		case number < previous:
+			odd += end - i
+		default:
+			previous = number
+		}
+		i = end
+	}
+	return odd
+}
