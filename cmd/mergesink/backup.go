@@ -37,6 +37,7 @@ func backupCommand() *cobra.Command {
 	return cmd
 }
 
+// backupSource returns what to back up, given the values of --url and --data-dir.
 func backupSource(address, dir string) (backup.Source, error) {
 	if (address == "") == (dir == "") {
 		return nil, errors.New("give either --url for a running service, or --data-dir for a stopped one")
@@ -47,6 +48,8 @@ func backupSource(address, dir string) (backup.Source, error) {
 	return backup.FromService(u), err
 }
 
+// takeBackup writes the archive to dest and prints its summary. If the archive goes to standard output,
+// the summary goes to standard error.
 func takeBackup(cmd *cobra.Command, job backup.Job, dest string) (err error) {
 	var summary backup.Summary
 	out := cmd.OutOrStdout()
@@ -62,6 +65,7 @@ func takeBackup(cmd *cobra.Command, job backup.Job, dest string) (err error) {
 	return printSummary(out, "Saved", summary, dest)
 }
 
+// printSummary describes a backup that was just saved or restored, as verb says.
 func printSummary(out io.Writer, verb string, s backup.Summary, place string) error {
 	fmt.Fprintf(out, "%s the backup of %s to %s. Tables: %d. Parts: %d (%s).\n",
 		verb, s.Taken.Format(time.RFC3339), place, len(s.State.Tables), len(s.State.Parts), config.FormatSize(s.Bytes))

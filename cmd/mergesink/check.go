@@ -53,15 +53,14 @@ With a sink, it prints a script that creates the tables in ClickHouse.`,
 	return cmd
 }
 
+// trySample runs the events of a file through a pipeline on a scratch store, and prints the result.
 func trySample(cmd *cobra.Command, c *config.Config, pipeline, events string) (err error) {
 	if events == "" {
 		return errors.New("there is no sample; give --sample a file of events, or - for standard input")
 	}
-	sample := check.Sample{Config: c, Name: events, Out: cmd.OutOrStdout(), Format: "TabSeparatedWithNames"}
+	sample := check.Sample{Config: c, Name: events, Out: cmd.OutOrStdout(), Format: formatFor(cmd.OutOrStdout(), "TabSeparatedWithNames")}
 	if sample.Pipeline, err = choosePipeline(c, pipeline); err != nil {
 		return err
-	} else if isTerminal(sample.Out) {
-		sample.Format = "PrettyCompact"
 	}
 	input, err := openInput(cmd, events)
 	if err != nil {
@@ -72,6 +71,7 @@ func trySample(cmd *cobra.Command, c *config.Config, pipeline, events string) (e
 	return failed(sample.Run(cmd.Context()))
 }
 
+// choosePipeline returns the pipeline of a name. With an empty name, it returns the file's only pipeline.
 func choosePipeline(c *config.Config, name string) (config.Pipeline, error) {
 	if name != "" {
 		return c.Pipeline(name)

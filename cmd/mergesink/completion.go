@@ -7,13 +7,13 @@ import (
 	"github.com/mergesink/mergesink/internal/format/output"
 )
 
-// addCompletions says what a shell offers for the flags and arguments of cmd and the commands
-// under it. A flag means the same in every command that has it, so it is known by its name.
+// addCompletions sets what a shell offers for the flags and arguments of cmd and its subcommands. A flag
+// means the same in every command that has it, so its name is enough to choose its completion.
 func addCompletions(cmd *cobra.Command) {
 	cmd.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveNoFileComp)
 	for name, complete := range flagCompletions() {
 		if cmd.Flags().Lookup(name) != nil {
-			_ = cmd.RegisterFlagCompletionFunc(name, complete) // It fails only for a missing or repeated flag.
+			_ = cmd.RegisterFlagCompletionFunc(name, complete) // Registering fails only for a missing or repeated flag.
 		}
 	}
 	switch cmd.Name() {
@@ -29,6 +29,7 @@ func addCompletions(cmd *cobra.Command) {
 
 var anyFile = cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault)
 
+// flagCompletions returns the completion of each flag, by name.
 func flagCompletions() map[string]cobra.CompletionFunc {
 	return map[string]cobra.CompletionFunc{
 		"config":     cobra.FixedCompletions([]string{"yaml", "yml"}, cobra.ShellCompDirectiveFilterFileExt),
@@ -43,11 +44,12 @@ func flagCompletions() map[string]cobra.CompletionFunc {
 	}
 }
 
-// oneOf offers words, each with any description after a tab.
+// oneOf offers a fixed list of words. A word may be followed by a tab and a description.
 func oneOf(words ...string) cobra.CompletionFunc {
 	return cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp)
 }
 
+// oneFile offers file names for the first argument, and nothing for later ones.
 func oneFile(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 	if len(args) > 0 {
 		return nil, cobra.ShellCompDirectiveNoFileComp
@@ -55,7 +57,7 @@ func oneFile(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCo
 	return nil, cobra.ShellCompDirectiveDefault
 }
 
-// pipelineNames reads the file of -c, or the default one. A Tab never contacts a service.
+// pipelineNames offers the pipelines in the file of -c, or in the default file. It never contacts a service.
 func pipelineNames(cmd *cobra.Command, _ []string, _ string) ([]string, cobra.ShellCompDirective) {
 	file, err := cmd.Flags().GetString("config")
 	if err != nil {

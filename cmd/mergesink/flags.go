@@ -18,19 +18,21 @@ func configFlag(cmd *cobra.Command) *string {
 	return cmd.Flags().StringP("config", "c", defaultConfig, "the configuration `FILE`")
 }
 
-// ourFlags has our flag for those of clickhouse-client and other tools.
-var ourFlags = map[string]string{"--host": "url", "--port": "url", "--table": "pipeline", "--file": "config", "-f": "config", "--path": "data-dir"}
+// flagEquivalents maps flags of clickhouse-client and other tools to the names of our flags for the same purpose.
+var flagEquivalents = map[string]string{"--host": "url", "--port": "url", "--table": "pipeline", "--file": "config", "-f": "config", "--path": "data-dir"}
 
-// explainFlag adds the flag that was probably meant. The message ends in the one that was given.
+// explainFlag adds, to an error about an unknown flag, the flag that was probably meant. The unknown flag
+// is the last word of the error's message.
 func explainFlag(cmd *cobra.Command, err error) error {
 	message := err.Error()
-	if ours := cmd.Flag(ourFlags[message[strings.LastIndexByte(message, ' ')+1:]]); ours != nil && strings.HasPrefix(message, "unknown ") {
+	if ours := cmd.Flag(flagEquivalents[message[strings.LastIndexByte(message, ' ')+1:]]); ours != nil && strings.HasPrefix(message, "unknown ") {
 		return fmt.Errorf("%w; use --%s", err, ours.Name)
 	}
 	return err
 }
 
-// logFlags adds the flags that win over "log" in the file, and returns what applies them.
+// logFlags adds --log-level and --log-format to cmd. It returns a function that overrides the log
+// settings of a file with the flags that were given.
 func logFlags(cmd *cobra.Command) func(config.Log) config.Log {
 	var given config.Log
 	flags := cmd.Flags()

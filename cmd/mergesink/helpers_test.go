@@ -11,26 +11,26 @@ import (
 	"time"
 )
 
-// output collects what a command prints while it runs.
-type output struct {
+// transcript collects what a command prints while it runs.
+type transcript struct {
 	mu   sync.Mutex
 	text strings.Builder
 }
 
-func (o *output) Write(p []byte) (int, error) {
+func (o *transcript) Write(p []byte) (int, error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return o.text.Write(p)
 }
 
-func (o *output) String() string {
+func (o *transcript) String() string {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return o.text.String()
 }
 
 // await returns the first group of pattern, once the output matches it.
-func (o *output) await(t *testing.T, pattern string) (group string) {
+func (o *transcript) await(t *testing.T, pattern string) (group string) {
 	t.Helper()
 	eventually(t, func() (bool, string) {
 		match := regexp.MustCompile(pattern).FindStringSubmatch(o.String())
@@ -54,9 +54,9 @@ func eventually(t *testing.T, holds func() (ok bool, otherwise string)) {
 }
 
 // background runs a command until stop, which returns its exit code.
-func background(t *testing.T, args ...string) (out *output, stop func() int) {
+func background(t *testing.T, args ...string) (out *transcript, stop func() int) {
 	ctx, cancel := context.WithCancel(t.Context())
-	out, done := &output{}, make(chan int, 1)
+	out, done := &transcript{}, make(chan int, 1)
 	go func() { done <- execute(ctx, args, nil, out, out) }()
 	stop = sync.OnceValue(func() int { cancel(); return <-done })
 	t.Cleanup(func() {
@@ -78,7 +78,7 @@ type call struct {
 // check holds stdout to be exact if the command is sql.
 func (c call) check(t *testing.T) {
 	t.Helper()
-	var stdout, stderr output
+	var stdout, stderr transcript
 	code := execute(t.Context(), c.args, strings.NewReader(c.stdin), &stdout, &stderr)
 	if code != c.code || !strings.Contains(stdout.String(), c.stdout) || !strings.Contains(stderr.String(), c.stderr) ||
 		c.args[0] == "sql" && stdout.String() != c.stdout {

@@ -17,10 +17,11 @@ import (
 	"github.com/mergesink/mergesink/internal/app/config"
 )
 
-// The exit codes besides 0.
 const (
+	// exitFailure is the exit code of a command that was called correctly, and failed.
 	exitFailure = 1
-	exitMisuse  = 2 // A wrong call or configuration.
+	// exitMisuse is the exit code for wrong arguments or an invalid configuration.
+	exitMisuse = 2
 )
 
 func main() {
@@ -29,6 +30,7 @@ func main() {
 	os.Exit(execute(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
 }
 
+// execute runs a command line, prints any error, and returns the exit code.
 func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	root := rootCommand()
 	root.SetArgs(args)
@@ -46,8 +48,8 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	if errors.Is(err, errLogged) {
 		return exitFailure
 	}
-	if len(args) > 0 && command == root && otherCommands[args[0]] != "" {
-		err = fmt.Errorf("unknown command %q; %s", args[0], otherCommands[args[0]])
+	if len(args) > 0 && command == root && commandHints[args[0]] != "" {
+		err = fmt.Errorf("unknown command %q; %s", args[0], commandHints[args[0]])
 	}
 	fmt.Fprintln(stderr, "mergesink:", err)
 	if _, ok := errors.AsType[failure](err); ok {
@@ -57,8 +59,9 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	return exitMisuse
 }
 
-// otherCommands answers the commands of other tools, for which the nearest of ours is a poor guess.
-var otherCommands = map[string]string{
+// commandHints says what to do instead of a command that other tools have. Cobra would suggest our
+// command with the nearest spelling, which is a poor guess for these.
+var commandHints = map[string]string{
 	"reload": "send the service SIGHUP, as in kill -HUP PID",
 	"stop":   "send the service SIGTERM, or press Ctrl-C",
 	"start":  "use run", "serve": "use run", "server": "use run",
@@ -66,7 +69,8 @@ var otherCommands = map[string]string{
 	"validate": "use check", "import": "use load",
 }
 
-// failure marks the error of a command that was called rightly. Any other is about the call.
+// failure marks the error of a command that was called correctly. Any other error counts as a misuse, and
+// is followed by a pointer to --help.
 type failure struct{ error }
 
 func (f failure) Unwrap() error { return f.error }
@@ -79,7 +83,7 @@ func failed(err error) error {
 	return failure{err}
 }
 
-// errLogged stands for a failure that is already in the log.
+// errLogged stands for a failure that is already in the log, and so is not printed again.
 var errLogged = errors.New("see the log")
 
 func rootCommand() *cobra.Command {
@@ -98,7 +102,7 @@ and answers ClickHouse's SQL over HTTP. To see it work: mergesink demo`,
 	return root
 }
 
-// noArguments refuses arguments, and says which flag was probably meant.
+// noArguments refuses positional arguments. Its error ends in the hint, which says what was probably meant.
 func noArguments(hint string) cobra.PositionalArgs {
 	return func(_ *cobra.Command, args []string) error {
 		if len(args) > 0 {

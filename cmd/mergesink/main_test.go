@@ -82,7 +82,7 @@ func TestDemo(t *testing.T) {
 		t.Fatalf("too few queries in:\n%s", out)
 	}
 	firstRow := func(query string) (string, bool) {
-		var reply output
+		var reply transcript
 		code := execute(t.Context(), args("sql", "--url", url, "-q", query), nil, &reply, &reply)
 		return reply.String(), code == 0 && reply.String() != ""
 	}

@@ -46,39 +46,36 @@ func resetCommand() *cobra.Command {
 	return cmd
 }
 
+// loadPipeline reads a configuration file, and finds the pipeline that --pipeline names.
 func loadPipeline(file, name string) (*config.Config, config.Pipeline, error) {
 	c, err := config.Load(file)
 	if err != nil {
 		return nil, config.Pipeline{}, err
 	}
-	p, err := findPipeline(c, name)
-	return c, p, err
-}
-
-func findPipeline(c *config.Config, name string) (config.Pipeline, error) {
 	var names []string
 	for _, p := range c.Pipelines {
 		if p.Name == name {
-			return p, nil
+			return c, p, nil
 		}
 		names = append(names, p.Name)
 	}
-	return config.Pipeline{}, fmt.Errorf("there is no pipeline %q; --pipeline must be one of: %s", name, strings.Join(names, ", "))
+	return nil, config.Pipeline{}, fmt.Errorf("there is no pipeline %q; --pipeline must be one of: %s", name, strings.Join(names, ", "))
 }
 
+// reset moves a pipeline's positions and prints the move. It warns if the pipeline moved back.
 func reset(cmd *cobra.Command, c *config.Config, p config.Pipeline, to consumer.Start) error {
 	move, err := offsets.Reset(cmd.Context(), c, p, to, warningsOf(cmd))
 	if err != nil {
 		return err
 	}
 	if move.Backwards() {
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning: the pipeline moved back, so", rereading(p))
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning: the pipeline moved back, so", rereadWarning(p))
 	}
 	return move.Print(cmd.OutOrStdout())
 }
 
-// rereading says what becomes of the messages that a pipeline reads for a second time.
-func rereading(p config.Pipeline) string {
+// rereadWarning says what becomes of the messages that a pipeline reads for a second time.
+func rereadWarning(p config.Pipeline) string {
 	if p.Batcher.Dedupe.Key != "" {
 		return "it will read messages again; dedupe skips those whose keys it still holds, but those older than its window, or whose key is NULL, may be counted again"
 	}

@@ -8,17 +8,22 @@ import (
 	"syscall"
 
 	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/service"
 )
 
-// reloader reads a service's file, at the start and at each SIGHUP.
+// reloader reads a service's configuration file, at the start and at each SIGHUP.
 type reloader struct {
-	file      string
+	file string
+	// withFlags applies the command's log flags, which override the file.
 	withFlags func(config.Log) config.Log
-	level     slog.LevelVar
-	hangups   chan os.Signal // Signals that come during a start or a reload make one more reload.
+	// level is the log level in force, which a reload may change.
+	level slog.LevelVar
+	// hangups holds one pending SIGHUP, so any signals during a start or a reload cause one more reload.
+	hangups chan os.Signal
 }
 
-// newReloader takes SIGHUP for the rest of the process's life, so that it cannot cut a stop short.
+// newReloader catches SIGHUP for the rest of the process's life. Otherwise a SIGHUP during a stop would
+// end the process before its last commit.
 func newReloader(file string, withFlags func(config.Log) config.Log) *reloader {
 	r := &reloader{file: file, withFlags: withFlags, hangups: make(chan os.Signal, 1)}
 	signal.Notify(r.hangups, syscall.SIGHUP)
@@ -33,8 +38,8 @@ func (r *reloader) load() (*config.Config, error) {
 	return c, err
 }
 
-// follow reloads s at each signal, until ctx ends. The service reports what goes wrong.
-func (r *reloader) follow(ctx context.Context, s runner) {
+// follow reloads s at each SIGHUP, until ctx ends. The service itself logs a reload that fails.
+func (r *reloader) follow(ctx context.Context, s *service.Service) {
 	for {
 		select {
 		case <-ctx.Done():

@@ -14,7 +14,6 @@ import (
 
 	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/app/gc"
-	"github.com/mergesink/mergesink/internal/app/instance"
 	"github.com/mergesink/mergesink/internal/app/service"
 	"github.com/mergesink/mergesink/internal/base/version"
 )
@@ -52,14 +51,15 @@ func runCommand() *cobra.Command {
 // end the process with SIGPIPE, which systemd takes for a clean exit and does not restart.
 func outliveLogReader() { signal.Ignore(syscall.SIGPIPE) }
 
+// run opens the service, and runs it until ctx ends. The reloader reloads it at each SIGHUP.
 func run(ctx context.Context, c *config.Config, log *slog.Logger, r *reloader) error {
-	log.Info("starting", "version", version.String(), tablesPlace(c), "memory_limit", config.FormatSize(c.Memory.Limit))
+	log.Info("starting", "version", version.String(), service.TablesLocation(c), "memory_limit", config.FormatSize(c.Memory.Limit))
 	for _, warning := range c.Warnings {
 		log.Warn(warning.String())
 	}
 	gc.Limit(c.Memory)
-	// A signal during the start is heeded once the store is open, and so can be closed cleanly.
-	s, err := open(context.WithoutCancel(ctx), c, log)
+	// A signal does not interrupt the start. It takes effect in Run, which closes the store cleanly.
+	s, err := service.Open(context.WithoutCancel(ctx), c, log)
 	if err != nil {
 		return err
 	}
@@ -67,26 +67,6 @@ func run(ctx context.Context, c *config.Config, log *slog.Logger, r *reloader) e
 	defer stop()
 	go r.follow(ctx, s)
 	return s.Run(ctx)
-}
-
-// runner is an opened configuration, wherever its tables are.
-type runner interface {
-	Run(ctx context.Context) error
-	Reload(load func() (*config.Config, error)) (*config.Config, error)
-}
-
-func open(ctx context.Context, c *config.Config, log *slog.Logger) (runner, error) {
-	if c.Sink != nil {
-		return instance.Open(ctx, c, log)
-	}
-	return service.Open(ctx, c, log)
-}
-
-func tablesPlace(c *config.Config) slog.Attr {
-	if c.Sink != nil {
-		return slog.String("sink", "clickhouse")
-	}
-	return slog.String("data_dir", c.DataDir)
 }
 
 // profiled runs work, under a CPU profile if path names a file for one.

@@ -22,10 +22,10 @@ As missing, they are read again, and rows that ClickHouse holds count twice.`,
 	}
 	file := configFlag(cmd)
 	name := cmd.Flags().String("pipeline", "", "the pipeline's `NAME`")
-	verdict := cmd.Flags().String("as", "", "the `VERDICT`: inserted or missing")
+	outcome := cmd.Flags().String("as", "", "the `VERDICT`: inserted or missing")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if *verdict != "inserted" && *verdict != "missing" {
-			return fmt.Errorf("--as must be inserted, to pass over the batches, or missing, to read them again, not %q", *verdict)
+		if *outcome != "inserted" && *outcome != "missing" {
+			return fmt.Errorf("--as must be inserted, to pass over the batches, or missing, to read them again, not %q", *outcome)
 		}
 		c, p, err := loadPipeline(*file, *name)
 		if err != nil {
@@ -33,16 +33,16 @@ As missing, they are read again, and rows that ClickHouse holds count twice.`,
 		} else if c.Sink == nil {
 			return errors.New("the file has no sink, and the local store commits rows and offsets together, so there is nothing to settle")
 		}
-		ranges, err := offsets.Settle(cmd.Context(), c, p, *verdict == "inserted", warningsOf(cmd))
+		ranges, err := offsets.Settle(cmd.Context(), c, p, *outcome == "inserted", warningsOf(cmd))
 		if err == nil {
-			printSettled(cmd.OutOrStdout(), p.Name, *verdict, ranges)
+			printSettled(cmd.OutOrStdout(), p.Name, *outcome, ranges)
 		}
 		return failed(err)
 	}
 	return cmd
 }
 
-func printSettled(out io.Writer, pipeline, verdict string, ranges []string) {
+func printSettled(out io.Writer, pipeline, outcome string, ranges []string) {
 	if len(ranges) == 0 {
 		fmt.Fprintf(out, "Pipeline %s has no pending batch. Nothing was changed.\n", pipeline)
 		return
@@ -50,5 +50,5 @@ func printSettled(out io.Writer, pipeline, verdict string, ranges []string) {
 	for _, r := range ranges {
 		fmt.Fprintln(out, r)
 	}
-	fmt.Fprintf(out, "Settled these as %s. Pipeline %s can be started again.\n", verdict, pipeline)
+	fmt.Fprintf(out, "Settled these as %s. Pipeline %s can be started again.\n", outcome, pipeline)
 }

@@ -15,7 +15,7 @@ pipelines:
 `
 
 func TestCheckWithASinkPrintsAScript(t *testing.T) {
-	var stdout, stderr output
+	var stdout, stderr transcript
 	code := execute(t.Context(), args("check", "-c", write(t, t.TempDir(), withSink)), nil, &stdout, &stderr)
 	notes, script, _ := strings.Cut(stdout.String(), "\n\n")
 	for line := range strings.Lines(notes) {
@@ -44,7 +44,7 @@ func TestCallsWithASink(t *testing.T) {
 }
 
 func TestTheWarningOfAMoveBackAllowsForDedupe(t *testing.T) {
-	got := rereading(config.Pipeline{Batcher: batcher.Config{Dedupe: batcher.Dedupe{Key: "id"}}})
+	got := rereadWarning(config.Pipeline{Batcher: batcher.Config{Dedupe: batcher.Dedupe{Key: "id"}}})
 	if !strings.Contains(got, "dedupe skips those whose keys it still holds") || strings.Contains(got, "will be counted") {
 		t.Errorf("got %q", got)
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
+// sqlFlags holds the flags of the sql command.
 type sqlFlags struct {
 	url, dataDir, query, format string
 	memory                      config.Memory
@@ -77,6 +78,7 @@ func (f *sqlFlags) run(cmd *cobra.Command) error {
 	return failed(job.OnScratch(cmd.Context()))
 }
 
+// check refuses flags that are empty or contradict each other, and an unknown format.
 func (f *sqlFlags) check(cmd *cobra.Command) error {
 	// An unset shell variable must not turn a statement on real data into one on a scratch store.
 	for _, name := range []string{"url", "data-dir", "query"} {
@@ -94,6 +96,8 @@ func (f *sqlFlags) check(cmd *cobra.Command) error {
 	return err
 }
 
+// job returns what to run, with the defaults filled in. The statements come from -q, or else from standard
+// input. If -q ends in an INSERT without rows, standard input supplies the rows.
 func (f *sqlFlags) job(cmd *cobra.Command) shell.Job {
 	job := shell.Job{
 		Script: strings.NewReader(f.query), Out: cmd.OutOrStdout(), Format: f.format, Parameters: f.parameters,
@@ -103,10 +107,7 @@ func (f *sqlFlags) job(cmd *cobra.Command) shell.Job {
 		job.Memory = config.DefaultMemory()
 	}
 	if job.Format == "" {
-		job.Format = "TabSeparated"
-		if isTerminal(job.Out) {
-			job.Format = "PrettyCompact"
-		}
+		job.Format = formatFor(job.Out, "TabSeparated")
 	}
 	if f.query == "" {
 		if isTerminal(cmd.InOrStdin()) {

@@ -17,7 +17,16 @@ func isTerminal(stream any) bool {
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
-// interruptible lets Ctrl-C end a wait for input, so that the store is still closed.
+// formatFor returns the default format of results: a table for a person at a terminal, or else plain.
+func formatFor(out io.Writer, plain string) string {
+	if isTerminal(out) {
+		return "PrettyCompact"
+	}
+	return plain
+}
+
+// interruptible returns a reader of input whose reads fail once ctx ends. Ctrl-C can then end a wait for
+// standard input, and the command still closes its store.
 func interruptible(ctx context.Context, input io.Reader) io.Reader {
 	r, w := io.Pipe()
 	context.AfterFunc(ctx, func() { w.CloseWithError(context.Cause(ctx)) })
@@ -28,6 +37,7 @@ func interruptible(ctx context.Context, input io.Reader) io.Reader {
 	return r
 }
 
+// progressOf shows progress on standard error if that is a terminal, and otherwise shows none.
 func progressOf(cmd *cobra.Command) (p backup.Progress) {
 	if isTerminal(cmd.ErrOrStderr()) {
 		p.Terminal = cmd.ErrOrStderr()
@@ -35,11 +45,12 @@ func progressOf(cmd *cobra.Command) (p backup.Progress) {
 	return p
 }
 
+// warningsOf returns a logger that writes only warnings and errors, to standard error.
 func warningsOf(cmd *cobra.Command) *slog.Logger {
 	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
 }
 
-// openInput opens a file, or for - standard input.
+// openInput opens a file, or standard input if the name is "-".
 func openInput(cmd *cobra.Command, name string) (io.ReadCloser, error) {
 	if name == "-" {
 		return io.NopCloser(interruptible(cmd.Context(), cmd.InOrStdin())), nil

@@ -18,8 +18,8 @@ func versionCommand() *cobra.Command {
 	}
 }
 
-// addVersionFlag does without cobra's, which needs a template. Any use of text/template makes the
-// linker keep every exported method, and the binary's pages count as memory.
+// addVersionFlag adds --version by hand, because cobra's own flag needs text/template. Any use of that
+// package makes the linker keep every exported method, and a larger binary takes more memory.
 func addVersionFlag(root *cobra.Command) {
 	wanted := root.Flags().BoolP("version", "v", false, "print the version")
 	root.RunE = func(cmd *cobra.Command, _ []string) error {

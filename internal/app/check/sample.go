@@ -9,13 +9,13 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/app/api"
 	"github.com/mergesink/mergesink/internal/app/config"
-	"github.com/mergesink/mergesink/internal/app/host"
 	"github.com/mergesink/mergesink/internal/app/load"
 	"github.com/mergesink/mergesink/internal/query"
 	"github.com/mergesink/mergesink/internal/sql"
@@ -94,6 +94,9 @@ func (s Sample) onStore(ctx context.Context, store *mergetree.Store) error {
 	return nil
 }
 
+// lastCommitTimeout ends the wait for the last commit if the scratch store's disk is in trouble.
+const lastCommitTimeout = 20 * time.Second
+
 // feed posts the events as load would, and returns what the pipeline counted.
 func (s Sample) feed(ctx context.Context, store *mergetree.Store) (batcher.Stats, error) {
 	local, err := sink.NewLocal(store)
@@ -105,7 +108,7 @@ func (s Sample) feed(ctx context.Context, store *mergetree.Store) (batcher.Stats
 		return batcher.Stats{}, err
 	}
 	err = s.post(ctx, b)
-	closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), host.FlushTimeout)
+	closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastCommitTimeout)
 	defer cancel()
 	err = errors.Join(err, b.Close(closing))
 	return b.Stats(), err

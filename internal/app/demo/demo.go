@@ -3,7 +3,7 @@ package demo
 
 import (
 	"context"
-	_ "embed" // For the configuration.
+	_ "embed" // The demo's configuration is embedded.
 	"errors"
 	"fmt"
 	"io"
@@ -19,7 +19,8 @@ import (
 //go:embed pipelines.yaml
 var configuration []byte
 
-// Run serves on listen until ctx ends, tells out what to try, and leaves nothing behind.
+// Run serves the demo on the address listen until ctx ends, and prints to out what the user can try. The
+// data goes to a temporary folder, which Run removes.
 func Run(ctx context.Context, listen string, out io.Writer, log *slog.Logger) (err error) {
 	dir, err := os.MkdirTemp("", "mergesink-demo-")
 	if err != nil {
@@ -34,6 +35,7 @@ func Run(ctx context.Context, listen string, out io.Writer, log *slog.Logger) (e
 	return serve(ctx, c, out, log)
 }
 
+// serve runs the service beside the generator of its events.
 func serve(ctx context.Context, c *config.Config, out io.Writer, log *slog.Logger) error {
 	s, err := service.Open(ctx, c, log)
 	if err != nil {
@@ -45,7 +47,7 @@ func serve(ctx context.Context, c *config.Config, out io.Writer, log *slog.Logge
 	}
 	greet(out, "http://"+s.Address().String(), c.DataDir)
 
-	// Whichever of the two fails first stops the other.
+	// If either the service or the generator fails, it stops the other.
 	both, ctx := errgroup.WithContext(ctx)
 	both.Go(func() error { return s.Run(ctx) })
 	both.Go(func() error { return generate(ctx, js) })
@@ -64,6 +66,7 @@ var suggestions = []struct{ about, query string }{
 		"SELECT offset, reason FROM system.dead_letters ORDER BY time DESC LIMIT 3"},
 }
 
+// greet prints the console's address and the suggested queries.
 func greet(out io.Writer, url, dir string) {
 	fmt.Fprintf(out, "Open the console: %s/ui\n\n", url)
 	fmt.Fprintf(out, "mergesink is at %s and is rolling up about %d made-up events a second.\nTry these in another terminal.\n", url, eventsPerSecond)

@@ -11,17 +11,21 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// The embedded server syncs every message, so each carries a tick's events as JSON lines.
 const (
-	tick            = 50 * time.Millisecond
-	eventsPerSecond = 2000 // On average, as is the next.
-	changesPerTick  = 10
+	// tick is how often events are published. The embedded server syncs every message to disk, so one
+	// message carries all of a tick's events, as JSON lines.
+	tick = 50 * time.Millisecond
+	// eventsPerSecond is the average rate of page events.
+	eventsPerSecond = 2000
+	// changesPerTick is the average number of changes to carts in a tick.
+	changesPerTick = 10
 
-	// keptBytes bounds the disk that a demo left running takes. It holds minutes of events.
+	// keptBytes bounds the disk that each stream takes if the demo is left running. It holds minutes of events.
 	keptBytes = 64 << 20
 )
 
-// connect creates the streams. It comes before the pipelines run, which would make them unbounded.
+// connect connects to the embedded server, and creates the demo's streams. It must be called before the
+// pipelines run, because they would create the streams without a size limit.
 func connect(ctx context.Context, server nats.InProcessConnProvider) (jetstream.JetStream, error) {
 	conn, err := nats.Connect("", nats.InProcessServer(server), nats.NoReconnect())
 	if err != nil {
@@ -39,7 +43,7 @@ func connect(ctx context.Context, server nats.InProcessConnProvider) (jetstream.
 	return js, err
 }
 
-// generate publishes the past and then the present, until ctx ends, and closes the connection.
+// generate publishes a made-up history, and then new events at every tick until ctx ends. It closes the connection.
 func generate(ctx context.Context, js jetstream.JetStream) error {
 	defer js.Conn().Close()
 	shop, ticker := newShop(rand.Uint64()), time.NewTicker(tick)

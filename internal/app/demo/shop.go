@@ -10,9 +10,10 @@ import (
 const (
 	// openCarts is how many shoppers there are at once.
 	openCarts = 500
-	// badEvery is in ticks, and makes a dead letter every few seconds from the very start.
+	// badEvery is the number of ticks between bad messages. It gives a dead letter every few seconds.
 	badEvery = 60
 
+	// clickPercent and botPercent are shares of all page events. The rest are views.
 	clickPercent, botPercent = 8, 5
 )
 
@@ -37,8 +38,9 @@ type shop struct {
 	lastCart uint64
 }
 
+// cart is one shopper's cart. An id of 0 marks a free slot, which the next change gives to a new shopper.
 type cart struct {
-	id           uint64 // 0 until a shopper comes.
+	id           uint64
 	status       string
 	items, cents int
 }
@@ -71,7 +73,7 @@ func (s *shop) messages(now time.Time) iter.Seq2[string, []byte] {
 	}
 }
 
-// round goes up or down by chance, so that small rates keep their average.
+// round rounds n up or down at random, so that small rates keep their average.
 func (s *shop) round(n float64) int { return int(n + s.random.Float64()) }
 
 // appendEvent appends a view, a click that earns something, or a bot's visit.
@@ -86,14 +88,15 @@ func (s *shop) appendEvent(dst []byte, now time.Time, site int) []byte {
 		now.UTC().Format(time.RFC3339), sites[site], s.random.IntN(1e6), countries[s.country.Uint64()], kind, cents/100, cents%100)
 }
 
-// appendChange appends a change to one cart: a row that cancels its old state, if it had one,
-// and then its new state, unless it was given up.
+// appendChange appends a change to a random cart: a row that cancels its old state, if it had one, and
+// then a row with its new state, unless the shopper has given the cart up.
 func (s *shop) appendChange(dst []byte) []byte {
 	c := &s.carts[s.random.IntN(openCarts)]
 	roll := s.random.IntN(100)
 	if c.id == 0 {
 		s.lastCart++
-		*c, roll = cart{id: s.lastCart, status: "filling"}, 100
+		*c = cart{id: s.lastCart, status: "filling"}
+		roll = 100 // A new cart always gets its first item.
 	} else {
 		dst = c.appendRow(dst, -1)
 	}

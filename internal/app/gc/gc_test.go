@@ -5,8 +5,8 @@ import (
 	"testing"
 )
 
-func TestMemoryIsReleasedOnlyInALull(t *testing.T) {
-	var l lull
+func TestMemoryIsReleasedOnlyWhenIdle(t *testing.T) {
+	var l idleCounter
 	var events, bytes uint64
 	var released []int
 	for period := 1; period <= 100; period++ {
@@ -16,7 +16,7 @@ func TestMemoryIsReleasedOnlyInALull(t *testing.T) {
 		} else if period == 90 {
 			bytes += idleBytes // A large query.
 		}
-		if l.due(events, bytes) {
+		if l.releaseDue(events, bytes) {
 			released = append(released, period)
 		}
 	}

@@ -1,14 +1,16 @@
-// Package service runs a configuration on a local store: each pipeline from its source to the
-// store, the backfills, and the bounds on the system's tables.
+// Package service runs a configuration: its pipelines, its HTTP server and its background chores.
 //
-// Starting goes from what changes nothing to what does: the port is bound, the store is opened,
-// the declared tables are compared with the stored ones, and only then are tables created and
-// pipelines run. Stopping goes the other way, and lets each pipeline commit what it has read.
+// A [Service] owns the configuration in force, the running pipelines, and the order of a start, a
+// reload and a stop. Whatever depends on where the tables are is behind the backend interface. The
+// files local*.go implement it for the local store, and cluster*.go for a ClickHouse cluster.
 //
-// A reload, a pause and a resume take turns, and each works the same way: it stops pipelines, opens
-// new ones at the stored positions, and replaces the setup. So two batchers of one name never overlap.
+// A start takes the steps that change nothing first. It binds the port, opens the tables, opens the
+// pipelines, and only then lets them read. A stop goes in the opposite order, and lets each pipeline
+// commit what it has read.
 //
-// Pipelines share the store and nothing else, so one that waits or halts holds up no other.
+// Reloads, pauses and resumes run one at a time, and all work in the same way: they stop some
+// pipelines, open new ones at the stored positions, and replace the setup. So two pipelines of one
+// name never run at once.
 //
-// A configuration with a sink is run by package instance instead. Package host is what the two share.
+// Pipelines share only the tables, so a pipeline that waits or halts holds up no other.
 package service

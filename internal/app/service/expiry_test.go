@@ -20,9 +20,10 @@ pipelines:
   clicks: {source: {http: {}}, dedupe: {key: id, window: 1h}, into: hits}
 `
 
-// forgetful is a service in simulated time, which is tidied whenever some has passed.
+// forgetful is a service in simulated time. It drops what has expired whenever the test lets time pass.
 type forgetful struct {
 	*Service
+	*localBackend
 	t *testing.T
 }
 
@@ -30,18 +31,18 @@ func withForgetful(t *testing.T, test func(*testing.T, forgetful)) {
 	synctest.Test(t, func(t *testing.T) {
 		s := hosttest.Must(Open(t.Context(), hosttest.Load(t, t.TempDir(), deduped), quiet))(t)
 		defer s.Close()
-		test(t, forgetful{s, t})
+		test(t, forgetful{s, s.backend.(*localBackend), t})
 	})
 }
 
 func (f forgetful) post(key string, lifetime time.Duration) batcher.Receipt {
 	post := batcher.Post{Key: key, KeyLifetime: lifetime, Message: consumer.Message{Value: []byte(`{"id":"a","views":1}`)}}
-	return hosttest.Must(f.current().pipelines[0].batcher.Post(f.t.Context(), post))(f.t)
+	return hosttest.Must(f.current().pipelines[0].local().batcher.Post(f.t.Context(), post))(f.t)
 }
 
 func (f forgetful) pass(d time.Duration) {
 	time.Sleep(d)
-	if err := f.tidy(time.Now()); err != nil {
+	if err := f.dropExpired(time.Now()); err != nil {
 		f.t.Fatal(err)
 	}
 }
@@ -68,7 +69,7 @@ func TestIDsAreKeptForTheirWindowAndThenDropped(t *testing.T) {
 	})
 }
 
-// What it has yet to read may repeat them, however late it goes on.
+// The messages that a halted pipeline has yet to read may repeat its IDs, however late it resumes.
 func TestAHaltedPipelineKeepsItsIDs(t *testing.T) {
 	withForgetful(t, func(t *testing.T, f forgetful) {
 		f.post("", 0)

@@ -4,104 +4,99 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
+	"github.com/mergesink/mergesink/internal/app/api"
 	"github.com/mergesink/mergesink/internal/app/config"
-	"github.com/mergesink/mergesink/internal/app/host"
-	"github.com/mergesink/mergesink/internal/app/migration"
 )
 
-// Reload puts what load returns in force, all or nothing, and logs the outcome. It waits for
-// [Service.Run] to begin.
-func (s *Service) Reload(load func() (*config.Config, error)) (*config.Config, error) {
-	return s.host.Reload(load, s.reload)
+// maxReloadErrors is how many problems of a refused file are logged and kept. Beyond a screenful,
+// problems usually share a cause.
+const maxReloadErrors = 30
+
+// Reload puts the configuration that load returns in force, all or nothing, and logs the outcome.
+// It waits for [Service.Run] to begin.
+func (s *Service) Reload(load func() (*config.Config, error)) (c *config.Config, err error) {
+	err = s.change(func() error {
+		s.log.Info("reloading")
+		c, err = load()
+		if err == nil {
+			err = s.reload(c)
+		}
+		s.reportReload(err)
+		return err
+	})
+	return c, err
 }
 
-// reload goes from what changes nothing to what does. The tables come last, in one commit,
-// since theirs is the one step that cannot be undone.
+// reload replaces the configuration in force by c. It checks and plans first, then stops the
+// outdated pipelines, and opens their successors. The tables change last, because that is the one
+// step that cannot be undone. After an error, the stopped pipelines run again as they were.
 func (s *Service) reload(c *config.Config) error {
-	last := s.current().config
-	if err := last.CheckReload(c); err != nil {
+	last := s.current()
+	if err := last.config.CheckReload(c); err != nil {
 		return err
 	}
-	// From here on, no statement may alter a table that the plan is about.
-	guarded := host.QueryOptions(last)
-	guarded.Protected = func(table string) bool { return last.Declares(table) || c.Declares(table) }
-	s.engine.Reconfigure(guarded)
-	defer s.settle()
-	tables, err := migration.For(c, s.store)
+	defer func() {
+		s.engine.Reconfigure(queryOptions(s.current().config))
+		s.backend.afterReload()
+	}()
+	plan, err := s.backend.planReload(c)
 	if err != nil {
 		return err
 	}
-	if err := s.startNATS(c); err != nil {
-		return err
-	}
-	outdated := s.outdated(c, tables)
+	outdated := slices.DeleteFunc(slices.Clone(last.pipelines), func(p *pipeline) bool {
+		return last.canKeep(p.name, c) && !slices.ContainsFunc(p.config.Tables, plan.Touches)
+	})
 	if err := stopAll(outdated); err != nil {
 		s.log.Warn("nothing is lost by a last commit that failed", "error", err)
 	}
-	next, err := s.prepare(c, tables, outdated)
+	next, opened, err := s.openSetup(c, outdated)
 	if err != nil {
 		return errors.Join(err, s.restart(outdated...))
 	}
-	s.logChanges(next)
-	s.enter(next)
+	if err := s.backend.applyPlan(plan); err != nil {
+		return errors.Join(fmt.Errorf("%w; reload again once that is fixed", err), stopAll(opened), s.restart(outdated...))
+	}
+	s.logChanges(last, next)
+	s.install(next)
 	return nil
 }
 
-// settle brings what pipelines share in line with the configuration in force, old or new.
-func (s *Service) settle() {
-	c := s.current().config
-	s.engine.Reconfigure(host.QueryOptions(c))
-	s.filler.wake()
-	if s.nats != nil && c.EmbeddedNATS() == nil {
-		s.nats.Close()
-		s.nats = nil
-	}
-}
-
-// outdated returns the pipelines that cannot go on as they are under c.
-func (s *Service) outdated(c *config.Config, tables migration.Plan) []*pipeline {
-	last := s.current()
-	return slices.DeleteFunc(slices.Clone(last.pipelines), func(p *pipeline) bool {
-		return p.halted.Load() == nil && last.config.SamePipeline(c, p.name) && !slices.ContainsFunc(p.config.Tables, tables.Touches)
-	})
-}
-
-// prepare opens the pipelines that c needs, without starting them, and then applies its tables.
-func (s *Service) prepare(c *config.Config, tables migration.Plan, stopped []*pipeline) (*setup, error) {
-	next := &setup{config: c}
-	var opened []*pipeline
-	for _, declared := range c.Pipelines {
-		p := s.current().find(declared.Name)
-		if p == nil || slices.Contains(stopped, p) {
-			var err error
-			if p, err = s.openPipeline(declared); err != nil {
-				return nil, errors.Join(err, stopAll(opened))
-			}
-			opened = append(opened, p)
-		}
-		next.pipelines = append(next.pipelines, p)
-	}
-	if err := tables.Apply(s.store, s.log); err != nil {
-		return nil, errors.Join(fmt.Errorf("%w; reload again once that is fixed", err), stopAll(opened))
-	}
-	return next, nil
-}
-
-func (s *Service) logChanges(next *setup) {
+// logChanges logs the warnings of the next configuration, and each pipeline that it adds, restarts or removes.
+func (s *Service) logChanges(last, next *setup) {
 	for _, warning := range next.config.Warnings {
 		s.log.Warn(warning.String())
 	}
 	for _, p := range next.pipelines {
-		if old := s.current().find(p.name); old == nil {
+		if old := last.find(p.name); old == nil {
 			p.log.Info("added pipeline")
 		} else if old != p {
 			p.log.Info("restarted pipeline")
 		}
 	}
-	for _, old := range s.current().pipelines {
+	for _, old := range last.pipelines {
 		if next.find(old.name) == nil {
-			old.log.Info("removed pipeline, which keeps its position")
+			old.runner.logRemoval()
 		}
+	}
+}
+
+// reportReload logs the outcome of a reload, and keeps it for the status.
+func (s *Service) reportReload(err error) {
+	outcome := &api.Reload{Time: time.Now().UTC(), OK: err == nil}
+	if problems, ok := errors.AsType[config.Problems](err); ok {
+		for _, p := range problems[:min(len(problems), maxReloadErrors)] {
+			outcome.Errors = append(outcome.Errors, p.String())
+		}
+	} else if err != nil {
+		outcome.Errors = []string{err.Error()}
+	}
+	s.lastReload.Store(outcome)
+	for _, problem := range outcome.Errors {
+		s.log.Error("cannot reload, so the running configuration stays", "problem", problem)
+	}
+	if outcome.OK {
+		s.log.Info("reloaded")
 	}
 }

@@ -130,7 +130,7 @@ func TestAPauseCommitsWhatWasReadAndGoesOnMeasuringLag(t *testing.T) {
 	c := hosttest.Load(t, t.TempDir(), counters, "10ms", "1h")
 	r := start(t.Context(), t, c)
 	r.publish(`{"views":1}`)
-	// Nothing shows that the message has been read, so it is paused until a pause has committed it.
+	// Nothing shows that the message has been read, so the test pauses again and again until a pause has committed it.
 	for wait := 10 * time.Millisecond; r.status().Pipelines["clicks"].Consumed == 0 && wait < time.Minute; wait *= 2 {
 		r.expectReply("/v1/pipelines/clicks/resume", " ", 200)
 		time.Sleep(wait)
@@ -148,7 +148,7 @@ func TestAPauseCommitsWhatWasReadAndGoesOnMeasuringLag(t *testing.T) {
 func TestAPausedPipelineKeepsItsIDs(t *testing.T) {
 	withForgetful(t, func(t *testing.T, f forgetful) {
 		f.post("", 0)
-		f.current().pipelines[0].paused = true
+		f.current().pipelines[0].local().paused = true
 		if f.pass(3 * time.Hour); len(f.partsOf(systable.Seen("clicks"))) == 0 {
 			t.Error("the ID was dropped")
 		}

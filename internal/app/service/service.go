@@ -1,150 +1,131 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
+	"sync"
 	"sync/atomic"
 
 	"github.com/mergesink/mergesink/internal/app/api"
 	"github.com/mergesink/mergesink/internal/app/config"
-	"github.com/mergesink/mergesink/internal/app/host"
+	"github.com/mergesink/mergesink/internal/app/gc"
 	"github.com/mergesink/mergesink/internal/app/metrics"
-	"github.com/mergesink/mergesink/internal/app/migration"
-	"github.com/mergesink/mergesink/internal/app/source"
-	"github.com/mergesink/mergesink/internal/broker/embedded"
-	"github.com/mergesink/mergesink/internal/ingest/deadletter"
 	"github.com/mergesink/mergesink/internal/query"
-	"github.com/mergesink/mergesink/mergetree"
-	"github.com/mergesink/mergesink/sink"
 )
 
-// Service is an opened configuration.
+// Service is an opened configuration, on either the local store or a ClickHouse cluster.
 type Service struct {
-	host    *host.Host
-	log     *slog.Logger
-	store   *mergetree.Store
-	engine  *query.Engine
-	metrics *metrics.Metrics
-	origins metrics.Origins
-	nats    *embedded.Server // Nil unless a pipeline asks for it.
-	setup   atomic.Pointer[setup]
-	letters *deadletter.Keeper
-	sink    *sink.Local
-	filler  filler
+	log      *slog.Logger
+	listener net.Listener
+	backend  backend
+	engine   *query.Engine
+	metrics  *metrics.Metrics
+
+	// setup holds the configuration in force and its pipelines. Readers take no lock.
+	setup atomic.Pointer[setup]
+	// lastReload holds the outcome of the last reload, or nil before the first.
+	lastReload atomic.Pointer[api.Reload]
+
+	// intake is the context under which pipelines read and chores run. Run sets it, and then closes started.
+	intake  context.Context
+	started chan struct{}
+	// changing is held by a reload, a pause, a resume and the final stop, so that only one of them
+	// at a time stops pipelines or replaces the setup.
+	changing sync.Mutex
 }
 
-// Open takes the port and the data folder, and creates the declared tables. After it succeeds,
-// either [Service.Run] or [Service.Close] must be called, and releases everything.
+// Open binds the port, opens the tables, and opens the pipelines without starting them. After it
+// succeeds, either [Service.Run] or [Service.Close] must be called, and releases everything.
 func Open(ctx context.Context, c *config.Config, log *slog.Logger) (*Service, error) {
-	h, err := host.Open(c, log)
+	listener, err := listen(c.Listen, c.HTTP, log)
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{host: h, log: log, filler: filler{woken: make(chan struct{}, 1)}}
+	s := &Service{log: log, listener: listener, backend: newBackend(c), started: make(chan struct{})}
 	s.setup.Store(&setup{config: c})
-	if err := s.open(ctx, c); err != nil {
+	if err := s.backend.open(ctx, s); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
+	first, _, err := s.openSetup(c, nil)
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	s.setup.Store(first)
+	s.backend.beforeIntake(ctx)
 	return s, nil
 }
 
-func (s *Service) open(ctx context.Context, c *config.Config) (err error) {
-	s.metrics = metrics.New(s.sample)
-	if s.store, err = mergetree.Open(ctx, c.DataDir, mergetree.Options{Logger: s.log, MergeBytes: c.Memory.Merging, OnMerge: s.metrics.ObserveMerge}); err != nil {
-		return err
-	}
-	if err := s.createTables(c); err != nil {
-		return err
-	}
-	s.engine = query.New(s.store, host.QueryOptions(c))
-	s.letters = deadletter.NewKeeper(s.store, c.DeadLetters, s.log)
-	restored, err := s.settleRestore(ctx)
-	if err != nil {
-		return err
-	}
-	if err := s.startNATS(c); err != nil {
-		return err
-	}
-	if err := s.openPipelines(); err != nil {
-		return err
-	}
-	s.openOrigins(ctx, restored)
-	return nil
-}
+// Address returns the address on which the HTTP server listens.
+func (s *Service) Address() net.Addr { return s.listener.Addr() }
 
-func (s *Service) createTables(c *config.Config) error {
-	plan, err := migration.For(c, s.store)
-	if err != nil {
-		return err
-	}
-	return plan.Apply(s.store, s.log)
-}
-
-// startNATS runs the embedded server, if c reads from it and it does not run yet.
-func (s *Service) startNATS(c *config.Config) (err error) {
-	if s.nats == nil {
-		s.nats, err = source.StartEmbedded(c, s.log)
-	}
-	return err
-}
-
-// Address is where the HTTP interface listens.
-func (s *Service) Address() net.Addr { return s.host.Address() }
-
-// NATS returns the embedded server, or nil if no pipeline uses it.
-func (s *Service) NATS() (server *embedded.Server) {
-	s.host.Still(func() { server = s.nats })
-	return server
-}
-
-// Run ingests and serves until ctx ends or the store fails. It then commits what has been read
-// and closes the store. A halted pipeline is not its error.
+// Run ingests and serves until ctx ends, or until the store or the HTTP server fails. It then
+// commits what has been read and releases everything. A halted pipeline does not end Run.
 func (s *Service) Run(ctx context.Context) error {
-	return s.host.Run(ctx, host.Guest{
-		Config:  func() *config.Config { return s.current().config },
-		Metrics: s.metrics,
-		API: api.Options{
-			Engine: s.engine, Status: s.status, Pipeline: s.findPipeline, Image: s.store.Image,
-			OnPost: s.metrics.ObservePost, OnBackup: s.metrics.ObserveBackup,
-		},
-		Start:    s.startPipelines,
-		Chores:   []func(context.Context){s.keepHouse, s.runBackfills},
-		Consumed: s.consumed,
-		Flush:    s.stopPipelines,
-		Release:  s.release,
-		Failed:   s.store.Failed(),
-		Failure:  s.failure,
-	})
-}
-
-func (s *Service) startPipelines(intake context.Context) {
+	intake, endIntake := context.WithCancel(ctx)
+	s.intake = intake
 	for _, p := range s.current().pipelines {
 		p.start(intake)
 	}
-}
+	close(s.started)
 
-func (s *Service) stopPipelines() error { return stopAll(s.current().pipelines) }
+	var chores sync.WaitGroup
+	failed := make(chan error, 2) // The backend and the server each send at most one error.
+	chores.Go(func() { gc.ReleaseWhenIdle(intake, s.consumed) })
+	chores.Go(func() {
+		if err := s.backend.runChores(intake); err != nil {
+			failed <- err
+		}
+	})
+	server := s.newServer()
+	go func() { failed <- fmt.Errorf("cannot serve HTTP: %w", server.Serve(s.listener)) }()
+	s.log.Info("listening", "address", s.Address().String())
 
-func (s *Service) failure() error {
-	return fmt.Errorf("the store has failed: %w; check the disk, then start again to resume from the last commit", s.store.Err())
+	var cause error
+	select {
+	case <-ctx.Done():
+		s.log.Info("stopping")
+	case cause = <-failed:
+	}
+	endIntake()
+	chores.Wait()
+	// After a failure, an error of the stop is only a consequence, so the failure is returned instead.
+	if err := cmp.Or(cause, s.stop(server)); err != nil {
+		return err
+	}
+	s.log.Info("stopped")
+	return nil
 }
 
 // Close releases a service that is not going to be run.
-func (s *Service) Close() error {
-	s.host.Close()
-	return errors.Join(s.stopPipelines(), s.release())
+func (s *Service) Close() error { return s.stop(nil) }
+
+// stop lets the pipelines commit what they have read, waits for the requests that are under way,
+// and closes the tables. The server is nil if the service never ran.
+func (s *Service) stop(server *server) error {
+	s.changing.Lock()
+	err := stopAll(s.current().pipelines)
+	s.changing.Unlock()
+	if server != nil {
+		server.stop()
+	}
+	_ = s.listener.Close() // A server has closed the listener already.
+	return errors.Join(err, s.backend.close())
 }
 
-// release closes whatever open got as far as opening.
-func (s *Service) release() error {
-	if s.nats != nil {
-		s.nats.Close()
+var errStopping = errors.New("the service is stopping")
+
+// change calls apply, which may stop pipelines and replace the setup. It first waits for Run to
+// begin and for any other change to end. Once the service is stopping, it refuses.
+func (s *Service) change(apply func() error) error {
+	<-s.started
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	if s.intake.Err() != nil {
+		return errStopping
 	}
-	if s.store == nil {
-		return nil
-	}
-	return s.store.Close()
+	return apply()
 }

@@ -49,7 +49,7 @@ func TestAStopCommitsWhatWasRead(t *testing.T) {
 	c := hosttest.Load(t, t.TempDir(), counters, "10ms", "1h")
 	r := start(t.Context(), t, c)
 	r.publish(`{"views":4}`)
-	r.Await("/metrics", "", `field="site",pipeline="clicks"} 1`) // It has been decoded.
+	r.Await("/metrics", "", `field="site",pipeline="clicks"} 1`) // The message has been decoded.
 	r.Await("/", totals, "total\t0\n")
 	r.mustStop()
 	if state := hosttest.Must(commitlog.Read(t.Context(), c.DataDir))(t); state.Checkpoints["clicks"].Counts.Applied != 1 {

@@ -3,83 +3,59 @@ package service
 import (
 	"time"
 
+	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/app/api"
-	"github.com/mergesink/mergesink/internal/app/config"
-	"github.com/mergesink/mergesink/internal/app/host"
-	"github.com/mergesink/mergesink/internal/store/systable"
-	"github.com/mergesink/mergesink/mergetree"
+	"github.com/mergesink/mergesink/internal/app/metrics"
 )
 
-// status takes every count from one snapshot, so that pipelines and tables agree.
-func (s *Service) status() api.Status {
-	reloaded, now := s.host.Reloaded(), s.current() // In this order, so that a reload shows no sooner than its effects.
-	snapshot := s.store.Snapshot()
-	defer snapshot.Close()
-	status := api.Status{Reload: reloaded, Time: time.Now().UTC(), Pipelines: map[string]api.PipelineStatus{}, Tables: map[string]api.TableStatus{}}
-	for _, p := range now.pipelines {
-		status.Pipelines[p.name] = p.status(snapshot, now.config.HTTP.ReadyLag)
-	}
-	merging := map[string]int{}
-	for _, merge := range s.store.Merges() {
-		merging[merge.Table]++
-	}
-	for _, table := range snapshot.Tables() {
-		t := tableStatus(table)
-		t.MergesRunning = merging[table.Name()]
-		host.AddFeeders(&t, table.Name(), now.config, status.Pipelines)
-		s.addBackfill(&t, table.Name(), snapshot)
-		status.Tables[table.Name()] = t
-	}
-	if err := s.store.Err(); err != nil {
-		status.Error = err.Error()
+// status returns the reply of /v1/status.
+func (s *Service) status() api.Status { return s.gatherStatus(false) }
+
+// quickStatus returns the status without asking any other server, so that readiness probes and
+// scrapes put no load on a cluster.
+func (s *Service) quickStatus() api.Status { return s.gatherStatus(true) }
+
+func (s *Service) gatherStatus(quick bool) api.Status {
+	// The outcome of a reload is read before the setup, so that it shows no sooner than its effects.
+	lastReload := s.lastReload.Load()
+	now := s.current()
+	status := s.backend.status(now, quick)
+	status.Reload = lastReload
+	status.Time = time.Now().UTC()
+	for name, table := range status.Tables {
+		addFeeders(&table, name, now.config, status.Pipelines)
+		status.Tables[name] = table
 	}
 	return status
 }
 
-func (p *pipeline) status(snapshot *mergetree.Snapshot, bound config.ReadyLag) api.PipelineStatus {
-	source, committed := p.sourceStatus(), snapshot.Checkpoint(p.name)
-	status := api.PipelineStatus{
-		Lag: source.Lag(), Counts: committed.Counts, Gaps: committed.Gaps, Tables: p.config.Tables, Forwarding: p.forwarding(snapshot),
+// baseStatus returns the part of a pipeline's status that both backends work out in the same way.
+// Unless waiting is nil, it says what holds the pipeline up.
+func (p *pipeline) baseStatus(from consumer.Status, waiting error, committed checkpoint.Checkpoint) api.PipelineStatus {
+	status := api.PipelineStatus{State: api.Running, Counts: committed.Counts, Gaps: committed.Gaps, Tables: p.config.Tables}
+	if err := p.halted.Load(); err != nil {
+		status.State, status.Error = api.Halted, (*err).Error()
+	} else if waiting != nil {
+		status.State, status.Error = api.Waiting, waiting.Error()
 	}
-	status.State, status.Error = p.state(source)
-	status.Behind = p.gauge.Behind(source, bound, time.Now())
-	p.fresh.Report(&status, source)
+	p.freshness.report(&status, from)
 	return status
 }
 
-func tableStatus(table *mergetree.Table) (status api.TableStatus) {
-	status.Engine = table.Engine()
-	for _, part := range table.Parts() {
-		status.Parts++
-		status.Rows += part.Rows
-		status.Bytes += part.Bytes
-		status.Level = max(status.Level, part.Level)
-	}
-	if table.Name() != systable.DeadLetters { // A replayed letter's cancel may outlive it.
-		status.UnmatchedCancels = table.UnmatchedCancels()
-	}
-	return status
+// sample gathers what a scrape of /metrics reports.
+func (s *Service) sample() metrics.Sample {
+	sample := metrics.Sample{Status: s.quickStatus(), Pipelines: map[string]metrics.Pipeline{}, QueryMemory: s.engine.MemoryInUse()}
+	now := s.current()
+	sample.Memory = now.config.Memory
+	s.backend.completeSample(now, &sample)
+	return sample
 }
 
-// consumed returns the committed events of all pipelines.
+// consumed returns a running total of all pipelines' committed events. Its growth shows how busy the service is.
 func (s *Service) consumed() (events uint64) {
-	snapshot := s.store.Snapshot()
-	defer snapshot.Close()
 	for _, p := range s.current().pipelines {
-		events += snapshot.Checkpoint(p.name).Counts.Consumed
+		events += p.runner.consumed()
 	}
 	return events
-}
-
-// forwarding returns nil for a pipeline that forwards no dead letters.
-func (p *pipeline) forwarding(snapshot *mergetree.Snapshot) *api.Forwarding {
-	if p.forwarder == nil {
-		return nil
-	}
-	s := p.forwarder.Status(snapshot)
-	status := &api.Forwarding{Forwarded: s.Forwarded, Missed: s.Missed, Pending: s.Pending}
-	if s.Err != nil {
-		status.Error = s.Err.Error()
-	}
-	return status
 }

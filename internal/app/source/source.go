@@ -1,5 +1,5 @@
-// Package source opens what a pipeline's configuration says to read, for a pipeline that runs or
-// for one that is paused.
+// Package source turns a pipeline's configuration into a [consumer.Source]. For a pipeline that is
+// paused or has halted, it measures the lag without taking any message.
 package source
 
 import (
@@ -14,7 +14,8 @@ import (
 	"github.com/mergesink/mergesink/internal/broker/embedded"
 )
 
-// New does no I/O. Server is the embedded one, which only a source that asks for it needs.
+// New returns the source that c describes, without any I/O. The server is the embedded NATS server,
+// and may be nil unless c reads from it.
 func New(c config.Source, server *embedded.Server, log *slog.Logger) (consumer.Source, error) {
 	if c.Kafka != nil {
 		options := *c.Kafka
@@ -32,7 +33,8 @@ func New(c config.Source, server *embedded.Server, log *slog.Logger) (consumer.S
 	return consumer.NewNATS(options)
 }
 
-// StartEmbedded runs the one embedded server, or returns nil if c does not read from it.
+// StartEmbedded starts the embedded NATS server, which all pipelines share. It returns nil if no
+// pipeline of c reads from it.
 func StartEmbedded(c *config.Config, log *slog.Logger) (*embedded.Server, error) {
 	wanted := c.EmbeddedNATS()
 	if wanted == nil {
@@ -45,10 +47,10 @@ func StartEmbedded(c *config.Config, log *slog.Logger) (*embedded.Server, error)
 	return server, err
 }
 
-// EmbeddedFolder holds the embedded server's streams, within the data folder.
+// EmbeddedFolder is the folder, within the data folder, that holds the embedded server's streams.
 const EmbeddedFolder = "nats"
 
-// postedOnly is the source of a pipeline that reads no broker.
+// postedOnly is a source that delivers nothing and has no lag. It serves a pipeline whose events are all posted over HTTP.
 type postedOnly struct{}
 
 func (postedOnly) Run(ctx context.Context, _ []checkpoint.Position, _ consumer.Handler) error {
@@ -60,7 +62,8 @@ func (postedOnly) Committed([]checkpoint.Position) {}
 func (postedOnly) Status() consumer.Status         { return consumer.Status{} }
 func (postedOnly) Close() error                    { return nil }
 
-// Measured reports whether a source can see the end of every partition.
+// Measured reports whether a source's lag in messages is known. That needs a source that is not waiting,
+// and that has looked up the end of every partition.
 func Measured(s consumer.Status) bool {
 	return s.Waiting == nil && !slices.ContainsFunc(s.Partitions, func(p consumer.Lag) bool { return p.Undated && p.Messages == 0 })
 }

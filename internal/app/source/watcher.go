@@ -12,33 +12,39 @@ import (
 )
 
 const (
-	// watchRound is how long one connection measures a paused pipeline's lag. A NATS source that
-	// is held back does not connect again, and the server drops its consumer after a minute.
+	// watchRound is how long one connection measures a paused pipeline's lag. It must be under a minute:
+	// the NATS server then drops an idle consumer, and a source that is held back does not reconnect.
 	watchRound = 30 * time.Second
-	// watchGrace is how long a round may take to connect before the last one's figures are dropped.
+	// watchGrace is how long the previous round's lag is still shown while a new round connects.
 	watchGrace = 5 * time.Second
 )
 
-// watcher is the source of a paused pipeline. It measures the lag by running the real source,
-// round after round, and takes none of its messages.
+// watcher is the source of a paused pipeline. It measures the lag by running the real source, and takes
+// none of its messages. It works in rounds, each with a newly opened source.
 type watcher struct {
-	open      func() (consumer.Source, error)
-	positions func() []checkpoint.Position // Those that are stored.
+	// open opens the real source for a round.
+	open func() (consumer.Source, error)
+	// positions returns the pipeline's stored positions.
+	positions func() []checkpoint.Position
 
-	mu     sync.Mutex
+	// mu guards the fields below, which Run replaces while status requests read them.
+	mu sync.Mutex
+	// source is the real source of the current round, which began at since.
 	source consumer.Source
-	since  time.Time       // When its round began.
-	last   consumer.Status // As the round before ended.
-	failed error           // Why it would have halted.
+	since  time.Time
+	// last is the status with which the previous round ended.
+	last consumer.Status
+	// failed is the error at which the current source halted, or nil.
+	failed error
 }
 
 // Paused returns a source that follows the lag behind the stored positions, and takes no message.
 func Paused(c config.Source, server *embedded.Server, stored func() []checkpoint.Position) (_ consumer.Source, err error) {
-	if c.Kafka == nil && (c.NATS == nil || c.NATS.AtMostOnce) { // These have no lag.
+	if c.Kafka == nil && (c.NATS == nil || c.NATS.AtMostOnce) { // Posted events and at-most-once NATS have no backlog to measure.
 		return postedOnly{}, nil
 	}
 	w := &watcher{positions: stored}
-	w.open = func() (consumer.Source, error) { return New(c, server, nil) } // Each round would log the same.
+	w.open = func() (consumer.Source, error) { return New(c, server, nil) } // A logger would get the same lines in every round.
 	w.source, err = w.open()
 	return w, err
 }
@@ -54,14 +60,15 @@ func (w *watcher) Run(ctx context.Context, _ []checkpoint.Position, h consumer.H
 			return err
 		}
 		last := w.Status()
-		_ = w.Close() // The next round tells the broker the same.
+		_ = w.Close() // If the broker missed the last commit, the next round tells it again.
 		w.mu.Lock()
 		w.source, w.since, w.last, w.failed = next, time.Now(), last, nil
 		w.mu.Unlock()
 	}
 }
 
-// round lets through only what carries a position alone, such as where a first start begins.
+// round runs the current source for watchRound. It passes on only batches that hold nothing but a
+// position, such as the one where a first start begins. Any other batch blocks until the round ends.
 func (w *watcher) round(ctx context.Context, h consumer.Handler) {
 	ctx, cancel := context.WithTimeout(ctx, watchRound)
 	defer cancel()
@@ -84,6 +91,7 @@ func (w *watcher) current() consumer.Source {
 	return w.source
 }
 
+// Status returns the current source's status, or the previous round's while the source is still connecting.
 func (w *watcher) Status() consumer.Status {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -1,4 +1,4 @@
-// Package hosttest has what the tests of a running configuration share.
+// Package hosttest has helpers for tests that load a configuration or call a running service.
 package hosttest
 
 import (
@@ -13,7 +13,8 @@ import (
 	"github.com/mergesink/mergesink/internal/app/config"
 )
 
-// Must returns what gives a value, or ends the test if there was an error.
+// Must takes the results of a call. The function that it returns gives the value, or ends the test if
+// there was an error: Must(os.ReadDir(dir))(t).
 func Must[T any](value T, err error) func(*testing.T) T {
 	return func(t *testing.T) T {
 		t.Helper()
@@ -24,14 +25,15 @@ func Must[T any](value T, err error) func(*testing.T) T {
 	}
 }
 
-// Load reads a file in dir after replacing each old text by the new one that follows it.
+// Load parses text as if it were a configuration file in dir. The edits are pairs of an old and a new
+// string, which Load first replaces in the text.
 func Load(t *testing.T, dir, text string, edits ...string) *config.Config {
 	t.Helper()
 	text = strings.NewReplacer(edits...).Replace(text)
 	return Must(config.Parse(filepath.Join(dir, "p.yaml"), []byte(text), nil))(t)
 }
 
-// WantError checks that an error holds each of some texts.
+// WantError fails the test unless the message of err contains every one of the parts.
 func WantError(t *testing.T, err error, parts ...string) {
 	t.Helper()
 	for _, part := range parts {
@@ -47,7 +49,7 @@ type Client struct {
 	At net.Addr
 }
 
-// Request posts body, or gets path if there is none.
+// Request posts body to path, or sends a GET if body is empty. It returns the status code and the reply.
 func (c Client) Request(path, body string) (status int, reply string) {
 	c.T.Helper()
 	method := http.MethodPost
@@ -64,7 +66,7 @@ func (c Client) Request(path, body string) (status int, reply string) {
 	return response.StatusCode, string(Must(io.ReadAll(response.Body))(c.T))
 }
 
-// Await repeats a request until its reply holds want.
+// Await repeats a request until its reply contains want. It ends the test after 30 seconds.
 func (c Client) Await(path, body, want string) {
 	c.T.Helper()
 	for deadline := time.Now().Add(30 * time.Second); ; time.Sleep(10 * time.Millisecond) {

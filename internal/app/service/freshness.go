@@ -1,4 +1,4 @@
-package host
+package service
 
 import (
 	"cmp"
@@ -11,22 +11,19 @@ import (
 	"github.com/mergesink/mergesink/internal/app/source"
 )
 
-// Freshness follows when a pipeline last committed. Its source knows the messages' times.
-type Freshness struct{ commit atomic.Pointer[time.Time] }
+// freshness remembers when a pipeline last committed, and reports how up to date its tables are.
+type freshness struct{ lastCommit atomic.Pointer[time.Time] }
 
-// Continue takes over what was known of the pipeline before a restart.
-func (f *Freshness) Continue(old *Freshness) { f.commit.Store(old.commit.Load()) }
+func (f *freshness) noteCommit() { f.lastCommit.Store(new(time.Now().UTC())) }
 
-// Committed notes a commit.
-func (f *Freshness) Committed() { f.commit.Store(new(time.Now().UTC())) }
-
-// Report sets those of a status's times that are known, and says whether its lag is.
-func (f *Freshness) Report(status *api.PipelineStatus, from consumer.Status) {
-	if commit := f.commit.Load(); commit != nil {
+// report adds to a status the time of the last commit, and what the source knows of its lag in time.
+// A figure that is not known stays unset.
+func (f *freshness) report(status *api.PipelineStatus, from consumer.Status) {
+	if commit := f.lastCommit.Load(); commit != nil {
 		status.LastCommit = *commit
 	}
 	status.LagUnknown = !source.Measured(from)
-	// While the end cannot be seen, messages may be waiting even though none is known to be.
+	// An age of zero is reported only if every partition's end is known. Otherwise, unseen messages may be waiting.
 	if age, known := from.Age(); known && (age > 0 || !status.LagUnknown) {
 		status.LagSeconds = new(float64(age.Milliseconds()) / 1000)
 	}
@@ -38,7 +35,7 @@ func (f *Freshness) Report(status *api.PipelineStatus, from consumer.Status) {
 	status.Held = heldPartitions(from)
 }
 
-// maxHeld is how many held partitions a status lists. One transaction can span thousands.
+// maxHeld is how many held partitions a status lists. One open transaction can hold back thousands.
 const maxHeld = 100
 
 // heldPartitions returns the partitions that open transactions have held back for longest.

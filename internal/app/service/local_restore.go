@@ -14,30 +14,29 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// settleRestore deals, at a restored folder's first start, with the sources that cannot give
-// again what came after the backup. It must precede the embedded server, which makes its folder.
-// It reports whether this is such a start.
-func (s *Service) settleRestore(ctx context.Context) (restored bool, err error) {
-	c := s.current().config
-	err = backup.AfterRestore(ctx, c.DataDir, func(taken time.Time) error {
-		restored = true
-		s.log.Info("starting from a restored backup", "taken", taken)
+// finishRestore does nothing, except at the first start of a folder that was restored from a backup. It
+// then deals with the sources that cannot deliver again what came after the backup. It must run before
+// the embedded server starts, because it tells lost streams by the absence of the server's folder.
+func (b *localBackend) finishRestore(ctx context.Context, c *config.Config) error {
+	return backup.AfterRestore(ctx, c.DataDir, func(taken time.Time) error {
+		b.restored = true
+		b.log.Info("starting from a restored backup", "taken", taken)
 		for _, p := range c.Pipelines {
-			if loss := unseenLoss(p.Source); loss != "" {
-				s.log.Warn(loss, "pipeline", p.Name, "taken", taken)
+			if loss := undetectableLoss(p.Source); loss != "" {
+				b.log.Warn(loss, "pipeline", p.Name, "taken", taken)
 			}
 		}
 		names, err := vfs.FromContext(ctx).List(c.DataDir)
-		if err != nil || slices.Contains(names, source.EmbeddedFolder) { // The streams were saved, and put back.
+		if err != nil || slices.Contains(names, source.EmbeddedFolder) { // If the folder exists, the user has restored the embedded streams too.
 			return err
 		}
-		return s.continueEmbedded(c.Pipelines, taken)
+		return b.continueEmbedded(c.Pipelines, taken)
 	})
-	return restored, err
 }
 
-// unseenLoss says what a restore may have lost without leaving a gap to find.
-func unseenLoss(from config.Source) string {
+// undetectableLoss returns a warning if a restore may have lost events of this source without leaving a
+// gap in its positions. Otherwise it returns "".
+func undetectableLoss(from config.Source) string {
 	switch {
 	case from.Kafka == nil && from.NATS == nil:
 		return "events posted since the backup are not in it; send them again"
@@ -49,20 +48,21 @@ func unseenLoss(from config.Source) string {
 	return ""
 }
 
-// continueEmbedded frees positions from the embedded streams that are gone, and records that as a
-// gap. The new streams then number on from the old, so _offset does not go back.
-func (s *Service) continueEmbedded(pipelines []config.Pipeline, taken time.Time) error {
+// continueEmbedded detaches the stored positions from the embedded streams, which the backup did not
+// hold, and records the loss as a gap. Each new stream continues from the highest sequence that any
+// pipeline had reached in the old one, so _offset never goes back.
+func (b *localBackend) continueEmbedded(pipelines []config.Pipeline, taken time.Time) error {
 	pipelines = slices.DeleteFunc(slices.Clone(pipelines), func(p config.Pipeline) bool {
 		return p.Source.Embedded == nil || p.Source.NATS.AtMostOnce
 	})
-	snapshot := s.store.Snapshot()
+	snapshot := b.store.Snapshot()
 	defer snapshot.Close()
 	next := map[string]int64{}
 	for _, p := range pipelines {
 		at := positionInStream(snapshot, p)
 		next[at.Source] = max(next[at.Source], at.Next)
 	}
-	tx := s.store.Begin()
+	tx := b.store.Begin()
 	for _, p := range pipelines {
 		at := positionInStream(snapshot, p)
 		if next[at.Source] == 0 {
@@ -72,7 +72,7 @@ func (s *Service) continueEmbedded(pipelines []config.Pipeline, taken time.Time)
 		if at.Identity != "" {
 			reason := fmt.Sprintf("the backup of %s does not hold the embedded stream, so any old sequences from %d on are lost", taken.Format(time.RFC3339), at.Next)
 			progress.Gaps = []checkpoint.Gap{{Source: at.Source, From: at.Next, To: next[at.Source], Reason: reason, Time: time.Now().UTC()}}
-			s.log.Warn("going on with a new embedded stream", "pipeline", p.Name, "reason", reason)
+			b.log.Warn("going on with a new embedded stream", "pipeline", p.Name, "reason", reason)
 		}
 		tx.Advance(progress)
 	}
@@ -83,7 +83,7 @@ func (s *Service) continueEmbedded(pipelines []config.Pipeline, taken time.Time)
 	return tx.Commit()
 }
 
-// positionInStream has a Next of 0 if the pipeline has not read its stream.
+// positionInStream returns a pipeline's stored position in its stream. Next is 0 if it has never read the stream.
 func positionInStream(snapshot *mergetree.Snapshot, p config.Pipeline) checkpoint.Position {
 	for _, at := range snapshot.Checkpoint(p.Name).Positions {
 		if at.Source == p.Source.NATS.Stream {

@@ -1,4 +1,4 @@
-package host
+package service
 
 import (
 	"slices"
@@ -7,8 +7,10 @@ import (
 	"github.com/mergesink/mergesink/internal/app/config"
 )
 
-// AddFeeders credits a table with the events of the pipelines that fill it.
-func AddFeeders(t *api.TableStatus, table string, c *config.Config, pipelines map[string]api.PipelineStatus) {
+// addFeeders adds to a table's status the pipelines that fill the table, and the events that they have
+// applied. Events are counted per pipeline, not per table, so the sum is only an upper bound if some
+// applied events may have gone to other tables alone.
+func addFeeders(t *api.TableStatus, table string, c *config.Config, pipelines map[string]api.PipelineStatus) {
 	for _, p := range c.Pipelines {
 		if !slices.Contains(p.Tables, table) {
 			continue
@@ -20,7 +22,8 @@ func AddFeeders(t *api.TableStatus, table string, c *config.Config, pipelines ma
 	}
 }
 
-// takesOnlySome reports whether a pipeline can apply an event that the table of ddl does not take.
+// takesOnlySome reports whether a pipeline can apply an event without giving a row to the table that
+// ddl defines. That happens when every target of the table has a filter, and the pipeline fills another table too.
 func takesOnlySome(p config.Pipeline, ddl string) bool {
 	filtered, others := false, p.Batcher.Changes.State != ""
 	for _, target := range p.Batcher.Into {

@@ -16,25 +16,27 @@ const (
 	originsVersion = 1
 )
 
-// originsFile keeps, across restarts, the values that the stored counters had at the last restore.
+// originsFile is the content of metrics.json in the data folder. It keeps the origins, which are the values
+// that the stored counters had at the last restore, so that the metrics can count from there after a restart.
 type originsFile struct {
 	Version int             `json:"format_version"`
 	Origins metrics.Origins `json:"origins"`
 }
 
-// openOrigins notes the counters of a folder that has just been restored, or else reads what was
-// noted. It must precede intake. Only metrics depend on the file, so a failure does not stop the start.
-func (s *Service) openOrigins(ctx context.Context, restored bool) {
-	fsys, path := vfs.FromContext(ctx), filepath.Join(s.current().config.DataDir, originsName)
+// beforeIntake sets the origins. In a folder that has just been restored, it takes them from the counters
+// and saves them. Otherwise it reads the saved ones. Only metrics depend on the origins, so a failure
+// does not stop the start.
+func (b *localBackend) beforeIntake(ctx context.Context) {
+	fsys, path := vfs.FromContext(ctx), filepath.Join(b.service.current().config.DataDir, originsName)
 	var err error
-	if restored {
-		s.origins = metrics.OriginsAt(s.status())
-		err = writeOrigins(fsys, path, s.origins)
+	if b.restored {
+		b.origins = metrics.OriginsAt(b.service.status())
+		err = writeOrigins(fsys, path, b.origins)
 	} else {
-		s.origins, err = readOrigins(fsys, path)
+		b.origins, err = readOrigins(fsys, path)
 	}
 	if err != nil {
-		s.log.Warn("the counters' values at the last restore cannot be kept, so their rates may show one false spike", "file", path, "error", err)
+		b.log.Warn("the counters' values at the last restore cannot be kept, so their rates may show one false spike", "file", path, "error", err)
 	}
 }
 
@@ -51,7 +53,7 @@ func writeOrigins(fsys vfs.FS, path string, origins metrics.Origins) error {
 	return errors.Join(err, file.Close())
 }
 
-// readOrigins returns none for a folder that was never restored.
+// readOrigins returns nil for a folder that was never restored.
 func readOrigins(fsys vfs.FS, path string) (metrics.Origins, error) {
 	data, err := vfs.ReadFile(fsys, path)
 	if errors.Is(err, fs.ErrNotExist) {

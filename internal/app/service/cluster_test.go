@@ -1,24 +1,20 @@
-package instance
+package service
 
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kfake"
-	"go.uber.org/goleak"
 
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/app/config"
-	"github.com/mergesink/mergesink/internal/app/host"
 	"github.com/mergesink/mergesink/internal/cluster"
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 	"github.com/mergesink/mergesink/internal/testkit/hosttest"
@@ -44,34 +40,10 @@ func duringAnOutage(t *testing.T) string {
 	return strings.NewReplacer("SHARD", shard.URL, "BROKER", kafka.ListenAddrs()[0]).Replace(sunk)
 }
 
-var quiet = slog.New(slog.DiscardHandler)
-
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
-
-type running struct {
-	hosttest.Client
-	stop func() error
-}
-
-func (r running) mustStop() {
-	r.T.Helper()
-	hosttest.Must(0, r.stop())(r.T)
-}
-
-func startInstance(t *testing.T, c *config.Config) (*Instance, running) {
-	in := hosttest.Must(Open(t.Context(), c, quiet))(t)
-	ctx, cancel := context.WithCancel(t.Context())
-	done := make(chan error, 1)
-	go func() { done <- in.Run(ctx) }()
-	r := running{hosttest.Client{T: t, At: in.host.Address()}, sync.OnceValue(func() error { cancel(); return <-done })}
-	t.Cleanup(func() { _ = r.stop() })
-	return in, r
-}
-
 func TestInstanceWaitsOutAnOutageAndWritesNothing(t *testing.T) {
 	dir := t.TempDir()
 	t.Setenv("TMPDIR", dir)
-	_, r := startInstance(t, hosttest.Load(t, dir, duringAnOutage(t)))
+	r := start(t.Context(), t, hosttest.Load(t, dir, duringAnOutage(t)))
 	r.Await("/v1/status", "", `"state": "waiting"`)
 	r.Await("/v1/status", "", `"tables_error"`)
 	r.Await("/readyz", "", "Ok.")
@@ -85,7 +57,7 @@ func TestInstanceWaitsOutAnOutageAndWritesNothing(t *testing.T) {
 }
 
 func TestInstanceRefusesWhatNeedsAStore(t *testing.T) {
-	_, r := startInstance(t, hosttest.Load(t, t.TempDir(), duringAnOutage(t)))
+	r := start(t.Context(), t, hosttest.Load(t, t.TempDir(), duringAnOutage(t)))
 	for _, c := range []struct{ path, body, want string }{
 		{"/v1/pipelines/clicks/events", "{}", "publish the events to Kafka"},
 		{"/v1/pipelines/clicks/dead-letters/replay", " ", "read them from table system.dead_letters"},
@@ -102,17 +74,17 @@ func TestInstanceRefusesWhatNeedsAStore(t *testing.T) {
 
 func TestInstanceReloads(t *testing.T) {
 	dir, text := t.TempDir(), duringAnOutage(t)
-	in, r := startInstance(t, hosttest.Load(t, dir, text))
+	r := start(t.Context(), t, hosttest.Load(t, dir, text))
 	reload := func(edits ...string) (restarted bool, err error) {
-		before := in.roster.Load().find("clicks")
-		_, err = in.Reload(func() (*config.Config, error) { return hosttest.Load(t, dir, text, edits...), nil })
-		return in.roster.Load().find("clicks") != before, err
+		before := r.current().find("clicks")
+		_, err = r.Reload(func() (*config.Config, error) { return hosttest.Load(t, dir, text, edits...), nil })
+		return r.current().find("clicks") != before, err
 	}
 	_, err := reload("site: UInt32", "site: UInt64")
 	hosttest.WantError(t, err, "p.yaml:4: tables: this cannot change while the service runs; restart")
 	r.Await("/v1/status", "", `"ok": false`)
 
-	in.roster.Load().find("clicks").halted.Store(new(errors.New("a gap")))
+	r.current().find("clicks").halted.Store(new(errors.New("a gap")))
 	r.Await("/readyz", "", `pipeline "clicks" has halted: a gap`)
 	if restarted, err := reload(); !restarted || err != nil {
 		t.Errorf("a halted pipeline: restarted %v, %v", restarted, err)
@@ -133,7 +105,7 @@ func TestInstanceReloads(t *testing.T) {
 
 func TestReadinessBoundsTheLagOfTheWholeGroup(t *testing.T) {
 	s := cluster.Status{Lag: 500, Source: consumer.Status{Partitions: []consumer.Lag{{Messages: 5}}}}
-	if got := new(host.Gauge).Behind(withOthers(s), config.ReadyLag{Messages: 100}, time.Now()); !strings.Contains(got, "it is 500 messages behind") {
+	if got := new(lagGauge).behind(groupLag(s), config.ReadyLag{Messages: 100}, time.Now()); !strings.Contains(got, "it is 500 messages behind") {
 		t.Errorf("got %q", got)
 	}
 }
@@ -141,7 +113,7 @@ func TestReadinessBoundsTheLagOfTheWholeGroup(t *testing.T) {
 func TestSizesAreMeasuredOnlyWhenAskedAndDue(t *testing.T) {
 	var calls atomic.Int64
 	turn := make(chan struct{}, 1)
-	s := sizes{measure: func(context.Context) (map[string]clickhouse.Size, error) {
+	s := sizeCache{measure: func(context.Context) (map[string]clickhouse.Size, error) {
 		<-turn
 		return map[string]clickhouse.Size{"t": {Rows: calls.Add(1)}}, nil
 	}}
@@ -152,7 +124,7 @@ func TestSizesAreMeasuredOnlyWhenAskedAndDue(t *testing.T) {
 	} else {
 		<-measured
 	}
-	for _, later := range []time.Duration{0, sizesFresh / 2, sizesFresh, 2 * sizesFresh} { // From the third, a measurement hangs.
+	for _, later := range []time.Duration{0, sizesFresh / 2, sizesFresh, 2 * sizesFresh} { // From the third request on, a measurement hangs.
 		if got := hosttest.Must(s.get(t.Context(), now.Add(later)))(t)["t"].Rows; got != 1 {
 			t.Errorf("after %v: measurement %d", later, got)
 		}

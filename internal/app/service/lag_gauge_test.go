@@ -1,4 +1,4 @@
-package host
+package service
 
 import (
 	"errors"
@@ -13,8 +13,8 @@ import (
 func TestReadinessByLag(t *testing.T) {
 	seeing := func(lags ...consumer.Lag) consumer.Status { return consumer.Status{Partitions: lags} }
 	blind := consumer.Status{Waiting: errors.New("no broker")}
-	var byCount, byTime, unbounded Gauge
-	for i, step := range []struct { // Six seconds apart.
+	var byCount, byTime, unbounded lagGauge
+	for i, step := range []struct { // The steps are six seconds apart.
 		source      consumer.Status
 		count, time string
 	}{
@@ -29,8 +29,8 @@ func TestReadinessByLag(t *testing.T) {
 		{blind, "", "13s"},
 		{seeing(consumer.Lag{}), "", ""},
 	} {
-		expect := func(g *Gauge, bound config.ReadyLag, want string) {
-			if got := g.Behind(step.source, bound, time.Unix(int64(6*i), 0)); !strings.Contains(got, want) || want == "" && got != "" {
+		expect := func(g *lagGauge, bound config.ReadyLag, want string) {
+			if got := g.behind(step.source, bound, time.Unix(int64(6*i), 0)); !strings.Contains(got, want) || want == "" && got != "" {
 				t.Errorf("step %d within %+v: got %q, want %q", i, bound, got, want)
 			}
 		}

@@ -1,6 +1,6 @@
 //go:build real
 
-package instance
+package service
 
 import (
 	"encoding/json"
@@ -32,14 +32,14 @@ func TestInstancesReportAndReset(t *testing.T) {
 		"into: hits", "into: hits, flush: {interval: 10ms}")
 
 	publish(`{"site": 1, "views": 2} {"site": 1, "views": 3} {"site": "x"}`)
-	_, first := startInstance(t, c)
+	first := start(t.Context(), t, c)
 	first.Await("/metrics", "", `mergesink_events_total{outcome="applied",pipeline="clicks"} 2`)
 	_, err := offsets.Reset(t.Context(), c, c.Pipelines[0], consumer.Start{}, quiet)
 	hosttest.WantError(t, err, "was not moved", "stop every instance")
 	first.mustStop()
 
 	publish(`{"site": 1, "views": 10}`)
-	_, second := startInstance(t, c)
+	second := start(t.Context(), t, c)
 	second.Await("/metrics", "", `mergesink_events_total{outcome="applied",pipeline="clicks"} 1`)
 	second.Await("/", "SELECT * FROM hits", "1\t15\n")
 	second.Await("/v1/status", "", `"events_in": 3`)
@@ -57,7 +57,7 @@ func TestInstancesReportAndReset(t *testing.T) {
 	if move := hosttest.Must(offsets.Reset(t.Context(), c, c.Pipelines[0], consumer.Start{}, quiet))(t); !move.Backwards() {
 		t.Errorf("it did not move back: %+v", move)
 	}
-	_, third := startInstance(t, c)
+	third := start(t.Context(), t, c)
 	third.Await("/", "SELECT * FROM hits", "1\t30\n")
 	third.mustStop()
 }

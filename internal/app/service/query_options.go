@@ -1,4 +1,4 @@
-package host
+package service
 
 import (
 	"cmp"
@@ -7,14 +7,15 @@ import (
 	"github.com/mergesink/mergesink/internal/query"
 )
 
-// A result is streamed, so these only stop a query that was a mistake. They allow a large export.
+// A result is streamed, so its size costs no memory. The default limits only stop a query that was a
+// mistake, and are high enough for a large export.
 const (
 	defaultResultRows  = 100_000_000
 	defaultResultBytes = 1 << 30
 )
 
-// QueryOptions returns what a configuration says about statements.
-func QueryOptions(c *config.Config) query.Options {
+// queryOptions returns the query engine's limits under c, and the tables that it must protect from statements.
+func queryOptions(c *config.Config) query.Options {
 	limits := c.HTTP.Limits
 	o := query.Options{
 		MemoryBytes: c.Memory.Queries,

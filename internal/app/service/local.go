@@ -1,0 +1,138 @@
+package service
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/app/metrics"
+	"github.com/mergesink/mergesink/internal/app/migration"
+	"github.com/mergesink/mergesink/internal/app/source"
+	"github.com/mergesink/mergesink/internal/broker/embedded"
+	"github.com/mergesink/mergesink/internal/ingest/deadletter"
+	"github.com/mergesink/mergesink/internal/query"
+	"github.com/mergesink/mergesink/mergetree"
+	"github.com/mergesink/mergesink/sink"
+)
+
+// localBackend keeps the tables, the positions and the dead letters in a store in the data folder.
+// It also runs what only that store needs: backfills, housekeeping and the embedded NATS server.
+type localBackend struct {
+	service    *Service
+	log        *slog.Logger
+	store      *mergetree.Store
+	sink       *sink.Local
+	letters    *deadletter.Keeper
+	backfiller backfiller
+
+	// nats is the embedded server, or nil if no pipeline reads from it. The service's changing lock guards it.
+	nats *embedded.Server
+	// restored is set at the first start of a folder that was restored from a backup.
+	restored bool
+	// origins holds the values that the stored counters had at the last restore.
+	origins metrics.Origins
+}
+
+func (*localBackend) location(c *config.Config) slog.Attr { return slog.String("data_dir", c.DataDir) }
+
+// open locks the data folder, and creates or changes the declared tables. It changes no table
+// unless the whole plan is acceptable.
+func (b *localBackend) open(ctx context.Context, s *Service) (err error) {
+	b.service, b.log = s, s.log
+	c := s.current().config
+	s.metrics = metrics.New(s.sample)
+	b.store, err = mergetree.Open(ctx, c.DataDir, mergetree.Options{Logger: b.log, MergeBytes: c.Memory.Merging, OnMerge: s.metrics.ObserveMerge})
+	if err != nil {
+		return err
+	}
+	plan, err := migration.For(c, b.store)
+	if err != nil {
+		return err
+	}
+	if err := b.applyPlan(plan); err != nil {
+		return err
+	}
+	s.engine = query.New(b.store, queryOptions(c))
+	b.letters = deadletter.NewKeeper(b.store, c.DeadLetters, b.log)
+	if err := b.finishRestore(ctx, c); err != nil {
+		return err
+	}
+	if err := b.startNATS(c); err != nil {
+		return err
+	}
+	b.sink, err = sink.NewLocal(b.store)
+	return err
+}
+
+// startNATS starts the embedded server, if c reads from it and it does not run yet.
+func (b *localBackend) startNATS(c *config.Config) (err error) {
+	if b.nats == nil {
+		b.nats, err = source.StartEmbedded(c, b.log)
+	}
+	return err
+}
+
+// NATS returns the embedded server, or nil if no pipeline reads from it.
+func (s *Service) NATS() *embedded.Server {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	if b, ok := s.backend.(*localBackend); ok {
+		return b.nats
+	}
+	return nil
+}
+
+// runChores runs the housekeeping and the backfills, until ctx ends or the store fails.
+func (b *localBackend) runChores(ctx context.Context) error {
+	var chores sync.WaitGroup
+	defer chores.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	chores.Go(func() { b.runHousekeeping(ctx) })
+	chores.Go(func() { b.runBackfills(ctx) })
+	select {
+	case <-ctx.Done():
+		return nil
+	case <-b.store.Failed():
+		return fmt.Errorf("the store has failed: %w; check the disk, then start again to resume from the last commit", b.store.Err())
+	}
+}
+
+// planReload compares c's tables with the stored ones, and starts the embedded server if c needs it.
+func (b *localBackend) planReload(c *config.Config) (migration.Plan, error) {
+	// Until the reload ends, no statement may alter a table of either configuration, or the plan would be out of date.
+	last := b.service.current().config
+	guarded := queryOptions(last)
+	guarded.Protected = func(table string) bool { return last.Declares(table) || c.Declares(table) }
+	b.service.engine.Reconfigure(guarded)
+	plan, err := migration.For(c, b.store)
+	if err != nil {
+		return plan, err
+	}
+	return plan, b.startNATS(c)
+}
+
+func (b *localBackend) applyPlan(plan migration.Plan) error { return plan.Apply(b.store, b.log) }
+
+// afterReload looks for new backfills, and stops the embedded server if no pipeline needs it any more.
+func (b *localBackend) afterReload() {
+	b.backfiller.wake()
+	if b.nats != nil && b.service.current().config.EmbeddedNATS() == nil {
+		b.nats.Close()
+		b.nats = nil
+	}
+}
+
+func (b *localBackend) image() (*mergetree.Image, error) { return b.store.Image() }
+
+func (b *localBackend) close() error {
+	if b.nats != nil {
+		b.nats.Close()
+	}
+	if b.store == nil {
+		return nil
+	}
+	return b.store.Close()
+}
