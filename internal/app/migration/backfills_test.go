@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/checkpoint"
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 const rolledUp = `
@@ -21,12 +21,12 @@ pipelines:
 `
 
 func TestThePlanForBackfills(t *testing.T) {
-	first := hosttest.Load(t, "", rolledUp)
+	first := servicetest.Load(t, "", rolledUp)
 	tables := map[string]string{}
 	for _, table := range first.Tables {
 		tables[table.Name] = table.Schema.DDL()
 	}
-	begun := hosttest.Must(planBackfills(first, map[string]string{"raw": tables["raw"]}, nil))(t).start[0]
+	begun := servicetest.Must(planBackfills(first, map[string]string{"raw": tables["raw"]}, nil))(t).start[0]
 	running := checkpoint.Backfill{Table: "hits", Source: "raw", Mapping: begun.Mapping, Next: 1, Last: 2, Rows: 9, Read: 4}
 	done, abandoned := running, running
 	done.Next, abandoned.Abandoned = 3, true
@@ -50,7 +50,7 @@ func TestThePlanForBackfills(t *testing.T) {
 		{checkpoint.Backfill{}, nil, "was created without a backfill"},
 	} {
 		var got strings.Builder
-		p, err := planBackfills(hosttest.Load(t, "", rolledUp, c.edits...), tables, map[string]checkpoint.Backfill{"hits": c.stored})
+		p, err := planBackfills(servicetest.Load(t, "", rolledUp, c.edits...), tables, map[string]checkpoint.Backfill{"hits": c.stored})
 		if p.write(&got); err != nil {
 			got.WriteString(err.Error())
 		}

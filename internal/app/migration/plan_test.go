@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 const counters = `
@@ -25,8 +25,8 @@ pipelines:
 // planOf plans the change from one file to another, and returns its lines or its refusal.
 func planOf(t *testing.T, text string, edits ...string) string {
 	t.Helper()
-	stored := map[string]string{"hits": hosttest.Load(t, "", text).Tables[0].Schema.DDL()}
-	p, err := planTables(hosttest.Load(t, "", text, edits...), stored, nil)
+	stored := map[string]string{"hits": servicetest.Load(t, "", text).Tables[0].Schema.DDL()}
+	p, err := planTables(servicetest.Load(t, "", text, edits...), stored, nil)
 	if err != nil {
 		return "refused: " + err.Error()
 	}
@@ -96,7 +96,7 @@ pipelines:
   carts: {source: http, changes: upsert, into: [carts, {table: log, select: {s: _sign}}, {table: shops, select: {n: _sign}}]}
 `
 	stored := map[string]string{}
-	for _, table := range hosttest.Load(t, "", file).Tables {
+	for _, table := range servicetest.Load(t, "", file).Tables {
 		stored[table.Name] = table.Schema.DDL()
 	}
 	for _, c := range []struct {
@@ -109,7 +109,7 @@ pipelines:
 		{[]string{"shops", "stores"}, "INSERT INTO stores SELECT ... FROM carts FINAL before resuming"},
 		{[]string{"  shops", "  stores", "table: shops", "table: stores, backfill: log"}, "only if log has kept every change"},
 	} {
-		got := strings.Join(hosttest.Must(planTables(hosttest.Load(t, "", file, c.edits...), stored, nil))(t).warnings, "\n")
+		got := strings.Join(servicetest.Must(planTables(servicetest.Load(t, "", file, c.edits...), stored, nil))(t).warnings, "\n")
 		if !strings.HasSuffix(got, c.want) || (got == "") != (c.want == "") {
 			t.Errorf("after %q: got %q, want %q", c.edits, got, c.want)
 		}

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/internal/app/config"
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 const rolledUp = `
@@ -28,17 +28,17 @@ func TestABackfillIsOfOnePipeline(t *testing.T) {
 	} {
 		text := strings.Replace(rolledUp, "pipelines:", "  other: {engine: MergeTree, columns: {site: UInt32, views: UInt64}, order_by: site}\npipelines:", 1)
 		_, err := config.Parse("p.yaml", []byte(text+"  second: {source: {http: {}}, into: "+into+"}\n"), nil)
-		hosttest.WantError(t, err, want)
+		servicetest.WantError(t, err, want)
 	}
 }
 
 func TestATableThatLeavesTheFileGivesUpItsBackfill(t *testing.T) {
 	dir, file := t.TempDir(), "http: {listen: 0}"+rolledUp
-	without := hosttest.Load(t, dir, file, "  hits:", "#", "      - {table: hits", "#")
+	without := servicetest.Load(t, dir, file, "  hits:", "#", "      - {table: hits", "#")
 	r := start(t.Context(), t, without)
 	r.Await("/v1/pipelines/clicks/events", `{"site":1,"views":2}`, `"accepted":1`)
 	r.mustStop()
-	if err := hosttest.Must(Open(t.Context(), hosttest.Load(t, dir, file), quiet))(t).Close(); err != nil { // It starts, but takes no step.
+	if err := servicetest.Must(Open(t.Context(), servicetest.Load(t, dir, file), quiet))(t).Close(); err != nil { // It starts, but takes no step.
 		t.Fatal(err)
 	}
 	r = start(t.Context(), t, without)

@@ -15,27 +15,29 @@ import (
 	"github.com/mergesink/mergesink/internal/app/api"
 	"github.com/mergesink/mergesink/internal/app/offsets"
 	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 // ClickHouse is chDB here, and Kafka a fake.
 func TestInstancesReportAndReset(t *testing.T) {
-	kafka := hosttest.Must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(2, "clicks")))(t)
+	kafka := servicetest.Must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(2, "clicks")))(t)
 	t.Cleanup(kafka.Close)
-	shard := hosttest.Must(clickhouse.StartServer(t.Context(), t.TempDir(), clickhouse.ServerOptions{Databases: []string{"default"}}))(t)
+	shard := servicetest.Must(clickhouse.StartServer(t.Context(), t.TempDir(), clickhouse.ServerOptions{Databases: []string{"default"}}))(t)
 	t.Cleanup(shard.Close)
 	sink := fmt.Sprintf("%q, replicated: false, user: %s, password: %q", shard.URL(), clickhouse.Writer.Name, clickhouse.Writer.Password)
-	producer := hosttest.Must(kgo.NewClient(kgo.SeedBrokers(kafka.ListenAddrs()...), kgo.DefaultProduceTopic("clicks")))(t)
+	producer := servicetest.Must(kgo.NewClient(kgo.SeedBrokers(kafka.ListenAddrs()...), kgo.DefaultProduceTopic("clicks")))(t)
 	t.Cleanup(producer.Close)
-	publish := func(text string) { hosttest.Must(producer.ProduceSync(t.Context(), kgo.StringRecord(text)).First())(t) }
-	c := hosttest.Load(t, t.TempDir(), sunk, `"SHARD"`, sink, "BROKER", kafka.ListenAddrs()[0],
+	publish := func(text string) {
+		servicetest.Must(producer.ProduceSync(t.Context(), kgo.StringRecord(text)).First())(t)
+	}
+	c := servicetest.Load(t, t.TempDir(), sunk, `"SHARD"`, sink, "BROKER", kafka.ListenAddrs()[0],
 		"into: hits", "into: hits, flush: {interval: 10ms}")
 
 	publish(`{"site": 1, "views": 2} {"site": 1, "views": 3} {"site": "x"}`)
 	first := start(t.Context(), t, c)
 	first.Await("/metrics", "", `mergesink_events_total{outcome="applied",pipeline="clicks"} 2`)
 	_, err := offsets.Reset(t.Context(), c, c.Pipelines[0], consumer.Start{}, quiet)
-	hosttest.WantError(t, err, "was not moved", "stop every instance")
+	servicetest.WantError(t, err, "was not moved", "stop every instance")
 	first.mustStop()
 
 	publish(`{"site": 1, "views": 10}`)
@@ -51,10 +53,10 @@ func TestInstancesReportAndReset(t *testing.T) {
 	}
 	second.mustStop()
 
-	if ranges := hosttest.Must(offsets.Settle(t.Context(), c, c.Pipelines[0], true, quiet))(t); len(ranges) > 0 {
+	if ranges := servicetest.Must(offsets.Settle(t.Context(), c, c.Pipelines[0], true, quiet))(t); len(ranges) > 0 {
 		t.Errorf("a clean stop left %s pending", strings.Join(ranges, ", "))
 	}
-	if move := hosttest.Must(offsets.Reset(t.Context(), c, c.Pipelines[0], consumer.Start{}, quiet))(t); !move.Backwards() {
+	if move := servicetest.Must(offsets.Reset(t.Context(), c, c.Pipelines[0], consumer.Start{}, quiet))(t); !move.Backwards() {
 		t.Errorf("it did not move back: %+v", move)
 	}
 	third := start(t.Context(), t, c)

@@ -17,7 +17,7 @@ import (
 	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/cluster"
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 const sunk = `
@@ -31,7 +31,7 @@ pipelines:
 
 // duringAnOutage returns a file whose Kafka is a fake, and whose ClickHouse is down.
 func duringAnOutage(t *testing.T) string {
-	kafka := hosttest.Must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(2, "clicks")))(t)
+	kafka := servicetest.Must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(2, "clicks")))(t)
 	t.Cleanup(kafka.Close)
 	shard := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		http.Error(w, "out for lunch", http.StatusServiceUnavailable)
@@ -43,21 +43,21 @@ func duringAnOutage(t *testing.T) string {
 func TestInstanceWaitsOutAnOutageAndWritesNothing(t *testing.T) {
 	dir := t.TempDir()
 	t.Setenv("TMPDIR", dir)
-	r := start(t.Context(), t, hosttest.Load(t, dir, duringAnOutage(t)))
+	r := start(t.Context(), t, servicetest.Load(t, dir, duringAnOutage(t)))
 	r.Await("/v1/status", "", `"state": "waiting"`)
 	r.Await("/v1/status", "", `"tables_error"`)
 	r.Await("/readyz", "", "Ok.")
 	r.Await("/ui/", "", "<html")
 	r.Await("/metrics", "", `mergesink_rebalances_total{pipeline="clicks"}`)
 	r.Await("/", "SHOW TABLES", "hits")
-	if left := hosttest.Must(os.ReadDir(dir))(t); len(left) > 0 {
+	if left := servicetest.Must(os.ReadDir(dir))(t); len(left) > 0 {
 		t.Errorf("it wrote %v", left)
 	}
 	r.mustStop()
 }
 
 func TestInstanceRefusesWhatNeedsAStore(t *testing.T) {
-	r := start(t.Context(), t, hosttest.Load(t, t.TempDir(), duringAnOutage(t)))
+	r := start(t.Context(), t, servicetest.Load(t, t.TempDir(), duringAnOutage(t)))
 	for _, c := range []struct{ path, body, want string }{
 		{"/v1/pipelines/clicks/events", "{}", "publish the events to Kafka"},
 		{"/v1/pipelines/clicks/dead-letters/replay", " ", "read them from table system.dead_letters"},
@@ -74,14 +74,14 @@ func TestInstanceRefusesWhatNeedsAStore(t *testing.T) {
 
 func TestInstanceReloads(t *testing.T) {
 	dir, text := t.TempDir(), duringAnOutage(t)
-	r := start(t.Context(), t, hosttest.Load(t, dir, text))
+	r := start(t.Context(), t, servicetest.Load(t, dir, text))
 	reload := func(edits ...string) (restarted bool, err error) {
 		before := r.current().find("clicks")
-		_, err = r.Reload(func() (*config.Config, error) { return hosttest.Load(t, dir, text, edits...), nil })
+		_, err = r.Reload(func() (*config.Config, error) { return servicetest.Load(t, dir, text, edits...), nil })
 		return r.current().find("clicks") != before, err
 	}
 	_, err := reload("site: UInt32", "site: UInt64")
-	hosttest.WantError(t, err, "p.yaml:4: tables: this cannot change while the service runs; restart")
+	servicetest.WantError(t, err, "p.yaml:4: tables: this cannot change while the service runs; restart")
 	r.Await("/v1/status", "", `"ok": false`)
 
 	r.current().find("clicks").halted.Store(new(errors.New("a gap")))
@@ -125,14 +125,14 @@ func TestSizesAreMeasuredOnlyWhenAskedAndDue(t *testing.T) {
 		<-measured
 	}
 	for _, later := range []time.Duration{0, sizesFresh / 2, sizesFresh, 2 * sizesFresh} { // From the third request on, a measurement hangs.
-		if got := hosttest.Must(s.get(t.Context(), now.Add(later)))(t)["t"].Rows; got != 1 {
+		if got := servicetest.Must(s.get(t.Context(), now.Add(later)))(t)["t"].Rows; got != 1 {
 			t.Errorf("after %v: measurement %d", later, got)
 		}
 	}
 	measured := s.refresh(t.Context(), now.Add(sizesStale))
 	close(turn)
 	<-measured
-	if got := hosttest.Must(s.get(t.Context(), now.Add(sizesFresh)))(t)["t"].Rows; got != 2 || calls.Load() != 2 {
+	if got := servicetest.Must(s.get(t.Context(), now.Add(sizesFresh)))(t)["t"].Rows; got != 2 || calls.Load() != 2 {
 		t.Errorf("measurement %d of %d", got, calls.Load())
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 func TestWhatSQLMayRemoveOfADeclaredTable(t *testing.T) {
@@ -19,7 +19,7 @@ pipelines:
   log: {source: http, into: [days, whole]}
   carts: {source: http, changes: upsert, into: carts}
 `
-	r := start(t.Context(), t, hosttest.Load(t, t.TempDir(), file))
+	r := start(t.Context(), t, servicetest.Load(t, t.TempDir(), file))
 	for _, pipeline := range []string{"log", "carts"} {
 		r.expectReply("/v1/pipelines/"+pipeline+"/events", `{"id":1} {"id":2}`, http.StatusOK)
 	}

@@ -11,7 +11,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/mergesink/mergesink/internal/store/vfs"
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 	"github.com/mergesink/mergesink/internal/testkit/simfs"
 )
 
@@ -24,7 +24,7 @@ func TestMain(m *testing.M) {
 
 func TestAFailedLogSyncAcknowledgesAndDeletesNothing(t *testing.T) {
 	var armed, failed atomic.Bool
-	disk, c := simfs.NewDisk(), hosttest.Load(t, t.TempDir(), counters)
+	disk, c := simfs.NewDisk(), servicetest.Load(t, t.TempDir(), counters)
 	process := disk.Start(func(call simfs.Call) simfs.Fault {
 		if failed.Load() && slices.Contains([]string{"Remove", "Rename", "Truncate"}, call.Op) {
 			t.Errorf("%+v after the failed sync", call)
@@ -37,9 +37,9 @@ func TestAFailedLogSyncAcknowledgesAndDeletesNothing(t *testing.T) {
 	})
 	// A work queue deletes what is acknowledged, so the last total shows that nothing was.
 	ctx := vfs.NewContext(t.Context(), process)
-	s := hosttest.Must(Open(ctx, c, quiet))(t)
+	s := servicetest.Must(Open(ctx, c, quiet))(t)
 	queue := jetstream.StreamConfig{Name: "CLICKS", Subjects: []string{"clicks"}, Retention: jetstream.WorkQueuePolicy}
-	hosttest.Must((&running{Service: s, t: t}).jetStream().CreateStream(t.Context(), queue))(t)
+	servicetest.Must((&running{Service: s, t: t}).jetStream().CreateStream(t.Context(), queue))(t)
 	if err := s.Close(); err != nil {
 		t.Fatal(err)
 	}
@@ -49,7 +49,7 @@ func TestAFailedLogSyncAcknowledgesAndDeletesNothing(t *testing.T) {
 	js := r.jetStream()
 	armed.Store(true)
 	_, _ = js.Publish(t.Context(), "clicks", []byte(`{"site":1,"views":2}`)) // The service may end before it replies.
-	hosttest.WantError(t, r.wait(), "the store has failed", "start again")
+	servicetest.WantError(t, r.wait(), "the store has failed", "start again")
 
 	disk.CutPower(rand.New(rand.NewPCG(1, 1)))
 	r = start(vfs.NewContext(t.Context(), disk.Start(nil)), t, c)
@@ -58,7 +58,7 @@ func TestAFailedLogSyncAcknowledgesAndDeletesNothing(t *testing.T) {
 
 func TestAFullDiskServesReadsAndResumes(t *testing.T) {
 	for _, restart := range []bool{false, true} {
-		disk, c := simfs.NewDisk(), hosttest.Load(t, t.TempDir(), counters)
+		disk, c := simfs.NewDisk(), servicetest.Load(t, t.TempDir(), counters)
 		ctx := vfs.NewContext(t.Context(), disk.Start(nil))
 		r := start(ctx, t, c)
 		r.publish(`{"site":1,"views":1}`)

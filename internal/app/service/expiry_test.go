@@ -9,7 +9,7 @@ import (
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/store/systable"
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 const deduped = `
@@ -29,7 +29,7 @@ type forgetful struct {
 
 func withForgetful(t *testing.T, test func(*testing.T, forgetful)) {
 	synctest.Test(t, func(t *testing.T) {
-		s := hosttest.Must(Open(t.Context(), hosttest.Load(t, t.TempDir(), deduped), quiet))(t)
+		s := servicetest.Must(Open(t.Context(), servicetest.Load(t, t.TempDir(), deduped), quiet))(t)
 		defer s.Close()
 		test(t, forgetful{s, s.backend.(*localBackend), t})
 	})
@@ -37,7 +37,7 @@ func withForgetful(t *testing.T, test func(*testing.T, forgetful)) {
 
 func (f forgetful) post(key string, lifetime time.Duration) batcher.Receipt {
 	post := batcher.Post{Key: key, KeyLifetime: lifetime, Message: consumer.Message{Value: []byte(`{"id":"a","views":1}`)}}
-	return hosttest.Must(f.current().pipelines[0].local().batcher.Post(f.t.Context(), post))(f.t)
+	return servicetest.Must(f.current().pipelines[0].local().batcher.Post(f.t.Context(), post))(f.t)
 }
 
 func (f forgetful) pass(d time.Duration) {

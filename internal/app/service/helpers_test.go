@@ -11,7 +11,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/mergesink/mergesink/internal/app/config"
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 const counters = `
@@ -32,7 +32,7 @@ var quiet = slog.New(slog.DiscardHandler)
 
 type running struct {
 	*Service
-	hosttest.Client
+	servicetest.Client
 	t    *testing.T
 	wait func() error // For Run to return.
 	stop func() error
@@ -40,11 +40,11 @@ type running struct {
 
 func start(ctx context.Context, t *testing.T, c *config.Config) *running {
 	t.Helper()
-	s := hosttest.Must(Open(ctx, c, quiet))(t)
+	s := servicetest.Must(Open(ctx, c, quiet))(t)
 	ctx, cancel := context.WithCancel(ctx)
 	done := make(chan error, 1)
 	go func() { done <- s.Run(ctx) }()
-	r := &running{Service: s, Client: hosttest.Client{T: t, At: s.Address()}, t: t, wait: sync.OnceValue(func() error { return <-done })}
+	r := &running{Service: s, Client: servicetest.Client{T: t, At: s.Address()}, t: t, wait: sync.OnceValue(func() error { return <-done })}
 	r.stop = func() error { cancel(); return r.wait() }
 	t.Cleanup(func() { _ = r.stop() })
 	return r
@@ -59,9 +59,9 @@ func (r *running) mustStop() {
 
 func (r *running) jetStream() jetstream.JetStream {
 	r.t.Helper()
-	conn := hosttest.Must(nats.Connect("", nats.InProcessServer(r.NATS()), nats.NoReconnect()))(r.t)
+	conn := servicetest.Must(nats.Connect("", nats.InProcessServer(r.NATS()), nats.NoReconnect()))(r.t)
 	r.t.Cleanup(conn.Close)
-	return hosttest.Must(jetstream.New(conn))(r.t)
+	return servicetest.Must(jetstream.New(conn))(r.t)
 }
 
 func (r *running) publish(messages ...string) {
@@ -69,6 +69,6 @@ func (r *running) publish(messages ...string) {
 	js := r.jetStream()
 	for _, m := range messages {
 		// The retries wait for the pipeline to create its stream.
-		hosttest.Must(js.Publish(r.t.Context(), "clicks", []byte(m), jetstream.WithRetryAttempts(3000), jetstream.WithRetryWait(10*time.Millisecond)))(r.t)
+		servicetest.Must(js.Publish(r.t.Context(), "clicks", []byte(m), jetstream.WithRetryAttempts(3000), jetstream.WithRetryWait(10*time.Millisecond)))(r.t)
 	}
 }

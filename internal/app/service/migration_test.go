@@ -11,19 +11,19 @@ import (
 	"github.com/mergesink/mergesink/internal/app/check"
 	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/store/commitlog"
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 func TestARefusedStartWritesNothing(t *testing.T) {
 	dir := t.TempDir()
-	start(t.Context(), t, hosttest.Load(t, dir, counters)).mustStop()
-	changed := hosttest.Load(t, dir, counters, "UInt32", "UInt16", "tables:", "tables:\n  first: {engine: MergeTree, columns: {a: UInt8}, order_by: a}")
-	before := hosttest.Must(commitlog.Read(t.Context(), changed.DataDir))(t)
+	start(t.Context(), t, servicetest.Load(t, dir, counters)).mustStop()
+	changed := servicetest.Load(t, dir, counters, "UInt32", "UInt16", "tables:", "tables:\n  first: {engine: MergeTree, columns: {a: UInt8}, order_by: a}")
+	before := servicetest.Must(commitlog.Read(t.Context(), changed.DataDir))(t)
 	_, err := Open(t.Context(), changed, quiet)
 	if _, ok := errors.AsType[config.Problems](err); !ok {
 		t.Fatalf("got %v", err)
 	}
-	if after := hosttest.Must(commitlog.Read(t.Context(), changed.DataDir))(t); !reflect.DeepEqual(before, after) {
+	if after := servicetest.Must(commitlog.Read(t.Context(), changed.DataDir))(t); !reflect.DeepEqual(before, after) {
 		t.Errorf("the store went from %+v to %+v", before, after)
 	}
 }
@@ -43,7 +43,7 @@ func preview(t *testing.T, c *config.Config, lines ...string) {
 
 func TestATableLeftOutKeepsItsData(t *testing.T) {
 	dir := t.TempDir()
-	c, renamed := hosttest.Load(t, dir, counters), hosttest.Load(t, dir, counters, "hits", "visits", "  clicks:", "  taps:")
+	c, renamed := servicetest.Load(t, dir, counters), servicetest.Load(t, dir, counters, "hits", "visits", "  clicks:", "  taps:")
 	preview(t, c, "(new)", "table hits: will be created\n    CREATE TABLE", "pipeline clicks: embedded nats CLICKS -> hits; has no stored position")
 	if _, err := os.Stat(filepath.Join(dir, "data")); err == nil {
 		t.Error("a preview made the data folder")
@@ -70,13 +70,13 @@ pipelines:
   carts: {source: http, changes: upsert, into: [carts, {table: shops, select: {carts: _sign}}]}
 `
 	dir := t.TempDir()
-	first := hosttest.Load(t, dir, upserts)
+	first := servicetest.Load(t, dir, upserts)
 	var out strings.Builder
-	if hosttest.Must(0, check.Preview(t.Context(), first, &out))(t); strings.Contains(out.String(), "warning") {
+	if servicetest.Must(0, check.Preview(t.Context(), first, &out))(t); strings.Contains(out.String(), "warning") {
 		t.Errorf("a first start warns:\n%s", &out)
 	}
 	start(t.Context(), t, first).mustStop()
-	preview(t, hosttest.Load(t, dir, upserts, "shops", "stores"), "warning: table stores will be sent the cancels of rows that carts holds already")
+	preview(t, servicetest.Load(t, dir, upserts, "shops", "stores"), "warning: table stores will be sent the cancels of rows that carts holds already")
 }
 
 func TestStatesAndSeenKeysAreFoundAfterAWidening(t *testing.T) {
@@ -95,11 +95,11 @@ pipelines:
 `
 	const events = "/v1/pipelines/shop/events"
 	dir := t.TempDir()
-	r := start(t.Context(), t, hosttest.Load(t, dir, orders))
+	r := start(t.Context(), t, servicetest.Load(t, dir, orders))
 	r.Await(events, `{"id":200,"event":1,"cents":5} {"id":1,"event":2,"cents":30}`, `"accepted":2`)
 	r.mustStop()
 
-	r = start(t.Context(), t, hosttest.Load(t, dir, orders, "id: UInt8", "id: 'Decimal(30, 2)'", "UInt16", "UInt64"))
+	r = start(t.Context(), t, servicetest.Load(t, dir, orders, "id: UInt8", "id: 'Decimal(30, 2)'", "UInt16", "UInt64"))
 	r.Await(events, `{"id":-1,"event":3,"cents":100} {"id":200,"event":4,"cents":7} {"id":1,"event":2,"cents":999}`, `"accepted":3`)
 	const query = "SELECT id, cents, (SELECT total FROM sums) FROM orders ORDER BY id"
 	if _, got := r.Request("/", query); got != "-1\t100\t137\n1\t30\t137\n200\t7\t137\n" {

@@ -12,7 +12,7 @@ import (
 	"github.com/mergesink/mergesink/internal/app/check"
 	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/store/systable"
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 func (r *running) reloadTo(c *config.Config) error {
@@ -46,8 +46,8 @@ pipelines:
 func TestAReloadRestartsOnlyWhatChangedOrHalted(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	r := start(t.Context(), t, hosttest.Load(t, dir, postedCounters))
-	before, edited := r.current(), hosttest.Load(t, dir, postedCounters, "rows: 10", "rows: 20", "tables:", "# A comment.\ntables:")
+	r := start(t.Context(), t, servicetest.Load(t, dir, postedCounters))
+	before, edited := r.current(), servicetest.Load(t, dir, postedCounters, "rows: 10", "rows: 20", "tables:", "# A comment.\ntables:")
 	if r.mustReload(edited); r.current().find("clicks") != before.find("clicks") || r.current().find("views") == before.find("views") {
 		t.Error("the wrong pipelines were restarted")
 	}
@@ -56,7 +56,7 @@ func TestAReloadRestartsOnlyWhatChangedOrHalted(t *testing.T) {
 	r.mustReload(edited)
 	r.expectReply("/readyz", "", 200)
 
-	r.mustReload(hosttest.Load(t, dir, postedCounters, "  views: {", "  # {"))
+	r.mustReload(servicetest.Load(t, dir, postedCounters, "  views: {", "  # {"))
 	r.expectReply("/v1/pipelines/views/events", `{"views":1}`, 404)
 	if was, is := before.find("clicks").config, r.current().find("clicks").config; is.Batcher.Flush.Bytes != 2*was.Batcher.Flush.Bytes {
 		t.Errorf("alone, its batch has %d bytes; one of two had %d", is.Batcher.Flush.Bytes, was.Batcher.Flush.Bytes)
@@ -66,10 +66,10 @@ func TestAReloadRestartsOnlyWhatChangedOrHalted(t *testing.T) {
 func TestReplaysThatMeetReloadsCountEachLetterOnce(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	r := start(t.Context(), t, hosttest.Load(t, dir, postedCounters))
+	r := start(t.Context(), t, servicetest.Load(t, dir, postedCounters))
 	r.expectReply("/v1/pipelines/views/events", strings.Repeat(`{"site":1,"views":"x","n":1}`+"\n", 3000), 200)
 	mended := func(rows int) *config.Config {
-		return hosttest.Load(t, dir, postedCounters, "into: hits, flush: {rows: 10}",
+		return servicetest.Load(t, dir, postedCounters, "into: hits, flush: {rows: 10}",
 			fmt.Sprintf("into: {table: hits, select: {views: n}}, fields: {site: UInt32, n: UInt8}, flush: {rows: %d}", rows))
 	}
 	r.mustReload(mended(100))
@@ -79,7 +79,7 @@ func TestReplaysThatMeetReloadsCountEachLetterOnce(t *testing.T) {
 		if status, reply := r.Request("/v1/pipelines/views/dead-letters/replay", " "); status != 200 && status != 429 {
 			t.Errorf("got %d %s", status, reply)
 		}
-		hosttest.Must(0, <-reloaded)(t)
+		servicetest.Must(0, <-reloaded)(t)
 	}
 	r.expectReply("/v1/pipelines/views/dead-letters/replay", " ", 200)
 	if _, got := r.Request("/", "SELECT sum(views), (SELECT count() FROM system.dead_letters) FROM hits"); got != "3000\t0\n" {
@@ -90,8 +90,8 @@ func TestReplaysThatMeetReloadsCountEachLetterOnce(t *testing.T) {
 func TestAReloadReplacesUsers(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	r := start(t.Context(), t, hosttest.Load(t, dir, postedCounters))
-	r.mustReload(hosttest.Load(t, dir, postedCounters+"users: {ann: {password: secret, role: write}}"))
+	r := start(t.Context(), t, servicetest.Load(t, dir, postedCounters))
+	r.mustReload(servicetest.Load(t, dir, postedCounters+"users: {ann: {password: secret, role: write}}"))
 	r.expectReply("/v1/status", "", 401)
 	r.expectReply("/?user=ann&password=secret", "SELECT 1", 200)
 }
@@ -99,12 +99,12 @@ func TestAReloadReplacesUsers(t *testing.T) {
 func TestAReloadStartsAndStopsTheEmbeddedServer(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	r := start(t.Context(), t, hosttest.Load(t, dir, postedCounters))
-	r.mustReload(hosttest.Load(t, dir, counters))
+	r := start(t.Context(), t, servicetest.Load(t, dir, postedCounters))
+	r.mustReload(servicetest.Load(t, dir, counters))
 	r.publish(`{"views":3}`)
 	r.Await("/", "SELECT sum(views) FROM hits", "3")
-	hosttest.WantError(t, r.reloadTo(hosttest.Load(t, dir, counters, "embedded: true", "embedded: {listen: 0}")), "p.yaml:10", "address", "restart")
-	if r.mustReload(hosttest.Load(t, dir, postedCounters)); r.NATS() != nil {
+	servicetest.WantError(t, r.reloadTo(servicetest.Load(t, dir, counters, "embedded: true", "embedded: {listen: 0}")), "p.yaml:10", "address", "restart")
+	if r.mustReload(servicetest.Load(t, dir, postedCounters)); r.NATS() != nil {
 		t.Error("the server still runs")
 	}
 }
@@ -113,12 +113,12 @@ func TestAReloadThatFailsHalfWayIsUndone(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	schema := filepath.Join(dir, "hit.avsc")
-	hosttest.Must(0, os.WriteFile(schema, []byte(`{"type":"record","name":"hit","fields":[{"name":"views","type":"long"}]}`), 0o600))(t)
-	r := start(t.Context(), t, hosttest.Load(t, dir, postedCounters))
-	next := hosttest.Load(t, dir, postedCounters+"  avro: {source: http, into: more, format: avro, schema: {file: hit.avsc}}",
+	servicetest.Must(0, os.WriteFile(schema, []byte(`{"type":"record","name":"hit","fields":[{"name":"views","type":"long"}]}`), 0o600))(t)
+	r := start(t.Context(), t, servicetest.Load(t, dir, postedCounters))
+	next := servicetest.Load(t, dir, postedCounters+"  avro: {source: http, into: more, format: avro, schema: {file: hit.avsc}}",
 		"tables:", "tables:\n  more: {engine: MergeTree, columns: {views: UInt64}, order_by: views}")
-	hosttest.Must(0, os.Remove(schema))(t)
-	hosttest.WantError(t, r.reloadTo(next), "pipeline avro", "hit.avsc")
+	servicetest.Must(0, os.Remove(schema))(t)
+	servicetest.WantError(t, r.reloadTo(next), "pipeline avro", "hit.avsc")
 	r.expectReply("/v1/pipelines/clicks/events", `{"views":1}`, 200)
 	if status := r.status(); len(status.Pipelines) != 2 || status.Tables["more"].Engine != "" || status.Reload.OK {
 		t.Errorf("the status is %+v", status)
@@ -127,7 +127,7 @@ func TestAReloadThatFailsHalfWayIsUndone(t *testing.T) {
 
 func TestAPauseCommitsWhatWasReadAndGoesOnMeasuringLag(t *testing.T) {
 	t.Parallel()
-	c := hosttest.Load(t, t.TempDir(), counters, "10ms", "1h")
+	c := servicetest.Load(t, t.TempDir(), counters, "10ms", "1h")
 	r := start(t.Context(), t, c)
 	r.publish(`{"views":1}`)
 	// Nothing shows that the message has been read, so the test pauses again and again until a pause has committed it.
@@ -140,7 +140,7 @@ func TestAPauseCommitsWhatWasReadAndGoesOnMeasuringLag(t *testing.T) {
 	r.Await("/v1/status", "", `"lag": 1,`)
 	r.mustStop()
 	var preview strings.Builder
-	if hosttest.Must(0, check.Preview(t.Context(), c, &preview))(t); !strings.Contains(preview.String(), "so far: 1; it is paused") || strings.Contains(preview.String(), systable.PauseRecord("")) {
+	if servicetest.Must(0, check.Preview(t.Context(), c, &preview))(t); !strings.Contains(preview.String(), "so far: 1; it is paused") || strings.Contains(preview.String(), systable.PauseRecord("")) {
 		t.Errorf("check prints:\n%s", &preview)
 	}
 }

@@ -19,13 +19,13 @@ import (
 	"github.com/mergesink/mergesink/internal/app/api"
 	"github.com/mergesink/mergesink/internal/store/commitlog"
 	"github.com/mergesink/mergesink/internal/store/vfs"
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 const totals = "SELECT 'total', sum(views) FROM hits"
 
 func TestCountsSurviveARestart(t *testing.T) {
-	c := hosttest.Load(t, t.TempDir(), counters)
+	c := servicetest.Load(t, t.TempDir(), counters)
 	r := start(t.Context(), t, c)
 	r.publish(`{"site":1,"views":2}`, `nonsense`, ``, `{"site":1,"views":3}`)
 	r.Await("/", totals, "total\t5\n")
@@ -46,21 +46,21 @@ func TestCountsSurviveARestart(t *testing.T) {
 }
 
 func TestAStopCommitsWhatWasRead(t *testing.T) {
-	c := hosttest.Load(t, t.TempDir(), counters, "10ms", "1h")
+	c := servicetest.Load(t, t.TempDir(), counters, "10ms", "1h")
 	r := start(t.Context(), t, c)
 	r.publish(`{"views":4}`)
 	r.Await("/metrics", "", `field="site",pipeline="clicks"} 1`) // The message has been decoded.
 	r.Await("/", totals, "total\t0\n")
 	r.mustStop()
-	if state := hosttest.Must(commitlog.Read(t.Context(), c.DataDir))(t); state.Checkpoints["clicks"].Counts.Applied != 1 {
+	if state := servicetest.Must(commitlog.Read(t.Context(), c.DataDir))(t); state.Checkpoints["clicks"].Counts.Applied != 1 {
 		t.Errorf("got %+v", state.Checkpoints)
 	}
 }
 
 func TestTroubleStaysInItsPipeline(t *testing.T) {
-	cluster := hosttest.Must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(2, "views")))(t)
+	cluster := servicetest.Must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(2, "views")))(t)
 	defer cluster.Close()
-	r := start(t.Context(), t, hosttest.Load(t, t.TempDir(), counters+`
+	r := start(t.Context(), t, servicetest.Load(t, t.TempDir(), counters+`
   views:   {source: {kafka: {brokers: BROKER, topics: views}}, flush: {interval: 10ms}, into: hits}
   missing: {source: {kafka: {brokers: BROKER, topics: missing}}, into: hits}
 `, "BROKER", cluster.ListenAddrs()[0]))
@@ -75,9 +75,9 @@ func TestTroubleStaysInItsPipeline(t *testing.T) {
 		t.Fatal(err)
 	}
 	r.Await("/v1/status", "", `"halted"`)
-	producer := hosttest.Must(kgo.NewClient(kgo.SeedBrokers(cluster.ListenAddrs()...), kgo.DefaultProduceTopic("views")))(t)
+	producer := servicetest.Must(kgo.NewClient(kgo.SeedBrokers(cluster.ListenAddrs()...), kgo.DefaultProduceTopic("views")))(t)
 	defer producer.Close()
-	hosttest.Must(producer.ProduceSync(t.Context(), kgo.StringRecord(`{"site":1,"views":20}`)).First())(t)
+	servicetest.Must(producer.ProduceSync(t.Context(), kgo.StringRecord(`{"site":1,"views":20}`)).First())(t)
 	r.Await("/", totals, "total\t21\n")
 
 	for name, want := range map[string]api.State{"clicks": api.Halted, "views": api.Running, "missing": api.Waiting} {
@@ -92,26 +92,26 @@ func TestTroubleStaysInItsPipeline(t *testing.T) {
 }
 
 func TestATakenPortWritesNothing(t *testing.T) {
-	taken := hosttest.Must(net.Listen("tcp", "127.0.0.1:0"))(t)
+	taken := servicetest.Must(net.Listen("tcp", "127.0.0.1:0"))(t)
 	defer taken.Close()
-	c := hosttest.Load(t, t.TempDir(), counters, "listen: 0", "listen: "+taken.Addr().String())
+	c := servicetest.Load(t, t.TempDir(), counters, "listen: 0", "listen: "+taken.Addr().String())
 	_, err := Open(t.Context(), c, quiet)
-	hosttest.WantError(t, err, "cannot listen on "+taken.Addr().String(), "already in use", "choose another port")
+	servicetest.WantError(t, err, "cannot listen on "+taken.Addr().String(), "already in use", "choose another port")
 	if _, err := os.Stat(c.DataDir); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("the data folder was made: %v", err)
 	}
 }
 
 func TestAFailedStartReleasesTheFolder(t *testing.T) {
-	taken := hosttest.Must(net.Listen("tcp", "127.0.0.1:0"))(t)
+	taken := servicetest.Must(net.Listen("tcp", "127.0.0.1:0"))(t)
 	defer taken.Close()
 	dir := t.TempDir()
-	_, err := Open(t.Context(), hosttest.Load(t, dir, counters, "embedded: true", "embedded: {listen: "+taken.Addr().String()+"}"), quiet)
-	hosttest.WantError(t, err, "embedded NATS cannot start", "already in use")
+	_, err := Open(t.Context(), servicetest.Load(t, dir, counters, "embedded: true", "embedded: {listen: "+taken.Addr().String()+"}"), quiet)
+	servicetest.WantError(t, err, "embedded NATS cannot start", "already in use")
 
-	start(t.Context(), t, hosttest.Load(t, dir, counters))
-	_, err = Open(t.Context(), hosttest.Load(t, dir, counters), quiet)
-	hosttest.WantError(t, err, "in use by another process")
+	start(t.Context(), t, servicetest.Load(t, dir, counters))
+	_, err = Open(t.Context(), servicetest.Load(t, dir, counters), quiet)
+	servicetest.WantError(t, err, "in use by another process")
 }
 
 // failingDisk fails the syncs of chosen files while it is broken.
@@ -143,7 +143,7 @@ func (f failingFile) Sync() error {
 
 func startOnBrokenDisk(t *testing.T, name string) (*running, *failingDisk) {
 	disk := &failingDisk{FS: vfs.FromContext(context.Background()), name: name}
-	r := start(vfs.NewContext(t.Context(), disk), t, hosttest.Load(t, t.TempDir(), counters))
+	r := start(vfs.NewContext(t.Context(), disk), t, servicetest.Load(t, t.TempDir(), counters))
 	r.publish(`{"site":1,"views":1}`)
 	r.Await("/", totals, "total\t1\n")
 	js := r.jetStream()
@@ -163,5 +163,5 @@ func TestAFullDiskIsWaitedOut(t *testing.T) {
 
 func TestAFailedLogEndsTheService(t *testing.T) {
 	r, _ := startOnBrokenDisk(t, "commit.log")
-	hosttest.WantError(t, r.wait(), "the store has failed", "no space left", "start again")
+	servicetest.WantError(t, r.wait(), "the store has failed", "no space left", "start again")
 }

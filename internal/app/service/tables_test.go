@@ -7,13 +7,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 // Each table of the file is fed JSON events by a pipeline, and a copy of it the same rows by SQL.
 func TestAPipelineFillsTablesAsSQLDoes(t *testing.T) {
-	read := func(name string) string { return string(hosttest.Must(os.ReadFile("testdata/" + name))(t)) }
-	r := start(t.Context(), t, hosttest.Load(t, t.TempDir(), read("tables.yaml")))
+	read := func(name string) string { return string(servicetest.Must(os.ReadFile("testdata/" + name))(t)) }
+	r := start(t.Context(), t, servicetest.Load(t, t.TempDir(), read("tables.yaml")))
 	run := func(statement, body string) string {
 		t.Helper()
 		status, reply := r.Request("/?query="+url.QueryEscape(statement), body+" ")

@@ -8,16 +8,16 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/mergesink/mergesink/internal/testkit/hosttest"
+	"github.com/mergesink/mergesink/internal/testkit/servicetest"
 )
 
 func TestAnOpenTransactionKeepsIDsAndIsNamed(t *testing.T) {
-	cluster := hosttest.Must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(1, "views")))(t)
+	cluster := servicetest.Must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(1, "views")))(t)
 	defer cluster.Close()
-	r := start(t.Context(), t, hosttest.Load(t, t.TempDir(), counters+`
+	r := start(t.Context(), t, servicetest.Load(t, t.TempDir(), counters+`
   views: {source: {kafka: {brokers: BROKER, topics: views}}, dedupe: {key: id, window: 10s}, flush: {interval: 10ms}, into: hits}
 `, "BROKER", cluster.ListenAddrs()[0]))
-	producer := hosttest.Must(kgo.NewClient(kgo.SeedBrokers(cluster.ListenAddrs()...), kgo.TransactionalID("slow")))(t)
+	producer := servicetest.Must(kgo.NewClient(kgo.SeedBrokers(cluster.ListenAddrs()...), kgo.TransactionalID("slow")))(t)
 	defer producer.Close()
 	must := func(err error) {
 		t.Helper()

@@ -1,5 +1,5 @@
-// Package hosttest has helpers for tests that load a configuration or call a running service.
-package hosttest
+// Package servicetest has helpers for tests that load a configuration or call a running service.
+package servicetest
 
 import (
 	"io"
