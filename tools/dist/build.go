@@ -11,28 +11,34 @@ import (
 	"time"
 )
 
-const mainPackage = "./cmd/mergesink"
+const (
+	mainPackage = "./cmd/mergesink"
+	// noDWARF leaves out debugging data. .ci/run compiles with this flag and -trimpath too, so the two share a build cache.
+	noDWARF = "-gcflags=all=-dwarf=false"
+)
 
-// build is the binary of one platform.
+// build describes the mergesink binary that was compiled for one platform.
 type build struct {
 	os, arch, path string
-	version        string    // As "mergesink version" prints it.
-	time           time.Time // The commit's, which every packed file gets.
+	// version is the text that "mergesink version" prints.
+	version string // As "mergesink version" prints it.
+	// time is the time of the commit. Every packed file gets it as its modification time.
+	time time.Time
 }
 
-// compile uses the compiler flags of .ci/run, so that the two share a build cache.
+// compile builds mergesink into the folder work, for a platform such as "linux/amd64".
 func compile(work, platform string) (b build, err error) {
 	fmt.Println("Compiling for", platform)
 	b.os, b.arch, _ = strings.Cut(platform, "/")
 	b.path = filepath.Join(work, b.os+"_"+b.arch)
-	_, err = b.goTool("build", "-trimpath", "-gcflags=all=-dwarf=false", "-ldflags=-s -w", "-buildvcs=true", "-o", b.path, mainPackage)
+	_, err = b.goTool("build", "-trimpath", noDWARF, "-ldflags=-s -w", "-buildvcs=true", "-o", b.path, mainPackage)
 	if err == nil {
 		b.version, b.time, err = stamp(b.path)
 	}
 	return b, err
 }
 
-// stamp reads what the Go tool learnt from git.
+// stamp returns the version and the commit time that the Go tool took from git and wrote into a binary.
 func stamp(binary string) (version string, committed time.Time, err error) {
 	info, err := buildinfo.ReadFile(binary)
 	if err != nil {
@@ -47,7 +53,8 @@ func stamp(binary string) (version string, committed time.Time, err error) {
 	return "", committed, errors.New("the version comes from git, and this folder is no clone; build from one")
 }
 
-// goTool overrides the builder's own settings. An empty GOFLAGS would leave those of "go env -w".
+// goTool runs the go command for b's platform, and returns its output. It overrides the user's settings that could
+// change a binary. GOFLAGS gets a harmless value, because an empty one would let the flags of "go env -w" apply.
 func (b build) goTool(args ...string) ([]byte, error) {
 	cmd := exec.Command("go", args...)
 	cmd.Env = append(os.Environ(), "GOOS="+b.os, "GOARCH="+b.arch,
@@ -55,6 +62,7 @@ func (b build) goTool(args ...string) ([]byte, error) {
 	return output(cmd)
 }
 
+// output runs cmd and returns its standard output. Its standard error goes to the user.
 func output(cmd *exec.Cmd) ([]byte, error) {
 	cmd.Stderr = os.Stderr
 	printed, err := cmd.Output()

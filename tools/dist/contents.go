@@ -5,9 +5,20 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"testing/fstest"
 )
 
-// The generated files, by their paths in an archive.
+// tree is a file system in memory: it maps paths, written with slashes, to files.
+type tree = fstest.MapFS
+
+func newFile(data []byte, executable bool) *fstest.MapFile {
+	if executable {
+		return &fstest.MapFile{Data: data, Mode: 0o755}
+	}
+	return &fstest.MapFile{Data: data, Mode: 0o644}
+}
+
+// These are the paths, within an archive, of the files that are generated and not taken from git.
 const (
 	binaryFile  = "mergesink"
 	noticesFile = "THIRD-PARTY-NOTICES"
@@ -16,7 +27,8 @@ const (
 	fishFile    = "completions/mergesink.fish"
 )
 
-// sharedFiles returns those that are the same on every platform.
+// sharedFiles returns the files that are the same on every platform. It runs the native binary to get the
+// completion scripts.
 func sharedFiles(native build) (tree, error) {
 	files, err := tracked("README.md", "pipelines.yaml", "pipelines.schema.json", "docs", "deploy")
 	if err != nil {
@@ -27,12 +39,13 @@ func sharedFiles(native build) (tree, error) {
 		if err != nil {
 			return nil, err
 		}
-		files[name] = file{data: script}
+		files[name] = newFile(script, false)
 	}
 	return files, nil
 }
 
-// tracked reads only what git knows, so that a secret left among the examples is not shipped.
+// tracked reads the files under the given paths. It takes only files that git tracks, so that a secret left among
+// the examples is not shipped.
 func tracked(paths ...string) (tree, error) {
 	listed, err := output(exec.Command("git", append([]string{"ls-files", "-z", "--error-unmatch", "--"}, paths...)...))
 	if err != nil {
@@ -44,12 +57,12 @@ func tracked(paths ...string) (tree, error) {
 		if err != nil {
 			return nil, err
 		}
-		files[name] = file{data: data, executable: strings.HasPrefix(string(data), "#!")}
+		files[name] = newFile(data, strings.HasPrefix(string(data), "#!"))
 	}
 	return files, nil
 }
 
-// releaseFiles returns all that a platform's archive holds.
+// releaseFiles returns every file of one platform's archive.
 func releaseFiles(b build, shared tree) (tree, error) {
 	binary, err := os.ReadFile(b.path)
 	if err != nil {
@@ -57,6 +70,7 @@ func releaseFiles(b build, shared tree) (tree, error) {
 	}
 	text, err := notices(b)
 	files := maps.Clone(shared)
-	files[binaryFile], files[noticesFile] = file{data: binary, executable: true}, file{data: text}
+	files[binaryFile] = newFile(binary, true)
+	files[noticesFile] = newFile(text, false)
 	return files, err
 }

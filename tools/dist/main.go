@@ -14,6 +14,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"syscall"
 )
 
 var supported = []string{"linux/amd64", "linux/arm64", "darwin/amd64", "darwin/arm64"}
@@ -23,6 +24,8 @@ const sumsFile = "SHA256SUMS"
 func main() {
 	out := flag.String("o", "dist", "the folder to write to")
 	flag.Parse()
+	// nFPM takes the modes of files from the disk, so the user's umask must not affect them.
+	syscall.Umask(0o022)
 	if err := run(*out, flag.Args()); err != nil {
 		fmt.Fprintln(os.Stderr, "dist:", err)
 		os.Exit(1)
@@ -46,7 +49,8 @@ func run(out string, words []string) error {
 	return publish(out, packages)
 }
 
-// choosePlatforms takes names between spaces or commas. None stands for all.
+// choosePlatforms parses platform names that are separated by spaces or commas. If there are none, it returns
+// every supported platform.
 func choosePlatforms(words []string) ([]string, error) {
 	platforms := strings.Fields(strings.ReplaceAll(strings.Join(words, " "), ",", " "))
 	for _, platform := range platforms {
@@ -60,7 +64,8 @@ func choosePlatforms(words []string) ([]string, error) {
 	return platforms, nil
 }
 
-// packAll returns the packages by name. This machine's binary is always built, to print the completions.
+// packAll builds the packages of the platforms, and returns their bytes by file name. It always compiles the
+// binary for this machine too, because that binary prints the completion scripts.
 func packAll(work string, platforms []string) (map[string][]byte, error) {
 	native, err := compile(work, runtime.GOOS+"/"+runtime.GOARCH)
 	if err != nil {
@@ -78,27 +83,30 @@ func packAll(work string, platforms []string) (map[string][]byte, error) {
 				return nil, err
 			}
 		}
-		if err := pack(packages, b, shared); err != nil {
+		if err := pack(packages, work, b, shared); err != nil {
 			return nil, fmt.Errorf("packing for %s: %w", platform, err)
 		}
 	}
 	return packages, nil
 }
 
-func pack(packages map[string][]byte, b build, shared tree) error {
+// pack adds a build's archive to packages, and for Linux its .deb too.
+func pack(packages map[string][]byte, work string, b build, shared tree) error {
 	files, err := releaseFiles(b, shared)
 	if err != nil {
 		return err
 	}
 	name := fmt.Sprintf("mergesink_%s_%s_%s", strings.TrimPrefix(b.version, "v"), b.os, b.arch)
-	if packages[name+".tar.gz"], err = files.archive(name, b.time); err != nil || b.os != "linux" {
+	packages[name+".tar.gz"], err = archive(files, name, b.time)
+	if err != nil || b.os != "linux" {
 		return err
 	}
-	packages[fmt.Sprintf("mergesink_%s_%s.deb", debianVersion(b.version), b.arch)], err = deb(b, files)
+	packages[fmt.Sprintf("mergesink_%s_%s.deb", debianVersion(b.version), b.arch)], err = deb(work, b, files)
 	return err
 }
 
-// publish writes the checksums last, so that a run that was cut short leaves none.
+// publish writes the packages into the folder out. It writes the checksums last, so that a run that was
+// interrupted leaves no checksum file.
 func publish(out string, packages map[string][]byte) error {
 	if err := prepare(out); err != nil {
 		return err
@@ -114,7 +122,8 @@ func publish(out string, packages map[string][]byte) error {
 	return os.WriteFile(filepath.Join(out, sumsFile), sums, 0o644)
 }
 
-// prepare makes the folder, and removes from it the files of an earlier run, and no others.
+// prepare creates the folder out, and removes the packages and checksums of an earlier run from it. Other files
+// stay.
 func prepare(out string) error {
 	if err := os.MkdirAll(out, 0o755); err != nil {
 		return err

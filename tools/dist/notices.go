@@ -13,10 +13,12 @@ import (
 // noticeName matches LICENSE, LICENSE.txt, COPYING-MIT and the like, and not license.go.
 var noticeName = regexp.MustCompile(`(?i)^(licen[cs]e|copying|copyright|notice|patents)([-_][\w-]+)?(\.txt|\.md)?$`)
 
-// linkedFormat has "go list" print each package's module, the module's folder and its own.
-// It needs GOROOT, because .Root is wrong for the packages that Go vendors.
+// linkedFormat is a template for "go list". For each package of another module, it prints the module's name, the
+// module's folder and the package's folder. The %s takes GOROOT, because .Root is wrong for the packages that Go
+// vendors.
 const linkedFormat = `{{if .Standard}}Go	%s	{{.Dir}}{{else if not .Module.Main}}{{.Module.Path}}@{{.Module.Version}}	{{.Module.Dir}}	{{.Dir}}{{end}}`
 
+// linked lists the packages that are linked into a binary, a line for each, in linkedFormat.
 func linked(b build) ([]byte, error) {
 	goroot, err := b.goTool("env", "GOROOT")
 	if err != nil {
@@ -25,7 +27,7 @@ func linked(b build) ([]byte, error) {
 	return b.goTool("list", "-buildvcs=false", "-deps", "-f", fmt.Sprintf(linkedFormat, strings.TrimSpace(string(goroot))), mainPackage)
 }
 
-// notices joins the licences of all that is linked into a binary.
+// notices returns the text of THIRD-PARTY-NOTICES: the licences of all the code that is linked into a binary.
 func notices(b build) ([]byte, error) {
 	listed, err := linked(b)
 	if err != nil {
@@ -46,7 +48,8 @@ func notices(b build) ([]byte, error) {
 	return text, nil
 }
 
-// gather adds the notices from a package's folder up to its module's, as a part may have its own terms.
+// gather adds to found the licence files in a package's folder, dir, and in each folder above it up to its
+// module's folder, root. A subfolder may have terms of its own. A package without any licence file is an error.
 func gather(found map[string][]byte, module, root, dir string) error {
 	licensed := false
 	for ; strings.HasPrefix(dir, root); dir = filepath.Dir(dir) {
