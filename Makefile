@@ -9,6 +9,9 @@ TYPESCRIPT_VERSION := 7.1.2
 
 FUZZTIME := 10m
 
+# The public packages must stay compatible with this commit.
+API_BASELINE := 26537a3ba07af4810b21da570d8f2ec0857bf657
+
 GOLANGCI := $(CACHE)/golangci-lint-$(GOLANGCI_VERSION)/bin/golangci-lint
 TYPESCRIPT := $(CACHE)/typescript-$(TYPESCRIPT_VERSION)
 VENV := $(CACHE)/venv-ruff-$(RUFF_VERSION)-mypy-$(MYPY_VERSION)
@@ -16,7 +19,7 @@ VENV := $(CACHE)/venv-ruff-$(RUFF_VERSION)-mypy-$(MYPY_VERSION)
 # Only the packages that have tests behind the tag, so that the rest do not run twice. test/brokers, test/cluster and test/dist have their own targets.
 REAL_PACKAGES = $(filter-out ./test/brokers/% ./test/cluster/ ./test/dist/,$(sort $(dir $(shell grep -rlE '^//go:build (.* )?real' --include='*_test.go' .))))
 
-.PHONY: help build dist test race vet lint lint-go lint-python lint-js tools test-real test-brokers test-cluster test-dist test-deploy soak fuzz bench bench-smoke kafka
+.PHONY: help build dist test race vet apidiff lint lint-go lint-python lint-js tools test-real test-brokers test-cluster test-dist test-deploy soak fuzz bench bench-smoke kafka
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -71,14 +74,20 @@ kafka: tools ## Run Apache Kafka on localhost:9092 until Ctrl-C
 vet: ## Run go vet and check gofmt
 	go vet ./...
 	go vet -tags real,deploy ./...
+	go vet -C test/apidiff ./...
 	go vet -C test/clients/go ./...
 	go vet -C test/deploy/dockerfile ./...
 	@files=$$(gofmt -l .) && test -z "$$files" || { echo "Run gofmt -w on: $$files"; exit 1; }
+
+apidiff: ## Check that the public packages have no incompatible change since API_BASELINE
+	go test -C test/apidiff ./...
+	go run -C test/apidiff . ../.. $(API_BASELINE)
 
 lint: lint-go lint-python lint-js ## Run golangci-lint, ruff, mypy and tsc
 
 lint-go: $(GOLANGCI)
 	$(GOLANGCI) run ./...
+	cd test/apidiff && $(GOLANGCI) run ./...
 	cd test/clients/go && $(GOLANGCI) run ./...
 	cd test/deploy/dockerfile && $(GOLANGCI) run ./...
 

@@ -9,7 +9,6 @@ import (
 	"io/fs"
 	"os"
 	"path"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,39 +22,44 @@ const listName = "api.txt"
 var module = os.DirFS("../..")
 
 func TestTheAPIIsAsListed(t *testing.T) {
-	var lines []string
+	var names []string
 	for _, f := range publicFiles(t) {
-		lines = append(lines, f.exports()...)
+		for _, e := range f.exports() {
+			names = append(names, e.name)
+		}
 	}
-	slices.Sort(lines)
+	slices.Sort(names)
+	names = slices.Compact(names)
 	if *update {
-		must(t, os.WriteFile(listName, []byte(strings.Join(lines, "\n")+"\n"), 0o644))
+		must(t, os.WriteFile(listName, []byte(strings.Join(names, "\n")+"\n"), 0o644))
 	}
 	text, err := os.ReadFile(listName)
 	must(t, err)
-	listed := strings.Split(strings.TrimSpace(string(text)), "\n")
-	for _, line := range without(listed, lines) {
-		t.Errorf("gone or changed, which breaks programs that use it: %s", line)
+	listed := strings.Fields(string(text))
+	for _, name := range without(listed, names) {
+		t.Errorf("gone, which breaks programs that use it: %s", name)
 	}
-	for _, line := range without(lines, listed) {
-		t.Errorf("not listed; to promise it for good, run go test ./test/api -update: %s", line)
+	for _, name := range without(names, listed) {
+		t.Errorf("not listed; to promise it for good, run go test ./test/api -update: %s", name)
 	}
 }
 
 func TestNoInternalTypeIsExposed(t *testing.T) {
-	qualifier := regexp.MustCompile(`\b([a-z]\w*)\.[A-Z]`)
 	for _, f := range publicFiles(t) {
-		for _, line := range f.exports() {
-			for _, match := range qualifier.FindAllStringSubmatch(strings.TrimPrefix(line, f.dir+"."), -1) {
-				if f.importsInternal(match[1]) {
-					t.Errorf("other modules cannot name a type of package %s: %s", match[1], line)
+		for _, e := range f.exports() {
+			if e.signature == nil {
+				continue
+			}
+			for node := range ast.Preorder(e.signature) {
+				if qualified, ok := node.(*ast.SelectorExpr); ok && f.importsInternal(types.ExprString(qualified.X)) {
+					t.Errorf("other modules cannot name the type %s: %s", types.ExprString(qualified), e.name)
 				}
 			}
 		}
 	}
 }
 
-// file is source that another module can import.
+// file is a source file of a package that another module can import.
 type file struct {
 	*ast.File
 	dir string
@@ -94,95 +98,63 @@ func (f file) importsInternal(name string) bool {
 	})
 }
 
-// exports returns a line for each exported name, field and method.
-func (f file) exports() (lines []string) {
-	add := func(what string, names ...string) {
+// export is an exported name, field or method.
+type export struct {
+	// name has the form "column.Block" or "column.Block.Rows".
+	name string
+	// signature is the type as the source writes it. It is nil where the source writes none, and for
+	// a struct or an interface, whose members are exports of their own.
+	signature ast.Expr
+}
+
+// adder records an export, given its signature and the parts of its name, unless a part is unexported.
+type adder func(signature ast.Expr, names ...string)
+
+func (f file) exports() (exports []export) {
+	add := func(signature ast.Expr, names ...string) {
 		if !slices.ContainsFunc(names, func(name string) bool { return !token.IsExported(name) }) {
-			lines = append(lines, f.dir+"."+strings.Join(names, ".")+" "+what)
+			exports = append(exports, export{f.dir + "." + strings.Join(names, "."), signature})
 		}
 	}
-	for _, decl := range f.Decls {
-		switch decl := decl.(type) {
+	ast.Inspect(f.File, func(node ast.Node) bool {
+		switch node := node.(type) {
+		case *ast.File, *ast.GenDecl:
+			return true
 		case *ast.FuncDecl:
-			listFunc(decl, add)
-		case *ast.GenDecl:
-			listSpecs(decl, add)
-		}
-	}
-	return lines
-}
-
-// lister takes the description of whatever a path of names leads to.
-type lister func(what string, names ...string)
-
-func listFunc(decl *ast.FuncDecl, add lister) {
-	if decl.Recv == nil {
-		add(describe(decl.Type), decl.Name.Name)
-		return
-	}
-	receiver := describe(decl.Recv.List[0].Type)
-	add("("+receiver+") "+describe(decl.Type), strings.TrimPrefix(receiver, "*"), decl.Name.Name)
-}
-
-func listSpecs(decl *ast.GenDecl, add lister) {
-	what := ""
-	for _, spec := range decl.Specs {
-		switch spec := spec.(type) {
-		case *ast.TypeSpec:
-			listType(spec, add)
+			if node.Recv == nil {
+				add(node.Type, node.Name.Name)
+			} else {
+				add(node.Type, strings.TrimPrefix(types.ExprString(node.Recv.List[0].Type), "*"), node.Name.Name)
+			}
 		case *ast.ValueSpec:
-			if spec.Type != nil {
-				what = decl.Tok.String() + " " + describe(spec.Type)
-			} else if spec.Values != nil { // With neither, a constant is like the one before.
-				what = decl.Tok.String()
+			for _, name := range node.Names {
+				add(node.Type, name.Name)
 			}
-			for _, name := range spec.Names {
-				add(what, name.Name)
-			}
+		case *ast.TypeSpec:
+			addType(node, add)
 		}
-	}
+		return false
+	})
+	return exports
 }
 
-func listType(spec *ast.TypeSpec, add lister) {
-	what, members := describe(spec.Type), &ast.FieldList{}
+func addType(spec *ast.TypeSpec, add adder) {
+	signature, members := spec.Type, &ast.FieldList{}
 	switch t := spec.Type.(type) {
 	case *ast.StructType:
-		what, members = "struct", t.Fields
+		signature, members = nil, t.Fields
 	case *ast.InterfaceType:
-		what, members = "interface", t.Methods
+		signature, members = nil, t.Methods
 	}
-	add("type "+what, spec.Name.Name)
+	add(signature, spec.Name.Name)
 	for _, member := range members.List {
-		if member.Names == nil {
-			add("embeds "+describe(member.Type), spec.Name.Name)
+		if member.Names == nil { // An embedded type counts as part of the signature of the type that embeds it.
+			add(member.Type, spec.Name.Name)
 		}
 		for _, name := range member.Names {
-			add(describe(member.Type), spec.Name.Name, name.Name)
+			add(member.Type, spec.Name.Name, name.Name)
 		}
 	}
-}
-
-// describe leaves out the names of parameters, which no caller depends on.
-func describe(e ast.Expr) string {
-	ast.Inspect(e, func(n ast.Node) bool {
-		if f, ok := n.(*ast.FuncType); ok {
-			dropNames(f.Params)
-			dropNames(f.Results)
-		}
-		return true
-	})
-	return types.ExprString(e)
-}
-
-func dropNames(list *ast.FieldList) {
-	if list == nil {
-		return
-	}
-	var unnamed []*ast.Field
-	for _, f := range list.List {
-		unnamed = append(unnamed, slices.Repeat([]*ast.Field{{Type: f.Type}}, max(1, len(f.Names)))...)
-	}
-	list.List = unnamed
 }
 
 func without(lines, others []string) []string {

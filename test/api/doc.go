@@ -1,2 +1,3 @@
-// Package api compares all that the module exports with api.txt, so that a change to it is deliberate.
+// Package api holds the two checks of the exported API that "make apidiff" does not make. Every exported
+// name must be in api.txt, so that adding one is deliberate, and no signature may name an internal type.
 package api
