@@ -1,6 +1,7 @@
 // Package input reads the data of INSERT ... FORMAT into blocks, in bounded memory.
 //
-// Unlike a pipeline, which sets bad rows aside, it stops at the first one and says where it is.
+// A pipeline sets a bad row aside and goes on. This package stops at the first bad row, and its
+// error says where the row is.
 package input
 
 import (
@@ -19,29 +20,35 @@ import (
 )
 
 const (
-	// A block ends at either size. Larger ones would leave the cache before they are stored.
+	// A block ends when it reaches blockRows rows or blockBytes bytes of input. A larger block would drop out of
+	// the CPU's cache before it is stored.
 	blockRows  = 8192
 	blockBytes = 1 << 20
-	// maxRowBytes keeps a quote that is never closed from taking all the data into memory.
+	// maxRowBytes limits one row of text, so that a quote that is never closed cannot pull all the data into
+	// memory. It also limits one string in Native.
 	maxRowBytes = 16 << 20
 )
 
-// Emit takes some rows, which are valid only during the call. For each field, absent lists the
-// rows that leave it to its column's default; they hold the type's default.
+// Emit receives a block of rows, which is valid only during the call. For each field, absent lists the rows that
+// gave no value, so that the caller can fill in the column's default. In b, those rows hold the default of the
+// type.
 type Emit func(b *column.Block, absent [][]uint32) error
 
-// Hold is told how many bytes a reader holds, if that is up to the data, and may refuse them.
+// Hold is called with the number of bytes that the reader holds, as that number grows. An error from it stops the
+// read. Only Native calls it, because there the sender chooses the size of a block.
 type Hold func(bytes int) error
 
 // header says which lines come before the rows.
 type header uint8
 
 const (
+	// optionalHeader means that the format promises no header, but one is recognised if it is there.
 	optionalHeader header = iota
 	withNames
 	withNamesAndTypes
 )
 
+// format is a text format that INSERT can read.
 type format struct {
 	name, alias string
 	read        func(io.Reader, []column.Field, Emit) error
@@ -58,7 +65,8 @@ var formats = []format{
 	{"JSONCompactEachRow", "", jsonRows(true)},
 }
 
-// Read emits the rows of data, which is in the named format, with a column for each field.
+// Read parses data in the named format, and passes its rows to emit in blocks that have a column for each field.
+// After an error, the blocks before the bad row may have been emitted.
 func Read(name string, data io.Reader, fields []column.Field, hold Hold, emit Emit) error {
 	if strings.EqualFold(name, "Native") {
 		return readNative(data, fields, hold, emit)
@@ -73,13 +81,14 @@ func Read(name string, data io.Reader, fields []column.Field, hold Hold, emit Em
 	return fault.New(fault.UnknownFormat, "INSERT cannot read the format %q; use one of %s, Native, Values", name, strings.Join(names, ", "))
 }
 
-// Unmarked removes a byte-order mark, and converts from UTF-16 if the mark is that of UTF-16.
+// Unmarked returns data without its byte-order mark. If the mark is that of UTF-16, the text is converted to
+// UTF-8.
 func Unmarked(data io.Reader) io.Reader {
 	return transform.NewReader(data, unicode.BOMOverride(transform.Nop))
 }
 
-// eachRecord visits what split cuts from data. A failed read is reported as such, and not as
-// the broken row that it leaves.
+// eachRecord calls visit for each record that split cuts from data. If reading fails, eachRecord returns that
+// error, and does not visit the incomplete record that is left.
 func eachRecord(data io.Reader, split bufio.SplitFunc, visit func(record []byte) error) error {
 	scanner := bufio.NewScanner(data)
 	scanner.Buffer(make([]byte, 64<<10), maxRowBytes)
@@ -99,7 +108,8 @@ func badRow(row int64, format string, args ...any) error {
 	return fmt.Errorf("row %d: %w", row, fault.New(fault.IncorrectData, format, args...))
 }
 
-// wrongWidth gives general advice, unless there is a hint at the cause.
+// wrongWidth returns the error for a row with the wrong number of values. An empty hint is replaced by general
+// advice.
 func wrongWidth(row int64, values, columns int, hint string) error {
 	hint = cmp.Or(hint, "check the format and its separator, or list the columns after the table's name")
 	return badRow(row, "it has %d values for %d columns; %s", values, columns, hint)

@@ -11,19 +11,27 @@ import (
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
 )
 
-// jsonReader hands rows to the pipelines' decoder, so that both read JSON alike.
+// jsonReader reads JSONEachRow and JSONCompactEachRow. It hands each row to the decoder that pipelines use, so
+// that INSERT and pipelines read JSON alike.
 type jsonReader struct {
 	decoder decode.Decoder
 	emit    Emit
+	// compact is true if each row is an array of values, and false if it is an object.
 	compact bool
-	keys    [][]byte // The fields' names in JSON.
+	// keys holds each field's name as a JSON string.
+	keys [][]byte
 
-	commas []int // Between the values of the row that was cut last.
+	// commas holds the positions of the commas between the values of the row that was cut last.
+	commas []int
+	// object is the buffer of asObject.
 	object []byte
-	row    int64
-	bytes  int
+	// row is the number of the current row, from 1.
+	row int64
+	// bytes is the size of the input since the last flush.
+	bytes int
 }
 
+// jsonRows returns the function that reads JSONEachRow, or JSONCompactEachRow if compact is true.
 func jsonRows(compact bool) func(io.Reader, []column.Field, Emit) error {
 	return func(data io.Reader, fields []column.Field, emit Emit) (err error) {
 		r := &jsonReader{emit: emit, compact: compact}
@@ -34,20 +42,21 @@ func jsonRows(compact bool) func(io.Reader, []column.Field, Emit) error {
 				return fault.New(fault.IllegalColumn,
 					"JSON cannot hold column %q of type %s; list the other columns after the table's name, or use INSERT ... SELECT", f.Name, f.Type)
 			}
-			key, _ := json.Marshal(f.Name) // A string always can be.
+			key, _ := json.Marshal(f.Name) // Marshalling a string cannot fail.
 			r.keys = append(r.keys, key)
 		}
 		if r.decoder, err = jsonrows.New(wanted); err != nil {
 			return err
 		}
-		if err := eachRecord(data, r.split, r.take); err != nil {
+		if err := eachRecord(data, r.split, r.addRow); err != nil {
 			return err
 		}
 		return r.flush()
 	}
 }
 
-// split cuts a row where its brackets close. Objects may stand in an array.
+// split is a [bufio.SplitFunc] that cuts a row where its brackets close. Rows that are objects may be wrapped in
+// one array, whose brackets are skipped.
 func (r *jsonReader) split(data []byte, atEnd bool) (int, []byte, error) {
 	between := " \t\r\n,;[]"
 	if r.compact {
@@ -55,7 +64,7 @@ func (r *jsonReader) split(data []byte, atEnd bool) (int, []byte, error) {
 	}
 	rest := bytes.TrimLeft(data, between)
 	skipped := len(data) - len(rest)
-	if size := r.measure(rest); size > 0 {
+	if size := r.rowLength(rest); size > 0 {
 		return skipped + size, rest[:size], nil
 	} else if atEnd && len(rest) > 0 {
 		return len(data), rest, nil
@@ -63,9 +72,9 @@ func (r *jsonReader) split(data []byte, atEnd bool) (int, []byte, error) {
 	return skipped, nil, nil
 }
 
-// measure returns the length of the row that data starts with, or 0 if it goes on. A line
-// without brackets counts as a row, for the decoder to refuse.
-func (r *jsonReader) measure(data []byte) int {
+// rowLength returns the length of the row at the start of data, or 0 if the row is incomplete. It also fills
+// r.commas. A line without brackets counts as a row, so that the decoder can refuse it.
+func (r *jsonReader) rowLength(data []byte) int {
 	r.commas = r.commas[:0]
 	depth, quoted := 0, false
 	for i := 0; i < len(data); i++ {
@@ -91,7 +100,7 @@ func (r *jsonReader) measure(data []byte) int {
 	return 0
 }
 
-func (r *jsonReader) take(row []byte) (err error) {
+func (r *jsonReader) addRow(row []byte) (err error) {
 	r.row++
 	if r.compact {
 		if row, err = r.asObject(row); err != nil {
@@ -111,7 +120,7 @@ func (r *jsonReader) take(row []byte) (err error) {
 	return r.flush()
 }
 
-// asObject gives the values of a compact row their names.
+// asObject rewrites a compact row, [1, 2], as an object, {"a":1, "b":2}. The result is valid until the next call.
 func (r *jsonReader) asObject(row []byte) ([]byte, error) {
 	if row[0] != '[' || row[len(row)-1] != ']' {
 		return nil, badRow(r.row, "it is not a whole JSON array; write each row as [value, ...], or use JSONEachRow for objects")

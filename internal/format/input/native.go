@@ -13,8 +13,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/function"
 )
 
-// readNative reads ClickHouse's columnar blocks, as its Go and Python clients insert them. A
-// block's rows are whole only at its end, so it is held in memory, however large it was made.
+// readNative reads ClickHouse's columnar format, Native, in which its Go and Python clients insert. No row of a
+// block is complete before the last column, so the whole block is held in memory.
 func readNative(data io.Reader, fields []column.Field, hold Hold, emit Emit) error {
 	in := &nativeInput{from: bufio.NewReader(data), hold: hold}
 	for number := 1; ; number++ {
@@ -35,10 +35,13 @@ func readNative(data io.Reader, fields []column.Field, hold Hold, emit Emit) err
 	}
 }
 
+// nativeBlock is one block of Native data, as the client sent it.
 type nativeBlock struct {
 	fields []column.Field
-	given  []*column.Vector // By field, in the type that the data names; nil if it has none.
-	rows   int
+	// given holds a vector for each field, in the type that the data names. It is nil for a field that the data
+	// lacks.
+	given []*column.Vector
+	rows  int
 }
 
 func (b *nativeBlock) read(in *nativeInput) {
@@ -80,7 +83,8 @@ func (b *nativeBlock) readColumn(in *nativeInput, name, typeName string) error {
 	return in.err
 }
 
-// isPortable is false for types without values, and for states, whose bytes are not ClickHouse's.
+// isPortable reports whether Native data can carry values of type t. It cannot carry types that have no values, or
+// aggregate states, because our states are encoded differently from ClickHouse's.
 func isPortable(t *column.Type) bool {
 	if t.Kind == column.Nothing || t.Kind == column.Interval || t.Kind == column.AggregateFunction || t.Kind == column.Tuple && len(t.Elems) == 0 {
 		return false
@@ -88,13 +92,14 @@ func isPortable(t *column.Type) bool {
 	return !slices.ContainsFunc(t.Elems, func(elem *column.Type) bool { return !isPortable(elem) })
 }
 
-// emit gives some of the rows the fields' types.
+// emit converts the rows from start to end to the fields' types, and emits them. A value counts as absent if its
+// column was not sent, or if it is NULL and the field is not Nullable.
 func (b *nativeBlock) emit(start, end int, emit Emit) (err error) {
 	out, absent := &column.Block{Rows: end - start, Columns: make([]*column.Vector, len(b.fields))}, make([][]uint32, len(b.fields))
 	for i, f := range b.fields {
 		var v *column.Vector
 		if given := b.given[i]; given != nil {
-			if v, err = converted(given.Slice(start, end), f, start); err != nil {
+			if v, err = convert(given.Slice(start, end), f, start); err != nil {
 				return err
 			} else if f.Type.Nullable || !given.Type.Nullable {
 				out.Columns[i] = v
@@ -115,8 +120,9 @@ func (b *nativeBlock) emit(start, end int, emit Emit) (err error) {
 	return emit(out, absent)
 }
 
-// converted follows the rules of INSERT ... SELECT. The vector's first row is so many into its block.
-func converted(v *column.Vector, to column.Field, before int) (*column.Vector, error) {
+// convert converts v to the type of a field, by the rules of INSERT ... SELECT. The argument before is the number
+// of rows that precede v in its block; errors use it to number the row.
+func convert(v *column.Vector, to column.Field, before int) (*column.Vector, error) {
 	if v.Type.Equal(to.Type) {
 		return v, nil
 	}

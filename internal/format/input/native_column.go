@@ -12,17 +12,19 @@ import (
 )
 
 const (
-	// rowBytes is what a vector takes for a row, beside the bytes that were sent.
+	// rowBytes is the memory that a vector needs for each row, in addition to the bytes that were sent.
 	rowBytes = 8
 
+	// dictionaryVersion is the only version of the LowCardinality encoding that ClickHouse writes.
 	dictionaryVersion = 1
-	// Of the flags before a dictionary, the low two bits give the width of an index.
+	// A word of flags precedes each dictionary. The bits of indexWidths hold the log2 of an index's width in
+	// bytes. ownKeys says that the keys follow, and newDictionary that they replace earlier ones.
 	indexWidths   = 3
 	ownKeys       = 1 << 9
 	newDictionary = 1 << 10
 )
 
-// dictionaryVersions reads what precedes a column: a word for each LowCardinality within it.
+// dictionaryVersions reads the prefix of a column: one version word for each LowCardinality within its type.
 func (in *nativeInput) dictionaryVersions(t *column.Type) {
 	if t.LowCardinality && in.word(8) != dictionaryVersion {
 		in.malformed("a dictionary has an unknown version")
@@ -32,7 +34,7 @@ func (in *nativeInput) dictionaryVersions(t *column.Type) {
 	}
 }
 
-// column fills an empty vector.
+// column reads the given number of rows into the empty vector v.
 func (in *nativeInput) column(v *column.Vector, rows int) {
 	if v.Type.LowCardinality {
 		in.dictionary(v, rows)
@@ -48,7 +50,7 @@ func (in *nativeInput) column(v *column.Vector, rows int) {
 	for v.Len() < rows && in.grow(rowBytes) {
 		if row := v.Len(); !in.value(v) && in.err == nil {
 			v.AppendDefault()
-			if nulls == nil || !nulls[row] { // A NULL may cover any bytes.
+			if nulls == nil || !nulls[row] { // The bytes of a NULL row need not be a valid value.
 				in.err = fault.New(fault.IncorrectData, "value %d is not one of %s; correct it, or declare a type that holds it", row+1, v.Type)
 			}
 		}
@@ -56,6 +58,8 @@ func (in *nativeInput) column(v *column.Vector, rows int) {
 	copy(v.Nulls, nulls)
 }
 
+// nested reads an Array, a Map or a Tuple. An Array or a Map starts with the end offset of each row. The elements
+// follow as columns of their own.
 func (in *nativeInput) nested(v *column.Vector, rows int) {
 	end := rows
 	if v.Type.Kind != column.Tuple {
@@ -71,12 +75,13 @@ func (in *nativeInput) nested(v *column.Vector, rows int) {
 	for _, elem := range v.Elems {
 		in.column(elem, end)
 	}
-	for v.Len() < rows && in.grow(rowBytes) { // Those of a tuple.
+	for v.Len() < rows && in.grow(rowBytes) { // Only a Tuple still lacks its rows here. Each has one element of each column.
 		v.AppendWord(column.Span(v.Len(), 1))
 	}
 }
 
-// value appends a scalar, if its type can hold it.
+// value reads one scalar and appends it to v. If v's type cannot hold the scalar, value appends nothing and
+// returns false.
 func (in *nativeInput) value(v *column.Vector) bool {
 	switch t := v.Type; {
 	case t.Kind == column.String:
@@ -113,7 +118,8 @@ func (in *nativeInput) value(v *column.Vector) bool {
 	return true
 }
 
-// dictionary reads runs of keys and indexes into them. If the type is Nullable, the first key stands for NULL.
+// dictionary reads a LowCardinality column. The column is sent in runs, each with its keys and then an index into
+// them for each row. If the type is Nullable, the first key stands for NULL.
 func (in *nativeInput) dictionary(v *column.Vector, rows int) {
 	for v.Len() < rows && in.err == nil {
 		flags, keys := in.word(8), column.NewVector(v.Type.Plain())
@@ -131,6 +137,7 @@ func (in *nativeInput) dictionary(v *column.Vector, rows int) {
 	}
 }
 
+// lookUp appends the key at index to v, and counts the memory that it takes.
 func (in *nativeInput) lookUp(v, keys *column.Vector, index uint64) {
 	before := len(v.Data)
 	switch {

@@ -12,27 +12,30 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// holdStep is how far a block grows between two questions to the memory budget.
+// holdStep is how many bytes a block may grow by between two calls of Hold. It keeps those calls rare, and is
+// small beside any memory budget.
 const holdStep = 64 << 10
 
-// nativeInput reads the primitives of Native. After its first error it returns zeros. Vectors grow
-// by what has arrived, and never by what a count promises.
+// nativeInput reads the primitive values of the Native format. It keeps its first error, and after that returns
+// zeros. Vectors grow only as data arrives, so a false count cannot cause a large allocation.
 type nativeInput struct {
 	from    *bufio.Reader
 	err     error
 	scratch []byte
 
 	hold Hold
-	held int // By the current block.
+	// held is the number of bytes that the current block holds.
+	held int
 }
 
+// malformed records that the data is not valid Native, unless there is an error already.
 func (in *nativeInput) malformed(format string, args ...any) {
 	if in.err == nil {
 		in.err = fault.New(fault.IncorrectData, "%s; send whole blocks of Native, as a request's body or on standard input", fmt.Sprintf(format, args...))
 	}
 }
 
-// grow reports whether the block may take so many bytes more.
+// grow adds bytes to the size of the current block, and reports whether reading may go on.
 func (in *nativeInput) grow(bytes int) bool {
 	in.held += bytes
 	if in.err == nil && in.held/holdStep != (in.held-bytes)/holdStep {
@@ -41,21 +44,24 @@ func (in *nativeInput) grow(bytes int) bool {
 	return in.err == nil
 }
 
-// bytes are valid until the next call. After an error there are none.
+// bytes reads n bytes, which are valid until the next read. It returns nil after an error.
 func (in *nativeInput) bytes(n int) []byte {
 	if !in.grow(n) {
 		return nil
 	}
 	in.scratch = slices.Grow(in.scratch[:0], n)[:n]
-	if _, err := io.ReadFull(in.from, in.scratch); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		in.malformed("the data ends early")
-	} else if in.err = err; err == nil {
+	switch _, err := io.ReadFull(in.from, in.scratch); {
+	case err == nil:
 		return in.scratch
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+		in.malformed("the data ends early")
+	default:
+		in.err = err
 	}
 	return nil
 }
 
-// word reads up to eight bytes, least first.
+// word reads a little-endian integer of up to eight bytes.
 func (in *nativeInput) word(width int) uint64 {
 	var word [8]byte
 	copy(word[:], in.bytes(width))
@@ -74,6 +80,7 @@ func (in *nativeInput) uvarint() (n uint64) {
 	return 0
 }
 
+// count converts a number of rows or elements to an int. It is an error if a vector cannot hold that many.
 func (in *nativeInput) count(n uint64) int {
 	if n > column.MaxSpan {
 		in.malformed("a count of %d passes the limit of %d", n, column.MaxSpan)
@@ -82,6 +89,7 @@ func (in *nativeInput) count(n uint64) int {
 	return int(n)
 }
 
+// sized reads a length, and then a string of that length.
 func (in *nativeInput) sized() []byte {
 	size := in.uvarint()
 	if size > maxRowBytes {

@@ -8,19 +8,25 @@ import (
 
 // record is one row of CSV or TSV.
 type record struct {
-	cells   []cell
-	decoded []byte // Holds the cells that had quotes or escapes.
-	problem string // What is wrong with its quotes.
-	escapes bool   // Its cells have backslash escapes.
+	cells []cell
+	// decoded holds the text of the cells that had quotes or escapes.
+	decoded []byte
+	// problem says what is wrong with the row's quotes. It is empty if nothing is.
+	problem string
+	// escapes is true in TSV, whose cells may contain backslash escapes.
+	escapes bool
 }
 
+// cell is one value of a record.
 type cell struct {
 	text []byte
-	null bool // It is \N.
-	void bool // Nothing stands there, which in CSV means the default.
+	// null is true if the cell is \N.
+	null bool
+	// empty is true for a CSV cell with no text and no quotes, which stands for the column's default.
+	empty bool
 }
 
-// cutter fills a record from the start of data, and returns its length, or 0 if it needs more data.
+// cutter parses the line at the start of data into r. It returns the line's length, or 0 if it needs more data.
 type cutter func(r *record, data []byte, atEnd bool) int
 
 const nullMark = `\N`
@@ -30,13 +36,14 @@ func (r *record) isBlank() bool {
 	return len(r.cells) == 1 && len(bytes.Trim(r.cells[0].text, " ")) == 0
 }
 
-// separatorHint names the separator that a line has, if it was read as one cell for lack of the format's own.
+// separatorHint returns advice for a line that was read as a single cell, naming the separator that the line seems
+// to use. It returns "" if it has no advice.
 func (r *record) separatorHint() string {
 	if len(r.cells) != 1 {
 		return ""
 	}
 	const viaPipeline = "send it to a pipeline with format: csv, which reads such files"
-	var most int
+	var highest int
 	var hint string
 	for _, other := range [][2]string{
 		{"\t", "tabs; use a TabSeparated format"},
@@ -44,14 +51,14 @@ func (r *record) separatorHint() string {
 		{";", "semicolons; save it with commas, or " + viaPipeline},
 		{"|", "vertical bars; save it with commas, or " + viaPipeline},
 	} {
-		if n := bytes.Count(r.cells[0].text, []byte(other[0])); n > most {
-			most, hint = n, "check the format: the line seems to be separated by "+other[1]
+		if n := bytes.Count(r.cells[0].text, []byte(other[0])); n > highest {
+			highest, hint = n, "check the format: the line seems to be separated by "+other[1]
 		}
 	}
 	return hint
 }
 
-// lineEnd returns the position after the line break at i: LF, CRLF or CR.
+// lineEnd returns the position after the line break at i: LF, CRLF or CR. It returns 0 if it needs more data.
 func lineEnd(data []byte, i int, atEnd bool) int {
 	switch {
 	case i == len(data) || data[i] == '\r' && i+1 == len(data):
@@ -66,6 +73,7 @@ func lineEnd(data []byte, i int, atEnd bool) int {
 	}
 }
 
+// cutTSV is the cutter for TabSeparated. It leaves the escapes in the cells; see unescaped.
 func cutTSV(r *record, data []byte, atEnd bool) int {
 	r.escapes = true
 	for i := 0; ; i++ {
@@ -97,6 +105,7 @@ func (r *record) unescaped(c cell) []byte {
 	return r.decoded[start:]
 }
 
+// cutCSV is the cutter for CSV. It drops the spaces and tabs around each cell.
 func cutCSV(r *record, data []byte, atEnd bool) int {
 	for i := 0; ; i++ {
 		var c cell
@@ -114,7 +123,7 @@ func cutCSV(r *record, data []byte, atEnd bool) int {
 				i++
 			}
 			c.text = bytes.TrimRight(data[start:i], " \t")
-			c.null, c.void = string(c.text) == nullMark, len(c.text) == 0
+			c.null, c.empty = string(c.text) == nullMark, len(c.text) == 0
 		}
 		r.cells = append(r.cells, c)
 		if i == len(data) || data[i] != ',' {
@@ -132,7 +141,8 @@ func skipBlanks(data []byte, i int) int {
 	return i
 }
 
-// quoted returns the text from i to the closing quote, and the position after that.
+// quoted decodes a quoted CSV cell whose text starts at i. It returns the text, and the position after the closing
+// quote.
 func (r *record) quoted(data []byte, i int) ([]byte, int) {
 	for start := len(r.decoded); ; i++ {
 		size := bytes.IndexByte(data[i:], '"')

@@ -20,17 +20,25 @@ type separated struct {
 	header header
 	emit   Emit
 
-	slots   []int // For each cell of a row, its field, or -1 if it is skipped.
-	omitted []int // The fields that the header leaves out.
-	named   bool  // The data began with names.
+	// slots holds, for each cell of a row, the index of its field, or -1 if the cell is skipped.
+	slots []int
+	// omitted lists the fields that the header does not name.
+	omitted []int
+	// named is true if the data began with a line of names.
+	named bool
+	// records counts the records so far, including the header's lines. Skipped blank lines do not count.
 	records int64
-	row     int64 // Of the data, from 1.
+	// row is the number of the current row of data, from 1.
+	row int64
 
+	// block and absent hold the rows since the last flush, as [Emit] takes them.
 	block  *column.Block
 	absent [][]uint32
-	bytes  int
+	// bytes is the size of the input since the last flush.
+	bytes int
 }
 
+// separatedBy returns the function that reads one format of the CSV or TabSeparated family.
 func separatedBy(cut cutter, h header) func(io.Reader, []column.Field, Emit) error {
 	return func(data io.Reader, fields []column.Field, emit Emit) error {
 		s := &separated{fields: fields, header: h, emit: emit, block: column.NewBlock(fields), absent: make([][]uint32, len(fields))}
@@ -44,14 +52,15 @@ func separatedBy(cut cutter, h header) func(io.Reader, []column.Field, Emit) err
 			}
 			return 0, nil, nil
 		}
-		if err := eachRecord(data, split, s.take); err != nil {
+		if err := eachRecord(data, split, s.addRecord); err != nil {
 			return err
 		}
 		return s.flush()
 	}
 }
 
-func (s *separated) take(line []byte) error {
+// addRecord handles the record that was just cut: a blank line, a line of the header, or a row.
+func (s *separated) addRecord(line []byte) error {
 	if s.problem != "" {
 		return badRow(s.row+1, "%s", s.problem)
 	}
@@ -60,13 +69,13 @@ func (s *separated) take(line []byte) error {
 	}
 	switch s.records++; {
 	case s.records == 1 && (s.header >= withNames || s.looksLikeNames()):
-		return s.takeNames()
+		return s.readNames()
 	case s.records == 2 && s.header == withNamesAndTypes:
 		return s.checkTypes()
 	case s.records == 2 && s.header == optionalHeader && s.named && s.checkTypes() == nil:
 		return nil
 	}
-	if err := s.takeRow(); err != nil {
+	if err := s.addRow(); err != nil {
 		return err
 	}
 	s.bytes += len(line)
@@ -83,14 +92,14 @@ func (s *separated) isEmptySheetRow() bool {
 	if !s.named && s.header == optionalHeader {
 		return false
 	}
-	hasValue := func(c cell) bool { return len(c.text) > 0 || !s.escapes && !c.void }
+	hasValue := func(c cell) bool { return len(c.text) > 0 || !s.escapes && !c.empty }
 	needsValue := func(field int) bool {
 		return field >= 0 && !s.fields[field].Type.Nullable && s.fields[field].Type.Kind != column.String
 	}
 	return !slices.ContainsFunc(s.cells, hasValue) && slices.ContainsFunc(s.slots, needsValue)
 }
 
-func (s *separated) takeRow() error {
+func (s *separated) addRow() error {
 	s.row++
 	if len(s.cells) != len(s.slots) {
 		return wrongWidth(s.row, len(s.cells), len(s.slots), s.separatorHint())
@@ -99,7 +108,7 @@ func (s *separated) takeRow() error {
 		if field < 0 {
 			continue
 		}
-		if err := s.takeCell(field, s.cells[i]); err != nil {
+		if err := s.addCell(field, s.cells[i]); err != nil {
 			return fmt.Errorf("row %d, column %q: %w", s.row, s.fields[field].Name, err)
 		}
 	}
@@ -110,15 +119,15 @@ func (s *separated) takeRow() error {
 	return nil
 }
 
-func (s *separated) takeCell(field int, c cell) error {
+func (s *separated) addCell(field int, c cell) error {
 	switch v := s.block.Columns[field]; {
 	case c.null && v.Type.Nullable:
 		v.AppendDefault()
-	case c.null || c.void:
+	case c.null || c.empty:
 		s.leaveOut(field)
-	case len(c.text) == 0 && v.Type.IsNumber() && !v.Type.Nullable: // ClickHouse reads it as 0.
+	case len(c.text) == 0 && v.Type.IsNumber() && !v.Type.Nullable: // ClickHouse reads an empty number as 0.
 		return text.Statement.Read(v, []byte("0"))
-	case v.Type.Layout() == column.Nested: // Its strings are quoted and escaped as in SQL.
+	case v.Type.Layout() == column.Nested: // The strings in a nested value are quoted and escaped as in SQL.
 		return text.Statement.Read(v, c.text)
 	default:
 		return text.Statement.Read(v, s.unescaped(c))
@@ -126,6 +135,7 @@ func (s *separated) takeCell(field int, c cell) error {
 	return nil
 }
 
+// leaveOut marks a field as absent in the current row.
 func (s *separated) leaveOut(field int) {
 	s.block.Columns[field].AppendDefault()
 	s.absent[field] = append(s.absent[field], uint32(s.block.Rows))
@@ -159,7 +169,8 @@ func badHeader(format string, args ...any) error {
 	return fmt.Errorf("the header: %w", fault.New(fault.IncorrectData, format, args...))
 }
 
-func (s *separated) takeNames() error {
+// readNames matches the names of the header to the fields, and sets s.slots.
+func (s *separated) readNames() error {
 	var unknown []string
 	s.named, s.slots = true, s.slots[:0]
 	for _, c := range s.cells {
@@ -178,6 +189,7 @@ func (s *separated) takeNames() error {
 	return s.checkUnknown(unknown)
 }
 
+// fieldNamed returns the index of a field, or -1. An exact match wins over one that ignores case and outer spaces.
 func (s *separated) fieldNamed(name string) int {
 	if at := slices.IndexFunc(s.fields, func(f column.Field) bool { return f.Name == name }); at >= 0 {
 		return at
@@ -185,7 +197,8 @@ func (s *separated) fieldNamed(name string) int {
 	return slices.IndexFunc(s.fields, func(f column.Field) bool { return strings.EqualFold(f.Name, strings.TrimSpace(name)) })
 }
 
-// checkUnknown lets the data have columns that the table lacks, unless one seems meant for a column that gets nothing.
+// checkUnknown sets s.omitted, and checks the header's names that match no field. Such names are allowed, unless
+// no name matches at all, or one looks like a misspelling of an omitted field.
 func (s *separated) checkUnknown(unknown []string) error {
 	var unfilled []string
 	for i, f := range s.fields {
@@ -208,6 +221,7 @@ func (s *separated) checkUnknown(unknown []string) error {
 	return nil
 }
 
+// checkTypes checks that the current record names the type of each field.
 func (s *separated) checkTypes() error {
 	if len(s.cells) != len(s.slots) {
 		return badHeader("it has %d types for %d names; give one for each", len(s.cells), len(s.slots))

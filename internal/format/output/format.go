@@ -18,8 +18,11 @@ type Format struct {
 
 // Options are the settings that formats depend on.
 type Options struct {
-	QuoteLongIntegers bool   // JSON: 64-bit integers are strings, which JavaScript cannot round.
-	Revision          uint64 // Native: the client's protocol revision.
+	// QuoteLongIntegers makes the JSON formats write 64-bit integers as strings, so that JavaScript does not round
+	// them.
+	QuoteLongIntegers bool
+	// Revision is the client's protocol revision, on which the layout of Native depends.
+	Revision uint64
 }
 
 const (
@@ -55,7 +58,7 @@ var formats = []Format{
 	{"Null", textType, "", func(Options) encoder { return null{} }},
 }
 
-// Lookup returns the format of a name in any letter case. The empty name is TabSeparated.
+// Lookup returns the format with the given name or alias, in any letter case. The empty name means TabSeparated.
 func Lookup(name string) (*Format, error) {
 	for i, f := range formats {
 		if name == "" || strings.EqualFold(name, f.Name) || strings.EqualFold(name, f.alias) {

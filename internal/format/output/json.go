@@ -7,40 +7,45 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// jsonStyle is how rows differ from objects of typed values.
+// jsonStyle is a set of flags that says how rows are written. With no flag, a row is an object of typed values.
 type jsonStyle int
 
 const (
-	asArrays  jsonStyle = 1 << iota // The Compact formats.
-	asStrings                       // The Strings formats.
+	// asArrays writes each row as an array, as the Compact formats do.
+	asArrays jsonStyle = 1 << iota
+	// asStrings writes each value as a string, as the Strings formats do.
+	asStrings
 )
 
 // jsonRows writes the rows of every JSON format.
 type jsonRows struct {
-	values  jsonValues
-	style   jsonStyle
-	leads   []string // What comes before each column's value.
-	closing string
+	values jsonValues
+	style  jsonStyle
+	// prefixes holds the text that comes before each column's value, and closing the text that ends a row.
+	prefixes []string
+	closing  string
 }
 
-// layOut sets the text around an object's values. A compact row is the same in every format.
+// layOut computes r.prefixes and r.closing from the punctuation of an object. A row that is an array ignores those
+// arguments, because it looks the same in every format.
 func (r *jsonRows) layOut(fields []column.Field, opening, comma, colon, closing string) {
 	if r.style&asArrays != 0 {
 		opening, comma, closing = "[", ", ", "]"
 	}
 	for _, field := range fields {
-		lead := opening
+		prefix := opening
 		if r.style&asArrays == 0 {
-			lead += r.values.quote(field.Name) + colon
+			prefix += r.values.quote(field.Name) + colon
 		}
-		r.leads, opening = append(r.leads, lead), comma
+		r.prefixes = append(r.prefixes, prefix)
+		opening = comma
 	}
 	r.closing = closing
 }
 
 func (r *jsonRows) appendRow(dst []byte, b *column.Block, row, indent int) []byte {
 	for i, v := range b.Columns {
-		switch dst = append(dst, r.leads[i]...); {
+		switch dst = append(dst, r.prefixes[i]...); {
 		case r.style&asStrings == 0:
 			dst = r.values.append(dst, v, row, indent)
 		case isNull(v, row):
@@ -69,7 +74,7 @@ func (e *jsonLines) begin(w *Writer) {
 	e.layOut(w.fields, "{", ",", ":", "}")
 	for line := withNames; line <= e.header; line++ {
 		for i, field := range w.fields {
-			w.print(e.leads[i], e.values.quote(line.of(field)))
+			w.print(e.prefixes[i], e.values.quote(line.of(field)))
 		}
 		w.print(e.closing, "\n")
 	}
@@ -78,7 +83,7 @@ func (e *jsonLines) begin(w *Writer) {
 func (e *jsonLines) block(w *Writer, b *column.Block) {
 	for row := 0; row < b.Rows && w.err == nil; row++ {
 		w.buf = append(e.appendRow(w.buf, b, row, inline), '\n')
-		w.spill()
+		w.flushIfFull()
 	}
 }
 
@@ -114,7 +119,7 @@ func (e *jsonDocument) block(w *Writer, b *column.Block) {
 			w.print(",\n")
 		}
 		w.buf = e.appendRow(append(w.buf, "\t\t"...), b, row, indent)
-		w.spill()
+		w.flushIfFull()
 	}
 }
 

@@ -11,17 +11,19 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// inline is the indent of a value that stays on one line.
+// inline is passed in place of an indent to keep a value on one line.
 const inline = -1
 
 // jsonValues writes single values as JSON.
 type jsonValues struct {
 	Options
-	validUTF8 bool // Replace bytes that are not UTF-8.
+	// validUTF8 replaces the bytes that are not UTF-8 with U+FFFD.
+	validUTF8 bool
 	scratch   []byte
 }
 
-// append writes a value that starts on a line with indent tabs.
+// append appends the value of a row to dst. The argument indent is the number of tabs before the current line, or
+// inline.
 func (j *jsonValues) append(dst []byte, v *column.Vector, row, indent int) []byte {
 	t := v.Type
 	switch {
@@ -36,6 +38,7 @@ func (j *jsonValues) append(dst []byte, v *column.Vector, row, indent int) []byt
 	}
 }
 
+// appendText appends the text form of a row's value as a JSON string.
 func (j *jsonValues) appendText(dst []byte, v *column.Vector, row int) []byte {
 	if v.Type.Kind == column.String {
 		return j.appendString(dst, v.Bytes(row))
@@ -100,8 +103,8 @@ func appendIndent(dst []byte, indent int) []byte {
 
 func (j *jsonValues) quote(s string) string { return string(j.appendString(nil, []byte(s))) }
 
-// appendString escapes what ClickHouse does: also the slash, and the two line separators
-// that JavaScript's source text forbids.
+// appendString appends s as a JSON string. Like ClickHouse, it also escapes the slash, and the line separators
+// U+2028 and U+2029, which JavaScript's source text forbids.
 func (j *jsonValues) appendString(dst, s []byte) []byte {
 	const special, letters = "\"\\/\b\f\n\r\t", `"\/bfnrt`
 	if j.validUTF8 && !utf8.Valid(s) {

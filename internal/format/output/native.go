@@ -8,13 +8,16 @@ import (
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
-// The protocol revisions at which a Native block changed.
+// These are the revisions of ClickHouse's protocol at which the layout of a Native block changed.
 const (
+	// From revisionWithZones, the name of a DateTime type includes its time zone. From revisionWithSerializations,
+	// a byte after each column's type says whether the column is sparse.
 	revisionWithZones          = 54337
 	revisionWithSerializations = 54454
 )
 
-// blockInfo says that a block holds no overflow rows and belongs to no bucket.
+// blockInfo is the header of a block for a client with a revision above 0. It says that the block holds no
+// overflow rows and belongs to no bucket.
 const blockInfo = "\x01\x00\x02\xff\xff\xff\xff\x00"
 
 // native writes ClickHouse's columnar blocks, which its Go and Python clients read.
@@ -43,7 +46,7 @@ func (e *native) block(w *Writer, b *column.Block) {
 	}
 }
 
-// end gives a result without rows its columns.
+// end writes an empty block if the result has no rows, so that the client still learns the columns.
 func (e *native) end(w *Writer, _ Summary) {
 	if w.rows == 0 {
 		e.write(w, &column.Block{})
@@ -58,7 +61,7 @@ func (e *native) write(w *Writer, b *column.Block) {
 	for i, field := range w.fields {
 		w.buf = codec.AppendSized(codec.AppendSized(w.buf, field.Name), e.types[i])
 		if e.revision >= revisionWithSerializations {
-			w.buf = append(w.buf, 0) // Not sparse.
+			w.buf = append(w.buf, 0) // The column is not sparse.
 		}
 		if b.Rows > 0 {
 			writeDictionaryVersions(w, field.Type)
@@ -67,7 +70,8 @@ func (e *native) write(w *Writer, b *column.Block) {
 	}
 }
 
-// statesAsStrings hides AggregateFunction, whose bytes a client would take for ClickHouse's.
+// statesAsStrings returns t with each AggregateFunction replaced by String. A client would otherwise decode the
+// bytes of our states as ClickHouse's states, which differ.
 func statesAsStrings(t *column.Type) *column.Type {
 	if t.Kind == column.AggregateFunction {
 		return column.Of(column.String).WithNullable(t.Nullable)

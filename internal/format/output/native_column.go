@@ -10,11 +10,12 @@ import (
 	"github.com/mergesink/mergesink/internal/value/raw"
 )
 
-// runs yields the starts and ends of a vector's rows, in the order of writing. Spans may repeat,
-// so a list of the rows could be far larger than the block.
+// runs yields ranges of a vector's rows, as a start and an end, in the order in which they are written. Many
+// arrays may share the same elements, so a list of every row could be far larger than the block.
 type runs = iter.Seq2[int, int]
 
-// writeColumn takes the type from the result's header, as a vector's may lack LowCardinality.
+// writeColumn writes the given rows of v. The type t comes from the result's header, because the vector's own type
+// may lack LowCardinality.
 func writeColumn(w *Writer, t *column.Type, v *column.Vector, rows runs) {
 	if t.LowCardinality {
 		writeDictionary(w, t, v, rows)
@@ -40,14 +41,14 @@ func writeColumn(w *Writer, t *column.Type, v *column.Vector, rows runs) {
 	}
 }
 
-// An appender adds the bytes of one row.
+// An appender appends the encoded value of one row to dst.
 type appender func(dst []byte, row int) []byte
 
 func writeEach(w *Writer, rows runs, add appender) {
 	for start, end := range rows {
 		for row := start; row < end; row++ {
 			w.buf = add(w.buf, row)
-			w.spill()
+			w.flushIfFull()
 			if w.err != nil {
 				return
 			}
@@ -55,6 +56,7 @@ func writeEach(w *Writer, rows runs, add appender) {
 	}
 }
 
+// writeOffsets writes, for each row of an Array or a Map, the number of elements up to the end of that row.
 func writeOffsets(w *Writer, v *column.Vector, rows runs) {
 	offset := 0
 	writeEach(w, rows, func(dst []byte, row int) []byte {
@@ -64,6 +66,7 @@ func writeOffsets(w *Writer, v *column.Vector, rows runs) {
 	})
 }
 
+// elementsOf returns the ranges of elements that the given rows of a nested vector hold.
 func elementsOf(v *column.Vector, rows runs) runs {
 	return func(yield func(int, int) bool) {
 		for start, end := range rows {
@@ -76,7 +79,7 @@ func elementsOf(v *column.Vector, rows runs) runs {
 	}
 }
 
-// valuesOf covers the types without elements.
+// valuesOf returns the appender for a vector whose type has no elements.
 func valuesOf(t *column.Type, v *column.Vector) appender {
 	switch width := t.Width(); {
 	case t.Kind == column.Nothing, t.Kind == column.Tuple:

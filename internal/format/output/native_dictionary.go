@@ -6,12 +6,14 @@ import (
 )
 
 const (
+	// dictionaryVersion is the only version of the LowCardinality encoding that ClickHouse writes.
 	dictionaryVersion = 1
-	// ownDictionary says that a block brings all of its keys. The low byte gives the width of an index.
+	// ownDictionary holds the flags which say that a block brings all of its keys. The low byte of the same word
+	// holds the log2 of an index's width in bytes.
 	ownDictionary = 1<<9 | 1<<10
 )
 
-// writeDictionaryVersions writes what precedes a column: a word for each LowCardinality within it.
+// writeDictionaryVersions writes the prefix of a column: one version word for each LowCardinality within its type.
 func writeDictionaryVersions(w *Writer, t *column.Type) {
 	if t.LowCardinality {
 		w.buf = raw.AppendLow(w.buf, dictionaryVersion, 8)
@@ -22,14 +24,16 @@ func writeDictionaryVersions(w *Writer, t *column.Type) {
 	}
 }
 
-// dictionary numbers values by their first appearance.
+// dictionary numbers the distinct values of a LowCardinality column, in the order of their first appearance.
 type dictionary struct {
-	keys    []byte // As they are written.
+	// keys holds the encoded values one after another, and size is their number.
+	keys    []byte
 	size    int
 	indexes map[string]int
 }
 
-// newDictionary starts as ClickHouse's do: with a place for NULL if the type has it, then zero.
+// newDictionary returns a dictionary with the first keys that ClickHouse gives one: a placeholder for NULL if the
+// type is Nullable, and then the zero value.
 func newDictionary(t *column.Type) *dictionary {
 	d, zero := &dictionary{indexes: map[string]int{}}, make([]byte, max(t.Width(), 1))
 	if t.Nullable {
@@ -39,16 +43,20 @@ func newDictionary(t *column.Type) *dictionary {
 	return d
 }
 
+// index returns the number of a key, and adds the key if it is new.
 func (d *dictionary) index(key []byte) int {
 	index, ok := d.indexes[string(key)]
 	if !ok {
 		index = d.size
-		d.indexes[string(key)], d.keys, d.size = index, append(d.keys, key...), d.size+1
+		d.indexes[string(key)] = index
+		d.keys = append(d.keys, key...)
+		d.size++
 	}
 	return index
 }
 
-// writeDictionary reads the rows twice, because the keys come before the indexes.
+// writeDictionary writes a LowCardinality column. It reads the rows twice, because all keys come before the
+// indexes.
 func writeDictionary(w *Writer, t *column.Type, v *column.Vector, rows runs) {
 	d, value, key, count := newDictionary(t), valuesOf(t, v), []byte(nil), 0
 	indexOf := func(row int) int {

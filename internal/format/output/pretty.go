@@ -12,25 +12,30 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// A table's rows are held until its widths are known. Past either limit another table starts.
+// The rows of a table are held in memory until the widths of its columns are known. To bound that
+// memory, a new table starts after tableRows rows or tableBytes bytes.
 const (
 	tableRows  = 10_000
 	tableBytes = 1 << 20
 )
 
-// widestPadding keeps one huge value from making every line of its table as long.
+// widestPadding is the most that a column is padded to, so that one huge value does not make every line as long.
 const widestPadding = 250
 
 // pretty draws tables for people: Pretty and PrettyCompact.
 type pretty struct {
 	null
 	compact bool
-	rows    [][][]string // By row, column and line.
-	bytes   int
-	drawn   int // Rows in earlier tables.
+	// rows holds the text of the current table, indexed by row, by column, and by line within a value.
+	rows [][][]string
+	// bytes is the size of the text in rows.
+	bytes int
+	// drawn counts the rows that have been drawn, in all tables.
+	drawn int
 
 	widths []int
-	margin string // As wide as the row numbers.
+	// margin holds as many spaces as a row number takes.
+	margin string
 }
 
 func prettyOf(compact bool) func(Options) encoder {
@@ -64,8 +69,9 @@ func (e *pretty) end(w *Writer, _ Summary) {
 	}
 }
 
+// draw writes the rows that are held as one table, and forgets them.
 func (e *pretty) draw(w *Writer) {
-	e.measure(w.fields)
+	e.computeWidths(w.fields)
 	if e.compact {
 		e.drawNames(w, "┌─", "─", "─┬─", "─┐")
 	} else {
@@ -79,13 +85,13 @@ func (e *pretty) draw(w *Writer) {
 		}
 		e.drawn++
 		e.drawRow(w, cells)
-		w.spill()
+		w.flushIfFull()
 	}
 	e.drawRule(w, "└", "─", "┴", "┘")
 	e.rows, e.bytes = nil, 0
 }
 
-func (e *pretty) measure(fields []column.Field) {
+func (e *pretty) computeWidths(fields []column.Field) {
 	e.margin = strings.Repeat(" ", len(strconv.Itoa(e.drawn+len(e.rows)))+len(". "))
 	e.widths = e.widths[:0]
 	for i, field := range fields {
@@ -117,7 +123,7 @@ func (e *pretty) drawNames(w *Writer, edge, fill, joint, end string) {
 	w.print(end, "\n")
 }
 
-// drawRow marks the line breaks within a value with arrows.
+// drawRow draws one row, on several lines if a value has line breaks. Arrows mark those breaks.
 func (e *pretty) drawRow(w *Writer, cells [][]string) {
 	margin := fmt.Sprintf("%*d. ", len(e.margin)-len(". "), e.drawn)
 	for l, more := 0, true; more; l++ {
@@ -140,7 +146,7 @@ func (e *pretty) drawRow(w *Writer, cells [][]string) {
 	}
 }
 
-// pad puts numbers and times on the right, and the rest on the left.
+// pad fills s up to the width to. Numbers and times are aligned to the right, and other values to the left.
 func pad(s, fill string, to int, t *column.Type) string {
 	padding := strings.Repeat(fill, max(0, to-displayWidth(s)))
 	if t.IsNumber() && t.Kind != column.Bool || t.IsTime() {
@@ -149,7 +155,8 @@ func pad(s, fill string, to int, t *column.Type) string {
 	return s + padding
 }
 
-// printable spells out control characters, so that stored text cannot steer a terminal.
+// printable replaces control characters with their escapes, so that stored text cannot send commands to a
+// terminal.
 func printable(s string) string {
 	var b strings.Builder
 	for _, r := range s {

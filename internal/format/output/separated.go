@@ -7,7 +7,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// header is how many lines come before the rows.
+// header says which lines come before the rows. Its value is also the number of those lines.
 type header int
 
 const (
@@ -16,7 +16,7 @@ const (
 	withNamesAndTypes
 )
 
-// of returns what the last line of a header says of a field.
+// of returns a field's cell in line h of a header: the name in the first line, and the type in the second.
 func (h header) of(field column.Field) string {
 	if h == withNames {
 		return field.Name
@@ -63,7 +63,7 @@ func (e *separated) begin(w *Writer) {
 func (e *separated) block(w *Writer, b *column.Block) {
 	for row := 0; row < b.Rows && w.err == nil; row++ {
 		w.buf = append(e.appendCells(w.buf, b.Columns, row), '\n')
-		w.spill()
+		w.flushIfFull()
 	}
 }
 
@@ -81,7 +81,7 @@ func (e *separated) appendCell(dst []byte, v *column.Vector, row int) []byte {
 	switch {
 	case isNull(v, row):
 		return append(dst, `\N`...)
-	case isBare(v.Type), !e.isCSV && v.Type.Layout() == column.Nested: // Elements are escaped already.
+	case isBare(v.Type), !e.isCSV && v.Type.Layout() == column.Nested: // The text of a nested value is already escaped.
 		return text.Append(dst, v, row)
 	case v.Type.Kind == column.Tuple:
 		start, _ := column.Bounds(v.Words[row])
@@ -94,7 +94,8 @@ func (e *separated) appendCell(dst []byte, v *column.Vector, row int) []byte {
 	}
 }
 
-// flattenTuples gives each element of a tuple its own field, as CSV gives it its own cell.
+// flattenTuples appends fields to dst, with a field for each element of a tuple, because CSV gives each element
+// its own cell.
 func flattenTuples(dst, fields []column.Field) []column.Field {
 	for _, field := range fields {
 		if field.Type.Kind != column.Tuple || len(field.Type.Elems) == 0 {

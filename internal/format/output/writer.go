@@ -7,32 +7,38 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// flushBytes makes writes large enough to be cheap and small enough to stay in the cache.
+// flushBytes is the size at which the buffer is written out. It is large enough to make writes cheap, and small
+// enough to stay in the CPU's cache.
 const flushBytes = 64 << 10
 
-// Summary is what some formats say of a query after its rows.
+// Summary holds the statistics of a query, which some formats write after the rows.
 type Summary struct {
-	Limited             bool // The query has a LIMIT.
+	// Limited is true if the query has a LIMIT. RowsBeforeLimit is written only then.
+	Limited             bool
 	RowsBeforeLimit     int64
 	RowsRead, BytesRead int64
 	Elapsed             time.Duration
 }
 
-// An encoder appends one result to a writer's buffer, and calls spill as it goes.
+// An encoder appends one result to a Writer's buffer in one format. It calls flushIfFull as it goes, so that the
+// buffer stays small.
 type encoder interface {
 	begin(w *Writer)
 	block(w *Writer, b *column.Block)
 	end(w *Writer, s Summary)
 }
 
-// Writer writes one result. A result that fails is left without its Close.
+// Writer writes one result. If the query fails, do not call Close, which would end the output as if it were
+// complete.
 type Writer struct {
 	fields  []column.Field
 	encoder encoder
 	out     io.Writer
 	buf     []byte
-	rows    int64 // Before the block that is being written.
-	err     error // The first failure of out.
+	// rows counts the rows before the block that is being written.
+	rows int64
+	// err is the first error from out. Nothing is written after it.
+	err error
 }
 
 // NewWriter starts a result with the given columns.
@@ -42,7 +48,7 @@ func (f *Format) NewWriter(out io.Writer, fields []column.Field, o Options) *Wri
 	return w
 }
 
-// Write adds rows. It keeps nothing of b.
+// Write adds the rows of b to the result. It keeps no reference to b.
 func (w *Writer) Write(b *column.Block) error {
 	w.encoder.block(w, b)
 	w.rows += int64(b.Rows)
@@ -56,7 +62,7 @@ func (w *Writer) Close(s Summary) error {
 	return w.err
 }
 
-func (w *Writer) spill() {
+func (w *Writer) flushIfFull() {
 	if len(w.buf) >= flushBytes {
 		w.flush()
 	}
@@ -75,18 +81,20 @@ func (w *Writer) print(parts ...string) {
 	}
 }
 
-// null writes nothing. Other encoders embed it for the steps that they do not need.
+// null is the encoder of the format Null, which writes nothing. Other encoders embed it for the steps that they do
+// not need.
 type null struct{}
 
 func (null) begin(*Writer)                {}
 func (null) block(*Writer, *column.Block) {}
 func (null) end(*Writer, Summary)         {}
 
-// nullText is NULL in the formats that have only text.
+// nullText is how NULL is written in the Pretty and JSONStrings formats.
 const nullText = "ᴺᵁᴸᴸ"
 
 // isBare reports whether values of t are written without quotes in CSV and JSON.
 func isBare(t *column.Type) bool { return t.IsNumber() || t.Kind == column.Interval }
 
-// isNull also covers the type Nothing, whose rows have no value to write.
+// isNull reports whether a row is NULL. Every row of the type Nothing counts as NULL, because it has no value to
+// write.
 func isNull(v *column.Vector, row int) bool { return v.IsNull(row) || v.Type.Kind == column.Nothing }

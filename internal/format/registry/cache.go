@@ -10,12 +10,12 @@ import (
 )
 
 const (
-	// The cache's bounds, in schemas and in the bytes of their text. Past either, the schema that
-	// was fetched first goes, and costs one more request if it is still in use.
+	// cachedSchemas and cachedBytes bound the number of schemas in the cache and the size of their text. Past
+	// either bound, the oldest schema is evicted. If it is still in use, that costs one more request.
 	cachedSchemas = 1000
 	cachedBytes   = 16 << 20
-	// refusalLife is how long an unusable ID is not asked for again. A longer one spares the
-	// registry, but is slower to notice that the schema has been restored.
+	// refusalLife is how long the cache remembers that an ID is unusable. A longer time would spare the registry,
+	// but the cache would be slower to notice that the schema has been restored.
 	refusalLife = 5 * time.Second
 )
 
@@ -25,19 +25,26 @@ type Cache[T any] struct {
 	compile func(*Schema) (T, error)
 	flights singleflight.Group
 
-	mu      sync.Mutex // Guards the fields below it.
+	// mu guards the fields below it. It is never held during a request.
+	mu      sync.Mutex
 	schemas map[ID]cached[T]
-	order   []ID // Oldest first.
-	bytes   int
-	refused map[ID]refusal // Apart, so that a stream of rubbish evicts no schema.
+	// order lists the keys of schemas, oldest first.
+	order []ID
+	// bytes is the total size of the text of the cached schemas.
+	bytes int
+	// refused holds the unusable IDs. It is separate from schemas, so that a stream of invalid IDs evicts no
+	// schema.
+	refused map[ID]refusal
 	waits   waits
 }
 
+// cached is a compiled schema, with the size of its text.
 type cached[T any] struct {
 	compiled T
 	bytes    int
 }
 
+// refusal is the error of an unusable ID, and the time until which Get repeats it without asking the registry.
 type refusal struct {
 	err   error
 	until time.Time
@@ -51,7 +58,8 @@ func NewCache[T any](fetch func(id ID) (*Schema, error), compile func(*Schema) (
 	}
 }
 
-// Get returns a schema. Callers that miss the same one share a request.
+// Get returns the compiled schema of an ID, and fetches it if it is not cached. Callers that wait for the same ID
+// share one request. The package comment describes the errors.
 func (c *Cache[T]) Get(id ID) (T, error) {
 	if compiled, known, err := c.lookUp(id); known {
 		return compiled, err
@@ -72,21 +80,21 @@ func (c *Cache[T]) lookUp(id ID) (compiled T, known bool, err error) {
 }
 
 func (c *Cache[T]) load(id ID) (T, error) {
-	compiled, known, err := c.lookUp(id) // Another flight may just have landed.
+	compiled, known, err := c.lookUp(id) // Another caller's request may have just finished.
 	if known {
 		return compiled, err
 	}
 	asked := time.Now()
 	schema, err := c.fetch(id)
 	if _, missing := errors.AsType[missingError](err); missing {
-		if c.awaits(id, asked) {
+		if c.keepWaiting(id, asked) {
 			return compiled, &UnseenError{err}
 		}
 		err = &UnusableError{err}
 	}
 	if err == nil {
 		if compiled, err = c.compile(schema); err == nil {
-			c.keep(id, cached[T]{compiled, schema.size()})
+			c.add(id, cached[T]{compiled, schema.size()})
 			return compiled, nil
 		}
 		err = &UnusableError{fmt.Errorf("the registry's schema %s cannot be used: %w", id, err)}
@@ -97,15 +105,17 @@ func (c *Cache[T]) load(id ID) (T, error) {
 	return compiled, err
 }
 
-// awaits reports whether a missing schema may yet appear. One that was refused before gets no second wait.
-func (c *Cache[T]) awaits(id ID, asked time.Time) bool {
+// keepWaiting reports whether a missing schema may still appear. An ID that was refused before gets no second
+// wait.
+func (c *Cache[T]) keepWaiting(id ID, asked time.Time) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	_, refused := c.refused[id]
-	return !refused && c.waits.awaits(id, asked)
+	return !refused && c.waits.keepWaiting(id, asked)
 }
 
-func (c *Cache[T]) keep(id ID, entry cached[T]) {
+// add caches a schema, and evicts the oldest ones to make room.
+func (c *Cache[T]) add(id ID, entry cached[T]) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.waits.found(id)
@@ -114,9 +124,13 @@ func (c *Cache[T]) keep(id ID, entry cached[T]) {
 		delete(c.schemas, c.order[0])
 		c.order = c.order[1:]
 	}
-	c.schemas[id], c.order, c.bytes = entry, append(c.order, id), c.bytes+entry.bytes
+	c.schemas[id] = entry
+	c.order = append(c.order, id)
+	c.bytes += entry.bytes
 }
 
+// refuse remembers that an ID is unusable. To bound the memory, it forgets all other refusals when there are too
+// many.
 func (c *Cache[T]) refuse(id ID, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -1,8 +1,8 @@
 // Package registry reads schemas by their IDs from a Confluent-style schema registry.
 //
-// A [Cache] tells three kinds of failure apart. An [UnusableError] is the registry's own word on a
-// schema, so the message that named it is at fault. An [UnseenError] means that the schema may
-// still be on its way. Any other error means that the registry could not be asked.
+// A [Cache] tells three kinds of failure apart. An [UnusableError] means that the registry has no
+// usable schema of that ID, so the message that named the ID is at fault. An [UnseenError] means that
+// the schema may still appear. Any other error means that the registry could not be asked.
 package registry
 
 import (
@@ -21,16 +21,18 @@ import (
 )
 
 const (
-	// requestTimeout is also how long a silent registry can hold up a shutdown.
+	// requestTimeout limits one request. It is short because a shutdown waits for a request to a silent registry.
 	requestTimeout = 5 * time.Second
-	// maxSchemaBytes bounds a schema with all that it refers to. Registries take about 1 MB each.
+	// maxSchemaBytes and maxReferences bound a schema together with all that it refers to. Registries accept about
+	// 1 MB for each schema.
 	maxSchemaBytes = 8 << 20
 	maxReferences  = 256
 )
 
 // Options says how to reach a registry.
 type Options struct {
-	URLs     []string // Of its nodes. Each may have a path, and a user with a password.
+	// URLs holds the addresses of the registry's nodes. Each may have a path, and a user with a password.
+	URLs     []string
 	Username string
 	// Password and Token may be nil. They are called for each request, so that they can be renewed.
 	Password, Token func() string
@@ -41,11 +43,12 @@ type Options struct {
 	TLS                          *tls.Config
 }
 
-// Client is safe for concurrent use.
+// Client fetches schemas from one registry, which may have several nodes. It is safe for concurrent use.
 type Client struct {
 	options Options
 	nodes   []*node
-	current atomic.Int64 // The node that last answered.
+	// current is the index of the node that answered last. The next request goes to that node first.
+	current atomic.Int64
 	http    *http.Client
 }
 
@@ -59,7 +62,7 @@ func ParseURL(text string) (*url.URL, error) {
 	return u, nil
 }
 
-// New does not contact the registry.
+// New returns a client. It checks the URLs, and does not contact the registry.
 func New(o Options) (*Client, error) {
 	c := &Client{options: o, http: &http.Client{
 		Timeout:   requestTimeout,
@@ -85,9 +88,12 @@ type Source struct{ Name, Text string }
 
 // Schema is a schema with all that it refers to.
 type Schema struct {
-	Format     string // avro, protobuf or json.
-	Text       string
-	References []Source // Each comes after those that it refers to.
+	// Format is "avro", "protobuf" or "json".
+	Format string
+	Text   string
+	// References lists the schemas that Text refers to, directly or not. Each comes after the schemas that it
+	// refers to.
+	References []Source
 }
 
 func (s *Schema) size() int {
@@ -98,6 +104,7 @@ func (s *Schema) size() int {
 	return size
 }
 
+// answer is the JSON body of a reply from the registry: a schema, or an error code.
 type answer struct {
 	Subject    string `json:"subject"`
 	Schema     string `json:"schema"`
@@ -113,14 +120,14 @@ type answer struct {
 var (
 	errNotFound = errors.New("not found")
 	errNoRoute  = errors.New("does not answer as a registry")
-	errOutsize  = fmt.Errorf("the schema with its references is over the limit of %d MiB or %d references; split it", maxSchemaBytes>>20, maxReferences)
+	errTooLarge = fmt.Errorf("the schema with its references is over the limit of %d MiB or %d references; split it", maxSchemaBytes>>20, maxReferences)
 )
 
 // Schema fetches a schema and its references.
 func (c *Client) Schema(id ID) (*Schema, error) {
 	for _, path := range id.paths() {
 		a, err := c.get(path)
-		if id.isGUID() && errors.Is(err, errNoRoute) && c.answers() {
+		if id.isGUID() && errors.Is(err, errNoRoute) && c.isRegistry() {
 			return nil, &UnusableError{fmt.Errorf("the registry cannot find schemas by GUIDs such as %s; check that the producer uses the same registry", id)}
 		}
 		if errors.Is(err, errNotFound) {
@@ -134,12 +141,15 @@ func (c *Client) Schema(id ID) (*Schema, error) {
 	return nil, missingError{fmt.Errorf("the registry has no schema with the ID %s; check that the producer uses the same registry", id)}
 }
 
-// answers reports whether the URL leads to a registry, which tells an older one from a wrong address.
-func (c *Client) answers() bool {
+// isRegistry reports whether the URL leads to a registry. That tells a registry too old to know GUIDs from a wrong
+// address.
+func (c *Client) isRegistry() bool {
 	_, err := c.get("/schemas/ids/1")
 	return err == nil || errors.Is(err, errNotFound)
 }
 
+// addReferences fetches the schemas that from refers to, depth first, and adds them to s. The set seen holds the
+// names that were already added.
 func (c *Client) addReferences(s *Schema, from *answer, seen map[string]bool) error {
 	for _, r := range from.References {
 		if seen[r.Name] {
@@ -147,7 +157,7 @@ func (c *Client) addReferences(s *Schema, from *answer, seen map[string]bool) er
 		}
 		seen[r.Name] = true
 		if len(seen) > maxReferences || s.size() > maxSchemaBytes {
-			return &UnusableError{errOutsize}
+			return &UnusableError{errTooLarge}
 		}
 		subject := inContextOf(from.Subject, r.Subject)
 		a, err := c.get(fmt.Sprintf("/subjects/%s/versions/%d?deleted=true", url.PathEscape(subject), r.Version))
@@ -164,7 +174,8 @@ func (c *Client) addReferences(s *Schema, from *answer, seen map[string]bool) er
 	return nil
 }
 
-// ask returns errors that continue a sentence. They never quote the body, which may echo credentials.
+// ask sends one request to one node. Its errors complete a sentence that starts with "the schema registry at URL".
+// They never quote the reply's body, which may echo credentials.
 func (c *Client) ask(address string, user *url.Userinfo) (*answer, error) {
 	request, err := http.NewRequest(http.MethodGet, address, nil)
 	if err != nil {
@@ -221,15 +232,16 @@ func unreachable(err error) error {
 	return fmt.Errorf("cannot be reached: %w; check schema.registry and schema.tls", err)
 }
 
-// The registry's codes for a subject, a version and a schema that it does not have.
+// The registry's error codes from noSubject to noSchema mean that it lacks a subject, a version or a schema.
 const noSubject, noSchema = 40401, 40403
 
+// interpret turns the status and the body of a reply into an answer or an error.
 func interpret(status int, body []byte) (*answer, error) {
 	var a answer
 	valid := json.Unmarshal(body, &a) == nil
 	switch {
 	case status == http.StatusOK && len(body) > maxSchemaBytes && body[0] == '{':
-		return nil, &UnusableError{errOutsize}
+		return nil, &UnusableError{errTooLarge}
 	case status == http.StatusOK && valid && a.Schema != "":
 		return &a, nil
 	case status == http.StatusNotFound && valid && a.ErrorCode >= noSubject && a.ErrorCode <= noSchema:

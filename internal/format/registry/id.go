@@ -10,10 +10,10 @@ import (
 // ID names a schema by a number or by a GUID.
 type ID struct {
 	Number uint32
-	// Subject is where the producer is expected to have registered the schema, or empty. Each of
-	// a registry's contexts numbers its schemas by itself, and the subject selects the context.
+	// Subject is where the producer is expected to have registered the schema, or empty. A registry may have
+	// several contexts, which each number their own schemas, and the subject selects the context.
 	Subject string
-	// GUID is used in place of the other two unless it is all zeros. It is the same in every context.
+	// GUID is used in place of Number and Subject, unless it is all zeros. A GUID is the same in every context.
 	GUID [16]byte
 }
 
@@ -40,8 +40,8 @@ func (id ID) paths() []string {
 	return []string{path + "?subject=" + url.QueryEscape(id.Subject), path}
 }
 
-// inContextOf returns a reference's subject as seen from the subject that refers to it. A subject
-// outside the default context starts with ":.context:", and passes that on to its references.
+// inContextOf returns the full subject of a reference that the subject parent makes. A subject outside the default
+// context starts with ":.context:", and its references inherit that prefix unless they have their own.
 func inContextOf(parent, subject string) string {
 	const mark = ":."
 	rest, qualified := strings.CutPrefix(parent, mark)

@@ -9,15 +9,17 @@ import (
 	"time"
 )
 
-// nodeRest is how long a node that failed is not asked for a second opinion. Without the rest,
-// a silent node would cost each junk ID a whole request's timeout.
-const nodeRest = 30 * time.Second
+// nodeBackoff is how long a node that failed is skipped when another node has already answered "not found".
+// Without it, a silent node would cost a whole request timeout for each invalid ID.
+const nodeBackoff = 30 * time.Second
 
 // node is one address of a registry.
 type node struct {
-	base string        // Its URL, without credentials or a final slash.
-	user *url.Userinfo // The credentials that the URL held, or nil.
-	// failed is when it last failed to answer, or nil if it has answered since.
+	// base is the node's URL, without credentials or a final slash.
+	base string
+	// user holds the credentials that the URL had, or nil.
+	user *url.Userinfo
+	// failed is the time when the node last failed to answer, or nil if it has answered since.
 	failed atomic.Pointer[time.Time]
 }
 
@@ -28,21 +30,21 @@ func newNode(u *url.URL) *node {
 	return n
 }
 
-func (n *node) resting() bool {
+func (n *node) failedRecently() bool {
 	failed := n.failed.Load()
-	return failed != nil && time.Since(*failed) < nodeRest
+	return failed != nil && time.Since(*failed) < nodeBackoff
 }
 
-// get asks each node in turn until one has the answer. It returns errNotFound only if no node
-// that can be reached has it, because a follower may lag behind the others.
+// get requests a path from each node in turn, until one has the answer. It returns errNotFound only if no
+// reachable node has the answer, because a follower may lag behind the other nodes.
 func (c *Client) get(path string) (*answer, error) {
 	first := int(c.current.Load())
 	var failure error
-	denied := false
+	notFound := false
 	for i := range c.nodes {
 		at := (first + i) % len(c.nodes)
 		n := c.nodes[at]
-		if denied && n.resting() {
+		if notFound && n.failedRecently() {
 			continue
 		}
 		a, err := c.ask(n.base+path, n.user)
@@ -57,9 +59,9 @@ func (c *Client) get(path string) (*answer, error) {
 		if !errors.Is(err, errNotFound) {
 			return a, err
 		}
-		denied = true
+		notFound = true
 	}
-	if denied {
+	if notFound {
 		return nil, errNotFound
 	}
 	return nil, failure

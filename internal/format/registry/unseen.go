@@ -2,13 +2,14 @@ package registry
 
 import "time"
 
-// A registry's followers learn of a new schema a moment after its producer does. So an ID that no
-// node knows is awaited before its messages are refused.
+// A registry's followers learn of a new schema a moment after the producer registers it. So if no
+// node knows an ID, the cache waits for the ID before its messages are refused.
 const (
 	// unseenWait is how long one ID is awaited.
 	unseenWait = 10 * time.Second
-	// Junk can name any number of IDs. Only burstOfWaits may run out in a row, and then one more
-	// for each waitInterval, so junk holds up a pipeline for at most a sixth of its time.
+	// Invalid messages can name any number of IDs, so waits are rate-limited. Only burstOfWaits of them may expire
+	// in a row, and then one more in each waitInterval. Invalid IDs therefore hold up a pipeline for at most a
+	// sixth of its time.
 	burstOfWaits = 2
 	waitInterval = time.Minute
 )
@@ -20,15 +21,17 @@ type UnseenError struct{ error }
 // missingError says that every node which answered lacks a schema, or one that it refers to.
 type missingError struct{ error }
 
-// waits decides which unseen IDs are awaited. The lock of its [Cache] guards it.
+// waits decides which unknown IDs to wait for. The mutex of its [Cache] guards it.
 type waits struct {
-	deadlines map[ID]time.Time // Of the IDs that are being awaited.
-	// spentUntil is when the waits that were granted so far will all have been earned back.
+	// deadlines holds the end of the wait for each ID that is being awaited.
+	deadlines map[ID]time.Time
+	// spentUntil is the state of the rate limit. Each wait moves it one waitInterval later, and no wait is granted
+	// while it is too far in the future.
 	spentUntil time.Time
 }
 
-// awaits reports whether to go on waiting for an ID that a request made at the given time did not find.
-func (w *waits) awaits(id ID, asked time.Time) bool {
+// keepWaiting reports whether to go on waiting for an ID that a request made at the given time did not find.
+func (w *waits) keepWaiting(id ID, asked time.Time) bool {
 	if deadline, ok := w.deadlines[id]; ok {
 		if asked.Before(deadline) {
 			return true
@@ -38,7 +41,7 @@ func (w *waits) awaits(id ID, asked time.Time) bool {
 	}
 	if w.spentUntil.Before(asked) {
 		w.spentUntil = asked
-		clear(w.deadlines) // Any that remain were given up by their callers.
+		clear(w.deadlines) // The callers of the remaining waits have stopped asking.
 	}
 	if w.spentUntil.Sub(asked) > (burstOfWaits-1)*waitInterval {
 		return false
@@ -48,7 +51,7 @@ func (w *waits) awaits(id ID, asked time.Time) bool {
 	return true
 }
 
-// found gives back the wait for an ID that turned out to be real.
+// found ends the wait for an ID that turned out to exist. That wait no longer counts against the rate limit.
 func (w *waits) found(id ID) {
 	if _, ok := w.deadlines[id]; ok {
 		delete(w.deadlines, id)
