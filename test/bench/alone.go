@@ -13,7 +13,7 @@ import (
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 
-// These parts have no peer. All use the rollup workload.
+// The parts in this file measure mergesink alone, without ClickHouse. All use the rollup workload.
 
 // floor measures a process that fetches, checks and decompresses the messages, and does nothing with them.
 func (b *bench) floor(ctx context.Context, dir string) error {
@@ -34,6 +34,7 @@ func (b *bench) floor(ctx context.Context, dir string) error {
 	return nil
 }
 
+// fetchOnly is the process that floor measures. It fetches o.events messages and exits.
 func fetchOnly(ctx context.Context, o options) error {
 	source, err := consumer.NewKafka(consumer.KafkaOptions{Brokers: []string{o.broker}, Topics: []string{o.fetchOnly}})
 	if err != nil {
@@ -55,7 +56,8 @@ func fetchOnly(ctx context.Context, o options) error {
 	return err
 }
 
-// rollUp ingests the rollup workload in a new folder, and checks that each event is one view.
+// rollUp ingests the rollup workload in a new folder, and checks that the table has one view for each event. The
+// words of under, if any, are a command that runs mergesink, such as taskset.
 func (b *bench) rollUp(ctx context.Context, events int64, dir string, under ...string) (measurement, error) {
 	dir, err := os.MkdirTemp(dir, "rollup")
 	if err != nil {
@@ -68,6 +70,7 @@ func (b *bench) rollUp(ctx context.Context, events int64, dir string, under ...s
 	return b.ingest(ctx, r, func(s *service.Service) error { return askerOf(ctx, s).expect("SELECT sum(views) FROM t", events) }, under...)
 }
 
+// cores measures the wall time of ingesting on one core and on two.
 func (b *bench) cores(ctx context.Context, dir string) error {
 	for _, c := range [][2]string{{"one core", "0"}, {"two cores", "0,1"}} {
 		m, err := b.rollUp(ctx, b.events, dir, "taskset", "-c", c[1])
@@ -79,6 +82,7 @@ func (b *bench) cores(ctx context.Context, dir string) error {
 	return nil
 }
 
+// scale measures how the CPU time for each event and the peak memory change with ten times the events.
 func (b *bench) scale(ctx context.Context, dir string) error {
 	const times = 10
 	large, err := b.rollUp(ctx, times*b.events, dir)

@@ -17,15 +17,15 @@ const chartHead = `<svg xmlns="http://www.w3.org/2000/svg" width="720" height="%
 func (r *report) draw() []byte {
 	const top, rowHeight, left, longest = 48, 56, 90, 480.0
 	var shown []*figure
-	var most float64
+	var highest float64
 	for _, f := range r.figures {
 		if f.minRatio != 0 && len(f.peer) > 0 {
-			shown, most = append(shown, f), max(most, quantile(f.ours, 0.5), quantile(f.peer, 0.5))
+			shown, highest = append(shown, f), max(highest, quantile(f.ours, 0.5), quantile(f.peer, 0.5))
 		}
 	}
 	svg := fmt.Appendf(nil, chartHead, top+rowHeight*len(shown))
 	bar := func(y int, colour string, value float64, note string) {
-		width := value / most * longest
+		width := value / highest * longest
 		svg = fmt.Appendf(svg, `<rect x="%d" y="%d" width="%.1f" height="18" fill="%s"/><text x="%.1f" y="%d">%s%s</text>`+"\n",
 			left, y, width, colour, left+width+6, y+14, short(value), note)
 	}

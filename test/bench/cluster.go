@@ -11,7 +11,7 @@ import (
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 
-// cluster measures one instance that writes to two shards, and what the shards spend on it.
+// cluster measures one instance that writes to two ClickHouse shards, and the CPU time that the shards spend.
 func (b *bench) cluster(ctx context.Context, dir string) error {
 	for _, w := range workloads()[:3] {
 		if err := b.sinkInto(ctx, w, filepath.Join(dir, w.name)); err != nil {
@@ -40,10 +40,10 @@ func (b *bench) sinkInto(ctx context.Context, w workload, dir string) error {
 	r.source = strings.Replace(r.source, "topics:", fmt.Sprintf("group: bench-%d, topics:", time.Now().UnixNano()), 1)
 	r.settings = fmt.Sprintf("sink: {clickhouse: {shards: [%s], replicated: false, user: %s, password: %q}}\n",
 		strings.Join(urls, ", "), clickhouse.Writer.Name, clickhouse.Writer.Password)
-	idle := spent(shards)
+	idle := cpuTime(shards)
 	var theirs measurement
 	ours, err := b.ingest(ctx, r, func(*service.Service) error {
-		theirs.CPU = spent(shards) - idle
+		theirs.CPU = cpuTime(shards) - idle
 		return checkShards(shards, r)
 	})
 	if err != nil {
@@ -55,8 +55,9 @@ func (b *bench) sinkInto(ctx context.Context, w workload, dir string) error {
 	return nil
 }
 
-// spent is 0 for a shard that has ended, which checkShards then reports.
-func spent(shards []*clickhouse.Server) (cpu time.Duration) {
+// cpuTime returns the total CPU time of the shards. A shard that has ended counts as 0; checkShards then reports
+// it.
+func cpuTime(shards []*clickhouse.Server) (cpu time.Duration) {
 	for _, s := range shards {
 		usage, _ := s.Usage()
 		cpu += usage.CPU
@@ -64,7 +65,8 @@ func spent(shards []*clickhouse.Server) (cpu time.Duration) {
 	return cpu
 }
 
-// checkShards counts the events: each is one view, and each but a user's first state has its cancel.
+// checkShards checks that the shards hold every event once. Each page view must add one to sum(views). In the
+// states workload, each user's signs must add up to 0 or 1.
 func checkShards(shards []*clickhouse.Server, r run) error {
 	check, want := "SELECT sum(views) FROM t_local", r.events
 	if r.name == "states" {

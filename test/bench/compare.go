@@ -12,15 +12,15 @@ import (
 // orders. It is far above their rounding, and far below one event's share of a row.
 const tolerance = 1e-9
 
-// differences groups both tables' rows by every column that must match exactly, and keeps the
-// groups whose counts or floats differ. It takes: those columns, the sums of the floats, the file,
-// its structure, and the conditions on the sums.
+// differences is the template of a query that compares our rows, in a file, with ClickHouse's table t. It groups
+// the rows by every column that must match exactly, and keeps the groups whose counts or floats differ. It takes
+// those columns, the sums of the floats, the file, the file's structure, and the conditions on the sums.
 const differences = `SELECT %[1]s, countIf(ours) AS our_rows, countIf(NOT ours) AS peer_rows %[2]s
 	FROM (SELECT *, true AS ours FROM file('%[3]s', TSV, '%[4]s') UNION ALL SELECT *, false AS ours FROM t)
 	GROUP BY %[1]s HAVING our_rows != peer_rows %[5]s LIMIT 10 SETTINGS final = 1`
 
-// compare checks that a TSV file holds the same rows as the session's table t, merged, and returns
-// how many those are.
+// compare checks that a TSV file holds the same rows as the session's table t after merging, and returns the
+// number of rows.
 func (w workload) compare(session *clickhouse.Session, file string) (string, error) {
 	var exact []string
 	var sums, conditions string

@@ -23,9 +23,11 @@ const (
 		message Hit { int64 ts = 1; uint32 site = 2; string country = 3; uint64 user_id = 4; string url = 5;
 			uint32 views = 6; uint32 clicks = 7; double revenue = 8; }`
 
+	// One event in repeatEvery is a duplicate in the stream of identifiedHits.
 	repeatEvery = 100
 )
 
+// encoded returns a stream of page views, each encoded by encode.
 func encoded(name string, encode func(hit) []byte) stream {
 	return stream{name, func(r *rand.Rand) iter.Seq[broker.Message] {
 		return func(yield func(broker.Message) bool) {
@@ -64,7 +66,8 @@ func (h hit) protobuf() (b []byte) {
 	return protowire.AppendFixed64(protowire.AppendTag(b, 8, protowire.Fixed64Type), h.revenue())
 }
 
-// identifiedHits have a random UUID. One in repeatEvery is a copy of the event before.
+// identifiedHits yields page views that each have a random UUID. One event in repeatEvery is a copy of the event
+// before it.
 func identifiedHits(r *rand.Rand) iter.Seq[broker.Message] {
 	return func(yield func(broker.Message) bool) {
 		n := 0
@@ -79,7 +82,7 @@ func identifiedHits(r *rand.Rand) iter.Seq[broker.Message] {
 	}
 }
 
-// upserts are the states without their cancels or signs.
+// upserts yields the events of the states stream without the cancel rows and without the sign field.
 func upserts(r *rand.Rand) iter.Seq[broker.Message] {
 	return func(yield func(broker.Message) bool) {
 		for m := range states(r) {

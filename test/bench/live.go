@@ -16,14 +16,17 @@ import (
 )
 
 const (
-	liveRate   = 100_000 // Events a second.
-	probeEvery = 500     // One event in so many has a site of its own, by which it is looked for.
+	// liveRate is the number of events produced each second.
+	liveRate = 100_000
+	// One event in probeEvery is a probe. A probe has a site of its own, so a query can tell when it has arrived.
+	probeEvery = 500
+	// probePause is the pause between two queries for probes. It is the resolution of the measured delays.
 	probePause = 5 * time.Millisecond
 	dashboards = 20
 )
 
-// live feeds a service that holds the rollup table at a steady rate: first to see how soon events
-// can be queried, and then while dashboards ask.
+// live produces events at a steady rate to a service that holds the rollup table. It measures how soon the events
+// can be queried, first alone and then while dashboards run their queries.
 func (b *bench) live(ctx context.Context, dir string) error {
 	r, err := b.prepare(ctx, workloads()[0], b.events, dir)
 	if err != nil {
@@ -39,7 +42,7 @@ func (b *bench) live(ctx context.Context, dir string) error {
 	r.source, r.settings = b.kafka.Source(topic), "    flush: {interval: 100ms}\n"
 	_, err = b.ingest(ctx, r, func(s *service.Service) error {
 		f := &feed{broker: b.kafka, topic: topic, ask: askerOf(ctx, s), next: firstHit.Add(time.Duration(r.events) * time.Millisecond)}
-		if _, err := f.run(ctx, time.Second); err != nil { // Connections are made, and the broker's code is compiled.
+		if _, err := f.run(ctx, time.Second); err != nil { // This run warms up the connections and the broker's JIT compiler.
 			return err
 		}
 		delays, err := f.run(ctx, b.window)
@@ -55,6 +58,7 @@ func (b *bench) live(ctx context.Context, dir string) error {
 	return err
 }
 
+// recordTail records the median and the 99th percentile of some durations.
 func (b *bench) recordTail(name string, milliseconds []float64, p99 target) {
 	b.record(name+", p50: ms", quantile(milliseconds, 0.5), 0, target{})
 	b.record(name+", p99: ms", quantile(milliseconds, 0.99), 0, p99)
@@ -103,15 +107,19 @@ type feed struct {
 	broker broker.Broker
 	topic  string
 	ask    asker
-	next   time.Time // Of the next event.
+	// next is the timestamp from which the next run's events start.
+	next   time.Time
 	events int64
 
-	mu     sync.Mutex
-	unseen map[int]time.Time // When each probe was due, by its site.
+	// mu guards unseen.
+	mu sync.Mutex
+	// unseen maps the site of each probe that no query has shown yet to the time when the probe was due.
+	unseen map[int]time.Time
 }
 
-// run produces for so long, and returns each probe's milliseconds until a query showed it. They
-// count from when it was due, so a producer that falls behind cannot flatter them.
+// run produces events for the given length of time. It returns, for each probe, the milliseconds until a query
+// showed it. A delay counts from when the probe was due, so a producer that falls behind cannot make it look
+// shorter.
 func (f *feed) run(ctx context.Context, length time.Duration) (delays []float64, err error) {
 	events, first := int64(length.Seconds()*liveRate), sites+1+int(f.events/probeEvery)
 	f.unseen = map[int]time.Time{}
@@ -136,13 +144,15 @@ func (f *feed) run(ctx context.Context, length time.Duration) (delays []float64,
 	return delays, group.Wait()
 }
 
+// found returns the sites of the probes that a query's answer shows for the first time, and adds their delays to
+// delays.
 func (f *feed) found(answer string, delays *[]float64) (found []int) {
 	now := time.Now()
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for line := range strings.Lines(answer) {
 		var site int
-		_, _ = fmt.Sscan(line, &site) // No probe is site 0.
+		_, _ = fmt.Sscan(line, &site) // A line that fails to parse gives site 0, which is no probe.
 		if due, ok := f.unseen[site]; ok {
 			*delays, found = append(*delays, now.Sub(due).Seconds()*1000), append(found, site)
 			delete(f.unseen, site)

@@ -1,5 +1,6 @@
 // Bench measures mergesink beside ClickHouse's Kafka engine, on Apache Kafka. It is what
-// `make bench` runs; docs/performance.md gives the method.
+// `make bench` runs; docs/performance.md gives the method. The code calls ClickHouse "the peer", and
+// each of the two programs "a side".
 package main
 
 import (
@@ -16,8 +17,8 @@ import (
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 
-// pollInterval is how often progress is read. Shorter takes CPU from the side being measured;
-// longer charges it for more of the merging that follows its last commit.
+// pollInterval is how often progress is read. A shorter interval would take CPU from the program being measured. A
+// longer one would charge that program for more of the merging that follows its last commit.
 const pollInterval = 50 * time.Millisecond
 
 // runLimit ends a run that hangs.
@@ -42,6 +43,7 @@ func main() {
 	}
 }
 
+// bench holds the state of the whole benchmark: its options, its brokers and the figures so far.
 type bench struct {
 	options
 	report
@@ -49,7 +51,7 @@ type bench struct {
 	scratch     string
 }
 
-// part is one thing to measure, once, in an empty folder.
+// part is one section of the benchmark. Its function measures once, in an empty folder.
 type part struct {
 	name    string
 	measure func(b *bench, ctx context.Context, dir string) error
@@ -68,10 +70,11 @@ type run struct {
 	workload
 	events, skipped    int64
 	topic, source, dir string
-	settings           string // Further keys of the pipeline.
+	// settings is YAML that is appended to mergesink's configuration.
+	settings string
 }
 
-// measurement is what one side spent on ingesting.
+// measurement is what mergesink or ClickHouse spent on ingesting.
 type measurement struct {
 	child.Usage
 	wall time.Duration
@@ -127,7 +130,7 @@ func (b *bench) once(ctx context.Context, p part) error {
 	return p.measure(b, ctx, dir)
 }
 
-// prepare produces a workload's events, unless that has been done.
+// prepare produces a workload's events to the broker, unless an earlier run has produced them.
 func (b *bench) prepare(ctx context.Context, w workload, events int64, dir string) (r run, err error) {
 	r = run{workload: w, events: max(events/w.share, 1), dir: dir}
 	r.topic, err = produce(ctx, b.kafka, w.stream, r.events)

@@ -39,7 +39,7 @@ func (w workload) config(source string) string {
 	return fmt.Sprintf(pipelineConfig, w.ddl("t"), source, fields, selects)
 }
 
-// start runs mergesink in dir, under the given command if there is one.
+// start runs mergesink in dir. The words of under, if any, are a command that runs it, such as taskset.
 func (b *bench) start(ctx context.Context, dir, config string, under ...string) (*service.Service, error) {
 	path := filepath.Join(dir, "pipelines.yaml")
 	if err := os.WriteFile(path, []byte(config), 0o644); err != nil {
@@ -60,10 +60,10 @@ func (b *bench) start(ctx context.Context, dir, config string, under ...string) 
 	return s, nil
 }
 
-// ingest measures mergesink from its start until it has committed every event. It then calls
-// after, if there is one, and stops the service.
+// ingest measures mergesink from its start until it has committed every event. It then calls the function after,
+// unless that is nil, and stops the service.
 func (b *bench) ingest(ctx context.Context, r run, after func(*service.Service) error, under ...string) (m measurement, err error) {
-	syscall.Sync() // Neither side should wait for the disk to take what others wrote.
+	syscall.Sync() // The measured program should not wait for the disk to flush what others wrote.
 	start := time.Now()
 	s, err := b.start(ctx, r.dir, r.config(r.source)+r.settings, under...)
 	if err != nil {
@@ -95,7 +95,7 @@ func saveTable(ctx context.Context, s *service.Service, path string) error {
 	return errors.Join(s.Query(ctx, "SELECT * FROM t FORMAT TSV", file), file.Close())
 }
 
-// asker runs a statement on one side, and returns its result as TSV.
+// asker runs a statement on mergesink or on ClickHouse, and returns the result as TSV.
 type asker func(sql string) (string, error)
 
 func askerOf(ctx context.Context, s *service.Service) asker {
@@ -114,7 +114,7 @@ func (ask asker) number(sql string) (float64, error) {
 	return strconv.ParseFloat(strings.TrimSpace(text), 64)
 }
 
-// expect fails unless a statement gives one number.
+// expect fails unless a statement returns the number want.
 func (ask asker) expect(sql string, want int64) error {
 	got, err := ask.number(sql)
 	if err == nil && got != float64(want) {

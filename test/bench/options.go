@@ -9,6 +9,7 @@ import (
 	"time"
 )
 
+// options holds the command line. parseOptions describes each field in its flag's help.
 type options struct {
 	parts              []part
 	events             int64

@@ -13,7 +13,8 @@ import (
 	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 )
 
-// peerConfig keeps librdkafka's queue full. With its defaults, it sleeps a second at a time.
+// peerConfig is the configuration of ClickHouse. It keeps librdkafka's queue full; with the defaults, librdkafka
+// sleeps for a second at a time.
 const peerConfig = `<clickhouse>
   <kafka>
     <fetch_queue_backoff_ms>5</fetch_queue_backoff_ms>
@@ -56,7 +57,8 @@ func (b *bench) runPeer(ctx context.Context, session *clickhouse.Session, r run)
 	return m, session.Exec("DROP TABLE feed SYNC", "DROP TABLE queue SYNC")
 }
 
-// stallLimit is how long the peer may go without a commit, when it should make one a second.
+// stallLimit is how long ClickHouse may go without a commit before the run fails. It normally commits once a
+// second.
 const stallLimit = time.Minute
 
 // awaitGroup returns once the group has committed every event, which ClickHouse does right after
@@ -69,7 +71,7 @@ func (b *bench) awaitGroup(ctx context.Context, session *clickhouse.Session, gro
 	defer client.Close()
 	var committed int64
 	for moved := time.Now(); time.Since(moved) < stallLimit && ctx.Err() == nil; time.Sleep(pollInterval) {
-		// An error, as while the broker makes its offsets topic, is no progress.
+		// An error counts as no progress. Errors are normal while the broker creates its offsets topic.
 		offsets, _ := kadm.NewClient(client).FetchOffsets(ctx, group)
 		var sum int64
 		offsets.Each(func(o kadm.OffsetResponse) { sum += max(0, o.At) })

@@ -11,12 +11,13 @@ import (
 )
 
 const (
-	maxRSS    = 256 // MiB, while ingesting.
+	// maxRSS is the target for mergesink's peak memory while it ingests, in MiB.
+	maxRSS    = 256
 	mebibyte  = 1 << 20
 	perSecond = "million events per CPU-second"
 )
 
-// race has each side ingest a workload in turn. It records nothing unless their tables agree.
+// race has mergesink and then ClickHouse ingest a workload. It records nothing unless their tables agree.
 func (b *bench) race(ctx context.Context, w workload, dir string) error {
 	r, err := b.prepare(ctx, w, b.events, dir)
 	if err != nil {
@@ -58,7 +59,7 @@ func (b *bench) race(ctx context.Context, w workload, dir string) error {
 	return b.read(ctx, r, session)
 }
 
-// rate is in millions of events per CPU-second, and 0 for a side that did not run.
+// rate returns millions of events per CPU-second, or 0 for a program that did not run.
 func (m measurement) rate(events int64) float64 {
 	if m.CPU == 0 {
 		return 0

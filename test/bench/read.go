@@ -15,9 +15,11 @@ import (
 )
 
 const (
+	// unmergedParts is the number of parts in the table on which unmerged reads are measured.
 	unmergedParts = 20
-	maxDiskRatio  = 0.7
-	// Each query runs this often on each side after a first time, and the median counts.
+	// maxDiskRatio is the target for our size on disk, as a share of ClickHouse's.
+	maxDiskRatio = 0.7
+	// repeats is how often each query is timed, after one run to warm up. The median is recorded.
 	repeats = 31
 )
 
@@ -25,7 +27,7 @@ const (
 // rows as unmerged parts in a table u. Without a session, it measures mergesink alone.
 func (b *bench) read(ctx context.Context, r run, session *clickhouse.Session) error {
 	script, parts := r.layOut()
-	// A statement's rows make one part only if they fit its memory.
+	// The memory limit is high because an INSERT writes a single part only if its rows fit in memory.
 	offline := exec.CommandContext(ctx, b.binary, "sql", "--data-dir", filepath.Join(r.dir, "data"), "--memory-limit", "2GiB", "-q", strings.Join(script, ";"))
 	if output, err := offline.CombinedOutput(); err != nil {
 		return fmt.Errorf("%w: %s", err, output)
@@ -56,7 +58,7 @@ func (b *bench) read(ctx context.Context, r run, session *clickhouse.Session) er
 	}
 	b.record(r.name+": on disk, MB", megabytes[0], megabytes[1], target{maxRatio: maxDiskRatio})
 	for _, q := range r.queries {
-		// ClickHouse reads the merged table without FINAL, as it would be asked to.
+		// ClickHouse reads the merged table without FINAL, as its users would.
 		if err := b.ask(q.name+", merged: ms", strings.ReplaceAll(q.sql, "$T", "t"), "", sides, q.maxRatio); err != nil {
 			return err
 		}
@@ -82,7 +84,7 @@ func (r run) layOut() (script []string, parts int64) {
 	return script, parts
 }
 
-// ask times a query on each side, and records that if their answers agree.
+// ask times a query on mergesink and, if it runs, on ClickHouse. It records the times only if the answers agree.
 func (b *bench) ask(name, sql, peerSettings string, sides []asker, maxRatio float64) error {
 	var answers [2]string
 	var milliseconds [2]float64
@@ -105,7 +107,7 @@ func (b *bench) ask(name, sql, peerSettings string, sides []asker, maxRatio floa
 	return nil
 }
 
-// sameAnswer takes rows in any order, and floats to within rounding.
+// sameAnswer reports whether two TSV results are equal, apart from the order of rows and the rounding of floats.
 func sameAnswer(a, b string) bool {
 	cells := func(tsv string) []string {
 		return strings.Split(strings.Join(slices.Sorted(strings.SplitSeq(tsv, "\n")), "\t"), "\t")

@@ -8,20 +8,23 @@ import (
 	"slices"
 )
 
-// target bounds a figure's median, or the median of its ratios to the peer's. Zero is no bound.
+// target bounds a figure: max bounds its median, and the other two bound the median of its ratios to ClickHouse's
+// values. Zero means no bound.
 type target struct{ max, minRatio, maxRatio float64 }
 
 // figure is one quantity, with a value from each run.
 type figure struct {
 	name string
 	target
-	ours, peer, ratios []float64 // The last two are empty without a peer.
+	// ours holds mergesink's values, and peer ClickHouse's. peer and ratios are empty if ClickHouse did not run.
+	ours, peer, ratios []float64
 }
 
 // report gathers figures, in the order that they are first measured.
 type report struct{ figures []*figure }
 
-// record adds a run's values. The peer's is 0 if it has none.
+// record prints one run's values of a figure, and adds them to the report. The value peer is 0 if ClickHouse has
+// none.
 func (r *report) record(name string, ours, peer float64, t target) {
 	at := slices.IndexFunc(r.figures, func(f *figure) bool { return f.name == name })
 	if at < 0 {
@@ -46,7 +49,7 @@ func (r *report) summarise(w io.Writer) error {
 		if len(f.peer) > 0 {
 			peer, ratio = short(quantile(f.peer, 0.5)), short(quantile(f.ratios, 0.5))+"x"
 		}
-		bound, met := f.verdict()
+		bound, met := f.checkTarget()
 		if !met {
 			misses = append(misses, fmt.Errorf("%s misses its target of %s", f.name, bound))
 			bound += ", **missed**"
@@ -57,7 +60,8 @@ func (r *report) summarise(w io.Writer) error {
 	return errors.Join(misses...)
 }
 
-func (f *figure) verdict() (bound string, met bool) {
+// checkTarget returns the figure's target in words, and whether the figure meets it.
+func (f *figure) checkTarget() (bound string, met bool) {
 	switch {
 	case f.max != 0:
 		return fmt.Sprintf("at most %g", f.max), quantile(f.ours, 0.5) <= f.max
@@ -70,7 +74,7 @@ func (f *figure) verdict() (bound string, met bool) {
 	}
 }
 
-// quantile interpolates between the two nearest values.
+// quantile returns the quantile q of the values, interpolating between the two nearest.
 func quantile(values []float64, q float64) float64 {
 	sorted := slices.Sorted(slices.Values(values))
 	place := q * float64(len(sorted)-1)
@@ -78,7 +82,8 @@ func quantile(values []float64, q float64) float64 {
 	return low + (high-low)*(place-math.Floor(place))
 }
 
-// short keeps three digits, which is more than repeats.
+// short formats v with three significant digits, or as a whole number from 100. Further digits would differ
+// between runs.
 func short(v float64) string {
 	if v >= 100 {
 		return fmt.Sprintf("%.0f", v)

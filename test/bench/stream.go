@@ -25,7 +25,8 @@ type hit struct {
 	country                         string
 }
 
-// views are 1 ms apart: 10,000 sites by Zipf(1.1), 10 countries and 100,000 URLs.
+// views yields page views without end, 1 ms apart. They have 10,000 sites, chosen by Zipf(1.1), 10 countries and
+// 100,000 URLs.
 func views(r *rand.Rand, from time.Time) iter.Seq[hit] {
 	countries := []string{"US", "DE", "GB", "FR", "IN", "BR", "JP", "CA", "ES", "AU"}
 	zipf := rand.NewZipf(r, 1.1, 1, sites-1)
@@ -40,7 +41,8 @@ func views(r *rand.Rand, from time.Time) iter.Seq[hit] {
 	}
 }
 
-// message does without fmt, since it shares two cores with what it feeds.
+// message encodes h as JSON. It avoids fmt for speed, because the producer shares the cores with the program being
+// measured.
 func (h hit) message() broker.Message {
 	number := func(b []byte, before string, n int) []byte {
 		return strconv.AppendInt(append(b, before...), int64(n), 10)
@@ -62,7 +64,8 @@ func hits(r *rand.Rand) iter.Seq[broker.Message] {
 	}
 }
 
-// shuffledHits have spaces, RFC 3339 times, 30 unused fields, and another key order in each message.
+// shuffledHits yields page views in JSON that is harder to parse: with spaces, RFC 3339 times, 30 unused fields,
+// and a different order of keys in each message.
 func shuffledHits(r *rand.Rand) iter.Seq[broker.Message] {
 	return func(yield func(broker.Message) bool) {
 		for h := range views(r, firstHit) {
@@ -83,7 +86,8 @@ func shuffledHits(r *rand.Rand) iter.Seq[broker.Message] {
 	}
 }
 
-// states are changes to users picked at random: a cancel of the old state, if any, then the new one.
+// states yields changes to users picked at random. A change is a cancel row for the user's old state, if there is
+// one, and then the new state.
 func states(r *rand.Rand) iter.Seq[broker.Message] {
 	type state struct{ views, duration int }
 	message := func(user int, s state, sign int) broker.Message {

@@ -22,8 +22,8 @@ func openBroker(ctx context.Context, o options, scratch string) (broker.Broker, 
 	}
 }
 
-// produce returns the name of a topic with the stream's first events, which it makes unless an
-// earlier run did.
+// produce creates a topic that holds the first events of a stream, and returns its name. It reuses a topic from an
+// earlier run.
 func produce(ctx context.Context, to broker.Broker, s stream, events int64) (string, error) {
 	topic := fmt.Sprintf("bench-%s-%d", s.name, events)
 	if count, err := to.Count(ctx, topic); err == nil {

@@ -17,12 +17,14 @@ import (
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 
-// way is another way in for a workload's events. It has no peer, and is compared with JSON from Kafka.
+// way is one way for events to reach mergesink, such as another format. It is compared with JSON from Kafka, and
+// not with ClickHouse.
 type way struct {
 	name     string
 	stream   stream
 	settings string
-	repeats  int64 // One event in so many is to be dropped, if any.
+	// repeats is n if one event in n is a duplicate that mergesink must drop, and otherwise 0.
+	repeats int64
 }
 
 func ways() []way {
@@ -35,7 +37,7 @@ func ways() []way {
 	}
 }
 
-// otherWays measures each way in at half the size, and relates it to JSON in the same round.
+// otherWays measures each way with half the usual number of events, and compares it with JSON in the same run.
 func (b *bench) otherWays(ctx context.Context, dir string) error {
 	for name, text := range map[string]string{"hit.avsc": avroSchema, "hit.proto": protoSchema} {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644); err != nil {
@@ -73,7 +75,8 @@ func (b *bench) otherWays(ctx context.Context, dir string) error {
 	return b.changes(ctx, events, dir, record)
 }
 
-// changes compares upserts with a producer that sends its own cancels. Each state adds one page view.
+// changes compares upserts with a producer that sends its own cancel rows. Each new state adds one page view,
+// which is how the result is checked.
 func (b *bench) changes(ctx context.Context, events int64, dir string, record func(string, measurement, int64)) error {
 	w := workloads()[2]
 	r, err := b.prepare(ctx, w, events, filepath.Join(dir, "cancels"))
@@ -105,7 +108,8 @@ func (b *bench) ingestWay(ctx context.Context, r run, dir, check string, want in
 
 const postClients = 16
 
-// post has some clients send JSON lines, each waiting for its reply, and each request with its own key.
+// post measures ingest over HTTP. Several clients post JSON lines, size events at a time. Each client waits for
+// its reply, and each request has its own idempotency key.
 func (b *bench) post(ctx context.Context, events, size int64, dir string) (m measurement, err error) {
 	if dir, err = os.MkdirTemp(dir, "posts"); err != nil {
 		return m, err

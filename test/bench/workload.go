@@ -9,41 +9,51 @@ import (
 	"github.com/mergesink/mergesink/test/internal/broker"
 )
 
-// workload is a stream and the table that both sides build from it.
+// workload is a stream of events, and the table that mergesink and ClickHouse both build from it.
 type workload struct {
-	name     string
-	stream   stream
-	share    int64    // It takes one in so many of -events, where the full number would take too long.
-	overNATS bool     // mergesink reads the events from NATS. The peer reads them from Kafka all the same.
-	fields   []column // What both sides decode from an event.
-	columns  []column // The table's.
-	engine   string
-	view     string // ClickHouse's query from its Kafka table, queue, to the table.
-	times    string // ClickHouse's date_time_input_format.
+	name   string
+	stream stream
+	// share divides the flag -events, for workloads in which the full number would take too long.
+	share int64
+	// overNATS makes mergesink read the events from NATS. ClickHouse still reads them from Kafka.
+	overNATS bool
+	// fields are decoded from each event, and columns are those of the table.
+	fields  []column
+	columns []column
+	engine  string
+	// view is the query of ClickHouse's materialized view, from its Kafka table, queue, to the table.
+	view string
+	// times is the value of ClickHouse's setting date_time_input_format.
+	times string
 
-	minRatio float64 // The least multiple of the peer's events per CPU-second that passes; 0 for any.
+	// minRatio is the target for our events per CPU-second, as a multiple of ClickHouse's. 0 means no target.
+	minRatio float64
 	queries  []query
-	// piece selects from the merged table t what flush number $I of [unmergedParts] would hold.
-	// $SECONDS is the time that each covers.
+	// piece is a query on the merged table t. It selects the rows that flush number $I of [unmergedParts] would
+	// hold. $SECONDS stands for the time that each flush covers.
 	piece string
 }
 
-// query is a dashboard's question to a table, $T.
+// query is a query that a dashboard would send. $T stands for the table.
 type query struct {
 	name, sql string
-	maxRatio  float64 // The most of the peer's time on a merged table that passes.
+	// maxRatio is the target for our time on a merged table, as a multiple of ClickHouse's.
+	maxRatio float64
 }
 
 // column is a field of an event or a column of a table.
 type column struct {
 	name, typ string
-	from      string // The expression that mergesink fills a column with; empty for the field of its name.
+	// from is the expression that mergesink fills a column with. If it is empty, the field of the same name is
+	// used.
+	from string
 }
 
 // stream is a repeatable series of events.
 type stream struct {
-	name     string
-	generate func(r *rand.Rand) iter.Seq[broker.Message] // Endless.
+	name string
+	// generate yields the events without end.
+	generate func(r *rand.Rand) iter.Seq[broker.Message]
 }
 
 func workloads() []workload {
@@ -86,7 +96,8 @@ func workloads() []workload {
 		view:     "SELECT * FROM queue",
 		minRatio: 8,
 		queries:  []query{{"current totals", "SELECT sum(sign), sum(sign * duration) FROM $T", 2}},
-		// The first has every user. A twentieth of the stream changes 22 in 100, each by a cancel and a state.
+		// The first part has every user. Each later part changes 22% of the users, as a twentieth of the
+		// stream does, each with a cancel row and a state row.
 		piece: `SELECT user_id, page_views, duration + $I, s FROM t ARRAY JOIN if($I = 0, [1], [-1, 1]) AS s
 			WHERE $I = 0 OR intHash64(user_id * 20 + $I) % 100 < 22 ORDER BY user_id, s`,
 	}, shuffled, nats}

@@ -43,6 +43,7 @@ func Install(ctx context.Context, name string, fill func(dir string) error) (str
 	return dir, os.Rename(partial, dir)
 }
 
+// root creates the cache's folder if it is missing, and returns its path.
 func root() (string, error) {
 	dir := os.Getenv("XDG_CACHE_HOME")
 	if dir == "" {
@@ -65,8 +66,8 @@ func NPM(ctx context.Context, name, version string) (string, error) {
 	return filepath.Join(dir, "node_modules", name), err
 }
 
-// Maven installs the jars that a pom.xml depends on, and returns their class path.
-// The file has the version as the property NAME.version.
+// Maven installs the jars that a pom.xml depends on, and returns their class path. The pom.xml receives the
+// version as the property NAME.version.
 func Maven(ctx context.Context, name, version string, pom []byte) (string, error) {
 	dir, err := Install(ctx, name+"-"+version, func(dir string) error {
 		file := filepath.Join(dir, "pom.xml")
@@ -80,8 +81,8 @@ func Maven(ctx context.Context, name, version string, pom []byte) (string, error
 	return filepath.Join(dir, "libs", "*"), err
 }
 
-// Conda installs packages from conda-forge, each as NAME=VERSION, and returns the folder of their
-// programs. Only programs that do not mind being moved will work.
+// Conda installs packages from conda-forge, each given as NAME=VERSION, and returns the folder of their programs.
+// The folder is renamed after the installation, so a program that has its path built in will not work.
 func Conda(ctx context.Context, packages ...string) (string, error) {
 	dir, err := Install(ctx, strings.ReplaceAll(strings.Join(packages, "_"), "=", "-"), func(dir string) error {
 		if _, err := exec.LookPath("micromamba"); err != nil {
@@ -91,6 +92,23 @@ func Conda(ctx context.Context, packages ...string) (string, error) {
 		return Run(ctx, "micromamba", append(create, packages...)...)
 	})
 	return filepath.Join(dir, "env", "bin"), err
+}
+
+// unpack is a script that takes a folder, a program's path and names of Debian packages. It extracts
+// the program from the first of those packages that apt can download.
+const unpack = `cd "$0" && program=$1 && shift
+download() { for package; do apt-get download "$package" && return; done; false; }
+{ download "$@" || { apt-get update -qq && download "$@"; }; } &&
+dpkg-deb --fsys-tarfile ./*.deb | tar -x --strip-components 3 ".$program" && rm ./*.deb`
+
+// Debian extracts one program, such as /usr/bin/promtool, from the first of the packages that apt
+// offers, and returns its new path. It does not install the package, because that could start a server.
+func Debian(ctx context.Context, program string, packages ...string) (string, error) {
+	name := filepath.Base(program)
+	dir, err := Install(ctx, name+"-debian", func(dir string) error {
+		return Run(ctx, "sh", append([]string{"-c", unpack, dir, program}, packages...)...)
+	})
+	return filepath.Join(dir, name), err
 }
 
 // Run runs an installer. Its output is shown only as part of an error.

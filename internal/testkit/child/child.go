@@ -14,7 +14,8 @@ import (
 type Process struct {
 	cmd  *exec.Cmd
 	done chan struct{}
-	err  error // Set before done is closed.
+	// err is the result of waiting for the process. It is set before done is closed.
+	err error
 }
 
 // Start starts cmd. On Linux, the kernel kills it if this process dies.
@@ -23,7 +24,7 @@ func Start(cmd *exec.Cmd) (*Process, error) {
 	cmd.SysProcAttr = attributes()
 	started := make(chan error)
 	go func() {
-		// The parent-death signal follows the thread that forked, so that thread must stay.
+		// Linux kills the child when the thread that started it exits, so this goroutine keeps its thread alive.
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
 		err := cmd.Start()
@@ -50,30 +51,33 @@ func (p *Process) Wait() error {
 
 // Kill sends SIGKILL, unless the process has exited, and waits for it to be gone.
 func (p *Process) Kill() {
-	_ = p.cmd.Process.Kill() // It fails only if the process has exited.
+	_ = p.cmd.Process.Kill() // Kill fails only if the process has exited.
 	<-p.done
 }
 
 // Signal sends a signal, and fails if the process has exited.
 func (p *Process) Signal(signal os.Signal) error { return p.cmd.Process.Signal(signal) }
 
-// Terminate sends SIGTERM and returns what Wait does. It kills a process that outlasts patience.
-func (p *Process) Terminate(patience time.Duration) error {
-	_ = p.cmd.Process.Signal(syscall.SIGTERM) // As in Kill.
+// Terminate sends SIGTERM and returns the result of Wait. If the process still runs after timeout, Terminate kills
+// it and returns an error that wraps [os.ErrDeadlineExceeded].
+func (p *Process) Terminate(timeout time.Duration) error {
+	_ = p.cmd.Process.Signal(syscall.SIGTERM) // Signal fails only if the process has exited.
 	select {
 	case <-p.done:
 		return p.err
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		p.Kill()
-		return fmt.Errorf("%s still ran %s after SIGTERM: %w", p.cmd.Path, patience, os.ErrDeadlineExceeded)
+		return fmt.Errorf("%s still ran %s after SIGTERM: %w", p.cmd.Path, timeout, os.ErrDeadlineExceeded)
 	}
 }
 
 // Usage is what a process has cost since it started.
 type Usage struct {
-	CPU          time.Duration // User and system time of all its threads.
-	RSS, PeakRSS int64         // In bytes.
+	// CPU is the user and system time of all the threads.
+	CPU time.Duration
+	// RSS and PeakRSS are the resident memory now and at its highest, in bytes.
+	RSS, PeakRSS int64
 }
 
-// Usage measures a running process from outside, at no cost to it.
+// Usage measures a running process. It asks the kernel, so the process does no work for it.
 func (p *Process) Usage() (Usage, error) { return usage(p.cmd.Process.Pid) }

@@ -15,7 +15,7 @@ func attributes() *syscall.SysProcAttr {
 }
 
 func usage(pid int) (Usage, error) {
-	// The ID of a process's CPU clock, as clock_getcpuclockid(3) forms it.
+	// The expression below is the ID of the process's CPU clock, formed as clock_getcpuclockid(3) forms it.
 	var cpu unix.Timespec
 	if err := unix.ClockGettime(int32(^pid<<3|2), &cpu); err != nil {
 		return Usage{}, fmt.Errorf("reading the CPU clock of process %d: %w", pid, err)

@@ -17,14 +17,14 @@ func FreePort() (int, error) {
 	return listener.Addr().(*net.TCPAddr).Port, nil
 }
 
-// Await polls until a server is ready, and fails if it exits or outlasts patience first.
-func (p *Process) Await(patience time.Duration, ready func() bool) error {
-	for timeout := time.After(patience); !ready(); {
+// Await polls until ready returns true. It fails if the process exits or the timeout passes first.
+func (p *Process) Await(timeout time.Duration, ready func() bool) error {
+	for expired := time.After(timeout); !ready(); {
 		select {
 		case <-p.done:
 			return errors.Join(fmt.Errorf("%s exited", p.cmd.Path), p.err)
-		case <-timeout:
-			return fmt.Errorf("%s was not ready after %s", p.cmd.Path, patience)
+		case <-expired:
+			return fmt.Errorf("%s was not ready after %s", p.cmd.Path, timeout)
 		case <-time.After(100 * time.Millisecond):
 		}
 	}

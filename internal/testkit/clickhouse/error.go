@@ -7,8 +7,10 @@ import (
 
 // Error is ClickHouse's refusal of a statement.
 type Error struct {
-	Code    int    // ClickHouse's number for it, such as 60 for an unknown table; 0 if it gave none.
-	Message string // In full, as ClickHouse gave it.
+	// Code is ClickHouse's number for the error, such as 60 for an unknown table. It is 0 if there was none.
+	Code int
+	// Message is the whole text that ClickHouse gave.
+	Message string
 }
 
 func (e *Error) Error() string { return e.Message }

@@ -19,34 +19,41 @@ const tokenSetting = "insert_deduplication_token"
 
 // Counts says what a front has seen and done.
 type Counts struct {
-	Requests, Inserts    int // Received.
-	Downs, Dropped, Held int // Faults that happened.
+	// Requests counts the requests that were received, and Inserts those of them that were inserts.
+	Requests, Inserts int
+	// Downs, Dropped and Held count the faults that happened: outages, dropped replies and held inserts.
+	Downs, Dropped, Held int
 }
 
 // Front is a reverse proxy on loopback that injects faults between a client and a ClickHouse
 // server. Fronts that share a server stand for a shard's replicas.
 type Front struct {
 	backend http.Handler
-	secure  *tls.Config // Nil for plain HTTP.
+	// secure is nil for plain HTTP.
+	secure  *tls.Config
 	address string
 
-	mu      sync.Mutex
-	server  *http.Server // Nil while down.
-	counts  Counts
-	drops   int
-	holds   []*Hold // Every one, so that Close can end them.
+	// mu guards the fields below it.
+	mu sync.Mutex
+	// server is nil while the front is down.
+	server *http.Server
+	counts Counts
+	// drops is the number of replies that are still to be dropped.
+	drops int
+	// holds lists every Hold that was made, so that Close can end them.
+	holds   []*Hold
 	rewrite func(*http.Request)
 }
 
-// NewFront listens on a free port, with TLS unless secure is nil. It ignores a request's path,
-// so a test may use the path to tell its clients apart.
+// NewFront starts a front for a server on a free port, with TLS unless secure is nil. The front ignores a
+// request's path, so a test may use the path to tell its clients apart.
 func NewFront(server *url.URL, secure *tls.Config) (*Front, error) {
 	f := &Front{secure: secure, backend: &httputil.ReverseProxy{
 		Rewrite: func(r *httputil.ProxyRequest) {
 			r.Out.URL.Path = "/"
 			r.SetURL(server)
 		},
-		// A connection that the server is closing would be a fault that no test asked for.
+		// No connection is reused: the server might be closing it, which would be a fault that no test asked for.
 		Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true},
 		ErrorLog:  log.New(io.Discard, "", 0),
 	}}
@@ -98,7 +105,7 @@ func (f *Front) Up() (err error) {
 	return err
 }
 
-// Close is Down for good. Inserts still held are discarded.
+// Close takes the front down permanently, and discards the inserts that are still held.
 func (f *Front) Close() {
 	f.Down()
 	f.mu.Lock()
@@ -115,7 +122,7 @@ func (f *Front) DropReplies(n int) {
 	f.drops = n
 }
 
-// Rewrite has change alter each request from now on, or none if it is nil.
+// Rewrite makes the front call change on each request from now on. A nil change stops that.
 func (f *Front) Rewrite(change func(*http.Request)) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -134,7 +141,8 @@ func (f *Front) serve(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		panic(http.ErrAbortHandler)
 	}
-	// A statement outlives its client. The proxy would watch the connection if the context could never end.
+	// The statement must go on if its client disconnects. The context still needs a cancel function:
+	// given one that can never end, ReverseProxy watches the client's connection instead.
 	ctx, cancel := context.WithCancel(context.WithoutCancel(r.Context()))
 	defer cancel()
 	r = r.WithContext(ctx)
@@ -182,6 +190,7 @@ func (f *Front) receive(r *http.Request, sql string, insert bool) *Hold {
 	return nil
 }
 
+// drop reports whether to drop the current reply, and counts it if so.
 func (f *Front) drop() bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()

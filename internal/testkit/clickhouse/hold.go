@@ -8,14 +8,17 @@ import (
 
 // Hold keeps one insert from ClickHouse until it is released, as a slow network might.
 type Hold struct {
-	match   func(r *http.Request, sql string) bool
-	taken   bool // Guarded by the front's lock.
+	match func(r *http.Request, sql string) bool
+	// taken is true once an insert has been caught. The mutex of the Front guards it.
+	taken   bool
 	caught  chan struct{}
 	decide  sync.Once
 	decided chan struct{}
-	run     bool // Set before decided closes.
-	done    chan struct{}
-	err     error // Set before done closes.
+	// run is true after Release and false after Discard. It is set before decided is closed.
+	run  bool
+	done chan struct{}
+	// err is ClickHouse's refusal of the insert. It is set before done is closed.
+	err error
 }
 
 // Hold catches the next insert that match accepts, or the very next if match is nil.
@@ -41,6 +44,7 @@ func (h *Hold) Release() error {
 // Discard cuts the insert's connection without running it. If none was caught, none will be.
 func (h *Hold) Discard() { h.decide.Do(func() { close(h.decided) }) }
 
+// catch reports whether this Hold takes the given insert. The caller holds the mutex of the Front.
 func (h *Hold) catch(r *http.Request, sql string) bool {
 	select {
 	case <-h.decided:
@@ -55,7 +59,7 @@ func (h *Hold) catch(r *http.Request, sql string) bool {
 	return true
 }
 
-// serve waits for the decision, and reports whether the insert ran.
+// serve waits for Release or Discard, runs the insert after Release, and reports whether it ran.
 func (h *Hold) serve(backend http.Handler, reply *httptest.ResponseRecorder, r *http.Request) bool {
 	defer close(h.done)
 	<-h.decided

@@ -6,22 +6,24 @@ import (
 	"strings"
 )
 
-// ReplaceSQL returns a change for [Front.Rewrite] that replaces text in a statement, unless that is compressed.
+// ReplaceSQL returns a change for [Front.Rewrite] that replaces text in a statement. A statement in a compressed
+// body is left as it is.
 func ReplaceSQL(old, replacement string) func(*http.Request) {
 	return func(r *http.Request) {
 		if params := r.URL.Query(); params.Has("query") {
 			params.Set("query", strings.ReplaceAll(params.Get("query"), old, replacement))
 			r.URL.RawQuery = params.Encode()
 		} else if r.Header.Get("Content-Encoding") == "" {
-			body, _ := io.ReadAll(r.Body) // The front has it in memory.
+			body, _ := io.ReadAll(r.Body) // The body is in memory, so reading cannot fail.
 			sql := strings.ReplaceAll(string(body), old, replacement)
 			r.Body, r.ContentLength = io.NopCloser(strings.NewReader(sql)), int64(len(sql))
 		}
 	}
 }
 
-// AsVersion returns a change for [Front.Rewrite] that imitates another version of ClickHouse:
-// version() gives that version, and tokens get hashes that no other version gives them.
+// AsVersion returns a change for [Front.Rewrite] that imitates another version of ClickHouse. The function
+// version() returns that version. Deduplication tokens get the version as a prefix, to imitate a version that
+// hashes them differently.
 func AsVersion(version string) func(*http.Request) {
 	rename := ReplaceSQL("version()", "'"+version+"'")
 	return func(r *http.Request) {

@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	// listen starts ClickHouse's own servers inside chDB. They run for as long as its last statement does.
+	// listen is the SQL that starts ClickHouse's own servers inside chDB. Its last statement never ends, because
+	// the servers run only while a statement does.
 	listen = "SYSTEM START LISTEN TCP; SYSTEM START LISTEN HTTP; SELECT sleep(1) FROM system.numbers SETTINGS max_block_size = 1 FORMAT Null"
 	// startTimeout is far above what a start takes on a busy machine.
 	startTimeout = 2 * time.Minute
@@ -27,7 +28,7 @@ const (
 type ServerOptions struct {
 	// Databases are those in which Writer and Reader have their grants, as SQL. A name may end in *.
 	Databases []string
-	// Users are further users.
+	// Users are added to Admin, Writer and Reader.
 	Users []User
 	// Elements are further elements of the configuration. With <zookeeper> and <macros> a server
 	// creates Replicated tables, but they stay read-only: a replica must announce its interserver
@@ -81,8 +82,9 @@ func StartCluster(ctx context.Context, dir string, shards int, o ServerOptions) 
 	return servers, nil
 }
 
-// serverConfig has clickhouse-server's defaults for what needs a grant, since chDB's differ. The cluster's
-// secret makes each shard run its part of a query as the user who sent the query.
+// serverConfig is the template of a server's configuration. It sets clickhouse-server's defaults for what needs a
+// grant, because chDB's differ. The cluster's secret makes each shard run its part of a query as the user who sent
+// the query.
 const serverConfig = `<clickhouse>
 <listen_host>127.0.0.1</listen_host><http_port>%d</http_port><tcp_port>%d</tcp_port>
 <users_config>%s</users_config>
@@ -111,7 +113,7 @@ func (s *Server) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var stderr bytes.Buffer // Read only after the process has exited.
+	var stderr bytes.Buffer // stderr may be read only after the process has exited.
 	cmd.Args, cmd.Stderr = append(cmd.Args, "--query="+listen), &stderr
 	if s.process, err = child.Start(cmd); err != nil {
 		return fmt.Errorf("running Python for ClickHouse: %w", err)

@@ -10,8 +10,8 @@ import (
 // User is a user of a [Server].
 type User struct {
 	Name, Password string
-	// Grants are statements without their TO clause. One that names the database "live" is
-	// given for each of [ServerOptions.Databases] instead.
+	// Grants holds GRANT statements without their TO clause. A statement on "live.*" is repeated for each of
+	// [ServerOptions.Databases] in place of live.
 	Grants []string
 	// ReadOnly gives the user a profile with readonly = 2.
 	ReadOnly bool
@@ -32,7 +32,7 @@ var (
 	Reader = User{Name: "dashboards", Password: "reader's word", ReadOnly: true, Grants: []string{"GRANT SELECT ON live.*"}}
 )
 
-// starter is the user as whom chDB runs the statements that start a server. It can have no password.
+// starter is the user that runs the statements which start a server. chDB does not allow this user a password.
 var starter = User{Name: "default", Grants: []string{"GRANT SYSTEM LISTEN ON *.*", "GRANT SELECT ON system.numbers"}}
 
 func usersConfig(o ServerOptions) string {

@@ -10,7 +10,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// Types covers every layout, alone and nested.
+// Types returns types that cover every layout of a vector, both alone and nested.
 func Types() []*column.Type {
 	var types []*column.Type
 	for _, name := range []string{
@@ -23,7 +23,7 @@ func Types() []*column.Type {
 	return types
 }
 
-// Type parses a type that is known to be valid.
+// Type parses the name of a type, and panics if it is invalid.
 func Type(name string) *column.Type {
 	t, err := column.ParseType(name)
 	if err != nil {
@@ -43,6 +43,7 @@ func Random(r *rand.Rand, t *column.Type, rows int) *column.Vector {
 	return v
 }
 
+// pattern returns a source of numbers that follow one pattern, chosen at random.
 func pattern(r *rand.Rand) func() uint64 {
 	last, step, limit := r.Uint64()>>r.IntN(64), r.Uint64N(100), uint64(1)<<r.IntN(64)
 	pool := []uint64{0, 1, math.MaxUint64, math.MaxInt64, 1 << 63, math.Float64bits(math.Inf(-1)), last}
@@ -58,9 +59,11 @@ func pattern(r *rand.Rand) func() uint64 {
 	return patterns[r.IntN(len(patterns))]
 }
 
+// generator turns the numbers of a pattern into values of any type.
 type generator struct {
-	r     *rand.Rand
-	next  func() uint64
+	r    *rand.Rand
+	next func() uint64
+	// style selects one of four ways to turn a number into a string or a float.
 	style int
 }
 

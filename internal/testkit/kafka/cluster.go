@@ -15,10 +15,10 @@ const (
 	controllerID   = 100
 )
 
-// memberSettings takes a node's ID, its data folder, and the controller's ID and address.
-// The session is short, so that a dead broker soon loses its partitions. Like Kafka's default, it is
-// longer than the 5 s between the service's rounds of metadata, so that one round meets a frozen
-// broker that still leads. Leaders move only when a test makes them.
+// memberSettings is the template of the settings that all members share. It takes a node's ID, its data folder,
+// and the controller's ID and address. The session timeout is short, so that a dead broker soon loses its
+// partitions. Like Kafka's default, it is longer than the 5 s between mergesink's metadata requests, so that one
+// request meets a frozen broker that is still the leader. Leaders move only when a test makes them move.
 const memberSettings = `node.id=%d
 log.dirs=%s
 controller.quorum.voters=%d@%s
@@ -29,14 +29,15 @@ broker.session.timeout.ms=6000
 auto.leader.rebalance.enable=false
 `
 
-// controllerSettings takes the controller's address.
+// controllerSettings is the template of the controller's own settings. It takes the controller's address.
 const controllerSettings = `process.roles=controller
 listeners=CONTROLLER://%s
 `
 
-// brokerSettings takes the broker's address and rack. Small indexes make a killed broker's recovery quick.
-// The time that a follower may lag keeps its default: the end of a session drops a dead one sooner,
-// and on a busy machine a short time drops live ones, which leaves no replica to fail over to.
+// brokerSettings is the template of a broker's own settings. It takes the broker's address and rack. Small indexes
+// make a killed broker recover quickly. The time that a follower may lag keeps its default: the session timeout
+// drops a dead follower sooner anyway, and on a busy machine a short time would drop live followers, leaving no
+// replica to fail over to.
 const brokerSettings = `process.roles=broker
 listeners=PLAINTEXT://%s
 broker.rack=%s
@@ -50,8 +51,8 @@ offsets.topic.num.partitions=1
 transaction.state.log.num.partitions=1
 `
 
-// Cluster is three brokers and a controller, each in its own JVM. The controller is apart so that
-// any number of brokers can die without the loss of its quorum.
+// Cluster is three brokers and a controller, each in its own JVM. The controller is separate, so that any number
+// of brokers can die without the loss of the controller's quorum.
 type Cluster struct {
 	// Brokers holds each broker at the index that is its ID.
 	Brokers    []*Node
@@ -81,7 +82,7 @@ func StartCluster(ctx context.Context, dir string) (*Cluster, error) {
 		if err := c.prepare(ctx, c.controller, clusterID, fmt.Sprintf(controllerSettings, c.controller.addr)); err != nil {
 			return err
 		}
-		return c.controller.spawn(ctx) // The brokers wait for it.
+		return c.controller.spawn(ctx) // There is no need to wait here: the brokers wait for the controller.
 	})
 	for id := range int32(clusterBrokers) {
 		broker := member(id, "256m", addresses[id])

@@ -21,8 +21,8 @@ var pom []byte
 // install resolves Kafka's jars and returns their class path.
 func install(ctx context.Context) (string, error) { return cache.Maven(ctx, "kafka", Version, pom) }
 
-// java returns the command that runs a class. The JVM's flags favour a quick start and little
-// background work over peak speed, as the cores are shared with what is being tested.
+// java returns the command that runs a Java class. The JVM's flags favour a quick start and little background work
+// over peak speed, because the JVM shares the cores with the program under test.
 func (n *Node) java(ctx context.Context, logLevel, class string, args ...string) *exec.Cmd {
 	flags := []string{
 		"-Xmx" + n.heap, "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData",

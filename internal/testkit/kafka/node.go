@@ -1,5 +1,5 @@
 // Package kafka runs real Apache Kafka for tests: one KRaft node, or a cluster, on loopback. It needs
-// Java 17 or later, and Maven on first use. Like all of test/, it makes no promise of compatibility.
+// Java 17 or later, and Maven on first use.
 package kafka
 
 import (
@@ -18,14 +18,17 @@ import (
 	"github.com/mergesink/mergesink/internal/testkit/child"
 )
 
-// patience is how long the node may take to start or stop. An idle machine needs some seconds.
-const patience = 5 * time.Minute
+// startStopTimeout is how long a node may take to start or stop on a busy machine. An idle one needs some seconds.
+const startStopTimeout = 5 * time.Minute
 
 // Options says how to run a node.
 type Options struct {
-	Dir        string   // Holds its settings, log and data. Topics left by an earlier node are kept.
-	Port       int      // For clients; 0 picks a free one.
-	Properties []string // Further "name=value" settings, which win over this package's.
+	// Dir holds the node's settings, log and data. Topics that an earlier node left there are kept.
+	Dir string
+	// Port is the port for clients. With 0, a free port is chosen.
+	Port int
+	// Properties holds further "name=value" settings, which override this package's.
+	Properties []string
 	// Listeners gives the security protocol of each further listener, by its name in capitals.
 	Listeners map[string]string
 }
@@ -33,11 +36,13 @@ type Options struct {
 // Node is one JVM: a broker with its controller, or one member of a [Cluster].
 // Stop, Kill and Restart must not overlap.
 type Node struct {
-	id                   int32
-	heap                 string // As the JVM's -Xmx takes it.
+	id int32
+	// heap is the size of the JVM's heap, as -Xmx takes it.
+	heap                 string
 	dir, addr, classPath string
-	listeners            map[string]string // Addresses by name.
-	process              *child.Process
+	// listeners maps the name of each further listener to its address.
+	listeners map[string]string
+	process   *child.Process
 }
 
 // Start installs Kafka if need be, starts a node, and returns once it serves clients.
@@ -86,8 +91,8 @@ func (n *Node) Done() <-chan struct{} { return n.process.Done() }
 
 // Stop shuts the node down in good order, if it is running.
 func (n *Node) Stop() error {
-	// The JVM's exit status after SIGTERM is 143, however well it went.
-	if err := n.process.Terminate(patience); errors.Is(err, os.ErrDeadlineExceeded) {
+	// The JVM exits with status 143 even after a clean shutdown, so only a timeout is an error.
+	if err := n.process.Terminate(startStopTimeout); errors.Is(err, os.ErrDeadlineExceeded) {
 		return err
 	}
 	return nil
@@ -104,6 +109,7 @@ func (n *Node) Restart(ctx context.Context) error {
 	return n.launch(ctx)
 }
 
+// launch starts the JVM, and waits until it serves clients.
 func (n *Node) launch(ctx context.Context) error {
 	if err := n.spawn(ctx); err != nil {
 		return err
@@ -135,7 +141,7 @@ func (n *Node) spawn(ctx context.Context) error {
 
 // await returns once the broker is registered and so can be given partitions.
 func (n *Node) await(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, startStopTimeout)
 	defer cancel()
 	for !n.serving(ctx) {
 		select {

@@ -15,8 +15,8 @@ const (
 	logFile      = "kafka.log"
 )
 
-// settings takes the client address, the controller address, the data folder, and the further
-// listeners and their protocols.
+// settings is the template of a single node's settings. It takes the client address, the controller
+// address, the data folder, and the further listeners and their protocols.
 // The short broker session lets a killed node register again without a long wait.
 // The rebalance delay is just long enough for consumers that start together to join together.
 // The cleaner looks for work often, so that a test need not wait long for a compaction.
@@ -83,6 +83,7 @@ func (n *Node) format(ctx context.Context, clusterID string) error {
 
 func newClusterID() string {
 	id := make([]byte, 16)
-	_, _ = rand.Read(id[1:]) // It cannot fail. The zero byte keeps the text from starting with a dash.
+	// The first byte stays zero, so that the text cannot start with a dash. rand.Read never fails.
+	_, _ = rand.Read(id[1:])
 	return base64.RawURLEncoding.EncodeToString(id)
 }

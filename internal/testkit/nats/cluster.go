@@ -12,8 +12,8 @@ type Cluster struct {
 	Nodes []*Node
 
 	links []*link
-	// deadEnd is the address that every node advertises for routes. It is never mended, so nodes
-	// reach each other only through links.
+	// deadEnd is a link that always stays cut. Every node advertises its address for routes, so the nodes can
+	// reach each other only through the links above.
 	deadEnd *link
 }
 
@@ -62,7 +62,7 @@ func (c *Cluster) start(n *Node) error {
 		if err != nil {
 			return err
 		}
-		l.mend()
+		l.restore()
 		c.links = append(c.links, l)
 		routes = append(routes, fmt.Sprintf(`"nats://%s"`, l.listener.Addr()))
 	}
@@ -77,7 +77,7 @@ func (c *Cluster) start(n *Node) error {
 	return n.Start()
 }
 
-// URL lists the given nodes for a client, or all of them if none is given.
+// URL returns the addresses of the given nodes as a client takes them, or of all nodes if none is given.
 func (c *Cluster) URL(nodes ...*Node) string {
 	if len(nodes) == 0 {
 		nodes = c.Nodes
@@ -89,7 +89,7 @@ func (c *Cluster) URL(nodes ...*Node) string {
 	return strings.Join(urls, ",")
 }
 
-// CutOff parts a node from the others. Clients still reach it.
+// CutOff cuts the links between a node and the other nodes. Clients can still reach the node.
 func (c *Cluster) CutOff(n *Node) {
 	for _, l := range c.links {
 		if l.from == n || l.to == n {
@@ -101,7 +101,7 @@ func (c *Cluster) CutOff(n *Node) {
 // Heal lets all nodes reach each other again.
 func (c *Cluster) Heal() {
 	for _, l := range c.links {
-		l.mend()
+		l.restore()
 	}
 }
 

@@ -12,8 +12,10 @@ type link struct {
 	from, to *Node
 	listener net.Listener
 
-	mu  sync.Mutex
-	up  context.Context // Ends when the link is cut.
+	// mu guards up and end.
+	mu sync.Mutex
+	// up is a context that ends when the link is cut, and end ends it.
+	up  context.Context
 	end context.CancelFunc
 }
 
@@ -65,14 +67,14 @@ func (l *link) relay(up context.Context, near net.Conn) {
 	<-open.Done()
 }
 
-// cut closes the link's connections, and those that come until it is mended.
+// cut closes the link's connections. New ones are closed too, until restore is called.
 func (l *link) cut() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.end()
 }
 
-func (l *link) mend() {
+func (l *link) restore() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.up.Err() != nil {

@@ -14,15 +14,17 @@ import (
 	"github.com/mergesink/mergesink/internal/testkit/child"
 )
 
-// patience bounds a start or a stop on a busy machine.
-const patience = 2 * time.Minute
+// startStopTimeout bounds a start or a stop on a busy machine.
+const startStopTimeout = 2 * time.Minute
 
 // Node is one server. It keeps its ports and its streams through restarts.
 type Node struct {
-	Name string // Also its only tag, by which a stream can be placed on it.
+	// Name is the node's name and also its only tag, by which a stream can be placed on the node.
+	Name string
 
-	program, dir           string
-	client, route, monitor int // Its ports.
+	program, dir string
+	// client, route and monitor are the node's ports for clients, for other nodes and for monitoring.
+	client, route, monitor int
 	process                *child.Process
 }
 
@@ -51,7 +53,7 @@ func (n *Node) logFile() string { return filepath.Join(n.dir, "nats.log") }
 
 // Log returns what the node has logged in all its runs.
 func (n *Node) Log() string {
-	text, _ := os.ReadFile(n.logFile()) // A node that never ran has none.
+	text, _ := os.ReadFile(n.logFile()) // A node that never ran has no log.
 	return string(text)
 }
 
@@ -63,7 +65,7 @@ func (n *Node) Start() (err error) {
 
 // AwaitHealthy waits until the node has a cluster leader, and its streams have caught up.
 func (n *Node) AwaitHealthy() error {
-	err := n.process.Await(patience, func() bool { return n.ask("/healthz", new(any)) == nil })
+	err := n.process.Await(startStopTimeout, func() bool { return n.ask("/healthz", new(any)) == nil })
 	if err != nil {
 		return fmt.Errorf("node %s: %w", n.Name, err)
 	}
@@ -99,7 +101,7 @@ func (n *Node) Restart() error {
 	}
 	select {
 	case <-n.process.Done():
-	case <-time.After(patience):
+	case <-time.After(startStopTimeout):
 		return fmt.Errorf("node %s did not stop", n.Name)
 	}
 	if err := n.Start(); err != nil {

@@ -8,14 +8,15 @@ import (
 	"sync/atomic"
 )
 
-// Nodes listen below the ports that the kernel hands out by itself, from 32768 on Linux. A port in
-// that range could go to another connection while its node is down.
+// Nodes listen on portCount ports from firstPort. Those are below the ports that the kernel assigns to outgoing
+// connections, from 32768 on Linux, which another connection could take while a node is down.
 const firstPort, portCount = 12000, 20000
 
-// portsTried keeps this process from giving a port to two nodes.
+// portsTried counts the ports that this process has tried, so that it gives no port to two nodes.
 var portsTried atomic.Int64
 
-// reservePort returns a free port on 127.0.0.1. Each process starts its search at a place of its own.
+// reservePort returns a free port on 127.0.0.1. Where the search starts depends on the process ID, so that tests
+// which run at the same time seldom try the same ports.
 func reservePort() (int, error) {
 	const portsPerProcess = 500
 	for range portCount {

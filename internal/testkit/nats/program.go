@@ -17,7 +17,8 @@ const (
 	program = "nats-server"
 )
 
-// Current returns the path of the server that go.mod names, which is also the embedded one.
+// Current builds the release of nats-server that go.mod names, which is the one that mergesink embeds, and returns
+// its path.
 func Current(ctx context.Context) (string, error) {
 	version, err := exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Version}}", module).Output()
 	if err != nil {
@@ -29,7 +30,7 @@ func Current(ctx context.Context) (string, error) {
 	return filepath.Join(dir, program), err
 }
 
-// Release returns the path of the server of a version such as v2.14.4, built from its module.
+// Release builds a release of nats-server, such as v2.14.4, from its module, and returns its path.
 func Release(ctx context.Context, version string) (string, error) {
 	dir, err := cache.Install(ctx, program+"-"+version, func(dir string) error {
 		return cache.Run(ctx, "env", "GOBIN="+dir, "go", "install", module+"@"+version)
@@ -37,12 +38,7 @@ func Release(ctx context.Context, version string) (string, error) {
 	return filepath.Join(dir, program), err
 }
 
-// unpack takes the one program out of Debian's package, since installing that starts a server.
-const unpack = `cd "$0" && { apt-get download nats-server || { apt-get update -qq && apt-get download nats-server; }; } &&
-dpkg-deb --fsys-tarfile ./*.deb | tar -x --strip-components 3 ./usr/sbin/nats-server && rm ./*.deb`
-
 // Debian returns the path of the server that the system's apt offers, which is 2.9.10 on Debian 12.
 func Debian(ctx context.Context) (string, error) {
-	dir, err := cache.Install(ctx, program+"-debian", func(dir string) error { return cache.Run(ctx, "sh", "-c", unpack, dir) })
-	return filepath.Join(dir, program), err
+	return cache.Debian(ctx, "/usr/sbin/"+program, program)
 }

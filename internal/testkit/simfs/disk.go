@@ -13,32 +13,38 @@ import (
 // let small files tear.
 const sectorBytes = 32
 
-// Disk is storage with its page cache. It outlives the processes that use it.
+// Disk is simulated storage with its page cache. It outlives the processes that use it.
 type Disk struct {
+	// mu guards the whole disk, and the state of each of its processes.
 	mu        sync.Mutex
 	root      *node
 	processes []*Process
 	full      bool
-	freed     int64 // The room that padding has given back since the disk filled up.
+	// freed is the room, in bytes, that Reserve has given back since the disk became full.
+	freed int64
 }
 
-// node is a file or a folder. Each is held twice: as calls see it, and as the platter has it.
+// node is a file or a folder. Its contents are held twice: as calls see them, and as they were last synced.
 type node struct {
 	data, syncedData []byte
-	writes           []write // Since the last sync.
-	padding          int64   // The room that Reserve has taken for it. Its bytes are not simulated.
+	// writes lists a file's changes since its last sync.
+	writes []write
+	// padding is the room that Reserve has taken for the file. Those bytes are not simulated.
+	padding int64
 
-	entries, syncedEntries map[string]*node // Nil for a file.
-	links                  []link           // Since the last sync.
+	// entries and syncedEntries hold a folder's contents by name. They are nil for a file.
+	entries, syncedEntries map[string]*node
+	// links lists a folder's changes since its last sync.
+	links []link
 }
 
-// write puts data at an offset, or if data is nil sets the size.
+// write is one change to a file. It puts data at offset, or, if data is nil, sets the file's size to offset.
 type write struct {
 	offset int
 	data   []byte
 }
 
-// link changes a folder in one atomic step: it names a node, drops a name, or both.
+// link is one atomic change to a folder. It gives node the name name, removes the name drop, or does both.
 type link struct {
 	name string
 	node *node
@@ -57,7 +63,7 @@ func (d *Disk) SetFull(full bool) {
 	d.full, d.freed = full, 0
 }
 
-// take reports whether there is room for more bytes, and uses it up on a full disk.
+// take reports whether the disk has room for more bytes. On a full disk, it uses up room that was freed.
 func (d *Disk) take(bytes int64) bool {
 	if !d.full || bytes <= 0 {
 		return true
@@ -76,20 +82,24 @@ func (d *Disk) CutPower(r *rand.Rand) {
 	for _, p := range d.processes {
 		p.dead = true
 	}
-	// The extremes matter most, and even odds would seldom reach them.
+	// Losing all changes and losing almost none are the most useful cases. Even odds would seldom give either.
 	odds := []float64{0, 0, 0.2, 0.5, 0.5, 0.8, 0.97, 1}
-	c := cut{r: r, dataOdds: odds[r.IntN(len(odds))], linkOdds: odds[r.IntN(len(odds))], done: map[*node]bool{}}
+	c := powerCut{r: r, dataOdds: odds[r.IntN(len(odds))], linkOdds: odds[r.IntN(len(odds))], done: map[*node]bool{}}
 	c.settle(d.root)
 	d.processes = nil
 }
 
-type cut struct {
-	r                  *rand.Rand
+// powerCut decides which of the changes that were not synced survive one loss of power.
+type powerCut struct {
+	r *rand.Rand
+	// dataOdds is the chance that a sector or a new size survives, and linkOdds the chance that a change to a
+	// folder does.
 	dataOdds, linkOdds float64
 	done               map[*node]bool
 }
 
-func (c *cut) settle(n *node) {
+// settle gives n, and every node below it, the contents that it has after the power returns.
+func (c *powerCut) settle(n *node) {
 	if c.done[n] {
 		return
 	}
@@ -108,8 +118,9 @@ func (c *cut) settle(n *node) {
 	}
 }
 
-// tear applies some sectors of a write. The file's size may also grow without them, over zeros or noise.
-func (c *cut) tear(n *node, w write) {
+// tear makes some sectors of a write survive. The file's new size may also survive without them, and the gap then
+// holds zeros or random bytes.
+func (c *powerCut) tear(n *node, w write) {
 	if c.r.Float64() < c.dataOdds {
 		if end := w.offset + len(w.data); w.data == nil {
 			n.syncedData = w.apply(n.syncedData)

@@ -6,6 +6,7 @@ import (
 	"syscall"
 )
 
+// file is an open file of a simulated process. It implements vfs.File.
 type file struct {
 	process *Process
 	path    string
@@ -60,7 +61,8 @@ func (f *file) Truncate(size int64) error {
 	}, nil)
 }
 
-// Sync that fails leaves the pages readable but clean, so that no later sync writes them.
+// Sync makes the file's writes durable. If it fails, the written data stays readable, but no later sync makes it
+// durable. Linux behaves the same way.
 func (f *file) Sync() error {
 	return f.process.do("Sync", f.path, func() error {
 		f.node.sync()
@@ -75,6 +77,7 @@ func (f *file) Close() error {
 	return nil
 }
 
+// count adds open to the number of files that the process has open.
 func (f *file) count(open int) {
 	f.process.disk.mu.Lock()
 	defer f.process.disk.mu.Unlock()

@@ -18,24 +18,31 @@ var ErrKilled = errors.New("the simulated process is dead")
 
 // Call is one call to the file system.
 type Call struct {
-	Op   string // The method's name.
+	// Op is the name of the method, such as "WriteAt".
+	Op   string
 	Path string
 }
 
-// Fault is what becomes of a call.
+// Fault says what happens to one call.
 type Fault uint8
 
-// The faults.
+// These are the faults that a hook can choose.
 const (
-	None       Fault = iota
-	Fail             // It fails without effect. A failed Sync forgets its dirty pages, as Linux does.
-	FailAfter        // It takes effect, and reports an error.
-	FailPartly       // A write stores half of its bytes. Any other call is as with Fail.
-	Kill             // The process dies before the call.
-	Skip             // It reports success without effect. For syncs only.
+	// None lets the call run normally.
+	None Fault = iota
+	// Fail makes the call fail without effect. A failed Sync forgets its dirty pages, as Linux does.
+	Fail
+	// FailAfter lets the call take effect, and then reports an error.
+	FailAfter
+	// FailPartly makes a write store half of its bytes and fail. For any other call it is the same as Fail.
+	FailPartly
+	// Kill makes the process die before the call.
+	Kill
+	// Skip makes the call report success without effect. It is meant only for syncs.
+	Skip
 )
 
-// Process is one process's view of a disk.
+// Process is one simulated process's view of a disk. It implements [vfs.FS].
 type Process struct {
 	disk  *Disk
 	hook  func(Call) Fault
@@ -44,8 +51,8 @@ type Process struct {
 	open  int
 }
 
-// Start returns a new process. The hook, if any, decides the fate of each call. Calls to it
-// never overlap, and it must not use the disk.
+// Start returns a new process. The hook, unless it is nil, chooses the fault of each call. Calls of the hook never
+// overlap, and the hook must not use the disk.
 func (d *Disk) Start(hook func(Call) Fault) *Process {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -54,7 +61,7 @@ func (d *Disk) Start(hook func(Call) Fault) *Process {
 	return p
 }
 
-// Kill ends the process as SIGKILL would: the page cache lives on.
+// Kill ends the process as SIGKILL would: its writes stay in the page cache.
 func (p *Process) Kill() {
 	p.disk.mu.Lock()
 	defer p.disk.mu.Unlock()
@@ -75,8 +82,9 @@ func (p *Process) OpenFiles() int {
 	return p.open
 }
 
-// do runs a call under its fault. If the call fails without effect, spoil runs instead.
-func (p *Process) do(op, path string, effect func() error, spoil func(Fault)) (err error) {
+// do asks the hook for a call's fault, and runs effect if the fault allows that. For Fail and FailPartly it runs
+// onFailure instead, unless that is nil.
+func (p *Process) do(op, path string, effect func() error, onFailure func(Fault)) (err error) {
 	p.disk.mu.Lock()
 	defer p.disk.mu.Unlock()
 	fault := None
@@ -92,8 +100,8 @@ func (p *Process) do(op, path string, effect func() error, spoil func(Fault)) (e
 		err = errors.Join(syscall.EIO, ignoreNotExist(effect()))
 	case fault != Skip:
 		err = syscall.EIO
-		if spoil != nil {
-			spoil(fault)
+		if onFailure != nil {
+			onFailure(fault)
 		}
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
@@ -184,6 +192,7 @@ func (p *Process) Remove(path string) error { return p.move("Remove", path, "") 
 // Rename implements [vfs.FS], within a folder.
 func (p *Process) Rename(from, to string) error { return p.move("Rename", from, filepath.Base(to)) }
 
+// move renames a file within its folder, or removes it if to is empty.
 func (p *Process) move(op, path, to string) error {
 	return p.change(op, path, func(folder *node, name string) error {
 		l := link{name: to, node: folder.entries[name], drop: name}
@@ -240,6 +249,7 @@ func (p *Process) Lock(path string) (io.Closer, error) {
 	return lock{p, path}, err
 }
 
+// lock is a held file lock. Closing it releases the lock.
 type lock struct {
 	process *Process
 	path    string

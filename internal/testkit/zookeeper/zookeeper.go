@@ -20,8 +20,8 @@ import (
 
 const (
 	version = "3.9.6"
-	// patience is how long the server may take to start. An idle machine needs a second.
-	patience = 2 * time.Minute
+	// startTimeout is how long the server may take to start. An idle machine needs a second.
+	startTimeout = 2 * time.Minute
 
 	settings = `dataDir=%s
 clientPortAddress=127.0.0.1
@@ -38,7 +38,8 @@ var pom []byte
 // Server is a running ZooKeeper.
 type Server struct {
 	*child.Process
-	Port int // On 127.0.0.1.
+	// Port is the port for clients, on 127.0.0.1.
+	Port int
 }
 
 // Start installs ZooKeeper if need be, and returns once it serves clients. It keeps its files in
@@ -65,14 +66,15 @@ func Start(ctx context.Context, dir string) (*Server, error) {
 		return nil, fmt.Errorf("running Java for ZooKeeper: %w", err)
 	}
 	s := &Server{process, port}
-	if err := s.Await(patience, s.serving); err != nil {
+	if err := s.Await(startTimeout, s.serving); err != nil {
 		s.Kill()
 		return nil, fmt.Errorf("starting ZooKeeper: %w\n%s", err, &output)
 	}
 	return s, nil
 }
 
-// serving asks, since the port opens before the server is ready.
+// serving reports whether the server is ready. It sends the command "srvr", because the port opens before the
+// server is ready.
 func (s *Server) serving() bool {
 	conn, err := net.Dial("tcp", fmt.Sprint("127.0.0.1:", s.Port))
 	if err != nil {

@@ -1,5 +1,5 @@
 // Package broker puts kfake, Apache Kafka and a NATS server behind one interface, so that the same
-// test runs on each. Like all of test/, it makes no promise of compatibility.
+// test runs on each.
 package broker
 
 import (
@@ -9,7 +9,8 @@ import (
 
 // Message is what a producer sends.
 type Message struct {
-	Key   []byte // Messages with equal keys keep their order.
+	// Key selects the partition, so messages with equal keys keep their order.
+	Key   []byte
 	Value []byte
 }
 
@@ -17,9 +18,9 @@ type Message struct {
 type Broker interface {
 	// Addr returns the address or URL that clients connect to.
 	Addr() string
-	// Create makes a topic, or a stream with the subject of the same name and no partitions.
+	// Create makes a Kafka topic, or a NATS stream with one subject of the same name. NATS ignores partitions.
 	Create(ctx context.Context, name string, partitions int) error
-	// Publish returns once the broker has stored all the messages. It keeps their memory until then.
+	// Publish returns once the broker has stored all the messages. Their bytes must not change until then.
 	Publish(ctx context.Context, name string, messages iter.Seq[Message]) error
 	// Count returns how many messages the topic or stream has been given.
 	Count(ctx context.Context, name string) (int64, error)
@@ -31,8 +32,9 @@ type Broker interface {
 
 // Kind is a kind of broker that can be started.
 type Kind struct {
-	Name  string
-	Start func(ctx context.Context, dir string) (Broker, error) // dir is for the broker's files.
+	Name string
+	// Start starts the broker, with its files in dir.
+	Start func(ctx context.Context, dir string) (Broker, error)
 }
 
 // Kinds returns the brokers that tests run on: a Kafka and NATS. That Kafka is Apache's under the

@@ -30,13 +30,15 @@ func (id *Identity) Issue(name string) *Identity {
 	return sign(&x509.Certificate{Subject: pkix.Name{CommonName: name}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, KeyUsage: x509.KeyUsageDigitalSignature}, id)
 }
 
-// TLS returns settings for either end, which trust the authority and show a new identity from it.
+// TLS returns settings for a client or a server. They trust the authority id, and present a new certificate that
+// id has signed.
 func (id *Identity) TLS(clients tls.ClientAuthType) *tls.Config {
 	pool, own := x509.NewCertPool(), id.Issue("peer")
 	pool.AddCert(id.cert)
 	return &tls.Config{Certificates: []tls.Certificate{must(tls.X509KeyPair(own.Cert, own.Key))}, RootCAs: pool, ClientCAs: pool, ClientAuth: clients}
 }
 
+// sign makes a key and a certificate from a template. With a nil signer, the certificate signs itself.
 func sign(template *x509.Certificate, signer *Identity) *Identity {
 	template.NotBefore, template.NotAfter = time.Now().Add(-time.Hour), time.Now().Add(24*time.Hour)
 	id := &Identity{cert: template, key: must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))}
@@ -50,7 +52,7 @@ func sign(template *x509.Certificate, signer *Identity) *Identity {
 	return id
 }
 
-// must is for steps that only a mistake in this file can fail.
+// must panics on an error. It is for calls that can fail only through a mistake in this file.
 func must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)

@@ -16,8 +16,10 @@ import (
 
 // Kafka is the [Broker] for kfake and for Apache Kafka.
 type Kafka struct {
-	Fake *kfake.Cluster // Nil unless kfake was started for it.
-	Node *kafka.Node    // Nil unless Apache Kafka was.
+	// Fake is nil unless this package started kfake.
+	Fake *kfake.Cluster
+	// Node is nil unless this package started Apache Kafka.
+	Node *kafka.Node
 
 	addr, dir string
 	client    *kgo.Client
@@ -26,7 +28,7 @@ type Kafka struct {
 // StartFake starts kfake, franz-go's imitation of Kafka, in this process. It keeps no files.
 func StartFake(context.Context, string) (Broker, error) { return startFake("") }
 
-// startFake keeps the topics in dir, unless that is empty.
+// startFake starts kfake. It keeps the topics in dir, or only in memory if dir is empty.
 func startFake(dir string) (Broker, error) {
 	options := []kfake.Opt{kfake.NumBrokers(1)}
 	if dir != "" {
@@ -93,9 +95,10 @@ func (k *Kafka) Restart(ctx context.Context) error {
 	return err
 }
 
+// end stops the broker, if this package started it.
 func (k *Kafka) end() {
 	if k.Node != nil {
-		_ = k.Node.Stop() // It fails only by having had to kill the node, which ends it all the same.
+		_ = k.Node.Stop() // Stop fails only if it had to kill the node, and then the node has ended too.
 	} else if k.Fake != nil {
 		k.Fake.Close()
 	}
@@ -109,7 +112,7 @@ func (k *Kafka) Source(name string) string {
 	return fmt.Sprintf("{kafka: {brokers: [%q], topics: [%q]}}", k.addr, name)
 }
 
-// Create waits for the partitions to have a leader, which Kafka's reply does not.
+// Create implements [Broker]. It waits until the partitions have a leader, because Kafka replies before they do.
 func (k *Kafka) Create(ctx context.Context, name string, partitions int) error {
 	if _, err := kadm.NewClient(k.client).CreateTopic(ctx, int32(partitions), 1, nil, name); err != nil {
 		return fmt.Errorf("creating topic %s: %w", name, err)

@@ -1,8 +1,8 @@
 // Package generate makes random tables, histories and queries from a seed, as SQL that both
 // mergesink and ClickHouse accept.
 //
-// It avoids only what docs/differences.md lists and what ClickHouse leaves undefined. Each such
-// place has a comment that starts with "Avoided". Like all of test/, it is no stable API.
+// The package avoids only what docs/differences.md lists and what ClickHouse leaves undefined. Each
+// such place has a comment that starts with "Avoided". In those comments, "here" means in mergesink.
 package generate
 
 import "math/rand/v2"
@@ -14,13 +14,13 @@ type Options struct {
 	Stable bool
 }
 
-// Case is a table named t, what happens to it, and what is then asked of it.
+// Case is a table named t, a history of inserts and other statements on it, and the queries to run afterwards.
 type Case struct {
 	Engine string
-	// Layout is one way of storing the table. Any other must give the same answers.
+	// Layout is one way of storing the table. Every other layout must give the same answers.
 	Layout Layout
-	// Queries reads the merged table, and Unmerged reads the parts as they are. A stable case has
-	// none of the latter.
+	// Queries read the merged table, and Unmerged read the parts as they are. A stable case has no Unmerged
+	// queries.
 	Queries, Unmerged []Query
 
 	table *table
@@ -29,8 +29,9 @@ type Case struct {
 
 // Query is a SELECT.
 type Query struct {
-	SQL     string
-	Ordered bool // Its rows have one right order. Otherwise they may come in any.
+	SQL string
+	// Ordered is true if the rows have one right order. Otherwise they may come in any order.
+	Ordered bool
 }
 
 // New returns the case of a seed. Consecutive seeds take the engines in turn.

@@ -5,6 +5,7 @@ import (
 	"strings"
 )
 
+// dice is a seeded source of random choices.
 type dice struct{ *rand.Rand }
 
 func (r dice) oneIn(n int) bool { return r.IntN(n) == 0 }
@@ -21,7 +22,7 @@ func (r dice) sometimes(n int, text string) string {
 
 func pick[T any](r dice, choices ...T) T { return choices[r.IntN(len(choices))] }
 
-// several returns from low to high results of next.
+// several calls next a random number of times, from low to high, and returns the results.
 func several[T any](r dice, low, high int, next func() T) []T {
 	all := make([]T, r.between(low, high))
 	for i := range all {
@@ -30,6 +31,7 @@ func several[T any](r dice, low, high int, next func() T) []T {
 	return all
 }
 
+// each returns the result of f for each item.
 func each[T, U any](items []T, f func(T) U) []U {
 	all := make([]U, len(items))
 	for i, item := range items {
@@ -38,6 +40,7 @@ func each[T, U any](items []T, f func(T) U) []U {
 	return all
 }
 
+// where returns the items that keep accepts.
 func where[T any](items []T, keep func(T) bool) (kept []T) {
 	for _, item := range items {
 		if keep(item) {
@@ -49,7 +52,7 @@ func where[T any](items []T, keep func(T) bool) (kept []T) {
 
 func commas(items []string) string { return strings.Join(items, ", ") }
 
-// list splits alternatives that stand on lines of their own, or between bars.
+// list splits text into alternatives, at line breaks and at the character |.
 func list(text string) []string {
 	return each(strings.FieldsFunc(strings.TrimSpace(text), func(c rune) bool { return c == '|' || c == '\n' }), strings.TrimSpace)
 }

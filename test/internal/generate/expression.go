@@ -5,10 +5,11 @@ import (
 	"strings"
 )
 
-// scope is what an expression may refer to.
+// scope holds what a generated expression may refer to.
 type scope struct {
-	r       dice
-	columns []column // Plain values.
+	r dice
+	// columns hold plain values, and states hold the states of aggregate functions.
+	columns []column
 	states  []column
 	terms   []term
 }
@@ -21,7 +22,8 @@ func newScope(r dice, columns []column) scope {
 	}
 }
 
-// standIns make a value of each class out of id, for a table that has no such column.
+// standIns holds expressions of each class that need only the column id. They are used when a table has no column
+// of the class.
 var standIns = map[class][]string{
 	integer:  list("id|toInt64(id)|3"),
 	small:    list("toUInt8(id % 7)|toInt16(id % 50)|2|toInt8(-3)"),
@@ -44,8 +46,8 @@ var standIns = map[class][]string{
 	zone:     each(zones, func(name string) string { return "'" + name + "'" }),
 }
 
-// templates make a value of each class. {int} stands for any integer expression, {int!} for one
-// that is never NULL, and {=} for the one before it again.
+// templates holds the patterns of expressions of each class. In a pattern, {int} stands for any integer
+// expression, {int!} for one that is never NULL, and {=} for a copy of the previous expression.
 //
 // Avoided: converting a float to an integer that cannot hold it, rounding past a type's end,
 // and shifts by its width or more, which are undefined; functions such as exp, whose last digit is the C library's;
@@ -122,7 +124,7 @@ var templates = map[class][]string{
 		arrayMap(x -> toString(x), {ints})|arrayFilter(x -> x != {str!}, {strs})|splitByNonAlpha({str!})|extractAll({str!}, '[a-c]')`),
 }
 
-// classes has each as often as it should be chosen.
+// classes lists the classes of selected expressions. A class is repeated to make it more likely.
 var classes = []class{
 	integer, integer, integer, small, float, exact, decimal, boolean, text, text, text,
 	date, instant, precise, integers, texts, opaque, opaque, sparse, changing, oldDate, oldTime,
@@ -133,6 +135,8 @@ var (
 	makesNull = regexp.MustCompile(`nullIf|OrNull|NULL[,)]|\{sparse\}|THEN \S+ END`)
 )
 
+// expression returns a random expression of class c, nested at most depth deep. It can be NULL only if nullable is
+// true.
 func (s scope) expression(c class, depth int, nullable bool) string {
 	if depth == 0 || templates[c] == nil || s.r.oneIn(4) {
 		return s.leaf(c, nullable)
@@ -144,6 +148,7 @@ func (s scope) expression(c class, depth int, nullable bool) string {
 	return s.expand(template, depth-1, nullable)
 }
 
+// expand replaces each placeholder of a template, such as {int}, with a random expression.
 func (s scope) expand(template string, depth int, nullable bool) string {
 	last := ""
 	return hole.ReplaceAllStringFunc(template, func(match string) string {
@@ -154,7 +159,7 @@ func (s scope) expand(template string, depth int, nullable bool) string {
 	})
 }
 
-// nulls make a value $ Nullable, and NULL in some, none or all of the rows.
+// nulls holds templates that make a value $ Nullable, and NULL in some, none or all of the rows.
 var nulls = list("if(id % 3 = 1, NULL, $)|if(id % 3 = 1, NULL, $)|toNullable($)|nullIf($, $)")
 
 func (s scope) leaf(want class, nullable bool) string {
@@ -168,7 +173,7 @@ func (s scope) leaf(want class, nullable bool) string {
 	}
 }
 
-// plainLeaf returns a column, or else a stand-in for one.
+// plainLeaf returns a column of the wanted class, or an expression from standIns.
 func (s scope) plainLeaf(want class, nullable bool) string {
 	fitting := where(s.columns, func(c column) bool { return c.class.fits(want) && (nullable || !c.nullable()) })
 	if len(fitting) > 0 && !s.r.oneIn(12) {

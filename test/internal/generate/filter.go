@@ -1,6 +1,6 @@
 package generate
 
-// searches are the conditions on $ that the Bloom filters and a key's prefix can answer.
+// searches holds conditions on an expression $ of each class, for the Bloom filters and the primary key to answer.
 var searches = map[class][]string{
 	text: list(`$ LIKE 'a%'|$ LIKE 'ab_'|$ LIKE 'a\\%%'|$ LIKE 'a\\_c'|$ NOT LIKE 'ab%'|$ LIKE '%is%'|$ LIKE '%uota exc%'|$ LIKE 'disk%'
 		$ LIKE '% is %'|$ NOT LIKE '%well'|$ LIKE '%ółw%'|$ LIKE 'abc'|$ ILIKE '%QUOTA%'|startsWith($, 'ab')|startsWith($, 'all i')
@@ -35,6 +35,7 @@ func (s scope) term() term {
 	return pick(s.r, s.columns...).term(s.r)
 }
 
+// atom returns a condition on one term, or sometimes any boolean expression.
 func (s scope) atom() string {
 	t := s.term()
 	if t.class == small {

@@ -8,31 +8,37 @@ import (
 	"strings"
 )
 
-// row holds a literal for each column's label, and its own number under n.
+// row maps each column's label to an SQL literal. The key "n" holds the number of the row.
 type row map[string]string
 
-// step is an insert, or else another statement.
+// step is one statement of a history: an insert of rows, or else the SQL in statement.
 type step struct {
 	columns   []column
 	rows      []row
 	statement string
-	index     bool // The statement only adds an index.
+	// index is true if the statement only adds a skip index.
+	index bool
 }
 
+// history holds the state of generating the steps that fill and change one table.
 type history struct {
 	r     dice
 	t     *table
 	steps []step
 	rows  int
 
-	ids        []row
-	current    map[string]row // The state that each id has yet to cancel.
-	alternates bool           // Each id's states and cancels take turns.
-	positive   bool           // No row sums to zero.
+	// ids holds, for each id, the values that all rows of that id share.
+	ids []row
+	// current maps an id to its latest state row, if that row has not been cancelled yet.
+	current map[string]row
+	// alternates is true if the state rows and cancel rows of each id strictly alternate.
+	alternates bool
+	// positive is true if every summed value is 1, so that no row sums to zero.
+	positive bool
 }
 
-// Avoided: unmerged state that depends on background merges. A history has too few inserts for
-// one to start here, and ClickHouse's are turned off.
+// maxInserts is the most inserts in a history. Avoided: unmerged state that depends on background merges. With
+// this few inserts mergesink starts no merge, and ClickHouse's merges are turned off.
 const maxInserts = 6
 
 func newHistory(r dice, t *table, stable bool) []step {
@@ -46,7 +52,7 @@ func newHistory(r dice, t *table, stable bool) []step {
 	}
 	for range r.between(2, maxInserts) - 1 {
 		h.insert()
-		h.interlude()
+		h.maybeAlterOrMerge()
 	}
 	h.insert()
 	if r.oneIn(8) {
@@ -55,6 +61,8 @@ func newHistory(r dice, t *table, stable bool) []step {
 	return h.steps
 }
 
+// fill adds a random value to a row for each wanted column, and returns the row. The two arrays of a Nested column
+// get values from the same position, so that their lengths match.
 func (h *history) fill(values row, wanted func(column) bool) row {
 	position := 0
 	for _, c := range where(h.t.columns, wanted) {
@@ -74,7 +82,7 @@ func (h *history) newRow() row {
 	if h.alternates {
 		id := values["id"]
 		if old, ok := h.current[id]; ok {
-			// A key that grew since then has its default in the state to cancel.
+			// A column that was added after the old state was inserted has its default value in that state.
 			for _, c := range where(h.t.columns, func(c column) bool { return c.late }) {
 				values[c.label] = c.values[0]
 			}
@@ -109,8 +117,8 @@ func (h *history) insert() {
 // breaks its own rules.
 func (h *history) oneRowAKey() bool { return h.t.engine == collapsing && !h.alternates }
 
-// interlude sometimes alters or merges the table.
-func (h *history) interlude() {
+// maybeAlterOrMerge sometimes alters or merges the table.
+func (h *history) maybeAlterOrMerge() {
 	var s step
 	switch h.r.IntN(12) {
 	case 0, 1:
@@ -135,17 +143,19 @@ func (h *history) onPartition(template string) string {
 	if h.t.partition.sql == "" {
 		return ""
 	}
-	// The first constant of a view is one that its type can hold.
+	// The first constant of a term is always a value that the term's type can hold.
 	return apply(template, h.t.partition.constants[0])
 }
 
+// addColumn returns a statement that adds a random column, or "" if the table must not get one.
+//
 // Avoided: a new column whose default reads a folded column or is itself folded, since old rows
 // then get a value that depends on which merges came before.
 func (h *history) addColumn() string {
 	c := column{dataType: pick(h.r, valueTypes...), late: true}
 	if h.t.engine == summing {
 		if len(h.t.arguments) > 0 {
-			return "" // The engine's list would leave it out, and it would keep its first value beside zero sums.
+			return "" // The engine lists the columns to sum, so the new one would keep its first value beside zero sums.
 		}
 		c.dataType, c.role = pick(h.r, measureTypes...), measure
 	} else if c.class == changing || c.class.scalar() && h.r.oneIn(2) {
@@ -155,6 +165,7 @@ func (h *history) addColumn() string {
 	return "ALTER TABLE t ADD COLUMN " + h.t.add(c).definition()
 }
 
+// extendKey returns a statement that adds a column and appends it to the sorting key.
 func (h *history) extendKey() string {
 	c := h.t.add(column{dataType: pick(h.r, textType, int32Type, uint64Type), role: identity, late: true})
 	h.t.terms = append(h.t.terms, c.term(h.r))

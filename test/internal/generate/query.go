@@ -6,6 +6,8 @@ import (
 	"strings"
 )
 
+// aggregates holds the templates of aggregate expressions.
+//
 // Avoided: whatever depends on the order of rows. So floats are summed and ranked only where they
 // are exact, any() sees one value, argMin and argMax break their ties, and arrays are sorted.
 // Also avgWeighted of signed values by unsigned weights, which wraps in ClickHouse.
@@ -26,7 +28,7 @@ var aggregates = list(`count()|count()|count({int})|count(DISTINCT {str})|countI
 	sumMap({sparse}, {=})|sumMap([{str!}], [toInt32({int})])|minMap([{small!}], [toInt8({int})])|max({sparse})|sumArray({sparse})
 	min({oldtime})|max({olddate})|uniqExact({change})`)
 
-// selection is a SELECT in the making.
+// selection is a SELECT that is being generated.
 type selection struct {
 	scope
 	t       *table
@@ -68,7 +70,8 @@ func (s selection) source(join string) string {
 	return from + " WHERE " + s.filter(2)
 }
 
-// chooseSource reads the table itself, its arrays' elements, or a subquery.
+// chooseSource sets what the query reads: the table, an ARRAY JOIN of it, or a subquery. It may also add a WITH
+// clause.
 func (s *selection) chooseSource() {
 	switch s.r.IntN(8) {
 	case 0:
@@ -120,6 +123,8 @@ func (s selection) aggregate() string {
 
 func alias(position int) string { return fmt.Sprint("c", position) }
 
+// head returns the query up to the end of its FROM and WHERE clauses. The outputs get the aliases c0, c1 and so
+// on.
 func (s selection) head(distinct string) string {
 	items := slices.Clone(s.outputs)
 	for i := range items {
@@ -128,7 +133,7 @@ func (s selection) head(distinct string) string {
 	return s.with + "SELECT " + distinct + commas(items) + " FROM " + s.from
 }
 
-// finish often orders a query and cuts it short.
+// finish usually adds ORDER BY to a query, and sometimes LIMIT.
 //
 // Avoided: ties, by ordering by every column; and LIMIT without ORDER BY.
 func (s selection) finish(query string) Query {
@@ -165,7 +170,8 @@ func (s selection) grouped(aggregates []string) Query {
 	return s.finish(query)
 }
 
-// sums is the query that may skip the fold: sums of measures, grouped and filtered by keys.
+// sums returns a query that may be answered without merging rows: it sums measures, and groups and filters only by
+// keys.
 func (s selection) sums() Query {
 	measures := where(s.columns, func(c column) bool { return c.role == measure })
 	if len(measures) == 0 {
@@ -176,7 +182,7 @@ func (s selection) sums() Query {
 	return s.grouped(several(s.r, 1, 2, func() string { return "sum(" + pick(s.r, measures...).label + ")" }))
 }
 
-// everything shows whole rows, so that no fault of a fold can hide.
+// everything returns a query for whole rows, so that any mistake in merging them shows.
 func (s selection) everything() Query {
 	finished := each(s.states, func(c column) string { return "finalizeAggregation(" + c.label + ")" })
 	s.outputs, s.from = slices.Concat(each(s.columns, column.identifier), finished), s.source("")
@@ -192,6 +198,7 @@ func (s selection) union() Query {
 	return s.finish("SELECT * FROM (" + strings.Join(branches, " UNION ALL ") + ")")
 }
 
+// filled returns a query with ORDER BY ... WITH FILL.
 func (s selection) filled() Query {
 	axis := pick(s.r,
 		[]string{"toInt16({int!} % 20)", "", " STEP 3", " FROM -2 TO 12", " FROM 1 TO 30 STEP 4", " TO 25"},
@@ -202,7 +209,7 @@ func (s selection) filled() Query {
 	return Query{SQL: s.head("") + " GROUP BY c0 ORDER BY c0 WITH FILL" + pick(s.r, axis[1:]...), Ordered: true}
 }
 
-// remerged passes states from one level of grouping to the next.
+// remerged returns a query that makes aggregate states in a subquery and merges them in the outer query.
 func (s selection) remerged() Query {
 	call := pick(s.r, list("sum({int})|avg({small})|uniq({str})|uniqExact({int})|min({str})|max({time})|count({int})|sumIf({int}, {bool!})")...)
 	name, arguments, _ := strings.Cut(s.expand(call, 1, true), "(")

@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// shadowed gives an alias the name of a column, so that every other clause means the alias by it.
+// shadowed returns a query in which an alias has the name of a column. In every other clause, that name means the alias.
 //
 // Avoided: two such aliases that use each other, which ClickHouse resolves by their order.
 func (s selection) shadowed() Query {
@@ -17,7 +17,7 @@ func (s selection) shadowed() Query {
 	}
 	c := pick(s.r, hidden...)
 	definition := newScope(s.r, []column{c}).expression(c.class, 1, true)
-	// The alias may have another type than the column, so the column's constants and views do not suit it.
+	// The alias may differ in type from the column, so it does not get the column's constants and views.
 	renamed := column{dataType: dataType{name: "Nullable", class: c.class}, label: c.label}
 	others := where(s.columns, func(other column) bool { return other.label != c.label })
 	s.scope = newScope(s.r, append(others, slices.Repeat([]column{renamed}, len(others))...))
@@ -43,13 +43,14 @@ func (s selection) shadowed() Query {
 	return s.finish(s.head(""))
 }
 
-// failures cannot be computed for a row in which $ is true.
+// failures holds expressions that fail for a row in which the condition $ is true.
 var failures = list("intDiv(id, NOT $)|id % (1 - $)|toInt32(if($, 'x', toString(id % 9)))|accurateCast(id % 9 + $ * 300, 'UInt8')")
 
-// cutShort selects a value that some rows do not have, and drops those rows with a LIMIT or an outer WHERE.
+// cutShort returns a query with an expression that fails for some rows. A LIMIT or an outer WHERE drops those
+// rows.
 func (s selection) cutShort() Query {
-	const doomed = "(id % 4 = 3)"
-	s.outputs, s.from = []string{doomed, "id", s.value(), apply(pick(s.r, failures...), doomed)}, "t"
+	const failing = "(id % 4 = 3)"
+	s.outputs, s.from = []string{failing, "id", s.value(), apply(pick(s.r, failures...), failing)}, "t"
 	query := s.head("")
 	switch s.r.IntN(3) {
 	case 0:

@@ -11,23 +11,31 @@ const optimize = "OPTIMIZE TABLE t FINAL"
 
 // Layout is how a history is stored.
 type Layout struct {
-	Granularity   int
-	KeyPrefix     int  // The length of the primary key, where the table allows it.
-	NoSkipIndexes bool // Leave them out.
-	BatchRows     int  // Cut inserts into batches of at most so many rows, unless 0.
-	Merges        Merges
-	Seed          uint64 // Chooses the form of each insert.
+	Granularity int
+	// KeyPrefix is the number of columns in the primary key, where the table allows that number.
+	KeyPrefix int
+	// NoSkipIndexes leaves out the table's skip indexes.
+	NoSkipIndexes bool
+	// BatchRows is the most rows in one INSERT. With 0, the history's inserts are not split.
+	BatchRows int
+	Merges    Merges
+	// Seed chooses the form of each INSERT: VALUES, JSON or SELECT.
+	Seed uint64
 }
 
 // Merges says when parts merge.
 type Merges uint8
 
-// The timings.
+// These are the times at which parts may merge.
 const (
-	AsPlanned  Merges = iota // Where the history has an OPTIMIZE.
-	Never                    // Not even there.
-	Eagerly                  // After each batch.
-	Background               // Whenever the store likes.
+	// AsPlanned merges where the history has an OPTIMIZE.
+	AsPlanned Merges = iota
+	// Never leaves out every OPTIMIZE.
+	Never
+	// Eagerly merges after each batch too.
+	Eagerly
+	// Background leaves the merges to the store.
+	Background
 )
 
 // Script returns the statements that build the table in an empty database.
@@ -106,7 +114,8 @@ func (t *table) create(l Layout) string {
 	return fmt.Sprintf("%s SETTINGS index_granularity = %d", ddl, l.Granularity)
 }
 
-// inserts writes the step's rows as VALUES, as JSON, or by way of another table, which states need.
+// inserts returns the statements that insert the step's rows: as VALUES, as JSON, or by a SELECT from a table
+// named feed. Aggregate states always need the last form.
 func (s step) inserts(r dice, feed string, batchRows int) (setup, batches []string) {
 	labels := each(s.columns, column.identifier)
 	form := func(rows []row) string { return values(labels, rows) }
@@ -138,7 +147,8 @@ func jsonRows(labels []string, rows []row) string {
 	}), " ")
 }
 
-// throughTable returns the statements that put the rows in a table, and how to select some of them.
+// throughTable returns the statements that put the step's rows in a table named feed, and a function that makes
+// the SELECT for a range of those rows.
 func (s step) throughTable(feed string) (setup []string, selection func([]row) string) {
 	labels, definitions := []string{"n"}, []string{"n UInt32"}
 	var selected []string

@@ -2,8 +2,8 @@ package generate
 
 import "slices"
 
-// Shrink returns the case without the inserted rows that fails can do without, as far as a
-// number of tries shows. The result need not be stable.
+// Shrink returns a copy of the case with fewer inserted rows, for which fails still returns true. It calls fails
+// at most tries times. The result may no longer be stable in the sense of [Options].
 func (c *Case) Shrink(tries int, fails func(*Case) bool) *Case {
 	var kept []row
 	for _, s := range c.steps {

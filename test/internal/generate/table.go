@@ -16,25 +16,36 @@ const (
 
 var engines = []string{plain, summing, aggregating, replacing, collapsing, versioned}
 
+// role says what happens to a column when rows with the same key are merged.
 type role uint8
 
 const (
-	attribute role = iota // A fold keeps one row's value.
-	identity              // The same in all rows of one id.
-	measure               // Summed.
-	merged                // Folded by its own function, or by key.
-	control               // A sign, a version or a deletion mark.
+	// An attribute keeps the value of one of the rows.
+	attribute role = iota
+	// An identity has the same value in all rows of one id.
+	identity
+	// A measure is summed.
+	measure
+	// A merged column is combined by its own aggregate function, or by key if it is a map.
+	merged
+	// A control column is a sign, a version or a deletion mark.
+	control
 )
 
+// column is a column of a generated table or subquery.
 type column struct {
 	dataType
-	label    string
-	role     role
-	clause   string // What follows the type in its definition.
-	computed bool   // No insert names it.
-	optional bool   // An insert may leave it out.
-	late     bool   // ALTER adds it.
-	state    *state
+	label string
+	role  role
+	// clause is the text that follows the type in the column's definition, such as a DEFAULT.
+	clause string
+	// computed is true if no INSERT names the column.
+	computed bool
+	// optional is true if an INSERT may leave the column out.
+	optional bool
+	// late is true if ALTER adds the column.
+	late  bool
+	state *state
 }
 
 // term is an expression that a key or an index holds, and that filters therefore use often.
@@ -44,6 +55,7 @@ type term struct {
 	constants []string
 }
 
+// table is the definition of a generated table.
 type table struct {
 	engine    string
 	arguments []string
@@ -53,7 +65,8 @@ type table struct {
 	partition term
 	indexes   []string
 	terms     []term
-	keyedByID bool // Rows of different ids never fold together.
+	// keyedByID is true if the sorting key includes id, so that rows of different ids never merge.
+	keyedByID bool
 }
 
 func newTable(r dice, engine string) *table {
@@ -81,7 +94,7 @@ func (t *table) add(c column) column {
 	return c
 }
 
-// term returns the column, or sometimes a view of it.
+// term returns the column as a term, or sometimes one of its type's views applied to it.
 func (c column) term(r dice) term {
 	if len(c.views) == 0 || !r.oneIn(3) {
 		return term{c.label, c.class, where(c.values, func(v string) bool { return v != "NULL" })}
@@ -109,7 +122,7 @@ func (t *table) chooseKeys(r dice) {
 	}
 	if c := pick(r, t.columns...); !r.oneIn(3) {
 		t.partition = term{"id % 3", opaque, list("0|1|2")}
-		// ClickHouse has no partitions by floats, and a partition an id would only be slow.
+		// ClickHouse cannot partition by a float, and one partition for each id would only be slow.
 		if c.label != "id" && c.class != exact {
 			t.partition = c.term(r)
 		}
@@ -157,7 +170,7 @@ func (t *table) addMeasures(r dice) {
 		t.addStates(r, r.between(1, 2))
 	}
 	if !listed {
-		// Any other number would be summed.
+		// Without a list, the engine sums every number outside the keys, and that can include id.
 		for i, c := range t.columns {
 			if c.label == "id" && !t.keyedByID && t.partition.sql != "id % 3" {
 				t.columns[i].dataType, t.columns[i].role = dataType{"UInt64", integer, idType.values, integerViews}, measure
@@ -200,7 +213,7 @@ func (t *table) addAttributes(r dice) {
 		if result.class == integer {
 			value = "toInt64(" + value + ")"
 		}
-		// It is never a constant, which no index can hold.
+		// The if keeps the expression from being a constant, which no index can hold.
 		value = fmt.Sprintf("if(id = 5, CAST(%s AS %s), %s)", result.values[1], result.name, value)
 		t.add(column{dataType: result, clause: " " + kind + " " + value, computed: true})
 	}

@@ -10,9 +10,9 @@ type class string
 
 const (
 	integer  class = "int"
-	small    class = "small" // Up to 32 bits, so that any two have a common type.
+	small    class = "small" // small integers have up to 32 bits, so that any two have a common type.
 	float    class = "float"
-	exact    class = "exact" // Floats that are small multiples of 1/8, so that sums never round.
+	exact    class = "exact" // exact floats are small multiples of 1/8, so that sums never round.
 	decimal  class = "dec"
 	boolean  class = "bool"
 	text     class = "str"
@@ -22,14 +22,14 @@ const (
 	integers class = "ints"
 	texts    class = "strs"
 	mapping  class = "map"
-	opaque   class = "opaque" // Only compared, grouped and printed.
+	opaque   class = "opaque" // opaque values are only compared, grouped and printed.
 
-	addresses class = "addresses" // Arrays of IPv6, which are only selected.
-	sparse    class = "sparse"    // Arrays of integers and NULLs.
-	oldDate   class = "olddate"   // Date32, mostly before 1970.
-	oldTime   class = "oldtime"   // DateTime64 in whole seconds, mostly before 1970.
-	changing  class = "change"    // DateTime in a zone, within hours of a change of its clock.
-	zone      class = "zone"      // The name of a time zone.
+	addresses class = "addresses" // addresses are arrays of IPv6.
+	sparse    class = "sparse"    // sparse values are arrays of integers and NULLs.
+	oldDate   class = "olddate"   // oldDate is a Date32, mostly before 1970.
+	oldTime   class = "oldtime"   // oldTime is a DateTime64 in whole seconds, mostly before 1970.
+	changing  class = "change"    // changing is a DateTime near a change of its time zone's offset.
+	zone      class = "zone"      // zone is the name of a time zone.
 )
 
 // fits reports whether a value of class c may stand where one of class want is asked for.
@@ -43,13 +43,14 @@ func (c class) scalar() bool {
 
 // dataType is a column type, with few enough values that rows collide and filters hit.
 type dataType struct {
-	name   string
-	class  class
-	values []string // As SQL literals. The first is the type's default.
+	name  string
+	class class
+	// values holds SQL literals. The first is the type's default.
+	values []string
 	views  []view
 }
 
-// view is an expression of a column $ that serves in keys and indexes, and constants to compare it with.
+// view is an expression of a column $ that can be used in keys and indexes, with constants to compare it with.
 type view struct {
 	template  string
 	constants []string
@@ -173,14 +174,19 @@ var (
 	nestedValues = dataType{"Array(Int64)", integers, list("[]|[1]|[-1]|[2, 1]|[-1, -2]|[1, 4]|[5]|[0]"), nil}
 )
 
-// state is an aggregate-function column. It is fed from a plain column $ and the row's number n.
+// state describes a column of the type AggregateFunction.
 type state struct {
-	name   string
-	input  dataType
-	feed   string
-	finish string // The aggregate that reads it.
+	name  string
+	input dataType
+	// feed is the aggregate that makes a state from a plain column $, of the type input, and from the row's number
+	// n.
+	feed string
+	// finish is the aggregate that reads the column $.
+	finish string
 }
 
+// states lists the AggregateFunction columns that a table may have.
+//
 // Avoided: ties in argMin and argMax, by the unique n. Quantiles are exact in groups this small.
 var states = []state{
 	{"AggregateFunction(sum, Int64)", int64Type, "sumState($)", "sumMerge($)"},

@@ -12,11 +12,13 @@ import (
 //go:embed testdata/samples.json
 var recorded []byte
 
-// Samples is the output of generate.py. As a handler, it is the registry.
+// Samples is the output of generate.py. It is also an [http.Handler] that answers as the schema registry did.
 type Samples struct {
 	Messages map[string][]byte
-	Headers  map[string]map[string][]byte // By message, for those that have any.
-	Answers  map[string]json.RawMessage   // By path.
+	// Headers holds the Kafka headers of each message that has any, by the message's name.
+	Headers map[string]map[string][]byte
+	// Answers holds the registry's replies, by the path of the request.
+	Answers map[string]json.RawMessage
 }
 
 // Recorded returns the samples that are kept in the repository.

@@ -36,7 +36,7 @@ func (s *Service) request(ctx context.Context, method, path, body string, w io.W
 	return err
 }
 
-// Get returns the body of a path.
+// Get sends a GET request for a path, and returns the reply's body.
 func (s *Service) Get(ctx context.Context, path string) (string, error) {
 	var body strings.Builder
 	err := s.request(ctx, http.MethodGet, path, "", &body)
@@ -48,8 +48,8 @@ func (s *Service) Query(ctx context.Context, sql string, w io.Writer) error {
 	return s.request(ctx, http.MethodPost, "/", sql, w)
 }
 
-// Pipeline is a pipeline's entry in /v1/status. It is spelt out here, not imported, so that
-// renaming a field in the product fails the tests.
+// Pipeline is a pipeline's entry in /v1/status. The type is declared here and not imported, so that renaming a
+// field in the product fails the tests.
 type Pipeline struct {
 	State        string `json:"state"`
 	Error        string `json:"error"`

@@ -17,7 +17,8 @@ import (
 // Service is a started `mergesink run` or `mergesink demo`.
 type Service struct {
 	*child.Process
-	URL string // Set by Listening.
+	// URL is the address of the HTTP interface. Listening sets it.
+	URL string
 
 	stdout, stderr transcript
 }
@@ -68,6 +69,7 @@ func (s *Service) Log() string { return s.stderr.String() }
 
 // transcript is a buffer that can be read while it is written.
 type transcript struct {
+	// mu guards buffer.
 	mu     sync.Mutex
 	buffer bytes.Buffer
 }
