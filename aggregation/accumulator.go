@@ -10,7 +10,9 @@ import (
 // It keeps rows of zeros: a [Folder] decides about those. It is not safe for concurrent use.
 type Accumulator struct {
 	summation
-	seeders map[int]*aggregate.Seeder // For the kept columns that hold states.
+	// seeders turn plain values into states, for the AggregateFunction columns that
+	// keep their first row's value. The key is the column's position.
+	seeders map[int]*aggregate.Seeder
 
 	split
 	out  *column.Block
@@ -63,6 +65,8 @@ func (a *Accumulator) Add(groups []uint32, b *column.Block) error {
 	return nil
 }
 
+// divide splits the rows into those that start a new group and those that join an
+// existing one.
 func (a *Accumulator) divide(groups []uint32) error {
 	a.firsts, a.later, a.groups = a.firsts[:0], sized(a.later, len(groups)), sized(a.groups, len(groups))
 	later, laterGroups, n, next := a.later, a.groups, 0, uint32(a.out.Rows)
@@ -82,6 +86,7 @@ func (a *Accumulator) divide(groups []uint32) error {
 	return nil
 }
 
+// keep appends the first row of each new group to column i, which is not summed.
 func (a *Accumulator) keep(i int, src *column.Vector) error {
 	dst := a.out.Columns[i]
 	switch {
@@ -94,6 +99,8 @@ func (a *Accumulator) keep(i int, src *column.Vector) error {
 	return nil
 }
 
+// feed adds the rows of b to the states of f, or merges them in if they are states
+// themselves.
 func (a *Accumulator) feed(f *function, groups []uint32, b *column.Block) error {
 	a.args = a.args[:0]
 	for _, i := range f.columns {

@@ -46,14 +46,18 @@ func (c *collapsing) fold(src *column.Block, order, runs []uint32) (*column.Bloc
 
 func checkSigns(signs []int64, rows []uint32) error {
 	for _, row := range rows {
-		if sign := signs[row]; (sign+1)&^2 != 0 { // Neither 1 nor -1, in one branch that is predicted.
+		// One test covers both 1 and -1, so a mix of signs causes no mispredicted
+		// branch.
+		if sign := signs[row]; (sign+1)&^2 != 0 {
 			return fault.New(fault.IncorrectData, "a sign must be 1 or -1, not %d", sign)
 		}
 	}
 	return nil
 }
 
-// collapse appends to kept the rows that stand for a run.
+// collapse appends to kept the rows that survive from a run, which is all the rows of
+// one key. It records the run as unbalanced if its states and cancels differ by two or
+// more.
 func (c *collapsing) collapse(kept, run []uint32, signs []int64) []uint32 {
 	first, last, balance := 0, len(run)-1, int64(0)
 	for _, row := range run {

@@ -53,6 +53,7 @@ func (f *Folder) Fold(src *column.Block, order, runs []uint32) (*column.Block, [
 	return f.engine.fold(src, order, runs)
 }
 
+// noRuns is the runs argument for a fold of no rows: it holds only the length, 0.
 var noRuns [1]uint32
 
 // Visible appends to dst the rows of an already folded block that a final read shows.
@@ -76,7 +77,7 @@ func (f *Folder) Wraps() []uint64 {
 	return nil
 }
 
-// plain is the Plain engine.
+// plain is the Plain engine, which keeps every row.
 type plain struct{ out *column.Block }
 
 func (p plain) fold(src *column.Block, order, _ []uint32) (*column.Block, []uint32, error) {
@@ -86,7 +87,7 @@ func (p plain) fold(src *column.Block, order, _ []uint32) (*column.Block, []uint
 
 func (plain) visible(dst []uint32, b *column.Block) []uint32 { return appendAll(dst, b.Rows) }
 
-// appendAll appends the numbers below rows.
+// appendAll appends the row numbers from 0 to rows-1.
 func appendAll(dst []uint32, rows int) []uint32 {
 	dst = slices.Grow(dst, rows)
 	for row := range uint32(rows) {

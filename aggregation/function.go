@@ -7,15 +7,21 @@ import (
 
 // function folds a column, or the arrays of a nested map, through an aggregate function.
 type function struct {
-	columns  []int
-	states   aggregate.States
-	isStates bool           // The column holds states rather than results.
-	arrays   *column.Vector // The results for a nested map: a tuple of its columns.
+	columns []int
+	states  aggregate.States
+	// isStates says that the column holds the function's states and not its results.
+	isStates bool
+	// arrays receives the results for a nested map, as a tuple of its columns. It is
+	// nil for a single column.
+	arrays *column.Vector
 
-	args                 []*column.Vector // One for each of columns.
+	// args has one input vector for each of columns.
+	args                 []*column.Vector
 	rows, groups, merged []uint32
 }
 
+// newColumnFunction returns the function that the type of column i names. The function
+// counts the additions that wrap in *wraps.
 func newColumnFunction(i int, t *column.Type, wraps *uint64) (*function, error) {
 	f, err := aggregate.ForColumnCounting(t, wraps)
 	if err != nil {
@@ -27,6 +33,8 @@ func newColumnFunction(i int, t *column.Type, wraps *uint64) (*function, error) 
 	}, nil
 }
 
+// newMapFunction returns the function that sums a nested map by key. The first keys
+// entries of arrays are the columns of the map's key, and the rest are its values.
 func newMapFunction(columns []column.Field, arrays []int, keys int, wraps []uint64) *function {
 	f := &function{columns: arrays}
 	var items []*column.Type
@@ -48,7 +56,8 @@ func (f *function) fold(out, src *column.Block, order, runs []uint32) error {
 	if f.isStates {
 		return f.foldStates(out.Columns[f.columns[0]], src.Columns[f.columns[0]], order, runs)
 	}
-	// Lone rows go through the function too: it sorts a map's keys, which must not wait for a merge.
+	// A key with a single row goes through the function too. The function sorts a
+	// map's keys, and their order must not depend on whether a merge has run.
 	f.groups = f.groups[:0]
 	for group := range len(runs) - 1 {
 		f.groups = appendRepeated(f.groups, uint32(group), runs[group+1]-runs[group])
@@ -63,7 +72,9 @@ func (f *function) fold(out, src *column.Block, order, runs []uint32) error {
 	return f.finish(out)
 }
 
-// foldStates copies the state of a lone row without decoding it, and merges the others.
+// foldStates appends to dst one state for each run. It copies the state of a single
+// row without decoding it. A longer run gets a placeholder, which is pointed at the
+// merged state at the end.
 func (f *function) foldStates(dst, src *column.Vector, order, runs []uint32) error {
 	f.rows, f.groups, f.merged = f.rows[:0], f.groups[:0], f.merged[:0]
 	dst.Reset()

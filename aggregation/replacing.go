@@ -53,12 +53,14 @@ func (p *replacing) fold(src *column.Block, order, runs []uint32) (*column.Block
 	return p.out, p.kept, nil
 }
 
+// pickNewest sets each entry of kept to the last row of its run that has the greatest
+// version.
 func pickNewest[T int64 | uint64 | float64](kept []uint32, versions []T, order, runs []uint32) {
 	for at := range kept {
 		run := order[runs[at]:runs[at+1]]
 		newest := run[0]
 		for _, row := range run[1:] {
-			if v := versions[row]; v >= versions[newest] || v != v { //nolint:gocritic // NaN is the greatest.
+			if v := versions[row]; v >= versions[newest] || v != v { //nolint:gocritic // v != v finds NaN, which is the greatest version.
 				newest = row
 			}
 		}
@@ -66,6 +68,7 @@ func pickNewest[T int64 | uint64 | float64](kept []uint32, versions []T, order, 
 	}
 }
 
+// withoutDeleted removes, in place, the rows whose word in deleted is not 0.
 func withoutDeleted(rows []uint32, deleted []uint64) []uint32 {
 	n := 0
 	for _, row := range rows {

@@ -10,15 +10,24 @@ import (
 // Engine is a member of the MergeTree family.
 type Engine uint8
 
-// The engines.
+// Each engine decides what becomes of rows with equal sorting keys.
 const (
-	Plain      Engine = iota // Every row stays.
-	Summing                  // Rows with equal keys become one, with their sums.
-	Collapsing               // A row of sign -1 cancels a row of sign 1.
+	// Plain keeps every row.
+	Plain Engine = iota
+	// Summing folds rows with equal keys into one row that holds their sums.
+	Summing
+	// Collapsing lets a row of sign -1 (a cancel) remove a row of sign 1 (a state).
+	Collapsing
 
-	Aggregating         // Rows with equal keys become one, with their states merged.
-	Replacing           // The row of the greatest version stays, or else the last.
-	VersionedCollapsing // Rows of one version and opposite signs cancel, in any order.
+	// Aggregating folds rows with equal keys into one row that holds their merged
+	// states.
+	Aggregating
+	// Replacing keeps, for each key, the row with the greatest version, or the last
+	// row if there is no version.
+	Replacing
+	// VersionedCollapsing lets rows of the same version and opposite signs cancel, in
+	// any order.
+	VersionedCollapsing
 )
 
 // Sums reports whether e combines rows into new ones, as an [Accumulator] can. The others only choose among them.
@@ -27,37 +36,51 @@ func (e Engine) Sums() bool { return e == Summing || e == Aggregating }
 // Collapses reports whether e has a sign column.
 func (e Engine) Collapses() bool { return e == Collapsing || e == VersionedCollapsing }
 
-// Mode says why rows are being folded, which decides the rows that may go.
+// Mode says why rows are being folded, which decides which rows may be dropped.
 type Mode uint8
 
-// The modes.
+// Each mode is one occasion on which rows are folded.
 const (
-	Merge    Mode = iota // Background merges and pipelines' batches.
-	Optimize             // SQL's INSERT and OPTIMIZE, which drop what ClickHouse drops.
-	Final                // Reads, which show no zero rows, deleted rows or Collapsing cancels.
+	// Merge is for background merges and for the batches of pipelines.
+	Merge Mode = iota
+	// Optimize is for SQL's INSERT and OPTIMIZE, which drop the rows that ClickHouse
+	// drops.
+	Optimize
+	// Final is for reads, which show no rows of zeros, deleted rows or Collapsing
+	// cancels.
+	Final
 )
 
 // Rule says how a table's rows fold. Its numbers are positions in Columns.
 type Rule struct {
 	Engine  Engine
 	Columns []column.Field
-	Keys    []int // The columns that the sorting and partition keys are made from.
-	Summed  []int // Summing, Aggregating: the columns that fold; see [Summable]. The rest keep the first row's value.
-	Sign    int   // Collapsing, VersionedCollapsing: the column of 1 and -1.
-	Version int   // Replacing: the version, or -1. VersionedCollapsing: the same, and callers sort by it too.
-	Deleted int   // Replacing: the column that is 1 in a row that deletes its key, or -1.
+	// Keys lists the columns that the sorting and partition keys are made from.
+	Keys []int
+	// Summed lists the columns that Summing and Aggregating fold; see [Summable]. The
+	// other columns keep the first row's value.
+	Summed []int
+	// Sign is the column of 1 and -1 for Collapsing and VersionedCollapsing.
+	Sign int
+	// Version is the version column of Replacing and VersionedCollapsing, or -1. For
+	// VersionedCollapsing, callers also sort by it.
+	Version int
+	// Deleted is the column of Replacing that is 1 in a row that deletes its key, or
+	// -1.
+	Deleted int
 
 	// Bucketed says that rows of one key may differ in a column of Keys, as they do in ts
 	// under ORDER BY toStartOfHour(ts).
 	Bucketed bool
 
-	// What Project remembers of the columns that it left out.
-	keepsZeros bool // Some column keeps every row alive.
-	hasFirsts  bool // Some column is neither key nor summed.
-	incomplete bool // Some column of Needs is missing.
+	// Project sets the following fields, to remember what the columns that it left out
+	// imply.
+	keepsZeros bool // keepsZeros says that a row stays even if all its sums are zero.
+	hasFirsts  bool // hasFirsts says that some column keeps the first row's value.
+	incomplete bool // incomplete says that a column of Needs was left out.
 }
 
-// Check reports whether rows can be folded by r.
+// Check returns an error if rows cannot be folded by r.
 func (r Rule) Check() error {
 	_, err := NewFolder(r, Merge)
 	return err
@@ -80,8 +103,8 @@ func (r Rule) Needs() []int {
 	}
 }
 
-// DropsZeros reports whether a row goes when all its sums are zero. None does if any folded
-// column is a map or has an aggregate function.
+// DropsZeros reports whether a row is dropped when all its sums are zero. No row is
+// dropped if any folded column is a map or has an aggregate function.
 func (r Rule) DropsZeros() bool {
 	return r.Engine == Summing && !r.keepsZeros && len(r.Summed) > 0 &&
 		!slices.ContainsFunc(r.Summed, func(i int) bool { return !isPlainNumber(r.Columns[i].Type) })
@@ -113,7 +136,8 @@ func (r Rule) Project(columns []int) Rule {
 	return p
 }
 
-// renumber returns the position in columns of each of numbers that is there.
+// renumber returns the position in columns of each of numbers. It leaves out the
+// numbers that columns lacks.
 func renumber(numbers, columns []int) (positions []int) {
 	for _, i := range numbers {
 		if at := slices.Index(columns, i); at >= 0 {
@@ -146,7 +170,8 @@ func (r Rule) checkVersion() error {
 	return nil
 }
 
-// checkColumns reports whether all the given positions are those of columns.
+// checkColumns returns an error if a position is outside Columns, or if r is a
+// projection that lacks a needed column.
 func (r Rule) checkColumns(positions ...int) error {
 	if r.incomplete {
 		return fault.New(fault.BadArguments, "a projection lacks a column that folding needs: include all of Needs")

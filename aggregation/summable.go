@@ -51,8 +51,8 @@ func nestedMaps(columns []column.Field, among []int) (maps [][]int) {
 	return maps
 }
 
-// mapOrder returns a nested map's arrays with those of its key first, and how many those
-// are, which is zero if it cannot be summed.
+// mapOrder reorders a nested map's arrays so that those of its key come first, and
+// counts the key's arrays. The count is zero if the map cannot be summed.
 func mapOrder(columns []column.Field, arrays []int) (ordered []int, keyCount int) {
 	var keys, values []int
 	for n, i := range arrays {
@@ -73,6 +73,7 @@ func mapOrder(columns []column.Field, arrays []int) (ordered []int, keyCount int
 	return slices.Concat(keys, values), len(keys)
 }
 
+// isMapKey reports whether values of t can be part of the key of a summed map.
 func isMapKey(t *column.Type) bool {
 	integer := t.Layout() <= column.Signed && t.Kind != column.Decimal && t.Kind != column.DateTime64
 	bytes := slices.Contains([]column.Kind{column.String, column.FixedString, column.UUID, column.IPv6}, t.Kind)

@@ -8,12 +8,17 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
 
-// summation is a Summing or Aggregating rule sorted into what happens to each column.
+// summation sorts the columns of a Summing or Aggregating rule by what a fold does to
+// each.
 type summation struct {
-	kept      []int // Have the first row's value.
-	numbers   []int // Start from the first row's value, and have the others added in place.
+	// kept lists the columns that keep the first row's value.
+	kept []int
+	// numbers lists the plain numbers, which start from the first row's value and have
+	// the later rows added in place.
+	numbers   []int
 	functions []*function
-	wraps     []uint64 // By column: the additions that passed the range of its type.
+	// wraps counts, for each column, the additions that passed the range of its type.
+	wraps []uint64
 }
 
 func newSummation(r Rule) (s summation, err error) {
@@ -24,7 +29,8 @@ func newSummation(r Rule) (s summation, err error) {
 	var inMaps []int
 	for _, arrays := range nestedMaps(r.Columns, r.Summed) {
 		if ordered, keys := mapOrder(r.Columns, arrays); keys > 0 {
-			s.functions, inMaps = append(s.functions, newMapFunction(r.Columns, ordered, keys, s.wraps)), append(inMaps, arrays...)
+			s.functions = append(s.functions, newMapFunction(r.Columns, ordered, keys, s.wraps))
+			inMaps = append(inMaps, arrays...)
 		}
 	}
 	for i, field := range r.Columns {
@@ -51,7 +57,7 @@ func newSummation(r Rule) (s summation, err error) {
 type split struct {
 	firsts []uint32
 	later  []uint32
-	groups []uint32 // Of the later rows.
+	groups []uint32 // groups holds the group of each row in later.
 }
 
 // add starts a sum in dst for each first row, and adds the later rows to theirs. It returns how many additions wrapped.
@@ -60,15 +66,21 @@ func (s *split) add(dst, src *column.Vector) uint64 {
 	return aggregate.AddRows(dst, s.groups, src, s.later)
 }
 
+// sized returns a slice of length n with unspecified contents, and reuses s if it is
+// large enough.
 func sized(s []uint32, n int) []uint32 { return slices.Grow(s[:0], n)[:n] }
 
 // summing is the Summing engine, and the Aggregating one, whose folded columns all have a function.
 type summing struct {
 	summation
-	canVanish bool // Rows of zeros are hidden from reads.
-	drops     bool // And are dropped in this mode.
+	// canVanish says that reads hide the rows whose sums are all zero.
+	canVanish bool
+	// drops says that folds in this Mode also drop the rows whose sums are all zero.
+	drops bool
 
 	split
+	// out holds a row for each key. some holds the rows of out that survive, if any
+	// were dropped.
 	out, some *column.Block
 	survivors []uint32
 }
@@ -111,6 +123,7 @@ func (s *summing) fold(src *column.Block, order, runs []uint32) (*column.Block, 
 	return s.out, s.firsts, nil
 }
 
+// divide splits each run into its first row and its later rows.
 func (s *summing) divide(order, runs []uint32) {
 	groups := len(runs) - 1
 	s.firsts, s.later, s.groups = sized(s.firsts, groups), sized(s.later, len(order)-groups), sized(s.groups, len(order)-groups)
@@ -129,6 +142,8 @@ func (s *summing) divide(order, runs []uint32) {
 	}
 }
 
+// dropOthers keeps only the given rows of the folded block and of firsts, and returns
+// the smaller block.
 func (s *summing) dropOthers(rows []uint32) *column.Block {
 	for i, row := range rows {
 		s.firsts[i] = s.firsts[row]
@@ -142,7 +157,8 @@ func (s *summing) visible(dst []uint32, b *column.Block) []uint32 {
 	if !s.canVanish {
 		return appendAll(dst, b.Rows)
 	}
-	// The first sum nearly always settles it, and a word settles it if it is an integer.
+	// The first sum is nearly always non-zero, so test it first. For an integer, that
+	// takes only a look at the word.
 	lead := b.Columns[s.numbers[0]]
 	isInteger := !lead.Type.Nullable && lead.Type.Layout() <= column.Signed
 	for row, word := range lead.Words {

@@ -2,9 +2,10 @@ package aggregation
 
 import "github.com/mergesink/mergesink/column"
 
-// versioned is the VersionedCollapsing engine. The version is part of the sorting key, so a run
-// is one version of one key. In it, each row annuls the latest remaining one of the other sign.
-// Final reads show all that remains, cancels too, as ClickHouse's do.
+// versioned is the VersionedCollapsing engine. The version is part of the sorting key,
+// so a run is one version of one key. Within a run, each row cancels the latest
+// remaining row of the other sign. Final reads show all remaining rows, even cancels,
+// as ClickHouse does.
 type versioned struct {
 	plain
 	sign int

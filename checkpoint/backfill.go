@@ -1,25 +1,35 @@
 package checkpoint
 
-// Backfill is how far a table has been filled from the rows that another held when it was created.
-// The store keeps it for as long as the table does, so that it is never repeated.
+// Backfill records how far a new table has been filled from the rows that a source
+// table held when the new one was created. The store keeps the record as long as the
+// table exists, so that a backfill is never repeated.
 type Backfill struct {
-	Table   string `json:"table"`
-	Source  string `json:"source,omitempty"`
-	Mapping string `json:"mapping,omitempty"` // Tells the way from Source to Table from any other.
+	Table  string `json:"table"`
+	Source string `json:"source,omitempty"`
+	// Mapping identifies how rows of Source become rows of Table, so that a change to
+	// that mapping can be detected.
+	Mapping string `json:"mapping,omitempty"`
 
-	// The parts of Source whose MinBlock is from Next to Last are yet to be read, in that order,
-	// and the first of them from Granule on.
-	Next    uint64 `json:"next"`
-	Last    uint64 `json:"last"`
-	Granule int    `json:"granule,omitempty"`
+	// Next and Last bound the MinBlock of the parts of Source that are still to be
+	// read. The parts are read in that order.
+	Next uint64 `json:"next"`
+	Last uint64 `json:"last"`
+	// Granule is the first unread granule of the part that is read next.
+	Granule int `json:"granule,omitempty"`
 
-	Rows    uint64 `json:"rows"`              // In Source at the start.
-	Missing uint64 `json:"missing,omitempty"` // Events applied by then, beyond Rows.
+	// Rows is the number of rows that Source had when the backfill started.
+	Rows uint64 `json:"rows"`
+	// Missing counts the events that the pipeline had applied by the start, but that
+	// are not among Rows.
+	Missing uint64 `json:"missing,omitempty"`
 	Read    uint64 `json:"read"`
-	Skipped uint64 `json:"skipped,omitempty"` // Of those read: left out by the table's filter,
-	Failed  uint64 `json:"failed,omitempty"`  // and those that it could not take.
+	// Skipped counts the rows that were read, and left out by the table's filter.
+	Skipped uint64 `json:"skipped,omitempty"`
+	// Failed counts the rows that were read, and that the table could not take.
+	Failed uint64 `json:"failed,omitempty"`
 
-	Failures  []string `json:"failures,omitempty"` // The first few, each with its row.
+	// Failures describes the first few failures, each with its row.
+	Failures  []string `json:"failures,omitempty"`
 	Abandoned bool     `json:"abandoned,omitempty"`
 }
 

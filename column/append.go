@@ -99,7 +99,9 @@ func (v *Vector) AppendRows(src *Vector, rows []uint32) {
 	v.adopt(src, at)
 }
 
-// adopt completes the rows from at on, whose words were copied from src.
+// adopt completes the rows from index at on, whose words were just copied from src. It
+// copies the bytes or elements that those words refer to, and points the words at the
+// copies.
 func (v *Vector) adopt(src *Vector, at int) {
 	words := v.Words[at:]
 	if v.Type.Nullable && !src.Type.Nullable {
@@ -123,9 +125,12 @@ func (v *Vector) adopt(src *Vector, at int) {
 	}
 }
 
-// copySpans appends the bytes that spans name in src to dst, and points them there.
+// copySpans appends to dst the bytes of src that the spans refer to, and rewrites each
+// span to refer to its copy.
 func copySpans(dst, src []byte, spans []uint64) []byte {
-	const short = 16 // One load and one store beat a call to memmove.
+	// A string of up to short bytes is copied with one load and one store, which is
+	// faster than a call to memmove.
+	const short = 16
 	at, total := len(dst), 0
 	for _, span := range spans {
 		total += int(span & MaxSpan)

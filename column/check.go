@@ -11,7 +11,9 @@ import (
 // Append only sets its flag, which costs no branch; [Vector.Check] compares the flags with the type.
 type usage struct {
 	text, bytes, float, wide, nested bool
-	foreignRows                      bool // Rows were copied from a vector whose words mean something else.
+	// foreignRows says that rows were copied from a vector whose words mean something
+	// else.
+	foreignRows bool
 }
 
 // Check reports the first sign that v was not built as its type requires: an Append of the wrong
@@ -47,7 +49,8 @@ func (v *Vector) wrongAppend() string {
 	switch layout, isDecimal := v.Type.Layout(), v.Type.Kind == Decimal; {
 	case v.used.text && (layout != Bytes || isDecimal):
 		return "AppendString"
-	case v.used.bytes && layout != Bytes: // A wide Decimal may be copied by its bytes.
+	// AppendBytes is allowed for a wide Decimal, which may be copied by its bytes.
+	case v.used.bytes && layout != Bytes:
 		return "AppendBytes"
 	case v.used.float && layout != Floating:
 		return "AppendFloat"
@@ -61,6 +64,7 @@ func (v *Vector) wrongAppend() string {
 	return ""
 }
 
+// rightAppend returns the name of the Append method that suits t, for error messages.
 func rightAppend(t *Type) string {
 	switch layout := t.Layout(); {
 	case layout == Floating:
@@ -75,6 +79,8 @@ func rightAppend(t *Type) string {
 	return "AppendWord"
 }
 
+// checkWord checks one value of a type that is held in words. Like the other checks of
+// one row, it returns an error that continues the sentence "row N of a vector of T".
 func (v *Vector) checkWord(word uint64) error {
 	t, unused := v.Type, 64-8*v.Type.Width()
 	switch layout := t.Layout(); {
@@ -92,7 +98,8 @@ func (v *Vector) checkWord(word uint64) error {
 }
 
 func (v *Vector) checkFloat(word uint64) error {
-	// As the bits of a float, an integer below this is a subnormal number, smaller than 1e-307.
+	// Read as the bits of a float, an integer below leastNormal is a subnormal number,
+	// smaller than 1e-307. Such a word was almost surely added with AppendWord.
 	const leastNormal = 1 << 52
 	switch f := math.Float64frombits(word); {
 	case word != 0 && word < leastNormal && !v.used.float:
@@ -103,6 +110,8 @@ func (v *Vector) checkFloat(word uint64) error {
 	return nil
 }
 
+// errNoSpan is reported even for a NULL row, because copying that row would read out
+// of bounds.
 var errNoSpan = errors.New("is a word that points outside its bytes or elements")
 
 func (v *Vector) checkBytes(word uint64) error {
@@ -116,6 +125,7 @@ func (v *Vector) checkBytes(word uint64) error {
 	return nil
 }
 
+// checkElems checks the element vectors of an array, a map or a tuple.
 func (v *Vector) checkElems() error {
 	if len(v.Elems) != len(v.Type.Elems) {
 		return fmt.Errorf("a vector of %s has %d Elems: make it with NewVector", v.Type, len(v.Elems))
@@ -135,6 +145,7 @@ func (v *Vector) checkElems() error {
 	return nil
 }
 
+// checkItems checks that one row's span lies within the element vectors.
 func (v *Vector) checkItems(word uint64) error {
 	start, end := Bounds(word)
 	if len(v.Elems) > 0 && end > v.Elems[0].Len() {

@@ -29,7 +29,8 @@ func Compare(a *Vector, i int, b *Vector, j int) int {
 	}
 }
 
-// compareLast orders two values by whether each is of a kind that goes last.
+// compareLast orders two values of which at least one sorts last, as NULL and NaN do.
+// The arguments say which of them does.
 func compareLast(x, y bool) int {
 	switch {
 	case x == y:
@@ -41,6 +42,8 @@ func compareLast(x, y bool) int {
 	}
 }
 
+// compareNested orders two arrays, maps or tuples element by element. A prefix sorts
+// first.
 func compareNested(a *Vector, i int, b *Vector, j int) int {
 	x, xEnd := Bounds(a.Words[i])
 	y, yEnd := Bounds(b.Words[j])

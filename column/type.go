@@ -5,9 +5,10 @@ import "time"
 // Kind is a type without its parameters. Use the names: their numbers may change as kinds are added.
 type Kind uint8
 
-// The kinds, with what a vector holds for each where that is not plain.
+// These are the kinds. A comment says what a vector holds for a kind, where that is
+// not obvious.
 const (
-	Nothing Kind = iota // The type of NULL and of the items of [].
+	Nothing Kind = iota // Nothing is the type of NULL and of the items of [].
 	Bool
 	UInt8
 	UInt16
@@ -17,22 +18,22 @@ const (
 	Int16
 	Int32
 	Int64
-	Float32 // The float64 bits of a value that a float32 can hold.
+	Float32 // A Float32 holds the float64 bits of a value that fits a float32.
 	Float64
-	Decimal // The value times 10^Scale: a word up to 18 digits, else see [Vector.Wide].
+	Decimal // A Decimal holds its value times 10^Scale: in a word up to 18 digits, or else as [Vector.Wide] says.
 	Enum8
 	Enum16
-	Date       // Days since 1970.
-	Date32     // Days since 1970, signed.
-	DateTime   // Seconds since 1970.
-	DateTime64 // Ticks of 10^-Scale seconds since 1970, signed.
+	Date       // A Date holds the days since 1970.
+	Date32     // A Date32 holds the days since 1970, with a sign.
+	DateTime   // A DateTime holds the seconds since 1970.
+	DateTime64 // A DateTime64 holds ticks of 10^-Scale seconds since 1970, with a sign.
 	IPv4
-	Interval // A signed count of Unit.
+	Interval // An Interval holds a signed count of its Unit.
 	String
 	FixedString
-	UUID // 16 bytes, second half first, which is how ClickHouse orders them.
+	UUID // A UUID holds 16 bytes, second half first, which is how ClickHouse orders UUIDs.
 	IPv6
-	AggregateFunction // A serialised state.
+	AggregateFunction // An AggregateFunction holds a serialised state.
 	Array
 	Map
 	Tuple
@@ -41,36 +42,50 @@ const (
 // Layout says what a vector's words mean.
 type Layout uint8
 
-// The layouts. The first three differ only in how words are ordered and added.
+// These are the layouts. The first three differ only in how words are ordered and
+// added.
 const (
 	Unsigned Layout = iota
 	Signed
 	Floating
-	Bytes  // Each word is a span of Data.
-	Nested // Each word is a span of every vector in Elems. A tuple's span has length 1.
+	Bytes  // In the Bytes layout, each word is a span of Data.
+	Nested // In the Nested layout, each word is a span of every vector in Elems. A tuple's span has length 1.
 )
 
-// Limits of types.
+// These constants limit the precision of a Decimal.
 const (
-	MaxWordDigits    = 18 // The widest Decimal that is held in a word.
+	MaxWordDigits    = 18 // MaxWordDigits is the precision of the widest Decimal that is held in a word.
 	MaxDecimalDigits = 38
 )
 
 // Type is a column's type. It is immutable once in use.
 type Type struct {
-	Kind           Kind
-	Nullable       bool
-	LowCardinality bool // Changes only the name: storage chooses dictionaries by itself.
-	Flatten        bool // An array of tuples declared as Nested(...).
+	Kind     Kind
+	Nullable bool
+	// LowCardinality changes only the type's name: storage chooses dictionaries by
+	// itself.
+	LowCardinality bool
+	// Flatten marks an array of tuples that was declared as Nested(...).
+	Flatten bool
 
-	Size  int            // FixedString: bytes. Decimal: digits.
-	Scale int            // Decimal, DateTime64: digits after the point.
-	Zone  *time.Location // DateTime, DateTime64: nil if the type names none.
-	Unit  string         // Interval: Second, Minute, ...
-	Enum  []EnumValue    // Sorted by value.
+	// Size is the length of a FixedString in bytes, or the precision of a Decimal in
+	// digits.
+	Size int
+	// Scale is the number of digits after the point in a Decimal or a DateTime64.
+	Scale int
+	// Zone is the time zone of a DateTime or a DateTime64, or nil if the type names
+	// none.
+	Zone *time.Location
+	// Unit is what an Interval counts, such as Second or Minute.
+	Unit string
+	// Enum lists the members of an enum, sorted by value.
+	Enum []EnumValue
 
-	Elems []*Type  // Array: item. Map: key, value. Tuple: fields. AggregateFunction: arguments.
-	Names []string // Tuple: field names, if it has any.
+	// Elems holds the types of an Array's item, a Map's key and value, a Tuple's
+	// fields, or an AggregateFunction's arguments.
+	Elems []*Type
+	// Names holds the names of a Tuple's fields, if they have names.
+	Names []string
 
 	// Function and Params name the function of an AggregateFunction. On any other kind
 	// they make it a SimpleAggregateFunction.

@@ -15,6 +15,7 @@ var kindNames = [...]string{
 	UUID: "UUID", IPv6: "IPv6", AggregateFunction: "AggregateFunction", Array: "Array", Map: "Map", Tuple: "Tuple",
 }
 
+// bareName matches the field names that need no quotes.
 var bareName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
 
 // String returns the kind's name in SQL.
@@ -40,6 +41,7 @@ func (t *Type) String() string {
 	return name
 }
 
+// arguments returns the texts that stand in parentheses after the name of t's kind.
 func (t *Type) arguments() []string {
 	var args []string
 	switch t.Kind {
@@ -64,6 +66,8 @@ func (t *Type) arguments() []string {
 	return args
 }
 
+// fieldPrefix returns the name of a tuple's field i and a space, or "" if the fields
+// have no names.
 func (t *Type) fieldPrefix(i int) string {
 	switch {
 	case len(t.Names) == 0:

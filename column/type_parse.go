@@ -11,6 +11,8 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
+// These limits keep a hostile type name from exhausting the stack or the memory. Real
+// types stay far below them.
 const (
 	maxTypeDepth   = 32
 	maxTypeBytes   = 1 << 20
@@ -26,9 +28,12 @@ var aliases = map[string]Kind{
 }
 
 var (
+	// decimalDigits gives the precision of each Decimal type whose name implies one.
 	decimalDigits = map[string]int{"Decimal32": 9, "Decimal64": MaxWordDigits, "Decimal128": MaxDecimalDigits}
-	wrappers      = []string{"Nullable", "LowCardinality", "SimpleAggregateFunction", "Nested", "Enum"}
-	unsupported   = []string{
+	// wrappers are the names that take arguments but are not the name of a Kind.
+	wrappers = []string{"Nullable", "LowCardinality", "SimpleAggregateFunction", "Nested", "Enum"}
+	// unsupported lists types that ClickHouse has and mergesink lacks.
+	unsupported = []string{
 		"Int128", "Int256", "UInt128", "UInt256", "Decimal256", "BFloat16", "JSON", "Variant", "Dynamic", "Time", "Time64",
 	}
 )
@@ -50,6 +55,8 @@ func ParseType(name string) (*Type, error) {
 	return t, nil
 }
 
+// typeParser parses a type's name by recursive descent. After an error, its methods
+// still return a non-nil type, which the caller discards.
 type typeParser struct {
 	typeScanner
 	depth int
@@ -83,6 +90,8 @@ func (p *typeParser) parse() *Type {
 	return t
 }
 
+// kind returns the kind that has a name or an alias. For an unknown name, it fails
+// with a suggestion.
 func (p *typeParser) kind(name string) Kind {
 	if at := slices.Index(kindNames[:], name); at >= 0 && Kind(at) != Interval {
 		return Kind(at)
@@ -101,7 +110,8 @@ func (p *typeParser) kind(name string) Kind {
 	return Nothing
 }
 
-// inPlaceOf returns our type for one of another database or language, or "".
+// inPlaceOf returns the type to use in place of a type of another database or
+// language, or "".
 func inPlaceOf(name string) string {
 	switch strings.ToLower(name) {
 	case "timestamptz":
@@ -120,6 +130,8 @@ func inPlaceOf(name string) string {
 	return ""
 }
 
+// wrapper parses the arguments of a name that is listed in wrappers or in
+// decimalDigits.
 func (p *typeParser) wrapper(name string) *Type {
 	switch name {
 	case "Nullable":
@@ -165,6 +177,8 @@ func (p *typeParser) wrapper(name string) *Type {
 	}
 }
 
+// parameters parses what stands in parentheses after the name of t's kind, and stores
+// it in t.
 func (p *typeParser) parameters(t *Type) {
 	switch t.Kind {
 	case FixedString:
@@ -214,6 +228,8 @@ func (p *typeParser) zone() *time.Location {
 	return zone
 }
 
+// function parses an aggregate function's name and its optional parameters, as in
+// quantiles(0.5, 0.9).
 func (p *typeParser) function() (name string, params []float64) {
 	name = p.word("a function's name")
 	if p.accept('(') {
@@ -229,6 +245,8 @@ func (p *typeParser) function() (name string, params []float64) {
 	return name, params
 }
 
+// members parses the members of an enum. A member without a value gets the previous
+// value plus 1.
 func (p *typeParser) members(t *Type) {
 	limit, next := 1<<(8*t.Width()-1), 1
 	names, values := map[string]bool{}, map[int]bool{}
@@ -247,12 +265,13 @@ func (p *typeParser) members(t *Type) {
 	slices.SortFunc(t.Enum, func(a, b EnumValue) int { return cmp.Compare(a.Value, b.Value) })
 }
 
+// fields parses the fields of a tuple, which are either all named or all unnamed.
 func (p *typeParser) fields(t *Type) {
 	p.list(func() {
 		before := p.rest
 		name := p.name()
 		if c := p.peek(); c == '(' || c == ',' || c == ')' {
-			p.rest = before // That was the type itself.
+			p.rest = before // The word was not a field's name but the start of its type.
 		} else if slices.Contains(t.Names, name) {
 			p.fail("two fields are named %.40q", name)
 		} else {

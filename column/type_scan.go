@@ -31,6 +31,7 @@ func (s *typeScanner) expected(what string) {
 	s.fail("expected %s in the type, at %.20q", what, s.rest)
 }
 
+// peek skips white space and returns the next byte, or 0 at the end of the input.
 func (s *typeScanner) peek() byte {
 	s.rest = strings.TrimLeft(s.rest, " \t\r\n")
 	if s.rest == "" {
@@ -60,6 +61,8 @@ func (s *typeScanner) list(item func()) {
 	}
 }
 
+// word reads an unquoted token. The argument describes the expected token for the
+// error message.
 func (s *typeScanner) word(what string) string {
 	s.peek()
 	end := strings.IndexAny(s.rest, " \t\r\n(),='\"`")
@@ -91,6 +94,8 @@ func (s *typeScanner) integer(what string, low, high int) int {
 	return n
 }
 
+// quoted reads text between two quotation marks, and resolves backslash escapes and
+// doubled marks.
 func (s *typeScanner) quoted(mark byte) string {
 	s.expect(mark)
 	var text strings.Builder

@@ -7,7 +7,8 @@ import (
 	"github.com/mergesink/mergesink/internal/base/alias"
 )
 
-// A span packs a 36-bit start and a 28-bit length into a word.
+// spanBits is the width of a span's length. A span packs a 36-bit start and a 28-bit
+// length into a word.
 const spanBits = 28
 
 // MaxSpan is the most bytes in one string, and the most items in one array.
@@ -26,13 +27,19 @@ func Bounds(span uint64) (start, end int) {
 // Vector is a run of values of one type. Spans may repeat, overlap and come in any order.
 // A NULL row holds some valid value of the type, which means nothing.
 type Vector struct {
-	Type  *Type
-	Words []uint64  // One a row.
-	Nulls []bool    // One a row if Type.Nullable.
-	Data  []byte    // The Bytes layout's bytes.
-	Elems []*Vector // The Nested layout's elements, one vector for each of Type.Elems.
+	Type *Type
+	// Words has one word for each row.
+	Words []uint64
+	// Nulls has one flag for each row if Type.Nullable is set.
+	Nulls []bool
+	// Data holds the bytes that the spans of the Bytes layout refer to.
+	Data []byte
+	// Elems holds the elements of the Nested layout, in one vector for each of
+	// Type.Elems.
+	Elems []*Vector
 
-	borrowed bool // Data and Elems belong to another vector.
+	// borrowed says that Data and Elems belong to another vector.
+	borrowed bool
 	used     usage
 }
 
@@ -108,7 +115,8 @@ func resize[T any](s []T, n int) []T {
 // v is valid only while src is unchanged, and nothing may be appended to it.
 func (v *Vector) Borrow(src *Vector) { v.Data, v.Elems, v.borrowed = src.Data, src.Elems, true }
 
-// Select makes v the given rows of src, by borrowing.
+// Select makes v the given rows of src. It borrows the bytes and elements of src, as
+// [Vector.Borrow] describes.
 func (v *Vector) Select(src *Vector, rows []uint32) {
 	v.Words = gather(v.Words[:0], src.Words, rows)
 	v.Nulls, v.used = v.Nulls[:0], src.used
@@ -118,6 +126,7 @@ func (v *Vector) Select(src *Vector, rows []uint32) {
 	v.Borrow(src)
 }
 
+// gather appends the given rows of src to dst.
 func gather[T any](dst, src []T, rows []uint32) []T {
 	at := len(dst)
 	dst = resize(dst, at+len(rows))

@@ -19,10 +19,10 @@ type Block struct {
 	Rows  *column.Block
 }
 
-// Batch is everything that came of a run of messages.
+// Batch holds all the rows and the progress that a series of messages produced.
 type Batch struct {
 	Blocks   []Block
-	Progress checkpoint.Checkpoint // Since the pipeline's last commit.
+	Progress checkpoint.Checkpoint // Progress covers the time since the pipeline's last commit.
 }
 
 // Sink is where batches go. It will never gain a method.

@@ -5,13 +5,15 @@ package calendar
 // SecondsPerDay is the length of a day on a clock that never changes its offset.
 const SecondsPerDay = 86400
 
-// The ends of Date32, 1900-01-01 and 2299-12-31, in days from 1970.
+// FirstDay and LastDay are the ends of Date32, 1900-01-01 and 2299-12-31, in days
+// since 1970.
 const (
 	FirstDay = -25567
 	LastDay  = 120529
 )
 
-// The ends of the dates that have four-digit years, 0000-01-01 and 9999-12-31. DateTime64 spans them.
+// These constants are the ends of the dates that have four-digit years, 0000-01-01 and
+// 9999-12-31, in days and in seconds since 1970. DateTime64 spans that range.
 const (
 	MinDay = -719528
 	MaxDay = 2932896
@@ -24,7 +26,7 @@ const (
 // day last, where it shifts no other day.
 const (
 	daysPerCycle = 146097
-	epochInCycle = 719468 // Days from 1 March of the year 0 to 1970.
+	epochInCycle = 719468 // epochInCycle is the number of days from 1 March of the year 0 to 1970.
 )
 
 // Days returns the days from 1970-01-01 to a date. The month must be from 1 to 12; a day
@@ -39,7 +41,8 @@ func Days(year, month, day int) int64 {
 	return cycle*daysPerCycle + y*365 + y/4 - y/100 + (153*m+2)/5 + int64(day) - 1 - epochInCycle
 }
 
-// Civil is the inverse of [Days].
+// Civil returns the date that is the given number of days after 1970-01-01. It is the
+// inverse of [Days].
 func Civil(days int64) (year, month, day int) {
 	days += epochInCycle
 	cycle := FloorDiv(days, daysPerCycle)

@@ -9,8 +9,9 @@ import (
 // It remembers the period of the last offset, so that neighbouring times cost two
 // comparisons. It is not safe for concurrent use; copies are independent.
 type Clock struct {
-	zone     *time.Location
-	from, to int64 // The offset holds from the first up to the second.
+	zone *time.Location
+	// offset is valid for the Unix times that are at least from and less than to.
+	from, to int64
 	offset   int64
 }
 
@@ -25,6 +26,8 @@ func (c *Clock) Offset(unix int64) int64 {
 	return c.offset
 }
 
+// seek looks up the zone's offset at a Unix time, and the period in which that offset
+// holds.
 func (c *Clock) seek(unix int64) {
 	t := time.Unix(unix, 0).In(c.zone)
 	_, offset := t.Zone()
@@ -66,9 +69,10 @@ func (c *Clock) Reaches(wall int64) int64 {
 // Midnight returns the Unix time at which a date begins, also where the clock skips 00:00.
 func (c *Clock) Midnight(day int64) int64 { return c.Reaches(day * SecondsPerDay) }
 
-// KeepsMultiplesOf reports whether every offset that the zone has had since 1970 is a multiple of some seconds.
+// KeepsMultiplesOf reports whether every offset that the zone has had since 1970 is a
+// multiple of the given number of seconds.
 func (c *Clock) KeepsMultiplesOf(seconds int64) bool {
-	const year2040 = 2208988800 // By then, every zone only repeats its yearly rules.
+	const year2040 = 2208988800 // By 2040, every zone only repeats its yearly rules.
 	for unix := int64(SecondsPerDay); unix < year2040; unix = max(c.to, unix+SecondsPerDay) {
 		if c.Offset(unix)%seconds != 0 {
 			return false

@@ -6,7 +6,7 @@ type Code struct {
 	Name   string
 }
 
-// The codes in use.
+// These are the codes that mergesink uses. Their numbers and names are ClickHouse's.
 var (
 	CannotParseText       = Code{6, "CANNOT_PARSE_TEXT"}
 	DuplicateColumn       = Code{15, "DUPLICATE_COLUMN"}

@@ -14,7 +14,8 @@ func Corrupt(file, format string, args ...any) error {
 	return fmt.Errorf("%s is %w: %s", file, ErrCorrupt, fmt.Sprintf(format, args...))
 }
 
-// Error is a refusal of something that a user wrote or sent.
+// Error rejects something that a user wrote or sent, and carries the code that clients
+// see.
 type Error struct {
 	Code Code
 	err  error

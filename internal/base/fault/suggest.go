@@ -26,12 +26,14 @@ func Suggest(name string, known []string) string {
 	return fmt.Sprintf("; did you mean %q?", best)
 }
 
-// OneSlipApart reports whether two words differ by one letter or one swap at most, in any letter case.
+// OneSlipApart reports whether two words differ by at most one letter or one swap of
+// neighbours, ignoring case.
 func OneSlipApart(a, b string) bool {
 	return len(a) <= longestSuggestion && len(b) <= longestSuggestion && distance(strings.ToLower(a), strings.ToLower(b)) <= 1
 }
 
-// distance counts the insertions, deletions, substitutions and swaps between a and b.
+// distance returns the fewest insertions, deletions, substitutions and swaps of
+// neighbours that turn a into b. It keeps only the last three rows of the usual table.
 func distance(a, b string) int {
 	older, old, row := make([]int, len(b)+1), make([]int, len(b)+1), make([]int, len(b)+1)
 	for j := range row {

@@ -104,7 +104,8 @@ func (a Int) DivMod(b Int) (quotient, remainder Int) {
 	return q.negatedIf(a.High^b.High < 0), r.negatedIf(a.High < 0)
 }
 
-// divide reads its arguments as unsigned.
+// divide returns the quotient and the remainder of x and y, which it reads as
+// unsigned.
 func divide(x, y Int) (q, r Int) {
 	if y.High == 0 {
 		if x.High == 0 {
@@ -145,7 +146,7 @@ func (a Int) Float() float64 {
 	shift := bits.Len64(uint64(x.High))
 	top := uint64(x.High)<<(64-shift) | x.Low>>shift
 	if x.Low<<(64-shift) != 0 {
-		top |= 1 // The dropped bits still break a tie.
+		top |= 1 // A set low bit stands for the dropped bits, so that they still break a tie in rounding.
 	}
 	return math.Copysign(math.Ldexp(float64(top), shift), float64(a.High))
 }

@@ -7,22 +7,27 @@ import (
 	"sync"
 )
 
-// Outages keeps what each part of something is waiting for, and logs when a wait starts and ends.
+// Outages records why each part of a component, such as each partition of a source, is
+// waiting. It logs when a wait starts and ends. It is safe for concurrent use.
 type Outages struct {
 	log     *slog.Logger
 	subject string
 
-	mu         sync.Mutex
-	connecting error // Stands until the first report, so that an unknown lag is not taken for none.
+	// mu guards connecting and causes.
+	mu sync.Mutex
+	// connecting is the cause until the first Report, so that an unknown lag is not
+	// mistaken for no lag.
+	connecting error
 	causes     map[string]error
 }
 
-// NewOutages takes the subject of the log's lines, such as "the source", and the first cause.
+// NewOutages returns an Outages whose log lines start with subject, such as "the
+// source". Its cause is connecting until the first Report.
 func NewOutages(log *slog.Logger, subject string, connecting error) *Outages {
 	return &Outages{log: log, subject: subject, connecting: connecting, causes: map[string]error{}}
 }
 
-// Report sets why part is waiting, or with nil that it is not.
+// Report records why a part is waiting. A nil cause ends the part's wait.
 func (o *Outages) Report(part string, cause error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -42,14 +47,15 @@ func (o *Outages) Report(part string, cause error) {
 	}
 }
 
-// Forget drops a wait that was given up, which the log must not show as over.
+// Forget drops a wait that was abandoned, without logging that the wait is over.
 func (o *Outages) Forget(part string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	delete(o.causes, part)
 }
 
-// Cause returns one of the causes, and the same one while it lasts.
+// Cause returns the cause of one waiting part, or nil if none waits. It picks the part
+// with the least name, so that the answer is stable.
 func (o *Outages) Cause() error {
 	o.mu.Lock()
 	defer o.mu.Unlock()

@@ -7,16 +7,19 @@ import (
 	"time"
 )
 
-// Retries start soon enough to hide a change of leader, and slow down enough to make a long
-// outage cheap, while its end is still noticed promptly.
+// First and Last are the default bounds of the delay between attempts. First is short
+// enough to hide a change of leader. Last makes a long outage cheap, while its end is
+// still noticed promptly.
 const (
 	First = 25 * time.Millisecond
 	Last  = time.Second
 )
 
-// Backoff gives growing delays. The zero value starts again.
+// Backoff gives delays that double with each attempt. The zero value is ready to use;
+// assign it to start again.
 type Backoff struct {
-	First, Last time.Duration // By default the constants of those names.
+	// First and Last bound the delay. They default to the constants of the same names.
+	First, Last time.Duration
 
 	delay time.Duration
 }
@@ -27,13 +30,11 @@ func (b *Backoff) Next() time.Duration {
 	return b.delay
 }
 
-// Sleep reports whether ctx lasted for d.
+// Sleep waits for d or until ctx ends, and reports whether ctx is still live.
 func Sleep(ctx context.Context, d time.Duration) bool {
 	if d > 0 {
-		timer := time.NewTimer(d)
-		defer timer.Stop()
 		select {
-		case <-timer.C:
+		case <-time.After(d):
 		case <-ctx.Done():
 		}
 	}

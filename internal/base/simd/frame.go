@@ -5,13 +5,17 @@ import "encoding/binary"
 const (
 	// FrameWords is how many words are unpacked at a time.
 	FrameWords = 128
-	// MaxPackedBits is the widest value short of a whole word. A wider one could span nine bytes.
+	// MaxPackedBits is the greatest packed width below 64. A wider value could span
+	// nine bytes, which one load cannot read.
 	MaxPackedBits = 56
 )
 
-// Frame holds the widest frame and one more load, so that unpacking needs no bounds checks.
+// Frame is a buffer for FrameWords packed values. It has room for the greatest width
+// and for one more load, so that unpacking needs no bounds checks.
 type Frame [8*FrameWords + 8]byte
 
+// load returns at least MaxPackedBits bits, starting at the given bit. The modulo
+// changes nothing, but lets the compiler drop the bounds check.
 func (f *Frame) load(bit uint) uint64 {
 	return binary.LittleEndian.Uint64(f[bit/8%(8*FrameWords):]) >> (bit % 8)
 }
@@ -20,10 +24,11 @@ func (f *Frame) store(bit uint, word uint64) {
 	binary.LittleEndian.PutUint64(f[bit/8%(8*FrameWords):], word)
 }
 
-// Pack is the inverse of [Unpack]. Each word less base must fit the width. It writes several
-// values with each store, and has no branch that depends on where they fall.
+// Pack stores each word minus base in width bits, which the difference must fit. It is
+// the inverse of [Unpack]. It writes several values with each store, and has no branch
+// that depends on where they fall.
 func Pack(out *Frame, words *[FrameWords]uint64, base uint64, width uint) {
-	var pending uint64 // The bits of the last byte, which is not full yet.
+	var pending uint64 // pending holds the bits of the last byte, which is not full yet.
 	bit, w := uint(0), width&63
 	put := func(values uint64, bits uint) {
 		pending |= values << (bit % 8)
@@ -58,7 +63,8 @@ func Unpack(out *[FrameWords]uint64, packed *Frame, base uint64, width uint) {
 	}
 }
 
-// unpack takes as many values from each load as are sure to be in it.
+// unpack is the portable form of Unpack. It takes as many values from each load as are
+// sure to be in it.
 func unpack(out *[FrameWords]uint64, packed *Frame, base uint64, width uint) {
 	mask, w := uint64(1)<<width-1, width&63
 	switch {

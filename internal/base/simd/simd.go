@@ -1,7 +1,8 @@
 // Package simd holds the loops over words that gain most from vector instructions.
 //
-// Each has a portable twin in this file, which defines it and finishes whatever the assembly
-// leaves over. A plain `go build` uses AVX2 where the processor has it; `-tags purego` never does.
+// Each function has a portable loop, which defines its result and finishes the words
+// that the assembly leaves over. A plain `go build` uses AVX2 where the processor has
+// it; `-tags purego` never does.
 package simd
 
 import "math"
@@ -13,7 +14,7 @@ func Fill(words []uint64, word uint64) {
 	}
 }
 
-// Sum adds up the bits of each word that mask selects, and wraps.
+// Sum adds up the bits of each word that mask selects. The sum wraps on overflow.
 func Sum(words []uint64, mask uint64) uint64 {
 	done, sum := sumWide(words, mask)
 	for _, word := range words[done:] {
@@ -22,10 +23,10 @@ func Sum(words []uint64, mask uint64) uint64 {
 	return sum
 }
 
-// Run returns how many of the first words equal the very first.
+// Run returns the length of the run of equal words at the start of words.
 func Run(words []uint64) int { return finishRun(words, runWide(words)) }
 
-// Run32 is [Run] for half words.
+// Run32 is [Run] for 32-bit words.
 func Run32(words []uint32) int { return finishRun(words, run32Wide(words)) }
 
 func finishRun[T comparable](words []T, n int) int {
@@ -45,7 +46,7 @@ func Extremes(words []uint64, flip uint64) (low, high int64) {
 	return low, high
 }
 
-// Subtract sets each of dst to a's word less b's.
+// Subtract sets dst[i] to a[i] - b[i].
 func Subtract(dst, a, b []uint64) {
 	a, b = a[:len(dst)], b[:len(dst)]
 	for i := subtractWide(dst, a, b); i < len(dst); i++ {
@@ -65,7 +66,8 @@ func Accumulate(words []uint64, start uint64) {
 	}
 }
 
-// Divide replaces each signed word with the bits of its quotient as a float64, plus its addend.
+// Divide reads each word as an int64 and divides it by divisor as a float64. It
+// replaces the word with the bits of the quotient plus the matching addend.
 func Divide(words []uint64, divisor float64, addends []uint64) {
 	addends = addends[:len(words)]
 	for i := divideWide(words, divisor, addends); i < len(words); i++ {
@@ -73,8 +75,9 @@ func Divide(words []uint64, divisor float64, addends []uint64) {
 	}
 }
 
-// Multiply sets each of dst to a float64 of src times factor, rounded to the nearest even
-// integer, or to 0 if that is 2^53 or more in size, or NaN.
+// Multiply reads each word of src as a float64, multiplies it by factor, and stores
+// the nearest integer in dst, with ties to even. It stores 0 if the product is NaN or
+// its magnitude is 2^53 or more.
 func Multiply(dst, src []uint64, factor float64) {
 	src = src[:len(dst)]
 	for i := multiplyWide(dst, src, factor); i < len(dst); i++ {

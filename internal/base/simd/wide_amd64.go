@@ -11,7 +11,8 @@ import (
 // wide says whether the assembly is used. Only tests change it.
 var wide = cpu.X86.HasAVX2
 
-// Each of these returns how many of the first words it has dealt with.
+// Each function named ...Wide runs the assembly on a prefix of its words, and returns
+// the length of that prefix. The portable loop in its caller does the rest.
 
 // stride is how many words the assembly takes in one turn of a loop.
 const stride = 8
@@ -102,9 +103,10 @@ func multiplyWide(dst, src []uint64, factor float64) int {
 type unpacking struct {
 	shuffles [8][8]byte
 	shifts   [8]uint64
-	offsets  [4]uint64 // Of each pair's first byte.
+	offsets  [4]uint64 // offsets holds the position of each pair's first byte.
 }
 
+// unpackings holds the unpacking for each width.
 var unpackings = func() (all [MaxPackedBits + 1]unpacking) {
 	for width := range all {
 		u := &all[width]
@@ -119,6 +121,8 @@ var unpackings = func() (all [MaxPackedBits + 1]unpacking) {
 	return all
 }()
 
+// unpackWide unpacks a whole frame with the assembly, or reports false if that is not
+// in use.
 func unpackWide(out *[FrameWords]uint64, packed *Frame, base uint64, width uint) bool {
 	if wide {
 		unpackAVX2(out, packed, &unpackings[width], base, 1<<width-1, width)

@@ -3,19 +3,24 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// In all of these, n is a positive multiple of 8, and AX counts the words done.
+// In every function that takes n, n is a positive multiple of 8. AX counts the words
+// that are done.
+//
+// SPLAT copies a 64-bit value into all four lanes of register y, whose low half is x.
 
 #define SPLAT(value, x, y) \
 	MOVQ         value, DX; \
 	VMOVQ        DX, x;     \
 	VPBROADCASTQ x, y
 
+// NEXT advances AX by a number of words, and jumps back to label until AX reaches CX.
 #define NEXT(words, label) \
 	ADDQ $words, AX; \
 	CMPQ AX, CX;     \
 	JB   label
 
-// LOWER and RAISE move a bound to a value that passes it.
+// LOWER sets each lane of bound to the lesser of bound and value. RAISE sets it to the
+// greater.
 #define LOWER(value, bound, scratch) \
 	VPCMPGTQ  value, bound, scratch; \
 	VBLENDVPD scratch, value, bound, bound
@@ -105,9 +110,11 @@ TEXT ·extremesAVX2(SB), NOSPLIT, $0-40
 	MOVQ    words+0(FP), SI
 	MOVQ    n+8(FP), CX
 	SPLAT(flip+16(FP), X0, Y0)
-	VPXOR   (SI), Y0, Y1       // Two sets of lows,
+	// Y1 and Y2 hold two sets of minima, and Y3 and Y4 two sets of maxima, so that the
+	// comparisons do not wait for each other.
+	VPXOR   (SI), Y0, Y1
 	VMOVDQA Y1, Y2
-	VMOVDQA Y1, Y3             // and two of highs, which do not wait for each other.
+	VMOVDQA Y1, Y3
 	VMOVDQA Y1, Y4
 	XORQ    AX, AX
 
@@ -152,7 +159,8 @@ loop:
 	VZEROUPPER
 	RET
 
-// Only the addition to Y0, which holds the sum so far four times, waits for the turn before.
+// accumulateAVX2 computes prefix sums, four words at a time. Y0 holds the sum so far
+// in every lane. Only the addition to Y0 depends on the previous iteration.
 TEXT ·accumulateAVX2(SB), NOSPLIT, $0-24
 	MOVQ  words+0(FP), DI
 	MOVQ  n+8(FP), CX
@@ -163,9 +171,9 @@ TEXT ·accumulateAVX2(SB), NOSPLIT, $0-24
 loop:
 	VMOVDQU  (DI)(AX*8), Y1
 	VPSLLDQ  $8, Y1, Y2
-	VPADDQ   Y2, Y1, Y1        // a, a+b, c, c+d
+	VPADDQ   Y2, Y1, Y1 // The lanes a, b, c, d become a, a+b, c, c+d.
 	VPERMQ   $0x55, Y1, Y2
-	VPBLENDD $0x0f, Y3, Y2, Y2 // 0, 0, a+b, a+b
+	VPBLENDD $0x0f, Y3, Y2, Y2 // Y2 now holds 0, 0, a+b, a+b.
 	VPADDQ   Y2, Y1, Y1
 	VPERMQ   $0xff, Y1, Y2
 	VPADDQ   Y0, Y1, Y1
@@ -175,7 +183,8 @@ loop:
 	VZEROUPPER
 	RET
 
-// It stops at a word that is too large for MAGIC.
+// divideAVX2 stops before the first four words of which one is too large to convert
+// with MAGIC. It returns how many words it has done.
 TEXT ·divideAVX2(SB), NOSPLIT, $0-40
 	MOVQ         words+0(FP), DI
 	MOVQ         addends+8(FP), SI
@@ -201,7 +210,8 @@ done:
 	VZEROUPPER
 	RET
 
-// It stops at a product that is too large for MAGIC, whose addition also does the rounding.
+// multiplyAVX2 stops before the first four products of which one is too large to
+// convert with MAGIC. Adding MAGIC also rounds each product to an integer.
 TEXT ·multiplyAVX2(SB), NOSPLIT, $0-40
 	MOVQ         dst+0(FP), DI
 	MOVQ         src+8(FP), SI
@@ -226,6 +236,8 @@ done:
 	VZEROUPPER
 	RET
 
+// UNPACK4 unpacks the two pairs of values at the byte offsets first and second. It
+// masks them with Y5, adds the base in Y4, and stores them in the output.
 #define UNPACK4(first, second, shuffle, shifts, at) \
 	VMOVDQU     (SI)(first*1), X6;          \
 	VINSERTI128 $1, (SI)(second*1), Y6, Y6; \

@@ -4,7 +4,8 @@ package simd
 
 import "math"
 
-// wide is never true here. Tests set it.
+// wide exists so that the tests, which set it, compile on every platform. This build
+// has no assembly, so each function below leaves all words to the portable loop.
 var wide = false //nolint:unused // Only tests use it.
 
 func fillWide([]uint64, uint64) int                             { return 0 }

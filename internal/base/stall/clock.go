@@ -2,7 +2,8 @@ package stall
 
 import "time"
 
-// Clock adds up the time during which anyone waits. It needs its owner's lock.
+// Clock adds up the time during which at least one caller waits. It is not safe for
+// concurrent use: its owner must guard it with a lock.
 type Clock struct {
 	waiting int
 	since   time.Time
@@ -17,7 +18,7 @@ func (c *Clock) Start() {
 	}
 }
 
-// Stop ends one.
+// Stop ends a wait that Start began.
 func (c *Clock) Stop() {
 	c.waiting--
 	if c.waiting == 0 {
@@ -25,7 +26,8 @@ func (c *Clock) Stop() {
 	}
 }
 
-// Total includes a wait that has not ended, which is the one that matters most to whoever watches.
+// Total returns the time waited so far. It includes a wait that has not ended, because
+// a monitor most needs to see that one.
 func (c *Clock) Total() time.Duration {
 	if c.waiting > 0 {
 		return c.past + time.Since(c.since)
