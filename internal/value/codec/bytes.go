@@ -12,14 +12,16 @@ import (
 const (
 	// Below minCompressed bytes, a compressor's own header takes what it would save.
 	minCompressed = 96
-	// huffmanChunk bytes share a table, within what the library takes at once. The decoder
-	// splits alike, so stored parts depend on it.
+	// huffmanChunk is the most bytes that share one Huffman table, and is within what
+	// the library takes at once. The decoder splits text in the same way, so stored
+	// parts depend on this value.
 	huffmanChunk = 128 << 10
 	// zstdWindow covers a usual granule of text. More would only enlarge each encoder.
 	zstdWindow = 256 << 10
 )
 
-// zstd's tables take a megabyte or so, which an idle process should give back.
+// The zstd encoders and decoders are pooled because their tables take about a
+// megabyte, which an idle process should give back.
 var (
 	zstdEncoders = sync.Pool{New: func() any {
 		e, _ := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithEncoderLevel(zstd.SpeedFastest),
@@ -32,8 +34,8 @@ var (
 	}}
 )
 
-// appendBytes stores text of which the decoder will know the length. A slower method must
-// save an eighth to be chosen.
+// appendBytes appends text, compressed if that pays. It does not store the length,
+// which the decoder must know. A slower method must save an eighth to be chosen.
 func (e *Encoder) appendBytes(dst, text []byte) []byte {
 	at, best := len(dst), len(text)
 	try := func(method byte, compressed []byte) {
@@ -58,8 +60,9 @@ func (e *Encoder) appendBytes(dst, text []byte) []byte {
 	return dst
 }
 
-// appendHuffman suits IDs and hashes, which use few characters and repeat nothing.
-// It returns nothing for text that it cannot shrink.
+// appendHuffman appends text in a Huffman code, which suits IDs and hashes: they use
+// few characters and repeat nothing. It returns an empty slice for text that it cannot
+// shrink.
 func (e *Encoder) appendHuffman(dst, text []byte) []byte {
 	if e.huffman == nil {
 		e.huffman = &huff0.Scratch{Reuse: huff0.ReusePolicyNone}
@@ -74,13 +77,15 @@ func (e *Encoder) appendHuffman(dst, text []byte) []byte {
 	return dst
 }
 
-// huffmanChunkSize splits evenly, so that no chunk is too short to code.
+// huffmanChunkSize returns a chunk size that splits total bytes evenly, so that no
+// chunk is too short to code.
 func huffmanChunkSize(total int) int { return total/(total/huffmanChunk+1) + 1 }
 
+// readBytes fills text with the bytes that appendBytes stored.
 func (d *Decoder) readBytes(in *Input, text []byte) {
 	method := in.byte()
 	if method == bytesRaw {
-		copy(text, in.take(len(text)))
+		copy(text, in.r.Bytes(len(text)))
 		return
 	}
 	compressed, ok := in.Sized(), false
@@ -103,7 +108,8 @@ func (d *Decoder) readBytes(in *Input, text []byte) {
 	}
 }
 
-// filled reports whether out, which a library may or may not have written in place, fills text.
+// filled copies a decompressor's output to text, and reports whether the lengths are
+// equal. The library may or may not have written it in place.
 func filled(text, out []byte) bool { return len(out) == len(text) && copy(text, out) == len(text) }
 
 func (d *Decoder) readHuffman(in *Input, text []byte) bool {

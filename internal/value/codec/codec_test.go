@@ -48,7 +48,7 @@ const sampleRows = 8192
 var samples = []struct {
 	name    string
 	kind    column.Kind
-	maxBits float64 // A row, with Compact effort.
+	maxBits float64 // maxBits is the most bits that a row may take with Compact effort.
 	add     func(v *column.Vector, r *rand.Rand)
 }{
 	{"constant", column.UInt64, 0.01, func(v *column.Vector, _ *rand.Rand) { v.AppendWord(7) }},

@@ -12,7 +12,8 @@ type Decoder struct {
 	stack
 	text    []byte
 	huffman *huff0.Scratch
-	budget  int
+	// budget is how many more bytes the vector that is being decoded may take.
+	budget int
 }
 
 // Decode makes v the given number of rows, read from in. It fails the input rather than let
@@ -23,9 +24,12 @@ func (d *Decoder) Decode(v *column.Vector, in *Input, rows, limit int) {
 	d.read(in, v, rows)
 }
 
-// Size returns the most memory that v can take once encoded and decoded.
-func Size(v *column.Vector) int {
-	return spanSize(v, 0, v.Len())
+// Size returns the most memory that the vectors can take once encoded and decoded.
+func Size(vectors ...*column.Vector) (size int) {
+	for _, v := range vectors {
+		size += spanSize(v, 0, v.Len())
+	}
+	return size
 }
 
 func spanSize(v *column.Vector, start, end int) int {
@@ -44,12 +48,14 @@ func spanSize(v *column.Vector, start, end int) int {
 	return size
 }
 
+// spend takes bytes from the budget, and reports whether decoding may go on. The
+// budget keeps damaged input from causing a huge allocation.
 func (d *Decoder) spend(in *Input, bytes int) bool {
 	d.budget -= bytes
 	if d.budget < 0 {
 		in.Fail()
 	}
-	return !in.failed
+	return !in.Failed()
 }
 
 func (d *Decoder) read(in *Input, v *column.Vector, rows int) {
@@ -87,7 +93,8 @@ func (d *Decoder) readPlain(in *Input, v *column.Vector, words []uint64) {
 	}
 }
 
-// readDictionary leaves rows with equal strings sharing one span.
+// readDictionary reads the distinct values, and then each row's index into them. Rows
+// with equal strings end up sharing one span.
 func (d *Decoder) readDictionary(in *Input, v *column.Vector) {
 	values := d.push(in.Count(v.Len()))
 	defer d.pop(1)
@@ -103,6 +110,7 @@ func (d *Decoder) readDictionary(in *Input, v *column.Vector) {
 	}
 }
 
+// readNested reads each row's number of elements, and then the element vectors.
 func (d *Decoder) readNested(in *Input, v *column.Vector) {
 	d.readWords(in, v.Words, 0)
 	total := 0

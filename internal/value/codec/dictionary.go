@@ -8,8 +8,9 @@ import (
 )
 
 const (
-	// A dictionary is given up if more than nine in ten of this many first rows are distinct.
-	// That still finds one of a few thousand values.
+	// dictionarySample is how many rows are tried first. The dictionary is given up if
+	// more than nine in ten of them are distinct. That test still accepts a column of
+	// a few thousand distinct values.
 	dictionarySample = 1024
 	// Numbers that pack into fewer bits than this are not worth hashing for a dictionary.
 	dictionaryBits = 24
@@ -24,8 +25,9 @@ type dictionary struct {
 	view   column.Vector
 }
 
-// build reports whether v repeats its values enough. It reads v as the given kind, so that
-// NULLs are ignored and floats are compared by their bits.
+// build fills values and ids from v, and reports whether v repeats its values enough
+// for a dictionary. It reads v as the given kind, so that NULLs are ignored and floats
+// are compared by their bits.
 func (d *dictionary) build(kind column.Kind, v *column.Vector) bool {
 	if d.table == nil {
 		d.values = column.NewVector(column.Of(kind))

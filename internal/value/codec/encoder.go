@@ -9,10 +9,10 @@ import (
 // Effort says how much CPU smaller output is worth.
 type Effort uint8
 
-// The efforts.
+// The efforts differ only in how the bytes of strings are compressed.
 const (
-	Fast    Effort = iota // For parts that a merge will soon replace.
-	Compact               // For parts that stay.
+	Fast    Effort = iota // Fast suits parts that a merge will soon replace.
+	Compact               // Compact suits parts that will stay.
 )
 
 // Encoder encodes vectors. The zero value is ready, and keeps its buffers between calls.
@@ -26,7 +26,8 @@ type Encoder struct {
 	strings, numbers    dictionary
 }
 
-// Append appends the encoding of v to dst. It holds neither v's type nor its length.
+// Append appends the encoding of v to dst. The encoding holds neither v's type nor its
+// length.
 func (e *Encoder) Append(dst []byte, v *column.Vector) []byte {
 	if v.Len() == 0 {
 		return dst
@@ -59,6 +60,8 @@ func (e *Encoder) appendNulls(dst []byte, nulls []bool) []byte {
 	return e.appendWords(dst, words, 0)
 }
 
+// appendNumbers encodes a vector whose values are words. If the direct encoding is
+// large, it also tries a dictionary, and keeps the shorter result.
 func (e *Encoder) appendNumbers(dst []byte, v *column.Vector) []byte {
 	at, single := len(dst), v.Type.Kind == column.Float32
 	if v.Type.Layout() == column.Floating {
@@ -89,6 +92,8 @@ func (e *Encoder) appendIDs(dst []byte, d *dictionary) []byte {
 	return e.appendWords(dst, words, 0)
 }
 
+// appendNested encodes each row's number of elements, and then the element vectors. If
+// the rows' spans do not lie end to end, it first copies the elements into that order.
 func (e *Encoder) appendNested(dst []byte, v *column.Vector) []byte {
 	lengths, total, inOrder := e.push(v.Len()), 0, true
 	for i, span := range v.Words {

@@ -11,12 +11,19 @@ import (
 // the float. The distance makes any float exact, so the choice of scale affects only size.
 
 const (
-	maxFloatScale = 12      // Each further scale costs a pass over the sample. The decoder refuses more.
-	floatSamples  = 32      // More would catch rarer scales, at a cost for every vector.
-	nearUnits     = 1 << 10 // The most rounding error, in units of the last place, that suits a scale.
+	// maxFloatScale bounds the scales that are tried, each of which costs a pass over
+	// the sample. The decoder refuses a greater scale.
+	maxFloatScale = 12
+	// floatSamples is how many values choose the scale. More would catch rarer scales,
+	// at a cost for every vector.
+	floatSamples = 32
+	// nearUnits is the greatest correction, in units of the last place, with which a
+	// value still suits a scale.
+	nearUnits = 1 << 10
 )
 
-// decimalBits returns the float nearest to n/power.
+// decimalBits returns the bits of the float nearest to n/power. With single, it rounds
+// to a float32.
 func decimalBits(n int64, power float64, single bool) uint64 {
 	f := float64(n) / power
 	if single {
@@ -25,17 +32,21 @@ func decimalBits(n int64, power float64, single bool) uint64 {
 	return math.Float64bits(f)
 }
 
+// correctionOf returns the difference in bits between a float and the nearest multiple
+// of 1/power.
 func correctionOf(word uint64, power float64, single bool) uint64 {
 	var count [1]uint64
 	simd.Multiply(count[:], []uint64{word}, power)
 	return word - decimalBits(int64(count[0]), power, single)
 }
 
-// floatScale returns the least scale that suits all of a sample, or failing that nearly all.
+// floatScale returns the least scale that suits all of a sample of the words, or else
+// the scale that suits the most. It reports false if every scale misses over an eighth
+// of the sample.
 func floatScale(words []uint64, single bool) (scale int, ok bool) {
 	stride, near := max(1, len(words)/floatSamples), uint64(nearUnits)
 	if single {
-		near = 2 << 29 // Two of a float32's last places, as a float64 counts them.
+		near = 2 << 29 // This is two units in a float32's last place, counted in those of a float64.
 	}
 	fewest := min(len(words), floatSamples)/8 + 1
 	for candidate := 0; candidate <= maxFloatScale && fewest > 0; candidate++ {
@@ -52,6 +63,8 @@ func floatScale(words []uint64, single bool) (scale int, ok bool) {
 	return scale, ok
 }
 
+// appendDecimal encodes floats as two runs of words: the counts of 10^-scale, and the
+// corrections.
 func (e *Encoder) appendDecimal(dst []byte, words []uint64, scale int, single bool) []byte {
 	counts, corrections := e.push(len(words)), e.push(len(words))
 	defer e.pop(2)

@@ -12,7 +12,8 @@ import (
 // pay the two or three bytes of a frame's header more often.
 const frameRows = simd.FrameWords
 
-// frameWidth returns the bits that each of a frame's words takes.
+// frameWidth returns how many bits each word takes in a frame whose words range from
+// low to high.
 func frameWidth(low, high int64) int {
 	if width := bits.Len64(uint64(high - low)); width <= simd.MaxPackedBits {
 		return width
@@ -20,13 +21,15 @@ func frameWidth(low, high int64) int {
 	return 64
 }
 
-// frame is the least word of a frame, and the bits that the others need above it.
+// frame describes how frameRows words are packed: base is the least of them, and width
+// is the bits that each needs above base.
 type frame struct {
 	base  uint64
 	width int
 }
 
-// appendPacked stores words in the frames that were measured for them.
+// appendPacked bit-packs words in the frames that measure chose for them. Each frame's
+// header holds its width, and its base as a difference from the previous base.
 func appendPacked(dst []byte, words []uint64, frames []frame) []byte {
 	previous := uint64(0)
 	for i, f := range frames {
@@ -39,6 +42,8 @@ func appendPacked(dst []byte, words []uint64, frames []frame) []byte {
 	return dst
 }
 
+// appendBits packs the words of one frame. A short last frame is padded for packing,
+// but the padding is not stored.
 func appendBits(dst []byte, words []uint64, f frame) []byte {
 	at, size := len(dst), (len(words)*f.width+7)/8
 	dst = slices.Grow(dst, len(simd.Frame{}))
@@ -53,19 +58,22 @@ func appendBits(dst []byte, words []uint64, f frame) []byte {
 	return dst[:at+size]
 }
 
+// readPacked fills words from what appendPacked stored. It unpacks a whole frame in
+// place if the input's buffer has room for the loads past the frame's end, and
+// otherwise through a copy.
 func readPacked(in *Input, words []uint64) {
 	base := uint64(0)
-	for len(words) > 0 && !in.failed {
+	for len(words) > 0 && !in.Failed() {
 		out := words[:min(frameRows, len(words))]
 		words = words[len(out):]
-		base += in.signed()
+		base += in.r.Varint()
 		width := int(in.byte())
 		if width > simd.MaxPackedBits && width != 64 {
 			in.Fail()
 		}
-		packed := in.take((len(out)*width + 7) / 8)
+		packed := in.r.Bytes((len(out)*width + 7) / 8)
 		switch {
-		case in.failed:
+		case in.Failed():
 		case width == 0:
 			simd.Fill(out, base)
 		case len(out) == frameRows && cap(packed) >= len(simd.Frame{}):

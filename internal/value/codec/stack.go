@@ -6,6 +6,8 @@ type stack struct {
 	used    int
 }
 
+// push lends a buffer of n words with unspecified contents. It is valid until the
+// matching pop.
 func (s *stack) push(n int) []uint64 {
 	if s.used == len(s.buffers) {
 		s.buffers = append(s.buffers, nil)

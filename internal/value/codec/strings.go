@@ -11,7 +11,8 @@ import (
 // Buffers end with that much slack.
 const shortCopy = 16
 
-// appendStrings stores the prefix that all strings share, the lengths of their rests, and the rests.
+// appendStrings stores the prefix that all the strings share, then the lengths of
+// their suffixes, and then the suffixes.
 func (e *Encoder) appendStrings(dst []byte, v *column.Vector) []byte {
 	prefix := commonPrefix(v)
 	lengths, total := e.push(v.Len()), 0
@@ -31,7 +32,8 @@ func (e *Encoder) appendStrings(dst []byte, v *column.Vector) []byte {
 	return e.appendBytes(e.appendWords(AppendSized(dst, prefix), lengths, 0), text[:total])
 }
 
-// move copies n bytes, and may overwrite up to shortCopy.
+// move copies n bytes from src to dst. It may write shortCopy bytes even if n is less,
+// so dst needs that much room.
 func move(dst, src []byte, n int) {
 	if n <= shortCopy && cap(src) >= shortCopy {
 		*(*[shortCopy]byte)(dst) = [shortCopy]byte(src[:shortCopy])
@@ -56,6 +58,8 @@ func commonPrefix(v *column.Vector) []byte {
 	return prefix
 }
 
+// readStrings reads what appendStrings stored. It puts the bytes in v.Data, and a span
+// for each string in spans.
 func (d *Decoder) readStrings(in *Input, v *column.Vector, spans []uint64) {
 	prefix := in.Sized()
 	d.readWords(in, spans, 0)

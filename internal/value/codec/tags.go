@@ -1,6 +1,7 @@
 package codec
 
-// The first byte of each encoded piece. These are stored, so their numbers never change.
+// These tags are the first byte of an encoded run of words, of values or of bytes.
+// They are stored, so their numbers never change.
 const (
 	wordsConstant = 0
 	wordsPacked   = 1

@@ -8,14 +8,19 @@ import (
 )
 
 const (
-	// maxWordsDepth bounds nesting: runs, of scaled values, packed.
+	// maxWordsDepth bounds how encodings nest. The deepest case is runs whose values
+	// are scaled and then packed.
 	maxWordsDepth = 2
-	// Runs are stored as such from this average length on. Shorter ones save little over
-	// packing, and decode with a mispredicted branch each.
+	// minRunRows is the average run length from which run-length encoding is used.
+	// Shorter runs save little over packing, and each costs a mispredicted branch to
+	// decode.
 	minRunRows = 12
 )
 
-// appendWords encodes integers, of which the decoder will be told the count.
+// appendWords encodes integers, but not their count, which the decoder must know. It
+// takes the first encoding that applies: a constant, runs, multiples of a common step,
+// and last bit-packing of the words or of their deltas. depth is 0 except in its own
+// nested calls.
 func (e *Encoder) appendWords(dst []byte, words []uint64, depth int) []byte {
 	if len(words) == 0 {
 		return dst
@@ -57,6 +62,8 @@ func countRuns(words []uint64, limit int) int {
 	return runs
 }
 
+// countChanges counts, without a branch, the words that differ from the word before
+// them.
 func countChanges(words []uint64, previous uint64) (changes int) {
 	for _, word := range words {
 		differs := word ^ previous
@@ -97,6 +104,8 @@ func measure(frames *[]frame, words []uint64) (bits int) {
 	return bits
 }
 
+// appendRuns encodes the value of each run of equal words, and then the length of each
+// run.
 func (e *Encoder) appendRuns(dst []byte, words []uint64, runs int) []byte {
 	values, lengths := e.push(runs)[:0], e.push(runs)[:0]
 	defer e.pop(2)
@@ -108,6 +117,8 @@ func (e *Encoder) appendRuns(dst []byte, words []uint64, runs int) []byte {
 	return e.appendWords(e.appendWords(dst, values, 1), lengths, 1)
 }
 
+// appendScaled encodes the first word and the step, and then each word's distance from
+// the first, in steps.
 func (e *Encoder) appendScaled(dst []byte, words []uint64, step uint64) []byte {
 	steps := e.push(len(words))
 	defer e.pop(1)
@@ -118,23 +129,24 @@ func (e *Encoder) appendScaled(dst []byte, words []uint64, step uint64) []byte {
 	return e.appendWords(binary.AppendUvarint(dst, step), steps, maxWordsDepth)
 }
 
+// readWords fills words from what appendWords stored at the same depth.
 func (d *Decoder) readWords(in *Input, words []uint64, depth int) {
 	if len(words) == 0 {
 		return
 	}
 	switch mode := in.byte(); {
 	case mode == wordsConstant:
-		simd.Fill(words, in.signed())
+		simd.Fill(words, in.r.Varint())
 	case mode == wordsPacked:
 		readPacked(in, words)
 	case mode == wordsDelta:
-		sum := in.signed()
+		sum := in.r.Varint()
 		readPacked(in, words)
 		simd.Accumulate(words, sum)
 	case mode == wordsRuns && depth == 0:
 		d.readRuns(in, words)
 	case mode == wordsScaled && depth < maxWordsDepth:
-		first, step := in.signed(), in.uvarint()
+		first, step := in.r.Varint(), in.r.Uvarint()
 		d.readWords(in, words, maxWordsDepth)
 		for i, steps := range words {
 			words[i] = first + steps*step

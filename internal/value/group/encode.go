@@ -21,28 +21,34 @@ const (
 
 // encoder turns chunks of key columns into key rows.
 type encoder struct {
-	table  *Table
-	add    bool // Whether new strings are interned, or stand for no key.
+	table *Table
+	// add says that new keys and strings are added to the table. Otherwise they are
+	// only looked up.
+	add    bool
 	rows   []uint64
 	words  []uint64
 	hashes []uint64
 	value  []byte
 	padded [512]byte
 
-	// memo spares hashing a string again when its span repeats. Spans mean something only
-	// within one vector of one call, which is what an epoch names.
+	// memo caches the word of each recent span, so that a repeated string is not
+	// hashed again. A span has meaning only within one vector of one call, so each
+	// such vector gets its own epoch.
 	memo  []memoEntry
 	epoch uint64
 }
 
+// memoEntry holds the word that a span was reduced to in one epoch.
 type memoEntry struct{ epoch, span, word uint64 }
 
 func sized[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
 
-// begin forgets the spans of earlier calls.
+// begin starts new epochs, which invalidates the memo entries of earlier calls.
 func (e *encoder) begin() { e.epoch += uint64(len(e.table.fields)) }
 
-// encode returns the key rows from start to end, which may be the vector's own words.
+// encode returns the key rows for the input rows from start to end, each table.width
+// words long. The result may be the input vector's own words, and is valid until the
+// next call.
 func (e *encoder) encode(keys []*column.Vector, start, end int) []uint64 {
 	fields, width := e.table.fields, e.table.width
 	if len(fields) == 1 && !fields[0].typ.Nullable && !fields[0].needsMask() {
@@ -61,10 +67,12 @@ func (e *encoder) encode(keys []*column.Vector, start, end int) []uint64 {
 	return e.rows
 }
 
-// needsMask reports whether a word can have bits outside its place, that a row would not hold.
+// needsMask reports whether the field's words can have bits set outside its place, as
+// a negative narrow integer has.
 func (f field) needsMask() bool { return f.value.bits < 64 && f.typ.Layout() == column.Signed }
 
-// deposit is kept out of line, where its loop has the registers to itself.
+// deposit writes one word into place p of each key row. It is not inlined, so that
+// its loop has the registers to itself.
 //
 //go:noinline
 func deposit(rows []uint64, width int, p place, words []uint64) {
@@ -75,6 +83,8 @@ func deposit(rows []uint64, width int, p place, words []uint64) {
 	}
 }
 
+// depositNullable is like deposit, but for a NULL it sets the null bit and leaves the
+// value zero.
 func depositNullable(rows []uint64, width int, f field, words []uint64, nulls []bool) {
 	mask := f.value.mask()
 	for i, word := range words {
@@ -97,11 +107,14 @@ func (e *encoder) reduce(v *column.Vector, start, end int, epoch uint64) []uint6
 	}
 	spans, words, memo := v.Words[start:end], e.words, (*[1 << memoBits]memoEntry)(e.memo)
 	data := v.Data
-	if len(data) < len(e.padded)-8 { // Much of a small dictionary would be too near the end to load.
+	// inline loads 8 bytes at a time, which it cannot do near the end of the data.
+	// That would affect much of a small dictionary, so copy small data to a padded
+	// buffer.
+	if len(data) < len(e.padded)-8 {
 		data = e.padded[:copy(e.padded[:], data)+8]
 	}
 	if v.Type.Layout() == column.Nested {
-		simd.Fill(words, internedTag) // None of its rows is a short string.
+		simd.Fill(words, internedTag) // A nested value is always interned.
 	} else if inline(words, spans, data) {
 		return words
 	}
@@ -133,15 +146,20 @@ func inline(words, spans []uint64, data []byte) bool {
 	return all
 }
 
+// reduceRow returns the word for one string or nested value. It is the slow path of
+// reduce.
 func (e *encoder) reduceRow(v *column.Vector, row int) uint64 {
 	var b []byte
 	if v.Type.Layout() == column.Nested {
 		e.value = packed.Append(e.value[:0], v, row)
 		b = e.value
-	} else if b = v.Bytes(row); len(b) <= maxInline {
-		var inline [8]byte
-		copy(inline[:], b)
-		return binary.LittleEndian.Uint64(inline[:]) | uint64(len(b))<<lengthShift
+	} else {
+		b = v.Bytes(row)
+		if len(b) <= maxInline {
+			var inline [8]byte
+			copy(inline[:], b)
+			return binary.LittleEndian.Uint64(inline[:]) | uint64(len(b))<<lengthShift
+		}
 	}
 	return internedTag | uint64(e.table.strings.lookup(b, e.add))
 }
@@ -151,7 +169,8 @@ func (e *encoder) hash(rows []uint64) []uint64 {
 	width, seed := e.table.width, e.table.seed
 	e.hashes = sized(e.hashes, len(rows)/width)
 	hashes := e.hashes
-	if width == 2 { // The commonest composite key.
+	// Two words are the most common composite key, so they get a single pass.
+	if width == 2 {
 		for i := range hashes {
 			row := (*[2]uint64)(rows[2*i : 2*i+2])
 			hashes[i] = mix(mix(seed, row[0]), row[1])

@@ -10,7 +10,7 @@ type interner struct {
 	seed  maphash.Seed
 	slots slots
 	data  []byte
-	ends  []int // String i is data[ends[i]:ends[i+1]].
+	ends  []int // ends delimits the strings: string i is data[ends[i]:ends[i+1]].
 }
 
 func newInterner() interner {
@@ -21,7 +21,8 @@ func (in *interner) len() int { return len(in.ends) - 1 }
 
 func (in *interner) bytes(id uint32) []byte { return in.data[in.ends[id]:in.ends[id+1]] }
 
-// lookup returns the number of b. If b is new, it gets one if add is set, and is Missing if not.
+// lookup returns the number of b. An unknown b gets a new number if add is set, and
+// otherwise gives Missing.
 func (in *interner) lookup(b []byte, add bool) uint32 {
 	hash := maphash.Bytes(in.seed, b)
 	at := in.slots.home(hash)

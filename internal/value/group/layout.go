@@ -7,8 +7,9 @@ import (
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
-// A string's word has its length in the top byte and its bytes below that, or else
-// internedTag and its number.
+// A string is reduced to one word. A string of up to maxInline bytes has its length in
+// the top byte and its bytes below that. A longer string has internedTag in the top
+// byte, and its number in the interner below that.
 const (
 	maxInline   = 7
 	lengthShift = 56
@@ -52,6 +53,7 @@ func layOut(types []*column.Type) (fields []field, width int) {
 	return fields, max(1, len(used))
 }
 
+// valueBits returns how many bits a value of t takes in a key row.
 func valueBits(t *column.Type) int {
 	if t.Layout() > column.Signed || t.Kind == column.Decimal || t.Width() == 0 {
 		return 64
@@ -69,14 +71,14 @@ func (t *Table) AppendKeys(dst []*column.Vector) {
 	}
 }
 
+// appendKey decodes one field of a key row, and appends its value to dst.
 func (t *Table) appendKey(dst *column.Vector, f *field, row []uint64) {
 	word := f.value.read(row)
 	switch layout := f.typ.Layout(); {
 	case f.typ.Nullable && f.null.read(row) != 0:
 		dst.AppendDefault()
 	case layout == column.Nested:
-		var r packed.Reader
-		r.Reset(t.strings.bytes(uint32(word)))
+		r := packed.NewReader(t.strings.bytes(uint32(word)))
 		r.Value(dst)
 	case layout != column.Bytes:
 		dst.AppendWord(packed.Narrow(word, f.value.bits, layout == column.Signed))

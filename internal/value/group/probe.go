@@ -9,14 +9,16 @@ import (
 )
 
 const (
-	// The direct array has this many entries a key, so that few keys share one, until it
-	// reaches maxDirectBits and would crowd the second-level cache.
+	// The array of addDirect has directSpread entries for each key, so that few keys
+	// share an entry. It stops growing at maxDirectBits, beyond which it would crowd
+	// the second-level cache.
 	directSpread  = 16
 	minDirectBits = 8
 	maxDirectBits = 16
 	maxDirectKeys = 1 << maxDirectBits / 4
 
-	// runSamples pairs of neighbours decide whether a chunk is taken as sorted.
+	// runSamples is how many pairs of neighbouring rows inRuns compares to decide
+	// whether a chunk is sorted.
 	runSamples = 8
 )
 
@@ -51,11 +53,13 @@ func (t *Table) guess(hashes []uint64, ids []uint32) {
 	}
 }
 
-// verify makes each wrong guess Missing, and reports whether no id is.
+// verify compares each guessed id's key with its row, and sets the wrong ids to
+// Missing. It reports whether all guesses were right.
 func (t *Table) verify(rows []uint64, ids []uint32) bool {
 	keys, width, all := t.keys, t.width, true
 	for i, id := range ids {
-		// The first and last words are all of most keys. Missing is past the end of keys.
+		// Most keys have only one or two words, so check the first and the last word
+		// first. An id that is Missing points past the end of keys.
 		key, row := int(id)*width, i*width
 		if key >= len(keys) || keys[key] != rows[row] || keys[key+width-1] != rows[row+width-1] {
 			ids[i], all = Missing, false
@@ -71,9 +75,10 @@ func (t *Table) verify(rows []uint64, ids []uint32) bool {
 	return all
 }
 
-// addDirect finds the ids of few keys of one word through an array, with no probing. Keys in
-// a small range never share an entry. An entry is only a hint, which is checked against the
-// key, so the array needs no clearing and a clash costs only an ordinary lookup.
+// addDirect finds or adds one-word keys through a direct-mapped array, with no
+// probing. It suits a table with few keys. Keys in a small range never share an entry.
+// An entry is only a hint, which is checked against the key, so the array needs no
+// clearing and a clash costs only an ordinary lookup.
 func (t *Table) addDirect(words []uint64, ids []uint32) {
 	wanted := 1 << min(max(bits.Len(uint(t.count*directSpread)), minDirectBits), maxDirectBits)
 	if len(t.direct) < wanted {
@@ -138,7 +143,8 @@ func (t *Table) addRuns(rows []uint64, ids []uint32) {
 	}
 }
 
-// fill doubles what it has written, since a copy moves many ids at a time.
+// fill sets all ids to id. After the first few, it doubles the filled part by copying,
+// which moves many ids at a time.
 func fill(ids []uint32, id uint32) {
 	const few = 16
 	for i := range ids[:min(few, len(ids))] {
@@ -149,20 +155,22 @@ func fill(ids []uint32, id uint32) {
 	}
 }
 
-// spanHint is the id of a span in the vector at hand.
+// spanHint caches the id of one span of the vector that addSpans is reading. The span
+// is stored plus one, so that the zero value matches no span.
 type spanHint struct {
 	spanPlusOne uint64
 	id          uint32
 }
 
-// sharesSpans reports whether a vector has more rows than bytes, as one that was stored with
-// a small dictionary has.
+// sharesSpans reports whether a vector of strings has over twice as many rows as
+// bytes, as a vector decoded from a small dictionary has.
 func sharesSpans(v *column.Vector) bool {
 	return v.Type.Layout() == column.Bytes && !v.Type.Nullable && 2*len(v.Data) < v.Len()
 }
 
-// addSpans finds the ids of strings that share spans, reading each span's bytes only once.
-// The sum of its bounds tells a span from all that it does not overlap.
+// addSpans finds or adds strings that share spans, and reads each span's bytes only
+// once. It indexes its hints by start+end, which differs between any two spans that do
+// not overlap.
 func (t *Table) addSpans(keys []*column.Vector, ids []uint32) {
 	t.hints = sized(t.hints, 2*len(keys[0].Data)+1)
 	clear(t.hints)

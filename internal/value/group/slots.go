@@ -2,8 +2,9 @@ package group
 
 const (
 	minSlotBits = 6
-	// Up to this many slots are kept an eighth full rather than half: they stay in cache
-	// anyway, and a first probe that nearly always hits is a branch that is nearly always predicted.
+	// A table of up to sparseSlots slots is kept an eighth full, and not half full. It
+	// stays in cache anyway, and a first probe that nearly always hits is a branch
+	// that is nearly always predicted.
 	sparseSlots = 1 << 14
 )
 
@@ -13,7 +14,7 @@ const (
 type slots struct {
 	cells []uint64
 	shift uint
-	limit int // The most ids before growing.
+	limit int // limit is the number of ids beyond which the slots grow.
 }
 
 func newSlots(bits uint) slots {
@@ -24,6 +25,7 @@ func newSlots(bits uint) slots {
 	return s
 }
 
+// home returns the slot at which the search for a hash starts.
 func (s *slots) home(hash uint64) int { return int(hash >> (s.shift & 63)) }
 
 func (s *slots) next(at int) int { return (at + 1) & (len(s.cells) - 1) }
@@ -34,7 +36,8 @@ func matches(cell, hash uint64) bool { return (cell^hash)>>32 == 0 }
 // idOf returns a cell's id, which is Missing for an empty one.
 func idOf(cell uint64) uint32 { return uint32(cell) - 1 }
 
-// put fills the empty slot that a search for hash ended at with the next id.
+// put stores a new id in the empty slot at which the search for its hash ended. It may
+// grow the slots.
 func (s *slots) put(at int, hash uint64, id int) {
 	s.cells[at] = hash>>32<<32 | uint64(id+1)
 	if id >= s.limit {

@@ -17,18 +17,19 @@ const Missing uint32 = math.MaxUint32
 // It has room for 2^31 keys, which take over 48 GiB: a memory budget stops its user first.
 type Table struct {
 	fields []field
-	width  int // Words in a key row.
+	width  int // width is the number of words in a key row.
 	seed   uint64
 
 	count   int
-	keys    []uint64 // A key row for each id.
+	keys    []uint64 // keys holds a key row for each id.
 	slots   slots
 	strings interner
-	direct  []uint32   // See addDirect.
-	hints   []spanHint // See addSpans.
+	direct  []uint32   // direct holds the hints of addDirect.
+	hints   []spanHint // hints holds the hints of addSpans.
 
 	encoder encoder
-	finders sync.Pool // Of *encoder.
+	// finders pools an *encoder for each concurrent call of Find.
+	finders sync.Pool
 }
 
 // New returns an empty table for keys of one or more columns.
@@ -116,7 +117,8 @@ func (t *Table) hash(row []uint64) uint64 {
 	return hash
 }
 
-// lookup returns the id of a key row. If it is new, it gets one if add is set, and is Missing if not.
+// lookup returns the id of a key row. An unknown row gets a new id if add is set, and
+// otherwise gives Missing.
 func (t *Table) lookup(row []uint64, hash uint64, add bool) uint32 {
 	at := t.slots.home(hash)
 	for ; t.slots.cells[at] != 0; at = t.slots.next(at) {
@@ -128,7 +130,8 @@ func (t *Table) lookup(row []uint64, hash uint64, add bool) uint32 {
 		return Missing
 	}
 	if len(t.keys)+len(row) > cap(t.keys) {
-		t.keys = slices.Grow(t.keys, len(t.keys)/2+len(row)) // Fewer copies than append makes of a large slice.
+		// Growing by half makes fewer copies than append does for a large slice.
+		t.keys = slices.Grow(t.keys, len(t.keys)/2+len(row))
 	}
 	t.keys = append(t.keys, row...)
 	t.slots.put(at, hash, t.count)

@@ -7,7 +7,8 @@ import (
 	"github.com/mergesink/mergesink/internal/base/simd"
 )
 
-// WidenBounds makes the two rows of bounds the least and the greatest of themselves and v's rows.
+// WidenBounds extends bounds to cover the rows of v, which must not be empty. bounds
+// is either empty or has two rows: the least and the greatest value so far.
 func WidenBounds(bounds, v *column.Vector) {
 	if layout := v.Type.Layout(); layout <= column.Signed && !v.Type.Nullable {
 		flip := uint64(0)

@@ -14,8 +14,9 @@ func Ascending(keys []Key, columns []*column.Vector) []Key {
 	return keys
 }
 
-// Cut divides the runs of a sort at each change in some of its first columns. Each piece ends with
-// the next one's start.
+// Cut divides the runs of a sort wherever the value of its leading key columns, first,
+// changes. Each piece lists the starts of its runs, and ends with the start of the
+// next piece.
 func Cut(first []*column.Vector, order, runs []uint32) (pieces [][]uint32) {
 	for len(runs) > 1 {
 		row := int(order[runs[0]])

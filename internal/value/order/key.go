@@ -8,8 +8,8 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// Key is one column to sort by. NaN and then NULL go last in either direction, or NULL and
-// then NaN go first.
+// Key is one column to sort by. In either direction, NaN and then NULL go last. With
+// NullsFirst, NULL and then NaN go first.
 type Key struct {
 	Column     *column.Vector
 	Descending bool
@@ -55,15 +55,18 @@ func CompareValues(a *column.Vector, i int, b *column.Vector, j int, nullsLeast 
 	return cmp.Compare(xEnd-x, yEnd-y)
 }
 
+// isUnordered reports whether a row is NULL or NaN.
 func isUnordered(v *column.Vector, row int) bool {
 	return v.IsNull(row) || v.Type.Layout() == column.Floating && math.IsNaN(v.Floats()[row])
 }
 
-// place names one word of the normalised key.
+// place identifies one word of the normalised sort key. A Nullable column gives a word
+// for its null flag and then its value, and a string gives a word for every chunkBytes
+// bytes.
 type place struct {
 	key       int
 	pastNulls bool
-	offset    int // Into a string.
+	offset    int // offset is the position of the chunk within a string.
 }
 
 // normalise fills words with the word at one place for each item's row, and returns the next place.
@@ -110,6 +113,7 @@ func (k *Key) normalise(words, items []uint64, rowMask uint64, at place) place {
 	return next
 }
 
+// floatWord maps a float's bits to a word whose unsigned order is the key's order.
 func (k *Key) floatWord(bits, flip uint64) uint64 {
 	switch f := math.Float64frombits(bits); {
 	case f != f && k.NullsFirst:
@@ -123,11 +127,13 @@ func (k *Key) floatWord(bits, flip uint64) uint64 {
 	}
 }
 
-// chunkBytes of a string go in a word. The last byte holds how many of them there are, or
-// one more if the string goes on, so that "a" sorts before "a\x00".
+// chunkBytes is how many bytes of a string go in one word. The word's last byte holds
+// how many there are, or one more if the string goes on, so that "a" sorts before
+// "a\x00".
 const chunkBytes = 7
 
-// normaliseBytes reports whether any string goes on beyond this chunk.
+// normaliseBytes fills words with the chunk at offset of each item's string. It
+// reports whether any string goes on beyond that chunk.
 func normaliseBytes(words, items []uint64, rowMask uint64, v *column.Vector, offset int, flip uint64) bool {
 	data, lengths := v.Data, 0
 	for i, item := range items {

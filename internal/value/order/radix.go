@@ -10,9 +10,12 @@ const (
 	radixRows = 96
 )
 
+// histograms holds the counts of the current radix digit and of the next one.
 type histograms [2][1 << digitBits]uint32
 
-// radixSort orders items by the width bits above shift. Their low bits must be ascending.
+// radixSort sorts items by the width bits above shift, least significant digit first.
+// The bits below shift must already ascend, so that sorting whole items gives the same
+// stable order. spare is scratch space of the same length.
 func radixSort(items, spare []uint64, shift, width int, counts *histograms) {
 	if width == 0 || slices.IsSorted(items) {
 		return

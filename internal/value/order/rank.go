@@ -13,13 +13,16 @@ const (
 	rankRows = 512
 )
 
-// ranker narrows words that take few values but many bits, as labels and codes do.
+// ranker replaces words that have few distinct values but many varying bits, as labels
+// and codes do, by their ranks. The radix sort then needs fewer passes.
 type ranker struct {
 	words [rankSlots]uint64
-	ranks [rankSlots]uint16 // 0 marks a free slot.
+	ranks [rankSlots]uint16 // A rank of 0 marks a free slot.
 	used  []uint16
 }
 
+// slot returns the slot of the hash table that holds word, or else the free slot for
+// it.
 func (r *ranker) slot(word uint64) uint64 {
 	slot := word * 0x9e3779b97f4a7c15 >> 54 % rankSlots
 	for r.words[slot] != word && r.ranks[slot] != 0 {

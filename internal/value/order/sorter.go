@@ -19,7 +19,7 @@ const fewRows = 8
 type Sorter struct {
 	keys    []Key
 	rowBits int
-	items   []uint64 // Packed key bits above the row number.
+	items   []uint64 // Each item holds packed key bits above a row number of rowBits bits.
 	spare   []uint64
 	order   []uint32
 	runs    []uint32
@@ -53,7 +53,8 @@ func (s *Sorter) Runs() []uint32 { return s.runs }
 
 func (s *Sorter) rowMask() uint64 { return 1<<s.rowBits - 1 }
 
-// sort orders the items from start to end, which tie on everything before at.
+// sort orders the items from start to end, which are equal in all key words before at.
+// It also appends the starts of their runs to s.runs.
 func (s *Sorter) sort(start, end int, at place) {
 	items, spare := s.items[start:end], s.spare[start:end]
 	if at.key < len(s.keys) && (len(items) < fewRows || s.keys[at.key].Column.Type.Layout() == column.Nested) {
@@ -80,7 +81,8 @@ func (s *Sorter) sort(start, end int, at place) {
 	}
 }
 
-// appendRuns has no branch, because run lengths are seldom predictable.
+// appendRuns appends the start of each run of items with equal key bits. Its loop has
+// no branch, because run lengths are seldom predictable.
 func (s *Sorter) appendRuns(start int, items []uint64) {
 	n := len(s.runs)
 	runs := slices.Grow(s.runs, len(items)+1)[:n+len(items)]
@@ -94,8 +96,9 @@ func (s *Sorter) appendRuns(start int, items []uint64) {
 	s.runs = runs[:n]
 }
 
-// pack puts key bits above each item's row number. It returns how many, and the first word
-// that is not wholly among them.
+// pack puts as many key bits as fit above each item's row number, starting with the
+// key word at. It returns the number of bits, and the first key word that did not fit
+// whole.
 func (s *Sorter) pack(items, words []uint64, at place) (width int, next place) {
 	mask := s.rowMask()
 	for i := range items {
@@ -127,7 +130,8 @@ func (s *Sorter) pack(items, words []uint64, at place) (width int, next place) {
 	return width, at
 }
 
-// spread returns the least word, how many low bits all share, and how many more tell them apart.
+// spread returns the least word, the number of low bits that all words share, and the
+// number of bits above those that tell the words apart.
 func spread(words []uint64) (low uint64, shift, width int) {
 	first := words[0]
 	low, high, varying := first, first, uint64(0)
@@ -141,6 +145,8 @@ func spread(words []uint64) (low uint64, shift, width int) {
 	return low, shift, bits.Len64((high - low) >> shift)
 }
 
+// sortByComparing sorts items with a comparison sort, and appends the starts of their
+// runs. It serves for few rows, and for nested keys, which cannot be normalised.
 func (s *Sorter) sortByComparing(start int, items []uint64, keys []Key) {
 	mask := s.rowMask()
 	compare := func(a, b uint64) int { return Compare(keys, int(a&mask), int(b&mask)) }

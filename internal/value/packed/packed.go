@@ -54,6 +54,9 @@ type Reader struct {
 	failed bool
 }
 
+// NewReader returns a reader of b.
+func NewReader(b []byte) Reader { return Reader{rest: b} }
+
 // Reset starts reading b.
 func (r *Reader) Reset(b []byte) { *r = Reader{rest: b} }
 
@@ -64,6 +67,12 @@ func (r *Reader) Require(ok bool) bool {
 	}
 	return !r.failed
 }
+
+// Failed reports whether there has been a fault.
+func (r *Reader) Failed() bool { return r.failed }
+
+// Len returns the number of bytes that are left.
+func (r *Reader) Len() int { return len(r.rest) }
 
 // More reports whether any bytes are left.
 func (r *Reader) More() bool { return len(r.rest) > 0 }
@@ -79,6 +88,12 @@ func (r *Reader) Uvarint() uint64 {
 	}
 	r.rest = r.rest[n:]
 	return x
+}
+
+// Varint reads a zigzag varint, and returns its two's complement.
+func (r *Reader) Varint() uint64 {
+	x := r.Uvarint()
+	return x>>1 ^ -(x & 1)
 }
 
 // Count reads how many items follow, each of which takes at least size bytes.
@@ -162,11 +177,10 @@ func (r *Reader) scalar(layout column.Layout) uint64 {
 	if layout == column.Floating {
 		return r.Word()
 	}
-	x := r.Uvarint()
 	if layout == column.Signed {
-		return x>>1 ^ -(x & 1)
+		return r.Varint()
 	}
-	return x
+	return r.Uvarint()
 }
 
 // Valid reports whether a vector of type t can hold word.
@@ -182,7 +196,8 @@ func Valid(t *column.Type, word uint64) bool {
 	}
 }
 
-// Narrow returns the word of an integer that has only the low bits of word.
+// Narrow keeps the low bits of word, and extends them to 64 bits with their sign or
+// with zeros.
 func Narrow(word uint64, bits int, signed bool) uint64 {
 	spare := uint(64 - bits)
 	if signed {

@@ -1,6 +1,7 @@
-// Package raw gives values the bytes that ClickHouse holds them as in memory, and has the mixers
-// that it hashes them with. Hash functions, uniq's stored states, exported states and the Native
-// format all depend on these bit for bit, so they never change.
+// Package raw converts values to the bytes that ClickHouse uses for them in memory,
+// and has the mixing functions that ClickHouse hashes them with. Hash functions,
+// uniq's stored states, exported states and the Native format all depend on these bit
+// for bit, so they never change.
 package raw
 
 import (
@@ -20,7 +21,8 @@ func Word(v *column.Vector, row int) uint64 {
 	return v.Words[row]
 }
 
-// Bytes returns a row that has no elements. The result lies in scratch or in v.
+// Bytes returns ClickHouse's bytes for a row that is not an array, a map or a tuple.
+// The result shares the memory of scratch or of v.
 func Bytes(scratch *[16]byte, v *column.Vector, row int) []byte {
 	switch t := v.Type; {
 	case t.Layout() != column.Bytes:
@@ -39,14 +41,15 @@ func Bytes(scratch *[16]byte, v *column.Vector, row int) []byte {
 
 // Append appends the [Bytes] of a row.
 func Append(dst []byte, v *column.Vector, row int) []byte {
-	if t := v.Type; t.Layout() != column.Bytes { // The usual case, without a second copy.
+	// A value that is held in a word, the usual case, needs no scratch copy.
+	if t := v.Type; t.Layout() != column.Bytes {
 		return AppendLow(dst, Word(v, row), t.Width())
 	}
 	var scratch [16]byte
 	return append(dst, Bytes(&scratch, v, row)...)
 }
 
-// AppendLow appends the low bytes of a word, least first.
+// AppendLow appends the low width bytes of a word, least significant first.
 func AppendLow(dst []byte, word uint64, width int) []byte {
 	return binary.LittleEndian.AppendUint64(dst, word)[:len(dst)+width]
 }

@@ -5,7 +5,8 @@ package suspect
 // Reason says why a value is doubted. Its text is a label in the metrics.
 type Reason string
 
-// The reasons. A new one needs a sentence in [Reason.Warning], and a row in docs/metrics.md.
+// These are the reasons. A new one needs a sentence in [Reason.Warning], and a row in
+// docs/metrics.md.
 const (
 	// Missing is a field that a row lacks. It is a suspect only where it feeds a key or a TTL.
 	Missing Reason = "missing"

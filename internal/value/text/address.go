@@ -9,7 +9,8 @@ import (
 	"github.com/mergesink/mergesink/internal/base/alias"
 )
 
-// uuidGroups are the stored bytes that each group of a UUID's text stands for.
+// uuidGroups gives, for each dash-separated group of a UUID's text, the range of
+// stored bytes that holds it. The two halves of a UUID are stored swapped.
 var uuidGroups = [...]struct{ start, end int }{{8, 12}, {12, 14}, {14, 16}, {0, 2}, {2, 8}}
 
 func appendUUID(dst, id []byte) []byte {

@@ -72,6 +72,8 @@ func quoted(t *column.Type) bool {
 	return !t.IsNumber() && t.Kind != column.Interval && t.Kind != column.Nothing && t.Layout() != column.Nested
 }
 
+// appendMember appends the name of an enum's member, or the number if no member has
+// that value.
 func appendMember(dst []byte, t *column.Type, value int64) []byte {
 	if at, ok := findMember(t, value); ok {
 		return append(dst, t.Enum[at].Name...)
@@ -86,7 +88,8 @@ func findMember(t *column.Type, value int64) (int, bool) {
 	return slices.BinarySearchFunc(t.Enum, int(value), func(m column.EnumValue, value int) int { return int(m.Value) - value })
 }
 
-// punctuation returns what encloses a value of a nested kind, and what parts the pieces of one element.
+// punctuation returns the brackets of a nested kind, and the separator within one
+// element, such as the colon between a map's key and value.
 func punctuation(kind column.Kind) (open, between, end byte) {
 	switch kind {
 	case column.Array:

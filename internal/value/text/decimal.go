@@ -9,31 +9,20 @@ import (
 	"github.com/mergesink/mergesink/internal/base/int128"
 )
 
-// uint128 holds the digits of any Decimal.
-type uint128 struct{ high, low uint64 }
-
-func (n uint128) negated() uint128 {
-	low, borrow := bits.Sub64(0, n.low, 0)
-	return uint128{-n.high - borrow, low}
-}
-
-func (n uint128) withDigit(digit byte) uint128 {
-	high, low := bits.Mul64(n.low, 10)
+// withDigit returns 10*n + digit. It wraps on overflow.
+func withDigit(n int128.Int, digit byte) int128.Int {
+	high, low := bits.Mul64(n.Low, 10)
 	low, carry := bits.Add64(low, uint64(digit), 0)
-	return uint128{10*n.high + high + carry, low}
+	return int128.Int{High: 10*n.High + int64(high+carry), Low: low}
 }
 
-func (n uint128) plusOne() uint128 {
-	low, carry := bits.Add64(n.low, 1, 0)
-	return uint128{n.high + carry, low}
-}
-
-// appendDigits needs n to be at most 2^127.
-func (n uint128) appendDigits(dst []byte) []byte {
-	if n.high == 0 {
-		return strconv.AppendUint(dst, n.low, 10)
+// appendDigits appends the decimal digits of n, which it reads as unsigned. n must be
+// at most 2^127.
+func appendDigits(dst []byte, n int128.Int) []byte {
+	if n.High == 0 {
+		return strconv.AppendUint(dst, n.Low, 10)
 	}
-	upper, lower := bits.Div64(n.high, n.low, 1e19)
+	upper, lower := bits.Div64(uint64(n.High), n.Low, 1e19)
 	return appendPadded(strconv.AppendUint(dst, upper, 10), lower, 19)
 }
 
@@ -47,17 +36,17 @@ func appendPadded(dst []byte, n uint64, width int) []byte {
 	return dst
 }
 
+// appendDecimal appends a Decimal without trailing zeros after the point.
 func appendDecimal(dst []byte, v *column.Vector, row int) []byte {
-	high, low := int64(v.Words[row])>>63, v.Words[row]
+	n := int128.From(int64(v.Words[row]))
 	if v.Type.Layout() == column.Bytes {
-		high, low = v.Wide(row)
+		n.High, n.Low = v.Wide(row)
 	}
-	n := uint128{uint64(high), low}
-	if high < 0 {
-		dst, n = append(dst, '-'), n.negated()
+	if n.High < 0 {
+		dst = append(dst, '-')
 	}
 	var buffer [column.MaxDecimalDigits + 1]byte
-	digits := n.appendDigits(buffer[:0])
+	digits := appendDigits(buffer[:0], n.Abs())
 	whole := len(digits) - v.Type.Scale
 	if whole > 0 {
 		dst, digits = append(dst, digits[:whole]...), digits[whole:]
@@ -75,7 +64,9 @@ func appendDecimal(dst []byte, v *column.Vector, row int) []byte {
 	return append(dst, digits...)
 }
 
-// readExact reads an integer or a Decimal from a numeral.
+// readExact reads an integer or a Decimal from a numeral. If the numeral has more
+// digits after the point than the type keeps, the dialect decides whether they are
+// dropped, rounded or refused.
 func (d Dialect) readExact(dst *column.Vector, s []byte) error {
 	t := dst.Type
 	n, ok := parseNumeral(s)
@@ -90,7 +81,7 @@ func (d Dialect) readExact(dst *column.Vector, s []byte) error {
 	case exact, d == Cast:
 	case d == Mapping && isDecimal, n.isFloatNoise(t.Scale):
 		if n.digit(n.cutAt(t.Scale)) >= 5 {
-			value = value.plusOne()
+			value, _ = value.Add(int128.From(1))
 		}
 	case d == Message || !isDecimal:
 		return precisionError{t}
@@ -99,16 +90,16 @@ func (d Dialect) readExact(dst *column.Vector, s []byte) error {
 }
 
 // appendExact appends an integer, or a Decimal's scaled value, if it is in range.
-func appendExact(dst *column.Vector, negative bool, magnitude uint128) error {
+func appendExact(dst *column.Vector, negative bool, magnitude int128.Int) error {
 	t, value := dst.Type, magnitude
 	if negative {
-		value = value.negated()
+		value = value.Neg()
 	}
 	switch wide := t.Layout() == column.Bytes; {
-	case wide && (int128.Int{High: int64(magnitude.high), Low: magnitude.low}).Compare(int128.Pow10(t.Size)) < 0:
-		dst.AppendWide(int64(value.high), value.low)
-	case !wide && magnitude.high == 0 && Fits(t, negative, magnitude.low):
-		dst.AppendWord(value.low)
+	case wide && magnitude.Compare(int128.Pow10(t.Size)) < 0:
+		dst.AppendWide(value.High, value.Low)
+	case !wide && magnitude.High == 0 && Fits(t, negative, magnitude.Low):
+		dst.AppendWord(value.Low)
 	default:
 		return RangeError{t}
 	}

@@ -52,6 +52,7 @@ func AppendUnquoted(dst, s []byte) (_ []byte, size int) {
 	return dst, 0
 }
 
+// controls holds the control character that each letter stands for after a backslash.
 var controls = [256]byte{'a': '\a', 'b': '\b', 'e': 0x1b, 'f': '\f', 'n': '\n', 'r': '\r', 't': '\t', 'v': '\v'}
 
 // unescape appends what the escape at the start of s stands for, and returns its length.

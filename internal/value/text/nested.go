@@ -9,8 +9,9 @@ import (
 // ParseQuoted is like [Parse] for the text that [AppendQuoted] writes.
 func ParseQuoted(dst *column.Vector, s []byte) error { return Cast.readQuoted(dst, s) }
 
-// Items takes over the values inside a literal that depend on a field's options, or that a
-// pipeline counts. Each method gets the vector of those values, and appends to it.
+// Items lets the caller of [ReadLiteral] read the values inside a literal that depend
+// on a field's options, or that a pipeline counts. Each method appends one value to
+// dst.
 type Items interface {
 	// Time reads a date or a time. Its error continues a sentence that starts with the value.
 	Time(dst *column.Vector, s []byte) error
@@ -29,7 +30,7 @@ func (d Dialect) readQuoted(dst *column.Vector, s []byte) error {
 	return r.all(dst, s)
 }
 
-// all appends the one value that s holds, or else nothing.
+// all appends the one value that s holds. After an error, dst is unchanged.
 func (r *quotedReader) all(dst *column.Vector, s []byte) error {
 	rows := dst.Len()
 	r.rest = s
@@ -44,10 +45,11 @@ func (r *quotedReader) all(dst *column.Vector, s []byte) error {
 	return err
 }
 
-// quotedReader recurses by type, so that no text can take it deeper than the type is.
+// quotedReader reads values that are written as SQL literals. It recurses by type, so
+// no text can make it go deeper than the type is nested.
 type quotedReader struct {
 	dialect Dialect
-	items   Items // It may be nil.
+	items   Items // items may be nil.
 	rest    []byte
 }
 
@@ -74,7 +76,9 @@ func (r *quotedReader) value(dst *column.Vector) error {
 		if r.items != nil {
 			r.items.Null(dst)
 		} else {
-			dst.AppendDefault() // Also where the type has no NULL, as in ClickHouse's input formats.
+			// A type that is not Nullable gets its default, as in ClickHouse's input
+			// formats.
+			dst.AppendDefault()
 		}
 		return nil
 	case dst.Type.Layout() == column.Nested:
@@ -110,7 +114,9 @@ func (r *quotedReader) quoted(dst *column.Vector) error {
 	return r.scalar(dst, content)
 }
 
-// unquote copies only a text that has escapes.
+// unquote returns the content of the quoted text at the start of r.rest, and the
+// text's length with its quotes, which is 0 if it is never closed. It copies only a
+// text that has escapes.
 func (r *quotedReader) unquote() (content []byte, size int) {
 	end := 1 + bytes.IndexAny(r.rest[1:], `'\`)
 	if end > 0 && r.rest[end] == '\'' && !bytes.HasPrefix(r.rest[end:], []byte("''")) {

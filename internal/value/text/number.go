@@ -14,7 +14,7 @@ import (
 // AppendFloat appends the shortest text that reads back as f, a float of 32 or 64 bits.
 // As in ClickHouse, only values below 1e-6 or from 1e21 on have an exponent.
 func AppendFloat(dst []byte, f float64, size int) []byte {
-	const exact = 1 << 24 // Up to here, floats of both sizes hold every integer.
+	const exact = 1 << 24 // Floats of both sizes hold every integer up to this one.
 	abs := math.Abs(f)
 	switch {
 	case abs >= 1 && abs < exact && f == float64(int64(f)):
@@ -40,7 +40,7 @@ func AppendFloat(dst []byte, f float64, size int) []byte {
 func (d Dialect) readNumber(dst *column.Vector, s []byte) error {
 	if d != Cast {
 		s = truthAsDigit(bytes.TrimSpace(s))
-		if rest, found := bytes.CutPrefix(s, []byte("\u2212")); found { // It is the typographer's minus.
+		if rest, found := bytes.CutPrefix(s, []byte("\u2212")); found { // U+2212 is the typographic minus sign.
 			s = append([]byte("-"), rest...)
 		}
 	}
@@ -78,9 +78,9 @@ func truthAsDigit(s []byte) []byte {
 
 func parseFloat(dst *column.Vector, s []byte) error {
 	if _, rest := CutSign(s); len(rest) > 1 && rest[1]|0x20 == 'x' || bytes.IndexByte(rest, '_') >= 0 {
-		return ErrNotNumber // Go's own spellings.
+		return ErrNotNumber // Hexadecimal floats and underscores are Go's own spellings, which strconv would accept.
 	} else if len(rest) == 3 && rest[0]|0x20 == 'n' {
-		s = rest // Go allows nan no sign.
+		s = rest // strconv does not accept a sign before nan.
 	}
 	f, err := strconv.ParseFloat(alias.String(s), 8*dst.Type.Width())
 	if errors.Is(err, strconv.ErrRange) {
@@ -95,7 +95,8 @@ func parseFloat(dst *column.Vector, s []byte) error {
 	return nil
 }
 
-// NaN returns the one that ClickHouse reads. Go's has other bits, and would be a group of its own.
+// NaN returns the NaN that ClickHouse reads from text. Go's NaN has other bits, so it
+// would form a separate group in GROUP BY.
 func NaN() float64 { return math.Float64frombits(0x7ff8 << 48) }
 
 // parseInteger reads only digits, after an optional sign.
@@ -124,6 +125,7 @@ func parseInteger(dst *column.Vector, s []byte) error {
 	return nil
 }
 
+// bools maps each accepted spelling of a Bool, in lower case, to its value.
 var bools = map[string]uint64{
 	"true": 1, "1": 1, "t": 1, "yes": 1, "y": 1, "on": 1, "enable": 1, "enabled": 1,
 	"false": 0, "0": 0, "f": 0, "no": 0, "n": 0, "off": 0, "disable": 0, "disabled": 0,

@@ -1,6 +1,9 @@
 package text
 
-import "github.com/mergesink/mergesink/column"
+import (
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/int128"
+)
 
 // numeral is a decimal number as it was written. Integers, decimals and epochs are all read from one.
 type numeral struct {
@@ -30,7 +33,9 @@ func CutSign(s []byte) (negative bool, rest []byte) {
 
 // parseNumeral reads JSON's numbers, and also +1, 007, .5 and 5.
 func parseNumeral(s []byte) (n numeral, ok bool) {
-	const farExponent = 1 << 30 // It is beyond the length of any text, so no digits can make up for it.
+	// farExponent caps the exponent. It exceeds the length of any text, so no number
+	// of digits can bring a capped value back into range.
+	const farExponent = 1 << 30
 	n.negative, s = CutSign(s)
 	n.whole, s = CutDigits(s)
 	if len(s) > 0 && s[0] == '.' {
@@ -79,16 +84,17 @@ func (n *numeral) significant() (start, end int) {
 	return start, end
 }
 
-// scaled returns the whole part of the magnitude times 10^scale, and whether that is all of it.
-// It does not fit if it has more digits than the widest Decimal.
-func (n *numeral) scaled(scale int) (value uint128, exact, fits bool) {
+// scaled returns the whole part of the numeral's magnitude times 10^scale. exact says
+// that no non-zero digit was cut off, and fits that the result has no more digits than
+// the widest Decimal.
+func (n *numeral) scaled(scale int) (value int128.Int, exact, fits bool) {
 	left, digits := n.cutAt(scale), 0
 	exact = true
 	for _, part := range [2][]byte{n.whole, n.fraction} {
 		kept := min(max(left, 0), len(part))
 		for _, c := range part[:kept] {
 			if digits > 0 || c != '0' {
-				value = value.withDigit(c - '0')
+				value = withDigit(value, c-'0')
 				digits++
 			}
 		}
@@ -98,7 +104,7 @@ func (n *numeral) scaled(scale int) (value uint128, exact, fits bool) {
 		left -= len(part)
 	}
 	for ; left > 0 && digits > 0 && digits <= column.MaxDecimalDigits; left-- {
-		value = value.withDigit(0)
+		value = withDigit(value, 0)
 		digits++
 	}
 	return value, exact, digits <= column.MaxDecimalDigits
@@ -109,11 +115,20 @@ func (n *numeral) scaled(scale int) (value uint128, exact, fits bool) {
 // number that is far longer than people write.
 func (n *numeral) isFloatNoise(scale int) bool {
 	const (
-		longNumber  = 12 // A float with an error is printed with at least this many significant digits,
-		floatDigits = 17 // and its shortest spelling has at most this many.
-		longRun     = 6  // The error is under a millionth of the type's last place.
-		shortRun    = 3  // A large amount leaves room for only a short run,
-		lastDigits  = 14 // which must then reach the last digits that a float holds.
+		// A float with an error is printed with at least longNumber significant
+		// digits.
+		longNumber = 12
+		// A float's shortest spelling has at most floatDigits significant digits.
+		floatDigits = 17
+		// A run of longRun digits puts the error under a millionth of the type's last
+		// place.
+		longRun = 6
+		// A large amount leaves room for only a short run, of at least shortRun
+		// digits.
+		shortRun = 3
+		// A short run must reach significant digit number lastDigits, near the end of
+		// a float's precision.
+		lastDigits = 14
 	)
 	start, end := n.significant()
 	cut := n.cutAt(scale)

@@ -6,19 +6,23 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// Dialect says who wrote a text. All dialects but Cast take the same spellings, and read them as
-// the same values. They differ only over a value that is too precise or too far off for a message.
+// Dialect says where a text comes from, which decides how strictly it is read. All
+// dialects except Cast accept the same spellings, and read them as the same values.
+// They differ only for a value that has too many digits, or a time that is implausible
+// in a message.
 type Dialect uint8
 
-// The dialects.
+// Each dialect is one way by which text reaches a column.
 const (
 	// Message is a field of an event. Digits that a Decimal cannot keep are refused, and so are
 	// the times that are more likely a mistake of unit: see [TimeReader].
 	Message Dialect = iota
-	// Statement is a value of INSERT, or a parameter. As in ClickHouse, a Decimal drops such digits.
+	// Statement is a value of INSERT, or a parameter. As in ClickHouse, a Decimal
+	// drops the digits that it cannot keep.
 	Statement
-	// Mapping is what a pipeline's expression gives to a column. A Decimal rounds such digits to
-	// the nearest, halves away from zero.
+	// Mapping is a value that a pipeline's expression gives to a column. A Decimal
+	// rounds the digits that it cannot keep to the nearest value, with halves away
+	// from zero.
 	Mapping
 	// Cast is a string that SQL converts or compares. It has only the spellings that ClickHouse takes there.
 	Cast
@@ -48,7 +52,8 @@ func (d Dialect) Read(dst *column.Vector, s []byte) error {
 // ReadNumber reads a number or a Bool of a message. Its error continues a sentence that starts with the value.
 func ReadNumber(dst *column.Vector, s []byte) error { return Message.readNumber(dst, s) }
 
-// MeansNull reports whether s is blank, and t is a Nullable type of which that is not a value.
+// MeansNull reports whether s stands for NULL: s is blank, t is Nullable, and a blank
+// is not a value of t, as it is of a String.
 func MeansNull(t *column.Type, s []byte) bool {
 	if !t.Nullable || t.Kind == column.String || t.Kind == column.FixedString || len(bytes.TrimSpace(s)) > 0 {
 		return false
@@ -83,6 +88,7 @@ func (d Dialect) readScalar(dst *column.Vector, s []byte) error {
 	return errMalformed
 }
 
+// parseString appends s. A FixedString is padded with zero bytes.
 func parseString(dst *column.Vector, s []byte) error {
 	size := len(s)
 	if dst.Type.Kind == column.FixedString {
@@ -105,6 +111,7 @@ func memberNamed(t *column.Type, name []byte) (value int16, ok bool) {
 	return 0, false
 }
 
+// parseMember reads an enum's member by its name or by its number.
 func parseMember(dst *column.Vector, s []byte) error {
 	if value, ok := memberNamed(dst.Type, s); ok {
 		dst.AppendWord(uint64(value))

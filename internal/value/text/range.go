@@ -8,7 +8,7 @@ import (
 	"github.com/mergesink/mergesink/internal/base/calendar"
 )
 
-// PowersOfTen holds all those that fit in 64 bits.
+// PowersOfTen holds every power of ten that fits in 64 bits, indexed by its exponent.
 var PowersOfTen = func() (powers [20]uint64) {
 	powers[0] = 1
 	for i := 1; i < len(powers); i++ {
@@ -59,7 +59,7 @@ func Limits(t *column.Type) (below, above uint64) {
 	return 0, all
 }
 
-// product stops at 2^63.
+// product returns a*b, or 2^63 if that is less.
 func product(a, b uint64) uint64 {
 	if high, low := bits.Mul64(a, b); high == 0 && low < 1<<63 {
 		return low

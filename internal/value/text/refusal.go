@@ -8,8 +8,9 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// The readers' errors continue a sentence that starts with the value, and advise on a pipeline's
-// field. Returning one allocates nothing. For SQL, which has no fields, explain words them anew.
+// The error of a reader continues a sentence that starts with the value, and gives
+// advice about a pipeline's field. Returning one allocates nothing. SQL has no fields,
+// so explain rewords the errors for it.
 var (
 	// ErrNotNumber refuses a text that is no number at all.
 	ErrNotNumber = errors.New("is not a number; send digits with an optional point and exponent, or declare the field as String")
@@ -58,7 +59,7 @@ func (e precisionError) Error() string {
 
 // explain turns a reader's error into one for SQL, with ClickHouse's code.
 func explain(err error, t *column.Type, s []byte) error {
-	const longest = 60 // Enough to recognise a value by.
+	const longest = 60 // This many bytes are enough to recognise a value.
 	if err == nil {
 		return nil
 	}
@@ -76,6 +77,7 @@ func explain(err error, t *column.Type, s []byte) error {
 	return fault.New(fault.CannotParseText, "cannot read %q as %.200s: expected %s", shown, t.Plain(), example(t))
 }
 
+// example describes, for an error message, what a value of t looks like.
 func example(t *column.Type) string {
 	switch t.Kind {
 	case column.Float32, column.Float64, column.Decimal:

@@ -12,6 +12,7 @@ func AppendDate(dst []byte, days int64) []byte {
 	return appendPair(appendPair(dst, '-', month), '-', day)
 }
 
+// appendPair appends a separator and a two-digit number.
 func appendPair(dst []byte, before byte, n int) []byte {
 	return append(dst, before, '0'+byte(n/10), '0'+byte(n%10))
 }

@@ -8,13 +8,14 @@ import (
 	"github.com/mergesink/mergesink/internal/base/calendar"
 )
 
-// unit is what a time that is sent as a number counts. From 0 up, it is the digits after the second.
+// unit is what a time counts when it is sent as a number. A unit of 0 or more is the
+// number of digits after the second: 0 for seconds, 3 for milliseconds, and so on.
 type unit int
 
 const (
-	noUnit     unit = -1 - iota // The size of each number shows its unit.
-	unixDays                    // Days since 1970.
-	serialDays                  // Days as spreadsheets count them.
+	noUnit     unit = -1 - iota // With noUnit, the size of each number decides its unit.
+	unixDays                    // unixDays counts days since 1970.
+	serialDays                  // serialDays counts days as spreadsheets do.
 )
 
 var units = map[string]unit{"s": 0, "ms": 3, "us": 6, "ns": 9, "d": unixDays, "excel": serialDays}
@@ -27,7 +28,8 @@ func CheckUnit(name string) error {
 	return nil
 }
 
-// UnitDigits returns the digits after the second that a unit has, unless it counts days or is unknown.
+// UnitDigits returns how many digits after the second a unit has. It reports false for
+// a unit that counts days or is unknown.
 func UnitDigits(name string) (digits int, ok bool) {
 	u, known := units[name]
 	return int(u), known && u >= 0
@@ -35,9 +37,9 @@ func UnitDigits(name string) (digits int, ok bool) {
 
 // These bounds decide what a number without a unit means.
 const (
-	leastDays    = 10_000  // From 1997 on, both counts of days and spreadsheets' dates are at least this.
-	smallNumber  = 1e8     // Counts of days, and dates such as 20260301, lie below it.
-	plainSeconds = 1 << 32 // A number below it counts seconds.
+	leastDays    = 10_000  // From 1997 on, both Unix days and spreadsheet dates are at least leastDays.
+	smallNumber  = 1e8     // Counts of days, and dates such as 20260301, lie below smallNumber.
+	plainSeconds = 1 << 32 // A number below plainSeconds counts seconds.
 	year1973     = 94694400
 	year2000     = 946684800
 	year2101     = 4133980800
@@ -55,8 +57,9 @@ func EndOfEarlyTimes(t *column.Type) uint64 {
 	return year1973 * PowersOfTen[t.Scale]
 }
 
-// FromEpoch is the short way to the word for a number without sign, point or exponent.
-// It takes only what is plainly an epoch. After an error, [TimeReader.Read] has the last word.
+// FromEpoch is the fast path for a number without sign, point or exponent. It returns
+// the time's word, but accepts only a number that is clearly an epoch. After an error,
+// call [TimeReader.Read], which may still accept the number.
 func (r *TimeReader) FromEpoch(epoch uint64) (int64, error) {
 	u := r.unit
 	if u == noUnit && (epoch >= smallNumber || epoch == 0) {
@@ -69,6 +72,8 @@ func (r *TimeReader) FromEpoch(epoch uint64) (int64, error) {
 	return r.FromUnix(int64(min(seconds, math.MaxInt64)), int64(rest*PowersOfTen[nanoDigits-u]))
 }
 
+// unitBySize returns seconds for a number below 2^32, or else the unit in which the
+// number is a time from 2000 to 2100, or else noUnit.
 func unitBySize(epoch uint64) unit {
 	if epoch < plainSeconds {
 		return 0
@@ -102,7 +107,7 @@ func (r *TimeReader) unitOf(n *numeral, whole uint64) (unit, error) {
 	case r.mayBeDate && whole > 0 && whole < smallNumber:
 		return 0, errDayCount
 	case r.dialect == Statement && whole >= leastDays && whole <= math.MaxUint16:
-		return 0, errDayCount // A pipeline would warn of it, but a statement cannot.
+		return 0, errDayCount // A pipeline would accept this number with a warning, but a statement cannot warn.
 	}
 	switch u := unitBySize(whole); {
 	case u == 0, u > 0 && !n.negative:
@@ -113,25 +118,27 @@ func (r *TimeReader) unitOf(n *numeral, whole uint64) (unit, error) {
 	return unitByLength(n), nil
 }
 
+// fromNumeral returns the word for a time that was written as a number.
 func (r *TimeReader) fromNumeral(n *numeral) (int64, error) {
 	if r.unit == unixDays || r.unit == serialDays {
 		return r.fromDays(n)
 	}
 	whole, _, fits := n.scaled(0)
-	if !fits || whole.high != 0 || whole.low > math.MaxInt64 {
-		whole.low = math.MaxInt64
+	if !fits || whole.High != 0 || whole.Low > math.MaxInt64 {
+		whole.Low = math.MaxInt64
 	}
-	u, err := r.unitOf(n, whole.low)
+	u, err := r.unitOf(n, whole.Low)
 	if err != nil {
 		return 0, err
 	}
-	if whole.low == math.MaxInt64 {
+	if whole.Low == math.MaxInt64 {
 		return 0, RangeError{r.t}
 	}
 	all, _, _ := n.scaled(nanoDigits - int(u))
-	seconds := int64(whole.low / PowersOfTen[u])
-	nanos := int64(all.low - uint64(seconds)*1e9) // Both sides wrap alike.
-	if r.dialect == Cast {                        // ClickHouse cuts a negative number towards zero.
+	seconds := int64(whole.Low / PowersOfTen[u])
+	// Both terms may wrap at 64 bits, but their difference is still right.
+	nanos := int64(all.Low - uint64(seconds)*1e9)
+	if r.dialect == Cast { // ClickHouse cuts a negative number towards zero.
 		nanos -= nanos % int64(PowersOfTen[nanoDigits-r.t.Scale])
 	}
 	if n.negative && nanos > 0 {
@@ -147,18 +154,24 @@ func (r *TimeReader) fromNumeral(n *numeral) (int64, error) {
 // fromDays reads a count of days, whose fraction is the time of day on the field's clock.
 func (r *TimeReader) fromDays(n *numeral) (int64, error) {
 	const (
-		dayDigits    = 9     // A billionth of a day is under a millisecond.
-		mostDays     = 1e6   // It is past every type's range, and short of any overflow.
-		serialOf1970 = 25569 // Spreadsheets count from 1899-12-30,
-		firstSerial  = 61    // but they disagree with each other before March 1900.
+		// Nine digits of a day are enough, as a billionth of a day is under a
+		// millisecond.
+		dayDigits = 9
+		// mostDays is past every type's range, and small enough to cause no overflow.
+		mostDays = 1e6
+		// serialOf1970 is 1970-01-01 as spreadsheets count, from 1899-12-30.
+		serialOf1970 = 25569
+		// firstSerial is 1900-03-01. Spreadsheets disagree with each other about
+		// earlier dates.
+		firstSerial = 61
 	)
 	count, _, fits := n.scaled(dayDigits)
-	if !fits || count.high != 0 || count.low > mostDays*1e9 {
+	if !fits || count.High != 0 || count.Low > mostDays*1e9 {
 		return 0, RangeError{r.t}
 	}
 	// No decimal fraction is exactly 12:30, so the time is rounded and not cut.
 	step := int64(PowersOfTen[3-min(r.t.Scale, 3)])
-	millis := (int64(count.low)*864 + step*5000) / (step * 10000) * step
+	millis := (int64(count.Low)*864 + step*5000) / (step * 10000) * step
 	if n.negative {
 		millis = -millis
 	}

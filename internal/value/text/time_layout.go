@@ -58,6 +58,7 @@ func (c *cursor) layout(layout string) bool {
 	return true
 }
 
+// directive reads the part of a time that one letter of a layout stands for.
 func (c *cursor) directive(letter byte) bool {
 	switch letter {
 	case 'Y':
@@ -93,6 +94,7 @@ func (c *cursor) directive(letter byte) bool {
 	return c.layout(shorthands[letter])
 }
 
+// shorthands gives the layout that each composite directive stands for.
 var shorthands = map[byte]string{'F': "%Y-%m-%d", 'T': "%H:%M:%S", 'R': "%H:%M", 'D': "%m/%d/%y"}
 
 // shortYear reads two digits as a year from 1970 to 2069.

@@ -14,9 +14,12 @@ const nanoDigits = 9
 
 // TimeOptions say how a field's times are written. The zero value takes the usual spellings.
 type TimeOptions struct {
-	Unit   string         // What a number counts. It must have passed [CheckUnit].
-	Layout string         // How a text is written. It must have passed [CheckLayout].
-	Zone   *time.Location // The zone of a time without an offset, if it is not the type's.
+	// Unit says what a number counts. It must have passed [CheckUnit].
+	Unit string
+	// Layout says how a text is written. It must have passed [CheckLayout].
+	Layout string
+	// Zone is the zone of a time without an offset. Nil means the type's zone.
+	Zone *time.Location
 	// MayBeDate refuses the small numbers that could count days, as a Date always does.
 	MayBeDate bool
 }
@@ -32,7 +35,7 @@ type TimeReader struct {
 	unit      unit
 	mayBeDate bool
 	layout    string
-	mismatch  error // Refuses a text that is not in the layout.
+	mismatch  error // mismatch is the error for a text that is not in the layout.
 	early     bool
 }
 
@@ -54,7 +57,9 @@ func NewTimeReader(t *column.Type, o TimeOptions) *TimeReader {
 
 func (d Dialect) timeReader(t *column.Type) TimeReader {
 	r := TimeReader{t: t, dialect: d, clock: calendar.NewClock(t.Location()), unit: noUnit}
-	r.mayBeDate = r.IsDate() || d == Mapping // Nothing would count a mapping's early times.
+	// A mapping's early times are not counted or warned of, so refuse the numbers that
+	// could be days.
+	r.mayBeDate = r.IsDate() || d == Mapping
 	return r
 }
 
@@ -84,6 +89,8 @@ func (r *TimeReader) Read(dst *column.Vector, s []byte) error {
 	return err
 }
 
+// parse returns the word for a time. It tries the most common spelling first, then a
+// number, and then the field's layout or else the spellings of the dialect.
 func (r *TimeReader) parse(s []byte) (int64, error) {
 	var at stamp
 	if r.layout == "" && at.setFixed(s) {
@@ -95,26 +102,27 @@ func (r *TimeReader) parse(s []byte) (int64, error) {
 		}
 		return r.fromNumeral(&n)
 	}
-	var ok bool
-	if r.layout != "" {
+	ok, refusal := false, errNotTime
+	switch {
+	case r.layout != "":
 		at, ok = stampInLayout(s, r.layout)
-		if !ok {
-			return 0, r.mismatch
-		}
-		return r.fromStamp(&at)
-	}
-	if r.dialect == Cast {
+		refusal = r.mismatch
+	case r.dialect == Cast:
 		at, ok = plainStamp(s)
-	} else if at, ok = usualStamp(s); !ok {
-		at, ok = usualStamp(unwrapTime(s))
+	default:
+		at, ok = usualStamp(s)
+		if !ok {
+			at, ok = usualStamp(unwrapTime(s))
+		}
 	}
 	if !ok {
-		return 0, errNotTime
+		return 0, refusal
 	}
 	return r.fromStamp(&at)
 }
 
-// takesCompact reports whether a number of some length is read as a date's digits, if it spells one.
+// takesCompact reports whether a number of the given length that spells a date, such
+// as 20260301, is read as that date and not as an epoch.
 func (r *TimeReader) takesCompact(length int) bool {
 	if r.dialect == Cast {
 		return length == len("20260301") || length == len("20260301120000") && !r.IsDate()
@@ -122,6 +130,7 @@ func (r *TimeReader) takesCompact(length int) bool {
 	return r.unit == noUnit
 }
 
+// fromStamp returns the word for a time that has been split into its parts.
 func (r *TimeReader) fromStamp(at *stamp) (int64, error) {
 	if at.second == 60 && at.minute == 59 && r.IsDate() {
 		at.second = 59 // A leap second belongs to the day that it ends.
@@ -164,8 +173,8 @@ func (r *TimeReader) FromUnix(seconds, nanos int64) (int64, error) {
 
 // reaches reports whether the dialect and the type take a time that is outside the years 1900 to 2299.
 func (r *TimeReader) reaches(seconds int64) bool {
-	most := math.MaxInt64/int64(PowersOfTen[r.t.Scale]) - 1
-	return r.dialect != Message && seconds >= max(calendar.MinSecond, -most) && seconds <= min(calendar.MaxSecond, most)
+	limit := math.MaxInt64/int64(PowersOfTen[r.t.Scale]) - 1
+	return r.dialect != Message && seconds >= max(calendar.MinSecond, -limit) && seconds <= min(calendar.MaxSecond, limit)
 }
 
 func (r *TimeReader) fromDay(day int64) (int64, error) {

@@ -9,17 +9,20 @@ import (
 	"github.com/mergesink/mergesink/internal/base/calendar"
 )
 
-// stamp is a time as it was written.
+// stamp holds the parts of a time as they were written, before any check that the time
+// exists.
 type stamp struct {
 	year, month, day, hour, minute, second, nanos int
 
-	offset   int  // Seconds ahead of UTC,
-	zoned    bool // if the text says so.
-	halfDay  bool // The hour is of a 12-hour clock,
-	evening  bool // in its second round.
-	yearDays bool // The day counts from the start of the year.
+	offset   int  // offset is the seconds ahead of UTC, if zoned is set.
+	zoned    bool // zoned says that the text names a zone or an offset.
+	halfDay  bool // halfDay says that the hour is of a 12-hour clock.
+	evening  bool // evening says that the text has PM.
+	yearDays bool // yearDays says that day counts from the start of the year.
 }
 
+// exists reports whether the calendar has the date, and the clock the time. It allows
+// a leap second.
 func (s *stamp) exists() bool {
 	if s.month < 1 || s.month > 12 || s.halfDay && (s.hour < 1 || s.hour > 12) {
 		return false
@@ -52,7 +55,8 @@ var namedMonthLayouts = [...]string{
 // wholeLayouts put the year last, as ctime and date do.
 var wholeLayouts = [...]string{"%a %b %d %T %Y", "%a %b %d %T %z %Y"}
 
-// setFixed is the short way to read the commonest spelling, 2026-03-01 12:00:00. It reports whether text is that.
+// setFixed is the fast path for the most common spelling, 2026-03-01 12:00:00. It
+// reports whether text has that form.
 func (s *stamp) setFixed(text []byte) bool {
 	if len(text) != len("2026-03-01 12:00:00") || text[4] != '-' || text[7] != '-' || text[10] != ' ' || text[13] != ':' || text[16] != ':' {
 		return false
@@ -147,6 +151,7 @@ func (c *cursor) afterDate() bool {
 	return len(c.rest) == 0 || c.zone() && c.zoneComment()
 }
 
+// timeOfDay reads 1200, 120000, or a time with colons. Seconds may have a fraction.
 func (c *cursor) timeOfDay() bool {
 	if digits, _ := CutDigits(c.rest); len(digits) == 4 || len(digits) == 6 {
 		return c.layout("%H%M") && (len(digits) == 4 || c.layout("%S") && c.optionalFraction())
@@ -170,6 +175,8 @@ func (c *cursor) optionalFraction() bool {
 	return !c.oneOf(",") || c.fraction()
 }
 
+// fraction reads the digits after a second's point, and ignores those beyond
+// nanoseconds.
 func (c *cursor) fraction() bool {
 	var digits []byte
 	digits, c.rest = CutDigits(c.rest)
@@ -179,6 +186,7 @@ func (c *cursor) fraction() bool {
 	return len(digits) > 0
 }
 
+// meridiem reads AM or PM.
 func (c *cursor) meridiem() bool {
 	c.evening = c.word("PM")
 	c.halfDay = c.evening || c.word("AM")
@@ -218,10 +226,11 @@ func (c *cursor) zoneComment() bool {
 	if first == '[' && last == ']' || first == '(' && last == ')' {
 		return true
 	}
-	name, _, _ := bytes.Cut(c.rest, []byte(" m=")) // Go's monotonic clock.
+	name, _, _ := bytes.Cut(c.rest, []byte(" m=")) // Go prints its monotonic clock after " m=".
 	return len(name) >= 3 && len(bytes.Trim(name, "ABCDEFGHIJKLMNOPQRSTUVWXYZ")) == 0 || len(name) >= 3 && (first == '+' || first == '-')
 }
 
+// oneOf reads one byte if it is in set.
 func (c *cursor) oneOf(set string) bool {
 	for i := 0; i < len(set) && len(c.rest) > 0; i++ {
 		if c.rest[0] == set[i] {
@@ -232,13 +241,15 @@ func (c *cursor) oneOf(set string) bool {
 	return false
 }
 
-// spaces also skips the no-break spaces that locales put before AM and PM.
+// spaces skips spaces and tabs, and the no-break spaces that some locales put before
+// AM and PM.
 func (c *cursor) spaces() {
 	for len(c.rest) > 0 && (c.oneOf(" \t") || c.rest[0] >= 0x80 && (c.word("\u00a0") || c.word("\u202f"))) {
 		continue
 	}
 }
 
+// word reads the given word, in any letter case.
 func (c *cursor) word(word string) bool {
 	if len(c.rest) < len(word) || !strings.EqualFold(alias.String(c.rest[:len(word)]), word) {
 		return false
@@ -247,13 +258,14 @@ func (c *cursor) word(word string) bool {
 	return true
 }
 
-func (c *cursor) number(dst *int, fewest, most int) bool {
+// number reads from minDigits to maxDigits digits into dst.
+func (c *cursor) number(dst *int, minDigits, maxDigits int) bool {
 	value, n := 0, 0
-	for ; n < most && n < len(c.rest) && isDigit(c.rest[n]); n++ {
+	for ; n < maxDigits && n < len(c.rest) && isDigit(c.rest[n]); n++ {
 		value = value*10 + int(c.rest[n]-'0')
 	}
 	*dst, c.rest = value, c.rest[n:]
-	return n >= fewest
+	return n >= minDigits
 }
 
 // name reads an English name, whole or as its first three letters.

@@ -9,7 +9,8 @@ import (
 	"time"
 )
 
-// dotNetTime is milliseconds in UTC. The offset says only where the writer was.
+// dotNetTime matches .NET's /Date(1772366400000+0100)/. The number is Unix
+// milliseconds. The offset says only where the writer was, and is ignored.
 var dotNetTime = regexp.MustCompile(`^/Date\((-?\d+)(?:[+-]\d{4})?\)/$`)
 
 // unwrapTime restates, in a usual spelling, a time that a serializer wrote as a structure.
@@ -66,7 +67,8 @@ func timeOfObject(s []byte) []byte {
 	return timeOfSeconds(s)
 }
 
-// timeOfSeconds takes no other key, which might hold the fraction.
+// timeOfSeconds reads an object with the keys seconds and nanos. It refuses any other
+// key, because that key might hold the fraction.
 func timeOfSeconds(s []byte) []byte {
 	o := struct{ Seconds, Nanos json.Number }{Nanos: "0"}
 	strict := json.NewDecoder(bytes.NewReader(s))

@@ -60,7 +60,7 @@ func keepsNumbers(from, to *column.Type) bool {
 	case to.IsInteger():
 		return to.Width() > from.Width() && (to.Layout() == column.Signed || from.Layout() == column.Unsigned)
 	default:
-		return to.Layout() == column.Floating && to.Width() > from.Width() // Over half of a float is its mantissa.
+		return to.Layout() == column.Floating && to.Width() > from.Width() // Over half of a float's bits are its mantissa, so a wider float holds the integer exactly.
 	}
 }
 
@@ -123,7 +123,9 @@ func Into(dst, src *column.Vector) {
 	}
 }
 
-// restateWords has nothing to do for integers, dates, enums and floats: their words are already 64 bits wide.
+// restateWords converts, in place, words of type from to v's type: it turns integers
+// into floats, and rescales decimals and times. Other widenings change no word, since
+// words are already 64 bits wide.
 func restateWords(v *column.Vector, from *column.Type) {
 	if v.Type.Layout() == column.Floating && from.Layout() != column.Floating {
 		for row, word := range v.Words {
@@ -137,6 +139,8 @@ func restateWords(v *column.Vector, from *column.Type) {
 	}
 }
 
+// appendWide appends integers or decimals to a Decimal of over 18 digits, in its
+// scale.
 func appendWide(dst, src *column.Vector) {
 	for row, word := range src.Words {
 		n := int128.Int{Low: word}
