@@ -12,8 +12,10 @@ import (
 	"github.com/mergesink/mergesink/internal/store/part"
 )
 
-// A backfill waits at these counts of its table's parts. They are high enough for merges to have
-// begun, and leave the way to the limits at which inserts wait to the pipelines.
+// A backfill waits when its table has backfillParts parts in a partition, or
+// backfillExcess parts beyond one for each partition. These counts are high enough for
+// merges to have begun. They are below the limits at which inserts wait, so that a
+// backfill does not stall the pipelines.
 const (
 	backfillParts  = (calmParts + stallParts) / 2
 	backfillExcess = (calmExcess + stallExcess) / 2
@@ -22,15 +24,17 @@ const (
 // ErrNoBackfill says that a table's backfill has ended, or that it never had one.
 var ErrNoBackfill = errors.New("no backfill of the table is running")
 
-// BackfillRequest asks that a new table be filled from the rows that another has in the commit that
-// creates it. Until they are read, their parts are neither merged nor removed.
+// BackfillRequest asks that a new table be filled from the rows that a source table
+// holds when the new table is created. The source's parts are neither merged nor
+// removed until the backfill has read them.
 type BackfillRequest struct {
 	Table, Source string
-	Pipeline      string // The one that has filled Source.
-	Mapping       string // See [checkpoint.Backfill].
+	Pipeline      string // Pipeline is the pipeline that has filled Source.
+	Mapping       string // Mapping is stored as [checkpoint.Backfill.Mapping].
 }
 
-// start fixes the input: the parts that the source has now. A source that does not exist has none.
+// start adds the backfill to the commit that creates its table. Its input is the parts
+// that the source has in v. A source that does not exist has no parts.
 func (n BackfillRequest) start(v *version, c *change) error {
 	if v.tables[n.Table] != nil || c.define[n.Table] == nil || n.Source == "" {
 		return fault.New(fault.BadArguments, "a backfill needs a source, and must start in the commit that creates table %q", n.Table)
@@ -55,10 +59,11 @@ func (sn *Snapshot) Backfill(table string) (checkpoint.Backfill, bool) {
 	return b, ok
 }
 
-// Backfills returns those of all tables, by name.
+// Backfills returns the state of every table's backfill, sorted by table.
 func (sn *Snapshot) Backfills() []checkpoint.Backfill { return valuesByKey(sn.version.backfills) }
 
-// AbandonBackfill lets go of what a table's backfill has not read. The table stays incomplete for good.
+// AbandonBackfill ends a table's backfill, and releases the parts that it has not
+// read. The table stays incomplete for good.
 func (s *Store) AbandonBackfill(table string) error {
 	return s.commit(change{}, func(v *version, c *change) error {
 		b := v.backfills[table]
@@ -71,19 +76,21 @@ func (s *Store) AbandonBackfill(table string) error {
 	})
 }
 
-// BackfillStep is a stretch of a backfill's input that has been read, but not committed.
+// BackfillStep is a portion of a backfill's input that has been read, but not
+// committed.
 type BackfillStep struct {
 	// Progress is the state after the step. The caller adds the rows that it skipped or failed.
 	Progress checkpoint.Backfill
 
 	store  *Store
 	before checkpoint.Backfill
-	life   *life // The table's.
+	life   *life // life identifies the table that is filled, in case it is dropped and created again.
 }
 
-// ReadBackfill reads on from the last committed step of a table's backfill, once the table has
-// room for more parts. It gives emit some stored columns of the source, a granule at a time, until
-// that wants no more or all is read. A block is read-only, and valid only during the call.
+// ReadBackfill waits until a table has room for more parts, and then continues its
+// backfill from the last committed step. It calls emit with the named stored columns
+// of the source, a granule at a time, until emit returns false or all is read. A block
+// is read-only, and valid only during the call.
 func (s *Store) ReadBackfill(ctx context.Context, table string, columns []string, emit func(*column.Block) (more bool, err error)) (*BackfillStep, error) {
 	step := &BackfillStep{store: s}
 	source, parts, err := step.claim(ctx, table)
@@ -91,11 +98,9 @@ func (s *Store) ReadBackfill(ctx context.Context, table string, columns []string
 		return nil, err
 	}
 	defer s.release(parts...)
-	positions := make([]int, len(columns))
-	for i, name := range columns {
-		if positions[i], err = source.position(name); err != nil {
-			return nil, err
-		}
+	positions, err := source.positions(columns)
+	if err != nil {
+		return nil, err
 	}
 	r := newPartReader(source.project(positions), new(part.Scratch))
 	for _, p := range parts {
@@ -109,7 +114,8 @@ func (s *Store) ReadBackfill(ctx context.Context, table string, columns []string
 	return step.settled(), nil
 }
 
-// settled counts as missing, at the end, the rows of any parts that [Verify] dropped unread.
+// settled returns the step. If the backfill has ended, it first counts the rows that
+// were never read as missing. Those are the rows of parts that [Verify] dropped.
 func (step *BackfillStep) settled() *BackfillStep {
 	if b := &step.Progress; !b.Running() {
 		b.Missing, b.Rows = b.Missing+b.Rows-b.Read, b.Read
@@ -117,14 +123,15 @@ func (step *BackfillStep) settled() *BackfillStep {
 	return step
 }
 
-// claim returns the parts that are left, in order, with a reference to each.
+// claim waits until the table has room for more parts, and returns the source's unread
+// parts in commit order. It takes a reference to each, which the caller must release.
 func (step *BackfillStep) claim(ctx context.Context, table string) (source *definition, parts []*dataPart, err error) {
 	err = step.store.await(ctx, func() (bool, error) {
 		v := step.store.current
 		b := v.backfills[table]
 		if !b.Running() {
 			return false, ErrNoBackfill
-		} else if most, excess := v.tables[table].crowding(); most >= backfillParts || excess >= backfillExcess {
+		} else if mostParts, excess := v.tables[table].crowding(); mostParts >= backfillParts || excess >= backfillExcess {
 			return false, nil
 		}
 		step.before, step.Progress, step.life, source = b, b, v.tables[table].def.life, v.tables[b.Source].def
@@ -141,6 +148,8 @@ func (step *BackfillStep) claim(ctx context.Context, table string) (source *defi
 	return source, parts, err
 }
 
+// read emits the unread granules of one part, and advances the step's progress. It
+// reports whether emit wants more.
 func (step *BackfillStep) read(ctx context.Context, r *partReader, p *dataPart, emit func(*column.Block) (bool, error)) (more bool, err error) {
 	if err := r.open(p); err != nil {
 		return false, err
@@ -166,8 +175,9 @@ func (step *BackfillStep) read(ctx context.Context, r *partReader, p *dataPart, 
 	return more, nil
 }
 
-// Commit makes what came of the step durable together with its progress, and releases the parts
-// that it finished. The rows have the table's stored columns. After an error, read again.
+// Commit makes the rows that the step produced durable together with its progress, and
+// releases the parts that it finished. The rows have the table's stored columns. After
+// an error, call [Store.ReadBackfill] again.
 func (step *BackfillStep) Commit(ctx context.Context, rows *column.Block) error {
 	tx := step.store.Begin()
 	if err := tx.Insert(ctx, step.before.Table, rows); err != nil {
@@ -177,7 +187,8 @@ func (step *BackfillStep) Commit(ctx context.Context, rows *column.Block) error 
 	return tx.Commit()
 }
 
-// complete refuses a step that another has overtaken, which would count its rows twice.
+// complete adds the step's progress to a commit. It refuses the step if another has
+// committed since this one was read, because the same rows would be counted twice.
 func (step *BackfillStep) complete(v *version, c *change) error {
 	now := v.backfills[step.before.Table]
 	if !now.Running() || v.tables[now.Table].def.life != step.life || now.Read != step.before.Read {

@@ -99,7 +99,7 @@ func TestHeldPartsStayUntilTheyAreRead(t *testing.T) {
 
 		s = openOn(t, fsys, "/d")
 		for range 3 {
-			must(t, ingest(ctx, s, 2)) // It would wait for ever if held parts counted.
+			must(t, ingest(ctx, s, 2)) // This insert would wait for ever if held parts counted.
 		}
 		time.Sleep(time.Hour)
 		if held, free := rawParts(s); held != 2*(stallParts+1) || free != 2 {
@@ -176,7 +176,7 @@ func TestABackfillEndsWithoutAPartThatWasDroppedAsDamaged(t *testing.T) {
 	fsys := simfs.NewDisk().Start(nil)
 	ctx, s := vfs.NewContext(t.Context(), fsys), openOn(t, fsys, "/d", rawEvents)
 	must(t, errors.Join(ingest(ctx, s, 3), beginBackfill(s), s.Close()))
-	flip(t, fsys, partPath("/d", 2), 0) // Events 1 and 3.
+	flip(t, fsys, partPath("/d", 2), 0) // The damaged part holds events 1 and 3.
 	_, err := Verify(ctx, "/d", VerifyOptions{DropDamaged: true})
 	must(t, err)
 	s = openOn(t, fsys, "/d")

@@ -10,14 +10,19 @@ import (
 
 // change is what one commit does.
 type change struct {
-	define   map[string]*definition // By table name; nil drops the table.
-	add      []*dataPart            // Written and synced. The commit takes them over, even if it fails.
+	// define holds new definitions by table name. A nil definition drops the table.
+	define map[string]*definition
+	// add holds parts that are written and synced. The commit takes ownership of them,
+	// even if it fails.
+	add      []*dataPart
 	remove   []*dataPart
 	progress []checkpoint.Checkpoint
 
 	backfills []checkpoint.Backfill
 }
 
+// edit returns the log's record of the change. It also stamps the added parts with the
+// time.
 func (c *change) edit() commitlog.Edit {
 	e := commitlog.Edit{Tables: map[string]string{}, Progress: c.progress, Backfills: c.backfills}
 	for name, def := range c.define {
@@ -55,7 +60,8 @@ func (s *Store) commit(c change, complete func(current *version, c *change) erro
 	return err
 }
 
-// commitInTurn returns the parts to let go of, since removing files need not hold up other commits.
+// commitInTurn makes a commit under commitMu. It returns the parts to release, so that
+// their files are removed after the lock is dropped and do not delay other commits.
 func (s *Store) commitInTurn(c *change, complete func(*version, *change) error) ([]*dataPart, error) {
 	s.commitMu.Lock()
 	defer s.commitMu.Unlock()
@@ -81,6 +87,8 @@ func (s *Store) commitInTurn(c *change, complete func(*version, *change) error) 
 	return append(s.takeSettled(), c.remove...), nil
 }
 
+// takeSettled returns the parts of failed commits, once no crash can bring those
+// commits back.
 func (s *Store) takeSettled() (parts []*dataPart) {
 	if s.log.Settled() {
 		parts, s.unsettled = s.unsettled, nil
@@ -88,6 +96,7 @@ func (s *Store) takeSettled() (parts []*dataPart) {
 	return parts
 }
 
+// publish makes a version the current one, and wakes all who wait for a change.
 func (s *Store) publish(next *version) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

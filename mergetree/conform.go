@@ -8,8 +8,9 @@ import (
 	"github.com/mergesink/mergesink/internal/value/widen"
 )
 
-// conform returns the part with its summaries in the types of def, which may have been widened
-// since it was written. The result shares the file and its state with p, which older snapshots go on using.
+// conform returns the part with its partition value, primary index and bounds in the
+// types of def, which may have been widened since the part was written. The result
+// shares the file and the partState with p, which older snapshots still use.
 func (p *dataPart) conform(def *definition) *dataPart {
 	conformed := *p
 	conformed.partition = widenBlock(p.partition, func(i int) *column.Type { return def.Partition[i].Type })
@@ -26,7 +27,8 @@ func (p *dataPart) conform(def *definition) *dataPart {
 	return &conformed
 }
 
-// widenBlock returns b itself if it has the types already.
+// widenBlock returns b with each column widened to the type that typeOf gives. It does
+// not change b, and returns b itself if no column needs widening.
 func widenBlock(b *column.Block, typeOf func(int) *column.Type) *column.Block {
 	for i, v := range b.Columns {
 		if t := typeOf(i); v.Type.Kind != column.Nothing && !v.Type.Equal(t) && widen.Keeps(v.Type, t) {
@@ -37,7 +39,8 @@ func widenBlock(b *column.Block, typeOf func(int) *column.Type) *column.Block {
 	return b
 }
 
-// redefine changes a table that is not yet published. Widening keeps its partitions in order.
+// redefine gives a new definition to a table that is not yet published, and conforms
+// its parts. Widening keeps the order of values, so the partitions stay sorted.
 func (t *Table) redefine(def *definition) {
 	t.def = def
 	for i, pt := range t.partitions {
@@ -49,7 +52,8 @@ func (t *Table) redefine(def *definition) {
 	}
 }
 
-// hasTypesOf reports whether the part stores the columns that nodes read as their table now has them.
+// hasTypesOf reports whether the part stores every column that nodes read, in the type
+// that def gives it.
 func (p *dataPart) hasTypesOf(def *definition, nodes []*expr.Node) bool {
 	return !slices.ContainsFunc(expr.Inputs(nodes...), func(col int) bool {
 		at := p.Column(def.Stored[col].Name)

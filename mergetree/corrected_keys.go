@@ -9,11 +9,13 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/part"
+	"github.com/mergesink/mergesink/internal/store/skip"
 )
 
-// A part stores what its table's key and index expressions gave when it was written. A few
-// functions have been corrected since the first release, so for a table that uses one of them,
-// what an old part stores may not be what a query computes. This file brings the two together.
+// A part stores the values that its table's key and index expressions gave when it was
+// written. A few functions have been corrected since the first release. For a table that
+// uses one of them, an old part's values may differ from those that a query computes. This
+// file recomputes or ignores such values.
 
 // sectionCorrected marks a part that was written with the corrected functions. Only parts of
 // tables that use one have it.
@@ -26,12 +28,7 @@ func (d *definition) hasCorrectedKeys() bool {
 
 // usesCorrected is like hasCorrectedKeys, but covers the skip indexes too.
 func (d *definition) usesCorrected() bool {
-	for _, x := range d.Indexes {
-		if expr.Corrected(x.Exprs...) {
-			return true
-		}
-	}
-	return d.hasCorrectedKeys()
+	return d.hasCorrectedKeys() || slices.ContainsFunc(d.Indexes, func(x *skip.Index) bool { return expr.Corrected(x.Exprs...) })
 }
 
 // correct makes an old part that is not yet published agree with today's functions. It changes only
@@ -42,7 +39,9 @@ func (p *dataPart) correct(ctx context.Context, def *definition) error {
 	}
 	for _, x := range def.Indexes {
 		if at := slices.Index(p.Indexes, x.Key()); at >= 0 && expr.Corrected(x.Exprs...) {
-			p.Indexes[at] = "" // Reads then do without it, as they do for a part that is older than the index.
+			// Without its key, reads ignore the index, as they do for a part that is
+			// older than the index.
+			p.Indexes[at] = ""
 		}
 	}
 	if !def.hasCorrectedKeys() {
@@ -57,8 +56,9 @@ func (p *dataPart) correct(ctx context.Context, def *definition) error {
 
 var errMisplacedRows = errors.New("an earlier mergesink computed a function in its keys wrongly, and its rows are now out of order or in the wrong partitions")
 
-// recomputeKeys reads the columns that the keys are made from, and replaces the part's primary
-// index and partition value.
+// recomputeKeys reads the columns that the keys are made from, and replaces the part's
+// primary index and partition value. It returns errMisplacedRows if the corrected keys
+// are out of order, or belong to more than one partition.
 func (p *dataPart) recomputeKeys(ctx context.Context, def *definition) error {
 	keys := slices.Concat(def.Partition, def.Order)
 	columns := def.project(expr.Inputs(keys...))
@@ -71,7 +71,7 @@ func (p *dataPart) recomputeKeys(ctx context.Context, def *definition) error {
 	appendPrimary := func(from *column.Block) {
 		primary.AppendRange(&column.Block{Rows: from.Rows, Columns: from.Columns[split:][:len(primary.Columns)]}, 0, 1)
 	}
-	err = newPartReader(columns, new(part.Scratch)).readSlice(ctx, slice{p, upTo(p.Granules())}, func(granule *column.Block) error {
+	err = newPartReader(columns, new(part.Scratch)).readSlice(ctx, wholePart(p), func(granule *column.Block) error {
 		values, err := program.Run(granule)
 		if err != nil {
 			return err

@@ -7,13 +7,16 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// slice is some granules of one part, in order.
+// slice is some granules of one part, in ascending order.
 type slice struct {
 	part     *dataPart
 	granules []int
 }
 
-// key is one row of key columns. With no columns it stands for no limit.
+// wholePart returns the slice of all of a part's granules.
+func wholePart(p *dataPart) slice { return slice{p, upTo(p.Granules())} }
+
+// key is one row of key columns. As an end of a keyRange, a key with no columns means no limit.
 type key struct {
 	columns []*column.Vector
 	row     int
@@ -26,21 +29,27 @@ func (k key) compare(other key) int {
 // keyRange is the primary keys from low up to, but not including, high.
 type keyRange struct{ low, high key }
 
-// cursor walks a slice for a merge. The rows from at to end are ready to be taken. For a
-// table that folds, they hold every row that the part has for their keys.
+// cursor reads one slice for a merge, a granule at a time. The rows from at to end are
+// ready to be taken. In a table that folds, the ready rows include every row that the
+// part has for their keys.
 type cursor struct {
 	slice
 	reader  *partReader
 	program *expr.Program
-	joined  [2]*column.Block // For a key that straddles granules.
+	// joined holds the waiting rows followed by the next granule, when a key spans two
+	// granules. The two blocks alternate, because the waiting rows may lie in the one
+	// that was used last.
+	joined [2]*column.Block
 
 	rows    *column.Block
 	keys    []*column.Vector
 	at, end int
-	held    int // Rows from end to held wait for the next granule.
+	// held is the end of the rows that wait for the next granule, which start at end.
+	held int
 }
 
-// search returns the first ready row whose key is above k, or at least k if not inclusive.
+// search returns the first ready row whose key is above k. If inclusive is false, it
+// returns the first whose key is at least k.
 func (c *cursor) search(k key, inclusive bool) int {
 	beyond := func(i int) bool {
 		order := k.compare(key{c.keys, c.at + i})
@@ -52,7 +61,9 @@ func (c *cursor) search(k key, inclusive bool) int {
 	return c.at + sort.Search(c.end-c.at, beyond)
 }
 
-// fill makes rows ready, unless none are left within the range.
+// fill reads granules until some rows within the range are ready, or the slice has
+// ended. In a table that folds, it holds back the rows of the last key if the next
+// granule may continue that key.
 func (c *cursor) fill(within keyRange) error {
 	for c.at == c.end && len(c.granules) > 0 {
 		granule := c.granules[0]
@@ -75,6 +86,8 @@ func (c *cursor) fill(within keyRange) error {
 	return nil
 }
 
+// load reads a granule and computes its keys. Rows that were held back come before the
+// granule's own.
 func (c *cursor) load(granule int) (err error) {
 	var joined *column.Block
 	if c.end < c.held {

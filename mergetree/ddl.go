@@ -8,7 +8,7 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// maxTables keeps snapshots and commits, which each visit every table, quick.
+// maxTables bounds the cost of snapshots and commits, which each visit every table.
 const maxTables = 1000
 
 // CreateTable adds the table that a CREATE TABLE statement defines.
@@ -20,8 +20,9 @@ func (s *Store) CreateTable(ddl string) error {
 	return tx.Commit()
 }
 
-// BeginTable starts a transaction that creates a table, which appears with the rows that the
-// transaction inserts. With replace, a table of the same name goes in the same commit.
+// BeginTable starts a transaction that creates a table. The table appears together
+// with the rows that the transaction inserts. With replace, the same commit drops an
+// existing table of that name.
 func (s *Store) BeginTable(ddl string, replace bool) (*Tx, error) {
 	def, err := newDefinition(ddl)
 	if err != nil {
@@ -36,6 +37,8 @@ type creation struct {
 	replace bool
 }
 
+// complete adds the new table to a commit, and removes the parts of the table that it
+// replaces.
 func (n *creation) complete(v *version, c *change) error {
 	c.define = map[string]*definition{n.def.Name: n.def}
 	switch old := v.tables[n.def.Name]; {
@@ -64,13 +67,14 @@ func (s *Store) AlterTable(ddl string) error {
 
 // DefineOptions say what else goes into the commit of [Store.DefineTables].
 type DefineOptions struct {
-	Backfills []BackfillRequest // To start, for tables that the commit creates.
+	Backfills []BackfillRequest // Backfills are started for tables that the commit creates.
 }
 
-// DefineTables creates each table that is missing and alters each that exists, as
-// [Store.AlterTable] does. It does all of that or none, in one commit. It also refuses changes
-// that would make later results wrong, such as a new column whose default fails for a stored
-// row, which it may read whole tables to find; see docs/migrations.md.
+// DefineTables creates each table that is missing, and alters each that exists as
+// [Store.AlterTable] does. It does all of that in one commit, or nothing. It also
+// refuses changes that would make later results wrong, such as a new column whose
+// default fails for a stored row. Checking for that may read whole tables; see
+// docs/migrations.md.
 func (s *Store) DefineTables(ctx context.Context, ddls []string, o DefineOptions) error {
 	if len(ddls)+len(o.Backfills) == 0 {
 		return nil
@@ -135,7 +139,8 @@ func (s *Store) DropPartition(name, id string) error {
 	})
 }
 
-// removeRows refuses a table that is being backfilled, to which some of the rows would come back.
+// removeRows is like changeTable, but refuses a table that is being backfilled,
+// because the backfill would bring some of the removed rows back.
 func (s *Store) removeRows(name string, complete func(*Table, *change) error) error {
 	return s.changeTable(name, func(t *Table, c *change) error {
 		if b := s.current.backfills[name]; b.Running() {
@@ -145,6 +150,7 @@ func (s *Store) removeRows(name string, complete func(*Table, *change) error) er
 	})
 }
 
+// changeTable commits the change that complete makes for an existing table.
 func (s *Store) changeTable(name string, complete func(*Table, *change) error) error {
 	return s.commit(change{}, func(v *version, c *change) error {
 		t, err := v.table(name)

@@ -19,14 +19,19 @@ type definition struct {
 	// table of the same name.
 	life *life
 
-	partitionInputs []int // The stored columns that the partition key is made from.
+	partitionInputs []int // partitionInputs lists the stored columns that the partition key is made from.
 }
 
-// life is the state of a table that is not stored.
+// life is a table's state in memory, which lasts from CREATE to DROP across changes of
+// its definition. Its address identifies the table.
 type life struct {
-	mergesPaused bool // It changes under both of the store's locks.
-	unbalanced   atomic.Int64
-	wraps        wrapTallies
+	// mergesPaused changes under both Store.commitMu and Store.mu, so either lock is
+	// enough to read it.
+	mergesPaused bool
+	// unbalanced counts the keys whose states and cancels were found to differ by two
+	// or more.
+	unbalanced atomic.Int64
+	wraps      wrapTallies
 }
 
 func newDefinition(ddl string) (*definition, error) {
@@ -37,6 +42,7 @@ func newDefinition(ddl string) (*definition, error) {
 	return &definition{Table: t, ddl: t.DDL(), life: &life{}, partitionInputs: expr.Inputs(t.Partition...)}, nil
 }
 
+// folds reports whether the table's engine combines or removes rows with equal keys.
 func (d *definition) folds() bool { return d.Rule.Engine != aggregation.Plain }
 
 // isSortedBy reports whether a stored column is itself one of the sorting key's expressions.
@@ -44,19 +50,24 @@ func (d *definition) isSortedBy(col int) bool {
 	return slices.ContainsFunc(d.Order, func(n *expr.Node) bool { return n.Column == col })
 }
 
-// foldsAcrossPartitions reports whether a final read must bring partitions together. Sums
-// stay in their partition, and a key that decides its partition never leaves it.
+// foldsAcrossPartitions reports whether a final read must fold rows of different
+// partitions together. It need not in an engine that sums, nor if the sorting key
+// determines the partition.
 func (d *definition) foldsAcrossPartitions() bool {
 	return !d.Rule.Engine.Sums() &&
 		slices.ContainsFunc(d.partitionInputs, func(col int) bool { return !d.isSortedBy(col) })
 }
 
-func (d *definition) position(name string) (int, error) {
-	at := d.Position(name)
-	if at < 0 {
-		return 0, fault.New(fault.NoSuchColumn, "table %q stores no column %q", d.Name, name)
+// positions returns the position of each of the named stored columns.
+func (d *definition) positions(names []string) ([]int, error) {
+	positions := make([]int, len(names))
+	for i, name := range names {
+		positions[i] = d.Position(name)
+		if positions[i] < 0 {
+			return nil, fault.New(fault.NoSuchColumn, "table %q stores no column %q", d.Name, name)
+		}
 	}
-	return at, nil
+	return positions, nil
 }
 
 // checkBlock refuses a block that the table could not store or fold. Unless the block is trusted,
@@ -86,6 +97,7 @@ func (d *definition) checkBlock(b *column.Block, isTrusted bool) error {
 	return nil
 }
 
+// keysOf returns the text that identifies each expression to a [Filter].
 func keysOf(nodes []*expr.Node) []string {
 	keys := make([]string, len(nodes))
 	for i, n := range nodes {
@@ -94,6 +106,7 @@ func keysOf(nodes []*expr.Node) []string {
 	return keys
 }
 
+// newDefinitions parses CREATE TABLE statements, and returns them by table name.
 func newDefinitions(ddls []string) (map[string]*definition, error) {
 	defs := map[string]*definition{}
 	for _, ddl := range ddls {

@@ -6,7 +6,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// discarding returns a function that passes on to emit the rows that do not meet a condition, if there is one.
+// discarding wraps emit so that it drops the rows that meet a SQL condition. It
+// returns emit itself if the condition is empty.
 func discarding(def *definition, condition string, emit func(*column.Block) error) (func(*column.Block) error, error) {
 	if condition == "" {
 		return emit, nil

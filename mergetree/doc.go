@@ -12,10 +12,10 @@
 //   - A part holds one partition, sorted by the sorting key, and already folded.
 //   - A partition's parts are in commit order, and a merge replaces only neighbours, so rows
 //     with equal keys are always met in the order that they arrived.
-//   - A read hides expired rows after it folds. A folding table loses them only in a commit
-//     that replaces all of a partition's parts, so no row outlasts one that hid it.
+//   - A read hides expired rows after it folds. A table that folds removes expired rows only
+//     in a commit that replaces all of a partition's parts, so no row outlasts one that hid it.
 //   - A part's file is removed when the current tables, the snapshots and the merges have all
-//     let go of it, and never after the log has failed.
+//     released it, and never after the log has failed.
 //
 // # Locks
 //

@@ -62,7 +62,7 @@ func countNew(ctx context.Context, store *mergetree.Store, pages []string) {
 	}
 
 	tx := store.Begin()
-	defer tx.Rollback() // It does nothing after a commit.
+	defer tx.Rollback() // Rollback does nothing after a commit.
 	check(tx.Insert(ctx, "views", rows))
 	tx.Advance(checkpoint.Checkpoint{Pipeline: "counter", Positions: []checkpoint.Position{{Source: "log", Next: int64(len(pages))}}})
 	check(tx.Commit())

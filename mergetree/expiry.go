@@ -10,14 +10,15 @@ import (
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
-// partLifespan is what is known of a part's deadlines under one definition. None of it is stored,
-// so a TTL can change without touching parts.
+// partLifespan caches what is known of a part's deadlines under one definition. It is
+// not stored, so a TTL can change without touching parts.
 type partLifespan struct {
 	def *definition
 	schema.Lifespan
 }
 
-// lifespan tells when p's rows expire, by its bounds unless it has been surveyed. The table must have a TTL.
+// lifespan returns when p's rows expire. The answer comes from the part's column
+// bounds, unless measureLifespan has found the exact one. The table must have a TTL.
 func (p *dataPart) lifespan(def *definition) schema.Lifespan {
 	known := p.deadlines.Load()
 	if known != nil && known.def == def {
@@ -33,24 +34,28 @@ func (p *dataPart) lifespan(def *definition) schema.Lifespan {
 	return span
 }
 
+// allExpired reports whether every row of the parts is known to have expired by a Unix
+// time.
 func (d *definition) allExpired(now int64, parts ...*dataPart) bool {
 	return d.Expiry != nil && !slices.ContainsFunc(parts, func(p *dataPart) bool { return p.lifespan(d).Last > now })
 }
 
+// mayHaveExpired reports whether any row of the parts may have expired by a Unix time.
 func (d *definition) mayHaveExpired(now int64, parts ...*dataPart) bool {
 	return d.Expiry != nil && slices.ContainsFunc(parts, func(p *dataPart) bool { return p.lifespan(d).First <= now })
 }
 
-// survey reads the columns that the TTL uses, to learn a part's exact lifespan.
-func (p *dataPart) survey(ctx context.Context, def *definition) error {
+// measureLifespan reads the columns that the TTL uses, and caches the part's exact
+// lifespan.
+func (p *dataPart) measureLifespan(ctx context.Context, def *definition) error {
 	columns := def.project(def.Expiry.Inputs())
-	sv, err := newSieve(columns)
+	filter, err := newExpiryFilter(columns)
 	if err != nil {
 		return err
 	}
 	span := schema.Lifespan{First: schema.Never, Exact: true}
-	err = newPartReader(columns, new(part.Scratch)).readSlice(ctx, slice{p, upTo(p.Granules())}, func(b *column.Block) error {
-		deadlines := sv.deadlines.Of(b)
+	err = newPartReader(columns, new(part.Scratch)).readSlice(ctx, wholePart(p), func(b *column.Block) error {
+		deadlines := filter.deadlines.Of(b)
 		span.First, span.Last = min(span.First, slices.Min(deadlines)), max(span.Last, slices.Max(deadlines))
 		return nil
 	})
@@ -61,63 +66,67 @@ func (p *dataPart) survey(ctx context.Context, def *definition) error {
 	return nil
 }
 
-// sieve takes the expired rows out of blocks of a projection that includes the TTL's columns.
-type sieve struct {
+// expiryFilter removes the expired rows from blocks of a projection that includes the
+// TTL's columns.
+type expiryFilter struct {
 	deadlines schema.Deadlines
 	rows      []uint32
 	kept      column.Block
 }
 
-func newSieve(p *projection) (*sieve, error) {
-	sv := &sieve{kept: *column.NewBlock(p.fields)}
+func newExpiryFilter(p *projection) (*expiryFilter, error) {
+	filter := &expiryFilter{kept: *column.NewBlock(p.fields)}
 	for _, rule := range p.def.Expiry.Rules {
 		nodes, err := p.restate(rule.Nodes())
 		if err != nil {
 			return nil, err
 		}
-		sv.deadlines.AddRule(nodes)
+		filter.deadlines.AddRule(nodes)
 	}
-	return sv, nil
+	return filter, nil
 }
 
 // live returns the rows that have not expired. The result is valid until the next call.
-func (sv *sieve) live(b *column.Block, now int64) []uint32 {
-	deadlines := sv.deadlines.Of(b)
-	sv.rows = sv.rows[:0]
+func (filter *expiryFilter) live(b *column.Block, now int64) []uint32 {
+	deadlines := filter.deadlines.Of(b)
+	filter.rows = filter.rows[:0]
 	for row, deadline := range deadlines {
 		if deadline > now {
-			sv.rows = append(sv.rows, uint32(row))
+			filter.rows = append(filter.rows, uint32(row))
 		}
 	}
-	return sv.rows
+	return filter.rows
 }
 
-// take returns some rows of b, which may have only the first of the projection's columns.
-func (sv *sieve) take(b *column.Block, rows []uint32) *column.Block {
+// take returns the given rows of b, in a block that is valid until the next call. b
+// may have only the leading columns of the projection.
+func (filter *expiryFilter) take(b *column.Block, rows []uint32) *column.Block {
 	if len(rows) == b.Rows {
 		return b
 	}
-	sv.kept.Columns = sv.kept.Columns[:len(b.Columns)]
-	sv.kept.Select(b, rows)
-	return &sv.kept
+	filter.kept.Columns = filter.kept.Columns[:len(b.Columns)]
+	filter.kept.Select(b, rows)
+	return &filter.kept
 }
 
-// withoutExpired returns a function that passes on to emit what the job keeps of its folded rows.
+// withoutExpired wraps emit so that it drops the folded rows that have expired by
+// j.expireAt, and counts them in j.expired.
 func (j *mergeJob) withoutExpired(p *projection, emit func(*column.Block) error) (func(*column.Block) error, error) {
 	if j.expireAt == 0 || !j.def.mayHaveExpired(j.expireAt, j.parts...) {
 		return emit, nil
 	}
-	sv, err := newSieve(p)
-	// The job has all of a partition, so a cancel that is left has no state to cancel. If it
-	// outlived the state after it, the next cancel would make two, and hide the next state.
+	filter, err := newExpiryFilter(p)
+	// The job covers a whole partition, so a cancel that survives the fold has no
+	// state to cancel, and can be dropped. If it were kept and the state after it
+	// expired, the next cancel would make two, which would hide the next state.
 	dropsCancels := j.def.Rule.Engine == aggregation.Collapsing && !j.def.Expiry.ByKey
 	return func(b *column.Block) error {
-		rows := sv.live(b, j.expireAt)
+		rows := filter.live(b, j.expireAt)
 		j.expired += int64(b.Rows - len(rows))
 		if dropsCancels {
 			signs := b.Columns[j.def.Rule.Sign].Ints()
 			rows = slices.DeleteFunc(rows, func(row uint32) bool { return signs[row] < 0 })
 		}
-		return emit(sv.take(b, rows))
+		return emit(filter.take(b, rows))
 	}, err
 }

@@ -3,24 +3,32 @@ package mergetree
 import "time"
 
 const (
-	// A clock that gains more than maxClockStep at once is doubted for clockProbation. That is
-	// the time there is to set it right, and the longest that removal is put off if it was right.
+	// If the wall clock jumps forward by more than maxClockStep, the jump is ignored
+	// for clockProbation. An operator has that long to correct a wrong clock. If the
+	// clock was right, the removal of expired rows is delayed by no more than that.
 	maxClockStep   = time.Minute
 	clockProbation = time.Hour
 )
 
-// expiryClock is the time by which rows are removed for good. It is the wall clock, except that it
-// does not follow a jump forward at once. It is guarded by Store.mu.
+// expiryClock gives the time by which expired rows are removed for good. It is the
+// wall clock, except that it follows a forward jump only after a delay. Store.mu
+// guards it.
 type expiryClock struct {
-	origin time.Time // What the monotonic clock is counted from.
+	// origin is the start from which monotonic time is measured.
+	origin time.Time
 
-	trusted   time.Time     // The last reading that was believed,
-	trustedAt time.Duration // and when that was, since origin.
-	doubting  bool
-	jumpedAt  time.Duration
+	// trusted is the last reading of the wall clock that was accepted.
+	trusted time.Time
+	// trustedAt is the monotonic time of the trusted reading.
+	trustedAt time.Duration
+	// doubting says that a jump, first seen at the monotonic time jumpedAt, is being
+	// ignored.
+	doubting bool
+	jumpedAt time.Duration
 }
 
-// read returns the time, given the wall clock and the monotonic one.
+// read returns the time to expire rows by, given the wall clock and the monotonic time
+// since origin.
 func (c *expiryClock) read(wall time.Time, elapsed time.Duration) time.Time {
 	expected := c.trusted.Add(elapsed - c.trustedAt)
 	if !c.trusted.IsZero() && wall.Sub(expected) > maxClockStep {
@@ -35,6 +43,8 @@ func (c *expiryClock) read(wall time.Time, elapsed time.Duration) time.Time {
 	return wall
 }
 
+// expiryTimeLocked reads the store's expiry clock, and warns when the wall clock has
+// jumped. The caller holds s.mu.
 func (s *Store) expiryTimeLocked() time.Time {
 	c, wall := &s.clock, time.Now()
 	if c.origin.IsZero() {

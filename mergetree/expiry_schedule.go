@@ -11,22 +11,25 @@ import (
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
-// maxExpiryWait makes up for timers, which do not follow a clock that is set or a machine that sleeps.
+// maxExpiryWait bounds a wait for the next expiry, because timers do not follow a
+// clock that is set or a machine that sleeps.
 const maxExpiryWait = time.Hour
 
-// expiryPlanner looks for the next thing to do about expired rows.
+// expiryPlanner finds the next job that removes expired rows. It is used under
+// Store.mu.
 type expiryPlanner struct {
 	store    *Store
-	now      time.Time // By the store's expiry clock.
-	maxBytes int64
-	wait     time.Duration // Until something falls due, if nothing is now.
+	now      time.Time     // now comes from the store's expiry clock.
+	maxBytes int64         // maxBytes is the most that the job may read.
+	wait     time.Duration // wait is the time until the earliest job that is not yet due.
 }
 
-// claimExpiryLocked claims parts that have expired whole, or else parts to survey or to rewrite.
-// Otherwise it returns how long it is until there may be some.
+// claimExpiryLocked claims the next expiry job. It prefers dropping wholly expired
+// parts, then measuring a part's lifespan, and then rewriting parts. If there is no
+// job, it returns how long to wait before looking again.
 func (s *Store) claimExpiryLocked(maxBytes int64) (*mergeJob, time.Duration) {
 	e := expiryPlanner{store: s, now: s.expiryTimeLocked(), maxBytes: maxBytes, wait: math.MaxInt64}
-	for _, plan := range []func(*definition, []*dataPart) *mergeJob{e.drop, e.survey, e.rewrite} {
+	for _, plan := range []func(*definition, []*dataPart) *mergeJob{e.drop, e.measure, e.rewrite} {
 		for _, t := range s.current.tables {
 			if t.def.Expiry == nil || t.def.life.mergesPaused {
 				continue
@@ -41,18 +44,20 @@ func (s *Store) claimExpiryLocked(maxBytes int64) (*mergeJob, time.Duration) {
 	return nil, e.wait
 }
 
-// together cuts a partition into the parts that must lose their expired rows in one commit. In a
-// folding table that is all of them, or a row could go and leave those that it hides or adds to.
-func together(def *definition, parts []*dataPart) iter.Seq[[]*dataPart] {
+// expiryUnits splits a partition into the groups of parts that must lose their expired
+// rows in one commit. In a table that folds, the whole partition is one group.
+// Otherwise a row could be removed while the rows that it hides or adds to stayed.
+func expiryUnits(def *definition, parts []*dataPart) iter.Seq[[]*dataPart] {
 	if def.folds() {
 		return slices.Chunk(parts, len(parts))
 	}
 	return slices.Chunk(parts, 1)
 }
 
+// drop claims the parts of a partition whose rows have all expired, or returns nil.
 func (e *expiryPlanner) drop(def *definition, partition []*dataPart) *mergeJob {
 	var expired []*dataPart
-	for parts := range together(def, partition) {
+	for parts := range expiryUnits(def, partition) {
 		last := int64(math.MinInt64)
 		for _, p := range parts {
 			last = max(last, p.lifespan(def).Last)
@@ -69,11 +74,12 @@ func (e *expiryPlanner) drop(def *definition, partition []*dataPart) *mergeJob {
 	return job
 }
 
-// survey finds a part whose bounds leave it open whether any of its rows have expired, or all.
-func (e *expiryPlanner) survey(def *definition, partition []*dataPart) *mergeJob {
+// measure claims a part that may have expired rows, and whose column bounds do not
+// give its exact lifespan. It returns nil if there is none.
+func (e *expiryPlanner) measure(def *definition, partition []*dataPart) *mergeJob {
 	for parts := range slices.Chunk(partition, 1) {
 		if span := parts[0].lifespan(def); !span.Exact && e.reached(span.First) && e.readable(parts) {
-			job := &mergeJob{def: def, parts: parts, survey: true}
+			job := &mergeJob{def: def, parts: parts, measure: true}
 			job.claimLocked()
 			return job
 		}
@@ -81,13 +87,14 @@ func (e *expiryPlanner) survey(def *definition, partition []*dataPart) *mergeJob
 	return nil
 }
 
-// rewrite finds parts that are known to have held an expired row for the table's delay. The delay
-// starts again when a part is written, and is at least what keeps rewrites to idleBytesPerSecond.
+// rewrite claims parts that are known to have held an expired row for the table's
+// ExpiryDelay, or returns nil. The delay starts again when a part is written. It is
+// lengthened if necessary, so that rewrites stay under idleBytesPerSecond.
 func (e *expiryPlanner) rewrite(def *definition, partition []*dataPart) *mergeJob {
 	if def.Settings.OnlyDropParts != 0 {
 		return nil
 	}
-	for parts := range together(def, partition) {
+	for parts := range expiryUnits(def, partition) {
 		since := int64(math.MaxInt64)
 		for _, p := range parts {
 			if span := p.lifespan(def); span.Exact {
@@ -105,7 +112,8 @@ func (e *expiryPlanner) rewrite(def *definition, partition []*dataPart) *mergeJo
 	return nil
 }
 
-// reached reports whether a Unix time has come, and if not, sees to waking then.
+// reached reports whether a Unix time has come. If not, it shortens e.wait so that the
+// planner runs again by then.
 func (e *expiryPlanner) reached(due int64) bool {
 	switch now := e.now.Unix(); {
 	case due <= now:
@@ -116,6 +124,8 @@ func (e *expiryPlanner) reached(due int64) bool {
 	return false
 }
 
+// available reports whether a job may claim all of the parts now. If one is waiting to
+// retry a failed merge, it shortens e.wait to that time.
 func (e *expiryPlanner) available(parts []*dataPart) bool {
 	return !slices.ContainsFunc(parts, func(p *dataPart) bool {
 		left := time.Until(p.retryAt)
@@ -126,28 +136,35 @@ func (e *expiryPlanner) available(parts []*dataPart) bool {
 	})
 }
 
+// readable reports whether the parts are available, undamaged, and small enough for
+// this planner to read.
 func (e *expiryPlanner) readable(parts []*dataPart) bool {
 	return totalSize(parts) <= e.maxBytes && e.available(parts) && !slices.ContainsFunc(parts, func(p *dataPart) bool { return p.damaged })
 }
 
-// allowExpiry lets a merge leave out the rows that have expired by now, if that is safe: see together.
+// allowExpiry lets a merge leave out the rows that have expired by now. In a table
+// that folds, that is safe only if the merge covers the whole partition; see
+// expiryUnits.
 func (j *mergeJob) allowExpiry(partition []*dataPart, now time.Time) {
 	if j.def.Expiry != nil && (!j.def.folds() || len(j.parts) == len(partition)) {
 		j.expireAt = now.Unix()
 	}
 }
 
-// dropsAll reports whether the job's parts can go unread.
+// dropsAll reports whether all the job's rows have expired, so that its parts can be
+// removed without being read.
 func (j *mergeJob) dropsAll() bool {
 	return j.drop || j.expireAt != 0 && j.def.allExpired(j.expireAt, j.parts...)
 }
 
-func (s *Store) runSurvey(ctx context.Context, j *mergeJob) error {
-	err := j.parts[0].survey(ctx, j.def)
+// runMeasure runs a job that only measures the lifespan of its one part.
+func (s *Store) runMeasure(ctx context.Context, j *mergeJob) error {
+	err := j.parts[0].measureLifespan(ctx, j.def)
 	s.endMerge(ctx, j, err)
 	return err
 }
 
+// dropped counts parts that a TTL removed whole.
 func (c *counters) dropped(parts []*dataPart) {
 	c.update(func(stats *Stats) {
 		for _, p := range parts {

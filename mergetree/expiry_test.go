@@ -44,7 +44,7 @@ func TestExpiredPartsAreDroppedUnread(t *testing.T) {
 	for _, ttl := range []string{"ts + INTERVAL 7 DAY", "toDate(ts) + 7", "toStartOfHour(ts) + INTERVAL 1 WEEK", "ts + INTERVAL 1 MONTH"} {
 		inBubble(t, ddl, func(t *testing.T, s *Store) {
 			insert(t, s, "1999-06-01T01:00:00 1", "1999-06-01T09:00:00 2", "2000-01-01T00:00:00 3")
-			must(t, os.Truncate(partsOf(s)[0].Path, 0)) // Any read of it would fail.
+			must(t, os.Truncate(partsOf(s)[0].Path, 0)) // Any read of this part would fail.
 			must(t, s.AlterTable(ddl+" TTL "+ttl))
 			wantColumn(t, s, "n", "3")
 			synctest.Wait()
@@ -61,7 +61,7 @@ func TestExpiredPartsAreDroppedUnread(t *testing.T) {
 func TestRowsAreHiddenAtOnceAndRewrittenAtABoundedRate(t *testing.T) {
 	t.Parallel()
 	for settings, want := range map[string]struct{ merges, rows int64 }{
-		"merge_with_ttl_timeout = 14400": {2, 24*60 - 2*241}, // Each takes the rows of 240 minutes, both ends included.
+		"merge_with_ttl_timeout = 14400": {2, 24*60 - 2*241}, // Each rewrite removes the rows of 240 minutes, both ends included.
 		"merge_with_ttl_timeout = 3600":  {9, 24*60 - 9*61},
 		"ttl_only_drop_parts = 1":        {0, 24 * 60},
 	} {
@@ -196,7 +196,7 @@ func TestRemovalDoubtsAClockThatJumpsForward(t *testing.T) {
 		{time.Minute, time.Second, time.Second},
 		{2 * time.Minute, 900 * day, time.Second},
 		{time.Hour, 900 * day, time.Second},
-		{61 * time.Minute, 0, 0}, // Set right in time.
+		{61 * time.Minute, 0, 0}, // The clock is corrected in time.
 		{2 * time.Hour, -day, -day},
 		{3 * time.Hour, day, -day},
 		{4 * time.Hour, day, day},

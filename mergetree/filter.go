@@ -2,8 +2,8 @@ package mergetree
 
 import "github.com/mergesink/mergesink/column"
 
-// Range is an interval of values in the order of [column.Compare]. Each end is one row of a
-// vector, or nil for no limit.
+// Range is an interval of values in the order of [column.Compare]. Each end is one row
+// of a vector, or nil for no limit. An open end excludes its own value.
 type Range struct {
 	Low, High         *column.Vector
 	LowRow, HighRow   int
@@ -13,11 +13,14 @@ type Range struct {
 // Filter lets a scan skip granules. The scan may still return rows that do not match. It will never
 // gain a method.
 type Filter interface {
-	// Ranges returns a test of whether a row may match if the values of the given
-	// expressions lie in a box of one range each. It returns nil if the filter says nothing
-	// of them. A column's key is its name, in Go's quotes unless it is letters, digits, _ and dots.
+	// Ranges returns a test for the expressions that keys identify. The test takes a
+	// box, which is one range for each expression, and reports whether a row with
+	// values in that box may match. Ranges returns nil if the filter says nothing
+	// about those expressions. A column's key is its name, in Go's quotes unless it
+	// has only letters, digits, _ and dots.
 	Ranges(keys []string) func(box []Range) bool
-	// Summaries returns a test of whether rows may match if the named skip index has a given
-	// summary of them, as docs/format.md describes. It returns nil if the index cannot tell.
+	// Summaries returns a test for the named skip index. The test takes one of the
+	// index's summaries, as docs/format.md describes them, and reports whether the
+	// rows that it covers may match. Summaries returns nil if the index cannot help.
 	Summaries(index string) func(summary *column.Block) bool
 }

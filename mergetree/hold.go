@@ -8,17 +8,20 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// held reports whether a backfill has yet to read p. Then no commit may remove it, and it does not
-// count toward the limits on parts. The answer changes under both of the store's locks.
+// held reports whether a backfill has yet to read p. No commit may remove a held part,
+// and it does not count toward the limits on parts. The answer changes only under both
+// Store.commitMu and Store.mu.
 func (p *dataPart) held() bool { return p.hold.Load() }
 
-// awaits reports whether b has yet to read p, wholly or in part. A merge of parts that are
-// not awaited gives one that is not, since it keeps the first one's MinBlock.
+// awaits reports whether backfill b has yet to read some of p. A merge of parts that
+// are not awaited gives a part that is not awaited, because it keeps the first part's
+// MinBlock.
 func awaits(b checkpoint.Backfill, p *dataPart) bool {
 	return b.Running() && p.entry.Table == b.Source && b.Next <= p.entry.MinBlock && p.entry.MinBlock <= b.Last
 }
 
-// markHolds makes the parts of a version agree with its backfills, as it becomes the current one.
+// markHolds sets the hold flag of each part of v from v's backfills. It is called as v
+// replaces before as the current version.
 func (v *version) markHolds(before *version) {
 	if before != nil && before.backfillsAt == v.backfillsAt {
 		return
@@ -36,7 +39,7 @@ func (v *version) markHolds(before *version) {
 	}
 }
 
-// free counts the parts that merges may take.
+// free counts the partition's parts that no backfill holds.
 func (pt *partition) free() (n int) {
 	for _, p := range pt.parts {
 		if !p.held() {
@@ -46,7 +49,7 @@ func (pt *partition) free() (n int) {
 	return n
 }
 
-// refuseHeld returns why some of parts must stay as they are, or nil.
+// refuseHeld returns an error if a backfill has yet to read any of the parts.
 func (v *version) refuseHeld(parts []*dataPart) error {
 	at := slices.IndexFunc(parts, (*dataPart).held)
 	if at < 0 {
@@ -65,8 +68,8 @@ func errHeld(b checkpoint.Backfill) error {
 		b.Table, b.Source)
 }
 
-// respectBackfills ends the backfills of the tables that a change drops or replaces, and refuses
-// it if it takes away what another has yet to read.
+// respectBackfills adds to a change the end of the backfills whose tables it drops or
+// replaces. It refuses a change that removes a part that a backfill has yet to read.
 func (v *version) respectBackfills(c *change) error {
 	for name, def := range c.define {
 		if _, filled := v.backfills[name]; filled && (def == nil || def.life != v.tables[name].def.life) {
@@ -76,7 +79,8 @@ func (v *version) respectBackfills(c *change) error {
 	return v.refuseHeld(c.remove)
 }
 
-// takeBackfills changes a version that is not yet published.
+// takeBackfills applies changed backfills to a version that is not yet published. An
+// entry without a Source removes its table's backfill.
 func (v *version) takeBackfills(changed []checkpoint.Backfill) {
 	if len(changed) == 0 {
 		return

@@ -19,25 +19,27 @@ import (
 const (
 	// restoringName marks a folder that a restore has begun to fill, and not finished.
 	restoringName = "restoring"
-	// uncachedCopyBytes is the size from which a part is copied past the page cache, which queries
-	// need. A smaller one is likely to be there already.
+	// uncachedCopyBytes is the size from which a part is copied with direct I/O, so
+	// that the copy does not evict what queries need from the page cache. A smaller
+	// part is likely to be cached already.
 	uncachedCopyBytes = 4 << 20
 )
 
 // Image is a data folder as of one commit. Its files can be read until it is closed.
 type Image struct {
-	Files []ImageFile // The commit log, and then the parts by number.
+	Files []ImageFile // Files lists the commit log, and then the parts by number.
 	close func()
 }
 
 // ImageFile is one file of an [Image].
 type ImageFile struct {
-	Name string // Within the data folder, with slashes.
+	Name string // Name is the path within the data folder, with slashes.
 	Size int64
 	Copy func(to io.Writer) error
 }
 
-// Close lets the store remove the parts that have been merged meanwhile, or unlocks the folder.
+// Close releases the image. An open store may then remove the parts that were merged
+// meanwhile. For a [FolderImage], Close unlocks the folder.
 func (im *Image) Close() { im.close() }
 
 // Image returns the store as of the last commit. Commits wait only while the log's state is encoded.
@@ -60,8 +62,9 @@ func (s *Store) Image() (*Image, error) {
 	return im, nil
 }
 
-// FolderImage locks a data folder that no process has open, and changes nothing in it. The error
-// is an [fs.ErrNotExist] if it holds no store.
+// FolderImage returns the image of a data folder that no process has open. It locks
+// the folder until the image is closed, and changes nothing in it. The error is an
+// [fs.ErrNotExist] if the folder holds no store.
 func FolderImage(ctx context.Context, dir string) (*Image, error) {
 	fsys := vfs.FromContext(ctx)
 	lock, err := lockExisting(fsys, dir)
@@ -106,6 +109,7 @@ func partSize(fsys vfs.FS, path string) (int64, error) {
 	return file.Size()
 }
 
+// newImage returns an image whose only file is a sealed commit log that holds state.
 func newImage(state *commitlog.State) (*Image, error) {
 	log, err := state.MarshalBinary()
 	return &Image{Files: []ImageFile{{"commit.log", int64(len(log)), func(to io.Writer) error {
@@ -132,6 +136,8 @@ func (im *Image) addPart(fsys vfs.FS, path string, size int64) {
 	}})
 }
 
+// refuseUnfinishedRestore returns an error if a restore into dir was begun and not
+// finished.
 func refuseUnfinishedRestore(fsys vfs.FS, dir string) error {
 	names, err := fsys.List(dir)
 	if slices.Contains(names, restoringName) {

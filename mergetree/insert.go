@@ -13,14 +13,16 @@ import (
 	"github.com/mergesink/mergesink/internal/value/order"
 )
 
-// windowRows are sorted, folded and handed on at a time: a granule's worth, which stays in cache.
+// windowRows is how many rows are sorted, folded and passed on at a time. It is a
+// default granule, which stays in cache.
 const windowRows = 8192
 
-// writerBytes is about what an insert of wide rows needs beside its block. Inserts take turns so
-// that together they need no more than merges may, but two can always run.
+// writerBytes is about the memory that an insert of wide rows needs beside its block.
+// At most Options.MergeBytes/writerBytes inserts run at once, so that together they
+// need no more memory than merges may use. Two can always run.
 const writerBytes = 16 << 20
 
-// insertScratch is the large buffers of an insert, which the next one reuses.
+// insertScratch holds the large buffers of an insert, which the next insert reuses.
 type insertScratch struct {
 	sorter order.Sorter
 	file   part.Writer
@@ -30,14 +32,19 @@ type insertScratch struct {
 // sortedBlock is a block with its order by partition and sorting key. Rows are gathered from
 // it a window at a time, so no sorted copy is ever made.
 type sortedBlock struct {
-	rows      *column.Block
-	keys      *column.Block // The partition key's columns, then the sorting key's.
-	partition *column.Block // The former alone.
+	rows *column.Block
+	// keys has the partition key's columns, and then the sorting key's.
+	keys *column.Block
+	// partition has only the partition key's columns.
+	partition *column.Block
 	order     []uint32
-	pieces    [][]uint32 // For each partition, where each of its keys starts in order, and then where it ends.
+	// pieces has an entry for each partition. The entry lists where each of the
+	// partition's keys starts in order, and then where the partition ends.
+	pieces [][]uint32
 }
 
-// writeBlock writes a part for each partition of b. After an error, it returns those that it wrote.
+// writeBlock writes a part for each partition of b. After an error it returns the
+// parts that it wrote, which the caller must release.
 func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode aggregation.Mode) ([]*dataPart, error) {
 	select {
 	case s.writers <- struct{}{}:
@@ -56,7 +63,8 @@ func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode 
 	return s.writeSorted(ctx, t.def, sorted, mode, scratch)
 }
 
-// sortBlock returns an order that is valid until the sorter's next use.
+// sortBlock sorts b by partition and sorting key. The result is valid until the
+// sorter's next use.
 func (d *definition) sortBlock(b *column.Block, sorter *order.Sorter) (*sortedBlock, error) {
 	keys, err := expr.NewProgram(slices.Concat(d.Partition, d.Order)...).Run(b)
 	if err != nil {
@@ -68,6 +76,8 @@ func (d *definition) sortBlock(b *column.Block, sorter *order.Sorter) (*sortedBl
 	return sorted, nil
 }
 
+// checkPartitionCount refuses a block that would give the table more than
+// maxPartitions.
 func (t *Table) checkPartitionCount(sorted *sortedBlock) error {
 	partitions := len(t.partitions)
 	for _, runs := range sorted.pieces {
@@ -82,6 +92,7 @@ func (t *Table) checkPartitionCount(sorted *sortedBlock) error {
 	return nil
 }
 
+// writeSorted folds each partition of a sorted block, and writes it as a part.
 func (s *Store) writeSorted(ctx context.Context, def *definition, sorted *sortedBlock, mode aggregation.Mode, scratch *insertScratch) ([]*dataPart, error) {
 	folder, err := aggregation.NewFolder(def.Rule, mode)
 	if err != nil {
@@ -110,7 +121,8 @@ func (s *Store) writeSorted(ctx context.Context, def *definition, sorted *sorted
 	return parts, nil
 }
 
-// foldRuns folds some of a block's runs, a window at a time.
+// foldRuns folds the given runs of a sorted block, windowRows keys at a time, and
+// emits the results.
 func (s *Store) foldRuns(ctx context.Context, def *definition, b *sortedBlock, runs []uint32,
 	folder *aggregation.Folder, scratch *insertScratch, emit func(*column.Block) error,
 ) error {

@@ -13,26 +13,30 @@ import (
 
 // LookupOptions narrow a [Table.Lookup].
 type LookupOptions struct {
-	// If TimeColumn names an Int64 column, parts in which it is always below Since may be passed over.
+	// If TimeColumn names an Int64 column, the lookup may skip parts in which that
+	// column is always below Since.
 	TimeColumn string
 	Since      int64
 }
 
-// What a lookup knows of a key, short of its row.
+// These values stand in lookup.found for a key that has no row.
 const (
-	keyUnknown   = -1
-	keyCancelled = -2 // In the partition at hand.
+	keyUnknown   = -1 // keyUnknown marks a key that is still sought.
+	keyCancelled = -2 // keyCancelled marks a key whose last row in the current partition is a cancel.
 )
 
-// Lookup finds the row that was written last for each of some keys, in a MergeTree or a
-// CollapsingMergeTree. The keys have a column for each expression of the sorting key, and must be
-// sorted and distinct. It returns the rows, with all stored columns, and for each key its row or -1.
+// Lookup finds the row that was written last for each of some keys, in a MergeTree or
+// a CollapsingMergeTree. The keys have a column for each expression of the sorting
+// key, and must be sorted and distinct. Lookup returns the rows, with all stored
+// columns, and for each key the number of its row or -1.
 //
-// Partitions are asked from the greatest down, and the first with a row for a key answers. One
-// whose last row for the key is a cancel has none. Rows that a TTL hides are still found.
+// Partitions are searched from the greatest value down, and the first that has a row
+// for a key gives the answer. A partition whose last row for the key is a cancel
+// counts as having none. Rows that a TTL hides are still found.
 //
-// It folds nothing: it asks a partition's newest parts first, and reads only granules that may hold
-// a key still sought. Unless the granule before had a match, it tries the first key column alone first.
+// Lookup folds nothing. It searches a partition's newest parts first, and reads only
+// the granules that may hold a key that is still sought. Unless the previous granule
+// had a match, it reads the first key column alone before it reads the rest.
 func (t *Table) Lookup(ctx context.Context, keys *column.Block, o LookupOptions) (*column.Block, []int32, error) {
 	l, err := newLookup(t.def, keys)
 	if err != nil {
@@ -49,7 +53,9 @@ func (t *Table) Lookup(ctx context.Context, keys *column.Block, o LookupOptions)
 				return nil, nil, err
 			}
 		}
-		for _, k := range l.cancelled { // The row may have moved to another partition.
+		// A cancelled row may have moved to another partition, so keep looking for its
+		// key.
+		for _, k := range l.cancelled {
 			l.found[k] = keyUnknown
 		}
 		l.cancelled = l.cancelled[:0]
@@ -57,17 +63,22 @@ func (t *Table) Lookup(ctx context.Context, keys *column.Block, o LookupOptions)
 	return l.rows, l.found, nil
 }
 
+// passesOver reports whether the options let a lookup skip the part.
 func (o LookupOptions) passesOver(p *dataPart) bool {
 	bounds := p.boundsOf(column.Field{Name: o.TimeColumn, Type: column.Of(column.Int64)})
 	return bounds != nil && bounds.Ints()[1] < o.Since
 }
 
+// lookup is the state of one [Table.Lookup].
 type lookup struct {
-	def            *definition
-	keys           []*column.Vector
+	def  *definition
+	keys []*column.Vector
+	// leading reads only what the first key expression needs. whole reads all stored
+	// columns.
 	leading, whole keyReader
 
-	rows      *column.Block
+	rows *column.Block
+	// found holds, for each key, its number in rows, or keyUnknown or keyCancelled.
 	found     []int32
 	cancelled []int
 
@@ -75,7 +86,8 @@ type lookup struct {
 	chosen  []uint32
 }
 
-// match is a key, and the last row of a granule that has its first column.
+// match pairs a sought key with the last row of a granule whose first key column
+// equals the key's.
 type match struct{ key, row int }
 
 // keyReader reads granules, and computes some of the sorting key from them.
@@ -100,7 +112,8 @@ func newLookup(def *definition, keys *column.Block) (*lookup, error) {
 	}, err
 }
 
-// search goes backwards, because a key's rows may straddle granules and the last one counts.
+// search looks in one part for the keys that are still sought. It reads the granules
+// backwards, because a key's rows may span granules and the last row is the answer.
 func (l *lookup) search(ctx context.Context, p *dataPart) error {
 	defer l.leading.close()
 	defer l.whole.close()
@@ -115,7 +128,9 @@ func (l *lookup) search(ctx context.Context, p *dataPart) error {
 			_, first, err := l.leading.readKeys(p, granule)
 			if err != nil {
 				return err
-			} else if l.matchFirst(first[0], start, end); len(l.matches) == 0 {
+			}
+			l.matchFirst(first[0], start, end)
+			if len(l.matches) == 0 {
 				continue
 			}
 		}
@@ -129,6 +144,7 @@ func (l *lookup) search(ctx context.Context, p *dataPart) error {
 	return ctx.Err()
 }
 
+// readKeys returns a granule of p and its keys. It opens p if no part is open.
 func (r keyReader) readKeys(p *dataPart, granule int) (rows *column.Block, keys []*column.Vector, err error) {
 	if r.file == nil {
 		if err := r.open(p); err != nil {
@@ -145,7 +161,9 @@ func (r keyReader) readKeys(p *dataPart, granule int) (rows *column.Block, keys 
 	return rows, computed.Columns, nil
 }
 
-// matchFirst joins the keys from start to end that are still sought with a granule's first key column.
+// matchFirst fills l.matches for the keys from start to end that are still sought. It
+// is a merge join with stored, a granule's first key column, which is sorted as the
+// keys are.
 func (l *lookup) matchFirst(stored *column.Vector, start, end int) {
 	l.matches = l.matches[:0]
 	sought := l.keys[0]
@@ -167,6 +185,8 @@ func (l *lookup) matchFirst(stored *column.Vector, start, end int) {
 	}
 }
 
+// matchNumbers is matchFirst's fast path for integers. It skips stride rows at a time,
+// and then counts its way through the last few.
 func matchNumbers[T uint64 | int64](l *lookup, stored, sought []T, start, end int) {
 	const stride = 8
 	for k, at := start, 0; k < end; k++ {
@@ -177,7 +197,7 @@ func matchNumbers[T uint64 | int64](l *lookup, stored, sought []T, start, end in
 		for at+stride <= len(stored) && stored[at+stride-1] <= value {
 			at += stride
 		}
-		// Counting has no branch to mispredict.
+		// Counting the values compiles to code without a branch to mispredict.
 		for _, next := range stored[at:min(at+stride-1, len(stored))] {
 			if next <= value {
 				at++
@@ -189,7 +209,8 @@ func matchNumbers[T uint64 | int64](l *lookup, stored, sought []T, start, end in
 	}
 }
 
-// gallop returns the first number from start on that is beyond, or end. It is quick if that is near.
+// gallop returns the first number from start on for which beyond is true, or else end.
+// It doubles its step and then bisects, so it is quick when the answer is near start.
 func gallop(start, end int, beyond func(int) bool) int {
 	step := 1
 	for start+step <= end && !beyond(start+step-1) {
@@ -198,7 +219,8 @@ func gallop(start, end int, beyond func(int) bool) int {
 	return start + sort.Search(min(step-1, end-start), func(i int) bool { return beyond(start + i) })
 }
 
-// take settles the matches whose other key columns are equal too.
+// take records the answer for each match whose other key columns are equal too: either
+// its row, or that the key is cancelled.
 func (l *lookup) take(rows *column.Block, keys []*column.Vector) {
 	l.chosen = l.chosen[:0]
 	for _, m := range l.matches {

@@ -14,29 +14,41 @@ import (
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
-// mergeOverheadGranules is the memory of a merge beyond a granule of each part: its window,
-// the sort, the folded rows and the granule being written.
+// mergeOverheadGranules is the memory, in granules, that a merge needs beyond one
+// granule of each part. It covers the window, the sort, the folded rows and the
+// granule that is being written.
 const mergeOverheadGranules = 6
 
+// errMergeOvertaken ends a merge whose result can no longer be committed. It does not
+// count as a failure.
 var errMergeOvertaken = fault.New(fault.Aborted, "the merge was cancelled: its table was changed, or merges were stopped")
 
-// mergeJob is neighbouring parts of one partition, to be replaced by one.
+// mergeJob is work on claimed parts of one partition. Usually the parts are
+// neighbours, and the job replaces them with one part.
 type mergeJob struct {
-	def     *definition
-	parts   []*dataPart
-	mode    aggregation.Mode
-	effort  codec.Effort
-	discard string // See [OptimizeOptions].
+	def    *definition
+	parts  []*dataPart
+	mode   aggregation.Mode
+	effort codec.Effort
+	// discard is the condition of [OptimizeOptions.Discard].
+	discard string
 
-	expireAt int64 // Rows that have expired by this Unix time are left out. Zero keeps all.
-	expired  int64 // How many were.
-	drop     bool  // All the rows have expired, and the parts need not be neighbours.
-	survey   bool  // Only learn when the part's rows expire.
+	// expireAt is the Unix time by which expired rows are left out. Zero keeps all
+	// rows.
+	expireAt int64
+	// expired counts the rows that were left out.
+	expired int64
+	// drop says that all the rows have expired, so the parts are only removed. They
+	// need not be neighbours.
+	drop bool
+	// measure says that the job only finds out when the rows of its one part expire.
+	measure bool
 
 	progress mergeProgress
 }
 
-// claimLocked keeps other merges off the parts, and their files on disk, until runMerge ends.
+// claimLocked keeps other merges from taking the job's parts, and keeps their files on
+// disk, until runMerge ends. The caller holds Store.mu.
 func (j *mergeJob) claimLocked() {
 	for _, p := range j.parts {
 		p.merging = true
@@ -44,9 +56,10 @@ func (j *mergeJob) claimLocked() {
 	}
 }
 
+// runMerge runs a claimed job and commits its result. It always ends the claim.
 func (s *Store) runMerge(ctx context.Context, j *mergeJob) (err error) {
-	if j.survey {
-		return s.runSurvey(ctx, j)
+	if j.measure {
+		return s.runMeasure(ctx, j)
 	}
 	defer func() { s.endMerge(ctx, j, err) }()
 	defer s.listMerge(j)()
@@ -72,7 +85,8 @@ func (s *Store) runMerge(ctx context.Context, j *mergeJob) (err error) {
 	return nil
 }
 
-// replacement puts merged, which is nil if no row is left, in the place of the job's parts.
+// replacement returns the change that replaces the job's parts with merged, which is
+// nil if no row is left.
 func (j *mergeJob) replacement(merged *dataPart) change {
 	if merged == nil {
 		return change{remove: j.parts}
@@ -85,8 +99,11 @@ func (j *mergeJob) replacement(merged *dataPart) change {
 	return change{add: []*dataPart{merged}, remove: j.parts}
 }
 
+// checkCurrent refuses to commit the job if its table was changed or paused, or its
+// parts were dropped or held, since they were claimed.
 func (j *mergeJob) checkCurrent(v *version, _ *change) error {
-	// Claimed parts are only dropped with their partition, so one speaks for all.
+	// Claimed parts are only dropped together with their whole partition, so it is
+	// enough to check the first.
 	if t := v.tables[j.def.Name]; t == nil || t.def != j.def || t.def.life.mergesPaused || !t.has(j.parts[0]) {
 		return errMergeOvertaken
 	} else if slices.ContainsFunc(j.parts, (*dataPart).held) { // A backfill began meanwhile.
@@ -100,6 +117,8 @@ func (t *Table) has(p *dataPart) bool {
 	return found && slices.Contains(t.partitions[at].parts, p)
 }
 
+// writeMerged merges the job's parts into a new part, which is not yet committed. It
+// returns nil if no row is left.
 func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error) {
 	p, err := j.def.projectForMerge(upTo(len(j.def.Stored)))
 	if err != nil {
@@ -123,7 +142,7 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 	}
 	whole := make([]slice, len(j.parts))
 	for i, p := range j.parts {
-		whole[i] = slice{part: p, granules: upTo(p.Granules())}
+		whole[i] = wholePart(p)
 	}
 	return w.writePart(j.parts[0].partition, func(emit func(*column.Block) error) error {
 		if emit, err = discarding(j.def, j.discard, emit); err != nil {
@@ -136,6 +155,9 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 	})
 }
 
+// endMerge ends a job's claim. A part that was found corrupt is marked as damaged.
+// After any other failure, all the parts wait before the next try, twice as long each
+// time.
 func (s *Store) endMerge(ctx context.Context, j *mergeJob, err error) {
 	s.mu.Lock()
 	cause, unreadable := errors.AsType[partError](err)
@@ -145,8 +167,8 @@ func (s *Store) endMerge(ctx context.Context, j *mergeJob, err error) {
 		if corrupt {
 			p.damaged = p.damaged || p == cause.part
 		} else if isFailure(ctx, err) {
-			p.rest = min(max(2*p.rest, minMergeRetry), maxMergeRetry)
-			p.retryAt = time.Now().Add(p.rest)
+			p.retryDelay = min(max(2*p.retryDelay, minMergeRetry), maxMergeRetry)
+			p.retryAt = time.Now().Add(p.retryDelay)
 		}
 	}
 	s.notifyLocked()

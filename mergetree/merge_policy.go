@@ -8,25 +8,33 @@ const (
 	mergeRatio = 8.0
 	// maxMergeParts leaves room to reach the ratio with parts of uneven size.
 	maxMergeParts = 20
-	// Smaller parts count as this size: rewriting one costs about as much as its sync did.
+	// A part below smallPartBytes counts as that size, because rewriting it costs
+	// about as much as its sync did.
 	smallPartBytes = 128 << 10
 
-	// From calmParts in a partition the ratio falls, so that some merge qualifies well before
-	// inserts wait at stallParts. The same goes for a table's parts beyond one a partition.
+	// Above calmParts parts in a partition, the required ratio falls, so that some
+	// merge qualifies well before inserts wait at stallParts. calmExcess and
+	// stallExcess do the same for a table's excess: its parts beyond one for each
+	// partition.
 	calmParts   = 24
 	stallParts  = 64
 	calmExcess  = 1000
 	stallExcess = 3000
-	// maxPausedParts bounds a partition whose merges are stopped, and so a read's open files.
+	// maxPausedParts bounds the parts in a partition whose merges are stopped, and so
+	// the files that a read opens.
 	maxPausedParts = 1000
 
-	// A partition is idle, and merged to one part, after minIdle without a change, and longer
-	// the larger it is. So a slow trickle cannot rewrite more than idleBytesPerSecond.
+	// A partition is idle once it has not changed for minIdle, plus a second for each
+	// idleBytesPerSecond of its size. An idle partition is merged into one part. The
+	// extra wait keeps a slow trickle of inserts from causing more than
+	// idleBytesPerSecond of rewrites.
 	minIdle            = 20 * time.Second
 	idleBytesPerSecond = 1 << 20
 )
 
-// requiredRatio returns the ratio that a merge must reach in a partition of so many parts.
+// requiredRatio returns the ratio of total size to largest part that a merge must
+// reach, given the parts in its partition and the table's excess. The ratio falls from
+// mergeRatio to 1 as either count nears the limit at which inserts wait.
 func requiredRatio(parts, tableExcess int) float64 {
 	pressure := max(
 		float64(parts-calmParts)/(stallParts-calmParts),
@@ -35,13 +43,16 @@ func requiredRatio(parts, tableExcess int) float64 {
 	return max(1, mergeRatio*(1-pressure)*(1-pressure))
 }
 
+// idleAfter returns how long a partition of the given size must stay unchanged to be
+// idle.
 func idleAfter(partitionBytes int64) time.Duration {
 	return minIdle + time.Duration(partitionBytes/idleBytesPerSecond)*time.Second
 }
 
-// chooseMerge returns the neighbours whose merge writes the least for each part that it does
-// away with, among those that reach the ratio. A negative size marks a part that is not
-// available. If no merge qualifies, from equals to.
+// chooseMerge returns the range of neighbouring parts to merge. Among the ranges that
+// reach the ratio, it picks the one that writes the fewest bytes for each part that it
+// eliminates. A negative size marks a part that is not available. If no merge
+// qualifies, from equals to.
 func chooseMerge(sizes []int64, ratio float64, maxParts int, maxBytes int64) (from, to int) {
 	ratio = min(ratio, float64(maxParts+1)/2)
 	var best int64

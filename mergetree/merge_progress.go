@@ -9,7 +9,7 @@ import (
 // MergeInfo describes a running merge.
 type MergeInfo struct {
 	Table       string
-	Parts       []PartInfo // Those being merged, all of one partition.
+	Parts       []PartInfo // Parts are the merge's inputs, which are all of one partition.
 	Elapsed     time.Duration
 	RowsRead    int64
 	RowsWritten int64
@@ -43,7 +43,8 @@ func (s *Store) Merges() []MergeInfo {
 func (s *Store) listMerge(j *mergeJob) (unlist func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	j.progress.started, s.running = time.Now(), append(s.running, j)
+	j.progress.started = time.Now()
+	s.running = append(s.running, j)
 	return func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -51,7 +52,8 @@ func (s *Store) listMerge(j *mergeJob) (unlist func()) {
 	}
 }
 
-func (p *mergeProgress) add(taken []take, written int) {
+// add counts the rows that one window read and wrote.
+func (p *mergeProgress) add(taken []cursorRows, written int) {
 	for _, t := range taken {
 		p.read.Add(int64(t.end - t.start))
 	}

@@ -14,7 +14,7 @@ func TestAMergeIsListedWhileItRuns(t *testing.T) {
 	job, _ := s.claimMergeLocked(time.Now().Add(24*time.Hour), mergeLanes[0])
 	s.mu.Unlock()
 
-	s.commitMu.Lock() // The merge can then do all but end.
+	s.commitMu.Lock() // The merge can run, but cannot commit.
 	done := make(chan error)
 	go func() { done <- s.runMerge(t.Context(), job) }()
 	for job.progress.written.Load() == 0 {

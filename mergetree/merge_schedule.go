@@ -10,16 +10,18 @@ import (
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
-// mergeLanes are the background mergers, by the largest merge that each takes. The second
-// keeps new parts in check while the first is busy for minutes.
+// mergeLanes has an entry for each background merger: the most bytes that it merges at
+// once. The second merger keeps the number of new parts down while the first is busy
+// for minutes.
 var mergeLanes = [...]int64{math.MaxInt64, 32 << 20}
 
 const (
 	// From compactBytes on, a merged part is likely to stay, and is worth compressing harder.
 	compactBytes = 128 << 20
 
-	// The parts of a merge that fails rest for ever longer: on a full disk each try takes the room
-	// that commits need, and other merges must get their turn.
+	// After a failed merge, its parts wait from minMergeRetry up to maxMergeRetry,
+	// longer after each failure. On a full disk each try takes the room that commits
+	// need, and other merges must get their turn.
 	minMergeRetry = 100 * time.Millisecond
 	maxMergeRetry = time.Minute
 )
@@ -43,12 +45,14 @@ func (s *Store) mergeInBackground(ctx context.Context, maxBytes int64) {
 	}
 }
 
+// isFailure reports whether a merge's error is a real failure, and not a cancellation.
 func isFailure(ctx context.Context, err error) bool {
 	return err != nil && ctx.Err() == nil && !errors.Is(err, errMergeOvertaken)
 }
 
-// claimLocked claims the next job, or returns how long there will be none unless the store changes.
-// Expiry goes first: it saves merging what has expired, and its rate is bounded.
+// claimLocked claims the next job. If there is none, it returns how long to wait if
+// the store does not change. Expiry goes first, because it saves merging expired rows,
+// and its rate is bounded.
 func (s *Store) claimLocked(maxBytes int64) (*mergeJob, time.Duration) {
 	job, untilExpiry := s.claimExpiryLocked(maxBytes)
 	if job != nil {
@@ -100,6 +104,8 @@ func (s *Store) claimMergeLocked(now time.Time, maxBytes int64) (best *mergeJob,
 	return best, wait
 }
 
+// chooseIn returns the range of a partition's parts to merge next. If none qualifies,
+// from equals to.
 func (s *Store) chooseIn(pt *partition, sizes []int64, ratio float64, maxBytes int64) (from, to int) {
 	maxParts := s.maxMergeParts(pt.parts)
 	if ratio == 1 && len(sizes) <= maxParts {
@@ -129,7 +135,8 @@ func (s *Store) maxMergeParts(parts []*dataPart) int {
 	return min(max(fit, 2), maxMergeParts)
 }
 
-// idleAt counts from the newest part, which is the last insert or the merge that took it in.
+// idleAt returns when the partition becomes idle. It counts from the newest part,
+// which is the last insert or the merge that included that insert.
 func (pt *partition) idleAt() time.Time {
 	return pt.parts[len(pt.parts)-1].entry.Time.Add(idleAfter(totalSize(pt.parts)))
 }
@@ -141,8 +148,9 @@ func totalSize(parts []*dataPart) (bytes int64) {
 	return bytes
 }
 
-// PauseMerges stops or restarts the merges of a table, or of all present tables for "". No
-// merge of it commits between the two. A restart of the store restarts merges too.
+// PauseMerges stops or restarts the merges of a table, or of all existing tables if
+// the name is "". No merge of a table commits while it is paused. Reopening the store
+// restarts all merges.
 func (s *Store) PauseMerges(table string, paused bool) error {
 	s.commitMu.Lock()
 	defer s.commitMu.Unlock()

@@ -19,21 +19,29 @@ import (
 type merger struct {
 	projection *projection
 	mode       aggregation.Mode
-	unbalanced func(keys []*column.Vector, rows []uint32) // Optional.
-	progress   *mergeProgress                             // Optional.
-	logger     *slog.Logger                               // Is told of sums that wrap. They are counted even if it is nil.
+	// unbalanced, if set, is told of the keys whose states and cancels differ by two
+	// or more.
+	unbalanced func(keys []*column.Vector, rows []uint32)
+	// progress, if set, counts the rows that are read and written.
+	progress *mergeProgress
+	// logger, if set, is warned of sums that wrap. They are counted either way.
+	logger *slog.Logger
 
-	scratch      *part.Scratch
-	cursors      []*cursor
-	step         int // How far into each cursor the next bound is sought.
-	taken        []take
-	all          *pass
-	onePartition *pass // Nil unless it collapses across partitions.
+	scratch *part.Scratch
+	cursors []*cursor
+	// step is how many rows into each cursor the next window's last key is sought.
+	step  int
+	taken []cursorRows
+	// all folds whole windows.
+	all *windowFolder
+	// onePartition folds each partition's rows before all does. It is nil except in a
+	// final read that collapses rows across partitions.
+	onePartition *windowFolder
 	shown        visibility
 }
 
-// take is the rows that a window takes from one cursor.
-type take struct {
+// cursorRows is the range of rows that a window takes from one cursor.
+type cursorRows struct {
 	cursor     *cursor
 	start, end int
 }
@@ -47,10 +55,10 @@ type partError struct {
 func (e partError) Unwrap() error { return e.error }
 
 func newMerger(p *projection, mode aggregation.Mode, scratch *part.Scratch) (*merger, error) {
-	all, err := newPass(p, mode)
+	all, err := newWindowFolder(p, mode)
 	m := &merger{projection: p, mode: mode, scratch: scratch, all: all, shown: newVisibility(p, all.folder)}
 	if err == nil && mode == aggregation.Final && p.rule.Engine.Collapses() && p.def.foldsAcrossPartitions() {
-		m.onePartition, err = newPass(p, aggregation.Merge)
+		m.onePartition, err = newWindowFolder(p, aggregation.Merge)
 	}
 	return m, err
 }
@@ -92,8 +100,9 @@ func (m *merger) merge(ctx context.Context, slices []slice, within keyRange, emi
 	return ctx.Err()
 }
 
-// takeWindow moves the cursors past the next window. Parts differ in density, so the step
-// that gives a window's worth is learnt on the way.
+// takeWindow chooses the next window, and moves the cursors past it. Parts differ in
+// how densely they hold keys, so it adjusts m.step until a window has about windowRows
+// rows.
 func (m *merger) takeWindow(cursors []*cursor) {
 	rows := m.proposeWindow(cursors)
 	for rows > 2*windowRows && m.step > 1 {
@@ -108,6 +117,9 @@ func (m *merger) takeWindow(cursors []*cursor) {
 	}
 }
 
+// proposeWindow fills m.taken without moving the cursors, and returns its number of
+// rows. It looks m.step rows ahead in each cursor. The least of the keys there bounds
+// the window, so every cursor has its rows up to that key ready.
 func (m *merger) proposeWindow(cursors []*cursor) (rows int) {
 	m.taken = m.taken[:0]
 	bound, bounding := key{}, -1
@@ -117,8 +129,9 @@ func (m *merger) proposeWindow(cursors []*cursor) (rows int) {
 		}
 	}
 	for i, c := range cursors {
-		// Without a fold, a key may go on in the bounding part's next granule, and later
-		// parts' rows of that key must wait for it.
+		// In a table that does not fold, the bounding key may continue in the bounding
+		// part's next granule. Later parts' rows of that key must then wait, to stay
+		// in arrival order.
 		end := c.search(bound, i <= bounding || m.projection.def.folds())
 		if i == bounding {
 			// A part is out of order if a release has since corrected a function in its key. The
@@ -126,12 +139,14 @@ func (m *merger) proposeWindow(cursors []*cursor) (rows int) {
 			end = max(end, bound.row+1)
 		}
 		if end > c.at {
-			m.taken, rows = append(m.taken, take{c, c.at, end}), rows+end-c.at
+			m.taken, rows = append(m.taken, cursorRows{c, c.at, end}), rows+end-c.at
 		}
 	}
 	return rows
 }
 
+// foldWindow returns the folded rows of m.taken. A part is already folded, so rows
+// from a single part need no fold, except for Optimize.
 func (m *merger) foldWindow() (*column.Block, error) {
 	if t := m.taken[0]; len(m.taken) == 1 && m.mode == aggregation.Merge {
 		return t.cursor.rows.Slice(t.start, t.end), nil
@@ -159,11 +174,12 @@ func (m *merger) foldWindow() (*column.Block, error) {
 	return folded, err
 }
 
-// foldsFirst returns how many takes must fold on their own before they meet the rest, or 1.
-// Which cancel meets which state depends on their order, and a partition's rows must pair up as
-// a merge would pair them.
-func (m *merger) foldsFirst(takes []take) int {
-	value := func(t take) key { return key{t.cursor.part.partition.Columns, 0} }
+// foldsFirst returns how many of the leading takes belong to one partition and must be
+// folded on their own first, or 1 if no such fold is needed. Which cancel meets which
+// state depends on their order, and a partition's rows must pair up as a merge would
+// pair them.
+func (m *merger) foldsFirst(takes []cursorRows) int {
+	value := func(t cursorRows) key { return key{t.cursor.part.partition.Columns, 0} }
 	if m.onePartition == nil || value(m.taken[0]).compare(value(m.taken[len(m.taken)-1])) == 0 {
 		return 1
 	}

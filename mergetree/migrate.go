@@ -15,8 +15,9 @@ import (
 	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
-// CheckTables returns the refusal that [Store.DefineTables] would give for the tables in a data
-// folder, if any. It changes and locks nothing, so it is safe beside an open store.
+// CheckTables returns the error, if any, with which [Store.DefineTables] would refuse
+// the definitions for the tables in a data folder. It changes and locks nothing, so it
+// is safe while the store is open.
 func CheckTables(ctx context.Context, dir string, ddls []string) error {
 	defs, err := newDefinitions(ddls)
 	if err != nil {
@@ -44,7 +45,8 @@ func CheckTables(ctx context.Context, dir string, ddls []string) error {
 	return nil
 }
 
-// peekTable passes over parts that a merge has just removed.
+// peekTable loads a table from a folder that another process may have open. It skips
+// the parts that a merge has just removed.
 func peekTable(fsys vfs.FS, dir string, state *commitlog.State, name string) (*Table, error) {
 	def, err := newDefinition(state.Tables[name])
 	if err != nil {
@@ -72,7 +74,8 @@ func isGone(fsys vfs.FS, path string) bool {
 	return errors.Is(err, fs.ErrNotExist)
 }
 
-// checkMigrations may read rows, so it works on a snapshot and holds up no commit.
+// checkMigrations checks each new definition against its existing table. It may read
+// rows, so it works on a snapshot and delays no commit.
 func (s *Store) checkMigrations(ctx context.Context, defs map[string]*definition) error {
 	snapshot := s.Snapshot()
 	defer snapshot.Close()
@@ -100,7 +103,8 @@ func (t *Table) checkMigration(ctx context.Context, next *definition) error {
 	return nil
 }
 
-// admitSuccessor makes def a later definition of the same table, if its parts allow.
+// admitSuccessor checks that t's parts are valid under def, and makes def a later
+// definition of the same table by sharing its life.
 func (t *Table) admitSuccessor(def *definition) error {
 	if err := t.def.CheckSuccessor(def.Table); err != nil {
 		return err
@@ -122,8 +126,8 @@ func (t *Table) checkAbsent(next *definition) error {
 	return nil
 }
 
-// tryDefaults computes, for every stored row, the new columns whose defaults might fail. One
-// failure would stop the merges of its part for good.
+// tryDefaults computes, for every stored row, the new columns whose defaults might
+// fail. A single failing row would stop the merges of its part for good.
 func (t *Table) tryDefaults(ctx context.Context, next *definition) error {
 	for col, f := range next.Stored {
 		if t.def.Position(f.Name) >= 0 || !next.MayFailWhenAbsent(f.Name, t.def.Table) {
@@ -131,7 +135,7 @@ func (t *Table) tryDefaults(ctx context.Context, next *definition) error {
 		}
 		reader := newPartReader(next.project([]int{col}), new(part.Scratch))
 		for p := range t.parts() {
-			if err := readAll(ctx, reader, p); err != nil {
+			if err := reader.readSlice(ctx, wholePart(p), func(*column.Block) error { return nil }); err != nil {
 				return blameDefault(f, err)
 			}
 		}
@@ -139,17 +143,8 @@ func (t *Table) tryDefaults(ctx context.Context, next *definition) error {
 	return nil
 }
 
-func readAll(ctx context.Context, r *partReader, p *dataPart) error {
-	defer r.close()
-	err := r.open(p)
-	for granule := 0; granule < p.Granules() && err == nil; granule++ {
-		if _, err = r.read(granule); err == nil {
-			err = ctx.Err()
-		}
-	}
-	return err
-}
-
+// blameDefault names the column in an error that came from computing its default. It
+// returns an error of reading unchanged.
 func blameDefault(f column.Field, err error) error {
 	if _, computed := errors.AsType[*fault.Error](err); !computed || errors.Is(err, ErrCorrupt) {
 		return err

@@ -12,7 +12,7 @@ func TestAVectorThatWasBuiltWronglyIsRefused(t *testing.T) {
 	for _, c := range []struct {
 		typ   string
 		build func(*column.Vector)
-		want  string // Empty if the row is good.
+		want  string // want is empty if the row is good.
 	}{
 		{"UInt64", text("42"), "AppendString was called on a vector of UInt64: use AppendWord"},
 		{"UInt64", text(""), "AppendString"},

@@ -29,7 +29,7 @@ type model struct {
 	engine string
 	all    []row
 	byKey  map[row]row
-	late   []row // Rows of a versioned table that are still on their way.
+	late   []row // late holds the rows of a versioned table that have not arrived yet.
 }
 
 // engines are those that model knows, with the type of n.

@@ -14,10 +14,16 @@ import (
 
 // OptimizeOptions say what [Store.Optimize] merges.
 type OptimizeOptions struct {
-	Partition string // The PartitionID of a [PartInfo]; "" for all.
-	Final     bool   // Also rewrite a partition that is one part already.
-	Discard   string // A SQL condition over the stored columns. Folded rows that meet it are left out.
-	Expired   bool   // Merge those partitions, and only those, that may hold expired rows.
+	// Partition is the PartitionID of the one partition to merge, as in [PartInfo]. ""
+	// means all.
+	Partition string
+	// Final also rewrites a partition that is one part already.
+	Final bool
+	// Discard is a SQL condition over the stored columns. Folded rows that meet it are
+	// left out.
+	Discard string
+	// Expired merges exactly those partitions that may hold expired rows.
+	Expired bool
 }
 
 // Optimize merges each partition of a table into one part, now. Parts that arrive meanwhile
@@ -51,7 +57,9 @@ func (o OptimizeOptions) selects(def *definition, pt *partition) bool {
 	}
 }
 
-// optimizePartition merges the partition of newest, up to and including that part's rows.
+// optimizePartition merges the partition of newest, up to and including that part's
+// rows. It waits for running merges of those parts, and takes several steps if one
+// merge has no memory for them all.
 func (s *Store) optimizePartition(ctx context.Context, def *definition, newest *dataPart, discard string) error {
 	for {
 		var job *mergeJob
@@ -83,27 +91,30 @@ func (s *Store) optimizePartition(ctx context.Context, def *definition, newest *
 			job.discard = discard
 		}
 		if err := s.runMerge(ctx, job); errors.Is(err, errMergeOvertaken) {
-			continue // The next look at the table decides.
+			continue // The next turn looks at the table again, and fails if it was dropped or paused.
 		} else if err != nil || job.mode == aggregation.Optimize {
 			return err
 		}
 	}
 }
 
+// partsUpTo returns the parts of newest's partition that are not newer than newest.
 func (t *Table) partsUpTo(newest *dataPart) []*dataPart {
 	at, found := t.findPartition(newest)
 	if !found {
 		return nil
 	}
 	if t.def.Expiry != nil && t.def.folds() {
-		return t.partitions[at].parts // It takes all of them to remove expired rows.
+		return t.partitions[at].parts // Expired rows can be removed only by a merge of the whole partition.
 	}
 	return slices.DeleteFunc(slices.Clone(t.partitions[at].parts), func(p *dataPart) bool {
 		return p.entry.MinBlock > newest.entry.MaxBlock
 	})
 }
 
-// claimOptimizeLocked claims all of parts, or if memory does not allow that, a step toward it.
+// claimOptimizeLocked claims a job that merges all of parts. If one merge has no
+// memory for that many, it claims an ordinary merge of the smallest run of neighbours,
+// as a step toward that. The caller holds s.mu.
 func (s *Store) claimOptimizeLocked(def *definition, parts []*dataPart) *mergeJob {
 	if len(parts) == 0 {
 		return nil

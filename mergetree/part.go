@@ -14,7 +14,7 @@ import (
 	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
-// The sections of a part that stay in memory.
+// These are the names of the sections that every part has. They stay in memory.
 const (
 	sectionPartition = "partition"
 	sectionPrimary   = "primary"
@@ -22,46 +22,64 @@ const (
 	sectionHidden    = "hidden"
 )
 
-// dataPart is a part file, with the summaries that plan reads and merges.
+// dataPart is a part file, with the sections that reads and merges are planned from.
 type dataPart struct {
 	*part.Part
 	*partState
 	entry commitlog.Part
 
-	// These have the types of the table's definition; see conform.
-	partition *column.Block // One row: the partition key's value.
-	primary   *column.Block // The primary key of each granule's first row, then of the last row.
-	bounds    *column.Block // Two rows: each column's least and greatest value, or Nothing.
-	hidden    *column.Block // One row: how many rows a final read would not show.
+	// The next three blocks have the types of the table's current definition; see conform.
 
-	uncorrected bool // It lacks sectionCorrected, though its table uses a corrected function.
+	// partition has one row: the value of the partition key.
+	partition *column.Block
+	// primary has the primary key of each granule's first row, and then of the part's last row.
+	primary *column.Block
+	// bounds has two rows: each column's least and greatest value. A column whose bounds
+	// are not kept has the type Nothing.
+	bounds *column.Block
+
+	// hidden has one value: the number of rows that a final read would not show.
+	hidden *column.Block
+
+	// uncorrected says that the part lacks sectionCorrected, though its table uses a
+	// corrected function.
+	uncorrected bool
 }
 
-// partState is what changes about a part, which all that were conformed from it share.
+// partState is the mutable state of a part. All the copies that conform makes of a
+// part share it.
 type partState struct {
-	refs atomic.Int32 // One for the current tables, and one for each snapshot or merge.
-	hold atomic.Bool  // See held.
+	// refs counts the part's users: one for the current tables, and one for each
+	// snapshot, merge or backfill step. The file is removed when it reaches zero.
+	refs atomic.Int32
+	// hold says that a backfill has yet to read the part.
+	hold atomic.Bool
 
-	deadlines atomic.Pointer[partLifespan] // See lifespan.
+	// deadlines caches when the part's rows expire.
+	deadlines atomic.Pointer[partLifespan]
 
-	// Guarded by Store.mu.
-	merging bool
-	damaged bool      // A merge found it corrupt, so merges go round it.
-	retryAt time.Time // After a merge of it failed for another reason.
-	rest    time.Duration
+	// Store.mu guards the remaining fields.
+	merging    bool          // merging says that a job has claimed the part.
+	damaged    bool          // damaged says that a merge found the part corrupt, so merges avoid it.
+	retryAt    time.Time     // retryAt is the earliest time for another merge after one has failed.
+	retryDelay time.Duration // retryDelay is the latest such wait, which doubles with each failure.
 }
 
+// sections lists the part's sections in the order that they are written.
 func (p *dataPart) sections() []section {
 	return []section{
 		{sectionPartition, &p.partition}, {sectionPrimary, &p.primary}, {sectionBounds, &p.bounds}, {sectionHidden, &p.hidden},
 	}
 }
 
+// section pairs a section's name with the field of dataPart that holds it.
 type section struct {
 	name  string
 	block **column.Block
 }
 
+// loadPart reads the footer and the sections of a part, and checks them against the
+// log's entry and the table. The part starts with one reference.
 func loadPart(fsys vfs.FS, dir string, entry commitlog.Part, def *definition) (*dataPart, error) {
 	r, err := part.Open(fsys, partPath(dir, entry.File))
 	if err != nil {
@@ -112,7 +130,7 @@ func (p *dataPart) boundsOf(field column.Field) *column.Vector {
 func (p *dataPart) showsAll(def *definition) bool {
 	for _, col := range def.Rule.Needs() {
 		if p.Column(def.Stored[col].Name) < 0 {
-			return false // The count was taken under an older rule.
+			return false // The hidden rows were counted under an older rule, without this column.
 		}
 	}
 	return p.hidden.Columns[0].Words[0] == 0
@@ -128,7 +146,8 @@ func (p *dataPart) info() PartInfo {
 	}
 }
 
-// release lets go of parts, and removes the files of those that nobody else holds.
+// release drops one reference to each part, and removes the files of those that have
+// none left.
 func (s *Store) release(parts ...*dataPart) {
 	for _, p := range parts {
 		if p.refs.Add(-1) == 0 {
@@ -137,10 +156,11 @@ func (s *Store) release(parts ...*dataPart) {
 	}
 }
 
-// removeFile needs neither a sync nor success: the next start removes what the log does not list.
+// removeFile deletes an unused part's file. It need not sync or even succeed, because
+// the next start removes every file that the log does not list.
 func (s *Store) removeFile(path string) {
 	if s.Err() != nil {
-		return // The log's fate is unknown, or the folder is no longer ours.
+		return // The log on disk may still list the part, or the store is closed and no longer owns the folder.
 	}
 	if err := s.fs.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		s.options.Logger.Warn("cannot remove an unused part; the next start will", "error", err)

@@ -11,17 +11,18 @@ import (
 	"github.com/mergesink/mergesink/internal/value/widen"
 )
 
-// projection is the stored columns that a read or a merge works on, with the table's keys
-// and rule restated for them.
+// projection is the subset of the stored columns that a read or a merge works on. Its
+// keys and rule are the table's, renumbered for that subset.
 type projection struct {
 	def     *definition
 	columns []int
 	fields  []column.Field
-	keys    []*expr.Node     // Nil unless it can merge.
-	rule    aggregation.Rule // Zero unless it can fold.
-	access  vfs.Mode         // Zero, or vfs.Direct.
+	keys    []*expr.Node     // keys is the sorting key. Only projectForMerge sets it.
+	rule    aggregation.Rule // rule is set by projectWithRule and projectForMerge.
+	access  vfs.Mode         // access is zero, or vfs.Direct.
 }
 
+// project returns the projection of exactly the given stored columns.
 func (d *definition) project(columns []int) *projection {
 	p := &projection{def: d, columns: columns}
 	for _, col := range columns {
@@ -30,14 +31,16 @@ func (d *definition) project(columns []int) *projection {
 	return p
 }
 
-// projectWithRule adds, after the given columns, those that decide which rows exist.
+// projectWithRule returns a projection that can be folded. After the given columns, it
+// has those that decide which rows exist.
 func (d *definition) projectWithRule(columns []int) *projection {
 	p := d.project(union(columns, d.Rule.Needs()))
 	p.rule = d.Rule.Project(p.columns)
 	return p
 }
 
-// projectForMerge also adds those that the sorting key is made from.
+// projectForMerge is like projectWithRule, but also adds the columns that the sorting
+// key is made from.
 func (d *definition) projectForMerge(columns []int) (*projection, error) {
 	p := d.projectWithRule(union(columns, expr.Inputs(d.Order...)))
 	var err error
@@ -45,7 +48,8 @@ func (d *definition) projectForMerge(columns []int) (*projection, error) {
 	return p, err
 }
 
-// restate returns expressions over the table's stored columns as ones over the projection's.
+// restate rewrites expressions over the table's stored columns to read the
+// projection's columns.
 func (p *projection) restate(nodes []*expr.Node) (restated []*expr.Node, err error) {
 	for _, node := range nodes {
 		node, err = expr.Replace(node, func(n *expr.Node) *expr.Node {
@@ -62,6 +66,7 @@ func (p *projection) restate(nodes []*expr.Node) (restated []*expr.Node, err err
 	return restated, nil
 }
 
+// union returns a copy of a, followed by the members of b that a lacks.
 func union(a, b []int) []int {
 	a = slices.Clone(a)
 	for _, col := range b {
@@ -78,11 +83,17 @@ type partReader struct {
 	scratch    *part.Scratch
 	block      *column.Block
 
-	file    *part.Reader
-	stripes []int // The part's columns to read.
-	// For a part older than some of the projection's columns, or their types:
-	stored   *column.Block
-	widened  *column.Block // The same columns, in the table's types. It shares those that have them already.
+	file *part.Reader
+	// stripes lists the positions, in the part, of the columns to read.
+	stripes []int
+	// The remaining fields serve a part that lacks some of the projection's columns, or has
+	// them in narrower types.
+
+	// stored has the part's own columns.
+	stored *column.Block
+	// widened has the same columns in the table's types. It shares those that need no change.
+	widened *column.Block
+	// complete computes the projection from widened. It is nil for any other part.
 	complete *expr.Program
 }
 
@@ -90,6 +101,7 @@ func newPartReader(p *projection, scratch *part.Scratch) *partReader {
 	return &partReader{projection: p, scratch: scratch, block: column.NewBlock(p.fields)}
 }
 
+// open starts reading a part. The caller must call close before it opens another.
 func (r *partReader) open(p *dataPart) (err error) {
 	r.stripes, r.complete = r.stripes[:0], nil
 	for _, field := range r.projection.fields {
@@ -106,6 +118,9 @@ func (r *partReader) open(p *dataPart) (err error) {
 	return err
 }
 
+// planDefaults prepares to read a part that is older than the table's definition. Its
+// columns will be widened, and those that it lacks will be computed from their
+// defaults.
 func (r *partReader) planDefaults(p *dataPart) error {
 	r.stored = column.NewBlock(p.Columns)
 	r.widened = &column.Block{Columns: slices.Clone(r.stored.Columns)}
@@ -149,6 +164,7 @@ func (r *partReader) read(granule int) (*column.Block, error) {
 	return b, nil
 }
 
+// widen converts the columns that were just read to the table's types.
 func (r *partReader) widen() *column.Block {
 	for _, stripe := range r.stripes {
 		if wide, stored := r.widened.Columns[stripe], r.stored.Columns[stripe]; wide != stored {

@@ -13,8 +13,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/order"
 )
 
-// granuleBytes cuts a granule of wide rows short. Merges and final reads hold a granule of
-// each part at once, so this bounds their memory.
+// granuleBytes is the decoded size at which a granule of wide rows ends early. Merges
+// and final reads hold a granule of each part at once, so this bounds their memory.
 const granuleBytes = 2 << 20
 
 // partWriter cuts sorted, folded rows into granules, and summarises them on the way.
@@ -23,17 +23,17 @@ type partWriter struct {
 	def     *definition
 	file    *part.Writer
 	effort  codec.Effort
-	access  vfs.Mode // Added to the mode of the file.
+	access  vfs.Mode // access is added to the mode that the file is opened with.
 	indexes *indexWriter
 	keys    *expr.Program
-	reading *aggregation.Folder // Tells which rows a final read shows.
+	reading *aggregation.Folder // reading finds the rows that a final read shows, to count the hidden ones.
 	visible []uint32
 
-	pending      *column.Block // The start of the next granule.
+	pending      *column.Block // pending gathers the rows of the next granule.
 	pendingBytes int
 
 	part    *dataPart
-	path    string // Empty until the first granule.
+	path    string // path is empty until the first granule creates the file.
 	lastKey *column.Block
 }
 
@@ -75,6 +75,8 @@ func (w *partWriter) writePart(partition *column.Block, produce func(emit func(*
 	return w.part, nil
 }
 
+// write adds rows to the part. A full granule is written straight from b; other rows
+// gather in w.pending.
 func (w *partWriter) write(b *column.Block) error {
 	for at := 0; at < b.Rows; {
 		rows, size := w.fitting(b, at)
@@ -96,13 +98,12 @@ func (w *partWriter) write(b *column.Block) error {
 	return nil
 }
 
-// fitting returns rows from at on that the next granule has room for, or else the first alone.
+// fitting returns as many rows from at on as fit in the next granule, and their size.
+// It halves the count until the bytes fit, and always returns at least one row.
 func (w *partWriter) fitting(b *column.Block, at int) (*column.Block, int) {
 	for n := min(b.Rows-at, w.def.Settings.Granularity-w.pending.Rows); ; n /= 2 {
-		rows, size := b.Slice(at, at+n), 0
-		for _, v := range rows.Columns {
-			size += codec.Size(v)
-		}
+		rows := b.Slice(at, at+n)
+		size := codec.Size(rows.Columns...)
 		if n == 1 || w.pendingBytes+size <= granuleBytes {
 			return rows, size
 		}
@@ -118,6 +119,9 @@ func (w *partWriter) flushPending() (err error) {
 	return err
 }
 
+// writeGranule writes one granule, and updates the part's primary index, bounds and
+// skip indexes. The first granule creates the file, so a part without rows leaves
+// none.
 func (w *partWriter) writeGranule(b *column.Block) error {
 	if w.path == "" {
 		w.part.entry = commitlog.Part{File: w.store.nextFile.Add(1), Table: w.def.Name}
@@ -150,6 +154,7 @@ func (w *partWriter) writeGranule(b *column.Block) error {
 	return w.file.WriteGranule(b)
 }
 
+// appendKey appends the primary key of one row of b to dst.
 func (w *partWriter) appendKey(dst, b *column.Block, row int) error {
 	key, err := w.keys.Run(b.Slice(row, row+1))
 	if err == nil {
@@ -158,6 +163,7 @@ func (w *partWriter) appendKey(dst, b *column.Block, row int) error {
 	return err
 }
 
+// finish writes the last summaries, the sections and the footer, and syncs the file.
 func (w *partWriter) finish() (err error) {
 	p := w.part
 	if err := w.indexes.finish(w.file); err != nil {
@@ -182,7 +188,9 @@ func (w *partWriter) finish() (err error) {
 	return nil
 }
 
-// newBounds returns empty bounds for the columns where they are cheap to keep, or needed to prune partitions.
+// newBounds returns the empty bounds of a new part. Bounds are kept for the columns
+// where that is cheap, and for those that the partition key is made from. Any other
+// column gets a vector of Nothing.
 func (d *definition) newBounds() *column.Block {
 	b := &column.Block{Rows: 2}
 	for i, field := range d.Stored {

@@ -11,6 +11,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
+// partitionText returns a partition key's value as ClickHouse shows it.
 func partitionText(value *column.Block) string {
 	switch len(value.Columns) {
 	case 0:
@@ -22,6 +23,7 @@ func partitionText(value *column.Block) string {
 	}
 }
 
+// rowText returns one row of some columns as a SQL tuple.
 func rowText(columns []*column.Vector, row int) string {
 	values := make([]string, len(columns))
 	for i, v := range columns {
@@ -30,7 +32,9 @@ func rowText(columns []*column.Vector, row int) string {
 	return "(" + strings.Join(values, ",") + ")"
 }
 
-// partitionID is ClickHouse's where that is readable. For other keys both use a hash, but not the same one.
+// partitionID returns the ID of the partition with the given key. For integers and
+// dates it is ClickHouse's ID. For other keys it is a hash, as in ClickHouse, but not
+// the same hash.
 func partitionID(value *column.Block) string {
 	ids := make([]string, len(value.Columns))
 	for i, v := range value.Columns {

@@ -12,8 +12,14 @@ type pruner struct {
 	def     *definition
 	folding bool
 
-	partitionKeys []int // The partition key's expressions that are not plain columns.
-	boundsTest    func(box []Range) bool
+	// partitionKeys lists the positions of the partition key's expressions that are
+	// not plain columns.
+	partitionKeys []int
+	// boundsTest tests a part's column bounds and partition value. It is nil if the
+	// filter says nothing about them.
+	boundsTest func(box []Range) bool
+	// primaryTest tests a range of primary keys. It is nil if the filter says nothing
+	// about them.
 	primaryTest   func(box []Range) bool
 	usedPartition bool
 }
@@ -32,7 +38,9 @@ func newPruner(def *definition, f Filter, folding bool) *pruner {
 	}
 	for i, n := range def.Partition {
 		if !slices.Contains(keys, n.Key()) {
-			keys, partitionKeys, p.partitionKeys = append(keys, n.Key()), append(partitionKeys, n.Key()), append(p.partitionKeys, i)
+			keys = append(keys, n.Key())
+			partitionKeys = append(partitionKeys, n.Key())
+			p.partitionKeys = append(p.partitionKeys, i)
 		}
 	}
 	p.boundsTest, p.usedPartition = f.Ranges(keys), f.Ranges(partitionKeys) != nil
@@ -40,11 +48,11 @@ func newPruner(def *definition, f Filter, folding bool) *pruner {
 	return p
 }
 
-// prune returns what may match of parts that fold together.
+// prune returns the granules that may match, out of parts that fold together.
 //
-// A fold can change any value but the sorting key's, so only that may rule out a single part
-// or granule. The partition key and its columns are never summed: they may rule out all the
-// parts at once.
+// A fold can change any value except the sorting key's. So in a read that folds, only
+// the sorting key may rule out a single part or granule. The partition key and its
+// columns are never summed, so they may rule out all the parts at once.
 func (p *pruner) prune(parts []*dataPart) []slice {
 	var shared []Range
 	if p.folding && p.boundsTest != nil {
@@ -67,6 +75,8 @@ func (p *pruner) prune(parts []*dataPart) []slice {
 	return kept
 }
 
+// box returns a part's range for each stored column, and then for each of
+// partitionKeys.
 func (p *pruner) box(part *dataPart) []Range {
 	box := make([]Range, len(p.def.Stored), len(p.def.Stored)+len(p.partitionKeys))
 	for col, field := range p.def.Stored {
@@ -80,6 +90,10 @@ func (p *pruner) box(part *dataPart) []Range {
 	return box
 }
 
+// safeBox returns the ranges by which a part may be ruled out. In a read that folds,
+// shared is the union of all the parts' boxes. A column of the sorting key then keeps
+// its own range, the partition key gets the shared range, and any other column is
+// unbounded.
 func (p *pruner) safeBox(part *dataPart, shared []Range) []Range {
 	box := p.box(part)
 	for i := range shared {
@@ -96,7 +110,7 @@ func (p *pruner) safeBox(part *dataPart, shared []Range) []Range {
 
 func point(v *column.Vector, row int) Range { return Range{Low: v, High: v, LowRow: row, HighRow: row} }
 
-// union is for closed ranges.
+// union returns the smallest range that covers two closed ranges.
 func (r Range) union(other Range) Range {
 	if r.Low == nil || other.Low == nil {
 		return Range{}
@@ -110,7 +124,8 @@ func (r Range) union(other Range) Range {
 	return r
 }
 
-// granules appends those from first up to end that may match, halving the range while it may.
+// granules appends the granules from first up to end that may match. It tests the
+// whole range, and halves it for as long as it may match.
 func (p *pruner) granules(dst []int, part *dataPart, first, end int) []int {
 	switch {
 	case p.primaryTest == nil:
@@ -125,9 +140,10 @@ func (p *pruner) granules(dst []int, part *dataPart, first, end int) []int {
 	}
 }
 
-// mayMatch tests the keys between two rows of a primary index, both included. In the order of
-// a compound key those are no box, but they are the union of a few: one strictly between the
-// two in the first column that differs, and a staircase along each end.
+// mayMatch reports whether the filter may match a key between two rows of a primary
+// index, both included. For a compound key, that interval is not one box, but it is
+// the union of a few. One box lies strictly between the two rows in the first column
+// that differs. The others form a staircase along each end.
 func (p *pruner) mayMatch(index []*column.Vector, low, high int) bool {
 	box, col := make([]Range, p.def.PrimaryKeys), 0
 	for ; col < len(index) && column.Compare(index[col], low, index[col], high) == 0; col++ {
@@ -141,7 +157,9 @@ func (p *pruner) mayMatch(index []*column.Vector, low, high int) bool {
 	return p.primaryTest(box) || open && (p.staircase(box, index, col, low, true) || p.staircase(box, index, col, high, false))
 }
 
-// staircase tests the keys that equal a row of the index up to col, and lie above or below it after that.
+// staircase tests the keys that equal one row of the index up to and including col,
+// and that lie above that row (or below it) in the later columns. It tests one box for
+// each later column.
 func (p *pruner) staircase(box []Range, index []*column.Vector, col, row int, above bool) bool {
 	clear(box[col:])
 	for ; col < len(index)-1; col++ {

@@ -23,6 +23,7 @@ func partPath(dir string, file uint64) string {
 	return filepath.Join(dir, partsName, fmt.Sprintf("%010d%s", file, partSuffix))
 }
 
+// syncParts makes the names in the folder of parts durable.
 func syncParts(fsys vfs.FS, dir string) error { return fsys.SyncDir(filepath.Join(dir, partsName)) }
 
 // listParts returns the numbers of the part files in a data folder, in order.
@@ -86,6 +87,7 @@ func (s *Store) recover(ctx context.Context) error {
 	return nil
 }
 
+// definitionsOf parses the table definitions that the log holds.
 func definitionsOf(state *commitlog.State) (map[string]*definition, error) {
 	defs := map[string]*definition{}
 	for name, ddl := range state.Tables {
@@ -97,6 +99,7 @@ func definitionsOf(state *commitlog.State) (map[string]*definition, error) {
 	return defs, nil
 }
 
+// load opens every part that state lists, and builds the store's first version.
 func (s *Store) load(ctx context.Context, state *commitlog.State) (err error) {
 	c := change{backfills: valuesByKey(state.Backfills)}
 	if c.define, err = definitionsOf(state); err != nil {
@@ -112,10 +115,13 @@ func (s *Store) load(ctx context.Context, state *commitlog.State) (err error) {
 		if err := p.correct(ctx, c.define[entry.Table]); err != nil {
 			return err
 		}
-		c.add, s.nextBlock = append(c.add, p), max(s.nextBlock, entry.MaxBlock)
+		c.add = append(c.add, p)
+		s.nextBlock = max(s.nextBlock, entry.MaxBlock)
 	}
 	for _, b := range state.Backfills {
-		s.nextBlock = max(s.nextBlock, b.Last) // Even if that part was dropped as damaged.
+		// A new part must not fall in a backfill's range, even if the range's last
+		// part was dropped as damaged.
+		s.nextBlock = max(s.nextBlock, b.Last)
 	}
 	s.current = (&version{tables: map[string]*Table{}}).with(c, state.Checkpoints)
 	s.current.markHolds(nil)

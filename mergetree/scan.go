@@ -11,39 +11,49 @@ import (
 
 // ScanOptions say what to read from a table.
 type ScanOptions struct {
-	Columns []string // Stored columns, each named once. With none, blocks only count rows.
-	Final   bool     // Read the table as if it were fully merged.
-	// KeepHidden makes a final read fold as a merge does, for a copy that will take more rows:
-	// within each partition, and keeping cancels, deleted rows and rows of zeros.
+	// Columns names the stored columns to read, each once. With no columns, blocks
+	// only count rows.
+	Columns []string
+	// Final reads the table as if it were fully merged.
+	Final bool
+	// KeepHidden makes a final read fold as a merge does: within each partition, and
+	// keeping cancels, deleted rows and rows of zeros. It suits copying to a table
+	// that will receive more rows.
 	KeepHidden bool
 	// SumsOnly promises that the caller only takes sums of summed columns, grouped and
 	// filtered by keys. A final read then skips the fold, if no row can sum to zero.
 	SumsOnly bool
-	Filter   Filter // Optional.
+	// Filter, if set, lets the scan skip granules.
+	Filter Filter
 }
 
 // Estimate says what a scan will read.
 type Estimate struct {
 	Parts, Rows, Marks int64
-	UsedPrimaryKey     bool  // The filter says something of the primary key.
-	UsedPartition      bool  // The filter says something of the partition key or its columns.
-	ReaderBytes        int64 // About the most memory that one [Reader] holds.
+	UsedPrimaryKey     bool  // UsedPrimaryKey says that the filter constrains the primary key.
+	UsedPartition      bool  // UsedPartition says that the filter constrains the partition key or its columns.
+	ReaderBytes        int64 // ReaderBytes is about the most memory that one [Reader] holds.
 }
 
 // Scan is a planned read, cut into tasks that can run in parallel. It is immutable.
 type Scan struct {
 	tasks    []task
 	estimate Estimate
-	// What each kind of task reads. Each starts with the columns asked for.
+	// plain, visible and merging are the projections of the three kinds of task. Each
+	// starts with the columns that the caller asked for.
 	plain, visible, merging *projection
 
-	sifting *Scan // The same with the TTL's columns added, if any task is sifted.
-	now     int64
+	// withTTL is the same scan with the TTL's columns added. It is nil unless some
+	// task may meet expired rows.
+	withTTL *Scan
+	// now is the Unix time by which rows have expired.
+	now int64
 
 	keepHidden bool
-	logger     *slog.Logger // May be nil.
+	logger     *slog.Logger // logger may be nil.
 }
 
+// newScan returns a scan that has its projections, and no tasks yet.
 func newScan(def *definition, columns []int, folding bool) (sc *Scan, err error) {
 	sc = &Scan{plain: def.project(columns)}
 	if folding {
@@ -55,12 +65,9 @@ func newScan(def *definition, columns []int, folding bool) (sc *Scan, err error)
 
 // Scan plans a read. It leaves out the rows that had expired when the snapshot was taken.
 func (t *Table) Scan(o ScanOptions) (*Scan, error) {
-	columns := make([]int, len(o.Columns))
-	for i, name := range o.Columns {
-		var err error
-		if columns[i], err = t.def.position(name); err != nil {
-			return nil, err
-		}
+	columns, err := t.def.positions(o.Columns)
+	if err != nil {
+		return nil, err
 	}
 	folding := o.Final && t.def.folds() && (!o.SumsOnly || t.maySumToZero() || t.mayWrap(columns))
 	sc, err := newScan(t.def, columns, folding)
@@ -87,8 +94,8 @@ func (t *Table) Scan(o ScanOptions) (*Scan, error) {
 	if err := newSkipper(t.def, o.Filter).narrow(sc.tasks); err != nil {
 		return nil, err
 	}
-	sc.tasks = shareOut(sc.tasks)
-	if err := sc.planSifting(t, folding); err != nil {
+	sc.tasks = splitTasks(sc.tasks)
+	if err := sc.planExpiry(t, folding); err != nil {
 		return nil, err
 	}
 	sc.count()
@@ -101,7 +108,8 @@ func (sc *Scan) Tasks() int { return len(sc.tasks) }
 // Estimate returns what the scan will read.
 func (sc *Scan) Estimate() Estimate { return sc.estimate }
 
-// count counts a granule once, though two merging tasks may both read it.
+// count fills the scan's estimate from its tasks. It counts a granule once, though two
+// merging tasks may both read it.
 func (sc *Scan) count() {
 	e, next := &sc.estimate, map[*dataPart]int{}
 	for _, task := range sc.tasks {
@@ -109,7 +117,9 @@ func (sc *Scan) count() {
 		for _, s := range task.slices {
 			for _, granule := range s.granules {
 				if granule >= next[s.part] {
-					e.Marks, e.Rows, next[s.part] = e.Marks+1, e.Rows+int64(s.part.GranuleRows(granule)), granule+1
+					e.Marks++
+					e.Rows += int64(s.part.GranuleRows(granule))
+					next[s.part] = granule + 1
 				}
 			}
 		}
@@ -117,9 +127,11 @@ func (sc *Scan) count() {
 	e.Parts = int64(len(next))
 }
 
+// bytesFor estimates the memory that a reader needs for a task: a granule of each
+// part, and working copies of the largest.
 func (sc *Scan) bytesFor(t task) int64 {
-	if t.sifted && sc.sifting != nil {
-		return 2 * sc.sifting.bytesFor(t) // The rows that are kept are copied.
+	if t.mayExpire && sc.withTTL != nil {
+		return 2 * sc.withTTL.bytesFor(t) // The rows that are kept are copied.
 	}
 	p, copies := [...]*projection{readPlain: sc.plain, readVisible: sc.visible, readMerged: sc.merging}[t.kind], 1
 	if t.kind == readMerged {
@@ -136,8 +148,8 @@ func (sc *Scan) bytesFor(t task) int64 {
 	return int64(total + copies*widest)
 }
 
-// maySumToZero reports whether a fold could drop a row. It cannot if every stored row has a
-// sum above zero and none below, and no sum can wrap round.
+// maySumToZero reports whether a fold could drop a row. In a summing table it cannot
+// if every stored row has a sum above zero and none below, and no sum can wrap around.
 func (t *Table) maySumToZero() bool {
 	if !t.def.Rule.Engine.Sums() {
 		return true
@@ -149,18 +161,15 @@ func (t *Table) maySumToZero() bool {
 			if bounds == nil || !p.showsAll(t.def) {
 				return true
 			}
-			switch bounds.Type.Layout() {
-			case column.Floating:
+			switch layout := bounds.Type.Layout(); {
+			case layout == column.Floating:
 				if bounds.Floats()[0] < 0 {
 					return true
 				}
-			case column.Unsigned:
+			case layout == column.Unsigned, layout == column.Signed && bounds.Ints()[0] >= 0:
 				total, carry = bits.Add64(total, bounds.Words[1], 0)
 			default:
-				if bounds.Type.Layout() != column.Signed || bounds.Ints()[0] < 0 {
-					return true
-				}
-				total, carry = bits.Add64(total, bounds.Words[1], 0)
+				return true
 			}
 			if carry != 0 || bounds.Type.Width() < 8 && total > math.MaxInt32 {
 				return true

@@ -7,7 +7,9 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// unexpired returns the partitions without the parts that a read can pass over.
+// unexpired returns the table's partitions without the wholly expired parts that a
+// read can skip. A read that folds must keep such parts unless the TTL goes by key,
+// because an expired row may hide a row that has not expired.
 func (t *Table) unexpired(folding bool) []*partition {
 	if t.now == 0 {
 		return t.partitions
@@ -17,7 +19,7 @@ func (t *Table) unexpired(folding bool) []*partition {
 	for _, pt := range t.partitions {
 		switch {
 		case t.def.allExpired(t.now, pt.parts...):
-		case folding && !t.def.Expiry.ByKey, !slices.ContainsFunc(pt.parts, expired): // An expired row may hide one that is not.
+		case folding && !t.def.Expiry.ByKey, !slices.ContainsFunc(pt.parts, expired):
 			kept = append(kept, pt)
 		default:
 			kept = append(kept, &partition{parts: slices.DeleteFunc(slices.Clone(pt.parts), expired)})
@@ -26,39 +28,41 @@ func (t *Table) unexpired(folding bool) []*partition {
 	return kept
 }
 
-// planSifting marks the tasks that may meet an expired row. Only those read the TTL's columns.
-func (sc *Scan) planSifting(t *Table, folding bool) (err error) {
+// planExpiry marks the tasks that may meet an expired row. Only those read the TTL's
+// columns.
+func (sc *Scan) planExpiry(t *Table, folding bool) (err error) {
 	if t.now == 0 {
 		return nil
 	}
 	for i := range sc.tasks {
 		task := &sc.tasks[i]
-		task.sifted = slices.ContainsFunc(task.slices, func(s slice) bool { return t.def.mayHaveExpired(t.now, s.part) })
-		if task.sifted && sc.sifting == nil {
-			if sc.sifting, err = newScan(t.def, union(sc.plain.columns, t.def.Expiry.Inputs()), folding); err != nil {
+		task.mayExpire = slices.ContainsFunc(task.slices, func(s slice) bool { return t.def.mayHaveExpired(t.now, s.part) })
+		if task.mayExpire && sc.withTTL == nil {
+			if sc.withTTL, err = newScan(t.def, union(sc.plain.columns, t.def.Expiry.Inputs()), folding); err != nil {
 				return err
 			}
-			sc.sifting.keepHidden, sc.sifting.logger = sc.keepHidden, sc.logger
+			sc.withTTL.keepHidden, sc.withTTL.logger = sc.keepHidden, sc.logger
 		}
 	}
 	sc.now = t.now
 	return nil
 }
 
-// readSifted runs a task with the TTL's columns added, and emits the rows that have not expired.
-func (r *Reader) readSifted(ctx context.Context, t task, emit func(*column.Block) error) (err error) {
-	if r.sieve == nil {
-		if r.sieve, err = newSieve(r.scan.sifting.plain); err != nil {
+// readUnexpired runs a task with the TTL's columns added, and emits the rows that have
+// not expired.
+func (r *Reader) readUnexpired(ctx context.Context, t task, emit func(*column.Block) error) (err error) {
+	if r.expiry == nil {
+		if r.expiry, err = newExpiryFilter(r.scan.withTTL.plain); err != nil {
 			return err
 		}
-		r.sifting = r.scan.sifting.NewReader()
+		r.withTTL = r.scan.withTTL.NewReader()
 	}
-	return r.sifting.run(ctx, t, func(b *column.Block) error {
-		rows := r.sieve.live(b, r.scan.now)
+	return r.withTTL.run(ctx, t, func(b *column.Block) error {
+		rows := r.expiry.live(b, r.scan.now)
 		if len(rows) == 0 {
 			return nil
 		}
 		r.out = column.Block{Rows: b.Rows, Columns: b.Columns[:len(r.scan.plain.columns)]}
-		return emit(r.sieve.take(&r.out, rows))
+		return emit(r.expiry.take(&r.out, rows))
 	})
 }

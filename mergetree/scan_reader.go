@@ -12,15 +12,15 @@ import (
 // Reader runs a scan's tasks, reusing its buffers. Each goroutine needs its own.
 type Reader struct {
 	scan    *Scan
-	scratch part.Scratch // Only during a task.
+	scratch part.Scratch // scratch is borrowed from readBuffers during each task.
 	out     column.Block
 
-	// Each is made when first needed.
+	// Each of the following fields is made when a task first needs it.
 	plain, visible *partReader
 	shown          visibility
 	merger         *merger
-	sifting        *Reader
-	sieve          *sieve
+	withTTL        *Reader
+	expiry         *expiryFilter
 }
 
 // Read runs all the tasks in order, as [Reader.Read] runs one.
@@ -41,12 +41,14 @@ func (sc *Scan) NewReader() *Reader { return &Reader{scan: sc} }
 // during the call. Read stops at emit's first error, and returns it.
 func (r *Reader) Read(ctx context.Context, task int, emit func(*column.Block) error) error {
 	t := r.scan.tasks[task]
-	if t.sifted {
-		return r.readSifted(ctx, t, emit)
+	if t.mayExpire {
+		return r.readUnexpired(ctx, t, emit)
 	}
 	return r.run(ctx, t, emit)
 }
 
+// run runs a task without hiding expired rows. It emits only the columns that the scan
+// asked for, and no empty block.
 func (r *Reader) run(ctx context.Context, t task, emit func(*column.Block) error) error {
 	if t.kind == readVisible && r.scan.keepHidden {
 		t.kind = readPlain
@@ -75,18 +77,21 @@ func (r *Reader) run(ctx context.Context, t task, emit func(*column.Block) error
 	}
 }
 
-// buffers are what most of a short read would otherwise allocate, and leave to be collected.
+// buffers holds the memory that a short read would otherwise allocate, and leave to
+// the garbage collector.
 type buffers struct {
 	scratch part.Scratch
 	words   [pooledColumns][]uint64
 }
 
-// pooledColumns covers a dashboard's query. A wider one has its own work to hide the cost in.
+// pooledColumns is enough for a typical dashboard query. A wider query does so much
+// other work that allocating hardly shows.
 const pooledColumns = 8
 
 var readBuffers = sync.Pool{New: func() any { return new(buffers) }}
 
-// swap borrows buffers for a task, or gives them back.
+// swap exchanges the reader's buffers with those of b. The first call borrows them for
+// a task, and the second gives them back.
 func (r *Reader) swap(b *buffers, kind taskKind) {
 	r.scratch, b.scratch = b.scratch, r.scratch
 	if kind != readPlain {
@@ -98,6 +103,7 @@ func (r *Reader) swap(b *buffers, kind taskKind) {
 	}
 }
 
+// prepare makes the reader or the merger that a kind of task needs, unless it exists.
 func (r *Reader) prepare(kind taskKind) error {
 	switch {
 	case kind == readPlain && r.plain == nil:
@@ -123,6 +129,7 @@ func (r *Reader) prepare(kind taskKind) error {
 	return nil
 }
 
+// readSlice opens a part, emits each granule of the slice, and closes the part.
 func (r *partReader) readSlice(ctx context.Context, s slice, emit func(*column.Block) error) error {
 	if err := r.open(s.part); err != nil {
 		return err

@@ -2,34 +2,40 @@ package mergetree
 
 import (
 	"cmp"
+	"math"
 	"slices"
 )
 
 const (
-	// taskGranules make a task long enough to pay for opening a file, and short enough to share out evenly.
+	// taskGranules is the size of a task: long enough to pay for opening a file, and
+	// short enough to spread evenly over goroutines.
 	taskGranules = 16
-	// A merging task reads the granules at its two ends in common with its neighbours. With
-	// this many for each part, that wastes about an eighth.
+	// A merging task and its neighbours both read the granules at their common ends.
+	// With mergeGranulesPerPart granules for each part, that wastes about an eighth of
+	// the reading.
 	mergeGranulesPerPart = 8
 )
 
+// taskKind says how much folding a task's rows need.
 type taskKind uint8
 
 const (
-	readPlain   taskKind = iota // The rows as they are.
-	readVisible                 // Keys that no other part has, less the rows that a final read hides.
-	readMerged
+	readPlain   taskKind = iota // readPlain emits the rows as they are stored.
+	readVisible                 // readVisible reads keys that no other part has, and drops the rows that a final read hides.
+	readMerged                  // readMerged merges and folds overlapping granules of several parts.
 )
 
+// task is a unit of a scan that one [Reader] runs on its own.
 type task struct {
-	kind   taskKind
-	slices []slice // One, unless merged.
-	within keyRange
-	sifted bool // Some of its rows may have expired.
+	kind      taskKind
+	slices    []slice  // slices has one entry, unless the kind is readMerged.
+	within    keyRange // within limits the keys of a readMerged task.
+	mayExpire bool     // mayExpire says that some of the task's rows may have expired.
 }
 
-// shareOut cuts up the tasks that read one slice, and drops those with nothing to read.
-func shareOut(tasks []task) (cut []task) {
+// splitTasks cuts each task that reads one slice into tasks of at most taskGranules,
+// and drops those with nothing to read. Merging tasks stay as they are.
+func splitTasks(tasks []task) (cut []task) {
 	for _, t := range tasks {
 		if t.kind == readMerged {
 			cut = append(cut, t)
@@ -42,11 +48,11 @@ func shareOut(tasks []task) (cut []task) {
 	return cut
 }
 
-// span is the primary keys that a granule may hold, both ends included.
+// span is the range of primary keys that one granule may hold, both ends included.
 type span struct {
 	slice, granule int
 	low, high      key
-	shared         bool // It overlaps a granule of another part.
+	shared         bool // shared says that the span overlaps a granule of another part.
 }
 
 // appendFinalTasks plans a final read of slices that fold together. Only granules that
@@ -63,8 +69,9 @@ func appendFinalTasks(tasks []task, def *definition, kept []slice) []task {
 		alone(kept[0])
 		return tasks
 	}
-	// A granule that overlaps nothing cannot lie between two that overlap each other, so
-	// cutting at each keeps those together.
+	// Cut the sorted spans into runs that are all shared, or all unshared and of one
+	// part. An unshared granule cannot lie between two that overlap each other, so no
+	// cut separates those.
 	for spans := sortedSpans(kept); len(spans) > 0; {
 		first, n := spans[0], 1
 		for n < len(spans) && spans[n].shared == first.shared && (first.shared || spans[n].slice == first.slice) {
@@ -80,7 +87,8 @@ func appendFinalTasks(tasks []task, def *definition, kept []slice) []task {
 	return tasks
 }
 
-// sortedSpans returns the spans of all granules, by their low keys.
+// sortedSpans returns the spans of all granules, sorted by their low keys, with shared
+// set. Two linear passes find the overlaps.
 func sortedSpans(kept []slice) []span {
 	var spans []span
 	width := commonKeys(kept)
@@ -93,8 +101,9 @@ func sortedSpans(kept []slice) []span {
 	slices.SortFunc(spans, func(a, b span) int {
 		return cmp.Or(a.low.compare(b.low), cmp.Compare(a.slice, b.slice), cmp.Compare(a.granule, b.granule))
 	})
-	// A span overlaps an earlier one only if it does the one that reaches furthest. If that
-	// is of its own part, the furthest of another part decides.
+	// A span overlaps an earlier span of another part only if it overlaps the one that
+	// reaches furthest. furthest is the earlier span that reaches furthest, and other
+	// is the furthest among the parts other than furthest's.
 	var furthest, other *span
 	for i := range spans {
 		s, rival := &spans[i], furthest
@@ -108,7 +117,8 @@ func sortedSpans(kept []slice) []span {
 			other = s
 		}
 	}
-	// It overlaps a later one only if it does the next of another part.
+	// A span overlaps a later span of another part only if it overlaps the first such
+	// span.
 	var next *span
 	for i := len(spans) - 2; i >= 0; i-- {
 		if spans[i+1].slice != spans[i].slice {
@@ -119,20 +129,21 @@ func sortedSpans(kept []slice) []span {
 	return spans
 }
 
-// commonKeys returns how many key columns all the parts index: older ones may have fewer.
-func commonKeys(kept []slice) (width int) {
-	for i, s := range kept {
-		if n := len(s.part.primary.Columns); i == 0 || n < width {
-			width = n
-		}
+// commonKeys returns how many key columns the primary indexes of all the parts have.
+// An older part may have fewer than its table.
+func commonKeys(kept []slice) int {
+	width := math.MaxInt
+	for _, s := range kept {
+		width = min(width, len(s.part.primary.Columns))
 	}
 	return width
 }
 
-// appendMergeTasks cuts overlapping spans into ranges of keys.
+// appendMergeTasks cuts a run of overlapping spans into merging tasks, each for its
+// own range of keys. A granule that crosses a cut is read by the tasks on both sides.
 func appendMergeTasks(tasks []task, kept []slice, spans []span) []task {
 	size := max(taskGranules, mergeGranulesPerPart*len(kept))
-	var open []span // Those that reach into the next range.
+	var open []span // open holds the spans that reach into the next range.
 	var low key
 	for len(spans) > 0 {
 		n := min(size, len(spans))

@@ -15,7 +15,7 @@ type indexWriter struct {
 	indexes  []*skip.Index
 	keys     []string
 	builders []*skip.Builder
-	granules int // Of the part so far.
+	granules int // granules counts the granules of the current part so far.
 }
 
 func newIndexWriter(indexes []*skip.Index) *indexWriter {
@@ -26,7 +26,9 @@ func newIndexWriter(indexes []*skip.Index) *indexWriter {
 	return w
 }
 
-// before is called before each granule is written. Only then is it known that the one before was not the last.
+// before must be called before each granule is written. It first writes the previous
+// granule's summaries, because only now is it known that the previous granule was not
+// the last.
 func (w *indexWriter) before(file *part.Writer, granule *column.Block) error {
 	if w.granules > 0 {
 		if err := w.summarise(file, false); err != nil {
@@ -40,12 +42,16 @@ func (w *indexWriter) before(file *part.Writer, granule *column.Block) error {
 	return nil
 }
 
+// finish writes the summaries of the part's last granule, and readies w for another
+// part.
 func (w *indexWriter) finish(file *part.Writer) error {
 	err := w.summarise(file, true)
 	w.granules = 0
 	return err
 }
 
+// summarise writes a piece for each index after a granule. The piece is empty unless
+// the granule is the last that a summary covers.
 func (w *indexWriter) summarise(file *part.Writer, last bool) error {
 	for i, x := range w.indexes {
 		var summary *column.Block
@@ -69,10 +75,10 @@ type skipper struct {
 
 func newSkipper(def *definition, f Filter) *skipper {
 	s := &skipper{def: def}
+	if f == nil {
+		return s
+	}
 	for _, x := range def.Indexes {
-		if f == nil {
-			break
-		}
 		if test := f.Summaries(x.Name); test != nil {
 			s.indexes, s.tests = append(s.indexes, x), append(s.tests, test)
 		}
@@ -80,13 +86,15 @@ func newSkipper(def *definition, f Filter) *skipper {
 	return s
 }
 
-// narrow leaves merging tasks whole: a row that fails the filter may cancel or change one that passes.
+// narrow removes from the tasks the granules that a skip index rules out. It leaves
+// merging tasks whole, because a row that fails the filter may cancel or change one
+// that passes.
 func (s *skipper) narrow(tasks []task) error {
 	for _, t := range tasks {
+		if t.kind == readMerged {
+			continue
+		}
 		for i, x := range s.indexes {
-			if t.kind == readMerged {
-				break
-			}
 			if err := s.narrowSlice(&t.slices[0], x, s.tests[i]); err != nil {
 				return err
 			}
@@ -95,6 +103,8 @@ func (s *skipper) narrow(tasks []task) error {
 	return nil
 }
 
+// narrowSlice removes from a slice the granules whose summary in index x fails the
+// test.
 func (s *skipper) narrowSlice(sl *slice, x *skip.Index, test func(*column.Block) bool) error {
 	index := slices.Index(sl.part.Indexes, x.Key())
 	if index < 0 || len(sl.granules) == 0 || !sl.part.hasTypesOf(s.def, x.Exprs) {

@@ -14,7 +14,9 @@ type Snapshot struct {
 	store   *Store
 	version *version
 	held    []*dataPart
-	taken   int64 // In Unix seconds. Rows have expired by this one time in all its tables.
+	// taken is the Unix time of the snapshot. Reads of all its tables hide the rows
+	// that had expired by then.
+	taken int64
 }
 
 // Snapshot returns the store as of the last commit.
@@ -31,8 +33,9 @@ func (s *Store) Snapshot() *Snapshot {
 	return sn
 }
 
-// Generation grows with each commit or merge, by the time that it returns. A later [Store.Snapshot]
-// is of that generation or a newer one. The count starts afresh when the store is opened.
+// Generation returns a number that grows with each commit or merge, before that commit
+// returns. A later [Store.Snapshot] is of this generation or a newer one. The count
+// starts again when the store is opened.
 func (s *Store) Generation() uint64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -61,7 +64,7 @@ func (sn *Snapshot) Table(name string) (*Table, bool) {
 	return sn.view(t), ok
 }
 
-// Tables returns all tables, by name.
+// Tables returns all tables, sorted by name.
 func (sn *Snapshot) Tables() []*Table {
 	tables := valuesByKey(sn.version.tables)
 	for i, t := range tables {
@@ -91,9 +94,11 @@ func (sn *Snapshot) Checkpoint(pipeline string) checkpoint.Checkpoint {
 	return c
 }
 
-// Checkpoints returns the progress of each pipeline that has ever committed, by name.
+// Checkpoints returns the progress of each pipeline that has ever committed, sorted by
+// name.
 func (sn *Snapshot) Checkpoints() []checkpoint.Checkpoint { return valuesByKey(sn.version.checkpoints) }
 
+// valuesByKey returns a map's values in the order of their keys.
 func valuesByKey[V any](m map[string]V) []V {
 	values := make([]V, 0, len(m))
 	for _, key := range slices.Sorted(maps.Keys(m)) {

@@ -13,17 +13,18 @@ const unbalancedLogInterval = 10 * time.Second
 
 // Stats counts a store's work since it was opened.
 type Stats struct {
-	InsertedRows  int64 // In the parts that inserts wrote, so after folding.
+	InsertedRows  int64 // InsertedRows counts the rows that inserts wrote, after folding.
 	InsertedBytes int64
 	Merges        int64
-	MergedRows    int64 // In the parts that merges wrote.
+	MergedRows    int64 // MergedRows counts the rows that merges wrote.
 	MergedBytes   int64
 	MergeFailures int64
-	ExpiredRows   int64         // Removed by a TTL, with their parts or from them.
-	ExpiredParts  int64         // Dropped whole by a TTL, without a rewrite.
-	Stalled       time.Duration // The time during which an insert has waited for merges.
+	ExpiredRows   int64         // ExpiredRows counts the rows that a TTL removed, in whole parts or by rewrites.
+	ExpiredParts  int64         // ExpiredParts counts the parts that a TTL dropped without a rewrite.
+	Stalled       time.Duration // Stalled is the time during which any insert has waited for merges.
 
-	// Inserts wait once a table's [TableStats] reach either of these.
+	// Inserts wait once a table's [TableStats] reach MostPartsLimit or
+	// ExcessPartsLimit.
 	MostPartsLimit, ExcessPartsLimit int
 }
 
@@ -39,24 +40,31 @@ func (s *Store) Stats() (stats Stats) {
 
 // TableStats shows whether a table's merges keep up, and whether its signs alternate.
 type TableStats struct {
-	MostParts   int   // In any one partition.
-	ExcessParts int   // Beyond one a partition.
-	Unbalanced  int64 // Keys met, since the store was opened, whose states and cancels differ by two or more.
+	// MostParts is the greatest number of parts in one partition.
+	MostParts int
+	// ExcessParts counts the parts beyond one for each partition.
+	ExcessParts int
+	// Unbalanced counts the keys, met since the store was opened, whose states and
+	// cancels differ by two or more.
+	Unbalanced int64
 }
 
 // Stats returns the table's figures.
 func (t *Table) Stats() TableStats {
-	most, excess := t.crowding()
-	return TableStats{MostParts: most, ExcessParts: excess, Unbalanced: t.def.life.unbalanced.Load()}
+	mostParts, excess := t.crowding()
+	return TableStats{MostParts: mostParts, ExcessParts: excess, Unbalanced: t.def.life.unbalanced.Load()}
 }
 
+// counters holds the figures behind [Store.Stats].
 type counters struct {
+	// mu guards all the other fields.
 	mu     sync.Mutex
 	stats  Stats
 	stalls stall.Clock
-	logged time.Time // When an unbalanced key last was.
+	logged time.Time // logged is when an unbalanced key was last logged.
 }
 
+// update calls change under c.mu.
 func (c *counters) update(change func(*Stats)) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -85,6 +93,8 @@ func (c *counters) merged(parts []*dataPart) {
 	})
 }
 
+// reportUnbalanced counts keys whose states and cancels differ by two or more, each
+// given by one of rows. It logs the first, at most once in unbalancedLogInterval.
 func (s *Store) reportUnbalanced(def *definition, keys []*column.Vector, rows []uint32) {
 	if len(rows) == 0 {
 		return

@@ -33,10 +33,13 @@ var (
 
 // Options tune a store. The zero value is valid.
 type Options struct {
-	Logger     *slog.Logger // By default, slog's.
-	MergeBytes int64        // The memory that background merges may use; by default 48 MiB.
+	// Logger receives the store's warnings and errors. The default is [slog.Default].
+	Logger *slog.Logger
+	// MergeBytes is the memory that background merges may use. The default is 48 MiB.
+	MergeBytes int64
 
-	OnMerge func(took time.Duration) // If set, it is told of each merge that completes.
+	// OnMerge, if set, is called after each merge that completes.
+	OnMerge func(took time.Duration)
 }
 
 // Store is an open data folder. It is safe for concurrent use.
@@ -45,24 +48,35 @@ type Store struct {
 	dir      string
 	options  Options
 	lock     io.Closer
-	nextFile atomic.Uint64
+	nextFile atomic.Uint64 // nextFile is the last number that was given to a part's file.
 	counters counters
-	scratch  sync.Pool     // Of *insertScratch.
-	writers  chan struct{} // A slot for each insert that is sorting and writing.
+	scratch  sync.Pool     // scratch pools *insertScratch.
+	writers  chan struct{} // writers is a semaphore, with a slot for each insert that is sorting and writing.
 
 	stopMerges context.CancelFunc
 	mergers    sync.WaitGroup
 	failed     chan struct{}
 
-	commitMu  sync.Mutex
-	log       *commitlog.Log
+	// commitMu serialises commits, and guards log, nextBlock and unsettled. It is held
+	// during I/O, and is taken before mu.
+	commitMu sync.Mutex
+	log      *commitlog.Log
+	// nextBlock is the last place in commit order that was given to an inserted part.
 	nextBlock uint64
-	unsettled []*dataPart // Of failed commits that a crash could yet bring back.
+	// unsettled holds the parts of failed commits that a crash could still bring back.
+	// Their files must stay until the log has settled.
+	unsettled []*dataPart
 
-	mu      sync.Mutex
-	current *version      // Replaced under both locks, so either is enough to read it.
-	changed chan struct{} // Closed and replaced whenever waiting merges or inserts should look again.
-	err     error         // Why the store takes no more writes.
+	// mu guards the fields below, and the merge state of every part. It is never held
+	// during I/O.
+	mu sync.Mutex
+	// current is replaced under both locks, so either is enough to read it.
+	current *version
+	// changed is closed and replaced whenever waiting merges or inserts should look
+	// again.
+	changed chan struct{}
+	// err says why the store takes no more writes.
+	err     error
 	running []*mergeJob
 	clock   expiryClock
 }
@@ -97,7 +111,8 @@ func (s *Store) makeFolders() error {
 	if err := vfs.MakeDir(s.fs, s.dir); err != nil {
 		return err
 	}
-	// Opening the log syncs the data folder, and with it this entry.
+	// This entry needs no sync of its own, because opening the log syncs the data
+	// folder.
 	if err := s.fs.Mkdir(filepath.Join(s.dir, partsName)); !errors.Is(err, fs.ErrExist) {
 		return err
 	}
@@ -112,7 +127,8 @@ func lockFolder(fsys vfs.FS, dir string) (io.Closer, error) {
 	return lock, err
 }
 
-// lockExisting looks for a store before it locks, which would leave a file in a mistyped folder.
+// lockExisting locks the folder of an existing store. It looks for the store first,
+// because locking would leave a file in a mistyped folder.
 func lockExisting(fsys vfs.FS, dir string) (io.Closer, error) {
 	if _, err := listParts(fsys, dir); err != nil {
 		return nil, err
@@ -135,8 +151,9 @@ func (s *Store) Close() error {
 	return err
 }
 
-// Failed is closed when a sync of the commit log has failed. The store then takes no more
-// writes, and the process should exit: the next start finds out what the disk holds.
+// Failed returns a channel that is closed when a sync of the commit log has failed.
+// The store then takes no more writes, and the process should exit: the next start
+// finds out what the disk holds.
 func (s *Store) Failed() <-chan struct{} { return s.failed }
 
 // Err returns why the store takes no more writes, or nil if it does.
@@ -146,6 +163,7 @@ func (s *Store) Err() error {
 	return s.err
 }
 
+// refuseWrites makes all later writes fail. The first reason is kept.
 func (s *Store) refuseWrites(why error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -153,12 +171,14 @@ func (s *Store) refuseWrites(why error) {
 	s.notifyLocked()
 }
 
+// notifyLocked wakes everything that waits for a change. The caller holds s.mu.
 func (s *Store) notifyLocked() {
 	close(s.changed)
 	s.changed = make(chan struct{})
 }
 
-// await calls ready under mu, now and after each change, until it reports true or fails.
+// await calls ready under s.mu, now and after each change, until ready reports true or
+// fails. It also ends when ctx does, or when the store stops taking writes.
 func (s *Store) await(ctx context.Context, ready func() (bool, error)) error {
 	for {
 		s.mu.Lock()

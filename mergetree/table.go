@@ -14,9 +14,9 @@ import (
 // Table is a table as of one commit. It is valid until its [Snapshot] is closed.
 type Table struct {
 	def        *definition
-	partitions []*partition // In order of their values. None is empty.
-	now        int64        // The Unix time by which scans hide expired rows, or zero if they hide none.
-	logger     *slog.Logger // Where scans warn of sums that wrap. Only a snapshot's tables have one.
+	partitions []*partition // partitions is sorted by partition value. No partition is empty.
+	now        int64        // now is the Unix time by which scans hide expired rows, or zero if they hide none.
+	logger     *slog.Logger // logger is where scans warn of sums that wrap. Only a snapshot's tables have one.
 }
 
 // partition is the parts that share a value of the partition key, in commit order. It is
@@ -25,13 +25,13 @@ type partition struct{ parts []*dataPart }
 
 // PartInfo describes a part.
 type PartInfo struct {
-	Name        string // As ClickHouse names parts: partition ID, blocks and level.
+	Name        string // Name has ClickHouse's form: partition ID, blocks and level.
 	Path        string
-	Partition   string // The partition key's value, as text.
+	Partition   string // Partition is the partition key's value, as text.
 	PartitionID string
 	Rows        int64
-	Bytes       int64 // On disk.
-	Marks       int   // Granules.
+	Bytes       int64 // Bytes is the size on disk.
+	Marks       int   // Marks is the number of granules.
 	Level       int
 	MinBlock    uint64
 	MaxBlock    uint64
@@ -59,8 +59,9 @@ func (t *Table) Parts() []PartInfo {
 	return infos
 }
 
-// UnmatchedCancels counts the cancels in a CollapsingMergeTree that are known to have had no
-// state: those in the oldest part of a partition. Any others join them as parts merge.
+// UnmatchedCancels counts the cancels in a CollapsingMergeTree that are known to have
+// had no state: those in the oldest part of a partition. A cancel in a newer part is
+// counted once merges bring it there.
 func (t *Table) UnmatchedCancels() (cancels int64) {
 	for _, pt := range t.partitions {
 		if t.def.Rule.Engine == aggregation.Collapsing {
@@ -82,8 +83,8 @@ func (t *Table) parts() iter.Seq[*dataPart] {
 	}
 }
 
-// crowding returns the most parts in a partition, and how many parts merges could do away with.
-// It leaves out those that are held.
+// crowding returns the greatest number of parts in one partition, and how many parts
+// merges could eliminate. It leaves out the parts that a backfill holds.
 func (t *Table) crowding() (most, excess int) {
 	for _, pt := range t.partitions {
 		n := pt.free()
@@ -104,7 +105,8 @@ func (t *Table) findValue(value key) (int, bool) {
 
 func (pt *partition) id() string { return partitionID(pt.parts[0].partition) }
 
-// add and remove change a table that is not yet published. They copy the partition that they touch.
+// add puts a part in a table that is not yet published. It copies the partition, which
+// older versions share.
 func (t *Table) add(p *dataPart) {
 	at, found := t.findPartition(p)
 	if !found {
@@ -116,6 +118,8 @@ func (t *Table) add(p *dataPart) {
 	t.partitions[at] = &partition{parts: slices.Insert(slices.Clip(parts), place, p)}
 }
 
+// remove takes a part out of a table that is not yet published. It copies the
+// partition, which older versions share.
 func (t *Table) remove(p *dataPart) {
 	at, _ := t.findPartition(p)
 	parts := slices.DeleteFunc(slices.Clone(t.partitions[at].parts), func(other *dataPart) bool { return other.partState == p.partState })
@@ -125,7 +129,8 @@ func (t *Table) remove(p *dataPart) {
 	}
 }
 
-// RowBytes returns about the most memory that the table's rows take each, once read.
+// RowBytes estimates the most memory that one of the table's rows takes once it is
+// read.
 func (t *Table) RowBytes() (most int) {
 	for p := range t.parts() {
 		most = max(most, p.GranuleBytes/p.GranuleRows(0))

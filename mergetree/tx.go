@@ -13,8 +13,8 @@ import (
 	"github.com/mergesink/mergesink/internal/store/trusted"
 )
 
-// maxPartitions bounds what a table costs each commit and snapshot. Daily partitions for a
-// century come to less.
+// maxPartitions bounds what a table adds to the cost of each commit and snapshot. It
+// allows daily partitions for over a century.
 const maxPartitions = 50_000
 
 // Tx gathers rows and progress for one atomic commit. It must end with Commit or Rollback,
@@ -23,8 +23,8 @@ type Tx struct {
 	store    *Store
 	change   change
 	tables   []*definition
-	creation *creation     // Nil unless it began with BeginTable.
-	step     *BackfillStep // Nil unless the rows are a backfill's.
+	creation *creation     // creation is nil unless the transaction began with BeginTable.
+	step     *BackfillStep // step is nil unless the rows come from a backfill.
 }
 
 // Begin starts a transaction.
@@ -37,9 +37,10 @@ func (tx *Tx) Insert(ctx context.Context, table string, b *column.Block) error {
 	return tx.insert(ctx, table, b, aggregation.Merge)
 }
 
-// InsertOptimized is [Tx.Insert] as SQL's INSERT does it: it folds and compresses the block as
-// [Store.Optimize] would. That suits a load that few rows will follow. In a stream it would make
-// results depend on where blocks end, since it drops a row of zeros with its unsummed columns.
+// InsertOptimized is [Tx.Insert] as SQL's INSERT does it: it folds and compresses the
+// block as [Store.Optimize] would. That suits a load that few rows will follow. Do not
+// use it for a stream: it drops a row whose sums are zero together with its unsummed
+// columns, so results would depend on where blocks end.
 func (tx *Tx) InsertOptimized(ctx context.Context, table string, b *column.Block) error {
 	return tx.insert(ctx, table, b, aggregation.Optimize)
 }
@@ -64,6 +65,8 @@ func (tx *Tx) insert(ctx context.Context, table string, b *column.Block, mode ag
 	return nil
 }
 
+// admit returns the table to insert into, which may be the one that this transaction
+// creates.
 func (tx *Tx) admit(ctx context.Context, name string) (*Table, error) {
 	if n := tx.creation; n != nil && n.def.Name == name {
 		return &Table{def: n.def}, nil
@@ -118,23 +121,23 @@ func (tx *Tx) Rollback() {
 	*tx = Tx{store: tx.store}
 }
 
-// admit returns a table once it has room for more parts. This wait is what slows intake
-// when merges fall behind.
+// admit waits until a table has room for more parts, and returns it. This wait is what
+// slows intake when merges fall behind.
 func (s *Store) admit(ctx context.Context, name string) (t *Table, err error) {
 	stalled := false
 	err = s.await(ctx, func() (bool, error) {
 		if t, err = s.current.table(name); err != nil {
 			return false, err
 		}
-		most, excess := t.crowding()
+		mostParts, excess := t.crowding()
 		if t.def.life.mergesPaused {
-			if most >= maxPausedParts {
+			if mostParts >= maxPausedParts {
 				return false, fault.New(fault.TooManyParts,
-					"table %q has %d parts in a partition and its merges are stopped: run SYSTEM START MERGES", name, most)
+					"table %q has %d parts in a partition and its merges are stopped: run SYSTEM START MERGES", name, mostParts)
 			}
 			return true, nil
 		}
-		room := most < stallParts && excess < stallExcess
+		room := mostParts < stallParts && excess < stallExcess
 		if !room && !stalled {
 			stalled = true
 			s.counters.startStall()

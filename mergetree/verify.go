@@ -11,7 +11,8 @@ import (
 	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
-// damagedSuffix takes a part out of the store's sight, and keeps it for salvage.
+// damagedSuffix is added to the name of a damaged part's file. The store then ignores
+// the file, and it stays for salvage.
 const damagedSuffix = ".damaged"
 
 // VerifyOptions say what [Verify] may do. The zero value changes nothing.
@@ -23,19 +24,20 @@ type VerifyOptions struct {
 
 // Report is what [Verify] found.
 type Report struct {
-	Parts       int // The whole ones.
+	Parts       int // Parts, Rows and Bytes count only the undamaged parts.
 	Rows, Bytes int64
 	Damaged     []Damage
-	// TornBytes end the commit log without making a record. A crash leaves them, and so would
-	// damage to the last commit before a crash. The next start drops them.
+	// TornBytes counts the bytes at the end of the commit log that do not form a
+	// record. A crash leaves such bytes, and so would damage to the last commit before
+	// a crash. The next start drops them.
 	TornBytes int64
 }
 
 // Damage is a part that cannot be read whole.
 type Damage struct {
 	Table string
-	Part  PartInfo // Only Path, the blocks and Modified, if its footer is lost too.
-	Err   error    // An [ErrCorrupt].
+	Part  PartInfo // Part has only Path, the blocks and Modified if the footer is lost too.
+	Err   error    // Err is an [ErrCorrupt].
 }
 
 // Verify reads and checks every byte of a data folder that no process has open. Damaged parts
@@ -60,12 +62,15 @@ func Verify(ctx context.Context, dir string, o VerifyOptions) (Report, error) {
 		entry := state.Parts[file]
 		info, err := verifyPart(fsys, dir, entry, defs[entry.Table])
 		if errors.Is(err, ErrCorrupt) {
-			report.Damaged, lost = append(report.Damaged, Damage{entry.Table, info, err}), append(lost, file)
+			report.Damaged = append(report.Damaged, Damage{entry.Table, info, err})
+			lost = append(lost, file)
 			continue
 		} else if err = errors.Join(err, ctx.Err()); err != nil {
 			return report, err
 		}
-		report.Parts, report.Rows, report.Bytes = report.Parts+1, report.Rows+info.Rows, report.Bytes+info.Bytes
+		report.Parts++
+		report.Rows += info.Rows
+		report.Bytes += info.Bytes
 	}
 	if o.DropDamaged && len(lost) > 0 {
 		return report, dropParts(ctx, fsys, dir, lost)
@@ -86,7 +91,9 @@ func verifyPart(fsys vfs.FS, dir string, entry commitlog.Part, def *definition) 
 	return p.info(), file.Verify()
 }
 
-// dropParts renames first: once the log no longer lists a part, a start removes its file.
+// dropParts takes damaged parts out of the log, and keeps their files under new names.
+// It renames them first, because a start removes any part file that the log does not
+// list.
 func dropParts(ctx context.Context, fsys vfs.FS, dir string, files []uint64) error {
 	for _, file := range files {
 		path := partPath(dir, file)
@@ -94,6 +101,8 @@ func dropParts(ctx context.Context, fsys vfs.FS, dir string, files []uint64) err
 			return err
 		}
 	}
+	// Without this sync, a power cut could undo the renames, and the next start would
+	// remove the files.
 	if err := syncParts(fsys, dir); err != nil {
 		return err
 	}

@@ -14,8 +14,8 @@ type version struct {
 	checkpoints map[string]checkpoint.Checkpoint
 	generation  uint64
 
-	backfills   map[string]checkpoint.Backfill // By the table that is filled,
-	backfillsAt uint64                         // and the generation in which they last changed.
+	backfills   map[string]checkpoint.Backfill // backfills is keyed by the table that is filled.
+	backfillsAt uint64                         // backfillsAt is the generation in which backfills last changed.
 }
 
 // with returns the version after a change. Untouched tables and partitions are shared.
@@ -44,7 +44,7 @@ func (v *version) with(c change, checkpoints map[string]checkpoint.Checkpoint) *
 	}
 	for _, p := range c.add {
 		t := touch(p.entry.Table)
-		t.add(p.conform(t.def)) // It may have been written before its table was changed.
+		t.add(p.conform(t.def)) // The part may have been written before its table was changed.
 	}
 	return next
 }

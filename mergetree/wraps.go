@@ -15,7 +15,7 @@ import (
 
 // wrapTallies counts the sums that have wrapped in one table, by the name of their column.
 type wrapTallies struct {
-	mu       sync.Mutex // Guards byColumn, which inserts, merges and reads all add to.
+	mu       sync.Mutex // mu guards byColumn, which inserts, merges and reads all add to.
 	byColumn map[string]suspect.Tally
 }
 
@@ -31,6 +31,8 @@ func (d *definition) reportWraps(logger *slog.Logger, fields []column.Field, wra
 	}
 }
 
+// add counts n wraps in a column. It returns the column's total, and whether to warn
+// now.
 func (w *wrapTallies) add(name string, n uint64) (total uint64, warn bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -68,9 +70,10 @@ func (step *BackfillStep) CountWraps(wraps []uint64) {
 	}
 }
 
-// mayWrap reports whether the parts' bounds leave room for a sum in one of some stored columns to
-// wrap. A read that could skip the fold then folds after all, so that the wrap is reported. Parts keep no
-// bounds for Nullable columns and wide Decimals, so their wraps are left for the merge to report.
+// mayWrap reports whether, by the parts' bounds, a sum in one of the given stored
+// columns could wrap. A read that could skip the fold then folds after all, so that
+// the wrap is reported. Parts keep no bounds for Nullable columns and wide Decimals,
+// so only a merge reports their wraps.
 func (t *Table) mayWrap(columns []int) bool {
 	for _, col := range columns {
 		f := t.def.Stored[col]
@@ -107,6 +110,7 @@ func (pt *partition) greatestSum(f column.Field) (total uint64) {
 	return total
 }
 
+// magnitude returns the absolute value of an integer row.
 func magnitude(v *column.Vector, row int) uint64 {
 	if n := v.Ints()[row]; n < 0 && v.Type.Layout() == column.Signed {
 		return uint64(-n)

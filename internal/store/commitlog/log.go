@@ -13,8 +13,9 @@ const (
 	logName  = "commit.log"
 	tempName = "commit.log.tmp"
 
-	// The log is rewritten as a snapshot once it has grown this many times over, which keeps
-	// the cost per commit constant, and by at least minGrowth, which spares small stores the syncs.
+	// The log is rewritten as a snapshot once it exceeds growthFactor times its last
+	// snapshot, plus minGrowth. The factor keeps the cost per commit constant, and
+	// minGrowth spares a small store frequent rewrites and their syncs.
 	growthFactor = 4
 	minGrowth    = 256 << 10
 )
@@ -29,11 +30,11 @@ type Log struct {
 	contents
 	fs   vfs.FS
 	dir  string
-	file vfs.File // Nil if a rotation must complete before the next record.
+	file vfs.File // file is nil if a rotation must complete before the next record.
 
 	reserve  reserve
-	tornTail bool  // A failed Append may have left bytes beyond size.
-	err      error // The ErrSyncFailed that ended the log.
+	tornTail bool  // tornTail says that a failed Append may have left bytes beyond size.
+	err      error // err is the ErrSyncFailed that ended the log, if any.
 }
 
 // Read returns the state of a data folder without changing or locking it. The error is an
@@ -87,8 +88,9 @@ func (l *Log) settle() error {
 	last := l.last
 	l.last = nil
 	if l.records > 1 {
-		// After a failed sync its pages count as clean, and only a new write gets them to the disk.
-		// A file system that copies on write may have no room for that; reads must go on.
+		// Write the last record again. If its sync failed, the kernel counts its pages
+		// as clean, and only a new write gets them to the disk. A copy-on-write file
+		// system may have no room for that write; the store must still open for reads.
 		if _, err := l.file.WriteAt(last, l.size-int64(len(last))); err != nil && !vfs.IsFull(err) {
 			return err
 		}
@@ -102,11 +104,12 @@ func (l *Log) settle() error {
 // State returns the sum of the commits so far. Append changes it.
 func (l *Log) State() *State { return l.state }
 
-// Append commits an edit durably. After an error the edit has not happened, but until
-// [Log.Settled] a crash may yet bring it back whole, so the files that it adds must stay.
+// Append commits an edit durably. After an error the edit is not applied. But until
+// [Log.Settled] reports true, a crash may still bring the whole edit back, so the
+// files that it adds must stay.
 //
-// On a full disk, an edit that is not intake draws on the reserve. Intake fails until the
-// reserve is whole again.
+// On a full disk, an edit that is not intake uses room from the reserve. Intake fails
+// until the reserve is full again.
 func (l *Log) Append(e Edit) error {
 	if l.err != nil {
 		return l.err
@@ -136,7 +139,8 @@ func (l *Log) append(e Edit) error {
 		l.tornTail = true
 		return errors.Join(err, l.cutTail())
 	}
-	// The commit point: without this sync, a power cut would undo what was acknowledged.
+	// This sync is the commit point. Without it, a power cut could undo what was
+	// acknowledged.
 	if err := l.synced(l.file.Sync()); err != nil {
 		return err
 	}
@@ -146,13 +150,15 @@ func (l *Log) append(e Edit) error {
 	return nil
 }
 
-// Settled reports whether no failed Append can come back.
+// Settled reports whether it is certain that no failed Append will reappear after a
+// crash.
 func (l *Log) Settled() bool { return !l.tornTail && l.err == nil }
 
-// prepare makes the file fit to be appended to.
+// prepare readies the file for the next record. It rotates a log that has grown too
+// long, and removes what a failed Append left.
 func (l *Log) prepare() error {
 	if l.file == nil || l.size > growthFactor*l.snapshotSize+minGrowth {
-		// With no room for a snapshot, the old file still serves.
+		// If there is no room for a snapshot, keep appending to the old file.
 		if err := l.rotate(); err != nil && l.file == nil {
 			return err
 		}
@@ -163,6 +169,7 @@ func (l *Log) prepare() error {
 	return nil
 }
 
+// cutTail durably removes all bytes after the last whole record.
 func (l *Log) cutTail() error {
 	if err := l.file.Truncate(l.size); err != nil {
 		return err
@@ -175,8 +182,8 @@ func (l *Log) cutTail() error {
 	return nil
 }
 
-// synced ends the log if a sync failed: the kernel may have dropped the pages, and would
-// report success for a second try.
+// synced takes the result of a sync, and ends the log if the sync failed. A retry is
+// not safe: the kernel may have dropped the pages, and would then report success.
 func (l *Log) synced(err error) error {
 	if err != nil {
 		l.err = fmt.Errorf("%w: %w; check the disk, then start again", ErrSyncFailed, err)
@@ -218,13 +225,14 @@ func (l *Log) rotate() error {
 
 func (l *Log) closeFile() {
 	if l.file != nil {
-		l.file.Close() // All that matters in it has been synced.
+		l.file.Close() // Every committed record has been synced, so an error here loses nothing.
 		l.file = nil
 	}
 }
 
-// Close seals the log, by leaving only a snapshot. That cannot be torn, so damage to the last
-// commit is told from a crash. If sealing fails, every commit is safe all the same.
+// Close seals the log by rewriting it as one snapshot. A snapshot cannot be torn, so
+// later damage to the last commit is not mistaken for a crash. If sealing fails, every
+// commit is still safe.
 func (l *Log) Close() error {
 	defer l.closeFile()
 	if l.err != nil || l.records == 1 && !l.tornTail {

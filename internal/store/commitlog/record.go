@@ -15,8 +15,8 @@ const (
 	magic         = "MSINKLOG"
 	formatVersion = 1
 
-	fileHeaderSize   = 16 // Magic, version, checksum.
-	recordHeaderSize = 16 // Number, length, payload's checksum, header's checksum.
+	fileHeaderSize   = 16 // The file's header holds the magic, the version and a checksum.
+	recordHeaderSize = 16 // A record's header holds its number, its length, the payload's checksum and its own checksum.
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -26,6 +26,8 @@ func sealHeader(dst []byte) []byte {
 	return binary.LittleEndian.AppendUint32(dst, crc32.Checksum(dst[len(dst)-12:], castagnoli))
 }
 
+// hasHeader reports whether data starts with a file header or a record header whose
+// checksum is right.
 func hasHeader(data []byte) bool {
 	return len(data) >= 16 && crc32.Checksum(data[:12], castagnoli) == binary.LittleEndian.Uint32(data[12:])
 }
@@ -63,13 +65,14 @@ func readRecord(data []byte) (number uint32, payload []byte, ok bool) {
 type contents struct {
 	state        *State
 	records      uint32
-	size         int64 // Up to the end of the last whole record.
+	size         int64 // size is the offset of the end of the last whole record.
 	snapshotSize int64
-	last         []byte // The last whole record.
+	last         []byte // last holds the bytes of the last whole record.
 }
 
-// replay reads a log file. Only its last record can be torn, since each is synced before the
-// next is begun; and never the first, which is synced before the file gets its name.
+// replay reads a log file. Only the last record can be torn, because each record is
+// synced before the next is begun. The first record is never torn, because it is
+// synced before the file gets its name.
 func replay(path string, data []byte) (contents, error) {
 	c := contents{state: newState(), size: fileHeaderSize}
 	if !hasHeader(data) || string(data[:len(magic)]) != magic {
@@ -105,7 +108,8 @@ func replay(path string, data []byte) (contents, error) {
 	return c, nil
 }
 
-// parseEdit refuses keys that it does not know, since the next snapshot would leave them out.
+// parseEdit decodes a record's payload. It refuses keys that it does not know, because
+// the next snapshot would lose them.
 func parseEdit(payload []byte) (e Edit, err error) {
 	decoder := json.NewDecoder(bytes.NewReader(payload))
 	decoder.DisallowUnknownFields()
@@ -115,6 +119,8 @@ func parseEdit(payload []byte) (e Edit, err error) {
 	return e, err
 }
 
+// hasLaterRecord reports whether tail holds the header of a record after the given
+// one. If so, the given record was once complete, so it is damaged and not torn.
 func hasLaterRecord(tail []byte, number uint32) bool {
 	for ; len(tail) >= recordHeaderSize; tail = tail[1:] {
 		if hasHeader(tail) && binary.LittleEndian.Uint32(tail) > number {

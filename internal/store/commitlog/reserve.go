@@ -10,10 +10,11 @@ import (
 const (
 	reserveName = "reserve"
 
-	// reserveBytes holds the record that drops 100,000 parts, or thousands of smaller records.
+	// reserveBytes is enough for a record that drops 100,000 parts, or for thousands
+	// of smaller records.
 	reserveBytes = 1 << 20
-	// releaseBytes is given back at a time. Another writer may take the room before the log does,
-	// so it is a small share of the reserve.
+	// releaseBytes is how much of the reserve is given back at a time. Another writer
+	// may take the room before the log does, so this is a small share of the reserve.
 	releaseBytes = 32 << 10
 )
 
@@ -22,18 +23,19 @@ const (
 type reserve struct {
 	fs   vfs.FS
 	path string
-	held int64 // The size of the file.
+	held int64 // held is the size of the file.
 }
 
-// openReserve takes what room there is. A store must open on a full disk, so an error is left
-// for the first commit that needs the whole reserve.
+// openReserve fills the reserve as far as the disk allows. A store must open on a full
+// disk, so an error is left for the first commit that needs the whole reserve.
 func openReserve(fsys vfs.FS, dir string) reserve {
 	r := reserve{fs: fsys, path: filepath.Join(dir, reserveName)}
 	_ = r.fill()
 	return r
 }
 
-// fill makes the reserve whole. It does no I/O if it already is.
+// fill grows the reserve to its full size. It does no I/O if the reserve is full
+// already.
 func (r *reserve) fill() (err error) {
 	if r.held == reserveBytes {
 		return nil

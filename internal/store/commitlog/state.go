@@ -11,36 +11,48 @@ import (
 
 // Part is the log's entry for one part file.
 type Part struct {
-	File     uint64    `json:"file"` // The number in the file's name.
-	Table    string    `json:"table"`
-	MinBlock uint64    `json:"min_block"` // The commit order of the first and last inserts in it.
-	MaxBlock uint64    `json:"max_block"`
-	Level    int       `json:"level"`    // How many merges deep it is.
-	Checksum uint32    `json:"checksum"` // The footer's, which ties the entry to the file.
+	// File is the number in the name of the part's file.
+	File  uint64 `json:"file"`
+	Table string `json:"table"`
+	// MinBlock and MaxBlock are the places, in commit order, of the first and the last
+	// insert whose rows the part holds.
+	MinBlock uint64 `json:"min_block"`
+	MaxBlock uint64 `json:"max_block"`
+	// Level is 0 for an inserted part, and otherwise one more than the greatest level
+	// of the parts that were merged into it.
+	Level int `json:"level"`
+	// Checksum is the checksum of the part's footer, which ties this entry to the
+	// file.
+	Checksum uint32    `json:"checksum"`
 	Time     time.Time `json:"time"`
 }
 
 // Edit is what one commit changes.
 type Edit struct {
-	Tables   map[string]string       `json:"tables,omitempty"` // New and changed definitions by name; "" drops one.
+	// Tables holds new and changed definitions by name. An empty definition drops the
+	// table.
+	Tables   map[string]string       `json:"tables,omitempty"`
 	Add      []Part                  `json:"add,omitempty"`
 	Remove   []uint64                `json:"remove,omitempty"`
 	Progress []checkpoint.Checkpoint `json:"progress,omitempty"`
 
-	Backfills []checkpoint.Backfill `json:"backfills,omitempty"` // Each replaces its table's entry, or with no Source removes it.
+	// Each of Backfills replaces its table's entry, or removes the entry if its Source
+	// is empty.
+	Backfills []checkpoint.Backfill `json:"backfills,omitempty"`
 }
 
-// isIntake reports whether the edit brings in rows or progress and removes nothing. The other
-// edits are drops, expiries, merges and changes of definition, by which a full disk is relieved.
+// isIntake reports whether the edit adds rows or progress and removes nothing. The
+// other edits are drops, expiries, merges and changes of definition, which may free
+// room on a full disk.
 func (e Edit) isIntake() bool { return len(e.Add)+len(e.Progress) > 0 && len(e.Remove) == 0 }
 
 // State is the sum of all commits.
 type State struct {
-	Tables      map[string]string // CREATE TABLE statements by name.
-	Parts       map[uint64]Part   // By file number.
+	Tables      map[string]string // Tables holds the CREATE TABLE statements by name.
+	Parts       map[uint64]Part   // Parts is keyed by file number.
 	Checkpoints map[string]checkpoint.Checkpoint
-	Backfills   map[string]checkpoint.Backfill // By the table that is filled.
-	TornBytes   int64                          // What followed the last whole record when the log was read.
+	Backfills   map[string]checkpoint.Backfill // Backfills is keyed by the table that is filled.
+	TornBytes   int64                          // TornBytes counts the bytes after the last whole record when the log was read.
 }
 
 func newState() *State {
@@ -71,7 +83,8 @@ func (s *State) apply(e Edit) {
 	}
 }
 
-// maxGaps is how many of a pipeline's latest gaps are kept.
+// maxGaps is how many of a pipeline's latest gaps are kept. It bounds the size of a
+// snapshot.
 const maxGaps = 1000
 
 // advance returns c after further progress, sharing no memory with either.

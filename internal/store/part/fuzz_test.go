@@ -80,7 +80,7 @@ func readAll(t *testing.T, fsys vfs.FS, pieces []byte) error {
 				t.Fatalf("a verified stripe has %d rows of %d: %v", v.Len(), r.GranuleRows(granule), err)
 			}
 			for row := range min(v.Len(), 20) {
-				text.Append(nil, v, row) // Its spans must be in bounds.
+				text.Append(nil, v, row) // The decoded vector's spans must be in bounds.
 			}
 		}
 	}

@@ -1,13 +1,16 @@
 // Package part reads and writes part files.
 //
-// A part is one immutable file: for each granule a stripe of each column and a summary for each
-// skip index, then named sections such as the primary index, then a footer that holds the place
-// and checksum of each of those. What summaries and sections mean is the store's business. See docs/format.md.
+// A part is one immutable file, made of pieces. Each granule, which is a range of
+// rows, has one piece for each column (a stripe) and one for each skip index (a
+// summary). Named sections, such as the primary index, follow the granules. A footer
+// at the end holds the position and the checksum of every piece. The store decides
+// what summaries and sections mean. docs/format.md gives the layout.
 package part
 
 import (
 	"encoding/binary"
 	"hash/crc32"
+	"slices"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/store/vfs"
@@ -17,39 +20,50 @@ import (
 const (
 	magic         = "MSINKPRT"
 	formatVersion = 1
-	trailerSize   = 20 // The footer's length, the version, their checksum, the magic.
+	// trailerSize covers the end of the file: the footer's length, the version, the
+	// checksum and the magic.
+	trailerSize = 20
 
 	// MaxGranuleRows bounds index_granularity.
 	MaxGranuleRows = 1 << 20
 	// MaxPieceBytes bounds a decoded granule or section.
 	MaxPieceBytes = 1 << 30
-	maxColumns    = 1 << 16
+	// maxColumns bounds the counts of columns and indexes in a footer, far above what
+	// a table may have.
+	maxColumns = 1 << 16
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // Part is what the footer says of a part file. It is immutable and holds no open file.
 type Part struct {
-	Path         string
-	Size         int64
-	Checksum     uint32 // Of the footer, and so of everything.
-	Columns      []column.Field
-	Indexes      []string // The keys of its skip indexes.
-	Rows         int64
-	GranuleBytes int // The decoded size of the largest granule.
+	Path string
+	Size int64
+	// Checksum is the footer's checksum. The footer holds the checksum of every piece,
+	// so this one covers the whole file.
+	Checksum uint32
+	Columns  []column.Field
+	// Indexes holds the key of each skip index that the part has summaries for.
+	Indexes []string
+	Rows    int64
+	// GranuleBytes is the decoded size of the largest granule.
+	GranuleBytes int
 
-	fs       vfs.FS
-	granules []uint32 // The rows of each.
+	fs vfs.FS
+	// granules holds the number of rows in each granule.
+	granules []uint32
 	sections []section
-	// The marks. Pieces lie end to end: stripes and summaries granule by granule, then sections.
+	// ends and checksums have an entry for each piece. Pieces lie end to end in the
+	// file: stripes and summaries granule by granule, and then sections.
 	ends      []int64
 	checksums []uint32
 }
 
+// section is the footer's description of a named block.
 type section struct {
 	name  string
 	rows  int
-	bytes int // Decoded.
+	bytes int // bytes is the decoded size.
 	types []*column.Type
 }
 
@@ -61,17 +75,13 @@ func (p *Part) GranuleRows(granule int) int { return int(p.granules[granule]) }
 
 // Column returns the position of a column, or -1 if the part lacks it.
 func (p *Part) Column(name string) int {
-	for i, field := range p.Columns {
-		if field.Name == name {
-			return i
-		}
-	}
-	return -1
+	return slices.IndexFunc(p.Columns, func(f column.Field) bool { return f.Name == name })
 }
 
 // piece returns the number of a granule's first piece.
 func (p *Part) piece(granule int) int { return granule * (len(p.Columns) + len(p.Indexes)) }
 
+// start returns the offset of a piece in the file.
 func (p *Part) start(piece int) int64 {
 	if piece == 0 {
 		return 0
@@ -81,6 +91,7 @@ func (p *Part) start(piece int) int64 {
 
 func appendCount(dst []byte, n int) []byte { return binary.AppendUvarint(dst, uint64(n)) }
 
+// appendFooter appends the footer and the trailer, and sets p.Checksum.
 func (p *Part) appendFooter(dst []byte) []byte {
 	start := len(dst)
 	dst = appendCount(dst, len(p.Columns))

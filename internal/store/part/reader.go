@@ -15,7 +15,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
-// readSlack beyond a piece lets the decoder use its fast path up to the last frame.
+// readSlack is spare capacity after a piece, which lets the decoder use its fast path
+// up to the last frame.
 const readSlack = 2 << 10
 
 // Reader reads one part's file. It is not safe for concurrent use.
@@ -58,6 +59,7 @@ func (p *Part) Open(mode vfs.Mode) (*Reader, error) {
 // Close closes the file.
 func (r *Reader) Close() { r.file.Close() }
 
+// readAt fills data from the file. A file that ends too early is reported as corrupt.
 func (r *Reader) readAt(data []byte, offset int64) error {
 	n, err := r.file.ReadAt(data, offset)
 	if errors.Is(err, io.EOF) {
@@ -69,6 +71,7 @@ func (r *Reader) readAt(data []byte, offset int64) error {
 	return err
 }
 
+// readFooter checks the trailer and the footer, and fills r.Part from them.
 func (r *Reader) readFooter() (err error) {
 	if r.Size, err = r.file.Size(); err != nil {
 		return err
@@ -100,7 +103,8 @@ func (r *Reader) readFooter() (err error) {
 	return nil
 }
 
-// ReadStripe makes v one granule of one column. It must have that column's layout.
+// ReadStripe replaces the contents of v with one granule of one column. v must have
+// that column's layout.
 func (r *Reader) ReadStripe(v *column.Vector, granule, col int, s *Scratch) error {
 	return r.readPiece([]*column.Vector{v}, r.piece(granule)+col, r.GranuleRows(granule), r.GranuleBytes, s)
 }
@@ -120,7 +124,8 @@ func (r *Reader) ReadSection(name string, s *Scratch) (*column.Block, error) {
 	return nil, nil
 }
 
-// ReadSummary makes b an index's summary at a granule, which has no rows if none was written.
+// ReadSummary replaces the contents of b with the summary that an index has at a
+// granule. b has no rows if no summary was written there.
 func (r *Reader) ReadSummary(b *column.Block, granule, index int, s *Scratch) error {
 	piece := r.piece(granule) + len(r.Columns) + index
 	in, err := r.load(piece, s)
@@ -140,6 +145,8 @@ func (r *Reader) readPiece(vectors []*column.Vector, piece, rows, limit int, s *
 	return r.decode(vectors, in, rows, limit, s)
 }
 
+// load reads a piece into s and verifies its checksum. The result is valid until s is
+// used again.
 func (r *Reader) load(piece int, s *Scratch) (*codec.Input, error) {
 	start := r.start(piece)
 	size := int(r.ends[piece] - start)

@@ -9,7 +9,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
-// writeBytes gather before a write: enough to make the call's cost vanish, few enough to stay in cache.
+// writeBytes is how many bytes are gathered before a write. It is enough to make the
+// system call's cost negligible, and small enough to stay in cache.
 const writeBytes = 256 << 10
 
 // Writer writes parts, one after another. The zero value is ready, and keeps its buffers.
@@ -25,7 +26,7 @@ type Options struct {
 	Columns []column.Field
 	Indexes []string
 	Effort  codec.Effort
-	Access  vfs.Mode // Zero, or [vfs.Direct].
+	Access  vfs.Mode // Access is zero, or [vfs.Direct].
 }
 
 // Create begins a part. It must end with Finish or Abandon.
@@ -35,14 +36,17 @@ func (w *Writer) Create(fsys vfs.FS, path string, o Options) (err error) {
 	return err
 }
 
-// WriteGranule adds a granule. Each is followed by a summary for each index, and the last by the sections.
+// WriteGranule adds a granule. The caller must follow it with one WriteSummary for
+// each index, and may write sections only after the last granule.
 func (w *Writer) WriteGranule(b *column.Block) error {
 	size, err := decodedSize(b)
 	if err != nil {
 		return err
 	}
 	p := w.part
-	p.granules, p.Rows, p.GranuleBytes = append(p.granules, uint32(b.Rows)), p.Rows+int64(b.Rows), max(p.GranuleBytes, size)
+	p.granules = append(p.granules, uint32(b.Rows))
+	p.Rows += int64(b.Rows)
+	p.GranuleBytes = max(p.GranuleBytes, size)
 	for i := range b.Columns {
 		if err := w.writePiece(nil, b.Columns[i:i+1]); err != nil {
 			return err
@@ -51,7 +55,8 @@ func (w *Writer) WriteGranule(b *column.Block) error {
 	return nil
 }
 
-// WriteSummary adds the next index's summary for the last granule. It may be nil.
+// WriteSummary adds the summary of the next index for the latest granule. A nil b
+// writes an empty piece.
 func (w *Writer) WriteSummary(b *column.Block) error {
 	if b == nil {
 		return w.writePiece(nil, nil)
@@ -77,11 +82,10 @@ func (w *Writer) WriteSection(name string, b *column.Block) error {
 	return w.writePiece(nil, b.Columns)
 }
 
+// decodedSize returns the memory that b will take when it is read back, or an error if
+// a reader would refuse that much.
 func decodedSize(b *column.Block) (int, error) {
-	size := 0
-	for _, v := range b.Columns {
-		size += codec.Size(v)
-	}
+	size := codec.Size(b.Columns...)
 	if size > MaxPieceBytes {
 		return 0, fault.New(fault.LimitExceeded,
 			"a granule or an index would take %d bytes, over the limit of %d: store smaller values", size, MaxPieceBytes)
@@ -89,6 +93,7 @@ func decodedSize(b *column.Block) (int, error) {
 	return size, nil
 }
 
+// writePiece encodes one piece, and records its end and checksum for the footer.
 func (w *Writer) writePiece(header []byte, vectors []*column.Vector) error {
 	p, start := w.part, len(w.pending)
 	w.pending = append(w.pending, header...)
@@ -115,7 +120,8 @@ func (w *Writer) Finish() (*Part, error) {
 	defer w.Abandon()
 	start := len(w.pending)
 	w.pending = w.part.appendFooter(w.pending)
-	// A part that cannot be opened would keep the whole store from starting.
+	// Check that the footer parses: a part that cannot be opened would keep the whole
+	// store from starting.
 	if err := new(Part).parseFooter(w.pending[start:len(w.pending)-trailerSize], w.part.Size+int64(start)); err != nil {
 		return nil, fault.New(fault.IllegalColumn, "the table's columns or keys have a type that cannot be stored")
 	}

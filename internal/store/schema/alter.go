@@ -28,7 +28,8 @@ func (t *Table) Alter(actions []sql.Action) (*Table, error) {
 	return next, Place{Clause: OrderBy}.blame(t.refuseKeyDefaults(next))
 }
 
-// refuseKeyDefaults follows ClickHouse, where a column that joins the key may not even have a constant default.
+// refuseKeyDefaults refuses a default on a new column that joins the sorting key. As
+// in ClickHouse, even a constant default is refused.
 func (t *Table) refuseKeyDefaults(next *Table) error {
 	for _, position := range expr.Inputs(next.Order...) {
 		if c, _ := next.Column(next.Stored[position].Name); c.Default != nil && t.Position(c.Name) < 0 {
@@ -38,6 +39,7 @@ func (t *Table) refuseKeyDefaults(next *Table) error {
 	return nil
 }
 
+// apply makes one action of an ALTER in create, which is a copy of t's definition.
 func (t *Table) apply(create *sql.CreateTable, action sql.Action) error {
 	switch a := action.(type) {
 	case *sql.AddColumn:

@@ -2,12 +2,14 @@ package schema
 
 import "sync"
 
-// maxCachedBytes of definitions is thousands of tables. Past it the cache starts again, which
-// is all the eviction that it needs: only tables that are altered or dropped go stale.
+// maxCachedBytes bounds the text of the cached definitions, and is enough for
+// thousands of tables. Beyond it, the cache is emptied. It needs no finer eviction,
+// because only altered or dropped tables go stale.
 const maxCachedBytes = 4 << 20
 
 // Cache remembers parsed definitions. The zero value is ready, and safe for concurrent use.
 type Cache struct {
+	// mu guards tables and bytes.
 	mu     sync.Mutex
 	tables map[string]*Table
 	bytes  int

@@ -10,8 +10,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// Check returns the rows of a block in the Stored layout that the table refuses, in order and
-// each once. A failure's Output is the position of a column at fault.
+// Check returns a failure for each row of b that the table refuses, in row order. b
+// has the Stored columns. A failure's Output is the position of a column at fault.
 func (t *Table) Check(b *column.Block) []expr.Failure {
 	var failures []expr.Failure
 	if t.Rule.Sign >= 0 {
@@ -37,7 +37,9 @@ func (t *Table) Check(b *column.Block) []expr.Failure {
 
 func (t *Table) checkSigns(failures []expr.Failure, b *column.Block) []expr.Failure {
 	for row, sign := range b.Columns[t.Rule.Sign].Ints() {
-		if (sign+1)&^2 != 0 { // One test for both signs, so that their mix costs no mispredicted branch.
+		// One test covers both 1 and -1, so a mix of signs causes no mispredicted
+		// branch.
+		if (sign+1)&^2 != 0 {
 			err := fault.New(fault.IncorrectData, "the sign %q is %d: send 1 for a state, or -1 to cancel one", t.Stored[t.Rule.Sign].Name, sign)
 			failures = append(failures, expr.Failure{Row: row, Output: t.Rule.Sign, Err: err})
 		}
@@ -55,7 +57,8 @@ func (t *Table) checkDeleted(failures []expr.Failure, b *column.Block) []expr.Fa
 	return failures
 }
 
-// checkStates refuses what a column's function cannot fold: once stored, it would fail every merge.
+// checkStates adds a failure for each value that the column's aggregate function
+// cannot fold. Once stored, such a value would fail every merge.
 func (t *Table) checkStates(failures []expr.Failure, b *column.Block, position int) []expr.Failure {
 	refuse := func(row int, err error) {
 		err = fault.New(fault.CodeOf(err), "column %q: %w", t.Stored[position].Name, err)
@@ -67,6 +70,8 @@ func (t *Table) checkStates(failures []expr.Failure, b *column.Block, position i
 	return failures
 }
 
+// checkLengths adds a failure for each row in which two fields of a Nested column have
+// different lengths.
 func (t *Table) checkLengths(failures []expr.Failure, b *column.Block, first, other int) []expr.Failure {
 	spans := b.Columns[other].Words
 	for row, span := range b.Columns[first].Words {
@@ -79,6 +84,8 @@ func (t *Table) checkLengths(failures []expr.Failure, b *column.Block, first, ot
 	return failures
 }
 
+// checkKeys adds a failure for each row whose partition key or sorting key cannot be
+// computed.
 func (t *Table) checkKeys(failures []expr.Failure, b *column.Block) []expr.Failure {
 	if len(t.fallible) == 0 {
 		return failures

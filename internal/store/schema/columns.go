@@ -16,6 +16,8 @@ const maxColumns = 4096
 // codecs are the names that CODEC may list. They change no result, and storage picks its own.
 var codecs = []string{"ALP", "Default", "Delta", "DoubleDelta", "FPC", "GCD", "Gorilla", "LZ4", "LZ4HC", "NONE", "T64", "ZSTD"}
 
+// setColumns fills Columns and Stored. It flattens Nested columns, and infers missing
+// types from defaults.
 func (t *Table) setColumns(create *sql.CreateTable) error {
 	t.declared = map[string]int{}
 	for _, def := range create.Columns {
@@ -24,7 +26,7 @@ func (t *Table) setColumns(create *sql.CreateTable) error {
 		}
 	}
 	if !slices.ContainsFunc(t.Columns, func(c Column) bool { return c.Kind <= sql.Default }) {
-		return whole.refuse(fault.BadArguments, "a table needs a column that is neither MATERIALIZED nor ALIAS")
+		return wholeTable.refuse(fault.BadArguments, "a table needs a column that is neither MATERIALIZED nor ALIAS")
 	}
 	if err := t.inferTypes(); err != nil {
 		return err
@@ -41,6 +43,7 @@ func (t *Table) setColumns(create *sql.CreateTable) error {
 	return nil
 }
 
+// declare adds a column to Columns, or one column for each field if it is Nested.
 func (t *Table) declare(def Column) error {
 	if err := checkClauses(def); err != nil {
 		return err
@@ -96,6 +99,7 @@ func nestedName(f column.Field) string {
 	return ""
 }
 
+// groupNested fills t.nested with the positions of each Nested column's fields.
 func (t *Table) groupNested() {
 	groups := map[string]int{}
 	for position, f := range t.Stored {
@@ -120,6 +124,8 @@ func (t *Table) fieldsOf(name string) []int {
 	return nil
 }
 
+// checkType refuses a type that cannot be stored, or that names an unusable aggregate
+// function at any depth.
 func checkType(t *column.Type) error {
 	if contains(t, func(t *column.Type) bool {
 		return t.Kind == column.Nothing || t.Kind == column.Interval || t.Kind == column.Tuple && len(t.Elems) == 0

@@ -11,19 +11,22 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// maxTerms bounds a default with the defaults that it names written out, not counting literals.
-// Without it, a few columns that each name the last one twice would take for ever to bind.
+// maxTerms bounds the size of a default once the defaults that it names are expanded,
+// not counting literals. Without the bound, a chain of columns that each name the
+// previous one twice would take exponential time to bind.
 const maxTerms = 2000
 
-// Complete returns a node for each Stored column. A given one is converted by [expr.Assign];
-// the rest take their DEFAULT or MATERIALIZED expression, or else their type's default.
-// Whether a MATERIALIZED column may be given is for the caller to say: an old part holds them.
+// Complete returns an expression for each Stored column. A given column is converted
+// by [expr.Assign]. The others take their DEFAULT or MATERIALIZED expression, or else
+// their type's default. The caller decides whether a MATERIALIZED column may be given;
+// an old part, for example, supplies its own.
 func (t *Table) Complete(given map[string]*expr.Node) ([]*expr.Node, error) {
 	return t.CompleteSparse(given, nil)
 }
 
-// CompleteSparse is like [Table.Complete] where some rows lack a value for a given column: its
-// node in absent is 1 in those rows, which keep what they hold unless the column has a DEFAULT.
+// CompleteSparse is like [Table.Complete], but some rows may lack a value for a given
+// column. The column's node in absent is 1 in those rows. They take the column's
+// DEFAULT if it has one, and otherwise keep the given value.
 func (t *Table) CompleteSparse(given, absent map[string]*expr.Node) ([]*expr.Node, error) {
 	return t.complete(given, absent, expr.Assign)
 }
@@ -33,7 +36,7 @@ func (t *Table) CompleteMapped(given map[string]*expr.Node) ([]*expr.Node, error
 	return t.complete(given, nil, expr.Fit)
 }
 
-// converter makes a value fit its column.
+// converter converts a value to the type of its column.
 type converter func(n *expr.Node, to *column.Type) (*expr.Node, error)
 
 func (t *Table) complete(given, absent map[string]*expr.Node, convert converter) ([]*expr.Node, error) {
@@ -44,7 +47,7 @@ func (t *Table) complete(given, absent map[string]*expr.Node, convert converter)
 			return nil, Place{Columns, name}.refuse(fault.IllegalColumn, "an ALIAS is computed when it is read: give it no value")
 		}
 	}
-	r := t.newRow(given)
+	r := t.newRowScope(given)
 	r.absent, r.convert = absent, convert
 	nodes := make([]*expr.Node, len(t.Stored))
 	for i, f := range t.Stored {
@@ -56,8 +59,9 @@ func (t *Table) complete(given, absent map[string]*expr.Node, convert converter)
 	return nodes, nil
 }
 
-// row binds the columns of a table from the given ones, each once. It is the scope of their defaults.
-type row struct {
+// rowScope binds each column of a table once, from its given value or from its
+// default. It is the [expr.Scope] in which defaults name other columns.
+type rowScope struct {
 	table   *Table
 	given   map[string]*expr.Node
 	absent  map[string]*expr.Node
@@ -66,16 +70,21 @@ type row struct {
 	// the expressions that name it: `intDiv(1, a)` is valid, although a defaults to 0.
 	opaque bool
 
-	nodes []*expr.Node // By position in Columns.
+	// nodes holds each column that has been bound, by its position in Columns.
+	nodes []*expr.Node
+	// terms holds the expanded size of each column's default; see maxTerms.
 	terms []int
-	path  []int // The columns being bound, outermost first.
+	// path lists the columns that are being bound, outermost first, to detect a cycle.
+	path []int
 }
 
-func (t *Table) newRow(given map[string]*expr.Node) *row {
-	return &row{table: t, given: given, convert: expr.Assign, nodes: make([]*expr.Node, len(t.Columns)), terms: make([]int, len(t.Columns))}
+func (t *Table) newRowScope(given map[string]*expr.Node) *rowScope {
+	return &rowScope{table: t, given: given, convert: expr.Assign, nodes: make([]*expr.Node, len(t.Columns)), terms: make([]int, len(t.Columns))}
 }
 
-func (r *row) column(at int) (*expr.Node, error) {
+// column returns the expression of the column at a position in Columns, and binds it
+// on first use.
+func (r *rowScope) column(at int) (*expr.Node, error) {
 	if r.nodes[at] != nil {
 		return r.nodes[at], nil
 	}
@@ -96,7 +105,7 @@ func (r *row) column(at int) (*expr.Node, error) {
 	return node, nil
 }
 
-func (r *row) cycle(path []int) error {
+func (r *rowScope) cycle(path []int) error {
 	var names []string
 	for _, at := range append(slices.Clip(path), path[0]) {
 		names = append(names, r.table.Columns[at].Name)
@@ -104,7 +113,8 @@ func (r *row) cycle(path []int) error {
 	return fault.New(fault.CyclicAliases, "its default depends on itself (%.200s): break the cycle", strings.Join(names, " -> "))
 }
 
-func (r *row) source(at int, c Column) (*expr.Node, error) {
+// source returns a column's value before it is converted to the column's type.
+func (r *rowScope) source(at int, c Column) (*expr.Node, error) {
 	switch field := (column.Field{Name: c.Name, Type: c.Type}); {
 	case r.absent[c.Name] != nil && c.Default != nil:
 		return r.givenOrDefault(c)
@@ -119,7 +129,9 @@ func (r *row) source(at int, c Column) (*expr.Node, error) {
 	}
 }
 
-func (r *row) givenOrDefault(c Column) (*expr.Node, error) {
+// givenOrDefault returns an expression that takes the column's default in the rows
+// that lack a value, and the given value in the others.
+func (r *rowScope) givenOrDefault(c Column) (*expr.Node, error) {
 	fallback, err := expr.Bind(c.Default, r)
 	if err == nil {
 		fallback, err = r.convert(fallback, c.Type)
@@ -130,8 +142,10 @@ func (r *row) givenOrDefault(c Column) (*expr.Node, error) {
 	return expr.Call("if", r.absent[c.Name], fallback, r.given[c.Name])
 }
 
-// typeDefault makes a missing field of a Nested column as long as a given one.
-func (r *row) typeDefault(f column.Field) (*expr.Node, error) {
+// typeDefault returns the default of a column's type. A missing field of a Nested
+// column instead gets an array of defaults, as long as the array of a field that was
+// given.
+func (r *rowScope) typeDefault(f column.Field) (*expr.Node, error) {
 	for _, position := range r.table.fieldsOf(nestedName(f)) {
 		name := r.table.Stored[position].Name
 		if r.given[name] == nil {
@@ -159,7 +173,7 @@ func (n namedNodes) Resolve(e sql.Expr, _ func(sql.Expr) (*expr.Node, error)) (*
 }
 
 // Resolve implements [expr.Scope].
-func (r *row) Resolve(e sql.Expr, _ func(sql.Expr) (*expr.Node, error)) (node *expr.Node, err error) {
+func (r *rowScope) Resolve(e sql.Expr, _ func(sql.Expr) (*expr.Node, error)) (node *expr.Node, err error) {
 	terms := &r.terms[r.path[len(r.path)-1]]
 	switch e := e.(type) {
 	case *sql.Literal:
@@ -184,7 +198,7 @@ func (r *row) Resolve(e sql.Expr, _ func(sql.Expr) (*expr.Node, error)) (node *e
 
 // bindAll binds every column as if those without a default were given.
 func (t *Table) bindAll() ([]*expr.Node, error) {
-	r := t.newRow(nil)
+	r := t.newRowScope(nil)
 	r.opaque = true
 	for at := range t.Columns {
 		if _, err := r.column(at); err != nil {
@@ -194,11 +208,14 @@ func (t *Table) bindAll() ([]*expr.Node, error) {
 	return r.nodes, nil
 }
 
+// inferTypes gives each column that was declared without a type the type of its
+// default.
 func (t *Table) inferTypes() error {
 	for at, c := range t.Columns {
 		literal, ok := c.Default.(*sql.Literal)
 		if ok && literal.Value == nil && c.Type != nil && c.Type.Layout() != column.Nested && c.Type.Function == "" {
-			t.Columns[at].Type = c.Type.WithNullable(true) // As ClickHouse reads DEFAULT NULL.
+			// As in ClickHouse, DEFAULT NULL makes the column Nullable.
+			t.Columns[at].Type = c.Type.WithNullable(true)
 		}
 	}
 	nodes, err := t.bindAll()
@@ -210,8 +227,9 @@ func (t *Table) inferTypes() error {
 	return err
 }
 
-// checkDefaults binds the defaults with the final types, and tries those that are constant,
-// which would otherwise fail every row that needs them.
+// checkDefaults binds the defaults again with the final column types. It also
+// evaluates the constant ones, because one that fails would fail every row that needs
+// it.
 func (t *Table) checkDefaults(*sql.CreateTable) error {
 	nodes, err := t.bindAll()
 	for at, node := range nodes {

@@ -28,6 +28,8 @@ var engines = map[string]engine{
 	"VersionedCollapsingMergeTree": {aggregation.VersionedCollapsing, configureVersioned},
 }
 
+// setEngine builds the table's Rule from its engine. The columns and keys must be set
+// already.
 func (t *Table) setEngine(create *sql.CreateTable) error {
 	call := create.Engine
 	if call == nil {
@@ -50,6 +52,8 @@ func (t *Table) setEngine(create *sql.CreateTable) error {
 	return place.blame(t.Rule.Check())
 }
 
+// unknownEngine returns the error for an unsupported engine, with advice on what to
+// use in its place.
 func unknownEngine(name string) error {
 	known := slices.Sorted(maps.Keys(engines))
 	local := strings.TrimPrefix(strings.TrimPrefix(name, "Replicated"), "Shared")
@@ -63,7 +67,8 @@ func unknownEngine(name string) error {
 	return fault.New(fault.UnknownEngine, "%q is not supported: use one of %s%s", name, strings.Join(known, ", "), fault.Suggest(name, known))
 }
 
-// modernForm respells Engine(date, [sample,] key, granularity, arguments...), and returns "" for any other call.
+// modernForm rewrites the old syntax Engine(date, [sample,] key, granularity,
+// arguments...) with clauses, for an error message. It returns "" for any other call.
 func modernForm(call *sql.Call) string {
 	at := slices.IndexFunc(call.Args, func(e sql.Expr) bool { _, ok := wholeNumber(e); return ok })
 	if at != 2 && at != 3 {
@@ -105,7 +110,8 @@ func configureVersioned(t *Table, args []sql.Expr) ([]sql.Expr, error) {
 		return nil, err
 	}
 	t.warnIfInKey(t.Rule.Sign, signInKey)
-	// The version ends the sorting key, though the definition does not say so and the index leaves it out.
+	// The version is appended to the sorting key, though the definition does not show
+	// it there and the primary index leaves it out.
 	if version := t.Rule.Version; !slices.ContainsFunc(t.Order, func(n *expr.Node) bool { return n.Column == version }) {
 		t.Order = append(t.Order, expr.Input(version, t.Stored[version]))
 		t.setRuleKeys()
@@ -125,7 +131,8 @@ func configureReplacing(t *Table, args []sql.Expr) ([]sql.Expr, error) {
 	return args, err
 }
 
-// assignRoles sets each role to the position of the column that its argument names.
+// assignRoles stores in each of roles, which are fields of t.Rule, the position of the
+// column that the matching argument names.
 func (t *Table) assignRoles(args []sql.Expr, roles ...*int) error {
 	for i, arg := range args {
 		position, err := t.engineColumn(arg)

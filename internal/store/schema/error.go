@@ -11,7 +11,7 @@ import (
 // Clause is a part of a definition. Its value is the part's key in pipelines.yaml.
 type Clause string
 
-// The clauses.
+// An [Error] can point to any of these clauses of a table's definition.
 const (
 	Columns       Clause = "columns"
 	Engine        Clause = "engine"
@@ -31,9 +31,10 @@ type Place struct {
 	Name   string
 }
 
-var whole Place
+// wholeTable is the Place of an error that concerns no single clause.
+var wholeTable Place
 
-// Error is a refusal of one place in a definition. It wraps a [fault.Error].
+// Error says which place in a definition is wrong. It wraps a [fault.Error].
 type Error struct {
 	Place
 	Err error
@@ -56,11 +57,13 @@ func (e *Error) Error() string {
 
 func (e *Error) Unwrap() error { return e.Err }
 
+// refuse returns a new error at this place.
 func (p Place) refuse(code fault.Code, format string, args ...any) error {
 	return &Error{p, fault.New(code, format, args...)}
 }
 
-// blame gives an error this place, unless it has one already.
+// blame wraps err in an [Error] at this place. It returns err unchanged if that is nil
+// or has a place already.
 func (p Place) blame(err error) error {
 	if _, placed := errors.AsType[*Error](err); placed || err == nil {
 		return err

@@ -32,6 +32,7 @@ func (t *Table) setIndexes(create *sql.CreateTable) error {
 	return nil
 }
 
+// bindIndex binds the expressions of a skip index, and checks its type and parameters.
 func (t *Table) bindIndex(def sql.IndexDef) (*skip.Index, error) {
 	var nodes []*expr.Node
 	for _, item := range sql.Items(def.Expr) {
@@ -66,7 +67,7 @@ func (s indexScope) Resolve(e sql.Expr, bind func(sql.Expr) (*expr.Node, error))
 			for i, f := range s.table.Stored {
 				stored[f.Name] = expr.Input(i, f)
 			}
-			return s.table.newRow(stored).column(s.table.declared[c.Name])
+			return s.table.newRowScope(stored).column(s.table.declared[c.Name])
 		}
 	}
 	return s.storedScope.Resolve(e, bind)
@@ -87,6 +88,8 @@ func findIndex(defs []sql.IndexDef, name string) int {
 	return slices.IndexFunc(defs, func(def sql.IndexDef) bool { return def.Name == name })
 }
 
+// alterIndexes applies an action of ALTER to the indexes of create. It ignores an
+// action that is not about indexes.
 func alterIndexes(create *sql.CreateTable, action sql.Action) error {
 	missing := func(name string, allowed bool) error {
 		if allowed || findIndex(create.Indexes, name) >= 0 {

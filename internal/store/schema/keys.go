@@ -9,16 +9,14 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-func (t *Table) setKeys(create *sql.CreateTable) error {
-	for _, step := range []func(*sql.CreateTable) error{t.setOrder, t.setPrimaryKey, t.setPartition, t.setSample} {
-		if err := step(create); err != nil {
-			return err
-		}
-	}
+// setFallibleKeys finds the key expressions that [Table.Check] must try on each row.
+func (t *Table) setFallibleKeys(*sql.CreateTable) error {
 	t.fallible = slices.DeleteFunc(slices.Concat(t.Partition, t.Order), func(n *expr.Node) bool { return !expr.CanFail(n) })
 	return nil
 }
 
+// setOrder binds the sorting key. Without ORDER BY, the PRIMARY KEY is the sorting
+// key.
 func (t *Table) setOrder(create *sql.CreateTable) (err error) {
 	key, clause := create.OrderBy, OrderBy
 	if key == nil {
@@ -84,7 +82,8 @@ func (t *Table) setSample(create *sql.CreateTable) error {
 
 func sameNode(a, b *expr.Node) bool { return a.Key() == b.Key() }
 
-// canonicalKey undoes [sql.Items].
+// canonicalKey joins the expressions of a key into one, which [sql.Items] splits into
+// the same list.
 func canonicalKey(items []sql.Expr) sql.Expr {
 	if len(items) == 1 {
 		if inner, ok := items[0].(*sql.Call); !ok || inner.Name != "tuple" {
@@ -94,6 +93,7 @@ func canonicalKey(items []sql.Expr) sql.Expr {
 	return sql.NewCall("tuple", items...)
 }
 
+// bindKey binds and checks each expression of a key.
 func (t *Table) bindKey(key sql.Expr) ([]*expr.Node, error) {
 	var nodes []*expr.Node
 	seen := map[string]bool{}
@@ -149,6 +149,7 @@ func (s storedScope) Resolve(e sql.Expr, _ func(sql.Expr) (*expr.Node, error)) (
 	return nil, s.table.unknownColumn(fault.UnknownIdentifier, name)
 }
 
+// setRuleKeys tells the Rule which columns the partition key and the sorting key read.
 func (t *Table) setRuleKeys() {
 	t.Rule.Keys = expr.Inputs(slices.Concat(t.Partition, t.Order)...)
 	t.Rule.Bucketed = t.bucketed()

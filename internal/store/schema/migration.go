@@ -12,8 +12,9 @@ import (
 	"github.com/mergesink/mergesink/internal/value/widen"
 )
 
-// CheckMigration is [Table.CheckSuccessor], and also refuses what leaves parts readable but
-// results wrong. ALTER allows some of that, as ClickHouse does.
+// CheckMigration is a stricter [Table.CheckSuccessor]. It also refuses changes that
+// leave parts readable but make later results wrong. ALTER allows some of those, as
+// ClickHouse does.
 func (t *Table) CheckMigration(next *Table) error {
 	if err := t.CheckSuccessor(next); err != nil {
 		return err
@@ -26,9 +27,12 @@ func (t *Table) CheckMigration(next *Table) error {
 	return nil
 }
 
+// checkMeaning refuses a new or widened column of next that would change how stored
+// rows fold with new ones.
 func (t *Table) checkMeaning(next *Table, position int) error {
 	f := next.Stored[position]
-	// An engine that chooses among rows needs a later row to find the stored one by its key.
+	// In a collapsing or replacing table, a later row must have exactly the key of the
+	// stored row that it cancels or replaces.
 	identifies := t.Rule.Engine != aggregation.Plain && !t.Rule.Engine.Sums() && slices.Contains(next.Rule.Keys, position)
 	switch isNew := t.Position(f.Name) < 0; {
 	case isNew && identifies:
@@ -44,6 +48,8 @@ func (t *Table) checkMeaning(next *Table, position int) error {
 	}
 }
 
+// checkAdded refuses a new column whose value in the stored rows would be unstable, or
+// would change their sums.
 func (t *Table) checkAdded(next *Table, position int) error {
 	f := next.Stored[position]
 	node, err := next.absent(f.Name, t)
@@ -69,8 +75,9 @@ func isEmpty(v *column.Vector) bool {
 	return v != nil && (v.IsNull(0) || column.Compare(v, 0, expr.Default(v.Type.Plain()).Const, 0) == 0)
 }
 
-// CheckAbsent refuses a successor under which rows that were stored before t had a column would
-// read another value in it.
+// CheckAbsent is for a column that some stored rows lack, because they are older than
+// it. Those rows read its default. CheckAbsent refuses a new definition under which
+// they would read another value.
 func (t *Table) CheckAbsent(next *Table, name string) error {
 	was, err := t.absent(name, t)
 	if err != nil {
@@ -96,13 +103,15 @@ func (t *Table) CheckAbsent(next *Table, name string) error {
 	return nil
 }
 
-// MayFailWhenAbsent reports whether the default of a column could fail for some row of an earlier definition.
+// MayFailWhenAbsent reports whether a column's default could fail for a row that was
+// stored under an earlier definition.
 func (t *Table) MayFailWhenAbsent(name string, earlier *Table) bool {
 	node, err := t.absent(name, earlier)
 	return err != nil || expr.CanFail(node)
 }
 
-// absent binds a column of t for a row that lacks it, and has all the others of an earlier definition.
+// absent returns the expression that gives a column of t its value in a row that lacks
+// the column, but has all the other stored columns of an earlier definition.
 func (t *Table) absent(name string, earlier *Table) (*expr.Node, error) {
 	given := map[string]*expr.Node{}
 	for position, f := range t.Stored {
@@ -110,7 +119,7 @@ func (t *Table) absent(name string, earlier *Table) (*expr.Node, error) {
 			given[f.Name] = expr.Input(position, f)
 		}
 	}
-	return t.newRow(given).column(t.declared[name])
+	return t.newRowScope(given).column(t.declared[name])
 }
 
 // constantOf returns the value of a node that has the same one in all rows, or nil.

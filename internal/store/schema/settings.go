@@ -12,7 +12,8 @@ import (
 const (
 	// defaultGranularity is ClickHouse's. Smaller granules prune more finely, and cost more marks.
 	defaultGranularity = 8192
-	// defaultDirectMergeBytes is ClickHouse's too. Smaller merges are better off with the cache that holds their inputs.
+	// defaultDirectMergeBytes is ClickHouse's default. A smaller merge gains from the
+	// page cache, which probably holds its inputs.
 	defaultDirectMergeBytes = 10 << 30
 	// defaultExpiryDelay is ClickHouse's four hours. A shorter one frees the disk sooner, and rewrites more.
 	defaultExpiryDelay = 4 * 3600
@@ -22,10 +23,13 @@ const (
 
 // Settings are a table's SETTINGS.
 type Settings struct {
-	Granularity int // Rows in a granule.
-	// DirectMergeBytes is the size from which a merge bypasses the page cache; 0 is never.
+	// Granularity is the most rows in a granule.
+	Granularity int
+	// DirectMergeBytes is the size from which a merge bypasses the page cache. 0 means
+	// never.
 	DirectMergeBytes int
-	// ExpiryDelay is the seconds that expired rows gather in a part before it is rewritten without them.
+	// ExpiryDelay is how many seconds expired rows may stay in a part before it is
+	// rewritten without them.
 	ExpiryDelay int
 	// OnlyDropParts is 1 if no part is rewritten just for its expired rows.
 	OnlyDropParts int
@@ -35,9 +39,9 @@ type Settings struct {
 	looseDimensions int
 }
 
-// harmless lists the settings that are accepted and not kept: they tune ClickHouse's files and
-// merges, and none can change a result.
-var harmless = []string{
+// ignoredSettings lists the settings that are accepted but not kept. They tune
+// ClickHouse's files and merges, and none can change a result.
+var ignoredSettings = []string{
 	"compress_marks", "compress_primary_key", "enable_mixed_granularity_parts", "enable_vertical_merge_algorithm",
 	"fsync_after_insert", "fsync_part_directory", "index_granularity_bytes", "marks_compression_codec",
 	"max_bytes_to_merge_at_max_space_in_pool", "max_bytes_to_merge_at_min_space_in_pool", "max_compress_block_size",
@@ -50,12 +54,15 @@ var harmless = []string{
 	"vertical_merge_algorithm_min_rows_to_activate",
 }
 
+// setting binds a setting's name to its field of Settings, and gives its allowed
+// range.
 type setting struct {
 	name      string
 	value     *int
 	low, high uint64
 }
 
+// all lists the settings that are kept, in the order of the canonical definition.
 func (s *Settings) all() []setting {
 	return []setting{
 		{"allow_dimensions_outside_sorting_key", &s.looseDimensions, 0, 1},
@@ -68,10 +75,14 @@ func (s *Settings) all() []setting {
 	}
 }
 
+// setSettings reads the table's SETTINGS, and writes those that differ from their
+// defaults into the canonical definition.
 func (t *Table) setSettings(create *sql.CreateTable) error {
 	defaults := Settings{DirectMergeBytes: defaultDirectMergeBytes, ExpiryDelay: defaultExpiryDelay}
 	t.Settings = defaults
-	t.Settings.Granularity = defaultGranularity // Always spelt out, as ClickHouse does.
+	// The granularity is not in defaults, so that the definition always spells it out,
+	// as ClickHouse's does.
+	t.Settings.Granularity = defaultGranularity
 	known := t.Settings.all()
 	for _, given := range create.TableSettings {
 		if err := assignSetting(known, given); err != nil {
@@ -89,10 +100,10 @@ func (t *Table) setSettings(create *sql.CreateTable) error {
 
 func assignSetting(known []setting, given sql.Setting) error {
 	at := slices.IndexFunc(known, func(s setting) bool { return s.name == given.Name })
-	if at < 0 && slices.Contains(harmless, given.Name) {
+	if at < 0 && slices.Contains(ignoredSettings, given.Name) {
 		return nil
 	} else if at < 0 {
-		names := slices.Clone(harmless)
+		names := slices.Clone(ignoredSettings)
 		for _, s := range known {
 			names = append(names, s.name)
 		}

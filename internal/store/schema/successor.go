@@ -33,6 +33,8 @@ func (t *Table) CheckSuccessor(next *Table) error {
 	return Place{Clause: PartitionBy}.blame(t.checkPartitionOf(next))
 }
 
+// checkKept refuses next if it drops a stored column, or gives the column a type that
+// loses values.
 func (t *Table) checkKept(next *Table, position int) error {
 	f := t.Stored[position]
 	switch at := next.Position(f.Name); {
@@ -59,6 +61,7 @@ func (t *Table) roleOf(position int) role {
 	}
 }
 
+// checkRole refuses next if its engine would treat a stored column differently.
 func (t *Table) checkRole(next *Table, position int) error {
 	switch was, is := t.roleOf(position), next.roleOf(next.Position(t.Stored[position].Name)); {
 	case was == is:
@@ -72,6 +75,7 @@ func (t *Table) checkRole(next *Table, position int) error {
 	}
 }
 
+// checkPartitionOf refuses next if it could put a stored row in another partition.
 func (t *Table) checkPartitionOf(next *Table) error {
 	old, now := t.partitionKey(), next.partitionKey()
 	if !slices.EqualFunc(old, now, keyItem.spellsSame) {
@@ -85,8 +89,9 @@ func (t *Table) checkPartitionOf(next *Table) error {
 	return nil
 }
 
-// checkOrderOf refuses next unless parts that are sorted and folded by t's key are so by its key too.
-// They are if all that next adds to the key has one value in all their rows.
+// checkOrderOf refuses next unless parts that are sorted and folded by t's key are
+// also sorted and folded by next's key. That holds if every expression that next adds
+// to the key has the same value in all stored rows.
 func (t *Table) checkOrderOf(next *Table) error {
 	var added []keyItem
 	old := t.sortingKey()
@@ -117,6 +122,8 @@ func (t *Table) checkOrderOf(next *Table) error {
 	return nil
 }
 
+// checkNewKeyColumn refuses a column that next adds to the sorting key, unless the
+// column is new and is constant in the stored rows.
 func (t *Table) checkNewKeyColumn(next *Table, f column.Field) error {
 	if t.Position(f.Name) >= 0 {
 		return fault.New(fault.BadArguments,

@@ -12,8 +12,9 @@ import (
 	"github.com/mergesink/mergesink/internal/value/widen"
 )
 
-// byValue lists, beside toStartOf..., the functions that see their argument's value and not its
-// type. Any other may tell a widened argument from the old one, as hashes and overflows do.
+// byValue lists the functions whose result depends only on their argument's value, and
+// not on its type. The toStartOf... functions are such too. Any other function may
+// give another result for a widened argument, as a hash or an overflow does.
 var byValue = []string{
 	"toDate", "toDate32", "toDateTime", "toYear", "toQuarter", "toMonth", "toMonday", "toDayOfMonth", "toDayOfWeek", "toHour",
 	"toYYYYMM", "toYYYYMMDD", "toYYYYMMDDhhmmss", "dateTrunc", "date_trunc", "modulo", "intDiv", "length", "tuple",
@@ -34,19 +35,21 @@ func (t *Table) keyItems(key sql.Expr, nodes []*expr.Node) []keyItem {
 	for i, node := range nodes {
 		if i < len(sources) {
 			items[i] = keyItem{t, sources[i], node}
-		} else { // The version that ends the key of a VersionedCollapsingMergeTree.
+		} else { // The key of a VersionedCollapsingMergeTree ends with the version, which the definition leaves out.
 			items[i] = keyItem{t, sql.NewIdent(t.Stored[node.Column].Name), node}
 		}
 	}
 	return items
 }
 
+// spellsSame reports whether two key expressions are the same, apart from the types of
+// their columns.
 func (k keyItem) spellsSame(next keyItem) bool {
 	return sameNode(k.node, next.node) || sql.Format(k.source) == sql.Format(next.source)
 }
 
-// checkValues refuses a widening after which the item would not have, for each stored row, the
-// value by which that row was placed.
+// checkValues refuses a widened column that could change the expression's value for a
+// stored row. The rows were sorted and partitioned by the old values.
 func (k keyItem) checkValues(next keyItem) error {
 	for _, position := range expr.Inputs(k.node) {
 		f := k.table.Stored[position]
@@ -64,7 +67,8 @@ func (k keyItem) checkValues(next keyItem) error {
 
 func (t *Table) typeOf(name string) *column.Type { return t.Columns[t.declared[name]].Type }
 
-// followsValues reports whether each argument in e that changes its type goes to a function that does not mind.
+// followsValues reports whether e keeps its value under next's types. It does if every
+// argument whose type changes goes to a function that ignores the type; see byValue.
 func (k keyItem) followsValues(next *Table, e sql.Expr) bool {
 	call, ok := e.(*sql.Call)
 	if !ok {
@@ -77,7 +81,8 @@ func (k keyItem) followsValues(next *Table, e sql.Expr) bool {
 	})
 }
 
-// readsWidened overlooks Nullable and LowCardinality, which change no function's value for a stored row.
+// readsWidened reports whether e reads a column whose type differs in next. It ignores
+// Nullable and LowCardinality, which change no function's value for a stored row.
 func (k keyItem) readsWidened(next *Table, e sql.Expr) (reads bool) {
 	sql.Walk(e, func(e sql.Expr) bool {
 		if ident, ok := e.(*sql.Ident); ok && k.table.Position(ident.Name()) >= 0 {
@@ -88,6 +93,7 @@ func (k keyItem) readsWidened(next *Table, e sql.Expr) (reads bool) {
 	return reads
 }
 
+// keepsType reports whether e has the same plain type under both definitions.
 func (k keyItem) keepsType(next *Table, e sql.Expr) bool {
 	was, err := expr.Bind(e, storedScope{k.table})
 	if err != nil {
@@ -97,7 +103,9 @@ func (k keyItem) keepsType(next *Table, e sql.Expr) bool {
 	return err == nil && was.Type.Plain().Equal(is.Type.Plain())
 }
 
-// agreesAtLimits tries the ends of the old types, where a function that otherwise goes by value may wrap or saturate.
+// agreesAtLimits reports whether the old and the new expression agree at the least,
+// greatest and default values of the old types. Even a function in byValue may wrap or
+// saturate there.
 func (k keyItem) agreesAtLimits(next keyItem) bool {
 	for probe := range 3 {
 		old, now := column.NewBlock(k.table.Stored), column.NewBlock(next.table.Stored)
@@ -108,7 +116,7 @@ func (k keyItem) agreesAtLimits(next keyItem) bool {
 		}
 		was, err := expr.NewProgram(k.node).Run(old)
 		if err != nil {
-			continue // No such row was stored.
+			continue // A row whose key fails cannot have been stored.
 		}
 		if is, err := expr.NewProgram(next.node).Run(now); err != nil || !sameValue(was.Columns[0], is.Columns[0]) {
 			return false
@@ -117,7 +125,9 @@ func (k keyItem) agreesAtLimits(next keyItem) bool {
 	return true
 }
 
-// appendProbe adds the least value of v's type, its greatest, or its default.
+// appendProbe adds the least value of v's type for probe 0, the greatest for probe 1,
+// and the default for probe 2. It always adds the default if the type is not an
+// integer, a Date or a DateTime.
 func appendProbe(v *column.Vector, probe int) {
 	if t := v.Type; probe < 2 && (t.IsInteger() || t.Kind == column.Date || t.Kind == column.DateTime) {
 		least, greatest := function.Limits(t)
@@ -127,7 +137,8 @@ func appendProbe(v *column.Vector, probe int) {
 	v.AppendDefault()
 }
 
-// sameValue reports whether the first row of is equals that of was, once widened.
+// sameValue reports whether the first row of was, widened to the type of is, equals
+// the first row of is.
 func sameValue(was, is *column.Vector) bool {
 	return widen.Keeps(was.Type, is.Type) && column.Compare(widen.To(is.Type, was), 0, is, 0) == 0
 }

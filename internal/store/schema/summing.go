@@ -10,6 +10,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
+// keepsFirst ends the warnings about a column that is neither in a key nor folded.
 const keepsFirst = ", so it keeps the value of the first row of each key: add it to ORDER BY to group by it"
 
 func configureAggregating(t *Table, args []sql.Expr) ([]sql.Expr, error) {
@@ -26,7 +27,8 @@ func configureAggregating(t *Table, args []sql.Expr) ([]sql.Expr, error) {
 	return nil, nil
 }
 
-// configureSumming takes the columns as one tuple, as ClickHouse does, or one by one.
+// configureSumming chooses the summed columns and widens them. The engine may list its
+// columns as one tuple, as in ClickHouse, or as separate arguments.
 func configureSumming(t *Table, args []sql.Expr) ([]sql.Expr, error) {
 	if len(args) == 1 {
 		args = sql.Items(args[0])
@@ -54,6 +56,7 @@ func configureSumming(t *Table, args []sql.Expr) ([]sql.Expr, error) {
 	return []sql.Expr{canonicalKey(args)}, nil
 }
 
+// listedColumns returns the positions of the columns that the engine's arguments name.
 func (t *Table) listedColumns(args []sql.Expr) (listed []int, err error) {
 	for _, arg := range args {
 		positions, err := t.summedColumns(arg)
@@ -94,11 +97,14 @@ func (t *Table) widen(position int) {
 	t.Columns[t.declared[f.Name]].Type = f.Type
 }
 
-// isMapKey follows ClickHouse, where a field of a summed map is part of its key by place or by name.
+// isMapKey reports whether a field of a summed map is part of the map's key. As in
+// ClickHouse, that is the first field and any whose name ends in ID, Key or Type.
 func isMapKey(name string, first bool) bool {
 	return first || strings.HasSuffix(name, "ID") || strings.HasSuffix(name, "Key") || strings.HasSuffix(name, "Type")
 }
 
+// widened returns the 64-bit form of a narrower integer or Decimal, and a copy of any
+// other type.
 func widened(t *column.Type) *column.Type {
 	wide := *t
 	switch {

@@ -29,7 +29,7 @@ func namedLikeALabel(name string) bool {
 	}
 	last := len(words) - 1
 	switch {
-	case last < 0 || slices.Contains(words, "per") || slices.Contains(words, "of"): // As in lines_of_code.
+	case last < 0 || slices.Contains(words, "per") || slices.Contains(words, "of"): // A name such as lines_of_code or views_per_user is a quantity.
 		return false
 	case words[last] == "number" && last == 0:
 		return false
@@ -37,7 +37,9 @@ func namedLikeALabel(name string) bool {
 	return words[0] == "id" && words[last] != "count" || slices.Contains(labelWords, words[last])
 }
 
-// warnOfSummedLabels is for a summing table that lists no columns, and so sums every number outside its keys.
+// warnOfSummedLabels warns of each summed column that is named like a code or an ID.
+// It is for a summing table that lists no columns, and so sums every number outside
+// its keys.
 func (t *Table) warnOfSummedLabels() {
 	for _, position := range t.Rule.Summed {
 		f := t.Stored[position]

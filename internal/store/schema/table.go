@@ -21,7 +21,8 @@ import (
 // maxNameBytes is about what ClickHouse allows a table's name.
 const maxNameBytes = 200
 
-// Column is a column as declared. Its Type is never nil, and a Nested one is an array for each field.
+// Column is a column as declared. In a [Table] its Type is never nil, and a Nested
+// column has become one array column for each field.
 type Column = sql.ColumnDef
 
 // Table is a checked definition. It is immutable, and safe for concurrent use.
@@ -33,24 +34,29 @@ type Table struct {
 	// Stored is every column but the ALIAS ones. It is the layout of the table's blocks, and the input of the keys.
 	Stored []column.Field
 
-	Partition   []*expr.Node
-	Order       []*expr.Node
-	PrimaryKeys int        // How many of Order the primary index holds.
-	Sample      *expr.Node // Nil without SAMPLE BY.
+	// Partition and Order are the expressions of the partition key and of the sorting
+	// key.
+	Partition []*expr.Node
+	Order     []*expr.Node
+	// PrimaryKeys is how many of the first expressions of Order the primary index
+	// holds.
+	PrimaryKeys int
+	Sample      *expr.Node // Sample is nil without SAMPLE BY.
 	Indexes     []*skip.Index
-	Expiry      *Expiry // Nil without TTL.
+	Expiry      *Expiry // Expiry is nil without a TTL.
 
 	Rule     aggregation.Rule
 	Settings Settings
-	// Warnings are about what is valid but seldom meant. Each starts by naming its column.
+	// Warnings describe what is valid but probably a mistake. Each starts by naming
+	// its column.
 	Warnings []string
 
 	definition sql.CreateTable
 	ddl        string
-	declared   map[string]int // Positions in Columns.
-	nested     [][]int        // For each Nested column, the positions of its fields in Stored.
-	fallible   []*expr.Node   // The keys that may fail for a row.
-	programs   sync.Pool      // Programs of fallible.
+	declared   map[string]int // declared maps a column's name to its position in Columns.
+	nested     [][]int        // nested holds, for each Nested column, the positions of its fields in Stored.
+	fallible   []*expr.Node   // fallible lists the key expressions that may fail for a row.
+	programs   sync.Pool      // programs pools the *expr.Program that computes fallible.
 }
 
 // Parse checks the text of a CREATE TABLE statement.
@@ -70,8 +76,11 @@ func Parse(ddl string) (*Table, error) {
 // The caller turns `AS other` and `AS SELECT` into columns first.
 func New(create *sql.CreateTable) (*Table, error) {
 	t := &Table{Comment: create.Comment, definition: sql.CreateTable{Comment: create.Comment}}
+	// The order matters: each step relies on the ones before it.
 	steps := []func(*sql.CreateTable) error{
-		t.setName, refuseUnsupported, t.setSettings, t.setColumns, t.setKeys, t.setEngine, t.setIndexes, t.setExpiry, t.checkDefaults,
+		t.setName, refuseUnsupported, t.setSettings, t.setColumns,
+		t.setOrder, t.setPrimaryKey, t.setPartition, t.setSample, t.setFallibleKeys,
+		t.setEngine, t.setIndexes, t.setExpiry, t.checkDefaults,
 	}
 	for _, step := range steps {
 		if err := step(create); err != nil {
@@ -79,10 +88,11 @@ func New(create *sql.CreateTable) (*Table, error) {
 		}
 	}
 	t.definition.Columns = t.Columns
-	// The commit log holds definitions as JSON, which would change other bytes.
+	// The commit log holds definitions as JSON, which would replace bytes that are not
+	// valid UTF-8.
 	t.ddl = sql.FormatTable(&t.definition)
 	if !utf8.ValidString(t.ddl) {
-		return nil, whole.refuse(fault.BadArguments, "a table's definition must be valid UTF-8: write other bytes with unhex('...')")
+		return nil, wholeTable.refuse(fault.BadArguments, "a table's definition must be valid UTF-8: write other bytes with unhex('...')")
 	}
 	return t, nil
 }
@@ -115,9 +125,9 @@ func (t *Table) Position(name string) int {
 func (t *Table) setName(create *sql.CreateTable) error {
 	switch name := create.Table; {
 	case !slices.Contains([]string{"", "default", "system"}, name.Database):
-		return whole.refuse(fault.UnknownDatabase, `there is no database %q: leave it out, or write "default"`, name.Database)
+		return wholeTable.refuse(fault.UnknownDatabase, `there is no database %q: leave it out, or write "default"`, name.Database)
 	case name.Name == "" || len(name.Name) > maxNameBytes:
-		return whole.refuse(fault.BadArguments, "a table's name must have from 1 to %d bytes", maxNameBytes)
+		return wholeTable.refuse(fault.BadArguments, "a table's name must have from 1 to %d bytes", maxNameBytes)
 	}
 	t.Name = create.Table.String()
 	t.definition.Table.Name = t.Name
@@ -129,9 +139,10 @@ func (t *Table) setName(create *sql.CreateTable) error {
 
 func refuseUnsupported(create *sql.CreateTable) error {
 	if create.Like != nil || create.Query != nil {
-		return whole.refuse(fault.NotImplemented, "CREATE TABLE ... AS cannot be used here: list the columns")
+		return wholeTable.refuse(fault.NotImplemented, "CREATE TABLE ... AS cannot be used here: list the columns")
 	}
-	// An unknown engine comes first, since its settings and columns would be blamed in its place.
+	// Report an unknown engine first. Otherwise the error would name one of that
+	// engine's settings or columns.
 	if call := create.Engine; call != nil && engines[call.Name].configure == nil {
 		return Place{Clause: Engine}.blame(unknownEngine(call.Name))
 	}

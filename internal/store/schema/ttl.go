@@ -15,19 +15,25 @@ const maxTTLRules = 32
 // Expiry is a table's TTL. A row expires at the earliest deadline that any rule gives it.
 type Expiry struct {
 	Rules []*ExpiryRule
-	// ByKey says that rows which fold together expire together. Otherwise the folded row decides.
+	// ByKey says that rows which fold together always expire together. If it is false,
+	// the deadline is computed from the folded row.
 	ByKey bool
 }
 
 // ExpiryRule is one rule of a TTL, over the Stored columns.
 type ExpiryRule struct {
-	// Deadline is a DateTime64(0). Where it is NULL or zero, or fails, the rule does not apply.
-	// It fails where the expression as written would wrap round.
+	// Deadline is a DateTime64(0). The rule does not apply to a row for which Deadline
+	// is NULL or zero, or fails. Deadline fails where the expression as written would
+	// wrap around.
 	Deadline *expr.Node
-	Where    *expr.Node // Nil for all rows.
+	// Where is the rule's condition, or nil if the rule applies to all rows.
+	Where *expr.Node
 
+	// written is the deadline as the definition has it, without the overflow checks.
 	written *expr.Node
-	slope   *slope // Nil unless the deadline may grow with one column.
+	// chain is nil unless the deadline is a chain of functions of one column, and so
+	// may grow with it.
+	chain *callChain
 }
 
 // Nodes returns the deadline, and the condition if there is one.
@@ -77,7 +83,7 @@ func (t *Table) bindRule(given sql.TTLRule) (r *ExpiryRule, err error) {
 	if r.Deadline, err = deadlineOf(r.written); err != nil {
 		return nil, fault.New(fault.BadArguments, "%.80s is out of range: shorten the interval (%w)", sql.Format(given.Expr), err)
 	}
-	r.slope = slopeOf(r.written)
+	r.chain = callChainOf(r.written)
 	if given.Where == nil {
 		return r, nil
 	}
@@ -87,6 +93,8 @@ func (t *Table) bindRule(given sql.TTLRule) (r *ExpiryRule, err error) {
 	return r, expr.Condition(r.Where)
 }
 
+// bindRepeatable binds an expression of a TTL, and refuses one that is not
+// deterministic.
 func (t *Table) bindRepeatable(e sql.Expr) (*expr.Node, error) {
 	node, err := expr.Bind(e, storedScope{t})
 	if err == nil && !expr.Deterministic(node) {
@@ -96,8 +104,9 @@ func (t *Table) bindRepeatable(e sql.Expr) (*expr.Node, error) {
 	return node, err
 }
 
-// foldsAcrossPartitions reports whether rows of different partitions may fold together. Sums
-// stay in their partition, and a key that decides its partition never leaves it.
+// foldsAcrossPartitions reports whether rows of different partitions may fold
+// together. They cannot in an engine that sums, nor if the sorting key determines the
+// partition.
 func (t *Table) foldsAcrossPartitions() bool {
 	return !t.Rule.Engine.Sums() && slices.ContainsFunc(t.Partition, func(n *expr.Node) bool { return !madeFrom(t.Order, n) })
 }
@@ -111,6 +120,8 @@ func (t *Table) sameInFold(n *expr.Node) bool {
 	return n == nil || t.Rule.Engine == aggregation.Plain || madeFrom(keys, n)
 }
 
+// madeFrom reports whether n reads columns only through the given key expressions, so
+// that rows with equal keys give it equal values.
 func madeFrom(keys []*expr.Node, n *expr.Node) bool {
 	made := true
 	expr.Walk(func(n *expr.Node) bool {
@@ -121,9 +132,9 @@ func madeFrom(keys []*expr.Node, n *expr.Node) bool {
 	return made
 }
 
-// checkExpiryFolds refuses a TTL that could take some of a key's rows and leave others to show.
-// A partition's rows are folded before any is removed, so an engine that only chooses among
-// rows is safe as long as a key stays in its partition.
+// checkExpiryFolds refuses a TTL that could remove some of a key's rows and leave the
+// others visible. A partition's rows are folded before any is removed, so a collapsing
+// or replacing table is safe as long as each key stays in one partition.
 func (t *Table) checkExpiryFolds() error {
 	keys := sql.Format(t.definition.OrderBy)
 	switch engine := t.Rule.Engine; {
@@ -146,28 +157,31 @@ func (t *Table) checkExpiryFolds() error {
 	}
 }
 
-// expiresByVersion reports whether a row never outlives one that replaces it.
+// expiresByVersion reports whether the table is a replacing one in which no row
+// outlives the row that replaces it.
 func (t *Table) expiresByVersion() bool {
 	return t.Rule.Engine == aggregation.Replacing && !slices.ContainsFunc(t.Expiry.Rules, func(r *ExpiryRule) bool {
 		return !t.sameInFold(r.Where) || !t.sameInFold(r.written) && !r.growsWith(t.Rule.Version)
 	})
 }
 
-// floorVersions counts a version before 1970 as 1970, in the rules that [Table.expiresByVersion]
-// let through. Its own deadline could be zero, or too early for its type: the row would never
-// expire, and would show again once a later version in another partition had gone.
+// floorVersions makes a version before 1970 count as 1970, in the rules that
+// [Table.expiresByVersion] accepted. Otherwise such a row's deadline could be zero, or
+// too early for its type. The row would then never expire, and would show again once a
+// later version in another partition had expired.
 func (t *Table) floorVersions() (err error) {
 	if !t.foldsAcrossPartitions() {
 		return nil
 	}
 	for _, r := range t.Expiry.Rules {
 		if err == nil && !t.sameInFold(r.written) {
-			r.Deadline, err = fromEpoch(r.Deadline, r.slope.input)
+			r.Deadline, err = fromEpoch(r.Deadline, r.chain.input)
 		}
 	}
 	return err
 }
 
+// alterTTL applies MODIFY TTL, REMOVE TTL or MATERIALIZE TTL to create.
 func alterTTL(create *sql.CreateTable, action sql.Action) error {
 	switch a := action.(type) {
 	case *sql.ModifyTTL:

@@ -9,18 +9,20 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// deadlineOf returns a TTL's expression in Unix seconds. Time arithmetic wraps round as
-// ClickHouse's does, which would turn a deadline past 2106 into one that has passed. So each
-// step that could wrap is rebuilt to fail instead.
+// deadlineOf returns a TTL's expression in Unix seconds. Time arithmetic wraps around
+// as ClickHouse's does, which would turn a deadline after 2106 into one that has
+// passed. So each step that could wrap is rebuilt to fail instead.
 func deadlineOf(written *expr.Node) (*expr.Node, error) {
-	n, err := unwrapping(written)
+	n, err := withOverflowChecks(written)
 	if err != nil {
 		return nil, err
 	}
 	return toDateTime64(n, 0)
 }
 
-func unwrapping(n *expr.Node) (*expr.Node, error) {
+// withOverflowChecks rebuilds n so that each shift or narrowing of a time fails where
+// it would have wrapped.
+func withOverflowChecks(n *expr.Node) (*expr.Node, error) {
 	var failed error
 	n, err := expr.Replace(n, func(n *expr.Node) (swapped *expr.Node) {
 		var err error
@@ -35,6 +37,8 @@ func unwrapping(n *expr.Node) (*expr.Node, error) {
 	return n, cmp.Or(failed, err)
 }
 
+// mapsTimes reports whether n is a function from a time, as its first argument, to a
+// time.
 func mapsTimes(n *expr.Node) bool {
 	return n.Type.IsTime() && len(n.Args) > 0 && n.Args[0].Type.IsTime()
 }
@@ -45,7 +49,7 @@ func isShift(n *expr.Node) bool {
 		(n.Func == "plus" || n.Func == "minus" || strings.HasPrefix(n.Func, "add") || strings.HasPrefix(n.Func, "subtract"))
 }
 
-// narrows reports whether n makes a time of a type that ends sooner than its argument's does.
+// narrows reports whether n converts a time to a type whose range ends earlier.
 func narrows(n *expr.Node) bool {
 	reach := map[column.Kind]int{column.DateTime: 1, column.Date: 2, column.Date32: 3, column.DateTime64: 3}
 	return mapsTimes(n) && reach[n.Type.Kind] < reach[n.Args[0].Type.Kind]
@@ -53,9 +57,11 @@ func narrows(n *expr.Node) bool {
 
 func isDate(t *column.Type) bool { return t.Kind == column.Date || t.Kind == column.Date32 }
 
-// checkedShift computes in milliseconds at most, where 32 bits of weeks cannot overflow.
+// checkedShift rebuilds a shift so that it fails instead of wrapping. It computes in a
+// DateTime64 no finer than milliseconds, which even 2^31 weeks cannot overflow, and
+// then converts to the shift's own type with a range check.
 func checkedShift(n *expr.Node) (*expr.Node, error) {
-	from, err := unwrapping(n.Args[0])
+	from, err := withOverflowChecks(n.Args[0])
 	if err != nil {
 		return nil, err
 	}
@@ -77,6 +83,8 @@ func checkedShift(n *expr.Node) (*expr.Node, error) {
 	return expr.Assign(shifted, n.Type)
 }
 
+// checkedCount returns the number of units that a shift adds, converted so that it
+// fails if it is large enough to overflow.
 func checkedCount(shift *expr.Node) (*expr.Node, error) {
 	count := shift.Args[1]
 	for count.Func == "CAST" && (count.Type.Kind == column.Int64 || count.Type.Kind == column.Interval) &&
@@ -87,21 +95,25 @@ func checkedCount(shift *expr.Node) (*expr.Node, error) {
 		count = shift.Args[1]
 	}
 	within := &column.Type{Kind: column.Int32, Nullable: count.Type.Nullable}
-	if strings.HasSuffix(shift.Func, "seconds") { // Parts of a second: whole ones end in "Seconds".
+	// A lower-case "seconds" ends the functions for fractions, such as
+	// addMilliseconds. Whole seconds end in "Seconds".
+	if strings.HasSuffix(shift.Func, "seconds") {
 		within.Kind = column.Int64
 	}
 	return expr.Assign(count, within)
 }
 
-// checkedNarrowing fails for an argument that the result's type has no room for.
+// checkedNarrowing rebuilds a narrowing so that it fails for an argument outside the
+// range of the result's type.
 func checkedNarrowing(n *expr.Node) (*expr.Node, error) {
-	from, err := unwrapping(n.Args[0])
+	from, err := withOverflowChecks(n.Args[0])
 	if err != nil {
 		return nil, err
 	} else if n.Func == "CAST" {
 		return expr.Assign(from, n.Type)
 	}
-	// There and back, so that the function is given the type that it was bound to.
+	// Convert to DateTime to check the range, and then back, so that the function gets
+	// the type that it was bound to.
 	for _, t := range []*column.Type{{Kind: column.DateTime, Zone: from.Type.Zone, Nullable: from.Type.Nullable}, from.Type} {
 		if from, err = expr.Assign(from, t); err != nil {
 			return nil, err
@@ -121,7 +133,8 @@ func toDateTime64(n *expr.Node, scale int) (*expr.Node, error) {
 	return expr.Call("toDateTime64", n, expr.Constant(digits))
 }
 
-// fromEpoch returns deadline with a time column raised to 1970, if its type goes further back.
+// fromEpoch returns deadline with its time column, input, replaced by the later of
+// that column and 1970. A type that starts in 1970 needs no change.
 func fromEpoch(deadline, input *expr.Node) (*expr.Node, error) {
 	if input.Type.Layout() != column.Signed {
 		return deadline, nil
@@ -138,19 +151,25 @@ func fromEpoch(deadline, input *expr.Node) (*expr.Node, error) {
 	})
 }
 
-// calendarSlack is how far a shift by the calendar can put times out of order: a month after
-// both 30 January 23:00 and 31 January 01:00 is on 28 February, and clocks change too.
+// calendarSlack is how many seconds a shift by calendar units can put two times out of
+// order. One month after 30 January 23:00 is 28 February 23:00, but one month after 31
+// January 01:00 is 28 February 01:00. A day covers that, and two more hours cover
+// changes of the clocks.
 const calendarSlack = 26 * 3600
 
-// slope is a chain of functions of one column that may keep its order.
-type slope struct {
+// callChain is a deadline that is a chain of functions of one column. If each function
+// is increasing, the column's bounds in a part give bounds for the part's deadlines.
+type callChain struct {
 	input *expr.Node
 	calls []*expr.Node
-	slack int64 // The seconds by which the last function may break that order.
+	// slack is the seconds by which the outermost function may break the order.
+	slack int64
 }
 
-func slopeOf(n *expr.Node) *slope {
-	s := &slope{}
+// callChainOf returns n as a chain of functions of one column that is not Nullable, or
+// nil if n has another form.
+func callChainOf(n *expr.Node) *callChain {
+	s := &callChain{}
 	if isShift(n) && n.Args[1].Const != nil && n.Operand() == nil {
 		s.slack, n = calendarSlack, n.Args[0]
 	}
@@ -174,19 +193,21 @@ const Never = math.MaxInt64
 // all have by Last.
 type Lifespan struct {
 	First, Last int64
-	Exact       bool // Reading the rows would tell no more.
+	// Exact says that reading the rows would not give tighter bounds.
+	Exact bool
 }
 
 var unknownLifespan = Lifespan{First: math.MinInt64, Last: Never}
 
-// Lifespan tells what it can without reading rows. For a stored column, bounds returns the least
-// and the greatest value among them, or nil.
+// Lifespan bounds the deadlines of some rows without reading them. The function bounds
+// returns the least and the greatest value of a stored column in those rows, or nil if
+// they are unknown.
 func (e *Expiry) Lifespan(bounds func(position int) *column.Vector) Lifespan {
 	all := Lifespan{First: Never, Last: Never}
 	for _, r := range e.Rules {
 		span := unknownLifespan
-		if r.slope != nil {
-			span = r.between(bounds(r.slope.input.Column))
+		if r.chain != nil {
+			span = r.between(bounds(r.chain.input.Column))
 		}
 		all.First = min(all.First, span.First)
 		if r.Where == nil {
@@ -196,12 +217,13 @@ func (e *Expiry) Lifespan(bounds func(position int) *column.Vector) Lifespan {
 	return all
 }
 
-// between returns the lifespan, WHERE aside, of rows whose column lies between two ends.
+// between returns the lifespan of rows whose column lies between the two values in
+// ends. It ignores the rule's WHERE, and needs r.chain to be set.
 func (r *ExpiryRule) between(ends *column.Vector) Lifespan {
 	if ends == nil {
 		return unknownLifespan
 	}
-	s, outputs := r.slope, []*expr.Node{r.Deadline}
+	s, outputs := r.chain, []*expr.Node{r.Deadline}
 	for _, call := range s.calls {
 		outputs = append(outputs, call.Operand())
 	}
@@ -218,7 +240,7 @@ func (r *ExpiryRule) between(ends *column.Vector) Lifespan {
 	}
 	deadlines := values.Columns[0].Ints()
 	span := Lifespan{First: deadlines[0] - s.slack, Last: deadlines[1] + s.slack, Exact: s.slack == 0}
-	if span.First <= 0 { // A zero may be among them.
+	if span.First <= 0 { // A deadline of zero, which never expires, may be in the range.
 		return unknownLifespan
 	}
 	return span
@@ -226,11 +248,13 @@ func (r *ExpiryRule) between(ends *column.Vector) Lifespan {
 
 // growsWith reports whether a later time in a column never gives an earlier deadline.
 func (r *ExpiryRule) growsWith(position int) bool {
-	if r.slope == nil || r.slope.input.Column != position || !r.slope.input.Type.IsTime() {
+	if r.chain == nil || r.chain.input.Column != position || !r.chain.input.Type.IsTime() {
 		return false
 	}
-	const daysTo2080 = 40177 // Beyond it, an overflow only makes the newer row last longer.
-	t, latest := r.slope.input.Type, uint64(daysTo2080)
+	// The order is checked only up to 2080. Beyond that, an overflow only makes the
+	// newer row last longer.
+	const daysTo2080 = 40177
+	t, latest := r.chain.input.Type, uint64(daysTo2080)
 	if !isDate(t) {
 		latest *= 24 * 3600 * uint64(math.Pow10(t.Scale))
 	}

@@ -9,13 +9,16 @@ import (
 
 // Deadlines computes when rows expire. It reuses its buffers, and is not safe for concurrent use.
 type Deadlines struct {
-	rules     []*expr.Program // Each runs on its own, so that one failing for a row leaves the others in force.
+	// rules has a program for each rule, so that a rule that fails for a row leaves
+	// the others in force.
+	rules     []*expr.Program
 	deadlines []int64
 	applies   []bool
 	rows      []uint32
 }
 
-// AddRule adds a rule by its [ExpiryRule.Nodes], which may have been restated for other columns than the stored ones.
+// AddRule adds a rule, given as its [ExpiryRule.Nodes]. The nodes may have been
+// rewritten to read a block of only some of the stored columns.
 func (d *Deadlines) AddRule(nodes []*expr.Node) { d.rules = append(d.rules, expr.NewProgram(nodes...)) }
 
 // Of returns when each row expires, in Unix seconds. The result is valid until the next call.
@@ -37,6 +40,8 @@ func (d *Deadlines) Of(b *column.Block) []int64 {
 	return d.deadlines
 }
 
+// markApplicable sets d.applies for each row that meets the rule's condition, and for
+// which the rule did not fail.
 func (d *Deadlines) markApplicable(values *column.Block, failures []expr.Failure) {
 	d.applies = slices.Grow(d.applies[:0], values.Rows)[:values.Rows]
 	conditional := len(values.Columns) > 1

@@ -11,7 +11,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/function"
 )
 
-// maxHashes bounds the work for each value. That many give one false positive in four billion.
+// maxHashes bounds the work for each value. With 32 hash functions, a filter can
+// already reach one false positive in four billion.
 const maxHashes = 32
 
 // Bloom is a Bloom filter: the number of hash functions in a byte, then the bits.
@@ -29,7 +30,9 @@ func bloomFor(items int, rate float64) Bloom {
 	return newBloom(min(int(float64(items)*hashes/math.Ln2/8)+8, maxSummaryBytes), int(hashes))
 }
 
-// bit returns the i-th place of a hash. All come from the one hash, by stepping with its other half.
+// bit returns the byte and the mask of the bit that hash function i sets. All the
+// functions are derived from one hash, by adding multiples of that hash with its
+// halves swapped.
 func (b Bloom) bit(hash uint64, i byte) (at uint64, mask byte) {
 	place, _ := bits.Mul64(hash+uint64(i)*bits.RotateLeft64(hash, 32), 8*uint64(len(b)-1))
 	return 1 + place/8, 1 << (place % 8)
@@ -71,6 +74,8 @@ func HashValue(v *column.Vector, row int) uint64 {
 
 // Text is part of a string, or all of it.
 type Text struct {
+	// Starts and Ends say that no letter or digit comes just before the text, and just
+	// after it.
 	Bytes        []byte
 	Starts, Ends bool // No letter or digit comes just before it, or just after.
 }

@@ -9,8 +9,9 @@ import (
 	"github.com/mergesink/mergesink/internal/value/order"
 )
 
-// A summary that would pass these is given up, and its granules are always read. It would cost
-// about as much to read as they do.
+// A summary that would exceed maxSummaryBytes or maxValues is given up, and its
+// granules are always read. Such a summary would cost about as much to read as the
+// granules do.
 const (
 	maxSummaryBytes = 1 << 20
 	maxValues       = 1 << 19
@@ -25,7 +26,7 @@ type Builder struct {
 
 	distinct *group.Table
 	ids      []uint32
-	hashes   [][]uint64 // By expression.
+	hashes   [][]uint64 // hashes holds the pending hashes of each expression.
 	blooms   []Bloom
 }
 
@@ -46,8 +47,8 @@ func (x *Index) NewBuilder() *Builder {
 	return b
 }
 
-// Add takes rows of the table. An expression that fails for one gives up the summary, since an
-// index must never refuse a row or stop a merge.
+// Add adds rows of the table to the summary. If an expression fails for a row, the
+// summary is given up, because an index must never refuse a row or stop a merge.
 func (b *Builder) Add(rows *column.Block) {
 	values, err := b.program.Run(rows)
 	b.givenUp = b.givenUp || err != nil
@@ -75,6 +76,8 @@ func (b *Builder) Add(rows *column.Block) {
 	}
 }
 
+// addItems hashes the values of expression i from start to end, for a Bloom filter. It
+// skips NULLs, and a value that repeats the one before it.
 func (b *Builder) addItems(i int, v *column.Vector, start, end int) {
 	for row := start; row < end && !b.givenUp; row++ {
 		switch {
@@ -93,6 +96,8 @@ func (b *Builder) addItems(i int, v *column.Vector, start, end int) {
 	}
 }
 
+// distinctHashes sorts the hashes of expression i, removes duplicates, and returns the
+// result.
 func (b *Builder) distinctHashes(i int) []uint64 {
 	slices.Sort(b.hashes[i])
 	b.hashes[i] = slices.Compact(b.hashes[i])
@@ -106,7 +111,9 @@ func (b *Builder) Take() *column.Block {
 		b.distinct.AppendKeys(summary.Columns)
 		b.distinct.Reset()
 		if b.givenUp {
-			b.distinct = b.index.NewBuilder().distinct // Reset keeps the memory that made it too large.
+			// Start a new table, because Reset keeps the memory that made this one too
+			// large.
+			b.distinct = b.index.NewBuilder().distinct
 		}
 	}
 	for i, v := range summary.Columns {

@@ -1,5 +1,6 @@
-// Package skip defines skip indexes: summaries of a few granules each, by which a scan can
-// tell that none of their rows match. Package prune does the telling.
+// Package skip defines and builds skip indexes. An index holds a summary for every few
+// granules, from which a scan can tell that none of their rows match. Package prune
+// tests the summaries against a query.
 package skip
 
 import (
@@ -17,26 +18,28 @@ import (
 // Kind is an index's TYPE.
 type Kind uint8
 
-// The kinds, with their summaries.
+// These are the kinds. Each comment says what a summary holds.
 const (
-	MinMax Kind = iota // Two rows: the least and the greatest value of each expression.
-	Set                // The distinct rows.
-	Values             // One row: a [Bloom] of each expression's values, or of its arrays' items.
-	Ngrams             // One row: a Bloom of each expression's runs of N bytes.
-	Tokens             // One row: a Bloom of each expression's words.
+	MinMax Kind = iota // MinMax has two rows: the least and the greatest value of each expression.
+	Set                // Set has the distinct rows.
+	Values             // Values has a [Bloom] of each expression's values, or of its arrays' items.
+	Ngrams             // Ngrams has a Bloom of each expression's runs of N bytes.
+	Tokens             // Tokens has a Bloom of each expression's words.
 )
 
-// Index is a checked definition. It is immutable.
+// Index is the checked definition of a skip index. It is immutable.
 type Index struct {
 	Name        string
 	Kind        Kind
-	Exprs       []*expr.Node // Of the table's stored columns.
-	Granularity int          // Granules to a summary.
+	Exprs       []*expr.Node // Exprs read the table's stored columns.
+	Granularity int          // Granularity is the number of granules that one summary covers.
 
 	params []float64
 	key    string
 }
 
+// parameter describes an argument of an index's TYPE: its range, and whether it must
+// be a whole number.
 type parameter struct {
 	name      string
 	low, high float64
@@ -60,7 +63,7 @@ var (
 	}
 )
 
-// defaultFalsePositives is ClickHouse's.
+// defaultFalsePositives is ClickHouse's default rate for a bloom_filter index.
 const defaultFalsePositives = 0.025
 
 // New checks an index of the given TYPE.

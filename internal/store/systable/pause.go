@@ -15,7 +15,8 @@ const pausePrefix = "pauses of "
 // PauseRecord returns the name of the checkpoint that records a pipeline's pauses.
 func PauseRecord(pipeline string) string { return pausePrefix + pipeline }
 
-// IsPauseRecord tells the name of such a checkpoint from that of a pipeline.
+// IsPauseRecord reports whether a checkpoint's name is that of a pause record, and not
+// of a pipeline.
 func IsPauseRecord(name string) bool { return strings.HasPrefix(name, pausePrefix) }
 
 // IsPaused reports whether a pause record shows its pipeline as paused.

@@ -10,8 +10,9 @@ import (
 // DeadLetters is the name of the table that holds the rows that pipelines refused.
 const DeadLetters = "system.dead_letters"
 
-// DeadLettersDDL defines that table. SELECT * leaves out the columns that only a replay needs.
-// _number counts a pipeline's dead letters from 1, and _sign cancels one that has been replayed.
+// DeadLettersDDL defines the table of dead letters. SELECT * leaves out the columns
+// that only a replay needs. _number counts a pipeline's dead letters from 1, and _sign
+// cancels one that has been replayed.
 const DeadLettersDDL = "CREATE TABLE " + DeadLetters + ` (
     pipeline LowCardinality(String),
     time DateTime64(3),
@@ -32,7 +33,8 @@ const DeadLettersDDL = "CREATE TABLE " + DeadLetters + ` (
 // Requests is the name of the table that remembers the reply to each idempotency key.
 const Requests = "system.requests"
 
-// RequestsDDL defines that table. Each partition's ID is the second after which it may be dropped.
+// RequestsDDL defines the table of idempotency keys. Each partition's ID is the Unix
+// second after which it may be dropped.
 const RequestsDDL = "CREATE TABLE " + Requests + ` (
     hash UInt64,
     pipeline LowCardinality(String),
@@ -45,8 +47,9 @@ const RequestsDDL = "CREATE TABLE " + Requests + ` (
 // Seen returns the name of the table that remembers the event IDs of a pipeline with dedupe.
 func Seen(pipeline string) string { return "system.seen_" + pipeline }
 
-// SeenDDL defines that table. Time is the event's, in milliseconds. Each partition's ID is a
-// second by which all of its events had been read.
+// SeenDDL defines the table that [Seen] names. Its time column is the event's time in
+// milliseconds. Each partition's ID is a Unix second by which all of its events had
+// been read.
 func SeenDDL(pipeline string) string {
 	return "CREATE TABLE system." + sql.QuoteName(strings.TrimPrefix(Seen(pipeline), "system.")) + ` (
     hash UInt64,

@@ -9,6 +9,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
+// key is the context key of the trusted blocks.
 type key struct{}
 
 // With returns a context under which the given blocks, and no others, are trusted.

@@ -13,16 +13,19 @@ const (
 	// blockBytes is the alignment of direct I/O. It is a multiple of the largest block that Linux
 	// file systems use; a device that still refuses it is used through the page cache.
 	blockBytes = 64 << 10
-	// directBytes are moved at a time. There is no read-ahead but this, and a merge holds one for each part.
+	// directBytes is how much one read or write moves. It must be large, because
+	// direct I/O has no other read-ahead, but a merge holds a buffer of this size for
+	// each part.
 	directBytes = 256 << 10
 )
 
-// directFile reads or writes through an aligned buffer.
+// directFile is a file that bypasses the page cache. It reads or writes through an
+// aligned buffer, as direct I/O requires.
 type directFile struct {
 	diskFile
 	buffer []byte
-	start  int64 // The buffer's place in the file.
-	dirty  bool
+	start  int64 // start is the buffer's offset in the file.
+	dirty  bool  // dirty says that the file has been written to.
 }
 
 func newDirectFile(f *os.File) *directFile {
@@ -46,7 +49,8 @@ func (f *directFile) ReadAt(b []byte, offset int64) (n int, err error) {
 	return n, nil
 }
 
-// fill reads once: a second read, after a short one, would not be aligned.
+// fill loads the buffer from an aligned offset. It reads only once, because a second
+// read after a short one would not be aligned.
 func (f *directFile) fill(start int64) error {
 	f.start, f.buffer = start, f.buffer[:0]
 	if _, err := f.Seek(start, io.SeekStart); err != nil {
@@ -97,7 +101,8 @@ func (f *directFile) WriteAt(b []byte, offset int64) (n int, err error) {
 	return n, nil
 }
 
-// Sync writes the last block whole, and then cuts the file to its length.
+// Sync writes the last block with padding, since direct I/O takes only whole blocks.
+// It then truncates the file to its true length, and syncs it.
 func (f *directFile) Sync() error {
 	if f.dirty {
 		padded := f.buffer[:(len(f.buffer)+blockBytes-1)/blockBytes*blockBytes]

@@ -94,6 +94,7 @@ func (Disk) Reserve(path string, size int64) (int64, error) {
 	return held + written, errors.Join(err, f.Sync())
 }
 
+// diskFile is a [File] of the operating system.
 type diskFile struct{ *os.File }
 
 func (f diskFile) Size() (int64, error) {

@@ -1,4 +1,5 @@
-// Package vfs is the one door to the file system, so that tests can fail or crash any step.
+// Package vfs is the store's only way to the file system, so that tests can fail or
+// crash any step.
 package vfs
 
 import (
@@ -13,11 +14,11 @@ import (
 // Mode says how a file is opened.
 type Mode uint8
 
-// The modes.
+// A file is opened in one of the modes Read, Update and Create.
 const (
-	Read   Mode = iota
-	Update      // Read and write a file that exists.
-	Create      // Write a new file, or empty an old one.
+	Read   Mode = iota // Read opens an existing file for reading.
+	Update             // Update opens an existing file for reading and writing.
+	Create             // Create makes a new file, or empties an existing one, for writing.
 
 	// Direct, added to Read or Create, leaves the page cache alone where the system allows.
 	// It suits reading in order, and requires writing in order with one Sync at the end.
@@ -38,8 +39,9 @@ type FS interface {
 	SyncDir(dir string) error
 	// Lock takes a lock that ends with Close or with the process.
 	Lock(path string) (io.Closer, error)
-	// Reserve grows or shrinks a file of padding, which it creates if need be, so that the file
-	// takes size bytes of the disk. It returns how many the file takes, even with an error.
+	// Reserve grows or shrinks a file of padding so that it takes size bytes of the
+	// disk, and creates the file if necessary. It returns how many bytes the file
+	// takes, even with an error.
 	Reserve(path string, size int64) (int64, error)
 }
 
@@ -56,6 +58,7 @@ type File interface {
 	Sync() error
 }
 
+// contextKey is the context key of the [FS].
 type contextKey struct{}
 
 // NewContext makes whatever is opened with the result use fsys. Like the hooks of
@@ -86,8 +89,9 @@ func MakeDir(fsys FS, dir string) error {
 	if err != nil && !existed {
 		return err
 	}
-	// Without this sync, a power cut could take the whole folder. One that exists needs it too,
-	// since its maker may have died before syncing; unless we could never have written there.
+	// Without this sync, a power cut could lose the whole folder. A folder that exists
+	// needs the sync too, because the process that made it may have died before
+	// syncing. The exception is a parent that we could never have written to.
 	err = fsys.SyncDir(parent)
 	if existed && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.EINVAL)) {
 		return nil
@@ -109,7 +113,7 @@ func ReadFile(fsys FS, path string) ([]byte, error) {
 	data := make([]byte, size)
 	n, err := f.ReadAt(data, 0)
 	if errors.Is(err, io.EOF) {
-		err = nil // Its writer has cut it short meanwhile.
+		err = nil // The file's writer has truncated it since Size was called.
 	}
 	return data[:n], err
 }

@@ -7,8 +7,9 @@ import (
 	"github.com/mergesink/mergesink/internal/value/order"
 )
 
-// pass sorts and folds windows.
-type pass struct {
+// windowFolder gathers a window of rows from several parts, sorts it by the sorting
+// key, and folds it.
+type windowFolder struct {
 	folder   *aggregation.Folder
 	window   *column.Block
 	program  *expr.Program
@@ -16,14 +17,16 @@ type pass struct {
 	sorter   order.Sorter
 }
 
-func newPass(p *projection, mode aggregation.Mode) (*pass, error) {
+func newWindowFolder(p *projection, mode aggregation.Mode) (*windowFolder, error) {
 	folder, err := aggregation.NewFolder(p.rule, mode)
-	return &pass{folder: folder, window: column.NewBlock(p.fields), program: expr.NewProgram(p.keys...)}, err
+	return &windowFolder{folder: folder, window: column.NewBlock(p.fields), program: expr.NewProgram(p.keys...)}, err
 }
 
-func (p *pass) add(t take) { p.window.AppendRange(t.cursor.rows, t.start, t.end) }
+// add appends a cursor's rows to the window.
+func (p *windowFolder) add(t cursorRows) { p.window.AppendRange(t.cursor.rows, t.start, t.end) }
 
-func (p *pass) fold(takes []take) (*column.Block, error) {
+// fold replaces the window with the given rows, and folds it.
+func (p *windowFolder) fold(takes []cursorRows) (*column.Block, error) {
 	p.window.Reset()
 	for _, t := range takes {
 		p.add(t)
@@ -31,7 +34,10 @@ func (p *pass) fold(takes []take) (*column.Block, error) {
 	return p.foldWindow(nil)
 }
 
-func (p *pass) foldWindow(unbalanced func([]*column.Vector, []uint32)) (*column.Block, error) {
+// foldWindow sorts and folds the window. If unbalanced is not nil, it receives the key
+// columns and a row for each unbalanced key. The result is valid until the window
+// changes.
+func (p *windowFolder) foldWindow(unbalanced func([]*column.Vector, []uint32)) (*column.Block, error) {
 	keys, err := p.program.Run(p.window)
 	if err != nil {
 		return nil, err
@@ -56,6 +62,8 @@ func newVisibility(p *projection, folder *aggregation.Folder) visibility {
 	return visibility{folder: folder, block: column.NewBlock(p.fields)}
 }
 
+// filter returns the visible rows of b. The result is valid until the next call, and
+// while b is unchanged.
 func (v *visibility) filter(b *column.Block) *column.Block {
 	v.rows = v.folder.Visible(v.rows[:0], b)
 	if len(v.rows) == b.Rows {
