@@ -15,22 +15,25 @@ import (
 	auth "github.com/mergesink/mergesink/internal/query/access"
 )
 
-// owner is every client of a service that has no users.
+// owner is the user that every request runs as when no users are configured.
 var owner = &auth.User{Name: "default", Role: auth.Admin}
 
+// userKey is the context key of a request's authenticated user.
 type userKey struct{}
 
 // userOf returns who sent a request to a route that needs credentials.
 func userOf(r *http.Request) *auth.User { return r.Context().Value(userKey{}).(*auth.User) }
 
-// admit serves a route to those who have the access that it needs.
+// admit returns a handler that serves a route only to users with the access that it needs, and only
+// if the limit on connections allows.
 func (s *server) admit(to route) http.Handler {
 	if to.needs == anyone {
 		return to.serve
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/" && r.Method != http.MethodPost && r.URL.RawQuery == "" {
-			alive(w, r) // Load balancers ask ClickHouse this way.
+			// Load balancers check ClickHouse's health with a bare GET /.
+			alive(w, r)
 			return
 		}
 		user, err := s.authorize(r, to.needs)
@@ -39,7 +42,8 @@ func (s *server) admit(to route) http.Handler {
 			return
 		}
 		if err := connectionOf(r).admit(); err != nil {
-			w.Header().Set("Connection", "close") // The server then waits for none of the body.
+			// Closing the connection spares the server from waiting for the request's body.
+			w.Header().Set("Connection", "close")
 			w.Header().Set("Retry-After", "1")
 			deny(w, r, err)
 			return
@@ -48,6 +52,7 @@ func (s *server) admit(to route) http.Handler {
 	})
 }
 
+// authorize checks a request's origin, host and credentials, and returns its user.
 func (s *server) authorize(r *http.Request, needs access) (*auth.User, error) {
 	users := s.Users()
 	if err := cmp.Or(s.checkOrigin(r), s.checkHost(r, len(users) > 0)); err != nil {
@@ -64,6 +69,7 @@ func (s *server) authorize(r *http.Request, needs access) (*auth.User, error) {
 	return user, err
 }
 
+// allows reports whether u has this access. name is the endpoint or pipeline in the request's path.
 func (a access) allows(u *auth.User, name string) bool {
 	switch a {
 	case anyone, anyUser:
@@ -92,7 +98,8 @@ func describeRights(u *auth.User) string {
 	}
 }
 
-// authenticate repeats nothing that the client sent, for a password may be in the name's place.
+// authenticate returns the user whose credentials the request has. Its errors quote nothing that
+// the client sent, because a password may have been put in the name's place.
 func (s *server) authenticate(r *http.Request, users auth.Users) (user *auth.User, err error) {
 	name, secret, bearer := credentials(r)
 	if bearer {
@@ -101,7 +108,7 @@ func (s *server) authenticate(r *http.Request, users auth.Users) (user *auth.Use
 		user = users.ByPassword(cmp.Or(name, "default"), secret)
 	}
 	switch {
-	case secret != "" && !s.awaitVerdict(r, user):
+	case secret != "" && !s.awaitThrottle(r, user):
 		err = errors.New("the request ended before its credentials were checked; send it again")
 	case user != nil:
 		return user, nil
@@ -113,15 +120,18 @@ func (s *server) authenticate(r *http.Request, users auth.Users) (user *auth.Use
 	return nil, fault.New(fault.AuthenticationFailed, "Authentication failed: %w", err)
 }
 
-// awaitVerdict holds back the answer to a guesser. It reports whether the request lasted: one that
-// has not must learn nothing, for a client can end its request and still read the reply.
-func (s *server) awaitVerdict(r *http.Request, user *auth.User) bool {
-	from, _ := netip.ParseAddrPort(r.RemoteAddr) // The listener is TCP.
+// awaitThrottle delays the answer to a client that has been guessing secrets. user is nil if this
+// guess was wrong. It returns false if the request ended during the delay. Such a request must not
+// learn the outcome, because a client can end its request and still read the reply.
+func (s *server) awaitThrottle(r *http.Request, user *auth.User) bool {
+	// The listener is TCP, so the address always parses.
+	from, _ := netip.ParseAddrPort(r.RemoteAddr)
 	delay := s.guesses.Delay(from.Addr(), user, time.Now())
 	return delay == 0 || retry.Sleep(r.Context(), delay)
 }
 
-// credentials returns the first kind that has a secret. Clients send an empty Basic password beside others.
+// credentials returns the first credentials that have a secret, from ClickHouse's headers, the
+// Authorization header or the URL. Some clients send an empty Basic password beside the real ones.
 func credentials(r *http.Request) (name, secret string, bearer bool) {
 	if key := r.Header.Get("X-ClickHouse-Key"); key != "" {
 		return r.Header.Get("X-ClickHouse-User"), key, false
@@ -130,14 +140,17 @@ func credentials(r *http.Request) (name, secret string, bearer bool) {
 		return "", strings.TrimSpace(token), true
 	}
 	name, secret, _ = r.BasicAuth()
-	if secret != "" || r.URL.Path != "/" { // An endpoint may have a parameter named user.
+	// Only the route / takes credentials from the URL, as an endpoint may have a parameter named
+	// user.
+	if secret != "" || r.URL.Path != "/" {
 		return name, secret, false
 	}
-	params, _ := parameters(r) // The statement's reader reports a bad one.
+	// A malformed query string is reported later, by readRequest.
+	params, _ := parameters(r)
 	return params.Get("user"), params.Get("password"), false
 }
 
-// deny refuses a request in the shape of its route's other errors.
+// deny refuses a request, in the same format as its route's other errors.
 func deny(w http.ResponseWriter, r *http.Request, err error) {
 	if fault.CodeOf(err) == fault.AuthenticationFailed {
 		w.Header().Set("WWW-Authenticate", challenge(r))
@@ -149,8 +162,9 @@ func deny(w http.ResponseWriter, r *http.Request, err error) {
 	}
 }
 
-// challenge never offers Basic to a browser, which would open a dialog, and then send the answer
-// with requests that other sites start. Some other clients send nothing until it is offered.
+// challenge returns the WWW-Authenticate header. A browser is never offered Basic: it would ask for
+// a password, and then send it with requests that other sites start. Other clients are offered
+// Basic, as some send no credentials until then.
 func challenge(r *http.Request) string {
 	if strings.HasPrefix(r.UserAgent(), "Mozilla/") || r.Header.Get("Sec-Fetch-Mode") != "" {
 		return `Bearer realm="mergesink"`
@@ -160,9 +174,10 @@ func challenge(r *http.Request) string {
 
 // Identity is the reply of /v1/whoami.
 type Identity struct {
-	User          string   `json:"user"`
-	Role          string   `json:"role"`
-	Authenticated bool     `json:"authenticated"` // False if the service has no users.
+	User string `json:"user"`
+	Role string `json:"role"`
+	// Authenticated is false if the service has no users.
+	Authenticated bool     `json:"authenticated"`
 	Endpoints     []string `json:"endpoints,omitempty"`
 	Pipelines     []string `json:"pipelines,omitempty"`
 }

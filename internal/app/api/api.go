@@ -1,4 +1,16 @@
 // Package api serves HTTP: ClickHouse's query interface, posted events, status, health and metrics.
+//
+// A request passes through pace (deadlines for slow clients), guard (browsers' rules) and admit
+// (credentials and the limit on connections) before it reaches its route's handler.
+//
+// To add a route:
+//
+//  1. Write the handler in a file named for it. Reply with writeJSON or writeJSONError; an
+//     operation on a pipeline goes through onPipeline. Get what the handler needs from the running
+//     service through a field of [Options].
+//  2. Add a line to routes in routes.go, with the access that the route needs.
+//  3. Describe the route in openapi.yaml, which a test compares with routes, and in
+//     docs/http.md.
 package api
 
 import (
@@ -28,10 +40,12 @@ const (
 
 // Options configures the handler. Engine and Status are required.
 type Options struct {
-	Engine   *query.Engine
-	Status   func() Status // Also decides /readyz.
+	Engine *query.Engine
+	// Status returns the reply of /v1/status. It also decides /readyz, unless Readiness is set.
+	Status func() Status
+	// Pipeline finds a running pipeline by its name.
 	Pipeline func(name string) (Pipeline, error)
-	// Endpoints returns the set that holds now. It is called once for each request.
+	// Endpoints returns the endpoints that are declared now. It is called once for each request.
 	Endpoints func() endpoints.Set
 	// Readiness, if set, decides /readyz in place of Status.
 	Readiness func() Status
@@ -41,7 +55,8 @@ type Options struct {
 	// Listen is the address that the server is bound to. On loopback, only local host names
 	// are answered. If it is nil, each connection's own address decides.
 	Listen net.Addr
-	// Image takes the store's files for a backup.
+	// Image takes a snapshot of the store's files for a backup. It is nil if there is no local
+	// store.
 	Image func() (*mergetree.Image, error)
 	// OnQuery, if set, is told of every statement that ran.
 	OnQuery func(query.Statistics, error)
@@ -50,24 +65,36 @@ type Options struct {
 	// OnBackup, if set, is told how each backup that began has ended.
 	OnBackup func(error)
 
-	// Users is asked at each request, so they may be replaced. With none, no credentials are needed.
-	Users   func() auth.Users
-	Origins []string // Those whose pages may send requests, or "*".
-	Hosts   []string // Names to answer to, besides local ones. One may start with "*".
+	// Users is called at each request, so that a reload can replace the users. If there are none,
+	// no credentials are needed.
+	Users func() auth.Users
+	// Origins lists the origins whose web pages may send requests, or "*".
+	Origins []string
+	// Hosts lists the host names that are answered besides local ones. A name may start with "*".
+	Hosts []string
 
-	ClientWait   time.Duration // How far a client may fall behind ClientRate.
-	ClientRate   int64         // Bytes a second.
-	PostBytes    int64         // The memory for the bodies of posted events.
-	MaxQueries   int           // Statements that run at once.
-	QueueTime    time.Duration // How long one more waits for its turn.
+	// ClientWait is how far a client may fall behind ClientRate before it is cut off.
+	ClientWait time.Duration
+	// ClientRate is the slowest transfer that a client may keep up, in bytes a second.
+	ClientRate int64
+	// PostBytes is the memory for the bodies of all posted events together.
+	PostBytes int64
+	// MaxQueries is how many statements may run at once.
+	MaxQueries int
+	// QueueTime is how long a further statement waits for its turn.
+	QueueTime    time.Duration
 	MaxQueryTime time.Duration
 }
 
+// server holds the state that the routes' handlers share.
 type server struct {
 	Options
-	slots   chan struct{} // One element for each running statement.
-	bodies  *bodies
-	shared  *endpoints.Sharer
+	// slots is a semaphore with one element for each running statement.
+	slots  chan struct{}
+	bodies *bodies
+	// shared lets identical calls of an endpoint share one execution.
+	shared *endpoints.Sharer
+	// guesses slows down clients that send wrong secrets.
 	guesses auth.Throttle
 }
 

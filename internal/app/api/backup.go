@@ -12,11 +12,12 @@ import (
 	"github.com/mergesink/mergesink/internal/app/backup"
 )
 
-// maxBackups lets a replica be rebuilt while a scheduled backup runs. Each one keeps merged parts
-// on the disk, and competes with queries for it.
+// maxBackups is two so that a replica can be rebuilt while a scheduled backup runs. It is no more,
+// because each backup keeps replaced parts on the disk and competes with queries for I/O.
 const maxBackups = 2
 
-// backups streams archives. They take no statement's slot, and have no time limit but the client's pace.
+// backups returns the handler that streams a backup. A backup takes no statement's slot, and has no
+// time limit as long as the client keeps up.
 func (s *server) backups() http.HandlerFunc {
 	slots := make(chan struct{}, maxBackups)
 	return func(w http.ResponseWriter, r *http.Request) {
@@ -36,7 +37,8 @@ func (s *server) backups() http.HandlerFunc {
 	}
 }
 
-// sendBackup returns an error only if it has sent nothing.
+// sendBackup streams an archive of the store. It returns an error only if it has sent nothing;
+// after that, a failure aborts the connection.
 func (s *server) sendBackup(w http.ResponseWriter, r *http.Request) error {
 	image, err := s.Image()
 	if err != nil {
@@ -54,7 +56,9 @@ func (s *server) sendBackup(w http.ResponseWriter, r *http.Request) error {
 	if r.Method == http.MethodHead {
 		return nil
 	}
-	_ = http.NewResponseController(w).Flush() // So that a failure to read is not taken for no answer.
+	// The headers go out first, so that the client does not mistake a failure to read the store for
+	// a service that does not answer.
+	_ = http.NewResponseController(w).Flush()
 	err = archive.Write(untilDone{r.Context(), w})
 	s.backedUp(err)
 	if err != nil {
@@ -71,7 +75,7 @@ func (s *server) backedUp(err error) {
 	}
 }
 
-// untilDone ends a transfer when the service stops.
+// untilDone is a writer that fails once ctx is done, which ends a transfer when the service stops.
 type untilDone struct {
 	ctx context.Context
 	to  io.Writer

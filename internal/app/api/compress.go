@@ -12,9 +12,11 @@ import (
 )
 
 const (
-	// leastCompressed is about one packet: a shorter reply would arrive no sooner.
+	// leastCompressed is the smallest reply that is compressed. It is about one packet, so a
+	// shorter reply would arrive no sooner.
 	leastCompressed = 1 << 10
-	// replyWindow costs a little in size, and keeps an encoder's memory near that of gzip's.
+	// replyWindow is the zstd window for replies. It costs a little compression, and keeps an
+	// encoder's memory close to gzip's.
 	replyWindow = 256 << 10
 )
 
@@ -24,21 +26,25 @@ type compressor interface {
 	Reset(io.Writer)
 }
 
-// compressors work at their fastest levels, on the cores that ingestion also needs.
+// compressors pools the compressors of each encoding. They use their fastest level, because they
+// share the cores with ingestion.
 var compressors = map[string]*sync.Pool{
 	"gzip": {New: func() any {
-		w, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // The level is valid.
+		// NewWriterLevel fails only for an invalid level.
+		w, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed)
 		return w
 	}},
 	"zstd": {New: func() any {
-		// Without concurrency it starts no goroutine, and the options are valid.
+		// Without concurrency the encoder starts no goroutine. NewWriter fails only for invalid
+		// options.
 		w, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
 			zstd.WithWindowSize(replyWindow), zstd.WithLowerEncoderMem(true))
 		return w
 	}},
 }
 
-// replyEncoding returns how to compress a result, if at all, and from what size on.
+// replyEncoding returns the Content-Encoding for a result, or "" for none, and the smallest result
+// that is compressed.
 func replyEncoding(r *http.Request) (encoding string, least int) {
 	wanted, err := strconv.ParseBool(r.URL.Query().Get("enable_http_compression"))
 	switch {
@@ -51,14 +57,16 @@ func replyEncoding(r *http.Request) (encoding string, least int) {
 	}
 }
 
-// acceptedEncoding takes the client's favourite, and zstd among equals.
+// acceptedEncoding returns the supported encoding that Accept-Encoding weights highest, or "". zstd
+// wins a tie.
 func acceptedEncoding(h http.Header) (best string) {
 	var highest float64
 	for offer := range strings.SplitSeq(strings.ToLower(strings.Join(h.Values("Accept-Encoding"), ",")), ",") {
 		name, weight, weighted := strings.Cut(strings.Join(strings.Fields(offer), ""), ";q=")
 		q := 1.0
 		if weighted {
-			q, _ = strconv.ParseFloat(weight, 64) // Nonsense counts as a refusal.
+			// A weight that does not parse counts as 0, which refuses the encoding.
+			q, _ = strconv.ParseFloat(weight, 64)
 		}
 		if compressors[name] != nil && q > 0 && (q > highest || q == highest && name == "zstd") {
 			best, highest = name, q

@@ -17,16 +17,18 @@ import (
 )
 
 const (
-	// spareConnections may be open beyond the limit, so that health probes are answered while
-	// every other connection is being served.
+	// spareConnections is how many connections may be open beyond the limit, so that health probes
+	// are answered while every other connection is being served.
 	spareConnections = 32
-	// stallTime is how far a client must be behind the least rate to lose its place to another request.
+	// stallTime is how far a client must be behind the minimum transfer rate before another request
+	// may take its place.
 	stallTime = time.Second
 	// crowdedLogInterval keeps a flood of connections from flooding the log too.
 	crowdedLogInterval = time.Minute
 
-	// A request's head is held in memory before its credentials can be checked. Any connection may
-	// send smallHead, which holds an ordinary one; only largeHeads at a time may send more.
+	// A request's head (its first line and headers) is held in memory before its credentials can be
+	// checked. Any connection may send smallHead bytes, which is enough for an ordinary head. Only
+	// largeHeads connections at a time may send more.
 	smallHead  = 16 << 10
 	largeHeads = 8
 )
@@ -34,9 +36,9 @@ const (
 var errCrowded = fault.New(fault.TooManyQueries,
 	"all connections are serving other requests; nothing was done, so send it again, or raise http.limits.connections")
 
-// LimitConnections returns a listener that serves at most limit connections. One more takes the
-// place of one that is idle or stalled, so that such clients cannot keep others out. The server
-// must use [ConnContext].
+// LimitConnections returns a listener that serves at most limit connections. A further connection
+// takes the place of an idle or stalled one, so that such clients cannot keep others out. The
+// server must use [ConnContext].
 func LimitConnections(l *net.TCPListener, limit int, log *slog.Logger) net.Listener {
 	return &connections{TCPListener: l, limit: limit, log: log}
 }
@@ -47,26 +49,32 @@ type connections struct {
 	limit int
 	log   *slog.Logger
 
-	mu       sync.Mutex    // It guards the fields below, and those of each connection that say so.
-	open     []*connection // The oldest first.
-	large    []*connection // Those past smallHead, the oldest first.
-	turnouts int           // The connections closed and requests refused since the last warning.
-	warned   time.Time
+	// mu guards the fields below, and the fields known, busy and head of every connection.
+	mu sync.Mutex
+	// open holds the open connections, the oldest first.
+	open []*connection
+	// large holds the connections whose head has exceeded smallHead, the oldest first.
+	large []*connection
+	// rejections counts the connections closed and requests refused since the warning at time
+	// warned.
+	rejections int
+	warned     time.Time
 }
 
 // connection is one accepted connection.
 type connection struct {
 	*net.TCPConn
-	of *connections
+	listener *connections
 
 	// behindSince is, while a request waits for this client, the time at which the client
 	// stopped keeping up. Otherwise it is nil.
 	behindSince atomic.Pointer[time.Time]
 
-	// Guarded by of.mu.
-	known bool // A request on it has been admitted.
-	busy  bool // Such a request is being served.
-	head  int  // Bytes read towards the next request.
+	known bool
+	// busy is set while an admitted request is being served.
+	busy bool
+	// head counts the bytes that have been read of the next request.
+	head int
 }
 
 func (l *connections) Accept() (net.Conn, error) {
@@ -74,7 +82,7 @@ func (l *connections) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &connection{TCPConn: tcp, of: l}
+	c := &connection{TCPConn: tcp, listener: l}
 	if displaced := l.add(c); displaced != nil {
 		l.noteCrowding()
 		_ = displaced.Close()
@@ -82,7 +90,7 @@ func (l *connections) Accept() (net.Conn, error) {
 	return c, nil
 }
 
-// add returns the connection that must close to make room for c, if any.
+// add registers c, and returns the connection that must close to make room for it, if any.
 func (l *connections) add(c *connection) *connection {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -90,8 +98,9 @@ func (l *connections) add(c *connection) *connection {
 	if len(l.open) <= l.limit {
 		return nil
 	}
-	// A stranger has had no request admitted. A few of them are probes, or newcomers about to show
-	// their credentials, and so they outlast idle connections.
+	// A stranger is a connection on which no request has been admitted yet. A few strangers are
+	// normal: they are health probes, or new clients that are about to send credentials. So an idle
+	// connection is closed first, unless strangers take over a quarter of the limit.
 	var stranger, idle *connection
 	strangers := 0
 	for _, c := range l.open {
@@ -113,18 +122,19 @@ func (l *connections) add(c *connection) *connection {
 	return nil
 }
 
-// noteCrowding counts a client that was turned out, and warns of those now and then.
+// noteCrowding counts a client that was closed or refused, and logs a warning at most once in
+// crowdedLogInterval.
 func (l *connections) noteCrowding() {
 	l.mu.Lock()
-	l.turnouts++
-	turnouts, due := l.turnouts, time.Since(l.warned) >= crowdedLogInterval
+	l.rejections++
+	rejections, due := l.rejections, time.Since(l.warned) >= crowdedLogInterval
 	if due {
-		l.turnouts, l.warned = 0, time.Now()
+		l.rejections, l.warned = 0, time.Now()
 	}
 	l.mu.Unlock()
 	if due {
 		l.log.Warn("HTTP connections are at their limit, so idle and stalled ones are closed and further requests get a 503; "+
-			"look for a client that leaks or stalls them, or raise http.limits.connections", "limit", l.limit, "closed_or_refused", turnouts)
+			"look for a client that leaks or stalls them, or raise http.limits.connections", "limit", l.limit, "closed_or_refused", rejections)
 	}
 }
 
@@ -136,9 +146,10 @@ func (c *connection) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// count returns the connection that must close to make room for n more bytes of a head, if any.
+// count records that n bytes were read. If they make one large head too many, it returns the oldest
+// connection with a large head, which must close.
 func (c *connection) count(n int) *connection {
-	l := c.of
+	l := c.listener
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if c.busy {
@@ -155,7 +166,7 @@ func (c *connection) count(n int) *connection {
 }
 
 func (c *connection) Close() error {
-	l := c.of
+	l := c.listener
 	l.mu.Lock()
 	l.open, l.large = without(l.open, c), without(l.large, c)
 	l.mu.Unlock()
@@ -169,17 +180,18 @@ func without(list []*connection, c *connection) []*connection {
 	return slices.DeleteFunc(list, func(other *connection) bool { return other == c })
 }
 
-// admit protects the connection until rest is called. If the limit is already being served, the
-// client that has stalled for longest loses its place, or else this request is refused.
+// admit marks the connection busy, which protects it from idle closing until release is called. If
+// the limit of busy connections is reached, the client that has stalled for longest is closed. If
+// none has stalled, admit returns errCrowded. A nil connection is always admitted.
 func (c *connection) admit() error {
 	if c == nil {
 		return nil
 	}
-	displaced := c.of.startServing(c)
+	displaced := c.listener.startServing(c)
 	if displaced == nil {
 		return nil
 	}
-	c.of.noteCrowding()
+	c.listener.noteCrowding()
 	if displaced == c {
 		return errCrowded
 	}
@@ -187,25 +199,27 @@ func (c *connection) admit() error {
 	return nil
 }
 
-// startServing returns the connection that must give way for c to be served, if any. That is c
-// itself if no other has stalled.
+// startServing marks c busy, and returns the connection that must give way to it, if any. If there
+// is no room and no client has stalled, it returns c itself and changes nothing.
 func (l *connections) startServing(c *connection) (displaced *connection) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if len(l.open) > l.limit {
-		displaced = l.worstServed(c)
+		displaced = l.longestStalled(c)
 	}
 	if displaced != c {
 		c.known, c.busy, c.head = true, true, 0
 		l.large = without(l.large, c)
-		l.open = without(l.open, displaced) // No other request may count on the same place.
+		// The displaced connection is removed now, so that no other request can claim its place
+		// too.
+		l.open = without(l.open, displaced)
 	}
 	return displaced
 }
 
-// worstServed returns nil if fewer than the limit are being served. Otherwise it returns the
-// connection that has stalled for longest, or else newcomer. It needs the lock.
-func (l *connections) worstServed(newcomer *connection) *connection {
+// longestStalled returns nil if fewer connections than the limit are busy. Otherwise it returns the
+// connection that has stalled for longest, or newcomer if none has. The caller holds l.mu.
+func (l *connections) longestStalled(newcomer *connection) *connection {
 	worst, earliest, busy := newcomer, time.Now().Add(-stallTime), 0
 	for _, c := range l.open {
 		if !c.busy {
@@ -222,27 +236,29 @@ func (l *connections) worstServed(newcomer *connection) *connection {
 	return worst
 }
 
-// rest ends the protection that admit gave.
-func (c *connection) rest() {
+// release marks the connection idle again, at the end of a request.
+func (c *connection) release() {
 	if c == nil {
 		return
 	}
-	c.of.mu.Lock()
-	defer c.of.mu.Unlock()
+	c.listener.mu.Lock()
+	defer c.listener.mu.Unlock()
 	c.busy, c.head = false, 0
-	c.of.large = without(c.of.large, c)
+	c.listener.large = without(c.listener.large, c)
 }
 
-// setBehind notes since when the client has not kept up, or with nil that nothing waits for it.
+// setBehind records since when the client has not kept up. Nil means that no request waits for the
+// client.
 func (c *connection) setBehind(since *time.Time) {
 	if c != nil {
 		c.behindSince.Store(since)
 	}
 }
 
+// connectionKey is the context key of a request's network connection.
 type connectionKey struct{}
 
-// ConnContext is for [http.Server.ConnContext].
+// ConnContext is the [http.Server.ConnContext] of a server that listens through [LimitConnections].
 func ConnContext(ctx context.Context, c net.Conn) context.Context {
 	if secured, ok := c.(*tls.Conn); ok {
 		c = secured.NetConn()
@@ -250,7 +266,8 @@ func ConnContext(ctx context.Context, c net.Conn) context.Context {
 	return context.WithValue(ctx, connectionKey{}, c)
 }
 
-// connectionOf returns nil if the listener is not one of [LimitConnections].
+// connectionOf returns a request's connection, or nil if the listener did not come from
+// [LimitConnections].
 func connectionOf(r *http.Request) *connection {
 	c, _ := r.Context().Value(connectionKey{}).(*connection)
 	return c

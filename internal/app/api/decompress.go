@@ -12,10 +12,11 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// maxZstdWindow is the most that RFC 9659 lets a sender use.
+// maxZstdWindow is the largest zstd window that RFC 9659 lets an HTTP sender use.
 const maxZstdWindow = 8 << 20
 
-// contentEncoding returns "" for a body that is not compressed.
+// contentEncoding returns a body's Content-Encoding in a normal form, or "" if it is not
+// compressed.
 func contentEncoding(h http.Header) string {
 	switch encoding := strings.ToLower(strings.Join(h.Values("Content-Encoding"), ", ")); encoding {
 	case "identity":
@@ -27,7 +28,8 @@ func contentEncoding(h http.Header) string {
 	}
 }
 
-// decompressed reads a body of some [contentEncoding]. Only zstd asks for a decoder.
+// decompressed returns a reader of the decompressed body. encoding comes from [contentEncoding],
+// and decoder is called only for zstd.
 func decompressed(body io.Reader, encoding string, decoder func() *zstd.Decoder) (io.Reader, error) {
 	switch encoding {
 	case "":
@@ -44,8 +46,10 @@ func decompressed(body io.Reader, encoding string, decoder func() *zstd.Decoder)
 	}
 }
 
-// newZstdDecoder has no concurrency, so it starts no goroutine and needs no closing.
+// newZstdDecoder returns a decoder without concurrency, which starts no goroutine and needs no
+// closing.
 func newZstdDecoder() *zstd.Decoder {
-	d, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecoderMaxWindow(maxZstdWindow)) // The options are valid.
+	// NewReader fails only for invalid options.
+	d, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecoderMaxWindow(maxZstdWindow))
 	return d
 }

@@ -35,7 +35,8 @@ func (s *server) readCall(r *http.Request) (endpoints.Call, error) {
 	return e.Call(given)
 }
 
-// runCall is one execution, which takes one slot however many requests share it.
+// runCall executes an endpoint's query once. It takes one slot, however many requests share the
+// result.
 func (s *server) runCall(ctx context.Context, call endpoints.Call, w io.Writer) error {
 	if err := s.acquire(ctx); err != nil {
 		return err
@@ -52,6 +53,7 @@ func (s *server) runCall(ctx context.Context, call endpoints.Call, w io.Writer) 
 	return err
 }
 
+// writeResult sends an endpoint's result, or status 304 if the client already has it.
 func (s *server) writeResult(w http.ResponseWriter, r *http.Request, result *endpoints.Result) {
 	w.Header().Set("ETag", result.Tag)
 	w.Header().Set("Cache-Control", "private, no-cache")
@@ -68,11 +70,13 @@ func (s *server) writeResult(w http.ResponseWriter, r *http.Request, result *end
 		w.Header().Set("Content-Length", strconv.Itoa(len(result.Body)))
 	}
 	body.held = result.Body
-	_ = body.start(compress) // It fails only if the client has gone.
+	// A write fails only if the client has gone.
+	_ = body.start(compress)
 	body.end()
 }
 
-// takeSpareSlot bounds the compressors in use, as on /. It leaves half of the slots to statements.
+// takeSpareSlot takes a slot without waiting, and only while over half of the slots are free. An
+// endpoint's reply is compressed only with a slot, which bounds the compressors in use.
 func (s *server) takeSpareSlot() bool {
 	if len(s.slots) >= cap(s.slots)/2 {
 		return false
@@ -85,7 +89,8 @@ func (s *server) takeSpareSlot() bool {
 	}
 }
 
-// listsTag is the weak comparison that If-None-Match asks for.
+// listsTag reports whether If-None-Match headers list an ETag. The comparison is weak, as HTTP
+// requires: it ignores a "W/" prefix.
 func listsTag(headers []string, tag string) bool {
 	for listed := range strings.SplitSeq(strings.Join(headers, ","), ",") {
 		listed = strings.TrimSpace(listed)

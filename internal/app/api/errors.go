@@ -30,14 +30,15 @@ func errorText(err error) string {
 	return fmt.Sprintf("Code: %d. DB::Exception: %s (%s)\n", code.Number, message, code.Name)
 }
 
-// What clients expect of an error that follows rows.
+// ClickHouse's clients expect these sizes of an error that follows rows: the tag's exact length,
+// and a bound on the message.
 const (
 	tagLength      = 16
 	maxFramedError = 16_000
 )
 
-// framedError is how ClickHouse reports a failure after status 200. The tag, which a header
-// announced, tells it from rows that look the same.
+// framedError formats err as ClickHouse reports a failure after status 200. The tag was announced
+// in a header, so a client can tell the error from rows that look like one.
 func framedError(err error, tag string) []byte {
 	if message := err.Error(); len(message) > maxFramedError {
 		err = fault.New(fault.CodeOf(err), "%s...", strings.ToValidUTF8(message[:maxFramedError], ""))
@@ -46,8 +47,8 @@ func framedError(err error, tag string) []byte {
 	return fmt.Appendf(nil, "\r\n__exception__\r\n%s\r\n%s%d %s\r\n__exception__\r\n", tag, text, len(text), tag)
 }
 
-// httpStatus keeps 5xx for what is no fault of the request, so that monitors and clients
-// that retry can rely on it.
+// httpStatus returns the status for a statement's error. 5xx is kept for errors that are not the
+// request's fault, so that monitors and clients that retry can rely on it.
 func httpStatus(err error) int {
 	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
 		return http.StatusRequestEntityTooLarge

@@ -14,13 +14,16 @@ import (
 )
 
 const (
-	// maxKeyBytes holds a UUID, a digest or a path with room to spare.
-	maxKeyBytes    = 512
+	// maxKeyBytes bounds an Idempotency-Key. It holds a UUID, a digest or a path with room to
+	// spare.
+	maxKeyBytes = 512
+	// maxKeyLifetime bounds Idempotency-Key-Lifetime at a year, so that every key expires.
 	maxKeyLifetime = 366 * 24 * time.Hour
 	// commitTime is how long a post waits for its commit, which takes milliseconds unless the disk is in trouble.
 	commitTime = 30 * time.Second
 )
 
+// countPost posts a request's events, and reports the reply's status to OnPost.
 func (s *server) countPost(p Pipeline, w http.ResponseWriter, r *http.Request) (any, error) {
 	status := http.StatusOK
 	receipt, err := s.postEvents(p, w, r)
@@ -33,6 +36,8 @@ func (s *server) countPost(p Pipeline, w http.ResponseWriter, r *http.Request) (
 	return receipt, err
 }
 
+// postEvents gives a request's body to the pipeline, and returns the receipt once the events are
+// committed.
 func (s *server) postEvents(p Pipeline, w http.ResponseWriter, r *http.Request) (any, error) {
 	post, err := readKey(r.Header)
 	if err != nil {
@@ -60,7 +65,8 @@ func (s *server) postEvents(p Pipeline, w http.ResponseWriter, r *http.Request) 
 	return receipt, err
 }
 
-// headerOf returns a request's headers by name. The server keeps Host apart from the others.
+// headerOf returns a function that looks up a request's headers by name. That includes Host, which
+// net/http keeps apart from the others.
 func headerOf(r *http.Request) func(name string) []string {
 	return func(name string) []string {
 		if strings.EqualFold(name, "Host") {
@@ -70,12 +76,14 @@ func headerOf(r *http.Request) func(name string) []string {
 	}
 }
 
-// lostLineBreaks reports whether a body without rows may be a table that "curl -d @file" has made one line of.
+// lostLineBreaks reports whether a body that gave no rows may be a CSV file whose line breaks "curl
+// -d @file" has removed.
 func lostLineBreaks(p Pipeline, r *http.Request, body []byte) bool {
 	return r.Header.Get("Content-Type") == "application/x-www-form-urlencoded" &&
 		len(bytes.TrimSpace(body)) > 0 && !bytes.ContainsAny(body, "\r\n") && p.Input().CSV != nil
 }
 
+// readKey returns a post that has only the request's idempotency key and its lifetime, if any.
 func readKey(header http.Header) (post batcher.Post, err error) {
 	keys, lifetime := header.Values("Idempotency-Key"), header.Get("Idempotency-Key-Lifetime")
 	if len(keys) > 1 || len(keys) == 1 && (keys[0] == "" || len(keys[0]) > maxKeyBytes) {

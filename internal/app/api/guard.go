@@ -15,14 +15,16 @@ import (
 const (
 	exposedHeaders = "ETag, Retry-After, Idempotent-Replayed, X-ClickHouse-Exception-Code, X-ClickHouse-Format, " +
 		"X-ClickHouse-Query-Id, X-ClickHouse-Summary, X-ClickHouse-Timezone"
-	// preflightSeconds spares a dashboard most preflights. Each request is checked again anyway.
+	// preflightSeconds is how long a browser may cache a CORS preflight. An hour spares a dashboard
+	// most preflights, and is safe because each request is checked again.
 	preflightSeconds = "3600"
 )
 
-// guard sets what browsers may do with any response, and answers their preflights.
+// guard sets the headers that limit what browsers may do with a response, and answers CORS
+// preflights. It also marks the connection idle when the request ends.
 func (s *server) guard(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		defer connectionOf(r).rest()
+		defer connectionOf(r).release()
 		h := w.Header()
 		h.Set("X-Content-Type-Options", "nosniff")
 		h.Set("X-Frame-Options", "DENY")
@@ -75,15 +77,17 @@ func (s *server) checkOrigin(r *http.Request) error {
 	return nil
 }
 
-// crossOrigin reads the headers that browsers set and pages cannot. Unlike
-// [http.CrossOriginProtection] it covers GET, which can start a costly query.
+// crossOrigin reports whether a web page of another origin started the request. It reads headers
+// that browsers set and pages cannot. Unlike [http.CrossOriginProtection] it covers GET, which can
+// start a costly query.
 func crossOrigin(r *http.Request) bool {
 	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
 		return site != "same-origin" && site != "none"
 	}
 	page := r.Header.Get("Origin")
 	if strings.HasPrefix(r.UserAgent(), "Mozilla/") {
-		page = cmp.Or(page, r.Referer()) // Over plain HTTP, an image or a link has nothing else.
+		// Over plain HTTP, a request for an image or a link has a Referer but no Origin.
+		page = cmp.Or(page, r.Referer())
 	}
 	if page == "" {
 		return false
@@ -92,15 +96,16 @@ func crossOrigin(r *http.Request) bool {
 	return err != nil || !strings.EqualFold(u.Host, r.Host)
 }
 
-// checkHost refuses a page whose own name was pointed at this machine, and which would count as
-// the same origin. Such a page has no credentials, so with users any name will do.
+// checkHost prevents DNS rebinding, in which a web page's own host name is pointed at this machine
+// so that its requests count as the same origin. Such a page has no credentials, so with users any
+// name is accepted, unless Hosts lists the names.
 func (s *server) checkHost(r *http.Request, users bool) error {
 	host := strings.TrimSuffix(strings.ToLower((&url.URL{Host: r.Host}).Hostname()), ".")
 	listed := func(pattern string) bool {
 		suffix, wild := strings.CutPrefix(pattern, "*")
 		return host == pattern || wild && strings.HasSuffix(host, suffix)
 	}
-	// A name without a dot, such as a container's, is not one that outside DNS can give.
+	// Public DNS cannot give a name without a dot, such as a container's, so such a name is safe.
 	if users && len(s.Hosts) == 0 || localHost(host) || slices.ContainsFunc(s.Hosts, listed) ||
 		!strings.Contains(host, ".") && !s.onLoopback(r) {
 		return nil
@@ -109,6 +114,7 @@ func (s *server) checkHost(r *http.Request, users bool) error {
 		"host name %q is refused; use localhost or 127.0.0.1 or another IP address, or list the name in http.allowed_hosts", host)
 }
 
+// onLoopback reports whether the request arrived at a loopback address.
 func (s *server) onLoopback(r *http.Request) bool {
 	addr := s.Listen
 	if addr == nil {
@@ -118,6 +124,7 @@ func (s *server) onLoopback(r *http.Request) bool {
 	return ok && tcp.IP.IsLoopback()
 }
 
+// localHost reports whether host is an IP address or a name that outside DNS cannot redirect.
 func localHost(host string) bool {
 	_, err := netip.ParseAddr(host)
 	return err == nil || host == "" || host == "localhost" || strings.HasSuffix(host, ".localhost")

@@ -13,7 +13,7 @@ type Input struct {
 	Format string           `json:"format"`
 	Fields []InputField     `json:"fields"`
 	CSV    *csvrows.Options `json:"csv,omitempty"`
-	// Changes is the format of changes, if the events are such.
+	// Changes is the change format, such as debezium, if the events are changes to rows.
 	Changes string `json:"changes,omitempty"`
 }
 

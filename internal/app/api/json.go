@@ -22,10 +22,11 @@ func writeJSON(w http.ResponseWriter, status int, value any) {
 		w.Header().Set("Retry-After", "1")
 	}
 	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(value) // It fails only if the client has gone.
+	// Encode fails only if the client has gone.
+	_ = json.NewEncoder(w).Encode(value)
 }
 
-// writeJSONError is the shape of every error but those of ClickHouse's interface.
+// writeJSONError replies with err as JSON. ClickHouse's interface at / uses writeError instead.
 func writeJSONError(w http.ResponseWriter, status int, err error) {
 	writeJSON(w, status, map[string]string{"error": err.Error()})
 }

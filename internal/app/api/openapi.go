@@ -14,8 +14,8 @@ import (
 //go:embed openapi.yaml
 var fixedRoutes []byte
 
-// openAPI describes the routes, and the endpoints that the caller may use. The document is asked
-// for too seldom to be worth its memory in between.
+// openAPI serves the OpenAPI document: the fixed routes, and the endpoints that the caller may use.
+// The document is built for each request, as it is needed too seldom to keep in memory.
 func (s *server) openAPI(w http.ResponseWriter, r *http.Request) {
 	var document struct {
 		OpenAPI    string         `json:"openapi"`

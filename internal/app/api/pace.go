@@ -10,45 +10,55 @@ import (
 )
 
 const (
-	// defaultClientWait outlasts a network's hiccup. Until then a client keeps a slot and a snapshot's parts.
+	// defaultClientWait is longer than a brief network outage. It is no longer than that, because a
+	// stalled client holds a statement's slot and a snapshot's parts.
 	defaultClientWait = 30 * time.Second
-	// defaultClientRate, in bytes a second, is within reach of a poor mobile link.
+	// defaultClientRate is in bytes a second, and is low enough for a poor mobile link.
 	defaultClientRate = 64 << 10
 	// pacedWrite is how much is written under one deadline. Less would cost more system calls.
 	pacedWrite = 256 << 10
 )
 
-// patience is how much longer a client may keep the server waiting. Waiting spends it and bytes
-// earn it back, so a trickle runs out as a silence does, and the server's own work costs nothing.
-type patience struct {
-	left, most time.Duration
-	rate       int64
-	connection *connection // It is told how far behind the client is. It may be nil.
+// waitBudget is how much longer a client may keep the server waiting. Waiting spends the budget,
+// and transferred bytes earn it back. So a very slow client runs out as a silent one does, while
+// the time that the server works costs the client nothing.
+type waitBudget struct {
+	// left is the time that remains, and limit is the most that can be saved up.
+	left, limit time.Duration
+	// rate is how many bytes earn one second.
+	rate int64
+	// connection is told how far behind the client is. It may be nil.
+	connection *connection
 }
 
-func (p *patience) spend(setDeadline func(time.Time) error, transfer func([]byte) (int, error), data []byte) (int, error) {
+// spend calls transfer on data with the remaining time as its deadline, and updates the budget.
+func (p *waitBudget) spend(setDeadline func(time.Time) error, transfer func([]byte) (int, error), data []byte) (int, error) {
 	start := time.Now()
-	_ = setDeadline(start.Add(p.left)) // Not every writer has one.
-	p.connection.setBehind(new(start.Add(p.left - p.most)))
+	// The error is ignored because not every ResponseWriter supports deadlines.
+	_ = setDeadline(start.Add(p.left))
+	p.connection.setBehind(new(start.Add(p.left - p.limit)))
 	n, err := transfer(data)
 	p.connection.setBehind(nil)
-	p.left = min(p.most, p.left-time.Since(start)+time.Duration(n)*time.Second/time.Duration(p.rate))
+	p.left = min(p.limit, p.left-time.Since(start)+time.Duration(n)*time.Second/time.Duration(p.rate))
 	if errors.Is(err, os.ErrDeadlineExceeded) {
-		err = fmt.Errorf("the client fell %v behind %d bytes a second, the least that http.limits allows: %w", p.most, p.rate, os.ErrDeadlineExceeded)
+		err = fmt.Errorf("the client fell %v behind %d bytes a second, the least that http.limits allows: %w", p.limit, p.rate, os.ErrDeadlineExceeded)
 	}
 	return n, err
 }
 
-// pace owns the connection's deadlines, and cuts off clients that are too slow.
+// pace sets all of the connection's deadlines, and so cuts off clients that are too slow.
 func (s *server) pace(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		controller, full := http.NewResponseController(w), patience{s.ClientWait, s.ClientWait, s.ClientRate, connectionOf(r)}
+		controller, full := http.NewResponseController(w), waitBudget{s.ClientWait, s.ClientWait, s.ClientRate, connectionOf(r)}
 		if r.ContentLength != 0 {
-			_ = controller.SetWriteDeadline(time.Time{}) // "100 Continue" may follow a long wait for a slot.
-			// net/http reads on through a body that the route leaves.
+			// The write deadline is cleared because "100 Continue" may be sent only after a long
+			// wait for a slot.
+			_ = controller.SetWriteDeadline(time.Time{})
+			// net/http drains a body that the handler leaves unread, and that read needs a deadline
+			// too.
 			_ = controller.SetReadDeadline(time.Now().Add(s.ClientWait))
 			r = r.WithContext(r.Context())
-			r.Body = &pacedBody{ReadCloser: r.Body, controller: controller, patience: full}
+			r.Body = &pacedBody{ReadCloser: r.Body, controller: controller, budget: full}
 		}
 		paced := &pacedWriter{w, controller, full}
 		defer paced.allowFlush()
@@ -56,34 +66,37 @@ func (s *server) pace(next http.Handler) http.Handler {
 	})
 }
 
+// pacedBody is a request body whose reads spend a waitBudget. Its first error is final.
 type pacedBody struct {
 	io.ReadCloser
 	controller *http.ResponseController
-	patience   patience
+	budget     waitBudget
 	err        error
 }
 
 func (b *pacedBody) Read(p []byte) (n int, err error) {
 	if b.err == nil {
-		n, b.err = b.patience.spend(b.controller.SetReadDeadline, b.ReadCloser.Read, p)
+		n, b.err = b.budget.spend(b.controller.SetReadDeadline, b.ReadCloser.Read, p)
 		if errors.Is(b.err, io.EOF) {
-			_ = b.controller.SetReadDeadline(time.Time{}) // If it passed, the server would cancel the request.
+			// The deadline is cleared, or net/http would cancel the request when it passes.
+			_ = b.controller.SetReadDeadline(time.Time{})
 		}
 	}
 	return n, b.err
 }
 
-// pacedWriter has no Unwrap, so that no route can lift a deadline.
+// pacedWriter is a ResponseWriter whose writes spend a waitBudget. It has no Unwrap method, so that
+// no handler can remove a deadline.
 type pacedWriter struct {
 	http.ResponseWriter
 	controller *http.ResponseController
-	patience   patience
+	budget     waitBudget
 }
 
 func (w *pacedWriter) Write(p []byte) (written int, err error) {
 	for written < len(p) && err == nil {
 		var n int
-		n, err = w.patience.spend(w.controller.SetWriteDeadline, w.ResponseWriter.Write, p[written:min(len(p), written+pacedWrite)])
+		n, err = w.budget.spend(w.controller.SetWriteDeadline, w.ResponseWriter.Write, p[written:min(len(p), written+pacedWrite)])
 		written += n
 	}
 	return written, err
@@ -91,9 +104,11 @@ func (w *pacedWriter) Write(p []byte) (written int, err error) {
 
 func (w *pacedWriter) Flush() {
 	w.allowFlush()
-	_ = w.controller.Flush() // It fails only if the client has gone.
+	// Flush fails only if the client has gone.
+	_ = w.controller.Flush()
 }
 
+// allowFlush sets a fresh deadline for sending what net/http has buffered.
 func (w *pacedWriter) allowFlush() {
-	_ = w.controller.SetWriteDeadline(time.Now().Add(w.patience.most))
+	_ = w.controller.SetWriteDeadline(time.Now().Add(w.budget.limit))
 }

@@ -12,16 +12,21 @@ import (
 
 // Pipeline is what can be asked of a running pipeline.
 type Pipeline interface {
+	// Input describes the events that the pipeline takes.
 	Input() Input
+	// Post adds events, and returns once they are committed.
 	Post(context.Context, batcher.Post) (batcher.Receipt, error)
-	// Replay also returns how many dead letters cannot be replayed. Unless stale is set, it
-	// refuses with [ErrStale] where an old event could undo newer ones.
+	// Replay feeds the pipeline's dead letters to it again, and also returns how many of them
+	// cannot be replayed. Unless stale is set, it fails with [ErrStale] if an old event could undo
+	// newer ones.
 	Replay(ctx context.Context, stale bool) (batcher.Receipt, int, error)
-	// SetPaused returns once the change, and all that was read before it, is durable.
+	// SetPaused pauses or resumes the pipeline. It returns once the new state, and everything that
+	// was read before, is durable.
 	SetPaused(bool) error
 }
 
-// ErrStale refuses the replay of changes.
+// ErrStale is the error for a replay of dead letters that could overwrite newer changes to the same
+// rows.
 var ErrStale = errors.New("a replayed change would replace any newer state of its key; send the current rows again instead, or add ?allow_stale=true")
 
 func noPipeline(name string) (Pipeline, error) {
@@ -42,6 +47,7 @@ func (s *server) onPipeline(operation func(Pipeline, http.ResponseWriter, *http.
 	}
 }
 
+// operationStatus returns the HTTP status for the error of a pipeline operation or a backup.
 func operationStatus(err error) int {
 	switch refused, ok := errors.AsType[refusal](err); {
 	case ok:

@@ -14,19 +14,23 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
-// maxPostBytes is the most that posted events may take, both as sent and decompressed. They go
-// into one commit, so more would take a batch far past its own limit.
+// maxPostBytes bounds one post of events, both as sent and decompressed. A post goes into one
+// commit, so a larger one would take a batch far past its own limit.
 const maxPostBytes = 16 << 20
 
 // bodies reads posted events within one budget of memory.
 type bodies struct {
-	budget        *semaphore.Weighted
-	limit         int
-	decompressing chan struct{} // One element for each decompressor at work.
+	// budget counts the bytes that all requests hold together.
+	budget *semaphore.Weighted
+	// limit is the size of the largest body.
+	limit int
+	// decompressing is a semaphore with one element for each decompressor at work.
+	decompressing chan struct{}
 	zstd          sync.Pool
 }
 
-// newBodies leaves room for a body of the largest size beside its compressed form.
+// newBodies returns a reader with the given budget in bytes. One body may take at most half, so
+// that it fits beside its compressed form.
 func newBodies(budget int64) *bodies {
 	b := &bodies{budget: semaphore.NewWeighted(budget + 2*firstRead), limit: int(min(maxPostBytes, budget/2))}
 	b.decompressing = make(chan struct{}, decompressors)
@@ -35,13 +39,15 @@ func newBodies(budget int64) *bodies {
 }
 
 const (
-	// firstRead is what a request is charged before it has sent anything.
+	// firstRead is the size of a request's first buffer, which is charged before any byte arrives.
 	firstRead = 4 << 10
-	// decompressors bounds the windows, which are held only while the processor is at work.
+	// decompressors bounds how many bodies are decompressed at once, and so the memory of their
+	// windows. A body has arrived whole by then, so no decompressor waits for a client.
 	decompressors = 2
 )
 
-// read returns a request's body, decompressed. The caller calls release, even after an error.
+// read returns a request's body, decompressed. The caller must call release when it is done with
+// the body, even after an error.
 func (b *bodies) read(r *http.Request) (body []byte, release func(), err error) {
 	var held int64
 	release = func() { b.budget.Release(held) }
@@ -74,7 +80,9 @@ func (b *bodies) decompress(body []byte, encoding string, held *int64) ([]byte, 
 	reader, err := decompressed(bytes.NewReader(body), encoding, func() *zstd.Decoder { return b.zstd.Get().(*zstd.Decoder) })
 	if decoder, pooled := reader.(*zstd.Decoder); pooled {
 		defer func() {
-			_ = decoder.Reset(nil) // It lets go of the body, which leaves the budget.
+			// Reset drops the decoder's reference to the body, which the budget is about to stop
+			// counting.
+			_ = decoder.Reset(nil)
 			b.zstd.Put(decoder)
 		}()
 	}
@@ -84,7 +92,8 @@ func (b *bodies) decompress(body []byte, encoding string, held *int64) ([]byte, 
 	return b.readAll(reader, held)
 }
 
-// readAll takes from the budget only as bytes arrive, so that a client cannot hold what it has not sent.
+// readAll reads to the end, and adds what it takes from the budget to *held. The buffer grows only
+// as bytes arrive, so that a client cannot reserve memory without sending data.
 func (b *bodies) readAll(from io.Reader, held *int64) (data []byte, err error) {
 	for {
 		if len(data) == cap(data) {
@@ -112,6 +121,7 @@ func (b *bodies) tooLarge() error {
 		"the events take over %d bytes, as sent or decompressed; nothing was added, so send them in several requests or with mergesink load", b.limit)
 }
 
+// unreadable turns a failure to read posted events into a refusal with advice.
 func unreadable(err error) error {
 	switch {
 	case errors.Is(err, os.ErrDeadlineExceeded):

@@ -31,7 +31,8 @@ func (s *server) query(w http.ResponseWriter, r *http.Request) {
 	body.fail(err)
 }
 
-// logFailure logs an error that is no fault of the request.
+// logFailure logs err if it points to a bug or to damaged data. key and value identify the
+// statement in the log.
 func (s *server) logFailure(ctx context.Context, err error, key, value string) {
 	if bug, ok := errors.AsType[*flow.PanicError](err); ok {
 		s.Logger.Error("statement failed", key, value, "error", err, "stack", string(bug.Stack))
@@ -40,7 +41,8 @@ func (s *server) logFailure(ctx context.Context, err error, key, value string) {
 	}
 }
 
-// run takes its slot before it reads the request, which bounds the memory of bodies too.
+// run reads and executes a request's statement. It takes a slot before it reads the request, so the
+// slots also bound the memory of request bodies.
 func (s *server) run(body *reply, r *http.Request) (stats query.Statistics, err error) {
 	if err := s.acquire(r.Context()); err != nil {
 		return stats, err
@@ -53,7 +55,7 @@ func (s *server) run(body *reply, r *http.Request) (stats query.Statistics, err 
 	return s.execute(r.Context(), session, statement, body)
 }
 
-// execute runs a statement that has its slot.
+// execute runs a statement within MaxQueryTime. The caller holds a slot.
 func (s *server) execute(ctx context.Context, session *query.Session, statement sql.Statement, w io.Writer) (query.Statistics, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, s.MaxQueryTime, fault.New(fault.Timeout,
 		"the statement ran for longer than the server's limit of %v; filter on the sorting key to read less", s.MaxQueryTime))
@@ -65,10 +67,13 @@ func (s *server) execute(ctx context.Context, session *query.Session, statement 
 	return stats, err
 }
 
+// acquire takes a statement's slot, waiting for up to QueueTime. The caller frees the slot by
+// receiving from s.slots.
 func (s *server) acquire(ctx context.Context) error {
 	select {
 	case s.slots <- struct{}{}:
-		return nil // A free slot wins, however short the wait allowed.
+		// A free slot is tried first, so that even a very short QueueTime cannot refuse it.
+		return nil
 	default:
 	}
 	select {

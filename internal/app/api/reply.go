@@ -19,9 +19,13 @@ const (
 type reply struct {
 	w    http.ResponseWriter
 	held []byte
-	out  io.Writer // Set once the status is decided.
-	tag  string    // Marks an error that follows rows.
+	// out is nil while the result is held back. After that it is w, or a compressor over w.
+	out io.Writer
+	// tag is the random text that marks an error which follows rows.
+	tag string
 
+	// encoding is the compression that the client accepts, or "". It is used for a result of at
+	// least leastCompressed bytes.
 	encoding        string
 	leastCompressed int
 }
@@ -48,7 +52,7 @@ func (r *reply) Write(p []byte) (int, error) {
 	return r.out.Write(p)
 }
 
-// start sends status 200 and what was held.
+// start sends status 200 and the bytes that were held back.
 func (r *reply) start(compress bool) error {
 	r.out = r.w
 	if compress {
@@ -62,10 +66,11 @@ func (r *reply) start(compress bool) error {
 	return err
 }
 
-// end sends what a compressor holds.
+// end flushes the compressor, if there is one, and returns it to its pool.
 func (r *reply) end() {
 	if c, ok := r.out.(compressor); ok {
-		_ = c.Close() // It fails only if the client has gone.
+		// Close fails only if the client has gone.
+		_ = c.Close()
 		c.Reset(nil)
 		compressors[r.encoding].Put(c)
 	}
@@ -81,7 +86,8 @@ func (r *reply) finish(stats query.Statistics) {
 		if !compress {
 			r.w.Header().Set("Content-Length", fmt.Sprint(len(r.held)))
 		}
-		_ = r.start(compress) // It fails only if the client has gone.
+		// A write fails only if the client has gone.
+		_ = r.start(compress)
 	}
 	r.end()
 }
@@ -96,5 +102,6 @@ func (r *reply) fail(err error) {
 	_, _ = r.out.Write(framedError(err, r.tag))
 	r.end()
 	_ = http.NewResponseController(r.w).Flush()
-	panic(http.ErrAbortHandler) // The way to tell net/http so; it logs nothing.
+	// This panic makes net/http break the connection without logging anything.
+	panic(http.ErrAbortHandler)
 }

@@ -6,29 +6,38 @@ import (
 	"github.com/mergesink/mergesink/internal/app/console"
 )
 
-// access is who may use a route, once there are users.
+// access says who may use a route when the service has users.
 type access int
 
 const (
-	anyone   access = iota + 1 // Needs no credentials, so must show no data.
-	anyUser                    // Any credentials, even those limited to some endpoints.
-	endpoint                   // A user who may read the endpoint that the path's {name} names.
-	reader                     // The role read without a list of endpoints, or a higher one.
-	loader                     // A reader, or a writer as below.
-	writer                     // A user who may write to the pipeline that the path's {name} names.
+	// anyone needs no credentials, so such a route must show no data.
+	anyone access = iota + 1
+	// anyUser accepts all valid credentials, even those of a user who is limited to some endpoints.
+	anyUser
+	// endpoint needs a user who may read the endpoint that the path's {name} names.
+	endpoint
+	// reader needs the role read without a list of endpoints, or a higher role.
+	reader
+	// loader accepts everyone that reader or writer accepts.
+	loader
+	// writer needs a user who may post to the pipeline that the path's {name} names.
+	writer
+	// admin needs the role admin.
 	admin
 )
 
+// route is a pattern of [http.ServeMux] with its handler and the access that it needs.
 type route struct {
 	pattern string
 	needs   access
 	serve   http.HandlerFunc
 }
 
-// routes is the only way to add a route, so that none can lack its access.
+// routes lists every route. Nothing else registers a handler, so no route can lack an access rule.
 func (s *server) routes() []route {
 	return []route{
-		{"GET /{$}", reader, s.query}, // The role then decides which statements may run.
+		// On /, the user's role also decides which statements may run.
+		{"GET /{$}", reader, s.query},
 		{"POST /{$}", reader, s.query},
 		{"GET /ping", anyone, alive},
 		{"GET /healthz", anyone, alive},

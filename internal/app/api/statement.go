@@ -50,12 +50,15 @@ func readRequest(r *http.Request, session *query.Session) (sql.Statement, error)
 		return nil, err
 	}
 	statement, err := sql.ReadWith(text, session.Parameter)
+	// The statement has been parsed. What remains is the rows of an INSERT, which have no size
+	// limit.
 	body.allowance = math.MaxInt64
 	return statement, err
 }
 
-// parameters splits only at &, as ClickHouse does: statements typed into a URL often end in a
-// semicolon. After an error it still returns those that could be read.
+// parameters parses the URL's query string. Like ClickHouse it allows a semicolon in a value,
+// because statements typed into a URL often end in one. After an error it still returns the
+// parameters that could be read.
 func parameters(r *http.Request) (url.Values, error) {
 	params, err := url.ParseQuery(strings.ReplaceAll(r.URL.RawQuery, ";", "%3B"))
 	if err != nil {
@@ -64,7 +67,8 @@ func parameters(r *http.Request) (url.Values, error) {
 	return params, err
 }
 
-// apply takes one URL parameter. Those that are not about the request itself are settings.
+// apply applies one URL parameter to session. A parameter that is not about the request itself is a
+// setting.
 func apply(session *query.Session, name, value string) error {
 	switch name {
 	case "query", "query_id", "quota_key", "user", "password", "stacktrace", "buffer_size", "wait_end_of_query",

@@ -16,9 +16,10 @@ import (
 // INSERT are streamed, and do not count.
 const maxBodyBytes = 4 << 20
 
-// requestBody is a statement's body, decompressed. It gives each failure a code.
+// requestBody is a statement's body, decompressed. Each of its errors has a fault code.
 type requestBody struct {
-	from      io.Reader
+	from io.Reader
+	// allowance is how many more bytes may be read. Once it is negative, Read fails.
 	allowance int64
 }
 
@@ -58,8 +59,8 @@ func unreadableBody(err error) error {
 	return fault.New(fault.BadArguments, "cannot read the request's body: %w; check its Content-Encoding and Content-Type", err)
 }
 
-// readForm uses up a multipart body, in which clients send parameters that are too long for a URL.
-// It leaves any other body alone.
+// readForm reads a multipart body to its end, and adds its fields to params. Clients send
+// parameters in this way when they are too long for a URL. Any other body is left unread.
 func readForm(body io.Reader, h http.Header, params url.Values) error {
 	kind, attributes, _ := mime.ParseMediaType(h.Get("Content-Type"))
 	if kind != "multipart/form-data" {

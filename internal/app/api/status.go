@@ -13,7 +13,8 @@ import (
 
 // Status is the reply of /v1/status.
 type Status struct {
-	Time      time.Time                 `json:"time,omitzero"` // By the service's clock.
+	// Time is when the status was taken, by the service's clock.
+	Time      time.Time                 `json:"time,omitzero"`
 	Pipelines map[string]PipelineStatus `json:"pipelines"`
 	Tables    map[string]TableStatus    `json:"tables"`
 	// Error says why the store cannot serve, and is empty while it can.
@@ -21,7 +22,8 @@ type Status struct {
 	// TablesError says why a sink's tables are left out just now.
 	TablesError string `json:"tables_error,omitempty"`
 
-	Reload *Reload `json:"reload,omitempty"` // Nil until the process has tried one.
+	// Reload is nil until the process has tried a reload.
+	Reload *Reload `json:"reload,omitempty"`
 }
 
 // Reload is the outcome of the last attempt to read the configuration again.
@@ -37,19 +39,24 @@ type State string
 // The states of a pipeline.
 const (
 	Running State = "running"
-	Waiting State = "waiting" // For a broker or the disk; it goes on by itself.
+	// Waiting means that a broker or the disk is unavailable. The pipeline resumes by itself.
+	Waiting State = "waiting"
 	Paused  State = "paused"
-	Halted  State = "halted" // It needs an operator.
+	// Halted means that the pipeline has stopped until an operator acts.
+	Halted State = "halted"
 )
 
 // PipelineStatus is one pipeline's state and its committed counts.
 type PipelineStatus struct {
-	State State  `json:"state"`
-	Error string `json:"error"` // Why it waits or has halted.
-	Lag   int64  `json:"lag"`   // Messages in the source beyond the committed positions.
+	State State `json:"state"`
+	// Error says why the pipeline waits or has halted.
+	Error string `json:"error"`
+	// Lag is the number of messages in the source beyond the committed positions.
+	Lag int64 `json:"lag"`
 	// LagUnknown says that the source's end cannot be seen, so that the lag is at least Lag.
 	LagUnknown bool `json:"lag_unknown,omitempty"`
-	// LagSeconds is how long the oldest of those messages has waited. It is nil while that is not known.
+	// LagSeconds is how long the oldest message that Lag counts has waited. It is nil while that is
+	// not known.
 	LagSeconds *float64 `json:"lag_seconds"`
 	// Held lists the Kafka partitions that an open transaction holds back, the longest held first.
 	Held []HeldPartition `json:"held,omitempty"`
@@ -59,11 +66,14 @@ type PipelineStatus struct {
 	Gaps []checkpoint.Gap `json:"gaps,omitempty"`
 
 	Tables []string `json:"tables,omitempty"`
-	// These two are absent until the process has made such a commit.
-	LastCommit    time.Time `json:"last_commit,omitzero"`
-	NewestMessage time.Time `json:"newest_message,omitzero"` // The broker's timestamp.
+	// LastCommit is the time of this process's last commit for the pipeline, and zero before the
+	// first.
+	LastCommit time.Time `json:"last_commit,omitzero"`
+	// NewestMessage is the broker's timestamp of the newest message that this process has
+	// committed, and zero before the first.
+	NewestMessage time.Time `json:"newest_message,omitzero"`
 
-	// Owned is, with a sink, the partitions that this instance reads, by topic.
+	// Owned lists, by topic, the partitions that this instance reads. It is set only with a sink.
 	Owned map[string][]int32 `json:"owned,omitzero"`
 
 	Forwarding *Forwarding `json:"forwarding,omitempty"`
@@ -71,18 +81,22 @@ type PipelineStatus struct {
 
 // HeldPartition is a Kafka partition with messages that cannot be read until a transaction ends.
 type HeldPartition struct {
-	Source    string  `json:"source"`
-	Partition int32   `json:"partition"`
-	Messages  int64   `json:"messages"` // The pipeline's lag does not count them.
-	Seconds   float64 `json:"seconds"`  // How long it has been seen held at the same offset.
+	Source    string `json:"source"`
+	Partition int32  `json:"partition"`
+	// Messages is how many messages are held back. The pipeline's lag does not count them.
+	Messages int64 `json:"messages"`
+	// Seconds is how long the partition has been seen held at the same offset.
+	Seconds float64 `json:"seconds"`
 }
 
 // Forwarding accounts for the dead letters of a pipeline that sends them on.
 type Forwarding struct {
 	Forwarded uint64 `json:"forwarded"`
-	Missed    uint64 `json:"missed"` // Dropped or replayed before they could be sent.
-	Pending   uint64 `json:"pending"`
-	Error     string `json:"error"` // Why they cannot be sent just now.
+	// Missed counts the dead letters that were dropped or replayed before they could be sent.
+	Missed  uint64 `json:"missed"`
+	Pending uint64 `json:"pending"`
+	// Error says why dead letters cannot be sent just now.
+	Error string `json:"error"`
 }
 
 // TableStatus is one table's parts, and what feeds it.
@@ -92,34 +106,44 @@ type TableStatus struct {
 	Rows   int64  `json:"rows"`
 	Bytes  int64  `json:"bytes"`
 
-	Level         int `json:"level"` // The most merges that any row has been through.
+	// Level is the highest number of merges that any row has been through.
+	Level         int `json:"level"`
 	MergesRunning int `json:"merges_running"`
 
 	Pipelines []string `json:"pipelines,omitempty"`
-	EventsIn  uint64   `json:"events_in,omitempty"` // Those that they have applied.
+	// EventsIn counts the events that the table's pipelines have applied.
+	EventsIn uint64 `json:"events_in,omitempty"`
 	// EventsInAtMost says that EventsIn may include events that went only to other tables.
 	EventsInAtMost bool `json:"events_in_at_most,omitempty"`
 
 	UnmatchedCancels int64 `json:"unmatched_cancels,omitempty"`
 
-	Incomplete bool      `json:"incomplete,omitempty"` // Its backfill has not read everything.
+	// Incomplete is set if the table's backfill has not read all of its source.
+	Incomplete bool      `json:"incomplete,omitempty"`
 	Backfill   *Backfill `json:"backfill,omitempty"`
 }
 
 // Backfill is how far a table has been filled from a raw one.
 type Backfill struct {
-	From  string `json:"from"`
-	State string `json:"state"`           // running, waiting, done or abandoned.
-	Error string `json:"error,omitempty"` // Why it waits.
+	From string `json:"from"`
+	// State is running, waiting, done or abandoned.
+	State string `json:"state"`
+	// Error says why the backfill waits.
+	Error string `json:"error,omitempty"`
 
-	Rows    uint64 `json:"rows"`    // In the raw table at the start.
-	Missing uint64 `json:"missing"` // Events that the pipeline had applied beyond those, such as expired ones.
+	// Rows is the number of rows that the raw table had when the backfill started.
+	Rows uint64 `json:"rows"`
+	// Missing counts the events that the pipeline had applied but the raw table no longer held,
+	// such as expired ones.
+	Missing uint64 `json:"missing"`
 
-	Read     uint64   `json:"read"` // The sum of the next three.
-	Applied  uint64   `json:"applied"`
-	Skipped  uint64   `json:"skipped"`
-	Failed   uint64   `json:"failed"`
-	Failures []string `json:"failures,omitempty"` // The first few.
+	// Read is the sum of Applied, Skipped and Failed.
+	Read    uint64 `json:"read"`
+	Applied uint64 `json:"applied"`
+	Skipped uint64 `json:"skipped"`
+	Failed  uint64 `json:"failed"`
+	// Failures holds the errors of the first few rows that failed.
+	Failures []string `json:"failures,omitempty"`
 }
 
 func (s *server) status(w http.ResponseWriter, _ *http.Request) {
@@ -133,9 +157,11 @@ func (s *server) status(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "application/json")
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")
-	_ = encoder.Encode(status) // It fails only if the client has gone.
+	// Encode fails only if the client has gone.
+	_ = encoder.Encode(status)
 }
 
+// ready serves /readyz. Anyone may ask, but only a reader is told why the service is not ready.
 func (s *server) ready(w http.ResponseWriter, r *http.Request) {
 	if reason := s.Readiness().unready(); reason != "" {
 		if _, err := s.authorize(r, reader); err != nil {

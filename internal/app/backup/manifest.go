@@ -10,10 +10,12 @@ import (
 )
 
 const (
+	// An archive holds the manifest, the commit log, the parts and the checksums, in that order.
 	manifestName = "mergesink-backup.json"
 	sumsName     = "SHA256SUMS"
 	logName      = "commit.log"
 
+	// formatVersion is the version of the archive's layout, and of a restore's marker file.
 	formatVersion = 1
 
 	// maxIndexBytes bounds the files that are read into memory: the manifest and the commit log.
@@ -23,7 +25,8 @@ const (
 	maxPartBytes = 1 << 50
 )
 
-// partName is all that an entry may be called beside the three above, so none can leave the folder.
+// partName matches the only names that an entry may have besides the three above, so that no entry
+// can be written outside the data folder.
 var partName = regexp.MustCompile(`^parts/[0-9]{10,20}\.part$`)
 
 // manifest is an archive's first entry.
@@ -31,16 +34,20 @@ type manifest struct {
 	Version   int       `json:"format_version"`
 	Taken     time.Time `json:"taken"`
 	Mergesink string    `json:"mergesink"`
-	Files     []file    `json:"files"` // In the archive's order.
+	// Files lists the data folder's files in the archive's order. The commit log is the first.
+	Files []file `json:"files"`
 }
 
+// file is the name and size of one entry of an archive.
 type file struct {
 	Name string `json:"name"`
 	Size int64  `json:"size"`
 }
 
+// parseManifest decodes a manifest, and checks that it lists only files of a data folder.
 func parseManifest(data []byte) (m manifest, err error) {
-	// A field of another type does not keep the version from being read.
+	// The version is checked before err, because a newer format may have changed the type of a
+	// field. Unmarshal still fills in the other fields then.
 	err = json.Unmarshal(data, &m)
 	if m.Version > formatVersion {
 		return m, fmt.Errorf("the archive has format version %d, and this mergesink reads version %d: use a newer mergesink", m.Version, formatVersion)
@@ -58,7 +65,7 @@ func parseManifest(data []byte) (m manifest, err error) {
 	return m, nil
 }
 
-// bytes is the size of the data folder.
+// bytes returns the total size of the files.
 func (m *manifest) bytes() (n int64) {
 	for _, f := range m.Files {
 		n += f.Size
@@ -66,5 +73,5 @@ func (m *manifest) bytes() (n int64) {
 	return n
 }
 
-// appendSum adds a line as sha256sum writes it.
+// appendSum appends a checksum line in the format of sha256sum.
 func appendSum(dst, sum []byte, name string) []byte { return fmt.Appendf(dst, "%x  %s\n", sum, name) }

@@ -7,10 +7,10 @@ import (
 	"github.com/schollz/progressbar/v3"
 )
 
-// Progress is where bars are drawn. The zero value draws none.
+// Progress says where progress bars are drawn. The zero value draws none.
 type Progress struct{ Terminal io.Writer }
 
-// meter is one bar, which bytes written to it move. Nil draws none.
+// meter is a progress bar that advances by the bytes written to it. A nil meter draws nothing.
 type meter struct {
 	bar  *progressbar.ProgressBar
 	left int64
@@ -31,7 +31,8 @@ func (m *meter) Write(p []byte) (int, error) {
 
 func (m *meter) add(n int) {
 	if m != nil {
-		step := min(int64(n), m.left) // Verifying reads footers twice.
+		// Verifying reads the parts' footers twice, so the bytes read can exceed the bar's total.
+		step := min(int64(n), m.left)
 		m.left -= step
 		_ = m.bar.Add64(step) // A bar that cannot be drawn is no reason to stop.
 	}

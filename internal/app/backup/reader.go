@@ -20,20 +20,24 @@ var errNotBackup = errors.New("this is not a mergesink backup, or its start is d
 
 func damaged(format string, args ...any) error { return fault.Corrupt("the archive", format, args...) }
 
-// reader checks an archive as it passes, and accepts only what [Archive.Write] would write.
+// reader reads an archive from start to end, and accepts only what [Archive.Write] would write.
 type reader struct {
 	manifest
-	in     input
-	sums   []byte
-	starts map[string]int64 // Where each file's bytes begin.
+	in input
+	// sums holds the checksum lines of the entries that have been read.
+	sums []byte
+	// starts maps each entry's name to the offset of its bytes in the archive.
+	starts map[string]int64
 }
 
-// input counts what is read, and stops with its context.
+// input is a reader that counts its bytes, and fails once its context is done.
 type input struct {
 	ctx    context.Context
 	from   io.Reader
 	offset int64
-	err    error // Of from, other than its end.
+	// err is the last error other than the end of the input. It tells a failed read from a
+	// malformed archive.
+	err error
 }
 
 func (in *input) Read(p []byte) (n int, err error) {
@@ -49,7 +53,7 @@ func (in *input) Read(p []byte) (n int, err error) {
 
 func isEnd(err error) bool { return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) }
 
-// newReader reads as far as the manifest.
+// newReader reads and checks an archive's manifest, and stops before the next entry.
 func newReader(ctx context.Context, from io.Reader) (*reader, error) {
 	r := &reader{in: input{ctx: ctx, from: bufio.NewReaderSize(from, bufferBytes)}, starts: map[string]int64{}}
 	size, err := r.header(manifestName)
@@ -66,8 +70,8 @@ func newReader(ctx context.Context, from io.Reader) (*reader, error) {
 	return r, err
 }
 
-// header reads that of the entry which must come next, and returns its size. A tar.Reader is used
-// for no more than this, since it would pass over padding unchecked.
+// header reads the header of the next entry, which must be called name, and returns the entry's
+// size. tar.Reader is used only for headers, because it would skip padding without checking it.
 func (r *reader) header(name string) (int64, error) {
 	start := r.in.offset
 	h, err := tar.NewReader(&r.in).Next()
@@ -86,6 +90,7 @@ func (r *reader) header(name string) (int64, error) {
 	return h.Size, nil
 }
 
+// explain turns an early end of the input into an error about a damaged archive.
 func (r *reader) explain(err error) error {
 	if isEnd(err) {
 		return damaged("it is cut short after %d bytes", r.in.offset)
@@ -93,7 +98,8 @@ func (r *reader) explain(err error) error {
 	return err
 }
 
-// next copies the entry that must come next. Nothing vouches for its bytes until [reader.finish].
+// next copies the next entry, which must be f, to a writer. Its bytes are not known to be intact
+// until [reader.finish] has succeeded.
 func (r *reader) next(f file, to io.Writer) error {
 	if size, err := r.header(f.Name); err != nil {
 		return err
@@ -103,6 +109,7 @@ func (r *reader) next(f file, to io.Writer) error {
 	return r.body(f, to)
 }
 
+// body copies the bytes of an entry whose header has been read, and records their checksum.
 func (r *reader) body(f file, to io.Writer) error {
 	r.starts[f.Name] = r.in.offset
 	hash := sha256.New()
@@ -113,6 +120,7 @@ func (r *reader) body(f file, to io.Writer) error {
 	return r.zeros(padding(f.Size), "the padding after "+f.Name+" is not zeros")
 }
 
+// zeros reads n bytes, and fails with the message otherwise unless they are all zero.
 func (r *reader) zeros(n int64, otherwise string) error {
 	data := make([]byte, n)
 	if _, err := io.ReadFull(&r.in, data); err != nil {
@@ -125,7 +133,8 @@ func (r *reader) zeros(n int64, otherwise string) error {
 
 func allZeros(data []byte) bool { return len(bytes.TrimLeft(data, "\x00")) == 0 }
 
-// finish follows the last file. It compares the checksums, and requires the archive to end.
+// finish is called after the manifest's last file. It compares the checksums, and checks that the
+// archive ends there.
 func (r *reader) finish() error {
 	found := r.sums
 	var stated bytes.Buffer

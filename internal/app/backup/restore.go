@@ -18,8 +18,8 @@ const (
 	partsName = "parts"
 )
 
-// Restore makes dir, which must be missing or empty, the data folder that an archive holds.
-// If it does not finish, the store refuses to open the folder, and Restore takes it again.
+// Restore unpacks an archive into dir, which must be missing or empty, and verifies the result. If
+// it does not finish, the store refuses to open the folder, but Restore may be run on it again.
 func Restore(ctx context.Context, from io.Reader, dir string, p Progress) (Summary, error) {
 	r, err := newReader(ctx, from)
 	if err != nil {
@@ -36,7 +36,9 @@ func Restore(ctx context.Context, from io.Reader, dir string, p Progress) (Summa
 	}
 	summary, err := f.fill(ctx, r, p)
 	if err != nil {
-		_ = f.clear() // It only gives the space back. The next restore clears the folder too.
+		// Clearing only frees the space, so its error is ignored. The next restore clears the
+		// folder too.
+		_ = f.clear()
 		return summary, fmt.Errorf("%w\nNothing was restored. The service refuses %s until a restore succeeds, or you empty it", err, dir)
 	}
 	return summary, f.end()
@@ -50,11 +52,14 @@ type folder struct {
 
 func (f folder) path(name string) string { return filepath.Join(f.dir, name) }
 
-// claim locks the folder, if it has nothing to lose.
+// claim creates and locks the folder. It fails if the folder holds anything that a restore could
+// destroy.
 func (f folder) claim() (io.Closer, error) {
 	names, err := f.list(".")
 	if err == nil && !slices.Contains(names, lockName) {
-		err = f.checkVacant() // Before the lock, which would leave its file in a mistyped folder.
+		// This check comes before the lock, which would leave a lock file in a folder that was
+		// named by mistake.
+		err = f.checkVacant()
 	}
 	if err != nil {
 		return nil, err
@@ -74,7 +79,7 @@ func (f folder) claim() (io.Closer, error) {
 	return lock, nil
 }
 
-// list takes a missing folder for an empty one.
+// list returns the sorted names in a subfolder. A missing folder counts as empty.
 func (f folder) list(name string) ([]string, error) {
 	names, err := f.fs.List(f.path(name))
 	if errors.Is(err, fs.ErrNotExist) {
@@ -84,7 +89,8 @@ func (f folder) list(name string) ([]string, error) {
 	return names, err
 }
 
-// checkVacant allows only what a mount, or a restore that did not finish, leaves behind.
+// checkVacant fails unless the folder holds only what a new file system or an unfinished restore
+// leaves behind.
 func (f folder) checkVacant() error {
 	names, err := f.list(".")
 	if err != nil {
@@ -104,6 +110,7 @@ func (f folder) checkVacant() error {
 	return err
 }
 
+// clear removes the parts and the commit log, and leaves the marker.
 func (f folder) clear() error {
 	parts, err := f.list(partsName)
 	for _, name := range parts {
@@ -119,6 +126,7 @@ func (f folder) remove(name string) error {
 	return nil
 }
 
+// fill writes the archive's files into the folder, and then verifies them there.
 func (f folder) fill(ctx context.Context, r *reader, p Progress) (s Summary, err error) {
 	if err := f.clear(); err != nil {
 		return s, err
@@ -133,7 +141,8 @@ func (f folder) fill(ctx context.Context, r *reader, p Progress) (s Summary, err
 	return s, r.verify(ctx, p, func(file file) (vfs.File, error) { return f.fs.Open(f.path(file.Name), vfs.Read) })
 }
 
-// write makes a file's bytes durable, but not its name.
+// write creates a file with the bytes that fill writes, and syncs it so that a power cut cannot
+// lose them. The caller must sync the folder to make the file's name durable.
 func (f folder) write(name string, buffer *bufio.Writer, fill func(io.Writer) error) error {
 	file, err := f.fs.Open(f.path(name), vfs.Create)
 	if err != nil {

@@ -15,16 +15,17 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// ContentType is that of an archive over HTTP.
+// ContentType is the media type of an archive that is sent over HTTP.
 const ContentType = "application/x-tar"
 
-// maxSilence outlasts a stalled disk or network, yet ends a scheduled backup that would hang.
+// maxSilence is how long a download waits for the next bytes. It outlasts a stalled disk or
+// network, yet ends a scheduled backup that would otherwise hang.
 const maxSilence = 2 * time.Minute
 
 // Source opens the bytes of a new archive.
 type Source func(context.Context) (io.ReadCloser, error)
 
-// FromService asks a running service.
+// FromService returns a source that downloads a backup from a running service.
 func FromService(address *url.URL) Source {
 	return func(ctx context.Context) (io.ReadCloser, error) {
 		ctx, cancel := context.WithCancelCause(ctx)
@@ -32,7 +33,7 @@ func FromService(address *url.URL) Source {
 			cancel(fmt.Errorf("the service sent nothing for %v", maxSilence))
 		})}
 		defer d.silence.Stop()
-		response, err := client.Do(ctx, http.MethodGet, address.JoinPath("v1/backup"), nil, nil) //nolint:bodyclose // The download does.
+		response, err := client.Do(ctx, http.MethodGet, address.JoinPath("v1/backup"), nil, nil) //nolint:bodyclose // download.Close closes the body.
 		if err != nil {
 			cancel(nil)
 			return nil, err
@@ -54,11 +55,13 @@ func refusal(response *http.Response) error {
 	return fmt.Errorf("%s answered %s: %s", response.Request.URL.Host, response.Status, reply.Error)
 }
 
+// download is the body of a service's backup. It fails if the service sends nothing for maxSilence.
 type download struct {
-	ctx     context.Context
-	cancel  context.CancelCauseFunc
-	body    io.ReadCloser
-	silence *time.Timer // Runs only while the service is awaited.
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	body   io.ReadCloser
+	// silence cancels ctx when it fires. It runs only while the download waits for the service.
+	silence *time.Timer
 }
 
 func (d *download) Read(p []byte) (int, error) {
@@ -70,7 +73,7 @@ func (d *download) Read(p []byte) (int, error) {
 	} else if d.ctx.Err() != nil {
 		return n, context.Cause(d.ctx)
 	}
-	// Not wrapped, or it would be taken for the end of a short archive.
+	// err is not wrapped, or an io.ErrUnexpectedEOF would be reported as a truncated archive.
 	return n, errors.New("the transfer broke off (" + err.Error() + "); look for the cause in the service's log, and try again")
 }
 
@@ -79,7 +82,7 @@ func (d *download) Close() error {
 	return d.body.Close()
 }
 
-// FromFolder reads a stopped service's data folder.
+// FromFolder returns a source that makes a backup of a stopped service's data folder.
 func FromFolder(dir string) Source {
 	return func(ctx context.Context) (io.ReadCloser, error) {
 		image, err := mergetree.FolderImage(ctx, dir)

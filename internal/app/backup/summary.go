@@ -15,14 +15,16 @@ import (
 	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
-// Summary is what an archive holds.
+// Summary describes the contents of an archive.
 type Summary struct {
 	Taken time.Time
-	Bytes int64 // Of the data folder.
+	// Bytes is the size of the data folder.
+	Bytes int64
 	State *commitlog.State
 }
 
-// readAll checks the rest of the archive. It has save store each file, by calling fill.
+// readAll reads and checks the rest of the archive. It calls save for each file, and save must call
+// fill with the writer that takes the file's bytes.
 func (r *reader) readAll(ctx context.Context, p Progress, save func(f file, fill func(io.Writer) error) error) (s Summary, err error) {
 	meter := p.start("copying", r.bytes())
 	defer meter.close()
@@ -48,7 +50,7 @@ func (r *reader) readAll(ctx context.Context, p Progress, save func(f file, fill
 // PrintPositions writes where each pipeline would resume.
 func (s Summary) PrintPositions(out io.Writer) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	// The service's own records, such as pauses, have a space in their names.
+	// Names with a space are the service's own records, such as pauses, and not pipelines.
 	names := slices.DeleteFunc(slices.Sorted(maps.Keys(s.State.Checkpoints)), func(name string) bool { return strings.Contains(name, " ") })
 	if len(names) > 0 {
 		fmt.Fprintln(w, "PIPELINE\tCONSUMED\tSOURCE\tPARTITION\tNEXT")

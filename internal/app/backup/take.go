@@ -58,9 +58,11 @@ func (j Job) Save(ctx context.Context, path string) (Summary, error) {
 	if err := j.publish(temp.Name(), path); err != nil {
 		return summary, err
 	}
+	// Without this sync, a power cut could lose the name of a backup that was reported as saved.
 	return summary, vfs.Disk{}.SyncDir(dir)
 }
 
+// checkName fails if the backup may not be saved under path.
 func (j Job) checkName(path string) error {
 	switch info, err := os.Lstat(path); {
 	case errors.Is(err, fs.ErrNotExist):
@@ -75,18 +77,21 @@ func (j Job) checkName(path string) error {
 	return nil
 }
 
+// fill copies the archive into temp, and verifies the store in it.
 func (j Job) fill(ctx context.Context, temp *os.File) (Summary, error) {
 	r, summary, err := j.copy(ctx, temp)
 	if err != nil {
 		return summary, err
 	}
+	// Without this sync, a power cut could leave an incomplete file under the backup's name.
 	if err := temp.Sync(); err != nil {
 		return summary, err
 	}
 	return summary, r.verify(ctx, j.Progress, func(f file) (vfs.File, error) { return sectionOf(temp, r.starts[f.Name], f.Size), nil })
 }
 
-// publish prefers a link, which unlike a rename fails if the name has been taken meanwhile.
+// publish gives the temporary file its final name. It prefers a hard link, which unlike a rename
+// fails if the name has been taken meanwhile.
 func (j Job) publish(temp, path string) error {
 	if !j.Overwrite && os.Link(temp, path) == nil {
 		return os.Remove(temp)

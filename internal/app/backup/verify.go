@@ -12,8 +12,8 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// verify decodes the files as `mergesink verify` does. An archive's checksums were made from the
-// service's disk, so they cannot show damage that was there already.
+// verify decodes the manifest's files as `mergesink verify` does. The archive's checksums were
+// computed from the service's disk, so they cannot show damage that the disk already had.
 func (m *manifest) verify(ctx context.Context, p Progress, open func(file) (vfs.File, error)) error {
 	v := view{files: map[string]file{}, open: open, meter: p.start("verifying", m.bytes())}
 	defer v.meter.close()
@@ -32,7 +32,7 @@ func (m *manifest) verify(ctx context.Context, p Progress, open func(file) (vfs.
 	return nil
 }
 
-// view shows a manifest's files as the read-only data folder ".".
+// view is a read-only [vfs.FS] that shows a manifest's files as the data folder ".".
 type view struct {
 	files map[string]file
 	open  func(file) (vfs.File, error)
@@ -65,6 +65,7 @@ func (view) SyncDir(string) error           { return errors.ErrUnsupported }
 
 func (view) Reserve(string, int64) (int64, error) { return 0, errors.ErrUnsupported }
 
+// meteredFile is a file whose reads advance a progress bar.
 type meteredFile struct {
 	vfs.File
 	meter *meter
@@ -75,7 +76,7 @@ func (f meteredFile) ReadAt(p []byte, offset int64) (int, error) {
 	return f.File.ReadAt(p, offset)
 }
 
-// section is a file that lies within an archive.
+// section is a read-only [vfs.File] over a range of bytes, such as one entry of an archive.
 type section struct{ *io.SectionReader }
 
 func (s section) Size() (int64, error)             { return s.SectionReader.Size(), nil }

@@ -13,15 +13,17 @@ import (
 )
 
 const (
-	blockBytes = 512 // Of tar.
+	// blockBytes is the size of a tar block. An archive ends with two blocks of zeros.
+	blockBytes = 512
 	endBytes   = 2 * blockBytes
-	// bufferBytes are moved at a time. More would save few system calls.
+	// bufferBytes is how much is read or written at a time. More would save few system calls.
 	bufferBytes = 256 << 10
 )
 
-// Archive is an image that is ready to be written.
+// Archive is a snapshot of a store's files that can be written as a tar archive.
 type Archive struct {
-	files []mergetree.ImageFile // The manifest, and then the image's.
+	// files holds the manifest, followed by the store's files.
+	files []mergetree.ImageFile
 	taken time.Time
 }
 
@@ -42,6 +44,7 @@ func inMemory(name string, data []byte) mergetree.ImageFile {
 	}}
 }
 
+// padding returns the number of zeros that fill an entry's last tar block.
 func padding(size int64) int64 { return -size & (blockBytes - 1) }
 
 // Size is how many bytes [Archive.Write] writes.
@@ -54,7 +57,7 @@ func (a *Archive) Size() int64 {
 	return size + blockBytes + sums + padding(sums) + endBytes
 }
 
-// Write reads each file once, which is why the checksums come last.
+// Write writes the archive. The checksums come last, so that each file is read only once.
 func (a *Archive) Write(to io.Writer) error {
 	buffer := bufio.NewWriterSize(to, bufferBytes)
 	w := tar.NewWriter(buffer)
@@ -76,7 +79,7 @@ func (a *Archive) Write(to io.Writer) error {
 }
 
 func (a *Archive) writeEntry(w *tar.Writer, f mergetree.ImageFile) (sum []byte, err error) {
-	// GNU's header is one block even for a file of over 8 GiB.
+	// A GNU header is one block even for a file of over 8 GiB, which Size relies on.
 	header := tar.Header{Name: f.Name, Size: f.Size, Mode: 0o640, ModTime: a.taken, Format: tar.FormatGNU}
 	if err := w.WriteHeader(&header); err != nil {
 		return nil, err

@@ -1,5 +1,6 @@
-// Package check answers `mergesink check`: what a start would do, what a pipeline makes of a
-// sample, and what could make replicas disagree. It changes no data folder, and contacts no broker.
+// Package check implements `mergesink check`: it shows what a start would do, what a pipeline makes
+// of a sample, and what could make replicas disagree. It changes no data folder, and contacts no
+// broker.
 package check
 
 import (
@@ -42,6 +43,8 @@ func Preview(ctx context.Context, c *config.Config, out io.Writer) error {
 	return nil
 }
 
+// writePipelines prints where each declared pipeline would start, and names the stored pipelines
+// that are no longer declared.
 func writePipelines(out io.Writer, pipelines []config.Pipeline, stored map[string]checkpoint.Checkpoint) {
 	left := maps.Clone(stored)
 	maps.DeleteFunc(left, func(name string, _ checkpoint.Checkpoint) bool {

@@ -13,8 +13,8 @@ import (
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
-// ReplicaNotes lists what in a configuration could make two instances of it disagree, as far as
-// that shows without a broker. docs/replicas.md explains each.
+// ReplicaNotes lists what could make two services with this configuration hold different data, as
+// far as that can be seen without a broker. docs/replicas.md explains each note.
 func ReplicaNotes(c *config.Config) []string {
 	var all []string
 	for _, p := range c.Pipelines {
@@ -32,14 +32,17 @@ func ReplicaNotes(c *config.Config) []string {
 	return all
 }
 
-// readsInOneOrder reports whether a table is sure to get its rows in the same order everywhere.
+// readsInOneOrder reports whether every replica is sure to give a table its rows in the same order.
+// That is not so with Kafka's partitions, or with a second pipeline into the table.
 func readsInOneOrder(c *config.Config, p config.Pipeline, table string) bool {
 	return p.Source.Kafka == nil && !slices.ContainsFunc(c.Pipelines, func(other config.Pipeline) bool {
 		return other.Name != p.Name && slices.Contains(other.Tables, table)
 	})
 }
 
+// notes collects the notes on one pipeline. Each of its methods named of... examines one aspect.
 type notes struct {
+	// place starts each new note. It names the pipeline, and the table if there is one.
 	place string
 	lines []string
 }
@@ -101,6 +104,8 @@ func (n *notes) ofCall(what, function string) {
 	n.addIf(true, "%s uses %s(), which differs between replicas; use _timestamp, or a hash of fields", what, function)
 }
 
+// ofFolding notes where a table's engine could give different results on different replicas.
+// anyOrder says that the replicas may read the rows in different orders.
 func (n *notes) ofFolding(table *schema.Table, anyOrder bool) {
 	const fix = "send each key's events to one partition"
 	rule := table.Rule

@@ -25,17 +25,20 @@ import (
 	"github.com/mergesink/mergesink/sink"
 )
 
-// Sample is events to try a pipeline on.
+// Sample is a file of events to try a pipeline on.
 type Sample struct {
 	Config   *config.Config
 	Pipeline config.Pipeline
 	Events   io.Reader
-	Name     string // Of their file.
-	Out      io.Writer
-	Format   string // Of the rows that it prints.
+	// Name is the name of the file that Events reads.
+	Name string
+	Out  io.Writer
+	// Format is the output format of the rows that are printed.
+	Format string
 }
 
-// Run prints what the events would make of empty tables. It uses a scratch store, and no broker.
+// Run prints the rows that the events would put into empty tables. It uses a temporary store, and
+// no broker.
 func (s Sample) Run(ctx context.Context) (err error) {
 	dir, err := os.MkdirTemp("", "mergesink-sample-")
 	if err != nil {
@@ -89,7 +92,7 @@ func (s Sample) onStore(ctx context.Context, store *mergetree.Store) error {
 			}
 		}
 	}
-	writeDoubts(s.Out, stats, counts.Consumed)
+	writeWarnings(s.Out, stats, counts.Consumed)
 	fmt.Fprintf(s.Out, "consumed %d: applied %d, dead-lettered %d, skipped %d\n", counts.Consumed, counts.Applied, counts.DeadLettered, counts.Skipped)
 	return nil
 }
@@ -97,7 +100,7 @@ func (s Sample) onStore(ctx context.Context, store *mergetree.Store) error {
 // lastCommitTimeout ends the wait for the last commit if the scratch store's disk is in trouble.
 const lastCommitTimeout = 20 * time.Second
 
-// feed posts the events as load would, and returns what the pipeline counted.
+// feed posts the events as `mergesink load` would, and returns the pipeline's statistics.
 func (s Sample) feed(ctx context.Context, store *mergetree.Store) (batcher.Stats, error) {
 	local, err := sink.NewLocal(store)
 	if err != nil {
@@ -143,13 +146,16 @@ func postChunk(ctx context.Context, b *batcher.Batcher, body []byte, in api.Inpu
 	return err
 }
 
-// What is shown of the dead letters. One mistake may reject every row, and one row be a whole file.
+// These constants bound the dead letters that are shown, and the characters of each payload. One
+// mistake may reject every row, and one row may be a whole file.
 const (
 	shownLetters = 20
 	shownPayload = 200
 )
 
-// someLetters takes each kind of mistake in turn. A reason starts with its field, and goes on with the value.
+// someLetters returns a query for the dead letters to show. It groups them by the start of their
+// reason, which names the field, and takes one from each group in turn, so that every kind of
+// mistake shows.
 func someLetters() string {
 	return fmt.Sprintf(`SELECT letter.1 AS reason, letter.2 AS payload FROM (
 		SELECT groupArray(%[1]d)((reason, if(lengthUTF8(payload) > %[2]d, substringUTF8(payload, 1, %[2]d) || '...', payload))) AS letters

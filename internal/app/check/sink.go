@@ -10,7 +10,8 @@ import (
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
-// PreviewSink writes the script that creates a sink's tables, with all else as its comments. It contacts nothing.
+// PreviewSink writes the SQL script that creates a sink's tables. The rest of the preview is
+// written as SQL comments. It contacts no server.
 func PreviewSink(c *config.Config, file string, out io.Writer) error {
 	script, err := clickhouse.DDL(c.Sink.ClickHouse, c.Schemas())
 	if err != nil {
@@ -28,7 +29,8 @@ func PreviewSink(c *config.Config, file string, out io.Writer) error {
 	return err
 }
 
-// comment writes one line, whatever the names in it hold.
+// comment writes a SQL comment. Control characters are replaced, so that no name can end the
+// comment's line.
 func comment(out io.Writer, format string, args ...any) {
 	fmt.Fprintln(out, "--", strings.Join(strings.FieldsFunc(fmt.Sprintf(format, args...), unicode.IsControl), " "))
 }

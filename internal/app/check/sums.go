@@ -8,7 +8,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// summedColumns returns a line for each summing table that lists no columns, with those that it will sum.
+// summedColumns returns a line for each SummingMergeTree that does not list its summed columns. The
+// line names the columns that will be summed.
 func summedColumns(tables []config.Table) (lines []string) {
 	for _, t := range tables {
 		if !t.Schema.SumsUnlisted() {

@@ -1,4 +1,4 @@
-// Package client is what the commands that call a running service share.
+// Package client sends HTTP requests to a running service, for the commands that take --url.
 package client
 
 import (
@@ -12,7 +12,8 @@ import (
 	"strings"
 )
 
-// MaxErrorBytes is how much of a refusal is shown. The server may not be ours.
+// MaxErrorBytes is how much of an error reply is read. The bound is needed because the address may
+// belong to some other server.
 const MaxErrorBytes = 8 << 10
 
 // ParseURL reads a service's address, which may be just host:port.
@@ -53,7 +54,8 @@ func Do(ctx context.Context, method string, address *url.URL, header http.Header
 	return response, nil
 }
 
-// Stranger is the error for a reply that is not in the service's form.
+// Stranger returns an error, with advice, for a response that is not one of the service's own
+// errors or results.
 func Stranger(response *http.Response) error {
 	fix := "check that --url names the root of a mergesink service"
 	switch {

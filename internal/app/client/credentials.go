@@ -17,7 +17,7 @@ import (
 const Help = `With --url, credentials come from MERGESINK_TOKEN, or from MERGESINK_USER and MERGESINK_PASSWORD.
 MERGESINK_CA_FILE names the PEM certificates to trust, in place of the system's.`
 
-// ErrSetup marks a failure that trying again cannot mend.
+// ErrSetup marks a failure, such as wrong credentials, that trying again cannot fix.
 var ErrSetup = errors.New("cannot connect")
 
 // authorize adds the credentials of the address, or else those of the environment.
@@ -40,6 +40,7 @@ func authorize(request *http.Request, given *url.Userinfo) error {
 	return nil
 }
 
+// httpClient returns the process's one HTTP client, which trusts MERGESINK_CA_FILE if that is set.
 var httpClient = sync.OnceValues(func() (*http.Client, error) {
 	path := os.Getenv("MERGESINK_CA_FILE")
 	if path == "" {

@@ -8,10 +8,12 @@ import (
 // Backfill asks that a table, when it is created, be filled from another of the same pipeline.
 type Backfill struct {
 	Table, Source string
-	Place         Problem // Where the file says so.
+	// Place is where the file asks for the backfill. Its Message is empty.
+	Place Problem
 }
 
-// backfills returns those of a pipeline whose targets have been read.
+// backfills lists the backfills that a pipeline asks for. The pipeline's targets must have been
+// read.
 func (r *reader) backfills(into *node, p *Pipeline) (all []Backfill) {
 	for i, target := range p.Batcher.Into {
 		if target.Backfill != "" && len(p.Tables) == len(p.Batcher.Into) {
@@ -21,7 +23,8 @@ func (r *reader) backfills(into *node, p *Pipeline) (all []Backfill) {
 	return all
 }
 
-// checkBackfills refuses one whose rows could be another pipeline's.
+// checkBackfills refuses a backfill that two pipelines would share: both fill its source table, or
+// both backfill the same table.
 func (r *reader) checkBackfills(n *node, p, earlier Pipeline) {
 	for _, pair := range [][2]Pipeline{{p, earlier}, {earlier, p}} {
 		for _, b := range pair[0].Backfills {

@@ -10,16 +10,12 @@ import (
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
-// checkTable checks a well-formed definition, and places its error or warnings. It returns nil
-// after an error.
+// checkTable validates a parsed table definition, and reports its error or warnings at their lines
+// in the file. It returns nil after an error.
 func (r *reader) checkTable(n *node, create *sql.CreateTable) *schema.Table {
 	table, err := schema.New(create)
 	if err != nil {
-		var place schema.Place
-		if refusal, ok := errors.AsType[*schema.Error](err); ok {
-			place = refusal.Place
-		}
-		r.fail(locate(n, place), "%v", err)
+		r.failTable(n, err, schema.Place{})
 		return nil
 	}
 	for _, warning := range table.Warnings {
@@ -28,7 +24,16 @@ func (r *reader) checkTable(n *node, create *sql.CreateTable) *schema.Table {
 	return table
 }
 
-// mentioned returns the column that a warning starts by naming.
+// failTable reports an error in the table n at the place that the error names, or else at place.
+func (r *reader) failTable(n *node, err error, place schema.Place) {
+	if refusal, ok := errors.AsType[*schema.Error](err); ok {
+		place = refusal.Place
+	}
+	r.fail(locate(n, place), "%v", err)
+}
+
+// mentioned returns the place of the column that a message names in its first words, as in `column
+// "a" ...`. It returns the zero Place for any other message.
 func mentioned(warning string) schema.Place {
 	quoted, _ := strconv.QuotedPrefix(strings.TrimPrefix(warning, "column "))
 	name, err := strconv.Unquote(quoted)
@@ -38,7 +43,8 @@ func mentioned(warning string) schema.Place {
 	return schema.Place{Clause: schema.Columns, Name: name}
 }
 
-// locate finds a place in either spelling of a table. A Nested column stands for its fields.
+// locate returns the node that holds a place of a table, whether the table is written as YAML keys
+// or as a "ddl" statement. A field of a Nested column is found at that column.
 func locate(table *node, p schema.Place) *node {
 	ddl := table.child("ddl")
 	outer, _, _ := strings.Cut(p.Name, ".")
@@ -54,7 +60,8 @@ func locate(table *node, p schema.Place) *node {
 	}
 }
 
-// placeWords returns n placed where words first appear in its text, or else at its start.
+// placeWords returns a copy of n whose line is the one on which words first appear in its text. If
+// the words do not appear, the line is the text's first.
 func placeWords(n *node, words ...string) *node {
 	for i, word := range words {
 		words[i] = regexp.QuoteMeta(word)

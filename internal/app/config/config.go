@@ -16,14 +16,16 @@ import (
 	"github.com/mergesink/mergesink/internal/query/endpoints"
 )
 
-// maxFile is far above any real file, and stops a data file given by mistake.
+// maxFile bounds the configuration file. The bound is far above any real file, and stops a data
+// file that was given by mistake.
 const maxFile = 4 << 20
 
 // Config is a checked file, with its defaults filled in.
 type Config struct {
-	DataDir   string
-	Memory    Memory
-	Listen    string // The HTTP address, as host:port.
+	DataDir string
+	Memory  Memory
+	// Listen is the HTTP address, as host:port.
+	Listen    string
 	HTTP      HTTP
 	Users     access.Users
 	Log       Log
@@ -33,7 +35,8 @@ type Config struct {
 	Warnings  []Problem
 
 	DeadLetters deadletter.Bounds
-	Sink        *Sink // Nil if the tables are in DataDir.
+	// Sink is nil if the tables are stored in DataDir.
+	Sink *Sink
 
 	origin origin
 }
@@ -47,43 +50,47 @@ func Load(path string) (*Config, error) {
 	return Parse(path, data, os.LookupEnv)
 }
 
+// readFile reads the configuration file. Its errors leave out the path, which the caller adds.
 func readFile(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if errors.Is(err, fs.ErrNotExist) {
+	data, err := readUpTo(path, maxFile+1)
+	switch failure, _ := errors.AsType[*fs.PathError](err); {
+	case errors.Is(err, fs.ErrNotExist):
 		return nil, errors.New(`no such file; name yours with -c, or try "mergesink demo", which needs none`)
-	} else if err != nil {
-		return nil, fmt.Errorf("cannot be read: %w", errors.Unwrap(err))
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxFile+1))
-	if err != nil {
+	case failure != nil && failure.Op == "open":
+		return nil, fmt.Errorf("cannot be read: %w", failure.Err)
+	case err != nil:
 		return nil, fmt.Errorf("cannot be read (%w); name a YAML file with -c", errors.Unwrap(err))
-	}
-	if len(data) > maxFile {
+	case len(data) > maxFile:
 		return nil, fmt.Errorf("the file is larger than %s; name a configuration file with -c", FormatSize(maxFile))
 	}
 	return data, nil
 }
 
+// readUpTo returns the first limit bytes of a file, or all of a shorter file.
+func readUpTo(path string, limit int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(io.LimitReader(file, limit))
+}
+
 // Parse checks data as the contents of the file at path. Its error is a [Problems].
 func Parse(path string, data []byte, lookup func(variable string) (string, bool)) (*Config, error) {
 	r := &reader{file: path, lookup: lookup}
-	c := r.read(data)
-	if len(r.errors) > 0 {
-		return nil, Problems(tidy(r.errors))
+	var c *Config
+	if root := r.root(data); root != nil {
+		c = r.config(root)
 	}
-	c.Warnings = tidy(r.warnings)
+	if len(r.errors) > 0 {
+		return nil, Problems(sortAndDedupe(r.errors))
+	}
+	c.Warnings = sortAndDedupe(r.warnings)
 	return c, nil
 }
 
-func (r *reader) read(data []byte) *Config {
-	if root := r.root(data); root != nil {
-		return r.config(root)
-	}
-	return nil
-}
-
-// root returns the file's tree, or nil after saying why there is none.
+// root returns the file's tree. If the file is not valid YAML, root reports why and returns nil.
 func (r *reader) root(data []byte) *node {
 	text, ok := r.decode(data)
 	if !ok {
@@ -96,15 +103,17 @@ func (r *reader) root(data []byte) *node {
 	return r.tree(document)
 }
 
+// config reads the top level. Sections that refer to other sections are only noted at first, and
+// then read in the order of their dependencies, so their order in the file does not matter.
 func (r *reader) config(root *node) *Config {
 	c := &Config{DataDir: r.path("data"), Listen: DefaultListen, DeadLetters: defaultDeadLetters}
-	tables, pipelines := &node{}, &node{}
-	queries := &node{}
+	tables, pipelines, queries := &node{}, &node{}, &node{}
 	var memoryLimit int64
 	r.object(root, keys{
 		"data_dir":     parsed(r, &c.DataDir, r.folder),
 		"memory_limit": parsed(r, &memoryLimit, sizeFrom(leastMemory)),
-		"http":         func(*node) {}, // Read below, as are the users.
+		// "http" and "users" are read below.
+		"http":         func(*node) {},
 		"log":          func(n *node) { r.log(n, &c.Log) },
 		"dead_letters": func(n *node) { r.deadLetters(n, &c.DeadLetters) },
 		"tables":       func(n *node) { tables = n },
@@ -129,7 +138,7 @@ func (r *reader) config(root *node) *Config {
 	return c
 }
 
-// path starts a relative path from the file's folder.
+// path resolves a relative path against the folder of the configuration file.
 func (r *reader) path(path string) string {
 	if filepath.IsAbs(path) {
 		return filepath.Clean(path)
@@ -137,6 +146,7 @@ func (r *reader) path(path string) string {
 	return filepath.Join(filepath.Dir(r.file), path)
 }
 
+// folder resolves the path of a folder, which may start with "~/" and need not exist yet.
 func (r *reader) folder(text string) (string, error) {
 	if rest, ok := strings.CutPrefix(text, "~/"); ok {
 		home, _ := r.lookup("HOME")
@@ -152,7 +162,7 @@ func (r *reader) folder(text string) (string, error) {
 	return path, nil
 }
 
-// Pipeline returns the pipeline of a name.
+// Pipeline returns the pipeline with the given name, or an error that suggests a similar name.
 func (c *Config) Pipeline(name string) (Pipeline, error) {
 	var names []string
 	for _, p := range c.Pipelines {

@@ -13,12 +13,14 @@ import (
 	"github.com/mergesink/mergesink/internal/ingest/deadletter"
 )
 
-// defaultDeadLetters outlast a holiday, and hold millions of rows without filling a small disk.
+// defaultDeadLetters keeps dead letters for longer than a holiday lasts, and has room for millions
+// of them without filling a small disk.
 var defaultDeadLetters = deadletter.Bounds{MaxAge: 30 * 24 * time.Hour, MaxSize: 256 << 20}
 
-// leastDeadLetters is well above what an almost empty part takes.
+// leastDeadLetters is the smallest max_size. It is well above the size of an almost empty part.
 const leastDeadLetters = 64 << 10
 
+// deadLetters reads the top-level "dead_letters", which bounds the dead letters of all pipelines.
 func (r *reader) deadLetters(n *node, d *deadletter.Bounds) {
 	elsewhere := func(n *node) {
 		r.fail(n, `each pipeline forwards its own dead letters; move this to "dead_letters" under the pipeline`)
@@ -30,22 +32,22 @@ func (r *reader) deadLetters(n *node, d *deadletter.Bounds) {
 	})
 }
 
-// A batch must hold a letter that was cut, with its headers, and stay under Kafka's 100 MiB for a request.
+// These constants bound max_batch. A batch must hold one shortened dead letter with its headers,
+// and stay under Kafka's limit of 100 MiB for a request.
 const (
 	leastForwardBatch   = 16 << 10
 	largestForwardBatch = 96 << 20
 )
 
+// forward reads a pipeline's "dead_letters", which says where its dead letters are sent.
 func (r *reader) forward(n *node, from Source) (f deadletter.Forward) {
 	elsewhere := func(n *node) {
 		r.fail(n, `the bounds are for all pipelines together; move this to "dead_letters" at the top level`)
 	}
-	understood := r.passes(func() {
-		r.object(n, keys{
-			"kafka":   func(n *node) { f.Kafka = r.kafkaForward(n, from.Kafka) },
-			"nats":    func(n *node) { f.NATS = r.natsForward(n, from.NATS) },
-			"max_age": elsewhere, "max_size": elsewhere,
-		})
+	understood := r.object(n, keys{
+		"kafka":   func(n *node) { f.Kafka = r.kafkaForward(n, from.Kafka) },
+		"nats":    func(n *node) { f.NATS = r.natsForward(n, from.NATS) },
+		"max_age": elsewhere, "max_size": elsewhere,
 	})
 	if understood && (f.Kafka == nil) == (f.NATS == nil) {
 		r.fail(n, `dead letters are forwarded to one place; write either "kafka: {topic: NAME}" or "nats: {subject: NAME}"`)
@@ -53,7 +55,8 @@ func (r *reader) forward(n *node, from Source) (f deadletter.Forward) {
 	return f
 }
 
-// kafkaForward never lends the source's credentials to brokers that it names itself.
+// kafkaForward reads the Kafka topic that receives dead letters. The source's connection, from, is
+// reused only if the mapping names no brokers, so its credentials never reach another cluster.
 func (r *reader) kafkaForward(n *node, from *consumer.KafkaOptions) *deadletter.KafkaForward {
 	f, required := &deadletter.KafkaForward{}, []string{"topic"}
 	if from == nil {
@@ -63,7 +66,7 @@ func (r *reader) kafkaForward(n *node, from *consumer.KafkaOptions) *deadletter.
 	}
 	r.kafkaConnection(n, &f.Kafka, keys{
 		"topic":       parsed(r, &f.Topic, parseForwardTopic),
-		"compression": parsed(r, &f.Compression, parseForwardCompression),
+		"compression": parsed(r, &f.Compression, oneOf("none", "gzip", "snappy", "lz4", "zstd")),
 		"max_batch":   parsed(r, &f.MaxBatch, parseForwardBatch),
 	}, required...)
 	if from != nil && f.Topic != "" && readsTopic(from, f.Topic) {
@@ -79,10 +82,6 @@ func parseForwardTopic(name string) (string, error) {
 	return name, nil
 }
 
-func parseForwardCompression(text string) (string, error) {
-	return choose(text, "none", "gzip", "snappy", "lz4", "zstd")
-}
-
 func parseForwardBatch(text string) (int64, error) {
 	size, err := sizeFrom(0)(text)
 	if err == nil && (size < leastForwardBatch || size > largestForwardBatch) {
@@ -96,6 +95,8 @@ func readsTopic(o *consumer.KafkaOptions, topic string) bool {
 	return matches || slices.Contains(o.Topics, topic)
 }
 
+// natsForward reads the NATS subject that receives dead letters. The source's connection, from, is
+// reused if the mapping has no "url".
 func (r *reader) natsForward(n *node, from *consumer.NATSOptions) *deadletter.NATSForward {
 	f, required := &deadletter.NATSForward{}, []string{"subject"}
 	if from == nil {
@@ -137,7 +138,7 @@ func parseForwardSubject(subject string) (string, error) {
 	return subject, nil
 }
 
-// covers reports whether a filter with wildcards matches a subject.
+// covers reports whether a NATS filter, which may have wildcards, matches a subject.
 func covers(filter, subject string) bool {
 	wanted, words := strings.Split(filter, "."), strings.Split(subject, ".")
 	if last := len(wanted) - 1; wanted[last] == ">" && len(words) > last {

@@ -20,7 +20,8 @@ func (r *reader) decode(data []byte) (text string, ok bool) {
 		}
 	}
 	text = strings.TrimLeft(string(data), "\ufeff")
-	text = strings.TrimSuffix(text, "\x1a") // The end-of-file mark of DOS tools.
+	// DOS tools end a file with the byte 0x1a.
+	text = strings.TrimSuffix(text, "\x1a")
 	text = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text)
 	lines := strings.Split(text, "\n")
 	ok = r.passes(func() {
@@ -54,7 +55,8 @@ func wideEncoding(data []byte) encoding.Encoding {
 	return nil
 }
 
-// checkCharacters refuses what the YAML parser would reject without a line, or misread.
+// checkCharacters refuses the characters that the YAML parser would misread, or would reject
+// without giving a line number.
 func (r *reader) checkCharacters(at *node, line string) {
 	if !utf8.ValidString(line) {
 		r.fail(at, "this line is not valid UTF-8; save the file as UTF-8")

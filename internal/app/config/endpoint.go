@@ -14,20 +14,23 @@ import (
 
 var endpointName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,128}$`)
 
+// endpoints reads the top-level "endpoints", and checks each query against the declared tables.
 func (r *reader) endpoints(n *node, tables []Table) endpoints.Set {
-	set, schemas, sound := endpoints.Set{}, map[string]*schema.Table{}, true
+	set, schemas, tablesValid := endpoints.Set{}, map[string]*schema.Table{}, true
 	for _, t := range tables {
-		schemas[t.Name], sound = t.Schema, sound && t.Schema != nil
+		schemas[t.Name] = t.Schema
+		tablesValid = tablesValid && t.Schema != nil
 	}
 	for _, entry := range r.entries(n) {
-		// A broken table would only have its error repeated.
-		if r.passes(func() { set[entry.key] = r.endpoint(entry) }) && sound {
+		// Queries are not checked while a table is invalid, as they would only repeat its error.
+		if r.passes(func() { set[entry.key] = r.endpoint(entry) }) && tablesValid {
 			r.checkEndpoint(entry.child("sql"), set[entry.key], schemas)
 		}
 	}
 	return set
 }
 
+// endpoint reads one entry of "endpoints". It returns nil if the entry has no usable query.
 func (r *reader) endpoint(n *node) (e *endpoints.Endpoint) {
 	if !endpointName.MatchString(n.key) {
 		r.fail(n, `an endpoint's name is part of a URL; use up to 128 letters, digits, "_" and "-"`)
@@ -43,7 +46,8 @@ func (r *reader) endpoint(n *node) (e *endpoints.Endpoint) {
 		"description": r.into(&description),
 	}, "sql")
 	if e == nil {
-		r.failures++ // It has been reported.
+		// The query's error has already been reported.
+		r.failures++
 		return nil
 	}
 	e.Description = description
@@ -54,12 +58,8 @@ func (r *reader) endpoint(n *node) (e *endpoints.Endpoint) {
 }
 
 func (r *reader) endpointQuery(n *node, name string) *endpoints.Endpoint {
-	if r.sqlText(n) == "" {
-		return nil
-	}
-	statement, err := sql.Parse(n.text)
-	if err != nil {
-		r.failSQL(n, err, 0)
+	statement, ok := parseSQL(r, n, "", "", sql.Parse)
+	if !ok {
 		return nil
 	}
 	e, err := endpoints.New(name, statement)
@@ -77,7 +77,7 @@ func (r *reader) checkEndpoint(text *node, e *endpoints.Endpoint, tables map[str
 	}
 }
 
-// placeQuoted returns n placed at the first name that an error quotes.
+// placeQuoted returns a copy of n whose line is the one that holds the first name that err quotes.
 func placeQuoted(n *node, err error) *node {
 	message := err.Error()
 	quoted, _ := strconv.QuotedPrefix(message[max(0, strings.IndexByte(message, '"')):])
@@ -87,6 +87,7 @@ func placeQuoted(n *node, err error) *node {
 	return n.at(0)
 }
 
+// parameterDefault reads one entry of an endpoint's "defaults" into the parameter of that name.
 func (r *reader) parameterDefault(n *node, e *endpoints.Endpoint) {
 	p, err := e.Parameter(n.key)
 	if err != nil {
@@ -112,7 +113,8 @@ func (r *reader) parameterDefault(n *node, e *endpoints.Endpoint) {
 	p.Default = &value
 }
 
-// nestedText spells a YAML list or mapping as an array, a tuple or a map. Any item may be quoted.
+// nestedText writes a YAML list or mapping as the SQL text of an array, tuple or map of type t. It
+// quotes every single value, which the parameter's parser accepts for any type.
 func nestedText(n *node, t *column.Type) string {
 	var items []string
 	for i, child := range n.children {

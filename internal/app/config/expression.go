@@ -10,7 +10,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// key reads one expression, or a list of them, into dst. The empty list is tuple().
+// key reads a table key such as order_by into dst. The key is one expression or a list of them, and
+// the empty list means tuple().
 func (r *reader) key(dst *sql.Expr) func(*node) {
 	return func(n *node) {
 		items := []*node{n}
@@ -28,7 +29,7 @@ func (r *reader) key(dst *sql.Expr) func(*node) {
 	}
 }
 
-// parseKeyItem also takes "a, b" without parentheses.
+// parseKeyItem parses one item of a table key. It accepts "a, b" without parentheses.
 func (r *reader) parseKeyItem(n *node) []sql.Expr {
 	if r.expressionText(n) == "" {
 		return nil
@@ -39,7 +40,8 @@ func (r *reader) parseKeyItem(n *node) []sql.Expr {
 	return sql.Items(r.parseExpr(n))
 }
 
-// rejoin mends the items of [a, f(b, 'c', d)], which YAML cuts at every comma.
+// rejoin returns the items of a list such as [a, f(b, 'c', d)]. YAML cuts such a list at every
+// comma, so rejoin joins the pieces again until their parentheses balance.
 func rejoin(n *node) []*node {
 	var items []*node
 	for _, item := range n.children {
@@ -57,7 +59,20 @@ func rejoin(n *node) []*node {
 	return items
 }
 
-// parseExpr returns nil after an error.
+// parseSQL parses start, the SQL text of n and end together. If that fails, it reports the error
+// and returns false.
+func parseSQL[T any](r *reader, n *node, start, end string, parse func(string) (T, error)) (result T, ok bool) {
+	if r.sqlText(n) == "" {
+		return result, false
+	}
+	result, err := parse(start + n.text + end)
+	if err != nil {
+		r.failSQL(n, err, len(start))
+	}
+	return result, err == nil
+}
+
+// parseExpr parses the text of n as a SQL expression. It returns nil after an error.
 func (r *reader) parseExpr(n *node) sql.Expr {
 	if r.expressionText(n) == "" {
 		return nil
@@ -80,7 +95,8 @@ func (r *reader) expression(dst *string) func(*node) {
 	}
 }
 
-// expressionText takes an unquoted NULL for SQL's, and not for YAML's missing value.
+// expressionText returns the text of a SQL expression. It takes an unquoted NULL as SQL's NULL, not
+// as YAML's missing value.
 func (r *reader) expressionText(n *node) string {
 	if n.kind == null && strings.EqualFold(n.text, "null") {
 		return n.text
@@ -88,8 +104,8 @@ func (r *reader) expressionText(n *node) string {
 	return r.sqlText(n)
 }
 
-// failSQL reports a parser's error on the file's line, in place of the statement's. The parser
-// was given skipped bytes before the text of n.
+// failSQL reports an error of the SQL parser at its line in the file. skipped is the number of
+// bytes that the parser was given before the text of n.
 func (r *reader) failSQL(n *node, err error, skipped int) {
 	located, ok := errors.AsType[*sql.Error](err)
 	if !ok {
@@ -99,7 +115,8 @@ func (r *reader) failSQL(n *node, err error, skipped int) {
 	offset, end := located.Offset-skipped, len(strings.TrimRight(n.text, " \n"))
 	problem := located.Problem
 	if skipped > 0 && openParentheses(n.text[:min(max(offset, 0), end)]) == 0 {
-		// That parenthesis closes the statement around the text, which the user did not write.
+		// The parser expects the ")" of the statement that was put around the text. The user did
+		// not write that statement, so the message must not mention its parenthesis.
 		problem = strings.Replace(problem, `expected ")"`, "expected DEFAULT, another option or nothing more", 1)
 	}
 	hint := cmp.Or(quotingHint(n, err), misplacedHint(n), ttlHint(n))

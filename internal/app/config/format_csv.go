@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -8,7 +9,7 @@ import (
 	"github.com/mergesink/mergesink/batcher"
 )
 
-// csv leaves it to the batcher to judge the values.
+// csv reads a pipeline's "csv" options. The batcher validates their values later.
 func (r *reader) csv(n *node) (c batcher.CSV) {
 	r.object(n, keys{
 		"header":    parsed(r, &c.Header, parseHeader),
@@ -19,7 +20,9 @@ func (r *reader) csv(n *node) (c batcher.CSV) {
 		"skip":      parsed(r, &c.Skip, parseLineCount),
 		"missing": func(n *node) {
 			for _, item := range r.items(n) {
-				if item.kind == null && item.text != "" { // YAML's own word, as in [NULL].
+				// YAML reads an unquoted NULL as no value, but in this list the word itself is
+				// meant.
+				if item.kind == null && item.text != "" {
 					c.Missing = append(c.Missing, item.text)
 				} else {
 					c.Missing = append(c.Missing, r.text(item))
@@ -37,19 +40,21 @@ func (r *reader) csv(n *node) (c batcher.CSV) {
 	return c
 }
 
+// markNames maps the names that a delimiter or decimal mark may be given by to its character.
 var markNames = map[string]string{"tab": "\t", `\t`: "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " ", "point": ".", "dot": "."}
 
-// mark reads one character, or its name.
+// mark reads a delimiter or decimal mark into dst, given as a character or by its name.
 func (r *reader) mark(dst *string) func(*node) {
 	return func(n *node) {
 		if n.kind != scalar || n.text == "" {
 			r.fail(n, `expected one character in quotes, such as ";"`)
-		} else if *dst = markNames[strings.ToLower(n.text)]; *dst == "" {
-			*dst = n.text
+		} else {
+			*dst = cmp.Or(markNames[strings.ToLower(n.text)], n.text)
 		}
 	}
 }
 
+// parseHeader reads true, false or auto. It returns nil for auto.
 func parseHeader(text string) (*bool, error) {
 	if strings.EqualFold(text, "auto") {
 		return nil, nil

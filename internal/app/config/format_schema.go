@@ -9,6 +9,7 @@ import (
 	"github.com/mergesink/mergesink/internal/format/registry"
 )
 
+// schema reads a pipeline's "schema", which says where Avro or Protobuf schemas come from.
 func (r *reader) schema(n *node) (s batcher.Schema) {
 	known := keys{
 		"registry": r.names(&s.Registry, func(text string) error {
@@ -21,7 +22,7 @@ func (r *reader) schema(n *node) (s batcher.Schema) {
 		"logical_cluster": parsed(r, &s.LogicalCluster, parseCloudID),
 		"identity_pool":   parsed(r, &s.IdentityPool, parseCloudID),
 		"file":            func(n *node) { s.File = r.filePath(n) },
-		"framing":         parsed(r, &s.Framing, parseFraming),
+		"framing":         parsed(r, &s.Framing, oneOf("none", "confluent", "delimited", "single_object", "glue")),
 		"message":         r.into(&s.Message),
 		"import_paths": func(n *node) {
 			for _, item := range r.items(n) {
@@ -31,7 +32,7 @@ func (r *reader) schema(n *node) (s batcher.Schema) {
 	}
 	r.renewable(known, "password", &s.Password)
 	r.renewable(known, "token", &s.Token)
-	if r.passes(func() { r.object(n, known) }) {
+	if r.object(n, known) {
 		r.checkSchemaKeys(n, "registry", "username", "password", "password_file", "token", "token_file", "oidc", "logical_cluster", "identity_pool", "tls")
 		r.checkSchemaKeys(n, "file", "framing", "message", "import_paths")
 		r.checkRegistryAccess(n, s)
@@ -40,11 +41,7 @@ func (r *reader) schema(n *node) (s batcher.Schema) {
 	return s
 }
 
-func parseFraming(text string) (string, error) {
-	return choose(text, "none", "confluent", "delimited", "single_object", "glue")
-}
-
-// parseCloudID checks a value that goes into an HTTP header.
+// parseCloudID checks an ID of Confluent Cloud, which must be safe to send in an HTTP header.
 func parseCloudID(text string) (string, error) {
 	if text == "" || strings.ContainsFunc(text, func(c rune) bool { return c < ' ' || c > '~' }) {
 		return "", errors.New("this is not an ID of Confluent Cloud's; write it as in lsrc-a1b2c3 or pool-AbCd")
@@ -52,7 +49,7 @@ func parseCloudID(text string) (string, error) {
 	return text, nil
 }
 
-// checkSchemaKeys refuses the options of a source of schemas that is not in use.
+// checkSchemaKeys refuses each of options that n has without the key source, which they depend on.
 func (r *reader) checkSchemaKeys(n *node, source string, options ...string) {
 	for _, option := range options {
 		if entry := n.child(option); entry != nil && n.child(source) == nil {
@@ -61,6 +58,8 @@ func (r *reader) checkSchemaKeys(n *node, source string, options ...string) {
 	}
 }
 
+// checkRegistryAccess refuses credentials and TLS options that are incomplete or contradict each
+// other.
 func (r *reader) checkRegistryAccess(n *node, s batcher.Schema) {
 	plain := slices.ContainsFunc(s.Registry, func(url string) bool { return strings.HasPrefix(strings.ToLower(url), "http:") })
 	switch {

@@ -8,10 +8,12 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/function"
 )
 
-// guide ends the errors that meet the habits of ClickHouse's Kafka engine and materialized views.
+// guide ends each error about something that was written as for ClickHouse's Kafka engine or its
+// materialized views.
 const guide = "see docs/from-clickhouse.md"
 
-// ourKeys has our word for those of ClickHouse, Kafka's clients and SQL that resemble none of ours.
+// ourKeys maps keys of ClickHouse, Kafka clients and SQL to the keys that replace them here. It
+// lists only keys that are too different for a spelling suggestion to find.
 var ourKeys = map[string]string{
 	"kafka_broker_list": "brokers", "bootstrap_servers": "brokers", "kafka_topic_list": "topics",
 	"kafka_group_name": "group", "auto_offset_reset": "start", "kafka_format": "format",
@@ -19,7 +21,8 @@ var ourKeys = map[string]string{
 	"filter": "where", "format": "layout",
 }
 
-// foreignKeyHint returns "" unless key is another tool's, and known has what takes its place.
+// foreignKeyHint returns advice for a key that belongs to another tool, or "" if there is none.
+// known holds the keys that are valid in its place.
 func foreignKeyHint(key string, known keys) string {
 	key = strings.ToLower(strings.NewReplacer(".", "_", "-", "_").Replace(key))
 	switch {
@@ -33,7 +36,8 @@ func foreignKeyHint(key string, known keys) string {
 	return ""
 }
 
-// refuseAggregates explains an aggregate function, which a mapping would only call unknown.
+// refuseAggregates reports each aggregate function in e with advice. The batcher would only say
+// that the function is unknown.
 func (r *reader) refuseAggregates(n *node, e sql.Expr) {
 	sql.Walk(e, func(e sql.Expr) bool {
 		call, ok := e.(*sql.Call)
@@ -46,18 +50,19 @@ func (r *reader) refuseAggregates(n *node, e sql.Expr) {
 	})
 }
 
+// isOnlyAggregate reports whether name is an aggregate function and not also a scalar one.
 func isOnlyAggregate(name string) bool {
 	_, err := function.Find(name)
 	return err != nil && aggregate.Is(name)
 }
 
-// startsWithWord reports whether text is more than a word, and that word comes first in any letter case.
+// startsWithWord reports whether text has several words and the first is word, in any letter case.
 func startsWithWord(text, word string) bool {
 	words := strings.Fields(text)
 	return len(words) > 1 && strings.EqualFold(words[0], word)
 }
 
-// pastedSQLHint returns "" unless text is a statement.
+// pastedSQLHint returns advice if text is a CREATE or SELECT statement, and otherwise "".
 func pastedSQLHint(text string) string {
 	switch {
 	case startsWithWord(text, "CREATE"):
@@ -68,14 +73,17 @@ func pastedSQLHint(text string) string {
 	return ""
 }
 
-// A home is where a key belongs.
+// A home is the place in the file where a key belongs.
 type home struct {
-	section string // The key at the top level.
-	depth   int    // The dots in the key's path.
-	advice  string
+	// section is the top-level key above the key.
+	section string
+	// depth is the number of dots in the key's path.
+	depth  int
+	advice string
 }
 
-// homeOf knows the keys that a slip of indentation most often moves.
+// homeOf returns the home of a key that is often indented wrongly, and the zero home for other
+// keys.
 func homeOf(key string) home {
 	switch key {
 	case "engine", "columns", "order_by", "partition_by", "primary_key", "ttl", "ddl":
@@ -88,17 +96,20 @@ func homeOf(key string) home {
 	return home{}
 }
 
-// misplacedHint returns "" unless n has a key that belongs at another depth of its section.
+// misplacedHint returns advice if the key of n belongs at another depth of its section, and
+// otherwise "".
 func misplacedHint(n *node) string {
 	h := homeOf(n.key)
 	if h.section == "" || !strings.HasPrefix(n.path, h.section+".") || strings.Count(n.path, ".") == h.depth ||
-		h.depth == 4 && strings.HasSuffix(n.path, ".into."+n.key) { // One item needs no list.
+		// A single target may be written without a list.
+		h.depth == 4 && strings.HasSuffix(n.path, ".into."+n.key) {
 		return ""
 	}
 	return `; "` + n.key + `" belongs to ` + h.advice
 }
 
-// shapeHint shows how to write the values that other tools give another shape.
+// shapeHint shows how to write a value that other tools write in another shape. It returns "" for
+// other values.
 func shapeHint(n *node) string {
 	switch {
 	case n.kind == list && n.path == n.key && (n.key == "tables" || n.key == "pipelines" || n.key == "endpoints"):
@@ -113,6 +124,7 @@ func shapeHint(n *node) string {
 	return ""
 }
 
+// negationHint returns advice for a "where" that starts with "!", and "" for other keys.
 func negationHint(n *node) string {
 	if n.key == "where" {
 		return ", and write NOT for a negation"
@@ -120,7 +132,8 @@ func negationHint(n *node) string {
 	return ""
 }
 
-// ttlHint explains "ttl: 7d".
+// ttlHint returns advice for a TTL that is written as a duration, such as "ttl: 7d", and otherwise
+// "".
 func ttlHint(n *node) string {
 	if n.key == "ttl" && n.text != "" && n.text[0] >= '0' && n.text[0] <= '9' {
 		return "; a ttl is the time when a row expires, as in ts + INTERVAL 7 DAY"

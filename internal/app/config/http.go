@@ -10,12 +10,15 @@ import (
 	"time"
 )
 
-// HTTP is what "http" says, besides the address.
+// HTTP holds the settings under "http", except the address.
 type HTTP struct {
-	TLS     *tls.Config // Nil for plain HTTP.
-	Origins []string    // As browsers write them, or "*".
-	Hosts   []string    // In lower case. One may start with "*".
-	Limits  Limits
+	// TLS is nil for plain HTTP.
+	TLS *tls.Config
+	// Origins lists the CORS origins, each as a browser sends it, or "*".
+	Origins []string
+	// Hosts lists the allowed host names in lower case. A name may start with "*".
+	Hosts  []string
+	Limits Limits
 
 	ReadyLag ReadyLag
 }
@@ -28,26 +31,25 @@ type Limits struct {
 	ResultBytes          int64
 	Queries, Connections int
 	ClientWait           time.Duration
-	ClientRate           int64 // Bytes a second.
+	// ClientRate is the slowest transfer that a client may keep up, in bytes a second.
+	ClientRate int64
 }
 
-// http reads the top level's "http", once the users and the memory are known.
+// http reads the top-level "http" into c. c.Memory must already be set.
 func (r *reader) http(root *node, c *Config) {
 	n, h := root.child("http"), &c.HTTP
 	if n == nil {
 		return
 	}
 	var open bool
-	understood := r.passes(func() {
-		r.object(n, keys{
-			"listen":                parsed(r, &c.Listen, ParseListen),
-			"allow_unauthenticated": parsed(r, &open, parseBool),
-			"allowed_hosts":         r.names(&h.Hosts, checkHost),
-			"cors":                  r.names(&h.Origins, func(text string) error { _, err := parseOrigin(text); return err }),
-			"ready_lag":             func(n *node) { h.ReadyLag = r.readyLag(n) },
-			"tls":                   func(n *node) { h.TLS = r.serverTLS(n) },
-			"limits":                func(n *node) { r.limits(n, &h.Limits, c.Memory) },
-		})
+	understood := r.object(n, keys{
+		"listen":                parsed(r, &c.Listen, ParseListen),
+		"allow_unauthenticated": parsed(r, &open, parseBool),
+		"allowed_hosts":         r.names(&h.Hosts, checkHost),
+		"cors":                  r.names(&h.Origins, func(text string) error { _, err := parseOrigin(text); return err }),
+		"ready_lag":             func(n *node) { h.ReadyLag = r.readyLag(n) },
+		"tls":                   func(n *node) { h.TLS = r.serverTLS(n) },
+		"limits":                func(n *node) { r.limits(n, &h.Limits, c.Memory) },
 	})
 	for i, host := range h.Hosts {
 		h.Hosts[i] = strings.TrimSuffix(strings.ToLower(host), ".")
@@ -60,6 +62,8 @@ func (r *reader) http(root *node, c *Config) {
 	}
 }
 
+// checkExposure refuses or warns of settings that would let strangers reach the tables. users says
+// that the file has "users", and open that it sets allow_unauthenticated.
 func (r *reader) checkExposure(n *node, c *Config, users, open bool) {
 	switch beyond := !IsLoopback(c.Listen); {
 	case users && open:
@@ -91,20 +95,21 @@ func (r *reader) limits(n *node, l *Limits, memory Memory) {
 	}
 }
 
+// serverTLS reads "http.tls". It returns nil after an error.
 func (r *reader) serverTLS(n *node) *tls.Config {
 	var pair keyPair
-	understood := r.passes(func() {
-		r.object(n, keys{
-			"cert_file": func(n *node) { pair.certFile = r.filePath(n) },
-			"key_file":  func(n *node) { pair.keyFile = r.filePath(n) },
-		}, "cert_file", "key_file")
-	})
+	understood := r.object(n, keys{
+		"cert_file": func(n *node) { pair.certFile = r.filePath(n) },
+		"key_file":  func(n *node) { pair.keyFile = r.filePath(n) },
+	}, "cert_file", "key_file")
 	if !understood || !r.checkKeyPair(n, &pair) {
 		return nil
 	}
 	return &tls.Config{
-		MinVersion:     tls.VersionTLS12,
-		NextProtos:     []string{"http/1.1"}, // One request at a time is what makes a limit on connections a limit.
+		MinVersion: tls.VersionTLS12,
+		// HTTP/2 is left out: with many requests on one connection, the limit on connections would
+		// bound nothing.
+		NextProtos:     []string{"http/1.1"},
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return pair.current(nil) },
 	}
 }

@@ -19,7 +19,8 @@ import (
 	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
-// kafkaConnection reads a mapping that has the keys of a connection beside its own.
+// kafkaConnection reads a mapping that has the keys of a Kafka connection, which go into k, and the
+// caller's keys, own.
 func (r *reader) kafkaConnection(n *node, k *connect.Kafka, own keys, required ...string) {
 	known := keys{
 		"brokers":   func(n *node) { k.Brokers = r.brokers(n) },
@@ -28,11 +29,12 @@ func (r *reader) kafkaConnection(n *node, k *connect.Kafka, own keys, required .
 		"client_id": parsed(r, &k.ClientID, kafkaLabel("client_id")),
 	}
 	maps.Copy(known, own)
-	if !r.passes(func() { r.object(n, known, required...) }) || n.child("sasl") == nil || k.TLS != nil {
+	if !r.object(n, known, required...) || n.child("sasl") == nil || k.TLS != nil {
 		return
 	}
 	if name := k.SASL.Name(); name == "AWS_MSK_IAM" && n.child("tls") == nil {
-		k.TLS = r.clientTLS(&node{}) // MSK takes IAM only over TLS.
+		// Amazon MSK accepts IAM only over TLS.
+		k.TLS = r.clientTLS(&node{})
 	} else if !strings.HasPrefix(name, "SCRAM") {
 		r.warn(n.nearest("sasl"), `without TLS, anyone on the way can read and reuse the %s credentials; add "tls: true"`, name)
 	}
@@ -76,7 +78,7 @@ func parseMechanism(text string) (string, error) {
 	return choose(strings.ReplaceAll(text, "_", "-"), "plain", "scram-sha-256", "scram-sha-512", "oauthbearer", "aws-msk-iam")
 }
 
-// hasSecret reports whether a mapping gives a secret in either way.
+// hasSecret reports whether a mapping gives a secret, under name or under name_file.
 func hasSecret(n *node, name string) bool {
 	return n.child(name) != nil || n.child(name+"_file") != nil
 }
@@ -87,11 +89,12 @@ func (r *reader) requireSecret(n *node, name string) {
 	}
 }
 
+// login reads the user and password of the PLAIN and SCRAM mechanisms.
 func (r *reader) login(n *node, known keys, mechanism string) sasl.Mechanism {
 	var user string
 	var password func() string
 	known["username"] = r.into(&user)
-	if r.passes(func() { r.object(n, r.renewable(known, "password", &password), "username") }) {
+	if r.object(n, r.renewable(known, "password", &password), "username") {
 		r.requireSecret(n, "password")
 	}
 	salted := func(context.Context) (scram.Auth, error) { return scram.Auth{User: user, Pass: password()}, nil }
@@ -104,13 +107,15 @@ func (r *reader) login(n *node, known keys, mechanism string) sasl.Mechanism {
 	return plain.Plain(func(context.Context) (plain.Auth, error) { return plain.Auth{User: user, Pass: password()}, nil })
 }
 
+// oauth reads the keys of OAUTHBEARER, whose token is either given or fetched from an OIDC
+// provider.
 func (r *reader) oauth(n *node, known keys) sasl.Mechanism {
 	var given func() string
 	var extensions map[string]string
 	var issued func(context.Context) (string, error)
 	known["oidc"] = func(n *node) { issued = r.oidc(n).Tokens() }
 	known["extensions"] = func(n *node) { extensions = r.extensions(n) }
-	if r.passes(func() { r.object(n, r.renewable(known, "token", &given)) }) && hasSecret(n, "token") == (n.child("oidc") != nil) {
+	if r.object(n, r.renewable(known, "token", &given)) && hasSecret(n, "token") == (n.child("oidc") != nil) {
 		r.fail(n, `OAUTHBEARER takes its token from one of "token", "token_file" and "oidc"; give exactly one`)
 	}
 	return oauth.Oauth(func(ctx context.Context) (oauth.Auth, error) {
@@ -143,7 +148,7 @@ func (r *reader) oidc(n *node) (o connect.OIDC) {
 		"audience":  r.into(&o.Audience),
 		"tls":       func(n *node) { o.TLS = r.clientTLS(n) },
 	}, "client_secret", &o.ClientSecret)
-	if r.passes(func() { r.object(n, known, "token_url", "client_id") }) {
+	if r.object(n, known, "token_url", "client_id") {
 		r.requireSecret(n, "client_secret")
 	}
 	if u, _ := url.Parse(o.TokenURL); u.Scheme == "http" && o.TLS != nil {
@@ -161,6 +166,8 @@ func parseTokenURL(text string) (string, error) {
 	return text, nil
 }
 
+// iam reads the keys of AWS_MSK_IAM. Without access keys, the credentials are looked up when they
+// are needed.
 func (r *reader) iam(n *node, known keys) sasl.Mechanism {
 	var id, secret func() string
 	session := func() string { return "" }

@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// DefaultListen is ClickHouse's HTTP port, which its clients try first, on loopback.
+// DefaultListen is on loopback, at ClickHouse's HTTP port, which ClickHouse's clients try first.
 const DefaultListen = "127.0.0.1:8123"
 
 // ParseListen checks an address to listen on. A port alone means that port on loopback.

@@ -10,10 +10,11 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// This file finds what is valid YAML, but does not mean what it seems to.
+// This file finds text that is valid YAML, but does not mean what its author probably meant.
 
-// tagOf returns a value's tag as it is written, or "" if it has none or one of YAML's own. The
-// parser drops a lone "!" without a trace, which would turn "! (a = 1)" into its opposite.
+// tagOf returns a value's tag as it is written, or "" if the value has no tag or a standard one.
+// The YAML parser silently drops a lone "!", which would turn "! (a = 1)" into its opposite, so
+// tagOf looks for that character in the file's text.
 func (r *reader) tagOf(n *yaml.Node) string {
 	if !strings.HasPrefix(n.ShortTag(), "!!") {
 		return n.Tag
@@ -23,7 +24,7 @@ func (r *reader) tagOf(n *yaml.Node) string {
 	return "!"
 }
 
-// findBangs returns the line and column of each "!".
+// findBangs returns the line and column of each "!", both counted from 1.
 func findBangs(lines []string) map[[2]int]bool {
 	bangs := map[[2]int]bool{}
 	for i, line := range lines {
@@ -38,8 +39,9 @@ func findBangs(lines []string) map[[2]int]bool {
 	return bangs
 }
 
-// sqlText is [reader.text] for SQL. Outside a "|" block YAML joins lines, so a comment at the end
-// of one would take the next with it. YAML also takes the quotes off a date.
+// sqlText is [reader.text] for a value that is SQL. It catches two ways in which YAML changes SQL.
+// Outside a "|" block YAML joins lines, so a SQL comment would hide the next line. YAML also takes
+// the quotes off a date, which SQL then reads as a subtraction.
 func (r *reader) sqlText(n *node) string {
 	if n.kind == scalar && n.style&yaml.LiteralStyle == 0 {
 		for comment := range sql.LineComments(n.text) {
@@ -55,23 +57,27 @@ func (r *reader) sqlText(n *node) string {
 	return r.text(n)
 }
 
-// lineJoinedIn returns the line of n that ends part of the way through one of its comments, or 0.
+// lineJoinedIn returns the number of a line of the file that ends in the middle of comment, which
+// is a SQL comment in the text of n. It returns 0 if no line does.
 func (r *reader) lineJoinedIn(comment string, n *node) int {
-	marker, whole := comment[:2], bare(comment)
-	for line, left := n.textLine, len(bare(n.text)); line < len(r.lines) && left > 0; line++ {
-		text, next := r.lines[line-1], bare(r.lines[line])
-		if at := strings.LastIndex(text, marker); at >= 0 && next != "" && strings.Contains(whole, bare(text[at:])+next[:1]) {
+	marker, whole := comment[:2], stripLayout(comment)
+	for line, left := n.textLine, len(stripLayout(n.text)); line < len(r.lines) && left > 0; line++ {
+		text, next := r.lines[line-1], stripLayout(r.lines[line])
+		if at := strings.LastIndex(text, marker); at >= 0 && next != "" && strings.Contains(whole, stripLayout(text[at:])+next[:1]) {
 			return line
 		}
-		left -= len(next) // So the search ends about where the value does.
+		// Counting down the value's length ends the search about where the value ends.
+		left -= len(next)
 	}
 	return 0
 }
 
-// bare drops what a value's text and its lines in the file may differ by.
-var bare = strings.NewReplacer(" ", "", "\t", "", "\n", "", `'`, "", `"`, "", `\`, "").Replace
+// stripLayout removes white space, quotes and backslashes, by which a parsed value may differ from its
+// lines in the file.
+var stripLayout = strings.NewReplacer(" ", "", "\t", "", "\n", "", `'`, "", `"`, "", `\`, "").Replace
 
-// warnOfField doubts a path that is JSONPath, and a default that is SQL. Both may be meant.
+// warnOfField warns of a path that looks like JSONPath, and of a default that looks like SQL. These
+// are not errors, as the user may mean them literally.
 func (r *reader) warnOfField(n *node, f batcher.Field) {
 	if rest, ok := strings.CutPrefix(f.Path, "$."); ok {
 		r.warn(n.nearest("path"), `a path is keys joined by dots, so this looks for a key named "$"; write %q`, rest)
@@ -88,8 +94,8 @@ func (r *reader) warnOfField(n *node, f batcher.Field) {
 var indexedPath = regexp.MustCompile(`\w\[(\d+|\*)\]`)
 
 var (
-	// strayFormat matches an invisible character that touches plain text. Between letters of other
-	// scripts, or inside an emoji, such a character has a job.
+	// strayFormat matches an invisible character next to ASCII text. Between letters of other
+	// scripts, or inside an emoji, such a character is legitimate.
 	strayFormat = regexp.MustCompile(`[!-~](\p{Cf})|(\p{Cf})[!-~]`)
 	// curlyQuoted matches a value whose quotes a word processor has replaced.
 	curlyQuoted = regexp.MustCompile(`^[“„‘].*[”“’]$`)
@@ -97,8 +103,8 @@ var (
 	capitalM = regexp.MustCompile(`\d ?M\b`)
 )
 
-// warnOfPaste doubts what text picks up on its way through a web page or a word processor. The
-// value may be a secret, so no warning quotes it.
+// warnOfPaste warns of characters that text picks up when it is copied from a web page or a word
+// processor. The value may be a secret, so no warning quotes it.
 func (r *reader) warnOfPaste(n *node) {
 	for _, text := range []string{n.key, n.text} {
 		if found := strayFormat.FindStringSubmatch(text); found != nil {
@@ -110,7 +116,7 @@ func (r *reader) warnOfPaste(n *node) {
 	}
 }
 
-// warnOfMonths doubts a duration such as 3M.
+// warnOfMonths warns of a duration such as 3M, which means minutes but may be meant as months.
 func (r *reader) warnOfMonths(n *node) {
 	if capitalM.MatchString(n.text) {
 		r.warn(n, "M is read as minutes, not months; write m for minutes, or a number of days, as in 90d")

@@ -13,7 +13,7 @@ import (
 	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
-// natsSecurity is what the file says of TLS and credentials.
+// natsSecurity holds the TLS settings and credentials of a NATS connection, as the file gives them.
 type natsSecurity struct {
 	tls      *tls.Config
 	tlsFirst bool
@@ -22,7 +22,8 @@ type natsSecurity struct {
 	password, token, seed, credentials func() string
 }
 
-// natsConnection reads a mapping that has the keys of a connection beside its own.
+// natsConnection reads a mapping that has the keys of a NATS connection and the caller's keys, own.
+// It returns the servers' URLs, joined by commas, and the options for TLS and the login.
 func (r *reader) natsConnection(n *node, own keys, required ...string) (url string, security []natsgo.Option) {
 	var urls []string
 	var s natsSecurity
@@ -36,7 +37,7 @@ func (r *reader) natsConnection(n *node, own keys, required ...string) (url stri
 		r.renewable(known, name, dst)
 	}
 	maps.Copy(known, own)
-	understood := r.passes(func() { r.object(n, known, required...) })
+	understood := r.object(n, known, required...)
 	url = strings.Join(urls, ",")
 	if !understood {
 		return url, nil
@@ -57,6 +58,8 @@ func (s natsSecurity) transport() (options []natsgo.Option) {
 	return options
 }
 
+// natsLogin returns the options of the one login that s gives, if any. inURL says that the URL
+// holds credentials.
 func (r *reader) natsLogin(n *node, s natsSecurity, inURL bool) []natsgo.Option {
 	ways := []bool{inURL, s.user != "" || s.password != nil, s.token != nil, s.seed != nil, s.credentials != nil}
 	if first := slices.Index(ways, true); first < 0 || slices.Contains(ways[first+1:], true) {
@@ -83,6 +86,7 @@ func (r *reader) natsLogin(n *node, s natsSecurity, inURL bool) []natsgo.Option 
 
 var errNoSeed = errors.New(`it holds no user's seed, which starts with "SU"`)
 
+// userKey parses a user's nkey seed. Its error never quotes the text, which is a secret.
 func userKey(text string) (nkeys.KeyPair, error) {
 	pair, err := nkeys.ParseDecoratedUserNKey([]byte(strings.TrimSpace(text) + "\n"))
 	if err != nil {
@@ -97,13 +101,17 @@ func (r *reader) nkey(n *node, seed string) natsgo.Option {
 		r.fail(n.nearest("nkey").nearest("nkey_file"), `this is not an nkey: %v; make one with "nk -gen user"`, err)
 		return nil
 	}
-	public, _ := pair.PublicKey() // The seed has been decoded once.
+	// PublicKey cannot fail, as userKey has already decoded the seed.
+	public, _ := pair.PublicKey()
 	return natsgo.Nkey(public, pair.Sign)
 }
 
+// natsCredentials returns the login for a .creds file. text is called at each connection, so the
+// file may be renewed.
 func (r *reader) natsCredentials(n *node, text func() string) natsgo.Option {
 	jwt := func() (string, error) { return nkeys.ParseDecoratedJWT([]byte(text() + "\n")) }
-	// Text without a JWT is returned whole, and its seed would be sent to the server.
+	// ParseDecoratedJWT returns the whole text if it finds no JWT. Without the check below, the
+	// secret seed would then be sent to the server.
 	token, _ := jwt()
 	if _, err := userKey(text()); err != nil || !strings.HasPrefix(token, "eyJ") || strings.Contains(token, "\n") {
 		r.fail(n.nearest("credentials").nearest("credentials_file"), `these are not NATS credentials, which hold a JWT and a seed; name a .creds file in "credentials_file"`)

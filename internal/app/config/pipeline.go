@@ -17,20 +17,24 @@ import (
 // maxPipelines bounds connections, buffers and metric labels.
 const maxPipelines = 256
 
-// pipelineName is safe in a URL, a Kafka group and a NATS consumer's name.
+// pipelineName matches the names that are safe in a URL, a Kafka group and a NATS consumer's name.
 var pipelineName = regexp.MustCompile(`^[\w-]{1,128}$`)
 
 // Pipeline is one entry of "pipelines".
 type Pipeline struct {
-	Name    string
-	Source  Source
-	Batcher batcher.Config // Without its logger and callback.
-	Tables  []string       // Those that it fills.
+	Name   string
+	Source Source
+	// Batcher is complete except for its logger and callback.
+	Batcher batcher.Config
+	// Tables names the tables that the pipeline fills.
+	Tables  []string
 	Forward deadletter.Forward
 
 	Backfills []Backfill
 }
 
+// pipelines reads the top-level "pipelines", and checks each pipeline against the earlier ones.
+// c.Tables and c.Memory must already be set.
 func (r *reader) pipelines(n *node, c *Config) []Pipeline {
 	entries := r.entries(n)
 	if len(entries) > maxPipelines {
@@ -52,13 +56,18 @@ func (r *reader) pipelines(n *node, c *Config) []Pipeline {
 	return pipelines
 }
 
+// shareMemory gives p its part of the memory for fetching and batching. It sets the default of
+// flush.bytes, and refuses a value that does not fit.
 func (r *reader) shareMemory(n *node, p *Pipeline, memory Memory, pipelines int) {
 	fetch, batch := memory.perPipeline(pipelines)
 	p.Source.setFetchBytes(fetch)
 	if flush := &p.Batcher.Flush; flush.Bytes == 0 {
-		flush.Bytes = batch / 2 // A batch's vectors grow in steps, and sorting it takes room too.
+		// Half is kept free, because a batch's vectors grow in steps and sorting needs memory too.
+		flush.Bytes = batch / 2
 		if p.Batcher.Dedupe.Key != "" || p.Batcher.Changes.Format != "" {
-			flush.Bytes += batch / 4 // It counts rows that it has yet to make, and each batch costs a lookup.
+			// These pipelines get more: their batch's size already includes rows that are not made
+			// yet, and each batch costs a lookup.
+			flush.Bytes += batch / 4
 		}
 	} else if flush.Bytes > batch {
 		r.fail(n.nearest("flush", "bytes"), "%s is more than the %s that memory_limit leaves for one batch; lower it, or raise memory_limit to %s",
@@ -71,7 +80,8 @@ func (r *reader) pipeline(n *node, tables []Table) Pipeline {
 	if !pipelineName.MatchString(n.key) {
 		r.fail(n, `a pipeline's name has 1 to 128 letters, digits, "_" and "-"; rename it`)
 	}
-	// The mapping is checked whenever it was read whole, whatever is wrong with the source.
+	// The source and "dead_letters" are read afterwards, so that an error in them does not prevent
+	// the check of the mapping from events to rows.
 	var source, forward *node
 	mapped := r.passes(func() {
 		r.object(n, keys{
@@ -146,6 +156,7 @@ func (r *reader) flush(n *node) (flush batcher.Flush) {
 	return flush
 }
 
+// targets reads a pipeline's "into". An item is a table's name, or a mapping with "table".
 func (r *reader) targets(n *node, p *Pipeline, tables []Table) {
 	for _, item := range r.items(n) {
 		var target batcher.Target
@@ -169,7 +180,7 @@ func (r *reader) targets(n *node, p *Pipeline, tables []Table) {
 	p.Backfills = r.backfills(n, p)
 }
 
-// declared returns the definition of the table that n names.
+// declared returns the CREATE TABLE statement of the table that n names, or "" after an error.
 func (r *reader) declared(n *node, tables []Table) string {
 	name := r.text(n)
 	var names []string
@@ -180,6 +191,7 @@ func (r *reader) declared(n *node, tables []Table) string {
 		names = append(names, table.Name)
 	}
 	if name == "" || slices.Contains(names, name) {
+		// The empty name or the invalid table has already been reported.
 		r.failures++
 	} else {
 		r.fail(n, `table %q is not declared under "tables"%s`, name, fault.Suggest(name, names))
@@ -197,7 +209,8 @@ func (r *reader) assignments(n *node) []batcher.Assignment {
 	return assignments
 }
 
-// checkMapping has the batcher compile the pipeline, and places what it finds.
+// checkMapping has the batcher compile the pipeline, and reports the batcher's errors and warnings
+// at their lines in the file.
 func (r *reader) checkMapping(n *node, c batcher.Config, source Source) {
 	warnings, err := batcher.Check(c)
 	for _, w := range warnings {
@@ -224,7 +237,8 @@ func split(err error) []error {
 	return []error{err}
 }
 
-// quotingHint explains why label: 'web' reads a field, and is not a string.
+// quotingHint returns advice for an error in a value such as label: 'web'. YAML removes those
+// quotes, so SQL sees a field's name and not a string.
 func quotingHint(n *node, err error) string {
 	if code := fault.CodeOf(err); n.style&yaml.SingleQuotedStyle == 0 || code != fault.UnknownIdentifier && code != fault.Syntax {
 		return ""

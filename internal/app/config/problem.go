@@ -7,14 +7,16 @@ import (
 	"strings"
 )
 
-// maxProblems is how many errors are printed: past a screenful, they share a cause.
+// maxProblems is how many errors are printed. More than a screenful usually share one cause.
 const maxProblems = 30
 
 // Problem is an error or a warning about one place in the file.
 type Problem struct {
-	File    string
-	Line    int    // 0 if it is about the whole file.
-	Key     string // The way to the value, as in pipelines.clicks.source; may be empty.
+	File string
+	// Line is 0 if the problem is about the whole file.
+	Line int
+	// Key is the path to the value, as in pipelines.clicks.source. It may be empty.
+	Key     string
 	Message string
 }
 
@@ -43,8 +45,9 @@ func (ps Problems) Error() string {
 	return strings.Join(lines, "\n")
 }
 
-// tidy orders problems by line, and keeps one of those that an anchor repeats.
-func tidy(ps []Problem) []Problem {
+// sortAndDedupe sorts problems by line. Each alias of an anchor repeats the anchor's problems, so sortAndDedupe keeps
+// only the first of those that differ in Key alone.
+func sortAndDedupe(ps []Problem) []Problem {
 	slices.SortStableFunc(ps, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
 	seen := map[Problem]bool{}
 	return slices.DeleteFunc(ps, func(p Problem) bool {
@@ -57,13 +60,16 @@ func tidy(ps []Problem) []Problem {
 
 // reader holds what is needed to read one file, and what is wrong with it so far.
 type reader struct {
-	file     string
-	lookup   func(variable string) (string, bool)
-	lines    []string        // As the YAML parser saw them.
-	bangs    map[[2]int]bool // See findBangs.
+	file   string
+	lookup func(variable string) (string, bool)
+	// lines holds the file's lines as the YAML parser saw them.
+	lines []string
+	// bangs holds the line and column of each "!" in lines.
+	bangs    map[[2]int]bool
 	errors   []Problem
 	warnings []Problem
-	// failures also counts errors that went unreported because an earlier one explains them.
+	// failures counts all errors, including those that are not reported because an earlier error
+	// explains them.
 	failures int
 }
 
@@ -71,6 +77,7 @@ func (r *reader) problem(n *node, format string, args ...any) Problem {
 	return Problem{File: r.file, Line: n.line, Key: n.path, Message: fmt.Sprintf(format, args...)}
 }
 
+// fail records an error about n. An error about a broken node is counted but not reported.
 func (r *reader) fail(n *node, format string, args ...any) {
 	r.failures++
 	if n.kind != broken {

@@ -19,7 +19,7 @@ func (r *reader) readyLag(n *node) (l ReadyLag) {
 		messages(n)
 	case n.kind == scalar:
 		duration(n)
-	case r.passes(func() { r.object(n, keys{"messages": messages, "time": duration}) }) && l == ReadyLag{}:
+	case r.object(n, keys{"messages": messages, "time": duration}) && l == ReadyLag{}:
 		r.fail(n, `there is no bound; write "{messages: 100000, time: 30s}" or one of the two, or remove the key`)
 	}
 	return l

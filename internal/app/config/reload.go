@@ -4,7 +4,6 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -13,13 +12,17 @@ import (
 
 // origin is what a reload needs to know of the text that a configuration came from.
 type origin struct {
-	places  map[string]Problem // By key, of those in [fixedKeys].
-	digests map[string]digest  // By key, of what holds functions and so cannot be compared.
+	// places holds, for each of [fixedKeys] and for [embeddedKey], where the file sets it.
+	places map[string]Problem
+	// digests holds a digest of each setting whose parsed form has functions, and so cannot be
+	// compared. The key is the setting's path.
+	digests map[string]digest
 }
 
+// digest is the SHA-256 of a setting's text and, for some settings, of the files that it names.
 type digest [sha256.Size]byte
 
-// fixedKeys cannot change in a running process.
+// fixedKeys lists the keys that a reload cannot change, each with the way to compare its values.
 var fixedKeys = []struct {
 	key  string
 	same func(a, b *Config) bool
@@ -33,12 +36,14 @@ var fixedKeys = []struct {
 	{"http.allowed_hosts", func(a, b *Config) bool { return slices.Equal(a.HTTP.Hosts, b.HTTP.Hosts) }},
 	{"http.limits", func(a, b *Config) bool { return a.HTTP.Limits == b.HTTP.Limits }},
 	{"sink", func(a, b *Config) bool { return a.same(b, "sink") }},
-	// With a sink, these two define what is in ClickHouse, which only a start creates and verifies.
+	// With a sink, "tables" and "dead_letters" define tables in ClickHouse, and those are created
+	// and verified only at the start.
 	{"tables", func(a, b *Config) bool { return a.Sink == nil || b.Sink == nil || a.same(b, "tables") }},
 	{"dead_letters", func(a, b *Config) bool { return a.Sink == nil || b.Sink == nil || a.DeadLetters == b.DeadLetters }},
 }
 
-// embeddedKey stands for the address of the embedded server, in whichever pipeline names it.
+// embeddedKey is the key in origin.places for the embedded NATS server's address, which any
+// pipeline may set.
 const embeddedKey = "embedded"
 
 // CheckReload returns, as [Problems], the changes from c to next that only a restart can make.
@@ -73,13 +78,13 @@ func (c *Config) EmbeddedNATS() (server *Embedded) {
 	return server
 }
 
-// SamePipeline reports whether both declare a pipeline alike: its text, the files that it names,
-// its tables and its share of memory.
+// SamePipeline reports whether c and other declare a pipeline in the same way: with the same text,
+// the same contents of the files that it names, the same tables and the same share of memory.
 func (c *Config) SamePipeline(other *Config, name string) bool {
 	return c.same(other, "pipelines."+name)
 }
 
-// SameSource reports whether a pipeline's source is written alike in both.
+// SameSource reports whether a pipeline's source has the same text in c and other.
 func (c *Config) SameSource(other *Config, name string) bool {
 	return c.same(other, "pipelines."+name+".source")
 }
@@ -88,7 +93,7 @@ func (c *Config) same(other *Config, key string) bool {
 	return c.origin.digests[key] == other.origin.digests[key]
 }
 
-// origin describes a file that has no errors.
+// origin records what a later reload will compare. The file must have no errors.
 func (r *reader) origin(root *node, c *Config) origin {
 	o := origin{places: map[string]Problem{}, digests: map[string]digest{}}
 	for _, fixed := range fixedKeys {
@@ -118,7 +123,8 @@ func digestOf(write func(io.Writer)) digest {
 	return digest(h.Sum(nil))
 }
 
-// writeSink leaves out the passwords' and the key pair's files, which are read at each use.
+// writeSink writes the sink's text and its CA file to w. It leaves out the files of passwords and
+// of the key pair: they are read at each use, so they may change without a restart.
 func (r *reader) writeSink(w io.Writer, n *node) {
 	writeText(w, n)
 	if authorities := n.nearest("clickhouse", "tls", "ca_file"); authorities.key == "ca_file" {
@@ -126,12 +132,14 @@ func (r *reader) writeSink(w io.Writer, n *node) {
 	}
 }
 
+// writeTables writes the tables' definitions to w, sorted by name.
 func writeTables(w io.Writer, tables []Table) {
 	for _, t := range slices.SortedFunc(slices.Values(tables), func(a, b Table) int { return strings.Compare(a.Name, b.Name) }) {
 		fmt.Fprintf(w, "%q", t.Schema.DDL())
 	}
 }
 
+// writePipeline writes to w everything that [Config.SamePipeline] compares.
 func (r *reader) writePipeline(w io.Writer, n *node, p Pipeline, c *Config) {
 	writeText(w, n)
 	r.writeFiles(w, n)
@@ -145,7 +153,7 @@ func (r *reader) writePipeline(w io.Writer, n *node, p Pipeline, c *Config) {
 	fmt.Fprint(w, fetch, batch)
 }
 
-// writeText leaves out comments, layout and line numbers.
+// writeText writes the keys and values of n to w, without comments, layout or line numbers.
 func writeText(w io.Writer, n *node) {
 	fmt.Fprintf(w, "%q%d%q%d", n.key, n.kind, n.text, len(n.children))
 	for _, child := range n.children {
@@ -153,9 +161,10 @@ func writeText(w io.Writer, n *node) {
 	}
 }
 
-// writeFiles adds the schemas, certificates and secrets that n names.
+// writeFiles writes to w a digest of each schema, certificate and secret file that n names.
 func (r *reader) writeFiles(w io.Writer, n *node) {
-	if n.key == "fields" || n.key == "into" { // Their keys are the user's own names.
+	// The keys below "fields" and "into" are the user's own names, so "file" there is not a path.
+	if n.key == "fields" || n.key == "into" {
 		return
 	}
 	if n.kind == scalar && (n.key == "file" || strings.HasSuffix(n.key, "_file")) {
@@ -166,28 +175,29 @@ func (r *reader) writeFiles(w io.Writer, n *node) {
 	}
 }
 
-// maxDigested is the size of the largest schema file.
+// maxDigested is how much of a file goes into its digest. It is the size of the largest schema file
+// that is allowed.
 const maxDigested = 32 << 20
 
-// writeFile takes a file that cannot be read for an empty one. Whatever needs it says so.
-func writeFile(w io.Writer, path string) (data []byte) {
-	if file, err := os.Open(path); err == nil {
-		defer file.Close()
-		data, _ = io.ReadAll(io.LimitReader(file, maxDigested))
-	}
+// writeFile writes a digest of a file to w, and returns the file's contents. An unreadable file
+// counts as empty, as the code that uses the file reports the error.
+func writeFile(w io.Writer, path string) []byte {
+	data, _ := readUpTo(path, maxDigested)
 	fmt.Fprintf(w, "%x", sha256.Sum256(data))
 	return data
 }
 
 var protoImport = regexp.MustCompile(`\bimport\s*(?:public|weak)?\s*["']([^"'\n]+)["']`)
 
-// writeImports adds a .proto file, and every file that its imports could mean.
+// writeImports writes to w a digest of a .proto file, and of every file in folders that its imports
+// could refer to.
 func writeImports(w io.Writer, path string, folders []string, seen map[string]bool) {
 	if seen[path] {
 		return
 	}
 	seen[path] = true
-	text := strings.ReplaceAll(string(writeFile(w, path)), "\x00", "") // It may be UTF-16.
+	// Dropping zero bytes lets the pattern match in a UTF-16 file too.
+	text := strings.ReplaceAll(string(writeFile(w, path)), "\x00", "")
 	for _, match := range protoImport.FindAllStringSubmatch(text, -1) {
 		for _, folder := range folders {
 			writeImports(w, filepath.Join(folder, match[1]), folders, seen)

@@ -3,22 +3,23 @@ package config
 import (
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"regexp"
 	"strings"
 	"sync/atomic"
 )
 
-// maxSecretFile holds any token, key or bundle of certificates, and stops a data file given by mistake.
+// maxSecretFile is enough for any token, key or bundle of certificates, and stops a data file that
+// was given by mistake.
 const maxSecretFile = 4 << 20
 
 // secretKey matches the keys whose values no error may quote, not even in part.
 var secretKey = regexp.MustCompile(`(?i)(password|password_sha256|secret|secret_access_key|token|nkey|credentials|url|registry)$`)
 
+// longestSecretKey is the length of the longest word in secretKey.
 const longestSecretKey = len("secret_access_key")
 
-// hidden returns text, which is part of n's value, for an error to quote.
+// hidden returns text, which is part of the value of n, in a form that an error may quote. Of a
+// secret it keeps only the first byte.
 func hidden(n *node, text string) string {
 	if secretKey.MatchString(n.key) {
 		return text[:1] + "…"
@@ -26,7 +27,8 @@ func hidden(n *node, text string) string {
 	return text
 }
 
-// withoutSecret cuts a key that has run together with its secret value, as "password=x" has.
+// withoutSecret removes the secret from a key that has run together with its value, as in
+// "password=x".
 func withoutSecret(key string) string {
 	for i, c := range key {
 		if strings.ContainsRune(":= \t", c) && secretKey.MatchString(key[max(0, i-longestSecretKey):i]) {
@@ -36,8 +38,9 @@ func withoutSecret(key string) string {
 	return key
 }
 
-// renewable adds to known the two ways to give one secret, name and name_file, and returns known.
-// Each call of *dst reads the file again.
+// renewable adds to known the two keys that can give one secret, name and name_file, and returns
+// known. Reading either key sets *dst to a function that returns the secret. For a file, each call
+// reads the file again, so the secret can be renewed without a restart.
 func (r *reader) renewable(known keys, name string, dst *func() string) keys {
 	given := false
 	once := func(read func(*node) func() string) func(*node) {
@@ -58,7 +61,8 @@ func (r *reader) secretValue(n *node) func() string {
 	return func() string { return value }
 }
 
-// secretFile keeps the last value while the file is missing or empty, as it may be in a rotation.
+// secretFile returns a function that reads the secret from the file that n names. While the file is
+// missing or empty, as it may be during a rotation, the function returns the last good value.
 func (r *reader) secretFile(n *node) func() string {
 	var last atomic.Value
 	last.Store("")
@@ -94,14 +98,10 @@ func (r *reader) filePath(n *node) string {
 	return r.path(text)
 }
 
-// readSecretFile never repeats the path, which may be the secret itself under the wrong key.
+// readSecretFile reads a file that must not be empty. Its errors never quote the path, which may be
+// the secret itself, written under the wrong key.
 func readSecretFile(path string) ([]byte, error) {
-	var data []byte
-	file, err := os.Open(path)
-	if err == nil {
-		defer file.Close()
-		data, err = io.ReadAll(io.LimitReader(file, maxSecretFile+1))
-	}
+	data, err := readUpTo(path, maxSecretFile+1)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("the file cannot be read (%w); give its path, whole or from this file's folder", errors.Unwrap(err))

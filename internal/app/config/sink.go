@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -15,17 +16,21 @@ import (
 )
 
 const (
-	// Below safeWindow, the other instances can push a token out before its batch is taken over.
-	safeWindow              = 1000
-	leastWindow, mostWindow = 10, 10_000_000
-	// brokerSession is the least that a Kafka broker accepts by default.
+	// safeWindow is the smallest deduplication window, in blocks, that gets no warning. In a
+	// smaller window, other instances' inserts can push out a batch's token before a new owner
+	// repeats that batch.
+	safeWindow = 1000
+	// leastWindow and largestWindow bound deduplication_window.
+	leastWindow, largestWindow = 10, 10_000_000
+	// brokerSession is the shortest session timeout that a Kafka broker accepts by default.
 	brokerSession = 6 * time.Second
 	maxSinkName   = 200
 )
 
 // Sink is a ClickHouse cluster that holds the tables, in place of the data folder.
 type Sink struct {
-	ClickHouse     clickhouse.Options // Without its logger.
+	// ClickHouse is complete except for its logger.
+	ClickHouse     clickhouse.Options
 	SessionTimeout time.Duration
 }
 
@@ -38,14 +43,15 @@ func (c *Config) Schemas() []*schema.Table {
 	return all
 }
 
-// Target returns the client of the sink, which c must have. It does no I/O.
+// Target returns a client of the sink's cluster, without connecting. c.Sink must not be nil.
 func (c *Config) Target(log *slog.Logger) (*clickhouse.Cluster, error) {
 	options := c.Sink.ClickHouse
 	options.Logger = log
 	return clickhouse.New(options, c.Schemas())
 }
 
-// Member describes a pipeline as a member of its Kafka group. Target may be nil for work on its offsets alone.
+// Member returns the options with which a pipeline joins its Kafka group. target may be nil if the
+// caller only works on the group's offsets.
 func (s *Sink) Member(p Pipeline, target *clickhouse.Cluster, log *slog.Logger) cluster.Options {
 	return cluster.Options{Kafka: *p.Source.Kafka, Batcher: p.Batcher, Target: target, SessionTimeout: s.SessionTimeout, Logger: log}
 }
@@ -75,7 +81,7 @@ func (r *reader) clickHouse(n *node, s *Sink) {
 	}
 	r.renewable(known, "password", &o.Writer.Password)
 	r.renewable(known, "read_password", &o.Reader.Password)
-	if r.passes(func() { r.object(n, known, "shards") }) {
+	if r.object(n, known, "shards") {
 		r.settleLogins(n, o)
 		r.checkTransport(n, o)
 		r.checkReplication(n, o)
@@ -83,11 +89,10 @@ func (r *reader) clickHouse(n *node, s *Sink) {
 	}
 }
 
-// settleLogins never lends the writer's password to a reader of another name.
+// settleLogins fills in the default users. Reads use the writer's login only if no read_user is
+// given, so the writer's password is never sent under another name.
 func (r *reader) settleLogins(n *node, o *clickhouse.Options) {
-	if o.Writer.User == "" {
-		o.Writer.User = "default"
-	}
+	o.Writer.User = cmp.Or(o.Writer.User, "default")
 	if o.Reader.User == "" && o.Reader.Password != nil {
 		r.fail(n, `there is a password for reads, but no user; add "read_user", or remove that password to read as "user"`)
 	} else if o.Reader.User == "" {
@@ -95,6 +100,7 @@ func (r *reader) settleLogins(n *node, o *clickhouse.Options) {
 	}
 }
 
+// checkReplication warns of tables that are not replicated, and checks that the quorum can be met.
 func (r *reader) checkReplication(n *node, o *clickhouse.Options) {
 	quorum, _ := strconv.Atoi(o.Quorum)
 	if !o.Replicated {
@@ -111,6 +117,7 @@ func (r *reader) checkReplication(n *node, o *clickhouse.Options) {
 	}
 }
 
+// checkMargins warns of a deduplication window or a session timeout that is allowed but risky.
 func (r *reader) checkMargins(n *node, s *Sink) {
 	if s.ClickHouse.Window < safeWindow {
 		r.warn(n.nearest("deduplication_window"), "ClickHouse may forget a batch before a new owner repeats it, and the pipeline then halts; use %d or more", safeWindow)
@@ -129,8 +136,8 @@ func parseSinkName(text string) (string, error) {
 
 func parseWindow(text string) (int, error) {
 	blocks, err := parseCount(text)
-	if err != nil || blocks < leastWindow || blocks > mostWindow {
-		return 0, fmt.Errorf("%q is not a number of blocks from %d to %d; write one, as in %d", text, leastWindow, mostWindow, clickhouse.DefaultWindow)
+	if err != nil || blocks < leastWindow || blocks > largestWindow {
+		return 0, fmt.Errorf("%q is not a number of blocks from %d to %d; write one, as in %d", text, leastWindow, largestWindow, clickhouse.DefaultWindow)
 	}
 	return blocks, nil
 }

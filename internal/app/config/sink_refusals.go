@@ -1,7 +1,6 @@
 package config
 
 import (
-	"errors"
 	"strconv"
 
 	"github.com/mergesink/mergesink/internal/cluster"
@@ -9,8 +8,9 @@ import (
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
-// checkForSink refuses what cannot keep its guarantee on a cluster, where any instance must be able
-// to rebuild another's batch from Kafka alone.
+// checkForSink refuses the features that cannot be exactly-once with a sink, where any instance
+// must be able to rebuild another's batch from Kafka alone. It also passes the dead letters' age
+// limit to the sink.
 func (r *reader) checkForSink(root *node, c *Config) {
 	c.Sink.ClickHouse.LetterAge = c.DeadLetters.MaxAge
 	if n := root.nearest("dead_letters", "max_size"); n.key == "max_size" {
@@ -33,11 +33,7 @@ func (r *reader) checkForSink(root *node, c *Config) {
 
 func (r *reader) checkSinkTable(n *node, t *schema.Table) {
 	if err := clickhouse.Check(t); err != nil {
-		place := mentioned(err.Error())
-		if refusal, ok := errors.AsType[*schema.Error](err); ok {
-			place = refusal.Place
-		}
-		r.fail(locate(n, place), "%v", err)
+		r.failTable(n, err, mentioned(err.Error()))
 	}
 	if t.Expiry != nil {
 		r.warn(locate(n, schema.Place{Clause: "ttl"}), "with a sink, ClickHouse applies a TTL when it merges, so expired rows show until then; leave them out in WHERE")
@@ -63,6 +59,8 @@ func (r *reader) checkSinkPipeline(n *node, p Pipeline, tables []Table) {
 		"dead letters cannot be forwarded, as no instance keeps track of those sent; remove this, and read table "+clickhouse.DeadLetters)
 }
 
+// checkSinkTargets refuses backfills, and expressions that could give other rows when a batch is
+// replayed.
 func (r *reader) checkSinkTargets(n *node, p Pipeline, tables *node) {
 	for _, function := range VaryingCalls(p.Batcher.Changes.DeleteWhen) {
 		r.refuseVarying(n, tables, Varying{What: "delete_when", Function: function, clause: "changes", column: "delete_when"})
@@ -79,6 +77,8 @@ func (r *reader) checkSinkTargets(n *node, p Pipeline, tables *node) {
 	}
 }
 
+// refuseVarying reports v at its line, which is below target or, for a column's default, below
+// tables.
 func (r *reader) refuseVarying(target, tables *node, v Varying) {
 	at, fix := target.nearest(v.clause, v.column), "use _timestamp, or a hash of fields"
 	if v.table != "" {

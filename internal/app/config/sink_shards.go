@@ -14,8 +14,10 @@ import (
 )
 
 const (
-	// maxShards bounds the inserts of one batch, and what its intent adds to each committed offset.
-	maxShards   = 64
+	// maxShards bounds the inserts of one batch, and the size of the batch's description, which is
+	// stored with each committed Kafka offset.
+	maxShards = 64
+	// maxReplicas bounds the replicas that one shard may list, and so the quorum.
 	maxReplicas = 16
 )
 
@@ -34,7 +36,7 @@ func (r *reader) shards(n *node) (shards [][]*url.URL) {
 	return shards
 }
 
-// replicas reads one shard. Seen has the line of each address so far.
+// replicas reads the URLs of one shard. seen maps each address that was read so far to its line.
 func (r *reader) replicas(n *node, seen map[string]int) (replicas []*url.URL) {
 	if n.kind == mapping {
 		r.fail(n, "a shard is the list of its replicas' URLs; write it as in [https://ch1a:8443, https://ch1b:8443]")
@@ -49,7 +51,8 @@ func (r *reader) replicas(n *node, seen map[string]int) (replicas []*url.URL) {
 		if line, twice := seen[addressOf(u)]; twice {
 			r.fail(item, "%s is already listed on line %d; a server is one replica of one shard, so remove one of the two", u.Host, line)
 		}
-		seen[addressOf(u)], replicas = item.line, append(replicas, u)
+		seen[addressOf(u)] = item.line
+		replicas = append(replicas, u)
 	}
 	if len(replicas) > maxReplicas {
 		r.fail(n, "%d replicas are more than the %d that a shard can list; list the nearest", len(replicas), maxReplicas)
@@ -57,12 +60,13 @@ func (r *reader) replicas(n *node, seen map[string]int) (replicas []*url.URL) {
 	return replicas
 }
 
-// addressOf is the same for two spellings of a URL.
+// addressOf returns a URL's host, port and path in a normal form, so that two spellings of one
+// server compare equal.
 func addressOf(u *url.URL) string {
 	return net.JoinHostPort(strings.ToLower(u.Hostname()), cmp.Or(u.Port(), map[string]string{"http": "80", "https": "443"}[u.Scheme])) + u.Path
 }
 
-// parseReplica never repeats the text, which may hold a password.
+// parseReplica checks a replica's URL. Its errors never quote the text, which may hold a password.
 func parseReplica(text string) (*url.URL, error) {
 	switch {
 	case strings.Contains(text, "@"):
@@ -87,7 +91,8 @@ func validPort(text string) bool {
 	return text == "" || err == nil && port > 0
 }
 
-// checkTransport holds "tls" and the passwords against the URLs, whose schemes decide what is encrypted.
+// checkTransport checks that "tls" agrees with the URLs' schemes, which decide what is encrypted,
+// and warns of a password that would be sent unencrypted. It reports only the first problem.
 func (r *reader) checkTransport(n *node, o *clickhouse.Options) {
 	for _, u := range slices.Concat(o.Shards...) {
 		switch plain := u.Scheme == "http"; {

@@ -14,17 +14,19 @@ import (
 	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
-// Source is where a pipeline reads. Kafka or NATS is set, without its logger, unless it takes only posted events.
+// Source is where a pipeline reads. One of Kafka and NATS is set, complete except for its logger.
+// Both are nil if the pipeline takes only posted events.
 type Source struct {
 	Kafka *consumer.KafkaOptions
 	NATS  *consumer.NATSOptions
-	// Embedded, if set, is the server that NATS is to be connected to.
+	// Embedded is set if the NATS source reads from the server inside this process.
 	Embedded *Embedded
 }
 
 // Embedded is the NATS server inside the process. All pipelines that ask for it share one.
 type Embedded struct {
-	Listen string // Empty if this pipeline names no address.
+	// Listen is empty if this pipeline names no address for the server.
+	Listen string
 }
 
 func (s Source) String() string {
@@ -58,12 +60,10 @@ func (r *reader) source(n *node, pipeline string) (s Source) {
 		return s
 	}
 	sources := 0
-	understood := r.passes(func() {
-		r.object(n, keys{
-			"kafka": func(n *node) { s.Kafka, sources = r.kafka(n, pipeline), sources+1 },
-			"nats":  func(n *node) { s.NATS, s.Embedded = r.nats(n, pipeline); sources++ },
-			"http":  func(n *node) { r.posted(n); sources++ },
-		})
+	understood := r.object(n, keys{
+		"kafka": func(n *node) { s.Kafka = r.kafka(n, pipeline); sources++ },
+		"nats":  func(n *node) { s.NATS, s.Embedded = r.nats(n, pipeline); sources++ },
+		"http":  func(n *node) { r.posted(n); sources++ },
 	})
 	if sources > 1 {
 		r.fail(n, `a pipeline has one source, and takes posted events beside any; remove "http", or move "kafka" or "nats" to a second pipeline into the same tables`)
@@ -73,6 +73,7 @@ func (r *reader) source(n *node, pipeline string) (s Source) {
 	return s
 }
 
+// posted reads the source "http", which has no options.
 func (r *reader) posted(n *node) {
 	if entries := r.entries(n); len(entries) > 0 {
 		r.fail(entries[0], `this source has no options; write "http: {}", and set the address in the top level's "http"`)
@@ -195,6 +196,7 @@ func (r *reader) checkPlainSubjects(n *node) {
 	}
 }
 
+// embedded reads "embedded": true, false or a mapping. It returns nil for false.
 func (r *reader) embedded(n *node, maxAge *time.Duration) *Embedded {
 	e := &Embedded{}
 	if on, err := parseBool(n.text); err == nil && !on {
@@ -208,7 +210,7 @@ func (r *reader) embedded(n *node, maxAge *time.Duration) *Embedded {
 	return e
 }
 
-// checkNATSURL never repeats the URL, which may hold a password.
+// checkNATSURL checks a server's URL. Its error never quotes the URL, which may hold a password.
 func checkNATSURL(url string) error {
 	scheme, rest, found := strings.Cut(url, "://")
 	if url == "" || strings.Contains(url, " ") || found && (rest == "" || !slices.Contains([]string{"nats", "tls", "ws", "wss"}, scheme)) {

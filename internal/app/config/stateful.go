@@ -12,7 +12,7 @@ func (r *reader) dedupe(n *node) (d batcher.Dedupe) {
 }
 
 func (r *reader) changes(n *node) (c batcher.Changes) {
-	format := parsed(r, &c.Format, func(text string) (string, error) { return choose(text, "upsert", "debezium") })
+	format := parsed(r, &c.Format, oneOf("upsert", "debezium"))
 	if n.kind == scalar {
 		format(n)
 	} else {
@@ -21,7 +21,8 @@ func (r *reader) changes(n *node) (c batcher.Changes) {
 	return c
 }
 
-// checkStateIsOwn refuses a second writer to a state table, whose rows would not alternate with the first's.
+// checkStateIsOwn refuses two pipelines that both fill a table in which one of them looks up rows
+// to cancel. With a second writer, a key's state rows and cancel rows would no longer alternate.
 func (r *reader) checkStateIsOwn(n *node, p, earlier Pipeline, tables []Table) {
 	for _, pair := range [][2]Pipeline{{p, earlier}, {earlier, p}} {
 		if state := pair[0].StateTable(tables); state != "" && slices.Contains(pair[1].Tables, state) {

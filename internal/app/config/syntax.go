@@ -10,7 +10,8 @@ import (
 	"gopkg.in/yaml.v3"
 )
 
-// parseYAML returns the file's one document, or nil after saying why there is none.
+// parseYAML returns the file's only document. If there is not exactly one, it reports why and
+// returns nil.
 func (r *reader) parseYAML(text string) *yaml.Node {
 	lines := strings.SplitAfter(maskVariables(text), "\n")
 	r.lines, r.bangs = lines, findBangs(lines)
@@ -28,10 +29,10 @@ func (r *reader) parseYAML(text string) *yaml.Node {
 	return nil
 }
 
-// parseLines returns the documents that hold anything.
+// parseLines parses lines as YAML, and returns the documents that are not empty.
 func parseLines(lines []string) ([]*yaml.Node, error) {
 	var documents []*yaml.Node
-	// The parser words an error on its first line differently, so that line is left blank.
+	// The parser words an error on its first line differently, so a blank line is put first.
 	decoder := yaml.NewDecoder(strings.NewReader("\n" + strings.Join(lines, "")))
 	for {
 		var document yaml.Node
@@ -47,7 +48,7 @@ func parseLines(lines []string) ([]*yaml.Node, error) {
 	}
 }
 
-// moveUp takes the blank first line out of the line numbers.
+// moveUp corrects the line numbers of n and its children for the blank line that parseLines added.
 func moveUp(n *yaml.Node) {
 	n.Line--
 	for _, child := range n.Content {
@@ -55,8 +56,9 @@ func moveUp(n *yaml.Node) {
 	}
 }
 
-// faultyLine finds the first line with which the file fails with err. The line in the parser's
-// own message is often that of the enclosing block.
+// faultyLine returns the number of the line that causes err. The parser's own message often names
+// the line of the enclosing block, so faultyLine searches for the shortest start of the file that
+// fails with the same error.
 func faultyLine(lines []string, err error) int {
 	return 1 + sort.Search(len(lines)-1, func(last int) bool {
 		_, got := parseLines(lines[:last+1])
@@ -64,7 +66,8 @@ func faultyLine(lines []string, err error) int {
 	})
 }
 
-// failSyntax also looks a line up, as the parser notices some mistakes only on the next.
+// failSyntax reports a YAML syntax error with advice. It also examines the line before the faulty
+// one, because the parser notices some mistakes a line late.
 func (r *reader) failSyntax(lines []string, err error) {
 	switch line := faultyLine(lines, err); {
 	case line > 1 && strings.Contains(err.Error(), "mapping values") && lacksColon(lines[line-2], lines[line-1]):
@@ -78,7 +81,8 @@ func (r *reader) failSyntax(lines []string, err error) {
 
 func indentOf(line string) int { return len(line) - len(strings.TrimLeft(line, " ")) }
 
-// lacksColon reports whether a line was meant as a key like the next, where the parser notices.
+// lacksColon reports whether line looks like a key without its ": ", at the same indentation as
+// next.
 func lacksColon(line, next string) bool {
 	text := strings.TrimSpace(line)
 	return indentOf(line) == indentOf(next) && text != "" && text[0] != '#' && !strings.Contains(text+" ", ": ")
@@ -116,7 +120,8 @@ func explainSyntax(err error, line string) string {
 	}
 	message := parserPrefix.ReplaceAllString(err.Error(), "")
 	if key, _, _ := strings.Cut(line, ": *"); secretKey.MatchString(key) {
-		message, _, _ = strings.Cut(message, " '") // The anchor's name is the secret.
+		// The message quotes an unknown anchor, which here is a secret that starts with "*".
+		message, _, _ = strings.Cut(message, " '")
 	}
 	i := 0
 	for !strings.Contains(message, syntaxAdvice[i].message) {

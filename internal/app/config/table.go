@@ -8,13 +8,15 @@ import (
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
+// noColumnTTL is the error for a column with a TTL, however the table is written.
 const noColumnTTL = "a column cannot have a TTL, as only whole rows expire; remove it, or give it to the table"
 
 // Table is one entry of "tables".
 type Table struct {
 	Name   string
 	Schema *schema.Table
-	Place  Problem // Where it is declared, for what is found wrong with it later.
+	// Place is where the table is declared, for errors that are found later. Its Message is empty.
+	Place Problem
 }
 
 // Declares reports whether the file declares a table.
@@ -35,7 +37,7 @@ func (r *reader) tables(n *node) []Table {
 	return tables
 }
 
-// definition reads either spelling of a table.
+// definition reads a table that is written either as YAML keys or as a "ddl" statement.
 func (r *reader) definition(n *node) *sql.CreateTable {
 	if n.key == "" || strings.Contains(n.key, ".") {
 		r.fail(n, `a table's name cannot be empty or hold a ".", as there is one database; rename it`)
@@ -51,7 +53,7 @@ func (r *reader) definition(n *node) *sql.CreateTable {
 		"sample_by":    r.key(&create.SampleBy),
 		"indexes":      func(n *node) { create.Indexes = r.indexes(n) },
 		"settings":     func(n *node) { create.TableSettings = r.settings(n) },
-		"ttl":          func(n *node) { create.TTL = r.ttl(n) },
+		"ttl":          func(n *node) { create.TTL, _ = parseSQL(r, n, "", "", sql.ParseTTL) },
 		"ddl":          func(ddl *node) { create = r.pasted(ddl, n.key) },
 	}
 	if n.child("ddl") == nil {
@@ -67,6 +69,7 @@ func (r *reader) definition(n *node) *sql.CreateTable {
 	return create
 }
 
+// pasted reads a table's "ddl" statement, which must create the table called name.
 func (r *reader) pasted(n *node, name string) *sql.CreateTable {
 	create := r.fragment(n, "", "")
 	switch {
@@ -82,15 +85,11 @@ func (r *reader) pasted(n *node, name string) *sql.CreateTable {
 	return create
 }
 
-// fragment parses the text of n between the start and the end of a CREATE TABLE statement.
-// It returns nil after an error.
+// fragment parses start, the text of n and end as one CREATE TABLE statement. It returns nil after
+// an error.
 func (r *reader) fragment(n *node, start, end string) *sql.CreateTable {
-	if r.sqlText(n) == "" {
-		return nil
-	}
-	statement, err := sql.Parse(start + n.text + end)
-	if err != nil {
-		r.failSQL(n, err, len(start))
+	statement, ok := parseSQL(r, n, start, end, sql.Parse)
+	if !ok {
 		return nil
 	}
 	create, ok := statement.(*sql.CreateTable)
@@ -100,7 +99,9 @@ func (r *reader) fragment(n *node, start, end string) *sql.CreateTable {
 	return create
 }
 
-// definitions parses each entry as the one column or index that pick finds, and names it.
+// definitions reads a mapping of names to column or index definitions. It parses each value inside
+// a made-up CREATE TABLE statement, after start, which holds a placeholder name. pick takes the
+// definitions out of that statement, and name gives one its real name.
 func definitions[T any](r *reader, n *node, start string, pick func(*sql.CreateTable) []T, name func(*T, string)) []T {
 	var all []T
 	for _, entry := range r.namedEntries(n) {
@@ -108,7 +109,8 @@ func definitions[T any](r *reader, n *node, start string, pick func(*sql.CreateT
 		if create == nil {
 			continue
 		}
-		create.Columns = create.Columns[1:] // A statement must have a column.
+		// The filler column is there only because a statement must have a column.
+		create.Columns = create.Columns[1:]
 		found := pick(create)
 		if len(found) != 1 || len(create.Columns)+len(create.Indexes) != 1 || create.PrimaryKey != nil {
 			r.fail(entry, "this holds more than one definition; give each its own key")
@@ -146,17 +148,6 @@ func (r *reader) settings(n *node) []sql.Setting {
 		}
 	}
 	return settings
-}
-
-func (r *reader) ttl(n *node) []sql.TTLRule {
-	if r.sqlText(n) == "" {
-		return nil
-	}
-	rules, err := sql.ParseTTL(n.text)
-	if err != nil {
-		r.failSQL(n, err, 0)
-	}
-	return rules
 }
 
 func (r *reader) engine(n *node) *sql.Call {

@@ -19,14 +19,12 @@ func (r *reader) clientTLS(n *node) *tls.Config {
 		return c
 	}
 	var pair keyPair
-	understood := r.passes(func() {
-		r.object(n, keys{
-			"ca_file":              func(n *node) { c.RootCAs = r.authorities(n) },
-			"cert_file":            func(n *node) { pair.certFile = r.filePath(n) },
-			"key_file":             func(n *node) { pair.keyFile = r.filePath(n) },
-			"server_name":          r.into(&c.ServerName),
-			"insecure_skip_verify": parsed(r, &c.InsecureSkipVerify, parseBool),
-		})
+	understood := r.object(n, keys{
+		"ca_file":              func(n *node) { c.RootCAs = r.authorities(n) },
+		"cert_file":            func(n *node) { pair.certFile = r.filePath(n) },
+		"key_file":             func(n *node) { pair.keyFile = r.filePath(n) },
+		"server_name":          r.into(&c.ServerName),
+		"insecure_skip_verify": parsed(r, &c.InsecureSkipVerify, parseBool),
 	})
 	if c.InsecureSkipVerify {
 		r.warn(n.nearest("insecure_skip_verify"), `the server's certificate is not checked, so anyone on the way can read the traffic and the credentials; use "ca_file" instead`)
@@ -37,6 +35,7 @@ func (r *reader) clientTLS(n *node) *tls.Config {
 	return c
 }
 
+// authorities reads the certificates in the "ca_file" that n names.
 func (r *reader) authorities(n *node) *x509.CertPool {
 	pool, path := x509.NewCertPool(), r.filePath(n)
 	if path == "" {
@@ -50,6 +49,7 @@ func (r *reader) authorities(n *node) *x509.CertPool {
 	return pool
 }
 
+// checkKeyPair loads pair for the first time, and reports whether that succeeded.
 func (r *reader) checkKeyPair(n *node, pair *keyPair) bool {
 	if pair.certFile == "" || pair.keyFile == "" {
 		r.fail(n, `a client certificate needs both "cert_file" and "key_file", which may name the same file; add the other`)
@@ -62,7 +62,8 @@ func (r *reader) checkKeyPair(n *node, pair *keyPair) bool {
 	return err == nil
 }
 
-// keyPair is a certificate, read at each handshake so that a renewal needs no restart.
+// keyPair is a certificate and its key. Both files are read at each handshake, so that a renewal
+// needs no restart.
 type keyPair struct {
 	certFile, keyFile string
 	loaded            atomic.Pointer[tls.Certificate]
@@ -85,7 +86,8 @@ func (p *keyPair) load() error {
 	return nil
 }
 
-// current keeps the last pair while the files disagree, as they do halfway through a renewal.
+// current reads the files again and returns the certificate. It returns the last good one while the
+// files are unreadable or do not match, as happens halfway through a renewal.
 func (p *keyPair) current(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
 	_ = p.load()
 	return p.loaded.Load(), nil

@@ -9,14 +9,15 @@ import (
 	"gopkg.in/yaml.v3"
 )
 
-// Bounds on the file once its aliases are expanded. A thousand tables of a hundred columns fit;
-// a few lines of anchors that multiply each other do not.
+// These constants bound the file once its aliases are expanded. A thousand tables of a hundred
+// columns fit, but a few lines of anchors that multiply each other do not.
 const (
 	maxNodes = 200_000
 	maxDepth = 32
 	maxText  = 16 << 20
 )
 
+// kind is the shape of a node's value.
 type kind uint8
 
 const (
@@ -24,7 +25,9 @@ const (
 	scalar
 	list
 	mapping
-	broken // Its error has been reported, and no other will be.
+	// broken marks a node whose error has been reported. Further errors about the node are
+	// suppressed.
+	broken
 )
 
 func (k kind) String() string {
@@ -33,12 +36,16 @@ func (k kind) String() string {
 
 // node is a YAML value with its aliases, merge keys and variables resolved.
 type node struct {
-	kind     kind
-	key      string // Its key in the parent, or its index.
-	path     string
-	line     int // Of its key, if it has one.
-	text     string
-	textLine int // Where text starts.
+	kind kind
+	// key is the node's key in its parent, or its index if the parent is a list.
+	key string
+	// path is the keys from the root to this node, joined by dots.
+	path string
+	// line is the line of the node's key, or of its value if it has no key.
+	line int
+	text string
+	// textLine is the line on which text starts.
+	textLine int
 	style    yaml.Style
 	children []*node
 }
@@ -51,8 +58,18 @@ func (n *node) child(key string) *node {
 	return nil
 }
 
-// nearest follows keys for as long as they are in the file. A value that stands for a list of
-// one answers to index 0.
+// keysUnder returns the keys of the child of n that is called section, or nil if there is none.
+func (n *node) keysUnder(section string) (names []string) {
+	if parent := n.child(section); parent != nil {
+		for _, entry := range parent.children {
+			names = append(names, entry.key)
+		}
+	}
+	return names
+}
+
+// nearest follows keys down from n, and returns the deepest node on that path that the file has.
+// The key "0" is skipped where a single value stands for a list of one item.
 func (n *node) nearest(keys ...string) *node {
 	for _, key := range keys {
 		if next := n.child(key); next != nil {
@@ -64,8 +81,8 @@ func (n *node) nearest(keys ...string) *node {
 	return n
 }
 
-// at returns n placed on the line that holds the given byte of its text. Only a "|" block keeps
-// its line breaks; any other value is placed at its start.
+// at returns a copy of n whose line is the one that holds the given byte of its text. Only a "|"
+// block keeps its line breaks, so any other value gets the line on which it starts.
 func (n *node) at(offset int) *node {
 	placed := *n
 	placed.line = n.textLine
@@ -75,6 +92,7 @@ func (n *node) at(offset int) *node {
 	return &placed
 }
 
+// below returns an empty node for a child of n. It does not add the child to n.
 func (n *node) below(key string, line int) *node {
 	path := key
 	if n.path != "" {
@@ -83,14 +101,16 @@ func (n *node) below(key string, line int) *node {
 	return &node{key: key, path: path, line: line}
 }
 
-// builder makes the tree, within the bounds.
+// builder turns the YAML parser's nodes into the tree, within maxNodes, maxDepth and maxText.
 type builder struct {
 	*reader
+	// nodes and text count the values and the bytes so far.
 	nodes, text int
 	overflowed  bool
 }
 
-// tree returns nil if the document passes the bounds.
+// tree returns the tree of a document. If the document exceeds a bound, tree reports that and
+// returns nil.
 func (r *reader) tree(document *yaml.Node) *node {
 	b, root := builder{reader: r}, &node{line: document.Line}
 	b.fill(root, document, 0)
@@ -100,6 +120,7 @@ func (r *reader) tree(document *yaml.Node) *node {
 	return root
 }
 
+// fill sets the value of n from a parsed node, following aliases.
 func (b *builder) fill(n *node, from *yaml.Node, depth int) {
 	if from.Kind == yaml.AliasNode {
 		from = from.Alias
@@ -125,6 +146,7 @@ func (b *builder) fill(n *node, from *yaml.Node, depth int) {
 	}
 }
 
+// admit counts one more value, and reports whether the tree is still within its bounds.
 func (b *builder) admit(n *node, from *yaml.Node, depth int) bool {
 	b.nodes++
 	b.text += len(n.path) + len(from.Value)
@@ -158,8 +180,8 @@ func (b *builder) fillScalar(n *node, from *yaml.Node) {
 	b.warnOfPaste(n)
 }
 
-// fillMapping keeps the order of the file. A key that is written out wins over a merged one,
-// and an earlier merged one over a later.
+// fillMapping adds the entries of a mapping to n, in the order of the file. A key that is written
+// out wins over one that "<<" merges in, and an earlier merged key wins over a later one.
 func (b *builder) fillMapping(n *node, from *yaml.Node, depth int) {
 	n.kind = mapping
 	if b.cutAtComma(n, from) {
@@ -186,7 +208,8 @@ func (b *builder) fillMapping(n *node, from *yaml.Node, depth int) {
 	}
 }
 
-// writtenKeys returns the first use of each key, and reports the others.
+// writtenKeys returns the first use of each key in a mapping, and reports every repetition as an
+// error.
 func (b *builder) writtenKeys(n *node, from *yaml.Node) map[string]*yaml.Node {
 	keys := map[string]*yaml.Node{}
 	for pair := range slices.Chunk(from.Content, 2) {
@@ -222,7 +245,8 @@ func (b *builder) merged(n *node, key, value *yaml.Node, depth int) []*node {
 	return entries
 }
 
-// cutAtComma reports {price: Decimal(10, 2)}, which YAML reads as two entries.
+// cutAtComma finds a mapping such as {price: Decimal(10, 2)}, which YAML reads as two entries. It
+// records an error and returns true if from is one.
 func (b *builder) cutAtComma(n *node, from *yaml.Node) bool {
 	if from.Style&yaml.FlowStyle == 0 {
 		return false

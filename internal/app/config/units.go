@@ -35,7 +35,7 @@ var sizeUnits = map[string]float64{
 	"g": 1 << 30, "gi": 1 << 30, "gib": 1 << 30, "t": 1 << 40, "ti": 1 << 40, "tib": 1 << 40,
 }
 
-// sizeFrom returns a parser of sizes of at least least bytes.
+// sizeFrom returns a parser of sizes that refuses a size below least bytes.
 func sizeFrom(least int64) func(string) (int64, error) {
 	return func(text string) (int64, error) {
 		number, unit, rest, ok := cutQuantity(text)
@@ -52,7 +52,7 @@ func sizeFrom(least int64) func(string) (int64, error) {
 	}
 }
 
-// FormatSize writes a number of bytes as the file would.
+// FormatSize formats a number of bytes as it is written in the configuration, as in 1.5GiB.
 func FormatSize(bytes int64) string {
 	size, units := float64(bytes), []string{"B", "KiB", "MiB", "GiB", "TiB"}
 	for size >= 1024 && len(units) > 1 {
@@ -61,6 +61,7 @@ func FormatSize(bytes int64) string {
 	return strconv.FormatFloat(math.Round(size*10)/10, 'f', -1, 64) + units[0]
 }
 
+// parseCount reads a positive whole number, which may end in k or m for thousands or millions.
 func parseCount(text string) (int, error) {
 	number, unit, rest, ok := cutQuantity(text)
 	count := number * map[string]float64{"": 1, "k": 1e3, "m": 1e6}[unit]
@@ -99,7 +100,8 @@ func parseRetention(text string) (time.Duration, error) {
 	return parseDuration(text, time.Second, 36500*24*time.Hour, "1s to 36500d")
 }
 
-func parseDuration(text string, least, most time.Duration, limits string) (time.Duration, error) {
+// parseDuration reads a duration between least and largest. limits is that range as an error shows it.
+func parseDuration(text string, least, largest time.Duration, limits string) (time.Duration, error) {
 	var total float64
 	for rest := text; rest != ""; {
 		number, unit, after, ok := cutQuantity(rest)
@@ -111,7 +113,7 @@ func parseDuration(text string, least, most time.Duration, limits string) (time.
 		}
 		total, rest = total+number*float64(durationUnit(unit)), after
 	}
-	if total < float64(least) || total > float64(most) {
+	if total < float64(least) || total > float64(largest) {
 		return 0, fmt.Errorf("%s is out of range; use %s", text, limits)
 	}
 	return time.Duration(math.Round(total)), nil
@@ -125,6 +127,11 @@ func parseBool(text string) (bool, error) {
 		return false, nil
 	}
 	return false, fmt.Errorf("%q is neither true nor false; write one of the two", text)
+}
+
+// oneOf returns a parser that accepts any of choices, as [choose] does.
+func oneOf(choices ...string) func(string) (string, error) {
+	return func(text string) (string, error) { return choose(text, choices...) }
 }
 
 // choose returns the choice that text spells, in any letter case.

@@ -15,19 +15,21 @@ import (
 const (
 	// maxUsers bounds the comparisons that each request costs.
 	maxUsers = 1000
-	// leastToken is longer than can be guessed: a token is tried against all users at once.
+	// leastToken is the shortest token allowed. A token must be too long to guess, because each
+	// guess is tried against all users at once.
 	leastToken = 16
 )
 
 var (
-	// userName has no colon, which would end it in Basic credentials. A count in this pattern
-	// would copy the Unicode tables that many times, at every start.
+	// userName allows no colon, which would end the name in Basic credentials. The length is
+	// checked separately, because a repeat count here would make regexp copy the Unicode tables
+	// that many times at every start.
 	userName = regexp.MustCompile(`^[\pL\pN_.@+-]+$`)
-	// headerSafe is what an Authorization header carries unchanged.
+	// headerSafe matches text that an Authorization header carries unchanged.
 	headerSafe = regexp.MustCompile(`^[!-~]+$`)
 )
 
-// users reads the top level's "users", which may name its endpoints and pipelines.
+// users reads the top-level "users". A user may name endpoints and pipelines that root declares.
 func (r *reader) users(root *node) (users access.Users) {
 	n := root.child("users")
 	if n == nil {
@@ -61,13 +63,14 @@ func (r *reader) user(n, root *node) access.User {
 		"endpoints":       r.names(&u.Endpoints, declaredUnder(root, "endpoints")),
 		"pipelines":       r.names(&u.Pipelines, declaredUnder(root, "pipelines")),
 	}
-	if r.passes(func() { r.object(n, r.renewable(r.renewable(known, "password", &password), "token", &token), "role") }) {
+	if r.object(n, r.renewable(r.renewable(known, "password", &password), "token", &token), "role") {
 		r.userSecret(n, &u, password, token)
 		r.checkLists(n, u)
 	}
 	return u
 }
 
+// userSecret sets the user's secret, and checks that exactly one was given.
 func (r *reader) userSecret(n *node, u *access.User, password, token func() string) {
 	hashed := n.child("password_sha256") != nil
 	switch {
@@ -84,6 +87,7 @@ func (r *reader) userSecret(n *node, u *access.User, password, token func() stri
 	}
 }
 
+// checkLists checks that the user's role can be limited by its list of endpoints or pipelines.
 func (r *reader) checkLists(n *node, u access.User) {
 	if len(u.Endpoints) > 0 && u.Role != access.Read {
 		r.fail(n.nearest("endpoints"), `only the role read can be limited to endpoints; write "role: read", or remove the list`)
@@ -106,12 +110,7 @@ func (r *reader) checkDistinct(n *node, u access.User, earlier access.Users) {
 // declaredUnder returns a check that a name is among the keys of a top-level section.
 func declaredUnder(root *node, section string) func(string) error {
 	return func(name string) error {
-		var names []string
-		if n := root.child(section); n != nil {
-			for _, entry := range n.children {
-				names = append(names, entry.key)
-			}
-		}
+		names := root.keysUnder(section)
 		if slices.Contains(names, name) {
 			return nil
 		}

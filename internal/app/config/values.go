@@ -15,7 +15,7 @@ import (
 // keys says how to read each key that a mapping may have.
 type keys map[string]func(*node)
 
-// entries returns the entries of a mapping; a key with nothing after it is an empty one.
+// entries returns the entries of a mapping. A key with no value counts as an empty mapping.
 func (r *reader) entries(n *node) []*node {
 	if n.kind == mapping || n.kind == null {
 		return n.children
@@ -28,9 +28,10 @@ func (r *reader) entries(n *node) []*node {
 	return nil
 }
 
-// object reads a mapping with fixed keys. Those starting with "x-" are free, to hold anchors.
-func (r *reader) object(n *node, known keys, required ...string) {
-	understood := true
+// object reads a mapping with fixed keys, and reports whether it found no error. Keys that start
+// with "x-" are ignored, so that they can hold anchors.
+func (r *reader) object(n *node, known keys, required ...string) bool {
+	before, understood := r.failures, true
 	for _, entry := range r.entries(n) {
 		if read := known[entry.key]; read != nil {
 			read(entry)
@@ -45,8 +46,11 @@ func (r *reader) object(n *node, known keys, required ...string) {
 			r.fail(n, "%q is missing; add it", key)
 		}
 	}
+	return r.failures == before
 }
 
+// unknownKey reports an entry whose key is not in known, with the most specific advice that
+// applies. It takes care not to quote a secret that YAML has read as a key.
 func (r *reader) unknownKey(parent, entry *node, known keys) {
 	names := slices.Sorted(maps.Keys(known))
 	hint := cmp.Or(foreignKeyHint(entry.key, known), misplacedHint(entry), fault.Suggest(entry.key, names))
@@ -98,7 +102,8 @@ func (r *reader) into(dst *string) func(*node) {
 	return func(n *node) { *dst = r.text(n) }
 }
 
-// parsed reads a single value into dst through parse.
+// parsed returns a function that reads a single value into dst through parse. After an error, dst
+// is unchanged.
 func parsed[T any](r *reader, dst *T, parse func(string) (T, error)) func(*node) {
 	return func(n *node) {
 		text := r.text(n)
@@ -117,7 +122,8 @@ func parsed[T any](r *reader, dst *T, parse func(string) (T, error)) func(*node)
 	}
 }
 
-// names reads a list into dst. An item may hold several between commas, as one variable must.
+// names reads a list into dst, without repeats, and calls check on each name. An item may hold
+// several names between commas, so that one environment variable can give a whole list.
 func (r *reader) names(dst *[]string, check func(string) error) func(*node) {
 	return func(n *node) {
 		for _, item := range r.items(n) {
@@ -137,8 +143,8 @@ func (r *reader) names(dst *[]string, check func(string) error) func(*node) {
 	}
 }
 
-// namedEntries returns the entries of a mapping of the user's own names. They may also be
-// written as a list, with a dash before each.
+// namedEntries returns the entries of a mapping whose keys the user chooses, such as columns. The
+// entries may also be written as a list, with a dash before each; n then becomes a mapping.
 func (r *reader) namedEntries(n *node) []*node {
 	if n.kind == list {
 		var entries []*node
@@ -155,7 +161,7 @@ func (r *reader) namedEntries(n *node) []*node {
 	return r.entries(n)
 }
 
-// verbatim reads a single value into dst with its spaces. It may be empty.
+// verbatim reads a single value into dst without trimming its spaces. The value may be empty.
 func (r *reader) verbatim(dst *string) func(*node) {
 	return func(n *node) {
 		if n.kind == scalar {

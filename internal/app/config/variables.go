@@ -5,8 +5,8 @@ import (
 	"strings"
 )
 
-// Inside [ ] and { }, YAML takes the punctuation of ${VAR:-a,b} for its own. It is hidden from
-// the parser behind these Unicode non-characters, so that a variable works in any position.
+// masks holds the Unicode non-characters that replace the punctuation of ${VAR:-a,b} while the YAML
+// is parsed. Inside [ ] and { }, YAML would take that punctuation as its own syntax.
 const masks = "\ufdd0\ufdd1\ufdd2\ufdd3\ufdd4\ufdd5"
 
 var (
@@ -22,7 +22,8 @@ func maskVariables(text string) string {
 	return closedReference.ReplaceAllStringFunc(text, mask.Replace)
 }
 
-// expand replaces the variables in a value. What they hold is never read as YAML, nor expanded.
+// expand replaces the environment variables in a value. A variable's contents are neither read as
+// YAML nor expanded again.
 func (r *reader) expand(n *node, value string) string {
 	return anyReference.ReplaceAllStringFunc(value, func(reference string) string {
 		if reference == "$${" {

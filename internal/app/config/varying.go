@@ -8,17 +8,23 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/function"
 )
 
-// Varying is a call, such as now(), whose result the event does not decide.
+// Varying is a call, such as now(), whose result can differ between two runs over the same event.
 type Varying struct {
-	What     string // The expression that holds it, for a person.
+	// What describes the expression that holds the call, for an error message.
+	What     string
 	Function string
-	OnNull   bool // It is a default that applies only where select gives NULL.
+	// OnNull is set if the call is in a column's default that applies only where select gives NULL.
+	OnNull bool
 
-	table          string // Set if it is in the table's definition,
-	clause, column string // and otherwise clause is the target's key.
+	// table names the table if the call is in a table's definition, and is empty otherwise.
+	table string
+	// clause is the pipeline's key that holds the call, if table is empty. column is the column or
+	// key below it.
+	clause, column string
 }
 
-// VaryingIn lists those that go into a target's rows.
+// VaryingIn lists the varying calls that affect a target's rows: in its where, in its select, and
+// in its table's defaults.
 func VaryingIn(target batcher.Target) (all []Varying) {
 	add := func(v Varying, functions []string) {
 		for _, v.Function = range functions {
@@ -29,7 +35,8 @@ func VaryingIn(target batcher.Target) (all []Varying) {
 	for _, a := range target.Select {
 		add(Varying{What: "column " + a.Column, clause: "select", column: a.Column}, VaryingCalls(a.Expr))
 	}
-	statement, _ := sql.Parse(target.DDL) // What is wrong with it is reported elsewhere.
+	// An invalid statement is reported where the table is read.
+	statement, _ := sql.Parse(target.DDL)
 	if create, ok := statement.(*sql.CreateTable); ok {
 		for _, c := range create.Columns {
 			selected := slices.ContainsFunc(target.Select, func(a batcher.Assignment) bool { return a.Column == c.Name })
@@ -41,7 +48,8 @@ func VaryingIn(target batcher.Target) (all []Varying) {
 	return all
 }
 
-// VaryingCalls names those in the text of an expression.
+// VaryingCalls returns the names of the varying functions that an expression calls. It returns nil
+// if the text does not parse.
 func VaryingCalls(text string) []string {
 	e, err := sql.ParseExpr(text)
 	if err != nil {
@@ -50,7 +58,8 @@ func VaryingCalls(text string) []string {
 	return varyingCalls(e, nil)
 }
 
-// varyingCalls also looks into the ALIAS columns that e reads.
+// varyingCalls returns the names of the varying functions in e, and in the ALIAS columns that e
+// reads.
 func varyingCalls(e sql.Expr, columns []sql.ColumnDef) (names []string) {
 	sql.Walk(e, func(e sql.Expr) bool {
 		if call, ok := e.(*sql.Call); ok && varies(call.Name) {
@@ -65,6 +74,7 @@ func varyingCalls(e sql.Expr, columns []sql.ColumnDef) (names []string) {
 	return names
 }
 
+// varies reports whether a function can give different results for the same arguments.
 func varies(name string) bool {
 	f, err := function.Find(name)
 	return err == nil && (f.Volatile && f.Name != "materialize" || slices.Contains([]string{"now", "now64", "today", "yesterday"}, f.Name))

@@ -15,12 +15,13 @@ import (
 //go:embed static
 var files embed.FS
 
-// policy lets the page load and call nothing but its own origin, and makes the browser refuse
-// to turn any string into markup or script.
+// policy is the Content-Security-Policy. It lets the page load and call nothing but its own origin,
+// and makes the browser refuse to turn any string into markup or script.
 const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
 
-// contentTypes is spelt out because a system's own table may call scripts plain text.
+// contentTypes replaces the operating system's table of MIME types, which may call a script plain
+// text.
 var contentTypes = map[string]string{
 	".html": "text/html; charset=utf-8",
 	".css":  "text/css; charset=utf-8",
@@ -32,7 +33,9 @@ var contentTypes = map[string]string{
 func Serve(w http.ResponseWriter, r *http.Request) {
 	name, below := strings.CutPrefix(r.URL.Path, "/ui/")
 	if !below {
-		w.Header().Set("Location", "ui/") // Relative, like every link, for a proxy that adds a prefix.
+		// The location is relative, like every link of the console, so that a proxy may add a path
+		// prefix.
+		w.Header().Set("Location", "ui/")
 		w.WriteHeader(http.StatusFound)
 		return
 	}
@@ -48,7 +51,8 @@ func Serve(w http.ResponseWriter, r *http.Request) {
 	header.Set("Content-Type", contentTypes[path.Ext(name)])
 	header.Set("Content-Security-Policy", policy)
 	header.Set("Referrer-Policy", "same-origin")
-	header.Set("Cache-Control", "no-cache") // So that an upgrade never mixes old modules with new.
+	// Browsers revalidate every file, so that an upgrade never mixes old modules with new ones.
+	header.Set("Cache-Control", "no-cache")
 	header.Set("ETag", fmt.Sprintf(`"%x"`, sha256.Sum256(content)))
 	http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(content))
 }

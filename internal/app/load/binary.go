@@ -13,13 +13,14 @@ import (
 )
 
 const (
-	// maxSampleBytes bounds a sample that is one message, as a request is bounded.
+	// maxSampleBytes bounds a sample that is a single message. A posted request has the same bound.
 	maxSampleBytes = 16 << 20
-	// debezium is the format of changes whose messages cannot be bundled.
+	// debezium is the change format whose binary messages cannot be bundled into chunks.
 	debezium = "debezium"
 )
 
-// cutBinary cuts an Avro container, or Protobuf messages that follow their lengths.
+// cutBinary yields the chunks of an Avro container, or of Protobuf messages that each follow their
+// length. A sample that is not an Avro container is yielded as one message.
 func cutBinary(text io.Reader, in api.Input, sample bool, yield func(Chunk, error) bool) error {
 	file := bufio.NewReader(text)
 	start, err := file.Peek(len(binrows.AvroMagic))

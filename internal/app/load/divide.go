@@ -13,13 +13,17 @@ import (
 	"github.com/mergesink/mergesink/internal/format/binrows"
 )
 
-// Divide cuts a chunk between rows, into about two. It returns nil if the chunk cannot be cut.
-// The pieces' keys depend on where it cuts, so after a change no earlier load could be resumed.
+// Divide cuts a chunk between rows, into about two pieces. It returns nil if the chunk cannot be
+// cut.
+//
+// Do not change where it cuts: the pieces' idempotency keys depend on that, so a load that an
+// earlier version began could not be resumed.
 func Divide(body []byte, in api.Input) (pieces [][]byte) {
 	if !isText(in) {
 		return binrows.HalveBundle(body)
 	}
-	// A cut comes only after a whole row, so a long first row needs no smaller size, but a long last one does.
+	// The splitter cuts after the row that reaches size. If that is the last row, there is only one
+	// piece, so a smaller size is tried.
 	for size := len(body) / 2; size > 0 && len(pieces) < 2; size /= 2 {
 		pieces = nil
 		splitter, err := newSplitter(bytes.NewReader(body), in, size)
@@ -39,11 +43,11 @@ func Divide(body []byte, in api.Input) (pieces [][]byte) {
 	return pieces
 }
 
-// postChunk sends a chunk, in pieces if its rows are too many for one request.
+// postChunk sends a chunk, in pieces if it has too many rows for one request.
 //
-// Before the first piece, the chunk's key is claimed with a mark that has no rows. So a later run
-// cannot add the whole chunk as well, even if the service's limits have grown, and finds from the
-// mark that it must go on with the pieces.
+// Before the first piece, it uses up the chunk's key with a body that has no rows. A later run
+// therefore cannot add the whole chunk as well, even if the service's limits have grown. That run
+// gets errKeyReused, and continues with the pieces.
 func (f *fileLoad) postChunk(ctx context.Context, key string, body []byte) error {
 	receipt, err := f.to.post(ctx, key, body)
 	if err == nil {

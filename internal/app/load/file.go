@@ -20,22 +20,29 @@ import (
 )
 
 const (
-	// chunkBytes fits a request under the least memory_limit. Larger
-	// chunks would save commits. A change moves the cuts, so no earlier load could be resumed.
+	// chunkBytes is the size of a chunk. Larger chunks would save commits, but this size fits a
+	// request under the lowest memory_limit. Do not change it: the chunks' idempotency keys would
+	// change, so a load that an earlier version began could not be resumed.
 	chunkBytes = 768 << 10
 )
 
-// Chunk is some of a file's rows, as one message.
+// Chunk is a run of a file's rows that is posted as one message.
 type Chunk struct {
 	Body []byte
 
-	start  string   // Where it starts, as in "line 7".
-	head   int      // The bytes that come before its rows, and are no sign of which file it is.
-	absent []string // The fields' headings that the header lacks.
-	share  float64  // Of the text that has been read, up to its end.
+	// start says where the chunk starts, as in "line 7".
+	start string
+	// head is the number of bytes before the rows, such as an Avro header. Different files may
+	// share them.
+	head int
+	// absent lists the headings of the pipeline's fields that the file's header lacks.
+	absent []string
+	// share is the fraction of the text read so far that lies before the chunk's end.
+	share float64
 }
 
-// Chunks cuts a sample between rows. One in a binary format is a single message, unless it is an Avro container.
+// Chunks cuts a sample between rows. A sample in a binary format is a single message, unless it is
+// an Avro container.
 func Chunks(sample io.Reader, in api.Input) iter.Seq2[Chunk, error] { return chunks(sample, in, true) }
 
 func chunks(file io.Reader, in api.Input, sample bool) iter.Seq2[Chunk, error] {
@@ -46,6 +53,7 @@ func chunks(file io.Reader, in api.Input, sample bool) iter.Seq2[Chunk, error] {
 	}
 }
 
+// cut decompresses a file and yields its chunks, until yield returns false.
 func cut(file io.Reader, in api.Input, sample bool, yield func(Chunk, error) bool) error {
 	text, _, err := unpack(file)
 	if err != nil {
@@ -86,20 +94,21 @@ func newSplitter(text io.Reader, in api.Input, size int) (*decode.Splitter, erro
 	return csvrows.NewSplitter(text, size, fields, options)
 }
 
-// strangers are the first bytes of files that people take for text.
-var strangers = map[string]string{
+// unsupported maps the first bytes of files that users may take for text to a description of them.
+var unsupported = map[string]string{
 	"PK\x03\x04": "a zip archive or an Excel workbook", "\xd0\xcf\x11\xe0": "an Excel workbook",
 	"\xfd7zXZ": "compressed with xz", "BZh91AY": "compressed with bzip2", "PAR1\x15": "a Parquet file",
 }
 
-// unpack goes by a file's first bytes, and not by its name.
+// unpack returns a file's contents, decompressed if they are gzip or zstd. It goes by the file's
+// first bytes, not by its name.
 func unpack(file io.Reader) (text io.ReadCloser, compressed bool, err error) {
 	r := bufio.NewReaderSize(file, 64<<10)
 	start, err := r.Peek(8)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, false, err
 	}
-	for magic, kind := range strangers {
+	for magic, kind := range unsupported {
 		if bytes.HasPrefix(start, []byte(magic)) {
 			return nil, false, fmt.Errorf("it is %s; unpack it or save it as text, plain or with gzip or zstd", kind)
 		}
@@ -107,7 +116,8 @@ func unpack(file io.Reader) (text io.ReadCloser, compressed bool, err error) {
 	switch {
 	case bytes.HasPrefix(start, []byte("\x1f\x8b")):
 		text, err = gzip.NewReader(r)
-	case bytes.HasPrefix(start, []byte("\x28\xb5\x2f\xfd")), bytes.HasPrefix(start, []byte("\x50\x2a\x4d\x18")): // The second is pzstd's.
+	// The second magic number is that of the skippable frame with which pzstd starts a file.
+	case bytes.HasPrefix(start, []byte("\x28\xb5\x2f\xfd")), bytes.HasPrefix(start, []byte("\x50\x2a\x4d\x18")):
 		var d *zstd.Decoder
 		if d, err = zstd.NewReader(r); err == nil {
 			text = d.IOReadCloser()
@@ -118,7 +128,7 @@ func unpack(file io.Reader) (text io.ReadCloser, compressed bool, err error) {
 	return unpacked{text}, true, damaged(err)
 }
 
-// unpacked explains a decompressor's errors.
+// unpacked is a decompressor whose errors say what the user can do.
 type unpacked struct{ io.ReadCloser }
 
 func (u unpacked) Read(p []byte) (int, error) {
@@ -133,7 +143,8 @@ func damaged(err error) error {
 	return fmt.Errorf("the compressed file is cut off or damaged (%w); get a whole copy, and run this again", err)
 }
 
-// verify reads a compressed or binary file to its end. Damage may show only there, and a row that has been counted cannot be taken back.
+// verify reads a compressed or binary file to its end, before anything is sent. Damage may show
+// only at the end, and a row that has been counted cannot be taken back.
 func verify(file io.Reader, in api.Input) error {
 	if !isText(in) {
 		return cut(file, in, false, func(Chunk, error) bool { return true })

@@ -5,12 +5,14 @@ import (
 	"fmt"
 )
 
-// identityBytes is how much of its start identifies a file. With less, different files would
-// pass for one; with more, fewer files could be followed as they grow under a new name.
+// identityBytes is how many bytes at the start of a file identify it. With fewer, different files
+// would be taken for the same. With more, a small file that has grown and been renamed would more
+// often be taken for a new one.
 const identityBytes = 4 << 10
 
-// identity tells a file by its start, whatever its name or compression. A chunk's key is that
-// and its number, so the service skips a chunk that it has, and refuses one that has changed.
+// identity is a digest of a file's start, and does not depend on the file's name or compression. A
+// chunk's idempotency key is the identity and the chunk's number, so the service skips a chunk that
+// it already has, and refuses one that has changed.
 type identity [16]byte
 
 func digest(label string, data []byte) identity {
@@ -24,13 +26,14 @@ func identify(label string, first Chunk) identity {
 
 func (id identity) chunkKey(number int) string { return fmt.Sprintf("load1-%x-%d", id[:], number) }
 
-// pathClaim returns a request without rows that ties a path to an identity. The service refuses
-// it for a file that was edited at its start, which would otherwise pass for a new one.
+// pathClaim returns a request without rows that ties a path to an identity. If the start of the
+// file is edited later, the service refuses this request. Without it, the edited file would be
+// loaded as a new one.
 func (id identity) pathClaim(label, path string) (key string, body []byte) {
 	return fmt.Sprintf("load1-path-%x", digest(label, []byte(path))), id.asBlanks()
 }
 
-// asBlanks spells the identity in spaces and line feeds, which makes a body without rows.
+// asBlanks encodes the identity's bits as spaces and line feeds, which makes a body without rows.
 func (id identity) asBlanks() (body []byte) {
 	for bit := range 8 * len(id) {
 		body = append(body, " \n"[id[bit/8]>>(bit%8)&1])

@@ -1,7 +1,8 @@
-// Package load backfills a pipeline from files, through a running service.
+// Package load posts files to a pipeline of a running service, and can resume after an
+// interruption.
 //
-// It keeps no state of its own. Each chunk of a file has an idempotency key that follows from
-// the file's text, so the service knows what it has counted, in the commit that counted it.
+// It keeps no state of its own. Each chunk of a file has an idempotency key that is derived from
+// the file's contents, and the service stores that key in the same commit as the chunk's rows.
 package load
 
 import (
@@ -19,22 +20,27 @@ import (
 	"github.com/mergesink/mergesink/internal/app/api"
 )
 
-// shownRejects is enough to show what is wrong with a file. The dead letters have the rest.
+// shownRejects is how many rejected rows are printed for a file. That is enough to show what is
+// wrong, and the dead letters have the rest.
 const shownRejects = 5
 
-// Job is files to load, in order.
+// Job is a list of files to load into one pipeline.
 type Job struct {
 	URL      *url.URL
 	Pipeline string
-	Files    []string // "-" is Stdin.
-	Label    string   // Loads under different labels know nothing of each other.
+	// Files are loaded in order. The name "-" stands for Stdin.
+	Files []string
+	// Label is part of every idempotency key, so a file is loaded again under a new label.
+	Label string
 
 	Stdin    io.Reader
 	Out, Log io.Writer
-	Progress bool // Draw a bar on Log.
+	// Progress draws a progress bar on Log.
+	Progress bool
 }
 
-// Run stops at the first file that cannot be loaded. Rejected rows fail it only at the end.
+// Run loads the files, and stops at the first that cannot be loaded. Rejected rows do not stop it,
+// but make it return an error at the end.
 func (j Job) Run(ctx context.Context) error {
 	for _, name := range j.Files {
 		if info, err := os.Stat(name); err != nil && name != "-" {
@@ -75,8 +81,11 @@ type fileLoad struct {
 	to    pipeline
 	input api.Input
 	name  string
-	path  string // Absolute, or empty for a stream.
+	// path is the file's absolute path, or "" for a stream.
+	path string
 
+	// These count the rows that this run added, that an earlier run had added, and that were
+	// rejected.
 	loaded, earlier, rejected int
 	rejects                   []batcher.Rejection
 	absent                    []string
@@ -110,7 +119,8 @@ func (f *fileLoad) run(ctx context.Context) error {
 	return f.send(ctx, io.NewSectionReader(file, 0, info.Size()), info.Size())
 }
 
-// send posts one chunk at a time, because changes must arrive in order.
+// send posts the chunks of r, whose size is -1 if it is not known. It posts one chunk at a time,
+// because changes to a row must arrive in order.
 func (f *fileLoad) send(ctx context.Context, r io.Reader, size int64) error {
 	m := f.newMeter(ctx, r, size, "loading")
 	defer m.close()
@@ -127,7 +137,7 @@ func (f *fileLoad) send(ctx context.Context, r io.Reader, size int64) error {
 		if errors.Is(err, errKeyReused) {
 			return fmt.Errorf("it starts like a file that was loaded before, but has grown or changed at %s or after, so nothing from there on was loaded; %s",
 				chunk.start, changedFix)
-		} else if _, final := errors.AsType[lasting](err); final {
+		} else if _, final := errors.AsType[permanentError](err); final {
 			return fmt.Errorf("at %s: %w; nothing from there on was loaded", chunk.start, err)
 		} else if err != nil {
 			return fmt.Errorf("at %s: %w; run the same command again to load the rest", chunk.start, err)
@@ -138,7 +148,7 @@ func (f *fileLoad) send(ctx context.Context, r io.Reader, size int64) error {
 	return nil
 }
 
-// begin looks at a file's first chunk, before any of it is sent.
+// begin checks a file's first chunk before anything is sent, and returns the file's identity.
 func (f *fileLoad) begin(ctx context.Context, first Chunk) (identity, error) {
 	id := identify(f.Label, first)
 	if err := CheckFormat(f.name, first, f.input); err != nil {
@@ -150,6 +160,7 @@ func (f *fileLoad) begin(ctx context.Context, first Chunk) (identity, error) {
 
 const changedFix = "load the file as it was, put new rows in a file of their own, or add --label with a new word to count all of its rows as new"
 
+// claimPath fails if a file with the same path but another identity was loaded before.
 func (f *fileLoad) claimPath(ctx context.Context, id identity) error {
 	if f.path == "" {
 		return nil
@@ -189,7 +200,7 @@ func rows(n int) string {
 	return fmt.Sprintf("%d rows", n)
 }
 
-// printable keeps a file's control characters from the terminal.
+// printable replaces a control character, so that a file's contents cannot control the terminal.
 func printable(r rune) rune {
 	if unicode.IsControl(r) {
 		return unicode.ReplacementChar

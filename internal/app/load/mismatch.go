@@ -9,8 +9,8 @@ import (
 	"github.com/mergesink/mergesink/internal/app/api"
 )
 
-// CheckFormat refuses a file whose name and first chunk agree that it is not in the pipeline's
-// format. Every row of it would be a dead letter.
+// CheckFormat refuses a file if both its name and its first chunk show that it is not in the
+// pipeline's format. Every row of such a file would become a dead letter.
 func CheckFormat(name string, first Chunk, in api.Input) error {
 	name = strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(name), ".gz"), ".zst")
 	text := bytes.TrimLeft(first.Body, "\ufeff \t\r\n")

@@ -20,13 +20,16 @@ import (
 )
 
 const (
-	// keyLifetime is how long a load can be repeated safely. Each chunk's key takes a row for so long.
+	// keyLifetime is how long a load can be repeated safely. The service stores a row for each
+	// chunk's key during that time.
 	keyLifetime = 365 * 24 * time.Hour
-	// patience outlasts a restart of the service, or a spell of merging.
-	patience = 2 * time.Minute
-	// requestTime is twice what the service allows a commit.
+	// retryTime is how long a post is retried. It outlasts a restart of the service, or a wait for
+	// merges.
+	retryTime = 2 * time.Minute
+	// requestTime bounds one request. It is twice as long as the service waits for a commit.
 	requestTime = time.Minute
-	// maxReplyBytes is far above any receipt. The server may not be ours.
+	// maxReplyBytes is far above the size of any receipt. The bound is needed because the address
+	// may belong to some other server.
 	maxReplyBytes = 4 << 20
 )
 
@@ -38,16 +41,16 @@ type pipeline struct {
 	log io.Writer
 }
 
-// passing marks an error that may go away.
-type passing struct {
+// transientError is a failure that may go away. pause is how long to wait before the next try.
+type transientError struct {
 	error
 	pause time.Duration
 }
 
-// lasting marks a refusal that the same request would meet again.
-type lasting struct{ error }
+// permanentError is a refusal that the same request would get again.
+type permanentError struct{ error }
 
-func (l lasting) Unwrap() error { return l.error }
+func (l permanentError) Unwrap() error { return l.error }
 
 func (p pipeline) input(ctx context.Context) (in api.Input, err error) {
 	if _, err = call(ctx, http.MethodGet, p.url, nil, nil, &in); err == nil && in.Format == "" {
@@ -56,41 +59,45 @@ func (p pipeline) input(ctx context.Context) (in api.Input, err error) {
 	return in, err
 }
 
-// post tries until the service takes the body. The key makes that safe.
+// post sends a body, and retries transient failures for up to retryTime. The idempotency key makes
+// the retries safe.
 func (p pipeline) post(ctx context.Context, key string, body []byte) (receipt batcher.Receipt, err error) {
 	header := http.Header{"Idempotency-Key": {key}, "Idempotency-Key-Lifetime": {strconv.Itoa(int(keyLifetime.Seconds()))}}
 	for start, first := time.Now(), true; ; first = false {
 		reply, err := call(ctx, http.MethodPost, p.url.JoinPath("events"), header, body, &receipt)
-		trouble, again := errors.AsType[passing](err)
-		if !again || ctx.Err() != nil || time.Since(start) > patience {
+		trouble, again := errors.AsType[transientError](err)
+		if !again || ctx.Err() != nil || time.Since(start) > retryTime {
 			receipt.Repeated = reply.Get("Idempotent-Replayed") == "true"
 			return receipt, err
 		} else if first {
-			fmt.Fprintf(p.log, "trying again for up to %.0f minutes: %v\n", patience.Minutes(), err)
+			fmt.Fprintf(p.log, "trying again for up to %.0f minutes: %v\n", retryTime.Minutes(), err)
 		}
 		retry.Sleep(ctx, trouble.pause)
 	}
 }
 
+// call makes one request, and decodes the JSON of a successful reply into result.
 func call(ctx context.Context, method string, address *url.URL, header http.Header, body []byte, result any) (http.Header, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTime)
 	defer cancel()
 	response, err := client.Do(ctx, method, address, header, bytes.NewReader(body))
 	if errors.Is(err, client.ErrSetup) {
-		return nil, lasting{err}
+		return nil, permanentError{err}
 	} else if err != nil {
-		return nil, passing{err, time.Second}
+		return nil, transientError{err, time.Second}
 	}
 	defer response.Body.Close()
 	reply, err := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes))
 	if err != nil {
-		return nil, passing{fmt.Errorf("the reply from %s is cut short: %w", address.Host, err), time.Second}
+		return nil, transientError{fmt.Errorf("the reply from %s is cut short: %w", address.Host, err), time.Second}
 	} else if response.StatusCode == http.StatusOK && json.Unmarshal(reply, result) == nil {
 		return response.Header, nil
 	}
 	return nil, refusal(response, reply)
 }
 
+// refusal returns the error for a reply that is not a success, marked as transient or permanent if
+// its status tells which.
 func refusal(response *http.Response, reply []byte) error {
 	var said struct{ Error string }
 	err := client.Stranger(response)
@@ -102,17 +109,17 @@ func refusal(response *http.Response, reply []byte) error {
 		return errKeyReused
 	case http.StatusRequestEntityTooLarge:
 		if rest, ok := strings.CutPrefix(err.Error(), batcher.ErrTooLarge.Error()); ok {
-			return lasting{fmt.Errorf("%w%s", batcher.ErrTooLarge, rest)}
+			return permanentError{fmt.Errorf("%w%s", batcher.ErrTooLarge, rest)}
 		}
-		return lasting{errors.New("a row is too long for the service; shorten it, or raise memory_limit or the limit of a proxy")}
+		return permanentError{errors.New("a row is too long for the service; shorten it, or raise memory_limit or the limit of a proxy")}
 	case http.StatusBadRequest, http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusUnsupportedMediaType, http.StatusNotImplemented:
-		return lasting{err}
+		return permanentError{err}
 	case http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
 		seconds, unknown := strconv.Atoi(response.Header.Get("Retry-After"))
 		if unknown != nil {
 			seconds = 1
 		}
-		return passing{err, min(max(time.Duration(seconds)*time.Second, 10*time.Millisecond), patience)}
+		return transientError{err, min(max(time.Duration(seconds)*time.Second, 10*time.Millisecond), retryTime)}
 	}
 	return err
 }

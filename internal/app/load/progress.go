@@ -9,16 +9,18 @@ import (
 	"github.com/schollz/progressbar/v3"
 )
 
-// meter is a reader under a progress bar. It stops with its context.
+// meter is a reader with a progress bar. It fails once its context is done.
 type meter struct {
 	ctx  context.Context
 	from io.Reader
 	read int64
-	live bool                     // The bar follows the reading, and not the work on it.
-	bar  *progressbar.ProgressBar // Nil draws none.
+	// live makes each read move the bar. Otherwise the caller moves it with show.
+	live bool
+	// bar is nil if no progress is drawn.
+	bar *progressbar.ProgressBar
 }
 
-// newMeter takes a size of -1 for a stream.
+// newMeter returns a meter over from. size is -1 for a stream of unknown length.
 func (f *fileLoad) newMeter(ctx context.Context, from io.Reader, size int64, verb string) *meter {
 	m := &meter{ctx: ctx, from: from}
 	if f.Progress && size != 0 {
@@ -40,7 +42,7 @@ func (m *meter) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// show moves the bar to a share of what has been read.
+// show moves the bar to a fraction of the bytes that have been read.
 func (m *meter) show(share float64) {
 	if m.bar != nil {
 		_ = m.bar.Set64(int64(share * float64(m.read))) // A bar that cannot be drawn is no reason to stop.

@@ -15,23 +15,25 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// maxSeries bounds the partitions of a pipeline, and the tables, that get series of their own.
-// A topic pattern or a script can make any number of either.
+// maxSeries bounds how many partitions of a pipeline, and how many tables, get series of their own.
+// A topic pattern or a script can create any number of either.
 const maxSeries = 1000
 
-// Sample is the service at one moment.
+// Sample is the state of the service at one moment, from which a scrape is answered.
 type Sample struct {
-	Status      api.Status
-	Pipelines   map[string]Pipeline
-	Tables      map[string]mergetree.TableStats
-	WrappedSums map[string]map[string]uint64 // By table, then by column.
+	Status    api.Status
+	Pipelines map[string]Pipeline
+	Tables    map[string]mergetree.TableStats
+	// WrappedSums counts the sums that overflowed in the store, by table and then by column.
+	WrappedSums map[string]map[string]uint64
 	Store       mergetree.Stats
 	Disk        Disk
 	Memory      config.Memory
 	QueryMemory int64
 	Origins     Origins
 
-	DroppedLetters map[string]uint64 // By the bound that they passed.
+	// DroppedLetters counts the dead letters that were dropped, by the bound that they exceeded.
+	DroppedLetters map[string]uint64
 }
 
 // Pipeline is what a pipeline reports beyond its status.
@@ -39,14 +41,17 @@ type Pipeline struct {
 	Lag   []consumer.Lag
 	Stats batcher.Stats
 
-	Rebalances, Replays uint64 // With a sink.
+	// Rebalances and Replays are counted only with a sink.
+	Rebalances, Replays uint64
 }
 
-// collector turns a sample into metrics. It describes none in advance, so that each is written once.
+// collector turns a sample into metrics at each scrape. It is an unchecked collector, which
+// describes no metrics in advance, so each metric's name and help appear in only one place.
 type collector struct {
 	*Metrics
 	sample func() Sample
-	rest   func(*Metrics, output, Sample) // Reports what depends on where the tables are.
+	// rest reports the metrics that differ between a local store and a sink.
+	rest func(*Metrics, output, Sample)
 }
 
 func (collector) Describe(chan<- *prometheus.Desc) {}
@@ -57,7 +62,8 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 	for name, status := range s.Status.Pipelines {
 		out.status(name, status)
 		out.pipeline(name, s.Pipelines[name], status.LagUnknown)
-		// These outlive a pipeline that a reload removes, and are then left out.
+		// Histograms are collected by pipeline name, which leaves out those of pipelines that a
+		// reload has removed.
 		c.commits.WithLabelValues(name).(prometheus.Histogram).Collect(ch)
 	}
 	out.stored(s.Status, s.Origins)
@@ -92,9 +98,11 @@ func (m *Metrics) reportStore(out output, s Sample) {
 	m.backups.report(out)
 }
 
+// output is the channel of one scrape. Its methods each send a group of metrics.
 type output chan<- prometheus.Metric
 
-// add sends a counter if the name ends in _total, or else a gauge. Labels are names and values in turn.
+// add sends a counter if the name ends in _total, and otherwise a gauge. labels holds names and
+// values in turn.
 func (out output) add(name, help string, value float64, labels ...string) {
 	kind := prometheus.GaugeValue
 	if strings.HasSuffix(name, "_total") {
@@ -104,7 +112,8 @@ func (out output) add(name, help string, value float64, labels ...string) {
 	for pair := range slices.Chunk(labels, 2) {
 		pairs[pair[0]] = pair[1]
 	}
-	// The one error left is a name from SQL that is not UTF-8, which costs only its own series.
+	// This fails only for a label that is not UTF-8, as a name from SQL may be. That one series is
+	// then left out.
 	if metric, err := prometheus.NewConstMetric(prometheus.NewDesc(name, help, nil, pairs), kind, value); err == nil {
 		out <- metric
 	}

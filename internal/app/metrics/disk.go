@@ -7,12 +7,14 @@ import (
 
 // Disk is a data folder's size, and the room on its file system.
 type Disk struct {
-	Folder      int64
-	Free, Total uint64 // Both are zero if they are not known.
+	Folder int64
+	// Free and Total describe the file system in bytes. Both are zero if they are not known.
+	Free, Total uint64
 }
 
-// MeasureDisk lists the folder, so it finds what no table holds too: merges under way, replaced
-// parts that a query or a backup still reads, and the embedded broker's streams.
+// MeasureDisk adds up the files in a folder. The total therefore includes what no table holds:
+// merges in progress, replaced parts that a query or a backup still reads, and the embedded
+// broker's streams.
 func MeasureDisk(dir string) (d Disk) {
 	_ = fs.WalkDir(os.DirFS(dir), ".", func(_ string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.Type().IsRegular() {
@@ -20,7 +22,8 @@ func MeasureDisk(dir string) (d Disk) {
 				d.Folder += info.Size()
 			}
 		}
-		return nil // Files come and go as parts merge.
+		// Errors are ignored, because files come and go as parts merge.
+		return nil
 	})
 	d.Free, d.Total = space(dir)
 	return d

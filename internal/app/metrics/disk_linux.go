@@ -2,7 +2,8 @@ package metrics
 
 import "golang.org/x/sys/unix"
 
-// space leaves the blocks that are reserved for root out of what is free.
+// space returns the free and total bytes of dir's file system, or zeros if they are not known.
+// Blocks that are reserved for root do not count as free.
 func space(dir string) (free, total uint64) {
 	var s unix.Statfs_t
 	if unix.Statfs(dir, &s) != nil {

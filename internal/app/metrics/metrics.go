@@ -22,7 +22,7 @@ const (
 	maxScrapes = 8
 )
 
-// Metrics is one service's registry.
+// Metrics holds the Prometheus registry of one service.
 type Metrics struct {
 	registry *prometheus.Registry
 	commits  *prometheus.HistogramVec
@@ -33,14 +33,14 @@ type Metrics struct {
 	backups  backups
 }
 
-// New returns the metrics of a service with a local store. They call sample at each scrape.
+// New returns the metrics of a service with a local store. sample is called at each scrape.
 func New(sample func() Sample) *Metrics { return newMetrics(sample, (*Metrics).reportStore) }
 
-// NewInstance returns those of an instance with a sink, which has none about storage.
+// NewInstance returns the metrics of an instance with a sink, which include none about storage.
 func NewInstance(sample func() Sample) *Metrics { return newMetrics(sample, (*Metrics).reportGroups) }
 
 func newMetrics(sample func() Sample, rest func(*Metrics, output, Sample)) *Metrics {
-	// From a sync on a fast disk to a scan of a large table.
+	// The buckets range from a sync on a fast disk to a scan of a large table.
 	buckets := []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30}
 	m := &Metrics{
 		registry: prometheus.NewRegistry(),
@@ -52,7 +52,8 @@ func newMetrics(sample func() Sample, rest func(*Metrics, output, Sample)) *Metr
 		}, []string{"outcome"}),
 		merges: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name: "merge_duration_seconds", Help: "Time that a completed merge took.",
-			Buckets: []float64{.01, .03, .1, .3, 1, 3, 10, 30, 100, 300, 1000, 3000}, // From a few flushes to a whole large partition.
+			// The buckets range from merging a few small parts to merging a whole large partition.
+			Buckets: []float64{.01, .03, .1, .3, 1, 3, 10, 30, 100, 300, 1000, 3000},
 		}),
 		posts: posts{replies: map[string]map[int]uint64{}},
 		rowsRead: prometheus.NewCounter(prometheus.CounterOpts{
@@ -64,7 +65,8 @@ func newMetrics(sample func() Sample, rest func(*Metrics, output, Sample)) *Metr
 	m.queries.WithLabelValues("error")
 	prefixed := prometheus.WrapRegistererWithPrefix(prefix, m.registry)
 	prefixed.MustRegister(m.queries, m.rowsRead, collector{m, sample, rest})
-	// Stock dashboards know these by their usual names, and the shipped alerts by the prefixed ones.
+	// The Go and process metrics are registered twice. Standard dashboards use their usual names,
+	// and the alerts that ship with mergesink use the prefixed ones.
 	for _, c := range []prometheus.Collector{collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{})} {
 		m.registry.MustRegister(c)
 		prefixed.MustRegister(c)
@@ -78,7 +80,7 @@ func (m *Metrics) Handler() http.Handler {
 	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, DisableCompression: true})
 }
 
-// CommitObserver returns what records the time of each of a pipeline's commits.
+// CommitObserver returns a function that records how long one of a pipeline's commits took.
 func (m *Metrics) CommitObserver(pipeline string) func(time.Duration) {
 	histogram := m.commits.WithLabelValues(pipeline)
 	return func(took time.Duration) { histogram.Observe(took.Seconds()) }

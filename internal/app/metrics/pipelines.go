@@ -26,8 +26,8 @@ func (out output) status(pipeline string, s api.PipelineStatus) {
 	}
 }
 
-// gaps gives the latest one's time too, since a gap is often found at a start, before any scrape
-// could show the count growing.
+// gaps sends the number of a pipeline's gaps and the time of the latest. Alerts need the time,
+// because a gap is often found at a start, before any scrape could see the count grow.
 func (out output) gaps(pipeline string, s api.PipelineStatus) {
 	var latest int64
 	if n := len(s.Gaps); n > 0 {
@@ -39,7 +39,8 @@ func (out output) gaps(pipeline string, s api.PipelineStatus) {
 
 func (out output) pipeline(name string, p Pipeline, lagUnknown bool) {
 	for _, lag := range p.Lag[:min(len(p.Lag), maxSeries)] {
-		if lag.Messages > 0 || !lagUnknown { // A zero would claim that the partition has caught up.
+		// While the lag is unknown, a zero would wrongly say that the partition has caught up.
+		if lag.Messages > 0 || !lagUnknown {
 			out.partition(name, lag)
 		}
 	}

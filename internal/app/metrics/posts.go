@@ -9,11 +9,12 @@ import (
 
 // posts counts the replies to posted events, by pipeline and status.
 type posts struct {
+	// mu guards replies.
 	mu      sync.Mutex
 	replies map[string]map[int]uint64
 }
 
-// of needs the lock.
+// of returns a pipeline's counts by status, creating them if needed. The caller holds p.mu.
 func (p *posts) of(pipeline string) map[int]uint64 {
 	if p.replies[pipeline] == nil {
 		// A series that exists from the start lets rate() see its first increase.

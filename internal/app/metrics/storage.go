@@ -20,7 +20,8 @@ func (out output) table(name string, t api.TableStatus, s mergetree.TableStats) 
 	}
 }
 
-// wrappedSums takes the label of a pipeline, if the sums wrapped in its batches and not in the store.
+// wrappedSums sends the count of a column's overflowed sums. labels names the pipeline if they
+// overflowed in its batches, and is empty if they overflowed in the store.
 func (out output) wrappedSums(table, column string, count uint64, labels ...string) {
 	out.add("wrapped_sums_total", "Additions that passed the range of a column's type.", float64(count), append(labels, "table", table, "column", column)...)
 }

@@ -8,12 +8,14 @@ import (
 	"github.com/mergesink/mergesink/internal/app/api"
 )
 
-// Origins are the values, by series, from which the counters that the data folder stores are
-// counted. A restore takes those counters back, and Prometheus reads any fall as a restart from
-// zero: it would count all that the backup holds as new. So after a restore they do start from zero.
+// Origins holds, by series, the value to subtract from each counter that the data folder stores.
+//
+// A restore lowers those counters. Prometheus reads any fall as a restart from zero, and would
+// count everything in the backup as new. Subtracting the restored values makes the counters really
+// start from zero.
 type Origins map[string]uint64
 
-// OriginsAt returns the origins from which the stored counters of a status are zero.
+// OriginsAt returns the origins that make the stored counters of status read as zero.
 func OriginsAt(status api.Status) Origins {
 	origins := Origins{}
 	for _, c := range storedCounters(status) {
@@ -25,8 +27,9 @@ func OriginsAt(status api.Status) Origins {
 // storedCounter is one series whose value is committed with the rows, and so outlives the process.
 type storedCounter struct {
 	name, help string
-	labels     []string // Names and values in turn.
-	value      uint64
+	// labels holds names and values in turn.
+	labels []string
+	value  uint64
 }
 
 func (c storedCounter) series() string { return fmt.Sprintf("%s%q", c.name, c.labels) }
@@ -63,7 +66,8 @@ func reportedTables(status api.Status) []string {
 func (out output) stored(status api.Status, origins Origins) {
 	for _, c := range storedCounters(status) {
 		origin := origins[c.series()]
-		if c.value < origin { // Its table has been created anew since the restore.
+		// A counter is below its origin if its table has been created again since the restore.
+		if c.value < origin {
 			origin = 0
 		}
 		out.add(c.name, c.help, float64(c.value-origin), c.labels...)

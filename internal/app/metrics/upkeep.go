@@ -10,7 +10,8 @@ import (
 // backups counts the archives that the service has been asked for.
 type backups struct {
 	sent, failed atomic.Int64
-	last         atomic.Int64 // When one was last sent whole, in seconds since 1970.
+	// last is when a backup was last sent in full, in Unix seconds.
+	last atomic.Int64
 }
 
 // ObserveBackup records the end of a backup.
@@ -30,7 +31,8 @@ func (b *backups) report(out output) {
 	out.add("last_backup_timestamp_seconds", "When this process last sent a whole backup, or 0.", float64(b.last.Load()))
 }
 
-// reload takes nil before the first, when the file in force is the one that was read last.
+// reload sends the outcome of the last reload. r is nil before the first reload, which counts as a
+// success.
 func (out output) reload(r *api.Reload) {
 	var at int64
 	if r != nil {

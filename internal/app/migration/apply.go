@@ -9,8 +9,8 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// Apply carries out the plan in one commit.
-// No pipeline may be writing to a table that the plan changes.
+// Apply creates and changes the plan's tables in one commit, and logs what it did. No pipeline may
+// be writing to a table that the plan changes.
 func (p Plan) Apply(store *mergetree.Store, log *slog.Logger) error {
 	var ddls []string
 	for _, table := range p.definitions() {
@@ -37,8 +37,9 @@ func (p Plan) Apply(store *mergetree.Store, log *slog.Logger) error {
 	return nil
 }
 
-// apply follows the commit that started the plan's backfills. One that it fails to give
-// up only keeps its parts, until the next start or reload tries again.
+// apply logs the backfills' caveats and abandons those of undeclared tables. It runs after the
+// commit that started the new backfills. A backfill that cannot be abandoned only holds on to its
+// parts, until the next start or reload tries again.
 func (p backfillPlan) apply(store *mergetree.Store, log *slog.Logger) {
 	for _, caveat := range p.caveats {
 		log.Warn(caveat)

@@ -13,12 +13,15 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// backfillPlan is what a start does about backfills.
+// backfillPlan is what a start or a reload does about backfills.
 type backfillPlan struct {
-	start   []mergetree.BackfillRequest
-	abandon []string // Tables that were being filled, and are no longer declared.
-	lines   []string // For check.
-	caveats []string // Why a new table may not come to what a live one would have.
+	start []mergetree.BackfillRequest
+	// abandon names the tables that were being filled, and are no longer declared.
+	abandon []string
+	// lines describes each backfill for `mergesink check`.
+	lines []string
+	// caveats says why a backfilled table may differ from one that had existed all along.
+	caveats []string
 }
 
 // planBackfills compares the file's backfills with the stored ones. It refuses what would leave
@@ -44,7 +47,7 @@ func planBackfills(c *config.Config, tables map[string]string, stored map[string
 				if source := stored[b.Source]; source.Running() || source.Abandoned {
 					p.caveats = append(p.caveats, fmt.Sprintf("table %s is itself incomplete, so %s will be too", b.Source, b.Table))
 				}
-			} else if why := objection(b, mapper.Mapping(), stored[b.Table]); why != "" {
+			} else if why := backfillRefusal(b, mapper.Mapping(), stored[b.Table]); why != "" {
 				refuse(b.Place, b.Table, why)
 			} else {
 				p.lines = append(p.lines, describeBackfill(stored[b.Table]))
@@ -69,7 +72,8 @@ func planBackfills(c *config.Config, tables map[string]string, stored map[string
 	return p, nil
 }
 
-// begin plans a new backfill, which reads some columns of the table that sourceDDL stores, if any does.
+// begin plans a new backfill, which reads the given columns of its source. sourceDDL is the
+// source's stored definition, or "" if the source is new too.
 func (p *backfillPlan) begin(b mergetree.BackfillRequest, sourceDDL string, columns []string) {
 	p.start = append(p.start, b)
 	source, err := schema.Parse(sourceDDL)
@@ -88,8 +92,9 @@ func (p *backfillPlan) begin(b mergetree.BackfillRequest, sourceDDL string, colu
 	}
 }
 
-// objection says what is wrong with asking for a backfill of a table that exists, or returns "".
-func objection(b config.Backfill, mapping string, stored checkpoint.Backfill) string {
+// backfillRefusal says why a table that already exists cannot have the backfill b, or returns "" if
+// it can.
+func backfillRefusal(b config.Backfill, mapping string, stored checkpoint.Backfill) string {
 	switch {
 	case stored.Source == "":
 		return fmt.Sprintf("table %s exists and was created without a backfill, so one would count some events twice; remove backfill, or give the table a new name.", b.Table)

@@ -9,8 +9,10 @@ import (
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
-// lateCancels warns of tables that are new or changed beside a stored state table. They will be
-// sent the cancels of rows that they were not given, or not in this form.
+// lateCancels returns a warning for each table that is created or changed while its pipeline's
+// state table already exists. The state table holds the current row of each key, and a later change
+// cancels that row in every table of the pipeline. A new or changed table would get cancels for
+// rows that it never had, or had with other values.
 func (p Plan) lateCancels(c *config.Config, stored map[string]string) (warnings []string) {
 	for _, pipeline := range c.Pipelines {
 		state := pipeline.StateTable(c.Tables)
@@ -26,8 +28,9 @@ func (p Plan) lateCancels(c *config.Config, stored map[string]string) (warnings 
 	return warnings
 }
 
-// cancelAdvice is "" for a table that the plan leaves in step with the state table. Only one that
-// starts empty may be filled from there: any other would count those rows twice.
+// cancelAdvice says how to keep a table consistent with the state table, or returns "" if the plan
+// already does. Only a new table may be filled from the state table: an existing one would count
+// those rows twice.
 func (p Plan) cancelAdvice(pipeline config.Pipeline, table, state string, stored map[string]string) string {
 	if stored[table] != "" {
 		if !slices.ContainsFunc(p.alter, func(a alteration) bool { return a.Name == table && a.reshapes }) {

@@ -12,8 +12,9 @@ import (
 	"github.com/mergesink/mergesink/internal/value/widen"
 )
 
-// checkDedupeKeys refuses a widening that would make a pipeline forget the keys it has seen. A
-// pipeline without fields takes their types from its tables' columns.
+// checkDedupeKeys refuses a change of a column's type that would make a pipeline forget the dedupe
+// keys that it has seen. This can happen because a pipeline that declares no fields takes their
+// types from its tables' columns.
 func checkDedupeKeys(pipelines []config.Pipeline, stored, declared *schema.Table) error {
 	for _, p := range pipelines {
 		at := slices.Index(p.Tables, declared.Name)
@@ -37,7 +38,8 @@ func checkDedupeKeys(pipelines []config.Pipeline, stored, declared *schema.Table
 	return nil
 }
 
-// fieldsFor returns the names that may take their type from a column.
+// fieldsFor returns the fields that may take their type from a column: the field with the column's
+// name, and each field that a select copies into the column.
 func fieldsFor(name string, targets []batcher.Target) []string {
 	fields := []string{name}
 	for _, target := range targets {
@@ -51,7 +53,9 @@ func fieldsFor(name string, targets []batcher.Target) []string {
 	return fields
 }
 
-// changesKey relies on keys being stored as words and bytes, so that a plain field may grow within its layout.
+// changesKey reports whether a field's change of type would change the stored form of a dedupe key.
+// Keys are stored as 64-bit words and bytes, so a field that is used as it is may widen within its
+// layout. Inside an expression, any change of type counts.
 func changesKey(key sql.Expr, field string, from, to *column.Type) (changes bool) {
 	if from.Plain().Equal(to.Plain()) {
 		return false

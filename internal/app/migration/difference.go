@@ -9,10 +9,12 @@ import (
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
-// facet is one thing that a definition says, such as a column or the sorting key.
+// facet is one item of a table's definition, such as a column or the sorting key.
 type facet struct {
 	name, value string
-	onceAdded   string // What becomes of stored rows when it is added.
+	// onceAdded and onceChanged end the line that reports the item's addition or change. They say
+	// what happens to stored rows.
+	onceAdded   string
 	onceChanged string
 }
 
@@ -56,7 +58,7 @@ func compareFacets(before, after []facet) (changes []string) {
 	return changes
 }
 
-// facets takes a definition apart.
+// facets lists the items of a table's definition.
 func facets(t *schema.Table) (all []facet) {
 	create := t.Definition()
 	for _, c := range t.Columns {
@@ -87,6 +89,7 @@ func describeColumn(c schema.Column) string {
 	return strings.Join(words, " ")
 }
 
+// describeArrival says what adding column c means for the stored rows, as the end of a sentence.
 func describeArrival(t *schema.Table, c schema.Column) string {
 	const old = "; stored rows read its default"
 	switch position := t.Position(c.Name); {

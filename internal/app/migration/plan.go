@@ -19,10 +19,12 @@ import (
 
 // Plan is what a start or a reload does about each table.
 type Plan struct {
-	create     []config.Table
-	alter      []alteration
-	unchanged  []string
-	undeclared []string // Stored but not in the file. They keep their data, and can be queried.
+	create    []config.Table
+	alter     []alteration
+	unchanged []string
+	// undeclared names the tables that are stored but not in the file. They keep their data, and
+	// can be queried.
+	undeclared []string
 	backfills  backfillPlan
 	warnings   []string
 }
@@ -30,7 +32,9 @@ type Plan struct {
 // alteration is a new definition for a stored table.
 type alteration struct {
 	config.Table
-	changes  []string
+	// changes describes each difference from the stored definition.
+	changes []string
+	// reshapes is set if a stored column is added or changes its type.
 	reshapes bool
 }
 
@@ -48,7 +52,7 @@ func (p Plan) definitions() []config.Table {
 	return tables
 }
 
-// For plans the way from what an open store holds to c.
+// For returns the plan that turns the tables of an open store into those that c declares.
 func For(c *config.Config, store *mergetree.Store) (Plan, error) {
 	snapshot := store.Snapshot()
 	defer snapshot.Close()
@@ -62,7 +66,8 @@ func For(c *config.Config, store *mergetree.Store) (Plan, error) {
 	return planTables(c, tables, backfills)
 }
 
-// Preview plans from the state of a folder that may be in use, and checks the plan against its parts.
+// Preview returns the plan for a data folder that may be in use, given the state of its commit log.
+// It also checks that the stored parts allow the changes.
 func Preview(ctx context.Context, c *config.Config, state *commitlog.State) (Plan, error) {
 	p, err := planTables(c, state.Tables, state.Backfills)
 	if err != nil {

@@ -13,24 +13,28 @@ import (
 )
 
 const (
+	// These constants are the advice that ends several errors.
 	freshDatabase = `name an empty "database" under "sink"`
 	freshGroup    = `give the pipeline another "group"`
 )
 
 var errRival = errors.New("another `mergesink move` is writing to the same database; stop it, and run one again")
 
-// readRecord refuses to go on from a move of anything but the store as it is now.
+// readRecord loads the cluster's record of the last move. It fails if that move was of another
+// store, or of this store before it changed.
 func (m *mover) readRecord(ctx context.Context) (err error) {
 	if m.record, err = m.target.LastMove(ctx); err != nil || m.record.Stage == clickhouse.NotMoved || m.record.Store == m.store.digest() {
 		return err
 	}
 	return fmt.Errorf("the cluster holds a move of another store, or %s or the declared tables have changed since; "+
 		"to move it as it is now, %s, and give any pipeline that was handed over another \"group\"", m.Config.DataDir, freshDatabase)
+	// checkAlone fails with errRival if another run has recorded a move since this one did. The store's
+	// lock cannot prevent that, as the other run may use a copy of the store.
 }
 
 // checkAlone notices a run from another copy of the store, which the lock cannot keep out.
 func (m *mover) checkAlone(ctx context.Context) error {
-	return m.patiently(ctx, func() error {
+	return m.withRetries(ctx, func() error {
 		last, err := m.target.LastMove(ctx)
 		switch {
 		case err != nil || last.Run == m.record.Run:
@@ -42,19 +46,13 @@ func (m *mover) checkAlone(ctx context.Context) error {
 	})
 }
 
-func (m *mover) checkPipelines(ctx context.Context) error {
-	for _, p := range m.Config.Pipelines {
-		if err := m.checkPipeline(ctx, p); err != nil {
-			return fmt.Errorf("pipeline %s: %w", p.Name, err)
-		}
-	}
-	return nil
-}
-
+// checkPipeline fails if the pipeline has already run on the cluster, or if none of its stored
+// positions belongs to its source.
 func (m *mover) checkPipeline(ctx context.Context, p config.Pipeline) error {
 	stored := m.store.progress[p.Name]
 	kept, started, err := cluster.Adoptable(ctx, m.group(p), stored)
-	if err != nil || m.record.Stage == clickhouse.Copied { // By then, an earlier run may have handed it over.
+	// In the stage Copied, an earlier run may already have given the group its positions.
+	if err != nil || m.record.Stage == clickhouse.Copied {
 		return err
 	}
 	if started {
@@ -79,7 +77,9 @@ func sourcesOf(c checkpoint.Checkpoint) (sources []string) {
 	return slices.Compact(sources)
 }
 
-// checkNeverRan finds a pipeline whose group was renamed, or has lost its offsets.
+// checkNeverRan fails if the cluster has a record of the pipeline. This finds a pipeline that has
+// run although its Kafka group has no offsets, because the group was renamed or the offsets
+// expired.
 func (m *mover) checkNeverRan(ctx context.Context, pipeline string) error {
 	noted, err := m.target.Sources(ctx, pipeline)
 	if len(noted) > 0 {
@@ -88,6 +88,7 @@ func (m *mover) checkNeverRan(ctx context.Context, pipeline string) error {
 	return err
 }
 
+// checkEmpty fails if any of the tables already has rows on the cluster.
 func (m *mover) checkEmpty(ctx context.Context) error {
 	for _, table := range m.store.tables() {
 		for shard := range m.target.Shards() {

@@ -19,27 +19,34 @@ import (
 
 var errUpgraded = errors.New("no position was handed over, so run the move again once the upgrade is done, and it starts over")
 
-// tableCopy is what has been sent of one table.
+// tableCopy is the progress of copying one table to the cluster.
 type tableCopy struct {
 	*mover
-	table   string
+	table string
+	// expires is set if a TTL may remove some of the rows that were sent.
 	expires bool
 	encoder *clickhouse.Encoder
 	batches uint64
-	lanes   []lane // By shard.
+	// lanes has one element for each shard.
+	lanes []lane
 }
 
-// lane takes a table's blocks to one shard, one at a time: a key's rows keep their order, and a
-// block that is sent again always has the newest token.
+// lane is the progress of one table on one shard. It sends one block at a time, so a key's rows
+// keep their order, and a block that is sent again always has the newest deduplication token.
 type lane struct {
 	blocks, rows int64
-	version      string // Of the ClickHouse that takes the blocks. It is "" until the first is sent.
-	// An attempt at block number strayBlock had no reply, and may arrive until strayUntil, as may later ones.
+	// version is the version of the ClickHouse server that takes the blocks. It is "" until the
+	// first block is sent.
+	version string
+	// A stray is an insert that got no reply, and so may still arrive. strayBlock is the number of
+	// the oldest block that may have one, and strayUntil is when the last stray expires.
 	strayBlock int64
 	strayUntil time.Time
 }
 
-// copyTables counts once all is sent, so that the count also shows what befell the earlier tables meanwhile.
+// copyTables copies every table, checks the row counts, and records the stage Copied. It counts
+// only after all tables are sent, so that the counts also show changes to the earlier tables
+// meanwhile.
 func (m *mover) copyTables(ctx context.Context) error {
 	var checks []func(context.Context) error
 	encoder := m.target.NewEncoder()
@@ -60,7 +67,7 @@ func (c *tableCopy) copy(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	bar := progressbar.NewOptions64(max(r.most(), 1), progressbar.OptionSetWriter(cmp.Or(c.Progress, io.Discard)),
+	bar := progressbar.NewOptions64(max(r.upperBound(), 1), progressbar.OptionSetWriter(cmp.Or(c.Progress, io.Discard)),
 		progressbar.OptionSetDescription("copying "+c.table), progressbar.OptionShowCount(), progressbar.OptionClearOnFinish())
 	err = r.each(ctx, func(batch *column.Block) error {
 		_ = bar.Add(batch.Rows) // A bar that cannot be drawn is no reason to stop.
@@ -109,13 +116,16 @@ func (c *tableCopy) sendTo(ctx context.Context, shard int, blocks []clickhouse.B
 	return nil
 }
 
-// insert names the run in the token, so that it does not matter whether TRUNCATE forgot the earlier ones.
+// insert sends one block, and retries until it is stored. The deduplication token names the run, so
+// tokens of an earlier run do no harm if TRUNCATE has kept them.
 func (c *tableCopy) insert(ctx context.Context, l *lane, b clickhouse.Block) error {
 	l.keepTokens(ctx, c.Config.Sink.ClickHouse.Window)
 	token := fmt.Sprintf("move-%s-%d", c.record.Run, l.blocks)
-	repeat := false // Whether the block may be stored already. Only the same version is then sure to know its token.
+	// repeat is set once the block may already be stored. From then on only the same ClickHouse
+	// version is sure to recognise its token.
+	repeat := false
 	send := func() error { return c.target.Insert(ctx, b, token, l.version, time.Now().Add(c.lease())) }
-	err := c.patiently(ctx, func() error {
+	err := c.withRetries(ctx, func() error {
 		err := send()
 		other, upgraded := errors.AsType[*clickhouse.VersionError](err)
 		switch {
@@ -131,10 +141,12 @@ func (c *tableCopy) insert(ctx context.Context, l *lane, b clickhouse.Block) err
 		}
 		return err
 	})
-	l.blocks, l.rows = l.blocks+1, l.rows+int64(b.Rows)
+	l.blocks++
+	l.rows += int64(b.Rows)
 	return err
 }
 
+// noteStray records that an insert of the current block got no reply, and may arrive within life.
 func (l *lane) noteStray(life time.Duration) {
 	if time.Now().After(l.strayUntil) {
 		l.strayBlock = l.blocks
@@ -142,20 +154,22 @@ func (l *lane) noteStray(life time.Duration) {
 	l.strayUntil = time.Now().Add(life)
 }
 
-// keepTokens waits rather than push the token of an attempt that may yet arrive out of the window.
+// keepTokens waits for the strays to expire, if more blocks could push a stray's token out of
+// ClickHouse's deduplication window. The stray would then be stored a second time.
 func (l *lane) keepTokens(ctx context.Context, window int) {
 	if l.blocks-l.strayBlock >= int64(window/2) {
 		retry.Sleep(ctx, time.Until(l.strayUntil))
 	}
 }
 
-// verify compares each shard's rows with those sent. A TTL excuses as many as have expired in the store too.
+// verify compares each shard's row count with the rows sent. In a table with a TTL, rows may be
+// missing, but no more than have expired in the local store too.
 func (c *tableCopy) verify(ctx context.Context) error {
 	const fix = "no position was handed over, so see that nothing else writes to it, and run the move again"
 	total := int64(0)
 	for shard, l := range c.lanes {
 		var held int64
-		if err := c.patiently(ctx, func() (err error) { held, err = c.target.Count(ctx, shard, c.table); return err }); err != nil {
+		if err := c.withRetries(ctx, func() (err error) { held, err = c.target.Count(ctx, shard, c.table); return err }); err != nil {
 			return err
 		}
 		total += held

@@ -18,9 +18,12 @@ import (
 
 // Options describe a move.
 type Options struct {
-	Config   *config.Config // With a sink.
-	Out      io.Writer      // Takes a line for each step.
-	Progress io.Writer      // A terminal for the progress bar, or nil.
+	// Config must have a sink.
+	Config *config.Config
+	// Out takes one line for each step.
+	Out io.Writer
+	// Progress is a terminal for the progress bar, or nil.
+	Progress io.Writer
 	Logger   *slog.Logger
 }
 
@@ -38,16 +41,17 @@ type target interface {
 	NoteMove(ctx context.Context, m clickhouse.Move) error
 }
 
-// mover is one run.
+// mover holds the state of one run of a move.
 type mover struct {
 	Options
 	target target
 	store  *store
-	record clickhouse.Move // The latest on the cluster.
+	// record is the latest record of a move on the cluster.
+	record clickhouse.Move
 }
 
-// Run moves the store, or goes on with an unfinished move. Its checks fail at once. After them,
-// it waits out outages until ctx ends.
+// Run moves the store, or continues an unfinished move. The first checks fail at once if a server
+// is unreachable. After them, Run waits out outages until ctx ends.
 func Run(ctx context.Context, o Options) error {
 	to, err := o.Config.Target(o.Logger)
 	if err != nil {
@@ -72,19 +76,21 @@ func (m *mover) move(ctx context.Context) error {
 	if err := inTurn(ctx, m.store.check, m.target.PrepareTables, m.readRecord); err != nil {
 		return err
 	}
+	checkPipelines := m.eachPipeline(m.checkPipeline)
 	switch m.record.Stage {
 	case clickhouse.NotMoved:
-		return inTurn(ctx, m.checkPipelines, m.checkEmpty, m.begin, m.copyTables, m.handOver)
+		return inTurn(ctx, checkPipelines, m.checkEmpty, m.begin, m.copyTables, m.handOver)
 	case clickhouse.Copying:
-		return inTurn(ctx, m.checkPipelines, m.begin, m.copyTables, m.handOver)
+		return inTurn(ctx, checkPipelines, m.begin, m.copyTables, m.handOver)
 	case clickhouse.Copied:
 		m.say("An earlier run copied the tables.")
-		return inTurn(ctx, m.checkPipelines, m.handOver)
+		return inTurn(ctx, checkPipelines, m.handOver)
 	}
 	m.say("The store in %s has already been moved. Nothing was changed.", m.Config.DataDir)
 	return nil
 }
 
+// inTurn runs steps in order, and stops at the first error.
 func inTurn(ctx context.Context, steps ...func(context.Context) error) error {
 	for _, step := range steps {
 		if err := step(ctx); err != nil {
@@ -94,12 +100,26 @@ func inTurn(ctx context.Context, steps ...func(context.Context) error) error {
 	return nil
 }
 
+// eachPipeline returns the step that calls do for every pipeline, and stops at the first error.
+func (m *mover) eachPipeline(do func(context.Context, config.Pipeline) error) func(context.Context) error {
+	return func(ctx context.Context) error {
+		for _, p := range m.Config.Pipelines {
+			if err := do(ctx, p); err != nil {
+				return fmt.Errorf("pipeline %s: %w", p.Name, err)
+			}
+		}
+		return nil
+	}
+}
+
 func (m *mover) say(format string, args ...any) { fmt.Fprintf(m.Out, format+"\n", args...) }
 
-// lease is how long ClickHouse accepts an insert, as for an instance.
+// lease returns how long after it is sent ClickHouse still accepts an insert. A running instance
+// uses the same time.
 func (m *mover) lease() time.Duration { return cluster.Lease(m.Config.Sink.SessionTimeout) }
 
-// begin claims the tables for a new copy, and clears away any earlier one.
+// begin records that this run is copying. If an earlier copy is unfinished, begin waits for its
+// inserts to expire, and empties the tables.
 func (m *mover) begin(ctx context.Context) error {
 	for _, line := range m.store.leftBehind() {
 		m.say("Stays behind: %s.", line)
@@ -117,7 +137,7 @@ func (m *mover) begin(ctx context.Context) error {
 func (m *mover) emptyTables(ctx context.Context) error {
 	for _, table := range m.store.tables() {
 		for shard := range m.target.Shards() {
-			if err := m.patiently(ctx, func() error { return m.truncate(ctx, shard, table) }); err != nil {
+			if err := m.withRetries(ctx, func() error { return m.truncate(ctx, shard, table) }); err != nil {
 				return err
 			}
 		}
@@ -125,13 +145,14 @@ func (m *mover) emptyTables(ctx context.Context) error {
 	return nil
 }
 
-// truncate gives a statement that had no reply the time to run, lest it remove rows of the new copy.
+// truncate empties a table on one shard. If the statement gets no reply, truncate waits for it to
+// finish, so that it cannot remove rows of the new copy later.
 func (m *mover) truncate(ctx context.Context, shard int, table string) error {
 	err := cmp.Or(ctx.Err(), m.checkAlone(ctx))
 	if err != nil {
 		return err
 	}
-	if err = m.target.Truncate(ctx, shard, table); err != nil && !lasting(err) {
+	if err = m.target.Truncate(ctx, shard, table); err != nil && !isPermanent(err) {
 		retry.Sleep(ctx, m.lease())
 	}
 	return err
@@ -141,17 +162,13 @@ func (m *mover) truncate(ctx context.Context, shard int, table string) error {
 func (m *mover) reach(stage clickhouse.Stage) func(context.Context) error {
 	return func(ctx context.Context) error {
 		m.record.Stage = stage
-		return m.patiently(ctx, func() error { return m.target.NoteMove(ctx, m.record) })
+		return m.withRetries(ctx, func() error { return m.target.NoteMove(ctx, m.record) })
 	}
 }
 
+// handOver gives each pipeline's Kafka group its stored positions, and records the stage Moved.
 func (m *mover) handOver(ctx context.Context) error {
-	for _, p := range m.Config.Pipelines {
-		if err := m.adopt(ctx, p); err != nil {
-			return fmt.Errorf("pipeline %s: %w", p.Name, err)
-		}
-	}
-	if err := m.reach(clickhouse.Moved)(ctx); err != nil {
+	if err := inTurn(ctx, m.eachPipeline(m.adopt), m.reach(clickhouse.Moved)); err != nil {
 		return err
 	}
 	m.say("Moved. Start the instances, and keep %s as the way back.", m.Config.DataDir)
@@ -164,7 +181,7 @@ func (m *mover) adopt(ctx context.Context, p config.Pipeline) error {
 		m.say("Pipeline %s has no positions, and starts as a new one.", p.Name)
 		return nil
 	}
-	err := m.patiently(ctx, func() error { return cluster.Adopt(ctx, m.group(p), m.target, from) })
+	err := m.withRetries(ctx, func() error { return cluster.Adopt(ctx, m.group(p), m.target, from) })
 	if errors.Is(err, cluster.ErrStarted) {
 		return fmt.Errorf("%w, and they are not the store's; %s", err, freshGroup)
 	} else if err == nil {
@@ -177,17 +194,17 @@ func (m *mover) group(p config.Pipeline) cluster.Options {
 	return m.Config.Sink.Member(p, nil, m.Logger)
 }
 
-// lasting reports whether no retry can cure an error.
-func lasting(err error) bool {
+// isPermanent reports whether an error would only happen again on a retry.
+func isPermanent(err error) bool {
 	return errors.Is(err, clickhouse.ErrRefused) || errors.Is(err, cluster.ErrStarted) || errors.Is(err, errRival) || errors.Is(err, errUpgraded)
 }
 
-// patiently repeats a step until it succeeds, it is refused, or ctx ends.
-func (m *mover) patiently(ctx context.Context, step func() error) error {
+// withRetries repeats a step until it succeeds, it fails permanently, or ctx ends.
+func (m *mover) withRetries(ctx context.Context, step func() error) error {
 	outages := retry.NewOutages(m.Logger, "the move", nil)
 	for pause := new(retry.Backoff); ; {
 		err := step()
-		if err == nil || lasting(err) || ctx.Err() != nil {
+		if err == nil || isPermanent(err) || ctx.Err() != nil {
 			return err
 		}
 		outages.Report("", err)

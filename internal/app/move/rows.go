@@ -17,12 +17,16 @@ const (
 	batchBytes = 32 << 20
 )
 
-// rows is a table's unexpired rows, folded as far as any merge could. So ClickHouse's merges
-// leave their number as it is, and that number can be checked.
+// rows reads a table's unexpired rows, folded as far as any merge could fold them. ClickHouse's
+// merges therefore do not change their number, so that number can be checked after the copy.
 type rows struct {
-	def   *schema.Table
-	scan  *mergetree.Scan // Nil for dead letters in a store that has no table of them.
-	since int64           // Dead letters before this millisecond have expired.
+	def *schema.Table
+	// scan is nil if the store does not have the table, which can only be the table of dead
+	// letters.
+	scan *mergetree.Scan
+	// since is the time, in Unix milliseconds, before which dead letters have expired. It is 0 for
+	// other tables.
+	since int64
 }
 
 func (s *store) rows(snapshot *mergetree.Snapshot, name string) (r *rows, err error) {
@@ -34,14 +38,16 @@ func (s *store) rows(snapshot *mergetree.Snapshot, name string) (r *rows, err er
 	if r.def, err = schema.Parse(table.DDL()); err != nil {
 		return r, err
 	}
-	// Later events need the cancels and deleted rows. ClickHouse would drop rows of zeros, and a
-	// cancel among the dead letters only says that one was replayed.
+	// Cancel rows and deleted rows are copied, because later events need them. There are two
+	// exceptions. ClickHouse would drop a summing table's rows of zeros, and a cancel row among the
+	// dead letters only says that a letter was replayed.
 	o := mergetree.ScanOptions{Final: true, KeepHidden: !r.def.Rule.Engine.Sums() && name != systable.DeadLetters}
 	for _, f := range r.def.Stored {
 		o.Columns = append(o.Columns, f.Name)
 	}
 	if age := s.config.Sink.ClickHouse.LetterAge; name == systable.DeadLetters && age > 0 {
-		r.since = time.Now().Add(time.Second - age).Truncate(time.Second).UnixMilli() // ClickHouse's TTL has whole seconds.
+		// The time is rounded because ClickHouse's TTL works in whole seconds.
+		r.since = time.Now().Add(time.Second - age).Truncate(time.Second).UnixMilli()
 	}
 	r.scan, err = table.Scan(o)
 	return r, err
@@ -49,8 +55,8 @@ func (s *store) rows(snapshot *mergetree.Snapshot, name string) (r *rows, err er
 
 func (r *rows) expires() bool { return r.since != 0 || r.def != nil && r.def.Expiry != nil }
 
-// most is the number of rows before folding.
-func (r *rows) most() int64 {
+// upperBound returns the number of rows before folding.
+func (r *rows) upperBound() int64 {
 	if r.scan == nil {
 		return 0
 	}
@@ -80,6 +86,7 @@ func (r *rows) each(ctx context.Context, emit func(*column.Block) error) error {
 	return emit(batch)
 }
 
+// appendLive appends the rows of b to batch, except for expired dead letters.
 func (r *rows) appendLive(batch, b *column.Block) {
 	if r.since == 0 {
 		batch.AppendRange(b, 0, b.Rows)

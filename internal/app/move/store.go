@@ -23,8 +23,9 @@ import (
 // store is the local store, locked. A move commits nothing to it.
 type store struct {
 	*mergetree.Store
-	config   *config.Config
-	progress map[string]checkpoint.Checkpoint // By pipeline.
+	config *config.Config
+	// progress holds the stored checkpoint of each pipeline, by name.
+	progress map[string]checkpoint.Checkpoint
 }
 
 func openStore(ctx context.Context, c *config.Config, log *slog.Logger) (*store, error) {
@@ -48,7 +49,7 @@ func openStore(ctx context.Context, c *config.Config, log *slog.Logger) (*store,
 	return s, nil
 }
 
-// tables names those that are copied.
+// tables returns the names of the tables that are copied: the declared ones and the dead letters.
 func (s *store) tables() (names []string) {
 	for _, t := range s.config.Tables {
 		names = append(names, t.Name)
@@ -58,11 +59,7 @@ func (s *store) tables() (names []string) {
 
 func (s *store) pipelines() []string { return slices.Sorted(maps.Keys(s.progress)) }
 
-func (s *store) declares(pipeline string) bool {
-	return slices.ContainsFunc(s.config.Pipelines, func(p config.Pipeline) bool { return p.Name == pipeline })
-}
-
-// check gives every reason why the store cannot be moved under the file.
+// check returns every reason why the store cannot be moved with this configuration.
 func (s *store) check(context.Context) error {
 	snapshot := s.Snapshot()
 	defer snapshot.Close()
@@ -71,7 +68,7 @@ func (s *store) check(context.Context) error {
 		refusals = append(refusals, checkTable(snapshot, t))
 	}
 	for _, name := range s.pipelines() {
-		if len(s.progress[name].Positions) > 0 && !s.declares(name) {
+		if _, undeclared := s.config.Pipeline(name); undeclared != nil && len(s.progress[name].Positions) > 0 {
 			refusals = append(refusals, fmt.Errorf("the store has positions for pipeline %s, which is not in the file, so its events would count twice "+
 				"if it came back; declare it for the move, and remove it afterwards", name))
 		}
@@ -118,7 +115,8 @@ func (s *store) leftBehind() (lines []string) {
 	return lines
 }
 
-// digest changes when a pipeline commits or a declared table changes, but not when parts merge or expire.
+// digest identifies the store's contents. It changes when a pipeline commits or a declared table
+// changes, but not when parts merge or expire.
 func (s *store) digest() string {
 	var facts []string
 	for _, t := range s.config.Tables {

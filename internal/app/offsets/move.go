@@ -9,7 +9,8 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 )
 
-// Move is a pipeline's progress before a reset, and what the reset committed.
+// Move is the result of a reset. Before is the pipeline's earlier checkpoint, and Progress is what
+// the reset committed.
 type Move struct{ Before, Progress checkpoint.Checkpoint }
 
 // old returns the position that p replaces, if there was one.
@@ -29,8 +30,9 @@ func (m Move) Backwards() bool {
 	})
 }
 
-// intactEnd returns the offset up to which the log may still hold what was read before old. The
-// reset has compared the two, so its gaps overrule the truncation that old records.
+// intactEnd returns the offset up to which the source may still hold the messages that were read
+// before the position old. A truncation of the source lowers that offset. The reset has just
+// compared old with the source, so the gaps that it recorded take precedence over old.Truncated.
 func (m Move) intactEnd(old checkpoint.Position) int64 {
 	for _, gap := range m.Progress.Gaps {
 		if gap.Source != old.Source || gap.Partition != old.Partition || gap.To != old.Next {
@@ -44,8 +46,9 @@ func (m Move) intactEnd(old checkpoint.Position) int64 {
 	return old.Next
 }
 
-// recreated reports whether p is in another log than old. The identities alone do not show it,
-// since a NATS server may change an intact stream's. A recreated log leaves an empty gap.
+// recreated reports whether the topic or stream was created anew between the positions old and p.
+// Different identities do not prove that, as a NATS server may change the identity of an intact
+// stream. So it also looks for the empty gap that a reset records for a recreated source.
 func (m Move) recreated(old, p checkpoint.Position) bool {
 	if old.Identity == p.Identity {
 		return false

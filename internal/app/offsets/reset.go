@@ -1,4 +1,5 @@
-// Package offsets changes where a stopped pipeline stands, in the local store or in its Kafka group.
+// Package offsets changes the position of a stopped pipeline, in the local store or in its Kafka
+// group.
 package offsets
 
 import (
@@ -16,7 +17,8 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// Reset moves a pipeline of a stopped service in one commit. Tables and counts stay.
+// Reset moves the position of a stopped service's pipeline, in one commit. Its tables and counts do
+// not change.
 func Reset(ctx context.Context, c *config.Config, p config.Pipeline, to consumer.Start, log *slog.Logger) (m Move, err error) {
 	if c.Sink != nil {
 		return resetGroup(ctx, c, p, to, log)
@@ -52,7 +54,9 @@ func resetStored(ctx context.Context, store *mergetree.Store, server *embedded.S
 	if err != nil {
 		return m, err
 	}
-	defer from.Close() // It only tells the broker what the next start tells it too.
+	// The error of Close is ignored: Close only tells the broker the position, and the next start
+	// does so too.
+	defer from.Close()
 	snapshot := store.Snapshot()
 	m.Before = snapshot.Checkpoint(p.Name)
 	snapshot.Close()

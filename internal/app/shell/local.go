@@ -20,21 +20,24 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// Job is a script, and where its results go. It stops at the first statement that fails.
+// Job is a SQL script, and where its results go. A job stops at the first statement that fails.
 type Job struct {
 	Script io.Reader
-	Insert io.Reader // One more statement, whose data runs to the end of the stream; or nil.
+	// Insert, if not nil, is one more statement to run after Script. Its data runs to the end of
+	// the stream.
+	Insert io.Reader
 	Out    io.Writer
-	Format string // For statements without a FORMAT clause.
-	// Parameters gives {name:Type} its value, as SET param_name would.
+	// Format is the output format of statements without a FORMAT clause.
+	Format string
+	// Parameters holds the values of {name:Type} placeholders, as SET param_name would give them.
 	Parameters map[string]string
 
-	// These two apply to a store that the job opens itself.
+	// Memory and Logger are used only when the job opens a store itself.
 	Memory config.Memory
 	Logger *slog.Logger
 }
 
-// OnScratch runs the job on an empty store, and removes it.
+// OnScratch runs the job on an empty temporary store, which it removes afterwards.
 func (j Job) OnScratch(ctx context.Context) error {
 	dir, err := os.MkdirTemp("", "mergesink-sql-")
 	if err != nil {
@@ -65,7 +68,7 @@ func (j Job) onStore(ctx context.Context, dir string) error {
 	if err != nil {
 		return err
 	}
-	// No pipeline runs here, so queries get their shares too.
+	// No pipeline runs here, so queries also get the memory for batching and fetching.
 	engine := query.New(store, query.Options{MemoryBytes: j.Memory.Queries + j.Memory.Batching + j.Memory.Fetching})
 	return errors.Join(j.run(ctx, engine.NewSession(query.SessionOptions{Format: j.Format})), store.Close())
 }

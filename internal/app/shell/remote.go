@@ -16,7 +16,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// remote is a session on a service, which keeps none itself: settings go with every request.
+// remote is a session on a running service. The service keeps no sessions, so the settings are sent
+// with every request.
 type remote struct {
 	url      url.URL
 	settings url.Values
@@ -29,7 +30,8 @@ func (j Job) OnService(ctx context.Context, address *url.URL) error {
 	for name, value := range j.Parameters {
 		r.settings.Set(query.ParameterPrefix+name, value)
 	}
-	var read bytes.Buffer // What the script has read, from the end of the last statement on.
+	// read holds the bytes that the parser has read since the end of the last statement.
+	var read bytes.Buffer
 	script := sql.NewScript(io.TeeReader(j.Script, &read))
 	script.Identifiers = r.parameter
 	for start := 0; ; start = script.Offset() {
@@ -47,7 +49,8 @@ func (j Job) OnService(ctx context.Context, address *url.URL) error {
 		if err := r.run(ctx, statement, text, j.Out); err != nil {
 			return err
 		}
-		read.Next(script.Offset() - end) // An INSERT's data.
+		// Skip the data of an INSERT, which run has already sent.
+		read.Next(script.Offset() - end)
 	}
 }
 
@@ -76,7 +79,8 @@ func (r *remote) parameter(name string) (string, bool) {
 	return r.settings.Get(query.ParameterPrefix + name), r.settings.Has(query.ParameterPrefix + name)
 }
 
-// checkSettings makes a bad SET fail where it stands, and not at a later statement.
+// checkSettings runs a trivial query, so that a bad SET or USE fails at once and not at a later
+// statement.
 func (r *remote) checkSettings(ctx context.Context) error {
 	return r.post(ctx, strings.NewReader("SELECT 1"), io.Discard)
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/mergesink/mergesink/internal/app/config"
 )
 
+// unknown is printed for a figure that was not measured.
 const unknown = "-"
 
 // Write prints the report for a person: pipelines, tables, and then whatever is wrong.
@@ -62,7 +63,7 @@ func (p Pipeline) rate() string {
 	return strconv.FormatFloat(*p.Rate, 'f', -1, 64)
 }
 
-// held names the partition that a transaction has held back for longest, or returns "".
+// held describes the partition that a transaction has held back for longest, or returns "".
 func (p Pipeline) held() string {
 	if len(p.Held) == 0 {
 		return ""
@@ -76,7 +77,7 @@ func (p Pipeline) held() string {
 	return text
 }
 
-// owned is empty without a sink.
+// owned describes the partitions that the instance reads. It returns "" without a sink.
 func (p Pipeline) owned() string {
 	var topics []string
 	for _, topic := range slices.Sorted(maps.Keys(p.Owned)) {
@@ -123,7 +124,8 @@ func (r Report) notes() (notes []string) {
 	return notes
 }
 
-// plain puts a server's text on one line, and spells out whatever a terminal would act on.
+// plain puts text from a server on one line, and escapes the characters that a terminal would act
+// on.
 func plain(text string) string {
 	var b strings.Builder
 	for _, r := range strings.Join(strings.Fields(text), " ") {

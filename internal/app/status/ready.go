@@ -20,7 +20,8 @@ func Ready(ctx context.Context, service *url.URL) error {
 		return err
 	}
 	defer response.Body.Close()
-	body, _ := io.ReadAll(io.LimitReader(response.Body, client.MaxErrorBytes)) // A cut reply is not "Ok.".
+	// A read error is ignored, because a reply that was cut short does not equal "Ok.".
+	body, _ := io.ReadAll(io.LimitReader(response.Body, client.MaxErrorBytes))
 	switch text := strings.TrimSpace(string(body)); {
 	case response.StatusCode == http.StatusOK && text == "Ok.":
 		return nil

@@ -17,14 +17,17 @@ import (
 )
 
 const (
-	// DefaultInterval spans two commits at the default flush. A longer one gives a steadier rate.
+	// DefaultInterval is the time over which rates are measured. It spans two commits at the
+	// default flush interval; a longer one gives a steadier rate.
 	DefaultInterval = 2 * time.Second
-	// MaxInterval stops a slip in the unit.
+	// MaxInterval bounds the interval, to catch a mistake in its unit.
 	MaxInterval = time.Hour
 
-	// replyTime is far above what a status takes, which reads no part.
+	// replyTime bounds one request. It is far above what a status needs, as a status reads no table
+	// data.
 	replyTime = 30 * time.Second
-	// maxReply holds the gaps of every pipeline. The server may not be ours.
+	// maxReply has room for the gaps of every pipeline. The bound is needed because the address may
+	// belong to some other server.
 	maxReply = 128 << 20
 )
 
@@ -37,10 +40,12 @@ type Report struct {
 // Pipeline is one pipeline's status.
 type Pipeline struct {
 	api.PipelineStatus
-	Rate *float64 `json:"rate,omitempty"` // Events a second, if it was measured.
+	// Rate is in events a second. It is nil if it was not measured.
+	Rate *float64 `json:"rate,omitempty"`
 }
 
-// Take looks twice, an interval apart, or once if that is zero.
+// Take fetches the status twice, interval apart, to measure the pipelines' rates. If interval is
+// zero, it fetches once and measures none.
 func Take(ctx context.Context, service *url.URL, interval time.Duration) (Report, error) {
 	first, err := fetch(ctx, service)
 	if err != nil || interval == 0 {
@@ -53,6 +58,7 @@ func Take(ctx context.Context, service *url.URL, interval time.Duration) (Report
 	return compare(first, second), err
 }
 
+// compare returns the report of now, with rates since before.
 func compare(before, now api.Status) Report {
 	r := Report{Status: now, Pipelines: map[string]Pipeline{}}
 	for name, status := range now.Pipelines {
@@ -75,7 +81,8 @@ func fetch(ctx context.Context, service *url.URL) (status api.Status, err error)
 	}
 	defer response.Body.Close()
 	if response.StatusCode == http.StatusForbidden {
-		text, _ := io.ReadAll(io.LimitReader(response.Body, client.MaxErrorBytes)) // The status says enough.
+		// A read error is ignored, because status 403 already says enough.
+		text, _ := io.ReadAll(io.LimitReader(response.Body, client.MaxErrorBytes))
 		var refusal struct{ Error string }
 		if json.Unmarshal(text, &refusal) != nil {
 			refusal.Error = string(text)

@@ -1,4 +1,4 @@
-// Chooses round ticks for a chart's axes.
+// This module chooses round ticks for a chart's axes.
 
 const [second, minute, hour, day] = [1000, 60_000, 3_600_000, 86_400_000];
 const timeSteps = [
@@ -22,7 +22,7 @@ export function valueTicks(low, high) {
 /** @param {number} time */
 export const timeText = (time) => new Date(time).toISOString().replace("T", " ").replace(/(\.000)?Z$/, "");
 
-/** Returns ticks no finer than the data. @param {number[]} data Sorted times. @param {number} most */
+/** Returns time ticks that are no closer together than the data's points. @param {number[]} data The times, sorted. @param {number} most */
 export function timeTicks(data, most) {
   const [from, to] = [data[0], data[data.length - 1]];
   const rough = (to - from) / Math.max(1, Math.min(most, data.length));

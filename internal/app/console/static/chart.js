@@ -1,4 +1,4 @@
-// Draws series as lines, with a cursor that the pointer or the arrow keys move.
+// This module draws series as lines, with a cursor that the pointer or the arrow keys move.
 
 import { timeText, timeTicks, valueTicks } from "./axes.js";
 import { html, setText, svg } from "./dom.js";
@@ -7,7 +7,7 @@ import { compact } from "./format.js";
 /** @import {Series} from "./series.js" */
 /** @typedef {{x: (time: number) => number, y: (value: number) => number}} Scales */
 
-/** As many as there are colours that can be told apart. */
+/** A chart draws at most maxSeries lines, as no more colours can be told apart. */
 export const maxSeries = 8;
 
 const margin = { top: 10, right: 12, bottom: 24, left: 46 };
@@ -41,7 +41,7 @@ function axes(times, ticks, { width, height }, { x, y }) {
   ];
 }
 
-/** @param {Series} series @param {number} open A time whose value is still growing. @param {Scales} scales */
+/** @param {Series} series @param {number} open The time whose interval has not ended, so that its value is still growing. @param {Scales} scales */
 function lines({ points }, open, { x, y }) {
   const path = [...points].sort(([a], [b]) => a - b).map(([time, value]) => [x(time), y(Number(value))]);
   if (path.length === 1) return [svg("circle", { class: "dot", cx: path[0][0], cy: path[0][1], r: 3 })];

@@ -1,4 +1,4 @@
-// Builds elements. A string only ever becomes a text node or an attribute's value.
+// This module builds DOM elements. A string only ever becomes a text node or an attribute's value, never markup.
 
 /** @typedef {Record<string, string | number>} Attributes */
 /** @typedef {Node | string} Child */
@@ -36,7 +36,7 @@ export const byID = (id) => /** @type {HTMLElement} */ (document.getElementById(
 export const field = (id) => /** @type {HTMLInputElement | HTMLTextAreaElement} */ (byID(id));
 
 /**
- * Leaves unchanged text alone, so that a selection survives and a screen reader stays quiet.
+ * Sets an element's text only if it differs, so that a selection survives and a screen reader stays quiet.
  * @param {Element} element @param {string} text
  */
 export function setText(element, text) {

@@ -1,4 +1,4 @@
-// Writes numbers for people.
+// This module formats numbers, sizes, durations and errors for display.
 
 const whole = new Intl.NumberFormat("en");
 const short = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });

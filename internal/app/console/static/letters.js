@@ -1,4 +1,4 @@
-// Dead letters: counts for everyone, and reasons and payloads for an admin.
+// This module shows dead letters: their counts to every user, and their reasons and payloads to an admin.
 
 import { byID, html, keyedList, setText } from "./dom.js";
 import { count, messageOf, plural } from "./format.js";
@@ -30,7 +30,7 @@ function reasonView() {
     update(letters) {
       setText(tally, `${count(letters.length)} × ${letters[0][0]}`);
       setText(reason, letters[0][1]);
-      if (!element.open) examples.replaceChildren(...letters.slice(0, maxExamples).flatMap(example)); // Else they are being read.
+      if (!element.open) examples.replaceChildren(...letters.slice(0, maxExamples).flatMap(example)); // Open examples stay as they are, as the user may be reading them.
     },
   };
 }
@@ -46,14 +46,14 @@ function show(letters) {
     groups.set(key, [...(groups.get(key) ?? []), letter]);
   }
   const commonest = [...groups].sort(([, a], [, b]) => b.length - a.length).slice(0, maxReasons);
-  showReasons(commonest.sort(([a], [b]) => a.localeCompare(b))); // An order that holds still.
+  showReasons(commonest.sort(([a], [b]) => a.localeCompare(b))); // Sorting by name keeps the list from jumping as counts change.
   const which = groups.size > maxReasons ? `The ${maxReasons} commonest of ${groups.size} reasons` : "The reasons";
   setText(byID("letter-note"), letters.length ? `${which} for the latest ${plural(letters.length, "letter")}. Open one for its payloads.` : "");
 }
 
 let [shownVersion, nextLook] = ["", 0];
 
-/** Reads the letters if they have changed, taking at most a twentieth of the service's time. @param {string} version */
+/** Fetches the dead letters if they have changed. It pauses between queries, so that they take at most a twentieth of the time. @param {string} version */
 async function refresh(version) {
   if (version === shownVersion || performance.now() < nextLook) return;
   const start = performance.now();

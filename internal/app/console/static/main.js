@@ -1,4 +1,4 @@
-// Polls the service, and hands each status to the page's sections.
+// This module polls the service, and hands each status to the page's sections.
 
 import { byID, setState, setText } from "./dom.js";
 import { messageOf } from "./format.js";
@@ -9,7 +9,7 @@ import { getStatus, Refusal, whoAmI } from "./service.js";
 import { showUser, signIn } from "./signin.js";
 import { showTables } from "./tables.js";
 
-// The default flush interval: asking more often would show nothing new.
+// The status is polled at the default flush interval, in milliseconds. Polling more often would show nothing new.
 const interval = 1000;
 
 /** @type {Awaited<ReturnType<typeof whoAmI>> | null} */
@@ -51,7 +51,7 @@ for (;;) {
   } catch (error) {
     identity = null; // A restart may have changed the users.
     if (error instanceof Refusal && (error.status === 401 || error.status === 403)) {
-      if (lastHeard) location.reload(); // The next user must not find this one's results.
+      if (lastHeard) location.reload(); // Reloading clears the page, so that the next user does not see the last user's results.
       showConnection("signed out", "");
       await signIn(error.status === 401 ? "That user, password or token is not accepted." : error.message);
       continue;

@@ -1,4 +1,4 @@
-// One card for each pipeline.
+// This module shows one card for each pipeline.
 
 import { byID, html, keyedList, setState, setText } from "./dom.js";
 import { compact, count, duration, plural } from "./format.js";
@@ -6,7 +6,7 @@ import { sparkline } from "./sparkline.js";
 
 /** @import {Pipeline, Status} from "./service.js" */
 
-// The rate is taken over this many samples. With fewer it would jump with each commit.
+// A pipeline's rate is averaged over rateSamples polls. With fewer, the rate would jump with each commit.
 const rateSamples = 4;
 
 function rateMeter() {
@@ -58,7 +58,7 @@ const showCards = keyedList(byID("pipeline-list"), card);
 
 /** @param {Status} status */
 export function showPipelines(status) {
-  const now = Date.parse(status.time); // The service's clock, since the browser's may differ.
+  const now = Date.parse(status.time); // Use the service's clock, since the browser's may differ.
   const pipelines = Object.entries(status.pipelines);
   showCards(pipelines.map(([name, p]) => [name, { p, now }]));
   byID("no-pipelines").hidden = pipelines.length > 0;

@@ -1,4 +1,4 @@
-// The SQL box.
+// This module runs the SQL editor and its suggested queries.
 
 import { byID, field, html, setText } from "./dom.js";
 import { duration, messageOf, plural } from "./format.js";
@@ -10,7 +10,7 @@ import { suggest } from "./suggest.js";
 /** @import {Status} from "./service.js" */
 /** @import {Result} from "./sql.js" */
 
-// The first suggestion runs unasked only on a table so small that reading it costs nothing.
+// The first suggested query runs by itself only if its table has few enough rows to be cheap to read.
 const maxUnaskedRows = 5_000_000;
 
 const box = field("sql");
@@ -83,7 +83,7 @@ export async function showSuggestions(status) {
     box.value = suggestions[0].sql;
     if (status.tables[suggestions[0].table]?.rows <= maxUnaskedRows) submit();
   } catch {
-    suggestedFor = null; // The next status tries again.
+    suggestedFor = null; // The next poll of the status then fetches the suggestions again.
   }
 }
 

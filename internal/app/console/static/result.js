@@ -1,4 +1,4 @@
-// Shows a result as a table or as a chart.
+// This module shows a query's result as a table or as a chart.
 
 import { chart, maxSeries } from "./chart.js";
 import { byID, html } from "./dom.js";
@@ -9,7 +9,7 @@ import { isNumber, isState } from "./sql.js";
 /** @import {Column, Result, Row} from "./sql.js" */
 /** @import {Shape} from "./series.js" */
 
-// What the browser lays out at a time without a pause.
+// A table shows pageRows rows at a time, which a browser can lay out without a visible pause.
 const pageRows = 200;
 const maxCell = 2000;
 const maxRaw = 200_000;
@@ -58,7 +58,7 @@ function plotted(result, shape) {
   return [chart(series.slice(0, maxSeries), title), html("p", { class: "note" }, note)];
 }
 
-/** With labels, it draws one measure at a time. @param {Result} result @param {Shape} shape */
+/** Returns the result as a chart. If the result has label columns, the chart shows one measure at a time. @param {Result} result @param {Shape} shape */
 function asChart(result, shape) {
   if (shape.labels.length === 0 || shape.measures.length === 1) return plotted(result, shape);
   const choice = html("select", {}, ...shape.measures.map((i) => html("option", { value: i }, result.columns[i].name)));

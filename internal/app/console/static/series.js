@@ -1,11 +1,11 @@
-// Finds the time series in a result.
+// This module finds the time series in a query's result.
 
 import { isNumber, isState, isTime } from "./sql.js";
 
 /** @import {Result, Row} from "./sql.js" */
 /**
- * @typedef {{name: string, points: Map<number, string>, weight: number}} Series Values as text, by time.
- * @typedef {{time: number, labels: number[], measures: number[]}} Shape Each column's part, by position.
+ * @typedef {{name: string, points: Map<number, string>, weight: number}} Series One line of a chart. Its points map times to values as text.
+ * @typedef {{time: number, labels: number[], measures: number[]}} Shape The positions of the columns that hold the time, the labels and the measures.
  */
 
 /** Reads a time as UTC whatever its zone, so that the axis shows what the table does. @param {string | null} text */
@@ -15,8 +15,8 @@ const parseTime = (text) => Date.parse(text?.includes(" ") ? `${text.replace(" "
 const unique = (rows, key) => new Set(rows.map((row) => JSON.stringify(key.map((i) => row[i])))).size === rows.length;
 
 /**
- * Returns null unless each row is one point of each measure. Numbers such as IDs become
- * labels, from the left, for as long as rows would otherwise collide.
+ * Decides which columns are the time, the labels and the measures, or returns null if the result is no time series.
+ * Numeric columns, such as IDs, become labels from left to right until no two rows have the same time and labels.
  * @param {Result} result @returns {Shape | null}
  */
 export function shapeOf({ columns, rows }) {

@@ -1,4 +1,4 @@
-// Calls the service, as whoever has signed in.
+// This module calls the service with the credentials of the user who has signed in.
 
 /**
  * @typedef {object} Pipeline
@@ -34,10 +34,10 @@
 
 const storageKey = "mergesink.authorization";
 
-// A service that is silent for this long counts as unreachable. A busy one answers well within it.
-const patience = 5000;
+// A service that does not reply within replyTime milliseconds counts as unreachable. Even a busy one replies much sooner.
+const replyTime = 5000;
 
-/** A reply that is not a success. */
+/** A Refusal is a reply whose HTTP status is not a success. */
 export class Refusal extends Error {
   /** @param {number} status @param {string} message */
   constructor(status, message) {
@@ -54,7 +54,7 @@ export function authorize(authorization) {
   else sessionStorage.setItem(storageKey, authorization);
 }
 
-/** @param {string} path Below the service's root. @param {RequestInit} options */
+/** @param {string} path The path below the service's root. @param {RequestInit} options */
 export async function request(path, options) {
   const authorization = sessionStorage.getItem(storageKey);
   // Without "omit", a 401 would open the browser's own password dialog.
@@ -66,7 +66,7 @@ export async function request(path, options) {
 }
 
 /** @param {string} path */
-const getJSON = async (path) => (await request(path, { signal: AbortSignal.timeout(patience) })).json();
+const getJSON = async (path) => (await request(path, { signal: AbortSignal.timeout(replyTime) })).json();
 
 /** @returns {Promise<Status>} */
 export const getStatus = () => getJSON("v1/status");

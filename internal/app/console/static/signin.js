@@ -1,4 +1,4 @@
-// The sign-in form.
+// This module runs the sign-in form.
 
 import { byID, field, setText } from "./dom.js";
 import { authorize, signedIn } from "./service.js";
@@ -42,5 +42,5 @@ export function showUser(user) {
 
 byID("sign-out").onclick = () => {
   authorize(null);
-  location.reload(); // Nothing that this user saw stays in the page.
+  location.reload(); // Reloading removes everything that this user saw from the page.
 };

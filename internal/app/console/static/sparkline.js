@@ -1,15 +1,15 @@
-// A figure with the last minutes of its history.
+// This module shows a number with a small chart of its last few minutes.
 
 import { html, setText, svg } from "./dom.js";
 
-// The chart spans what it has, between these milliseconds: it fills soon, and old spikes pass.
+// The chart spans the time of its samples, within these bounds in milliseconds. So it fills soon, and old spikes scroll away.
 const shortestSpan = 15_000;
 const longestSpan = 300_000;
-// Samples further apart than this are not joined, since nothing is known between them.
+// Samples more than longestStep milliseconds apart are not joined, since nothing is known between them.
 const longestStep = 5000;
 
 /**
- * @param {string} label @param {number} series Which colour.
+ * @param {string} label @param {number} series The number of the line's colour.
  * @param {(value: number) => string} write
  * @param {number} least The lowest top of the scale, so that jitter does not look like trouble.
  */
@@ -41,7 +41,7 @@ export function sparkline(label, series, write, least) {
     /**
      * @param {number} time
      * @param {number} value NaN if it is not known.
-     * @param {string} unknown What to show in that case.
+     * @param {string} unknown The text to show if the value is NaN.
      */
     add(time, value, unknown = "–") {
       samples = samples.filter((s) => s.time < time && time - s.time <= longestSpan);

@@ -1,4 +1,4 @@
-// Runs a statement and reads a bounded part of its result. Values stay text, so none is rounded.
+// This module runs a statement and reads a bounded part of its result. Values stay text, so none is rounded.
 
 import { request } from "./service.js";
 
@@ -12,7 +12,7 @@ import { request } from "./service.js";
  * @property {string} [raw] The reply, if the statement chose its own FORMAT.
  */
 
-// More would slow the page, and is more than anyone reads or a chart has pixels for.
+// These limits bound a result. A larger one would slow the page, and is more than anyone reads or a chart can show.
 const maxRows = 10_000;
 const maxCharacters = 8 << 20;
 
@@ -24,13 +24,13 @@ const escapes = { b: "\b", f: "\f", n: "\n", r: "\r", t: "\t", 0: "\0" };
 /** @param {string} cell */
 const unescaped = (cell) => cell.replace(/\\(.)/g, (_, c) => escapes[c] ?? c);
 
-/** Arrays, maps and tuples are SQL literals, whose escapes are their own. @param {string} cell @param {Column} [column] */
+/** Decodes a TSV cell. Arrays, maps and tuples are SQL literals, so they keep their escapes. @param {string} cell @param {Column} [column] */
 function parseCell(cell, column) {
   if (cell === "\\N") return null;
   return /^(Array|Map|Tuple)/.test(bare(column?.type ?? "")) ? cell : unescaped(cell);
 }
 
-/** Stops at the limits, which cancels the statement. @param {Response} response */
+/** Reads a response up to the limits. Stopping early cancels the statement. @param {Response} response */
 async function readBounded(response) {
   const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
   let text = "";
@@ -75,7 +75,7 @@ export const isTime = (type) => bare(type).startsWith("Date");
 /** @param {string} type */
 export const isNumber = (type) => /^(U?Int\d|Float|Decimal)/.test(bare(type));
 
-/** A state's bytes mean nothing to a reader. @param {string} type */
+/** Reports whether a type is an aggregate state, whose bytes mean nothing to a reader. @param {string} type */
 export const isState = (type) => type.startsWith("AggregateFunction(");
 
 /** @param {string} type */

@@ -1,4 +1,4 @@
-// Writes queries worth trying, from the tables' definitions.
+// This module suggests queries to try, from the tables' definitions.
 
 import { isNumber, isText, isTime, select } from "./sql.js";
 
@@ -8,7 +8,7 @@ import { isNumber, isText, isTime, select } from "./sql.js";
  * @typedef {{table: string, title: string, sql: string}} Suggestion
  */
 
-// More would push the SQL box off a phone's screen.
+// More suggestions would push the SQL box off a phone's screen.
 const maxSuggestions = 6;
 
 const keywords = /^(all|and|array|as|between|by|case|cast|distinct|else|end|false|final|format|from|group|having|in|inf|interval|is|join|like|limit|nan|not|null|on|or|order|select|settings|then|true|union|when|where|with)$/i;
@@ -27,7 +27,7 @@ async function definitions() {
   }));
 }
 
-/** Sums a column only where the engine does, since other numbers may be IDs. @param {Definition} table */
+/** Chooses what to aggregate. A column is summed only if the engine sums it, since other numbers may be IDs. @param {Definition} table */
 function measureOf({ engine, columns }) {
   const summing = /^SummingMergeTree(?:\((.*?)\))?/.exec(engine);
   const named = summing?.[1]?.match(/\w+/g);
@@ -42,7 +42,7 @@ function labelOf({ engine, columns }) {
   return grouped.at(0) ?? repeating.at(0);
 }
 
-/** Returns a name that hides no column. @param {string} name @param {Definition} table @returns {string} */
+/** Returns name, with underscores added until it differs from every column's name. @param {string} name @param {Definition} table @returns {string} */
 const alias = (name, table) => (table.columns.some((c) => c.name === name) ? alias(`${name}_`, table) : name);
 
 /** @param {Definition} table @returns {Suggestion[]} */

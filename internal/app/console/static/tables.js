@@ -1,18 +1,18 @@
-// One row for each table.
+// This module shows one row for each table.
 
 import { byID, html, keyedList, setText } from "./dom.js";
 import { bytes, compact, count } from "./format.js";
 
 /** @import {Status, Table} from "./service.js" */
 
-/** Compares events with rows, where the events are known exactly. @param {Table} t */
+/** Describes how far a table has folded its events into rows, if the number of events is known exactly. @param {Table} t */
 function folding(t) {
   if (!t.events_in || t.events_in_at_most || !t.rows) return null;
   const ratio = t.events_in / t.rows;
   return { kept: Math.min(1, 1 / ratio), text: `${compact(ratio)} to 1` };
 }
 
-/** Whether the tables are on a ClickHouse cluster, whose merges the service does not see. */
+/** onCluster is true if the tables are on a ClickHouse cluster, whose merges the service does not see. */
 let onCluster = false;
 
 /** @param {Table} t */

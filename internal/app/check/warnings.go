@@ -5,13 +5,15 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/internal/value/suspect"
 )
 
-// writeDoubts lists the values of a sample that were missing, and those that the log would warn of.
-func writeDoubts(out io.Writer, stats batcher.Stats, rows uint64) {
+// writeWarnings prints the fields that were missing in a sample of the given number of rows, and
+// the suspect values that a running service would log.
+func writeWarnings(out io.Writer, stats batcher.Stats, rows uint64) {
 	for _, name := range slices.Sorted(maps.Keys(stats.Defaulted)) {
 		inside := stats.Suspects[batcher.Suspect{Name: name, Reason: string(suspect.MissingInside)}]
 		switch n := stats.Defaulted[name] - inside; {
@@ -35,7 +37,5 @@ func writeDoubts(out io.Writer, stats batcher.Stats, rows uint64) {
 		lines = append(lines, fmt.Sprintf("%s: %s (%d in the sample)\n", subject, suspect.Reason(s.Reason).Warning(), n))
 	}
 	slices.Sort(lines)
-	for _, line := range lines {
-		fmt.Fprint(out, line)
-	}
+	fmt.Fprint(out, strings.Join(lines, ""))
 }
