@@ -21,13 +21,11 @@ const maxBackups = 2
 func (s *server) backups() http.HandlerFunc {
 	slots := make(chan struct{}, maxBackups)
 	return func(w http.ResponseWriter, r *http.Request) {
-		select {
-		case slots <- struct{}{}:
-			defer func() { <-slots }()
-		default:
+		if !tryAcquire(slots) {
 			writeJSONError(w, http.StatusTooManyRequests, fmt.Errorf("%d backups are running, which is the limit; try again when one has ended", maxBackups))
 			return
 		}
+		defer func() { <-slots }()
 		if s.Image == nil {
 			writeJSONError(w, http.StatusNotImplemented, errors.New("this service has no store to back up"))
 		} else if err := s.sendBackup(w, r); err != nil {

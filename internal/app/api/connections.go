@@ -70,6 +70,8 @@ type connection struct {
 	// stopped keeping up. Otherwise it is nil.
 	behindSince atomic.Pointer[time.Time]
 
+	// known is set once a request on the connection has been admitted. The listener's mu guards
+	// known, busy and head.
 	known bool
 	// busy is set while an admitted request is being served.
 	busy bool

@@ -4,7 +4,6 @@ import (
 	"context"
 	"io"
 	"net/http"
-	"strconv"
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/query"
@@ -66,27 +65,16 @@ func (s *server) writeResult(w http.ResponseWriter, r *http.Request, result *end
 	compress := body.encoding != "" && len(result.Body) >= body.leastCompressed && s.takeSpareSlot()
 	if compress {
 		defer func() { <-s.slots }()
-	} else {
-		w.Header().Set("Content-Length", strconv.Itoa(len(result.Body)))
 	}
 	body.held = result.Body
-	// A write fails only if the client has gone.
-	_ = body.start(compress)
+	body.sendHeld(compress)
 	body.end()
 }
 
 // takeSpareSlot takes a slot without waiting, and only while over half of the slots are free. An
 // endpoint's reply is compressed only with a slot, which bounds the compressors in use.
 func (s *server) takeSpareSlot() bool {
-	if len(s.slots) >= cap(s.slots)/2 {
-		return false
-	}
-	select {
-	case s.slots <- struct{}{}:
-		return true
-	default:
-		return false
-	}
+	return len(s.slots) < cap(s.slots)/2 && tryAcquire(s.slots)
 }
 
 // listsTag reports whether If-None-Match headers list an ETag. The comparison is weak, as HTTP

@@ -70,11 +70,9 @@ func (s *server) execute(ctx context.Context, session *query.Session, statement 
 // acquire takes a statement's slot, waiting for up to QueueTime. The caller frees the slot by
 // receiving from s.slots.
 func (s *server) acquire(ctx context.Context) error {
-	select {
-	case s.slots <- struct{}{}:
-		// A free slot is tried first, so that even a very short QueueTime cannot refuse it.
+	// A free slot is tried first, so that even a very short QueueTime cannot refuse it.
+	if tryAcquire(s.slots) {
 		return nil
-	default:
 	}
 	select {
 	case s.slots <- struct{}{}:
@@ -83,6 +81,16 @@ func (s *server) acquire(ctx context.Context) error {
 		return fault.New(fault.Cancelled, "the request was cancelled while it waited for its turn")
 	case <-time.After(s.QueueTime):
 		return fault.New(fault.TooManyQueries, "%d statements are running, which is the limit; try again shortly", cap(s.slots))
+	}
+}
+
+// tryAcquire takes one of a semaphore's slots, and reports whether one was free.
+func tryAcquire(slots chan<- struct{}) bool {
+	select {
+	case slots <- struct{}{}:
+		return true
+	default:
+		return false
 	}
 }
 

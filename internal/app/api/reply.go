@@ -66,6 +66,15 @@ func (r *reply) start(compress bool) error {
 	return err
 }
 
+// sendHeld sends status 200 and a result that was held back whole.
+func (r *reply) sendHeld(compress bool) {
+	if !compress {
+		r.w.Header().Set("Content-Length", fmt.Sprint(len(r.held)))
+	}
+	// A write fails only if the client has gone.
+	_ = r.start(compress)
+}
+
 // end flushes the compressor, if there is one, and returns it to its pool.
 func (r *reply) end() {
 	if c, ok := r.out.(compressor); ok {
@@ -82,12 +91,7 @@ func (r *reply) finish(stats query.Statistics) {
 		r.w.Header().Set("X-ClickHouse-Summary", fmt.Sprintf(
 			`{"read_rows":"%d","read_bytes":"%d","written_rows":"%d","written_bytes":"%d","result_rows":"%d","elapsed_ns":"%d"}`,
 			stats.RowsRead, stats.BytesRead, stats.RowsWritten, stats.BytesWritten, stats.ResultRows, stats.Elapsed.Nanoseconds()))
-		compress := r.encoding != "" && len(r.held) >= r.leastCompressed
-		if !compress {
-			r.w.Header().Set("Content-Length", fmt.Sprint(len(r.held)))
-		}
-		// A write fails only if the client has gone.
-		_ = r.start(compress)
+		r.sendHeld(r.encoding != "" && len(r.held) >= r.leastCompressed)
 	}
 	r.end()
 }

@@ -11,6 +11,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/mergesink/mergesink/internal/app/progress"
 	"github.com/mergesink/mergesink/internal/store/commitlog"
 	"github.com/mergesink/mergesink/internal/store/vfs"
 )
@@ -26,13 +27,13 @@ type Summary struct {
 // readAll reads and checks the rest of the archive. It calls save for each file, and save must call
 // fill with the writer that takes the file's bytes.
 func (r *reader) readAll(ctx context.Context, p Progress, save func(f file, fill func(io.Writer) error) error) (s Summary, err error) {
-	meter := p.start("copying", r.bytes())
-	defer meter.close()
+	bar := progress.Start(p.Terminal, "copying", r.bytes())
+	defer bar.Finish()
 	var log bytes.Buffer
 	for _, f := range r.Files {
-		var also io.Writer = meter
+		var also io.Writer = bar
 		if f.Name == logName {
-			also = io.MultiWriter(meter, &log)
+			also = io.MultiWriter(bar, &log)
 		}
 		if err := save(f, func(to io.Writer) error { return r.next(f, io.MultiWriter(to, also)) }); err != nil {
 			return s, err

@@ -13,6 +13,9 @@ import (
 	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
+// Progress says where progress bars are drawn. The zero value draws none.
+type Progress struct{ Terminal io.Writer }
+
 // Job takes one backup.
 type Job struct {
 	From      Source

@@ -8,6 +8,7 @@ import (
 	"path"
 	"path/filepath"
 
+	"github.com/mergesink/mergesink/internal/app/progress"
 	"github.com/mergesink/mergesink/internal/store/vfs"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -15,8 +16,8 @@ import (
 // verify decodes the manifest's files as `mergesink verify` does. The archive's checksums were
 // computed from the service's disk, so they cannot show damage that the disk already had.
 func (m *manifest) verify(ctx context.Context, p Progress, open func(file) (vfs.File, error)) error {
-	v := view{files: map[string]file{}, open: open, meter: p.start("verifying", m.bytes())}
-	defer v.meter.close()
+	v := view{files: map[string]file{}, open: open, bar: progress.Start(p.Terminal, "verifying", m.bytes())}
+	defer v.bar.Finish()
 	for _, f := range m.Files {
 		v.files[f.Name] = f
 	}
@@ -36,7 +37,7 @@ func (m *manifest) verify(ctx context.Context, p Progress, open func(file) (vfs.
 type view struct {
 	files map[string]file
 	open  func(file) (vfs.File, error)
-	meter *meter
+	bar   *progress.Bar
 }
 
 func (v view) Open(name string, _ vfs.Mode) (vfs.File, error) {
@@ -45,7 +46,7 @@ func (v view) Open(name string, _ vfs.Mode) (vfs.File, error) {
 		return nil, &fs.PathError{Op: "open", Path: name, Err: fs.ErrNotExist}
 	}
 	opened, err := v.open(f)
-	return meteredFile{opened, v.meter}, err
+	return meteredFile{opened, v.bar}, err
 }
 
 func (v view) List(dir string) (names []string, _ error) {
@@ -68,11 +69,11 @@ func (view) Reserve(string, int64) (int64, error) { return 0, errors.ErrUnsuppor
 // meteredFile is a file whose reads advance a progress bar.
 type meteredFile struct {
 	vfs.File
-	meter *meter
+	bar *progress.Bar
 }
 
 func (f meteredFile) ReadAt(p []byte, offset int64) (int, error) {
-	f.meter.add(len(p))
+	_, _ = f.bar.Write(p) // A bar only counts the bytes, and never fails.
 	return f.File.ReadAt(p, offset)
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"regexp"
+	"slices"
 	"sort"
 	"strings"
 
@@ -96,8 +97,12 @@ func opensEmptyBlock(line, next string) bool {
 
 var parserPrefix = regexp.MustCompile(`^yaml: (line \d+: )?`)
 
-// syntaxAdvice maps the parser's messages to their usual causes. The first match wins.
-var syntaxAdvice = []struct{ message, advice string }{
+// syntaxCause is part of a message of the YAML parser, with advice on its usual cause.
+type syntaxCause struct{ message, advice string }
+
+// syntaxAdvice maps the parser's messages to their usual causes. The first match wins, and the
+// last entry matches every message.
+var syntaxAdvice = []syntaxCause{
 	{"mapping values are not allowed", `line this key up with its neighbours, check that the key above ends in ": ", and put quotes around a value that holds ": "`},
 	{"could not find expected ':'", `write "key: value", with a space after the colon`},
 	{"did not find expected key", `line this key up with its neighbours; a value that starts with a quote or a bracket, as 'a' = kind does, needs double quotes around all of it`},
@@ -123,9 +128,6 @@ func explainSyntax(err error, line string) string {
 		// The message quotes an unknown anchor, which here is a secret that starts with "*".
 		message, _, _ = strings.Cut(message, " '")
 	}
-	i := 0
-	for !strings.Contains(message, syntaxAdvice[i].message) {
-		i++
-	}
+	i := slices.IndexFunc(syntaxAdvice, func(a syntaxCause) bool { return strings.Contains(message, a.message) })
 	return "not valid YAML (" + message + "); " + syntaxAdvice[i].advice
 }

@@ -72,22 +72,14 @@ func parseCount(text string) (int, error) {
 	return int(whole), nil
 }
 
-var durationUnits = map[time.Duration][]string{
-	time.Microsecond: {"us", "µs"},
-	time.Millisecond: {"ms", "msec", "millis", "millisecond", "milliseconds"},
-	time.Second:      {"s", "sec", "secs", "second", "seconds"},
-	time.Minute:      {"m", "min", "mins", "minute", "minutes"},
-	time.Hour:        {"h", "hr", "hrs", "hour", "hours"},
-	24 * time.Hour:   {"d", "day", "days"},
-}
-
-func durationUnit(name string) time.Duration {
-	for unit, names := range durationUnits {
-		if slices.Contains(names, name) {
-			return unit
-		}
-	}
-	return 0
+// durationUnits maps each spelling of a unit, in lower case, to its length.
+var durationUnits = map[string]time.Duration{
+	"us": time.Microsecond, "µs": time.Microsecond,
+	"ms": time.Millisecond, "msec": time.Millisecond, "millis": time.Millisecond, "millisecond": time.Millisecond, "milliseconds": time.Millisecond,
+	"s": time.Second, "sec": time.Second, "secs": time.Second, "second": time.Second, "seconds": time.Second,
+	"m": time.Minute, "min": time.Minute, "mins": time.Minute, "minute": time.Minute, "minutes": time.Minute,
+	"h": time.Hour, "hr": time.Hour, "hrs": time.Hour, "hour": time.Hour, "hours": time.Hour,
+	"d": 24 * time.Hour, "day": 24 * time.Hour, "days": 24 * time.Hour,
 }
 
 // parseInterval reads a duration such as 1m30s or "2 seconds", from a millisecond to a day.
@@ -108,10 +100,10 @@ func parseDuration(text string, least, largest time.Duration, limits string) (ti
 		if ok && unit == "" && after == "" && rest == text {
 			return 0, fmt.Errorf("%s has no unit; write %[1]ss for seconds or %[1]sms for milliseconds", text)
 		}
-		if !ok || durationUnit(unit) == 0 || strings.Contains(text, ",") {
+		if !ok || durationUnits[unit] == 0 || strings.Contains(text, ",") {
 			return 0, fmt.Errorf("%q is not a duration; write it as in 250ms, 1.5s or 1m30s", text)
 		}
-		total, rest = total+number*float64(durationUnit(unit)), after
+		total, rest = total+number*float64(durationUnits[unit]), after
 	}
 	if total < float64(least) || total > float64(largest) {
 		return 0, fmt.Errorf("%s is out of range; use %s", text, limits)

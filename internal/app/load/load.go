@@ -112,7 +112,7 @@ func (f *fileLoad) run(ctx context.Context) error {
 	checked := f.newMeter(ctx, io.NewSectionReader(file, 0, info.Size()), info.Size(), "checking")
 	checked.live = true
 	err = verify(checked, f.input)
-	checked.close()
+	checked.bar.Finish()
 	if err != nil {
 		return err
 	}
@@ -123,7 +123,7 @@ func (f *fileLoad) run(ctx context.Context) error {
 // because changes to a row must arrive in order.
 func (f *fileLoad) send(ctx context.Context, r io.Reader, size int64) error {
 	m := f.newMeter(ctx, r, size, "loading")
-	defer m.close()
+	defer m.bar.Finish()
 	var id identity
 	number := 0
 	for chunk, err := range chunks(m, f.input, false) {

@@ -4,9 +4,8 @@ import (
 	"context"
 	"io"
 	"path/filepath"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
+	"github.com/mergesink/mergesink/internal/app/progress"
 )
 
 // meter is a reader with a progress bar. It fails once its context is done.
@@ -17,15 +16,14 @@ type meter struct {
 	// live makes each read move the bar. Otherwise the caller moves it with show.
 	live bool
 	// bar is nil if no progress is drawn.
-	bar *progressbar.ProgressBar
+	bar *progress.Bar
 }
 
 // newMeter returns a meter over from. size is -1 for a stream of unknown length.
 func (f *fileLoad) newMeter(ctx context.Context, from io.Reader, size int64, verb string) *meter {
 	m := &meter{ctx: ctx, from: from}
 	if f.Progress && size != 0 {
-		m.bar = progressbar.NewOptions64(size, progressbar.OptionSetWriter(f.Log), progressbar.OptionSetDescription(verb+" "+filepath.Base(f.name)),
-			progressbar.OptionShowBytes(true), progressbar.OptionShowCount(), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
+		m.bar = progress.Start(f.Log, verb+" "+filepath.Base(f.name), size)
 	}
 	return m
 }
@@ -44,13 +42,5 @@ func (m *meter) Read(p []byte) (int, error) {
 
 // show moves the bar to a fraction of the bytes that have been read.
 func (m *meter) show(share float64) {
-	if m.bar != nil {
-		_ = m.bar.Set64(int64(share * float64(m.read))) // A bar that cannot be drawn is no reason to stop.
-	}
-}
-
-func (m *meter) close() {
-	if m.bar != nil {
-		_ = m.bar.Finish()
-	}
+	m.bar.Set(int64(share * float64(m.read)))
 }

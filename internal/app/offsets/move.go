@@ -38,7 +38,8 @@ func (m Move) intactEnd(old checkpoint.Position) int64 {
 		if gap.Source != old.Source || gap.Partition != old.Partition || gap.To != old.Next {
 			continue
 		}
-		if gap.From == 0 { // A truncation whose start is unknown is recorded from 0 too.
+		// A gap from 0 may be a truncation whose start was unknown, so old.Truncated decides.
+		if gap.From == 0 {
 			return old.Next - old.Truncated
 		}
 		return gap.From
