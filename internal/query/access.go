@@ -9,13 +9,15 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// openColumns are those of the stored system tables that cannot quote an event. A column that
-// is added to one needs admin until it is listed here.
+// openColumns lists the columns of the stored system tables that cannot hold an event's contents,
+// and that any reader may therefore read. A new column needs the role admin until it is listed
+// here.
 var openColumns = []string{
 	"pipeline", "time", "source", "partition", "offset", "_timestamp_ms", "_replayable", "_number", "_sign", "expires", "read_by",
 }
 
-// checkColumns is asked at the scan, which every way of naming a column comes to.
+// checkColumns refuses to read columns of a system table that the user's role may not see. It is
+// called when a scan is made, because every way of naming a column ends there.
 func (t *table) checkColumns(r request) error {
 	if database, _ := splitName(t.stored.Name()); database != systemDatabase || t.x.role == access.Admin {
 		return nil
@@ -32,7 +34,8 @@ func (t *table) checkColumns(r request) error {
 	return nil
 }
 
-// checkRole is asked of every statement that writes.
+// checkRole checks that the user's role allows a statement that writes. INSERT needs the role
+// write, and all other such statements need admin.
 func (x *execution) checkRole(statement sql.Statement) error {
 	needs := access.Admin
 	if _, ok := statement.(*sql.Insert); ok {

@@ -9,9 +9,10 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// alter checks all of a statement's actions before it carries out any.
+// alter runs an ALTER TABLE. It checks all of the statement's actions before it carries out any.
 func (x *execution) alter(ctx context.Context, statement *sql.Alter) error {
-	check := x.userTable // Work on parts leaves a declared table as it is declared.
+	// Actions on parts do not change the definition, so they are allowed on a declared table too.
+	check := x.userTable
 	if slices.ContainsFunc(statement.Actions, changesDefinition) {
 		check = x.changeable
 	}
@@ -46,8 +47,9 @@ func (x *execution) alter(ctx context.Context, statement *sql.Alter) error {
 	return nil
 }
 
-// checkDrops lets a declared table lose a partition, which is how a full disk is freed without a
-// stop. It refuses a drop that is a TRUNCATE by another name, or that a pipeline could not follow.
+// checkDrops checks a statement's DROP PARTITION actions. A declared table may lose a partition,
+// which is how a full disk is freed without stopping the service. But a drop is refused if it would
+// empty a declared table that has no partition key, or if the table holds a pipeline's state.
 func (x *execution) checkDrops(t *table, statement *sql.Alter) (err error) {
 	if !slices.ContainsFunc(statement.Actions, func(a sql.Action) bool { _, is := a.(*sql.DropPartition); return is }) {
 		return nil
@@ -71,9 +73,11 @@ func changesDefinition(action sql.Action) bool {
 	}
 }
 
-// partitionsIn returns the IDs of the partitions to drop, and what to rewrite.
+// partitionsIn returns the IDs of the partitions that actions drop, and the rewrites that their
+// MATERIALIZE actions ask for.
 func (t *table) partitionsIn(actions []sql.Action) (drops []string, rewrites []mergetree.OptimizeOptions, err error) {
-	var indexed, expired []string // "" is all partitions.
+	// In these lists of partition IDs, "" stands for all partitions.
+	var indexed, expired []string
 	add := func(ids []string, clause *sql.Partition) []string {
 		id := ""
 		if clause != nil {
@@ -109,8 +113,8 @@ func (t *table) partitionsIn(actions []sql.Action) (drops []string, rewrites []m
 	return drops, rewrites, nil
 }
 
-// redefine applies actions to the newest definition, not to that of the statement's snapshot,
-// so that of two concurrent statements neither undoes the other.
+// redefine applies actions to a table's newest definition, not to the one in the statement's
+// snapshot. So of two concurrent ALTER statements, neither undoes the other.
 func (e *Engine) redefine(name string, actions []sql.Action) error {
 	e.defining.Lock()
 	defer e.defining.Unlock()

@@ -11,16 +11,18 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// maxJoins bounds the stages of one SELECT. Each multiplies the rows, so real queries have a few.
+// maxJoins bounds the array joins of one SELECT. Each multiplies the rows, so real queries have
+// only a few.
 const maxJoins = 64
 
-// join is an ARRAY JOIN clause or a call of arrayJoin.
+// join is an ARRAY JOIN clause or a call of arrayJoin. It turns each item of an array into a row,
+// which this package calls unfolding the array.
 type join struct {
 	flow.Join
 	isClause bool
 }
 
-// add returns the column for the items of one more array.
+// add makes j unfold one more array, and returns the new column that holds its items.
 func (j *join) add(l *layout, name string, array *expr.Node) (*expr.Node, error) {
 	var item *column.Type
 	switch t := array.Type; t.Kind {
@@ -44,7 +46,7 @@ func (s *scope) addJoin(j *join) error {
 	return nil
 }
 
-// bindArrayJoinCall serves arrayJoin(x). Calls with the same argument unfold it once.
+// bindArrayJoinCall binds arrayJoin(x). All calls with the same argument share one join.
 func (s *scope) bindArrayJoinCall(e *sql.Call) (*expr.Node, error) {
 	if len(e.Args) != 1 || len(e.Params) > 0 || e.Distinct {
 		return nil, fault.New(fault.ArgumentCount, "arrayJoin takes one array or map")
@@ -66,13 +68,15 @@ func (s *scope) bindArrayJoinCall(e *sql.Call) (*expr.Node, error) {
 	return item, s.addJoin(j)
 }
 
-// joinedName is a name that stands for items after an ARRAY JOIN.
+// joinedName is what a name stands for after an ARRAY JOIN: the column of an array's items.
 type joinedName struct {
-	item    *expr.Node
-	inPlace bool // It had no AS, and so takes the place of the array in * too.
+	item *expr.Node
+	// inPlace is set if the array was joined without AS. Its items then replace the array in * too.
+	inPlace bool
 }
 
-// bindArrayJoin binds one clause. Its names hold only after it.
+// bindArrayJoin binds one ARRAY JOIN clause. The names that it gives are visible only after the
+// clause.
 func (s *scope) bindArrayJoin(clause sql.ArrayJoin) error {
 	j, names := &join{Join: flow.Join{Left: clause.Left}, isClause: true}, map[string]joinedName{}
 	for _, e := range clause.Arrays {
@@ -91,6 +95,8 @@ func (s *scope) bindArrayJoin(clause sql.ArrayJoin) error {
 	return s.addJoin(j)
 }
 
+// bindJoined binds one array of an ARRAY JOIN clause into j, and adds the name of its items to
+// names.
 func (s *scope) bindJoined(j *join, e sql.Expr, names map[string]joinedName) error {
 	var name, source string
 	alias, renamed := e.(*sql.Alias)
@@ -121,8 +127,9 @@ func (s *scope) bindJoined(j *join, e sql.Expr, names map[string]joinedName) err
 	return err
 }
 
-// followAliases returns the column that a name is only another name for, or else the name itself.
-// ARRAY JOIN of such an alias unfolds the column.
+// followAliases returns the column that a name stands for through a chain of plain aliases. If the
+// chain ends in any other expression, it returns the name as written. An ARRAY JOIN of such an
+// alias unfolds the column.
 func (s *scope) followAliases(written *sql.Ident) *sql.Ident {
 	ident := written
 	for range maxAliasDepth {
@@ -139,8 +146,8 @@ func (s *scope) followAliases(written *sql.Ident) *sql.Ident {
 	return written
 }
 
-// bindArray binds an item of ARRAY JOIN. An alias hides a column of its name here only if it can be
-// unfolded, so `SELECT x + 1 AS x ... ARRAY JOIN x` unfolds the column.
+// bindArray binds an array of an ARRAY JOIN clause. Here an alias hides a column of the same name
+// only if the alias can be unfolded, so `SELECT x + 1 AS x ... ARRAY JOIN x` unfolds the column.
 func (s *scope) bindArray(e sql.Expr, name string) (*expr.Node, error) {
 	n, err := s.bind(e)
 	unfolds := err == nil && (n.Type.Kind == column.Array || n.Type.Kind == column.Map) && s.grouping.callIn(n) == nil
@@ -150,7 +157,8 @@ func (s *scope) bindArray(e sql.Expr, name string) (*expr.Node, error) {
 	return n, err
 }
 
-// bindNested unfolds every field of a Nested column. Its own name stands for a tuple of them.
+// bindNested unfolds every field of a Nested column. The name itself then stands for a tuple of the
+// fields' items.
 func (s *scope) bindNested(j *join, source, name string, fields []string, names map[string]joinedName) error {
 	tuple, items := &column.Type{Kind: column.Tuple, Names: fields}, []*expr.Node{}
 	for _, field := range fields {
@@ -173,7 +181,8 @@ func (s *scope) bindNested(j *join, source, name string, fields []string, names 
 	return err
 }
 
-// nested returns the fields of the Nested column of a name, if there is one.
+// nested returns the field names of the Nested column called name, or nil if there is no such
+// column.
 func (c *columns) nested(name string) (fields []string) {
 	for _, f := range c.fields {
 		if field, ok := strings.CutPrefix(f.Name, name+"."); ok && f.Type.Kind == column.Array && !c.has(name) {
@@ -183,7 +192,8 @@ func (c *columns) nested(name string) (fields []string) {
 	return fields
 }
 
-// splitJoins parts the joins that must run before some expressions from those that can wait.
+// splitJoins divides joins into those that must run before nodes are computed and those that can
+// run afterwards. An ARRAY JOIN clause always runs before.
 func splitJoins(joins []*join, l *layout, nodes ...*expr.Node) (before, after []*join) {
 	used := l.origins(nodes...)
 	for _, j := range joins {
@@ -201,7 +211,8 @@ func splitJoins(joins []*join, l *layout, nodes ...*expr.Node) (before, after []
 	return before, after
 }
 
-// stage unfolds the arrays whose items are used, or else the first, which says how many rows there are.
+// stage returns the stage that runs the join. It unfolds only the arrays whose items are used
+// later. If none is used, it unfolds the first, which still decides the number of rows.
 func (j *join) stage(r flow.Resources) stage {
 	return func(keep []int) ([]int, transform) {
 		needed := flow.Join{Left: j.Left}

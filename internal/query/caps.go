@@ -7,11 +7,13 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// caps is the settings that bound a whole statement's reads and result. Zero is no bound.
+// caps holds the settings that bound what a whole statement reads and returns. Zero means no bound.
 type caps struct {
 	readRows, readBytes     uint64
 	resultRows, resultBytes uint64
-	cutResult               bool // A result that reaches its bound ends there, rather than fails.
+	// cutResult makes a result end at its bound. Otherwise a result that exceeds the bound is an
+	// error.
+	cutResult bool
 }
 
 // errResultCut ends the reading of a result that has reached its bound.
@@ -44,8 +46,8 @@ func (c *caps) checkRead(rows, bytes int64) error {
 	return nil
 }
 
-// boundResult holds the blocks that write is given to the bounds on a result. As in ClickHouse,
-// a result that is cut keeps the whole block that reached the bound.
+// boundResult wraps write so that it enforces the bounds on a result. As in ClickHouse, a result
+// that is cut keeps the whole block that reached the bound.
 func (c *caps) boundResult(write func(*column.Block) error) func(*column.Block) error {
 	var rows, bytes int64
 	return func(b *column.Block) error {

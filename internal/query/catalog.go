@@ -11,7 +11,7 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// consult returns the answer to SHOW, DESCRIBE or EXISTS.
+// consult returns the result of SHOW, DESCRIBE or EXISTS.
 func (x *execution) consult(statement sql.Statement) (relation, error) {
 	if describe, ok := statement.(*sql.Describe); ok && (describe.From.Query != nil || describe.From.Function != nil) {
 		return x.describeResult(describe.From)
@@ -21,7 +21,9 @@ func (x *execution) consult(statement sql.Statement) (relation, error) {
 		return nil, err
 	}
 	s := x.settings
-	if _, ok := statement.(*sql.Show); !ok { // Only SHOW is a SELECT in ClickHouse too.
+	// In ClickHouse only SHOW is a SELECT, so the limit, offset and filter settings apply to it
+	// alone.
+	if _, ok := statement.(*sql.Show); !ok {
 		s.limit, s.offset, s.filters = 0, 0, nil
 	}
 	return x.bindQuery(query, s)
@@ -88,7 +90,8 @@ func (x *execution) describe(name sql.TableName) (string, error) {
 		'' AS ttl_expression FROM system.columns WHERE ` + x.naming("table", name), err
 }
 
-// describeResult lists the columns of a query or a table function. Only the subqueries in its expressions run.
+// describeResult lists the columns of a query or a table function. The query itself does not run,
+// but the subqueries in its expressions do.
 func (x *execution) describeResult(from *sql.From) (described relation, err error) {
 	if x.engine.remote != nil {
 		x.survey = newSurvey()

@@ -8,8 +8,8 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// change runs a statement that writes. Whatever is not known to read comes here, so that no
-// new kind of statement can slip past read-only mode.
+// change runs a statement that writes. Every statement that is not known to be a read comes here,
+// so that no new kind of statement can bypass read-only mode.
 func (x *execution) change(ctx context.Context, statement sql.Statement) error {
 	if err := x.checkRole(statement); err != nil {
 		return err
@@ -40,7 +40,8 @@ func (x *execution) change(ctx context.Context, statement sql.Statement) error {
 	}
 }
 
-// userTable returns the store's name for a table, unless it is a system table.
+// userTable returns the store's name for a table, and refuses a table of the system database. verb
+// says in the error what was attempted, as in "dropped".
 func (x *execution) userTable(verb string, table sql.TableName) (string, error) {
 	name, err := x.settings.storeName(table)
 	if database, _ := splitName(name); err == nil && database == systemDatabase {
@@ -58,6 +59,7 @@ func (x *execution) changeable(verb string, table sql.TableName) (string, error)
 	return name, err
 }
 
+// remove runs DROP TABLE or TRUNCATE, by calling remove with the store's name for the table.
 func (x *execution) remove(verb string, table sql.TableName, ifExists bool, remove func(name string) error) error {
 	name, err := x.changeable(verb, table)
 	if err != nil {

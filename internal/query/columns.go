@@ -14,14 +14,19 @@ import (
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
-// columns is the names that FROM brings into a SELECT.
+// columns holds the column names that FROM brings into a SELECT.
 type columns struct {
-	fields     []column.Field
-	positions  map[string]int
-	declared   map[string]schema.Column // A stored table's columns, ALIAS ones included.
-	qualifiers [][]string               // What may stand before a column's name.
+	fields    []column.Field
+	positions map[string]int
+	// declared holds a stored table's column definitions by name, including those of ALIAS columns.
+	declared map[string]schema.Column
+	// qualifiers lists what may be written before a column's name: the alias, the table, and the
+	// database with the table.
+	qualifiers [][]string
 	now        time.Time
-	named      map[int]bool // The fields that the SELECT has named, whether or not it needs them.
+	// named holds the positions of the fields that the SELECT mentions, whether or not it needs
+	// them.
+	named map[int]bool
 }
 
 func newColumns(from *sql.From, r relation, database string, now time.Time) *columns {
@@ -62,7 +67,8 @@ func (c *columns) names() []string {
 	return names
 }
 
-// hint ends an error about an unknown column that resembles no other.
+// hint lists the columns, for the end of an error about an unknown column that resembles none of
+// them.
 func (c *columns) hint() string {
 	const most = 20
 	names := c.names()
@@ -72,7 +78,8 @@ func (c *columns) hint() string {
 	return "; the columns are " + strings.Join(names, ", ") + "; a string takes single quotes"
 }
 
-// habitHint returns "" unless an unknown name is another dialect's keyword, or the first word of a column's.
+// habitHint returns advice if an unknown name is a keyword of another SQL dialect, or the first
+// word of a column's name. Otherwise it returns "".
 func (c *columns) habitHint(name string) string {
 	switch lower := strings.ToLower(name); lower {
 	case "current_date", "current_timestamp":
@@ -88,7 +95,7 @@ func (c *columns) habitHint(name string) string {
 	return ""
 }
 
-// unqualified returns a column's name without the table's before it.
+// unqualified returns a column's name without the table name or alias that is written before it.
 func (c *columns) unqualified(parts []string) string {
 	name := strings.Join(parts, ".")
 	for _, qualifier := range c.qualifiers {
@@ -101,7 +108,8 @@ func (c *columns) unqualified(parts []string) string {
 	return name
 }
 
-// input returns the column at a position. One that repeats a name, as those of a UNION may, gets a name of its own.
+// input returns an expression for the column at a position. If an earlier column has the same name,
+// as may happen with a UNION, the expression gets a unique name.
 func (c *columns) input(at int) *expr.Node {
 	field := c.fields[at]
 	c.named[at] = true
@@ -111,7 +119,8 @@ func (c *columns) input(at int) *expr.Node {
 	return expr.Input(at, field)
 }
 
-// bind returns the column of a name, or nil.
+// bind returns an expression for the column called name, or nil if there is none. An ALIAS column
+// becomes its definition.
 func (c *columns) bind(name string) (*expr.Node, error) {
 	if at, ok := c.positions[name]; ok {
 		return c.input(at), nil
@@ -135,7 +144,8 @@ func (c *columns) Resolve(e sql.Expr, _ func(sql.Expr) (*expr.Node, error)) (*ex
 	return nil, nil
 }
 
-// expandStar returns the columns that * stands for, which leave out computed ones.
+// expandStar returns the positions of the columns that * stands for. Those leave out MATERIALIZED
+// and ALIAS columns.
 func (c *columns) expandStar(star *sql.Star) ([]int, error) {
 	if len(star.Table) > 0 && !slices.ContainsFunc(c.qualifiers, func(q []string) bool { return slices.Equal(q, star.Table) }) {
 		return nil, fault.New(fault.UnknownIdentifier, "%q before .* is not the table in FROM", strings.Join(star.Table, "."))

@@ -11,7 +11,8 @@ import (
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
-// createTable makes a table, fills it and removes the one that it replaces, in one commit.
+// createTable runs CREATE TABLE. It creates the table, fills it from any query, and removes any
+// table that it replaces, all in one commit.
 func (x *execution) createTable(ctx context.Context, statement *sql.CreateTable) error {
 	name, err := x.userTable("created", statement.Table)
 	if err == nil && statement.OrReplace {
@@ -55,7 +56,7 @@ func (x *execution) fill(ctx context.Context, t *schema.Table, statement *sql.Cr
 	return in.commit()
 }
 
-// define checks a definition, after completing it from the table or the query that follows AS.
+// define completes a table's definition from the table or query that follows AS, and checks it.
 func (x *execution) define(name string, create sql.CreateTable) (*schema.Table, error) {
 	if create.Like != nil {
 		other, err := x.existing(*create.Like)
@@ -81,7 +82,7 @@ func columnsOf(fields []column.Field) (columns []sql.ColumnDef) {
 	return columns
 }
 
-// inherit gives create whatever it does not state itself.
+// inherit copies from other each part of a definition that create does not state itself.
 func inherit(create, other *sql.CreateTable) {
 	create.Columns, create.Indexes = other.Columns, other.Indexes
 	if create.Engine == nil {

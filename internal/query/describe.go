@@ -12,8 +12,8 @@ import (
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
 
-// Describe checks a query against some tables' definitions, and returns the columns that a
-// session with [SessionOptions.StableNames] would give. It reads nothing, and so needs no store.
+// Describe checks a query against the definitions of some tables, and returns the columns of its
+// result, named as with [SessionOptions.StableNames]. It reads no rows, and so needs no store.
 func Describe(query *sql.Query, tables map[string]*schema.Table, parameters map[string]string) (_ []column.Field, err error) {
 	defer flow.Recover(&err)
 	engine := New(nil, Options{})
@@ -31,7 +31,7 @@ func Describe(query *sql.Query, tables map[string]*schema.Table, parameters map[
 	return result.fields(), nil
 }
 
-// describing reports whether x has only definitions, and no rows.
+// describing reports whether x runs for [Describe], and so has only definitions and no rows.
 func (x *execution) describing() bool { return x.snapshot == nil }
 
 func (x *execution) declaredTable(name string, s settings) (relation, error) {
@@ -42,7 +42,8 @@ func (x *execution) declaredTable(name string, s settings) (relation, error) {
 		cmp.Or(fault.Suggest(name, slices.Collect(maps.Keys(x.declared))), `; use one that is declared under "tables"`))
 }
 
-// rowOfDefaults stands for the result of a subquery that is only described.
+// rowOfDefaults returns one row of default values. It stands in for the result of a subquery that
+// is not run.
 func rowOfDefaults(fields []column.Field) *column.Block {
 	b := column.NewBlock(fields)
 	for _, v := range b.Columns {

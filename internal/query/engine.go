@@ -11,7 +11,7 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// defaultMemoryBytes suits a small container.
+// defaultMemoryBytes is the queries' budget if [Options] sets none. It suits a small container.
 const defaultMemoryBytes = 256 << 20
 
 // Options configures an [Engine].
@@ -22,7 +22,8 @@ type Options struct {
 	Protected func(table string) bool
 	Limits    Limits
 	Intake    Intake
-	// Remote, if set, holds the rows of the store's tables. The store then serves only their definitions.
+	// Remote, if set, holds the rows of the store's tables. The store then has only their
+	// definitions.
 	Remote Remote
 }
 
@@ -34,7 +35,9 @@ type Engine struct {
 	declared atomic.Pointer[declared]
 	memory   flow.Budget
 	schemas  schema.Cache
-	defining sync.Mutex // Held while a table's definition is replaced or removed.
+	// defining is held while a table's definition is created, replaced or removed, and by
+	// Reconfigure.
+	defining sync.Mutex
 }
 
 // New returns an engine for store, which must stay open while statements run.
@@ -49,7 +52,9 @@ func New(store *mergetree.Store, o Options) *Engine {
 type declared struct {
 	Intake
 	protected func(table string) bool
-	turns     map[string]chan struct{} // For each table of a pipeline, held by the INSERT that commits next.
+	// turns has a one-slot semaphore for each table that a pipeline fills. The INSERT that commits
+	// next holds it.
+	turns map[string]chan struct{}
 }
 
 func (e *Engine) configure(o Options) {
@@ -69,8 +74,10 @@ func (e *Engine) Reconfigure(o Options) {
 	snapshot := e.store.Snapshot()
 	defer snapshot.Close()
 	for _, table := range snapshot.Tables() {
-		if o.Intake.needsMerges(table.Name()) { // A statement may have stopped them before.
-			_ = e.store.PauseMerges(table.Name(), false) // It fails only if the table has gone.
+		// A statement may have stopped the table's merges before a pipeline needed them.
+		if o.Intake.needsMerges(table.Name()) {
+			// PauseMerges fails only if the table has been dropped meanwhile.
+			_ = e.store.PauseMerges(table.Name(), false)
 		}
 	}
 }
@@ -81,7 +88,8 @@ func (e *Engine) MemoryInUse() int64 { return e.memory.Used() }
 // NewAccount returns a share of the statements' memory, for a result that outlives its statement.
 func (e *Engine) NewAccount() *flow.Account { return e.memory.NewAccount(0) }
 
-// Generation is that of the store. A remote's commits cannot be seen, so there it changes each second.
+// Generation returns a number that changes when the store's contents may have changed. A remote's
+// commits cannot be seen, so with a remote the number changes each second.
 func (e *Engine) Generation() uint64 {
 	if e.remote != nil {
 		return uint64(time.Now().Unix())
@@ -89,7 +97,7 @@ func (e *Engine) Generation() uint64 {
 	return e.store.Generation()
 }
 
-// Statistics is what one statement did. Bytes are those of values in memory.
+// Statistics describes what one statement did. Its byte counts are the sizes of values in memory.
 type Statistics struct {
 	RowsRead, BytesRead       int64
 	RowsWritten, BytesWritten int64

@@ -7,22 +7,28 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// environment is what a SELECT takes from the queries around it. It is passed by value.
+// environment is what a SELECT inherits from the queries around it. It is passed by value.
 type environment struct {
 	settings
-	tables  *namedQuery         // The latest subquery that WITH has named.
-	aliases map[string]sql.Expr // The expressions that WITH has named. It is copied before a change.
-	outer   *columns            // Of the SELECT that has this one in an expression, if any. They serve only errors.
+	// tables is the list of subqueries that WITH clauses have named, the latest first.
+	tables *namedQuery
+	// aliases holds the expressions that WITH clauses have named. The map is copied before a
+	// change.
+	aliases map[string]sql.Expr
+	// outer holds the columns of the SELECT that has this one in an expression, if any. They are
+	// used only to explain errors.
+	outer *columns
 }
 
-// namedQuery is `WITH name AS (SELECT ...)`. It is bound afresh at each use.
+// namedQuery is `WITH name AS (SELECT ...)`, as one link of a list. It is bound again at each use.
 type namedQuery struct {
 	sql.CTE
-	owner    *sql.Select // The SELECT whose WITH clause names it.
+	// owner is the SELECT whose WITH clause names the subquery.
+	owner    *sql.Select
 	previous *namedQuery
 }
 
-// with returns e after the WITH clause of a SELECT.
+// with returns e extended by the WITH clause of q.
 func (e environment) with(q *sql.Select) environment {
 	if len(q.With) > 0 {
 		aliases := map[string]sql.Expr{}
@@ -38,7 +44,7 @@ func (e environment) with(q *sql.Select) environment {
 	return e
 }
 
-// without returns e less some aliases.
+// without returns a copy of e that lacks the given aliases.
 func (e environment) without(aliases []string) environment {
 	e.aliases = maps.Clone(e.aliases)
 	for _, name := range aliases {
@@ -47,7 +53,8 @@ func (e environment) without(aliases []string) environment {
 	return e
 }
 
-// named returns the subquery that hides a table, or nil.
+// named returns the WITH subquery that a table name refers to, or nil if the name means a real
+// table.
 func (e environment) named(table sql.TableName) *namedQuery {
 	for q := e.tables; q != nil && table.Database == ""; q = q.previous {
 		if q.Name == table.Name {
@@ -57,8 +64,9 @@ func (e environment) named(table sql.TableName) *namedQuery {
 	return nil
 }
 
-// visibleTo returns the named subqueries, from q backwards, that the text of one of them may read.
-// Those are the ones before it and, as in ClickHouse, the ones that a SELECT nearer to its use names.
+// visibleTo filters the list that starts at q down to the named subqueries that reader may refer
+// to. Those are the ones that were named before reader and, as in ClickHouse, the ones that a
+// SELECT nearer to the use of reader names.
 func (q *namedQuery) visibleTo(reader *namedQuery) *namedQuery {
 	switch {
 	case q == reader:
@@ -78,6 +86,8 @@ func (e environment) agreesWith(other environment, names map[string]bool) bool {
 			return false
 		}
 	}
-	e.limit, e.offset = other.limit, other.offset // A subquery does not inherit these.
+	// A subquery does not inherit the limit and offset settings, so they are left out of the
+	// comparison.
+	e.limit, e.offset = other.limit, other.offset
 	return reflect.DeepEqual(e.settings, other.settings)
 }

@@ -18,26 +18,34 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// execution is the running of one statement.
+// execution holds the state of one running statement.
 type execution struct {
 	flow.Resources
 	engine   *Engine
 	settings settings
 	role     access.Role
 	snapshot *mergetree.Snapshot
-	declared map[string]*schema.Table // In place of the snapshot, for [Describe].
-	survey   *survey                  // Set while a query is bound in order to be forwarded.
-	out      io.Writer
+	// declared holds the tables' definitions for [Describe], which has no snapshot.
+	declared map[string]*schema.Table
+	// survey is set while a query is bound without running its subqueries, because its tables are
+	// on a remote.
+	survey *survey
+	out    io.Writer
 
 	started             time.Time
 	stats               Statistics
 	rowsRead, bytesRead atomic.Int64
-	estimates           []estimate // Of the scans planned.
-	expansions          int        // Terms that uses of aliases have added.
-	selects             int        // How many have been bound.
-	subqueries          subqueries
-	parameters          map[string]*expr.Node // Those bound so far, by name and type.
-	// readNow reads a stream under the statement's context. It serves binding, which has none.
+	// estimates holds the expected cost of each scan that has been planned.
+	estimates []estimate
+	// expansions counts the terms that uses of aliases have added, against maxExpansions.
+	expansions int
+	// selects counts the SELECTs that have been bound, against maxSelects.
+	selects    int
+	subqueries subqueries
+	// parameters caches the bound query parameters, by name and type.
+	parameters map[string]*expr.Node
+	// readNow reads a stream under the statement's context. Binding has no context, and uses this
+	// to run subqueries.
 	readNow func(flow.Stream, flow.Emit) error
 }
 
@@ -119,7 +127,8 @@ func (x *execution) write(ctx context.Context, result relation) error {
 	return w.Close(summary)
 }
 
-// counted adds the rows of a source to the statistics, and holds them to the statement's caps.
+// counted adds the rows of a source to the statement's statistics, and enforces its caps on
+// reading.
 func (x *execution) counted(source flow.Stream) flow.Stream {
 	return flow.Map(source, func() flow.Step {
 		return func(b *column.Block, emit flow.Emit) error {
@@ -134,7 +143,8 @@ func (x *execution) counted(source flow.Stream) flow.Stream {
 	})
 }
 
-// unsupported refuses a feature by name.
+// unsupported returns the error for a feature that is not supported. instead says what the user can
+// do.
 func unsupported(feature, instead string) error {
 	return fault.New(fault.NotImplemented, "%s is not supported; %s", feature, instead)
 }

@@ -31,7 +31,8 @@ func (s *scope) bindFill(order sql.Order, t *column.Type) (series *flow.Series, 
 	return series, err
 }
 
-// fillValue returns the word of a constant as type t, or nil if e is.
+// fillValue evaluates the constant e as type t, and returns its 64-bit word. It returns nil if e is
+// nil.
 func (s *scope) fillValue(keyword string, e sql.Expr, t *column.Type) (*uint64, error) {
 	if e == nil {
 		return nil, nil
@@ -43,7 +44,9 @@ func (s *scope) fillValue(keyword string, e sql.Expr, t *column.Type) (*uint64, 
 		return nil, fault.New(fault.InvalidFill, "%s of WITH FILL must be a constant other than NULL, and %s is not", keyword, sql.Format(e))
 	}
 	if t.Kind == column.Float32 {
-		t = column.Of(column.Float64) // The series is rounded only as it is written.
+		// A Float32 series is computed in Float64, and each value is rounded only when it is
+		// written.
+		t = column.Of(column.Float64)
 	}
 	if n, err = expr.Assign(n, t); err != nil {
 		return nil, fault.New(fault.InvalidFill, "%s of WITH FILL does not suit its column: %w", keyword, err)
@@ -51,7 +54,8 @@ func (s *scope) fillValue(keyword string, e sql.Expr, t *column.Type) (*uint64, 
 	return &n.Const.Words[0], nil
 }
 
-// fillEnd returns TO. Since that is left out, it may be one past the last value of an integer type.
+// fillEnd evaluates TO. The series stops before TO, so TO may be one past the largest value of an
+// integer type.
 func (s *scope) fillEnd(order sql.Order, t *column.Type) (*uint64, error) {
 	end, err := s.fillValue("TO", order.Fill.To, t)
 	if err != nil && t.IsInteger() && t.Width() < 8 && !order.Descending {
@@ -63,7 +67,7 @@ func (s *scope) fillEnd(order sql.Order, t *column.Type) (*uint64, error) {
 	return end, err
 }
 
-// fillStep returns the function from a value to the next.
+// fillStep evaluates STEP, and returns the function that computes a series' next value.
 func (s *scope) fillStep(order sql.Order, t *column.Type) (func(uint64) (uint64, error), error) {
 	e := order.Fill.Step
 	if e == nil {
@@ -93,10 +97,12 @@ func (s *scope) fillStep(order sql.Order, t *column.Type) (func(uint64) (uint64,
 	case unit.Kind == column.Float64:
 		return func(value uint64) (uint64, error) { return math.Float64bits(math.Float64frombits(value) + size), nil }, nil
 	}
-	return func(value uint64) (uint64, error) { return value + *step, nil }, nil // If it wraps, the series ends.
+	// If the addition overflows, the result is not beyond value, which ends the series.
+	return func(value uint64) (uint64, error) { return value + *step, nil }, nil
 }
 
-// stepType returns the type whose word is a step of a column. A number steps a time by seconds.
+// stepType returns the type to which a STEP is converted for a column of type t. A plain number
+// steps a DateTime or DateTime64 by seconds.
 func stepType(step, t *column.Type) *column.Type {
 	switch {
 	case step.Kind == column.Interval:
@@ -109,7 +115,8 @@ func stepType(step, t *column.Type) *column.Type {
 	return column.Of(column.Int64)
 }
 
-// intervalStep steps by the calendar, in the column's time zone.
+// intervalStep returns the function that adds an INTERVAL to a value, by the calendar of the
+// column's time zone.
 func intervalStep(t *column.Type, interval *expr.Node) (func(uint64) (uint64, error), error) {
 	next, err := expr.Call("plus", expr.Input(0, column.Field{Name: "value", Type: t}), interval)
 	if err != nil || !t.IsTime() || next.Type.Kind != t.Kind || next.Type.Scale != t.Scale {

@@ -17,16 +17,21 @@ import (
 // maxSets bounds the groupings of ROLLUP and CUBE, each of which is a pass over all the groups.
 const maxSets = 1 << 10
 
-// grouping is the keys and aggregate calls of a SELECT. In later expressions, the result of a
-// call and the value of a key are columns of the layout.
+// grouping holds the GROUP BY keys and the aggregate calls of a SELECT. In the expressions that
+// follow aggregation, each call's result and each key's value is a column of the layout.
 type grouping struct {
-	layout    *layout
-	keys      []*expr.Node
-	keyValues []*expr.Node // The column of each key.
-	sets      [][]int      // For ROLLUP and CUBE, the keys of each grouping.
-	calls     []*call
-	known     map[string]*call // By signature.
-	results   map[int]*call    // By column.
+	layout *layout
+	keys   []*expr.Node
+	// keyValues holds, for each key, the column that has its value after aggregation.
+	keyValues []*expr.Node
+	// sets holds, for ROLLUP and CUBE, the positions of the keys of each grouping.
+	sets  [][]int
+	calls []*call
+	// known finds a call by its name, parameters and arguments, so that equal calls are computed
+	// once.
+	known map[string]*call
+	// results finds a call by the column of its result.
+	results map[int]*call
 }
 
 // call is one use of an aggregate function.
@@ -35,10 +40,11 @@ type call struct {
 	args     []*expr.Node
 	function *aggregate.Function
 	result   *expr.Node
-	text     string // As the user wrote it.
+	// text is the call as the user wrote it.
+	text string
 }
 
-// bindCall returns the column that holds a call's result.
+// bindCall binds a call of an aggregate function, and returns the column that holds its result.
 func (g *grouping) bindCall(e *sql.Call, bind func(sql.Expr) (*expr.Node, error)) (*expr.Node, error) {
 	c := &call{name: e.Name, text: sql.Format(e)}
 	if e.Distinct {
@@ -100,7 +106,8 @@ func (g *grouping) callIn(n *expr.Node) *call {
 	return nil
 }
 
-// forbidCalls checks an expression of a clause that comes before aggregation.
+// forbidCalls refuses an aggregate call in n, which belongs to a clause that runs before
+// aggregation.
 func (g *grouping) forbidCalls(clause string, n *expr.Node) error {
 	if c := g.callIn(n); c != nil {
 		return fault.New(fault.IllegalAggregation,
@@ -113,7 +120,8 @@ func (g *grouping) keyIndex(n *expr.Node) int {
 	return slices.IndexFunc(g.keys, func(key *expr.Node) bool { return key.Key() == n.Key() })
 }
 
-// addKey takes a tuple apart, so that its fields can be selected too. A repeated key is added once.
+// addKey adds a GROUP BY key, unless it is already there. A tuple is added as its fields, so that
+// each field can be selected too.
 func (g *grouping) addKey(n *expr.Node) {
 	if n.Func == "tuple" {
 		for _, field := range n.Args {
@@ -140,7 +148,9 @@ func (g *grouping) addSubtotals(kind sql.Subtotals) error {
 			with = append(with, slices.Concat([]int{at}, set))
 		}
 		if kind == sql.Rollup {
-			g.sets = [][]int{nil} // Without this key, it has none of the later ones either.
+			// In a ROLLUP, the only grouping without this key is the one without any of the later
+			// keys.
+			g.sets = [][]int{nil}
 		}
 		g.sets = append(with, g.sets...)
 		if len(g.sets) > maxSets {
@@ -159,7 +169,8 @@ func (g *grouping) keyDefinitions() []*expr.Node {
 	return definitions
 }
 
-// addKeysWithin serves GROUP BY ALL: it adds the largest parts of n that use no aggregate.
+// addKeysWithin implements GROUP BY ALL: it adds as keys the largest parts of n that use no
+// aggregate function.
 func (g *grouping) addKeysWithin(n *expr.Node) {
 	if g.callIn(n) != nil {
 		for _, arg := range n.Args {
@@ -170,8 +181,9 @@ func (g *grouping) addKeysWithin(n *expr.Node) {
 	}
 }
 
-// lift rewrites an expression to take the columns that aggregation leaves, and the later ones
-// that are listed. Every call must have been bound.
+// lift rewrites an expression that follows aggregation, so that it reads the columns of keys and of
+// calls' results. It may also read the columns in later; any other column is an error. Every call
+// must have been bound.
 func (g *grouping) lift(n *expr.Node, later []int) (*expr.Node, error) {
 	lifted, err := expr.Replace(n, func(n *expr.Node) *expr.Node {
 		if i := g.keyIndex(n); i >= 0 && n.Const == nil {
@@ -193,14 +205,14 @@ func (g *grouping) lift(n *expr.Node, later []int) (*expr.Node, error) {
 	return lifted, nil
 }
 
-// only returns g without the calls whose results are not among the given columns.
+// only returns a copy of g that has only the calls whose result columns are in used.
 func (g *grouping) only(used []int) *grouping {
 	needed := *g
 	needed.calls = slices.DeleteFunc(slices.Clone(g.calls), func(c *call) bool { return !slices.Contains(used, c.result.Column) })
 	return &needed
 }
 
-// operands returns what aggregation takes: the keys, and each call's arguments.
+// operands returns the inputs of aggregation: the keys, followed by each call's arguments.
 func (g *grouping) operands() []*expr.Node {
 	operands := slices.Clone(g.keys)
 	for _, c := range g.calls {
@@ -209,7 +221,8 @@ func (g *grouping) operands() []*expr.Node {
 	return operands
 }
 
-// stage aggregates rows of the operands. Its columns are numbered as lifted expressions expect.
+// stage aggregates rows, whose columns are the operands. In the result, the columns have the
+// positions that expressions rewritten by lift expect.
 func (g *grouping) stage(r flow.Resources, rows flow.Stream) flow.Stream {
 	var (
 		types     []*column.Type

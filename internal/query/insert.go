@@ -15,8 +15,9 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// An INSERT hands rows to the store once they take one part in insertShare of the queries'
-// memory, or maxInsertBytes. More would make fewer parts, and leave less for other queries.
+// An INSERT hands its buffered rows to the store once they reach 1/insertShare of the queries'
+// memory, or maxInsertBytes. A larger buffer would make fewer parts, but leave less memory for
+// other queries.
 const (
 	insertShare    = 6
 	maxInsertBytes = 256 << 20
@@ -24,13 +25,15 @@ const (
 
 // insertion writes the rows of one INSERT in one transaction.
 type insertion struct {
-	x       *execution
-	table   *schema.Table
-	targets []column.Field // The columns that the statement gives.
+	x     *execution
+	table *schema.Table
+	// targets lists the columns for which the statement gives values.
+	targets []column.Field
 	tx      *mergetree.Tx
-	rows    *column.Block // Not yet given to tx.
-	memory  *flow.Holding
-	added   int64
+	// rows buffers the rows that have not yet been given to tx.
+	rows   *column.Block
+	memory *flow.Holding
+	added  int64
 }
 
 func (x *execution) insert(ctx context.Context, statement *sql.Insert) error {
@@ -70,7 +73,8 @@ func (x *execution) newInsertion(t *schema.Table, listed []string, tx *mergetree
 	return &insertion{x: x, table: t, targets: targets, tx: tx, rows: column.NewBlock(t.Stored), memory: x.Memory.NewHolding()}, err
 }
 
-// insertTargets returns the listed columns, or else all that can be given.
+// insertTargets returns the columns that an INSERT lists or, if it lists none, all columns that can
+// be given values.
 func insertTargets(t *schema.Table, listed []string) ([]column.Field, error) {
 	var all, targets []column.Field
 	var names []string
@@ -127,8 +131,8 @@ func (in *insertion) addQuery(ctx context.Context, query *sql.Query) error {
 	return in.x.Read(ctx, rows, func(b *column.Block) error { return in.add(ctx, program, b) })
 }
 
-// completion returns a program from a query's columns to all the stored ones. A NULL that its
-// column cannot hold takes the default.
+// completion returns a program that computes all stored columns from a query's columns. A NULL for
+// a column that is not Nullable becomes the column's default.
 func (in *insertion) completion(fields []column.Field) (*expr.Program, error) {
 	given, nulls := map[string]*expr.Node{}, map[string]*expr.Node{}
 	for i, field := range fields {
@@ -144,18 +148,20 @@ func (in *insertion) completion(fields []column.Field) (*expr.Program, error) {
 	return expr.NewProgram(stored...), nil
 }
 
-// assignNulls converts n for a column. If it may give a NULL that the column cannot hold, isNull tells where.
+// assignNulls converts n to a column's type. If n may be NULL and the column cannot, it also
+// returns isNull, which is true in those rows.
 func assignNulls(n *expr.Node, to *column.Type) (value, isNull *expr.Node, err error) {
 	if value, err = expr.Assign(n, to); err != nil || !n.Type.Nullable || to.Nullable {
 		return value, nil, err
 	}
-	if isNull, err = expr.Call("isNull", n); err == nil && to.Kind == column.Date32 { // Its default is not the zero that Assign leaves.
+	// Assign turns NULL into zero, which is not the default of a Date32.
+	if isNull, err = expr.Call("isNull", n); err == nil && to.Kind == column.Date32 {
 		value, err = expr.Call("if", isNull, expr.Default(to), value)
 	}
 	return value, isNull, err
 }
 
-// add completes and checks some rows.
+// add computes the stored columns of some rows with completion, checks them, and buffers them.
 func (in *insertion) add(ctx context.Context, completion *expr.Program, given *column.Block) error {
 	b, failures := completion.RunAll(given)
 	if len(failures) > 0 {
@@ -167,10 +173,11 @@ func (in *insertion) add(ctx context.Context, completion *expr.Program, given *c
 	return flow.InPieces(b, func(b *column.Block) error { return in.keep(ctx, b) })
 }
 
+// keep buffers rows, and flushes the buffer when it is full.
 func (in *insertion) keep(ctx context.Context, b *column.Block) error {
 	in.rows.AppendRange(b, 0, b.Rows)
 	in.added += int64(b.Rows)
-	// The store sorts them into a copy.
+	// The size counts twice, because the store sorts the rows into a copy.
 	if err := in.memory.Set(2 * in.rows.Size()); err != nil || int64(in.rows.Size()) < min(in.x.engine.memory.Limit.Load()/insertShare, maxInsertBytes) {
 		return err
 	}

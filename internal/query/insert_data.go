@@ -24,7 +24,8 @@ func (in *insertion) addData(ctx context.Context, format string, data io.Reader)
 	})
 }
 
-// addSparse adds rows that have all the targets, but leave some of their values to the defaults.
+// addSparse adds rows that have a column for each target. absent lists, for each target, the rows
+// that gave no value and take the default.
 func (in *insertion) addSparse(ctx context.Context, b *column.Block, absent [][]uint32) error {
 	flagged := &column.Block{Rows: b.Rows, Columns: b.Columns[:len(b.Columns):len(b.Columns)]}
 	given, flags := map[string]*expr.Node{}, map[string]*expr.Node{}
@@ -50,8 +51,9 @@ func (in *insertion) addSparse(ctx context.Context, b *column.Block, absent [][]
 	return in.add(ctx, expr.NewProgram(stored...), flagged)
 }
 
-// computesAbsent reports whether the table has more to put in a column than the blank that was
-// read: a DEFAULT, or an array as long as the others of a Nested column.
+// computesAbsent reports whether the table computes a column's missing values, where zero or empty
+// would not do. That is so for a DEFAULT, and for an array, which must be as long as the others of
+// a Nested column.
 func (in *insertion) computesAbsent(field column.Field) bool {
 	c, _ := in.table.Column(field.Name)
 	return c.Default != nil || field.Type.Kind == column.Array

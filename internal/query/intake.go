@@ -9,18 +9,23 @@ import (
 )
 
 const (
-	// An INSERT into a pipeline's table waits at half the parts that make the pipeline wait: those
-	// of one partition, and those of the table beyond one a partition.
+	// An INSERT into a pipeline's table waits at half of the part counts at which the pipeline
+	// itself would have to wait. yieldParts counts the parts of one partition, and yieldExcess the
+	// table's parts beyond one for each partition.
 	yieldParts  = 32
 	yieldExcess = 1500
-	// yieldPoll is about as long as a merge of small parts takes.
+	// yieldPoll is how often a waiting INSERT counts the parts again. A merge of small parts takes
+	// about that long.
 	yieldPoll = 10 * time.Millisecond
 )
 
 // Intake names the tables that running pipelines depend on.
 type Intake struct {
-	Filled map[string]string // For each table, a pipeline that fills it.
-	State  map[string]string // Likewise, for those that hold its state.
+	// Filled maps each table that pipelines fill to the name of one such pipeline.
+	Filled map[string]string
+	// State maps each table in which a pipeline looks up the rows to cancel to that pipeline's
+	// name.
+	State map[string]string
 }
 
 func (in Intake) checkInsert(table string) error {
@@ -31,13 +36,14 @@ func (in Intake) checkInsert(table string) error {
 	return nil
 }
 
-// needsMerges reports whether pipelines would come to a stop without a table's merges.
+// needsMerges reports whether pipelines would stall if a table's merges were stopped.
 func (in Intake) needsMerges(table string) bool {
 	database, _ := splitName(table)
 	return in.Filled[table] != "" || len(in.Filled) > 0 && database == systemDatabase
 }
 
-// stopMerges stops those of one table, or for "" of all that no pipeline needs.
+// stopMerges stops the merges of one table. If table is "", it stops those of every table whose
+// merges no pipeline needs.
 func (x *execution) stopMerges(table string) error {
 	e := x.engine
 	if e.declared.Load().needsMerges(table) {
@@ -56,7 +62,8 @@ func (x *execution) stopMerges(table string) error {
 	return nil
 }
 
-// behindIntake commits an INSERT once that leaves the table's pipelines room for their own parts.
+// behindIntake commits an INSERT, giving priority to the pipelines that fill the same table: it
+// first waits until the table has few enough parts to leave them room.
 func (e *Engine) behindIntake(ctx context.Context, table string, commit func() error) error {
 	turn := e.declared.Load().turns[table]
 	if turn == nil {
@@ -78,6 +85,7 @@ func (e *Engine) behindIntake(ctx context.Context, table string, commit func() e
 	return commit()
 }
 
+// crowded reports whether a table has reached yieldParts or yieldExcess.
 func crowded(store *mergetree.Store, table string) bool {
 	snapshot := store.Snapshot()
 	defer snapshot.Close()

@@ -8,17 +8,21 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// This file keeps a SELECT from computing outputs for rows that its result does not have, since
-// such a row may have no value, as with a division by zero. An output waits until after the LIMIT,
-// and the output of a subquery in FROM is computed by the SELECT that uses it.
+// This file keeps a SELECT from computing outputs for rows that are not in its result. Computing
+// them could fail, as with a division by zero in a row that LIMIT drops. So an output that can fail
+// waits until after the LIMIT, and such an output of a subquery in FROM is computed by the outer
+// SELECT. For that, the subquery lends its input columns as extra outputs, and the outer SELECT
+// borrows them.
 
-// maxWaitingRows is the most rows for which a sort holds strings and arrays that only an output
-// needs. Past it, the output is computed first, because its result may be far smaller.
+// maxWaitingRows is the largest number of rows for which a sort holds strings and arrays that only
+// a waiting output needs. With more rows the output is computed before the sort, because its result
+// may be far smaller than its inputs.
 const maxWaitingRows = 1000
 
 // lateWork records which work has moved between a SELECT, its subquery and the SELECT around it.
 type lateWork struct {
-	// lent holds the further outputs that the SELECT around this one needs. They are numbered after the written ones.
+	// lent holds the extra outputs that the outer SELECT needs from this one. They are numbered
+	// after the outputs that the query wrote.
 	lent []*expr.Node
 	// borrowed maps a column of the layout to the output that the subquery lends for it.
 	borrowed map[int]int
@@ -28,7 +32,8 @@ type lateWork struct {
 	standIns map[int]*expr.Node
 }
 
-// output returns a written output, or a lent one.
+// output returns the output at a position, which is one that the query wrote or one that is lent to
+// the outer SELECT.
 func (s *selection) output(at int) *expr.Node {
 	if at < len(s.outputs) {
 		return s.inline(s.outputs[at])
@@ -45,7 +50,8 @@ func (s *selection) sourceColumn(at int) int {
 }
 
 // mayWait reports whether an output can fail, and may be computed after the rows are sorted and
-// limited. Under WITH FILL it may not, for it must keep its default in the added rows.
+// limited. With WITH FILL no output may wait, because it must have its default value in the added
+// rows.
 func (s *selection) mayWait(output *expr.Node) bool {
 	if s.distinct || s.fills() || !expr.CanFail(output) || !expr.Deterministic(output) {
 		return false
@@ -74,13 +80,17 @@ func (s *selection) addResult(p *projection, output *expr.Node) (*expr.Node, err
 	})
 }
 
-// inline returns an expression, which may be nil, with the subquery's outputs that may wait written out in it.
+// inline returns n with each waiting output of the subquery in FROM replaced by its definition. n
+// may be nil.
 func (s *selection) inline(n *expr.Node) *expr.Node {
 	inner, ok := s.source.(*selection)
-	if !ok || n == nil || len(s.joins)+len(s.lateJoins) > 0 { // After an array join, each item would repeat the work.
+	// Nothing is inlined after an array join, which would repeat the work for each item.
+	if !ok || n == nil || len(s.joins)+len(s.lateJoins) > 0 {
 		return n
 	}
-	perItem := expr.LambdaInputs(n) // A lambda would compute these again for each item.
+	// Columns inside a lambda are not inlined, because the lambda would compute them again for each
+	// item.
+	perItem := expr.LambdaInputs(n)
 	inlined, err := expr.Replace(n, func(n *expr.Node) *expr.Node {
 		if n.Column < 0 || n.Column >= len(inner.outputs) || slices.Contains(perItem, n.Column) {
 			return nil
@@ -88,7 +98,8 @@ func (s *selection) inline(n *expr.Node) *expr.Node {
 		return s.definition(inner, n.Column)
 	})
 	if err != nil {
-		return n // It would be too deep, so the subquery computes its outputs itself.
+		// The inlined expression would be too deep, so the subquery computes its outputs itself.
+		return n
 	}
 	return inlined
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// numbersTable counts from 0 without end.
+// numbersTable is the name of the table that counts up from 0 without end.
 const numbersTable = systemDatabase + ".numbers"
 
 // numbers is the relation of numbers() and system.numbers.
@@ -26,7 +26,8 @@ func (x *execution) bindTableFunction(call *sql.Call, e environment) (relation, 
 	if !strings.EqualFold(call.Name, "numbers") {
 		return nil, fault.New(fault.UnknownFunction, "unknown table function %q; the only one is numbers", call.Name)
 	}
-	var args [2]uint64 // The first number, and how many.
+	// args holds the first number and the count.
+	var args [2]uint64
 	if len(call.Args) == 0 || len(call.Args) > len(args) {
 		return nil, fault.New(fault.ArgumentCount, "numbers takes a count, or a first number and a count")
 	}
@@ -53,7 +54,8 @@ func (n *numbers) plan(r request) (flow.Stream, error) {
 	return n.x.counted(flow.Pick(flow.Numbers(n.first, count), r.columns)), nil
 }
 
-// end returns a number from which on none satisfies a condition, so that counting can stop.
+// end returns a number such that neither it nor any larger number satisfies condition, so that
+// counting can stop there.
 func (n *numbers) end(condition *expr.Node) uint64 {
 	field := n.fields()[0]
 	mayMatch := prune.New(condition).Ranges([]string{field.Name})

@@ -11,16 +11,20 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
+// ordering is one bound key of ORDER BY.
 type ordering struct {
 	by                     *expr.Node
 	descending, nullsFirst bool
-	fill                   *flow.Series // Nil without WITH FILL.
+	// fill is nil unless the key has WITH FILL.
+	fill *flow.Series
 }
 
 func (o ordering) fills() bool { return o.fill != nil }
 
+// limit is a bound LIMIT: skip offset rows, and then keep at most rows.
 type limit struct{ offset, rows uint64 }
 
+// limitBy is a bound LIMIT BY, which applies its limit to each value of keys.
 type limitBy struct {
 	limit
 	keys []*expr.Node
@@ -113,13 +117,14 @@ func (s *selection) sortedBy() []*expr.Node {
 	return keys
 }
 
-// areConstant reports whether some expressions are the same in every row. ORDER BY and DISTINCT
-// then need not read to the end of a source, which may have none.
+// areConstant reports whether all of nodes have the same value in every row. ORDER BY and DISTINCT
+// then need not read their whole source, which may be endless.
 func (s *selection) areConstant(nodes []*expr.Node) bool {
 	return len(nodes) == 0 || !slices.Contains(s.constancy(nodes), false)
 }
 
-// constancy reports for each expression whether it uses nothing but constants, those of a subquery included.
+// constancy reports for each expression whether it depends only on constants. A constant output of
+// the subquery in FROM counts as one.
 func (s *selection) constancy(nodes []*expr.Node) []bool {
 	var columns []bool
 	if inner, ok := s.source.(*selection); ok && !inner.fills() {

@@ -11,13 +11,16 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// ParameterPrefix makes a setting's name of a parameter's: param_n gives {n:UInt32} its value.
+// ParameterPrefix turns a query parameter's name into a setting's name: the setting param_n gives
+// {n:UInt32} its value.
 const ParameterPrefix = "param_"
 
 const (
-	// maxParameters is far above any form's fields. Each one that is set copies the others.
+	// maxParameters is far more than any form has fields. A bound is needed because setting a
+	// parameter copies all the others.
 	maxParameters = 1000
-	// longestNamingValue keeps a long list that is used many times from swelling the columns' names.
+	// longestNamingValue is the longest value of a parameter that is written into a column's name.
+	// It keeps a long list that is used many times from making the names huge.
 	longestNamingValue = 1 << 10
 )
 
@@ -35,7 +38,9 @@ func ParseParameter(p *sql.Param, value string) (*column.Vector, error) {
 	default:
 		plain := text.AppendUnescaped(nil, []byte(value))
 		err = text.Statement.Read(v, plain)
-		if err != nil && text.TryParse(v, plain) { // ClickHouse takes 20513 as seconds here, though not in INSERT.
+		// ClickHouse reads a number such as 20513 as seconds in a parameter, though not in an
+		// INSERT.
+		if err != nil && text.TryParse(v, plain) {
 			err = nil
 		}
 	}
@@ -45,7 +50,8 @@ func ParseParameter(p *sql.Param, value string) (*column.Vector, error) {
 	return v, nil
 }
 
-// refusalCode returns the code that ClickHouse gives a value that is not of a type.
+// refusalCode returns the error code that ClickHouse gives for a value that does not parse as type
+// t.
 func refusalCode(t *column.Type, value string) fault.Code {
 	switch kind := t.Kind; {
 	case kind == column.Date || kind == column.Date32:
@@ -64,7 +70,7 @@ func refusalCode(t *column.Type, value string) fault.Code {
 	return fault.BadQueryParameter
 }
 
-// Parameter returns the text that a parameter has been given.
+// Parameter returns the text of a query parameter, and whether it has been set.
 func (s *Session) Parameter(name string) (string, bool) {
 	value, ok := s.settings.parameters[name]
 	return value, ok
@@ -102,7 +108,8 @@ func (s settings) settingText(value sql.Expr) (string, error) {
 	return string(text.Append(nil, v, 0)), nil
 }
 
-// bindParameter returns a constant, which narrows a scan as a written value would.
+// bindParameter returns a parameter's value as a constant, so that it narrows a scan as a literal
+// would.
 func (x *execution) bindParameter(p *sql.Param) (*expr.Node, error) {
 	key := sql.Format(p)
 	if n := x.parameters[key]; n != nil {
@@ -132,7 +139,8 @@ func (x *execution) parameterName(p *sql.Param) sql.Expr {
 	return sql.NewCall("_CAST", value, &sql.Literal{Value: typeName})
 }
 
-// writtenValue spells a value for a column's name: a date as its number, and a map as its pairs.
+// writtenValue returns a value as ClickHouse writes it in a column's name: a date as its number,
+// and a map as an array of pairs.
 func writtenValue(v *column.Vector, row int) sql.Expr {
 	switch kind := v.Type.Kind; {
 	case v.IsNull(row):

@@ -7,7 +7,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// partitionID returns the ID of the partition that a clause names, or "" if it has no parts.
+// partitionID returns the ID of the partition that a clause names, or "" if that partition has no
+// parts.
 func (t *table) partitionID(clause *sql.Partition) (id string, err error) {
 	value := ""
 	if clause.Value != nil {

@@ -9,13 +9,13 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// projection is the values that a SELECT computes for each row, each once.
+// projection lists the distinct expressions that a SELECT computes for each row.
 type projection struct {
 	values    []*expr.Node
 	positions map[string]int
 }
 
-// add returns where some expressions are among the values.
+// add adds those of nodes that are new, and returns the position of each node among the values.
 func (p *projection) add(nodes ...*expr.Node) []int {
 	positions := make([]int, len(nodes))
 	for i, n := range nodes {
@@ -34,7 +34,8 @@ func (s *selection) plan(r request) (flow.Stream, error) {
 	s.limits = append(s.limits, r.limits...)
 	p := &projection{positions: map[string]int{}}
 	if s.distinct {
-		p.add(mapped(s.outputs, s.inline)...) // Each of them decides which rows there are.
+		// All outputs are computed, even unused ones, because each affects which rows are distinct.
+		p.add(mapped(s.outputs, s.inline)...)
 	}
 	distinct := len(p.values)
 	var limitKeys []int
@@ -73,9 +74,11 @@ func (s *selection) plan(r request) (flow.Stream, error) {
 	return flow.Pick(rows, wanted), nil
 }
 
-// planOrder covers ORDER BY, LIMIT BY, WITH FILL and LIMIT.
+// planOrder adds the stages of ORDER BY, LIMIT BY, WITH FILL and LIMIT.
 func (s *selection) planOrder(rows flow.Stream, values []*expr.Node, sortKeys []flow.SortKey, limitKeys []int) flow.Stream {
-	leading := s.limitBy == nil && !s.fills() && !s.withTies // Sorting can drop what the limits would.
+	// leading is true if the limits keep only the first rows of the sort, which can then drop the
+	// rest.
+	leading := s.limitBy == nil && !s.fills() && !s.withTies
 	wanted := uint64(math.MaxUint64)
 	if leading {
 		rows, wanted = s.countBeforeLimit(rows), s.rowsWanted()
@@ -116,7 +119,7 @@ func (s *selection) countBeforeLimit(rows flow.Stream) flow.Stream {
 	return flow.Watch(rows, func(b *column.Block) { s.rowsBeforeLimit.Add(int64(b.Rows)) })
 }
 
-// rowsWanted returns how many rows the limits look at.
+// rowsWanted returns how many leading rows the limits need, including those that offsets skip.
 func (s *selection) rowsWanted() uint64 {
 	wanted := uint64(math.MaxUint64)
 	for _, l := range slices.Backward(s.limits) {
@@ -142,14 +145,16 @@ func (s *selection) planFill(rows flow.Stream, values []*expr.Node, sortKeys []f
 	return s.x.Fill(rows, fields, sortColumns(sortKeys[:slices.IndexFunc(s.orderBy, ordering.fills)]), series)
 }
 
-// A stage works on blocks in the layout of a SELECT. Told which columns later stages use, it
-// says which it uses itself, so that no others are read or copied.
+// A stage is one step of a SELECT, on blocks in the SELECT's layout. It is given the columns that
+// later stages use. It returns the columns that it needs from its input, so that no others are read
+// or copied, and the transform that adds the step to a stream.
 type (
 	stage     func(keep []int) (uses []int, apply transform)
 	transform func(flow.Stream) flow.Stream
 )
 
-// planValues covers the clauses from FROM to HAVING, and then computes values.
+// planValues plans the clauses from FROM to HAVING, and then computes values. outer is a condition
+// that the result will be filtered by, or nil.
 func (s *selection) planValues(values []*expr.Node, outer *expr.Node) (rows flow.Stream, err error) {
 	r := request{columns: expr.Inputs(values...)}
 	if r.where, err = s.sourceCondition(outer); err != nil {
@@ -173,7 +178,8 @@ func (s *selection) planValues(values []*expr.Node, outer *expr.Node) (rows flow
 	return s.x.Project(rows, values), nil
 }
 
-// stages lists those of the SELECT. That of its grouping notes in r what it will do.
+// stages returns the stages from the array joins to HAVING, in order. When the aggregation stage is
+// planned, it records its grouping in r, so that the source can use it.
 func (s *selection) stages(r *request) (stages []stage) {
 	unfoldAndFilter := func(joins []*join, condition *expr.Node) {
 		before, after := splitJoins(joins, s.layout, condition)

@@ -7,7 +7,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// conjuncts returns the conditions that must all hold for n to, and none for nil.
+// conjuncts splits n into the conditions that AND joins. It returns none for nil.
 func conjuncts(n *expr.Node) []*expr.Node {
 	var terms []*expr.Node
 	if n != nil {
@@ -21,7 +21,7 @@ func conjuncts(n *expr.Node) []*expr.Node {
 	return terms
 }
 
-// allOf joins conditions by AND, passing over nil ones. It returns nil if none is left.
+// allOf joins conditions by AND, ignoring nil ones. It returns nil if none is left.
 func allOf(conditions ...*expr.Node) (*expr.Node, error) {
 	switch conditions = slices.DeleteFunc(conditions, func(n *expr.Node) bool { return n == nil }); len(conditions) {
 	case 0:
@@ -32,9 +32,9 @@ func allOf(conditions ...*expr.Node) (*expr.Node, error) {
 	return expr.Call("and", conditions...)
 }
 
-// restate returns a condition that holds wherever a given one does, with each column swapped
-// for its definition. It leaves out the terms that use a column without one. The result may be
-// nil, and serves only to skip rows early, so a term that cannot be restated is no error.
+// restate rewrites a condition with each column replaced by its definition, and leaves out the
+// terms that use a column without one. The result is true wherever the condition is, and may be
+// nil. It is used only to skip rows early, so a term that cannot be rewritten is not an error.
 func restate(condition *expr.Node, definitions []*expr.Node) *expr.Node {
 	undefined := func(at int) bool { return at >= len(definitions) || definitions[at] == nil }
 	var terms []*expr.Node
@@ -56,8 +56,8 @@ func restate(condition *expr.Node, definitions []*expr.Node) *expr.Node {
 	return all
 }
 
-// sourceCondition returns what a row of the source must satisfy to matter, given a condition
-// that the result will be filtered by.
+// sourceCondition returns a condition that every row of the source must satisfy to affect the
+// result. outer is a condition that the result will be filtered by, or nil.
 func (s *selection) sourceCondition(outer *expr.Node) (*expr.Node, error) {
 	fields := s.source.fields()
 	own := inputs(fields, flow.First(len(fields)))
@@ -66,7 +66,9 @@ func (s *selection) sourceCondition(outer *expr.Node) (*expr.Node, error) {
 		where = restate(where, own)
 	}
 	if len(s.limits) > 0 || s.limitBy != nil || s.fills() || s.grouping != nil && len(s.grouping.sets) > 0 {
-		return where, nil // Rows that the outer condition drops still decide which others there are.
+		// The outer condition cannot be pushed down here, because the rows that it drops still
+		// affect which other rows the result has.
+		return where, nil
 	}
 	outer = restate(outer, s.outputs)
 	if s.grouping != nil {

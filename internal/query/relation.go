@@ -17,14 +17,18 @@ type relation interface {
 	plan(request) (flow.Stream, error)
 }
 
-// request is what a SELECT wants of its relation.
+// request is what a SELECT asks of the relation that it reads.
 type request struct {
-	columns []int // Positions in the fields.
+	// columns lists the wanted columns, as positions in the relation's fields.
+	columns []int
 
-	// The rest says what will be done with the rows, which may let a relation read fewer.
-	where    *expr.Node // Rows that fail it do not matter.
+	// where, grouping and limits say what will be done with the rows, which may let the relation
+	// read fewer. The relation may leave out rows that fail where, which may be nil.
+	where    *expr.Node
 	grouping *grouping
-	limits   []limit // Only the rows that they keep matter. No limit here has an offset.
+	// limits lets the relation leave out the rows that they do not keep. None of them has an
+	// offset.
+	limits []limit
 }
 
 // bindFrom returns the relation that a SELECT reads.
@@ -55,7 +59,8 @@ func (x *execution) bindFrom(from *sql.From, e environment) (relation, error) {
 }
 
 func (x *execution) bindSubquery(query *sql.Query, e environment) (_ *selection, err error) {
-	e.limit, e.offset = 0, 0 // These are for the outermost SELECT alone.
+	// The limit and offset settings apply only to the outermost SELECT.
+	e.limit, e.offset = 0, 0
 	if e.settings, err = e.forStatement(query); err != nil {
 		return nil, err
 	}
@@ -103,7 +108,8 @@ func inputs(fields []column.Field, columns []int) []*expr.Node {
 // constants returns the scope of expressions that have no columns.
 func (x *execution) constants() expr.Scope { return expr.At(parameterScope{x}, x.started) }
 
-// wholeNumber evaluates a constant that counts rows.
+// wholeNumber evaluates a constant that must be a whole number, 0 or more. what names it in an
+// error.
 func wholeNumber(what string, e sql.Expr, s expr.Scope) (uint64, error) {
 	n, err := expr.Bind(e, s)
 	if err != nil {

@@ -12,16 +12,17 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// Remote is a ClickHouse that holds the rows of an engine's tables.
+// Remote is a ClickHouse cluster that holds the rows of an engine's tables.
 type Remote interface {
-	// Table returns its name for a table of the store.
+	// Table returns the remote's name for a table of the store.
 	Table(name string) sql.TableName
 	// Read runs a SELECT with the given URL parameters, and copies the result to w.
 	Read(ctx context.Context, query string, params url.Values, w io.Writer) (Statistics, error)
 }
 
 var (
-	// errRemote stops a local run at the first table whose rows are elsewhere. Only SHOW lets a user see it.
+	// errRemote stops local binding at the first table whose rows are on the remote. A SELECT is
+	// then forwarded, so a user sees this error only from SHOW.
 	errRemote      = unsupported("reading a table of the ClickHouse cluster in this statement", "use a SELECT")
 	errRemoteWrite = fault.New(fault.ReadOnly,
 		"the tables are on a ClickHouse cluster, and this service only forwards reads; send this statement to the cluster itself")
@@ -29,7 +30,8 @@ var (
 		"it would count one shard alone, so run it on each shard's _local table")
 )
 
-// keptElsewhere says what to use in place of the system tables that only a local store can fill.
+// keptElsewhere maps each system table that only a local store can fill to advice on what to use
+// instead.
 var keptElsewhere = map[string]string{
 	"system.parts":       "query system.parts on the cluster itself",
 	"system.merges":      "query system.merges on the cluster itself",
@@ -37,14 +39,15 @@ var keptElsewhere = map[string]string{
 	"system.gaps":        "the Kafka group holds the gaps, and /v1/status shows them",
 }
 
-// bindRows is [execution.bindTable] for a table that is to be read. No read gets past it to
-// the empty store of an engine with a remote.
+// bindRows is [execution.bindTable] for a table whose rows will be read. With a remote, it keeps
+// every read away from the local store, whose tables are empty.
 func (x *execution) bindRows(name sql.TableName, s settings) (relation, error) {
 	r, err := x.bindTable(name, s)
 	if err != nil || x.engine.remote == nil {
 		return r, err
 	}
-	key, _ := s.storeName(name) // It has just been checked.
+	// bindTable has just accepted this name, so storeName cannot fail.
+	key, _ := s.storeName(name)
 	if instead, ok := keptElsewhere[key]; ok {
 		return nil, unsupported(key+" with a ClickHouse sink", instead)
 	} else if _, stored := r.(*table); stored && x.survey == nil {
@@ -53,17 +56,21 @@ func (x *execution) bindRows(name sql.TableName, s settings) (relation, error) {
 	return r, nil
 }
 
-// survey is what binding has found out about a query that is not run here.
+// survey records what binding finds in a query that will run on the remote. The translator uses it
+// to write the forwarded query.
 type survey struct {
-	subqueries map[sql.Expr]*selection // By the subquery, EXISTS or name after IN that stands for each.
-	aliased    map[sql.Expr]bool       // The definitions of the aliases that were bound.
+	// subqueries maps each subquery, EXISTS call or table name after IN to its bound SELECT.
+	subqueries map[sql.Expr]*selection
+	// aliased holds the definitions of the aliases that were bound.
+	aliased map[sql.Expr]bool
 }
 
 func newSurvey() *survey {
 	return &survey{subqueries: map[sql.Expr]*selection{}, aliased: map[sql.Expr]bool{}}
 }
 
-// standInRow stands for the result of a subquery in a survey. A number is 1, which can divide and be a step.
+// standInRow returns a row that stands in for a subquery's result while a query is bound for the
+// remote. Its numbers are 1, which is valid as a divisor and as a STEP.
 func standInRow(fields []column.Field) *column.Block {
 	b := rowOfDefaults(fields)
 	for i, field := range fields {
@@ -77,8 +84,8 @@ func standInRow(fields []column.Field) *column.Block {
 	return b
 }
 
-// forward binds a query as a local run would, so that the same queries are accepted, and sends
-// the remote a text that is written afresh from what was bound.
+// forward runs a query on the remote. It binds the query as a local run would, so that the same
+// queries are accepted, and sends a new text that is written from what was bound.
 func (x *execution) forward(ctx context.Context, query *sql.Query) error {
 	f, err := output.Lookup(x.settings.format)
 	if err != nil {

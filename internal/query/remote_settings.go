@@ -10,8 +10,9 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// remoteParams returns the settings and parameters of a forwarded query. The pinned settings are
-// among them, for a profile on the cluster may have other defaults. The harmless ones stay without effect.
+// remoteParams returns the settings and parameters of a forwarded query. They include the pinned
+// settings, because a profile on the cluster may have other defaults. The harmless settings are not
+// sent, so they have no effect there either.
 func (x *execution) remoteParams(ctx context.Context, query *sql.Query) url.Values {
 	s, params := x.settings, url.Values{}
 	for name, p := range pinned {
@@ -33,11 +34,13 @@ func (x *execution) remoteParams(ctx context.Context, query *sql.Query) url.Valu
 	return params
 }
 
-// setBounds leaves out those that are not set, so that the cluster's own apply.
+// setBounds adds the statement's limits to params. It leaves out limits that are not set, so that
+// the cluster's own apply.
 func (x *execution) setBounds(ctx context.Context, params url.Values) {
 	s, limits := x.settings, x.engine.limits
 	if most := uint64(limits.ResultRows); most > 0 && (s.caps.resultRows == 0 || s.caps.resultRows > most) {
-		s.caps.resultRows, s.caps.cutResult = most, false // The server's limit never cuts a result silently.
+		// Exceeding the server's limit is always an error, and never cuts a result silently.
+		s.caps.resultRows, s.caps.cutResult = most, false
 	}
 	params.Set("result_overflow_mode", s.caps.overflowMode())
 	setPositive(params, "max_result_rows", s.caps.resultRows)
@@ -69,7 +72,7 @@ func (s settings) perSelect() []setting {
 	}
 }
 
-// clauseWithin returns the SETTINGS clause that makes s of the settings around it.
+// clauseWithin returns the SETTINGS clause that turns the settings outer into s.
 func (s settings) clauseWithin(outer settings) (clause []sql.Setting) {
 	inherited := outer.perSelect()
 	for i, own := range s.perSelect() {

@@ -9,11 +9,12 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// sampleFactor names the column that says how many rows each one of a sample stands for.
+// sampleFactor names the virtual column that says how many rows of the table each sampled row
+// stands for.
 const sampleFactor = "_sample_factor"
 
-// sample returns the condition of a SAMPLE clause, which is a range of the sampling key, and
-// its factor. The condition is nil if it takes every row.
+// sample returns the condition of a SAMPLE clause, which is a range of the sampling key, and the
+// value of _sample_factor. The condition is nil if the clause takes every row.
 func (t *table) sample(clause *sql.Sample, where *expr.Node) (condition *expr.Node, factor float64, err error) {
 	key := t.schema.Sample
 	if key == nil {
@@ -38,8 +39,8 @@ func (t *table) sample(clause *sql.Sample, where *expr.Node) (condition *expr.No
 	return condition, factor, err
 }
 
-// fraction returns a ratio as a share of the table. One above 1 counts rows, out of those that
-// the indexes leave for where.
+// fraction returns the size or offset of a SAMPLE as a fraction of the table. A ratio above 1 is a
+// number of rows, and is divided by the rows that the indexes leave for where.
 func (t *table) fraction(ratio sql.Ratio, where *expr.Node) (*big.Rat, error) {
 	if ratio.Numerator > ratio.Denominator && t.x.describing() {
 		return big.NewRat(1, 2), nil
@@ -54,7 +55,7 @@ func (t *table) fraction(ratio sql.Ratio, where *expr.Node) (*big.Rat, error) {
 	return new(big.Rat).SetFrac(new(big.Int).SetUint64(ratio.Numerator), new(big.Int).SetUint64(ratio.Denominator)), nil
 }
 
-// keyRange returns the test of whether an unsigned key lies between two shares of its type's values.
+// keyRange returns a condition that an unsigned key lies between two fractions of its type's range.
 func keyRange(key *expr.Node, from, to *big.Rat) (*expr.Node, error) {
 	bits := 8 * key.Type.Width()
 	var ends []*expr.Node

@@ -30,14 +30,18 @@ type scope struct {
 	environment environment
 	source      *columns
 	aliases     map[string]sql.Expr
-	expanding   []string // The aliases whose definitions are being bound.
-	borrowed    int      // How many of those stand for a use of the name.
+	// expanding is the stack of aliases whose definitions are being bound.
+	expanding []string
+	// borrowed counts the entries of expanding that come from a use of an alias, not from the place
+	// that defines it.
+	borrowed int
 
 	layout   *layout
 	grouping *grouping
 	joins    []*join
 	joined   map[string]joinedName
-	starred  map[*sql.Ident]*expr.Node // The arguments that a * has become.
+	// starred maps each identifier that replaced a * among a call's arguments to its column.
+	starred map[*sql.Ident]*expr.Node
 
 	sampleFactor     float64
 	usedSampleFactor bool
@@ -52,7 +56,8 @@ func (x *execution) newScope(source *columns, e environment) *scope {
 	}
 }
 
-// collectAliases finds the aliases of some expressions.
+// collectAliases records the aliases that the expressions define, and refuses one with two
+// different definitions.
 func (s *scope) collectAliases(list ...sql.Expr) (err error) {
 	for _, e := range list {
 		sql.Walk(e, func(e sql.Expr) bool {
@@ -97,7 +102,8 @@ func (s *scope) Resolve(e sql.Expr, bind func(sql.Expr) (*expr.Node, error)) (*e
 	return nil, nil
 }
 
-// resolveCall binds the calls that are not plain functions of their row.
+// resolveCall binds the calls that need the scope: aggregate functions, arrayJoin, EXISTS,
+// currentDatabase and calls with a *. It returns nil for any other call.
 func (s *scope) resolveCall(e *sql.Call, bind func(sql.Expr) (*expr.Node, error)) (*expr.Node, error) {
 	switch {
 	case slices.ContainsFunc(e.Args, isStar):
@@ -166,6 +172,7 @@ func (s *scope) Now() time.Time { return s.x.started }
 
 func (s *scope) bind(e sql.Expr) (*expr.Node, error) { return expr.Bind(e, s) }
 
+// expand binds the definition e of an alias, with the alias on the expanding stack.
 func (s *scope) expand(alias string, e sql.Expr, bind func(sql.Expr) (*expr.Node, error)) (*expr.Node, error) {
 	if s.x.survey != nil {
 		s.x.survey.aliased[e] = true
@@ -179,7 +186,8 @@ func (s *scope) resolveName(ident *sql.Ident) (*expr.Node, error) {
 	if n := s.starred[ident]; n != nil {
 		return n, nil
 	}
-	// The longest start that names something; the rest are fields of a tuple.
+	// The longest prefix of the name that resolves is the column or alias. The remaining parts are
+	// fields of a tuple.
 	for end := len(ident.Parts); end > 0; end-- {
 		n, err := s.lookUp(ident.Parts[:end])
 		if n != nil || err != nil {
@@ -208,6 +216,8 @@ func subcolumn(n *expr.Node, name string) (*expr.Node, error) {
 	return expr.Call("tupleElement", n, stringConstant(name))
 }
 
+// unknown returns the error for a name that does not resolve, with the most specific advice that
+// applies.
 func (s *scope) unknown(ident *sql.Ident) error {
 	name := ident.Name()
 	if at := slices.Index(s.expanding, name); at >= 0 && at < len(s.expanding)-1 {
@@ -225,7 +235,8 @@ func (s *scope) unknown(ident *sql.Ident) error {
 		cmp.Or(fault.Suggest(ident.Parts[len(ident.Parts)-1], append(known, s.source.names()...)), s.source.hint()))
 }
 
-// lookUp returns what a name stands for, or nil. An alias from an outer query is the last resort.
+// lookUp returns what a name stands for, or nil. It tries this SELECT's aliases, then the columns,
+// and last the aliases of outer queries.
 func (s *scope) lookUp(parts []string) (*expr.Node, error) {
 	name := strings.Join(parts, ".")
 	own, depth := s.aliases[name], s.timesExpanding(name)
@@ -233,14 +244,17 @@ func (s *scope) lookUp(parts []string) (*expr.Node, error) {
 	if own == nil || depth > 0 || s.environment.preferColumns && s.source.has(name) {
 		unqualified := s.source.unqualified(parts)
 		if unqualified != name && !s.joined[unqualified].inPlace {
-			return s.source.bind(unqualified) // The table's name tells its column from an item of the same name.
+			// A name with its table before it means the table's column, not array items of the same
+			// name.
+			return s.source.bind(unqualified)
 		}
 		if n, err := s.column(unqualified); n != nil || err != nil {
 			return n, err
 		}
 		s.x.subqueries.noteName(name)
 		definition = s.environment.aliases[name]
-		// An alias of this SELECT may be defined by the outer alias that it hides, but none by itself.
+		// An alias of this SELECT may be defined in terms of the outer alias that it hides, but no
+		// alias in terms of itself.
 		hidesOuter := own != nil && own != definition && depth == 1
 		if definition == nil || depth > 0 && !hidesOuter {
 			return nil, nil
@@ -261,7 +275,8 @@ func (s *scope) timesExpanding(name string) (times int) {
 	return times
 }
 
-// column returns the column of a name as the ARRAY JOINs so far leave it, or nil.
+// column returns the column called name, or its items if an earlier ARRAY JOIN gave them that name.
+// It returns nil if there is neither.
 func (s *scope) column(name string) (*expr.Node, error) {
 	if joined, ok := s.joined[name]; ok {
 		return joined.item, nil

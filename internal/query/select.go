@@ -11,7 +11,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// maxSelects bounds a statement with its named subqueries written out, which can double at each name.
+// maxSelects bounds the SELECTs of a statement, counting a named subquery at each use. That count
+// can double with each name.
 const maxSelects = 5000
 
 // selection is a bound SELECT.
@@ -22,17 +23,23 @@ type selection struct {
 	joins  []*join
 	where  *expr.Node
 
-	grouping  *grouping // Nil if it does not aggregate. Otherwise, the expressions below are lifted.
-	lateJoins []*join   // The calls of arrayJoin that neither WHERE nor aggregation needs.
+	// grouping is nil if the SELECT does not aggregate. Otherwise the expressions below have been
+	// rewritten by [grouping.lift].
+	grouping *grouping
+	// lateJoins holds the calls of arrayJoin that neither WHERE nor aggregation needs, and that run
+	// after both.
+	lateJoins []*join
 	having    *expr.Node
 	names     []string
 	outputs   []*expr.Node
 	distinct  bool
 	orderBy   []ordering
 	limitBy   *limitBy
-	limits    []limit // The LIMIT clause, and then the limit and offset settings.
-	withTies  bool
-	origin    *binder // Nil for a union.
+	// limits holds the LIMIT clause, followed by the limit and offset settings.
+	limits   []limit
+	withTies bool
+	// origin is the binder that made this selection. It is nil for a union.
+	origin *binder
 
 	late            lateWork
 	rowsBeforeLimit atomic.Int64
@@ -46,13 +53,14 @@ func (s *selection) fields() []column.Field {
 	return fields
 }
 
-// binder makes a selection from a SELECT, a clause at a time.
+// binder makes a selection from a SELECT, one clause at a time.
 type binder struct {
 	scope *scope
 	from  *sql.Select
 	to    *selection
 
-	filter sql.Expr // From additional_table_filters.
+	// filter is the condition that additional_table_filters adds to the SELECT, if any.
+	filter sql.Expr
 }
 
 // bindQuery binds a query whose SETTINGS clause is already part of s.
@@ -98,8 +106,8 @@ func (x *execution) bindSelect(q *sql.Select, e environment) (*selection, error)
 	return b.to, nil
 }
 
-// expressions returns those of a SELECT that may define aliases. The names that ARRAY JOIN
-// gives are not aliases: they stand for items.
+// expressions returns the expressions of a SELECT that may define aliases. The names that ARRAY
+// JOIN gives are left out: they stand for items, and are not aliases.
 func expressions(q *sql.Select) []sql.Expr {
 	all := slices.Concat(q.Columns, q.GroupBy, []sql.Expr{q.Prewhere, q.Where, q.Having})
 	for _, alias := range q.With {
@@ -144,7 +152,7 @@ func (b *binder) columns() error {
 	return nil
 }
 
-// condition binds a clause that filters, which may be absent.
+// condition binds the condition of a clause such as WHERE. It returns nil if e is nil.
 func (b *binder) condition(e sql.Expr) (*expr.Node, error) {
 	if e == nil {
 		return nil, nil
@@ -156,7 +164,8 @@ func (b *binder) condition(e sql.Expr) (*expr.Node, error) {
 	return n, expr.Condition(n)
 }
 
-// narrow adds a condition, which may be absent, to those that rows must meet before aggregation.
+// narrow binds e, which may be nil, and adds it to the conditions that rows must meet before
+// aggregation.
 func (b *binder) narrow(clause string, e sql.Expr) error {
 	n, err := b.condition(e)
 	if err != nil || n == nil {
@@ -169,7 +178,7 @@ func (b *binder) narrow(clause string, e sql.Expr) error {
 	return err
 }
 
-// prewhere comes before ARRAY JOIN, and so sees whole arrays.
+// prewhere binds PREWHERE. It is bound before ARRAY JOIN, and so sees whole arrays.
 func (b *binder) prewhere() error {
 	if err := b.narrow("PREWHERE", b.from.Prewhere); err != nil {
 		return err
@@ -191,7 +200,8 @@ func (b *binder) arrayJoins() error {
 
 func (b *binder) where() error { return b.narrow("WHERE", b.from.Where) }
 
-// sample follows WHERE, on which the size of SAMPLE n depends.
+// sample binds SAMPLE. It is bound after WHERE, because the fraction that SAMPLE n reads depends on
+// WHERE.
 func (b *binder) sample() error {
 	if b.from.From == nil || b.from.From.Sample == nil {
 		return nil
@@ -217,7 +227,8 @@ func (b *binder) groupBy() error {
 	if len(keys) == 1 {
 		keys = sql.Items(keys[0])
 		if len(keys) == 0 {
-			g.addKey(stringConstant("")) // GROUP BY () makes one group, or none of no rows.
+			// GROUP BY () is a constant key: it makes one group, or no group if there are no rows.
+			g.addKey(stringConstant(""))
 		}
 	}
 	for _, e := range keys {
@@ -238,7 +249,8 @@ func (b *binder) groupBy() error {
 	return nil
 }
 
-// subtotals follows every clause that may call an aggregate function, because the groupings depend on whether one does.
+// subtotals binds ROLLUP or CUBE. It runs after every clause that may call an aggregate function,
+// because the groupings depend on whether any clause does.
 func (b *binder) subtotals() error { return b.scope.grouping.addSubtotals(b.from.Subtotals) }
 
 // item binds an item of GROUP BY, ORDER BY or LIMIT BY, where a number is the position of a column.
@@ -267,8 +279,8 @@ func (b *binder) having() (err error) {
 	return err
 }
 
-// lift makes the clauses that follow aggregation use its columns. A call of arrayJoin follows
-// it too, unless something before it needs the items.
+// lift rewrites the clauses that follow aggregation to read its keys and results. It also decides
+// when each call of arrayJoin runs: after aggregation, unless WHERE or aggregation needs the items.
 func (b *binder) lift() (err error) {
 	g, to := b.scope.grouping, b.to
 	if len(g.keys) == 0 && len(g.calls) == 0 {
@@ -277,7 +289,8 @@ func (b *binder) lift() (err error) {
 	}
 	to.grouping = g
 	to.joins, to.lateJoins = splitJoins(b.scope.joins, to.layout, append(g.operands(), to.where)...)
-	var later []int // The columns of items.
+	// later lists the columns of the items that are unfolded after aggregation.
+	var later []int
 	lift := func(n **expr.Node) {
 		if *n != nil && err == nil {
 			*n, err = g.lift(*n, later)

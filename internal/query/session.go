@@ -15,17 +15,19 @@ import (
 
 // SessionOptions configures a [Session].
 type SessionOptions struct {
-	// Format is for statements without a FORMAT clause: TabSeparated if empty. A terminal wants PrettyCompact.
+	// Format is the output format of statements without a FORMAT clause. The default is
+	// TabSeparated, and PrettyCompact suits a terminal.
 	Format string
 	// ReadOnly refuses every statement that would change the store.
 	ReadOnly bool
 	// Role decides which statements may run and which columns they may read. Zero stands for admin.
 	Role access.Role
-	// StableNames names a column after the parameters in it, where ClickHouse would use their values.
+	// StableNames puts a parameter's name into the names of result columns, where ClickHouse would
+	// put its value.
 	StableNames bool
 }
 
-// Session is the settings that a series of statements share. It is not safe for concurrent use.
+// Session holds the settings that a series of statements share. It is not safe for concurrent use.
 type Session struct {
 	role     access.Role
 	engine   *Engine
@@ -40,7 +42,7 @@ func (e *Engine) NewSession(o SessionOptions) *Session {
 // Set changes a setting, as SET does.
 func (s *Session) Set(name, value string) error { return s.settings.set(name, value) }
 
-// SetRevision gives the protocol revision of the client, which shapes the Native format.
+// SetRevision sets the client's protocol revision, which decides the details of the Native format.
 func (s *Session) SetRevision(revision uint64) { s.settings.formatOptions.Revision = revision }
 
 // Use chooses the database of tables that are named without one.
@@ -89,7 +91,7 @@ func (s *Session) Run(ctx context.Context, statement sql.Statement, w io.Writer)
 	return x.statistics(), explainEnd(ctx, err)
 }
 
-// explainEnd gives a code to the bare error of a context.
+// explainEnd replaces a context's plain error with one that has a fault code and names the cause.
 func explainEnd(ctx context.Context, err error) error {
 	if !errors.Is(err, context.Canceled) && !errors.Is(err, context.DeadlineExceeded) {
 		return err

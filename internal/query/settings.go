@@ -16,13 +16,16 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// settings is passed by value, so that a statement's or a subquery's changes stay its own.
+// settings holds the settings of a session or statement. It is passed by value, so that the changes
+// of a statement or subquery do not affect its surroundings.
 type settings struct {
 	database string
 	readOnly bool
 
-	parameters  map[string]string // It is copied before a change.
-	stableNames bool              // Columns are named after parameters, and not after their values.
+	// parameters holds the text of each query parameter. The map is copied before a change.
+	parameters map[string]string
+	// stableNames is [SessionOptions.StableNames].
+	stableNames bool
 
 	final            bool
 	preferColumns    bool
@@ -39,18 +42,22 @@ type settings struct {
 	maxTime   time.Duration
 	caps      caps
 
-	noted map[string]string // The harmless settings that were given. It is copied before a change.
+	// noted holds the values that were given to settings without effect, for system.settings. The
+	// map is copied before a change.
+	noted map[string]string
 }
 
 func defaultSettings() settings { return settings{database: defaultDatabase, final: true} }
 
-// A setting stores a value, or says what it should have been.
+// A setting is the name and current value of one setting, with the function that parses and stores
+// a new value.
 type setting struct {
 	name  string
 	value any
 	parse func(value string) error
 }
 
+// honoured lists the settings that have an effect. Their parse functions write to s.
 func (s *settings) honoured() []setting {
 	return []setting{
 		{"additional_table_filters", s.filters, s.filters.parse},
@@ -100,7 +107,7 @@ func (s *settings) set(name, value string) error {
 	return nil
 }
 
-// with returns s after a SETTINGS clause.
+// with returns s with a SETTINGS clause applied.
 func (s settings) with(clause []sql.Setting) (settings, error) {
 	for _, setting := range clause {
 		value, err := s.settingText(setting.Value)
@@ -114,8 +121,8 @@ func (s settings) with(clause []sql.Setting) (settings, error) {
 	return s, nil
 }
 
-// forStatement returns the settings that hold for a whole statement: those of its outermost
-// SELECT or the last of a UNION, and then its closing clauses.
+// forStatement returns the settings for a whole statement. It applies the SETTINGS of the outermost
+// SELECT, or of a UNION's last SELECT, and then the statement's final SETTINGS and FORMAT clauses.
 func (s settings) forStatement(statement sql.Statement) (settings, error) {
 	var query *sql.Query
 	switch statement := statement.(type) {
@@ -137,7 +144,8 @@ func (s settings) forStatement(statement sql.Statement) (settings, error) {
 	return s, err
 }
 
-// workers never exceeds the cores: more would only take more memory.
+// workers returns how many goroutines a statement may use. That is never more than the cores, as
+// more would only take more memory.
 func (s settings) workers() int {
 	cores := uint64(runtime.GOMAXPROCS(0))
 	return int(min(cmp.Or(s.threads, cores), cores))
@@ -176,7 +184,8 @@ func boolean(dst *bool) func(string) error {
 
 func count(dst *uint64) func(string) error {
 	return func(value string) error {
-		n, err := strconv.ParseFloat(value, 64) // People write 1e9.
+		// The value is parsed as a float because people write 1e9.
+		n, err := strconv.ParseFloat(value, 64)
 		if err != nil || n < 0 || n != math.Trunc(n) {
 			return errors.New("use a whole number, or 0 for no limit")
 		}

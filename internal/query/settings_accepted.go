@@ -8,15 +8,17 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// harmless has the defaults of the settings that are accepted and have no effect, for none can
-// change a result. They tune ClickHouse's own caches, logs, plans, replicas and transport.
+// harmless maps the settings that are accepted but have no effect to their defaults. None of them
+// can change a result: they tune ClickHouse's own caches, logs, plans, replicas and transport.
 var harmless = map[string]string{
 	"add_http_cors_header": "0",
 	"alter_sync":           "1",
-	"async_insert":         "0", // Every insert is durable before its reply.
+	// async_insert has no effect because every insert is durable before its reply.
+	"async_insert": "0",
 	"cancel_http_readonly_queries_on_client_close": "1",
-	"connect_timeout":                         "10",
-	"enable_http_compression":                 "1", // The HTTP interface reads it from the URL.
+	"connect_timeout": "10",
+	// Package api reads enable_http_compression from the URL itself.
+	"enable_http_compression":                 "1",
 	"http_headers_progress_interval_ms":       "100",
 	"http_response_buffer_size":               "0",
 	"http_wait_end_of_query":                  "0",
@@ -45,9 +47,11 @@ var harmless = map[string]string{
 	"wait_for_async_insert":                   "1",
 }
 
-// A pin is the one way in which a setting that could change a result is followed.
+// A pin is the only value that is accepted for a setting which could change a result.
 type pin struct {
-	values  []string // Its spellings.
+	// values lists the spellings of that value.
+	values []string
+	// instead is advice for a user who wants another value.
 	instead string
 }
 
@@ -57,7 +61,8 @@ var (
 	throws    = pin{values: []string{"throw"}}
 )
 
-// pinned lists the settings that are accepted only at the value which describes what happens anyway.
+// pinned lists the settings that are accepted only with the value that describes what this engine
+// always does.
 var pinned = map[string]pin{
 	"additional_result_filter":                   {[]string{""}, "put the query in FROM, and filter it with WHERE"},
 	"aggregate_functions_null_for_empty":         pinnedOff,

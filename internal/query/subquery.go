@@ -10,21 +10,25 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// setCopies is how many times over the members of IN are held at the peak: as read, as converted,
-// in the hash table, and in the list that narrows a scan.
+// setCopies is how many copies of the members of an IN set exist at the peak: as read, as
+// converted, in the hash table, and in the list that narrows a scan.
 const setCopies = 4
 
-// subqueries is what a statement knows of the subqueries in its expressions. Each runs while it
-// is bound, and becomes a constant. So it narrows a scan as a written value would.
+// subqueries tracks the subqueries in a statement's expressions. Each runs while it is bound and
+// becomes a constant, so it narrows a scan as a literal would.
 type subqueries struct {
+	// afterIn holds the expressions that are the right side of an IN.
 	afterIn map[sql.Expr]bool
+	// results caches the values of the subqueries that have run.
 	results map[sql.Expr][]subqueryResult
-	// names collects what the subquery that is being bound looks up among the WITH names. It is nil outside one.
+	// names collects the WITH names that the subquery being bound looks up. It is nil outside a
+	// subquery.
 	names map[string]bool
 }
 
 // subqueryResult is the value that a subquery had in one environment. WITH can put the same
-// subquery in several, and it runs again only where one of its names or a setting differs.
+// subquery in several environments, and it runs again only where a setting or one of the names that
+// it uses differs.
 type subqueryResult struct {
 	value       *expr.Node
 	environment environment
@@ -49,7 +53,8 @@ func (s *subqueries) findSets(list []sql.Expr) {
 	}
 }
 
-// evaluate returns the constant that a query gives for the expression e.
+// evaluate returns the constant for the expression e, which holds query. value computes it from the
+// bound query, unless a cached result applies.
 func (s *scope) evaluate(e sql.Expr, query *sql.Query, value func(*selection) (*expr.Node, error)) (*expr.Node, error) {
 	within, all := s.environment.without(s.expanding), &s.x.subqueries
 	within.outer = s.source
@@ -64,7 +69,8 @@ func (s *scope) evaluate(e sql.Expr, query *sql.Query, value func(*selection) (*
 	}
 	result := all.results[e][at]
 	for name := range result.names {
-		all.noteName(name) // A subquery around this one depends on them too.
+		// An enclosing subquery depends on the same names.
+		all.noteName(name)
 	}
 	return result.value, nil
 }
@@ -85,7 +91,7 @@ func (x *execution) runSubquery(e sql.Expr, query *sql.Query, within environment
 	return result, err
 }
 
-// tableAsSet serves `x IN t`. It returns nil for a name that stands anywhere else.
+// tableAsSet binds the table name in `x IN t`. It returns nil for a name in any other place.
 func (s *scope) tableAsSet(ident *sql.Ident) (*expr.Node, error) {
 	if !s.x.subqueries.afterIn[ident] || len(ident.Parts) > 2 {
 		return nil, nil
@@ -97,7 +103,8 @@ func (s *scope) tableAsSet(ident *sql.Ident) (*expr.Node, error) {
 	all := &sql.Select{Columns: []sql.Expr{&sql.Star{}}, From: &sql.From{Table: name}}
 	n, err := s.evaluate(ident, &sql.Query{Selects: []*sql.Select{all}}, s.x.members)
 	if code := fault.CodeOf(err); (code == fault.UnknownTable || code == fault.UnknownDatabase) && fault.Suggest(name.Name, s.source.names()) != "" {
-		return nil, nil // A column was more likely meant.
+		// The name resembles a column, so the caller reports it as an unknown column.
+		return nil, nil
 	}
 	return n, err
 }
@@ -183,7 +190,7 @@ func (x *execution) scalar(s *selection) (*expr.Node, error) {
 	return expr.Constant(v), x.Memory.NewHolding().Set(v.Size())
 }
 
-// anyRow serves EXISTS.
+// anyRow implements EXISTS: it returns 1 if a subquery has a row, and otherwise 0.
 func (x *execution) anyRow(s *selection) (*expr.Node, error) {
 	rows, err := x.collect(s, nil, false, 1)
 	if err != nil {

@@ -11,12 +11,14 @@ import (
 
 // systemTable is a table whose rows are made for each query, from its snapshot.
 type systemTable struct {
-	name    string
-	columns string // As in CREATE TABLE.
+	name string
+	// columns lists the names and types as CREATE TABLE would.
+	columns string
 	rows    func(x *execution, add addRow) error
 }
 
-// addRow takes a value for each column: a string, an integer, a bool, a float, a time, strings or nil.
+// addRow adds a row to a system table. It takes a value for each column: a string, an integer, a
+// bool, a float, a time, a slice of strings or nil.
 type addRow func(values ...any)
 
 func findSystemTable(name string) *systemTable {

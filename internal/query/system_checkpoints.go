@@ -1,6 +1,7 @@
 package query
 
-// checkpointRows lists the committed positions, also of pipelines that are no longer declared.
+// checkpointRows lists the committed positions, including those of pipelines that are no longer
+// declared.
 func checkpointRows(x *execution, add addRow) error {
 	for _, c := range x.snapshot.Checkpoints() {
 		for _, p := range c.Positions {

@@ -5,7 +5,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/function"
 )
 
-// functionsTable has the columns of documentation, though empty, because editors select them.
+// functionsTable defines system.functions. It has ClickHouse's documentation columns, although they
+// are empty, because SQL editors select them.
 func functionsTable() *systemTable {
 	return &systemTable{
 		name: "system.functions",
@@ -29,7 +30,8 @@ func functionRows(_ *execution, add addRow) error {
 		}
 		row(name, entry.Name, false, true)
 	}
-	for _, name := range []string{"arrayJoin", "currentDatabase"} { // A scope binds these itself.
+	// These two functions are bound by scope, so package function does not list them.
+	for _, name := range []string{"arrayJoin", "currentDatabase"} {
 		row(name, name, false, name != "arrayJoin")
 	}
 	for _, s := range aggregate.Spellings() {

@@ -8,8 +8,9 @@ import (
 	"time"
 )
 
-// settingsTable lists every setting that is accepted. clickhouse-connect refuses to send one that
-// is missing or readonly, and sets some of the others on its own.
+// settingsTable defines system.settings, which lists every setting that is accepted. The client
+// clickhouse-connect depends on it: it refuses to send a setting that is missing or readonly there,
+// and sets some of the others by itself.
 func settingsTable() *systemTable {
 	return &systemTable{
 		name:    "system.settings",

@@ -107,7 +107,8 @@ func tableRows(x *execution, add addRow) error {
 		}
 		sizes := []any{rows, bytes, len(parts)}
 		if x.engine.remote != nil {
-			clear(sizes) // NULL, as for a Distributed table.
+			// With a remote the sizes are NULL, as ClickHouse shows them for a Distributed table.
+			clear(sizes)
 		}
 		create := t.Definition()
 		order := sql.Items(create.OrderBy)
@@ -146,7 +147,7 @@ func columnRows(x *execution, add addRow) error {
 	return err
 }
 
-// formatList passes over absent expressions.
+// formatList formats expressions as a comma-separated list, and leaves out nil ones.
 func formatList(list ...sql.Expr) string {
 	var texts []string
 	for _, e := range list {

@@ -134,8 +134,9 @@ func (t *table) checkIndexUse(cost mergetree.Estimate) error {
 	return nil
 }
 
-// sumsOnly reports whether folding equal keys first could change the result only by
-// removing rows that sum to zero.
+// sumsOnly reports whether the request gives the same result whether or not rows with equal keys
+// are folded first, apart from rows that sum to zero. That holds if it only sums a summing table's
+// columns, and filters and groups by the table's keys.
 func (t *table) sumsOnly(r request) bool {
 	if t.schema.Rule.Engine != aggregation.Summing || r.grouping == nil ||
 		r.where != nil && !t.fromKeys(r.where) || !t.fromKeys(r.grouping.keys...) {
@@ -147,7 +148,8 @@ func (t *table) sumsOnly(r request) bool {
 			if !t.isSum(call.args[0]) || !t.fromKeys(call.args[1:]...) {
 				return false
 			}
-		case "min", "max", "uniq", "uniqExact", "countDistinct": // Blind to repeats.
+		// These functions give the same result however often a value repeats.
+		case "min", "max", "uniq", "uniqExact", "countDistinct":
 			if !t.fromKeys(call.args...) {
 				return false
 			}
@@ -158,17 +160,19 @@ func (t *table) sumsOnly(r request) bool {
 	return true
 }
 
-// isSum reports whether n is a column that folds by the same addition as sum does. Narrower
-// ones round or wrap sooner.
+// isSum reports whether n is a column that the table folds with the same addition as sum() uses. A
+// column narrower than 8 bytes is not, as it rounds or overflows sooner.
 func (t *table) isSum(n *expr.Node) bool {
 	return slices.Contains(t.schema.Rule.Summed, n.Column) && n.Type.Function == "" && !n.Type.Nullable && n.Type.Width() >= 8
 }
 
-// fromKeys reports whether all rows that fold together give the same values. A column is not
-// enough that a key is only made from, as ts in ORDER BY toDate(ts).
+// fromKeys reports whether nodes depend only on the table's keys, and so have the same values in
+// all rows that fold together. A column that a key is merely computed from, such as ts in ORDER BY
+// toDate(ts), does not count.
 func (t *table) fromKeys(nodes ...*expr.Node) bool {
 	for _, n := range nodes {
-		// 0 and -0 fold together, but are told apart by GROUP BY.
+		// A float key does not count, because 0 and -0 fold together while GROUP BY tells them
+		// apart.
 		isKey := func(key *expr.Node) bool { return key.Key() == n.Key() && !hasFloats(key.Type) }
 		if n.Const != nil || slices.ContainsFunc(t.schema.Order, isKey) || slices.ContainsFunc(t.schema.Partition, isKey) {
 			continue
@@ -184,7 +188,8 @@ func hasFloats(t *column.Type) bool {
 	return t.Layout() == column.Floating || slices.ContainsFunc(t.Elems, hasFloats)
 }
 
-// checkPrewhere refuses a condition that ClickHouse would apply to rows before they fold.
+// checkPrewhere refuses a PREWHERE whose result would differ from ClickHouse's, which applies it
+// before rows are folded.
 func (t *table) checkPrewhere(condition *expr.Node) error {
 	if t.settings.final && t.schema.Rule.Engine != aggregation.Plain && !t.fromKeys(condition) {
 		return unsupported("PREWHERE on a column outside the keys of a merged read", "use WHERE")

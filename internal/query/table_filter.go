@@ -12,14 +12,20 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// tableFilters is the setting additional_table_filters, which carries Grafana's ad hoc filters.
-// It is copied before a change.
+// tableFilters holds the setting additional_table_filters, which carries Grafana's ad hoc filters.
+// The slice is copied before a change.
 type tableFilters []tableFilter
 
+// tableFilter is a condition that is added to every SELECT that reads one table.
 type tableFilter struct {
-	table     string // A name, a name with its database, or an alias.
-	condition string // Parsed at each use, so that one for a table that is not read cannot fail.
-	binding   bool   // The SELECT at hand is a subquery of this condition.
+	// table is a table's name, a name with its database, or an alias.
+	table string
+	// condition is parsed at each use, so that a bad filter for a table that is not read causes no
+	// error.
+	condition string
+	// binding is set while the subqueries of this condition are bound, to detect a filter that
+	// reads its own table.
+	binding bool
 }
 
 func (f tableFilters) String() string {
@@ -57,8 +63,8 @@ func stringOf(e sql.Expr) (s string, ok bool) {
 	return s, ok
 }
 
-// filterFor returns the position of the first filter that names what a SELECT reads, or -1.
-// A subquery has none of its own, though the tables within it may.
+// filterFor returns the position of the first filter for the table that a SELECT reads, or -1. A
+// subquery in FROM has no filter, though the tables inside it may.
 func (e environment) filterFor(from *sql.From) int {
 	if from == nil || from.Query != nil || e.named(from.Table) != nil {
 		return -1
@@ -69,7 +75,8 @@ func (e environment) filterFor(from *sql.From) int {
 	})
 }
 
-// tableFilter adds the table's filter to WHERE, and so it narrows the scan and sees folded rows.
+// tableFilter adds the table's filter to WHERE. Like WHERE, the filter then narrows the scan and
+// sees folded rows.
 func (b *binder) tableFilter() error {
 	e := b.scope.environment
 	at := e.filterFor(b.from.From)

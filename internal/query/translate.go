@@ -11,19 +11,22 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// translator writes a bound query in the remote's terms. Every table gets its full name, named
-// subqueries are written out, and what was not bound is left out, so the remote has no table to
-// look up that binding has not seen. No SETTINGS clause is copied.
+// translator rewrites a bound query for the remote. Every table gets its full name, named
+// subqueries are written out, and anything that was not bound is left out. So the remote looks up
+// no table that binding has not checked. No SETTINGS clause is copied as written.
 type translator struct {
-	x     *execution
-	bytes int   // About the length of the text so far.
-	err   error // The first refusal.
+	x *execution
+	// bytes is roughly the length of the text so far.
+	bytes int
+	// err is the first reason why the query cannot be forwarded.
+	err error
 }
 
-// maxTranslatedBytes bounds a query with its named subqueries written out, which can double at each name.
+// maxTranslatedBytes bounds the text of a query with its named subqueries written out, which can
+// double with each name.
 const maxTranslatedBytes = 16 << 20
 
-// spend counts a SELECT as it was written, and reports whether the translation may go on.
+// spend adds the length of a SELECT to the total, and reports whether the translation may continue.
 func (t *translator) spend(b *binder) bool {
 	t.bytes += len(sql.FormatQuery(&sql.Query{Selects: []*sql.Select{b.from}}))
 	if b.filter != nil {
@@ -88,7 +91,8 @@ func mapped[T any](list []T, change func(T) T) []T {
 
 func (t selectTranslator) subquery(s *selection) *sql.Query {
 	outer := t.scope.environment.settings
-	outer.limit, outer.offset = 0, 0 // These are not inherited.
+	// A subquery does not inherit the limit and offset settings.
+	outer.limit, outer.offset = 0, 0
 	return t.query(s, outer)
 }
 
@@ -101,7 +105,7 @@ func (t selectTranslator) usedAliases() (used []*sql.Alias) {
 	return used
 }
 
-// qualifier is the name by which the translation knows what it reads.
+// qualifier returns the alias that the translated SELECT gives its source.
 func (t selectTranslator) qualifier() string {
 	return cmp.Or(t.from.From.Alias, t.from.From.Table.Name)
 }
@@ -116,7 +120,8 @@ func (t selectTranslator) source() *sql.From {
 	case *selection:
 		from.Query = t.subquery(source)
 	case *table:
-		// ClickHouse prunes unused columns by rules of its own, so a role must do for all that are named.
+		// ClickHouse decides by its own rules which columns it reads, so the role must allow every
+		// column that the query names.
 		t.refuse(source.checkColumns(request{columns: slices.Sorted(maps.Keys(t.scope.source.named))}))
 		from.Table = t.x.engine.remote.Table(source.stored.Name())
 		from.Final = written.Final && source.schema.Rule.Engine != aggregation.Plain
@@ -126,7 +131,8 @@ func (t selectTranslator) source() *sql.From {
 	return from
 }
 
-// generator serves the sources that are the same on any server.
+// generator translates a source that has the same rows on any server: numbers(), system.numbers or
+// system.one. It refuses other system tables.
 func (t selectTranslator) generator(from *sql.From) {
 	switch written := t.from.From; {
 	case written.Function != nil:
@@ -138,7 +144,8 @@ func (t selectTranslator) generator(from *sql.From) {
 	}
 }
 
-// results names the columns that the remote would name otherwise.
+// results translates the SELECT's columns. A column that the remote would name differently gets an
+// alias.
 func (t selectTranslator) results() []sql.Expr {
 	return mapped(t.from.Columns, func(e sql.Expr) sql.Expr {
 		translated := t.expr(e)

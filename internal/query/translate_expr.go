@@ -31,9 +31,10 @@ func (t selectTranslator) replace(e sql.Expr) sql.Expr {
 	return nil
 }
 
-// ident drops a database from a column's name, for the remote's is another.
+// ident removes the database from a column's name, because the remote's database has another name.
 func (t selectTranslator) ident(e *sql.Ident) sql.Expr {
-	if t.x.subqueries.afterIn[e] && len(e.Parts) > 1 { // The remote might take it for a table.
+	// The remote might take a qualified name after IN for a table.
+	if t.x.subqueries.afterIn[e] && len(e.Parts) > 1 {
 		t.refuse(unsupported("a qualified column after IN on a ClickHouse cluster", "use has("+sql.Format(e)+", ...)"))
 	}
 	for _, q := range t.scope.source.qualifiers {
@@ -44,7 +45,8 @@ func (t selectTranslator) ident(e *sql.Ident) sql.Expr {
 	return e
 }
 
-// serverFunctions tell of the server that a client speaks to, which is this one.
+// serverFunctions lists the functions that describe the server that the client talks to. They are
+// evaluated here, not on the remote.
 var serverFunctions = []string{"currentdatabase", "version"}
 
 func describesServer(e sql.Expr) bool {
@@ -77,7 +79,8 @@ func (t selectTranslator) filtered(where sql.Expr) sql.Expr {
 	return sql.NewCall("and", filter, where)
 }
 
-// ownColumns translates a filter. It qualifies each column, which keeps the SELECT's aliases from hiding it.
+// ownColumns translates a table's filter. It qualifies each column, so that the SELECT's aliases
+// cannot hide it.
 func (t selectTranslator) ownColumns(filter sql.Expr, lambdaParams []string) sql.Expr {
 	return sql.Rewrite(filter, func(e sql.Expr) sql.Expr {
 		switch e := e.(type) {

@@ -19,8 +19,8 @@ type union struct {
 	columns []column.Field
 }
 
-// bindUnion returns a SELECT of all of a union. The first member names the columns, and its
-// WITH clause holds in the others.
+// bindUnion returns a selection of all columns of a union. The first member names the columns, and
+// its WITH clause applies to the other members too.
 func (x *execution) bindUnion(selects []*sql.Select, e environment) (*selection, error) {
 	u := &union{x: x}
 	for i, q := range selects {
@@ -46,7 +46,8 @@ func (x *execution) bindUnion(selects []*sql.Select, e environment) (*selection,
 	}, nil
 }
 
-// leading returns the SELECT that was written first, which the parser wraps if UNION DISTINCT follows.
+// leading returns the SELECT that was written first in q. The parser wraps that SELECT in another
+// if UNION DISTINCT follows it.
 func leading(q *sql.Select) *sql.Select {
 	for q.Distinct && len(q.With)+len(q.Tables) == 0 && q.From != nil && q.From.Query != nil && len(q.From.Query.Selects) > 1 {
 		q = q.From.Query.Selects[0]
@@ -76,7 +77,8 @@ func (u *union) findTypes() error {
 	return nil
 }
 
-// unionType keeps the wrappers that all members have, where the common type can have them.
+// unionType returns the type of a union's column, given its type in each member. The result is
+// LowCardinality if every member's type is, and the common type allows it.
 func unionType(types []*column.Type) (*column.Type, error) {
 	if !slices.ContainsFunc(types, func(t *column.Type) bool { return !t.Equal(types[0]) }) {
 		return types[0], nil

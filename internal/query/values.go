@@ -11,7 +11,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// A block of VALUES ends at either size: enough to hide the cost of binding the defaults.
+// A block of VALUES ends at valuesRows or valuesBytes. Either is enough to make the cost of binding
+// the defaults for each block negligible.
 const (
 	valuesRows  = 8192
 	valuesBytes = 1 << 20
@@ -19,8 +20,9 @@ const (
 
 // valueBlock gathers rows of VALUES.
 type valueBlock struct {
-	in     *insertion
-	rows   *column.Block
+	in   *insertion
+	rows *column.Block
+	// absent lists, for each column, the rows that take its default.
 	absent [][]uint32
 }
 
@@ -82,7 +84,8 @@ func meansDefault(e sql.Expr, t *column.Type) bool {
 	return e == nil || ok && literal.Value == nil && !t.Nullable
 }
 
-// appendValue evaluates an expression of no columns, and appends it if it fits.
+// appendValue evaluates an expression that reads no columns, and appends its value to dst. It fails
+// if the value does not fit the type of dst.
 func (x *execution) appendValue(dst *column.Vector, e sql.Expr) error {
 	switch e := e.(type) {
 	case *sql.Literal:
@@ -123,9 +126,9 @@ func (x *execution) appendItems(dst *column.Vector, items []sql.Expr) error {
 	return nil
 }
 
-// readLiteral reads a literal as the text formats read the same characters. So a bare number
-// becomes a Decimal from its digits, and not by way of a float. It reports false for a literal
-// that is left to be converted as a value of its own type.
+// readLiteral appends a literal to dst as the text formats would read the same characters. So a
+// number becomes a Decimal from its digits, not by way of a float. It reports false if the caller
+// must convert the literal as a value of its own type instead.
 func readLiteral(dst *column.Vector, e *sql.Literal) (read bool, err error) {
 	t, digits := dst.Type, e.Digits
 	switch value := e.Value.(type) {
@@ -144,11 +147,11 @@ func readLiteral(dst *column.Vector, e *sql.Literal) (read bool, err error) {
 	case t.Kind == column.Decimal:
 		return true, text.Statement.Read(dst, []byte(digits))
 	}
-	// What the reader refuses may still convert, as a count of days does for a Date.
+	// A number that does not parse as text may still convert, as a count of days does to a Date.
 	return (t.IsTime() || t.IsInteger()) && text.Statement.Read(dst, []byte(digits)) == nil, nil
 }
 
-// constructs reports whether a call lists the items of a value of type t.
+// constructs reports whether call is the array, map or tuple constructor for type t.
 func constructs(call *sql.Call, t *column.Type) bool {
 	switch t.Kind {
 	case column.Array:

@@ -9,18 +9,18 @@ import (
 	"github.com/mergesink/mergesink/internal/value/group"
 )
 
-// Call is an aggregate function, and how many columns it takes.
+// Call is an aggregate function, and the number of columns that it takes.
 type Call struct {
 	Function *aggregate.Function
 	Args     int
 }
 
-// Aggregate takes columns of keys followed by each call's arguments, and gives the keys followed
-// by each call's result. Groups come in order of first appearance. Without keys there is
-// always one group.
+// Aggregate groups rows. The input's columns are the keys followed by each call's arguments, and
+// the output's are the keys followed by each call's result. Groups come in order of first
+// appearance. Without keys there is always one group.
 //
-// Given sets, it gives the groups of each in turn. A set lists the keys that tell its groups
-// apart, and the others have their defaults.
+// If sets are given, as for ROLLUP, it emits the groups of each set in turn. A set lists the keys
+// to group by, and the other keys get their default values.
 func (r Resources) Aggregate(in Stream, keys []*column.Type, calls []Call, sets ...[]int) Stream {
 	return single(func(ctx context.Context, emit Emit) error {
 		parts, err := accumulate(ctx, r, in, func() *grouping { return newGrouping(keys, calls, r.Memory) })
@@ -45,14 +45,16 @@ func (r Resources) Aggregate(in Stream, keys []*column.Type, calls []Call, sets 
 	})
 }
 
-// grouping is the groups of one stretch of the input.
+// grouping holds the groups that one worker has made from its range of the input's tasks.
 type grouping struct {
 	keys   []*column.Type
 	calls  []Call
 	memory *Holding
 
-	table  *group.Table // Nil without keys.
-	ids    []uint32     // Nil without keys.
+	// table numbers the distinct keys. It is nil if there are no keys.
+	table *group.Table
+	// ids holds the group of each row of the current block. It is nil if there are no keys.
+	ids    []uint32
 	states []aggregate.States
 }
 
@@ -98,7 +100,7 @@ func (g *grouping) identify(b *column.Block) []*column.Vector {
 	return b.Columns[len(g.keys):]
 }
 
-// merge adds the groups of a later stretch, and frees them.
+// merge adds the groups of a later range of the input to g, and frees them.
 func (g *grouping) merge(ctx context.Context, later *grouping) error {
 	defer later.memory.Release()
 	partial, err := later.drain(true)
@@ -117,7 +119,7 @@ func (g *grouping) addStates(b *column.Block) error {
 	return g.memory.Set(g.size())
 }
 
-// regroup emits the results of drained states, grouped by only some of their keys.
+// regroup merges the output of drain by only the keys in set, and emits the results.
 func (g *grouping) regroup(ctx context.Context, states *column.Block, set []int, emit Emit) error {
 	defer g.memory.Release()
 	zeros := make([]uint32, blockRows)
@@ -146,8 +148,8 @@ func (g *grouping) emit(ctx context.Context, emit Emit) error {
 	return emitSlices(ctx, results, emit)
 }
 
-// drain turns the groups into a block of keys and either states or results. Each table is
-// dropped as soon as it is copied, so that little is held twice.
+// drain turns the groups into a block of keys and either states or results. It drops the hash table
+// and each call's states as soon as they are copied, so that little is held twice.
 func (g *grouping) drain(asStates bool) (*column.Block, error) {
 	b := &column.Block{Rows: g.groups()}
 	for _, t := range g.keys {

@@ -9,15 +9,17 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// Join unfolds arrays or maps side by side.
+// Join describes an array join: it unfolds arrays or maps side by side, into one row for each item.
 type Join struct {
 	Arrays []*expr.Node
-	Items  []*expr.Node // For each array, the column that takes its items.
-	Left   bool         // An empty array gives one row of defaults, rather than none.
+	// Items holds, for each array, the column that receives its items.
+	Items []*expr.Node
+	// Left makes an empty array give one row of default values, rather than no row.
+	Left bool
 }
 
-// ArrayJoin repeats each row of spread blocks for every item of its arrays. Later stages may
-// use only the items, and the input's columns that are listed in keep.
+// ArrayJoin repeats each row once for every item of its arrays. The input's blocks come from
+// [Spread]. Later stages may use only the items, and the input's columns that keep lists.
 func (r Resources) ArrayJoin(in Stream, join Join, keep []int) Stream {
 	return Stream{Tasks: in.Tasks, NewReader: func() Reader {
 		read := in.NewReader()
@@ -34,13 +36,16 @@ func (r Resources) ArrayJoin(in Stream, join Join, keep []int) Stream {
 // noItem stands for the missing item of an empty array.
 const noItem = math.MaxUint32
 
+// unfolding is the state of one reader of an [Resources.ArrayJoin].
 type unfolding struct {
 	Join
 	keep    []int
 	program *program
 	items   []*items
 
-	rows, offsets []uint32 // For each row of the next block, its input row and its place in the arrays.
+	// rows and offsets hold, for each row of the next output block, its input row and its position
+	// in the arrays.
+	rows, offsets []uint32
 	out           column.Block
 }
 
@@ -106,7 +111,8 @@ func (u *unfolding) flush(ctx context.Context, b, arrays *column.Block, emit Emi
 	return emit(&u.out)
 }
 
-// items makes the column of one array's items. It borrows them, unless it needs defaults too.
+// items builds the column of one array's items. The column shares the array's memory, unless
+// default values must be mixed in.
 type items struct {
 	positions              []uint32
 	present, padded, mixed *column.Vector
@@ -126,7 +132,8 @@ func (it *items) gather(array *column.Vector, rows, offsets []uint32) (*column.V
 	}
 	if array.Type.Kind == column.Map {
 		it.present.Reset()
-		it.present.Borrow(array) // A map's keys and values serve as the fields of tuples.
+		// A map's keys and values become the two fields of tuples, without being copied.
+		it.present.Borrow(array)
 		for _, at := range it.positions {
 			it.present.AppendWord(column.Span(int(at), 1))
 		}

@@ -2,7 +2,8 @@ package flow
 
 import "context"
 
-// Concat returns the rows of each stream in turn. Their tasks stay apart, and so run in parallel.
+// Concat returns the rows of each stream in turn. The streams' tasks stay separate, and so can run
+// in parallel.
 func Concat(streams []Stream) Stream {
 	tasks := 0
 	for _, s := range streams {
@@ -10,7 +11,8 @@ func Concat(streams []Stream) Stream {
 	}
 	return Stream{Tasks: tasks, NewReader: func() Reader {
 		var read Reader
-		rest, first := streams, 0 // first is the number of the first task of rest[0].
+		// first is the number, in the whole stream, of the first task of rest[0].
+		rest, first := streams, 0
 		return func(ctx context.Context, task int, emit Emit) error {
 			for task-first >= rest[0].Tasks {
 				rest, first, read = rest[1:], first+rest[0].Tasks, nil

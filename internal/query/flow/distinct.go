@@ -7,11 +7,12 @@ import (
 	"github.com/mergesink/mergesink/internal/value/group"
 )
 
-// workerKeys is how many keys a worker remembers. Dropping repeats early pays where they are
-// many; where they are few, it would only hold every key twice.
+// workerKeys is how many keys each worker remembers in order to drop repeats early. That pays off
+// if repeats are many. If they are few, a larger table would only hold every key twice.
 const workerKeys = 1 << 16
 
-// Distinct keeps the first row for each value of the first keys columns.
+// Distinct keeps the first row for each distinct value of the leading columns. keys is the number
+// of those columns.
 func (r Resources) Distinct(in Stream, keys int) Stream {
 	if in.Tasks > 1 {
 		in = r.Serial(r.dropRepeats(in, keys, workerKeys))
@@ -19,7 +20,8 @@ func (r Resources) Distinct(in Stream, keys int) Stream {
 	return r.dropRepeats(in, keys, math.MaxInt)
 }
 
-// dropRepeats drops the rows whose keys its reader has seen, forgetting them all past most.
+// dropRepeats drops the rows whose keys the same reader has already seen. A reader forgets all its
+// keys once it has more than most.
 func (r Resources) dropRepeats(in Stream, keys, most int) Stream {
 	return Map(in, func() Step {
 		var (

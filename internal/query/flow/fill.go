@@ -9,15 +9,20 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// maxFilledRows is far more points than a chart has. It soon ends a fill whose step is in the wrong unit.
+// maxFilledRows bounds the rows that WITH FILL adds. It is far more points than a chart has, and
+// soon ends a fill whose step is in the wrong unit.
 const maxFilledRows = 10_000_000
 
-// Series is the values that a sorted column should have. They are words of the column's layout.
+// Series describes the values that WITH FILL wants a sorted column to have. Each value is a 64-bit
+// word in the column's layout.
 type Series struct {
 	SortKey
-	Type     *column.Type
-	From, To *uint64 // Without From, it starts at the first row. Without To, it ends at the last. To is left out.
-	// Next returns the value after one. A result that is no further on ends the series.
+	Type *column.Type
+	// The series runs from From up to, but not including, To. If From is nil, it starts at the
+	// first row. If To is nil, it ends at the last row.
+	From, To *uint64
+	// Next returns the value that follows its argument. A result that does not sort after the
+	// argument ends the series.
 	Next func(uint64) (uint64, error)
 }
 
@@ -36,7 +41,8 @@ func (s *Series) Before(a, b uint64) bool {
 	}
 }
 
-// outside reports whether a row is NULL, NaN or infinite, and if so whether it sorts after all others.
+// outside reports whether a row's value is NULL, NaN or infinite, and so in no series. If it is,
+// last says whether it sorts after all other values.
 func (s *Series) outside(v *column.Vector, row int) (outside, last bool) {
 	if v.IsNull(row) {
 		return true, !s.NullsFirst
@@ -50,9 +56,9 @@ func (s *Series) outside(v *column.Vector, row int) (outside, last bool) {
 	return math.IsInf(f, 0), f > 0 != s.Descending
 }
 
-// Fill adds to sorted rows those that their series lack, with defaults in the other columns.
-// Each series runs once for every value of the one before it, and the first for every value
-// of the prefix columns.
+// Fill adds rows to sorted input for the values that its series lack. The other columns of an added
+// row have their defaults. The first series restarts for every value of the prefix columns, and
+// each later series for every value of the series before it.
 func (r Resources) Fill(in Stream, fields []column.Field, prefix []int, series []Series) Stream {
 	return single(func(ctx context.Context, emit Emit) error {
 		f := &filling{out: column.NewBlock(fields), prefix: keptRow{columns: prefix}, memory: r.Memory.NewHolding()}
@@ -77,21 +83,27 @@ func (r Resources) Fill(in Stream, fields []column.Field, prefix []int, series [
 	})
 }
 
-// cursor is the place that a series has reached.
+// cursor is the position that a series has reached.
 type cursor struct {
 	Series
-	state   cursorState
-	next    uint64  // The first value that no row has had yet.
-	value   *uint64 // What added rows get; nil for the default.
-	current uint64  // Where value points.
-	group   keptRow // The value of the last input row.
+	state cursorState
+	// next is the first value of the series that no row has had yet.
+	next uint64
+	// value is the value that added rows get. It points to current, or is nil for the column's
+	// default.
+	value   *uint64
+	current uint64
+	// group is the column's value in the last input row.
+	group keptRow
 }
 
+// cursorState says whether a series has ended, waits for its first value, or is running.
 type cursorState int
 
 const (
-	ended    cursorState = iota
-	unplaced             // It starts at the next input row.
+	ended cursorState = iota
+	// An unplaced series has no From, and starts at the value of the next input row.
+	unplaced
 	running
 )
 
@@ -135,11 +147,16 @@ func (c *cursor) appendValue(v *column.Vector) {
 	}
 }
 
+// filling is the state of one [Resources.Fill]. It has a cursor for each series, and a cursor's
+// index is called its level.
 type filling struct {
 	cursors []*cursor
 	prefix  keptRow
-	started bool                   // There has been an input row.
-	sources []func(*column.Vector) // By column, what appends the value of an added row; nil for the default.
+	// started is set once there has been an input row.
+	started bool
+	// sources holds, for each column, the function that appends an added row's value. Nil means the
+	// default.
+	sources []func(*column.Vector)
 	added   int
 
 	out    *column.Block
@@ -160,7 +177,8 @@ func (f *filling) add(b *column.Block) error {
 	return nil
 }
 
-// fillBefore ends the groups that a row is not in, and brings those that it starts up to it.
+// fillBefore adds the rows that belong before an input row. It finishes the series whose group the
+// row has left, and advances each series up to the row's value.
 func (f *filling) fillBefore(b *column.Block, row int) (err error) {
 	level := 0
 	switch {
@@ -186,7 +204,8 @@ func (f *filling) fillBefore(b *column.Block, row int) (err error) {
 	return err
 }
 
-// reach adds the values of a series that come before a row's, and reports whether that is one of them too.
+// reach adds rows for the values of a series that come before an input row's value. It reports
+// whether the row's value is itself in the series.
 func (f *filling) reach(level int, b *column.Block, row int) (bool, error) {
 	c := f.cursors[level]
 	c.group.set(b, row)
@@ -205,7 +224,7 @@ func (f *filling) reach(level int, b *column.Block, row int) (bool, error) {
 	return true, c.take()
 }
 
-// finish takes the series from a level on to their ends, innermost first.
+// finish adds the remaining values of the series at level and deeper, the innermost first.
 func (f *filling) finish(level int) error {
 	for i := len(f.cursors) - 1; i >= level; i-- {
 		if err := f.addUntil(i, f.cursors[i].To); err != nil {
@@ -215,7 +234,7 @@ func (f *filling) finish(level int) error {
 	return nil
 }
 
-// addUntil adds the values of a series that come before end, or none for nil.
+// addUntil adds rows for the values of a series that come before end. If end is nil, it adds none.
 func (f *filling) addUntil(level int, end *uint64) error {
 	for c := f.cursors[level]; end != nil && c.state == running && c.Before(c.next, *end); {
 		if err := c.take(); err != nil {
@@ -228,7 +247,8 @@ func (f *filling) addUntil(level int, end *uint64) error {
 	return nil
 }
 
-// addGroup adds the rows for a value that the input lacks: at least one, and all that the series from a level on make.
+// addGroup adds the rows for one value that the input lacks: every combination that the series at
+// level and deeper make, and at least one row.
 func (f *filling) addGroup(level int) error {
 	if level == len(f.cursors) {
 		return f.addRow()

@@ -8,14 +8,15 @@ import (
 	"github.com/mergesink/mergesink/internal/value/group"
 )
 
-// Limit skips offset rows, passes on at most limit, and then stops reading. If ties lists
-// columns, it first passes on the further rows that equal the last in those.
+// Limit skips offset rows, passes on at most limit rows, and then stops reading. If ties lists
+// columns, it also passes on the following rows that equal the last row in those columns.
 func (r Resources) Limit(in Stream, offset, limit uint64, ties ...int) Stream {
 	return single(func(ctx context.Context, emit Emit) error {
 		if limit == 0 {
 			return nil
 		}
-		enough := errors.New("limit reached") // Its own, for limits may be nested.
+		// Each Limit has its own error value, because limits may be nested.
+		enough := errors.New("limit reached")
 		skip, left, last := offset, limit, keptRow{columns: ties}
 		err := r.Read(ctx, in, func(b *column.Block) error {
 			start := min(skip, uint64(b.Rows))
@@ -72,7 +73,7 @@ func (k *keptRow) equals(b *column.Block, row int) bool {
 	return true
 }
 
-// LimitBy skips offset rows for each value of the key columns, and passes on at most limit.
+// LimitBy skips offset rows and passes on at most limit rows, for each value of the key columns.
 func (r Resources) LimitBy(in Stream, keys []int, offset, limit uint64) Stream {
 	return Map(r.Serial(in), func() Step {
 		var (

@@ -8,15 +8,17 @@ import (
 
 // Budget is the memory that all running queries share.
 type Budget struct {
-	Limit    atomic.Int64
-	used     atomic.Int64
-	accounts atomic.Int64 // Those that are open.
+	Limit atomic.Int64
+	used  atomic.Int64
+	// accounts counts the accounts that are open.
+	accounts atomic.Int64
 }
 
 // Used returns the bytes that queries hold.
 func (b *Budget) Used() int64 { return b.used.Load() }
 
-// NewAccount starts one query's share. A limit above 0 bounds it further.
+// NewAccount opens the account of one query. A limit above 0 bounds that query's memory, in
+// addition to the budget's limit.
 func (b *Budget) NewAccount(limit int64) *Account {
 	b.accounts.Add(1)
 	return &Account{budget: b, limit: limit}
@@ -35,14 +37,16 @@ func (a *Account) Close() {
 	a.budget.accounts.Add(-1)
 }
 
-// Mark returns a function that gives back all that was charged since. The holdings made in
-// between must not be used after it, and older ones must not change before it.
+// Mark returns a function that gives back everything charged since the call of Mark. Holdings that
+// are made in between must not be used after that function is called, and older holdings must not
+// change until then.
 func (a *Account) Mark() (giveBack func()) {
 	before := a.used.Load()
-	return func() { _ = a.add(min(0, before-a.used.Load())) } // Shrinking cannot fail.
+	// add cannot fail when it gives bytes back.
+	return func() { _ = a.add(min(0, before-a.used.Load())) }
 }
 
-// add records a change, unless it is growth that passes a limit.
+// add changes the bytes in use. It fails, and changes nothing, if growth would exceed a limit.
 func (a *Account) add(bytes int64) error {
 	own, all := a.used.Add(bytes), a.budget.used.Add(bytes)
 	overOwn := a.limit > 0 && own > a.limit
@@ -71,11 +75,13 @@ type Holding struct {
 // NewHolding returns a holding of no bytes.
 func (a *Account) NewHolding() *Holding { return &Holding{account: a} }
 
-// charge doubles a size, for spare capacity and for the old copy that a growing slice
-// leaves behind: most sizes are known only after each block.
+// charge returns the bytes to account for a size. It doubles the size, to cover spare capacity and
+// the old copy that a growing slice leaves behind, because most sizes are known only after each
+// block.
 func charge(size int) int64 { return 2 * int64(size) }
 
-// Set records the present size.
+// Set records the holding's present size. If that would exceed a limit, it fails and keeps the old
+// size.
 func (h *Holding) Set(size int) error {
 	bytes := charge(size)
 	if bytes == h.bytes {
@@ -88,7 +94,7 @@ func (h *Holding) Set(size int) error {
 	return nil
 }
 
-// Raise is like Set for buffers that keep their greatest size.
+// Raise is like Set but never lowers the size. It suits buffers that keep their largest capacity.
 func (h *Holding) Raise(size int) error {
 	if charge(size) <= h.bytes {
 		return nil
@@ -96,5 +102,5 @@ func (h *Holding) Raise(size int) error {
 	return h.Set(size)
 }
 
-// Release gives everything back.
-func (h *Holding) Release() { _ = h.Set(0) } // Shrinking cannot fail.
+// Release gives back all of the holding's bytes, which cannot fail.
+func (h *Holding) Release() { _ = h.Set(0) }

@@ -9,8 +9,8 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// readAheadBytes is how much a worker keeps while it waits for its turn. More would keep
-// cores busy behind a slow consumer, which gains nothing.
+// readAheadBytes is how much a worker buffers while it waits for its turn to emit. More would only
+// keep cores busy behind a slow consumer.
 const readAheadBytes = 1 << 20
 
 // Recover turns a panic into an error when it is deferred, so that a bug costs only one query.
@@ -59,8 +59,9 @@ func parallel(ctx context.Context, n int, work func(ctx context.Context, worker 
 // An accumulator takes in blocks, and keeps what a stage needs of them.
 type accumulator interface{ add(*column.Block) error }
 
-// accumulate reads in on several goroutines, each into its own accumulator. Each takes one
-// stretch of the tasks, so the accumulators are in the order of the stream.
+// accumulate reads its input on several goroutines, each into its own accumulator. Each
+// goroutine takes one contiguous range of the tasks, so the accumulators are in the order of the
+// stream.
 func accumulate[A accumulator](ctx context.Context, r Resources, in Stream, create func() A) ([]A, error) {
 	parts := make([]A, r.workers(in))
 	first := func(worker int) int { return in.Tasks/len(parts)*worker + min(worker, in.Tasks%len(parts)) }
@@ -76,13 +77,13 @@ func accumulate[A accumulator](ctx context.Context, r Resources, in Stream, crea
 	})
 }
 
-// Serial returns in as one task, which reads ahead in parallel.
+// Serial returns its input as one task, which reads ahead in parallel.
 func (r Resources) Serial(in Stream) Stream {
 	return single(func(ctx context.Context, emit Emit) error { return r.Read(ctx, in, emit) })
 }
 
-// Read emits all of in, in order. Calls of emit may come from any goroutine, one at a time.
-// Workers take tasks in rotation, and pass the right to emit around a ring.
+// Read emits every block of its input, in order. Calls of emit may come from any goroutine, but
+// only one at a time. Workers take tasks in rotation, and pass the right to emit around a ring.
 func (r Resources) Read(ctx context.Context, in Stream, emit Emit) error {
 	ring := make([]chan struct{}, r.workers(in))
 	for i := range ring {
@@ -94,7 +95,8 @@ func (r Resources) Read(ctx context.Context, in Stream, emit Emit) error {
 		defer t.memory.Release()
 		add := func(b *column.Block) error { return t.add(ctx, b) }
 		for task := worker; task < in.Tasks; task += len(ring) {
-			// A failure waits for its turn too: a LIMIT may end the query before these rows.
+			// A task's error also waits for the worker's turn, because a LIMIT may end the query
+			// before this task's rows are needed.
 			failure := read(ctx, task, add)
 			if err := t.take(ctx); err != nil {
 				return err
@@ -133,7 +135,7 @@ func (t *turn) add(ctx context.Context, b *column.Block) error {
 	return t.emit(b)
 }
 
-// take waits for the turn and emits what was held.
+// take waits for the worker's turn, and then emits the blocks that were held.
 func (t *turn) take(ctx context.Context) error {
 	if t.mine {
 		return nil

@@ -5,11 +5,13 @@ import (
 	"github.com/mergesink/mergesink/internal/base/simd"
 )
 
-// pieceBytes is how far one block may take a stage past the budget before it is noticed.
+// pieceBytes bounds the copy of one block, and so how far a stage can exceed the memory budget
+// before that is noticed.
 const pieceBytes = 4 << 20
 
-// InPieces emits b in parts that are safe to copy. Its own size says little of that: rows may
-// share their bytes, as those of a constant do, and a copy holds them once for each row.
+// InPieces emits b in pieces whose copies take at most pieceBytes, or that are one row. The block's
+// own size does not show this: rows may share their bytes, as those of a constant do, and a copy
+// holds those bytes once for each row.
 func InPieces(b *column.Block, emit Emit) error {
 	room := pieceBytes
 	for _, v := range b.Columns {
@@ -24,7 +26,8 @@ func InPieces(b *column.Block, emit Emit) error {
 	return InPieces(b.Slice(b.Rows/2, b.Rows), emit)
 }
 
-// roomAfter subtracts the size of a copy of some rows. It may stop once there is no room.
+// roomAfter returns room minus the size of a copy of some rows of v. It may stop counting once the
+// result is negative.
 func roomAfter(room int, v *column.Vector, start, end int) int {
 	room -= 8 * (end - start)
 	switch spans := v.Words[start:end]; v.Type.Layout() {

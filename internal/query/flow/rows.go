@@ -71,7 +71,8 @@ func (r Resources) Project(in Stream, outputs []*expr.Node) Stream {
 // program computes expressions within the memory budget.
 type program struct {
 	*expr.Program
-	terms  int // Those that need a vector of their own.
+	// terms is the number of subexpressions that need a vector of their own.
+	terms  int
 	memory *Holding
 }
 
@@ -89,8 +90,9 @@ func (r Resources) newProgram(outputs ...*expr.Node) *program {
 	return p
 }
 
-// run charges a word for each term and row beforehand, since a long expression could take
-// gigabytes at once, and what strings and arrays turned out to take afterwards.
+// run computes the expressions for a block. It charges 8 bytes for each term and row beforehand,
+// since a long expression could take gigabytes at once. Afterwards it charges what strings and
+// arrays really took.
 func (p *program) run(b *column.Block) (*column.Block, error) {
 	if err := p.memory.Raise(8 * p.terms * b.Rows); err != nil {
 		return nil, err
@@ -102,7 +104,7 @@ func (p *program) run(b *column.Block) (*column.Block, error) {
 	return out, p.memory.Raise(p.Size())
 }
 
-// selection is some of the rows of a block.
+// selection lists some of the rows of a block, and has a reusable block to emit them in.
 type selection struct {
 	rows  []uint32
 	block column.Block

@@ -18,8 +18,8 @@ type SortKey struct {
 	Descending, NullsFirst bool
 }
 
-// Sort orders rows, keeping ties in their order. Only the first limit rows are wanted, and
-// memory is bounded by about twice that many.
+// Sort orders rows, and keeps equal rows in their input order. It emits only the first limit rows,
+// and each worker holds about twice that many at most.
 func (r Resources) Sort(in Stream, keys []SortKey, limit uint64) Stream {
 	return single(func(ctx context.Context, emit Emit) error {
 		parts, err := accumulate(ctx, r, in, func() *sorting {
@@ -50,9 +50,11 @@ type sorting struct {
 	memory *Holding
 
 	rows, spare *column.Block
-	trimmed     bool // The first limit rows are sorted, so no later row beyond the last can matter.
-	candidates  []uint32
-	sorter      order.Sorter
+	// trimmed is set once rows starts with the first limit rows so far, sorted. A later row that
+	// sorts after the last of them can then be dropped at once.
+	trimmed    bool
+	candidates []uint32
+	sorter     order.Sorter
 }
 
 func (s *sorting) add(b *column.Block) error {
@@ -90,7 +92,7 @@ func (s *sorting) emit(ctx context.Context, emit Emit) error {
 		return nil
 	}
 	out := blockLike(s.rows)
-	// A block of long rows could be a second copy of them all.
+	// Long rows are emitted in smaller blocks, or one block could be a second copy of all the rows.
 	fit := pieceBytes / (s.rows.Size()/max(s.rows.Rows, 1) + 1)
 	for rows := range slices.Chunk(s.sort(), min(max(fit, 1), blockRows)) {
 		if err := context.Cause(ctx); err != nil {
@@ -105,7 +107,8 @@ func (s *sorting) emit(ctx context.Context, emit Emit) error {
 	return nil
 }
 
-// notBeyond appends the rows of v, except some or all of those that sort after a row of bound.
+// notBeyond appends to dst the numbers of the rows of v that do not sort after the given row of
+// bound. It may append other rows too, as it does not compare nullable or nested values.
 func notBeyond(dst []uint32, v, bound *column.Vector, row int, descending bool) []uint32 {
 	switch layout := v.Type.Layout(); {
 	case v.Type.Nullable || layout == column.Nested:
@@ -128,7 +131,8 @@ func notBeyond(dst []uint32, v, bound *column.Vector, row int, descending bool) 
 	return dst
 }
 
-// numbersNotBeyond keeps a row wherever a NaN is involved, for that may sort at either end.
+// numbersNotBeyond is notBeyond for numbers. It keeps a row if its value or the bound is NaN,
+// because NaN may sort at either end.
 func numbersNotBeyond[T uint64 | int64 | float64](dst []uint32, values []T, bound T, descending bool) []uint32 {
 	for i, value := range values {
 		if beyond := descending && value < bound || !descending && value > bound; !beyond {

@@ -13,10 +13,12 @@ const blockRows = 8192
 // Emit takes the next block, which is read-only and valid only during the call.
 type Emit func(*column.Block) error
 
-// Reader emits the blocks of one task. One goroutine uses it, for tasks in rising order.
+// Reader emits the blocks of one task. Only one goroutine uses a Reader, and asks for tasks in
+// rising order.
 type Reader func(ctx context.Context, task int, emit Emit) error
 
-// Stream is rows in tasks that can be read in parallel. Its order is that of the tasks.
+// Stream is a sequence of rows, divided into tasks that can be read in parallel. The rows' order is
+// the order of the tasks.
 type Stream struct {
 	Tasks     int
 	NewReader func() Reader
@@ -26,13 +28,16 @@ type Stream struct {
 type Resources struct {
 	Threads int
 	Memory  *Account
-	Ended   func() error // If set, it stops work that takes long within one block.
+	// Ended, if set, returns an error once the query must end. It lets long work within one block
+	// stop early.
+	Ended func() error
 }
 
 // Step handles one block of a stage's input, and emits any number of blocks.
 type Step func(b *column.Block, emit Emit) error
 
-// Map returns the stream that steps make of in's blocks. Each reader gets a step of its own.
+// Map returns a stream that passes each non-empty block of its input through a step. Each
+// reader gets a step of its own from newStep.
 func Map(in Stream, newStep func() Step) Stream {
 	return Stream{Tasks: in.Tasks, NewReader: func() Reader {
 		read, step := in.NewReader(), newStep()
@@ -47,7 +52,8 @@ func Map(in Stream, newStep func() Step) Stream {
 	}}
 }
 
-// Watch shows each block to see, which must be safe for concurrent use.
+// Watch returns its input unchanged, and calls see with each block. see must be safe for
+// concurrent use.
 func Watch(in Stream, see func(*column.Block)) Stream {
 	return Map(in, func() Step {
 		return func(b *column.Block, emit Emit) error {
