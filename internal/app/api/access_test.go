@@ -19,7 +19,8 @@ import (
 	auth "github.com/mergesink/mergesink/internal/query/access"
 )
 
-// someUsers each have the secret NAME-secret. All but ann's are tokens.
+// someUsers returns users whose secrets are NAME-secret. ann's secret is a password, and the others
+// are tokens.
 func someUsers() auth.Users {
 	users := auth.Users{
 		{Name: "ann", Role: auth.Read},

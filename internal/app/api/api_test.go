@@ -42,8 +42,9 @@ type exchange struct {
 	method, target, body string
 	send                 []string
 
-	status  int
-	reply   string // All of the body, or part of it if the status is not 200.
+	status int
+	// reply is the whole body, or a part of it if the status is not 200.
+	reply   string
 	headers []string
 }
 
@@ -161,7 +162,7 @@ func TestDisconnectCancels(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	// It writes nothing until its end, so only the request's context can stop it.
+	// The query writes nothing until it ends, so only the request's context can stop it.
 	if _, err := io.WriteString(conn, "GET /?query="+url.QueryEscape("SELECT count() FROM ("+endless+")")+" HTTP/1.1\r\nHost: localhost\r\n\r\n"); err != nil {
 		t.Fatal(err)
 	}

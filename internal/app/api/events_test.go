@@ -126,7 +126,8 @@ func TestBodiesShareOneBudget(t *testing.T) {
 		replies = append(replies, fmt.Sprint(reply.Code, ":", reply.Header().Get("Retry-After")))
 	}
 	handler = New(postsTo(func(batcher.Post) (batcher.Receipt, error) {
-		post() // While this body is held.
+		// The second post is made while the first body still holds its memory.
+		post()
 		return batcher.Receipt{}, nil
 	}))
 	post()

@@ -10,7 +10,8 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// fill takes up to so many steps of one granule, and returns the IDs that they read.
+// fill runs at most the given number of backfill steps, each of one granule, and returns the IDs
+// that they read.
 func fill(ctx context.Context, t *testing.T, s *mergetree.Store, steps int) (ids []uint64) {
 	t.Helper()
 	for range steps {
@@ -36,7 +37,8 @@ func TestARestoredBackfillGoesOnFromTheBackup(t *testing.T) {
 	must(t, s.DefineTables(t.Context(), []string{"CREATE TABLE copy (id UInt64) ENGINE = MergeTree ORDER BY id"},
 		mergetree.DefineOptions{Backfills: []mergetree.BackfillRequest{{Table: "copy", Source: "t", Pipeline: "p"}}}))
 	before := fill(ctx, t, s, 1)
-	must(t, add(ctx, s, 2)) // Too late for the backfill.
+	// This row is added too late to be part of the backfill.
+	must(t, add(ctx, s, 2))
 	image, err := s.Image()
 	must(t, err)
 	defer image.Close()

@@ -39,7 +39,7 @@ func open(ctx context.Context, dir string) (*mergetree.Store, error) {
 	return mergetree.Open(ctx, dir, mergetree.Options{Logger: slog.New(slog.DiscardHandler)})
 }
 
-// newStore has the rows 0 and 1, each in a partition of its own.
+// newStore returns a store with the rows 0 and 1, each in a partition of its own.
 func newStore(ctx context.Context, t *testing.T, dir string) *mergetree.Store {
 	s, err := open(ctx, dir)
 	must(t, err)
@@ -61,7 +61,7 @@ func add(ctx context.Context, s *mergetree.Store, id uint64) error {
 	return tx.Commit()
 }
 
-// rowsIn opens a folder, and requires as many rows as its position says.
+// rowsIn opens a folder and counts its rows, which must match its stored position.
 func rowsIn(ctx context.Context, t *testing.T, dir string) (rows int64, err error) {
 	t.Helper()
 	s, err := open(ctx, dir)

@@ -6,7 +6,8 @@ import (
 	"testing"
 )
 
-// declaring returns a file whose line 27 starts the keys of the endpoint e.
+// declaring returns a file that declares the endpoint e with the given lines, which start at line
+// 27.
 func declaring(lines ...string) string {
 	return base + "endpoints:\n  e:\n    " + strings.Join(lines, "\n    ") + "\n"
 }

@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-// base is a valid file, which tests edit. Their expected lines count from its first.
+// base is a valid file that tests edit. The line numbers that tests expect refer to this text.
 const base = `tables:
   hits:
     engine: SummingMergeTree(views)
@@ -53,7 +53,7 @@ func mustParse(t *testing.T, text string) *Config {
 	return c
 }
 
-// edit returns base with each old text replaced by the new one after it.
+// edit returns base with replacements made. pairs holds old and new texts in turn.
 func edit(pairs ...string) string {
 	text := base
 	for ; len(pairs) > 0; pairs = pairs[2:] {

@@ -10,7 +10,7 @@ import (
 	"gopkg.in/yaml.v3"
 )
 
-// schemaFile is read at once, as some tests change the working folder.
+// schemaFile is read when the package starts, as some tests change the working folder.
 var schemaFile, errSchemaFile = os.ReadFile("../../../pipelines.schema.json")
 
 // object is a JSON object, of a file or of the schema.
@@ -34,7 +34,8 @@ func must(err error) {
 	}
 }
 
-// expectSchemaAccepts is also called on each file that another test of this package takes as valid.
+// expectSchemaAccepts fails the test unless the JSON Schema accepts text. It is also called on each
+// file that another test of this package takes as valid.
 func expectSchemaAccepts(t *testing.T, text string) {
 	t.Helper()
 	if err := compiledSchema().Validate(asJSON(text)); err != nil {
@@ -71,7 +72,7 @@ func asStrings(n *yaml.Node) {
 	}
 }
 
-// complaints returns what the parser says of a file, in which ${V} is variable.
+// complaints returns the parser's errors for a file. The environment variable V is set to variable.
 func complaints(file any, variable string) string {
 	text, err := json.Marshal(file) // JSON is YAML.
 	must(err)

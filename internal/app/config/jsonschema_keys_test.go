@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-// nonsense is like no key or value, so the parser answers it with all that it knows there.
+// nonsense resembles no key or value, so the parser's error lists all that are valid in its place.
 const nonsense = "zzzzzzzzzzzzzzzzzzzzzzzz"
 
 var (
@@ -16,11 +16,12 @@ var (
 	knownValues = regexp.MustCompile(`unknown value "` + nonsense + `"; use one of: (.*)`)
 )
 
-// place is somewhere in a file, with the ways in which the schema lets it be written.
+// place is a position in a file, with the shapes that the schema allows there.
 type place struct {
 	path   string
 	shapes []object
-	file   func(value any) any // Makes a file that has value there.
+	// file returns a whole file that has value at this position.
+	file func(value any) any
 }
 
 // shapesOf returns a schema with all its alternatives.
@@ -98,7 +99,8 @@ func checkPlace(t *testing.T, p place) {
 func checkKeys(t *testing.T, p place, shape object) {
 	properties := shape["properties"].(object)
 	keys := slices.DeleteFunc(p.offered(knownKeys, with(shape, nonsense, 1)), func(key string) bool {
-		return strings.Contains(complaints(p.file(with(shape, key, 1)), ""), "move this to") // Known only to be refused.
+		// The parser knows such a key only to say where it belongs.
+		return strings.Contains(complaints(p.file(with(shape, key, 1)), ""), "move this to")
 	})
 	if listed := slices.Sorted(maps.Keys(properties)); !slices.Equal(listed, keys) || shape["additionalProperties"] != false {
 		t.Errorf("%s: the schema must allow only %q, and lists %q", p.path, keys, listed)
@@ -115,7 +117,7 @@ func checkKeys(t *testing.T, p place, shape object) {
 	}
 }
 
-// checkChoices holds the words of the schema against the parser's, in both directions.
+// checkChoices checks that the schema and the parser accept the same words at a place.
 func checkChoices(t *testing.T, p place) {
 	for _, word := range enumOf(p.shapes) {
 		expectValueFits(t, p, word)
@@ -145,7 +147,8 @@ func mechanisms() (shapes []object) {
 	return shapes
 }
 
-// expectValueFits ignores what the parser says of the keys that so small a file lacks.
+// expectValueFits checks that the parser accepts value at a place. It ignores errors about the
+// other keys that so small a file lacks.
 func expectValueFits(t *testing.T, p place, value any) {
 	key := p.path[strings.LastIndexByte(p.path, '/')+1:]
 	if said := complaints(p.file(value), ""); strings.Contains(said, "."+key+": ") && !strings.Contains(said, "goes with") || strings.Contains(said, ":1: "+key+": ") {

@@ -34,7 +34,7 @@ func TestSchemaAndParserAgreeOnChangedFiles(t *testing.T) {
 	}
 }
 
-// change tries other values in the place of value, and of each one below it.
+// change replaces value, and each value below it, by each of substitutes in turn.
 func change(t *testing.T, value any, file func(any) any) {
 	for _, substitute := range substitutes {
 		expectAgreement(t, file(substitute))
@@ -136,7 +136,8 @@ func examplesIn(path string) (examples []any) {
 	return examples
 }
 
-// filesIn returns value if it is a configuration, or else those that it holds as text, as a ConfigMap does.
+// filesIn returns value if it is a configuration. Otherwise it returns the configurations that
+// value holds as text, as a ConfigMap does.
 func filesIn(value any) (files []any) {
 	mapping, _ := value.(object)
 	if sharesKey(mapping, schemaRoot()) {

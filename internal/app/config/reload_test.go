@@ -15,7 +15,8 @@ pipelines:
   clicks: {source: http, into: hits, format: protobuf, schema: {file: hit.proto}}
 `
 
-// versions parses edits of one file, beside its schemas.
+// versions returns a function that parses edited versions of one file, and one that writes the
+// schema files beside it.
 func versions(t *testing.T) (edit func(edits ...string) *Config, write func(name, text string)) {
 	dir := t.TempDir()
 	write = func(name, text string) {

@@ -15,12 +15,14 @@ import (
 	"github.com/mergesink/mergesink/internal/format/csvrows"
 )
 
-// cramped is a mock of a service that takes only so many rows in a request. Each row holds "7".
+// cramped is a mock of a service that limits the rows of one request. Each row holds "7".
 type cramped struct {
-	input          api.Input
-	most, failFrom int // It fails once it has failFrom rows.
+	input api.Input
+	// most is the limit on a request's rows. The mock starts to fail once it has failFrom rows.
+	most, failFrom int
 	rows           int
-	bodies         map[string]string // By idempotency key.
+	// bodies holds the body of each request by its idempotency key.
+	bodies map[string]string
 }
 
 func (c *cramped) ServeHTTP(w http.ResponseWriter, r *http.Request) {

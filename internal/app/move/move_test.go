@@ -30,7 +30,8 @@ func TestSecondRunChangesNothing(t *testing.T) {
 }
 
 func TestKillAfterEachWrite(t *testing.T) {
-	const writes = 9 // Three records, four blocks and two pipelines.
+	// A move writes three records, four blocks and the offsets of two pipelines.
+	const writes = 9
 	for at := 1; at <= writes; at++ {
 		t.Run(fmt.Sprint(at), func(t *testing.T) {
 			s := newSite(t)

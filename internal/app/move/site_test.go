@@ -37,7 +37,8 @@ pipelines:
 
 // model stands for ClickHouse: it counts rows, and ignores a token that it has seen, even after a TRUNCATE.
 type model struct {
-	*clickhouse.Cluster // Only for its encoder.
+	// The Cluster is embedded only for its encoder.
+	*clickhouse.Cluster
 
 	mu      sync.Mutex
 	rows    [2]map[string]int64
@@ -45,7 +46,8 @@ type model struct {
 	sources map[string]map[string]string
 	record  clickhouse.Move
 	writes  int
-	version string // Each has tokens of its own.
+	// version is the ClickHouse version. No version recognises the tokens of another.
+	version string
 	// after is called once a write has taken effect, and its error takes the place of the reply.
 	after func(write int) error
 }
@@ -203,7 +205,8 @@ func (s *site) run(ctx context.Context) (string, error) {
 	return out.String(), err
 }
 
-// runUntil ends a run just after the first write of which stop holds, and reports whether there was one.
+// runUntil ends a run just after the first write for which stop returns true, and reports whether
+// there was such a write.
 func (s *site) runUntil(stop func(write int) bool) bool {
 	ctx, kill := context.WithCancel(s.Context())
 	defer kill()

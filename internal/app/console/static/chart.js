@@ -52,7 +52,7 @@ function lines({ points }, open, { x, y }) {
   ];
 }
 
-/** Returns the last time if the present falls in its interval, or else NaN. @param {number[]} times */
+/** Returns the last of the times if its interval has not ended yet, and otherwise NaN. @param {number[]} times */
 function openTime(times) {
   const [before, last] = times.slice(-2);
   return Date.now() >= last && Date.now() < last + (last - before) ? last : NaN;
@@ -72,7 +72,7 @@ function legend(series) {
   };
 }
 
-/** @param {Series[]} series At least one. @param {string} title */
+/** Returns a line chart. @param {Series[]} series There must be at least one. @param {string} title */
 export function chart(series, title) {
   const times = [...new Set(series.flatMap((s) => [...s.points.keys()]))].sort((a, b) => a - b);
   const values = series.flatMap((s) => [...s.points.values()].map(Number));

@@ -6,6 +6,7 @@ import { select } from "./sql.js";
 
 /** @import {Status} from "./service.js" */
 
+// These limits keep the query cheap, and the list short enough to read.
 const maxLetters = 500;
 const maxReasons = 12;
 const maxExamples = 3;

@@ -9,6 +9,7 @@ import { sparkline } from "./sparkline.js";
 // A pipeline's rate is averaged over rateSamples polls. With fewer, the rate would jump with each commit.
 const rateSamples = 4;
 
+/** Returns a function that takes each sample of a pipeline's event count, and gives its recent events a second. */
 function rateMeter() {
   /** @type {{time: number, consumed: number}[]} */
   let recent = [];
@@ -19,7 +20,7 @@ function rateMeter() {
   };
 }
 
-/** @param {Pipeline} p */
+/** Describes what became of a pipeline's events. @param {Pipeline} p */
 function accounts(p) {
   const parts = [`${count(p.applied)} applied`, `${count(p.skipped)} skipped`, `${count(p.dead_lettered)} dead-lettered`];
   if (p.forwarding?.pending) parts.push(`${count(p.forwarding.pending)} to forward`);

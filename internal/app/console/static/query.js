@@ -58,7 +58,7 @@ function cancel() {
   showResult(null);
 }
 
-/** @param {{title: string, sql: string}} suggestion */
+/** Returns a button that runs a suggested query. @param {{title: string, sql: string}} suggestion */
 function chip({ title, sql }) {
   const button = html("button", { type: "button", class: "chip" }, title);
   button.onclick = () => {

@@ -8,7 +8,7 @@ import { request } from "./service.js";
  * @typedef {object} Result
  * @property {Column[]} columns
  * @property {Row[]} rows
- * @property {boolean} cut The result went on beyond the limits.
+ * @property {boolean} cut The result was longer than the limits, so only its start is here.
  * @property {string} [raw] The reply, if the statement chose its own FORMAT.
  */
 
@@ -66,7 +66,7 @@ export async function run(statement, signal) {
 /** Runs one of the console's own statements, which have no NULLs. @param {string} statement */
 export const select = async (statement) => /** @type {string[][]} */ ((await run(statement, AbortSignal.timeout(30_000))).rows);
 
-/** @param {string} type */
+/** Removes leading wrappers, such as Nullable(, from a type's name. @param {string} type */
 const bare = (type) => type.replace(/^(LowCardinality\(|Nullable\(|SimpleAggregateFunction\(\w+, )+/, "");
 
 /** @param {string} type */

@@ -35,7 +35,7 @@ function measureOf({ engine, columns }) {
   return column ? { name: column.name, sql: `sum(${quote(column.name)})` } : { name: "rows", sql: "count()" };
 }
 
-/** @param {Definition} table */
+/** Chooses a column to group by, if any is likely to have few values. @param {Definition} table */
 function labelOf({ engine, columns }) {
   const repeating = columns.filter((c) => /^(LowCardinality|Enum)/.test(c.type));
   const grouped = /^(Summing|Aggregating)/.test(engine) ? columns.filter((c) => c.inKey && (isText(c.type) || isNumber(c.type))) : [];
