@@ -8,9 +8,9 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 )
 
-// Backlog asks the broker how many messages each partition holds beyond the stored positions,
-// leaving out those that it has lost. It serves a pipeline that cannot run. Like [Reset], it takes
-// the place of [Source.Run] and does not wait out an outage, but it changes nothing.
+// Backlog asks the broker how many messages each partition holds after the stored positions. Messages
+// that the broker has lost are not counted. Backlog serves a pipeline that cannot run. Like [Reset],
+// it is called in place of [Source.Run] and does not wait out an outage, but it changes nothing.
 func Backlog(ctx context.Context, s Source, from []checkpoint.Position) ([]Lag, error) {
 	from = slices.Clone(from)
 	targets, _, err := locate(ctx, s, from, Start{})

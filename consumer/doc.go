@@ -1,10 +1,10 @@
 // Package consumer reads Kafka topics and NATS JetStream streams in bulk, from given positions.
 //
-// The caller's checkpoint is the only truth. A [Source] starts where it is told to, checks that
-// those positions still name the same messages, and hands over each partition's messages once
-// and in order. What it tells the broker (group offsets, acknowledgements) only follows
-// [Source.Committed].
+// The caller's checkpoint is the only record of progress. A [Source] starts at the positions that it
+// is given, checks that they still name the same messages, and hands over (passes to its [Handler])
+// each partition's messages once and in order. A source sends group offsets and acknowledgements to
+// the broker only after [Source.Committed].
 //
-// Trouble is of two kinds. An outage is waited out, and shows in [Status]. Lost messages halt
-// the source with [ErrGap], or are reported as [Batch.Gap] if the options say to go on.
+// A source waits out an outage, and shows the cause in [Status]. Lost messages halt the source with
+// [ErrGap], or are reported as [Batch.Gap] if the options say to continue.
 package consumer

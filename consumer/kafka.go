@@ -19,24 +19,29 @@ import (
 	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
-// discoverEvery is how soon new partitions and topics are noticed, for one metadata request.
+// discoverEvery is how often a source looks for new partitions and topics. Each look costs one
+// metadata request.
 const discoverEvery = 5 * time.Second
 
 var errRunTwice = errors.New("a source runs once, and not after it is closed")
 
-// kafkaSource reads partitions directly. The client library keeps the connections; the fetches
-// are issued here, so that their bytes are decoded once, in place, and nothing is reset silently.
+// kafkaSource reads Kafka partitions directly, without joining a consumer group. The client library
+// keeps the connections. The source sends the fetches itself, so that their bytes are decoded once, in
+// place, and no offset is reset silently.
 type kafkaSource struct {
-	options       KafkaOptions
-	cluster       connect.Kafka
-	pattern       *regexp.Regexp // Nil without one.
+	options KafkaOptions
+	cluster connect.Kafka
+	// pattern is the compiled TopicPattern, or nil.
+	pattern       *regexp.Regexp
 	discoverEvery time.Duration
 	outages       *retry.Outages
 	ledger        *kafkaLedger
 
-	mu     sync.Mutex
-	used   bool
-	client *kgo.Client // Set by Run.
+	// mu guards used and client, which Run and Close may reach at the same time.
+	mu   sync.Mutex
+	used bool
+	// client is nil before open and after Close.
+	client *kgo.Client
 }
 
 // NewKafka checks the options and returns a source, which does no I/O until it is run.
@@ -113,6 +118,7 @@ func (s *kafkaSource) Run(ctx context.Context, from []checkpoint.Position, h Han
 	return context.Cause(running)
 }
 
+// open creates the client. It fails if the source has already been used or closed.
 func (s *kafkaSource) open() (client *kgo.Client, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -129,14 +135,16 @@ func (s *kafkaSource) Committed(positions []checkpoint.Position) { s.ledger.comm
 func (s *kafkaSource) Status() Status {
 	status := Status{Waiting: s.outages.Cause(), Partitions: s.ledger.lags()}
 	unmeasured := slices.IndexFunc(status.Partitions, func(p Lag) bool { return p.Measured.IsZero() })
-	if status.Waiting == nil && unmeasured >= 0 { // An unknown lag must not pass for none.
+	// An unknown lag must not be mistaken for a lag of zero.
+	if status.Waiting == nil && unmeasured >= 0 {
 		p := status.Partitions[unmeasured]
 		status.Waiting = fmt.Errorf("asking where %v ends", partitionKey{p.Source, p.Partition})
 	}
 	return status
 }
 
-// Close does not fail for want of a broker: the mirrored offsets serve only lag tools.
+// Close mirrors the last committed positions to the group. If no broker answers, Close only logs a
+// warning, because nothing but lag tools reads the mirrored offsets.
 func (s *kafkaSource) Close() error {
 	s.mu.Lock()
 	client := s.client

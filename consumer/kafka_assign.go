@@ -9,19 +9,21 @@ import (
 
 // assignment is the work that the source has for one broker.
 type assignment struct {
-	led     map[partitionKey]route // The partitions whose ends it reports.
-	fetched map[partitionKey]route // The partitions that are read from it, as leader or follower.
+	// led holds the partitions that the broker leads. The source asks it where they end.
+	led map[partitionKey]route
+	// fetched holds the partitions that are read from the broker, as leader or as follower.
+	fetched map[partitionKey]route
 }
 
-// brokerWorker is the goroutines that carry out one assignment. Each broker has its own, so one
-// that is silent holds up no other, and a new leader disturbs only the brokers that it concerns.
+// brokerWorker is the set of goroutines that carry out one assignment. Each broker has its own worker,
+// so a silent broker delays no other, and an election restarts only the workers that it affects.
 type brokerWorker struct {
 	assignment
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 }
 
-// plan shares out the partitions that have a position and a leader.
+// plan assigns each partition that has a leader to its brokers. The result is keyed by node ID.
 func (r *kafkaRun) plan(routes map[partitionKey]route) map[int32]assignment {
 	plan := map[int32]assignment{}
 	of := func(node int32) assignment {
@@ -60,6 +62,8 @@ func (r *kafkaRun) reroute(ctx context.Context, routes map[partitionKey]route) e
 	} else if !stopped && len(plan) == len(r.workers) {
 		return nil
 	}
+	// Each fetcher holds up to two responses, so a response gets half of a broker's share of the
+	// budget.
 	r.fetchBytes.Store(int32(min(max(r.options.FetchBytes/int64(max(1, len(plan)))/2, minFetchBytes), maxFetchBytes)))
 	for node, a := range plan {
 		if r.workers[node] == nil {
@@ -69,7 +73,8 @@ func (r *kafkaRun) reroute(ctx context.Context, routes map[partitionKey]route) e
 	return nil
 }
 
-// adopt gives the partitions their new routes. No worker may be reading one whose route changes.
+// adopt gives the partitions their new routes. The caller must first stop every worker that reads a
+// partition whose route changes.
 func (r *kafkaRun) adopt(routes map[partitionKey]route) error {
 	if err := r.checkIdentities(routes); err != nil {
 		return err
@@ -78,10 +83,11 @@ func (r *kafkaRun) adopt(routes map[partitionKey]route) error {
 	for key, route := range routes {
 		p := r.partitions[key]
 		if r.keepsRoute(key, routes) {
-			extents[key] = extent{id: route.id} // The ledger keeps the rest.
+			// The ledger keeps the other fields of an extent that it already has.
+			extents[key] = extent{id: route.id}
 			continue
 		}
-		p.route, p.verified, p.anchorSought = route, false, false
+		p.route, p.verified, p.epochSought = route, false, false
 		p.replica.Store(route.leader)
 		p.at.Identity = cmp.Or(p.id.identity(), p.at.Identity)
 		extents[key] = extent{id: p.id, start: p.at.Next, end: p.at.Next}
@@ -91,8 +97,8 @@ func (r *kafkaRun) adopt(routes map[partitionKey]route) error {
 	return nil
 }
 
-// keepsRoute reports whether a partition is being read, and stays as it is under the given routes.
-// A worker may then be using it.
+// keepsRoute reports whether a partition is being read and has the same route in routes. A worker may
+// still be using such a partition, so the run must not change it.
 func (r *kafkaRun) keepsRoute(key partitionKey, routes map[partitionKey]route) bool {
 	old, wasRouted := r.routes[key]
 	route, isRouted := routes[key]
@@ -115,7 +121,8 @@ func (r *kafkaRun) startWorker(ctx context.Context, node int32, a assignment) {
 	}
 }
 
-// stopWorker waits for neither the broker nor the handler.
+// stopWorker ends a broker's worker and waits for its goroutines. They stop without waiting for the
+// broker's answer or for the handler.
 func (r *kafkaRun) stopWorker(node int32) {
 	r.workers[node].cancel()
 	r.workers[node].running.Wait()

@@ -6,14 +6,18 @@ import (
 	"sync"
 )
 
-// dispatcher runs the handler's work: partitions side by side, and each in order.
+// dispatcher runs the calls of the handler as jobs. Jobs of different partitions run in parallel, and
+// the jobs of one partition run in order.
 type dispatcher struct {
-	ctx     context.Context // The run's. Work outlives the fetcher that dispatched it.
+	// ctx is the context of the whole run, because a job outlives the fetcher that dispatched it.
+	ctx     context.Context
 	halt    context.CancelCauseFunc
 	handler Handler
-	slots   chan struct{}
-	jobs    sync.WaitGroup
-	walkers sync.Pool // So that an idle source gives its buffers back.
+	// slots limits the running jobs to the number of cores.
+	slots chan struct{}
+	jobs  sync.WaitGroup
+	// walkers is a pool, so that an idle source gives its buffers back to the garbage collector.
+	walkers sync.Pool
 }
 
 func newDispatcher(ctx context.Context, halt context.CancelCauseFunc, h Handler) *dispatcher {
@@ -42,7 +46,7 @@ func (d *dispatcher) dispatch(p *partition, job func(context.Context, Handler) e
 	})
 }
 
-// dispatchFetched hands over the messages of f.
+// dispatchFetched queues a job that decodes f and passes its messages to the handler.
 func (d *dispatcher) dispatchFetched(p *partition, f fetched) {
 	d.dispatch(p, func(ctx context.Context, h Handler) error {
 		w := d.walkers.Get().(*walker)

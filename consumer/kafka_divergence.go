@@ -16,8 +16,9 @@ import (
 type leaderLog struct {
 	fetcher *fetcher
 	p       *partition
-	first   int64 // The log start offset.
-	end     int64 // The high watermark.
+	// first is the log start offset, and end is the high watermark.
+	first int64
+	end   int64
 }
 
 // batchHeader is the range of offsets that a batch was written with, and its leader epoch.
@@ -28,17 +29,18 @@ type batchHeader struct {
 
 // comparison is how the leader's log relates to a position.
 type comparison struct {
-	// proven says that the leader has the very record before the position. Retention and
-	// compaction can leave a log that is neither proven nor cut.
+	// proven is set if the leader has the same record before the position that was read there. After
+	// retention or compaction, a log can be neither proven nor cut.
 	proven bool
-	// cut says that the leader lacks records that were read. The other fields need it.
+	// cut is set if the leader lacks records that were read. The fields below are valid only then.
 	cut bool
 	// common is the position after the last record that both logs may share.
 	common checkpoint.Position
-	// exact is false if the logs may part before common.
+	// exact is false if the two logs may already differ before common.
 	exact bool
 }
 
+// openLog asks p's leader where its log starts and ends.
 func (f *fetcher) openLog(ctx context.Context, p *partition) (leaderLog, error) {
 	routes := map[partitionKey]route{p.partitionKey: p.route}
 	firsts, err := f.listOffsets(ctx, routes, startOffset, readUncommitted)
@@ -56,7 +58,8 @@ func (f *fetcher) openLog(ctx context.Context, p *partition) (leaderLog, error) 
 	return l, nil
 }
 
-// compare finds whether the log still holds what was read up to at, and if not, where they part.
+// compare finds out whether the leader's log still holds what was read up to at. If it does not,
+// compare also finds where the two logs diverge.
 func (l leaderLog) compare(ctx context.Context, at checkpoint.Position) (comparison, error) {
 	if l.end < at.Next {
 		// A new leader can hold the records before its high watermark covers them. Only a log that
@@ -83,8 +86,8 @@ func (l leaderLog) compare(ctx context.Context, at checkpoint.Position) (compari
 	return comparison{proven: last.epoch == at.Epoch && last.next >= at.Next}, nil
 }
 
-// contradicts reports whether b, the leader's last batch that begins before at, cannot have been
-// in the log that was read.
+// contradicts reports whether b cannot have been in the log that was read. b must be the leader's last
+// batch that begins before at.
 func (b batchHeader) contradicts(at checkpoint.Position) bool {
 	switch {
 	case b.epoch < 0 || b.epoch == at.Epoch:
@@ -92,14 +95,17 @@ func (b batchHeader) contradicts(at checkpoint.Position) bool {
 	case b.epoch > at.Epoch || b.next >= at.Next:
 		return true
 	}
-	// Compaction may have removed all the records of at's epoch, which leaves an older batch last.
+	// Compaction may have removed all records of at's epoch, which leaves a batch of an older epoch
+	// last. Such a batch is a contradiction only if it runs past the known end of the older epochs.
 	earlier, known := previousEpoch(at)
 	return known && b.next > earlier.Next
 }
 
-// findCommon goes back through the epochs that were read, until the leader has records of one.
+// findCommon finds where the leader's log diverges from the log that was read. It goes back through
+// the epochs that at lists, until it reaches one of which the leader has records.
 func (l leaderLog) findCommon(ctx context.Context, at checkpoint.Position) (comparison, error) {
-	limit := min(at.Next, l.end) // The logs part at this offset or before it.
+	// The logs diverge at limit or before it.
+	limit := min(at.Next, l.end)
 	for at.Epoch >= 0 {
 		last, found, err := l.lastBatch(ctx, limit, at.Epoch)
 		if err != nil {
@@ -124,14 +130,16 @@ func (l leaderLog) findCommon(ctx context.Context, at checkpoint.Position) (comp
 	return comparison{cut: true, common: withoutEpochs(at, limit), exact: true}, nil
 }
 
-// withoutEpochs returns the position of an offset in at's partition, with no claim on what precedes it.
+// withoutEpochs returns the position of the offset next in at's partition. The result has no epochs,
+// so it says nothing about the records before it.
 func withoutEpochs(at checkpoint.Position, next int64) checkpoint.Position {
 	at.Next, at.Epoch, at.Epochs = next, noEpoch, ""
 	return at
 }
 
 // lastBatch returns the last batch that begins before limit and has an epoch of at most maxEpoch.
-// Epochs never fall along a log, so it is a binary search. It starts with the likeliest answer.
+// Epochs never decrease along a log, which allows a binary search. The first probe is just before
+// limit, where the answer usually is.
 func (l leaderLog) lastBatch(ctx context.Context, limit int64, maxEpoch int32) (last batchHeader, found bool, err error) {
 	low, high := l.first, limit
 	for offset := high - 1; low < high; offset = low + (high-low)/2 {
@@ -150,7 +158,8 @@ func (l leaderLog) lastBatch(ctx context.Context, limit int64, maxEpoch int32) (
 	return last, found, nil
 }
 
-// batchAt returns the batch that holds offset or, if compaction has removed that, the next one.
+// batchAt returns the header of the batch that holds offset. If compaction has removed that batch,
+// batchAt returns the header of the next one.
 func (l leaderLog) batchAt(ctx context.Context, offset int64) (b batchHeader, exists bool, err error) {
 	request := newFetchRequest(0, minFetchBytes, readUncommitted)
 	addToFetch(request, l.p, offset, minFetchBytes)

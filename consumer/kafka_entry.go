@@ -14,7 +14,8 @@ import (
 	"github.com/mergesink/mergesink/internal/broker/inflate"
 )
 
-// Where a record batch's header keeps its fields. Older formats share the offset, length and magic.
+// These are the byte offsets of the fields in a record batch's header. The formats before Kafka 0.11
+// have the base offset, the length and the magic byte in the same places.
 const (
 	atLength     = 8
 	atEpoch      = 12
@@ -29,7 +30,7 @@ const (
 	atRecords    = 61
 )
 
-// A record batch's attributes.
+// These masks select the parts of a record batch's attributes.
 const (
 	codecBits        = 0x07
 	appendTimeBit    = 0x08
@@ -38,8 +39,11 @@ const (
 )
 
 const (
+	// batchMagic is the magic byte of the record batch format, which Kafka has used since 0.11.
 	batchMagic = 2
-	maxOffset  = 1<<63 - 1<<32 // No batch's records overflow from here.
+	// maxOffset is the highest base offset to which a 32-bit offset delta can be added without
+	// overflow.
+	maxOffset = 1<<63 - 1<<32
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -47,7 +51,8 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 // entry is one element of a log: a record batch, or a message in a format before Kafka 0.11.
 type entry []byte
 
-// cutEntry splits off the first entry. It is nil if there is no whole one: brokers cut the last short.
+// cutEntry splits the first entry off log. It returns a nil entry and no error if log holds no whole
+// entry, which is normal because brokers cut the last entry of a response short.
 func cutEntry(log []byte) (e entry, rest []byte, err error) {
 	if len(log) <= atMagic {
 		return nil, nil, nil
@@ -66,7 +71,8 @@ func cutEntry(log []byte) (e entry, rest []byte, err error) {
 	return log[:size], log[size:], nil
 }
 
-// bytesToComplete returns the size that log would have if its last entry were whole, or 0 if it is.
+// bytesToComplete returns the size that log would have if its last entry were whole. It returns 0 if
+// the last entry is already whole.
 func bytesToComplete(log []byte) int64 {
 	size := int64(0)
 	for len(log) > 0 {
@@ -89,15 +95,18 @@ func (e entry) int64(at int) int64 { return int64(binary.BigEndian.Uint64(e[at:]
 
 func (e entry) legacy() bool { return e[atMagic] < batchMagic }
 
+// is reports whether a record batch has any of the given attribute bits.
 func (e entry) is(bit byte) bool { return e[atAttributes+1]&bit != 0 }
 
 func (e entry) codec() inflate.Codec { return inflate.Codec(e[atAttributes+1] & codecBits) }
 
+// intact reports whether a record batch matches its checksum.
 func (e entry) intact() bool {
 	return crc32.Checksum(e[atAttributes:], castagnoli) == binary.BigEndian.Uint32(e[atCRC:])
 }
 
-// next is the offset after the entry. Compaction leaves it as it was, even if the last records go.
+// next returns the offset after the entry. Compaction does not change it, even when it removes the
+// entry's last records.
 func (e entry) next() int64 {
 	if e.legacy() {
 		return e.int64(0) + 1
@@ -112,15 +121,16 @@ func (e entry) epoch() int32 {
 	return int32(e.int32(atEpoch))
 }
 
-// pass moves at past the entry, unless it is there already.
+// pass moves at to the end of the entry, unless at is already there or beyond.
 func (e entry) pass(at *checkpoint.Position) {
 	if next := e.next(); next > at.Next {
 		advance(at, next, e.epoch())
 	}
 }
 
-// aborts reports whether a control batch holds the marker that ends an aborted transaction.
-// A compressed marker is taken for one unread: inside an aborted transaction it can be nothing else.
+// aborts reports whether a control batch holds the marker that ends an aborted transaction. A
+// compressed marker is assumed to be an abort without being read. The answer matters only inside an
+// aborted transaction, where no other marker can occur.
 func (e entry) aborts() bool {
 	if e.codec() != inflate.None {
 		return true
@@ -130,17 +140,20 @@ func (e entry) aborts() bool {
 	return decodeRecord(&m, record) && len(m.Key) >= 4 && m.Key[2] == 0 && m.Key[3] == 0
 }
 
+// abortedTransaction names the producer and the first offset of a transaction that was aborted.
 type abortedTransaction = kmsg.FetchResponseTopicPartitionAbortedTransaction
 
 // fetched is one partition's part of a fetch response.
 type fetched struct {
-	from    checkpoint.Position // The first entry may begin before it.
+	// from is the position that was asked for. The first entry of log may begin before it.
+	from    checkpoint.Position
 	log     []byte
 	aborted []abortedTransaction
 }
 
-// end returns the position that a walk reaches, from the headers alone, so that the next fetch
-// need not wait for it. Where the log is not sound, the walk fails.
+// end returns the position after the last whole entry. It reads only the headers, so that the next
+// fetch can start before the records are decoded. If a header is malformed, sound is false, and
+// decoding the records will fail at that header.
 func (f fetched) end() (at checkpoint.Position, sound bool) {
 	at = f.from
 	for log := f.log; ; {
@@ -155,8 +168,10 @@ func (f fetched) end() (at checkpoint.Position, sound bool) {
 
 // abortIndex tells which batches of a fetch belong to aborted transactions.
 type abortIndex struct {
-	ahead []abortedTransaction // Not yet reached, by first offset.
-	open  map[int64]bool       // Producers that are inside one.
+	// ahead holds the aborted transactions that have not been reached yet, sorted by first offset.
+	ahead []abortedTransaction
+	// open holds the IDs of the producers that are inside an aborted transaction.
+	open map[int64]bool
 }
 
 func (a *abortIndex) reset(aborted []abortedTransaction) {
@@ -168,7 +183,8 @@ func (a *abortIndex) reset(aborted []abortedTransaction) {
 	}
 }
 
-// hides reports whether e holds no messages for a reader. It must see every batch, in order.
+// hides reports whether e is a control batch or belongs to an aborted transaction, and so holds no
+// messages. It must be called for every batch, in order.
 func (a *abortIndex) hides(e entry) bool {
 	if !e.is(transactionalBit | controlBit) {
 		return false

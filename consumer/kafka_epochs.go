@@ -12,8 +12,9 @@ import (
 // ended, as in "0:100,2:120", which is enough to find where another log parts from the one that
 // was read. An entry with epoch -1 says where reading began.
 
-// keptEpochs is how many earlier epochs a position lists. Each adds about 12 bytes to every
-// commit. A replica that missed more elections than this gets a range with no exact start.
+// keptEpochs is how many earlier epochs a position lists. Each adds about 12 bytes to every commit. If
+// a replica that missed more elections than this becomes leader, the start of the loss is not known
+// exactly.
 const keptEpochs = 16
 
 // advance moves at to the offset next, past records of the given epoch.

@@ -18,19 +18,22 @@ const (
 	// this only trades idle CPU against how soon a silent broker is noticed.
 	longPoll = 2 * time.Second
 
-	// A fetch smaller than smallFetch is followed by the next no sooner than fetchPace after
-	// it began: a little latency, so that a steady flow does not cost a round trip a message.
+	// After a response smaller than smallFetch, the next fetch starts no sooner than fetchPace after
+	// the last one began. This adds a little latency, but a steady flow does not cost a round trip for
+	// each message.
 	smallFetch = 64 << 10
 	fetchPace  = 5 * time.Millisecond
 
-	// Bounds of one response. Below the first, round trips dominate; above the second, nothing is gained.
+	// minFetchBytes and maxFetchBytes bound the size of one response. Round trips dominate below the
+	// minimum, and nothing is gained above the maximum.
 	minFetchBytes = 64 << 10
 	maxFetchBytes = 32 << 20
-	// minPartitionBytes fits producers' usual largest batch. Brokers cut the last batch of each
-	// partition short, so many small shares would be mostly waste.
+	// minPartitionBytes is the least that a fetch asks of one partition, and fits the largest batch
+	// that producers usually send. Brokers cut each partition's last batch short, so smaller shares
+	// would be mostly waste.
 	minPartitionBytes = 1 << 20
-	// maxBatchBytes is the most that is asked for to get one batch whole. It has room for the largest
-	// record, and stays under the client library's limit for a response, which is 100 MiB.
+	// maxBatchBytes is the most that a fetch asks for in order to get one batch whole. It has room for
+	// the largest record, and stays under the client library's limit of 100 MiB for a response.
 	maxBatchBytes = maxRecordBytes + 1<<20
 )
 
@@ -38,66 +41,74 @@ const (
 // handled, and the next.
 type fetcher struct {
 	*kafkaRun
-	node       int32
-	partitions []*partition // Those served last are at the back, so that none starves.
+	node int32
+	// partitions has the most recently served partitions at the back, so that none starves.
+	partitions []*partition
 
-	handling       []chan struct{} // The jobs of the last response.
-	trouble        error           // Why some partitions are set aside until retryAt.
-	retryAt        time.Time
-	pause          retry.Backoff
-	throttledUntil time.Time // When the broker's quota allows the next fetch.
+	// handling holds a channel for each job of the last response, which is closed when the job ends.
+	handling []chan struct{}
+	// failure is why some partitions are suspended until retryAt, or nil.
+	failure error
+	retryAt time.Time
+	pause   retry.Backoff
+	// throttledUntil is when the broker's quota allows the next fetch.
+	throttledUntil time.Time
 }
 
+// run fetches until ctx ends. It verifies the suspended partitions again after a growing pause, and
+// reports their failure as an outage meanwhile.
 func (f *fetcher) run(ctx context.Context) {
-	// What earlier fetchers dispatched for these partitions still counts against the fetch budget.
+	// Responses that earlier fetchers dispatched for these partitions still count against the fetch
+	// budget, so their jobs must end first.
 	for _, p := range f.partitions {
 		awaitJobs(ctx, p.handled)
 	}
 	name := fmt.Sprint("leader ", f.node)
 	for ctx.Err() == nil {
 		retrying := !time.Now().Before(f.retryAt)
-		probing := retrying && f.trouble != nil
+		probing := retrying && f.failure != nil
 		if retrying {
-			f.trouble = nil
+			f.failure = nil
 			f.verify(ctx)
 		}
 		f.fetch(ctx, probing)
 		if ctx.Err() != nil {
 			break
 		}
-		if f.trouble == nil {
+		if f.failure == nil {
 			f.pause = retry.Backoff{}
 		} else if retrying {
 			f.retryAt = time.Now().Add(f.pause.Next())
 			f.stale.raise()
 		}
-		if f.trouble != nil || probing {
-			f.outages.Report(name, f.cluster.Explain(f.trouble))
+		if f.failure != nil || probing {
+			f.outages.Report(name, f.cluster.Explain(f.failure))
 		}
 	}
-	if f.trouble != nil || f.pause != (retry.Backoff{}) {
+	if f.failure != nil || f.pause != (retry.Backoff{}) {
 		f.outages.Report(name, nil)
 	}
 }
 
-// setAside stops reading p until its leader has verified it again. A gap halts the run instead,
-// once what came before it has been handed over.
-func (f *fetcher) setAside(ctx context.Context, p *partition, err error) {
+// suspend stops reading p until its leader has verified it again. If err is a gap, suspend halts the
+// run instead, after the messages before the gap have been handed over.
+func (f *fetcher) suspend(ctx context.Context, p *partition, err error) {
 	if p.leader != f.node {
 		f.leaveFollower(p, err)
 		return
 	}
-	p.verified, f.trouble = false, err
+	p.verified, f.failure = false, err
 	if errors.Is(err, ErrGap) {
 		f.dispatcher.dispatch(p, func(context.Context, Handler) error { return err })
 		awaitJobs(ctx, p.handled)
 	}
 }
 
-// fetch makes one round trip. A probe does not wait for messages, so recovery shows at once.
+// fetch makes one round trip for the partitions that are not suspended. With probe set, the broker
+// does not wait for messages, so that the end of an outage shows at once.
 func (f *fetcher) fetch(ctx context.Context, probe bool) {
 	began, wait := time.Now(), longPoll
-	if f.trouble != nil {
+	if f.failure != nil {
 		wait = min(wait, max(0, f.retryAt.Sub(began)))
 	}
 	ready := slices.DeleteFunc(slices.Clone(f.partitions), func(p *partition) bool { return !p.verified || p.replica.Load() != f.node })
@@ -111,16 +122,18 @@ func (f *fetcher) fetch(ctx context.Context, probe bool) {
 	request := f.request(ready, wait)
 	response, err := f.send(ctx, request)
 	switch {
-	case ctx.Err() != nil: // The partitions are on their way to another fetcher, and stay verified.
+	// The partitions are moving to another fetcher, and stay verified.
+	case ctx.Err() != nil:
 	case err != nil:
 		for _, p := range ready {
-			f.setAside(ctx, p, err)
+			f.suspend(ctx, p, err)
 		}
 	case f.accept(ctx, ready, response) < min(smallFetch, int(request.MaxBytes)/2):
 		retry.Sleep(ctx, fetchPace-time.Since(began))
 	}
 }
 
+// request builds a fetch that shares the budget of one response among the ready partitions.
 func (f *fetcher) request(ready []*partition, wait time.Duration) *kmsg.FetchRequest {
 	budget := f.fetchBytes.Load()
 	request := newFetchRequest(wait, budget, readCommitted)
@@ -133,7 +146,8 @@ func (f *fetcher) request(ready []*partition, wait time.Duration) *kmsg.FetchReq
 	return request
 }
 
-// accept dispatches a response, waits for the one before it, and returns its size.
+// accept dispatches the records of a response and returns their size. It waits for the jobs of the
+// previous response first, which limits the fetcher to two responses in memory.
 func (f *fetcher) accept(ctx context.Context, asked []*partition, response *kmsg.FetchResponse) (size int) {
 	answers := indexAnswers(response)
 	var served, idle []*partition
@@ -143,18 +157,18 @@ func (f *fetcher) accept(ctx context.Context, asked []*partition, response *kmsg
 		case answer == nil:
 		case f.take(ctx, p, answer):
 			served, jobs, size = append(served, p), append(jobs, p.handled), size+len(answer.RecordBatches)
-		case answer.ErrorCode == 0 && f.needsAnchor(p):
+		case answer.ErrorCode == 0 && f.needsEpoch(p):
 			idle = append(idle, p)
 		}
 	}
-	f.anchor(ctx, idle)
+	f.learnEpochs(ctx, idle)
 	f.moveToBack(served)
 	awaitJobs(ctx, f.handling...)
 	f.handling = jobs
 	return size
 }
 
-// take deals with one partition's answer, and reports whether it dispatched records.
+// take processes one partition's answer, and reports whether it dispatched records.
 func (f *fetcher) take(ctx context.Context, p *partition, answer *kmsg.FetchResponseTopicPartition) bool {
 	if answer.ErrorCode != 0 {
 		f.takeError(ctx, p, answer)
@@ -179,10 +193,13 @@ func (f *fetcher) take(ctx context.Context, p *partition, answer *kmsg.FetchResp
 		return false
 	}
 	p.at, p.needBytes = end, 0
-	f.dispatcher.dispatchFetched(p, records) // If they are not sound, the walk halts the run.
+	// If the records are malformed, their job fails and halts the run.
+	f.dispatcher.dispatchFetched(p, records)
 	return true
 }
 
+// takeError processes an answer that has an error code. It notes a newer leader that the broker names,
+// and suspends p unless the error turns out to be a loss that the source may pass.
 func (f *fetcher) takeError(ctx context.Context, p *partition, answer *kmsg.FetchResponseTopicPartition) {
 	if hint := answer.CurrentLeader; hint.LeaderID >= 0 && hint.LeaderEpoch > p.epoch {
 		p.hint.Store(&route{id: p.id, leader: hint.LeaderID, epoch: hint.LeaderEpoch})
@@ -192,12 +209,13 @@ func (f *fetcher) takeError(ctx context.Context, p *partition, answer *kmsg.Fetc
 		err = f.explainOutOfRange(ctx, p)
 	}
 	if err != nil {
-		f.setAside(ctx, p, err)
+		f.suspend(ctx, p, err)
 	}
 }
 
-// takeStalled deals with an answer that does not move p. Apache Kafka always sends the first batch
-// whole, but some brokers cut it at the size asked for, so the next fetch asks for all of it.
+// takeStalled processes an answer that does not advance p. Apache Kafka always sends the first batch
+// whole, but some brokers cut it at the requested size. The next fetch therefore asks for the size of
+// the whole batch.
 func (f *fetcher) takeStalled(ctx context.Context, p *partition, log []byte) {
 	if len(log) == 0 {
 		return
@@ -207,10 +225,11 @@ func (f *fetcher) takeStalled(ctx context.Context, p *partition, log []byte) {
 		p.needBytes = need
 		return
 	}
-	f.setAside(ctx, p, partitionError(p.partitionKey, fmt.Errorf("the broker sent no whole batch from offset %d on", p.at.Next)))
+	f.suspend(ctx, p, partitionError(p.partitionKey, fmt.Errorf("the broker sent no whole batch from offset %d on", p.at.Next)))
 }
 
-// moveToBack takes served in the order of f.partitions.
+// moveToBack moves the served partitions to the back of f.partitions. They must be given in the order
+// that they have there.
 func (f *fetcher) moveToBack(served []*partition) {
 	front, rest := f.partitions[:0], served
 	for _, p := range f.partitions {

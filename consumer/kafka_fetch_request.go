@@ -20,6 +20,7 @@ func newFetchRequest(wait time.Duration, maxBytes int32, isolation int8) *kmsg.F
 	return request
 }
 
+// addToFetch adds a partition to a request, to be read from offset on.
 func addToFetch(request *kmsg.FetchRequest, p *partition, offset int64, maxBytes int32) {
 	if n := len(request.Topics); n == 0 || request.Topics[n-1].Topic != p.topic {
 		request.Topics = append(request.Topics, kmsg.FetchRequestTopic{Topic: p.topic, TopicID: p.id})
@@ -36,8 +37,8 @@ type fetchByName struct{ *kmsg.FetchRequest }
 
 func (fetchByName) MaxVersion() int16 { return 12 }
 
-// send makes one fetch, once the broker's throttle from the one before has passed. The client
-// library would wait for that too, but within the request's deadline.
+// send makes one fetch. It first waits out any throttle that the broker set in its last response. The
+// client library would wait too, but the wait would then count against the request's deadline.
 func (f *fetcher) send(ctx context.Context, request *kmsg.FetchRequest) (*kmsg.FetchResponse, error) {
 	retry.Sleep(ctx, time.Until(f.throttledUntil))
 	var versioned kmsg.Request = request
@@ -58,13 +59,15 @@ func (f *fetcher) send(ctx context.Context, request *kmsg.FetchRequest) (*kmsg.F
 	return response, nil
 }
 
-// answerKey has the topic's name or its ID, whichever the response's version carries.
+// answerKey identifies a partition in a fetch response. It holds either the topic's name or its ID,
+// depending on the response's version.
 type answerKey struct {
 	partitionKey
 	id topicID
 }
 
-// fetchAnswers is a response by partition. It holds one answer for a partition that came twice.
+// fetchAnswers indexes a fetch response by partition. If a partition occurs twice, only its first
+// answer is kept.
 type fetchAnswers map[answerKey]*kmsg.FetchResponseTopicPartition
 
 func indexAnswers(response *kmsg.FetchResponse) fetchAnswers {
@@ -80,7 +83,7 @@ func indexAnswers(response *kmsg.FetchResponse) fetchAnswers {
 	return answers
 }
 
-// of returns nil if the broker left p out.
+// of returns the answer for p, or nil if the broker left p out.
 func (a fetchAnswers) of(p *partition) *kmsg.FetchResponseTopicPartition {
 	if answer := a[answerKey{p.partitionKey, topicID{}}]; answer != nil {
 		return answer

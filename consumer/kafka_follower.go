@@ -12,7 +12,8 @@ const (
 	// followerLease is how long a partition stays with a follower before its leader is asked to
 	// choose again. It is the default of Kafka's own client.
 	followerLease = 5 * time.Minute
-	// followerRest is how long a leader serves a partition itself after a follower has failed it.
+	// followerRest is how long a partition is read from its leader after a follower has failed to
+	// serve it.
 	followerRest = 30 * time.Second
 )
 
@@ -22,15 +23,18 @@ const (
 // out of range, silence, falling behind) sends the partition back to its leader, which alone
 // decides whether anything was lost.
 type following struct {
-	leaseEnd time.Time // When the leader chooses again.
-	restEnd  time.Time // Until then, the leader is not told the rack.
-	// The follower has until due to reach target, which is where the leader's log ended earlier.
+	// leaseEnd is when the partition returns to its leader, which then chooses a follower again.
+	leaseEnd time.Time
+	// Before restEnd, fetches do not name the rack, so the leader serves the partition itself.
+	restEnd time.Time
+	// target is an earlier end of the leader's log. A follower that has not reached target by the time
+	// due has fallen behind.
 	target int64
 	due    time.Time
 }
 
-// rack returns the rack to name in a fetch. A leader that is told it may answer with a follower
-// in place of records, so it is left out while a partition rests from its follower.
+// rack returns the rack to name in a fetch. A leader that knows the rack may answer with a follower's
+// ID in place of records, so rack returns "" if a follower has recently failed one of the partitions.
 func (f *fetcher) rack(ready []*partition) string {
 	now := time.Now()
 	if slices.ContainsFunc(ready, func(p *partition) bool { return now.Before(p.following.restEnd) }) {
@@ -39,7 +43,7 @@ func (f *fetcher) rack(ready []*partition) string {
 	return f.options.Rack
 }
 
-// moveTo has the run give p to another broker's fetcher. This fetcher leaves p alone meanwhile.
+// moveTo asks the run to give p to another broker's fetcher. This fetcher no longer fetches p.
 func (f *fetcher) moveTo(p *partition, node int32) {
 	p.replica.Store(node)
 	f.stale.raise()
@@ -55,7 +59,7 @@ func (f *fetcher) followPreferred(p *partition, answer *kmsg.FetchResponseTopicP
 	return true
 }
 
-// leaveFollower sends p back to its leader after a follower has failed it.
+// leaveFollower sends p back to its leader after a follower has failed to serve it.
 func (f *fetcher) leaveFollower(p *partition, cause error) {
 	f.options.Logger.Info("reading from the leader in place of a follower", "source", p.topic, "partition", p.partition, "follower", f.node, "cause", cause)
 	p.verified = false
@@ -63,7 +67,8 @@ func (f *fetcher) leaveFollower(p *partition, cause error) {
 	f.moveTo(p, p.leader)
 }
 
-// reviewFollower takes the offset up to which a follower can serve p.
+// reviewFollower notes a follower's last stable offset for p. It sends p back to its leader if the
+// follower's lease has ended or the follower has fallen behind.
 func (f *fetcher) reviewFollower(p *partition, stable int64) {
 	f.ledger.raiseEnd(p.partitionKey, stable)
 	switch now := time.Now(); {

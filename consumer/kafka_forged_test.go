@@ -16,8 +16,9 @@ import (
 // replica is one copy of a partition's log, which kfake cannot have. Each record is a batch of
 // its own, and its value tells it from the records at the same offset in other replicas.
 type replica struct {
-	first   int64
-	records []forgedRecord // By offset, including those before first.
+	first int64
+	// records is indexed by offset, and includes the records before first.
+	records []forgedRecord
 }
 
 type forgedRecord struct {
@@ -66,10 +67,11 @@ func (r replica) epochEnd(asked int32) (epoch int32, end int64) {
 type forgedCluster struct {
 	*cluster
 
-	mu        sync.Mutex
-	epoch     int32
-	leader    replica
-	watermark int64 // If lower than the leader's end, it hides the records from there on.
+	mu     sync.Mutex
+	epoch  int32
+	leader replica
+	// watermark, if lower than the leader's end, hides the records from that offset on.
+	watermark int64
 	// editEpochAnswer and editFetch may change an answer before it is sent.
 	editEpochAnswer func(*epochAnswer)
 	editFetch       func(*kmsg.FetchRequest, *kmsg.FetchResponse)

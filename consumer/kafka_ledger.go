@@ -21,7 +21,7 @@ type partitionKey struct {
 
 func keyOf(p checkpoint.Position) partitionKey { return partitionKey{p.Source, p.Partition} }
 
-// position returns a position whose epoch is not known.
+// position returns the position of the offset next in this partition, with an unknown epoch.
 func (k partitionKey) position(id topicID, next int64) checkpoint.Position {
 	return checkpoint.Position{Source: k.topic, Partition: k.partition, Next: next, Identity: id.identity(), Epoch: noEpoch}
 }
@@ -38,10 +38,10 @@ func sortedKeys[V any](m map[partitionKey]V) []partitionKey {
 	return slices.SortedFunc(maps.Keys(m), partitionKey.compare)
 }
 
-// topicID is zero on brokers before Kafka 2.8.
+// topicID tells a topic from a deleted one of the same name. It is zero on brokers before Kafka 2.8.
 type topicID [16]byte
 
-// identity spells the ID as Kafka's tools do.
+// identity formats the ID as Kafka's tools do. It returns "" for the zero ID.
 func (id topicID) identity() string {
 	if id == (topicID{}) {
 		return ""
@@ -49,27 +49,35 @@ func (id topicID) identity() string {
 	return base64.RawURLEncoding.EncodeToString(id[:])
 }
 
-// holds reports whether p is, as far as anyone can tell, a position in this topic.
+// holds reports whether p may be a position in this topic. If either ID is unknown, it reports true.
 func (id topicID) holds(p checkpoint.Position) bool {
 	return p.Identity == "" || id == topicID{} || p.Identity == id.identity()
 }
 
-// extent is what is known of a partition that is being read.
+// extent is what the ledger knows about the log of a partition that is being read.
 type extent struct {
-	id    topicID
-	start int64 // Stands in for the committed position until there is one.
-	end   int64 // The last stable offset.
+	id topicID
+	// start is where reading began. It stands in for the committed position until there is one.
+	start int64
+	// end is the last stable offset.
+	end   int64
 	times *timeline
 
-	measured  time.Time // When the leader last gave its end; zero until it has.
-	held      int64     // How many offsets past end an open transaction keeps from being read.
-	heldSince time.Time // When end was first seen to be held where it is.
+	// measured is when the leader last reported end. It is zero before the first report.
+	measured time.Time
+	// held is how many offsets after end cannot be read because a transaction is open.
+	held int64
+	// heldSince is when an open transaction was first seen to hold end at its present value.
+	heldSince time.Time
 }
 
-// kafkaLedger holds committed positions beside the partitions' ends, for lag and for mirroring.
+// kafkaLedger holds the committed position and the end of each partition. The source computes its lag
+// from them, and mirrors the positions to the consumer group.
 type kafkaLedger struct {
+	// changed is raised when there may be new positions to mirror.
 	changed signal
 
+	// mu guards committed, extents and the extents' timelines.
 	mu        sync.Mutex
 	committed map[partitionKey]checkpoint.Position
 	extents   map[partitionKey]extent
@@ -91,7 +99,8 @@ func (l *kafkaLedger) commit(positions []checkpoint.Position) {
 	}
 }
 
-// track replaces the set of partitions being read, keeping what is known of those that stay.
+// track replaces the set of partitions being read, and takes ownership of extents. A partition that
+// stays, with the same topic ID, keeps its old extent.
 func (l *kafkaLedger) track(extents map[partitionKey]extent) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -107,8 +116,9 @@ func (l *kafkaLedger) track(extents map[partitionKey]extent) {
 	l.changed.raise()
 }
 
-// setEnd takes a partition's last stable offset and high watermark, as its leader had them at a
-// time. A fetch and a lookup can cross, so an older sighting than the last is dropped.
+// setEnd records the last stable offset and the high watermark that a partition's leader had at the
+// given time. A fetch and an offset lookup can overtake each other, so a report older than the last is
+// ignored.
 func (l *kafkaLedger) setEnd(key partitionKey, stable, watermark int64, at time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -121,17 +131,18 @@ func (l *kafkaLedger) setEnd(key partitionKey, stable, watermark int64, at time.
 	}
 	e.end, e.held, e.measured = stable, max(0, watermark-stable), at
 	l.extents[key] = e
-	e.times.see(l.next(key), stable, time.Now())
+	e.times.observeEnd(l.next(key), stable, time.Now())
 }
 
-// raiseEnd takes a follower's last stable offset, which the leader's is at or past.
+// raiseEnd records a follower's last stable offset. The leader's is at least as high, so the known end
+// can only rise.
 func (l *kafkaLedger) raiseEnd(key partitionKey, stable int64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if e, ok := l.extents[key]; ok && stable > e.end {
 		e.end, e.held, e.heldSince = stable, max(0, e.end+e.held-stable), time.Now()
 		l.extents[key] = e
-		e.times.see(l.next(key), stable, time.Now())
+		e.times.observeEnd(l.next(key), stable, time.Now())
 	}
 }
 
@@ -142,7 +153,7 @@ func (l *kafkaLedger) end(key partitionKey) int64 {
 	return l.extents[key].end
 }
 
-// next returns the first offset that is not committed. It needs the lock.
+// next returns a partition's first offset that is not committed. The caller must hold l.mu.
 func (l *kafkaLedger) next(key partitionKey) int64 {
 	if p, ok := l.committed[key]; ok && l.extents[key].id.holds(p) {
 		return p.Next
@@ -158,6 +169,7 @@ func (l *kafkaLedger) watch(h Handler) Handler {
 	}
 }
 
+// handing adds a batch that is about to be handed over to its partition's timeline.
 func (l *kafkaLedger) handing(b *Batch) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -10,23 +10,28 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-// route is where a partition is read.
+// route says which broker leads a partition, and under which topic ID and leader epoch.
 type route struct {
-	id     topicID
-	leader int32 // Negative while there is none.
-	epoch  int32 // The leader's. Brokers refuse requests that carry another.
+	id topicID
+	// leader is a node ID, and is negative while the partition has no leader.
+	leader int32
+	// epoch is the leader's epoch. Brokers refuse a request that carries another.
+	epoch int32
 }
 
-// layout is the wanted partitions that exist.
+// layout lists the partitions that the options select and that exist in the cluster.
 type layout struct {
-	routes  map[partitionKey]route
-	missing error // Why something wanted cannot be read, if so.
-	unknown bool  // A topic may exist whose partitions could not be listed.
+	routes map[partitionKey]route
+	// missing says why a selected topic or partition cannot be read, or is nil.
+	missing error
+	// unknown is set if a selected topic may exist whose partitions could not be listed.
+	unknown bool
 }
 
 // loadLayout asks the cluster which partitions there are to read.
 func (r *kafkaRun) loadLayout(ctx context.Context) (layout, error) {
-	var topics []kmsg.MetadataRequestTopic // Nil asks for all.
+	// A nil list asks for all topics.
+	var topics []kmsg.MetadataRequestTopic
 	if r.pattern == nil {
 		for _, topic := range r.options.Topics {
 			topics = append(topics, kmsg.MetadataRequestTopic{Topic: &topic})
@@ -71,12 +76,13 @@ func (l *layout) add(name string, topic kmsg.MetadataResponseTopic) {
 	}
 }
 
-// staleAnswers is how many answers in a row must name an older leader before that is believed.
-// One such answer comes from a broker that is behind; a cluster restored from a backup gives no other.
+// staleAnswers is how many metadata answers in a row must name an older leader epoch before the source
+// believes it. A broker that is behind gives a few such answers, but a cluster that was restored from
+// a backup gives only such answers.
 const staleAnswers = 5
 
-// preferNewer keeps a partition's route from going back to an older leader epoch, and takes up
-// the leaders that brokers have named when they refused a fetch.
+// preferNewer edits routes so that no partition goes back to an older leader epoch. It also adopts the
+// newer leaders that brokers named when they refused a fetch.
 func (r *kafkaRun) preferNewer(routes map[partitionKey]route) {
 	for key, offered := range routes {
 		p := r.partitions[key]

@@ -12,6 +12,7 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/base/retry"
+	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
 const (
@@ -19,9 +20,9 @@ const (
 	mirrorPause = 250 * time.Millisecond
 	// mirrorRefresh keeps idle partitions' offsets from expiring, which takes days by default.
 	mirrorRefresh = 5 * time.Minute
-	// mirrorPatience is how many failures in a row go unlogged: a cluster's first group has to
-	// wait for its offsets topic to be created.
-	mirrorPatience = 5
+	// quietMirrorFailures is how many times in a row mirroring must fail before a warning is logged. A
+	// few failures are normal while a cluster creates the offsets topic for its first group.
+	quietMirrorFailures = 5
 )
 
 // mirror copies committed positions to the group until ctx ends. Failure never stops reading.
@@ -38,10 +39,10 @@ func (s *kafkaSource) mirror(ctx context.Context, client *kgo.Client) {
 			failures = 0
 		} else if ctx.Err() == nil {
 			failures++
-			if failures == mirrorPatience {
+			if failures == quietMirrorFailures {
 				s.warnUnmirrored(err)
 			}
-			pause *= time.Duration(min(failures, 4*mirrorPatience))
+			pause *= time.Duration(min(failures, 4*quietMirrorFailures))
 			s.ledger.changed.raise()
 		}
 		retry.Sleep(ctx, pause)
@@ -53,6 +54,7 @@ func (s *kafkaSource) warnUnmirrored(err error) {
 		"group", s.options.Group, "cause", s.cluster.Explain(err))
 }
 
+// mirrorOnce commits the ledger's positions to the consumer group, if there is one.
 func (s *kafkaSource) mirrorOnce(ctx context.Context, client *kgo.Client) error {
 	request := s.mirrorRequest()
 	if request.Group == "" || len(request.Topics) == 0 {
@@ -79,14 +81,6 @@ func (s *kafkaSource) mirrorOnce(ctx context.Context, client *kgo.Client) error 
 func (s *kafkaSource) mirrorRequest() *kmsg.OffsetCommitRequest {
 	request := kmsg.NewPtrOffsetCommitRequest()
 	request.Group = s.options.Group
-	s.ledger.eachCommitted(func(id topicID, at checkpoint.Position) {
-		if n := len(request.Topics); n == 0 || request.Topics[n-1].Topic != at.Source {
-			request.Topics = append(request.Topics, kmsg.OffsetCommitRequestTopic{Topic: at.Source, TopicID: id})
-		}
-		p := kmsg.NewOffsetCommitRequestTopicPartition()
-		p.Partition, p.Offset, p.LeaderEpoch = at.Partition, at.Next, at.Epoch
-		topic := &request.Topics[len(request.Topics)-1]
-		topic.Partitions = append(topic.Partitions, p)
-	})
+	s.ledger.eachCommitted(func(id topicID, at checkpoint.Position) { connect.AddCommit(request, id, at, nil) })
 	return request
 }

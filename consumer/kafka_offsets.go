@@ -13,15 +13,17 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/mergesink/mergesink/internal/base/retry"
+	"golang.org/x/sync/errgroup"
 )
 
-// What ListOffsets takes in place of a time.
+// ListOffsets accepts these values in place of a time, to ask for a log's end or start.
 const (
 	endOffset   = -1
 	startOffset = -2
 )
 
-// Isolation levels.
+// These are Kafka's isolation levels. With readCommitted, a log ends at its last stable offset. With
+// readUncommitted, it ends at its high watermark.
 const (
 	readUncommitted = 0
 	readCommitted   = 1
@@ -29,25 +31,26 @@ const (
 
 var errUnanswered = errors.New("the broker left a partition out of its answer")
 
-// listOffsets returns each partition's first offset at or after a time in milliseconds, or -1
-// if it has none. It asks all leaders at once. With an error, it still returns the offsets that it got.
+// listOffsets returns each partition's first offset at or after the time at, in milliseconds, or -1 if
+// there is none. It asks all leaders in parallel. With an error, it still returns the offsets that it
+// got.
 func (r *kafkaRun) listOffsets(ctx context.Context, routes map[partitionKey]route, at int64, isolation int8) (map[partitionKey]int64, error) {
 	var (
-		asking  sync.WaitGroup
-		mu      sync.Mutex // Guards offsets and failure.
+		asking errgroup.Group
+		// mu guards offsets.
+		mu      sync.Mutex
 		offsets = map[partitionKey]int64{}
-		failure error
 	)
 	for leader, request := range offsetRequests(routes, at, isolation) {
-		asking.Go(func() {
+		asking.Go(func() error {
 			listed, err := r.askOffsets(ctx, leader, request)
 			mu.Lock()
 			defer mu.Unlock()
 			maps.Copy(offsets, listed)
-			failure = cmp.Or(failure, err)
+			return err
 		})
 	}
-	asking.Wait()
+	failure := asking.Wait()
 	maps.DeleteFunc(offsets, func(key partitionKey, _ int64) bool {
 		_, asked := routes[key]
 		return !asked
@@ -79,6 +82,8 @@ func offsetRequests(routes map[partitionKey]route, at int64, isolation int8) map
 	return requests
 }
 
+// askOffsets sends one leader its request. If some partitions fail, it returns the offsets of the
+// others with the error.
 func (r *kafkaRun) askOffsets(ctx context.Context, leader int32, request *kmsg.ListOffsetsRequest) (map[partitionKey]int64, error) {
 	if leader < 0 {
 		return nil, fmt.Errorf("a partition of Kafka topic %q has no leader", request.Topics[0].Topic)
@@ -100,8 +105,8 @@ func (r *kafkaRun) askOffsets(ctx context.Context, leader int32, request *kmsg.L
 	return offsets, err
 }
 
-// measureEnds follows the ends of one leader's partitions until ctx ends. It keeps the lag true
-// while fetching is held back by the handler, or is done from a follower.
+// measureEnds keeps asking one leader where its partitions end, until ctx ends. This keeps the lag
+// correct while a slow handler holds fetches back, or while a follower serves them.
 func (r *kafkaRun) measureEnds(ctx context.Context, leader int32, routes map[partitionKey]route) {
 	name := fmt.Sprint("offsets of ", leader)
 	defer r.outages.Forget(name)
@@ -121,8 +126,9 @@ func (r *kafkaRun) measureEnds(ctx context.Context, leader int32, routes map[par
 	}
 }
 
-// measureOnce asks for the high watermarks first. Records that arrive between the two requests
-// then do not look as if a transaction held them back.
+// measureOnce records the partitions' ends in the ledger. It asks for the high watermarks before the
+// last stable offsets. In the other order, records that arrive between the two requests would seem to
+// be held back by a transaction.
 func (r *kafkaRun) measureOnce(ctx context.Context, routes map[partitionKey]route) error {
 	asked := time.Now()
 	watermarks, failure := r.listOffsets(ctx, routes, endOffset, readUncommitted)

@@ -17,8 +17,8 @@ func varint(b []byte, i int) (value int64, next int) {
 	return 0, len(b) + 1
 }
 
-// decodeRecord points m into a record that has lost its length, and reports whether it is well
-// formed. The offset and time are left relative to the batch's.
+// decodeRecord decodes a record, given without its length prefix, and reports whether it is well
+// formed. The fields of m point into record. The offset and time stay relative to the batch's.
 func decodeRecord(m *Message, record []byte) bool {
 	var size int64
 	i := 1 // The attributes are unused.
@@ -51,8 +51,9 @@ func decodeRecord(m *Message, record []byte) bool {
 	return true
 }
 
-// shortVarint reads up to three bytes of a varint, undecoded. The result is at least
-// shortLimit if it goes on. Its branches predict well, which the general loop's do not.
+// shortVarint reads a varint of up to three bytes at b[i:], and leaves it zigzag-encoded. If the
+// varint is longer, the result is at least shortLimit. shortVarint exists because its branches predict
+// well, unlike those of the loop in varint.
 func shortVarint(b []byte, i int) (zigzag, next int) {
 	if b[i] < 0x80 {
 		return int(b[i]), i + 1
@@ -65,13 +66,16 @@ func shortVarint(b []byte, i int) (zigzag, next int) {
 }
 
 const (
+	// shortLimit is the lowest value that does not fit in a varint of three bytes.
 	shortLimit = 1 << 21
-	shortHead  = 13 // The attributes, and four short varints.
+	// shortHead is the most bytes that a record's attributes and first four short varints take.
+	shortHead = 13
 )
 
-// decodeUsual decodes records from data into messages for as long as they are of the usual
-// kind: whole, with a value, with short varints, and at offsets in [first, end). It stops
-// before passing room bytes, and leaves every judgement to [decodeRecord].
+// decodeUsual is the fast path for decoding records from data into messages. It accepts records that
+// are whole, have a value, use only short varints, and have relative offsets in [first, end). It stops
+// at any other record, which [decodeRecord] must then judge, and it reads at most room bytes. It
+// returns the number of records decoded and the bytes that they took.
 func decodeUsual(messages []Message, data []byte, room int, first, end int64) (count, used int) {
 	for data = data[:min(len(data), room)]; count < len(messages) && len(data)-used >= shortHead; count++ {
 		b := data[used:]

@@ -18,7 +18,7 @@ const (
 	// overdueAfter is the silence after which a broker may be frozen or cut off. The request goes
 	// on, but the source starts to look for another way to the same answer.
 	overdueAfter = 500 * time.Millisecond
-	// maxHedges is how many brokers are asked for the same metadata at most.
+	// maxHedges bounds the copies of one metadata request that are sent while the answer is overdue.
 	maxHedges = 5
 )
 
@@ -36,8 +36,9 @@ func (e unreachableError) Error() string {
 
 func (e unreachableError) Unwrap() error { return e.cause }
 
-// ask sends one request to one broker, which may hold it for wait. While the answer is overdue,
-// the run keeps refreshing the layout, so a new leader is found long before the request times out.
+// ask sends one request to one broker, which may delay its answer for up to wait. While the answer is
+// overdue, ask has the run refresh its metadata, so that a new leader is found long before the request
+// times out.
 func (r *kafkaRun) ask(ctx context.Context, node int32, request kmsg.Request, wait time.Duration) (kmsg.Response, error) {
 	ctx, cancel := context.WithTimeout(ctx, wait+requestTimeout)
 	defer cancel()
@@ -55,7 +56,7 @@ func (r *kafkaRun) ask(ctx context.Context, node int32, request kmsg.Request, wa
 	return response, nil
 }
 
-// orSilent puts plain words in place of an expired context's error.
+// orSilent returns errSilent if err is an expired deadline, and otherwise err.
 func orSilent(err error) error {
 	if errors.Is(err, context.DeadlineExceeded) {
 		return errSilent

@@ -17,8 +17,8 @@ type suspect struct {
 	target *target
 }
 
-// findTruncations compares the stored positions with their leaders' logs, as a run does when it
-// starts, and sets their Truncated to what it finds. A log's end alone would hide an unclean
+// findTruncations compares the stored positions in from with their leaders' logs, as a run does when
+// it starts, and updates their Truncated fields. Looking only at a log's end would miss an unclean
 // election after which the log has grown again.
 func (r *kafkaRun) findTruncations(ctx context.Context, routes map[partitionKey]route, from []checkpoint.Position, targets []target) error {
 	stored := map[partitionKey]*checkpoint.Position{}
@@ -47,15 +47,13 @@ func (r *kafkaRun) findTruncations(ctx context.Context, routes map[partitionKey]
 
 // compareSuspects does the work of findTruncations for the partitions of one leader.
 func (f *fetcher) compareSuspects(ctx context.Context, suspects []suspect) error {
-	var elected []*partition
+	var partitions []*partition
 	for _, s := range suspects {
-		if s.at.Epoch >= 0 && s.at.Epoch < s.epoch {
-			elected = append(elected, s.partition)
-		}
+		partitions = append(partitions, s.partition)
 	}
-	ends := f.epochEnds(ctx, elected, func(p *partition) int32 { return p.at.Epoch })
+	ends := f.pastEpochEnds(ctx, partitions)
 	for _, s := range suspects {
-		if s.at.Truncated == 0 && s.target.end >= s.at.Next && vouchesFor(ends[s.partitionKey], s.at) {
+		if s.at.Truncated == 0 && s.target.end >= s.at.Next && confirmsPosition(ends[s.partitionKey], s.at) {
 			continue
 		}
 		log := leaderLog{fetcher: f, p: s.partition, first: s.target.first, end: s.target.end}
@@ -64,7 +62,8 @@ func (f *fetcher) compareSuspects(ctx context.Context, suspects []suspect) error
 			return err
 		}
 		if err != nil {
-			// A reset is also the way past a damaged log, so the log's end has to do.
+			// A reset is also the way to get past a damaged log, so it must not fail here. The caller
+			// falls back on the log's end.
 			f.options.Logger.Warn("cannot compare the log with what was read, so a truncation may go unrecorded", "cause", err)
 			continue
 		}

@@ -19,19 +19,29 @@ import (
 type partition struct {
 	partitionKey
 	route
-	at        checkpoint.Position // After everything dispatched, which the handler may not have yet.
-	handled   chan struct{}       // Closed when it has; nil before the first dispatch.
-	verified  bool                // The leader's log is known to agree with at.
-	needBytes int32               // The fetch size that its next batch is known to need, or 0.
+	// at is the position after everything that was dispatched. The handler may not have reached it
+	// yet.
+	at checkpoint.Position
+	// handled is closed when the partition's last job has ended. It is nil before the first dispatch.
+	handled chan struct{}
+	// verified is set while the leader's log is known to agree with at.
+	verified bool
+	// needBytes is the fetch size that the next batch is known to need, or 0.
+	needBytes int32
 	following following
-	// anchorSought says that the epoch before at was looked up under this route, perhaps in vain.
-	anchorSought bool
+	// epochSought is set once the epoch of the record before at has been looked up under this route,
+	// whether or not it was found.
+	epochSought bool
 
-	// The run reads these while a fetcher has the partition.
-	replica atomic.Int32          // The broker to fetch from: the leader, or the follower that it chose.
-	hint    atomic.Pointer[route] // A newer route that a broker has named, or nil.
+	// replica is the broker to fetch from: the leader, or the follower that the leader chose. It is
+	// atomic, like hint, because the run reads it while a fetcher owns the partition.
+	replica atomic.Int32
+	// hint is a newer route that a broker named when it refused a fetch, or nil.
+	hint atomic.Pointer[route]
 
-	olderAnswers int // How many metadata answers in a row had an older leader. Only the run uses it.
+	// olderAnswers counts the metadata answers in a row that named an older leader epoch. Only the run
+	// uses it.
+	olderAnswers int
 }
 
 // kafkaRun follows the cluster's layout, and keeps a worker running for each broker in use.
@@ -39,13 +49,21 @@ type kafkaRun struct {
 	*kafkaSource
 	client     *kgo.Client
 	dispatcher *dispatcher
-	stale      signal       // A worker doubts the layout, or wants a partition moved.
-	fetchBytes atomic.Int32 // The size of one response, which is a broker's share of the budget.
+	// stale is raised by a worker that suspects outdated routes, or wants a partition moved.
+	stale signal
+	// fetchBytes is the size of one response, which follows from a broker's share of the budget.
+	fetchBytes atomic.Int32
 
-	partitions map[partitionKey]*partition // All that were ever read, even if they are gone.
-	routes     map[partitionKey]route      // What the workers are reading.
-	workers    map[int32]*brokerWorker     // By node ID.
-	retired    map[string]bool             // Identities of recreated topics; going back would read the new one twice.
+	// partitions holds every partition that has a position, even one that no longer exists.
+	partitions map[partitionKey]*partition
+	// routes holds the partitions that the workers are reading.
+	routes map[partitionKey]route
+	// workers is keyed by node ID.
+	workers map[int32]*brokerWorker
+	// retired holds the old identities of recreated topics. Metadata that still names one is refused,
+	// because going back to it would read the new topic twice.
+	retired map[string]bool
+	// firstStart is set until a pipeline with no stored positions has chosen where to begin.
 	firstStart bool
 }
 
@@ -58,7 +76,8 @@ func newKafkaRun(s *kafkaSource, client *kgo.Client, from []checkpoint.Position,
 	return r
 }
 
-// follow returns when ctx ends, or with the reason to halt.
+// follow refreshes the routes regularly, and whenever a worker asks. It returns when ctx ends, or with
+// the gap that halts the source.
 func (r *kafkaRun) follow(ctx context.Context) error {
 	var pause retry.Backoff
 	for {
@@ -85,10 +104,13 @@ func (r *kafkaRun) follow(ctx context.Context) error {
 func (r *kafkaRun) refresh(ctx context.Context) error {
 	l, err := r.loadLayout(ctx)
 	if err != nil {
-		return cmp.Or(r.reroute(ctx, r.routes), err) // A partition may be waiting to leave its follower.
+		// Without new metadata, reroute still has work: a partition may be waiting to leave its
+		// follower.
+		return cmp.Or(r.reroute(ctx, r.routes), err)
 	}
 	if r.firstStart && l.unknown && !r.options.Start.earliest() {
-		return l.missing // Taken for a later topic, it would be read from its start.
+		// If the unlisted topic were found later, it would count as new and be read from its start.
+		return l.missing
 	}
 	r.preferNewer(l.routes)
 	// The known partitions go first, since the leader of a new one may be slow to answer.
@@ -106,7 +128,8 @@ func (r *kafkaRun) positioned(routes map[partitionKey]route) map[partitionKey]ro
 	return routes
 }
 
-// checkIdentities deals with recreated topics, including partitions that they no longer have.
+// checkIdentities reports a loss for each partition of a recreated topic. That includes the partitions
+// that the new topic does not have.
 func (r *kafkaRun) checkIdentities(routes map[partitionKey]route) error {
 	for _, key := range sortedKeys(r.partitions) {
 		p, id := r.partitions[key], cmp.Or(routes[key].id, routes[partitionKey{key.topic, 0}].id)
@@ -121,9 +144,10 @@ func (r *kafkaRun) checkIdentities(routes map[partitionKey]route) error {
 	return nil
 }
 
-// lose reports a loss after all that went before it, or returns the error to halt with.
+// lose dispatches the report of a loss behind p's earlier messages. If the source may not continue
+// after a gap, lose returns the error to halt with.
 func (r *kafkaRun) lose(p *partition, l loss) error {
-	b, err := l.settle(p.String(), r.options.ContinueOnGap, r.options.Logger)
+	b, err := l.reportOrHalt(p.String(), r.options.ContinueOnGap, r.options.Logger)
 	if err != nil {
 		b = l.mark
 	}

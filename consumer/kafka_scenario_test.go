@@ -97,7 +97,8 @@ func hidesAbortedTransactions(c *cluster, topic string) {
 	r.expect(numbers(0, 15))
 
 	at := r.stop()
-	at[0].Next = 7 // Inside an aborted transaction.
+	// Offset 7 is inside an aborted transaction.
+	at[0].Next = 7
 	r = read(c.t, c.source(KafkaOptions{Topics: []string{topic}}), at)
 	r.untilAt(25 + 4)
 	r.expect(numbers(5, 15))

@@ -16,7 +16,8 @@ import (
 // freezer makes one of kfake's brokers behave like a stopped process: its connections stay open
 // and new ones are accepted, but it reads and writes nothing.
 type freezer struct {
-	port   atomic.Uint32 // Of the frozen broker.
+	// port is the port of the frozen broker.
+	port   atomic.Uint32
 	thawed chan struct{}
 }
 
@@ -101,7 +102,8 @@ func TestKafkaLeavesAFrozenLeader(t *testing.T) {
 func TestKafkaStartsBesideAFrozenBroker(t *testing.T) {
 	t.Parallel()
 	c, freeze := freezableCluster(t)
-	freeze(0) // It is the first seed too.
+	// Broker 0 is also the first seed broker.
+	freeze(0)
 	frozen := time.Now()
 	var stored []checkpoint.Position
 	for partition := range int32(3) {

@@ -13,8 +13,8 @@ const startTimeout = 2 * time.Second
 
 // beginNew gives positions to the partitions that have none. With an error, some may be left.
 func (r *kafkaRun) beginNew(ctx context.Context, routes map[partitionKey]route) error {
-	// A partition that is left out is later read from its earliest message. So a first start from
-	// anywhere else must find every partition's place at once.
+	// A partition that is left out now is later treated as new, and read from its earliest message. A
+	// first start from any other place must therefore find the start of all partitions or of none.
 	allAtOnce := r.firstStart && !r.options.Start.earliest()
 	asking := ctx
 	if !allAtOnce {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -11,39 +12,33 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 )
 
-// verify checks, for each partition that is set aside, that the leader still has what was read.
-// Since fetches carry the leader's epoch, the result holds until a fetch fails.
+// verify checks, for each unverified partition, that the leader still has what was read. Fetches carry
+// the leader's epoch, so the result stays valid until a fetch fails.
 //
 // One OffsetForLeaderEpoch request settles the usual case, in which nothing was lost. Some brokers
 // lack that request or answer it wrongly, so it never proves a loss: only the log itself does.
 func (f *fetcher) verify(ctx context.Context) {
-	var pending, elected []*partition
-	for _, p := range f.partitions {
-		if p.verified || p.leader != f.node {
-			continue
-		}
-		pending = append(pending, p)
-		if p.at.Epoch >= 0 && p.at.Epoch < p.epoch {
-			elected = append(elected, p)
-		}
-	}
-	ends := f.epochEnds(ctx, elected, func(p *partition) int32 { return p.at.Epoch })
+	pending := slices.DeleteFunc(slices.Clone(f.partitions), func(p *partition) bool { return p.verified || p.leader != f.node })
+	ends := f.pastEpochEnds(ctx, pending)
 	for _, p := range pending {
 		p.verified = true
 		if err := f.verifyOne(ctx, p, ends[p.partitionKey]); err != nil {
-			f.setAside(ctx, p, err)
+			f.suspend(ctx, p, err)
 			if _, unreachable := errors.AsType[unreachableError](err); unreachable {
-				return // Each of the others would wait as long.
+				// Each remaining partition would wait for the same timeout.
+				return
 			}
 		}
 	}
 	f.learnEpochStarts(ctx, pending)
 }
 
-// epochAnswer is a broker's word on where an epoch ends, or else the nearest earlier one.
+// epochAnswer is a broker's answer to where an epoch ends. If the broker does not know that epoch, it
+// answers for the nearest earlier one.
 type epochAnswer = kmsg.OffsetForLeaderEpochResponseTopicPartition
 
-// verifyOne takes the answer for the epoch of p's position, which is nil if there is none.
+// verifyOne checks one partition. The answer says where the epoch of p's position ends, and is nil if
+// the broker gave none.
 func (f *fetcher) verifyOne(ctx context.Context, p *partition, answer *epochAnswer) error {
 	switch {
 	case p.at.Truncated > 0:
@@ -52,19 +47,27 @@ func (f *fetcher) verifyOne(ctx context.Context, p *partition, answer *epochAnsw
 	case p.epoch >= 0 && p.at.Epoch > p.epoch:
 		return fmt.Errorf("%v was read under leader epoch %d, but its leader has only reached %d: the broker is out of date, or was restored from a backup, after which `mergesink offsets reset` goes on",
 			p.partitionKey, p.at.Epoch, p.epoch)
-	case vouchesFor(answer, p.at):
+	case confirmsPosition(answer, p.at):
 		return nil
 	}
-	return f.examine(ctx, p)
+	return f.compareWithLeader(ctx, p)
 }
 
-// vouchesFor reports whether the answer, which may be nil, says that the leader has all that was read up to at.
-func vouchesFor(answer *epochAnswer, at checkpoint.Position) bool {
+// confirmsPosition reports whether the answer, which may be nil, says that the leader has everything
+// that was read up to at.
+func confirmsPosition(answer *epochAnswer, at checkpoint.Position) bool {
 	return answer != nil && answer.ErrorCode == 0 && answer.LeaderEpoch == at.Epoch && answer.EndOffset >= at.Next
 }
 
-// epochEnds asks where an epoch of each partition ends. It returns the answers that it got, since
-// callers can do without them.
+// pastEpochEnds asks where the epoch of each position ends, for those partitions that have had an
+// election since their position was read.
+func (f *fetcher) pastEpochEnds(ctx context.Context, partitions []*partition) map[partitionKey]*epochAnswer {
+	elected := slices.DeleteFunc(slices.Clone(partitions), func(p *partition) bool { return p.at.Epoch < 0 || p.at.Epoch >= p.epoch })
+	return f.epochEnds(ctx, elected, func(p *partition) int32 { return p.at.Epoch })
+}
+
+// epochEnds asks where the given epoch of each partition ends. It returns the answers that it got
+// and no error, because every caller can do without an answer.
 func (f *fetcher) epochEnds(ctx context.Context, partitions []*partition, epoch func(*partition) int32) map[partitionKey]*epochAnswer {
 	if len(partitions) == 0 {
 		return nil
@@ -92,8 +95,8 @@ func (f *fetcher) epochEnds(ctx context.Context, partitions []*partition, epoch 
 	return answers
 }
 
-// examine compares p's position with the leader's log, and deals with any loss that it finds.
-func (f *fetcher) examine(ctx context.Context, p *partition) error {
+// compareWithLeader compares p's position with the leader's log, and reports any loss that it finds.
+func (f *fetcher) compareWithLeader(ctx context.Context, p *partition) error {
 	log, err := f.openLog(ctx, p)
 	if err != nil {
 		return err
@@ -114,13 +117,15 @@ func (f *fetcher) examine(ctx context.Context, p *partition) error {
 		p.at.Truncated, p.at.Diverged = 0, false
 		f.hand(p, &Batch{Position: p.at})
 	case p.at.Next < log.first:
-		return f.lose(p, overtaken(p.at, log.first, "offsets", "retention or deletion"))
+		return f.lose(p, removedUnread(p.at, log.first, "offsets", "retention or deletion"))
 	}
 	return nil
 }
 
-// recallTruncation weighs a truncation that halted an earlier run against what the log shows now.
-// A log that has grown again under the same epoch looks intact, so it cannot overrule the record.
+// recallTruncation combines a truncation that an earlier run stored in at with the comparison made
+// now. A log that has grown again under the same epoch looks intact. The new comparison therefore wins
+// only if it finds a truncation at least as deep, or if the stored one came with an election, so that
+// the epochs can settle the question.
 func recallTruncation(at checkpoint.Position, now comparison) comparison {
 	stored := at.Next - at.Truncated
 	if at.Diverged && (now.proven || now.exact) || now.cut && now.common.Next <= stored {
@@ -129,7 +134,7 @@ func recallTruncation(at checkpoint.Position, now comparison) comparison {
 	return comparison{cut: true, common: withoutEpochs(at, stored), exact: true}
 }
 
-// divergence is the loss of what was read after the place where the leader's log parts from it.
+// divergence returns the loss of what was read after the place where the leader's log diverges.
 func divergence(at checkpoint.Position, c comparison) loss {
 	l := truncated(at, c.common.Next, "offsets")
 	l.resume.Epoch, l.resume.Epochs = c.common.Epoch, c.common.Epochs
@@ -141,10 +146,11 @@ func divergence(at checkpoint.Position, c comparison) loss {
 	return l
 }
 
-// explainOutOfRange finds on which side of the leader's log p's position lies.
+// explainOutOfRange handles a fetch that was refused as out of range. It reports the loss if p's
+// position lies before or after the leader's log, and otherwise returns the refusal.
 func (f *fetcher) explainOutOfRange(ctx context.Context, p *partition) error {
 	before := p.at
-	if err := f.examine(ctx, p); err != nil || p.at != before {
+	if err := f.compareWithLeader(ctx, p); err != nil || p.at != before {
 		return err
 	}
 	return partitionError(p.partitionKey, kerr.OffsetOutOfRange)

@@ -28,18 +28,25 @@ var errMalformed = errors.New("a record in it is malformed")
 type walker struct {
 	ctx     context.Context
 	handler Handler
-	failure error // The handler's, or the context's.
+	// failure is the error of the handler or the context. Once it is set, nothing more is handed over.
+	failure error
 
-	batch    Batch               // Not yet handed over; its position follows the walk.
-	size     int                 // Of its messages.
-	used     int                 // The most messages that it has held in this walk.
-	handed   checkpoint.Position // Of the last batch that was handed over.
+	// batch collects the messages that have not been handed over yet. Its position advances with the
+	// walk.
+	batch Batch
+	// size is the number of bytes in the batch's messages.
+	size int
+	// used is the most messages that the batch has held in this walk, which release must clear.
+	used int
+	// handed is the position of the last batch that was handed over.
+	handed   checkpoint.Position
 	aborts   abortIndex
 	inflater inflate.Reader
 	buffer   []byte
 }
 
-// walk hands h everything in f from its position on.
+// walk passes h all messages of f from f's position on. If an entry is unreadable, walk first hands
+// over the messages before it.
 func (w *walker) walk(ctx context.Context, f fetched, h Handler) error {
 	w.start(ctx, f, h)
 	defer w.release()
@@ -71,7 +78,8 @@ func (w *walker) start(ctx context.Context, f fetched, h Handler) {
 
 // release drops every pointer into the response, which would otherwise stay in memory.
 func (w *walker) release() {
-	clear(w.batch.Messages[:min(w.used+1, batchMessages)]) // A skipped record leaves its trace in the next slot.
+	// A record that was decoded and then skipped leaves pointers in the slot after the last used one.
+	clear(w.batch.Messages[:min(w.used+1, batchMessages)])
 	w.inflater.Release()
 	w.buffer = w.buffer[:0]
 	if cap(w.buffer) > keptBufferBytes {
@@ -79,7 +87,7 @@ func (w *walker) release() {
 	}
 }
 
-// flush hands over the batch, if it says anything new.
+// flush hands over the batch if its position has moved, and then empties it.
 func (w *walker) flush() error {
 	w.used = max(w.used, len(w.batch.Messages))
 	if w.failure == nil && w.batch.Position != w.handed {
@@ -92,8 +100,10 @@ func (w *walker) flush() error {
 	return w.failure
 }
 
+// entry adds the messages of one log entry to the batch, and moves the position past the entry.
 func (w *walker) entry(e entry) (err error) {
-	// A batch keeps to one epoch, so that its handler may cut it and still know each part's position.
+	// A batch holds messages of only one epoch, so that the handler can split it and still know each
+	// part's position.
 	if e.epoch() != w.batch.Position.Epoch && w.flush() != nil {
 		return w.failure
 	}
@@ -117,7 +127,8 @@ func (w *walker) records(e entry) (err error) {
 	if left <= 0 {
 		return nil
 	}
-	// Cutting between producers' batches lets the buffer start over, and so stay in cache.
+	// Flushing between two record batches lets the decompression buffer be reused from its start, so
+	// that it stays in the processor's cache.
 	if held := int64(len(w.batch.Messages)); held >= batchMessages/2 && held+left > batchMessages {
 		err = w.flush()
 	}
@@ -140,8 +151,8 @@ func (w *walker) records(e entry) (err error) {
 	return err
 }
 
-// decode adds up to left records from data, until the batch is full or the next record is not
-// all there. It returns what remains of both.
+// decode adds up to left records from data to the batch. It stops early if the batch is full or the
+// next record is incomplete. It returns the unread data and the number of records still to decode.
 func (w *walker) decode(e entry, data []byte, left int64) (rest []byte, remaining int64, full bool, err error) {
 	base := e.int64(0)
 	for left > 0 {
@@ -188,7 +199,8 @@ func (w *walker) keep(e entry, count, size int) {
 	advance(&w.batch.Position, added[count-1].Offset+1, e.epoch())
 }
 
-// checkPartialRecord refuses the start of a record that more bytes could not make good.
+// checkPartialRecord fails if data, the start of a record, has a length prefix that is malformed or
+// too large. Reading more bytes could not repair such a record.
 func checkPartialRecord(data []byte) error {
 	switch size, n := binary.Varint(data); {
 	case n < 0 || size < 0 || n == 0 && len(data) >= binary.MaxVarintLen64:
@@ -199,7 +211,9 @@ func checkPartialRecord(data []byte) error {
 	return nil
 }
 
-// refill returns tail, which is the end of the buffer, with the next piece after it.
+// refill decompresses the next piece into the buffer, and returns tail followed by that piece. tail
+// must be the unread end of the buffer. The buffer is reused from its start only while no message
+// points into it.
 func (w *walker) refill(tail []byte) (data []byte, err error) {
 	if len(w.buffer) >= batchBytes && len(w.batch.Messages) > 0 && w.flush() != nil {
 		return nil, w.failure
@@ -214,7 +228,8 @@ func (w *walker) refill(tail []byte) (data []byte, err error) {
 	return w.buffer[start:], err
 }
 
-// legacy leaves the formats before Kafka 0.11 to the client library.
+// legacy adds the messages of an entry in a format before Kafka 0.11, which the client library
+// decodes.
 func (w *walker) legacy(e entry) error {
 	at := &w.batch.Position
 	decoded, _ := kgo.ProcessFetchPartition(kgo.ProcessFetchPartitionOpts{Offset: at.Next},
@@ -237,7 +252,7 @@ func (w *walker) legacy(e entry) error {
 	return nil
 }
 
-// legacyInflater gives the library a decompressor with a limit.
+// legacyInflater is a decompressor for the client library that refuses output above maxRecordBytes.
 type legacyInflater struct{ *inflate.Reader }
 
 func (l legacyInflater) Decompress(src []byte, codec kgo.CompressionCodecType) (out []byte, err error) {

@@ -54,8 +54,9 @@ func encodeLegacy(m kmsg.MessageV1) []byte {
 type logMaker struct {
 	*rand.Rand
 	fetched
-	next     int64
-	open     map[int64]int64 // The first offset of each producer's transaction.
+	next int64
+	// open holds the first offset of each producer's open transaction.
+	open     map[int64]int64
 	maxCount int
 }
 
@@ -236,7 +237,9 @@ func FuzzWalker(f *testing.F) {
 		log = slices.Clone(log)
 		for e, rest, _ := cutEntry(log); e != nil; e, rest, _ = cutEntry(rest) {
 			if !e.legacy() {
-				seal(e) // Or nearly every change would end at the checksum.
+				// Without a new checksum, nearly every change would be refused before it reached the
+				// decoder.
+				seal(e)
 			}
 		}
 		input := fetched{checkpoint.Position{Next: max(0, from)}, log, []abortedTransaction{{ProducerID: 1, FirstOffset: 2}}}

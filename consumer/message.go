@@ -8,13 +8,19 @@ import (
 
 // Message is one Kafka record or NATS message.
 type Message struct {
-	Value   []byte // Nil for a tombstone.
-	Key     []byte // Nil for NATS.
-	Offset  int64  // Kafka's offset, or the NATS stream's sequence.
-	Time    int64  // Milliseconds since 1970.
-	Subject string // Empty for Kafka.
+	// Value is nil for a tombstone.
+	Value []byte
+	// Key is nil for a NATS message.
+	Key []byte
+	// Offset is the Kafka offset, or the sequence in the NATS stream.
+	Offset int64
+	// Time is in milliseconds since 1970.
+	Time int64
+	// Subject is empty for a Kafka record.
+	Subject string
 
-	headers []byte // Names and values by turns, each after its length as a signed varint.
+	// headers holds names and values alternately, each preceded by its length as a signed varint.
+	headers []byte
 }
 
 // Headers yields the name and value of each header. A name may repeat.

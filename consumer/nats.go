@@ -20,39 +20,50 @@ import (
 	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
-// pullWait is how long a pull lasts. Each one that ends unfilled costs a look at the stream,
-// which is what finds a purge or a lost delivery on a quiet stream.
+// pullWait is how long a pull lasts. After a pull that expires unfilled, the source checks the
+// stream's state, which is how it notices a purge or a lost delivery on a quiet stream.
 const pullWait = 2 * time.Second
 
-// filteredPullWait replaces it where other subjects share a limits stream. Their messages are
-// taken for lost ones of ours if they are removed before a look has passed them.
+// filteredPullWait replaces pullWait on a limits stream that also holds other subjects. If their
+// messages are removed before a check has moved the position past them, they are mistaken for lost
+// messages, so the checks must be frequent.
 const filteredPullWait = 250 * time.Millisecond
 
 // natsSource reads a stream in sessions. A session sets a consumer up at the position, and
 // ends at the first sign that a delivery may have gone missing.
 type natsSource struct {
-	options   NATSOptions
-	address   string // The servers, without credentials.
-	apiPrefix string // What the subjects of JetStream's API start with, up to a dot.
+	options NATSOptions
+	// address names the servers, without credentials.
+	address string
+	// apiPrefix starts the subjects of JetStream's API, and ends with a dot.
+	apiPrefix string
 	pullWait  time.Duration
 	canReset  func(serverVersion string) bool
 	outages   *retry.Outages
 	ledger    *natsLedger
-	abort     atomic.Pointer[context.CancelCauseFunc] // Ends the session, when the connection is lost.
+	// abort ends the current session. The client's callback calls it when the connection is lost.
+	abort atomic.Pointer[context.CancelCauseFunc]
 
-	reconnectErr atomic.Pointer[error] // Why the client's last try to connect again failed.
+	// reconnectErr is why the client's last attempt to reconnect failed.
+	reconnectErr atomic.Pointer[error]
 
+	// mu guards used and all fields below it. Run holds mu until it returns, so Close waits for Run.
 	mu   sync.Mutex
 	used bool
 
-	// These belong to Run, and then to Close.
-	conn      *nats.Conn
-	connected bool                // Whether a connection has ever been made, which shows the TLS options to be right.
-	answered  bool                // Whether JetStream has ever answered, which shows apiPrefix to be right.
-	handle    func(*Batch) error  // Under Run's context, which outlives a session's.
-	at        checkpoint.Position // After everything handed over.
-	started   bool                // Whether at is set.
-	owed      []delivery          // Awaiting their commit, to be acknowledged; in order.
+	conn *nats.Conn
+	// connected is set once a connection has been made, which proves the TLS options right.
+	connected bool
+	// answered is set once JetStream has answered, which proves apiPrefix right.
+	answered bool
+	// handle calls the handler under Run's context, which outlives the context of a session.
+	handle func(*Batch) error
+	// at is the position after everything that was handed over.
+	at checkpoint.Position
+	// started is set once at is valid.
+	started bool
+	// unacked holds, in order, the deliveries to acknowledge once they are committed.
+	unacked []delivery
 }
 
 // NewNATS checks the options and returns a source, which does no I/O until it is run.
@@ -97,7 +108,8 @@ func checkServerOptions(o NATSOptions) error {
 	return nil
 }
 
-// maxName leaves room within the server's 255 bytes for holderSuffix.
+// maxName is the longest stream or consumer name. It leaves room for holderSuffix within the server's
+// limit of 255 bytes.
 const maxName = 240
 
 func checkName(option, name string) error {
@@ -112,10 +124,11 @@ func checkName(option, name string) error {
 
 func isBlank(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }
 
-// halting marks an error that waiting will not cure.
-type halting struct{ error }
+// haltError marks an error that waiting will not cure. It ends Run, whereas any other error only ends
+// the session.
+type haltError struct{ error }
 
-func (h halting) Unwrap() error { return h.error }
+func (h haltError) Unwrap() error { return h.error }
 
 func (s *natsSource) Run(ctx context.Context, from []checkpoint.Position, h Handler) error {
 	s.mu.Lock()
@@ -124,7 +137,9 @@ func (s *natsSource) Run(ctx context.Context, from []checkpoint.Position, h Hand
 		return errRunTwice
 	}
 	handling := ctx
-	if s.options.AtMostOnce { // What has been received cannot be read again after a stop.
+	// Messages on plain subjects cannot be read again, so the handler gets extra time to take those
+	// already received.
+	if s.options.AtMostOnce {
 		var cancel context.CancelFunc
 		handling, cancel = outlast(ctx, closeTimeout)
 		defer cancel()
@@ -134,7 +149,9 @@ func (s *natsSource) Run(ctx context.Context, from []checkpoint.Position, h Hand
 		s.at, s.started = from[i], true
 		s.ledger.commit(from)
 	} else if len(from) > 0 {
-		s.options.Start = Start{} // The stream is new, but the pipeline is not.
+		// The pipeline has run on another stream, so start no longer applies, and this stream is read
+		// whole.
+		s.options.Start = Start{}
 	}
 	return s.runSessions(ctx)
 }
@@ -147,10 +164,12 @@ func (s *natsSource) runSessions(ctx context.Context) error {
 		if ctx.Err() != nil {
 			return nil //nolint:nilerr // A stop is what ended the session.
 		}
-		if halt, ok := errors.AsType[halting](err); ok {
+		if halt, ok := errors.AsType[haltError](err); ok {
 			return halt.error
 		}
-		s.owed = nil // They are delivered again, and the stream may no longer be the same one.
+		// The next session gets these messages again. Acknowledging them now could reach a stream that
+		// has been replaced.
+		s.unacked = nil
 		if pulled {
 			pause = retry.Backoff{}
 		}
@@ -174,30 +193,33 @@ func (s *natsSource) runSession(ctx context.Context) (pulled bool, err error) {
 		err = s.explain(session.run(sessionCtx))
 		pulled = session.pulled
 	}
-	if _, halt := errors.AsType[halting](err); !halt && errors.Is(context.Cause(sessionCtx), errDropped) {
+	if _, halt := errors.AsType[haltError](err); !halt && errors.Is(context.Cause(sessionCtx), errDropped) {
 		err = s.unreachable(errDropped)
 	}
 	return pulled, err
 }
 
-// hand passes b to the handler.
+// hand moves the source's position to b's, and passes b to the handler. The handler's error halts the
+// source.
 func (s *natsSource) hand(b *Batch) error {
 	s.at, s.started = b.Position, true
 	s.ledger.handing(b)
 	if err := s.handle(b); err != nil {
-		return halting{err}
+		return haltError{err}
 	}
 	return nil
 }
 
-// lose reports a loss, or halts.
+// lose hands over the report of a loss. If the source may not continue after a gap, lose returns the
+// error to halt with.
 func (s *natsSource) lose(l loss) error {
-	b, err := l.settle(s.name(), s.options.ContinueOnGap, s.options.Logger)
+	b, err := l.reportOrHalt(s.name(), s.options.ContinueOnGap, s.options.Logger)
 	if err != nil {
 		if l.mark != nil {
-			_ = s.hand(l.mark) // The loss is the better reason to give for the halt.
+			// If the handler fails too, the loss is still the better reason to give for the halt.
+			_ = s.hand(l.mark)
 		}
-		return halting{err}
+		return haltError{err}
 	}
 	b.Urgent = true
 	return s.hand(b)
@@ -209,13 +231,15 @@ func (s *natsSource) Committed(positions []checkpoint.Position) { s.ledger.commi
 
 func (s *natsSource) Status() Status {
 	waiting, lag := s.outages.Cause(), s.ledger.lag()
-	if s.options.AtMostOnce { // Plain subjects keep nothing from before the first look.
+	// Plain subjects keep no messages from before the subscription, so the age is always known.
+	if s.options.AtMostOnce {
 		lag.Undated = false
 	}
 	return Status{Waiting: waiting, Partitions: []Lag{lag}}
 }
 
-// Close does not fail for want of a server: what is not acknowledged now is at the next start.
+// Close acknowledges the last committed messages. If no server answers, Close only logs a warning,
+// because the next start acknowledges them.
 func (s *natsSource) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -223,7 +247,7 @@ func (s *natsSource) Close() error {
 	if s.conn == nil {
 		return nil
 	}
-	if len(s.owed) > 0 {
+	if len(s.unacked) > 0 {
 		if err := s.acknowledgeLast(); err != nil {
 			s.options.Logger.Warn("cannot acknowledge the last messages until the next start; the tables are not affected", "cause", err)
 		}

@@ -4,24 +4,31 @@ import (
 	"context"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"github.com/nats-io/nats.go"
 )
 
-// plainBacklog holds the messages of plain subjects within a limit in bytes. The client has such
-// a limit only for a queue of one subject's own, which would lose the order among subjects.
+// plainBacklog queues the messages of plain (non-JetStream) subjects, up to a limit in bytes. The
+// client library offers such a limit only with one queue for each subject, which would lose the order
+// among subjects.
 type plainBacklog struct {
 	limit  int
 	filled signal
 	log    *slog.Logger
 
+	// dropped counts the messages that were dropped and have not been reported yet.
+	dropped atomic.Int64
+
+	// mu guards messages and bytes.
 	mu       sync.Mutex
 	messages []*nats.Msg
-	bytes    int // Of those, and of the ones taken but not released.
-	dropped  int64
+	// bytes is the size of the queued messages, and of those that were taken but not yet released.
+	bytes int
 }
 
-// fill moves arrivals into the backlog, up to those that are there when ctx ends.
+// fill moves arrivals into the backlog until ctx ends, and then moves those that are still in the
+// channel.
 func (b *plainBacklog) fill(ctx context.Context, arrivals <-chan *nats.Msg) {
 	for {
 		select {
@@ -36,14 +43,15 @@ func (b *plainBacklog) fill(ctx context.Context, arrivals <-chan *nats.Msg) {
 	}
 }
 
-// add lets a message of any size into an empty backlog.
+// add queues m, or drops it if the backlog is full. An empty backlog accepts a message of any size.
 func (b *plainBacklog) add(m *nats.Msg) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	size := m.Size() + plainOverhead
 	if b.bytes > 0 && b.bytes+size > b.limit {
-		b.dropped++
-		if b.dropped == 1 { // The count is reported only once the handler moves again.
+		// The first drop is logged here, because the count is reported only when the handler is free again.
+		dropped := b.dropped.Add(1)
+		if dropped == 1 {
 			b.log.Warn("the backlog of plain subjects is full, so messages are being dropped", "bytes", b.bytes)
 		}
 		return
@@ -52,6 +60,7 @@ func (b *plainBacklog) add(m *nats.Msg) {
 	b.filled.raise()
 }
 
+// take removes and returns all queued messages. They count against the limit until they are released.
 func (b *plainBacklog) take() (messages []*nats.Msg) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -59,7 +68,7 @@ func (b *plainBacklog) take() (messages []*nats.Msg) {
 	return messages
 }
 
-// release frees messages that were taken, and their room.
+// release frees messages that take returned, and makes their bytes available again.
 func (b *plainBacklog) release(messages []*nats.Msg) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -67,17 +76,4 @@ func (b *plainBacklog) release(messages []*nats.Msg) {
 		b.bytes -= m.Size() + plainOverhead
 	}
 	clear(messages)
-}
-
-func (b *plainBacklog) drop(messages int64) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.dropped += messages
-}
-
-func (b *plainBacklog) takeDropped() (messages int64) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	messages, b.dropped = b.dropped, 0
-	return messages
 }

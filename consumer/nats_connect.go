@@ -25,7 +25,8 @@ func natsAddress(o NATSOptions) (string, error) {
 	return "at " + hosts, err
 }
 
-// connect makes the first connection. The client makes later ones, to any server it has heard of.
+// connect makes the first connection, or fails if an existing one is down. The client library
+// reconnects by itself, to any server that it has heard of.
 func (s *natsSource) connect(ctx context.Context) (err error) {
 	if s.conn == nil || s.conn.IsClosed() {
 		s.conn, err = nats.Connect(s.options.URL, s.connectOptions(ctx)...)
@@ -46,7 +47,7 @@ func (s *natsSource) unreachable(err error) error {
 	return fmt.Errorf("cannot reach NATS %s: %w", s.address, connect.ExplainNATS(err, s.connected))
 }
 
-// pingInterval has a server that went silent given up within half a minute.
+// pingInterval is short enough that the client gives up a silent server within half a minute.
 const pingInterval = 10 * time.Second
 
 var errDropped = errors.New("the connection was lost")
@@ -56,7 +57,9 @@ func (s *natsSource) connectOptions(ctx context.Context) []nats.Option {
 		nats.Name("mergesink"), connect.NATSDialer(ctx),
 		nats.MaxReconnects(-1), nats.CustomReconnectDelay(reconnectDelay),
 		nats.PingInterval(pingInterval), nats.NoCallbacksAfterClientClose(),
-		nats.ReconnectBufSize(-1), // An acknowledgement must not wait and then reach another stream.
+		// Nothing is buffered during a reconnect, because a delayed acknowledgement could reach a
+		// stream that has been replaced.
+		nats.ReconnectBufSize(-1),
 		nats.DisconnectErrHandler(func(*nats.Conn, error) { (*s.abort.Load())(errDropped) }),
 		nats.ReconnectErrHandler(func(_ *nats.Conn, err error) { s.reconnectErr.Store(&err) }),
 		nats.ReconnectHandler(func(*nats.Conn) { s.reconnectErr.Store(nil) }),

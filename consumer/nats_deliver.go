@@ -11,14 +11,19 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// delivery is a message with what its reply subject says of it.
+// delivery is a JetStream message together with the metadata in its reply subject.
 type delivery struct {
-	message  *nats.Msg // Nil once it has been handed over.
-	reply    string
-	sequence int64 // In the stream.
-	number   int64 // Among the consumer's deliveries.
-	time     int64 // Nanoseconds.
-	pending  int64 // Matching messages after it.
+	// message is nil in a delivery that only awaits its acknowledgement.
+	message *nats.Msg
+	reply   string
+	// sequence is the message's place in the stream.
+	sequence int64
+	// number counts the consumer's deliveries, repeats included.
+	number int64
+	// time is when the message was stored, in nanoseconds since 1970.
+	time int64
+	// pending is how many messages that match the consumer's subjects follow this one.
+	pending int64
 }
 
 // parseDelivery reads $JS.ACK.[domain.account.]stream.consumer.count.sequence.number.time.pending[.more].
@@ -29,7 +34,7 @@ func parseDelivery(m *nats.Msg) (d delivery, ok bool) {
 		skip = longForm - 4
 	}
 	var fields [4]int64
-	// One pass, without strings.Cut and strconv, since this runs for every message.
+	// This runs for every message, so it parses in one pass, without strings.Cut and strconv.
 	token, digits := -skip, 0
 	for i := 0; i < len(m.Reply) && token < len(fields); i++ {
 		switch c := m.Reply[i]; {
@@ -71,8 +76,9 @@ func (s *natsSession) deliver(ctx context.Context) error {
 			return err
 		}
 	}
-	// At half the limit, the commit overlaps with the deliveries of the other half.
-	if s.acked() && 2*len(s.owed) >= capped(maxOwed, s.consumer.Config.MaxAckPending) {
+	// Asking for a commit at half the limit of unacknowledged messages lets the commit run while the
+	// other half is delivered.
+	if s.acked() && 2*len(s.unacked) >= capped(maxUnacked, s.consumer.Config.MaxAckPending) {
 		s.batch.Urgent = true
 	}
 	s.handled.Store(s.received)
@@ -83,6 +89,7 @@ func (s *natsSession) deliver(ctx context.Context) error {
 	return s.acknowledge(s.committedDeliveries())
 }
 
+// skipsSequences reports whether the gathered deliveries leave out a sequence after the position.
 func (s *natsSession) skipsSequences() bool {
 	next := s.at.Next
 	for _, d := range s.deliveries {
@@ -104,47 +111,49 @@ func (s *natsSession) add(ctx context.Context, d delivery) error {
 	if m := d.message; d.sequence >= s.batch.Position.Next {
 		s.batch.Position.Next, s.batch.Position.Stamp = d.sequence+1, max(s.batch.Position.Stamp, d.time)
 		s.batch.Messages = append(s.batch.Messages, Message{Value: m.Data, Offset: d.sequence,
-			Time: d.time / int64(time.Millisecond), Subject: m.Subject, headers: s.encodeHeaders(m.Header)})
+			Time: d.time / int64(time.Millisecond), Subject: m.Subject, headers: s.headers.add(m.Header)})
 	}
 	if !s.acked() {
 		return nil
 	}
-	return s.owe(d)
+	return s.deferAck(d)
 }
 
-// owe notes that d is to be acknowledged once it is committed.
-func (s *natsSession) owe(d delivery) error {
+// deferAck notes that d is to be acknowledged once it is committed. A repeat of a message that is
+// already committed is acknowledged at once.
+func (s *natsSession) deferAck(d delivery) error {
 	d.message = nil
 	if d.sequence > s.highest {
-		s.highest, s.owed = d.sequence, append(s.owed, d)
+		s.highest, s.unacked = d.sequence, append(s.unacked, d)
 		return nil
 	}
-	if len(s.owed) == 0 || d.sequence < s.owed[0].sequence {
-		return s.acknowledge([]delivery{d}) // The first acknowledgement came too late, or not at all.
+	if len(s.unacked) == 0 || d.sequence < s.unacked[0].sequence {
+		// The first acknowledgement reached the server too late, or not at all.
+		return s.acknowledge([]delivery{d})
 	}
-	s.batch.Urgent = true // Repeats come before new messages, and only a commit stops them.
+	// The server sends repeats before new messages, and only a commit and its acknowledgements stop
+	// them.
+	s.batch.Urgent = true
 	return nil
 }
 
-func (s *natsSession) encodeHeaders(header nats.Header) []byte {
-	start := len(s.headers)
-	s.headers = appendNATSHeaders(s.headers, header)
-	return s.headers[start:]
-}
+// headerBuffer holds the encoded headers of one batch's messages.
+type headerBuffer []byte
 
-func appendNATSHeaders(dst []byte, header nats.Header) []byte {
-	if len(header) == 0 {
-		return dst
-	}
-	for _, name := range slices.Sorted(maps.Keys(header)) {
-		for _, value := range header[name] {
-			dst = appendHeader(dst, name, value)
+// add appends a message's headers, sorted by name, and returns their encoding for Message.headers.
+func (b *headerBuffer) add(header nats.Header) []byte {
+	start := len(*b)
+	if len(header) > 0 {
+		for _, name := range slices.Sorted(maps.Keys(header)) {
+			for _, value := range header[name] {
+				*b = appendHeader(*b, name, value)
+			}
 		}
 	}
-	return dst
+	return (*b)[start:]
 }
 
-// flush hands over the batch, if it says anything new.
+// flush hands over the batch if its position has moved or it is urgent, and then empties it.
 func (s *natsSession) flush() (err error) {
 	if s.batch.Position != s.at || s.batch.Urgent {
 		err = s.hand(&s.batch)

@@ -13,28 +13,32 @@ import (
 )
 
 const (
-	// A durable made here waits longer than any healthy commit takes, and may be owed enough
-	// acknowledgements that commits stay large. Each one owed costs about 100 bytes.
+	// durableAckWait is the AckWait of a durable consumer that the source creates. It is longer than
+	// any healthy commit takes.
 	durableAckWait = 5 * time.Minute
-	maxOwed        = 1 << 16
+	// maxUnacked is the MaxAckPending of such a consumer. It is high enough that commits stay large.
+	// Each unacknowledged message costs about 100 bytes.
+	maxUnacked = 1 << 16
 
-	// holderSuffix names the consumer that holds an interest stream's messages during a rewind.
+	// holderSuffix ends the name of the holder: a temporary consumer that keeps an interest stream
+	// from dropping its messages while the durable is recreated.
 	holderSuffix = "_rewinding"
 )
 
-// findConsumer returns nil if there is none of that name.
+// findConsumer returns the state of the named consumer, or nil if it does not exist.
 func (s *natsSession) findConsumer(ctx context.Context, name string) (*jetstream.ConsumerInfo, error) {
 	consumer, err := s.consumerState(ctx, name)
 	switch {
 	case errors.Is(err, jetstream.ErrConsumerNotFound):
 		return nil, nil
 	case errors.Is(err, jetstream.ErrNotPullConsumer):
-		return nil, s.unfit("is a push consumer")
+		return nil, s.refuseDurable("is a push consumer")
 	}
 	return consumer, err
 }
 
-// createConsumer halts if the server refuses the configuration.
+// createConsumer creates a consumer on the stream. Its error halts the source only if the stream is a
+// work queue whose subjects belong to another consumer.
 func (s *natsSession) createConsumer(ctx context.Context, config jetstream.ConsumerConfig) (*jetstream.ConsumerInfo, error) {
 	consumer, err := s.stream.CreateConsumer(ctx, config)
 	if err == nil {
@@ -46,7 +50,7 @@ func (s *natsSession) createConsumer(ctx context.Context, config jetstream.Consu
 	}
 	err = fmt.Errorf("%w; a work queue gives each subject to one consumer, so set durable to the name of the existing one, or choose other subjects", err)
 	if s.hasOtherConsumer(ctx) {
-		return nil, halting{err}
+		return nil, haltError{err}
 	}
 	return nil, err
 }
@@ -54,8 +58,9 @@ func (s *natsSession) createConsumer(ctx context.Context, config jetstream.Consu
 // These are the server's codes for a work queue whose subjects have a consumer already.
 const queueHasReader, subjectHasReader jetstream.ErrorCode = 10099, 10100
 
-// hasOtherConsumer reports whether the stream is known to have a consumer besides our durable. In a
-// cluster, our own may be in the way: one that was just deleted, or that a failover hid.
+// hasOtherConsumer reports whether the stream is known to have a consumer besides the source's
+// durable. In a cluster, the durable itself can cause a refusal, just after it was deleted or while a
+// failover hides it. Such a refusal goes away by itself.
 func (s *natsSession) hasOtherConsumer(ctx context.Context) (found bool) {
 	for name := range s.stream.ConsumerNames(ctx).Name() {
 		found = found || name != s.options.Durable
@@ -63,7 +68,8 @@ func (s *natsSession) hasOtherConsumer(ctx context.Context) (found bool) {
 	return found
 }
 
-// filter sets config's subjects in the form that most servers and permissions know.
+// filter returns config with the source's subjects. A single subject goes in FilterSubject, which more
+// servers and permissions support than FilterSubjects.
 func (s *natsSession) filter(config jetstream.ConsumerConfig) jetstream.ConsumerConfig {
 	if subjects := s.options.Subjects; len(subjects) == 1 {
 		config.FilterSubject = subjects[0]
@@ -76,7 +82,7 @@ func (s *natsSession) filter(config jetstream.ConsumerConfig) jetstream.Consumer
 // openDurable finds or makes the consumer of an interest or work-queue stream.
 func (s *natsSession) openDurable(ctx context.Context) (durable *jetstream.ConsumerInfo, err error) {
 	if !s.started && !s.options.Start.earliest() && s.info.Config.Retention == jetstream.WorkQueuePolicy {
-		return nil, halting{fmt.Errorf("%s is a work queue, where passing over a message deletes it; set start: earliest", s.name())}
+		return nil, haltError{fmt.Errorf("%s is a work queue, where passing over a message deletes it; set start: earliest", s.name())}
 	}
 	holder, err := s.findConsumer(ctx, s.options.Durable+holderSuffix)
 	if err != nil {
@@ -94,24 +100,24 @@ func (s *natsSession) openDurable(ctx context.Context) (durable *jetstream.Consu
 	return durable, s.checkDurable(&durable.Config)
 }
 
-// createDurable also finishes a rewind that was interrupted, if there is a holder.
+// createDurable creates the source's durable consumer. If there is a holder, a rewind was interrupted,
+// and the durable takes the holder's configuration.
 func (s *natsSession) createDurable(ctx context.Context, holder *jetstream.ConsumerInfo) (*jetstream.ConsumerInfo, error) {
 	if holder != nil {
 		return s.createConsumer(ctx, fromTheStart(holder.Config, s.options.Durable))
 	}
-	// An interest stream has dropped whatever arrived while we had no consumer.
+	// An interest stream has dropped whatever arrived while the source had no consumer.
 	if s.started && s.info.Config.Retention == jetstream.InterestPolicy {
 		if err := s.loseHead(s.first()); err != nil {
 			return nil, err
 		}
 	}
-	config := jetstream.ConsumerConfig{Durable: s.options.Durable, AckWait: durableAckWait, MaxAckPending: maxOwed}
-	if limit := s.info.Config.ConsumerLimits.MaxAckPending; limit > 0 {
-		config.MaxAckPending = min(limit, maxOwed)
-	}
+	config := jetstream.ConsumerConfig{Durable: s.options.Durable, AckWait: durableAckWait,
+		MaxAckPending: capped(maxUnacked, s.info.Config.ConsumerLimits.MaxAckPending)}
 	return s.createConsumer(ctx, s.filter(config))
 }
 
+// fromTheStart returns config under another name, set to deliver from the stream's first message.
 func fromTheStart(config jetstream.ConsumerConfig, name string) jetstream.ConsumerConfig {
 	config.Name, config.Durable = name, name
 	config.DeliverPolicy, config.OptStartSeq, config.OptStartTime = jetstream.DeliverAllPolicy, 0, nil
@@ -126,20 +132,20 @@ func (s *natsSession) checkDurable(c *jetstream.ConsumerConfig) error {
 	}
 	switch {
 	case c.AckPolicy != jetstream.AckExplicitPolicy && c.AckPolicy != jetstream.AckAllPolicy:
-		return s.unfit("does not wait for acknowledgements")
+		return s.refuseDurable("does not wait for acknowledgements")
 	case c.MaxDeliver > 0:
-		return s.unfit(fmt.Sprintf("gives up on a message after %d deliveries", c.MaxDeliver))
+		return s.refuseDurable(fmt.Sprintf("gives up on a message after %d deliveries", c.MaxDeliver))
 	case c.HeadersOnly:
-		return s.unfit("delivers only headers")
+		return s.refuseDurable("delivers only headers")
 	case len(c.PriorityGroups) > 0:
-		return s.unfit("has priority groups")
+		return s.refuseDurable("has priority groups")
 	case !slices.Equal(s.selection(theirs), s.selection(s.options.Subjects)):
-		return s.unfit(fmt.Sprintf("reads the subjects %q, not %q", s.selection(theirs), s.selection(s.options.Subjects)))
+		return s.refuseDurable(fmt.Sprintf("reads the subjects %q, not %q", s.selection(theirs), s.selection(s.options.Subjects)))
 	}
 	return nil
 }
 
-// selection spells a filter so that equal ones compare equal.
+// selection returns a filter in a canonical form: sorted, or ">" if it selects the whole stream.
 func (s *natsSession) selection(subjects []string) []string {
 	if len(subjects) == 0 || !s.derived() && len(uncovered(s.info.Config.Subjects, subjects)) == 0 {
 		return []string{">"}
@@ -147,8 +153,9 @@ func (s *natsSession) selection(subjects []string) []string {
 	return slices.Sorted(slices.Values(subjects))
 }
 
-func (s *natsSession) unfit(why string) error {
-	return halting{fmt.Errorf("consumer %q of %s %s; change that, or set durable to another name", s.options.Durable, s.name(), why)}
+// refuseDurable returns the error that halts the source because its durable consumer is unsuitable.
+func (s *natsSession) refuseDurable(why string) error {
+	return haltError{fmt.Errorf("consumer %q of %s %s; change that, or set durable to another name", s.options.Durable, s.name(), why)}
 }
 
 // awaitOldPulls returns the durable's state once an earlier session's pull has ended. A server with
@@ -173,7 +180,8 @@ func (s *natsSession) rewind(ctx context.Context, durable *jetstream.ConsumerInf
 	if !s.canReset(s.serverVersion()) || ahead && durable.Config.DeliverPolicy != jetstream.DeliverAllPolicy {
 		return s.recreateDurable(ctx, durable.Config)
 	}
-	var to uint64 // The first that is unacknowledged.
+	// A sequence of 0 resets the consumer to its first unacknowledged message.
+	var to uint64
 	if ahead {
 		to = uint64(s.at.Next)
 	}
@@ -184,8 +192,9 @@ func (s *natsSession) rewind(ctx context.Context, durable *jetstream.ConsumerInf
 	return reset.ConsumerInfo, nil
 }
 
-// recreateDurable rewinds on servers that cannot reset. A work queue keeps its messages without
-// a consumer; an interest stream needs another to hold them meanwhile.
+// recreateDurable rewinds the durable by deleting and creating it, where the server cannot reset it. A
+// work queue keeps its messages without a consumer. An interest stream would drop them, so a second
+// consumer holds them meanwhile.
 func (s *natsSession) recreateDurable(ctx context.Context, config jetstream.ConsumerConfig) (*jetstream.ConsumerInfo, error) {
 	name, hold := s.options.Durable, s.info.Config.Retention == jetstream.InterestPolicy
 	if hold {
@@ -203,18 +212,18 @@ func (s *natsSession) recreateDurable(ctx context.Context, config jetstream.Cons
 	return durable, err
 }
 
-// committedDeliveries removes and returns what may now be acknowledged.
+// committedDeliveries removes the committed deliveries from s.unacked, and returns them.
 func (s *natsSource) committedDeliveries() []delivery {
 	committed, n := s.ledger.position(), 0
-	for committed.Identity == s.at.Identity && n < len(s.owed) && s.owed[n].sequence < committed.Next {
+	for committed.Identity == s.at.Identity && n < len(s.unacked) && s.unacked[n].sequence < committed.Next {
 		n++
 	}
-	due := s.owed[:n]
-	s.owed = s.owed[n:]
+	due := s.unacked[:n]
+	s.unacked = s.unacked[n:]
 	return due
 }
 
-// acknowledge tells the server of the deliveries that are committed.
+// acknowledge sends an acknowledgement for each delivery, without waiting for the server.
 func (s *natsSource) acknowledge(due []delivery) error {
 	for _, d := range due {
 		if err := s.conn.Publish(d.reply, nil); err != nil {
@@ -224,7 +233,8 @@ func (s *natsSource) acknowledge(due []delivery) error {
 	return nil
 }
 
-// acknowledgeLast waits for the server to confirm the last one, and so all before it.
+// acknowledgeLast acknowledges the committed deliveries before the connection closes. It waits for the
+// server to confirm the last acknowledgement, which implies the earlier ones.
 func (s *natsSource) acknowledgeLast() error {
 	due := s.committedDeliveries()
 	if len(due) == 0 {

@@ -41,7 +41,9 @@ func TestNATSAcknowledgesOnlyWhatIsCommitted(t *testing.T) {
 			s.t.Fatalf("%d messages are left before any commit", n)
 		}
 
-		at[0].Next = 11 // A commit that was never acknowledged. The AckWait is minutes.
+		// The position imitates a commit that was never acknowledged. The AckWait is minutes, so only
+		// a rewind delivers in time.
+		at[0].Next = 11
 		r = read(s.t, source(NATSOptions{}), at, committing(commitNever))
 		r.expect(numbers(11, 31))
 		r.until("acknowledgements", func() bool { return s.stored() == 20 })
@@ -75,7 +77,8 @@ func TestNATSIsExactThroughKills(t *testing.T) {
 				r.untilRead(min(20, total-len(stored)))
 			} else {
 				r.untilRead(1)
-				time.Sleep(15 * time.Millisecond) // For redeliveries.
+				// The pause leaves time for redeliveries.
+				time.Sleep(15 * time.Millisecond)
 			}
 			// What was never committed is either lost, or committed just before the kill.
 			if reached := r.stop(); policy == commitUrgent || random.IntN(2) == 0 {

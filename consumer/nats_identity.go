@@ -14,10 +14,11 @@ import (
 // dates a stream's creation, and another may date its messages.
 const clockSkew = time.Second
 
-// identity is what a position stores to know its stream again: the stream's creation time.
+// identity returns the stream's creation time, which a position stores to recognise its stream.
 func (s *natsSession) identity() string { return s.info.Created.UTC().Format(time.RFC3339Nano) }
 
-// checkLog deals with a stream that is not the one, or not as long as the one, that was read.
+// checkLog reports a loss if the stream was replaced, or has lost messages that were read. Otherwise
+// it hands over any correction of the position, such as a new identity.
 func (s *natsSession) checkLog(ctx context.Context) error {
 	at, lost, err := s.findConfirmedLoss(ctx)
 	if err != nil {
@@ -39,9 +40,9 @@ func (s *natsSession) checkLog(ctx context.Context) error {
 	return s.hand(&Batch{Position: at, Urgent: true})
 }
 
-// findConfirmedLoss is findLoss from the source's position. A replica that is cut off or still
-// catching up seems to have lost messages too, so on a replicated stream a loss counts only if a
-// confirmed leader shows it a second time.
+// findConfirmedLoss calls findLoss with the source's position. A replica that is cut off or still
+// catching up also seems to have lost messages. On a replicated stream, a loss therefore counts only
+// if a confirmed leader shows it a second time.
 func (s *natsSession) findConfirmedLoss(ctx context.Context) (checkpoint.Position, *loss, error) {
 	at, suspected, err := s.findLoss(ctx, s.at)
 	if err != nil || suspected == nil || !s.replicated() {
@@ -64,7 +65,8 @@ func (s *natsSession) findLoss(ctx context.Context, at checkpoint.Position) (che
 		return at, lost, err
 	}
 	at.Identity = s.identity()
-	if at.Truncated > 0 { // The mark may have come from a stale replica.
+	// An earlier run may have stored the truncation because of a stale replica's answer.
+	if at.Truncated > 0 {
 		intact, err := s.holdsLastRead(ctx, at)
 		if err != nil {
 			return at, nil, err
@@ -82,7 +84,8 @@ func (s *natsSession) findLoss(ctx context.Context, at checkpoint.Position) (che
 	return at, &lost, nil
 }
 
-// findReplacement returns nil if the stream is the one that the position belongs to.
+// findReplacement returns a loss if the stream is not the one that the position belongs to, and
+// otherwise nil.
 //
 // Another creation time does not prove another stream: some servers change it at a restart, or
 // when they restore a snapshot. The times at which messages were stored never change, so they
@@ -117,9 +120,9 @@ func (s *natsSession) findReplacement(ctx context.Context, at checkpoint.Positio
 	return &lost, nil
 }
 
-// findContradiction judges a stream whose first messages are old enough to have been read. It is
-// taken for the same stream, unless the last message read has an older one in its place. That
-// means another server's stream, or a clock that went back.
+// findContradiction judges a stream whose first messages are old enough to have been read. It returns
+// a loss only if the sequence that was read last now holds an older message. The stream then belongs
+// to another server, or a clock went back.
 func (s *natsSession) findContradiction(ctx context.Context, at checkpoint.Position) (*loss, error) {
 	last, err := s.storedAt(ctx, at.Next-1)
 	if err != nil || last == 0 || last >= at.Stamp {
@@ -132,12 +135,13 @@ func (s *natsSession) findContradiction(ctx context.Context, at checkpoint.Posit
 	return &lost, nil
 }
 
-// holdsLastRead reports whether the sequence before the position still has the position's stamp.
+// holdsLastRead reports whether the message before the position was stored at the time in at.Stamp,
+// and so is the message that was read.
 func (s *natsSession) holdsLastRead(ctx context.Context, at checkpoint.Position) (bool, error) {
 	if at.Stamp == 0 {
 		return false, nil
 	}
-	// The stream remembers the time of its last message after that has been removed.
+	// The stream remembers the time of its last message even after the message has been removed.
 	if int64(s.info.State.LastSeq) == at.Next-1 && s.lastStamp() == at.Stamp {
 		return true, nil
 	}
@@ -145,9 +149,10 @@ func (s *natsSession) holdsLastRead(ctx context.Context, at checkpoint.Position)
 	return stamp == at.Stamp, err
 }
 
-// olderThanItsCreation reports whether anything shows that the stream was not created anew: it
-// existed when the last message was read, or it has a message or our durable from before its
-// supposed creation. Deleting a stream deletes both.
+// olderThanItsCreation reports whether the stream is provably older than its reported creation time,
+// and so was not recreated. It is if it existed when the last message read was stored, or if it has a
+// message or the source's durable from before that creation time. Deleting a stream would have deleted
+// both.
 func (s *natsSession) olderThanItsCreation(ctx context.Context, at checkpoint.Position, oldest storedMessage) (bool, error) {
 	if s.info.Created.UnixNano() <= at.Stamp || s.predatesCreation(oldest) {
 		return true, nil

@@ -85,7 +85,8 @@ func TestNATSNamesTheTrueLossUnderAnotherCreationTime(t *testing.T) {
 	s.publish("s.a", numbers(11, 31))
 
 	cut := slices.Clone(at)
-	cut[0].Next = 16 // As if it had read five more, which the server lost before these came.
+	// The position claims five more messages, as if the server had lost them before the new ones came.
+	cut[0].Next = 16
 	read(t, s.source(NATSOptions{}), cut).expectGapHalt("truncated", "sequences 11 to 15")
 
 	check(t, s.stream.Purge(t.Context(), jetstream.WithPurgeSequence(21)))

@@ -73,10 +73,14 @@ func (s *natsSession) confirmLeader(ctx context.Context) error {
 	return nil
 }
 
+// heardFromMajority reports whether the leader has heard from a majority of the stream's servers
+// within peerSilence.
 func heardFromMajority(c *jetstream.ClusterInfo) bool {
-	heard := 1 // The leader itself.
+	// The leader counts as one.
+	heard := 1
 	for _, peer := range c.Replicas {
-		if !peer.Offline && peer.Active > 0 && peer.Active < peerSilence { // Zero means never.
+		// An Active of zero means that the peer was never heard from.
+		if !peer.Offline && peer.Active > 0 && peer.Active < peerSilence {
 			heard++
 		}
 	}

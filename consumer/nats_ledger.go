@@ -10,28 +10,36 @@ import (
 // natsLedger counts the messages between the committed position and the stream's end.
 // Subtracting sequences would not do: filters and deletions leave holes among them.
 type natsLedger struct {
-	stream  string
+	stream string
+	// changed is raised at each commit, so that the session sends its acknowledgements.
 	changed signal
 
+	// mu guards the fields below it.
 	mu        sync.Mutex
 	committed checkpoint.Position
-	unread    int64         // Not yet handed over.
-	handed    []handedBatch // Not yet committed, in order.
+	// unread counts the messages in the stream that have not been handed over.
+	unread int64
+	// handed lists, in order, the batches that were handed over and are not yet committed.
+	handed []handedBatch
 
-	// The timeline counts this run's messages in place of sequences.
-	times      timeline
-	done, read int64 // How many are committed, and handed over.
+	// times dates the messages by their count in this run, not by their sequences.
+	times timeline
+	// done counts the messages that this run has committed, and read those that it has handed over.
+	done, read int64
 }
 
+// handedBatch is the position after an uncommitted batch, and the ledger's read count at that
+// position.
 type handedBatch struct {
 	after checkpoint.Position
-	read  int64 // The ledger's count, after it.
+	read  int64
 }
 
 func newNATSLedger(stream string) *natsLedger {
 	return &natsLedger{stream: stream, changed: newSignal()}
 }
 
+// handing counts a batch that is about to be handed over.
 func (l *natsLedger) handing(b *Batch) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -42,7 +50,7 @@ func (l *natsLedger) handing(b *Batch) {
 		l.times.hand(b, l.read, time.Now())
 	}
 	if len(b.Messages) > 0 {
-		l.times.see(l.done, l.read+l.unread, time.Now())
+		l.times.observeEnd(l.done, l.read+l.unread, time.Now())
 	}
 }
 
@@ -75,7 +83,7 @@ func (l *natsLedger) setUnread(messages int64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.unread = messages
-	l.times.see(l.done, l.read+l.unread, time.Now())
+	l.times.observeEnd(l.done, l.read+l.unread, time.Now())
 }
 
 func (l *natsLedger) lag() Lag {

@@ -40,7 +40,8 @@ func timedOut(err error) bool {
 	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, nats.ErrTimeout) || errors.Is(err, errPullLost)
 }
 
-// denied reports whether the server has refused a subject. It leaves such a request unanswered.
+// denied reports whether the server has refused a subject for lack of permission. The server does not
+// answer such a request, so the refusal looks like a timeout.
 func (s *natsSource) denied() bool { return errors.Is(s.conn.LastError(), nats.ErrPermissionViolation) }
 
 // leaveIsolatedServer moves the connection to another server, if err suggests that this one is
@@ -50,7 +51,8 @@ func (s *natsSource) leaveIsolatedServer(err error) {
 		return
 	}
 	if timedOut(err) || errors.Is(err, errNoLeader) || refusedWith(err, clusterUnavailable) {
-		_ = s.conn.ForceReconnect() // It fails only on a closed connection, which the next session replaces.
+		// ForceReconnect fails only on a closed connection, which the next session replaces.
+		_ = s.conn.ForceReconnect()
 	}
 }
 

@@ -15,14 +15,16 @@ import (
 )
 
 const (
-	// plainSource stands for the stream in a position on plain subjects, whose Next counts the
-	// messages that were received or dropped. No stream can have this name.
+	// plainSource takes the place of the stream's name in a position on plain subjects. The position's
+	// Next counts the messages that were received or dropped. No stream can have this name.
 	plainSource = "plain subjects"
-	// plainArrivals covers a burst while the goroutine that empties the channel waits for a core.
+	// plainArrivals is the capacity of the channel of arrivals. It covers a burst while the goroutine
+	// that empties the channel waits for a core.
 	plainArrivals = 1 << 16
 	// plainOverhead is about what the client allocates for a message, beyond its bytes.
 	plainOverhead = 192
-	// dropReportGap keeps a lasting overload from flooding the log and the stored gaps.
+	// dropReportGap is the time between two reports of dropped messages. It keeps a lasting overload
+	// from flooding the log and the stored gaps.
 	dropReportGap = time.Second
 )
 
@@ -43,17 +45,20 @@ type plainSession struct {
 	*natsSource
 	subscriptions []*nats.Subscription
 	backlog       plainBacklog
-	overflowed    int64 // How many of the client's own drops have been counted.
-	batch         Batch
-	headers       []byte // For the batch's messages.
+	// overflowed is how many of the messages that the client library dropped have been reported.
+	overflowed int64
+	batch      Batch
+	headers    headerBuffer
 }
 
 // run returns why the session ended, and whether it got as far as subscribing.
 func (s *plainSession) run(ctx context.Context) (subscribed bool, err error) {
-	defer s.conn.Close() // The connection would remember a refusal for good.
+	// The next session needs a new connection, because this one would keep reporting an old refusal.
+	defer s.conn.Close()
 	s.at = checkpoint.Position{Source: plainSource, Next: s.at.Next, Epoch: noEpoch}
 	s.backlog = plainBacklog{limit: int(s.options.FetchBytes), filled: newSignal(), log: s.options.Logger}
-	arrivals := make(chan *nats.Msg, plainArrivals) // One for all subjects keeps their order.
+	// All subjects share one channel, which keeps their messages in order.
+	arrivals := make(chan *nats.Msg, plainArrivals)
 	if err := s.subscribe(ctx, arrivals); err != nil {
 		return false, fmt.Errorf("cannot subscribe to NATS %s: %w", s.address, err)
 	}
@@ -65,7 +70,7 @@ func (s *plainSession) run(ctx context.Context) (subscribed bool, err error) {
 	err = s.read(ctx)
 	stop()
 	filler.Wait()
-	// No one will send these again, so they are handed over even while stopping.
+	// Plain subjects never send a message again, so the backlog is handed over even while stopping.
 	return true, errors.Join(s.deliver(), s.reportDrops(), err)
 }
 
@@ -119,7 +124,7 @@ func (s *plainSession) deliver() (err error) {
 		n := s.cut(rest)
 		if err = s.hand(&s.batch); err != nil {
 			s.at.Next -= int64(n)
-			s.backlog.drop(int64(len(rest)))
+			s.backlog.dropped.Add(int64(len(rest)))
 			n = len(rest)
 		}
 		clear(s.batch.Messages)
@@ -130,7 +135,7 @@ func (s *plainSession) deliver() (err error) {
 	return err
 }
 
-// cut makes a batch of the first messages, and returns how many it took.
+// cut fills the batch with as many of the first messages as fit, and returns their number.
 func (s *plainSession) cut(messages []*nats.Msg) int {
 	s.batch, s.headers = Batch{Messages: s.batch.Messages[:0], Position: s.at}, s.headers[:0]
 	now, size := time.Now().UnixMilli(), 0
@@ -139,9 +144,7 @@ func (s *plainSession) cut(messages []*nats.Msg) int {
 		if size > batchBytes && i > 0 {
 			break
 		}
-		start := len(s.headers)
-		s.headers = appendNATSHeaders(s.headers, m.Header)
-		s.batch.Messages = append(s.batch.Messages, Message{Value: m.Data, Offset: s.batch.Position.Next, Time: now, Subject: m.Subject, headers: s.headers[start:]})
+		s.batch.Messages = append(s.batch.Messages, Message{Value: m.Data, Offset: s.batch.Position.Next, Time: now, Subject: m.Subject, headers: s.headers.add(m.Header)})
 		s.batch.Position.Next++
 	}
 	return len(s.batch.Messages)
@@ -154,7 +157,7 @@ func (s *plainSession) reportDrops() error {
 		n, _ := subscription.Dropped()
 		overflowed += int64(n)
 	}
-	dropped := s.backlog.takeDropped() + max(0, overflowed-s.overflowed)
+	dropped := s.backlog.dropped.Swap(0) + max(0, overflowed-s.overflowed)
 	s.overflowed = max(s.overflowed, overflowed)
 	if dropped == 0 {
 		return nil
@@ -165,7 +168,7 @@ func (s *plainSession) reportDrops() error {
 	return s.hand(&Batch{Position: l.resume, Gap: &l.gap})
 }
 
-// outlast returns a context that ends a while after ctx does.
+// outlast returns a context that ends when the duration by has passed since ctx ended.
 func outlast(ctx context.Context, by time.Duration) (context.Context, context.CancelFunc) {
 	longer, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	stop := context.AfterFunc(ctx, func() { retry.Sleep(longer, by); cancel() })

@@ -37,7 +37,8 @@ func TestNATSPlainCountsWhatItDrops(t *testing.T) {
 	source := s.plainSource(NATSOptions{Subjects: []string{"a"}, FetchBytes: 10 * (1000 + plainOverhead), Logger: slog.New(slog.NewTextHandler(&log, nil))})
 	r := read(t, source, nil, option)
 	r.untilLag(0)
-	value := strings.Repeat("x", 999) // With its subject, a tenth of the budget.
+	// With its subject, each message takes a tenth of the budget.
+	value := strings.Repeat("x", 999)
 	check(t, s.conn.Publish("a", []byte(value)))
 	<-stalled
 	for range 99 {

@@ -13,7 +13,8 @@ import (
 // embeddedMaxAge bounds an embedded stream's disk by default, and is Kafka's default retention.
 const embeddedMaxAge = 7 * 24 * time.Hour
 
-// provisioning keeps pipelines that share an embedded stream from undoing each other's changes.
+// provisioning guards the read-modify-write of an embedded stream's configuration, so that pipelines
+// that share the stream do not undo each other's changes.
 var provisioning sync.Mutex
 
 // provision creates the embedded stream, or gives the existing one this source's subjects and age.
@@ -23,7 +24,9 @@ func (s *natsSession) provision(ctx context.Context) error {
 	stream, err := s.js.Stream(ctx, s.options.Stream)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		config := jetstream.StreamConfig{Name: s.options.Stream, Subjects: s.options.Subjects, MaxAge: cmp.Or(s.options.EmbeddedMaxAge, embeddedMaxAge)}
-		if s.started && s.at.Identity == "" { // A position that belongs to no stream, as after a restore.
+		// A position with no identity, as after a restore, belongs to no stream. The new stream
+		// continues its numbering.
+		if s.started && s.at.Identity == "" {
 			config.FirstSeq = uint64(s.at.Next)
 		}
 		_, err = s.js.CreateStream(ctx, config)

@@ -10,23 +10,29 @@ import (
 )
 
 const (
-	// pullMessages is a few batches, so that the server works while the handler does.
+	// pullMessages is how many messages a pull asks for. It is several batches, so that the server
+	// keeps sending while the handler works.
 	pullMessages = 8 * batchMessages
-	// pullSlack is room in a pull for the subjects of a message of the largest size.
+	// pullSlack is added to the server's largest payload, so that a pull also has room for that
+	// message's subjects.
 	pullSlack = 16 << 10
-	// pullGrace is how long after its expiry a pull is given up for lost.
+	// pullGrace is how long after its expiry a pull counts as lost. It also bounds other requests to
+	// the server.
 	pullGrace = 5 * time.Second
-	// linger is how long a small batch waits for company: a little latency, so that a steady
-	// flow does not cost a call of the handler for each message.
+	// linger is how long a small batch waits for more messages. This adds a little latency, but a
+	// steady flow does not cost a call of the handler for each message.
 	linger = 2 * time.Millisecond
 )
 
 // pull is the one request for messages that is outstanding, which bounds what can arrive.
 type pull struct {
-	messages, bytes int // Still to come.
-	served          bool
-	expired         bool
-	limit           int // Of bytes.
+	// messages and bytes are how much the server may still send for this pull.
+	messages, bytes int
+	// served is set once the pull has delivered a message.
+	served  bool
+	expired bool
+	// limit is how many bytes each pull asks for.
+	limit int
 }
 
 func (p *pull) done() bool { return p.messages <= 0 || p.bytes <= 0 }
@@ -73,6 +79,7 @@ func (s *natsSession) replenish() error {
 	return nil
 }
 
+// expiry returns how long the server should keep a pull open.
 func (s *natsSession) expiry() time.Duration {
 	if s.filtered() && !s.acked() {
 		return min(s.pullWait, filteredPullWait)
@@ -80,7 +87,7 @@ func (s *natsSession) expiry() time.Duration {
 	return s.pullWait
 }
 
-// capped applies a limit that is absent if it is not positive.
+// capped returns the lower of value and limit. A limit of zero or less means no limit.
 func capped[T int | time.Duration](value, limit T) T {
 	if limit > 0 {
 		return min(value, limit)
@@ -95,7 +102,7 @@ func (s *natsSession) receive(ctx context.Context, m *nats.Msg) error {
 	if broken == nil && !expired {
 		broken = s.replenish()
 	}
-	// What came before a break is good.
+	// The deliveries that were gathered before a failure are valid, and are handed over.
 	err := s.deliver(ctx)
 	clear(s.deliveries)
 	s.deliveries = s.deliveries[:0]
@@ -103,7 +110,7 @@ func (s *natsSession) receive(ctx context.Context, m *nats.Msg) error {
 	case err != nil:
 		return err
 	case broken == nil && expired:
-		return s.survey(ctx)
+		return s.checkIdleStream(ctx)
 	}
 	return broken
 }
@@ -141,7 +148,7 @@ func (s *natsSession) admit(m *nats.Msg) error {
 	return nil
 }
 
-// status deals with a message from the server itself.
+// status processes a status message, by which the server ends a pull or reports a problem.
 func (s *natsSession) status(code, description string) error {
 	switch {
 	case code == "408":
@@ -151,17 +158,19 @@ func (s *natsSession) status(code, description string) error {
 		if !s.pull.served {
 			return s.raiseLimit()
 		}
-	case code == "409" && strings.Contains(description, "Batch Completed"): // Already counted.
+	// admit has already counted the pull's last message.
+	case code == "409" && strings.Contains(description, "Batch Completed"):
 	default:
 		return fmt.Errorf("lost the consumer on %s: status %s %s", s.name(), code, description)
 	}
 	return nil
 }
 
-// raiseLimit makes room for a message that was stored when the server allowed larger ones.
+// raiseLimit doubles the size of a pull after the next message did not fit. Such a message was stored
+// when the server allowed larger payloads.
 func (s *natsSession) raiseLimit() error {
 	if limit := capped(2*maxRecordBytes, s.consumer.Config.MaxRequestMaxBytes); s.pull.limit >= limit {
-		return halting{fmt.Errorf("the next message of %s is larger than the %d bytes that a pull may carry; raise the consumer's max_bytes, or delete the message", s.name(), limit)}
+		return haltError{fmt.Errorf("the next message of %s is larger than the %d bytes that a pull may carry; raise the consumer's max_bytes, or delete the message", s.name(), limit)}
 	}
 	s.pull.limit *= 2
 	return nil

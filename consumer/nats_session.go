@@ -13,42 +13,49 @@ import (
 	"github.com/mergesink/mergesink/internal/base/retry"
 )
 
-// ephemeralLife is how long the server keeps a consumer that was left behind by a kill. If the
-// handler blocks for longer, the session just starts again.
+// ephemeralLife is how long the server keeps an ephemeral consumer that nobody pulls from, as after a
+// kill. If the handler blocks for longer, the consumer is removed and a new session starts.
 const ephemeralLife = time.Minute
 
 // natsSession is one consumer's unbroken run of deliveries.
 //
-// The server numbers deliveries apart from the stream's sequences, and makes first deliveries
-// in stream order. So while those numbers have no hole, a message before the position is a
-// repeat, and a sequence that is passed over was not there to be delivered.
+// The server numbers a consumer's deliveries separately from the stream's sequences, and makes first
+// deliveries in stream order. While the delivery numbers have no hole, a message before the position
+// is therefore a repeat, and a skipped sequence was not there to be delivered.
 type natsSession struct {
 	*natsSource
-	js       jetstream.JetStream
-	stream   jetstream.Stream
-	info     *jetstream.StreamInfo
-	consumer *jetstream.ConsumerInfo // As at the session's start.
+	js     jetstream.JetStream
+	stream jetstream.Stream
+	info   *jetstream.StreamInfo
+	// consumer is the consumer's state at the start of the session.
+	consumer *jetstream.ConsumerInfo
 
 	inbox    string
 	arrivals chan *nats.Msg
 	pull     pull
-	pulled   bool // Whether the server has served a pull.
+	// pulled is set once the server has answered a pull.
+	pulled bool
 
-	received   int64        // The number of the last delivery.
-	highest    int64        // The highest sequence delivered.
-	handled    atomic.Int64 // The number of the last delivery that has gone to the handler.
+	// received is the number of the last delivery.
+	received int64
+	// highest is the highest stream sequence that was delivered.
+	highest int64
+	// handled is the number of the last delivery that has gone to the handler. watchLag reads it from
+	// another goroutine.
+	handled    atomic.Int64
 	deliveries []delivery
 	batch      Batch
-	headers    []byte // For the batch's messages.
+	headers    headerBuffer
 }
 
-// run returns why the session ended.
+// run sets up a consumer and reads from it. It returns why the session ended.
 func (s *natsSession) run(ctx context.Context) error {
 	if err := s.open(ctx); err != nil {
 		return err
 	}
 	defer s.deleteEphemeral()
-	// The server takes a start in a stream that was recreated just now without complaint.
+	// The stream may have been recreated since open checked it, and the server would have accepted the
+	// old start sequence without an error.
 	if err := s.reload(ctx); err != nil {
 		return err
 	}
@@ -94,18 +101,12 @@ func (s *natsSession) open(ctx context.Context) (err error) {
 	}
 	s.consumer, err = s.createConsumer(ctx, s.filter(jetstream.ConsumerConfig{
 		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: uint64(s.at.Next), AckPolicy: jetstream.AckNonePolicy,
-		MemoryStorage: true, Replicas: 1, InactiveThreshold: s.ephemeralLife()}))
+		MemoryStorage: true, Replicas: 1, InactiveThreshold: capped(ephemeralLife, s.info.Config.ConsumerLimits.InactiveThreshold)}))
 	return err
 }
 
-func (s *natsSession) ephemeralLife() time.Duration {
-	if limit := s.info.Config.ConsumerLimits.InactiveThreshold; limit > 0 {
-		return min(limit, ephemeralLife)
-	}
-	return ephemeralLife
-}
-
-// openAcked has the durable exist before a start is chosen, or the messages in between could go.
+// openAcked sets up the durable consumer of an interest or work-queue stream. The durable must exist
+// before the start is chosen, or the stream could drop the messages that arrive in between.
 func (s *natsSession) openAcked(ctx context.Context) error {
 	durable, err := s.openDurable(ctx)
 	if err != nil {
@@ -124,7 +125,8 @@ func (s *natsSession) openAcked(ctx context.Context) error {
 	return err
 }
 
-// settleStart makes the position one that the stream still has.
+// settleStart chooses the position at a first start. At a later start, it reports a loss if the stream
+// has removed unread messages.
 func (s *natsSession) settleStart(ctx context.Context) error {
 	if !s.started {
 		return s.begin(ctx)
@@ -135,7 +137,8 @@ func (s *natsSession) settleStart(ctx context.Context) error {
 	return s.loseHead(s.first())
 }
 
-// deleteEphemeral only saves the server waiting out ephemeralLife, so it awaits no answer.
+// deleteEphemeral asks the server to delete the session's ephemeral consumer. It awaits no answer,
+// because the server deletes the consumer after ephemeralLife anyway.
 func (s *natsSession) deleteEphemeral() {
 	if !s.acked() {
 		_ = s.conn.PublishRequest(s.apiSubject("DELETE"), s.conn.NewInbox(), nil)
@@ -146,7 +149,7 @@ func (s *natsSession) apiSubject(verb string) string {
 	return s.apiPrefix + "CONSUMER." + verb + "." + s.options.Stream + "." + s.consumer.Name
 }
 
-// watchLag keeps the lag true while the handler holds deliveries back.
+// watchLag keeps the lag correct while the handler is blocked and no deliveries report it.
 func (s *natsSession) watchLag(ctx context.Context) {
 	for last := s.handled.Load(); retry.Sleep(ctx, 2*s.pullWait); {
 		now := s.handled.Load()
@@ -159,10 +162,10 @@ func (s *natsSession) watchLag(ctx context.Context) {
 	}
 }
 
-// survey runs between pulls, with every delivery handed over. It finds what silence can hide:
-// a purge, a lost delivery or a replaced stream. It also moves the position past other
-// subjects' messages, so that their expiry is not taken for a loss.
-func (s *natsSession) survey(ctx context.Context) error {
+// checkIdleStream runs after a pull has expired, when every delivery has been handed over. It finds
+// the problems that look like a quiet stream: a purge, a lost delivery or a replaced stream. It also
+// moves the position past other subjects' messages, so that their expiry is not mistaken for a loss.
+func (s *natsSession) checkIdleStream(ctx context.Context) error {
 	if err := s.reload(ctx); err != nil {
 		return err
 	}
@@ -195,8 +198,9 @@ func (s *natsSession) survey(ctx context.Context) error {
 	return s.flush()
 }
 
-// nothingAhead reports whether the stream's leader holds no message of ours from the position on.
-// A consumer's count of pending messages may trail the stream.
+// nothingAhead reports whether the stream's leader holds no message on the source's subjects from the
+// position on. The consumer's count of pending messages cannot prove this, since it may trail the
+// stream.
 func (s *natsSession) nothingAhead(ctx context.Context) bool {
 	for _, subject := range s.selection(s.options.Subjects) {
 		if m, err := s.nextStored(ctx, s.at.Next, subject); err != nil || m.Sequence != 0 {
@@ -210,8 +214,9 @@ func (s *natsSession) errMissedDelivery() error {
 	return fmt.Errorf("a delivery from %s went missing; if this lasts, another process is reading consumer %q", s.name(), s.consumer.Name)
 }
 
-// passOver accounts for the server's having delivered nothing from the batch's position up to
-// next. The stream's state must be newer than that fact.
+// passOver checks the sequences from the batch's position up to next, which the server did not
+// deliver, and reports a loss for any that the stream has removed from its start. s.info must have
+// been loaded after the server skipped them.
 func (s *natsSession) passOver(ctx context.Context, next int64) error {
 	if err := s.checkSkip(ctx, next); err != nil {
 		return err

@@ -31,7 +31,7 @@ func (s *natsSession) openStream(ctx context.Context) (err error) {
 	return s.accept(s.stream.CachedInfo())
 }
 
-// first is the lowest sequence that the stream may still hold.
+// first returns the lowest sequence that the stream may still hold.
 func (s *natsSession) first() int64 { return max(1, int64(s.info.State.FirstSeq)) }
 
 // acked reports whether the stream keeps messages only until they are acknowledged.
@@ -43,13 +43,13 @@ func (s *natsSession) derived() bool {
 	return c.Mirror != nil || len(c.Sources) > 0 || c.SubjectTransform != nil
 }
 
-// filtered reports whether the stream may hold messages that are not ours.
+// filtered reports whether the stream may hold messages on subjects that the source does not read.
 func (s *natsSession) filtered() bool {
 	return len(s.options.Subjects) > 0 && (s.derived() || len(uncovered(s.info.Config.Subjects, s.options.Subjects)) > 0)
 }
 
-// sharedQueue reports whether other readers' acknowledgements remove messages ahead of our
-// position. A loss then looks no different from the ordinary.
+// sharedQueue reports whether other readers' acknowledgements can remove messages ahead of the
+// source's position. On such a stream, a loss cannot be told from normal operation.
 func (s *natsSession) sharedQueue() bool { return s.acked() && s.filtered() }
 
 func (s *natsSession) warnOfStraySubjects() {
@@ -69,8 +69,8 @@ func (s *natsSession) warnOfUnseenLimits() {
 	}
 }
 
-// reload refreshes the stream's state. It fails if the stream may no longer be the same one, which
-// the next session finds out.
+// reload refreshes s.info. It fails if the stream may have been replaced or truncated. That ends the
+// session, and the next session checks the stream in full.
 func (s *natsSession) reload(ctx context.Context) error {
 	info, err := s.stream.Info(ctx)
 	if err != nil {
@@ -107,12 +107,14 @@ func (s *natsSession) begin(ctx context.Context) error {
 	return s.hand(&Batch{Position: at, Urgent: !start.earliest()})
 }
 
-// sequenceAt asks where a consumer would start: the server has no other call for it.
+// sequenceAt returns the first sequence that was stored at or after t. The server has no call for
+// this, so sequenceAt creates a temporary consumer and sees where it would start.
 func (s *natsSession) sequenceAt(ctx context.Context, t time.Time) (int64, error) {
 	if t.Before(time.Unix(0, 0)) {
 		return 0, nil
 	}
-	if t.After(time.Now().AddDate(1, 0, 0)) { // The server's nanoseconds end in 2262.
+	// The server counts in nanoseconds, which overflow in 2262, so a far future time is not sent.
+	if t.After(time.Now().AddDate(1, 0, 0)) {
 		return int64(s.info.State.LastSeq) + 1, nil
 	}
 	probe, err := s.stream.CreateConsumer(ctx, jetstream.ConsumerConfig{DeliverPolicy: jetstream.DeliverByStartTimePolicy, OptStartTime: &t})
@@ -123,7 +125,9 @@ func (s *natsSession) sequenceAt(ctx context.Context, t time.Time) (int64, error
 	return int64(info.Delivered.Stream) + 1, s.stream.DeleteConsumer(ctx, info.Name)
 }
 
-// awaitCommit keeps a commit from before a loss from acknowledging the messages after it.
+// awaitCommit waits, on an interest or work-queue stream, until the position after a loss is
+// committed. Otherwise a commit from before the loss could acknowledge new messages that reuse its
+// sequences.
 func (s *natsSession) awaitCommit(ctx context.Context) error {
 	for s.acked() && s.ledger.position() != s.at {
 		select {
@@ -144,7 +148,7 @@ func (s *natsSession) loseHead(first int64) error {
 	if s.acked() {
 		by = "a purge, the stream's limits, another reader or the lack of a consumer"
 	}
-	l := overtaken(s.at, first, "sequences", by)
+	l := removedUnread(s.at, first, "sequences", by)
 	if s.filtered() {
 		l.gap.Reason += ", and some may have matched the subjects"
 	}

@@ -42,7 +42,7 @@ func covers(wide, narrow string) bool {
 	return (x == y || x == "*") && moreWide == moreNarrow && (!moreWide || covers(restWide, restNarrow))
 }
 
-// uncovered returns those of narrow that none of wide covers.
+// uncovered returns the patterns in narrow that no pattern in wide covers.
 func uncovered(narrow, wide []string) []string {
 	return slices.DeleteFunc(slices.Clone(narrow), func(subject string) bool {
 		return slices.ContainsFunc(wide, func(other string) bool { return covers(other, subject) })

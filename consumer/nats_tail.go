@@ -11,7 +11,8 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 )
 
-// storedMessage is what a stream says of one message. Sequence is 0 if there is none.
+// storedMessage is the sequence of a message in a stream, and when it was stored. Sequence is 0 if no
+// message was found.
 type storedMessage struct {
 	Sequence int64     `json:"seq"`
 	Time     time.Time `json:"time"`
@@ -53,16 +54,18 @@ func (s *natsSession) storedAt(ctx context.Context, sequence int64) (int64, erro
 	return m.Time.UnixNano(), nil
 }
 
-// stampBefore returns the stamp for a position that was chosen rather than reached by reading.
-// A position works without one, so a failure gives 0.
+// stampBefore returns when the message before next was stored. That time is the Stamp of a position
+// that was chosen rather than reached by reading. A position works without a stamp, so a failure gives
+// 0.
 func (s *natsSession) stampBefore(ctx context.Context, next int64) int64 {
 	stamp, _ := s.storedAt(ctx, next-1)
 	return stamp
 }
 
-// intactEnd returns the sequence at which the stream stops being the one that was read: the
-// position, unless the server has lost its tail. It then gives the same sequences to new messages,
-// which show by being before the position and yet stored later than anything that was read.
+// intactEnd returns the first sequence at which the stream differs from the one that was read. That is
+// at.Next, unless the server has lost the stream's tail. The server then gives the same sequences to
+// new messages. These can be recognised because they lie before the position, yet were stored after
+// at.Stamp.
 func (s *natsSession) intactEnd(ctx context.Context, at checkpoint.Position) (end int64, err error) {
 	end = min(at.Next-at.Truncated, int64(s.info.State.LastSeq)+1)
 	if at.Stamp == 0 {
@@ -79,7 +82,8 @@ func (s *natsSession) intactEnd(ctx context.Context, at checkpoint.Position) (en
 // firstReused returns the first sequence before end that holds a message on subject that was stored
 // after stamp, or end if there is none.
 func (s *natsSession) firstReused(ctx context.Context, subject string, end, stamp int64) (int64, error) {
-	// A binary search, which starts with the last message because that usually settles it.
+	// This is a binary search. It probes the last message first, because that usually settles the
+	// answer.
 	for low, high, probe := s.first(), end, end-1; low < high; probe = low + (high-low)/2 {
 		m, err := s.nextStored(ctx, probe, subject)
 		switch {
@@ -96,7 +100,8 @@ func (s *natsSession) firstReused(ctx context.Context, subject string, end, stam
 	return end, nil
 }
 
-// lastStamp is when the stream's last message was stored, or 0.
+// lastStamp returns when the stream's last message was stored, in nanoseconds, or 0 if that is
+// unknown.
 func (s *natsSession) lastStamp() int64 {
 	if last := s.info.State.LastTime; last.After(time.Unix(0, 0)) {
 		return last.UnixNano()

@@ -15,9 +15,9 @@ func atLeast(version string, minor int) bool {
 // resetsConsumers reports whether a server can rewind a consumer in place.
 func resetsConsumers(version string) bool { return atLeast(version, 14) }
 
-// serverVersion is the version of the stream's server, or "" if it is unknown. Servers from 2.11
-// give it with the stream. The connection's version serves for older ones, unless a domain or
-// prefix may lead to another server.
+// serverVersion returns the version of the stream's server, or "" if it is unknown. Servers from 2.11
+// on report it in the stream's metadata. For older ones the connected server's version is used, unless
+// a domain or prefix may lead to another server.
 func (s *natsSession) serverVersion() string {
 	version := s.info.Config.Metadata["_nats.ver"]
 	if s.options.Domain == "" && s.options.APIPrefix == "" {
@@ -30,11 +30,11 @@ func (s *natsSession) serverVersion() string {
 func (s *natsSession) checkVersion() error {
 	version := s.serverVersion()
 	if version != "" && !atLeast(version, 9) {
-		return halting{fmt.Errorf("reading a stream needs NATS 2.9 or later, and the server of %s is %s; upgrade it", s.name(), version)}
+		return haltError{fmt.Errorf("reading a stream needs NATS 2.9 or later, and the server of %s is %s; upgrade it", s.name(), version)}
 	}
 	// Servers began to date their answers in 2.10, the release that added filters of several subjects.
 	if len(s.options.Subjects) > 1 && s.info.TimeStamp.IsZero() {
-		return halting{fmt.Errorf("more than one of subjects needs NATS 2.10 or later, and the server of %s is %s; upgrade it, or give one subject or none and filter on _subject in where",
+		return haltError{fmt.Errorf("more than one of subjects needs NATS 2.10 or later, and the server of %s is %s; upgrade it, or give one subject or none and filter on _subject in where",
 			s.name(), cmp.Or(version, "older"))}
 	}
 	return nil

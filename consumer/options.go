@@ -14,11 +14,16 @@ import (
 
 // KafkaOptions configures [NewKafka].
 type KafkaOptions struct {
-	Brokers      []string // Each host or host:port.
-	Topics       []string
-	TopicPattern string // A regular expression that must match a whole name; it adds to Topics.
-	Group        string // Where committed positions are mirrored, for lag tools; empty for nowhere.
-	// OnlyGiven reads no partition but those whose positions Run is given.
+	// Brokers lists the seed brokers, each as host or host:port.
+	Brokers []string
+	Topics  []string
+	// TopicPattern is a regular expression that selects topics in addition to Topics. It must match a
+	// whole name.
+	TopicPattern string
+	// Group is the consumer group to which committed positions are mirrored, for lag tools. If it is
+	// empty, nothing is mirrored.
+	Group string
+	// OnlyGiven limits the source to the partitions whose positions are passed to Run.
 	OnlyGiven bool
 	// ClientID names the source in the brokers' logs and quotas; empty means "mergesink".
 	ClientID string
@@ -26,23 +31,35 @@ type KafkaOptions struct {
 	// rack serve the fetches.
 	Rack string
 
-	TLS  *tls.Config    // Nil for plaintext.
-	SASL sasl.Mechanism // Nil for none.
+	// TLS is nil for plaintext connections.
+	TLS *tls.Config
+	// SASL is nil if the brokers need no login.
+	SASL sasl.Mechanism
 
-	Start         Start
-	ContinueOnGap bool         // Report lost messages as Batch.Gap, instead of halting.
-	FetchBytes    int64        // The budget for fetched messages; 0 means 16 MiB.
-	Logger        *slog.Logger // Nil discards.
+	Start Start
+	// ContinueOnGap reports lost messages as Batch.Gap instead of halting.
+	ContinueOnGap bool
+	// FetchBytes is the memory budget for fetched messages. Zero means 16 MiB.
+	FetchBytes int64
+	// Logger may be nil, which discards the log.
+	Logger *slog.Logger
 }
 
 // NATSOptions configures [NewNATS].
 type NATSOptions struct {
-	URL      string                     // One or more, separated by commas.
-	Embedded nats.InProcessConnProvider // In place of URL: a server in this process. The stream is created there.
-	Security []nats.Option              // TLS and credentials, such as nats.Secure and nats.UserInfo.
+	// URL holds one or more server URLs, separated by commas.
+	URL string
+	// Embedded is a server in this process, to use in place of URL. The source creates the stream
+	// there.
+	Embedded nats.InProcessConnProvider
+	// Security holds the options for TLS and credentials, such as nats.Secure and nats.UserInfo.
+	Security []nats.Option
 	Stream   string
-	Subjects []string // Only these are read; none means all. They also define an embedded stream.
-	Durable  string   // The consumer's name on interest and work-queue streams; empty means "mergesink".
+	// Subjects limits what is read, and an empty list reads the whole stream. An embedded stream is
+	// created with these subjects.
+	Subjects []string
+	// Durable is the consumer's name on interest and work-queue streams. Empty means "mergesink".
+	Durable string
 
 	// Domain is the JetStream domain of a stream that is reached through a leaf node.
 	Domain string
@@ -56,16 +73,21 @@ type NATSOptions struct {
 	// received, or not committed before a crash, is lost.
 	AtMostOnce bool
 
-	Start         Start
-	ContinueOnGap bool         // Report lost messages as Batch.Gap, instead of halting.
-	FetchBytes    int64        // The budget for fetched messages; 0 means 16 MiB.
-	Logger        *slog.Logger // Nil discards.
+	Start Start
+	// ContinueOnGap reports lost messages as Batch.Gap instead of halting.
+	ContinueOnGap bool
+	// FetchBytes is the memory budget for fetched messages. Zero means 16 MiB.
+	FetchBytes int64
+	// Logger may be nil, which discards the log.
+	Logger *slog.Logger
 }
 
 // Start is where a source without a checkpoint begins. The zero value is the earliest message.
 type Start struct {
-	Latest bool      // Only messages still to come.
-	Time   time.Time // If not zero, the first message at or after this time.
+	// Latest skips all messages that the broker already has.
+	Latest bool
+	// Time, if not zero, starts at the first message at or after this time.
+	Time time.Time
 }
 
 // ParseStart reads "earliest", "latest" or a time, which is in UTC unless it names its zone.

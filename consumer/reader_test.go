@@ -18,7 +18,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// patience only bounds a failing test.
+// patience bounds each wait, and matters only in a test that fails.
 const patience = 30 * time.Second
 
 // reader runs a source as a pipeline would, checking the handler's contract on the way.
@@ -33,7 +33,8 @@ type reader struct {
 	progress checkpoint.Checkpoint
 	values   []string
 	policy   commitPolicy
-	hook     func(*Batch) error // Runs first, outside the lock.
+	// hook runs first for each batch, outside the lock.
+	hook func(*Batch) error
 }
 
 type commitPolicy int
@@ -191,7 +192,7 @@ func (r *reader) expectSet(want ...[]string) {
 	}
 }
 
-// expectGaps takes the From and To of each.
+// expectGaps checks the reported gaps, given the From and To of each.
 func (r *reader) expectGaps(want ...int64) {
 	r.t.Helper()
 	_, progress := r.seen()

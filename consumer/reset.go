@@ -17,15 +17,21 @@ const resetTimeout = 10 * time.Second
 
 // target is where a reset puts one partition, and the log that the partition has now.
 type target struct {
-	at         checkpoint.Position
+	at checkpoint.Position
+	// first and end bound the offsets that the log holds.
 	first, end int64
-	sparse     bool // Some sequences between the two are deleted, or are on subjects that are not read.
-	inexact    bool // The log was truncated, perhaps before the offset that the stored position says.
+	// sparse is set if some sequences between first and end are deleted, or are on subjects that are
+	// not read.
+	sparse bool
+	// inexact is set if the log was truncated, perhaps earlier than the stored position's Truncated
+	// says.
+	inexact bool
 }
 
-// Reset asks the broker where to is, and returns the progress that moves a pipeline there from
-// its stored positions, with a gap for all that is passed over. It takes the place of
-// [Source.Run]: the caller commits the progress, and then calls Committed and Close.
+// Reset asks the broker for the offsets that the start to stands for. It returns the progress that
+// moves a pipeline there from its stored positions, with a gap for every range that is skipped or
+// lost. Reset is called in place of [Source.Run]. The caller commits the progress, and then calls
+// Committed and Close.
 //
 // Unlike Run it does not wait out an outage. Topics that are gone or no longer read keep their
 // positions, and a partition that a recreated topic lacks is put at its start.
@@ -45,8 +51,9 @@ func Reset(ctx context.Context, s Source, from []checkpoint.Position, to Start) 
 	return progress, err
 }
 
-// locate asks the broker where to is in each partition, and returns the broker's word for
-// offsets too. It corrects the identities and truncations in from, by what the logs show now.
+// locate asks the broker for each partition's offset at the start to. units is the broker's term,
+// "offsets" or "sequences". locate also corrects the identities and truncations in from, according to
+// what the logs show now.
 func locate(ctx context.Context, s Source, from []checkpoint.Position, to Start) (targets []target, units string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, resetTimeout)
 	defer cancel()
@@ -82,11 +89,12 @@ func (t target) losses(old checkpoint.Position, units string) (gaps []checkpoint
 		record(truncated(old, end, units))
 	}
 	if old.Next < t.first {
-		record(overtaken(old, t.first, units, "the broker"))
+		record(removedUnread(old, t.first, units, "the broker"))
 	}
 	return gaps, old
 }
 
+// skipped returns the gap between the offset from and the target, or nil if the target is not ahead.
 func (t target) skipped(from int64, units string) []checkpoint.Gap {
 	to := t.at.Next
 	if to <= from {
@@ -122,7 +130,8 @@ func (s *kafkaSource) locate(ctx context.Context, from []checkpoint.Position, to
 	return targets, nil
 }
 
-// targets also has the ledger track the partitions, so that Close mirrors the move to the group.
+// targets returns the reset's target in each partition. It also has the ledger track the partitions,
+// so that Close mirrors the new positions to the group.
 func (r *kafkaRun) targets(ctx context.Context, routes map[partitionKey]route) (targets []target, err error) {
 	firsts, err := r.listOffsets(ctx, routes, startOffset, readUncommitted)
 	if err != nil {
@@ -145,7 +154,8 @@ func (r *kafkaRun) targets(ctx context.Context, routes map[partitionKey]route) (
 	return targets, nil
 }
 
-// locate also corrects the stream's position in from, unless the stream was replaced.
+// locate returns the reset's target in the stream. It also corrects the stream's position in from,
+// unless the stream was replaced.
 func (s *natsSource) locate(ctx context.Context, from []checkpoint.Position, to Start) (targets []target, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

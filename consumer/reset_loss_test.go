@@ -51,9 +51,11 @@ func TestNATSResetRecordsTheTrueLoss(t *testing.T) {
 	s.publish("s.a", numbers(11, 21))
 
 	cut := slices.Clone(at)
-	cut[0].Next = 16 // As if it had read five more, which the server lost before these came.
+	// The position claims five more messages, as if the server had lost them before the new ones came.
+	cut[0].Next = 16
 	expectResetGaps(t, s.source(NATSOptions{}), cut, 11, 16, 11, 21)
 
-	at[0].Truncated = 4 // As if a stale replica had caused a halt.
+	// The position is marked as if a stale replica had caused a halt.
+	at[0].Truncated = 4
 	expectResetGaps(t, s.source(NATSOptions{}), at, 11, 21)
 }

@@ -1,6 +1,7 @@
 package consumer
 
-// signal wakes one goroutine, merging the calls that it has not yet seen.
+// signal wakes one goroutine. Several calls of raise before the goroutine wakes count as one, and
+// raise never blocks.
 type signal chan struct{}
 
 func newSignal() signal { return make(signal, 1) }

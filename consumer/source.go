@@ -15,15 +15,16 @@ var ErrGap = errors.New("cannot resume exactly")
 // Source is a broker's side of one pipeline. Its methods are safe for concurrent use. It will
 // never gain a method.
 type Source interface {
-	// Run hands h every message from the given positions on; none at all means a first start.
-	// It waits out outages, returns nil when ctx ends, and returns an error, which may be h's,
-	// when the pipeline must halt. No call of h outlasts it. It is called once.
+	// Run passes h every message from the given positions on. An empty list of positions means a first
+	// start. Run waits out outages. It returns nil when ctx ends, and an error, which may be h's, when
+	// the pipeline must halt. All calls of h end before Run returns. Run may be called only once.
 	Run(ctx context.Context, from []checkpoint.Position, h Handler) error
 	// Committed says that these positions are durable. It never blocks.
 	Committed(positions []checkpoint.Position)
-	// Status does no I/O.
+	// Status returns the source's state, without any I/O.
 	Status() Status
-	// Close follows Run and the last Committed. It tries briefly to tell the broker of them.
+	// Close is called after Run and the last call of Committed. It tries briefly to send the committed
+	// positions to the broker.
 	Close() error
 }
 
@@ -31,8 +32,9 @@ type Source interface {
 // back-pressure. Calls are concurrent across partitions, and sequential within one.
 type Handler func(ctx context.Context, b *Batch) error
 
-// A batch this small stays in the processor's cache while it is decoded, and one this large
-// hides the cost of the call. Only a batch of one message holds more bytes.
+// batchMessages and batchBytes bound a Batch. They are small enough that a batch stays in the
+// processor's cache while it is decoded, and large enough to hide the cost of calling the handler. A
+// batch exceeds batchBytes only if it holds a single message.
 const (
 	batchMessages = 1024
 	batchBytes    = 1 << 20
@@ -42,8 +44,11 @@ const (
 // position.
 type Batch struct {
 	Messages []Message
-	Position checkpoint.Position // After the messages, which all have its Epoch. It may move backwards if Gap is set.
-	Gap      *checkpoint.Gap     // What was lost just before the messages, if anything.
+	// Position is the position after the messages, which all have its Epoch. It may move backwards if
+	// Gap is set.
+	Position checkpoint.Position
+	// Gap describes what was lost just before the messages, or is nil.
+	Gap *checkpoint.Gap
 
 	// Urgent asks for a commit soon, because the source cannot deliver more until there is one.
 	Urgent bool
@@ -52,5 +57,6 @@ type Batch struct {
 	More bool
 }
 
-// closeTimeout is how long Close waits for a broker. What it fails to say is said at the next start.
+// closeTimeout is how long Close waits for a broker. It can be short, because the next start sends
+// whatever Close could not.
 const closeTimeout = 2 * time.Second

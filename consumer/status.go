@@ -4,20 +4,24 @@ import "time"
 
 // Status is a source's state.
 type Status struct {
-	Waiting    error // Why some or all of the source cannot be read just now, or nil.
-	Partitions []Lag // Sorted by source and partition.
+	// Waiting is why some or all of the source cannot be read just now, or nil.
+	Waiting error
+	// Partitions is sorted by source and partition.
+	Partitions []Lag
 }
 
 // Lag is how far a partition's committed position is behind its end.
 type Lag struct {
 	Source    string
 	Partition int32
-	Messages  int64 // For Kafka, offsets: markers and aborted or compacted records count too.
+	// Messages counts the uncommitted messages. For Kafka it counts offsets, which include transaction
+	// markers and aborted or compacted records.
+	Messages int64
 
-	// Age is how long the oldest of those messages has waited, and zero if there are none.
+	// Age is how long the oldest uncommitted message has waited, and zero if there is none.
 	Age time.Duration
-	// Undated says that Age is not known yet: the partition's end has not been looked up, or
-	// none has been read of the messages that were there by then.
+	// Undated is set while Age is unknown. Either the partition's end has not been looked up, or none
+	// of the messages that were there at the first lookup has been read.
 	Undated bool
 	// Reached is the timestamp of the last message that this run has committed, if any.
 	Reached time.Time
@@ -27,7 +31,7 @@ type Lag struct {
 	// Held is how many Kafka offsets wait behind an open transaction. They cannot be read until it
 	// ends, and Messages does not count them.
 	Held int64
-	// HeldFor is how long this run has seen them held at the same offset.
+	// HeldFor is how long this run has seen an open transaction block reading at the same offset.
 	HeldFor time.Duration
 }
 

@@ -6,28 +6,34 @@ import (
 )
 
 const (
-	// Sightings closer together than this, or than one part in sightingShare of the lag, count
-	// as one. Finer steps cost memory: with these, a year's stall keeps about 550.
-	sightingStep  = 100 * time.Millisecond
-	sightingShare = 32
-	// maxSpans bounds the batches remembered between commits. Past it the latest stands for all
-	// that follow, so a commit that ends among them reports an older message than it holds.
+	// Two samples of a partition's end are merged if they are closer in time than sampleStep, or than
+	// the lag's age divided by sampleShare. Finer steps would cost memory. With these values, a stall
+	// of a year keeps about 550 samples.
+	sampleStep  = 100 * time.Millisecond
+	sampleShare = 32
+	// maxSpans bounds the batches that are remembered between commits. Further batches are merged into
+	// the last span, so a commit that ends inside that span reports an older time than it has reached.
 	maxSpans = 256
 )
 
-// timeline dates one partition's uncommitted messages. A message is dated by when the
-// partition's end was first seen past it, since a producer may give it any timestamp. Only
-// those that were there at the first look need their timestamps.
+// timeline finds the age of one partition's uncommitted messages. A producer may give a message any
+// timestamp, so a message is dated by when the partition's end was first seen beyond it. Timestamps
+// are used only for the messages that were already there at the first look.
 type timeline struct {
-	looked    bool
-	backlog   int64      // The end at the first look.
-	sightings []sighting // In order.
-	spans     []span     // In order.
-	reached   time.Time  // The timestamp of the last committed message.
+	// looked is set once the partition's end has been seen.
+	looked bool
+	// backlog is the partition's end at the first look.
+	backlog int64
+	// samples and spans are both in the order of their ends.
+	samples []endSample
+	spans   []span
+	// reached is the timestamp of the last committed message.
+	reached time.Time
 }
 
-// sighting dates the messages from the sighting before it up to end.
-type sighting struct {
+// endSample records when a partition was seen to reach end. It dates the messages between the previous
+// sample's end and its own.
+type endSample struct {
 	end  int64
 	time time.Time
 }
@@ -38,33 +44,35 @@ type span struct {
 	first, last time.Time
 }
 
-// see notes where a partition that is committed up to next ends now.
-func (t *timeline) see(next, end int64, now time.Time) {
+// observeEnd notes that the partition now ends at end. next is its first uncommitted offset.
+func (t *timeline) observeEnd(next, end int64, now time.Time) {
 	if !t.looked || end < t.backlog {
 		t.looked, t.backlog = true, end
 	}
 	if end <= next {
-		t.sightings = t.sightings[:0]
+		t.samples = t.samples[:0]
 		return
 	}
-	n := len(t.sightings)
-	for n > 1 && t.sightings[n-2].end >= end { // The log was cut.
+	n := len(t.samples)
+	// Samples beyond the end are dropped, because the log was truncated.
+	for n > 1 && t.samples[n-2].end >= end {
 		n--
 	}
-	t.sightings = t.sightings[:n]
+	t.samples = t.samples[:n]
 	if n > 0 {
-		last := &t.sightings[n-1]
-		if end <= last.end || now.Sub(last.time) < max(sightingStep, now.Sub(t.sightings[0].time)/sightingShare) {
+		last := &t.samples[n-1]
+		if end <= last.end || now.Sub(last.time) < max(sampleStep, now.Sub(t.samples[0].time)/sampleShare) {
 			last.end = end
 			return
 		}
 	}
-	t.sightings = append(t.sightings, sighting{end, now})
+	t.samples = append(t.samples, endSample{end, now})
 }
 
 // hand notes a batch that ends at end.
 func (t *timeline) hand(b *Batch, end int64, now time.Time) {
-	if b.Gap != nil { // Offsets may start again from lower ones.
+	// After a gap, offsets may start again from lower values, so the old spans no longer apply.
+	if b.Gap != nil {
 		t.spans = nil
 	}
 	if len(b.Messages) == 0 {
@@ -77,7 +85,7 @@ func (t *timeline) hand(b *Batch, end int64, now time.Time) {
 	t.spans = append(t.spans, r)
 }
 
-// timestamp takes now for one that is missing or in the future.
+// timestamp returns the time of m, or now if that time is missing or in the future.
 func timestamp(m *Message, now time.Time) time.Time {
 	if m.Time <= 0 || m.Time > now.UnixMilli() {
 		return now
@@ -90,22 +98,24 @@ func (t *timeline) commit(next int64) {
 	for len(t.spans) > 0 && t.spans[0].end <= next {
 		t.reached, t.spans = t.spans[0].last, t.spans[1:]
 	}
-	t.sightings = slices.DeleteFunc(t.sightings, func(s sighting) bool { return s.end <= next })
+	t.samples = slices.DeleteFunc(t.samples, func(s endSample) bool { return s.end <= next })
 }
 
-// date completes the lag of a partition that is committed up to next.
+// date returns lag with Age, Undated and Reached filled in. next is the partition's first uncommitted
+// offset.
 func (t *timeline) date(lag Lag, next int64, now time.Time) Lag {
 	lag.Reached, lag.Undated = t.reached, !t.looked
-	oldest := slices.IndexFunc(t.sightings, func(s sighting) bool { return s.end > next })
+	oldest := slices.IndexFunc(t.samples, func(s endSample) bool { return s.end > next })
 	if lag.Messages == 0 || oldest < 0 {
 		return lag
 	}
-	lag.Age = now.Sub(t.sightings[oldest].time)
+	lag.Age = now.Sub(t.samples[oldest].time)
 	switch {
 	case next >= t.backlog:
 	case len(t.spans) > 0:
 		lag.Age = max(lag.Age, now.Sub(t.spans[0].first))
-	case !t.reached.IsZero(): // The next message has yet to be read, so its neighbour stands in.
+	// The next message has not been read yet, so the timestamp of the one before it is used.
+	case !t.reached.IsZero():
 		lag.Age = max(lag.Age, now.Sub(t.reached))
 	default:
 		lag.Undated = true

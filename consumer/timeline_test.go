@@ -95,14 +95,14 @@ func TestALongStallKeepsLittleAndStaysAccurate(t *testing.T) {
 	var times timeline
 	start, now := time.Unix(1e9, 0), time.Unix(1e9+seconds, 0)
 	for end := range int64(seconds) {
-		times.see(0, end, start.Add(time.Duration(end)*time.Second))
+		times.observeEnd(0, end, start.Add(time.Duration(end)*time.Second))
 		times.hand(&Batch{Messages: make([]Message, 1)}, end, start)
 	}
-	if len(times.sightings) > 550 || len(times.spans) > maxSpans {
-		t.Errorf("%d sightings and %d spans", len(times.sightings), len(times.spans))
+	if len(times.samples) > 550 || len(times.spans) > maxSpans {
+		t.Errorf("%d sightings and %d spans", len(times.samples), len(times.spans))
 	}
 	got, want := times.date(Lag{Messages: 1}, seconds/2, now).Age, seconds/2*time.Second
-	if (got - want).Abs() > want/sightingShare {
+	if (got - want).Abs() > want/sampleShare {
 		t.Errorf("half way: got %v, want about %v", got, want)
 	}
 }

@@ -48,9 +48,9 @@ func (a AWS) Credentials() func(context.Context) (iam.Auth, error) {
 	})
 }
 
-// find returns the credentials of the first place that is set up, and that place's name. It picks
-// the first places itself, because the SDK's chain passes over half a key or an unreadable file,
-// and so would log in under another identity.
+// find returns the credentials from the first place that is set up, and that place's name. It checks
+// the environment and the credentials file itself. The SDK's chain would skip an incomplete key or an
+// unreadable file, and so log in under another identity.
 func (a AWS) find(ctx context.Context) (keys aws.Credentials, place string, err error) {
 	env, err := config.NewEnvConfig()
 	switch {
@@ -107,6 +107,7 @@ func withBaseEndpoint(client *sts.Client, env config.EnvConfig) *sts.Client {
 	return sts.New(options)
 }
 
+// credentialsFile returns the path of the shared credentials file.
 func credentialsFile(env config.EnvConfig) string {
 	return cmp.Or(env.SharedCredentialsFile, config.DefaultSharedCredentialsFilename())
 }
@@ -168,17 +169,20 @@ func (a AWS) chainOptions(env config.EnvConfig) []func(*config.LoadOptions) erro
 	}
 }
 
-// noRetries lets a failure show in the status at once. The Kafka client logs in again by itself.
+// noRetries turns off the SDK's retries, so that a failure shows in the status at once. The Kafka
+// client logs in again by itself.
 func noRetries() aws.Retryer { return aws.NopRetryer{} }
 
-// forbiddenMetadata takes the place of the metadata service's client unless that is allowed.
+// forbiddenMetadata replaces the client of the instance metadata service when AWS.InstanceMetadata is
+// off. It makes no request, and reports that there are no credentials.
 type forbiddenMetadata struct{}
 
 func (forbiddenMetadata) GetMetadata(context.Context, *imds.GetMetadataInput, ...func(*imds.Options)) (*imds.GetMetadataOutput, error) {
 	return nil, errNoAWSCredentials
 }
 
-// tokenFile is the path of a token. Unlike the SDK's readers, it drops a last line break.
+// tokenFile is the path of a file that holds a token. Unlike the SDK's readers, its methods trim white
+// space such as a final line break.
 type tokenFile string
 
 func (f tokenFile) GetIdentityToken() ([]byte, error) {

@@ -23,7 +23,7 @@ func withoutSecrets(err error) error {
 	text := err.Error() // The SDK has no types for some of the causes.
 	if failure, ok := errors.AsType[issuerError](err); ok {
 		if strings.Contains(text, "no EC2 IMDS role found") && strings.Contains(failure.Error(), "HTTP 404") {
-			return advise(failure, "attach a role to the instance")
+			return Advise(failure, "attach a role to the instance")
 		}
 		return failure
 	}

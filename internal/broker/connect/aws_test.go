@@ -86,7 +86,8 @@ func TestAWSCredentials(t *testing.T) {
 	for _, c := range []struct {
 		AWS
 		variables string
-		want      string // The key's ID, or part of the error if it has a space.
+		// want is the key's ID, or a part of the error if it has a space.
+		want string
 	}{
 		{AWS{}, keys + web + file + container, "env"},
 		{AWS{}, keys + " AWS_PROFILE=absent", "env"},

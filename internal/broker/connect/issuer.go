@@ -10,7 +10,8 @@ import (
 	"regexp"
 )
 
-// maxReply bounds an issuer's reply, and is far above the size of any token.
+// maxReply bounds the reply of an issuer, which is a service that gives out credentials. The bound is
+// far above the size of any token.
 const maxReply = 1 << 20
 
 // issuerError is a failed request to an issuer of credentials. Its text holds no secret, unlike the
@@ -38,7 +39,7 @@ var errorCode = regexp.MustCompile(`"error"\s*:\s*"((?:invalid|unauthorized|unsu
 func (t issuerTransport) RoundTrip(request *http.Request) (*http.Response, error) {
 	response, err := t.next.RoundTrip(request)
 	if err != nil {
-		return nil, issuerError{fmt.Errorf("cannot reach %s: %w", request.URL.Host, advise(err, TLSAdvice(err)))}
+		return nil, issuerError{fmt.Errorf("cannot reach %s: %w", request.URL.Host, Advise(err, TLSAdvice(err)))}
 	}
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxReply))
 	response.Body.Close()

@@ -9,27 +9,33 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/sasl"
 
+	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 const (
 	// dialTimeout covers the connection and its TLS handshake, across a continent and under load.
 	dialTimeout = 10 * time.Second
-	// retryPause is short, like the retries are few, so that an outage shows in the status at once.
+	// retryPause is the wait between the client library's retries. The retries are few and the pause
+	// is short, so that an outage shows in the status at once.
 	retryPause = 25 * time.Millisecond
 )
 
-// Kafka is how to reach a cluster.
+// Kafka holds the settings for connecting to a Kafka cluster.
 type Kafka struct {
 	Brokers []string
-	TLS     *tls.Config    // Nil for plaintext.
-	SASL    sasl.Mechanism // Nil for none.
+	// TLS is nil for plaintext connections.
+	TLS *tls.Config
+	// SASL is nil if the brokers need no login.
+	SASL sasl.Mechanism
 	// ClientID names the clients in the brokers' logs and quotas. Empty means "mergesink".
 	ClientID string
 
-	history *kafkaHistory // Nil unless it came from WithHistory.
+	// history is nil unless WithHistory set it.
+	history *kafkaHistory
 }
 
 // maxLabelBytes is the client library's limit for a client ID, and is ample for a rack too.
@@ -50,7 +56,7 @@ func (k Kafka) WithHistory() Kafka {
 	return k
 }
 
-// Client does no I/O.
+// Client returns a client of the cluster, with the options in more added. It does no I/O.
 func (k Kafka) Client(more ...kgo.Opt) (*kgo.Client, error) {
 	options := []kgo.Opt{
 		kgo.SeedBrokers(k.Brokers...), kgo.ClientID(cmp.Or(k.ClientID, "mergesink")), kgo.DisableClientMetrics(),
@@ -71,9 +77,22 @@ func (k Kafka) Client(more ...kgo.Opt) (*kgo.Client, error) {
 	return kgo.NewClient(append(options, more...)...)
 }
 
+// AddCommit adds a position to a request that commits offsets to a group. The metadata may be nil.
+// The positions of one topic must be added one after another.
+func AddCommit(request *kmsg.OffsetCommitRequest, topicID [16]byte, at checkpoint.Position, metadata *string) {
+	if n := len(request.Topics); n == 0 || request.Topics[n-1].Topic != at.Source {
+		request.Topics = append(request.Topics, kmsg.OffsetCommitRequestTopic{Topic: at.Source, TopicID: topicID})
+	}
+	p := kmsg.NewOffsetCommitRequestTopicPartition()
+	p.Partition, p.Offset, p.LeaderEpoch, p.Metadata = at.Partition, at.Next, at.Epoch, metadata
+	topic := &request.Topics[len(request.Topics)-1]
+	topic.Partitions = append(topic.Partitions, p)
+}
+
 var errNoHandshake = errors.New("the broker did not answer the TLS handshake")
 
-// dialTLS tells a port that ignores the handshake from one that cannot be reached, or hangs up later.
+// dialTLS opens a TLS connection. It does the handshake itself, so that its error can tell a port that
+// ignores the handshake from one that is unreachable or that hangs up later.
 func (k Kafka) dialTLS(ctx context.Context, network, address string) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()

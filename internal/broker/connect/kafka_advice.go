@@ -14,7 +14,8 @@ import (
 // maxBrokerWords is how many characters of a broker's message an error repeats.
 const maxBrokerWords = 300
 
-// A broker refuses a login with the same code for every cause, so its words are the only clue.
+// These patterns classify the text of a refused login. A broker uses the same error code for every
+// cause, so the text is the only clue.
 var (
 	wordsOfRateLimit   = regexp.MustCompile(`(?i)too many|throttl|rate limit|rate exceeded`)
 	wordsOfCredentials = regexp.MustCompile(`(?i)credential|password|user|token|signature|denied|unauthori|invalid|expired|authentication failed`)
@@ -23,18 +24,18 @@ var (
 // Explain adds the likely cause and its fix to a client's error, which may be nil.
 func (k Kafka) Explain(err error) error {
 	switch {
-	case err == nil || isA[unobtainable](err):
+	case err == nil || isA[credentialsError](err):
 		return err
 	case k.SASL != nil && (errors.Is(err, kerr.SaslAuthenticationFailed) || strings.Contains(err.Error(), "OAUTHBEARER authentication failed")):
 		return k.explainLogin(err)
 	case k.history != nil && k.history.served.Load() && (hungUp(err) || errors.Is(err, errNoHandshake)):
-		return advise(withoutGuess(err), "these settings have worked, so the broker is probably stopping, starting or cut off")
+		return Advise(withoutGuess(err), "these settings have worked, so the broker is probably stopping, starting or cut off")
 	}
-	return advise(err, cmp.Or(TLSAdvice(err), k.advice(err)))
+	return Advise(err, cmp.Or(TLSAdvice(err), k.advice(err)))
 }
 
-// explainLogin repeats the broker's words, unless they may hold a secret. It does not wrap err,
-// whose text has those words.
+// explainLogin describes a refused login. It quotes the broker's text unless that may hold a secret.
+// It does not wrap err, because err's own text includes the broker's.
 func (k Kafka) explainLogin(err error) error {
 	cluster := "the Kafka cluster at " + strings.Join(k.Brokers, ", ")
 	_, words, _ := strings.Cut(err.Error(), kerr.SaslAuthenticationFailed.Error()+": ")
@@ -51,7 +52,7 @@ func (k Kafka) explainLogin(err error) error {
 	return fmt.Errorf("%s refused the %s credentials%s; %s", cluster, k.SASL.Name(), saying, k.credentialsAdvice())
 }
 
-// reworded is an error with another text.
+// reworded replaces the text of an error, and still unwraps to that error.
 type reworded struct {
 	text  string
 	cause error
@@ -70,6 +71,7 @@ func withoutGuess(err error) error {
 	return reworded{strings.Replace(err.Error(), guess.Error(), "the broker closed the connection", 1), err}
 }
 
+// advice returns the likely fix for an error of the Kafka protocol or a closed connection, or "".
 func (k Kafka) advice(err error) string {
 	const (
 		addTLS  = `add "tls: true" or a "tls" block`

@@ -16,18 +16,21 @@ const (
 	// keptSecrets is how many of the latest distinct secrets are remembered. More than one is needed
 	// because a secret can be rotated while a login is under way.
 	keptSecrets = 16
-	// quoteLength is how many bytes of a long secret in a row count as a quotation of it.
+	// quoteLength is how many consecutive bytes of a secret a text must repeat to count as quoting it.
 	quoteLength = 12
 )
 
-// kafkaHistory is what the clients of one cluster have seen, which makes their errors' advice exact.
+// kafkaHistory records what the clients of one cluster have seen, so that the advice in their errors
+// can be more exact.
 type kafkaHistory struct {
 	// served is set once a broker has answered a request after the login. The TLS and SASL settings
 	// are then known to fit, and cannot be why a broker hangs up.
 	served atomic.Bool
 
-	mu      sync.Mutex // Guards secrets.
-	secrets [][]byte   // What the latest logins sent that must not be shown.
+	// mu guards secrets, which all connections of the clients add to.
+	mu sync.Mutex
+	// secrets holds the passwords and tokens that the latest logins sent, oldest first.
+	secrets [][]byte
 }
 
 // OnBrokerE2E implements [kgo.HookBrokerE2E].

@@ -20,7 +20,9 @@ import (
 // Checking here keeps the client from quoting a malformed one, password and all, in an error.
 func NATSHosts(urls string) (string, error) {
 	var hosts []string
-	open := false // The last URL may be the front of one that a comma in its password cut.
+	// open is set if the previous URL had no user, and so may be the first half of a URL with a comma
+	// in its password.
+	open := false
 	for text := range strings.SplitSeq(urls, ",") {
 		bare := !strings.Contains(text, "://")
 		text = strings.TrimSpace(text)
@@ -40,7 +42,7 @@ func NATSHosts(urls string) (string, error) {
 // ExplainNATS adds the likely cause and its fix to the error of a connection. If the same options
 // have connected before, a server that hangs up or stays silent is down, and gets no advice.
 func ExplainNATS(err error, connectedBefore bool) error {
-	return advise(err, cmp.Or(natsAdvice(err, connectedBefore), TLSAdvice(err)))
+	return Advise(err, cmp.Or(natsAdvice(err, connectedBefore), TLSAdvice(err)))
 }
 
 func natsAdvice(err error, connectedBefore bool) string {
@@ -65,9 +67,10 @@ func natsAdvice(err error, connectedBefore bool) string {
 	return ""
 }
 
-// NATSDialer lets the end of ctx interrupt a dial.
+// NATSDialer returns an option with which the end of ctx interrupts a dial.
 func NATSDialer(ctx context.Context) nats.Option { return nats.SetCustomDialer(contextDialer{ctx}) }
 
+// contextDialer is a dialer for the NATS client that gives up when its context ends.
 type contextDialer struct{ ctx context.Context }
 
 func (d contextDialer) Dial(network, address string) (net.Conn, error) {

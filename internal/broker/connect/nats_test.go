@@ -15,9 +15,10 @@ import (
 
 func TestNATSAdviceFitsTheCause(t *testing.T) {
 	for _, c := range []struct {
-		err          error
-		advice       string
-		alsoFailover bool // Whether a server that is down or frozen gives the same error.
+		err    error
+		advice string
+		// alsoFailover is set if a server that is down or frozen gives the same error.
+		alsoFailover bool
 	}{
 		{fmt.Errorf("%w: %w", nats.ErrTLS, io.EOF), "client certificate", true},
 		{&net.OpError{Op: "read", Err: os.ErrDeadlineExceeded}, "tls_first: true", true},

@@ -14,9 +14,11 @@ import (
 )
 
 const (
-	// assumedLife is for a token that does not say when it expires. Issuers give five minutes or more.
+	// assumedLife is the lifetime assumed for a token that does not say when it expires. It is safe
+	// because issuers give five minutes or more.
 	assumedLife = time.Minute
-	// longestLife caps what an issuer claims, so that a revoked token is replaced within a day.
+	// longestLife caps the lifetime that an issuer claims, so that a revoked token is replaced within
+	// a day.
 	longestLife = 24 * time.Hour
 )
 

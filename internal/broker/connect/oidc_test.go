@@ -12,7 +12,8 @@ func TestOIDCTokens(t *testing.T) {
 	for _, c := range []struct {
 		status             int
 		contentType, reply string
-		want               string // The token, or part of the error.
+		// want is the token, or a part of the error.
+		want string
 	}{
 		{200, "application/json", `{"access_token":"issued","expires_in":3600}`, "issued"},
 		{200, "text/plain", `{"access_token":"issued","expires_in":"3600"}`, "issued"},

@@ -9,17 +9,22 @@ import (
 const (
 	// issuerTimeout bounds a request for credentials, which holds up a broker's connection.
 	issuerTimeout = 10 * time.Second
-	// issuerRest keeps a client that reconnects in a loop from flooding an issuer that refuses it.
+	// issuerRest is the pause after a failed request for credentials. It keeps a client that
+	// reconnects in a loop from flooding the issuer.
 	issuerRest = 2 * time.Second
 )
 
-// unobtainable is a failure to get credentials, which is not the broker's doing.
-type unobtainable struct{ error }
+// credentialsError marks a failure to get credentials from their issuer. The broker is not at fault,
+// so the error gets no advice about the broker.
+type credentialsError struct{ error }
 
-// renewing keeps what issue returns for half of its life, and for the rest if issue then fails.
-// The libraries' own caches renew only at the end of that life, when an issuer's outage is ours too.
+// renewing caches the credentials that issue returns, and renews them after half of their lifetime. If
+// the renewal fails, the old credentials are used until they expire. The libraries' own caches renew
+// only at the end of the lifetime, when any outage of the issuer would stop logins at once.
 func renewing[T any](issue func(context.Context) (T, time.Time, error)) func(context.Context) (T, error) {
 	var (
+		// mu guards the variables below. It is held during issue, so that concurrent logins share one
+		// request.
 		mu               sync.Mutex
 		held             T
 		renewAt, expires time.Time
@@ -35,7 +40,7 @@ func renewing[T any](issue func(context.Context) (T, time.Time, error)) func(con
 			if err == nil {
 				held, expires, renewAt, failure = fresh, until, now.Add(until.Sub(now)/2), nil
 			} else {
-				renewAt, failure = time.Now().Add(issuerRest), unobtainable{err}
+				renewAt, failure = time.Now().Add(issuerRest), credentialsError{err}
 			}
 		}
 		if time.Now().Before(expires) {

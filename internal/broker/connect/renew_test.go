@@ -18,9 +18,10 @@ func TestRenewing(t *testing.T) {
 			return issued, time.Now().Add(time.Hour), nil
 		})
 		for i, step := range []struct {
-			after        time.Duration
-			down         bool
-			want, issued int // 0 for an error.
+			after time.Duration
+			down  bool
+			// want and issued are 0 for an error.
+			want, issued int
 		}{
 			{0, false, 1, 1}, {29 * time.Minute, false, 1, 1}, {2 * time.Minute, false, 2, 2}, {40 * time.Minute, true, 2, 3},
 			{21 * time.Minute, true, 0, 4}, {time.Second, false, 0, 4}, {issuerRest, false, 5, 5},

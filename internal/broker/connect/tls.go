@@ -10,8 +10,8 @@ import (
 	"syscall"
 )
 
-// advise adds advice to err, if there is any.
-func advise(err error, advice string) error {
+// Advise appends advice to the text of err. If advice is empty, it returns err unchanged.
+func Advise(err error, advice string) error {
 	if advice == "" {
 		return err
 	}

@@ -15,14 +15,19 @@ import (
 	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
-// startTimeout covers opening the listener; streams are recovered before it starts to run.
+// startTimeout bounds the wait for the listener to open. The server recovers its streams before this
+// wait begins, so large streams need no more.
 const startTimeout = 30 * time.Second
 
 // Options configures [Start].
 type Options struct {
-	Listen string       // host:port, where port 0 picks a free one; empty for this process only.
-	Dir    string       // Where streams are stored.
-	Logger *slog.Logger // Nil discards.
+	// Listen is a host:port, where port 0 picks a free port. If Listen is empty, only this process can
+	// connect.
+	Listen string
+	// Dir is the folder in which streams are stored.
+	Dir string
+	// Logger may be nil, which discards the log.
+	Logger *slog.Logger
 }
 
 // Server is a running server, which any number of pipelines may share.
@@ -54,7 +59,8 @@ func serverOptions(o Options) (*server.Options, error) {
 	if o.Dir == "" {
 		return nil, fault.New(fault.BadArguments, "embedded NATS needs a folder for its streams")
 	}
-	// Without SyncAlways, a power cut could reuse sequences that a checkpoint has passed.
+	// SyncAlways syncs each message. Otherwise a power cut could lose the stream's tail, and the
+	// server would reuse sequences that a checkpoint has already passed.
 	options := &server.Options{JetStream: true, StoreDir: o.Dir, SyncAlways: true, NoSigs: true, DontListen: o.Listen == ""}
 	if options.DontListen {
 		return options, nil
@@ -65,7 +71,8 @@ func serverOptions(o Options) (*server.Options, error) {
 		return nil, fault.New(fault.BadArguments, "embedded NATS cannot listen on %q: write host:port, such as 127.0.0.1:4222", o.Listen)
 	}
 	options.Host, options.Port = host, int(port)
-	// Each client takes a file descriptor. HTTP's may take half of them, and commits need the rest.
+	// Each client takes a file descriptor, so clients get a quarter of the limit. The HTTP server may
+	// take half, and commits need the rest.
 	options.MaxConn = min(server.DEFAULT_MAX_CONNECTIONS, vfs.OpenFileLimit()/4)
 	if port == 0 {
 		options.Port = server.RANDOM_PORT
@@ -73,6 +80,7 @@ func serverOptions(o Options) (*server.Options, error) {
 	return options, nil
 }
 
+// awaitReady waits until the server accepts connections, or reports a fatal error.
 func (s *Server) awaitReady(fatal <-chan error) error {
 	for deadline := time.Now().Add(startTimeout); time.Now().Before(deadline); {
 		ready := s.nats.ReadyForConnections(50 * time.Millisecond)

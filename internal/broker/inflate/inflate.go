@@ -17,7 +17,7 @@ import (
 // Codec is a compression, numbered as in a record batch's attributes.
 type Codec uint8
 
-// Kafka's codecs.
+// These are the codecs that Kafka defines.
 const (
 	None Codec = iota
 	Gzip
@@ -30,11 +30,13 @@ const (
 	// MaxPiece is the most that one call of [Reader.Append] adds. Only unframed snappy, which
 	// cannot be read in parts, comes near it.
 	MaxPiece = 128 << 20
-	// streamPiece is large enough to hide the cost of a call, and small enough to stay in cache.
+	// streamPiece is how much one call reads from a streaming decoder. It is large enough to hide the
+	// cost of the call, and small enough to stay in the processor's cache.
 	streamPiece = 128 << 10
-	// wholeZstd is the largest zstd frame decoded at once, which saves copying out of a window.
+	// wholeZstd is the largest zstd frame that is decoded in one step. That saves the copy out of the
+	// decoder's window, but needs room for the whole frame.
 	wholeZstd = 2 << 20
-	// maxZstdWindow is what zstd's highest level uses.
+	// maxZstdWindow is the largest window that is accepted. zstd's highest level uses this size.
 	maxZstdWindow = 128 << 20
 )
 
@@ -42,8 +44,10 @@ var errCutShort = errors.New("the compressed data is cut short")
 
 // Reader decompresses one batch after another, reusing its decoders. The zero value is ready.
 type Reader struct {
-	src  []byte                                // What the block decoders have yet to read.
-	next func(*Reader, []byte) ([]byte, error) // Appends a piece; nil at the end.
+	// src is the input that the block decoders have not read yet.
+	src []byte
+	// next appends the next piece for the current codec. It is nil after the last piece.
+	next func(*Reader, []byte) ([]byte, error)
 
 	frame  lz4Frame
 	input  bytes.Reader
@@ -53,7 +57,7 @@ type Reader struct {
 	zstd   *zstd.Decoder
 }
 
-// Reset starts on src, which must not change while it is read.
+// Reset starts decompressing src, which must not change until it has been read.
 func (r *Reader) Reset(codec Codec, src []byte) error {
 	r.src, r.next, r.stream = src, nil, nil
 	r.input.Reset(src)
@@ -82,7 +86,7 @@ func (r *Reader) Append(dst []byte) ([]byte, error) {
 	return r.next(r, dst)
 }
 
-// Release lets go of the last source.
+// Release drops the Reader's references to its input, so that the input can be garbage collected.
 func (r *Reader) Release() {
 	r.src, r.next = nil, nil
 	r.input.Reset(nil)
@@ -107,7 +111,8 @@ func (r *Reader) startZstd() (err error) {
 		}
 	}
 	r.next = (*Reader).appendWholeZstd
-	return r.zstd.Reset(nil) // A stream that was left unfinished would block DecodeAll for good.
+	// Resetting ends any stream that was left unfinished, which would block DecodeAll for ever.
+	return r.zstd.Reset(nil)
 }
 
 // appendWholeZstd decodes a small frame of known size at once, and streams anything else.
@@ -117,7 +122,8 @@ func (r *Reader) appendWholeZstd(dst []byte) ([]byte, error) {
 		dst = slices.Grow(dst, int(h.FrameContentSize))
 		if piece, err := r.zstd.DecodeAll(r.src, dst[len(dst):]); err == nil {
 			r.next = nil
-			return append(dst, piece...), nil // No bytes move if it was decoded in place.
+			// If the frame was decoded in place, this append copies the bytes onto themselves.
+			return append(dst, piece...), nil
 		}
 	}
 	r.stream, r.next = r.zstd, (*Reader).appendStream

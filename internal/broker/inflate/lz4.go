@@ -7,34 +7,38 @@ import (
 	"github.com/pierrec/lz4/v4"
 )
 
-// From the LZ4 frame format.
+// These constants come from the specification of the LZ4 frame format.
 const (
 	lz4Magic = 0x184D2204
 
-	lz4Version       = 0x40
-	lz4Independent   = 0x20
-	lz4BlockSums     = 0x10
-	lz4ContentSize   = 0x08
-	lz4ContentSum    = 0x04
-	lz4Uncompressed  = 1 << 31
-	lz4ShortHeader   = 7
-	lz4SmallestBlock = 4 // The code for blocks of 64 KiB.
+	lz4Version      = 0x40
+	lz4Independent  = 0x20
+	lz4BlockSums    = 0x10
+	lz4ContentSize  = 0x08
+	lz4ContentSum   = 0x04
+	lz4Uncompressed = 1 << 31
+	lz4ShortHeader  = 7
+	// lz4SmallestBlock is the size code for blocks of 64 KiB.
+	lz4SmallestBlock = 4
 )
 
-// lz4Guess is the ratio that a block is first given room for. Some producers declare blocks
-// of 4 MiB whatever they hold, so the declared size is only the second try.
+// lz4Guess is the compression ratio that the first attempt at a block allows for. Some producers
+// declare blocks of 4 MiB whatever they hold, so the declared size is used only if that attempt fails.
 const lz4Guess = 16
 
-// lz4Frame is what a frame's header says of its blocks. Checksums are stepped over: the
-// batch's own CRC covers the same bytes, at a tenth of the cost.
+// lz4Frame holds what a frame's header says about its blocks. The checksums are skipped, because the
+// record batch's own CRC covers the same bytes at a tenth of the cost.
 type lz4Frame struct {
-	maxBlock   int
-	blockSum   int // Bytes after each block.
-	contentSum int // Bytes after the last.
+	maxBlock int
+	// blockSum is the size of the checksum after each block.
+	blockSum int
+	// contentSum is the size of the checksum after the last block.
+	contentSum int
 }
 
-// startLZ4 decodes independent blocks, which is what Kafka's producers write, in place. Any
-// other frame goes through the library's reader and its extra copy.
+// startLZ4 begins the frame at r.src. A frame of independent blocks, which is what Kafka's producers
+// write, is decoded straight into the caller's buffer. Any other frame goes through the library's
+// reader, which costs an extra copy.
 func (r *Reader) startLZ4() {
 	if r.readLZ4Header() {
 		r.next = (*Reader).appendLZ4Block
@@ -48,6 +52,8 @@ func (r *Reader) startLZ4() {
 	r.stream, r.next = r.lz4, (*Reader).appendStream
 }
 
+// readLZ4Header consumes the header of a frame of independent blocks. For any other input, it consumes
+// nothing and returns false.
 func (r *Reader) readLZ4Header() bool {
 	if len(r.src) < lz4ShortHeader || binary.LittleEndian.Uint32(r.src) != lz4Magic {
 		return false
@@ -62,6 +68,7 @@ func (r *Reader) readLZ4Header() bool {
 	return true
 }
 
+// bytesIf returns the size of an optional field: size if its flag is set, and otherwise 0.
 func bytesIf(flag byte, size int) int {
 	if flag == 0 {
 		return 0
@@ -74,6 +81,7 @@ func (r *Reader) appendLZ4Block(dst []byte) ([]byte, error) {
 		return dst, errCutShort
 	}
 	word, rest := binary.LittleEndian.Uint32(r.src), r.src[4:]
+	// A size of zero ends the frame. Another frame may follow.
 	if word == 0 {
 		r.src, r.next = rest[min(len(rest), r.frame.contentSum):], nil
 		if len(r.src) > 0 {

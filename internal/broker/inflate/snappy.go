@@ -9,7 +9,8 @@ import (
 	"github.com/klauspost/compress/s2"
 )
 
-// Java's producer frames snappy: this magic and two versions, then blocks after their lengths.
+// Java's producer wraps snappy in the xerial format. Its header is xerialMagic and two version
+// numbers. The blocks follow, each preceded by its length.
 const (
 	xerialMagic  = "\x82SNAPPY\x00"
 	xerialHeader = 16
