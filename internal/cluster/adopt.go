@@ -13,20 +13,21 @@ import (
 	"github.com/mergesink/mergesink/consumer"
 )
 
-// Adoptable changes nothing. It refuses a group that has members, and returns the part of a
-// store's progress that [Adopt] would keep, and whether a ClickHouse sink has written to the group.
+// Adoptable checks that [Adopt] could run, and changes nothing. It fails if the group has members. It
+// returns the part of a local store's progress that Adopt would keep, and whether a ClickHouse sink
+// has already written to the group.
 func Adoptable(ctx context.Context, o Options, from checkpoint.Checkpoint) (kept checkpoint.Checkpoint, started bool, err error) {
 	err = edit(ctx, o, func(j *journal, all entries) (_ entries, err error) {
-		started, err = all.started(), j.checkVacant(ctx)
+		started, err = all.started(), j.checkNoMembers(ctx)
 		if err == nil && len(from.Positions) > 0 {
-			kept, err = j.stillThere(ctx, from)
+			kept, err = j.keepCurrent(ctx, from)
 		}
 		return nil, err
 	})
 	return kept, started, err
 }
 
-func (j *journal) checkVacant(ctx context.Context) error {
+func (j *journal) checkNoMembers(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	groups, err := kadm.NewClient(j.client).DescribeGroups(ctx, j.options.Group)
@@ -35,7 +36,7 @@ func (j *journal) checkVacant(ctx context.Context) error {
 		return fmt.Errorf("cannot describe Kafka group %q: %w", j.options.Group, j.cluster.Explain(err))
 	}
 	if len(group.Members) > 0 {
-		return j.occupied()
+		return j.errHasMembers()
 	}
 	return nil
 }
@@ -48,11 +49,12 @@ type SourceNoter interface {
 	NoteSource(ctx context.Context, pipeline, topic, identity string) error
 }
 
-// Adopt makes a local store's positions, counts and gaps those of the group. It may be repeated
-// until the pipeline moves on, which completes an attempt that was cut short.
+// Adopt stores a local store's positions, counts and gaps in the group's offsets, and notes their
+// topics in ClickHouse. Until the pipeline makes progress, Adopt may be repeated to complete an
+// attempt that was interrupted.
 func Adopt(ctx context.Context, o Options, to SourceNoter, from checkpoint.Checkpoint) error {
 	err := edit(ctx, o, func(j *journal, all entries) (entries, error) {
-		live, err := j.stillThere(ctx, from)
+		live, err := j.keepCurrent(ctx, from)
 		if err != nil {
 			return nil, err
 		}
@@ -71,9 +73,9 @@ func Adopt(ctx context.Context, o Options, to SourceNoter, from checkpoint.Check
 	return err
 }
 
-// stillThere drops the positions in topics that the pipeline no longer reads, and refuses those
-// in one that was recreated. Kafka would take neither.
-func (j *journal) stillThere(ctx context.Context, c checkpoint.Checkpoint) (checkpoint.Checkpoint, error) {
+// keepCurrent returns c without its positions in topics that the pipeline no longer reads. It fails if
+// a topic was recreated since c was stored. Kafka would refuse to commit either kind of position.
+func (j *journal) keepCurrent(ctx context.Context, c checkpoint.Checkpoint) (checkpoint.Checkpoint, error) {
 	starts, err := j.locate(ctx, nil, nil, consumer.Start{})
 	if err != nil {
 		return c, err

@@ -15,21 +15,25 @@ import (
 	"github.com/mergesink/mergesink/sink"
 )
 
-// batch is rows that are ready for ClickHouse.
+// batch holds the rows of one commit, encoded for ClickHouse.
 type batch struct {
-	id      string
-	blocks  [][]clickhouse.Block // By shard.
+	id string
+	// blocks is indexed by shard.
+	blocks  [][]clickhouse.Block
 	counts  checkpoint.Counts
 	digests map[string]clickhouse.Digest
 }
 
-// token names a block within its table and shard.
+// token returns a block's deduplication token. It is unique within the block's table and shard, and is
+// the same when the batch is rebuilt.
 func (b *batch) token(block clickhouse.Block) string {
 	return fmt.Sprintf("mergesink-%s-%x", b.id, xxh3.HashString128(block.Partition).Bytes())
 }
 
+// encode folds a batcher's rows and cuts them into blocks. The ID chooses the shard of tables that
+// have no sharding key, so a rebuilt batch sends their rows to the same shard.
 func (t *term) encode(ctx context.Context, id string, from *sink.Batch) (*batch, error) {
-	b := &batch{id: id, blocks: make([][]clickhouse.Block, len(t.gauges)), counts: from.Progress.Counts, digests: map[string]clickhouse.Digest{}}
+	b := &batch{id: id, blocks: make([][]clickhouse.Block, len(t.trackers)), counts: from.Progress.Counts, digests: map[string]clickhouse.Digest{}}
 	for _, rows := range joinByTable(from.Blocks) {
 		blocks, digest, err := t.encoder.Encode(ctx, rows.Table, rows.Rows, xxh3.HashString(id))
 		if err != nil {
@@ -43,7 +47,9 @@ func (t *term) encode(ctx context.Context, id string, from *sink.Batch) (*batch,
 	return b, nil
 }
 
-// joinByTable gives each table one block, since a token names a table and not a target.
+// joinByTable concatenates the blocks that several targets made for one table. A token does not name
+// the target, so separate blocks would get the same token, and ClickHouse would drop all but the
+// first.
 func joinByTable(blocks []sink.Block) (joined []sink.Block) {
 	for _, b := range blocks {
 		at := slices.IndexFunc(joined, func(other sink.Block) bool { return other.Table == b.Table })
@@ -62,8 +68,8 @@ func joinByTable(blocks []sink.Block) (joined []sink.Block) {
 	return joined
 }
 
-// Commit makes the term a [sink.Sink]. It waits out outages for as long as the term works, so its
-// errors are final.
+// Commit implements [sink.Sink]. It waits out outages until the term's work ends, so any error is
+// final and ends the term.
 func (t *term) Commit(_ context.Context, b *sink.Batch) error {
 	if err := t.commit(b); err != nil {
 		t.fail(err)
@@ -72,6 +78,8 @@ func (t *term) Commit(_ context.Context, b *sink.Batch) error {
 	return nil
 }
 
+// commit inserts a batch and moves the offsets past it. The order of its steps is what makes delivery
+// exact, as the package comment explains.
 func (t *term) commit(rows *sink.Batch) error {
 	if len(rows.Blocks) == 0 {
 		return t.write(t.work, t.own.after(rows.Progress))
@@ -80,17 +88,20 @@ func (t *term) commit(rows *sink.Batch) error {
 	if err != nil {
 		return t.haltUnlessEnded(err)
 	}
-	// Without this, a group that has lost its offsets would pass for a new one.
+	// The topics are noted in ClickHouse first. Otherwise a group that later loses its offsets would
+	// look like a new one, and count its events again.
 	if err := t.noteSources(rows.Progress.Positions); err != nil {
 		return err
 	}
-	// Without this, a repeat could not be shown to be within the window.
-	in, err := t.intend(t.work, b)
+	// The intent records each table's count of inserts. Without it, a replay could not be shown to
+	// fall within the deduplication window.
+	in, err := t.prepareIntent(t.work, b)
 	if err != nil {
 		return err
 	}
-	// Without this, the next owner would cut another batch, under other tokens.
-	if err := t.declare(b.id, in, rows.Progress.Positions); err != nil {
+	// The intent is stored before any block is sent. Otherwise the next owner would cut a different
+	// batch, and insert the same events under other tokens.
+	if err := t.storeIntent(b.id, in, rows.Progress.Positions); err != nil {
 		return err
 	}
 	if err := t.insert(t.work, b, in, t.own.in(b.id), false); err != nil {
@@ -99,6 +110,7 @@ func (t *term) commit(rows *sink.Batch) error {
 	return t.finish(b.id)
 }
 
+// haltUnlessEnded turns err into a halt, unless the end of the term's work may have caused it.
 func (t *term) haltUnlessEnded(err error) error {
 	if t.work.Err() != nil {
 		return err
@@ -106,32 +118,37 @@ func (t *term) haltUnlessEnded(err error) error {
 	return halt{err}
 }
 
-// declare stores the intent of a batch that ends at the given positions.
-func (t *term) declare(id string, in *intent, ends []checkpoint.Position) error {
+// storeIntent commits a pending batch to the entry of each of its partitions. ends holds the positions
+// at which the batch ends.
+func (t *term) storeIntent(id string, in *intent, ends []checkpoint.Position) error {
 	before, after := entries{}, entries{}
 	for i, to := range ends {
 		p := partitionOf(to)
 		e := t.own[p]
 		before[p] = e
-		e.Pending = (&pending{Batch: id, Of: len(ends), To: to})
+		e.Pending = &pending{Batch: id, Of: len(ends), To: to}
 		if i == 0 {
 			e.Pending.Intent = in
 		}
 		after[p] = e
 	}
 	err := t.write(t.work, after)
-	if errors.Is(err, errPartial) { // Half an intent would halt the next owner.
+	// A batch that is pending on only some of its partitions would halt their next owner, so try to
+	// undo the commit.
+	if errors.Is(err, errPartial) {
 		_ = t.writer.write(context.WithoutCancel(t.work), before)
 	}
 	return err
 }
 
+// noteSources records in ClickHouse each topic of the positions that is not yet noted with its present
+// identity.
 func (t *term) noteSources(positions []checkpoint.Position) error {
 	for _, at := range positions {
 		if identity, noted := t.noted[at.Source]; noted && identity == at.Identity {
 			continue
 		}
-		err := t.patiently(t.work, "sources", func() error { return t.target.NoteSource(t.work, t.pipeline(), at.Source, at.Identity) })
+		err := t.retryStep(t.work, "sources", func() error { return t.target.NoteSource(t.work, t.pipeline(), at.Source, at.Identity) })
 		if err != nil {
 			return err
 		}

@@ -11,19 +11,23 @@ import (
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
-// delivery takes a batch's blocks to one shard, one at a time.
+// delivery inserts one batch's blocks into one shard, one block at a time.
 type delivery struct {
 	*term
 	batch  *batch
 	intent *intent
 	shard  int
-	replay bool // Whether another member, or an earlier term, may have sent the blocks.
+	// replay is set if another member, or an earlier term, may already have sent the blocks.
+	replay bool
 
-	version string            // The only version of ClickHouse that may store them.
-	stored  map[string]uint64 // By table, how many of them ClickHouse has acknowledged.
+	// version is the only version of ClickHouse that may store the blocks.
+	version string
+	// stored counts, by table, the blocks that ClickHouse has acknowledged.
+	stored map[string]uint64
 }
 
-// insert returns once ClickHouse has acknowledged every block. Shards go side by side.
+// insert sends a batch to all its shards in parallel, and returns once ClickHouse has acknowledged
+// every block. covered holds the batch's entries, which an error quotes.
 func (t *term) insert(ctx context.Context, b *batch, in *intent, covered entries, replay bool) error {
 	shards, ctx := errgroup.WithContext(ctx)
 	for shard, blocks := range b.blocks {
@@ -32,11 +36,11 @@ func (t *term) insert(ctx context.Context, b *batch, in *intent, covered entries
 			shards.Go(func() error { return d.deliverAll(ctx, blocks) })
 		}
 	}
-	return undecided(shards.Wait(), covered)
+	return adviseSettle(shards.Wait(), covered)
 }
 
 func (d *delivery) deliverAll(ctx context.Context, blocks []clickhouse.Block) error {
-	if err := d.patiently(ctx, d.part(), func() error { return d.chooseVersion(ctx) }); err != nil {
+	if err := d.retryStep(ctx, d.part(), func() error { return d.chooseVersion(ctx) }); err != nil {
 		return err
 	}
 	for _, block := range blocks {
@@ -48,13 +52,14 @@ func (d *delivery) deliverAll(ctx context.Context, blocks []clickhouse.Block) er
 	return nil
 }
 
-// part names the delivery's outages.
+// part returns the name under which the delivery reports its outages.
 func (d *delivery) part() string { return "shard " + strconv.Itoa(d.shard) }
 
-// deliver returns once a block is stored.
+// deliver retries the insert of a block until it is stored, or until a repeat would be unsafe.
 func (d *delivery) deliver(ctx context.Context, block clickhouse.Block) error {
-	repeat := d.replay // Whether the block may be stored already.
-	return d.patiently(ctx, d.part(), func() error {
+	// repeat is set once the block may already be stored.
+	repeat := d.replay
+	return d.retryStep(ctx, d.part(), func() error {
 		err := d.attempt(ctx, block)
 		if other, is := errors.AsType[*clickhouse.VersionError](err); is {
 			if repeat {
@@ -72,14 +77,17 @@ func (d *delivery) deliver(ctx context.Context, block clickhouse.Block) error {
 		case repeat:
 			return d.confirmRepeat(ctx, block)
 		case !d.target.Replicated():
-			d.gauges[d.shard].countInsert(block.Table)
+			d.trackers[d.shard].countInsert(block.Table)
 		}
 		return nil
 	})
 }
 
+// attempt sends a block once. It first checks that ClickHouse would still remember an earlier insert
+// of the block, and that the member still owns the partitions. The insert carries a deadline, so that
+// it cannot take effect long after those checks.
 func (d *delivery) attempt(ctx context.Context, block clickhouse.Block) error {
-	g := d.gauges[d.shard]
+	g := d.trackers[d.shard]
 	now, err := g.read(ctx)
 	if err != nil {
 		return clickhouse.NotStored(err)
@@ -91,14 +99,19 @@ func (d *delivery) attempt(ctx context.Context, block clickhouse.Block) error {
 		return err
 	}
 	deadline := now.time.Add(g.lease)
-	ctx, cancel := context.WithTimeout(ctx, time.Until(deadline)+g.lease) // A block that arrived in time may take a while to write.
+	// A block that arrives before the deadline may take a while to write, so the reply gets one more
+	// lease.
+	ctx, cancel := context.WithTimeout(ctx, time.Until(deadline)+g.lease)
 	defer cancel()
 	return d.target.Insert(ctx, block, d.batch.token(block), d.version, deadline)
 }
 
-// confirmRepeat follows the success of a repeat, which may only mean that ClickHouse knew the token.
+// confirmRepeat checks that a block is stored after a repeated insert has succeeded. That success may
+// only mean that ClickHouse knew the token.
 func (d *delivery) confirmRepeat(ctx context.Context, block clickhouse.Block) error {
-	if d.target.HasQuorum(d.shard) { // [clickhouse.Cluster.HasQuorum] says why that takes two successes in a row.
+	// With a quorum, only two successes in a row prove the block stored, as
+	// [clickhouse.Cluster.HasQuorum] explains.
+	if d.target.HasQuorum(d.shard) {
 		return d.attempt(ctx, block)
 	}
 	if d.target.Replicated() {
@@ -112,7 +125,7 @@ func (d *delivery) confirmRepeat(ctx context.Context, block clickhouse.Block) er
 // Each part raises the table's count, so too low a count proves a loss. A high enough count proves
 // nothing, since other writers raise it too.
 func (d *delivery) checkPart(ctx context.Context, block clickhouse.Block) error {
-	g := d.gauges[d.shard]
+	g := d.trackers[d.shard]
 	g.stale = true
 	now, err := g.read(ctx)
 	if err != nil {

@@ -61,7 +61,7 @@ func (s *site) freeze() (i *instance, wake func()) {
 		<-woken
 		return errOutage
 	}}, func(m *Member) {
-		for _, g := range m.gauges {
+		for _, g := range m.trackers {
 			g.lease = time.Second
 		}
 	})
@@ -112,12 +112,13 @@ func TestOutageOfOneShardDoesNotAgeTheMarksOfAnother(t *testing.T) {
 			return errOutage
 		case 2:
 			s.model.change(func() { s.model.inserted[0] += s.model.window })
-			time.Sleep(time.Second / 4) // Until the other shard's reading is no longer reused.
+			// The pause lasts until the other shard's reading is no longer reused.
+			time.Sleep(time.Second / 4)
 			return errOutage
 		}
 		return nil
 	}}, func(m *Member) {
-		m.gauges[0].lease = time.Second / 8
+		m.trackers[0].lease = time.Second / 8
 	})
 	s.await("the batch", func() bool { return i.hasEnded() || i.Status().Progress.Counts.Consumed == 50*homes })
 	if i.stop(); i.err != nil {
@@ -193,7 +194,7 @@ func TestStopDoesNotPassForTheEndOfAnOutage(t *testing.T) {
 	m := newMember(Options{Logger: slog.New(slog.NewTextHandler(&log, nil))}, newSite(t).model)
 	ctx, stop := context.WithCancel(t.Context())
 	tries := 0
-	_ = m.patiently(ctx, "shard", func() error {
+	_ = m.retryStep(ctx, "shard", func() error {
 		if tries++; tries == 2 {
 			stop()
 		}

@@ -14,13 +14,16 @@ import (
 )
 
 const (
+	// entryVersion is the format version of the entries that this release writes.
 	entryVersion = 1
 	// maxEntryBytes is the default of the brokers' offset.metadata.max.bytes.
 	maxEntryBytes = 4096
-	// keptGaps is how many of a partition's latest gaps fit beside an intent.
+	// keptGaps is how many of a partition's latest gaps an entry keeps. More would not fit beside an
+	// intent.
 	keptGaps = 3
-	// epochsBeforeGaps is how many of a position's earlier leader epochs are worth more than the
-	// record of a gap. They name the exact loss after as many unclean elections in a row.
+	// epochsBeforeGaps is how many of a position's earlier leader epochs an oversized entry keeps
+	// before it starts to drop gaps. They locate a loss exactly after that many unclean elections in a
+	// row.
 	epochsBeforeGaps = 4
 )
 
@@ -38,48 +41,60 @@ func (p partition) compare(other partition) int {
 	return cmp.Or(cmp.Compare(p.topic, other.topic), cmp.Compare(p.number, other.number))
 }
 
-// entry is what the journal holds for a partition: its offset, and this as the offset's metadata.
+// entry is the journal's record of one partition. It is stored as JSON in the metadata of the
+// partition's committed offset.
 type entry struct {
-	Version int `json:"mergesink"` // Zero if another program committed the offset.
-	// At repeats the offset, so that one moved by hand shows.
+	// Version is the entry's format version, or zero if another program committed the offset.
+	Version int `json:"mergesink"`
+	// At is the partition's position. It repeats the committed offset, so that an offset that was
+	// moved by hand can be noticed.
 	At checkpoint.Position `json:"at"`
-	// Counts means something only summed over the group: a batch's all go to its first partition.
+	// Counts is meaningful only when summed over the group, because all counts of a batch are added to
+	// its first partition.
 	Counts  checkpoint.Counts `json:"counts,omitzero"`
 	Gaps    []checkpoint.Gap  `json:"gaps,omitempty"`
 	Pending *pending          `json:"pending,omitempty"`
-	// Finished has the IDs of batches that are wholly inserted, while another partition may not know.
+	// Finished lists the batches that are wholly inserted, for as long as another partition's entry
+	// may still show them as pending.
 	Finished []string `json:"finished,omitempty"`
-	// Peers is how many of the topic's first partitions were known to have entries. It tells an
-	// offset that has expired or was deleted from that of a partition that is new.
+	// Peers says that the topic's partitions from 0 to Peers-1 were known to have entries. It tells a
+	// partition whose offset has expired or was deleted from a new partition.
 	Peers int32 `json:"peers,omitempty"`
 }
 
 // pending is a partition's share of a batch that may be partly inserted.
 type pending struct {
-	Batch string              `json:"batch"`
-	Of    int                 `json:"of"` // How many partitions it has.
-	To    checkpoint.Position `json:"to"`
-	// Intent is with the batch's first partition only.
+	Batch string `json:"batch"`
+	// Of is how many partitions the batch covers.
+	Of int `json:"of"`
+	// To is the partition's position after the batch.
+	To checkpoint.Position `json:"to"`
+	// Intent is set only in the batch's first partition.
 	Intent *intent `json:"intent,omitempty"`
 }
 
-// intent is what a repeat of a batch is checked against.
+// intent records the facts about a batch that a replay is checked against: what the batch held, and
+// the state of ClickHouse's deduplication windows before it was sent.
 type intent struct {
 	Time    time.Time                    `json:"time"`
 	Counts  checkpoint.Counts            `json:"counts"`
 	Digests map[string]clickhouse.Digest `json:"digests"`
-	// Marks has each table's count of inserts on each shard, from before the batch.
+	// Marks holds, by table and then shard, the count of inserts before the batch.
 	Marks map[string][]uint64 `json:"marks"`
-	// The narrowest windows at the time. Widening one later brings back no token.
+	// Blocks and Age are the narrowest deduplication window before the batch, in blocks and in time.
+	// They are recorded because widening a window later does not bring back a forgotten token.
 	Blocks uint64        `json:"blocks"`
 	Age    time.Duration `json:"age,omitempty"`
-	// Versions is missing from the intents of mergesink's first release, and from one that it did not fit.
+	// Versions names the ClickHouse version that may store the blocks on each shard. It is missing if
+	// mergesink's first release wrote the intent, or if it did not fit in the entry.
 	Versions versions `json:"versions,omitempty"`
 }
 
 func newEntry(at checkpoint.Position) entry { return entry{Version: entryVersion, At: at} }
 
-// parseEntry takes an offset whose metadata is not ours, or does not agree with it, as foreign.
+// parseEntry decodes the metadata of a committed offset. If another program wrote the metadata, or it
+// disagrees with the offset, the entry has Version 0. An entry of a newer format keeps only its
+// Version and position.
 func parseEntry(at checkpoint.Position, metadata string) entry {
 	var head struct {
 		Version int `json:"mergesink"`
@@ -94,14 +109,17 @@ func parseEntry(at checkpoint.Position, metadata string) entry {
 	return e
 }
 
-// metadata gives up what the entry can do without rather than fail a commit: first all but the
-// latest few leader epochs, then the oldest gaps, the remaining epochs, and the intent's versions.
+// metadata encodes the entry. If the result exceeds maxEntryBytes, which would fail the commit,
+// metadata drops optional parts in this order: all but the latest few leader epochs, the oldest gaps,
+// the remaining epochs, and the intent's versions.
 func (e entry) metadata() string {
 	if e.Pending != nil {
-		e.Pending = new(*e.Pending) // It may be cut, and the caller's must stay.
+		// The loop may shorten Pending, so it works on a copy.
+		e.Pending = new(*e.Pending)
 	}
 	for {
-		text, _ := json.Marshal(e) // No field can fail.
+		// Marshal cannot fail for these field types.
+		text, _ := json.Marshal(e)
 		switch {
 		case len(text) <= maxEntryBytes:
 			return string(text)
@@ -138,7 +156,8 @@ func (e *entry) addGap(gap checkpoint.Gap) {
 	e.Gaps = append(slices.Clone(e.Gaps[max(0, len(e.Gaps)-keptGaps+1):]), gap)
 }
 
-// finish moves the entry past its pending batch. Of the earlier IDs it keeps those still needed.
+// finish returns the entry moved past its pending batch, with that batch listed as finished. Batches
+// that finished earlier stay listed only if they are in needed.
 func (e entry) finish(needed map[string]bool) entry {
 	p := e.Pending
 	e.At, e.Pending = p.To, nil
@@ -163,7 +182,7 @@ func (es entries) in(batch string) entries {
 	return found
 }
 
-// batches returns the IDs of all that are pending.
+// batches returns the IDs of the pending batches.
 func (es entries) batches() map[string]bool {
 	ids := map[string]bool{}
 	for _, e := range es {
@@ -178,11 +197,13 @@ func (es entries) any(is func(entry) bool) bool {
 	return slices.ContainsFunc(slices.Collect(maps.Values(es)), is)
 }
 
+// finished reports whether some entry lists the batch as wholly inserted.
 func (es entries) finished(batch string) bool {
 	return es.any(func(e entry) bool { return slices.Contains(e.Finished, batch) })
 }
 
-// peers counts the partitions of a position's topic, from the first until one has no entry.
+// peers counts the partitions of a position's topic that have entries, from partition 0 up to the
+// first that has none.
 func (es entries) peers(of checkpoint.Position) (n int32) {
 	for {
 		if e := es[partition{of.Source, n}]; e.Version == 0 || e.At.Identity != of.Identity {
@@ -192,17 +213,17 @@ func (es entries) peers(of checkpoint.Position) (n int32) {
 	}
 }
 
-// recall reports whether a partition is known to have had an entry.
-func (es entries) recall(at checkpoint.Position) bool {
+// hadEntry reports whether another entry's Peers shows that at's partition once had an entry.
+func (es entries) hadEntry(at checkpoint.Position) bool {
 	return es.any(func(e entry) bool {
 		return e.At.Source == at.Source && e.At.Identity == at.Identity && at.Partition < e.Peers
 	})
 }
 
-// started reports whether this sink, of any version, has written to the group.
+// started reports whether a ClickHouse sink of any version has written to the group.
 func (es entries) started() bool { return es.any(func(e entry) bool { return e.Version != 0 }) }
 
-// ranges describes the pending offsets, for people.
+// ranges describes the offsets of the pending batches, for use in messages.
 func (es entries) ranges() (ranges []string) {
 	for _, e := range es.sorted() {
 		if e.Pending != nil && e.Pending.To.Next > e.At.Next {
@@ -212,7 +233,7 @@ func (es entries) ranges() (ranges []string) {
 	return ranges
 }
 
-// progress adds up what this sink has written.
+// progress returns the positions, gaps and summed counts of the entries that a ClickHouse sink wrote.
 func (es entries) progress(pipeline string) checkpoint.Checkpoint {
 	c := checkpoint.Checkpoint{Pipeline: pipeline}
 	for _, e := range es.sorted() {
@@ -225,7 +246,8 @@ func (es entries) progress(pipeline string) checkpoint.Checkpoint {
 	return c
 }
 
-// after returns the entries that some progress changes.
+// after returns the entries of the partitions in progress, as they will be once it is committed. es is
+// not changed.
 func (es entries) after(progress checkpoint.Checkpoint) entries {
 	moved := entries{}
 	for i, at := range progress.Positions {

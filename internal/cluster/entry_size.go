@@ -14,17 +14,20 @@ import (
 	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
-// What the largest entry is measured with. A thousand inserts a second reach the mark in 30 years.
+// Check measures an entry that is filled with these worst-case values.
 const (
-	largestMark  = 999_999_999_999
+	// largestMark is a count of inserts that takes 30 years to reach at a thousand a second.
+	largestMark = 999_999_999_999
+	// longestTopic is Kafka's limit for a topic's name.
 	longestTopic = 249
-	longestID    = 26
+	// longestID is the length of a batch's ID, which exceeds that of a topic's identity.
+	longestID = 26
 )
 
 // Check refuses a pipeline whose intent might not fit in an offset's metadata.
 func Check(c batcher.Config, shards int) error {
-	most := checkpoint.Counts{Consumed: math.MaxInt64, Applied: math.MaxInt64, DeadLettered: math.MaxInt64, Skipped: math.MaxInt64}
-	in := &intent{Time: time.Now(), Counts: most, Digests: map[string]clickhouse.Digest{}, Marks: map[string][]uint64{}, Blocks: largestMark, Age: math.MaxInt64}
+	largestCounts := checkpoint.Counts{Consumed: math.MaxInt64, Applied: math.MaxInt64, DeadLettered: math.MaxInt64, Skipped: math.MaxInt64}
+	in := &intent{Time: time.Now(), Counts: largestCounts, Digests: map[string]clickhouse.Digest{}, Marks: map[string][]uint64{}, Blocks: largestMark, Age: math.MaxInt64}
 	tables := []string{systable.DeadLetters}
 	for _, target := range c.Into {
 		if table, err := schema.Parse(target.DDL); err == nil {
@@ -37,7 +40,7 @@ func Check(c batcher.Config, shards int) error {
 	}
 	id := strings.Repeat("x", longestID)
 	at := checkpoint.Position{Source: strings.Repeat("x", longestTopic), Partition: math.MaxInt16, Next: math.MaxInt64, Identity: id, Epoch: math.MaxInt32}
-	e := entry{Version: entryVersion, At: at, Counts: most, Pending: &pending{id, math.MaxInt16, at, in}, Finished: []string{id, id, id}, Peers: math.MaxInt16}
+	e := entry{Version: entryVersion, At: at, Counts: largestCounts, Pending: &pending{id, math.MaxInt16, at, in}, Finished: []string{id, id, id}, Peers: math.MaxInt16}
 	if size := len(e.metadata()); size > maxEntryBytes {
 		return fmt.Errorf("the intent of a batch for %d tables on %d shards could take %d bytes, and Kafka keeps %d with an offset; divide the tables among several pipelines",
 			len(in.Marks)-1, shards, size, maxEntryBytes)

@@ -23,7 +23,7 @@ const (
 		`"digests":{"events":{"rows":8,"keys":7078484988788582992}},"marks":{"events":[0,0]},"blocks":100000,"age":604800000000000}`
 )
 
-// storedTokens are the batch's, each after its table and shard.
+// storedTokens lists the batch's tokens, each preceded by its table and shard.
 var storedTokens = []string{
 	"events0mergesink-B1-5fcddc9c0829c4457324dc1e7e9474f0",
 	"events0mergesink-B1-cb358fcee0dfde56fb95a7322f5da314",

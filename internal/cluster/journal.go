@@ -23,17 +23,19 @@ import (
 // requestTimeout outlasts a broker's own wait for a commit to be replicated, which is 5 seconds.
 const requestTimeout = 10 * time.Second
 
-// offsetFetchVersion is the last whose answer has one shape, with topics by name.
+// offsetFetchVersion is the last version of OffsetFetch that answers for a single group and names
+// topics by name. Pinning it leaves one form of the response to parse.
 const offsetFetchVersion = 7
 
-// journal reads and writes a group's offsets. Its client is not a member.
+// journal reads and writes the entries in a consumer group's offsets. Its client is not a member of
+// the group.
 type journal struct {
 	options consumer.KafkaOptions
 	cluster connect.Kafka
 	client  *kgo.Client
 }
 
-// openJournal does no I/O.
+// openJournal returns the journal of the group in o. It does no I/O.
 func openJournal(o consumer.KafkaOptions) (j *journal, err error) {
 	j = &journal{options: o, cluster: connect.Kafka{Brokers: o.Brokers, TLS: o.TLS, SASL: o.SASL, ClientID: o.ClientID}.WithHistory()}
 	versions := kversion.Stable()
@@ -108,7 +110,8 @@ func (topic noTopic) Error() string {
 	return fmt.Sprintf("there is no Kafka topic %q; create it, or correct topics", string(topic))
 }
 
-// locate finds a place in every partition of some topics, or of all that the pipeline reads.
+// locate resolves the start to in every partition of the given topics, as [consumer.Reset] does. If
+// topics is nil, it covers all topics that the pipeline reads.
 func (j *journal) locate(ctx context.Context, topics []string, from []checkpoint.Position, to consumer.Start) (checkpoint.Checkpoint, error) {
 	o := j.options
 	o.Group = ""
@@ -123,7 +126,8 @@ func (j *journal) locate(ctx context.Context, topics []string, from []checkpoint
 	return consumer.Reset(ctx, source, from, to)
 }
 
-// source returns a reader of just these partitions, which reports gaps if goOn is set.
+// source returns a source that reads only the partitions in from. With goOn set, it reports gaps
+// instead of halting.
 func (j *journal) source(from []checkpoint.Position, goOn bool) (consumer.Source, error) {
 	o := j.options
 	o.Group, o.Topics, o.TopicPattern, o.OnlyGiven, o.ContinueOnGap = "", topicsOf(from), "", true, goOn
@@ -138,17 +142,21 @@ func topicsOf(positions []checkpoint.Position) (topics []string) {
 	return slices.Compact(topics)
 }
 
-// writer commits as one member in one generation.
+// writer commits entries on behalf of one member in one generation of the group.
 type writer struct {
 	*journal
-	member      string
-	generation  int32
-	coordinator *kgo.Broker // Asked directly, because the client would repeat a request.
+	member     string
+	generation int32
+	// coordinator is sent each request directly. The client library would retry a failed commit, and a
+	// commit with an unknown outcome must not be repeated.
+	coordinator *kgo.Broker
 }
 
-// outsider is the generation of a commit that Kafka takes only while the group has no members.
+// outsider is the generation for a commit by a non-member. Kafka accepts such a commit only while the
+// group has no members.
 const outsider = -1
 
+// writer finds the group's coordinator, and returns a writer for a member and generation.
 func (j *journal) writer(ctx context.Context, member string, generation int32) (*writer, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
@@ -159,11 +167,13 @@ func (j *journal) writer(ctx context.Context, member string, generation int32) (
 	return &writer{j, member, generation, j.client.Broker(int(found.NodeID))}, nil
 }
 
-// read asks the broker that takes the commits. The client may remember a former coordinator,
-// which answers with old offsets for as long as it is cut off from its cluster.
+// read returns the group's entries from the coordinator that takes this writer's commits. The client
+// library may remember a former coordinator, which answers with old offsets for as long as it is cut
+// off from its cluster.
 func (w *writer) read(ctx context.Context) (entries, error) { return w.readFrom(ctx, w.coordinator) }
 
-// confirm returns nil if the generation is still the group's, and has this member.
+// confirm sends a heartbeat, and returns nil if the writer's member and generation are still current.
+// A rebalance that has begun does not end the generation yet.
 func (w *writer) confirm(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
@@ -182,7 +192,7 @@ func (w *writer) confirm(ctx context.Context) error {
 // errPartial marks a commit that Kafka took for only some topics or partitions.
 var errPartial = errors.New("only some of them were taken")
 
-// write tries once. After an error, the entries may or may not be stored.
+// write commits entries, in a single attempt. After an error, they may or may not be stored.
 func (w *writer) write(ctx context.Context, es entries) error {
 	if len(es) == 0 {
 		return nil
@@ -203,24 +213,21 @@ func (w *writer) request(es entries) *kmsg.OffsetCommitRequest {
 	request := kmsg.NewPtrOffsetCommitRequest()
 	request.Group, request.MemberID, request.Generation = w.options.Group, w.member, w.generation
 	for _, e := range es.sorted() {
-		if n := len(request.Topics); n == 0 || request.Topics[n-1].Topic != e.At.Source {
-			request.Topics = append(request.Topics, kmsg.OffsetCommitRequestTopic{Topic: e.At.Source, TopicID: topicID(e.At.Identity)})
-		}
-		p := kmsg.NewOffsetCommitRequestTopicPartition()
-		p.Partition, p.Offset, p.LeaderEpoch, p.Metadata = e.At.Partition, e.At.Next, e.At.Epoch, new(e.metadata())
-		topic := &request.Topics[len(request.Topics)-1]
-		topic.Partitions = append(topic.Partitions, p)
+		connect.AddCommit(request, topicID(e.At.Identity), e.At, new(e.metadata()))
 	}
 	return request
 }
 
-// topicID is zero for the empty identity that old brokers give.
+// topicID decodes a position's identity into Kafka's topic ID. The empty identity, which old brokers
+// give, decodes to zero.
 func topicID(identity string) (id [16]byte) {
 	decoded, _ := base64.RawURLEncoding.DecodeString(identity)
 	copy(id[:], decoded)
 	return id
 }
 
+// refusal returns the first error in the response to a commit. If Kafka accepted some of the
+// partitions, the error wraps errPartial.
 func refusal(response *kmsg.OffsetCommitResponse) (err error) {
 	taken := false
 	for _, topic := range response.Topics {

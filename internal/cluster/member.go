@@ -18,14 +18,15 @@ import (
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
-// DefaultSessionTimeout is how long a dead instance's partitions go unread. Much less would
-// take a pause in the network for a death.
+// DefaultSessionTimeout is how long a dead instance's partitions go unread. With a much shorter
+// timeout, Kafka would mistake a pause in the network for a dead instance.
 const DefaultSessionTimeout = 15 * time.Second
 
 // Options describes one pipeline.
 type Options struct {
-	Kafka          consumer.KafkaOptions
-	Batcher        batcher.Config // Without its logger and callback.
+	Kafka consumer.KafkaOptions
+	// Batcher configures the pipeline's batchers. The member sets their logger and commit callback.
+	Batcher        batcher.Config
 	Target         *clickhouse.Cluster
 	SessionTimeout time.Duration
 	Logger         *slog.Logger
@@ -47,18 +48,20 @@ type target interface {
 	NoteSource(ctx context.Context, pipeline, topic, identity string) error
 }
 
-// Member is one instance's part in a pipeline.
+// Member runs one pipeline on one instance, as a member of the pipeline's consumer group.
 type Member struct {
 	options Options
 	target  target
 	log     *slog.Logger
 	outages *retry.Outages
-	gauges  []*gauge // By shard.
-	journal *journal // Set by Run.
+	// trackers is indexed by shard.
+	trackers []*windowTracker
+	// journal is nil until Run opens it.
+	journal *journal
 	view    view
 }
 
-// New does no I/O.
+// New checks the options and returns a member. It does no I/O.
 func New(o Options) (*Member, error) {
 	if err := Check(o.Batcher, o.Target.Shards()); err != nil {
 		return nil, err
@@ -73,7 +76,7 @@ func newMember(o Options, to target) *Member {
 	m.view.group, m.view.written, m.view.ends = entries{}, entries{}, map[partition]int64{}
 	m.outages = retry.NewOutages(m.log, "the pipeline", errors.New("connecting to ClickHouse and Kafka"))
 	for shard := range to.Shards() {
-		m.gauges = append(m.gauges, &gauge{target: to, shard: shard, lease: Lease(o.SessionTimeout)})
+		m.trackers = append(m.trackers, &windowTracker{target: to, shard: shard, lease: Lease(o.SessionTimeout)})
 	}
 	return m
 }
@@ -97,11 +100,11 @@ func (m *Member) Run(ctx context.Context) (err error) {
 	defer background.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	background.Go(func() { m.survey(ctx) })
+	background.Go(func() { m.pollGroup(ctx) })
 
-	err = m.patiently(ctx, "start", func() error { return m.prepare(ctx) })
+	err = m.retryStep(ctx, "start", func() error { return m.prepare(ctx) })
 	if err == nil {
-		err = m.patiently(ctx, "group", func() error { return m.session(ctx) })
+		err = m.retryStep(ctx, "group", func() error { return m.session(ctx) })
 	}
 	if halts(err) {
 		return err
@@ -109,7 +112,8 @@ func (m *Member) Run(ctx context.Context) (err error) {
 	return nil
 }
 
-// prepare comes before joining, so that an instance that cannot work is given no partition.
+// prepare sets up the tables and the first offsets. It runs before the member joins the group, so that
+// an instance that cannot work is given no partition.
 func (m *Member) prepare(ctx context.Context) error {
 	if err := m.target.Prepare(ctx); err != nil {
 		return err
@@ -117,20 +121,22 @@ func (m *Member) prepare(ctx context.Context) error {
 	return m.placeFirstStart(ctx)
 }
 
-// halt is an error that no retry cures.
+// halt marks an error that no retry can cure. It ends Run.
 type halt struct{ error }
 
 func (h halt) Unwrap() error { return h.error }
 
 func haltf(format string, args ...any) error { return halt{fmt.Errorf(format, args...)} }
 
+// halts reports whether err must stop the member rather than be retried.
 func halts(err error) bool {
 	_, is := errors.AsType[halt](err)
 	return is || errors.Is(err, clickhouse.ErrRefused) || errors.Is(err, consumer.ErrGap)
 }
 
-// patiently repeats a step until it succeeds, it halts, or ctx ends.
-func (m *Member) patiently(ctx context.Context, part string, step func() error) error {
+// retryStep repeats step, with growing pauses, until it succeeds or halts, or ctx ends. Meanwhile it
+// reports the failures as an outage named part.
+func (m *Member) retryStep(ctx context.Context, part string, step func() error) error {
 	defer m.outages.Forget(part)
 	for pause := new(retry.Backoff); ; {
 		err := step()

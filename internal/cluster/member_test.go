@@ -254,7 +254,7 @@ func TestStartAppliesOnlyToTheFirstPartitions(t *testing.T) {
 
 func TestBatchesWaitRatherThanOutrunTheWindow(t *testing.T) {
 	m := &model{window: 100}
-	g := &gauge{target: m, lease: time.Hour}
+	g := &windowTracker{target: m, lease: time.Hour}
 	blocks := slices.Repeat([]clickhouse.Block{{Table: "events"}}, 20)
 	must(g.admit(t.Context(), blocks))
 	m.inserted[0], g.recent[0].time = 31, time.Now().Add(-time.Hour/2)

@@ -15,15 +15,15 @@ import (
 	"github.com/mergesink/mergesink/internal/base/retry"
 )
 
-// edit gives change the group's entries, and writes those that it returns. Kafka refuses that
-// while the group has members.
+// edit passes the group's entries to change, and commits the entries that change returns. It fails if
+// the offsets moved in between. Kafka refuses the commit while the group has members.
 func edit(ctx context.Context, o Options, change func(*journal, entries) (entries, error)) error {
 	j, err := openJournal(o.Kafka)
 	if err != nil {
 		return err
 	}
 	defer j.close()
-	all, err := j.readSoon(ctx)
+	all, err := j.readWithRetry(ctx)
 	if err != nil {
 		return err
 	}
@@ -51,17 +51,18 @@ func (j *journal) writeFromOutside(ctx context.Context, es entries) error {
 		err = w.write(ctx, es)
 	}
 	if errors.Is(err, kerr.UnknownMemberID) {
-		return j.occupied()
+		return j.errHasMembers()
 	}
 	return err
 }
 
-func (j *journal) occupied() error {
+func (j *journal) errHasMembers() error {
 	return fmt.Errorf("the Kafka group %q has members; stop every instance first, and wait for the session of a killed one to time out", j.options.Group)
 }
 
-// readSoon allows for a cluster's first group, which waits for its coordinator to be made.
-func (j *journal) readSoon(ctx context.Context) (entries, error) {
+// readWithRetry reads the entries, and retries for a few seconds. The first group on a Kafka cluster
+// has to wait until its coordinator has been set up.
+func (j *journal) readWithRetry(ctx context.Context) (entries, error) {
 	for pause, began := new(retry.Backoff), time.Now(); ; {
 		if all, err := j.read(ctx); err == nil || time.Since(began) > requestTimeout/2 || !retry.Sleep(ctx, pause.Next()) {
 			return all, err
@@ -78,7 +79,8 @@ func Stored(ctx context.Context, o Options) (progress checkpoint.Checkpoint, sta
 	return progress, started, err
 }
 
-// Reset moves a stopped pipeline. It returns its progress before, and the move.
+// Reset moves a stopped pipeline to the start to. It returns the pipeline's progress before the reset,
+// and the new positions with their gaps. It fails if a batch may be partly inserted.
 func Reset(ctx context.Context, o Options, to consumer.Start) (before, progress checkpoint.Checkpoint, err error) {
 	err = edit(ctx, o, func(j *journal, all entries) (_ entries, err error) {
 		for p, e := range all {
@@ -100,9 +102,10 @@ func Reset(ctx context.Context, o Options, to consumer.Start) (before, progress 
 	return before, progress, err
 }
 
-// Settle decides a stopped pipeline's pending batches by hand, and returns their ranges. They
-// are passed over if inserted is set, and otherwise read again as new messages.
-// It does not wait out the last member's lease: that must come before the verdict is reached.
+// Settle applies an operator's decision to a stopped pipeline's pending batches, and returns their
+// ranges of offsets. If inserted is set, the offsets move past the batches. Otherwise their messages
+// are read again as new. Settle does not wait for the last member's lease to end. The operator must do
+// that before deciding, since a block can be stored until then.
 func Settle(ctx context.Context, o Options, inserted bool) (ranges []string, err error) {
 	err = edit(ctx, o, func(_ *journal, all entries) (entries, error) {
 		doubtful, settled := entries{}, entries{}

@@ -13,7 +13,8 @@ import (
 // waits for that part's quorum, and succeeds when the part and its token are given up.
 type failedQuorum struct {
 	*model
-	cut error // What the first insert's sender sees.
+	// cut is the error that the first insert returns.
+	cut error
 
 	mu     sync.Mutex
 	doomed clickhouse.Block

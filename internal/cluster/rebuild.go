@@ -13,21 +13,27 @@ import (
 	"github.com/mergesink/mergesink/sink"
 )
 
-// rebuilding gathers exactly the messages of one batch, whatever the flush limits now say.
+// rebuilding collects exactly the messages of one pending batch, whatever the flush limits are now. It
+// is the sink of its own batcher.
 type rebuilding struct {
 	term *term
 	id   string
 	rows *batcher.Batcher
+	// made is the rebuilt batch, once the batcher has committed it.
 	made *batch
 
-	mu   sync.Mutex
-	left map[partition]int64 // Where each partition that is not yet complete ends.
+	// mu guards left, because the source calls add for several partitions at once.
+	mu sync.Mutex
+	// left holds the batch's end offset in each partition that has not been read that far.
+	left map[partition]int64
 }
 
+// errGathered stops the source once the whole batch has been read.
 var errGathered = errors.New("the batch has all its messages")
 
-// rebuild reads a pending batch again. Its partitions may interleave differently, which gives
-// other rows only where either order is right: each key lies wholly in one block.
+// rebuild reads a pending batch's messages again, and encodes them under the same ID. The partitions
+// may interleave differently this time. That changes a row only where either order is correct, and
+// each key's rows lie in a single block, so the two attempts cannot mix within a key.
 func (t *term) rebuild(ctx context.Context, id string, covered entries) (*batch, error) {
 	r := &rebuilding{term: t, id: id, left: map[partition]int64{}}
 	var from []checkpoint.Position
@@ -36,7 +42,7 @@ func (t *term) rebuild(ctx context.Context, id string, covered entries) (*batch,
 			from, r.left[p] = append(from, e.At), e.Pending.To.Next
 		}
 	}
-	if err := t.patiently(ctx, "journal", func() error { return r.checkEnds(ctx, from) }); err != nil {
+	if err := t.retryStep(ctx, "journal", func() error { return r.checkEnds(ctx, from) }); err != nil {
 		return nil, err
 	}
 	source, err := t.journal.source(from, true)
@@ -60,7 +66,8 @@ func (t *term) rebuild(ctx context.Context, id string, covered entries) (*batch,
 	return r.made, nil
 }
 
-// checkEnds keeps a truncated log from being waited on for ever.
+// checkEnds halts if a partition now ends before the batch does. The source would otherwise wait for
+// ever for the missing messages.
 func (r *rebuilding) checkEnds(ctx context.Context, from []checkpoint.Position) error {
 	ends, err := r.term.journal.ends(ctx, topicsOf(from))
 	for p, to := range r.left {
@@ -71,7 +78,8 @@ func (r *rebuilding) checkEnds(ctx context.Context, from []checkpoint.Position) 
 	return err
 }
 
-// add is a [consumer.Handler].
+// add is the [consumer.Handler] of the rebuild. It passes the messages that belong to the batch to the
+// batcher, with More set so that they stay in one commit.
 func (r *rebuilding) add(ctx context.Context, b *consumer.Batch) error {
 	p := partitionOf(b.Position)
 	r.mu.Lock()
@@ -95,7 +103,8 @@ func (r *rebuilding) add(ctx context.Context, b *consumer.Batch) error {
 	return nil
 }
 
-// Commit keeps the batch, which the batcher offers once.
+// Commit implements [sink.Sink]. It encodes the batch into r.made, and inserts nothing. The batcher
+// calls it once.
 func (r *rebuilding) Commit(ctx context.Context, b *sink.Batch) (err error) {
 	if r.made, err = r.term.encode(ctx, r.id, b); err != nil {
 		return fmt.Errorf("%w: %w", sink.ErrFailed, err)

@@ -11,18 +11,21 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 )
 
-// unsafeRepeat is why a pending batch cannot be inserted again.
+// unsafeRepeat is the reason why inserting a pending batch again could lose or double events.
 type unsafeRepeat struct{ error }
 
+// unsafef returns a halt that wraps an unsafeRepeat.
 func unsafef(format string, args ...any) error {
 	return halt{unsafeRepeat{fmt.Errorf(format, args...)}}
 }
 
-// shownRanges keeps a message short. `offsets settle` prints them all.
+// shownRanges is how many ranges of offsets an error lists, to keep it short. `offsets settle` prints
+// them all.
 const shownRanges = 4
 
-// undecided adds the batch and the way out to an [unsafeRepeat], and passes any other error on.
-func undecided(err error, covered entries) error {
+// adviseSettle adds the batch's offsets and the operator's next step to an [unsafeRepeat]. It returns
+// any other error unchanged.
+func adviseSettle(err error, covered entries) error {
 	why, is := errors.AsType[unsafeRepeat](err)
 	if !is {
 		return err
@@ -35,9 +38,11 @@ func undecided(err error, covered entries) error {
 		"To decide by hand, stop every instance and run `mergesink offsets settle --as inserted` or `--as missing`", strings.Join(ranges, ", "), why)
 }
 
-// recover finishes the batches that are pending on the term's partitions, before any new one.
+// recover finishes the batches that are pending on the term's partitions. It must succeed before the
+// term starts a new batch.
 func (t *term) recover(all entries) error {
-	for _, g := range t.gauges {
+	// A cached reading may be older than the marks in another member's intent.
+	for _, g := range t.trackers {
 		g.stale = true
 	}
 	for _, id := range slices.Sorted(maps.Keys(t.own.batches())) {
@@ -59,7 +64,8 @@ func (t *term) recover(all entries) error {
 	return nil
 }
 
-// finishedMeanwhile asks, before a halt, whether the owner of another partition has succeeded.
+// finishedMeanwhile reports whether err, a halt, no longer matters because the owner of another
+// partition has finished the batch since the journal was read.
 func (t *term) finishedMeanwhile(id string, err error) bool {
 	if !halts(err) {
 		return false
@@ -68,7 +74,8 @@ func (t *term) finishedMeanwhile(id string, err error) bool {
 	return err == nil && all.finished(id)
 }
 
-// complete sees to it that ClickHouse has all of a batch, other members' partitions included.
+// complete makes sure that ClickHouse has all of a pending batch. Unless the batch is known to be
+// finished, it replays it whole, including the partitions that other members now own.
 func (t *term) complete(id string, all entries) error {
 	if all.finished(id) {
 		return nil
@@ -76,7 +83,7 @@ func (t *term) complete(id string, all entries) error {
 	covered := all.in(id)
 	first := covered.sorted()[0].Pending
 	if len(covered) != first.Of || first.Intent == nil {
-		return undecided(unsafef("only %d of its %d partitions still record it, so offsets were moved or deleted", len(covered), first.Of), covered)
+		return adviseSettle(unsafef("only %d of its %d partitions still record it, so offsets were moved or deleted", len(covered), first.Of), covered)
 	}
 	t.log.Info("replaying a batch that may be partly inserted", "batch", id, "partitions", len(covered))
 	b, err := t.rebuild(t.intake, id, covered)
@@ -84,16 +91,17 @@ func (t *term) complete(id string, all entries) error {
 		err = first.Intent.matches(b)
 	}
 	if err != nil {
-		return undecided(err, covered)
+		return adviseSettle(err, covered)
 	}
 	if err := t.insert(t.work, b, first.Intent, covered, true); err != nil {
 		return err
 	}
-	t.view.replayed()
+	t.view.replays.Add(1)
 	return nil
 }
 
-// matches says how a rebuilt batch differs, if it does.
+// matches returns nil if a rebuilt batch has the intent's counts and digests, and otherwise an error
+// that says how it differs.
 func (in *intent) matches(b *batch) error {
 	const changed = "if the pipeline or its tables were changed, run the old file until the batch is done"
 	if b.counts.Consumed != in.Counts.Consumed {

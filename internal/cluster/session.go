@@ -12,12 +12,14 @@ import (
 const (
 	// discoverEvery is how soon new partitions and topics are noticed.
 	discoverEvery = 5 * time.Second
-	// longestHeartbeat is how late a member may learn of a rebalance, while the others wait for it.
+	// longestHeartbeat bounds the time between heartbeats. A member learns of a rebalance at its next
+	// heartbeat, and the other members wait for it meanwhile.
 	longestHeartbeat = time.Second
-	// longestHandover bounds the last commit before partitions are given up, and so how long an
-	// outage of ClickHouse holds up a rebalance or a stop. What is left goes to the next owner.
+	// longestHandover bounds the last commit before partitions are given up. It therefore limits how
+	// long an outage of ClickHouse delays a rebalance or a stop. The next owner finishes what is left.
 	longestHandover = 10 * time.Second
-	// leaveTimeout is how long a stop waits to say so. Otherwise the session times out.
+	// leaveTimeout is how long a stopping member waits to tell Kafka that it leaves. It can be short,
+	// because Kafka removes the member anyway when its session times out.
 	leaveTimeout = 2 * time.Second
 )
 
@@ -27,22 +29,25 @@ type assignment struct {
 	generation int32
 	partitions []partition
 
-	owned  context.Context // Ends when they are to be handed over.
+	// owned ends when the partitions must be given up.
+	owned  context.Context
 	revoke context.CancelFunc
-	done   chan struct{} // Closed once they have been.
+	// done is closed once the member has stopped working on the partitions.
+	done chan struct{}
 }
 
 // session is one membership, under one member ID. The client library speaks the group protocol
 // and fetches nothing. It calls one callback at a time.
 type session struct {
-	ctx         context.Context // Ends when the membership is lost or given up.
+	// ctx ends when the membership is lost or given up.
+	ctx         context.Context
 	end         context.CancelCauseFunc
 	assignments chan *assignment
 	current     *assignment
 }
 
-// session joins the group and serves one term after another. Any error but a halt is cured by
-// joining anew.
+// session joins the group and serves one assignment after another. After any error but a halt, the
+// caller starts a new session.
 func (m *Member) session(ctx context.Context) error {
 	s := &session{assignments: make(chan *assignment, 1)}
 	s.ctx, s.end = context.WithCancelCause(context.WithoutCancel(ctx))
@@ -76,8 +81,9 @@ func leave(client *kgo.Client) {
 	client.Close()
 }
 
-// groupOptions chooses eager rebalancing: a generation then has one owner for each partition, so
-// Kafka's check of the generation is a check of ownership.
+// groupOptions returns the client's options for joining the group. They choose eager rebalancing,
+// under which each partition has one owner for a whole generation. Kafka's check of a commit's
+// generation is then a check of ownership.
 func (m *Member) groupOptions() []kgo.Opt {
 	o, timeout := m.options.Kafka, m.options.SessionTimeout
 	options := []kgo.Opt{
@@ -95,6 +101,7 @@ func (m *Member) groupOptions() []kgo.Opt {
 	return append(options, kgo.ConsumeRegex(), kgo.ConsumeTopics(patterns...))
 }
 
+// whole anchors a regular expression, so that it matches only a whole name.
 func whole(pattern string) string { return "^(?:" + pattern + ")$" }
 
 func (s *session) callbacks() []kgo.Opt {
@@ -103,10 +110,14 @@ func (s *session) callbacks() []kgo.Opt {
 	}
 	return []kgo.Opt{
 		kgo.OnPartitionsAssigned(s.assigned), kgo.OnPartitionsRevoked(s.revoked), kgo.WithHooks(s), kgo.AdjustFetchOffsetsFn(fetchNothing),
-		kgo.OnPartitionsLost(func(context.Context, *kgo.Client, map[string][]int32) {}), // The hook follows, with the cause.
+		// A lost membership is handled in OnGroupManageError, which follows this callback and has the
+		// cause.
+		kgo.OnPartitionsLost(func(context.Context, *kgo.Client, map[string][]int32) {}),
 	}
 }
 
+// assigned is the client's callback for a new generation. It passes the assignment to the session's
+// loop.
 func (s *session) assigned(_ context.Context, client *kgo.Client, topics map[string][]int32) {
 	a := &assignment{done: make(chan struct{})}
 	a.member, a.generation = client.GroupMetadata()
@@ -123,7 +134,8 @@ func (s *session) assigned(_ context.Context, client *kgo.Client, topics map[str
 	}
 }
 
-// revoked holds up the rebalance until the last batch is committed.
+// revoked is the client's callback before a rebalance. It ends the current assignment, and delays the
+// rebalance until the member has committed its last batch or given up.
 func (s *session) revoked(context.Context, *kgo.Client, map[string][]int32) {
 	if a := s.current; a != nil {
 		a.revoke()

@@ -28,7 +28,8 @@ const homes = 4
 
 // model stands for ClickHouse: it counts rows, and ignores a token that it has seen on a shard.
 type model struct {
-	*clickhouse.Cluster // Only for its encoder.
+	// The embedded Cluster is used only for its encoder.
+	*clickhouse.Cluster
 
 	mu       sync.Mutex
 	tokens   map[string]bool
@@ -36,8 +37,9 @@ type model struct {
 	inserted [2]uint64
 	window   uint64
 	repeats  int
-	server   clickhouse.Server // Of every shard. Each version has tokens of its own.
-	sources  map[string]string
+	// server describes every shard. Each version has tokens of its own.
+	server  clickhouse.Server
+	sources map[string]string
 	// after is called once a block is stored, and its error takes the place of the reply.
 	after func() error
 }

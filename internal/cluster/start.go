@@ -8,13 +8,15 @@ import (
 	"github.com/mergesink/mergesink/consumer"
 )
 
-// placeFirstStart commits where a new pipeline begins in all its partitions, before any member
-// has joined. From then on, a partition without an entry is a later one, and is read whole.
+// placeFirstStart commits a new pipeline's start in all its partitions, before any member has joined.
+// Afterwards, a partition without an entry must have been added later, and is read from its beginning.
 func (m *Member) placeFirstStart(ctx context.Context) error {
 	if m.options.Kafka.Start == (consumer.Start{}) {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout) // A write long after its read could undo progress.
+	// The timeout covers the read and the write together, because a write long after its read could
+	// undo another member's progress.
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	noted, all, err := m.history(ctx, m.journal.read)
 	if err != nil || len(noted)+len(all) > 0 {
@@ -27,8 +29,9 @@ func (m *Member) placeFirstStart(ctx context.Context) error {
 	return m.journal.writeFromOutside(ctx, entries{}.after(checkpoint.Checkpoint{Positions: starts.Positions}))
 }
 
-// history reads ClickHouse first. A topic is noted there only once it has offsets, so one that
-// is noted and has none has lost them.
+// history returns the topics that ClickHouse has noted for the pipeline, and the group's entries. A
+// topic is noted only after it has offsets, and history reads ClickHouse first. So a topic that is
+// noted but has no entries has lost its offsets.
 func (m *Member) history(ctx context.Context, read func(context.Context) (entries, error)) (noted map[string]string, all entries, err error) {
 	if noted, err = m.target.Sources(ctx, m.pipeline()); err == nil {
 		all, err = read(ctx)
@@ -36,10 +39,11 @@ func (m *Member) history(ctx context.Context, read func(context.Context) (entrie
 	return noted, all, err
 }
 
-// begin finds or makes an entry for each of the term's partitions, and returns the whole group's.
+// begin finds or creates an entry for each of the term's partitions. It returns the whole group's
+// entries, as they were before.
 func (t *term) begin(a *assignment) (all entries, err error) {
 	var fresh entries
-	err = t.patiently(t.intake, "journal", func() (err error) {
+	err = t.retryStep(t.intake, "journal", func() (err error) {
 		if t.writer, err = t.journal.writer(t.intake, a.member, a.generation); err != nil {
 			return err
 		}
@@ -59,7 +63,9 @@ func (t *term) begin(a *assignment) (all entries, err error) {
 	return all, t.write(t.work, fresh)
 }
 
-// claim sets the term's entries, but for the new ones, which it returns to be written.
+// claim loads the existing entries of the partitions into t.own. It returns entries for the new
+// partitions, which the caller must commit. It halts if a partition's offset is foreign or was lost,
+// since reading from the start could count events twice.
 func (t *term) claim(partitions []partition, all entries) (fresh entries, err error) {
 	t.own, fresh = entries{}, entries{}
 	var firsts entries
@@ -78,7 +84,7 @@ func (t *term) claim(partitions []partition, all entries) (fresh entries, err er
 		}
 		at := firsts[p].At
 		switch was, lost := t.lostOffsets(p.topic, all); {
-		case all.recall(at):
+		case all.hadEntry(at):
 			return nil, haltf("the Kafka group %q has lost its offset for %v, which expired or was deleted, so a start could count events twice. "+
 				"Stop every instance and choose a place with `mergesink offsets reset`", t.options.Kafka.Group, p)
 		case !lost:
@@ -87,7 +93,9 @@ func (t *term) claim(partitions []partition, all entries) (fresh entries, err er
 			return nil, haltf("pipeline %s has written topic %q to ClickHouse, but Kafka group %q has no offsets for it, so a start could count events twice. "+
 				"If the group was renamed, restore its name. If the offsets expired or were deleted, stop every instance and choose a place with `mergesink offsets reset`",
 				t.pipeline(), p.topic, t.options.Kafka.Group)
-		default: // Deleting the topic deleted its offsets. The source will report the gap.
+		// The topic was recreated, which deleted its offsets. Starting with the old identity makes the
+		// source report the gap.
+		default:
 			at.Identity, at.Next = was, 0
 			t.own[p] = newEntry(at)
 		}
@@ -95,7 +103,8 @@ func (t *term) claim(partitions []partition, all entries) (fresh entries, err er
 	return fresh, nil
 }
 
-// lostOffsets also returns the identity that the topic had.
+// lostOffsets reports whether ClickHouse has noted a topic for which the group has no offsets. It also
+// returns the identity that was noted.
 func (t *term) lostOffsets(topic string, all entries) (identity string, lost bool) {
 	identity, noted := t.noted[topic]
 	return identity, noted && !all.any(func(e entry) bool { return e.At.Source == topic })
@@ -111,6 +120,7 @@ func (t *term) firstPositions(p partition) (entries, error) {
 	return firsts, err
 }
 
+// notOurs returns the halt for an entry that a newer release or another program wrote.
 func (j *journal) notOurs(e entry) error {
 	if e.Version > entryVersion {
 		return haltf("the offsets of Kafka group %q are of format %d, and this mergesink reads up to %d; upgrade it", j.options.Group, e.Version, entryVersion)

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mergesink/mergesink/batcher"
@@ -15,18 +16,20 @@ import (
 	"github.com/mergesink/mergesink/internal/base/retry"
 )
 
-// The group's journal is read every surveyEvery, or less often if it is long, which bounds what
-// a large group asks of its coordinator.
+// A member polls the group's journal every pollEvery, or every pollPerPartition for each entry if that
+// is longer. This bounds the load that a large group puts on its coordinator.
 const (
-	surveyEvery        = time.Second
-	surveyPerPartition = 10 * time.Millisecond
+	pollEvery        = time.Second
+	pollPerPartition = 10 * time.Millisecond
 )
 
 // Status is a member's state.
 type Status struct {
-	Source   consumer.Status       // Of this instance's partitions. Its Waiting covers ClickHouse too.
-	Progress checkpoint.Checkpoint // Of the whole group.
-	Lag      int64                 // Of the whole group.
+	// Source covers this instance's partitions. Its Waiting also reports outages of ClickHouse.
+	Source consumer.Status
+	// Progress and Lag cover the whole group.
+	Progress checkpoint.Checkpoint
+	Lag      int64
 	Batcher  batcher.Stats
 
 	Rebalances, Replays uint64
@@ -34,28 +37,37 @@ type Status struct {
 
 var errRebalancing = errors.New("joining the Kafka group, which needs a topic to exist and its other members to answer")
 
-// view is what a member shows of itself and of its group.
+// view holds what Status reports about the member and its group.
 type view struct {
-	mu      sync.Mutex
-	group   entries
-	written entries // Since the survey under way began, which may miss them.
+	// rebalances counts the member's terms, and replays the pending batches that it has inserted again.
+	rebalances, replays atomic.Uint64
+
+	// mu guards the fields below it. The term and the poller write them while Status reads them.
+	mu    sync.Mutex
+	group entries
+	// written holds the entries that this member has committed since the current poll began. They
+	// override the poll's result, which may be older.
+	written entries
 	ends    map[partition]int64
-	missing error // A topic that is named and does not exist, of which no member is given anything.
+	// missing is the error for a configured topic that does not exist. No member is assigned such a
+	// topic, so only the poll notices it.
+	missing error
 
+	// working is set while a term is reading, or has no partitions to read.
 	working bool
-	source  consumer.Source // Nil unless it is reading.
-	rows    *batcher.Batcher
-	past    batcher.Stats // Of the batchers before that one.
-
-	rebalances, replays uint64
+	// source and rows are nil unless the member is reading.
+	source consumer.Source
+	rows   *batcher.Batcher
+	// past holds the summed statistics of the batchers before rows.
+	past batcher.Stats
 }
 
-// Status does no I/O.
+// Status returns the member's state, without any I/O.
 func (m *Member) Status() Status {
 	v := &m.view
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	s := Status{Progress: v.group.progress(m.pipeline()), Batcher: v.stats(), Rebalances: v.rebalances, Replays: v.replays}
+	s := Status{Progress: v.group.progress(m.pipeline()), Batcher: v.stats(), Rebalances: v.rebalances.Load(), Replays: v.replays.Load()}
 	if v.source != nil {
 		s.Source = v.source.Status()
 		s.Source.Waiting = cmp.Or(s.Source.Waiting, v.rows.Waiting())
@@ -66,7 +78,9 @@ func (m *Member) Status() Status {
 	return s
 }
 
-// lag needs the lock. A new source knows of no lag yet, and the survey may be late, so the greater counts.
+// lag returns the whole group's lag, given that of the member's own partitions. For those, it takes
+// the greater of the source's and the poll's figures, because a new source knows no lag yet and the
+// poll may be late. The caller must hold v.mu.
 func (v *view) lag(own []consumer.Lag) (sum int64) {
 	lags := map[partition]int64{}
 	for _, lag := range own {
@@ -79,7 +93,8 @@ func (v *view) lag(own []consumer.Lag) (sum int64) {
 	return sum
 }
 
-// stats needs the lock.
+// stats returns the current batcher's statistics, with the counters of earlier batchers added. The
+// caller must hold v.mu.
 func (v *view) stats() batcher.Stats {
 	if v.rows == nil {
 		return v.past
@@ -95,29 +110,18 @@ func (v *view) stats() batcher.Stats {
 	return s
 }
 
-func (v *view) beginTerm() {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.rebalances++
-}
-
 func (v *view) endTerm() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.past, v.working, v.source, v.rows = v.stats(), false, nil, nil
 }
 
-// setReading takes nil for a member that was given no partition.
+// setReading records the source and the batcher in use. Both are nil for a member that was given no
+// partition.
 func (v *view) setReading(source consumer.Source, rows *batcher.Batcher) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.past, v.working, v.source, v.rows = v.stats(), true, source, rows
-}
-
-func (v *view) replayed() {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.replays++
 }
 
 // notePeers sets the Peers of entries that are about to be written.
@@ -142,12 +146,13 @@ func (v *view) wrote(changed entries) {
 	maps.Copy(v.written, changed)
 }
 
-// survey follows the other members' progress until ctx ends. A failure leaves the last figures.
-func (m *Member) survey(ctx context.Context) {
+// pollGroup reads the whole group's progress and its partitions' ends regularly, until ctx ends. After
+// a failure, the last figures stay in the view.
+func (m *Member) pollGroup(ctx context.Context) {
 	for pause := time.Duration(0); retry.Sleep(ctx, pause); {
-		m.view.beginSurvey()
+		m.view.beginPoll()
 		all, err := m.journal.read(ctx)
-		pause = max(surveyEvery, time.Duration(len(all))*surveyPerPartition)
+		pause = max(pollEvery, time.Duration(len(all))*pollPerPartition)
 		if err != nil {
 			continue
 		}
@@ -156,17 +161,17 @@ func (m *Member) survey(ctx context.Context) {
 		if _, missing := errors.AsType[noTopic](err); !missing {
 			err = nil
 		}
-		m.view.endSurvey(all, ends, err)
+		m.view.endPoll(all, ends, err)
 	}
 }
 
-func (v *view) beginSurvey() {
+func (v *view) beginPoll() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	clear(v.written)
 }
 
-func (v *view) endSurvey(all entries, ends map[partition]int64, missing error) {
+func (v *view) endPoll(all entries, ends map[partition]int64, missing error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	maps.Copy(all, v.written)

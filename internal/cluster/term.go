@@ -19,24 +19,36 @@ import (
 // while there is one, and otherwise to the member's.
 type term struct {
 	*Member
-	intake context.Context // Ends when no more should be read.
-	work   context.Context // Ends a little later, or at once on a failure, which is its cause.
-	fail   context.CancelCauseFunc
+	// intake ends when the term must stop reading.
+	intake context.Context
+	// work ends a little after intake, which leaves time for the last commit. A call of fail ends it
+	// at once, with the failure as its cause.
+	work context.Context
+	fail context.CancelCauseFunc
 
 	writer  *writer
 	encoder *clickhouse.Encoder
-	own     entries           // As last written.
-	needed  map[string]bool   // The batches that were pending in the group when the term began.
-	noted   map[string]string // The topics that ClickHouse knows the pipeline to have read.
+	// own holds the entries of the term's partitions, as they were last committed.
+	own entries
+	// needed holds the batches that were pending anywhere in the group when the term began. Entries
+	// must go on listing them as finished.
+	needed map[string]bool
+	// noted holds the identity of each topic that ClickHouse knows the pipeline to have read.
+	noted map[string]string
 
-	// The shards' goroutines share these.
-	doubt atomic.Pointer[error]     // Why the member must join anew.
-	held  atomic.Pointer[time.Time] // When it last knew the partitions to be its own.
-	// amending is held by one of them while it changes the stored intent, and so own.
+	// rejoinCause is why the member must join the group again, or nil. It is atomic, like ownedAt,
+	// because the goroutines that insert into the shards share it.
+	rejoinCause atomic.Pointer[error]
+	// ownedAt is the last time at which Kafka is known to have regarded the partitions as this
+	// member's.
+	ownedAt atomic.Pointer[time.Time]
+	// amending guards own while the shards' goroutines run. One of them holds it while it changes the
+	// stored intent.
 	amending sync.Mutex
 }
 
-// serve returns nil when the partitions are revoked, the membership ends or the member is stopped.
+// serve runs one term. It returns nil when the partitions are revoked, the membership ends or the
+// member is stopped.
 func (m *Member) serve(running, membership context.Context, a *assignment) error {
 	t := &term{Member: m, encoder: m.target.NewEncoder()}
 	t.work, t.fail = context.WithCancelCause(membership)
@@ -49,29 +61,30 @@ func (m *Member) serve(running, membership context.Context, a *assignment) error
 	go t.limitHandover()
 
 	m.log.Info("was assigned partitions", "generation", a.generation, "partitions", len(a.partitions))
-	m.view.beginTerm()
+	m.view.rebalances.Add(1)
 	defer m.view.endTerm()
 	return t.outcome(membership, t.run(a))
 }
 
-// outcome halts only a member that still has its partitions. One that was frozen may have judged
-// a batch or a position that others have long passed. A true cause is met again after joining.
+// outcome returns the error that a term ends with. A halt stands only if the member still owns its
+// partitions, because a member that was frozen may have judged a batch or a position that others have
+// long passed. Otherwise the member joins again, and meets the cause again if it is real.
 func (t *term) outcome(membership context.Context, err error) error {
 	if cause := context.Cause(t.work); halts(cause) {
 		err = cause
 	}
-	switch doubt := t.doubt.Load(); {
+	switch rejoinCause := t.rejoinCause.Load(); {
 	case halts(err) && t.writer != nil:
 		return cmp.Or(t.writer.confirm(membership), err)
 	case halts(err):
 		return err
-	case doubt != nil:
-		return *doubt
+	case rejoinCause != nil:
+		return *rejoinCause
 	}
 	return nil
 }
 
-// limitHandover ends the work some time after the intake.
+// limitHandover ends the term's work a bounded time after its intake has ended.
 func (t *term) limitHandover() {
 	<-t.intake.Done()
 	select {
@@ -97,7 +110,8 @@ func (t *term) run(a *assignment) error {
 	return err
 }
 
-// gapFound stops a read, so that no batch spans a gap: it could not be rebuilt.
+// gapFound is the error that stops a read at a gap. A batch must not span a gap, because it could not
+// be rebuilt.
 type gapFound struct {
 	error
 	gap    checkpoint.Gap
@@ -135,7 +149,9 @@ func (t *term) read() error {
 	return t.conclude(stopped, rows.Close(t.work))
 }
 
-// conclude takes the errors of the source and of the last commit.
+// conclude decides how a read ends, given the source's error (stopped) and the last commit's
+// (unflushed). If the source stopped at a gap, conclude commits the position after the gap, so that
+// the next read continues there.
 func (t *term) conclude(stopped, unflushed error) error {
 	found, isGap := errors.AsType[gapFound](stopped)
 	switch {
@@ -163,39 +179,41 @@ func (t *term) report(progress checkpoint.Checkpoint, took time.Duration) {
 	}
 }
 
-// write commits entries. A failure ends the session, since the request might yet arrive.
+// write commits entries and adds them to t.own. A failure ends the session, because the request might
+// still arrive. Joining again makes Kafka refuse it.
 func (t *term) write(ctx context.Context, changed entries) error {
 	t.view.notePeers(changed)
 	began := time.Now()
 	if err := t.writer.write(ctx, changed); err != nil {
 		return t.rejoin(err)
 	} else if len(changed) > 0 {
-		t.held.Store(&began)
+		t.ownedAt.Store(&began)
 	}
 	maps.Copy(t.own, changed)
 	t.view.wrote(changed)
 	return nil
 }
 
-// stillOwns asks Kafka, unless it has lately said so. A member that wakes from a freeze would
-// otherwise send blocks of a batch that has since been settled by hand.
+// stillOwns checks with Kafka that the member still owns its partitions, unless Kafka confirmed that
+// within the duration lately. Without the check, a member that wakes from a freeze could send blocks
+// of a batch that an operator has since settled.
 func (t *term) stillOwns(ctx context.Context, lately time.Duration) error {
 	began := time.Now()
-	if held := t.held.Load(); held != nil && began.Sub(*held) < lately {
+	if ownedAt := t.ownedAt.Load(); ownedAt != nil && began.Sub(*ownedAt) < lately {
 		return nil
 	}
 	err := t.writer.confirm(ctx)
 	if err == nil {
-		t.held.Store(&began)
+		t.ownedAt.Store(&began)
 	} else if ctx.Err() == nil {
 		return t.rejoin(err)
 	}
 	return err
 }
 
-// rejoin ends the term and its session, and returns why.
+// rejoin ends the term and its session, so that the member joins the group again. It returns why.
 func (t *term) rejoin(why error) error {
-	t.doubt.CompareAndSwap(nil, &why)
+	t.rejoinCause.CompareAndSwap(nil, &why)
 	t.fail(why)
 	return why
 }

@@ -9,11 +9,12 @@ import (
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
-// severalVersions is the version of a shard on which servers of two versions have stored a batch's blocks.
+// severalVersions is recorded as a shard's version once servers of two versions have stored blocks of
+// one batch there. Such a batch cannot be replayed.
 const severalVersions = "several"
 
-// versions has the [clickhouse.Server.Version] that may store a batch's blocks on each shard.
-// To save room in an intent, it has one item if the shards agree.
+// versions lists, by shard, the [clickhouse.Server.Version] that may store a batch's blocks. To save
+// room in an intent, it has a single item if all shards agree.
 type versions []string
 
 func newVersions(byShard []string) versions {
@@ -25,6 +26,7 @@ func newVersions(byShard []string) versions {
 
 func (v versions) of(shard int) string { return v[min(shard, len(v)-1)] }
 
+// with returns a copy of v in which one shard has another version.
 func (v versions) with(shard, shards int, version string) versions {
 	byShard := make([]string, shards)
 	for i := range byShard {
@@ -34,7 +36,8 @@ func (v versions) with(shard, shards int, version string) versions {
 	return newVersions(byShard)
 }
 
-// chooseVersion finds the version under which an earlier insert of the blocks would have left its tokens.
+// chooseVersion sets d.version to the version of ClickHouse that any earlier insert of the blocks went
+// to. Only that version is sure to recognise their tokens.
 func (d *delivery) chooseVersion(ctx context.Context) error {
 	if len(d.intent.Versions) == 0 {
 		return d.inferVersion(ctx)
@@ -46,15 +49,16 @@ func (d *delivery) chooseVersion(ctx context.Context) error {
 	return nil
 }
 
-// inferVersion serves an intent without versions, whose blocks may have gone to any replica.
-// The replicas must be of one version, and cannot have changed it if they have run since the intent.
+// inferVersion chooses the version for an intent that records none, whose blocks may have gone to any
+// replica. All replicas must run one version. None may have restarted since the intent, as an upgrade
+// requires, unless the batch's tables have had no insert since then.
 func (d *delivery) inferVersion(ctx context.Context) error {
 	const unknown = "its intent does not record the version of ClickHouse"
 	servers, err := d.target.Servers(ctx, d.shard)
 	if err != nil {
 		return fmt.Errorf("a batch is pending and %s, so every replica must answer: %w", unknown, err)
 	}
-	now, err := d.gauges[d.shard].read(ctx)
+	now, err := d.trackers[d.shard].read(ctx)
 	if err != nil {
 		return err
 	}
@@ -75,7 +79,8 @@ func (d *delivery) inferVersion(ctx context.Context) error {
 	return nil
 }
 
-// refuseRepeat waits while a replica that is down may still be of the right version, and otherwise halts.
+// refuseRepeat returns the error for a repeat that found only replicas of another version. It is an
+// outage while an unreachable replica may still run the right version, and otherwise a halt.
 func (d *delivery) refuseRepeat(other *clickhouse.VersionError) error {
 	if other.Unreachable != nil {
 		return other
@@ -83,8 +88,9 @@ func (d *delivery) refuseRepeat(other *clickhouse.VersionError) error {
 	return unsafef("on shard %d, %w", d.shard+1, other)
 }
 
-// switchVersion lets a new batch go on after an upgrade, when none of its blocks on the shard is in doubt.
-// It stores the change first, since the next owner would otherwise repeat the blocks on the old version.
+// switchVersion lets a new batch continue after an upgrade of ClickHouse. The caller must know that no
+// block on the shard has an unknown outcome. The new version is committed to the intent first, or the
+// next owner would repeat the blocks on the old version.
 func (d *delivery) switchVersion(version string) error {
 	recorded := version
 	if len(d.stored) > 0 {
@@ -93,13 +99,14 @@ func (d *delivery) switchVersion(version string) error {
 	d.amending.Lock()
 	defer d.amending.Unlock()
 	first := d.own.in(d.batch.id).sorted()[0]
-	share, in := *first.Pending, *first.Pending.Intent // Copies, as other goroutines read the originals.
-	in.Versions = in.Versions.with(d.shard, len(d.gauges), recorded)
+	// These are copies, because other goroutines read the originals.
+	share, in := *first.Pending, *first.Pending.Intent
+	in.Versions = in.Versions.with(d.shard, len(d.trackers), recorded)
 	share.Intent, first.Pending = &in, &share
 	if err := d.write(d.work, entries{partitionOf(first.At): first}); err != nil {
 		return err
 	}
 	d.log.Info("a ClickHouse shard has changed its version", "shard", d.shard+1, "from", d.version, "to", version)
-	d.version, d.gauges[d.shard].stale = version, true
+	d.version, d.trackers[d.shard].stale = version, true
 	return nil
 }

@@ -20,7 +20,7 @@ func newSiteOnOldVersion(t *testing.T) *site {
 	return s
 }
 
-// upgrade needs the model's lock.
+// upgrade changes the model's version of ClickHouse. The caller must hold the model's lock.
 func (m *model) upgrade() {
 	m.server = clickhouse.Server{Version: newVersion, Started: time.Now()}
 }
@@ -128,8 +128,9 @@ func TestAnIntentWithoutVersions(t *testing.T) {
 	restarted := clickhouse.Server{Started: time.Now().Add(time.Hour)}
 	for name, c := range map[string]struct {
 		servers []clickhouse.Server
-		stored  bool // Whether a block of the batch is in ClickHouse.
-		halt    string
+		// stored is set if a block of the batch is in ClickHouse.
+		stored bool
+		halt   string
 	}{
 		"no restart":           {[]clickhouse.Server{{}, {}}, true, ""},
 		"a restart":            {[]clickhouse.Server{{}, restarted}, true, "has restarted since"},

@@ -15,38 +15,48 @@ import (
 	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
-// readingsPerLease trades queries against how much of a lease and of the window a stale reading wastes.
+// A reading is reused for a lease divided by readingsPerLease. A higher value costs more queries. With
+// a lower one, the age of a cached reading wastes more of the lease and of the window.
 const readingsPerLease = 16
 
-// reading is the deduplication windows of a shard's tables.
+// reading is the state of the deduplication windows of a shard's tables at one time.
 type reading struct {
-	time   time.Time // From before it was asked for.
+	// time is taken before the query is sent, so the reading is at least that fresh.
+	time   time.Time
 	tables map[string]clickhouse.Window
 }
 
-// version returns that of the replica that answered, which every table's window names.
+// version returns the version of the replica that answered. Every table's window names the same one.
 func (r reading) version() string { return r.tables[systable.DeadLetters].Server.Version }
 
-// gauge follows one shard's windows. One goroutine uses it at a time.
-type gauge struct {
+// windowTracker caches readings of one shard's deduplication windows, and keeps new batches from using
+// them up too fast. Only one goroutine may use it at a time.
+type windowTracker struct {
 	target target
 	shard  int
 	lease  time.Duration
-	recent []reading // Those within the horizon, oldest first.
-	// latest is a copy of the last one's tables, with the inserts that countInsert has added since.
+	// recent holds the readings within the horizon, oldest first.
+	recent []reading
+	// latest is a copy of the last reading's tables, plus the inserts that countInsert has added
+	// since.
 	latest map[string]clickhouse.Window
-	stale  bool // The last may be older than the marks that it would be compared with.
+	// stale forces a new reading, because the last one may be older than the marks that it would be
+	// compared with.
+	stale bool
 }
 
-// Lease is how long after a reading ClickHouse accepts a block. Zero stands for the default session.
+// Lease returns how long after a reading ClickHouse accepts a block, for a given session timeout. Zero
+// stands for [DefaultSessionTimeout].
 func Lease(session time.Duration) time.Duration { return 2 * cmp.Or(session, DefaultSessionTimeout) }
 
-// Horizon is how long after a reading a block may be stored: ClickHouse checks the lease, and then writes.
+// Horizon returns how long after a reading a block may still be stored. It exceeds the lease because
+// ClickHouse checks the deadline first and writes afterwards.
 func Horizon(lease time.Duration) time.Duration { return lease * 3 / 2 }
 
-func (g *gauge) horizon() time.Duration { return Horizon(g.lease) }
+func (g *windowTracker) horizon() time.Duration { return Horizon(g.lease) }
 
-func (g *gauge) read(ctx context.Context) (reading, error) {
+// read returns the cached reading if it is fresh enough, and otherwise asks the shard.
+func (g *windowTracker) read(ctx context.Context) (reading, error) {
 	if n := len(g.recent); n > 0 && !g.stale && time.Since(g.recent[n-1].time) < g.lease/readingsPerLease {
 		return reading{g.recent[n-1].time, g.latest}, nil
 	}
@@ -63,16 +73,18 @@ func (g *gauge) read(ctx context.Context) (reading, error) {
 	return reading{now, g.latest}, nil
 }
 
-// countInsert adds a block that was stored after the latest reading. The next intent's marks
-// then include it, so that its part cannot pass for the part of a later block.
-func (g *gauge) countInsert(table string) {
+// countInsert counts a block that was stored after the latest reading. The next intent's marks then
+// include the block, so that its part is not mistaken for the part of a later block.
+func (g *windowTracker) countInsert(table string) {
 	w := g.latest[table]
 	w.Inserted++
 	g.latest[table] = w
 }
 
-// admit returns a reading once the shard's windows have room for these blocks.
-func (g *gauge) admit(ctx context.Context, blocks []clickhouse.Block) (reading, error) {
+// admit returns a reading if the blocks, together with all inserts within the horizon, fill at most
+// half of each table's window. Otherwise it returns an outage, or a halt if the blocks alone are too
+// many.
+func (g *windowTracker) admit(ctx context.Context, blocks []clickhouse.Block) (reading, error) {
 	now, err := g.read(ctx)
 	if err != nil {
 		return now, err
@@ -95,13 +107,14 @@ func (g *gauge) admit(ctx context.Context, blocks []clickhouse.Block) (reading, 
 	return now, nil
 }
 
-// intend reads the windows that a batch is about to use. After any shard's failure it reads them
-// all again, since marks from before a long wait could show a window as spent.
-func (t *term) intend(ctx context.Context, b *batch) (*intent, error) {
-	readings := make([]reading, len(t.gauges))
-	err := t.patiently(ctx, "windows", func() error {
+// prepareIntent waits until every shard's windows have room for the batch, and returns its intent.
+// After any shard's failure it reads all shards again, because marks from before a long wait could
+// make a window look used up.
+func (t *term) prepareIntent(ctx context.Context, b *batch) (*intent, error) {
+	readings := make([]reading, len(t.trackers))
+	err := t.retryStep(ctx, "windows", func() error {
 		var shards errgroup.Group
-		for shard, g := range t.gauges {
+		for shard, g := range t.trackers {
 			shards.Go(func() (err error) {
 				readings[shard], err = g.admit(ctx, b.blocks[shard])
 				return err
@@ -115,7 +128,9 @@ func (t *term) intend(ctx context.Context, b *batch) (*intent, error) {
 	return newIntent(b, readings), nil
 }
 
-// newIntent marks shards without a block too: rows that fold to nothing might not in another order.
+// newIntent returns the intent of a batch, given each shard's reading. It records marks for shards
+// without a block too. Rows that folded to nothing may give a block when a replay folds them in
+// another order.
 func newIntent(b *batch, readings []reading) *intent {
 	in := &intent{Time: time.Now().UTC().Truncate(time.Second), Counts: b.counts, Digests: b.digests, Marks: map[string][]uint64{}, Blocks: math.MaxUint64}
 	for table := range b.digests {
@@ -132,7 +147,7 @@ func newIntent(b *batch, readings []reading) *intent {
 	return in
 }
 
-// shorter takes zero for no limit.
+// shorter returns the shorter of two limits, where zero means no limit.
 func shorter(a, b time.Duration) time.Duration {
 	if a == 0 || b == 0 {
 		return max(a, b)
@@ -140,7 +155,8 @@ func shorter(a, b time.Duration) time.Duration {
 	return min(a, b)
 }
 
-// allows says why ClickHouse might have forgotten an earlier insert of the block, if it might.
+// allows returns nil if ClickHouse is sure to remember any earlier insert of the block. Otherwise it
+// returns a halt that says why the token may be forgotten.
 func (in *intent) allows(block clickhouse.Block, now reading) error {
 	w, marks := now.tables[block.Table], in.Marks[block.Table]
 	where := fmt.Sprintf("table %s on shard %d", block.Table, block.Shard+1)

@@ -19,6 +19,7 @@ func Check(t *schema.Table) error {
 	return err
 }
 
+// checkStates refuses aggregate states that cannot be converted to ClickHouse's serialisation.
 func checkStates(def *schema.Table) error {
 	for _, f := range def.Stored {
 		if isState(f.Type) {
@@ -35,6 +36,7 @@ func checkStates(def *schema.Table) error {
 func isState(t *column.Type) bool    { return t.Kind == column.AggregateFunction }
 func holdsState(t *column.Type) bool { return isState(t) || slices.ContainsFunc(t.Elems, holdsState) }
 
+// checkExpiry refuses a TTL expression that may be NULL.
 func checkExpiry(def *schema.Table) error {
 	for _, rule := range def.Definition().TTL {
 		if n, err := expr.Bind(rule.Expr, expr.Columns(def.Stored)); err == nil && n.Type.Nullable {
@@ -44,8 +46,9 @@ func checkExpiry(def *schema.Table) error {
 	return nil
 }
 
-// checkPartition refuses sums whose key may lie in several partitions. FINAL would move them
-// into one partition's row, and so change the totals by partition column.
+// checkPartition refuses a summing or aggregating table in which rows of one sorting key may lie in
+// several partitions. FINAL would merge them into one partition's row, and so change the totals by
+// partition column.
 func checkPartition(def *schema.Table) error {
 	if def.Rule.Engine != aggregation.Summing && def.Rule.Engine != aggregation.Aggregating {
 		return nil
@@ -68,24 +71,29 @@ func follows(n *expr.Node, keys []*expr.Node) bool {
 	return n.Column < 0 && !slices.ContainsFunc(n.Args, func(arg *expr.Node) bool { return !follows(arg, keys) })
 }
 
-// buckets lists spans of time, each of which lies within one of every later span.
+// buckets lists the functions that round a time, from fine to coarse. Each bucket lies within a single
+// bucket of every later entry.
 var buckets = [][]string{
 	{"toStartOfSecond"}, {"toStartOfMinute"}, {"toStartOfFiveMinutes"}, {"toStartOfFifteenMinutes"}, {"toStartOfHour"},
 	{"toDate", "toStartOfDay", "toYYYYMMDD"}, {"toStartOfMonth", "toYYYYMM"}, {"toStartOfQuarter"}, {"toStartOfYear", "toYear"},
 }
 
-// refines reports whether fine and coarse are buckets of one time, and each of the first lies in one of the second.
+// refines reports whether fine and coarse round the same time, and each bucket of fine lies within one
+// bucket of coarse.
 func refines(fine, coarse *expr.Node) bool {
 	if !slices.EqualFunc(fine.Args, coarse.Args, sameNode) || len(fine.Args) == 0 || !fine.Args[0].Type.IsTime() {
 		return false
 	}
 	from, to := bucketRank(fine.Func, fine.Type), bucketRank(coarse.Func, coarse.Type)
-	if coarse.Func == "toMonday" { // Weeks are made of days, and make up nothing.
+	// A week is made of whole days, but no coarser bucket is made of whole weeks, so toMonday is not
+	// in buckets.
+	if coarse.Func == "toMonday" {
 		to = bucketRank("toDate", coarse.Type)
 	}
 	return from >= 0 && from <= to
 }
 
+// bucketRank returns the index of a function in buckets, or -1. A cast to a date counts as toDate.
 func bucketRank(function string, result *column.Type) int {
 	if function == "CAST" && (result.Kind == column.Date || result.Kind == column.Date32) {
 		function = "toDate"

@@ -24,32 +24,39 @@ const (
 	shardView    = "mergesink_shard"
 	localSuffix  = "_local"
 
-	// DefaultWindow is ClickHouse's own. A greater one allows a later replay, and costs a Keeper node a block.
+	// DefaultWindow is ClickHouse's default size of the deduplication window, in blocks. A larger
+	// window allows a later replay, and costs one Keeper node for each block.
 	DefaultWindow = 10000
 )
 
-// ErrRefused marks what no retry can cure: wrong settings, schema or shard layout.
-// Any other error is an outage, bad credentials too, as they may be rotating.
+// ErrRefused marks an error that no retry can cure: wrong settings, schema or shard layout. Any other
+// error is an outage. That includes bad credentials, since they may be in the middle of a rotation.
 var ErrRefused = errors.New("refused")
 
-type refusal struct{ error }
-
-func (r refusal) Is(target error) bool { return target == ErrRefused }
-func (r refusal) Unwrap() error        { return r.error }
-
-func refuse(format string, args ...any) error { return refusal{fmt.Errorf(format, args...)} }
+// refuse returns an error that is marked with ErrRefused.
+func refuse(format string, args ...any) error {
+	return markedError{fmt.Errorf(format, args...), ErrRefused}
+}
 
 // Options describe a cluster.
 type Options struct {
-	Shards            [][]*url.URL // The replicas of each shard, in order.
-	Cluster, Database string       // Both are "default" if empty.
-	Writer, Reader    Login        // A Reader without a User is the Writer.
-	TLS               *tls.Config
-	Replicated        bool
-	Window            int           // The blocks whose tokens a table must remember.
-	Quorum            string        // "auto", digits, or "" for auto where a shard has three replicas or more.
-	LetterAge         time.Duration // How long dead letters are kept; 0 is for ever.
-	Logger            *slog.Logger
+	// Shards lists the addresses of each shard's replicas, in the order of the shards.
+	Shards [][]*url.URL
+	// Cluster and Database are "default" if empty.
+	Cluster, Database string
+	// Writer creates tables and inserts, and Reader runs users' queries. An empty Reader means the
+	// Writer.
+	Writer, Reader Login
+	TLS            *tls.Config
+	Replicated     bool
+	// Window is how many blocks' tokens each table must remember.
+	Window int
+	// Quorum is "auto" or a number of replicas. Empty means "auto" on shards with three or more
+	// replicas, and no quorum on the others.
+	Quorum string
+	// LetterAge is how long dead letters are kept. Zero means for ever.
+	LetterAge time.Duration
+	Logger    *slog.Logger
 }
 
 // Login is a ClickHouse user. Password, which may be nil, is called for each request.
@@ -85,18 +92,24 @@ func (o Options) check() error {
 	return nil
 }
 
-// Cluster is safe for concurrent use.
+// Cluster is a client of all shards and replicas of one ClickHouse cluster, for a fixed set of tables.
+// It is safe for concurrent use.
 type Cluster struct {
 	options Options
 	client  *http.Client
 	shards  []*shard
-	tables  map[string]*table // By Block.Table.
-	ordered []*table          // As declared, and then the dead letters.
-	reads   atomic.Uint64     // The shard that last answered a forwarded read.
-	joining sync.Mutex        // Held while a replica's stores are compared with the others'.
+	// tables is keyed by Block.Table.
+	tables map[string]*table
+	// ordered holds the tables in the order of their declaration, and then the table of dead letters.
+	ordered []*table
+	// reads is the index of the shard that last answered a forwarded read.
+	reads atomic.Uint64
+	// joining is held while a replica's token stores are compared with the other replicas' and then
+	// published. Without it, two replicas verified at once could miss each other.
+	joining sync.Mutex
 }
 
-// New does no I/O.
+// New checks the options and the tables, and returns a client. It does no I/O.
 func New(o Options, tables []*schema.Table) (*Cluster, error) {
 	o = o.withDefaults()
 	if err := o.check(); err != nil {
@@ -119,11 +132,11 @@ func New(o Options, tables []*schema.Table) (*Cluster, error) {
 // Close drops idle connections.
 func (c *Cluster) Close() { c.client.CloseIdleConnections() }
 
-// Shards returns how many there are.
+// Shards returns the number of shards.
 func (c *Cluster) Shards() int { return len(c.shards) }
 
 // Replicated reports whether the tables have Replicated engines.
 func (c *Cluster) Replicated() bool { return c.options.Replicated }
 
-// Database returns the one that holds the tables.
+// Database returns the name of the database that holds the tables.
 func (c *Cluster) Database() string { return c.options.Database }

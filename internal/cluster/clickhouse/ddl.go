@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	// windowSeconds is how long a Replicated table remembers a token: as long as Kafka keeps a group's
-	// offsets by default. ClickHouse's own hour would not outlast a night's outage.
+	// windowSeconds is how long a Replicated table remembers a token. It equals the time for which
+	// Kafka keeps a group's offsets by default. ClickHouse's default of one hour would not outlast a
+	// night's outage.
 	windowSeconds = 7 * 24 * 3600
 
 	looseDimensions = "allow_dimensions_outside_sorting_key"
@@ -41,7 +42,8 @@ func DDL(o Options, tables []*schema.Table) (string, error) {
 	return strings.Join(script, ";\n\n") + ";\n", nil
 }
 
-// translate respells a definition where ClickHouse would refuse it, or fold its rows differently.
+// translate returns a table's definition for ClickHouse. It rewrites the parts that ClickHouse would
+// refuse, or under which it would fold rows differently.
 func translate(def *schema.Table) *sql.CreateTable {
 	create := def.Definition()
 	if def.Rule.Engine == aggregation.Summing && len(create.Engine.Args) > 0 {
@@ -53,7 +55,8 @@ func translate(def *schema.Table) *sql.CreateTable {
 	return create
 }
 
-// summedColumns adds the states to the engine's list, as ClickHouse merges only those that are in it.
+// summedColumns returns a SummingMergeTree's list of columns with the aggregate state columns added,
+// because ClickHouse merges only the listed columns.
 func summedColumns(def *schema.Table) sql.Expr {
 	listed := slices.Clone(sql.Items(def.Definition().Engine.Args[0]))
 	for _, position := range def.Rule.Summed {
@@ -80,6 +83,7 @@ func names(args []sql.Expr) (found []string) {
 	return found
 }
 
+// set gives a table setting a value, replacing any that it had.
 func set(create *sql.CreateTable, name string, value int) {
 	create.TableSettings = append(without(create.TableSettings, name), sql.Setting{Name: name, Value: number(uint64(value))})
 }
@@ -88,9 +92,10 @@ func without(settings []sql.Setting, name string) []sql.Setting {
 	return slices.DeleteFunc(slices.Clone(settings), func(s sql.Setting) bool { return s.Name == name })
 }
 
-// keepsEmptyParts reports whether a table must. ClickHouse forgets the tokens of a part that it drops,
-// as it does one whose rows have folded to nothing. An expired row may come again without harm,
-// but a table that is not replicated has only its parts to count its inserts by.
+// keepsEmptyParts reports whether a table must keep parts that have no rows left. ClickHouse forgets
+// the tokens of a part that it drops, so rows that have folded to nothing could be inserted again.
+// Repeating rows that a TTL has removed is harmless. But a table that is not replicated counts its
+// inserts by its parts, so it must keep those that a TTL has emptied too.
 func (o Options) keepsEmptyParts(t *table) bool {
 	folds := []string{"SummingMergeTree", "CollapsingMergeTree", "VersionedCollapsingMergeTree"}
 	return slices.Contains(folds, t.remote.Engine.Name) || !o.Replicated && len(t.remote.TTL) > 0
@@ -114,16 +119,19 @@ func (o Options) quoted(name string) string {
 	return sql.TableName{Database: o.Database, Name: name}.Quoted()
 }
 
-// definer writes the statements that create things.
+// definer writes the CREATE statements for the database, the tables and the views.
 type definer struct {
 	Options
-	onCluster string // The clause, or "".
-	// older is set for a server from before looseDimensions, which refuses the setting and needs none.
+	// onCluster is the ON CLUSTER clause, or "".
+	onCluster string
+	// older is set for a server that predates the setting looseDimensions. Such a server refuses the
+	// setting, and does not need it.
 	older bool
 	// ownPaths is set for a Replicated database, which chooses each table's path in Keeper, and refuses any other.
 	ownPaths bool
 }
 
+// object is the name of a database, table or view, and the statement that creates it.
 type object struct{ name, create string }
 
 // objects returns the tables that are the same on every shard, in an order in which they can be made.
@@ -142,6 +150,8 @@ func (d definer) head(name string) string {
 	return "CREATE TABLE IF NOT EXISTS " + d.quoted(name) + d.onCluster
 }
 
+// local returns the statement that creates a shard's own table, with the settings that make it
+// remember tokens.
 func (d definer) local(t *table) string {
 	create := *t.remote
 	if d.older {
@@ -157,8 +167,11 @@ func (d definer) local(t *table) string {
 	return d.mergeTree(t.local(), create)
 }
 
+// mergeTree returns the statement that creates a MergeTree table under a name, with a Replicated
+// engine if the options ask for one.
 func (d definer) mergeTree(name string, create sql.CreateTable) string {
-	// Offsets are committed once an insert is acknowledged, so it must outlast a loss of power.
+	// Offsets are committed as soon as an insert is acknowledged, so the insert must be synced.
+	// Otherwise a power cut could lose rows that are never sent again.
 	set(&create, "fsync_after_insert", 1)
 	set(&create, "fsync_part_directory", 1)
 	args := create.Engine.Args
@@ -182,7 +195,8 @@ func (d definer) distributed(t *table) string {
 	return d.head(t.name) + " AS " + d.quoted(t.local()) + "\nENGINE = " + sql.Format(engine)
 }
 
-// view numbers the shards from 1, as ClickHouse does.
+// view returns the statement that creates the view that records which shard a server is. The view
+// numbers the shards from 1, as ClickHouse does.
 func (d definer) view(shard int) string {
 	return fmt.Sprintf("CREATE VIEW IF NOT EXISTS %s AS SELECT %d AS shard, %d AS shards", d.quoted(shardView), shard+1, len(d.Shards))
 }

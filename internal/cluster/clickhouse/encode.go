@@ -21,25 +21,29 @@ import (
 	"github.com/mergesink/mergesink/internal/value/order"
 )
 
-// Digest sums up where a table's rows went, before they were folded and whatever their order.
+// Digest summarises a table's rows in a batch, so that a rebuilt batch can be compared with the first.
+// It covers the rows before folding, and does not depend on their order.
 type Digest struct {
 	Rows uint64 `json:"rows"`
+	// Keys is a sum of hashes of each row's sharding key, shard and partition.
 	Keys uint64 `json:"keys"`
 }
 
-// compressionWindow is enough for a column's neighbours, which is where sorted rows repeat.
+// compressionWindow is the size of zstd's window. Sorted rows repeat in neighbouring values of a
+// column, so a small window is enough.
 const compressionWindow = 256 << 10
 
 // Encoder turns rows into blocks. It is not safe for concurrent use.
 type Encoder struct {
 	cluster *Cluster
-	scratch sync.Pool // So that an idle pipeline gives its buffers back.
+	// scratch is a pool of *encoding, so that an idle pipeline gives its buffers back.
+	scratch sync.Pool
 }
 
 // NewEncoder returns an Encoder for the cluster's tables.
 func (c *Cluster) NewEncoder() *Encoder { return &Encoder{cluster: c} }
 
-// encoding is one call of Encode, with the buffers that the next one reuses.
+// encoding holds the buffers for one call of Encode. Later calls reuse them.
 type encoding struct {
 	sorter     order.Sorter
 	shards     *column.Vector
@@ -56,8 +60,9 @@ func (e *Encoder) take() (*encoding, error) {
 	return &encoding{shards: column.NewVector(column.Of(column.UInt16)), compressor: compressor}, err
 }
 
-// Encode sorts and folds rows, which have a table's stored columns, into a block for each shard
-// and table partition. Spread chooses the one shard for a table whose rows may go to any.
+// Encode sorts and folds rows, which must have the named table's stored columns. It returns one block
+// for each shard and table partition. If the table has no sharding key, spread chooses the one shard
+// that gets all rows.
 func (e *Encoder) Encode(ctx context.Context, name string, rows *column.Block, spread uint64) (blocks []Block, digest Digest, err error) {
 	t := e.cluster.tables[name]
 	if t == nil {
@@ -92,15 +97,19 @@ func (e *Encoder) Encode(ctx context.Context, name string, rows *column.Block, s
 	return blocks, digest, nil
 }
 
-// keys is what decides where each row goes.
+// keys holds, for each row, the values that decide its shard, its partition and its place in the
+// order.
 type keys struct {
-	hashes    []uint64 // Nil if the table has no sharding key.
+	// hashes is nil if the table has no sharding key.
+	hashes    []uint64
 	partition *column.Block
 	order     []*column.Vector
 }
 
 func (t *table) keysOf(rows *column.Block) (keys, error) {
-	if t.name == DeadLetters { // The local table's keys hold the wall clock's time.
+	// The keys of the local dead-letter table hold the wall clock's time, which differs in a rebuilt
+	// batch, so they are not used.
+	if t.name == DeadLetters {
 		return keys{partition: &column.Block{Rows: rows.Rows}}, nil
 	}
 	nodes := slices.Concat(t.def.Partition, t.def.Order)
@@ -133,6 +142,7 @@ func (s *encoding) route(hashes []uint64, rows int, spread, shards uint64) (sum 
 	return sum
 }
 
+// partitionText formats the single row of a partition key as [Block.Partition].
 func partitionText(value *column.Block) (string, error) {
 	if len(value.Columns) == 0 {
 		return "", nil
@@ -146,7 +156,8 @@ func partitionText(value *column.Block) (string, error) {
 	return strings.TrimSuffix(text.String(), "\n"), err
 }
 
-// encode folds a piece of the sorted rows, which its runs cover, into one compressed Native block.
+// encode folds the rows that piece indexes into one compressed Native block. runs holds the bounds of
+// the runs of equal keys, counted from the start of all sorted rows.
 func (s *encoding) encode(t *table, rows *column.Block, piece, runs []uint32) (count int, body []byte, err error) {
 	s.runs = s.runs[:0]
 	for _, start := range runs {
@@ -174,7 +185,8 @@ func (s *encoding) encode(t *table, rows *column.Block, piece, runs []uint32) (c
 	return sent.Rows, bytes.Clone(s.body.Bytes()), err
 }
 
-// outgoing picks the columns that are sent, with states as ClickHouse serialises them.
+// outgoing selects the columns that are sent, and converts aggregate states to ClickHouse's
+// serialisation.
 func (t *table) outgoing(rows *column.Block) (fields []column.Field, sent *column.Block, err error) {
 	sent = &column.Block{Rows: rows.Rows}
 	for _, position := range t.sent {

@@ -17,13 +17,15 @@ import (
 )
 
 const (
-	// CodeHeader marks a reply as an error of ClickHouse's own.
+	// CodeHeader is the HTTP header that carries an error's code. A reply that has it is an error from
+	// ClickHouse itself, not from a proxy.
 	CodeHeader = "X-ClickHouse-Exception-Code"
-	// maxErrorBytes keeps the cause of ClickHouse's message, and drops the statement that it may go on to quote.
+	// maxErrorBytes is how much of an error's text is kept. It is enough for the cause, and cuts off
+	// the statement that ClickHouse may go on to quote.
 	maxErrorBytes = 1024
 )
 
-// ClickHouse's codes for errors.
+// These are the error codes of ClickHouse that get special handling.
 const (
 	codeTableExists   = 57
 	codeNoTable       = 60
@@ -40,7 +42,7 @@ const (
 )
 
 var (
-	// LoginCodes are of an unknown user, and of a wrong or missing password.
+	// LoginCodes are the error codes for an unknown user, and for a wrong or missing password.
 	LoginCodes = []int{192, 193, 194, 516}
 	// statementCodes say that the statement does not suit the server or its tables: an unknown name,
 	// a wrong type, argument, syntax or setting. Sending it again changes nothing.
@@ -55,13 +57,17 @@ var errEmptyReply = errors.New("the reply is empty: check that the address is Cl
 // ErrNotStored marks a failed insert that is known to have stored nothing, and that never will.
 var ErrNotStored = errors.New("not stored")
 
-type notStored struct{ error }
+// markedError has the text of its error, and also matches mark in [errors.Is].
+type markedError struct {
+	error
+	mark error
+}
 
-func (n notStored) Is(target error) bool { return target == ErrNotStored }
-func (n notStored) Unwrap() error        { return n.error }
+func (e markedError) Is(target error) bool { return target == e.mark }
+func (e markedError) Unwrap() error        { return e.error }
 
 // NotStored marks an error with [ErrNotStored], and keeps its text.
-func NotStored(err error) error { return notStored{err} }
+func NotStored(err error) error { return markedError{err, ErrNotStored} }
 
 // precedesWriting reports whether a request failed before the server could begin to write.
 func precedesWriting(err error) bool {
@@ -72,9 +78,10 @@ func precedesWriting(err error) bool {
 	return slices.Contains(LoginCodes, code) || slices.Contains([]int{codeThrowIf, codeAccessDenied, codeNoTable, codeNoDatabase}, code)
 }
 
-// serverError is a reply that is not a result.
+// serverError is an HTTP reply that holds an error in place of a result.
 type serverError struct {
-	code    int // ClickHouse's, or 0 if the reply is not its own.
+	// code is ClickHouse's error code, or 0 if the reply came from another server, such as a proxy.
+	code    int
 	message string
 }
 
@@ -87,10 +94,14 @@ func codeOf(err error) int {
 	return 0
 }
 
-func blamesStatement(err error) bool { return slices.Contains(statementCodes, codeOf(err)) }
+// isStatementError reports whether ClickHouse refused the statement itself, so that a retry cannot
+// help.
+func isStatementError(err error) bool { return slices.Contains(statementCodes, codeOf(err)) }
 
+// readError turns a failed reply into a serverError, with advice and without credentials.
 func readError(resp *http.Response, login Login) error {
-	body, _ := io.ReadAll(io.LimitReader(resp.Body, maxErrorBytes)) // The status says enough without it.
+	// If the body cannot be read, the status is enough for an error.
+	body, _ := io.ReadAll(io.LimitReader(resp.Body, maxErrorBytes))
 	e := &serverError{message: strings.Join(strings.Fields(strings.ToValidUTF8(string(body), "")), " ")}
 	digits, _, _ := strings.Cut(strings.TrimPrefix(e.message, "Code: "), ".")
 	if resp.Header.Get(CodeHeader) != "" || strings.HasPrefix(e.message, "Code: ") {
@@ -101,7 +112,9 @@ func readError(resp *http.Response, login Login) error {
 		e.message = fmt.Sprintf(`the server refused the credentials of %q; check "user" and "password"`, cmp.Or(login.User, "default"))
 	case e.code == codeAccessDenied:
 		e.message += "; grant that to the user"
-	case e.code == 0: // What is not ClickHouse may echo the request's headers, so its text is not passed on.
+	// A server that is not ClickHouse may echo the request's headers, which hold the password, so its
+	// text is not passed on.
+	case e.code == 0:
 		e.message = fmt.Sprintf("the server answered with status %d%s", resp.StatusCode, statusAdvice(resp.StatusCode, e.message))
 	}
 	return e
@@ -128,10 +141,7 @@ func explain(err error) error {
 	if e, ok := errors.AsType[*url.Error](err); ok {
 		err = e.Err
 	}
-	if advice := transportAdvice(err); advice != "" {
-		return fmt.Errorf("%w; %s", err, advice)
-	}
-	return err
+	return connect.Advise(err, transportAdvice(err))
 }
 
 func transportAdvice(err error) string {

@@ -12,27 +12,35 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// oldestVersion is a long-term release that has all that the statements here use.
+// oldestVersion is the oldest supported ClickHouse. It is a long-term release with every feature that
+// this package's statements use.
 var oldestVersion = []int{24, 8}
 
 var utcNames = []string{"UTC", "UCT", "GMT", "Universal", "Zulu"}
 
-// facts are what a verification learnt of a server. They are immutable.
+// facts holds what a verification learnt about a server. It is immutable once the verification has
+// ended.
 type facts struct {
 	Server
-	versionSQL string // The expression that gives Version.
+	// versionSQL is the SQL expression that gives Version on this server.
+	versionSQL string
 
-	clock          time.Time       // The server's, at some moment before readAt.
-	readAt         time.Time       // Ours.
-	settings       map[string]bool // Which it has, of those that not every version does.
-	databaseEngine string          // "" if the database is missing.
+	// clock is the time on the server's clock at some moment before readAt.
+	clock time.Time
+	// readAt is the time on this process's clock when the server's answer arrived.
+	readAt time.Time
+	// settings holds the version-dependent settings that this server has.
+	settings map[string]bool
+	// databaseEngine is "" if the database does not exist.
+	databaseEngine string
 }
 
 // replicatedDatabase reports whether the database copies each CREATE to all of its shards and replicas.
 func (f *facts) replicatedDatabase() bool { return f.databaseEngine == "Replicated" }
 
-// serverTime returns a time that the server's clock will have reached when ours shows t.
-// Our monotonic clock stands still in a suspended machine, so the wall clock has a say too.
+// serverTime returns a time that the server's clock will have reached when this process's clock shows
+// t. The monotonic clock stops while a machine is suspended, so the wall clock is consulted too, and
+// the earlier result wins.
 func (f *facts) serverTime(t time.Time) time.Time {
 	return f.clock.Add(min(t.Sub(f.readAt), t.Round(0).Sub(f.readAt.Round(0))))
 }
@@ -43,11 +51,12 @@ const factsQuery = `SELECT version(), timezone(), serverTimezone(), toUnixTimest
  (SELECT arrayStringConcat(groupArray(name), ' ') FROM system.merge_tree_settings WHERE name = %s),
  uptime(), (SELECT countIf(value IN ('1', 'true')) FROM system.settings WHERE name = 'cloud_mode')`
 
-func (v *visit) readFacts(ctx context.Context) error {
+// readFacts asks the server for its facts, and refuses an unsupported version, time zone or service.
+func (v *verification) readFacts(ctx context.Context) error {
 	optional := quoteAll(slices.Sorted(maps.Keys(newerSettings)))
 	rows, err := v.ask(ctx, 9, fmt.Sprintf(factsQuery, sql.QuoteString(v.options.Database), optional, sql.QuoteString(looseDimensions)))
 	switch {
-	case blamesStatement(err):
+	case isStatementError(err):
 		return refuse("%w; the server must be ClickHouse %d.%d or later", err, oldestVersion[0], oldestVersion[1])
 	case err != nil:
 		return err
@@ -68,7 +77,7 @@ func (v *visit) readFacts(ctx context.Context) error {
 	if row[8] != "0" || v.facts.databaseEngine == "Shared" {
 		return refuse("the server is ClickHouse Cloud, whose tables have Shared engines: %s", adviceShared)
 	}
-	return worst([]error{clockErr, uptimeErr, checkVersion(row[0]), checkZone(row[1]), checkZone(row[2])})
+	return refusalOrAll([]error{clockErr, uptimeErr, checkVersion(row[0]), checkZone(row[1]), checkZone(row[2])})
 }
 
 func checkVersion(version string) error {
@@ -78,7 +87,8 @@ func checkVersion(version string) error {
 	return nil
 }
 
-// checkZone insists on UTC: in another zone a block would span partitions, and keys would fold differently.
+// checkZone refuses any time zone but UTC. In another zone, a block could span partitions, and keys
+// would fold differently.
 func checkZone(zone string) error {
 	if !slices.Contains(utcNames, strings.TrimPrefix(zone, "Etc/")) {
 		return refuse("the server's time zone is %.40s, so its days are not those of the keys computed here: "+
@@ -87,10 +97,14 @@ func checkZone(zone string) error {
 	return nil
 }
 
-func quoteAll(texts []string) string {
-	quoted := make([]string, len(texts))
-	for i, s := range texts {
-		quoted[i] = sql.QuoteString(s)
+// quoteAll returns texts as a list of SQL string literals.
+func quoteAll(texts []string) string { return commaList(texts, sql.QuoteString) }
+
+// commaList formats each item, and joins the results with commas.
+func commaList[T any](items []T, format func(T) string) string {
+	texts := make([]string, len(items))
+	for i, item := range items {
+		texts[i] = format(item)
 	}
-	return strings.Join(quoted, ", ")
+	return strings.Join(texts, ", ")
 }

@@ -14,16 +14,20 @@ type foundTable struct {
 	engine                 string
 	full                   engineFull
 	sortingKey, partitions string
-	store                  store
-	views                  string // The materialized views that read it.
-	defaults               string // The server's table settings, written as in a definition.
-	columns                map[string]foundColumn
+	tokenStore             tokenStore
+	// views lists the materialized views that read the table.
+	views string
+	// defaults holds the server's default table settings, written as in a SETTINGS clause.
+	defaults string
+	columns  map[string]foundColumn
 }
 
+// foundColumn is a column as a server describes it. kind is its kind of default, such as ALIAS.
 type foundColumn struct{ dataType, kind string }
 
-// A table made ON CLUSTER has one UUID on all servers, so the server's own is part of its identity.
-// Some database engines give their tables none.
+// tablesQuery reads the fields of foundTable. A table that was created ON CLUSTER has the same UUID on
+// all servers, so its identity includes the server's UUID. Some database engines give their tables no
+// UUID, and the data path then takes its place.
 const tablesQuery = `SELECT t.name, t.engine, t.engine_full, t.sorting_key, t.partition_key,
  arrayStringConcat(t.dependencies_table, ', '), %s,
  concat(toString(serverUUID()), '/', if(empty(t.uuid), t.data_paths[1], toString(t.uuid))), r.zookeeper_path, r.replica_name, r.peers
@@ -31,7 +35,7 @@ FROM system.tables AS t LEFT JOIN (SELECT table, zookeeper_path, replica_name, a
  FROM system.replicas WHERE database = %[2]s AND table IN (%[3]s)) AS r ON r.table = t.name
 WHERE t.database = %[2]s AND t.name IN (%[3]s) SETTINGS join_use_nulls = 0`
 
-// defaultsQuery is a subquery for the server's table settings that bear on tokens.
+// defaultsQuery returns a subquery for the server's default table settings that affect deduplication.
 func (o Options) defaultsQuery() string {
 	from := "system.merge_tree_settings"
 	if o.Replicated {
@@ -53,20 +57,20 @@ func (c *Cluster) ownNames() string {
 	return quoteAll(all)
 }
 
-func (v *visit) readTables(ctx context.Context) error {
+func (v *verification) readTables(ctx context.Context) error {
 	rows, err := v.ask(ctx, 11, fmt.Sprintf(tablesQuery, v.options.defaultsQuery(), sql.QuoteString(v.options.Database), v.ownNames()))
 	v.found = map[string]*foundTable{}
 	for _, row := range rows {
 		v.found[row[0]] = &foundTable{
 			engine: row[1], full: engineFull(row[2]), sortingKey: row[3], partitions: row[4],
 			views: row[5], defaults: row[6], columns: map[string]foundColumn{},
-			store: store{table: row[7], path: row[8], replica: row[9], peers: row[10]},
+			tokenStore: tokenStore{table: row[7], path: row[8], replica: row[9], peers: row[10]},
 		}
 	}
 	return err
 }
 
-func (v *visit) readColumns(ctx context.Context) error {
+func (v *verification) readColumns(ctx context.Context) error {
 	const query = "SELECT table, name, type, default_kind FROM system.columns WHERE database = %s AND table IN (%s)"
 	rows, err := v.ask(ctx, 4, fmt.Sprintf(query, sql.QuoteString(v.options.Database), v.ownNames()))
 	for _, row := range rows {
@@ -77,7 +81,8 @@ func (v *visit) readColumns(ctx context.Context) error {
 	return err
 }
 
-// engineFull is a table's engine and clauses. It is read piece by piece, as it may have clauses that our parser lacks.
+// engineFull is the engine_full column of system.tables: a table's engine and its clauses. It is
+// parsed in pieces, because it may have clauses that package sql does not know.
 type engineFull string
 
 // args returns the engine's arguments, and false if they cannot be read.
@@ -110,7 +115,8 @@ func (e engineFull) ttl() string {
 	return rules
 }
 
-// setting returns a whole-number setting of the table, or else the server's. It is 0 if neither has it.
+// setting returns a whole-number setting of the table, or else its value in defaults. It returns 0 if
+// neither has the setting.
 func (e engineFull) setting(name, defaults string) uint64 {
 	_, own := e.cutSettings()
 	for item := range strings.SplitSeq(own+", "+defaults, ", ") {

@@ -13,24 +13,31 @@ import (
 )
 
 const (
-	// quorumTimeout is the wait for other replicas. After it the insert is repeated, which waits again.
+	// quorumTimeout is how long an insert waits for other replicas. It can be short, because a
+	// timed-out insert is repeated and waits again.
 	quorumTimeout = 10 * time.Second
 	// replyGrace is how long past its deadline an insert's reply is awaited, as one that began in time may still succeed.
 	replyGrace = 5 * time.Second
-	// maxStatementBytes holds over a thousand columns, and is well within a server's default max_query_size.
+	// maxStatementBytes bounds the column lists of an INSERT. It holds over a thousand columns, and is
+	// well within a server's default max_query_size.
 	maxStatementBytes = 120 << 10
-	// wholeBlock is more rows than any block has.
+	// wholeBlock is more rows than any block has. As max_insert_block_size, it keeps the server from
+	// splitting a block.
 	wholeBlock = "4000000000"
 )
 
 // Block is the rows of one table partition that go to one shard.
 type Block struct {
-	Table     string // The declared name, or systable.DeadLetters.
-	Shard     int
-	Partition string // Names the table partition, the same way each time.
+	// Table is the declared name, or systable.DeadLetters.
+	Table string
+	Shard int
+	// Partition names the table partition. The same partition always gets the same text.
+	Partition string
 	Rows      int
 
-	body []byte // One Native block, compressed with zstd. An AggregateFunction is a String of ClickHouse's serialisation.
+	// body is one block in the Native format, compressed with zstd. An AggregateFunction column is
+	// sent as a String column that holds ClickHouse's serialisation.
+	body []byte
 }
 
 // pinnedSettings override the user's profile, so that a block is stored whole, as it is, and at once.
@@ -38,27 +45,29 @@ var pinnedSettings = map[string]string{
 	"async_insert":                      "0",
 	"insert_deduplicate":                "1",
 	"insert_allow_materialized_columns": "1",
-	"optimize_on_insert":                "0", // It is folded already, and a block that folds to nothing would leave no token.
-	"max_threads":                       "1",
-	"max_insert_threads":                "1",
-	"max_insert_block_size":             wholeBlock,
-	"min_insert_block_size_rows":        "0",
-	"min_insert_block_size_bytes":       "0",
-	"max_partitions_per_insert_block":   "1",
+	// The block is already folded. If the server folded it to nothing, it would record no token.
+	"optimize_on_insert":              "0",
+	"max_threads":                     "1",
+	"max_insert_threads":              "1",
+	"max_insert_block_size":           wholeBlock,
+	"min_insert_block_size_rows":      "0",
+	"min_insert_block_size_bytes":     "0",
+	"max_partitions_per_insert_block": "1",
 	// The server would retry for minutes after it has checked the deadline. The caller retries instead.
 	"insert_keeper_max_retries": "0",
-	// Some versions, timing out as they ask Keeper whether a part was committed, drop the part and keep its token.
+	// Some versions drop a part but keep its token, if they time out while asking Keeper whether the
+	// part was committed.
 	"max_execution_time": "0",
 	// Limits in a profile must fail an insert, not cut it short.
 	"read_overflow_mode":    "throw",
 	"timeout_overflow_mode": "throw",
 	"limit":                 "0",
 	"offset":                "0",
-	// A column that the block lacks, or has too many, must not pass as defaults.
+	// A column of the block that the statement does not expect must fail the insert, not be skipped.
 	"input_format_skip_unknown_fields": "0",
 }
 
-// newerSettings are pinned too, on the servers that have them.
+// newerSettings are pinned like pinnedSettings, but only on the servers that have them.
 var newerSettings = map[string]string{
 	"deduplicate_insert":             "enable",
 	"deduplicate_insert_select":      "force_enable",
@@ -87,7 +96,7 @@ func (c *Cluster) Insert(ctx context.Context, b Block, token, version string, de
 		_, err := r.run(ctx, request{login: c.options.Writer, sql: statement, params: c.insertSettings(s, f, token), data: b.body})
 		if err != nil {
 			inDoubt = !precedesWriting(err)
-			return fmt.Errorf("inserting into %s: %w", t.local(), c.judge(ctx, s, r, err))
+			return fmt.Errorf("inserting into %s: %w", t.local(), c.classifyInsertError(ctx, s, r, err))
 		}
 		return nil
 	}
@@ -104,14 +113,16 @@ func (c *Cluster) Insert(ctx context.Context, b Block, token, version string, de
 	return err
 }
 
-// insertStatement has the server check its own version, which may have changed since it was verified.
-// It reads the clock with nowInBlock, which unlike now runs once the block has arrived. That clock has
-// whole seconds, so the deadline is rounded down. States are cast from strings by the INSERT.
+// insertStatement returns an INSERT that fails after the deadline, or on a server whose version has
+// changed since it was verified. It reads the clock with nowInBlock, which, unlike now, is evaluated
+// after the block has arrived. That clock has whole seconds, so the deadline is rounded down. The
+// INSERT casts aggregate states from strings.
 func (t *table) insertStatement(into string, f *facts, deadline time.Time) string {
 	const statement = "INSERT INTO %s %s WHERE NOT throwIf(toUInt32(nowInBlock()) >= %d, 'the deadline has passed') AND NOT throwIf(%s != %s, '%v') FORMAT Native"
 	return fmt.Sprintf(statement, into, t.selection, f.serverTime(deadline).Unix(), f.versionSQL, sql.QuoteString(f.Version), errOtherVersion)
 }
 
+// setSelection builds t.selection, and fails if it is too long for a statement.
 func (t *table) setSelection() error {
 	var columns, structure []string
 	for _, position := range t.sent {
@@ -146,7 +157,8 @@ func (c *Cluster) insertSettings(s *shard, f *facts, token string) url.Values {
 	return params
 }
 
-// quorum is by default a majority where there is one without a replica: with two, losing either would stop writes.
+// quorum returns the insert_quorum setting for a shard. By default it is a majority if the shard has
+// three or more replicas. With two replicas, a quorum would stop writes whenever either is down.
 func (c *Cluster) quorum(s *shard) string {
 	switch {
 	case c.options.Quorum != "":
@@ -157,18 +169,19 @@ func (c *Cluster) quorum(s *shard) string {
 	return "0"
 }
 
-// HasQuorum reports whether a shard's inserts wait for other replicas. The success of a repeated
-// insert then proves nothing by itself. It waits for the first one's quorum, and if the only
-// replica with that part has died, the others give up the part and its token, which ends the wait
-// as a success. Sending the block once more stores it.
+// HasQuorum reports whether a shard's inserts wait for other replicas. If they do, one successful
+// repeat does not prove that the block is stored. The repeat waits for the first insert's quorum. If
+// the only replica with that part has died, the others give up the part and its token, and the wait
+// ends as a success. Sending the block once more then stores it.
 func (c *Cluster) HasQuorum(shard int) bool {
 	quorum := c.quorum(c.shards[shard])
 	n, _ := strconv.Atoi(quorum)
 	return quorum == "auto" || n > 1
 }
 
-// judge tells an outage from a refusal. Where the tables may have changed, verifying them names the change.
-func (c *Cluster) judge(ctx context.Context, s *shard, r *replica, err error) error {
+// classifyInsertError decides whether a failed insert is an outage or a refusal. If the tables may
+// have changed, it verifies the replica again, so that the error names the change.
+func (c *Cluster) classifyInsertError(ctx context.Context, s *shard, r *replica, err error) error {
 	switch {
 	case codeOf(err) == codeThrowIf && strings.Contains(err.Error(), "Exception: "+errOtherVersion.Error()):
 		return errOtherVersion
@@ -176,7 +189,7 @@ func (c *Cluster) judge(ctx context.Context, s *shard, r *replica, err error) er
 		return errors.New("the block arrived after its deadline, and was not stored")
 	case codeOf(err) == codeTooManyParts && strings.Contains(err.Error(), "max_partitions_per_insert_block"):
 		return refuse("ClickHouse puts one block's rows in several partitions, as it computes the partition key differently: use a simpler key")
-	case !blamesStatement(err):
+	case !isStatementError(err):
 		return err
 	}
 	r.facts.Store(nil)
@@ -184,7 +197,8 @@ func (c *Cluster) judge(ctx context.Context, s *shard, r *replica, err error) er
 		return cause
 	}
 	if code := codeOf(err); code == codeNoTable || code == codeNoDatabase {
-		return err // It is there now, so the server was starting.
+		// The table exists now, so the server was still starting.
+		return err
 	}
 	return refuse("%w; the tables are as declared, so look at their constraints and the user's settings", err)
 }

@@ -11,36 +11,42 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// store says where a server's table keeps its tokens.
-type store struct {
-	table string // Names this table on this server, and no other.
+// tokenStore identifies the place where a server's table keeps its deduplication tokens. A repeated
+// insert is recognised only by tables that share that place.
+type tokenStore struct {
+	// table identifies this table on this server, and no other.
+	table string
 
-	// A Replicated table has these too.
-	path, replica string // In Keeper.
-	peers         string // The replicas that its Keeper lists, with '/' between them; "" if Keeper did not answer.
+	// path and replica are a Replicated table's path and replica name in Keeper. They are empty for
+	// other tables.
+	path, replica string
+	// peers lists the table's replicas in Keeper, separated by '/'. It is "" if Keeper did not answer.
+	peers string
 }
 
-// stores has a replica's stores by table.
-type stores map[string]store
+// tokenStores holds a replica's token stores, by the name of the local table.
+type tokenStores map[string]tokenStore
 
-// name is equal for tables that share their tokens.
-func (s store) name() string { return cmp.Or(s.path, s.table) }
+// name returns a text that is equal for tables that share their tokens.
+func (s tokenStore) name() string { return cmp.Or(s.path, s.table) }
 
-// meets tells replicas from tables that have one path in different Keepers. Each table was read
-// after it was created, so the later of two replicas lists the earlier.
-func (s store) meets(other store) bool {
+// sameKeeper reports whether two tables with the same path are replicas, rather than tables in
+// different Keepers. Each table was read after it was created, so the later of two replicas lists the
+// earlier as a peer.
+func (s tokenStore) sameKeeper(other tokenStore) bool {
 	return s.table == other.table || s.replica != other.replica && (s.lists(other) || other.lists(s))
 }
 
-func (s store) lists(other store) bool {
+func (s tokenStore) lists(other tokenStore) bool {
 	return slices.Contains(strings.Split(s.peers, "/"), other.replica)
 }
 
-// checkStores compares a replica with all that were verified before it, and then joins them.
-func (v *visit) checkStores(context.Context) error {
-	own := stores{}
+// checkStores checks that a replica shares its tokens with the verified replicas of its own shard, and
+// with no others. It then publishes the replica's token stores for later comparisons.
+func (v *verification) checkStores(context.Context) error {
+	own := tokenStores{}
 	for _, t := range v.ordered {
-		own[t.local()] = v.found[t.local()].store
+		own[t.local()] = v.found[t.local()].tokenStore
 	}
 	v.joining.Lock()
 	defer v.joining.Unlock()
@@ -51,12 +57,12 @@ func (v *visit) checkStores(context.Context) error {
 			}
 		}
 	}
-	v.replica.stores.Store(&own)
+	v.replica.tokenStores.Store(&own)
 	return nil
 }
 
-func (v *visit) compareStores(own stores, s *shard, r *replica) error {
-	theirs := r.stores.Load()
+func (v *verification) compareStores(own tokenStores, s *shard, r *replica) error {
+	theirs := r.tokenStores.Load()
 	if theirs == nil {
 		return nil
 	}
@@ -71,8 +77,9 @@ func (v *visit) compareStores(own stores, s *shard, r *replica) error {
 		case s == v.shard && !shared:
 			return refuse("%s is not a replica of the table at %s, so an insert that is repeated there would count twice: "+
 				"list under one shard only servers with Replicated tables and the same {shard} macro", name, r)
-		// Only a newcomer is held to this, since replicas may be replaced and renamed later.
-		case s == v.shard && v.replica.stores.Load() == nil && !here.meets(there):
+		// Only a replica's first verification checks this, since replicas may be replaced and renamed
+		// later.
+		case s == v.shard && v.replica.tokenStores.Load() == nil && !here.sameKeeper(there):
 			if here.peers == "" || there.peers == "" {
 				return fmt.Errorf("%s is not known to be a replica of the table at %s: check both servers' connections to Keeper", name, r)
 			}
@@ -83,9 +90,11 @@ func (v *visit) compareStores(own stores, s *shard, r *replica) error {
 	return nil
 }
 
-// compareCluster warns of a cluster whose Distributed tables would not read every shard once. Writes do not depend on it.
-func (v *visit) compareCluster(ctx context.Context) error {
-	if v.replica.stores.Load() != nil {
+// compareCluster warns, at a replica's first verification, if the server's cluster has another number
+// of shards than the options. Distributed tables would then not read every shard once. Writes are not
+// affected.
+func (v *verification) compareCluster(ctx context.Context) error {
+	if v.replica.tokenStores.Load() != nil {
 		return nil
 	}
 	rows, err := v.ask(ctx, 1, "SELECT uniqExact(shard_num) FROM system.clusters WHERE cluster = "+sql.QuoteString(v.options.Cluster))

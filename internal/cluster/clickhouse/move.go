@@ -9,27 +9,34 @@ import (
 	"time"
 )
 
-// noPipeline marks the rows of the sources table that record moves.
+// noPipeline is the pipeline name of the rows in the sources table that record moves.
 const noPipeline = ""
 
 // Stage is how far a move has come. Its numbers are stored.
 type Stage int
 
-// The stages, in order.
+// These are the stages of a move, in order.
 const (
 	NotMoved Stage = iota
-	Copying        // The tables hold nothing but some of the store's rows.
-	Copied         // They hold all of them, and some groups may have the store's positions.
+	// Copying means that the cluster's tables hold only rows of the store, perhaps not all of them.
+	Copying
+	// Copied means that the tables hold all the rows, and some consumer groups may have the store's
+	// positions.
+	Copied
 	Moved
 )
 
 // Move is the record of a local store's move to the cluster.
 type Move struct {
-	Copy  int           `json:"copy"` // Counts the times that copying began.
-	Stage Stage         `json:"stage"`
-	Run   string        `json:"run"`   // Random, for each copy.
-	Store string        `json:"store"` // A digest of the store's definitions and progress.
-	Lease time.Duration `json:"lease"` // How long one of the copy's inserts may be under way.
+	// Copy counts the times that copying began.
+	Copy  int   `json:"copy"`
+	Stage Stage `json:"stage"`
+	// Run is a random ID, new for each copy.
+	Run string `json:"run"`
+	// Store is a digest of the store's definitions and progress.
+	Store string `json:"store"`
+	// Lease is how long one of the copy's inserts may be under way.
+	Lease time.Duration `json:"lease"`
 }
 
 const moveVersion = 1
@@ -40,12 +47,14 @@ type storedMove struct {
 	Move
 }
 
-// key gives each record its own row, and sorts as they were made, so that a late one undoes nothing.
+// key returns the record's key in the sources table. Each record has its own key, and keys sort in the
+// order of the move's progress, so a record that arrives late cannot undo a newer one.
 func (m Move) key() string { return fmt.Sprintf("move %09d %d %s", m.Copy, m.Stage, m.Run) }
 
 // NoteMove records a move's stage. It is safe to repeat.
 func (c *Cluster) NoteMove(ctx context.Context, m Move) error {
-	record, _ := json.Marshal(storedMove{moveVersion, m}) // No field can fail.
+	// Marshal cannot fail for these field types.
+	record, _ := json.Marshal(storedMove{moveVersion, m})
 	return c.NoteSource(ctx, noPipeline, m.key(), string(record))
 }
 
@@ -72,7 +81,8 @@ func parseMove(record, table string) (Move, error) {
 	return m.Move, nil
 }
 
-// checkNoMove fails as an outage does, so that an instance starts by itself once the move is done.
+// checkNoMove fails while a move is unfinished. The error is an outage, not a refusal, so that an
+// instance starts by itself once the move is done.
 func (c *Cluster) checkNoMove(ctx context.Context) error {
 	m, err := c.LastMove(ctx)
 	if m.Stage == Copying || m.Stage == Copied {
@@ -81,10 +91,11 @@ func (c *Cluster) checkNoMove(ctx context.Context) error {
 	return err
 }
 
-// Count returns how many rows a shard stores of a table, by [Block.Table], whichever replica took them.
+// Count returns how many rows of a table a shard stores, whichever replica took them. The table is
+// named as in [Block.Table].
 func (c *Cluster) Count(ctx context.Context, shard int, table string) (int64, error) {
 	local := c.tables[table].local()
-	rows, err := c.syncedRows(ctx, shard, local, "SELECT count() FROM "+c.options.quoted(local)+" SETTINGS final = 0", 1)
+	rows, err := c.rows(ctx, shard, local, "SELECT count() FROM "+c.options.quoted(local)+" SETTINGS final = 0", 1)
 	if err != nil {
 		return 0, err
 	} else if len(rows) != 1 {
@@ -100,8 +111,8 @@ func (c *Cluster) Truncate(ctx context.Context, shard int, table string) error {
 	s := c.shards[shard]
 	return c.attempt(ctx, s, int(s.current.Load()), func(r *replica, _ *facts) error {
 		_, err := r.query(ctx, c.options.Writer, statement)
-		if blamesStatement(err) || codeOf(err) == codeAccessDenied {
-			return refusal{err}
+		if isStatementError(err) || codeOf(err) == codeAccessDenied {
+			return markedError{err, ErrRefused}
 		}
 		return err
 	})

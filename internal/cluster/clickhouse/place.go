@@ -15,16 +15,17 @@ import (
 // sharedView names a shard's view in a Replicated database.
 func sharedView(shard int) string { return fmt.Sprint(shardView, "_", shard+1) }
 
-// placeView names the view for this server's shard. A plain one that exists is used in any database.
-func (v *visit) placeView() string {
+// placeView returns the name of the view that records this server's shard. If the plain view exists,
+// it is used even in a Replicated database.
+func (v *verification) placeView() string {
 	if v.facts.replicatedDatabase() && v.found[shardView] == nil {
 		return sharedView(v.shard.index)
 	}
 	return shardView
 }
 
-// missingView returns the view if it is still to be made. The tables must have been read.
-func (v *visit) missingView() []object {
+// missingView returns the shard's view if it still has to be created. readTables must have run.
+func (v *verification) missingView() []object {
 	switch name := v.placeView(); {
 	case v.found[name] != nil:
 		return nil
@@ -36,23 +37,25 @@ func (v *visit) missingView() []object {
 	}
 }
 
-// shardIdentity is equal on the replicas of one shard, and on no others. It is "" until the sources table is there.
-func (v *visit) shardIdentity() string {
+// shardIdentity returns a text that the replicas of one shard share, and no other server has. It is ""
+// until the sources table exists.
+func (v *verification) shardIdentity() string {
 	if sources := v.found[sourcesTable]; sources != nil {
-		return sources.store.name()
+		return sources.tokenStore.name()
 	}
 	return ""
 }
 
-// checkPlace refuses a server that was another shard, or one of another number: its keys would be elsewhere.
-func (v *visit) checkPlace(ctx context.Context) error {
+// checkPlace refuses a server whose view records another shard number, or another count of shards. New
+// rows of a key would otherwise go to a different shard than its old rows.
+func (v *verification) checkPlace(ctx context.Context) error {
 	name := v.placeView()
 	if v.found[name] == nil {
 		return nil
 	}
 	view := v.options.quoted(name)
 	rows, err := v.ask(ctx, 2, "SELECT shard, shards FROM "+view)
-	if blamesStatement(err) || err == nil && len(rows) != 1 {
+	if isStatementError(err) || err == nil && len(rows) != 1 {
 		return refuse("%s does not say which shard this is: drop it, and restart to create it again", view)
 	} else if err != nil {
 		return err

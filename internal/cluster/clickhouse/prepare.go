@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// verifiedFor is how long a verification stands. A shorter one follows a drifting clock
-	// more closely and notices an ALTER sooner, and costs a few queries each time.
+	// verifiedFor is how long a replica's verification stays valid. A shorter time follows a drifting
+	// clock more closely and notices an ALTER sooner, but each verification costs a few queries.
 	verifiedFor = 5 * time.Minute
 	// createTimeout bounds a CREATE, which for a Replicated table waits for Keeper.
 	createTimeout = time.Minute
@@ -35,7 +35,7 @@ func (c *Cluster) PrepareTables(ctx context.Context) error {
 		wg.Go(func() { failures[i] = c.prepareShard(ctx, s) })
 	}
 	wg.Wait()
-	return worst(failures)
+	return refusalOrAll(failures)
 }
 
 func (c *Cluster) prepareShard(ctx context.Context, s *shard) error {
@@ -44,12 +44,12 @@ func (c *Cluster) prepareShard(ctx context.Context, s *shard) error {
 	for i, r := range s.replicas {
 		wg.Go(func() {
 			if _, err := c.verified(ctx, s, r); err != nil {
-				failures[i] = s.blame(r, err)
+				failures[i] = s.withAddress(r, err)
 			}
 		})
 	}
 	wg.Wait()
-	err, healthy := worst(failures), slices.Index(failures, nil)
+	err, healthy := refusalOrAll(failures), slices.Index(failures, nil)
 	if healthy < 0 || errors.Is(err, ErrRefused) {
 		return err
 	}
@@ -62,15 +62,16 @@ func (c *Cluster) prepareShard(ctx context.Context, s *shard) error {
 	return nil
 }
 
-// worst returns the first refusal, or else all the outages.
-func worst(failures []error) error {
+// refusalOrAll returns the first failure that is a refusal. If there is none, it joins all failures.
+func refusalOrAll(failures []error) error {
 	if at := slices.IndexFunc(failures, func(err error) bool { return errors.Is(err, ErrRefused) }); at >= 0 {
 		return failures[at]
 	}
 	return errors.Join(failures...)
 }
 
-// verified returns what is known of a replica, and verifies it first if need be.
+// verified returns a replica's facts. It verifies the replica first if they are missing or older than
+// verifiedFor.
 func (c *Cluster) verified(ctx context.Context, s *shard, r *replica) (*facts, error) {
 	select {
 	case r.verifying <- struct{}{}:
@@ -81,7 +82,7 @@ func (c *Cluster) verified(ctx context.Context, s *shard, r *replica) (*facts, e
 	if f := r.facts.Load(); f != nil && time.Since(f.readAt) < verifiedFor {
 		return f, nil
 	}
-	v := &visit{Cluster: c, shard: s, replica: r}
+	v := &verification{Cluster: c, shard: s, replica: r}
 	steps := []func(context.Context) error{
 		v.readFacts, v.readHashSetting, v.readTables, v.checkPlace, v.create, v.readColumns, v.checkTables, v.compareCluster, v.checkStores,
 	}
@@ -94,41 +95,45 @@ func (c *Cluster) verified(ctx context.Context, s *shard, r *replica) (*facts, e
 	return v.facts, nil
 }
 
-// visit is one verification of a replica.
-type visit struct {
+// verification is the state of one check of a replica. Its steps read the server's facts and tables,
+// create what is missing, and compare the rest with the declaration.
+type verification struct {
 	*Cluster
 	shard   *shard
 	replica *replica
 
 	facts *facts
-	found map[string]*foundTable // By name.
+	// found holds the tables and views that the server has, by name.
+	found map[string]*foundTable
 }
 
-func (v *visit) ask(ctx context.Context, width int, statement string) ([][]string, error) {
+// ask runs a query on the replica as the writer. Each row must have width columns.
+func (v *verification) ask(ctx context.Context, width int, statement string) ([][]string, error) {
 	return v.replica.rows(ctx, v.options.Writer, statement, width)
 }
 
-func (v *visit) definer() definer {
+func (v *verification) definer() definer {
 	return definer{Options: v.options, older: !v.facts.settings[looseDimensions], ownPaths: v.facts.replicatedDatabase()}
 }
 
-// create makes only what is missing, so that a user who may not create works once all is there.
-// The view comes last, so that a server whose tables could not be made is not marked as a shard.
-func (v *visit) create(ctx context.Context) error {
-	for _, missing := range []func() []object{v.missingTables, v.missingView} {
-		if err := v.createAll(ctx, missing); err != nil {
-			return err
-		}
+// create creates only what is missing, so that a user without the right to create works once
+// everything exists. The view comes last, so that a server whose tables could not be created is not
+// marked as a shard.
+func (v *verification) create(ctx context.Context) error {
+	if err := v.createAll(ctx, v.missingTables); err != nil {
+		return err
 	}
-	return nil
+	return v.createAll(ctx, v.missingView)
 }
 
-func (v *visit) createAll(ctx context.Context, missing func() []object) error {
+// createAll creates the objects that missing returns, and checks that they then exist. It refuses to
+// do so on a replica that was verified before, where a missing table means lost rows and tokens.
+func (v *verification) createAll(ctx context.Context, missing func() []object) error {
 	objects := missing()
 	if len(objects) == 0 {
 		return nil
 	}
-	if v.replica.stores.Load() != nil {
+	if v.replica.tokenStores.Load() != nil {
 		return refuse("%s was dropped while in use, and its rows and tokens with it: restore it, or restart to create it empty",
 			v.options.quoted(objects[0].name))
 	}
@@ -147,19 +152,21 @@ func (v *visit) createAll(ctx context.Context, missing func() []object) error {
 	if len(objects) > 0 {
 		return fmt.Errorf("%s is not visible though it was created: grant the user SHOW TABLES on it", v.options.quoted(objects[0].name))
 	}
-	return v.checkPlace(ctx) // Another instance may have made the view, with other ideas.
+	// Another instance, with a different list of shards, may have created the view first.
+	return v.checkPlace(ctx)
 }
 
-func (v *visit) missingTables() []object {
+func (v *verification) missingTables() []object {
 	return slices.DeleteFunc(v.definer().objects(v.ordered), func(o object) bool { return v.found[o.name] != nil })
 }
 
-func (v *visit) createOne(ctx context.Context, o object) error {
+func (v *verification) createOne(ctx context.Context, o object) error {
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
 	params := lenientParams()
 	if v.facts.replicatedDatabase() {
-		params.Set("distributed_ddl_task_timeout", "0") // Only this replica is waited for, as another may be down.
+		// The statement does not wait for other replicas, since one of them may be down.
+		params.Set("distributed_ddl_task_timeout", "0")
 	}
 	_, err := v.replica.run(ctx, request{login: v.options.Writer, sql: o.create, params: params})
 	switch code := codeOf(err); {
@@ -176,7 +183,7 @@ func (v *visit) createOne(ctx context.Context, o object) error {
 		return refuse("creating %q: %w; the shard's other replicas define it differently, so create it here from their SHOW CREATE TABLE", o.name, err)
 	case v.options.Replicated && (code == codeNoKeeper || code == codeNotInConfig):
 		return refuse(`creating %q: %w; a Replicated table needs Keeper and the macros {shard} and {replica}, or else set "replicated: false"`, o.name, err)
-	case blamesStatement(err):
+	case isStatementError(err):
 		return refuse("creating %q: %w; change the table's definition", o.name, err)
 	}
 	return fmt.Errorf("creating %q: %w", o.name, err)

@@ -8,9 +8,9 @@ import (
 	"net/url"
 )
 
-// Read sends a query as the reader to some replica, and to others until one answers. The answer
-// may be ClickHouse's error. The caller closes its body, bounds its time with ctx, and is the
-// one to make it read-only. The database is the cluster's unless params name one.
+// Read sends a query as the reader, and tries one replica after another until one answers. The answer
+// may be an error from ClickHouse. The caller must close its body, bound its time with ctx, and make
+// the query read-only through params. The database is the cluster's unless params names another.
 func (c *Cluster) Read(ctx context.Context, sql string, params url.Values) (*http.Response, error) {
 	q := request{login: c.options.Reader, sql: sql, params: url.Values{"database": {c.options.Database}}}
 	maps.Copy(q.params, params)
@@ -31,6 +31,7 @@ func (c *Cluster) Read(ctx context.Context, sql string, params url.Values) (*htt
 	return nil, errors.Join(failures...)
 }
 
+// read tries each replica of the shard once, starting with the one in use for reads.
 func (s *shard) read(ctx context.Context, q request) (*http.Response, error) {
 	var failures []error
 	first := int(s.reading.Load())
@@ -43,7 +44,7 @@ func (s *shard) read(ctx context.Context, q request) (*http.Response, error) {
 		if !errors.Is(ctx.Err(), context.Canceled) {
 			s.leave(&s.reading, at)
 		}
-		failures = append(failures, s.blame(s.replicas[at], err))
+		failures = append(failures, s.withAddress(s.replicas[at], err))
 		if ctx.Err() != nil {
 			break
 		}
@@ -51,7 +52,8 @@ func (s *shard) read(ctx context.Context, q request) (*http.Response, error) {
 	return nil, errors.Join(failures...)
 }
 
-// read counts a redirect or a gateway's error as no answer.
+// read sends a query to the replica. A redirect or a gateway's error is returned as a failure, so that
+// the caller tries another replica.
 func (r *replica) read(ctx context.Context, q request) (*http.Response, error) {
 	resp, err := r.send(ctx, q)
 	if err != nil || resp.StatusCode == http.StatusOK || resp.Header.Get(CodeHeader) != "" {

@@ -161,7 +161,8 @@ func testDefinitions(t *testing.T, s server) {
 		succeed(t, c.Insert(t.Context(), s.block(t, table.def.Name, sampleRow(table)), "a", s.version, soon()))
 		s.expect(t, "SELECT count() FROM "+o.quoted(table.name), "1")
 	}
-	s.expect(t, "SELECT mat FROM `every kind`.types", "0") // As sent, and not computed again.
+	// The materialized column holds the value that was sent, and was not computed again.
+	s.expect(t, "SELECT mat FROM `every kind`.types", "0")
 
 	o.LetterAge = time.Minute
 	succeed(t, signIn(t, o).Prepare(t.Context()))

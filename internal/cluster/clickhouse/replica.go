@@ -2,6 +2,7 @@ package clickhouse
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"fmt"
@@ -20,20 +21,24 @@ import (
 const (
 	// dialTimeout bounds a connection and its handshake. A shorter one fails over sooner, and fails on slow links.
 	dialTimeout = 5 * time.Second
-	// queryTimeout bounds a statement of our own. A shorter one leaves a hung replica sooner, and gives up on a busy one.
+	// queryTimeout bounds this package's own statements. A shorter timeout would leave a hung replica
+	// sooner, but would also give up on a busy one.
 	queryTimeout = 20 * time.Second
 	// idleTimeout is under ClickHouse's keep_alive_timeout, so that no insert is sent on a connection that is closing.
 	idleTimeout = 2 * time.Second
-	// maxIdle is the connections kept to a replica: about the inserts and reads that run at once.
+	// maxIdle is how many idle connections to a replica are kept. It is about the number of inserts
+	// and reads that run at once.
 	maxIdle = 32
 	// maxURLStatement is the longest encoded statement that goes in a URL. With the settings it fits a
 	// proxy's usual 8 KiB. ClickHouse itself allows a parameter 128 KiB, also counted once encoded.
 	maxURLStatement = 6 << 10
-	// maxResultBytes is far above the definitions of a thousand wide tables.
+	// maxResultBytes bounds a result that is read into memory. It is far above the size of the
+	// definitions of a thousand wide tables.
 	maxResultBytes = 64 << 20
 )
 
-// newClient uses no proxy and follows no redirect, either of which would hand the credentials to another host.
+// newClient returns an HTTP client that uses no proxy and follows no redirect. Either would hand the
+// credentials to another host.
 func newClient(config *tls.Config) *http.Client {
 	return &http.Client{
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
@@ -50,12 +55,17 @@ func newClient(config *tls.Config) *http.Client {
 
 // replica is one address of a shard.
 type replica struct {
-	address url.URL // Without credentials or a query.
+	// address has no credentials and no query.
+	address url.URL
 	client  *http.Client
 
-	verifying chan struct{}         // Holds a token while the replica is being verified.
-	facts     atomic.Pointer[facts] // Nil until it is verified, and after a failure.
-	stores    atomic.Pointer[stores]
+	// verifying is a lock that lets one goroutine at a time verify the replica. It is a channel so
+	// that a waiter can give up when its context ends.
+	verifying chan struct{}
+	// facts is nil until the replica is verified, and again after a failure.
+	facts atomic.Pointer[facts]
+	// tokenStores is nil until the replica's first verification. Unlike facts, it is never cleared.
+	tokenStores atomic.Pointer[tokenStores]
 }
 
 func newReplica(u *url.URL, client *http.Client) *replica {
@@ -69,10 +79,11 @@ type request struct {
 	login  Login
 	sql    string
 	params url.Values
-	data   []byte // Compressed with zstd.
+	// data is compressed with zstd.
+	data []byte
 }
 
-// send returns whatever the replica answers.
+// send posts a request, and returns the reply whatever its status. The caller must close the body.
 func (r *replica) send(ctx context.Context, q request) (*http.Response, error) {
 	req, err := r.newRequest(ctx, q)
 	if err != nil {
@@ -93,7 +104,9 @@ func (r *replica) newRequest(ctx context.Context, q request) (*http.Request, err
 		body = []byte(q.sql)
 	case len(url.QueryEscape(q.sql)) <= maxURLStatement:
 		params.Set("query", q.sql)
-	default: // The server reads one frame after the other, so the data follows the statement's line.
+	// A long statement goes in the body, as a zstd frame of its own. The server decompresses one frame
+	// after the other, so the data follows the statement's line.
+	default:
 		body = append(zstd.EncodeTo(nil, []byte(q.sql+"\n")), q.data...)
 	}
 	if q.data != nil {
@@ -110,16 +123,13 @@ func (r *replica) newRequest(ctx context.Context, q request) (*http.Request, err
 	return req, nil
 }
 
+// sign adds the login's user and password to a request's headers.
 func (l Login) sign(header http.Header) {
-	user, password := l.User, ""
-	if l.Password != nil {
-		password = l.Password()
+	header.Set("X-ClickHouse-User", cmp.Or(l.User, "default"))
+	if l.Password == nil {
+		return
 	}
-	if user == "" {
-		user = "default"
-	}
-	header.Set("X-ClickHouse-User", user)
-	if password != "" {
+	if password := l.Password(); password != "" {
 		header.Set("X-ClickHouse-Key", password)
 	}
 }
@@ -155,7 +165,7 @@ func (r *replica) query(ctx context.Context, login Login, statement string) ([][
 	return parseTSV(string(result)), err
 }
 
-// rows is query for a result that must have a certain number of columns.
+// rows is like query, but fails unless each row has width columns.
 func (r *replica) rows(ctx context.Context, login Login, statement string, width int) ([][]string, error) {
 	rows, err := r.query(ctx, login, statement)
 	for _, row := range rows {

@@ -34,10 +34,11 @@ func replicated(database string, shards ...[]*url.URL) Options {
 	return Options{Shards: shards, Database: database, Replicated: true}
 }
 
-// replicas are two of one shard, and one of another.
+// replicas holds two servers of one shard, and one server of another.
 type replicas struct {
 	a, b, other server
-	keeper      string // The element that names their ZooKeeper.
+	// keeper is the configuration element that names the servers' ZooKeeper.
+	keeper string
 }
 
 func TestOnReplicatedTables(t *testing.T) {
@@ -58,7 +59,8 @@ func testReplicatedDefinitions(t *testing.T, r replicas) {
 	o := replicated("every {kind}", addresses(r.a, r.b))
 	prepareAtOnce(t, &o, (*Cluster).PrepareTables)
 	const pairs = "SELECT uniqExactIf(zookeeper_path, total_replicas = 2) FROM system.replicas WHERE database = 'every {kind}'"
-	r.b.expect(t, pairs, fmt.Sprint(len(everyKind)+2)) // With the dead letters and the sources.
+	// The two further tables are those of the dead letters and the sources.
+	r.b.expect(t, pairs, fmt.Sprint(len(everyKind)+2))
 }
 
 func testReplicatedRefusals(t *testing.T, r replicas) {
@@ -121,7 +123,8 @@ func testKeeperConfiguration(t *testing.T, r replicas) {
 	}
 }
 
-// testReadOnly wants whatever depends on a replica's being current to wait for it, and nothing to halt.
+// testReadOnly checks that operations that need a current replica wait for a read-only one, and that
+// none halts.
 func testReadOnly(t *testing.T, r replicas) {
 	b := r.a.block(t, "t", "SELECT toUInt64(1) AS k, toInt64(5) AS n")
 	for quorum, want := range map[string]string{"0": "TABLE_IS_READ_ONLY", "2": "TOO_FEW_LIVE_REPLICAS", "auto": "TOO_FEW_LIVE_REPLICAS"} {

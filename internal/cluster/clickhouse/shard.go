@@ -13,8 +13,11 @@ import (
 type shard struct {
 	index    int
 	replicas []*replica
-	current  atomic.Int64 // The replica for writes.
-	reading  atomic.Int64 // The replica for forwarded reads, whose failures say nothing of writes.
+	// current is the index of the replica in use for writes.
+	current atomic.Int64
+	// reading is the index of the replica in use for forwarded reads. It is separate because a failed
+	// read says nothing about writes.
+	reading atomic.Int64
 }
 
 func newShard(index int, addresses []*url.URL, client *http.Client) *shard {
@@ -25,17 +28,20 @@ func newShard(index int, addresses []*url.URL, client *http.Client) *shard {
 	return s
 }
 
-// leave moves a cursor on from a replica that failed. Of several callers that saw it fail, only one does.
+// leave moves a cursor, s.current or s.reading, from a failed replica to the next. If several callers
+// saw the same failure, the cursor moves only once.
 func (s *shard) leave(cursor *atomic.Int64, failed int) {
 	cursor.CompareAndSwap(int64(failed), int64((failed+1)%len(s.replicas)))
 }
 
-func (s *shard) blame(r *replica, err error) error {
+// withAddress adds the shard's number and the replica's address to err.
+func (s *shard) withAddress(r *replica, err error) error {
 	return fmt.Errorf("ClickHouse shard %d at %s: %w", s.index+1, r, err)
 }
 
-// attempt calls use with one replica, verified. After a failure the shard moves on, and
-// the replica is verified again before its next use: it may come back as another server.
+// attempt verifies the replica with index at, and calls use with it. After a failure, the shard moves
+// to its next replica. The failed one is verified again before its next use, because it may come back
+// as a different server.
 func (c *Cluster) attempt(ctx context.Context, s *shard, at int, use func(*replica, *facts) error) error {
 	r := s.replicas[at]
 	f, err := c.verified(ctx, s, r)
@@ -49,7 +55,7 @@ func (c *Cluster) attempt(ctx context.Context, s *shard, at int, use func(*repli
 		r.facts.Store(nil)
 		s.leave(&s.current, at)
 	}
-	return s.blame(r, err)
+	return s.withAddress(r, err)
 }
 
 // failover tries each replica of a shard once, until one succeeds or is refused.
@@ -77,21 +83,13 @@ func (c *Cluster) Query(ctx context.Context, shard int, sql string) (rows [][]st
 	return rows, err
 }
 
-// rows is Query for a result that must have a certain number of columns.
-func (c *Cluster) rows(ctx context.Context, shard int, sql string, width int) (rows [][]string, err error) {
+// rows is like Query, but fails unless each row has width columns. If synced names a table, the
+// replica first catches up with that table's inserts, whichever replica took them.
+func (c *Cluster) rows(ctx context.Context, shard int, synced, sql string, width int) (rows [][]string, err error) {
 	err = c.failover(ctx, shard, func(r *replica, _ *facts) (err error) {
-		rows, err = r.rows(ctx, c.options.Writer, sql, width)
-		return err
-	})
-	return rows, err
-}
-
-// syncedRows is rows from a replica that has all of a table's inserts, whichever replica took them.
-func (c *Cluster) syncedRows(ctx context.Context, shard int, table, sql string, width int) (rows [][]string, err error) {
-	err = c.failover(ctx, shard, func(r *replica, _ *facts) (err error) {
-		if c.options.Replicated {
-			if _, err := r.query(ctx, c.options.Writer, "SYSTEM SYNC REPLICA "+c.options.quoted(table)+" LIGHTWEIGHT"); err != nil {
-				return fmt.Errorf("waiting for %s to catch up with its replicas: %w", table, err)
+		if synced != "" && c.options.Replicated {
+			if _, err := r.query(ctx, c.options.Writer, "SYSTEM SYNC REPLICA "+c.options.quoted(synced)+" LIGHTWEIGHT"); err != nil {
+				return fmt.Errorf("waiting for %s to catch up with its replicas: %w", synced, err)
 			}
 		}
 		rows, err = r.rows(ctx, c.options.Writer, sql, width)

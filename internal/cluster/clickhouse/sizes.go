@@ -8,11 +8,12 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// Size is what a table's active parts come to.
+// Size holds the totals of a table's active parts.
 type Size struct {
 	Parts       int
 	Rows, Bytes int64
-	Level       int // The greatest of any part.
+	// Level is the highest merge level of any part.
+	Level int
 }
 
 const sizesQuery = `SELECT table, count(), sum(rows), sum(bytes_on_disk), max(level) FROM system.parts
@@ -22,7 +23,7 @@ WHERE active AND rows > 0 AND database = %s AND table IN (%s) GROUP BY table`
 func (c *Cluster) Sizes(ctx context.Context) (map[string]Size, error) {
 	sizes := map[string]Size{}
 	for shard := range c.shards {
-		rows, err := c.rows(ctx, shard, fmt.Sprintf(sizesQuery, sql.QuoteString(c.options.Database), c.localNames()), 5)
+		rows, err := c.rows(ctx, shard, "", fmt.Sprintf(sizesQuery, sql.QuoteString(c.options.Database), c.localNames()), 5)
 		if err != nil {
 			return nil, err
 		}
@@ -36,6 +37,7 @@ func (c *Cluster) Sizes(ctx context.Context) (map[string]Size, error) {
 	return sizes, nil
 }
 
+// plus returns s with a row of sizesQuery added. The row is nil for a table without parts.
 func (s Size) plus(row []string) (Size, error) {
 	if row == nil {
 		return s, nil

@@ -8,7 +8,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
-// sourcesDefinition is of the table that shows that a pipeline has run, whatever becomes of its group's offsets.
+// sourcesDefinition defines the sources table, which records the topics that each pipeline has read.
+// It shows that a pipeline has run even after its group's offsets are lost.
 func sourcesDefinition() sql.CreateTable {
 	words := column.Of(column.String)
 	return sql.CreateTable{
@@ -21,11 +22,12 @@ func sourcesDefinition() sql.CreateTable {
 	}
 }
 
-// Sources returns the identity that was last noted for each topic that a pipeline has read.
-// A replica that is new or behind would pass the pipeline off as new, or a move as unfinished, so it catches up first.
+// Sources returns the identity that was last noted for each topic that a pipeline has read. The
+// replica catches up first. One that is new or behind would make the pipeline look new, or a move look
+// unfinished.
 func (c *Cluster) Sources(ctx context.Context, pipeline string) (map[string]string, error) {
 	const query = "SELECT topic, argMax(identity, noted) FROM %s WHERE pipeline = %s GROUP BY topic"
-	rows, err := c.syncedRows(ctx, 0, sourcesTable, fmt.Sprintf(query, c.options.quoted(sourcesTable), sql.QuoteString(pipeline)), 2)
+	rows, err := c.rows(ctx, 0, sourcesTable, fmt.Sprintf(query, c.options.quoted(sourcesTable), sql.QuoteString(pipeline)), 2)
 	if err != nil {
 		return nil, err
 	}

@@ -15,16 +15,24 @@ import (
 
 // table is a declared table, or the dead letters, as the cluster holds it. It is immutable.
 type table struct {
-	def      *schema.Table
-	sent     []int      // The positions in def.Stored of the columns that are sent.
-	sharding *expr.Node // A UInt64 over def.Stored. Nil if rows may go to any shard.
+	def *schema.Table
+	// sent holds the positions in def.Stored of the columns that are sent.
+	sent []int
+	// sharding computes a UInt64 from def.Stored that chooses a row's shard. It is nil if rows may go
+	// to any shard.
+	sharding *expr.Node
 
-	name        string           // Of the Distributed table.
-	remote      *sql.CreateTable // The shard's table, but for its name, replication and deduplication.
-	shardingKey sql.Expr         // What sharding was bound from.
-	selection   string           // The part of an INSERT that names the columns and reads them.
+	// name is the name of the Distributed table.
+	name string
+	// remote defines each shard's table, apart from its name, replication and deduplication settings.
+	remote *sql.CreateTable
+	// shardingKey is the expression that sharding was bound from.
+	shardingKey sql.Expr
+	// selection is the part of an INSERT that names the columns and reads them from the input.
+	selection string
 }
 
+// local returns the name of the table that holds the rows on each shard.
 func (t *table) local() string { return t.name + localSuffix }
 
 func newTables(o Options, defs []*schema.Table) ([]*table, error) {
@@ -56,7 +64,8 @@ func newTable(def *schema.Table) (*table, error) {
 	return t, cmp.Or(t.bindSharding(), t.setSelection())
 }
 
-// bindSharding hashes the sorting key, so that the rows that fold together meet on one shard.
+// bindSharding sets the sharding key to a hash of the sorting key, so that rows that fold together are
+// on one shard.
 func (t *table) bindSharding() (err error) {
 	items := sql.Items(t.remote.OrderBy)
 	if len(items) == 0 {
@@ -74,7 +83,9 @@ func (t *table) bindSharding() (err error) {
 	return nil
 }
 
-// newLetters leaves out what only a replay needs, and has no partitions, as a letter's time differs in a rebuilt batch.
+// newLetters returns the cluster's table of dead letters. It lacks the columns that only a replay of
+// letters needs. It has no partitions, because a letter's time differs in a rebuilt batch and could
+// change the letter's token.
 func newLetters(age time.Duration) (*table, error) {
 	def, err := schema.Parse(systable.DeadLettersDDL)
 	if err != nil {
@@ -92,6 +103,15 @@ func newLetters(age time.Duration) (*table, error) {
 		remote.TTL = []sql.TTLRule{{Expr: sql.NewCall("plus", sql.NewCall("toDateTime", sql.NewIdent("time")), seconds)}}
 	}
 	return t, t.setSelection()
+}
+
+// DeadLettersDDL defines the local store's table of dead letters with the columns, engine and order
+// that the cluster's table has. Queries for the cluster are checked against this definition.
+func (c *Cluster) DeadLettersDDL() string {
+	letters := c.tables[systable.DeadLetters]
+	create := *letters.remote
+	create.Table, create.TTL = letters.def.Definition().Table, nil
+	return sql.FormatTable(&create)
 }
 
 func checkName(def *schema.Table) error {

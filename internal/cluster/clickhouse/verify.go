@@ -10,7 +10,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
-// leastWindowSeconds is ClickHouse's default, which outlasts a restart or a rebalance.
+// leastWindowSeconds is the shortest time for which an existing table may remember tokens. It is
+// ClickHouse's default, which outlasts a restart or a rebalance.
 const leastWindowSeconds = 3600
 
 const adviceRecreate = "declare it as it is, or give the declared table another name"
@@ -20,7 +21,9 @@ const adviceRecreate = "declare it as it is, or give the declared table another 
 const adviceShared = "nothing is known to count a Shared table's inserts, so a repeated one cannot be shown to count once; " +
 	`write to ClickHouse servers with Replicated engines, or remove "sink" to keep the tables in a local store`
 
-func (v *visit) checkTables(ctx context.Context) error {
+// checkTables refuses a replica whose tables differ from the declared ones in a way that could change
+// a result or double an insert.
+func (v *verification) checkTables(ctx context.Context) error {
 	for _, t := range v.ordered {
 		local, distributed := v.found[t.local()], v.found[t.name]
 		for _, check := range []func(*table, *foundTable) error{v.checkEngine, v.checkKeys, v.checkWindow, v.checkViews} {
@@ -41,7 +44,7 @@ func (v *visit) checkTables(ctx context.Context) error {
 	return nil
 }
 
-func (v *visit) checkEngine(t *table, found *foundTable) error {
+func (v *verification) checkEngine(t *table, found *foundTable) error {
 	name, want := v.options.quoted(t.local()), t.remote.Engine
 	if strings.HasPrefix(found.engine, "Shared") {
 		return refuse("%s has the engine %s: %s", name, found.engine, adviceShared)
@@ -60,7 +63,8 @@ func (v *visit) checkEngine(t *table, found *foundTable) error {
 	return nil
 }
 
-// foldsBy reports whether the engine, given these columns, folds the declared ones as it should.
+// foldsBy reports whether an engine whose arguments name the listed columns folds the declared columns
+// as the declaration does.
 func (t *table) foldsBy(listed []string) bool {
 	if t.remote.Engine.Name != "SummingMergeTree" {
 		return slices.Equal(listed, names(t.remote.Engine.Args))
@@ -76,7 +80,7 @@ func (t *table) foldsBy(listed []string) bool {
 	return true
 }
 
-func (v *visit) checkKeys(t *table, found *foundTable) error {
+func (v *verification) checkKeys(t *table, found *foundTable) error {
 	const message = "%s has the %s key (%s), but is declared with (%s): " + adviceRecreate
 	name := v.options.quoted(t.local())
 	if order := t.sortingKey(); !t.sameKey(order, found.sortingKey) {
@@ -88,7 +92,8 @@ func (v *visit) checkKeys(t *table, found *foundTable) error {
 	return nil
 }
 
-// sortingKey ends with the version of a versioned table, as ClickHouse shows it.
+// sortingKey returns the sorting key as ClickHouse shows it. For a versioned table, that ends with the
+// version column.
 func (t *table) sortingKey() []sql.Expr {
 	items := sql.Items(t.remote.OrderBy)
 	if t.remote.Engine.Name == "VersionedCollapsingMergeTree" && len(t.def.Order) > len(items) {
@@ -106,7 +111,8 @@ func (t *table) sameKey(want []sql.Expr, found string) bool {
 	return err == nil && slices.EqualFunc(want, items, t.sameExpr)
 }
 
-// sameExpr compares what two expressions compute, as ClickHouse respells what it is given.
+// sameExpr reports whether two expressions compute the same thing. Their texts cannot be compared,
+// because ClickHouse rewrites what it is given.
 func (t *table) sameExpr(a, b sql.Expr) bool {
 	if a == nil || b == nil {
 		return a == b
@@ -117,15 +123,10 @@ func (t *table) sameExpr(a, b sql.Expr) bool {
 	return errX == nil && errY == nil && sameNode(x, y)
 }
 
-func formatAll(items []sql.Expr) string {
-	texts := make([]string, len(items))
-	for i, item := range items {
-		texts[i] = sql.Format(item)
-	}
-	return strings.Join(texts, ", ")
-}
+func formatAll(items []sql.Expr) string { return commaList(items, sql.Format) }
 
-func (v *visit) checkWindow(t *table, found *foundTable) error {
+// checkWindow refuses a table whose settings let it forget tokens too soon.
+func (v *verification) checkWindow(t *table, found *foundTable) error {
 	const message = "%s %s, so a repeated insert could count twice: run ALTER TABLE %[1]s MODIFY SETTING %[3]s = %d on each replica"
 	o, name := v.options, v.options.quoted(t.local())
 	if blocks := found.full.setting(o.windowSetting(), found.defaults); blocks < uint64(o.Window) {
@@ -140,7 +141,7 @@ func (v *visit) checkWindow(t *table, found *foundTable) error {
 	return nil
 }
 
-func (v *visit) checkViews(t *table, found *foundTable) error {
+func (v *verification) checkViews(t *table, found *foundTable) error {
 	if found.views != "" {
 		return refuse("%s feeds the materialized views %s, which a repeated insert could fill twice: "+
 			`drop them, and fill their tables with "into" in the pipeline`, v.options.quoted(t.local()), found.views)
@@ -148,7 +149,7 @@ func (v *visit) checkViews(t *table, found *foundTable) error {
 	return nil
 }
 
-func (v *visit) checkDistributed(t *table, found *foundTable) error {
+func (v *verification) checkDistributed(t *table, found *foundTable) error {
 	o := v.options
 	args, _ := found.full.args()
 	ok := found.engine == "Distributed" && len(args) >= 3 &&
@@ -165,8 +166,9 @@ func (v *visit) checkDistributed(t *table, found *foundTable) error {
 	return refuse("%s is %.200s, not %s: %s", o.quoted(t.name), found.full, want, advice)
 }
 
-// checkColumns allows more columns than are declared, which is how one is added while instances run.
-func (v *visit) checkColumns(ctx context.Context, t *table, name string) error {
+// checkColumns checks that the named table has each declared column, with the declared type. It allows
+// further columns, so that a column can be added while instances run.
+func (v *verification) checkColumns(ctx context.Context, t *table, name string) error {
 	message := "%s %s: run ALTER TABLE %[1]s %[3]s on each replica"
 	if v.options.Replicated && name == t.local() {
 		message = "%s %s: run ALTER TABLE %[1]s %[3]s on one replica of each shard"
@@ -197,24 +199,27 @@ func columnClause(c sql.ColumnDef) string {
 	return clause
 }
 
-// sameType leaves it to the server to say whether two spellings are one type.
-func (v *visit) sameType(ctx context.Context, want, found string) (bool, error) {
+// sameType reports whether two spellings name the same type. It asks the server if they differ.
+func (v *verification) sameType(ctx context.Context, want, found string) (bool, error) {
 	if want == found {
 		return true, nil
 	}
 	const query = "SELECT toTypeName(defaultValueOfTypeName(%s)) = toTypeName(defaultValueOfTypeName(%s))"
 	rows, err := v.ask(ctx, 1, fmt.Sprintf(query, sql.QuoteString(want), sql.QuoteString(found)))
-	if blamesStatement(err) {
+	if isStatementError(err) {
 		return false, nil
 	}
 	return len(rows) == 1 && rows[0][0] == "1", err
 }
 
-// compareExpiry only warns: a TTL is changed while instances run, and may move parts between disks.
-func (v *visit) compareExpiry(t *table, found *foundTable) {
-	rules, _ := sql.ParseTTL(found.full.ttl()) // What cannot be read is not the declared rules.
+// compareExpiry warns, at a replica's first verification, if a table's TTL is not the declared one. It
+// does not refuse the table, because a TTL may be changed while instances run, or may move parts
+// between disks.
+func (v *verification) compareExpiry(t *table, found *foundTable) {
+	// A TTL that cannot be parsed counts as different from the declared rules.
+	rules, _ := sql.ParseTTL(found.full.ttl())
 	same := func(a, b sql.TTLRule) bool { return t.sameExpr(a.Expr, b.Expr) && t.sameExpr(a.Where, b.Where) }
-	if v.replica.stores.Load() != nil || slices.EqualFunc(t.remote.TTL, rules, same) {
+	if v.replica.tokenStores.Load() != nil || slices.EqualFunc(t.remote.TTL, rules, same) {
 		return
 	}
 	change := "REMOVE TTL"

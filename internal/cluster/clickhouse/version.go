@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// Server is what a replica says of itself.
+// Server holds what a replica reports about itself.
 type Server struct {
 	// Version stands for the way in which the server hashes tokens. ClickHouse stores only the hash,
 	// and has changed it between releases, so only an equal Version is sure to know a token again.
@@ -17,7 +17,8 @@ type Server struct {
 	Started time.Time
 }
 
-// From the first of these releases until before the second, a server setting chooses the hash.
+// From the release hashSettingFrom until before hashSettingUntil, the server setting
+// insert_deduplication_version chooses how tokens are hashed.
 var hashSettingFrom, hashSettingUntil = []int{26, 2}, []int{26, 7}
 
 const (
@@ -25,8 +26,9 @@ const (
 	versionWithHash = "concat(version(), ' ', toString(getServerSetting('insert_deduplication_version')))"
 )
 
-// readHashSetting adds that setting to the version, on a server that has it.
-func (v *visit) readHashSetting(ctx context.Context) error {
+// readHashSetting appends insert_deduplication_version to the server's Version, on the releases that
+// have this setting.
+func (v *verification) readHashSetting(ctx context.Context) error {
 	if release := releaseOf(v.facts.Version); slices.Compare(release, hashSettingFrom) < 0 || slices.Compare(release, hashSettingUntil) >= 0 {
 		return nil
 	}
@@ -50,7 +52,7 @@ func releaseOf(version string) []int {
 	return []int{major, minor}
 }
 
-// errOtherVersion is one replica's failure to be of the version that an insert asks for.
+// errOtherVersion says that one replica does not run the version that an insert asks for.
 var errOtherVersion = errors.New("the server is of another version")
 
 // VersionError says that no replica that answered is of the version that an insert asked for.
@@ -68,7 +70,8 @@ func (e *VersionError) Error() string {
 	return fmt.Sprintf("ClickHouse %s may have stored a block, and the shard now runs %s, which may hash its token differently", e.Want, e.Found)
 }
 
-// findVersion returns a replica that is of a version, and makes it the one in use.
+// findVersion returns the index of a replica that runs the given version, and makes it the replica for
+// writes.
 func (c *Cluster) findVersion(ctx context.Context, s *shard, version string) (int, error) {
 	var found string
 	var failures []error
@@ -101,7 +104,7 @@ func (c *Cluster) Servers(ctx context.Context, shard int) ([]Server, error) {
 	for at := range s.replicas {
 		servers[at], failures[at] = c.askAfresh(ctx, s, at)
 	}
-	return servers, worst(failures)
+	return servers, refusalOrAll(failures)
 }
 
 // askAfresh verifies a replica again, since it may have been upgraded without failing a request.

@@ -15,16 +15,21 @@ const secondsSetting = "replicated_deduplication_window_seconds"
 type Window struct {
 	// Inserted grows by at least one for each block that anyone inserts, on any replica.
 	Inserted uint64
-	Blocks   uint64        // How many of the latest tokens are remembered.
-	Age      time.Duration // For how long; 0 is no limit.
-	Server   Server        // The replica that answered.
+	// Blocks is how many of the latest tokens are remembered.
+	Blocks uint64
+	// Age is how long a token is remembered. Zero means no limit.
+	Age time.Duration
+	// Server is the replica that answered.
+	Server Server
 }
 
-// The counters yield a table's name, its count, and whether that could not be read.
+// Each counter query yields a table's name, its count of inserts, and whether the count is unknown.
 const (
-	// Each insert adds an entry to the replication log, which is read from Keeper. Without a session it shows as empty.
+	// Each insert adds an entry to the replication log, so the log's last index counts them. The log
+	// is read from Keeper, and looks empty to a server that has no session there.
 	replicatedCounter = `SELECT table, log_max_index + 1 AS inserted, is_readonly OR is_session_expired OR zookeeper_exception != '' AS unknown
  FROM system.replicas WHERE database = %s AND table IN (%s)`
+	// Each insert takes the next block number, so the highest number in any part counts them.
 	plainCounter = `SELECT table, toUInt64(max(max_block_number)) AS inserted, 0 AS unknown
  FROM system.parts WHERE database = %s AND table IN (%s) GROUP BY table`
 
@@ -61,7 +66,9 @@ func (c *Cluster) parseWindows(rows [][]string, server Server) (map[string]Windo
 			return nil, fmt.Errorf("%s is read-only: check the server's connection to Keeper", c.options.quoted(t.local()))
 		}
 		w := Window{Inserted: inserted, Blocks: engineFull(row[1]).setting(c.options.windowSetting(), row[2]), Server: server}
-		if c.options.Replicated { // Zero seconds there is no time at all, not no limit.
+		// For ClickHouse, a window of zero seconds remembers nothing. For Age, zero means no limit, so
+		// Age is at least 1.
+		if c.options.Replicated {
 			const century = 100 * 365 * 24 * 3600
 			w.Age = max(time.Duration(min(engineFull(row[1]).setting(secondsSetting, row[2]), century))*time.Second, 1)
 		}
@@ -70,14 +77,12 @@ func (c *Cluster) parseWindows(rows [][]string, server Server) (map[string]Windo
 	return windows, nil
 }
 
+// localNames returns the names of the shards' tables, as a list in SQL.
 func (c *Cluster) localNames() string {
-	var all []string
-	for _, t := range c.ordered {
-		all = append(all, t.local())
-	}
-	return quoteAll(all)
+	return commaList(c.ordered, func(t *table) string { return sql.QuoteString(t.local()) })
 }
 
+// byFirst indexes rows by their first column.
 func byFirst(rows [][]string) map[string][]string {
 	found := map[string][]string{}
 	for _, row := range rows {

@@ -1,21 +1,18 @@
 // Package forward answers reads from a ClickHouse cluster.
 //
-// Its engine sits on an empty store in memory that holds only the tables' definitions, so the
-// catalogue and the checks of a statement are those of a local store. Package query decides what
-// is sent; this one sends it and reads the reply.
+// The engine uses an empty store in memory that holds only the tables' definitions. The catalogue and
+// the checks of a statement are therefore those of a local store. Package query decides what to send,
+// and this package sends it and reads the reply.
 package forward
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 	"github.com/mergesink/mergesink/internal/query"
-	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/store/schema"
-	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/internal/store/vfs"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -27,37 +24,19 @@ func NewEngine(ctx context.Context, target *clickhouse.Cluster, tables []*schema
 	if err != nil {
 		return nil, nil, err
 	}
-	if err := define(store, tables); err != nil {
+	if err := define(store, tables, target.DeadLettersDDL()); err != nil {
 		return nil, nil, errors.Join(fmt.Errorf("cannot define the tables for reads: %w", err), store.Close())
 	}
 	o.Remote = remote{target}
 	return query.New(store, o), store.Close, nil
 }
 
-func define(store *mergetree.Store, tables []*schema.Table) error {
-	letters, err := deadLettersDDL()
-	if err != nil {
-		return err
-	}
+// define creates the declared tables in store, and then the table that lettersDDL defines.
+func define(store *mergetree.Store, tables []*schema.Table, lettersDDL string) error {
 	for _, t := range tables {
 		if err := store.CreateTable(t.DDL()); err != nil {
 			return err
 		}
 	}
-	return store.CreateTable(letters)
-}
-
-// deadLettersDDL leaves out what serves only a replay, as the cluster's table does.
-func deadLettersDDL() (string, error) {
-	statement, err := sql.Parse(systable.DeadLettersDDL)
-	if err != nil {
-		return "", err
-	}
-	create := statement.(*sql.CreateTable)
-	create.Columns = slices.DeleteFunc(create.Columns, func(c sql.ColumnDef) bool {
-		return c.Name == "_number" || c.Name == "_sign" || c.Name == "_replayable"
-	})
-	create.Engine, create.PartitionBy = sql.NewCall("MergeTree"), nil
-	create.OrderBy = sql.NewCall("tuple", sql.NewIdent("pipeline"), sql.NewIdent("time"))
-	return sql.FormatTable(create), nil
+	return store.CreateTable(lettersDDL)
 }

@@ -15,24 +15,29 @@ import (
 // maxErrorBytes is the most that ClickHouse writes for an error that follows rows.
 const maxErrorBytes = 16 << 10
 
-// outageCodes say that a shard or Keeper did not answer the replica that we asked.
+// outageCodes are ClickHouse's error codes for a shard or a Keeper that did not answer the queried
+// replica.
 var outageCodes = []int{198, 209, 210, 279, 369, 519, 999}
 
-// unreachable explains a failed exchange, unless the statement's own end has caused it.
+// unreachable returns the error for a failed exchange with the cluster. If ctx has ended, it returns
+// ctx's error instead.
 func unreachable(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	return fault.New(fault.Unreachable, "the ClickHouse cluster cannot be read: %v; try again shortly", err) // Not wrapped: a dial's deadline is not the statement's.
+	// err is not wrapped, so that a dial's timeout is not mistaken for the statement's own deadline.
+	return fault.New(fault.Unreachable, "the ClickHouse cluster cannot be read: %v; try again shortly", err)
 }
 
-// refusalIn returns the error of a reply that is no result.
+// refusalIn returns the error in a reply that holds no result.
 func refusalIn(reply *http.Response) error {
-	body, _ := io.ReadAll(io.LimitReader(reply.Body, maxErrorBytes)) // The status says enough without it.
+	// If the body cannot be read, the status is enough for an error.
+	body, _ := io.ReadAll(io.LimitReader(reply.Body, maxErrorBytes))
 	if err := parseException(string(body)); err != nil {
 		return err
 	}
-	// What is not ClickHouse may echo our credentials, so its text is not passed on.
+	// A server that is not ClickHouse may echo the service's credentials, so its text is not passed
+	// on.
 	return fault.New(fault.Unreachable, "the ClickHouse cluster cannot be read: it answered with status %d; try again shortly", reply.StatusCode)
 }
 
@@ -46,7 +51,9 @@ func parseException(text string) error {
 	}
 	message, name := cutName(strings.TrimPrefix(message, "DB::Exception: "))
 	switch {
-	case slices.Contains(clickhouse.LoginCodes, number): // Passed on, these would make a client doubt its own.
+	// The refused credentials are the service's. Passing the code on would make a client doubt its
+	// own.
+	case slices.Contains(clickhouse.LoginCodes, number):
 		return fault.New(fault.Unreachable, `the ClickHouse cluster refused this service's credentials; check "read_user" and "read_password"`)
 	case slices.Contains(outageCodes, number):
 		return fault.New(fault.Unreachable, "a part of the ClickHouse cluster cannot be read: %s", message)
@@ -54,7 +61,7 @@ func parseException(text string) error {
 	return fault.New(fault.Code{Number: number, Name: name}, "%s", message)
 }
 
-// cutName parts a message from the name of its code, and drops the server's version.
+// cutName splits the name of the error code off the end of a message, and drops the server's version.
 func cutName(message string) (rest, name string) {
 	if at := strings.LastIndex(message, " (version "); at >= 0 {
 		message = message[:at]

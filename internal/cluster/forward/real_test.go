@@ -108,7 +108,8 @@ func TestDashboardsGetTheSameBytes(t *testing.T) {
 	// ClickHouse has sent some MiB of rows, with status 200, when this fails.
 	const late = "SELECT repeat('x', 5000) FROM numbers(900000) WHERE intDiv(1, number - 899999) <= 0 AND number % 1000 = (SELECT count() FROM visits)"
 	got := forwarding.post("", late)
-	framedOnce := strings.Count(got.body, "__exception__") == 2 // By this service, and not by ClickHouse too.
+	// The error must be framed by this service only, and not by ClickHouse too.
+	framedOnce := strings.Count(got.body, "__exception__") == 2
 	if got.status != 200 || !got.broken || !strings.Contains(got.body, "(ILLEGAL_DIVISION)\n") || !framedOnce {
 		t.Errorf("a late failure gave status %d, broken %t, ending in %q", got.status, got.broken, got.body[max(0, len(got.body)-300):])
 	}

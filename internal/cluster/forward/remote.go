@@ -17,9 +17,10 @@ import (
 // defaultQueryBytes is ClickHouse's max_query_size, which is below what our parser takes.
 const defaultQueryBytes = 256 << 10
 
-// fixed is the settings of every read. No request can name one of them to another effect.
+// fixed holds the settings that every read gets. They override any that the request names.
 var fixed = map[string]string{
-	"readonly":                 "2", // Unlike 1, it lets a subquery set final. Neither can be turned off.
+	// Level 2, unlike 1, lets a subquery set final. A query can turn off neither level.
+	"readonly":                 "2",
 	"skip_unavailable_shards":  "0",
 	"distributed_product_mode": "global", // A subquery after IN sees every shard's rows.
 
@@ -62,6 +63,7 @@ func statistics(header http.Header) query.Statistics {
 		Bytes  int64 `json:"read_bytes,string"`
 		Result int64 `json:"result_rows,string"`
 	}
-	_ = json.Unmarshal([]byte(header.Get("X-ClickHouse-Summary")), &summary) // A result is good without them.
+	// The result is valid without statistics, so a malformed header is ignored.
+	_ = json.Unmarshal([]byte(header.Get("X-ClickHouse-Summary")), &summary)
 	return query.Statistics{RowsRead: summary.Rows, BytesRead: summary.Bytes, ResultRows: summary.Result}
 }

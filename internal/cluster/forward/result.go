@@ -9,9 +9,11 @@ import (
 )
 
 const (
-	// tailBytes of a result are held back until it ends, for they may turn out to be an error.
+	// tailBytes is how much of a result is held back until the reply ends, because those bytes may
+	// turn out to be an error.
 	tailBytes = 2 * maxErrorBytes
-	// chunkBytes makes writes large enough to be cheap. Each running read holds one, and a tail.
+	// chunkBytes makes writes large enough to be cheap. Each running read holds one chunk and one tail
+	// in memory.
 	chunkBytes = 64 << 10
 
 	exceptionMark = "\r\n__exception__\r\n"
@@ -35,7 +37,8 @@ func copyResult(ctx context.Context, w io.Writer, reply *http.Response) error {
 	}
 }
 
-// endResult takes what is held when reading has stopped, and why it has.
+// endResult writes the held-back tail of a result, and returns any error that ClickHouse appended to
+// it. stopped is the error that ended the reading.
 func endResult(ctx context.Context, w io.Writer, tail []byte, tag string, stopped error) error {
 	rows, failure := cutException(tail, tag)
 	if failure == nil && !errors.Is(stopped, io.EOF) {
@@ -47,7 +50,8 @@ func endResult(ctx context.Context, w io.Writer, tail []byte, tag string, stoppe
 	return failure
 }
 
-// cutException parts the end of a result from the error that follows it, if any.
+// cutException splits the end of a result from the error that follows it, if any. tag is the marker
+// that the server announced for framing an error, or "".
 func cutException(tail []byte, tag string) (rows []byte, err error) {
 	if tag == "" {
 		return cutUntagged(tail)
@@ -63,8 +67,8 @@ func cutException(tail []byte, tag string) (rows []byte, err error) {
 	return rows, errors.New("the ClickHouse cluster failed in the middle of the result, and did not say why")
 }
 
-// cutUntagged serves servers that announce no tag. They append the bare text of the error, and
-// may end the reply as if it were whole.
+// cutUntagged is cutException for servers that announce no tag. They append the bare text of the
+// error, and may end the reply as if it were complete.
 func cutUntagged(tail []byte) (rows []byte, err error) {
 	lastLine := tail[bytes.LastIndexByte(bytes.TrimSuffix(tail, []byte("\n")), '\n')+1:]
 	if !bytes.HasSuffix(lastLine, []byte(")\n")) || !bytes.Contains(lastLine, []byte(") (version ")) {

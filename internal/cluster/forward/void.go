@@ -7,8 +7,9 @@ import (
 	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
-// void is a file system that is always empty, and forgets what is written to it. That serves a
-// store of definitions alone: it has them in memory, and reads its log only when it opens.
+// void is a file system that is always empty, and discards what is written to it. That is enough for a
+// store that holds only definitions, since a store keeps them in memory and reads its log only when it
+// opens.
 type void struct{}
 
 func (void) Open(path string, mode vfs.Mode) (vfs.File, error) {
@@ -25,6 +26,7 @@ func (void) List(string) ([]string, error)  { return nil, nil }
 func (void) SyncDir(string) error           { return nil }
 func (void) Lock(string) (io.Closer, error) { return voidFile{}, nil }
 
+// voidFile is a file of void. It is always empty.
 type voidFile struct{}
 
 func (voidFile) ReadAt([]byte, int64) (int, error)      { return 0, io.EOF }
