@@ -15,41 +15,47 @@ import (
 
 const (
 	day = 24 * time.Hour
-	// A trim rewrites a day's letters, so each makes room for one part in slack of its bound:
-	// more often would keep closer to the bounds, and write more.
-	slack = 4
+	// A trim rewrites a day's letters, so it should be rare. The table is therefore cut to
+	// 1/slackDivisor below MaxSize, and a letter may outlive MaxAge by 1/slackDivisor. A larger value
+	// would keep closer to the bounds, and write more.
+	slackDivisor = 4
 )
 
-// Keeper holds the table within its bounds. Only Dropped is safe for concurrent use.
+// Keeper keeps the table of dead letters within its bounds. Only Dropped is safe for concurrent use.
 type Keeper struct {
 	store  *mergetree.Store
 	bounds Bounds
 	log    *slog.Logger
 
-	oldest        time.Time // No letter is older, if this is set.
-	least         int64     // A size that the table could not be cut below.
+	// oldest, if not zero, is the cutoff of the last trim by age. No letter is older.
+	oldest time.Time
+	// floorBytes is a size of the table at which the last attempt to shrink it dropped nothing. No
+	// attempt is made while the size stays the same.
+	floorBytes int64
+	// byAge and bySize count the letters that were dropped for each bound.
 	byAge, bySize atomic.Uint64
 }
 
-// NewKeeper does no I/O.
+// NewKeeper returns a Keeper of the store's dead letters. It does no I/O.
 func NewKeeper(store *mergetree.Store, bounds Bounds, log *slog.Logger) *Keeper {
 	return &Keeper{store: store, bounds: bounds, log: log}
 }
 
-// SetBounds applies from the next Tidy on.
+// SetBounds changes the bounds, from the next call of Tidy on.
 func (k *Keeper) SetBounds(bounds Bounds) {
 	if bounds != k.bounds {
-		k.bounds, k.least = bounds, 0
+		k.bounds, k.floorBytes = bounds, 0
 	}
 }
 
-// Dropped returns how many letters each bound has cost, by its key in the configuration.
+// Dropped returns how many letters were dropped for each bound, by the bound's key in the
+// configuration.
 func (k *Keeper) Dropped() map[string]uint64 {
 	return map[string]uint64{"max_age": k.byAge.Load(), "max_size": k.bySize.Load()}
 }
 
-// Tidy drops the oldest letters if the table has passed a bound. Otherwise it reads no file,
-// but for one look at the letters' times in each slack of a MaxAge below four days.
+// Tidy drops the oldest letters if the table has passed a bound. Otherwise it reads no file, with one
+// exception: if MaxAge is under four days, it reads the letters' times once in each quarter of MaxAge.
 func (k *Keeper) Tidy(ctx context.Context, now time.Time) error {
 	before := k.Dropped()
 	err := k.expire(ctx, now.Add(-k.bounds.MaxAge))
@@ -76,7 +82,7 @@ func (p partition) times() between {
 	return between{"time", p.start.UnixMilli(), p.start.Add(day).UnixMilli() - 1}
 }
 
-// partitions returns the oldest first, and the size of all.
+// partitions returns the table's partitions, oldest first, and their total size.
 func (k *Keeper) partitions() (all []partition, bytes int64) {
 	snapshot := k.store.Snapshot()
 	defer snapshot.Close()
@@ -92,10 +98,11 @@ func (k *Keeper) partitions() (all []partition, bytes int64) {
 	return all, bytes
 }
 
-// expire drops whole days, and trims a day only if waiting for its end would overstay the slack.
+// expire drops the days that ended before cutoff. It trims the day that holds cutoff only if that day
+// may have letters that are overdue by more than MaxAge/slackDivisor.
 func (k *Keeper) expire(ctx context.Context, cutoff time.Time) error {
 	all, _ := k.partitions()
-	overdue := cutoff.Add(-k.bounds.MaxAge / slack)
+	overdue := cutoff.Add(-k.bounds.MaxAge / slackDivisor)
 	for _, p := range all {
 		if p.start.Add(day).After(cutoff) {
 			if p.start.Before(overdue) && k.oldest.Before(overdue) {
@@ -111,20 +118,21 @@ func (k *Keeper) expire(ctx context.Context, cutoff time.Time) error {
 }
 
 func (k *Keeper) expireWithin(ctx context.Context, p partition, cutoff time.Time) error {
-	if _, err := k.trim(ctx, p, place{time: cutoff.UnixMilli()}, &k.byAge); err != nil {
+	if _, err := k.trim(ctx, p, letterOrder{time: cutoff.UnixMilli()}, &k.byAge); err != nil {
 		return err
 	}
 	k.oldest = cutoff
 	return nil
 }
 
-// shrink drops whole days while that leaves enough, and then the older part of one.
+// shrink cuts a table that exceeds MaxSize down to a target below it. It drops the oldest whole days
+// while at least the target remains, and then the older letters of one more day.
 func (k *Keeper) shrink(ctx context.Context) error {
 	all, bytes := k.partitions()
-	if bytes <= k.bounds.MaxSize || bytes == k.least {
+	if bytes <= k.bounds.MaxSize || bytes == k.floorBytes {
 		return nil
 	}
-	target := k.bounds.MaxSize - k.bounds.MaxSize/slack
+	target := k.bounds.MaxSize - k.bounds.MaxSize/slackDivisor
 	for i, p := range all {
 		bytes -= p.bytes
 		if bytes < target {
@@ -137,7 +145,8 @@ func (k *Keeper) shrink(ctx context.Context) error {
 	return nil
 }
 
-// shrinkWithin cuts p to about room bytes. The newest letter of all is kept, whatever its size.
+// shrinkWithin drops p's oldest letters until about room bytes remain. If p is the newest partition,
+// its newest letter is kept, whatever its size.
 func (k *Keeper) shrinkWithin(ctx context.Context, p partition, room int64, newest bool) error {
 	p, err := k.compact(ctx, p)
 	if err != nil || p.bytes <= room {
@@ -145,7 +154,7 @@ func (k *Keeper) shrinkWithin(ctx context.Context, p partition, room int64, newe
 	}
 	var s sample
 	err = k.read(ctx, p, []string{"time", "_number", "payload", "reason", "_key"}, func(c []*column.Vector, row int) {
-		s.add(placeOf(c, row), len(c[2].Bytes(row))+len(c[3].Bytes(row))+len(c[4].Bytes(row))+1)
+		s.add(orderOf(c, row), len(c[2].Bytes(row))+len(c[3].Bytes(row))+len(c[4].Bytes(row))+1)
 	})
 	if err != nil {
 		return err
@@ -156,12 +165,13 @@ func (k *Keeper) shrinkWithin(ctx context.Context, p partition, room int64, newe
 	}
 	dropped, err := k.trim(ctx, p, from, &k.bySize)
 	if err == nil && dropped == 0 {
-		_, k.least = k.partitions()
+		_, k.floorBytes = k.partitions()
 	}
 	return err
 }
 
-// compact merges p, since small parts and replayed letters say nothing of the size of the rest.
+// compact merges p's parts, and returns p with its new size. Small parts and replayed letters inflate
+// the size, which would make a trim drop too much.
 func (k *Keeper) compact(ctx context.Context, p partition) (partition, error) {
 	if p.parts == 1 {
 		return p, nil
@@ -176,8 +186,9 @@ func (k *Keeper) compact(ctx context.Context, p partition) (partition, error) {
 	return partition{}, err
 }
 
+// drop removes a whole partition, and adds the number of its letters to total.
 func (k *Keeper) drop(ctx context.Context, p partition, total *atomic.Uint64) error {
-	letters, err := k.count(ctx, p, place{time: math.MaxInt64})
+	letters, err := k.count(ctx, p, letterOrder{time: math.MaxInt64})
 	if err != nil && ctx.Err() == nil {
 		k.log.Warn("cannot count the dead letters that are being dropped", "error", err)
 	}
@@ -187,8 +198,9 @@ func (k *Keeper) drop(ctx context.Context, p partition, total *atomic.Uint64) er
 	return err
 }
 
-// trim drops the letters before a place, and returns their number. A letter and its cancel have the same place.
-func (k *Keeper) trim(ctx context.Context, p partition, from place, total *atomic.Uint64) (uint64, error) {
+// trim drops p's letters before from, adds their number to total, and returns it. A replayed letter
+// and the row that cancels it have the same order, so they are never separated.
+func (k *Keeper) trim(ctx context.Context, p partition, from letterOrder, total *atomic.Uint64) (uint64, error) {
 	letters, err := k.count(ctx, p, from)
 	if err != nil || letters == 0 {
 		return 0, err
@@ -200,16 +212,18 @@ func (k *Keeper) trim(ctx context.Context, p partition, from place, total *atomi
 	return letters, err
 }
 
-func (k *Keeper) count(ctx context.Context, p partition, before place) (letters uint64, err error) {
+// count returns how many of p's letters come before the given one.
+func (k *Keeper) count(ctx context.Context, p partition, before letterOrder) (letters uint64, err error) {
 	err = k.read(ctx, p, []string{"time", "_number"}, func(c []*column.Vector, row int) {
-		if placeOf(c, row).compare(before) < 0 {
+		if orderOf(c, row).compare(before) < 0 {
 			letters++
 		}
 	})
 	return letters, err
 }
 
-// read visits p's letters that have not been replayed. The first column is the time.
+// read calls visit for each of p's letters that has not been replayed. The first of columns must be
+// "time".
 func (k *Keeper) read(ctx context.Context, p partition, columns []string, visit func(c []*column.Vector, row int)) error {
 	snapshot := k.store.Snapshot()
 	defer snapshot.Close()

@@ -19,21 +19,25 @@ import (
 )
 
 const (
-	// window is how many letters share a commit of the cursor, and so may be sent again after a crash.
+	// window is how many letters share one commit of the cursor. A larger window means fewer commits,
+	// and more letters sent again after a crash.
 	window = 16384
-	// A chunk is sent, and confirmed, at once. A larger one hides more of the round trip, and holds more memory.
+	// chunkLetters and chunkBytes bound a chunk: the letters that are sent and confirmed together. A
+	// larger chunk hides more of the round trip, and holds more memory.
 	chunkLetters = 512
 	chunkBytes   = 1 << 20
-	// sendTimeout is how long a chunk may take, and how long a silent broker can pin the table's files.
+	// sendTimeout is how long a chunk may take. It limits how long a silent broker can keep a
+	// snapshot, and so the table's old files, open.
 	sendTimeout = 15 * time.Second
-	// pace is the least time between rounds, each of which syncs the disk. Failures stretch it to lastRetry.
+	// pace is the least time between two rounds of forwarding, because each round syncs the disk.
+	// After failures, the pause doubles up to lastRetry.
 	pace      = 100 * time.Millisecond
 	lastRetry = 2 * time.Second
 )
 
-// outlet is a topic or a subject.
+// outlet is where letters are forwarded to: a Kafka topic or a NATS subject.
 type outlet interface {
-	// check connects if need be, and says why letters cannot be sent.
+	// check connects if necessary, and returns an error if letters cannot be sent.
 	check(ctx context.Context) error
 	// send returns an error for each letter, which is nil once the broker has it.
 	send(ctx context.Context, letters []letter) []error
@@ -50,10 +54,12 @@ type Forwarder struct {
 	log      *slog.Logger
 	wake     chan struct{}
 	failure  atomic.Pointer[error]
-	sent     map[int64]bool // Past the cursor, so that a failure repeats only what failed.
+	// sent marks, by number, the letters after the cursor that the broker has confirmed. After a
+	// failure, only the others are sent again.
+	sent map[int64]bool
 }
 
-// NewForwarder returns nil if the pipeline forwards nothing. It does no I/O.
+// NewForwarder returns a pipeline's forwarder, or nil if to names no destination. It does no I/O.
 func NewForwarder(store *mergetree.Store, pipeline string, to Forward, embedded nats.InProcessConnProvider, log *slog.Logger) *Forwarder {
 	f := &Forwarder{store: store, pipeline: pipeline, log: log, wake: make(chan struct{}, 1), sent: map[int64]bool{}}
 	switch {
@@ -67,8 +73,9 @@ func NewForwarder(store *mergetree.Store, pipeline string, to Forward, embedded 
 	return f
 }
 
-// cursorPrefix starts the name of the checkpoint whose Consumed is the number of the last letter
-// dealt with. No pipeline's name has a space, and without positions it is in no system table.
+// cursorPrefix starts the name of a forwarder's cursor. The cursor is a checkpoint whose Consumed is
+// the number of the last letter that was forwarded or missed. It cannot clash with a pipeline, whose
+// name has no spaces. It has no positions, so it appears in no system table.
 const cursorPrefix = "dead letters of "
 
 // IsCursor reports whether a checkpoint's name is a forwarder's, and not a pipeline's.
@@ -78,11 +85,12 @@ func (f *Forwarder) cursorName() string { return cursorPrefix + f.pipeline }
 
 // Status is how far forwarding has come.
 type Status struct {
+	// Missed counts the letters that were dropped or replayed before they could be forwarded.
 	Forwarded, Missed, Pending uint64
 	Err                        error
 }
 
-// Status takes its counts from a snapshot.
+// Status returns the forwarder's counts as of a snapshot, and its current failure.
 func (f *Forwarder) Status(snapshot *mergetree.Snapshot) Status {
 	done := snapshot.Checkpoint(f.cursorName()).Counts
 	s := Status{Forwarded: done.Applied, Missed: done.Skipped, Pending: snapshot.Checkpoint(f.pipeline).Counts.DeadLettered - done.Consumed}
@@ -100,7 +108,8 @@ func (f *Forwarder) Wake() {
 	}
 }
 
-// Run forwards until ctx ends. Its first round shows a wrong address before there is a letter.
+// Run forwards letters until ctx ends. It makes its first round at once, so that a wrong address shows
+// before there is any letter.
 func (f *Forwarder) Run(ctx context.Context) {
 	defer f.outlet.close()
 	for pause := pace; ; {
@@ -121,6 +130,7 @@ func (f *Forwarder) Run(ctx context.Context) {
 	}
 }
 
+// receive waits for a value from a channel, and returns false if ctx ends first.
 func receive[T any](ctx context.Context, from <-chan T) bool {
 	select {
 	case <-from:
@@ -130,6 +140,7 @@ func receive[T any](ctx context.Context, from <-chan T) bool {
 	}
 }
 
+// report records the outcome of a round. It logs only when forwarding starts or stops failing.
 func (f *Forwarder) report(err error) {
 	if err == nil {
 		if f.failure.Swap(nil) != nil {
@@ -140,6 +151,7 @@ func (f *Forwarder) report(err error) {
 	}
 }
 
+// round checks the outlet, and then forwards every letter after the cursor.
 func (f *Forwarder) round(ctx context.Context) error {
 	checking, cancel := context.WithTimeout(ctx, sendTimeout)
 	defer cancel()
@@ -159,7 +171,7 @@ func (f *Forwarder) forwardWindow(ctx context.Context) (more bool, err error) {
 	if cursor >= last {
 		return false, nil
 	}
-	b, err := f.survey(ctx, table, between{"_number", cursor + 1, last})
+	b, err := f.findBacklog(ctx, table, between{"_number", cursor + 1, last})
 	if err != nil {
 		return false, err
 	}
@@ -167,15 +179,22 @@ func (f *Forwarder) forwardWindow(ctx context.Context) (more bool, err error) {
 	return b.end < last, cmp.Or(err, f.advance(cursor, b))
 }
 
-// backlog is the letters of one window.
+// backlog describes the letters of one window, which are the next to forward.
 type backlog struct {
-	signs map[int64]int64 // By number; 1 for a letter that has not been replayed.
-	times between         // Unlike numbers, these lead the primary key to the letters.
-	end   int64           // The number before the first letter of a later window.
+	// signs holds the sum of _sign for each letter's number. It is 1 if the letter has not been
+	// replayed.
+	signs map[int64]int64
+	// times is the range of the letters' times. The primary key can find letters by time, but not by
+	// number.
+	times between
+	// end is the number just before the first letter of a later window.
+	end int64
 }
 
-// survey reads narrow columns only. It does not fold, so that parts are ruled out by their numbers.
-func (f *Forwarder) survey(ctx context.Context, table *mergetree.Table, numbers between) (backlog, error) {
+// findBacklog finds the first window of the pipeline's letters within numbers. It reads only narrow
+// columns. It sums the signs itself rather than fold the table, so that the scan can skip parts by
+// their numbers.
+func (f *Forwarder) findBacklog(ctx context.Context, table *mergetree.Table, numbers between) (backlog, error) {
 	b := backlog{signs: map[int64]int64{}, times: between{"time", math.MaxInt64, math.MinInt64}, end: numbers.high}
 	options := mergetree.ScanOptions{Columns: []string{"pipeline", "_number", "time", "_sign"}, Filter: numbers}
 	err := scan(ctx, table, options, func(c []*column.Vector, row int) error {
@@ -192,8 +211,13 @@ func (f *Forwarder) survey(ctx context.Context, table *mergetree.Table, numbers 
 	return b, err
 }
 
-func (f *Forwarder) owes(b backlog, number int64) bool { return b.signs[number] > 0 && !f.sent[number] }
+// mustSend reports whether a letter has been neither replayed nor sent.
+func (f *Forwarder) mustSend(b backlog, number int64) bool {
+	return b.signs[number] > 0 && !f.sent[number]
+}
 
+// sendAll reads the backlog's unsent letters and sends them in chunks. It stops at the first chunk
+// that fails.
 func (f *Forwarder) sendAll(ctx context.Context, table *mergetree.Table, b backlog) error {
 	var chunk []letter
 	bytes := 0
@@ -203,7 +227,7 @@ func (f *Forwarder) sendAll(ctx context.Context, table *mergetree.Table, b backl
 		return err
 	}
 	err := scan(ctx, table, mergetree.ScanOptions{Columns: letterColumns, Filter: b.times}, func(c []*column.Vector, row int) error {
-		if string(c[0].Bytes(row)) != f.pipeline || !f.owes(b, c[1].Ints()[row]) {
+		if string(c[0].Bytes(row)) != f.pipeline || !f.mustSend(b, c[1].Ints()[row]) {
 			return nil
 		}
 		l := readLetter(c, row)
@@ -219,9 +243,12 @@ func (f *Forwarder) sendAll(ctx context.Context, table *mergetree.Table, b backl
 	return flush()
 }
 
+// send sends one chunk, notes in f.sent which letters the broker confirmed, and returns the first
+// failure.
 func (f *Forwarder) send(ctx context.Context, letters []letter) (failure error) {
 	for i, err := range f.try(ctx, letters...) {
-		// Kafka refuses whole batches, and one letter must not hold up the rest for ever.
+		// Kafka refuses a whole batch for one letter that is too large, and that letter must not block
+		// the rest for ever. Each is therefore tried alone, and then as a stub.
 		if errors.Is(err, errTooLarge) && failure == nil {
 			err = f.try(ctx, letters[i])[0]
 		}
@@ -239,10 +266,12 @@ func (f *Forwarder) try(ctx context.Context, letters ...letter) []error {
 	return f.outlet.send(ctx, letters)
 }
 
+// advance commits the cursor just before the first letter that still has to be sent. The letters that
+// it passes without having sent them count as skipped.
 func (f *Forwarder) advance(cursor int64, b backlog) error {
 	to, forwarded := b.end, uint64(0)
 	for number := range b.signs {
-		if f.owes(b, number) {
+		if f.mustSend(b, number) {
 			to = min(to, number-1)
 		}
 	}

@@ -75,7 +75,7 @@ func (b *box) write(pipeline string, at time.Time, first uint64, count, size int
 	check(b.t, tx.Commit())
 }
 
-// numbers returns those of a pipeline's stored letters, in order.
+// numbers returns the numbers of a pipeline's stored letters, in order.
 func (b *box) numbers(pipeline string) (numbers []int64) {
 	snapshot := b.Snapshot()
 	defer snapshot.Close()

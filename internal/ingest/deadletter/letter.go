@@ -12,21 +12,25 @@ import (
 // headerPrefix starts the headers that describe a letter.
 const headerPrefix = "mergesink-"
 
-// stubBytes is what is left of each part of a letter that the broker finds too large.
+// stubBytes is how much a stub keeps of a letter's key, its payload and each header. A stub only has
+// to identify the letter, and must fit within a broker's limit.
 const stubBytes = 256
 
-// letter is a dead letter as a message.
+// letter is a dead letter in the form of a message for a broker.
 type letter struct {
 	number, time int64
 	key, payload []byte
-	headers      []header // The original message's, and then ours.
+	// headers holds the original message's headers, and then those that start with headerPrefix.
+	headers []header
 }
 
+// header is one header of a forwarded message.
 type header struct{ name, value string }
 
-// letterColumns are what readLetter takes.
+// letterColumns lists the columns that readLetter expects, in order.
 var letterColumns = []string{"pipeline", "_number", "time", "source", "partition", "offset", "reason", "_subject", "_key", "payload", "_headers"}
 
+// readLetter copies one row of letterColumns into a letter.
 func readLetter(c []*column.Vector, row int) letter {
 	text := func(i int) string { return string(c[i].Bytes(row)) }
 	number := func(i int) string { return strconv.FormatInt(c[i].Ints()[row], 10) }
@@ -61,7 +65,8 @@ func (l letter) size() int {
 	return size
 }
 
-// stub returns enough of l to find the original.
+// stub returns a shortened copy of a letter that is too large for the broker. It keeps enough to find
+// the original in the table.
 func (l letter) stub() letter {
 	l.headers = slices.DeleteFunc(slices.Clone(l.headers), func(h header) bool { return !h.isOurs() })
 	for i, h := range l.headers {

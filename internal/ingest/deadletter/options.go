@@ -10,11 +10,12 @@ import (
 
 // Bounds limits the dead letters of all pipelines together.
 type Bounds struct {
-	MaxAge  time.Duration
-	MaxSize int64 // On disk.
+	MaxAge time.Duration
+	// MaxSize is in bytes on disk.
+	MaxSize int64
 }
 
-// Forward is where a pipeline's dead letters are also sent. At most one of the two is set.
+// Forward is where a pipeline's dead letters are also sent. At most one of its fields is set.
 type Forward struct {
 	Kafka *KafkaForward
 	NATS  *NATSForward
@@ -32,11 +33,17 @@ type KafkaForward struct {
 
 // NATSForward is a subject for dead letters.
 type NATSForward struct {
-	URL        string // Empty for the embedded server.
-	Security   []nats.Option
-	Domain     string // The JetStream domain in which streams are looked up, if any.
-	APIPrefix  string // In place of Domain, the subject under which JetStream's API is imported.
-	Subject    string
-	AtMostOnce bool   // No stream is asked to confirm them.
-	Avoid      string // A stream that the pipeline reads whole, so that must not store Subject.
+	// URL is empty for the embedded server.
+	URL      string
+	Security []nats.Option
+	// Domain is the JetStream domain in which streams are looked up, if any.
+	Domain string
+	// APIPrefix, in place of Domain, is the subject under which JetStream's API is imported.
+	APIPrefix string
+	Subject   string
+	// AtMostOnce publishes the letters without waiting for a stream to confirm them.
+	AtMostOnce bool
+	// Avoid names a stream that the pipeline reads whole. It must not store Subject, or each letter
+	// would be read again.
+	Avoid string
 }

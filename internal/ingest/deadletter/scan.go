@@ -8,7 +8,8 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// scan calls visit with each row that is read, which includes all that match the filter.
+// scan calls visit with each row that is read. The filter only skips ranges, so visit sees every row
+// that matches and may see others.
 func scan(ctx context.Context, table *mergetree.Table, o mergetree.ScanOptions, visit func(c []*column.Vector, row int) error) error {
 	planned, err := table.Scan(o)
 	if err != nil {
@@ -22,7 +23,8 @@ func scan(ctx context.Context, table *mergetree.Table, o mergetree.ScanOptions, 
 	})
 }
 
-// between is the filter of an integer column from low to high, both included.
+// between is a [mergetree.Filter] for the rows in which an integer column is from low to high, both
+// included.
 type between struct {
 	column    string
 	low, high int64

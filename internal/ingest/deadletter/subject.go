@@ -17,15 +17,16 @@ import (
 	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
-// subject is the outlet to NATS.
+// subject is the outlet that publishes letters to a NATS subject.
 type subject struct {
 	NATSForward
 	pipeline string
 	embedded nats.InProcessConnProvider
 
-	conn      *nats.Conn
-	js        jetstream.JetStream
-	connected bool // Whether a connection has ever been made.
+	conn *nats.Conn
+	js   jetstream.JetStream
+	// connected is set once a connection has been made, which proves the TLS options right.
+	connected bool
 }
 
 func (s *subject) check(ctx context.Context) error {
@@ -41,13 +42,15 @@ func (s *subject) check(ctx context.Context) error {
 	return s.describe(err)
 }
 
-// connect makes each connection anew, so that each failure has its cause.
+// connect opens a connection unless one is up. The client's own reconnecting is off, so that each
+// failed attempt returns its cause.
 func (s *subject) connect(ctx context.Context) (err error) {
 	if s.conn != nil && s.conn.IsConnected() {
 		return nil
 	}
+	// The error handler does nothing, because the errors are read from LastError.
 	options := append([]nats.Option{nats.Name("mergesink"), nats.NoReconnect(), connect.NATSDialer(ctx),
-		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})}, s.Security...) // LastError has them.
+		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})}, s.Security...)
 	if s.URL == "" {
 		options = append(options, nats.InProcessServer(s.embedded))
 	}
@@ -63,6 +66,8 @@ func (s *subject) connect(ctx context.Context) (err error) {
 // JetStream's codes for a message past its stream's max_msg_size, and for headers past 64 KiB.
 const messageTooLarge, headersTooLarge = 10054, 10097
 
+// describe turns a publish error into errTooLarge, or adds the subject and the server's last error to
+// it.
 func (s *subject) describe(err error) error {
 	refusal, _ := errors.AsType[*jetstream.APIError](err)
 	switch {
@@ -77,7 +82,8 @@ func (s *subject) describe(err error) error {
 // lookupTimeout bounds the question that explainUnanswered asks, which may go unanswered too.
 const lookupTimeout = 2 * time.Second
 
-// explainUnanswered says why no stream took a letter: there is none, or it is between leaders.
+// explainUnanswered returns why no stream confirmed a letter: either no stream stores the subject, or
+// the stream has no leader.
 func (s *subject) explainUnanswered(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
@@ -88,7 +94,8 @@ func (s *subject) explainUnanswered(ctx context.Context) error {
 	case errors.Is(err, jetstream.ErrStreamNotFound), errors.Is(err, nats.ErrNoResponders):
 		return fmt.Errorf(`no NATS stream stores %q; create one, or set "at_most_once: true" under "dead_letters" to publish without one`, s.Subject)
 	}
-	s.close() // The connection would remember a refusal of the question for good.
+	// If the server refused the lookup, this connection would keep reporting that refusal.
+	s.close()
 	return fmt.Errorf("no NATS stream answers for %q: either none stores it, or that stream has no leader", s.Subject)
 }
 
@@ -97,7 +104,8 @@ func (s *subject) send(ctx context.Context, letters []letter) []error {
 	for i, l := range letters {
 		confirmations[i] = s.publish(ctx, s.message(l))
 	}
-	flushErr := cmp.Or(s.conn.FlushWithContext(ctx), s.conn.LastError()) // A refusal comes before the flush ends.
+	// The server reports a refused publish before it answers the flush.
+	flushErr := cmp.Or(s.conn.FlushWithContext(ctx), s.conn.LastError())
 	errs := make([]error, len(letters))
 	for i, confirmed := range confirmations {
 		errs[i] = s.describe(flushErr)
@@ -112,12 +120,14 @@ func (s *subject) send(ctx context.Context, letters []letter) []error {
 		}
 	}
 	if flushErr != nil || ctx.Err() != nil {
-		s.close() // The connection would remember a refusal, and the unconfirmed, for good.
+		// This connection would keep its last error and its unconfirmed messages for ever, so the next
+		// round opens a new one.
+		s.close()
 	}
 	return errs
 }
 
-// publish returns what waits for the outcome.
+// publish sends m, and returns a function that waits for the outcome.
 func (s *subject) publish(ctx context.Context, m *nats.Msg) func() error {
 	if s.AtMostOnce {
 		err := s.conn.PublishMsg(m)
@@ -142,7 +152,8 @@ func (s *subject) publish(ctx context.Context, m *nats.Msg) func() error {
 // natsHeader matches the names that NATS can carry.
 var natsHeader = regexp.MustCompile(`^[\w.-]+$`)
 
-// message leaves out the original's "Nats-" headers, which the server would obey.
+// message converts a letter to a NATS message, with an ID by which JetStream can drop a repeat. It
+// leaves out the original's "Nats-" headers, because the server would obey them.
 func (s *subject) message(l letter) *nats.Msg {
 	m := &nats.Msg{Subject: s.Subject, Data: l.payload, Header: nats.Header{}}
 	for _, h := range l.headers {

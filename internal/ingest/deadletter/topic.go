@@ -20,14 +20,15 @@ import (
 const (
 	// defaultMaxBatch fits a payload of a mebibyte with its headers, for a topic that takes it.
 	defaultMaxBatch = 2 << 20
-	// safeRequest is a size that no broker hangs up on. Azure Event Hubs, the strictest, does so just
-	// under a mebibyte.
+	// safeRequest is a request size at which no known broker hangs up. The strictest, Azure Event
+	// Hubs, hangs up just under a mebibyte.
 	safeRequest = 512 << 10
 	// recordOverhead is more than the framing that Kafka adds to a letter and its usual headers.
 	recordOverhead = 64
 	// produceRetries is small, so that a failure shows in the status. The forwarder tries again later.
 	produceRetries = 3
-	// metadataPause lets those retries, each of which may wait for metadata, end within sendTimeout.
+	// metadataPause is the least time between metadata requests. Each retry of a produce may wait for
+	// metadata, and all of them must end within sendTimeout.
 	metadataPause = 250 * time.Millisecond
 )
 
@@ -40,7 +41,7 @@ var codecs = map[string]kgo.CompressionCodec{
 // errHungUp says that the broker closed the connection at every attempt, as some do at a large request.
 var errHungUp = errors.New("the broker hung up on each attempt")
 
-// topic is the outlet to Kafka.
+// topic is the outlet that writes letters to a Kafka topic.
 type topic struct {
 	KafkaForward
 	log     *slog.Logger
@@ -56,10 +57,12 @@ func newTopic(to KafkaForward, log *slog.Logger) *topic {
 	return &topic{KafkaForward: to, log: log, requestBytes: int(to.MaxBatch)}
 }
 
-// check asks for the topic, since a producer would wait out its timeout and then not say why.
+// check creates the client if necessary, and asks for the topic's metadata. A producer would only time
+// out on a missing topic, without saying why.
 func (t *topic) check(ctx context.Context) (err error) {
 	if t.client == nil {
-		// An idempotent producer cannot give up on a record that is under way.
+		// Idempotent writes are off, because an idempotent producer cannot give up on a record that is
+		// under way.
 		t.client, err = t.Client(kgo.DisableIdempotentWrite(), kgo.ProducerLinger(0), kgo.RecordRetries(produceRetries), kgo.WithHooks(&t.hangUps),
 			kgo.MetadataMinAge(metadataPause),
 			kgo.ProducerBatchMaxBytes(int32(t.MaxBatch)), kgo.ProducerBatchCompression(codecs[t.Compression]))
@@ -97,7 +100,8 @@ func (t *topic) describe(err error) error {
 // compression or size, send falls back and repeats the letters that failed.
 func (t *topic) send(ctx context.Context, letters []letter) []error {
 	errs := make([]error, len(letters))
-	pending := make([]int, len(letters)) // Indexes into letters.
+	// pending holds the indexes of the letters that are still to be sent.
+	pending := make([]int, len(letters))
 	for i := range pending {
 		pending[i] = i
 	}
@@ -118,7 +122,8 @@ func (t *topic) send(ctx context.Context, letters []letter) []error {
 		case t.fallBack(err, count, bytes):
 			pending = append(failed, pending...)
 		case errors.Is(err, errTooLarge):
-			errs[failed[0]] = err // The letter went alone, so the forwarder will cut it.
+			// The letter was sent alone and is too large, so the forwarder will send a stub.
+			errs[failed[0]] = err
 		default:
 			for _, i := range pending {
 				errs[i] = err
@@ -180,7 +185,8 @@ func (t *topic) produce(ctx context.Context, letters []letter, group []int, errs
 		records, index[r] = append(records, r), i
 	}
 	t.hangUps.reset()
-	stop := context.AfterFunc(ctx, t.client.Close) // Only that ends a request that is under way.
+	// Closing the client is the only way to end a request that is under way.
+	stop := context.AfterFunc(ctx, t.client.Close)
 	broken := false
 	for _, result := range t.client.ProduceSync(ctx, records...) {
 		err := result.Err
@@ -192,7 +198,9 @@ func (t *topic) produce(ctx context.Context, letters []letter, group []int, errs
 		broken = broken || err != nil && !errors.Is(err, errTooLarge)
 	}
 	if !stop() || broken {
-		t.close() // A client keeps to a topic's first ID, so would never see it recreated.
+		// A client keeps a topic's first ID, so only a new client would notice that the topic was
+		// recreated.
+		t.close()
 	}
 }
 
@@ -218,5 +226,6 @@ func (c *hangUpCounter) OnBrokerE2E(_ kgo.BrokerMetadata, key int16, e2e kgo.Bro
 
 func (c *hangUpCounter) reset() { c.lost.Store(0) }
 
-// everyAttempt tells a refusal from a broker that died, which takes no new connection to hang up on.
+// everyAttempt reports whether every attempt lost its connection. That shows a refusal, since a broker
+// that has died accepts no new connection to hang up on.
 func (c *hangUpCounter) everyAttempt() bool { return c.lost.Load() > produceRetries }

@@ -16,10 +16,12 @@ import (
 type strictBroker struct {
 	*kfake.Cluster
 
-	mu       sync.Mutex // Guards the fields below, which the broker's goroutine writes.
+	// mu guards the fields below, which the broker's goroutine writes.
+	mu       sync.Mutex
 	refusals int
-	largest  int // The largest request that it took, in bytes of batches.
-	gzipped  bool
+	// largest is the size of the batches in the largest request that the broker accepted.
+	largest int
+	gzipped bool
 }
 
 func newStrictBroker(t *testing.T) *strictBroker {

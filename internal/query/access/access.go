@@ -1,4 +1,5 @@
-// Package access says who a client is, and what it may do.
+// Package access identifies a client's user, says what the user may do, and slows down clients that
+// guess secrets.
 package access
 
 import (
@@ -7,10 +8,10 @@ import (
 	"slices"
 )
 
-// Role is what a user may do. Each includes those before it.
+// Role is what a user may do. Each role includes the lower ones.
 type Role int
 
-// The roles.
+// These are the roles, from lowest to highest.
 const (
 	Read Role = iota + 1
 	Write
@@ -19,7 +20,8 @@ const (
 
 func (r Role) String() string { return [...]string{"none", "read", "write", "admin"}[r] }
 
-// Digest stands for a secret. All have one length, so comparing them reveals nothing of it.
+// Digest is the hash of a secret. All digests have the same length, so the time of a comparison does
+// not reveal a secret's length.
 type Digest [sha256.Size]byte
 
 // DigestOf returns the digest of a secret.
@@ -27,14 +29,15 @@ func DigestOf(secret string) Digest { return sha256.Sum256([]byte(secret)) }
 
 func (d Digest) equals(other Digest) int { return subtle.ConstantTimeCompare(d[:], other[:]) }
 
-// User is one entry of "users".
+// User is one entry of "users" in the configuration.
 type User struct {
 	Name   string
 	Role   Role
 	Secret Digest
-	Token  bool // The secret is also good without the name.
+	// Token is set if the secret is also accepted without the user's name.
+	Token bool
 
-	// A user with either list may reach what it names, and nothing else.
+	// If Endpoints or Pipelines is not empty, the user may reach only what the two lists name.
 	Endpoints []string
 	Pipelines []string
 }
@@ -42,7 +45,7 @@ type User struct {
 // Limited reports whether the user is confined to some endpoints or pipelines.
 func (u *User) Limited() bool { return len(u.Endpoints)+len(u.Pipelines) > 0 }
 
-// Has reports whether the user has the whole of a role.
+// Has reports whether the user has a role, without being limited to some endpoints or pipelines.
 func (u *User) Has(role Role) bool { return u.Role >= role && !u.Limited() }
 
 // MayRead reports whether the user may call an endpoint.
@@ -55,7 +58,7 @@ func (u *User) MayPost(pipeline string) bool {
 	return u.Has(Write) || slices.Contains(u.Pipelines, pipeline)
 }
 
-// Users is all of them. It is replaced whole and never changed, so it needs no lock.
+// Users holds all configured users. It is replaced whole and never changed, so it needs no lock.
 type Users []User
 
 // ByPassword returns the user with a name and a password or token, or nil.
@@ -68,7 +71,8 @@ func (all Users) ByToken(token string) *User {
 	return all.find(token, func(u *User) bool { return u.Token })
 }
 
-// find compares with every secret, so that its time does not tell whether a user exists.
+// find returns the eligible user with the given secret, or nil. It compares with every user's secret,
+// so that the time it takes does not reveal whether a user exists.
 func (all Users) find(secret string, eligible func(*User) bool) (found *User) {
 	digest := DigestOf(secret)
 	for i := range all {

@@ -13,7 +13,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// ErrUnchecked marks a failure that may be due only to a value which stood in for a request's.
+// ErrUnchecked marks a failure of [Endpoint.Check] that may be caused only by the trial value of a
+// parameter that has no default.
 var ErrUnchecked = errors.New("cannot be checked in full until a request gives its parameters")
 
 // New returns the endpoint of a statement, without defaults or columns.
@@ -35,7 +36,8 @@ func New(name string, statement sql.Statement) (*Endpoint, error) {
 	return e, nil
 }
 
-// Check binds the query to the tables, and finds its columns.
+// Check binds the query to the tables, and sets Columns. It uses each parameter's default, or else its
+// Example.
 func (e *Endpoint) Check(tables map[string]*schema.Table) (err error) {
 	values, guessed := map[string]string{}, false
 	for _, p := range e.Parameters {
@@ -60,7 +62,8 @@ func mayDependOnValues(err error) bool {
 	return false
 }
 
-// Example returns a value of the parameter's type. A number is 1, which can divide and be a step.
+// Example returns a value of the parameter's type. For a number it is 1, because 0 would fail as a
+// divisor or a step.
 func (p *Parameter) Example() string {
 	v := column.NewVector(p.Type.WithNullable(false))
 	switch {

@@ -19,22 +19,25 @@ import (
 // Null is the value that makes a Nullable parameter NULL.
 const Null = `\N`
 
-// Set is endpoints by name. Neither it nor they change once it is built.
+// Set holds endpoints by name. Neither the set nor its endpoints change once it is built.
 type Set map[string]*Endpoint
 
-// Endpoint is one checked query.
+// Endpoint is a named query from the configuration, which clients call with values for its parameters.
 type Endpoint struct {
 	Name        string
 	Description string
 	Query       *sql.Query
-	Parameters  []*Parameter   // In the order of their first use.
-	Columns     []column.Field // Nil if they cannot be known without the parameters' values.
+	// Parameters is in the order of their first use in the query.
+	Parameters []*Parameter
+	// Columns is nil if the result's columns cannot be known without the parameters' values.
+	Columns []column.Field
 }
 
 // Parameter is a {name:Type} of an endpoint's query.
 type Parameter struct {
 	sql.Param
-	Default *string // Nil if every request must give a value.
+	// Default is nil if every request must give a value.
+	Default *string
 }
 
 // Find returns the endpoint of a name.
@@ -60,11 +63,13 @@ func (e *Endpoint) Parameter(name string) (*Parameter, error) {
 		cmp.Or(fault.Suggest(strings.TrimPrefix(name, query.ParameterPrefix), names), hint))
 }
 
-// Parse reads a value. Unlike that of a param_ setting, a text is taken as it is, without escapes.
+// Parse reads a request's value for the parameter. Unlike in a param_ setting, backslashes in a string
+// are not escapes.
 func (p *Parameter) Parse(value string) (*column.Vector, error) {
 	return query.ParseParameter(&p.Param, p.escape(value))
 }
 
+// escape converts a request's value to the escaped form that a param_ setting takes.
 func (p *Parameter) escape(value string) string {
 	if p.Type.Layout() == column.Nested || p.Type.Nullable && value == Null {
 		return value
@@ -72,7 +77,7 @@ func (p *Parameter) escape(value string) string {
 	return string(text.AppendEscaped(nil, []byte(value)))
 }
 
-// Call is an endpoint with a good value for each parameter.
+// Call is an endpoint with a valid value for each parameter.
 type Call struct {
 	endpoint *Endpoint
 	settings url.Values
@@ -96,6 +101,7 @@ func (e *Endpoint) Call(given url.Values) (Call, error) {
 	return c, nil
 }
 
+// choose returns the one value that a request gave for the parameter, or else the default.
 func (p *Parameter) choose(given []string) (string, error) {
 	switch {
 	case len(given) > 1:

@@ -9,6 +9,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
+// object is a JSON object in an OpenAPI document.
 type object = map[string]any
 
 func reference(component string) object { return object{"$ref": "#/components/" + component} }
@@ -44,7 +45,8 @@ func (e *Endpoint) resultSchema() object {
 	return object{"allOf": []object{reference("schemas/Result"), {"type": "object", "properties": object{"data": data}}}}
 }
 
-// describe has a nested value be a string, since no style of OpenAPI spells it as ClickHouse does.
+// describe returns the parameter's OpenAPI description. An array, tuple or map is described as a
+// string, because no parameter style of OpenAPI writes it as ClickHouse does.
 func (p *Parameter) describe() object {
 	schema := object{"type": "string"}
 	described := object{"name": p.Name, "in": "query", "required": p.Default == nil, "description": p.Type.String(), "schema": schema}
@@ -61,7 +63,8 @@ func (p *Parameter) describe() object {
 	return described
 }
 
-// inJSON returns a good value as its schema has it, or nil if JSON has no such value.
+// inJSON converts a parameter's value to the JSON type that its schema names. It returns nil if the
+// value is invalid or NULL, or JSON cannot express it.
 func (p *Parameter) inJSON(value string) any {
 	v, err := p.Parse(value)
 	if err != nil || v.IsNull(0) {
@@ -76,6 +79,8 @@ func (p *Parameter) inJSON(value string) any {
 	return json.RawMessage(written)
 }
 
+// record returns the schema of an object with the given fields. If a name repeats, its first field is
+// used.
 func record(fields []column.Field) object {
 	properties, required := object{}, []string{}
 	for _, f := range fields {

@@ -9,17 +9,19 @@ import (
 	"github.com/mergesink/mergesink/internal/query/flow"
 )
 
-// MaxResultBytes is more than a page can show. A result is held whole, since its tag is sent
-// first and several requests may read it.
+// MaxResultBytes bounds an endpoint's result, and is more than a web page can show. A result is held
+// whole in memory, because its ETag is sent first and several requests may read it.
 const MaxResultBytes = 16 << 20
 
-// afterData starts what follows the rows in the JSON format. No string holds a bare line break.
+// afterData is the text that follows the rows in the JSON format. It cannot occur inside a JSON
+// string, which has no bare line break.
 const afterData = "\n\t\"rows\": "
 
 // Result is the reply to a call, in ClickHouse's JSON format.
 type Result struct {
 	Body []byte
-	// Tag is a weak ETag of the columns and rows. The statistics after them differ at every run.
+	// Tag is a weak ETag of the columns and rows. It leaves out the statistics after them, which
+	// differ at every run.
 	Tag string
 
 	memory *flow.Holding
@@ -38,6 +40,7 @@ func (r *Result) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
+// seal sets Tag, once Body is complete.
 func (r *Result) seal() {
 	data := r.Body
 	if end := bytes.LastIndex(data, []byte(afterData)); end >= 0 {

@@ -11,33 +11,40 @@ import (
 
 // Engine is what a [Sharer] needs of the query engine.
 type Engine interface {
-	// Generation changes with every commit, before that is acknowledged.
+	// Generation changes with every commit, before the commit is acknowledged.
 	Generation() uint64
 	NewAccount() *flow.Account
 }
 
-// Sharer lets identical calls that overlap share one execution. A call joins only one that began
-// in the present generation: that one's snapshot has every commit that the caller can know of.
+// Sharer lets identical calls that overlap in time share one execution. A call joins only an execution
+// that began in the current generation, so the shared snapshot has every commit that the caller can
+// know of.
 type Sharer struct {
 	Engine Engine
 	Run    func(context.Context, Call, io.Writer) error
 
+	// mu guards running, and the callers count of each execution.
 	mu      sync.Mutex
 	running map[key]*execution
 }
 
+// key identifies the calls that may share an execution.
 type key struct {
-	endpoint   *Endpoint // Not its name, which a later set may give to another query.
+	// endpoint is a pointer and not a name, because a reload may give the name to another query.
+	endpoint   *Endpoint
 	values     string
 	generation uint64
 }
 
+// execution is one run of a query, shared by the calls that wait for its result.
 type execution struct {
-	callers int // Guarded by the sharer's mu.
+	// callers counts the calls that have joined and not left. The Sharer's mu guards it.
+	callers int
 	cancel  context.CancelFunc
 	memory  *flow.Account
 
-	done   chan struct{} // Closed once result and err are set.
+	// done is closed once result and err are set.
+	done   chan struct{}
 	result Result
 	err    error
 }
@@ -59,6 +66,7 @@ func (s *Sharer) Do(ctx context.Context, c Call, use func(*Result)) error {
 	return x.err
 }
 
+// join adds a caller to the running execution for k, and starts one if there is none.
 func (s *Sharer) join(ctx context.Context, k key, c Call) *execution {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -91,7 +99,8 @@ func (s *Sharer) execute(ctx context.Context, k key, x *execution, c Call) {
 	}
 }
 
-// leave has the last caller wait for the execution, so that none outlives the server's requests.
+// leave removes a caller from x. The last caller cancels the execution and waits for it, so that no
+// execution outlives the server's requests.
 func (s *Sharer) leave(k key, x *execution) {
 	s.mu.Lock()
 	x.callers--
@@ -107,7 +116,7 @@ func (s *Sharer) leave(k key, x *execution) {
 	}
 }
 
-// forget keeps later calls from joining x. The caller holds mu.
+// forget keeps later calls from joining x. The caller must hold s.mu.
 func (s *Sharer) forget(k key, x *execution) {
 	if s.running[k] == x {
 		delete(s.running, k)

@@ -120,7 +120,7 @@ func TestResultsAreBounded(t *testing.T) {
 	})
 }
 
-// The sharer's promise of read-your-writes rests on this.
+// A Sharer can promise read-your-writes only if every commit changes the generation.
 func TestEachWriteStartsAGeneration(t *testing.T) {
 	store, err := mergetree.Open(t.Context(), t.TempDir(), mergetree.Options{})
 	if err != nil {

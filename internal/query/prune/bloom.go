@@ -9,8 +9,9 @@ import (
 	"github.com/mergesink/mergesink/internal/store/skip"
 )
 
-// onBlooms tests predicates that require something to be present. A Bloom filter cannot show
-// that all rows have a value, so it is no use under NOT.
+// onBlooms compiles a predicate that requires a value to be present into a test of the index's Bloom
+// filters. It returns nil for a negated one, because a Bloom filter cannot show that all rows have a
+// value.
 func (x indexCompiler) onBlooms(n *expr.Node, value bool) summaryTest {
 	name := n.Func
 	if positive, ok := map[string]string{"notEquals": "equals", "notIn": "in", "notLike": "like"}[name]; ok {
@@ -54,7 +55,8 @@ func (x indexCompiler) onBlooms(n *expr.Node, value bool) summaryTest {
 	return x.onText(name, at, constant.Const)
 }
 
-// mapHas tests an index of a map's keys or values.
+// mapHas tests whether the map m may hold a constant. side is "mapKeys" or "mapValues", and the index
+// must cover that function of m.
 func (x indexCompiler) mapHas(side string, m *expr.Node, constant *column.Vector) summaryTest {
 	if items, err := expr.Call(side, m); err == nil && constant != nil && x.position(items) >= 0 {
 		return x.onItems("has", x.position(items), constant)
@@ -62,7 +64,8 @@ func (x indexCompiler) mapHas(side string, m *expr.Node, constant *column.Vector
 	return nil
 }
 
-// onMapValue tests m[key] = constant, unless that is also what a missing key gives.
+// onMapValue tests m[key] = constant. It returns nil if the constant is the default value, which a
+// missing key gives too.
 func (x indexCompiler) onMapValue(element, constant *expr.Node) summaryTest {
 	m, key, missing := element.Args[0], element.Args[1], column.NewVector(element.Type)
 	missing.AppendDefault()
@@ -73,6 +76,7 @@ func (x indexCompiler) onMapValue(element, constant *expr.Node) summaryTest {
 	return allOf([]summaryTest{x.mapHas("mapKeys", m, key.Const), x.mapHas("mapValues", m, constant.Const)})
 }
 
+// onItems tests has, hasAny or hasAll on the array that is the index's expression number at.
 func (x indexCompiler) onItems(name string, at int, constant *column.Vector) summaryTest {
 	hashes := x.equalTo(x.Exprs[at].Type.Elems[0])
 	if name == "has" {
@@ -92,6 +96,7 @@ func (x indexCompiler) onItems(name string, at int, constant *column.Vector) sum
 	}
 }
 
+// onText tests a search within a string, against an index of tokens or n-grams.
 func (x indexCompiler) onText(name string, at int, constant *column.Vector) summaryTest {
 	if x.Kind == skip.Values {
 		return nil
@@ -118,9 +123,11 @@ func (x indexCompiler) onText(name string, at int, constant *column.Vector) summ
 	return x.hasAny(at, [][]uint64{hashes})
 }
 
-// hasher returns the hashes that a filter holds if it has a value, or none if that cannot be told.
+// hasher returns the hashes that a Bloom filter must hold if it has the given value. It returns none
+// if the filter cannot rule the value out.
 type hasher = func(v *column.Vector, row int) []uint64
 
+// each returns the hashes of each row of v in [start, end). A NULL has none.
 func each(v *column.Vector, start, end int, hash hasher) (hashes [][]uint64) {
 	for row := start; row < end; row++ {
 		if v.IsNull(row) {
@@ -132,7 +139,7 @@ func each(v *column.Vector, start, end int, hash hasher) (hashes [][]uint64) {
 	return hashes
 }
 
-// whole hashes a value of the indexed type.
+// whole is the hasher for a whole value that has the indexed type.
 func (x indexCompiler) whole(v *column.Vector, row int) []uint64 {
 	if x.Kind == skip.Values {
 		return []uint64{skip.HashValue(v, row)}
@@ -141,7 +148,7 @@ func (x indexCompiler) whole(v *column.Vector, row int) []uint64 {
 	return x.AppendHashes(nil, skip.Text{Bytes: bytes.TrimRight(v.Bytes(row), "\x00"), Starts: true, Ends: true})
 }
 
-// equalTo hashes a constant as the value of type t that equals it.
+// equalTo returns a hasher that first converts a constant to the equal value of type t.
 func (x indexCompiler) equalTo(t *column.Type) hasher {
 	return func(v *column.Vector, row int) []uint64 {
 		value := exactly(expr.Constant(v.Slice(row, row+1)), t)
@@ -152,7 +159,8 @@ func (x indexCompiler) equalTo(t *column.Type) hasher {
 	}
 }
 
-// hasAny tests that the filter of an expression holds all the hashes of one of the alternatives.
+// hasAny tests whether the Bloom filter of the index's expression number at holds all hashes of at
+// least one alternative. It returns nil if an alternative has no hashes, and so cannot be ruled out.
 func (x indexCompiler) hasAny(at int, alternatives [][]uint64) summaryTest {
 	if slices.ContainsFunc(alternatives, func(hashes []uint64) bool { return len(hashes) == 0 }) {
 		return nil

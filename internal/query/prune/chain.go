@@ -8,19 +8,25 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// chain is functions of one argument, innermost first, that may be monotonic.
+// chain is a sequence of nested calls, innermost first, each with one operand that is not constant.
+// Where all the calls are monotonic, the chain maps a range of a key to a range of results.
 type chain []*step
 
 // step is one function of a chain.
 type step struct {
 	call, operand *expr.Node
-	always        expr.Direction // Unordered if it depends on the range.
+	// always is the direction in which the function is monotonic on every range. It is Unordered if
+	// the direction depends on the range.
+	always expr.Direction
 
+	// program evaluates the function on ends, which holds a range's bounds. Both are built on first
+	// use.
 	program *expr.Program
 	ends    *column.Block
 }
 
-// chainFrom returns the functions that make n of the expression with a key.
+// chainFrom returns the calls that lead from the expression whose Key is key up to n. It returns false
+// if n is not such a chain.
 func chainFrom(key string, n *expr.Node) (chain, bool) {
 	var steps chain
 	for ; n.Key() != key; n = n.Operand() {
@@ -33,8 +39,8 @@ func chainFrom(key string, n *expr.Node) (chain, bool) {
 	return steps, true
 }
 
-// image returns a range that holds the chain's value for everything in r but NULL, or false
-// if it cannot tell. The result is valid until the next call.
+// image returns a range that holds the chain's result for every value in r except NULL. It returns
+// false if it cannot tell. The range is valid until the next call.
 func (c chain) image(r mergetree.Range) (_ mergetree.Range, known bool) {
 	for _, s := range c {
 		r, known = s.image(r)
@@ -76,7 +82,7 @@ func (s *step) image(r mergetree.Range) (mergetree.Range, bool) {
 	return image, true
 }
 
-// evaluate returns the function's value at each end that r has, or nil if it fails there.
+// evaluate returns the function's value at each bound that r has, or nil if the function fails there.
 func (s *step) evaluate(r mergetree.Range) *column.Vector {
 	if s.program == nil && !s.compile() {
 		return nil
@@ -97,6 +103,7 @@ func (s *step) evaluate(r mergetree.Range) *column.Vector {
 	return values.Columns[0]
 }
 
+// compile builds the step's program, and reports whether it could.
 func (s *step) compile() bool {
 	field := column.Field{Name: "end", Type: s.operand.Type}
 	n, err := expr.Replace(s.call, func(n *expr.Node) *expr.Node {

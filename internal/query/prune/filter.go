@@ -1,9 +1,9 @@
 // Package prune tells a scan which ranges of keys a WHERE clause cannot match.
 //
-// A condition is true, false or NULL, and NOT swaps only the first two. So each part of it is
-// compiled to a test of one question: may it be true somewhere in this box, or, under a NOT,
-// may it be false? A test may say yes in doubt, but never no. A part that says nothing of the
-// keys has no test, and counts as yes.
+// A box is one range for each key column. A condition is true, false or NULL, and NOT swaps only true
+// and false. Each part of a condition is therefore compiled to a test of one question: may the part be
+// true somewhere in this box, or, under a NOT, may it be false? A test that is in doubt must answer
+// yes. A part that says nothing about the keys has a nil test, which counts as yes.
 package prune
 
 import (
@@ -14,12 +14,13 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// test reports whether something may hold for a row whose keys are in a box.
+// test reports whether a condition may have the wanted value for some row whose keys are in a box.
 type test = func(box []mergetree.Range) bool
 
 // Filter implements [mergetree.Filter]. Each test that it returns is for one goroutine.
 type Filter struct {
-	Indexes []*skip.Index // The table's skip indexes, if they are to be used.
+	// Indexes holds the table's skip indexes, if they are to be used.
+	Indexes []*skip.Index
 
 	where *expr.Node
 	keys  []*expr.Node
@@ -37,13 +38,15 @@ func (f *Filter) Ranges(keys []string) func(box []mergetree.Range) bool {
 // compiler makes tests for boxes of the keys with the given names.
 type compiler struct {
 	names []string
-	nodes []*expr.Node // Of whichever keys are known as more than names.
+	// nodes holds the keys' expressions, where they are known. With them, a condition on a column can
+	// be applied to a key that is derived from it.
+	nodes []*expr.Node
 }
 
 func (c compiler) mayBe(n *expr.Node, value bool) test { return mayBe(n, value, c.predicate) }
 
-// mayBe returns the test of whether a condition may have a value, or nil. It takes AND, OR and
-// NOT apart, and leaves the rest to predicate.
+// mayBe returns the test of whether the condition n may have the given value, or nil if nothing can be
+// ruled out. It handles constants, AND, OR and NOT, and leaves other nodes to predicate.
 func mayBe[T any](n *expr.Node, value bool, predicate func(*expr.Node, bool) func(T) bool) func(T) bool {
 	switch {
 	case n.Const != nil:
@@ -69,6 +72,7 @@ func mayBe[T any](n *expr.Node, value bool, predicate func(*expr.Node, bool) fun
 
 func isNil[T any](test func(T) bool) bool { return test == nil }
 
+// allOf returns a test that passes if all tests do. A nil test always passes. It may modify the slice.
 func allOf[T any](tests []func(T) bool) func(T) bool {
 	tests = slices.DeleteFunc(tests, isNil)
 	if len(tests) == 0 {
@@ -77,6 +81,8 @@ func allOf[T any](tests []func(T) bool) func(T) bool {
 	return func(v T) bool { return !slices.ContainsFunc(tests, func(test func(T) bool) bool { return !test(v) }) }
 }
 
+// anyOf returns a test that passes if any of the tests does. A nil test always passes, so it makes the
+// result nil.
 func anyOf[T any](tests []func(T) bool) func(T) bool {
 	if slices.ContainsFunc(tests, isNil) {
 		return nil
@@ -84,7 +90,8 @@ func anyOf[T any](tests []func(T) bool) func(T) bool {
 	return func(v T) bool { return slices.ContainsFunc(tests, func(test func(T) bool) bool { return test(v) }) }
 }
 
-// within returns the test of whether operand may lie in a set, or with inside false, outside it.
+// within returns the test of whether operand, with the calls in after applied to it, may lie inside s.
+// If inside is false, it tests whether the value may lie outside s.
 func (c compiler) within(operand *expr.Node, after chain, s set, inside bool) test {
 	var tests []test
 	for at, name := range c.names {
@@ -100,7 +107,8 @@ func (c compiler) within(operand *expr.Node, after chain, s set, inside bool) te
 	return allOf(tests)
 }
 
-// testKey tests the values that a chain of functions makes of one key.
+// testKey returns the test of whether steps, applied to the key at index at, may give a value inside
+// s, or outside s if inside is false.
 func testKey(at int, steps chain, s set, inside bool) test {
 	return func(box []mergetree.Range) bool {
 		values, known := steps.image(box[at])
@@ -108,14 +116,15 @@ func testKey(at int, steps chain, s set, inside bool) test {
 		case !known:
 			return true
 		case inside:
-			return s.meets(values)
+			return s.intersects(values)
 		default:
 			return !s.covers(values)
 		}
 	}
 }
 
-// derived tests a key that is a monotonic function of operand, which must lie in a set.
+// derived returns the test of whether operand may lie in s, for a key that is a monotonic function of
+// operand. It maps s through that function, and compares the result with the key.
 func (c compiler) derived(key, operand *expr.Node, s set) test {
 	at := slices.Index(c.names, key.Key())
 	if at < 0 {

@@ -47,7 +47,7 @@ func vector(t *testing.T, of *column.Type, values ...string) *column.Vector {
 func TestRangesThatAreSkipped(t *testing.T) {
 	const skip, keep, silent = "skip", "keep", "silent"
 	for _, c := range [][6]string{
-		// The type of x, the key, the condition, the key's range, and the outcome.
+		// Each case gives the type of x, the key, the condition, the key's range, and the outcome.
 		{"UInt32", "x", "x = 5", "6", "9", skip},
 		{"UInt32", "x", "x = 5", "5", "9", keep},
 		{"UInt32", "x", "x != 5", "5", "5", skip},

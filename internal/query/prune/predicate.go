@@ -22,13 +22,15 @@ func (c compiler) predicate(n *expr.Node, value bool) test {
 		return c.prefix(n, value == (n.Func != "notLike"))
 	case "isNull", "isNotNull":
 		return c.nullity(n.Args[0], value == (n.Func == "isNull"))
-	default: // A number is true unless it is zero.
+	// Any other node is a number, which is true unless it is zero.
+	default:
 		zero := column.NewVector(column.Of(column.UInt8))
 		zero.AppendWord(0)
 		return c.comparison("equals", n, expr.Constant(zero), !value)
 	}
 }
 
+// comparison tests a comparison between an operand and a constant, which may be on either side.
 func (c compiler) comparison(name string, operand, constant *expr.Node, value bool) test {
 	if operand.Const != nil {
 		mirrored := map[string]string{
@@ -53,7 +55,8 @@ func (c compiler) comparison(name string, operand, constant *expr.Node, value bo
 	return c.within(operand, nil, set{ranges: []mergetree.Range{r}, floats: operand.Type.Layout() == column.Floating}, value)
 }
 
-// exactly returns a constant as a value of t that compares with others as it does, or nil.
+// exactly converts a constant to type t. It returns nil unless the converted value compares with other
+// values just as the constant does.
 func exactly(constant *expr.Node, t *column.Type) *column.Vector {
 	from := constant.Type
 	alike := from.Kind == t.Kind || from.IsInteger() && t.IsNumber() || from.Kind == column.String && t.Kind == column.FixedString
@@ -70,8 +73,9 @@ func exactly(constant *expr.Node, t *column.Type) *column.Vector {
 	return converted.Const
 }
 
-// mixedComparison covers the likes of an integer key < 1.5. An inequality is itself a
-// monotonic function, so it is left to the expression engine, at the two ends of each range.
+// mixedComparison tests a comparison whose constant has no exact value in the operand's type, such as
+// an integer key < 1.5. An inequality is itself a monotonic function of its operand, so the expression
+// engine evaluates it at the two ends of each range.
 func (c compiler) mixedComparison(name string, operand, constant *expr.Node, value bool) test {
 	if name == "equals" {
 		halves := []test{c.mixedComparison("lessOrEquals", operand, constant, value), c.mixedComparison("greaterOrEquals", operand, constant, value)}
@@ -94,16 +98,19 @@ func (c compiler) mixedComparison(name string, operand, constant *expr.Node, val
 
 func isQuantity(t *column.Type) bool { return t.Layout() < column.Bytes || t.IsNumber() }
 
-// membership tests the fields of a tuple one by one, which can only show that it is absent.
+// membership tests IN, or NOT IN if present is false. The fields of a tuple are tested one by one,
+// which can prove only that the tuple is absent.
 func (c compiler) membership(n *expr.Node, present bool) test {
-	// A float is a member by its bits, so a range that holds only 0 may hold -0, which is not.
+	// IN compares floats by their bits. A range that holds only 0 may also hold -0, which is not a
+	// member, so NOT IN cannot rule it out.
 	if !present && (len(n.Args) > 1 || n.Args[0].Type.Layout() == column.Floating || n.Args[0].Type.Layout() == column.Nested) {
 		return nil
 	}
 	var tests []test
 	for i, operand := range n.Args {
 		if c.within(operand, nil, set{}, present) == nil {
-			continue // No key bears on it, so the members are not worth sorting.
+			// No key depends on this operand, so its members are not worth sorting.
+			continue
 		}
 		members := set{ranges: make([]mergetree.Range, n.Set[i].Len())}
 		for row := range members.ranges {
@@ -115,7 +122,8 @@ func (c compiler) membership(n *expr.Node, present bool) test {
 	return allOf(tests)
 }
 
-// prefix tests LIKE and startsWith by the range of strings that begin as they require.
+// prefix tests LIKE and startsWith against the range of strings that begin with the pattern's fixed
+// start.
 func (c compiler) prefix(n *expr.Node, matches bool) test {
 	operand, pattern := n.Args[0], n.Args[1].Const
 	if operand.Type.Kind != column.String && operand.Type.Kind != column.FixedString ||
@@ -155,8 +163,8 @@ func likeTexts(pattern []byte) [][]byte {
 	return texts
 }
 
-// fixedStart returns what every match of a LIKE pattern begins with, and whether every
-// string that begins so is a match.
+// fixedStart returns the text that every match of a LIKE pattern begins with. enough is set if every
+// string that begins with this text is a match.
 func fixedStart(pattern []byte) (start []byte, enough bool) {
 	texts := likeTexts(pattern)
 	wildcards := bytes.Repeat([]byte("%"), len(texts)-1)
@@ -174,7 +182,7 @@ func successor(start []byte) []byte {
 	return nil
 }
 
-// nullity tests IS NULL on a key, in whose order NULL comes last.
+// nullity tests IS NULL on a key, or IS NOT NULL if null is false. NULL sorts last in a key.
 func (c compiler) nullity(operand *expr.Node, null bool) test {
 	at := slices.Index(c.names, operand.Key())
 	if at < 0 {

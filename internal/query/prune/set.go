@@ -9,10 +9,11 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// set is the values that make a predicate true: one range, or sorted points.
+// set holds the values that make a predicate true, as either one range or a sorted list of points.
 type set struct {
 	ranges []mergetree.Range
-	// floats says that a range open at the top takes in NaN, which no comparison is true of.
+	// floats is set if the values are floats. A range with no upper bound then includes NaN, for which
+	// no comparison is true.
 	floats bool
 }
 
@@ -20,7 +21,7 @@ func point(v *column.Vector, row int) mergetree.Range {
 	return mergetree.Range{Low: v, High: v, LowRow: row, HighRow: row}
 }
 
-// sort orders points.
+// sort orders the set's ranges by their lower bounds.
 func (s set) sort() {
 	slices.SortFunc(s.ranges, func(a, b mergetree.Range) int { return column.Compare(a.Low, a.LowRow, b.Low, b.LowRow) })
 }
@@ -34,8 +35,8 @@ func (s set) candidate(r mergetree.Range) (mergetree.Range, bool) {
 	return s.ranges[at], true
 }
 
-// meets reports whether a value in r may be in s.
-func (s set) meets(r mergetree.Range) bool {
+// intersects reports whether a value in r may be in s.
+func (s set) intersects(r mergetree.Range) bool {
 	other, ok := s.candidate(r)
 	return ok && !below(r, other)
 }
@@ -50,7 +51,8 @@ func (s set) covers(r mergetree.Range) bool {
 		(other.High == nil || r.High != nil && inward(column.Compare(other.High, other.HighRow, r.High, r.HighRow), r.HighOpen, other.HighOpen))
 }
 
-// inward reports whether one end stays within another, given how far inside it lies.
+// inward reports whether a bound of an inner range lies within the same bound of an outer range.
+// distance is positive if it lies strictly inside, and zero if the two values are equal.
 func inward(distance int, innerOpen, outerOpen bool) bool {
 	return distance > 0 || distance == 0 && (innerOpen || !outerOpen)
 }
@@ -67,6 +69,7 @@ func below(a, b mergetree.Range) bool {
 // reachesNaN reports whether a range goes beyond the last number, to where NaN and NULL sort.
 func reachesNaN(r mergetree.Range) bool { return r.High == nil || isUnordered(r.High, r.HighRow) }
 
+// isUnordered reports whether a value is NULL or NaN.
 func isUnordered(v *column.Vector, row int) bool {
 	return v.IsNull(row) || v.Type.Layout() == column.Floating && math.IsNaN(v.Floats()[row])
 }

@@ -9,7 +9,8 @@ import (
 	"github.com/mergesink/mergesink/mergetree"
 )
 
-// summaryTest reports whether something may hold for a row that a skip index has summarised so.
+// summaryTest reports whether a condition may hold for any of the rows that a skip index's summary
+// describes.
 type summaryTest = func(summary *column.Block) bool
 
 // Summaries implements [mergetree.Filter].
@@ -22,7 +23,7 @@ func (f *Filter) Summaries(index string) func(summary *column.Block) bool {
 	case skip.MinMax:
 		return x.bounds(f.where)
 	case skip.Set:
-		// Taken whole, a condition also sees which values come together.
+		// Testing the whole condition at once also uses which values occur together in a row.
 		if whole := x.onRows(f.where, true); whole != nil {
 			return whole
 		}
@@ -32,13 +33,16 @@ func (f *Filter) Summaries(index string) func(summary *column.Block) bool {
 	}
 }
 
+// indexCompiler compiles conditions into tests of one skip index's summaries.
 type indexCompiler struct{ *skip.Index }
 
-// position returns which of the index's expressions n is, or -1.
+// position returns the index of n among the index's expressions, or -1.
 func (x indexCompiler) position(n *expr.Node) int {
 	return slices.IndexFunc(x.Exprs, func(e *expr.Node) bool { return e.Key() == n.Key() })
 }
 
+// bounds returns the test for a minmax index. It treats each expression's least and greatest value as
+// the range of a key.
 func (x indexCompiler) bounds(where *expr.Node) summaryTest {
 	c := compiler{nodes: x.Exprs}
 	for _, n := range x.Exprs {
@@ -56,7 +60,8 @@ func (x indexCompiler) bounds(where *expr.Node) summaryTest {
 	}
 }
 
-// onRows runs a condition itself on a set's rows, if it needs nothing but the index's expressions.
+// onRows returns a test that evaluates the condition n on the rows of a set index. It returns nil
+// unless n is deterministic and uses only the index's expressions.
 func (x indexCompiler) onRows(n *expr.Node, value bool) summaryTest {
 	covered := expr.Deterministic(n)
 	n, err := expr.Replace(n, func(n *expr.Node) *expr.Node {

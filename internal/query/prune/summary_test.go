@@ -38,7 +38,7 @@ func summarised(where *expr.Node, kind string, keys ...*expr.Node) func(rows *co
 func TestGranulesThatAreSkipped(t *testing.T) {
 	const skip, keep, silent = "skip", "keep", "silent"
 	for _, c := range [][5]string{
-		// The index, the type of x, its values, the condition, and the outcome.
+		// Each case gives the index, the type of x, its values, the condition, and the outcome.
 		{"minmax", "UInt8", "3;9", "x > 9", skip},
 		{"set", "UInt8", "3;9", "x % 3 != 0", skip},
 		{"set", "UInt8", "3;6;9;12", "x = 1", keep},
