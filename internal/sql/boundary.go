@@ -6,21 +6,30 @@ import "strings"
 // semicolon, or where the data of an INSERT starts. It looks at each byte once, however the
 // text is cut, which is why it follows quotes and comments itself instead of calling lex.
 type boundary struct {
-	at       int
-	quote    byte // The mark of the open quote.
-	escaped  bool
-	comments int  // Block comments that are open.
-	line     bool // In a comment that ends with its line.
-	previous byte // The byte before, if it may begin a mark of two.
+	// at is the offset of the next byte to look at.
+	at int
+	// quote is the character that opened the current quote, or 0 outside quotes.
+	quote byte
+	// escaped is set after a backslash inside a quote.
+	escaped bool
+	// comments counts the block comments that are open, since they nest.
+	comments int
+	// line is set inside a comment that ends with its line.
+	line bool
+	// previous is the last byte if it may begin a two-byte marker such as "/*", and otherwise 0.
+	previous byte
 
-	word   int // The length of the word that is being read.
+	// word is the length so far of the word that is being read.
+	word   int
 	parens int
 	state  insertState
-	data   bool // The end that was found is the start of data.
-	values bool // The rows of VALUES count as data.
+	// data reports that the end which find returned is the start of an INSERT's data.
+	data bool
+	// values makes the rows after VALUES count as data, not as part of the statement.
+	values bool
 }
 
-// insertState follows the words of INSERT INTO ... FORMAT name.
+// insertState records how far a statement has come through the words INSERT INTO table FORMAT name.
 type insertState uint8
 
 const (
@@ -31,11 +40,12 @@ const (
 	noData
 )
 
-// find continues in a text that has grown, and returns the offset after the statement.
+// find scans the bytes that text has gained since the last call. It returns the offset just after the
+// statement, once that is known.
 func (b *boundary) find(text string) (end int, found bool) {
 	for ; b.at < len(text); b.at++ {
 		c := text[b.at]
-		if b.hidden(c) {
+		if b.inQuoteOrComment(c) {
 			continue
 		}
 		if isWordByte(c) {
@@ -43,7 +53,7 @@ func (b *boundary) find(text string) (end int, found bool) {
 			continue
 		}
 		if b.word > 0 {
-			b.follow(text[b.at-b.word : b.at])
+			b.trackWord(text[b.at-b.word : b.at])
 			b.word = 0
 			if b.data {
 				return b.at, true
@@ -52,13 +62,13 @@ func (b *boundary) find(text string) (end int, found bool) {
 		if c == ';' {
 			return b.at + 1, true
 		}
-		b.symbol(c)
+		b.trackSymbol(c)
 	}
 	return 0, false
 }
 
-// hidden reports whether c belongs to a comment, or to a quote that is open.
-func (b *boundary) hidden(c byte) bool {
+// inQuoteOrComment consumes c, and reports whether it belongs to a comment or to an open quote.
+func (b *boundary) inQuoteOrComment(c byte) bool {
 	pair := [2]byte{b.previous, c}
 	b.previous = 0
 	switch mark := string(pair[:]); {
@@ -85,7 +95,9 @@ func (b *boundary) hidden(c byte) bool {
 	return true
 }
 
-func (b *boundary) symbol(c byte) {
+// trackSymbol consumes a byte that is not part of a word. A quoted name or a dot may belong to the table's
+// name.
+func (b *boundary) trackSymbol(c byte) {
 	switch c {
 	case '\'', '"', '`':
 		b.quote = c
@@ -103,11 +115,13 @@ func (b *boundary) symbol(c byte) {
 	}
 }
 
-func (b *boundary) follow(word string) {
+// trackWord advances b.state by one word. Words inside parentheses are ignored.
+func (b *boundary) trackWord(word string) {
 	if b.state == noData || b.parens > 0 {
 		return
 	}
-	switch word = strings.ToUpper(word); {
+	word = strings.ToUpper(word)
+	switch {
 	case b.state == atStart && word == "INSERT":
 		b.state = beforeTable
 	case b.state == beforeTable && (word == "INTO" || word == "TABLE"):

@@ -1,7 +1,8 @@
 package sql
 
-// ColumnName returns the name that ClickHouse gives the result column of e: its alias, or else
-// its text with operators as functions and inner aliases for what they name.
+// ColumnName returns the name that ClickHouse gives the result column of e. The name is the alias of e if
+// it has one. Otherwise it is the text of e, in which operators are written as functions and each aliased
+// part is replaced by its alias.
 func ColumnName(e Expr) string {
 	var w writer
 	w.columnName(e)

@@ -8,11 +8,12 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// Error is a refusal of some text, with its place. It comes wrapped in a [fault.Error], whose
-// code tells bad syntax from an unsupported feature, a bad type or a limit.
+// Error says what is wrong with a piece of SQL, and where. It comes wrapped in a [fault.Error], whose code
+// tells bad syntax from an unsupported feature, a bad type or an exceeded limit.
 type Error struct {
 	Position
-	Near    string // The text from there on, cut short; "" at the end.
+	// Near is the start of the text at Position. It is "" at the end of the input.
+	Near    string
 	Problem string
 }
 
@@ -23,9 +24,11 @@ func (e *Error) Error() string {
 	return fmt.Sprintf("%s (at line %d, column %d, near %q)", e.Problem, e.Line, e.Column, e.Near)
 }
 
-// Position is a place in a text. Offset counts bytes from 0; Line and Column, in characters, count from 1.
+// Position is a place in a text. Offset counts bytes from 0. Line and Column count from 1, and Column
+// counts characters.
 type Position struct{ Offset, Line, Column int }
 
+// origin returns the position of a text's first byte.
 func origin() Position { return Position{Line: 1, Column: 1} }
 
 // after returns the position that follows a text which starts at p.
@@ -38,13 +41,15 @@ func (p Position) after(text string) Position {
 	return p
 }
 
-// failure is an error whose line is not yet counted, as the parser may still try another reading.
+// failure is a parse error that has only a byte offset. Counting its line is put off, because the parser
+// may still drop the failure and try another rule.
 type failure struct {
 	code    fault.Code
 	offset  int
 	problem string
 }
 
+// locate turns f into an [Error]. The first byte of source is at the position start.
 func (f *failure) locate(source string, start Position) error {
 	line, _, _ := strings.Cut(source[f.offset:], "\n")
 	near := fmt.Sprintf("%.30s", strings.TrimSpace(line))

@@ -13,8 +13,8 @@ type Expr interface{ expr() }
 // negative), a float64 or a string. Arrays and tuples are calls, even of constants.
 type Literal struct {
 	Value any
-	// Digits is a float as it was written, for a Decimal to take exactly. It is kept where
-	// ClickHouse reads a number by its column's type: in VALUES, and after PARTITION.
+	// Digits holds a float as it was written, so that a Decimal can take its exact value. It is set only
+	// where ClickHouse reads a number by its column's type: in VALUES, and after PARTITION.
 	Digits string
 }
 
@@ -45,10 +45,12 @@ func (i *Ident) Name() string { return strings.Join(i.Parts, ".") }
 //	count(*)                     count()
 //	f(a) FILTER (WHERE b)        fIf(a, b)
 type Call struct {
-	Name     string
-	Params   []Expr // The first list of quantile(0.9)(x).
-	Args     []Expr
-	Distinct bool // count(DISTINCT x)
+	Name string
+	// Params is the first list of a parametric aggregate: the 0.9 of quantile(0.9)(x).
+	Params []Expr
+	Args   []Expr
+	// Distinct is set for a call such as count(DISTINCT x).
+	Distinct bool
 }
 
 // Lambda is `(x, y) -> body`.

@@ -16,14 +16,14 @@ func Format(e Expr) string {
 	return string(w.text)
 }
 
-// QuoteString returns s as a literal.
+// QuoteString returns s as a string literal, in single quotes and with escapes.
 func QuoteString(s string) string {
 	return string(append(text.AppendEscaped([]byte{'\''}, []byte(s)), '\''))
 }
 
 // QuoteName returns a name as SQL spells it: in backquotes, unless it is a word and no keyword.
 func QuoteName(name string) string {
-	if t := (token{kind: wordToken, text: name}); isWord(name) && !reserved.has(t) && !openers.has(t) {
+	if t := (token{kind: wordToken, text: name}); isWord(name) && !reserved.has(t) && !expressionKeywords.has(t) {
 		return name
 	}
 	return backquote(name)
@@ -35,9 +35,11 @@ func backquote(name string) string {
 	return "`" + strings.ReplaceAll(string(text.AppendEscaped(nil, []byte(name))), "`", "\\`") + "`"
 }
 
+// writer turns syntax trees back into SQL text.
 type writer struct {
-	text   []byte
-	params []*Param // Those written so far.
+	text []byte
+	// params collects the parameters that have been written, for [Params].
+	params []*Param
 }
 
 func (w *writer) write(pieces ...string) {
@@ -94,13 +96,15 @@ func (w *writer) expr(e Expr, level precedence) {
 	}
 }
 
+// levelOf returns how tightly e binds when it is written without parentheses.
 func levelOf(e Expr) precedence {
 	switch e := e.(type) {
 	case *Alias:
 		return aliasLevel
 	case *Lambda:
 		return lambdaLevel
-	case *Literal, *Star: // Neither takes a dot or a sign as it stands.
+	case *Literal, *Star:
+		// A literal or a star needs parentheses before a suffix such as [1], and after a minus sign.
 		return negateLevel
 	case *Call:
 		if op, ok := operatorOf(e); ok {
@@ -110,7 +114,8 @@ func levelOf(e Expr) precedence {
 	return postfixLevel
 }
 
-// spellings holds the operator by which [Format] writes a function. Those that read better as calls are left out.
+// spellings maps a function to the operator that [Format] writes for it. Functions that read better as
+// calls are left out.
 var spellings = func() map[string]operator {
 	byFunction := map[string]operator{}
 	for _, op := range slices.Backward(operators) {
@@ -123,6 +128,8 @@ var spellings = func() map[string]operator {
 	return byFunction
 }()
 
+// operatorOf returns the operator for a call, and whether the call's arguments allow it to be written that
+// way.
 func operatorOf(call *Call) (operator, bool) {
 	op, ok := spellings[call.Name]
 	if !ok || call.Distinct || len(call.Params) > 0 {
@@ -166,13 +173,12 @@ func (w *writer) function(call *Call) {
 		w.list("(", call.Params, ")")
 	}
 	w.write("(")
-	if call.Distinct {
-		w.write("DISTINCT ")
-	}
+	w.flag("DISTINCT ", call.Distinct)
 	w.list("", call.Args, ")")
 }
 
-// isSpecial reports whether a call would be read as another if its name were not in quotes.
+// isSpecial reports whether a call's name needs backquotes, because the parser would otherwise take it for
+// a special form and build another tree.
 func isSpecial(call *Call) bool {
 	switch strings.ToUpper(call.Name) {
 	case "CAST":
@@ -212,6 +218,8 @@ func (w *writer) literal(l *Literal) {
 	case float64:
 		start := len(w.text)
 		w.text = text.AppendFloat(w.text, value, 64)
+		// A float needs a point, or it would parse back as an integer. The letters cover exponents, inf
+		// and nan.
 		if !bytes.ContainsAny(w.text[start:], ".en") {
 			w.write(".")
 		}

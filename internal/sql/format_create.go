@@ -10,8 +10,8 @@ func (n TableName) Quoted() string {
 	return QuoteName(n.Database) + "." + QuoteName(n.Name)
 }
 
-// FormatTable is like [Format] for a table's own definition, with a line for each column and
-// clause. It leaves out how the table is to be made: IF NOT EXISTS, OR REPLACE and AS.
+// FormatTable returns the CREATE TABLE statement for c, with a line for each column and clause. It leaves
+// out IF NOT EXISTS, OR REPLACE and AS, which say how to create the table rather than what it is.
 func FormatTable(c *CreateTable) string {
 	const indent = "\n    "
 	var w writer
@@ -55,7 +55,7 @@ func FormatCodec(codec []*Call) string {
 	return string(w.text)
 }
 
-// FormatTTL returns what follows a table's TTL.
+// FormatTTL returns the text that follows the keyword TTL in a table's definition.
 func FormatTTL(rules []TTLRule) string {
 	var w writer
 	writeAll(&w, rules, ", ", func(r TTLRule) {
@@ -75,13 +75,8 @@ func (w *writer) tableClauses(c *CreateTable, separator string) {
 	writeAll(w, c.TableSettings, ", ", w.setting)
 }
 
-// bareClause writes an expression where an alias needs parentheses.
-func (w *writer) bareClause(keywords string, e Expr) {
-	if e != nil {
-		w.write(keywords)
-		w.expr(e, lambdaLevel)
-	}
-}
+// bareClause is like clause, for places where an alias must be in parentheses.
+func (w *writer) bareClause(keywords string, e Expr) { w.clauseAt(keywords, e, lambdaLevel) }
 
 func (w *writer) columnDef(def ColumnDef) {
 	w.write(backquote(def.Name))
@@ -94,6 +89,7 @@ func (w *writer) columnDef(def ColumnDef) {
 	w.bareClause(" TTL ", def.TTL)
 }
 
+// namedCall writes an engine, a codec or an index type, without parentheses if it has no arguments.
 func (w *writer) namedCall(call *Call) {
 	w.name(call.Name)
 	if len(call.Args) > 0 {

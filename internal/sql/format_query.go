@@ -20,9 +20,7 @@ func (w *writer) innerQuery(q *Query) {
 func (w *writer) selectQuery(s *Select) {
 	w.with(s)
 	w.write("SELECT ")
-	if s.Distinct {
-		w.write("DISTINCT ")
-	}
+	w.flag("DISTINCT ", s.Distinct)
 	w.list("", s.Columns, "")
 	if s.From != nil {
 		w.from(s.From)
@@ -53,16 +51,20 @@ func (w *writer) selectQuery(s *Select) {
 
 func (w *writer) setting(s Setting) { w.clause(QuoteName(s.Name)+" = ", s.Value) }
 
+// flag writes keywords if set is true.
 func (w *writer) flag(keywords string, set bool) {
 	if set {
 		w.write(keywords)
 	}
 }
 
-func (w *writer) clause(keywords string, e Expr) {
+// clause writes keywords and then e, or nothing if e is nil.
+func (w *writer) clause(keywords string, e Expr) { w.clauseAt(keywords, e, aliasLevel) }
+
+func (w *writer) clauseAt(keywords string, e Expr, level precedence) {
 	if e != nil {
 		w.write(keywords)
-		w.expr(e, aliasLevel)
+		w.expr(e, level)
 	}
 }
 
@@ -81,7 +83,8 @@ func (w *writer) with(s *Select) {
 }
 
 func (w *writer) from(from *From) {
-	switch w.write(" FROM "); {
+	w.write(" FROM ")
+	switch {
 	case from.Query != nil:
 		w.innerQuery(from.Query)
 	case from.Function != nil:

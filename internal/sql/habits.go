@@ -7,14 +7,9 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// A habit is another dialect's syntax, or a common slip, and what to write for it. Each phrase
-// starts at the token where the parser gives up, or at the one before.
-type habit struct {
-	phrases string // Parted by "|".
-	advice  string
-}
-
-var habits = []habit{
+// habits lists the syntax of other dialects and common slips, each with what to write instead. A phrase
+// starts at the token where the parser gave up, or at the token before.
+var habits = []advice{
 	{"& &", "write AND for &&"},
 	{"!= =|== =", "write != or = to compare"},
 	{"!", "write NOT for !"},
@@ -33,7 +28,7 @@ var habits = []habit{
 	{"AUTO_INCREMENT|UNIQUE|REFERENCES", "columns have no constraints or counters, so remove this"},
 }
 
-// habitHint ends a syntax error, or is "".
+// habitHint returns advice to append to a syntax error, or "" if it has none.
 func (p *parser) habitHint() string {
 	if p.failure != nil {
 		return ""
@@ -45,12 +40,8 @@ func (p *parser) habitHint() string {
 	}
 	for _, start := range []token{p.token, p.before()} {
 		ahead := parser{source: p.source, token: start}
-		for _, h := range habits {
-			for phrase := range strings.SplitSeq(h.phrases, "|") {
-				if ahead.at(phrase) {
-					return "; " + h.advice
-				}
-			}
+		if hint := ahead.adviceHere(habits); hint != "" {
+			return "; " + hint
 		}
 	}
 	return ""
@@ -64,10 +55,12 @@ func (p *parser) before() token {
 	return p.previous
 }
 
+// clauseWords lists the main clauses of a SELECT in the order in which they must come.
 var clauseWords = []string{"FROM", "WHERE", "GROUP BY", "HAVING", "ORDER BY", "LIMIT"}
 
-// leftoverHint says why a statement may have ended before its text did. A misspelt keyword passes
-// for an alias, and one after a comma for a column, so the cause is often a token back.
+// leftoverHint returns advice for text that is left over after a complete statement, or "". The cause is
+// often one token back: the parser takes a misspelt keyword for an alias, and a keyword after a comma for
+// a column.
 func (p *parser) leftoverHint() string {
 	if hint := p.habitHint(); hint != "" {
 		return hint
@@ -86,7 +79,7 @@ func (p *parser) leftoverHint() string {
 			continue
 		}
 		for _, clause := range clauseWords {
-			// One slip at most, or half of all aliases would be keywords.
+			// Only one typing slip is allowed, or many ordinary aliases would look like keywords.
 			if !t.is(clause) && fault.OneSlipApart(t.text, clause) {
 				return "; did you mean " + clause + ` for "` + t.text + `"?`
 			}

@@ -20,25 +20,28 @@ func newWordSet(words string) wordSet {
 func (s wordSet) has(t token) bool { return t.kind == wordToken && s[strings.ToUpper(t.text)] }
 
 var (
-	// reserved words are never bare names. Every other keyword may name a column.
+	// reserved holds the words that cannot be names without quotes. Every other keyword may name a column.
 	reserved = newWordSet("SELECT FROM WHERE PREWHERE HAVING UNION AS WHEN THEN ELSE")
-	// followers may come after an expression or a table, so they are not taken for an alias without AS.
-	followers = newWordSet(`ALL AND ANTI ANY ARRAY AS ASOF BETWEEN CROSS DIV EXCEPT FINAL FORMAT FROM FULL GLOBAL GROUP
+	// notAliases holds the keywords that may follow an expression or a table. They are never taken for an
+	// alias that is written without AS.
+	notAliases = newWordSet(`ALL AND ANTI ANY ARRAY AS ASOF BETWEEN CROSS DIV EXCEPT FINAL FORMAT FROM FULL GLOBAL GROUP
 		HAVING ILIKE IN INNER INTERSECT INTO IS JOIN LEFT LIKE LIMIT MOD NOT OFFSET ON OR ORDER PASTE PREWHERE QUALIFY
 		REGEXP RIGHT SAMPLE SELECT SEMI SETTINGS UNION USING WHERE WINDOW WITH`)
-	// openers mean something else where an expression starts.
-	openers = newWordSet("ALL CASE DISTINCT FALSE INF INFINITY INTERVAL NAN NOT NULL TRUE WITH")
+	// expressionKeywords holds the words that have a special meaning at the start of an expression.
+	expressionKeywords = newWordSet("ALL CASE DISTINCT FALSE INF INFINITY INTERVAL NAN NOT NULL TRUE WITH")
 )
 
-// refusal is the answer to syntax that ClickHouse has and this dialect has not.
-type refusal struct {
-	phrases string // Parted by "|".
+// advice pairs some syntax that this dialect lacks with a message that says what to write instead.
+type advice struct {
+	// phrases holds alternatives separated by "|", each in the form that [parser.at] takes.
+	phrases string
 	message string
 }
 
 const noJoins = "joins are not supported: filter with IN (SELECT ...), or add the columns before they are stored"
 
-var unsupportedClauses = []refusal{
+// unsupportedClauses lists the clauses that ClickHouse has and this dialect lacks.
+var unsupportedClauses = []advice{
 	{"JOIN|INNER|LEFT|RIGHT|FULL|CROSS|ASOF|SEMI|ANTI|PASTE|GLOBAL|ANY LEFT|ANY INNER|ANY RIGHT|ANY JOIN|ALL LEFT|ALL INNER|ALL JOIN", noJoins},
 	{"OVER|WINDOW|QUALIFY", "window functions are not supported: use GROUP BY, LIMIT BY or groupArray"},
 	{"WITH TOTALS|GROUPING SETS", "WITH TOTALS and GROUPING SETS are not supported: use WITH ROLLUP, or join the groupings with UNION ALL"},
@@ -54,7 +57,8 @@ var unsupportedClauses = []refusal{
 	{"EPHEMERAL", "EPHEMERAL columns are not supported: compute the value in a pipeline's select"},
 }
 
-var unsupportedStatements = []refusal{
+// unsupportedStatements lists the statements that ClickHouse has and this dialect lacks.
+var unsupportedStatements = []advice{
 	{"CREATE MATERIALIZED|CREATE VIEW|CREATE OR REPLACE VIEW", "views are not supported: declare a pipeline or an endpoint in the configuration; see docs/from-clickhouse.md"},
 	{"CREATE DATABASE|DROP DATABASE", `CREATE DATABASE and DROP DATABASE are not supported: all tables are in "default"`},
 	{"CREATE TEMPORARY", "temporary tables are not supported: use CREATE TABLE, or WITH name AS (SELECT ...)"},
@@ -65,17 +69,22 @@ var unsupportedStatements = []refusal{
 	{"BEGIN|COMMIT|ROLLBACK", "transactions are not supported: each statement commits by itself"},
 }
 
-// refuse fails if one of the refusals' phrases stands here.
-func (p *parser) refuse(refusals []refusal) {
-	if p.token.kind != wordToken {
-		return
-	}
-	for _, r := range refusals {
-		for phrase := range strings.SplitSeq(r.phrases, "|") {
+// adviceHere returns the message of the first entry with a phrase that starts at the current token, or "".
+func (p *parser) adviceHere(table []advice) string {
+	for _, a := range table {
+		for phrase := range strings.SplitSeq(a.phrases, "|") {
 			if p.at(phrase) {
-				p.unsupported(r.message)
+				return a.message
 			}
 		}
+	}
+	return ""
+}
+
+// refuse fails the parse if one of the unsupported phrases starts at the current token.
+func (p *parser) refuse(unsupported []advice) {
+	if message := p.adviceHere(unsupported); message != "" {
+		p.unsupported(message)
 	}
 }
 

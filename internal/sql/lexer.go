@@ -5,16 +5,19 @@ import (
 	"strings"
 )
 
+// tokenKind is the lexical class of a token. Keywords and unquoted names are both words.
 type tokenKind uint8
 
 const (
 	endToken tokenKind = iota
 	wordToken
-	nameToken // A name in quotes, which is never a keyword.
+	// nameToken is a name in double quotes or backquotes, which is never a keyword.
+	nameToken
 	stringToken
 	numberToken
 	symbolToken
-	unclosedToken // A quote or comment that runs to the end of the text.
+	// unclosedToken is a quote or a comment that runs to the end of the text.
+	unclosedToken
 )
 
 // token is a piece of the source, with its quotes and escapes as written.
@@ -26,13 +29,15 @@ type token struct {
 
 func (t token) end() int { return t.start + len(t.text) }
 
-// is reports whether t is a symbol, or a keyword in any letter case.
+// is reports whether t is the given symbol, or the given keyword in any letter case.
 func (t token) is(text string) bool {
 	return len(t.text) == len(text) && (t.kind == wordToken || t.kind == symbolToken) && strings.EqualFold(t.text, text)
 }
 
 func (t token) isName() bool { return t.kind == wordToken || t.kind == nameToken }
 
+// longSymbols lists the symbols of more than one byte. A symbol must come before any that is a prefix of
+// it.
 var longSymbols = []string{"<=>", "<=", ">=", "<>", "!=", "==", "||", "->", "::"}
 
 // lex returns the first token at or after an offset. It keeps no state, so the parser looks
@@ -63,7 +68,7 @@ func isDigit(c byte) bool { return c-'0' <= 9 }
 
 func isWordByte(c byte) bool { return isDigit(c) || c|0x20-'a' < 26 || c == '_' || c == '$' }
 
-// span returns the first offset from at whose byte is not in a class.
+// span returns the first offset, starting from at, whose byte does not satisfy in.
 func span(s string, at int, in func(byte) bool) int {
 	for at < len(s) && in(s[at]) {
 		at++
@@ -124,6 +129,7 @@ func commentSize(s string) int {
 	return 0
 }
 
+// lexQuoted measures the quoted token at the start of s. A backslash or a doubled quote escapes a quote.
 func lexQuoted(s string) (tokenKind, int) {
 	for i := 1; i < len(s); i++ {
 		switch {
@@ -138,7 +144,7 @@ func lexQuoted(s string) (tokenKind, int) {
 	return unclosedToken, len(s)
 }
 
-// startsFraction tells the dot of `.5` from that of `t.1`.
+// startsFraction reports whether a number such as `.5` starts at the offset. The dot of `t.1` starts none.
 func startsFraction(source string, at int) bool {
 	if source[at] != '.' || at+1 == len(source) || !isDigit(source[at+1]) {
 		return false
@@ -146,8 +152,8 @@ func startsFraction(source string, at int) bool {
 	return at == 0 || !isWordByte(source[at-1]) && strings.IndexByte(")]}`\"", source[at-1]) < 0
 }
 
-// numberSize takes all that could belong to a number; the parser says whether it is one.
-// After a dot it takes no fraction, so that `t.1.2` is two steps.
+// numberSize returns the length of the text that could belong to a number; the parser checks that it is
+// one. After a dot it takes no fraction, so that `t.1.2` is two field accesses.
 func numberSize(s string, afterDot bool) int {
 	size := span(s, 0, isWordByte)
 	if afterDot || len(s) > 1 && s[1]|0x20 == 'x' {

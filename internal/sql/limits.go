@@ -2,7 +2,7 @@ package sql
 
 import "github.com/mergesink/mergesink/internal/base/fault"
 
-// Limits of one statement, not counting the data after INSERT ... FORMAT.
+// These constants limit one statement. The data after INSERT ... FORMAT does not count.
 const (
 	// MaxBytes is 64 times ClickHouse's default, for the long IN lists that dashboards send.
 	MaxBytes = 16 << 20
@@ -16,8 +16,9 @@ const (
 	maxRecursion = 3 * MaxDepth
 )
 
-// extent is the depth of a tree, and its nodes as a walk meets them: BETWEEN shares its left
-// side, so a short text can spell a tree that is exponentially larger.
+// extent is the size of a syntax tree: its depth, and the number of nodes that a walk visits. A shared
+// subtree counts each time. BETWEEN shares its left side, so a short text can make a walk exponentially
+// long.
 type extent struct{ depth, nodes int }
 
 // enter counts a level of recursion, which the caller ends with leave.
@@ -39,7 +40,7 @@ func (p *parser) tooLong() {
 		"a statement may have at most %d tokens: split it, or send rows with INSERT ... FORMAT", MaxTokens)
 }
 
-// measured adds a finished expression to the extent of the query being parsed.
+// measured adds a finished expression to the extent of the current query, and returns the expression.
 func (p *parser) measured(e Expr) Expr {
 	p.measure(e, 1)
 	return e
@@ -68,6 +69,7 @@ func (p *parser) measure(e Expr, depth int) {
 	}
 }
 
+// include adds part to the extent of the current query, and fails the parse if that exceeds a limit.
 func (p *parser) include(part extent) {
 	p.extent = extent{max(p.extent.depth, part.depth), p.extent.nodes + part.nodes}
 	if p.extent.depth > MaxDepth {
@@ -77,8 +79,9 @@ func (p *parser) include(part extent) {
 	}
 }
 
-// apart parses a query and records its extent, for whatever holds the query to include.
-func (p *parser) apart(parse func() *Query) *Query {
+// measureQuery runs parse with an extent of its own, and records the result in p.extents. The caller adds
+// it to the enclosing query later, when it knows how deep the subquery lies.
+func (p *parser) measureQuery(parse func() *Query) *Query {
 	outer := p.extent
 	p.extent = extent{}
 	q := parse()

@@ -8,11 +8,12 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// longestIdentifier keeps a parameter that is used many times from swelling a statement.
+// longestIdentifier bounds the value of an Identifier parameter, in bytes. Without a bound, a parameter
+// that is used many times could make a short statement huge.
 const longestIdentifier = 255
 
-// Identifiers gives the values of {name:Identifier} parameters. Each becomes one name, whatever
-// it holds. Where it is nil, they are refused.
+// Identifiers looks up the value of a {name:Identifier} parameter. The value becomes exactly one name,
+// whatever characters it holds. A parser with nil Identifiers refuses such parameters.
 type Identifiers func(parameter string) (string, bool)
 
 // Params returns each use of a parameter in a query and its subqueries.
@@ -22,7 +23,7 @@ func Params(q *Query) []*Param {
 	return w.params
 }
 
-// ErrUnset is the error of a parameter that has no value.
+// ErrUnset returns the error for a parameter that has no value.
 func ErrUnset(name string) error {
 	return fault.New(fault.UnknownQueryParameter,
 		"parameter %.80q has no value: give it one with param_%.80[1]s in the URL, SET param_%.80[1]s or --param", name)
@@ -36,6 +37,7 @@ func SettingText(value Expr) string {
 	return quotedText(value)
 }
 
+// quotedText writes a value with its strings in quotes. A call must be an array, a tuple or a map.
 func quotedText(value Expr) string {
 	call, ok := value.(*Call)
 	if !ok {

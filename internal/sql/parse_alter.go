@@ -10,6 +10,7 @@ func (p *parser) alter() Statement {
 	return &Alter{Table: p.tableName(), Actions: list(p, p.action)}
 }
 
+// action reads one action of ALTER TABLE.
 func (p *parser) action() Action {
 	switch {
 	case p.accept("ADD COLUMN"):

@@ -7,7 +7,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// call reads a function's call. A name in quotes is never a special form.
+// call reads a function call. A name in quotes never starts a special form such as CAST(x AS T).
 func (p *parser) call() Expr {
 	plain := p.token.kind == wordToken
 	call := &Call{Name: p.name("a function's name")}
@@ -42,8 +42,8 @@ func (p *parser) arguments(call *Call) {
 	call.Args = listUntil(p, ")", p.argument)
 }
 
-// specialForm reads the calls that have keywords between their arguments. If the call turns
-// out to be an ordinary one it returns nil, having read either nothing or all of its arguments.
+// specialForm reads a call that has keywords between its arguments, such as CAST(x AS T). It returns nil
+// for an ordinary call. It has then either read nothing, or read all the arguments into call.Args.
 func (p *parser) specialForm(call *Call) Expr {
 	switch name := strings.ToLower(call.Name); {
 	case p.at(")") || p.at("DISTINCT"):
@@ -63,10 +63,7 @@ func (p *parser) specialForm(call *Call) Expr {
 
 // otherArguments completes an ordinary call whose first argument has been read.
 func (p *parser) otherArguments(call *Call, first Expr) {
-	if p.accept("AS") {
-		first = &Alias{Expr: first, Name: p.name("an alias")}
-	}
-	call.Args = []Expr{first}
+	call.Args = []Expr{p.withAlias(first)}
 	if p.accept(",") {
 		call.Args = append(call.Args, listUntil(p, ")", p.argument)...)
 	} else {
@@ -74,6 +71,8 @@ func (p *parser) otherArguments(call *Call, first Expr) {
 	}
 }
 
+// cast reads the arguments of CAST. AS introduces an alias, not the type, if a second AS or a comma
+// follows the name after it.
 func (p *parser) cast(call *Call) Expr {
 	value := p.expr()
 	if p.at("AS") && p.following(p.peek()).is("AS") {
@@ -89,6 +88,7 @@ func (p *parser) cast(call *Call) Expr {
 	return p.castTo(value)
 }
 
+// substring reads the arguments of SUBSTRING(s FROM start FOR length), or those of an ordinary call.
 func (p *parser) substring(call *Call) Expr {
 	value := p.expr()
 	if !p.accept("FROM") {
@@ -103,6 +103,7 @@ func (p *parser) substring(call *Call) Expr {
 	return result
 }
 
+// extract reads the arguments of EXTRACT(unit FROM time).
 func (p *parser) extract() Expr {
 	u, ok := findUnit(p.token.text)
 	if p.at("EPOCH") {
@@ -118,6 +119,7 @@ func (p *parser) extract() Expr {
 
 var trims = map[string]string{"LEADING": "trimLeft", "TRAILING": "trimRight", "BOTH": "trimBoth"}
 
+// trim reads the arguments of TRIM(LEADING 'x' FROM s) and its variants, or returns nil.
 func (p *parser) trim() Expr {
 	function, ok := trims[strings.ToUpper(p.token.text)]
 	if !ok {
@@ -130,7 +132,8 @@ func (p *parser) trim() Expr {
 	return NewCall(function, p.aliased(), characters)
 }
 
-// standardCall returns what ClickHouse makes of a call whose spelling is special, or else the call itself.
+// standardCall rewrites a call that has a special spelling, such as count(*), as ClickHouse does. It
+// returns any other call unchanged.
 func standardCall(call *Call) *Call {
 	if call.Distinct || call.Params != nil || len(call.Args) == 0 {
 		return call
@@ -211,6 +214,7 @@ func (p *parser) keywordExpr() Expr {
 	}
 }
 
+// cases reads the rest of a CASE expression.
 func (p *parser) cases() Expr {
 	call := NewCall("multiIf")
 	if !p.at("WHEN") {

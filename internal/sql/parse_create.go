@@ -5,7 +5,7 @@ import "github.com/mergesink/mergesink/column"
 // ParseEngine reads what follows `ENGINE =`, such as `SummingMergeTree(views)`.
 func ParseEngine(text string) (*Call, error) { return parseAll(text, origin(), (*parser).engine) }
 
-// ParseTTL reads what follows a table's TTL.
+// ParseTTL reads the rules that follow the keyword TTL in a table's definition.
 func ParseTTL(text string) ([]TTLRule, error) { return parseAll(text, origin(), (*parser).ttl) }
 
 func (p *parser) createTable() Statement {
@@ -13,7 +13,8 @@ func (p *parser) createTable() Statement {
 	p.expect("TABLE")
 	c.IfNotExists = p.accept("IF NOT EXISTS")
 	c.Table = p.tableName()
-	if p.accept("UUID") { // It names the table's folder on the server that printed it.
+	if p.accept("UUID") {
+		// The UUID is ignored: it names the table's folder on the server that printed the statement.
 		p.stringLiteral()
 	}
 	if p.accept("(") {
@@ -38,9 +39,11 @@ func (p *parser) createTable() Statement {
 
 func (p *parser) atAsQuery() bool { return p.at("AS SELECT") || p.at("AS WITH") || p.at("AS (") }
 
+// tableElement reads one item in the parentheses of CREATE TABLE: a column, an index or the primary key.
 func (p *parser) tableElement(c *CreateTable) {
 	var def ColumnDef
-	isColumn := func() bool { // These keywords may also name columns.
+	// INDEX, CONSTRAINT and PROJECTION may also be names of columns, so that reading is tried first.
+	isColumn := func() bool {
 		return p.try(func() bool { def = p.columnDef(); return p.at(",") || p.at(")") })
 	}
 	switch {
@@ -80,6 +83,7 @@ func (p *parser) tableClause(c *CreateTable) bool {
 	return true
 }
 
+// keyClause reads a clause such as ORDER BY into *key, and reports whether the clause was there.
 func (p *parser) keyClause(phrase string, key *Expr) bool {
 	if *key != nil && p.at(phrase) {
 		p.fail("%s is given twice", phrase)
@@ -139,6 +143,7 @@ func (p *parser) columnDef() ColumnDef {
 	}
 }
 
+// columnDefault reads a DEFAULT, MATERIALIZED or ALIAS clause, and reports whether there was one.
 func (p *parser) columnDefault(def *ColumnDef) bool {
 	for kind := Default; kind <= Aliased; kind++ {
 		if p.accept(kind.String()) {
@@ -149,6 +154,7 @@ func (p *parser) columnDefault(def *ColumnDef) bool {
 	return false
 }
 
+// nullable consumes the NULL after a column's type, and returns that type made Nullable.
 func (p *parser) nullable(t *column.Type) *column.Type {
 	nullable, err := column.ParseType("Nullable(" + t.String() + ")")
 	if err != nil {

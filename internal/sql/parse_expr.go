@@ -25,7 +25,7 @@ const (
 	postfixLevel
 )
 
-// operator is an infix or postfix operator. The first one of each function is how [Format] spells it.
+// operator describes one SQL operator and the function that it stands for.
 type operator struct {
 	phrase   string
 	function string
@@ -33,18 +33,24 @@ type operator struct {
 	form     form
 }
 
+// form says where an operator's operands stand, and which calls it becomes.
 type form uint8
 
 const (
-	binary  form = iota
-	chain        // One call takes all operands.
-	postfix      // There is no right side.
+	binary form = iota
+	// A chain, such as a AND b AND c, becomes one call with all the operands.
+	chain
+	// A postfix operator has no right side.
+	postfix
 	prefix
 	between
 	ternary
-	negated // Binary, and then NOT.
+	// A negated operator is a binary one whose result is wrapped in NOT.
+	negated
 )
 
+// operators lists the infix and postfix operators. The first entry for a function is how [Format] spells
+// it.
 var operators = []operator{
 	{"+", "plus", sumLevel, binary}, {"-", "minus", sumLevel, binary},
 	{"*", "multiply", productLevel, binary}, {"/", "divide", productLevel, binary},
@@ -60,21 +66,24 @@ var operators = []operator{
 	{"LIKE", "like", compareLevel, binary}, {"NOT LIKE", "notLike", compareLevel, binary},
 	{"ILIKE", "ilike", compareLevel, binary}, {"NOT ILIKE", "notILike", compareLevel, binary},
 	{"REGEXP", "match", compareLevel, binary},
-	{"NOT REGEXP", "match", compareLevel, negated}, // ClickHouse lacks it, yet Grafana sends it for !~.
+	// ClickHouse lacks NOT REGEXP, but Grafana sends it for !~.
+	{"NOT REGEXP", "match", compareLevel, negated},
 	{"IS NULL", "isNull", nullLevel, postfix}, {"IS NOT NULL", "isNotNull", nullLevel, postfix},
 	{"IS NOT DISTINCT FROM", "isNotDistinctFrom", nullLevel, binary}, {"IS DISTINCT FROM", "isDistinctFrom", nullLevel, binary},
 	{"BETWEEN", "and", betweenLevel, between}, {"NOT BETWEEN", "or", betweenLevel, between},
 	{"?", "if", ternaryLevel, ternary},
 }
 
-// clause reads a whole expression of a query's clause, where it may have an alias.
+// clause reads a top-level expression that may have an alias, and counts it against the limits.
 func (p *parser) clause() Expr { return p.measured(p.aliased()) }
 
-// bare reads a whole expression where AS has another meaning, or none.
+// bare is like clause, for places where AS cannot introduce an alias.
 func (p *parser) bare() Expr { return p.measured(p.expr()) }
 
-func (p *parser) aliased() Expr {
-	e := p.expr()
+func (p *parser) aliased() Expr { return p.withAlias(p.expr()) }
+
+// withAlias wraps e in an [Alias] if AS comes next.
+func (p *parser) withAlias(e Expr) Expr {
 	if p.accept("AS") {
 		return &Alias{Expr: e, Name: p.name("an alias")}
 	}
@@ -91,7 +100,8 @@ func (p *parser) expr() Expr {
 	return &Lambda{Params: params, Body: p.expr()}
 }
 
-// lambdaParams reads `x ->` or `(x, y) ->`, or else nothing.
+// lambdaParams reads `x ->` or `(x, y) ->`. It looks ahead first, and consumes nothing if no lambda starts
+// here.
 func (p *parser) lambdaParams() (params []string) {
 	last := p.token
 	if last.is("(") {
@@ -114,7 +124,7 @@ func (p *parser) lambdaParams() (params []string) {
 	return params
 }
 
-// operation reads operands joined by operators of a level or tighter.
+// operation reads operands joined by operators that bind at least as tightly as level.
 func (p *parser) operation(level precedence) Expr {
 	p.enter()
 	defer p.leave()
@@ -129,6 +139,7 @@ func (p *parser) operation(level precedence) Expr {
 	return left
 }
 
+// rightSide reads what follows the operator op, and returns the whole operation.
 func (p *parser) rightSide(left Expr, op operator) Expr {
 	switch op.form {
 	case postfix:
@@ -172,6 +183,7 @@ func (p *parser) unary() Expr {
 	}
 }
 
+// suffixes applies any [index], ::Type and .field that follow e.
 func (p *parser) suffixes(e Expr) Expr {
 	for {
 		switch {
@@ -229,7 +241,7 @@ func (p *parser) parenthesised() Expr {
 	}
 	first := p.argument()
 	if inner, ok := first.(*Subquery); ok && p.at("UNION") {
-		first = &Subquery{p.apart(func() *Query { return p.union(p.included(inner.Query).Selects) })}
+		first = &Subquery{p.measureQuery(func() *Query { return p.union(p.includeQuery(inner.Query).Selects) })}
 	}
 	if p.accept(",") {
 		return NewCall("tuple", append([]Expr{first}, listUntil(p, ")", p.aliased)...)...)
@@ -238,15 +250,15 @@ func (p *parser) parenthesised() Expr {
 	return first
 }
 
-// argument reads an item just inside parentheses, which then also serve a subquery.
+// argument reads an item directly inside parentheses. A subquery there needs no parentheses of its own.
 func (p *parser) argument() Expr {
 	if p.atQuery() {
-		return &Subquery{p.apart(p.query)}
+		return &Subquery{p.measureQuery(p.query)}
 	}
 	return p.aliased()
 }
 
-// braced reads a parameter or a map.
+// braced reads a parameter or a map, after the opening brace.
 func (p *parser) braced() Expr {
 	if p.token.kind != wordToken || !p.peek().is(":") {
 		pairs := listUntil(p, "}", func() []Expr {
@@ -275,6 +287,8 @@ func (p *parser) identifier() Expr {
 	return &Ident{parts}
 }
 
+// star reads the EXCEPT list that may follow `*`. An EXCEPT before SELECT is a set operation, and is left
+// unread.
 func (p *parser) star(table []string) Expr {
 	star := &Star{Table: table}
 	switch {

@@ -64,7 +64,7 @@ func (p *parser) intervalBody() Expr {
 			p.expected("a number and one unit, such as '2 hour'")
 		}
 		p.advance()
-		count = (&Literal{Value: value})
+		count = &Literal{Value: value}
 		if spelt {
 			return u.interval(count)
 		}

@@ -14,7 +14,8 @@ func (p *parser) number(sign string) Expr {
 		p.fail("this is not a number that a Float64 can hold; a name that starts with a digit needs backquotes")
 	}
 	written := p.advance().text
-	// As in ClickHouse, the digits go to the cast as text, so that no float rounds a Decimal.
+	// As in ClickHouse, a number before :: becomes a string, so that a cast to Decimal is not rounded
+	// through a float.
 	if p.at("::") && strings.Trim(written, "0123456789.eE+-") == "" {
 		return &Literal{Value: sign + written}
 	}
@@ -24,6 +25,8 @@ func (p *parser) number(sign string) Expr {
 	return &Literal{Value: value}
 }
 
+// numberValue converts a number's text to a uint64, or to an int64 if it is negative. A number that fits
+// neither becomes a float64.
 func numberValue(text string, negative bool) (value any, ok bool) {
 	text = strings.ReplaceAll(text, "_", "")
 	base := 10 // A leading zero does not mean octal.
@@ -70,7 +73,9 @@ func (p *parser) ratio() Ratio {
 }
 
 func (p *parser) rational() *big.Rat {
-	const longest = 40 // Twice the digits of any fraction that is accepted.
+
+	// longest is twice the digits of any fraction that is accepted, and bounds the work of big.Rat.
+	const longest = 40
 	if p.token.kind == numberToken && len(p.token.text) <= longest {
 		if r, ok := new(big.Rat).SetString(p.token.text); ok {
 			p.advance()

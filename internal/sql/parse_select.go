@@ -11,8 +11,8 @@ func (p *parser) query() *Query {
 	return p.union(p.unionMember())
 }
 
-// included counts a query that was parsed apart as one level below the current one.
-func (p *parser) included(q *Query) *Query {
+// includeQuery adds the extent that [parser.measureQuery] recorded for q to that of the current query.
+func (p *parser) includeQuery(q *Query) *Query {
 	p.include(p.extents[q])
 	return q
 }
@@ -20,7 +20,7 @@ func (p *parser) included(q *Query) *Query {
 // innerQuery reads a query and the parenthesis that closes it.
 func (p *parser) innerQuery() *Query {
 	defer p.expect(")")
-	return p.included(p.apart(p.query))
+	return p.includeQuery(p.measureQuery(p.query))
 }
 
 func (p *parser) unionMember() []*Select {
@@ -30,7 +30,8 @@ func (p *parser) unionMember() []*Select {
 	return []*Select{p.selectQuery()}
 }
 
-// union reads the members that follow the first. UNION DISTINCT applies to all that is left of it.
+// union reads the members of a union that follow selects. UNION DISTINCT removes the duplicates of
+// everything to its left, so those members are wrapped in SELECT DISTINCT *.
 func (p *parser) union(selects []*Select) *Query {
 	distinct := 0
 	for p.accept("UNION") {
@@ -105,7 +106,9 @@ func (p *parser) selectList(s *Select) {
 	if p.accept("DISTINCT ON (") {
 		s.LimitBy = &LimitBy{Limit: &Literal{Value: uint64(1)}, By: list(p, p.clause)}
 		p.expect(")")
-	} else if s.Distinct = p.accept("DISTINCT"); !s.Distinct {
+	} else if p.accept("DISTINCT") {
+		s.Distinct = true
+	} else {
 		p.accept("ALL")
 	}
 	s.Columns = []Expr{p.selectItem()}
@@ -116,7 +119,8 @@ func (p *parser) selectList(s *Select) {
 
 func (p *parser) selectItem() Expr {
 	e := p.expr()
-	if _, star := e.(*Star); !star || p.at("AS") { // APPLY and REPLACE are no aliases.
+	// A star takes no alias without AS, so that APPLY or REPLACE after it is reported as unsupported.
+	if _, star := e.(*Star); !star || p.at("AS") {
 		if name := p.alias(); name != "" {
 			e = &Alias{Expr: e, Name: name}
 		}
@@ -126,7 +130,7 @@ func (p *parser) selectItem() Expr {
 
 // alias reads an alias with or without AS, or returns "".
 func (p *parser) alias() string {
-	if p.accept("AS") || p.token.isName() && !followers.has(p.token) {
+	if p.accept("AS") || p.token.isName() && !notAliases.has(p.token) {
 		return p.name("an alias")
 	}
 	return ""
@@ -203,7 +207,7 @@ func (p *parser) groupBy(s *Select) {
 	}
 }
 
-// orderBy reads ALL as the positions of all the columns.
+// orderBy reads the items of ORDER BY. ALL becomes the positions of all the selected columns.
 func (p *parser) orderBy(columns []Expr) []Order {
 	if !p.at("ALL") {
 		return list(p, func() Order { return p.direction(p.clause()) })
@@ -224,16 +228,9 @@ func (p *parser) orderBy(columns []Expr) []Order {
 	return items
 }
 
-func isNamedAll(e Expr) bool {
-	switch e := e.(type) {
-	case *Alias:
-		return strings.EqualFold(e.Name, "all")
-	case *Ident:
-		return strings.EqualFold(e.Name(), "all")
-	}
-	return false
-}
+func isNamedAll(e Expr) bool { return strings.EqualFold(ColumnName(e), "all") }
 
+// direction reads the modifiers that follow the expression e in ORDER BY.
 func (p *parser) direction(e Expr) Order {
 	order := Order{Expr: e}
 	order.Descending = !p.accept("ASC", "ASCENDING") && p.accept("DESC", "DESCENDING")
@@ -244,6 +241,7 @@ func (p *parser) direction(e Expr) Order {
 	return order
 }
 
+// limits reads LIMIT ... BY and LIMIT, which look alike until the word BY.
 func (p *parser) limits(s *Select) {
 	s.Limit, s.Offset = p.limit()
 	if s.Limit != nil && s.LimitBy == nil && p.accept("BY") {
@@ -272,6 +270,7 @@ func (p *parser) optionalSettings() []Setting {
 	return nil
 }
 
+// setting reads `name = value`, and refuses a value that is not made of literals and parameters.
 func (p *parser) setting() Setting {
 	name := p.name("a setting's name")
 	p.expect("=")

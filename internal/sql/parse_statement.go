@@ -1,13 +1,14 @@
 package sql
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// wholeStatement reads a statement with its closing clauses.
+// wholeStatement reads a statement with the SETTINGS and FORMAT clauses that may end it.
 func (p *parser) wholeStatement() Statement {
 	s := p.statement()
 	out := s.Options()
@@ -19,6 +20,8 @@ func (p *parser) wholeStatement() Statement {
 	return s
 }
 
+// statementRules maps a statement's first keyword to the rule that reads the rest. Queries are handled
+// apart.
 var statementRules = map[string]func(*parser) Statement{
 	"ALTER":    (*parser).alter,
 	"CREATE":   (*parser).createTable,
@@ -45,17 +48,15 @@ func (p *parser) statement() Statement {
 		p.advance()
 		return rule(p)
 	}
-	known := []string{"SELECT", "WITH"}
-	for keyword := range statementRules {
-		known = append(known, keyword)
-	}
+	known := slices.AppendSeq([]string{"SELECT", "WITH"}, maps.Keys(statementRules))
 	p.fail("expected a statement such as SELECT, INSERT or CREATE TABLE%s", fault.Suggest(p.token.text, known))
 	return &Query{}
 }
 
 func (p *parser) dropTable() Statement {
 	p.expect("TABLE")
-	defer p.accept("SYNC", "NO DELAY") // Every drop is.
+	// SYNC and NO DELAY change nothing, because every drop is synchronous.
+	defer p.accept("SYNC", "NO DELAY")
 	return &DropTable{IfExists: p.accept("IF EXISTS"), Table: p.tableName()}
 }
 
@@ -90,7 +91,7 @@ func (p *parser) insert() Statement {
 	return s
 }
 
-// values reads rows, where the commas between them may be left out.
+// values reads the rows after VALUES. The commas between rows are optional.
 func (p *parser) values() [][]Expr {
 	rows := [][]Expr{}
 	p.keepDigits = true
@@ -150,7 +151,9 @@ func (p *parser) set() Statement { return &Set{Output{Settings: list(p, p.settin
 func (p *parser) use() Statement { return &Use{Database: p.name("a database's name")} }
 
 func (p *parser) show() Statement {
-	p.accept("EXTENDED") // It adds nothing in ClickHouse either.
+
+	// EXTENDED is ignored, as it is in ClickHouse.
+	p.accept("EXTENDED")
 	s, matched := &Show{Full: p.accept("FULL")}, "name"
 	switch {
 	case p.at("CREATE DATABASE") && p.following(p.peek()).isName() && p.accept("CREATE DATABASE"):

@@ -9,24 +9,31 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// parser is a recursive-descent parser. The first failure sticks and ends the input, so that
-// rules need no check after each step. Their results are never nil, but mean nothing after it.
+// parser is a recursive-descent parser. It keeps the first failure and then acts as if the input had
+// ended, so that rules need no error check after each step. After a failure, rules still return usable
+// nodes, but the nodes mean nothing.
 type parser struct {
-	source   string
-	token    token
-	previous token // For hints.
+	source string
+	token  token
+	// previous is the token before the current one. Only the hints in error messages use it.
+	previous token
 	failure  *failure
-	// keepDigits fills in [Literal.Digits].
+	// keepDigits makes the parser fill in [Literal.Digits].
 	keepDigits  bool
 	identifiers Identifiers
 
-	tokens    int
+	// tokens counts the tokens read, for [MaxTokens].
+	tokens int
+	// recursion is the current depth of nested rules, for maxRecursion.
 	recursion int
-	extent    extent
-	extents   map[*Query]extent
+	// extent is the size so far of the query that is being read.
+	extent extent
+	// extents holds the size of each finished subquery.
+	extents map[*Query]extent
 }
 
-// parseAll reads the whole of a text, which starts at a given position, by one rule.
+// parseAll applies one rule to source, and fails if any text is left over. Positions in errors count from
+// start.
 func parseAll[T any](source string, start Position, rule func(*parser) T) (result T, err error) {
 	if len(source) > MaxBytes {
 		return result, errTooLarge()
@@ -66,6 +73,7 @@ func (p *parser) peek() token { return p.following(p.token) }
 
 func (p *parser) following(t token) token { return lex(p.source, t.end()) }
 
+// failAt records a failure unless there is one already, and skips to the end of the input.
 func (p *parser) failAt(offset int, code fault.Code, format string, args ...any) {
 	if p.failure == nil {
 		p.failure = &failure{code, offset, fmt.Sprintf(format, args...)}
@@ -81,14 +89,15 @@ func (p *parser) fail(format string, args ...any) {
 	p.failWith(fault.Syntax, "syntax error: "+format, args...)
 }
 
-// expected fails, by name if what stands here is a feature that is not supported.
+// expected fails with "expected what". If an unsupported feature starts here, the error names the feature
+// instead.
 func (p *parser) expected(what string) {
 	p.refuse(unsupportedClauses)
 	p.fail("expected %s%s", what, p.habitHint())
 }
 
-// try runs a rule, and goes back if it fails or returns false. Tokens count each time that
-// they are read, so [MaxTokens] also bounds the work of going back.
+// try runs a rule, and backtracks if the rule fails or returns false. An exceeded limit is not undone.
+// Tokens count each time that they are read, so [MaxTokens] also bounds the work of backtracking.
 func (p *parser) try(rule func() bool) bool {
 	if p.failure != nil {
 		return false
@@ -105,7 +114,9 @@ func (p *parser) try(rule func() bool) bool {
 
 // at reports whether the next tokens are the keywords and symbols of a phrase, such as "ORDER BY".
 func (p *parser) at(phrase string) bool {
-	if p.token.text == "" || p.token.text[0]|0x20 != phrase[0]|0x20 { // Nearly every guess ends here.
+
+	// Comparing the first letter rules out nearly every phrase, without any lexing.
+	if p.token.text == "" || p.token.text[0]|0x20 != phrase[0]|0x20 {
 		return false
 	}
 	for t := p.token; ; t = p.following(t) {
@@ -117,7 +128,8 @@ func (p *parser) at(phrase string) bool {
 	}
 }
 
-// accept moves past the first of the phrases that stands here, if any does.
+// accept consumes the first of the phrases that starts at the current token, and reports whether there was
+// one.
 func (p *parser) accept(phrases ...string) bool {
 	for _, phrase := range phrases {
 		if p.at(phrase) {
@@ -170,6 +182,8 @@ func unquote(quoted string) string {
 	return string(content)
 }
 
+// name reads a name: a word, a quoted name or an Identifier parameter. what describes it for the error
+// message.
 func (p *parser) name(what string) string {
 	if p.atIdentifierParam() {
 		return p.identifierParam()
@@ -209,7 +223,8 @@ func (p *parser) stringLiteral() string {
 	return unquote(p.advance().text)
 }
 
-// columnType hands a word and its parentheses, without comments, to [column.ParseType].
+// columnType reads a type. It collects a word and the parentheses after it, drops comments, and leaves the
+// parsing to [column.ParseType].
 func (p *parser) columnType() *column.Type {
 	first := p.token
 	var name strings.Builder
@@ -218,7 +233,11 @@ func (p *parser) columnType() *column.Type {
 		if p.token.start > end {
 			name.WriteByte(' ')
 		}
-		depth += nesting(p.token)
+		if p.token.is("(") {
+			depth++
+		} else if p.token.is(")") {
+			depth--
+		}
 		end = p.token.end()
 		name.WriteString(p.advance().text)
 	}
@@ -228,16 +247,4 @@ func (p *parser) columnType() *column.Type {
 		return column.Of(column.Nothing)
 	}
 	return t
-}
-
-// nesting returns how a token changes the depth of parentheses.
-func nesting(t token) int {
-	switch {
-	case t.is("("):
-		return 1
-	case t.is(")"):
-		return -1
-	default:
-		return 0
-	}
 }

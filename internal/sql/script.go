@@ -23,6 +23,7 @@ func ReadWith(r io.Reader, identifiers Identifiers) (Statement, error) {
 	return readOne(script)
 }
 
+// readOne reads a script that must hold exactly one statement.
 func readOne(script *Script) (Statement, error) {
 	s, err := script.statement()
 	if errors.Is(err, io.EOF) {
@@ -44,22 +45,27 @@ func readOne(script *Script) (Statement, error) {
 	return nil, second.locate(source, start)
 }
 
-// Script reads statements between semicolons. It reads no further than each needs, so it suits a terminal.
+// Script reads statements that are separated by semicolons. It never waits for input beyond the current
+// statement, so it suits a terminal.
 type Script struct {
 	Identifiers Identifiers
 
-	input    *bufio.Reader
-	position Position // Of the next byte of input.
-	data     *inlineData
+	input *bufio.Reader
+	// position is the place of the next byte of input.
+	position Position
+	// data reads the data of the last INSERT. Next discards whatever the caller left unread.
+	data *inlineData
 
+	// streamValues treats the rows after VALUES as data, so that they are not parsed with the statement.
 	streamValues bool
-	atData       bool // The last statement ended where its data starts.
+	// atData reports that the last statement ended at the start of its data, not at a semicolon.
+	atData bool
 }
 
 // NewScript returns a script that reads from r.
 func NewScript(r io.Reader) *Script { return &Script{input: bufio.NewReader(r), position: origin()} }
 
-// Offset returns the bytes of input that the statements and data so far have taken.
+// Offset returns how many bytes of input the statements and their data have consumed so far.
 func (s *Script) Offset() int { return s.position.Offset }
 
 // Next returns the next statement, or [io.EOF] after the last. Positions in errors count from
@@ -96,10 +102,7 @@ func (s *Script) cut() (source string, start Position, err error) {
 	for {
 		start = s.position
 		source, err = s.readStatement()
-		if err != nil && !errors.Is(err, io.EOF) {
-			return "", start, err
-		}
-		if lex(source, 0).kind != endToken {
+		if (err == nil || errors.Is(err, io.EOF)) && lex(source, 0).kind != endToken {
 			return source, start, nil
 		}
 		if err != nil {
@@ -108,7 +111,8 @@ func (s *Script) cut() (source string, start Position, err error) {
 	}
 }
 
-// readStatement returns the text up to the end of a statement, or with [io.EOF] that of the input.
+// readStatement returns the text up to the end of the next statement. If the input ends first, it returns
+// the remaining text with [io.EOF].
 func (s *Script) readStatement() (string, error) {
 	var text []byte
 	b := boundary{values: s.streamValues}
@@ -137,7 +141,8 @@ func (s *Script) readStatement() (string, error) {
 // skip moves past bytes that were peeked at.
 func (s *Script) skip(peeked []byte) {
 	s.position = s.position.after(alias.String(peeked))
-	_, _ = s.input.Discard(len(peeked)) // They are in the buffer.
+	// Discard cannot fail, because the bytes are already in the buffer.
+	_, _ = s.input.Discard(len(peeked))
 }
 
 // skipToData moves past the blanks and the one line break after a format's name.
@@ -156,10 +161,14 @@ func (s *Script) skipToData() {
 
 // inlineData reads the data of an INSERT inside a script.
 type inlineData struct {
-	script  *Script
-	json    bool
-	line    []byte // What is left of the piece that was read last.
-	midLine bool   // That piece did not end its line.
+	script *Script
+	// json is set for the JSON formats, whose data may also end with a semicolon after a row.
+	json bool
+	// line is the unread rest of the last piece of input. A piece is a line, or a full buffer of a longer
+	// one.
+	line []byte
+	// midLine reports that the last piece did not reach the end of its line.
+	midLine bool
 	err     error
 }
 
@@ -175,6 +184,7 @@ func (d *inlineData) Read(p []byte) (int, error) {
 	return n, nil
 }
 
+// readLine reads the next piece into d.line, and sets d.err to [io.EOF] where the data ends.
 func (d *inlineData) readLine() {
 	whole := !d.midLine
 	d.line, d.err = d.script.input.ReadSlice('\n')

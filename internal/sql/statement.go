@@ -12,8 +12,10 @@ type Statement interface{ Options() *Output }
 
 // Output holds the FORMAT and SETTINGS clauses that may end any statement.
 type Output struct {
-	Format   string    // The result's format, or "".
-	Settings []Setting // For a query, those after FORMAT; the rest are in its selects.
+	// Format names the format of the result, or is "".
+	Format string
+	// Settings holds, for a query, only the settings after FORMAT. Each [Select] holds its own.
+	Settings []Setting
 }
 
 // Options returns the statement's closing clauses.
@@ -45,8 +47,10 @@ type Query struct {
 // Select is one SELECT. Absent clauses are nil. A union in parentheses is flattened into its
 // parent, and UNION DISTINCT is read as SELECT DISTINCT * over the union.
 type Select struct {
-	With       []*Alias // `WITH expr AS name`.
-	Tables     []CTE    // `WITH name AS (SELECT ...)`.
+	// With holds each `WITH expr AS name`.
+	With []*Alias
+	// Tables holds each `WITH name AS (SELECT ...)`.
+	Tables     []CTE
 	Distinct   bool
 	Columns    []Expr
 	From       *From
@@ -74,7 +78,7 @@ const (
 	Cube   Subtotals = "CUBE"
 )
 
-// CTE is a query named by WITH.
+// CTE is a common table expression: a query that WITH gives a name.
 type CTE struct {
 	Name  string
 	Query *Query
@@ -127,17 +131,20 @@ type CreateTable struct {
 	OrReplace   bool
 	Columns     []ColumnDef
 	Indexes     []IndexDef
-	Engine      *Call // Nil if none is named.
+	// Engine is nil if the statement names none.
+	Engine      *Call
 	PartitionBy Expr
 	OrderBy     Expr
 	PrimaryKey  Expr
 	SampleBy    Expr
 	TTL         []TTLRule
-	// TableSettings are the engine's, such as index_granularity.
+	// TableSettings holds the engine's settings, such as index_granularity.
 	TableSettings []Setting
 	Comment       string
-	Like          *TableName // `AS other`: take its columns, and its engine if none is named.
-	Query         *Query     // `AS SELECT ...`.
+	// Like is the table of `AS other`. It supplies the columns, and the engine if none is named.
+	Like *TableName
+	// Query is the query of `AS SELECT ...`.
+	Query *Query
 }
 
 // TTLRule deletes a row once the time Expr has come, if it meets Where, which may be nil.
@@ -159,10 +166,12 @@ func (k ColumnKind) String() string { return [...]string{"", "DEFAULT", "MATERIA
 
 // ColumnDef is a column in CREATE TABLE or ADD COLUMN.
 type ColumnDef struct {
-	Name    string
-	Type    *column.Type // Nil if it is left to Default.
-	Kind    ColumnKind
-	Default Expr // Nil for an ordinary column.
+	Name string
+	// Type is nil if the column takes the type of its Default.
+	Type *column.Type
+	Kind ColumnKind
+	// Default is the expression after DEFAULT, MATERIALIZED or ALIAS. It is nil for an ordinary column.
+	Default Expr
 	Comment string
 	Codec   []*Call
 	TTL     Expr
@@ -170,10 +179,11 @@ type ColumnDef struct {
 
 // IndexDef is `INDEX name expr TYPE type(args) GRANULARITY n`.
 type IndexDef struct {
-	Name        string
-	Expr        Expr
-	Type        *Call
-	Granularity uint64 // 1 if none is written.
+	Name string
+	Expr Expr
+	Type *Call
+	// Granularity is 1 if the statement gives none.
+	Granularity uint64
 }
 
 // DropTable is DROP TABLE.
@@ -193,10 +203,12 @@ type Truncate struct {
 // Insert is INSERT INTO. Exactly one of Values, Query and Data is set.
 type Insert struct {
 	Output
-	Table   TableName
-	Columns []string // Nil if none are listed.
-	Values  [][]Expr // The rows of VALUES. A nil item is the keyword DEFAULT.
-	Query   *Query
+	Table TableName
+	// Columns is nil if the statement lists none.
+	Columns []string
+	// Values holds the rows of VALUES. A nil item stands for the keyword DEFAULT.
+	Values [][]Expr
+	Query  *Query
 	// Data is the text after `FORMAT DataFormat`. In a script it is valid until the next statement is read.
 	Data       io.Reader
 	DataFormat string
@@ -288,10 +300,10 @@ type Explain struct {
 	Query *Query
 }
 
-// Set is SET. Its assignments are the Settings.
+// Set is the SET statement. Its assignments are in Output.Settings.
 type Set struct{ Output }
 
-// Use is USE.
+// Use is the USE statement, which names a database.
 type Use struct {
 	Output
 	Database string
@@ -315,7 +327,9 @@ type Show struct {
 	Kind  ShowKind
 	Full  bool
 	Table TableName
-	Where Expr // A condition on the rows; LIKE and its variants are turned into one.
+	// Where is a condition on the listed rows. The parser turns LIKE and its variants into such a
+	// condition.
+	Where Expr
 	Limit Expr
 }
 

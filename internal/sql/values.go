@@ -44,10 +44,10 @@ func cutRow(dst []byte, input *bufio.Reader) ([]byte, error) {
 			return dst, err
 		}
 		dst = append(dst, c)
-		if b.hidden(c) {
+		if b.inQuoteOrComment(c) {
 			continue
 		}
-		b.symbol(c)
+		b.trackSymbol(c)
 		if c == ')' && b.parens <= 0 {
 			return dst, nil
 		}
@@ -55,7 +55,7 @@ func cutRow(dst []byte, input *bufio.Reader) ([]byte, error) {
 	return dst, errTooLarge()
 }
 
-// nextValues reads what cutRow cut: a row, or what is left after the last.
+// nextValues parses one result of cutRow: a row, or the text that is left after the last row.
 func (p *parser) nextValues() [][]Expr {
 	p.accept(",")
 	rows := p.values()
@@ -72,7 +72,8 @@ func (p *parser) nextValues() [][]Expr {
 func CutOpenInsert(script string) (before, insert string) {
 	trimmed := strings.TrimRight(script, "; \t\r\n")
 	statements := NewScript(strings.NewReader(trimmed + "\n"))
-	statements.Identifiers = func(parameter string) (string, bool) { return parameter, true } // Any name will do.
+	// Identifier parameters may take any value here, since only the statements' ends matter.
+	statements.Identifiers = func(parameter string) (string, bool) { return parameter, true }
 	for {
 		start := statements.Offset()
 		statement, err := statements.Next()
@@ -84,7 +85,8 @@ func CutOpenInsert(script string) (before, insert string) {
 			return trimmed[:start], trimmed[start:] + "\n"
 		}
 		if ok && s.Data != nil {
-			_, _ = io.Copy(io.Discard, s.Data) // A string cannot fail.
+			// Reading from a string cannot fail.
+			_, _ = io.Copy(io.Discard, s.Data)
 		}
 	}
 }

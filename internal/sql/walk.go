@@ -23,8 +23,8 @@ func Walk(e Expr, visit func(Expr) bool) {
 	}
 }
 
-// Rewrite returns e with subtrees swapped, and leaves e as it is. It offers replace what [Walk]
-// would visit: a result that is not nil takes the subtree's place, and is not entered.
+// Rewrite returns a copy of e with some subtrees replaced. It calls replace for each expression that
+// [Walk] would visit. A result other than nil takes the place of that subtree, and is not visited further.
 func Rewrite(e Expr, replace func(Expr) Expr) Expr {
 	if e == nil {
 		return nil
@@ -52,7 +52,8 @@ func rewriteAll(list []Expr, replace func(Expr) Expr) []Expr {
 	return list
 }
 
-// Items returns the items of a tuple, nothing for nil, and any other expression alone.
+// Items returns the items of a tuple. It returns nothing for nil, and a list of just e for any other
+// expression.
 func Items(e Expr) []Expr {
 	if call, ok := e.(*Call); ok && call.Name == "tuple" {
 		return call.Args
