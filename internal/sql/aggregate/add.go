@@ -10,10 +10,12 @@ import (
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
-// AddRows adds src[rows[i]] to dst[groups[i]] for each i in turn, in dst's own type. Integers and
-// Decimals wrap at its width, and it returns how many additions did. NULLs are skipped, so a sum is
-// NULL only if all its terms are. The rows of a wide Decimal dst must have bytes of their own, as
-// appending gives them.
+// AddRows adds src[rows[i]] to dst[groups[i]] for each i in turn, in dst's own type. Integers and Decimals
+// wrap around at the width of that type, and AddRows returns how many additions wrapped. NULLs are
+// skipped, so a sum is NULL only if all its terms are.
+//
+// A wide Decimal is updated in place, so no two rows of dst may share their bytes. Rows that were appended
+// never do.
 func AddRows(dst *column.Vector, groups []uint32, src *column.Vector, rows []uint32) (wraps uint64) {
 	switch t := dst.Type; {
 	case t.Nullable || src.Type.Nullable || t.Width() != 8:
@@ -50,6 +52,7 @@ func addIntegers[T int64 | uint64](dst []T, groups []uint32, src []T, rows []uin
 	return wraps
 }
 
+// addRow is the general case of [AddRows]. It handles NULLs, narrow types and wide Decimals.
 func addRow(dst *column.Vector, group int, src *column.Vector, row int) (wrapped bool) {
 	if src.IsNull(row) {
 		return false
@@ -87,7 +90,7 @@ func addRow(dst *column.Vector, group int, src *column.Vector, row int) (wrapped
 	return carry != 0 || dst.Words[group] != sum
 }
 
-// CanWrap reports whether a folded column of type t holds sums of integers or Decimals.
+// CanWrap reports whether a column of type t holds sums of integers or Decimals when its rows are merged.
 func CanWrap(t *column.Type) bool {
 	function, _ := splitName(t.Function)
 	if t.Function != "" && !slices.Contains([]string{"sum", "sumWithOverflow", "sumMap", "avg"}, function) {
@@ -106,7 +109,7 @@ func putWide(b []byte, n int128.Int) {
 	binary.BigEndian.PutUint64(b[8:], n.Low)
 }
 
-// IsZero reports whether a sum counts as nothing. One that is Nullable does only when NULL.
+// IsZero reports whether a row holds an empty sum. That is zero, or for a Nullable vector only NULL.
 func IsZero(v *column.Vector, row int) bool {
 	switch layout := v.Type.Layout(); {
 	case v.Type.Nullable:

@@ -18,10 +18,11 @@ func bindGroupArray(c call) (*Function, error) {
 	}}, nil
 }
 
-// arrays keeps the first limit values of each group, in arrival order.
+// arrays is the kernel of groupArray. It keeps the first limit values of each group, in arrival order.
 type arrays struct {
 	lists
-	limit            int
+	limit int
+	// values has a row for each entry of lists. incoming holds the state that is being read.
 	values, incoming vectors
 	rows             []uint32
 }
@@ -35,6 +36,7 @@ func (k *arrays) Add(rows int, groups []uint32, args []*column.Vector) error {
 	return nil
 }
 
+// take selects a row for appending to k.values, unless its group is full.
 func (k *arrays) take(group uint32, row int) {
 	if int(k.counts[group]) < k.limit {
 		k.push(group)
@@ -53,12 +55,7 @@ func (k *arrays) read(group uint32, r *packed.Reader) {
 }
 
 func (k *arrays) AppendResults(dst *column.Vector) error {
-	for group := range k.counts {
-		if err := appendArray(dst, k.values, k.of(group)); err != nil {
-			return err
-		}
-	}
-	return nil
+	return k.eachGroup(func(group int) error { return appendArray(dst, k.values, k.of(group)) })
 }
 
 func (k *arrays) Size() int { return k.size() + k.values.size() + k.incoming.size() + 4*cap(k.rows) }
@@ -68,7 +65,8 @@ func (k *arrays) Reset() {
 	k.values.reset()
 }
 
-// appendArray appends one row to an Array or a Map: the given rows of a vector for each of its Elems.
+// appendArray appends one Array or Map to dst. Its items are the given rows of elems, which has a vector
+// for each of dst.Elems.
 func appendArray(dst *column.Vector, elems vectors, rows []uint32) error {
 	if len(rows) > column.MaxSpan {
 		return fault.New(fault.LimitExceeded, "an array may have at most %d items: use smaller groups", column.MaxSpan)
@@ -80,7 +78,7 @@ func appendArray(dst *column.Vector, elems vectors, rows []uint32) error {
 	return nil
 }
 
-// appendArrays appends one row to a Tuple of arrays: the given rows of a vector for each.
+// appendArrays appends one Tuple of arrays to dst. Array i holds the given rows of table[i].
 func appendArrays(dst *column.Vector, table vectors, rows []uint32) error {
 	for i, array := range dst.Elems {
 		if err := appendArray(array, table[i:i+1], rows); err != nil {
@@ -91,7 +89,8 @@ func appendArrays(dst *column.Vector, table vectors, rows []uint32) error {
 	return nil
 }
 
-// appendList writes the state that is the given rows of a table.
+// appendList serialises the given rows of a table as a count followed by the rows. It appends nothing if
+// there are no rows.
 func appendList(dst []byte, table vectors, rows []uint32) []byte {
 	if len(rows) > 0 {
 		dst = binary.AppendUvarint(dst, uint64(len(rows)))
@@ -102,9 +101,13 @@ func appendList(dst []byte, table vectors, rows []uint32) []byte {
 	return dst
 }
 
-// readList overwrites a table with what appendList wrote, and returns its number of rows.
+// readList overwrites a table with what appendList wrote, and returns its number of rows. A nil r stands
+// for an empty state, and has no rows.
 func readList(r *packed.Reader, table vectors) int {
 	table.reset()
+	if r == nil {
+		return 0
+	}
 	rows := r.Count(len(table))
 	for row := range rows {
 		if !r.Require(r.More()) {

@@ -17,6 +17,7 @@ func bindAvg(c call) (*Function, error) {
 	return &Function{Result: result, newKernel: func() kernel { return &averages{summer: c.summer(t), typ: t} }}, nil
 }
 
+// averages is the kernel of avg. It keeps a sum and a count for each group.
 type averages struct {
 	summer
 	counts counts

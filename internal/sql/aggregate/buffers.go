@@ -6,6 +6,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
+// groupOf returns the group of a row. A nil groups puts every row in group 0.
 func groupOf(groups []uint32, row int) uint32 {
 	if groups == nil {
 		return 0
@@ -21,7 +22,15 @@ func extend[T any](s []T, n int) []T {
 	return s
 }
 
-// appendItems appends the position of each element that the spans of a nested vector name.
+// fillSequence sets s to 0, 1, 2 and so on, and returns it.
+func fillSequence(s []uint32) []uint32 {
+	for i := range s {
+		s[i] = uint32(i)
+	}
+	return s
+}
+
+// appendItems appends the position of every element in the given spans of an array, a map or a tuple.
 func appendItems(dst []uint32, spans []uint64) []uint32 {
 	for _, span := range spans {
 		for item, end := column.Bounds(span); item < end; item++ {
@@ -31,7 +40,7 @@ func appendItems(dst []uint32, spans []uint64) []uint32 {
 	return dst
 }
 
-// vectors are the columns of one table.
+// vectors is an in-memory table: columns of equal length.
 type vectors []*column.Vector
 
 func newVectors(types []*column.Type) vectors {

@@ -6,11 +6,12 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// checkRows are tried together: enough to make the reset between them cheap, and few enough
-// that large states do not pile up.
+// checkRows is how many rows [Check] tries together. It is enough to make the reset between batches cheap,
+// and few enough that large states do not pile up.
 const checkRows = 64
 
-// NeedsCheck reports whether a column of type t can be given a value that would not fold.
+// NeedsCheck reports whether the function of a column of type t could fail on a value of the right type.
+// Such values should go through [Check] before they are stored.
 func NeedsCheck(t *column.Type) bool {
 	return t.Kind == column.AggregateFunction || takesArrays(t.Function)
 }
@@ -19,8 +20,9 @@ func takesArrays(function string) bool {
 	return strings.Contains(function, "Map") || strings.Contains(function, "Array")
 }
 
-// Check calls refuse for each row of v that the function of a column of type t would fail on.
-// The rows are states, or values of the [InputType], whose parallel arrays may differ in length.
+// Check calls refuse for each row of v on which the function of a column of type t would fail. The rows
+// are either states, which may be damaged, or values of the [InputType], whose parallel arrays may differ
+// in length.
 func Check(t *column.Type, v *column.Vector, refuse func(row int, err error)) error {
 	if v.Type.Kind != column.AggregateFunction && !takesArrays(t.Function) {
 		return nil
@@ -29,14 +31,14 @@ func Check(t *column.Type, v *column.Vector, refuse func(row int, err error)) er
 	if err != nil {
 		return err
 	}
-	s, groups := f.NewStates(), appendItems(nil, []uint64{column.Span(0, checkRows)})
+	s, groups := f.NewStates(), fillSequence(make([]uint32, checkRows))
 	for start := 0; start < v.Len(); start += checkRows {
 		end := min(start+checkRows, v.Len())
-		if try(s, groups, v.Slice(start, end)) == nil {
+		if tryRows(s, groups, v.Slice(start, end)) == nil {
 			continue
 		}
 		for row := start; row < end; row++ {
-			if err := try(s, groups, v.Slice(row, row+1)); err != nil {
+			if err := tryRows(s, groups, v.Slice(row, row+1)); err != nil {
 				refuse(row, err)
 			}
 		}
@@ -44,7 +46,8 @@ func Check(t *column.Type, v *column.Vector, refuse func(row int, err error)) er
 	return nil
 }
 
-func try(s States, groups []uint32, v *column.Vector) error {
+// tryRows resets s, and adds or merges each row of v into a group of its own.
+func tryRows(s States, groups []uint32, v *column.Vector) error {
 	s.Reset()
 	s.Grow(v.Len())
 	if v.Type.Kind == column.AggregateFunction {

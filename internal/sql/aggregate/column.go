@@ -8,9 +8,9 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// ForColumn returns the function of an AggregateFunction or SimpleAggregateFunction type, or
-// why that type is not valid. Its Add takes one vector, of the type's [InputType]. An
-// AggregateFunction's arguments may also come as Nullable, and a NULL then adds nothing.
+// ForColumn returns the function of an AggregateFunction or SimpleAggregateFunction type, or an error if
+// the type is not valid. The Add of its states takes one vector, of the type's [InputType]. The arguments
+// of an AggregateFunction may also come as Nullable; a row with a NULL is then skipped.
 func ForColumn(t *column.Type) (*Function, error) { return ForColumnCounting(t, nil) }
 
 // ForColumnCounting is like [ForColumn], but each addition that wraps adds one to wraps, unless that
@@ -33,26 +33,23 @@ func ForColumnCounting(t *column.Type, wraps *uint64) (*Function, error) {
 	}
 }
 
-// strayNulls leaves out the rows with a NULL in an argument whose declared type is not Nullable.
-// Unlike [nullSkipper], it does not change the bytes of the states.
-type strayNulls struct{ filter }
+// undeclaredNulls is a kernel that skips the rows with a NULL in an argument whose declared type is not
+// Nullable. Unlike [nullSkipper], it does not change the serialised states.
+type undeclaredNulls struct{ filter }
 
 func skippingNulls(f *Function, args []*column.Type) *Function {
-	return wrap(f, func(inner kernel) kernel { return &strayNulls{filter{kernel: inner, args: newVectors(args)}} })
+	return wrap(f, func(inner kernel) kernel { return &undeclaredNulls{filter{kernel: inner, args: newVectors(args)}} })
 }
 
-func (k *strayNulls) Add(rows int, groups []uint32, args []*column.Vector) error {
-	stray := false
+func (k *undeclaredNulls) Add(rows int, groups []uint32, args []*column.Vector) error {
+	undeclared := false
 	for i, v := range args {
-		stray = stray || v.Type.Nullable && !k.args[i].Type.Nullable
+		undeclared = undeclared || v.Type.Nullable && !k.args[i].Type.Nullable
 	}
-	if !stray {
+	if !undeclared {
 		return k.kernel.Add(rows, groups, args)
 	}
-	kept := k.start(rows)
-	for row := range kept {
-		kept[row] = uint32(row)
-	}
+	kept := fillSequence(k.start(rows))
 	for i, v := range args {
 		if !k.args[i].Type.Nullable {
 			kept = withoutNulls(kept, v)
@@ -62,11 +59,13 @@ func (k *strayNulls) Add(rows int, groups []uint32, args []*column.Vector) error
 	return err
 }
 
+// forSimpleColumn binds the function of a SimpleAggregateFunction column. The column must be able to hold
+// the function's results, since each merge stores them and feeds them in again.
 func forSimpleColumn(t *column.Type, wraps wrapCounter) (*Function, error) {
 	if err := checkSimple(t.Function); err != nil {
 		return nil, err
 	}
-	f, err := bindByName(call{name: t.Function, params: t.Params, args: []*column.Type{t}, wraps: wraps, refolds: true})
+	f, err := bindByName(call{name: t.Function, params: t.Params, args: []*column.Type{t}, wraps: wraps, simpleColumn: true})
 	if err == nil && !sameValues(f.Result, t) && (t.Kind != column.Bool || f.Result.Kind != column.UInt8) {
 		return nil, fault.New(fault.BadArguments, "%s cannot hold the results of %s: declare it over %s", t, t.Function, f.Result)
 	}
@@ -103,41 +102,44 @@ func InputType(t *column.Type) *column.Type {
 	}
 }
 
-// withoutArguments drops the placeholder that feeds a function of no arguments.
+// withoutArguments is a kernel that drops the placeholder vector which feeds a function of no arguments.
 type withoutArguments struct{ kernel }
 
 func (k withoutArguments) Add(rows int, groups []uint32, _ []*column.Vector) error {
 	return k.kernel.Add(rows, groups, nil)
 }
 
-// spread passes the fields of one tuple as arguments.
-type spread struct {
+// tupleSpreader is a kernel that takes one tuple, and passes its fields to the inner kernel as separate
+// arguments.
+type tupleSpreader struct {
 	kernel
 	fields vectors
 	rows   []uint32
 }
 
 func spreadTuple(f *Function, fields []*column.Type) *Function {
-	return wrap(f, func(inner kernel) kernel { return &spread{kernel: inner, fields: newVectors(fields)} })
+	return wrap(f, func(inner kernel) kernel { return &tupleSpreader{kernel: inner, fields: newVectors(fields)} })
 }
 
-func (k *spread) Add(rows int, groups []uint32, args []*column.Vector) error {
+func (k *tupleSpreader) Add(rows int, groups []uint32, args []*column.Vector) error {
 	k.rows = appendItems(k.rows[:0], args[0].Words[:rows])
 	for i, field := range k.fields {
-		field.Type = args[0].Elems[i].Type // It may be Nullable where the declared one is not.
+		// The field may be Nullable although its declared type is not.
+		field.Type = args[0].Elems[i].Type
 		field.Select(args[0].Elems[i], k.rows)
 	}
 	return k.kernel.Add(rows, groups, k.fields)
 }
 
-func (k *spread) Size() int { return k.kernel.Size() + k.fields.size() + 4*cap(k.rows) }
+func (k *tupleSpreader) Size() int { return k.kernel.Size() + k.fields.size() + 4*cap(k.rows) }
 
-// SameStates reports whether two types are states with the same bytes, as those of median and quantiles(0.9) are.
+// SameStates reports whether two AggregateFunction types serialise their states alike, as median and
+// quantiles(0.9) do.
 func SameStates(a, b *column.Type) bool {
-	if a.Kind != column.AggregateFunction || b.Kind != column.AggregateFunction || !slices.EqualFunc(bare(a.Elems), bare(b.Elems), sameValues) {
+	if a.Kind != column.AggregateFunction || b.Kind != column.AggregateFunction || !slices.EqualFunc(plainTypes(a.Elems), plainTypes(b.Elems), sameValues) {
 		return false
 	}
 	wanted, _ := canonical(b.Function)
-	name, params := reading(a, call{name: wanted, params: b.Params})
+	name, params := mergingFunction(a, call{name: wanted, params: b.Params})
 	return name == wanted && slices.Equal(params, b.Params)
 }

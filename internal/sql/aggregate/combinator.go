@@ -8,7 +8,8 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// cutCombinator splits the last combinator, if there is one, from a name.
+// cutCombinator splits the last combinator, such as the If of sumIf, from a name. It returns "" as the
+// combinator if the name has none.
 func cutCombinator(name string) (rest, combinator string) {
 	for _, combinator := range []string{"If", "SimpleState", "State", "Merge", "Distinct", "Array", "Map", "OrNull", "OrDefault"} {
 		if rest, ok := strings.CutSuffix(name, combinator); ok {
@@ -18,10 +19,13 @@ func cutCombinator(name string) (rest, combinator string) {
 	return name, ""
 }
 
+// bindCombinator binds a name that ends in a combinator. Each binder below receives the whole call as c,
+// and the same call without that combinator as inner.
 func bindCombinator(c call) (*Function, error) {
 	inner := c
-	var combinator string
-	switch inner.name, combinator = cutCombinator(c.name); combinator {
+	name, combinator := cutCombinator(c.name)
+	inner.name = name
+	switch combinator {
 	case "If":
 		return bindIf(c, inner)
 	case "Merge":
@@ -54,6 +58,8 @@ func bindIf(c, inner call) (*Function, error) {
 		return nil, err
 	}
 	f = wrap(f, func(k kernel) kernel { return &conditional{filter{kernel: k, args: newVectors(inner.args)}} })
+	// Clearing the state's type makes bind derive it again, from the name and the arguments that include
+	// -If.
 	f.state = nil
 	return f, nil
 }
@@ -79,7 +85,7 @@ func bindSimpleState(inner call) (*Function, error) {
 	return &Function{Result: &result, newKernel: f.newKernel}, nil
 }
 
-// stateMaker is -State: its results are the states.
+// stateMaker is the kernel of -State. Its results are the serialised states.
 type stateMaker struct{ *states }
 
 func (k stateMaker) AppendResults(dst *column.Vector) error { return k.AppendStates(dst) }
@@ -92,7 +98,7 @@ func bindMerge(c, inner call) (*Function, error) {
 	if t.Kind != column.AggregateFunction {
 		return nil, fault.New(fault.IllegalType, "%s needs the states that %sState makes, not %s; plain values and SimpleAggregateFunction columns take %[2]s", c.name, inner.name, t)
 	}
-	name, params := reading(t, inner)
+	name, params := mergingFunction(t, inner)
 	if stateName(name) != stateName(inner.name) || len(c.params) > 0 && !slices.Equal(c.params, params) {
 		return nil, c.refuse(t, "the states that "+inner.name+"State makes, with the same parameters")
 	}
@@ -103,9 +109,10 @@ func bindMerge(c, inner call) (*Function, error) {
 	return &Function{Result: f.Result, state: f.state, newKernel: func() kernel { return merger{f.newStates()} }}, nil
 }
 
-// reading returns the function that a call merges states of type t with. That is their own,
-// unless the call names one of the same family: quantileMerge(0.9) reads any quantiles.
-func reading(t *column.Type, c call) (name string, params []float64) {
+// mergingFunction returns the function with which the call c merges states of type t. That is the states'
+// own function, unless c names another of the same family: quantileMerge(0.9) reads the states of any
+// quantiles.
+func mergingFunction(t *column.Type, c call) (name string, params []float64) {
 	stored, combinators := splitName(t.Function)
 	if wanted, _ := splitName(c.name); definitions[wanted].family != "" && definitions[wanted].family == definitions[stored].family {
 		return wanted + combinators, c.params
@@ -119,7 +126,7 @@ func stateName(name string) string {
 	return strings.Replace(strings.TrimSuffix(name, "If"), "countDistinct", "uniqExact", 1)
 }
 
-// merger is -Merge: its rows are states.
+// merger is the kernel of -Merge. Its input rows are serialised states.
 type merger struct{ *states }
 
 func (k merger) Add(_ int, groups []uint32, args []*column.Vector) error {

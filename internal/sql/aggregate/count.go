@@ -12,6 +12,7 @@ func bindCount(call) (*Function, error) {
 	return &Function{Result: column.Of(column.UInt64), newKernel: func() kernel { return &counts{} }}, nil
 }
 
+// counts is the kernel of count.
 type counts struct{ sums[uint64] }
 
 func (k *counts) Add(rows int, groups []uint32, _ []*column.Vector) error {

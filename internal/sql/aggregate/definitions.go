@@ -6,16 +6,24 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// definition is what must be said about a function. Its bind sees no Nullable argument.
+// definition describes one aggregate function without combinators.
 type definition struct {
+	// bind checks the arguments' types and returns the function. It never sees a Nullable argument.
 	bind             func(call) (*Function, error)
 	minArgs, maxArgs int
-	maxParams        int
-	neverNull        bool   // Gives its usual result for no rows, not NULL, when every row has a NULL.
-	counts           bool   // Gives 0 even for a literal NULL.
-	family           string // Functions of one family share their states, whatever their parameters.
+	// maxParams bounds the parameters, such as the 0.9 of quantile(0.9)(x).
+	maxParams int
+	// neverNull marks a function that gives its usual result for no rows, not NULL, when every row has a
+	// NULL.
+	neverNull bool
+	// counts marks a function that gives 0 even when its argument is a literal NULL.
+	counts bool
+	// family, if set, names a set of functions that can read each other's states, whatever their
+	// parameters.
+	family string
 }
 
+// definitions holds every aggregate function, by its proper name.
 var definitions = map[string]definition{
 	"count":           {bind: bindCount, maxArgs: 1, neverNull: true, counts: true},
 	"sum":             {bind: bindSum, minArgs: 1, maxArgs: 1},
@@ -71,7 +79,8 @@ var definitions = map[string]definition{
 	"uniqCombined64":   declined("uniq"),
 }
 
-// aliases are other names of functions. Those in lower case are standard SQL's, and match in any case.
+// aliases maps other names to proper names. A key in lower case is standard SQL, and matches in any letter
+// case.
 var aliases = map[string]string{
 	"count": "count", "sum": "sum", "avg": "avg", "min": "min", "max": "max", "corr": "corr",
 	"var_pop": "varPop", "var_samp": "varSamp", "stddev_pop": "stddevPop", "stddev_samp": "stddevSamp",
@@ -82,16 +91,18 @@ var aliases = map[string]string{
 	"sumMappedArrays": "sumMap", "minMappedArrays": "minMap", "maxMappedArrays": "maxMap",
 }
 
-// simple lists the functions whose results merge as their states do.
+// simple lists the functions that SimpleAggregateFunction may hold. Applying one of them to its own
+// partial results gives the final result, so it needs no separate state.
 var simple = []string{
 	"any", "anyLast", "max", "min", "sum", "sumWithOverflow", "groupBitAnd", "groupBitOr", "groupBitXor",
 	"sumMap", "minMap", "maxMap", "groupArrayArray", "groupUniqArrayArray", "groupUniqArrayArrayMap",
 }
 
-// declinedFamily is that of the functions that are known only to be refused.
+// declinedFamily is the family of the functions that are defined only to give a helpful error.
 const declinedFamily = "declined"
 
-// declined defines a function that is named for a sketch that is not here.
+// declined defines a ClickHouse function whose sketch is not implemented. Its error recommends the
+// function instead.
 func declined(instead string) definition {
 	return definition{maxArgs: many, maxParams: many, family: declinedFamily, bind: func(c call) (*Function, error) {
 		return nil, fault.New(fault.NotImplemented, "%s is not supported: use %s, which is exact for small groups and has a stated error", c.name, instead)

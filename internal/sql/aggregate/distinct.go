@@ -9,14 +9,19 @@ import (
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
-// sets holds the distinct rows of every group in one hash table, keyed by group and row.
+// sets holds the distinct rows of every group in one hash table, keyed by group and row. Each distinct
+// pair is an entry, and entries are numbered in the order of their arrival. To add rows, first name their
+// groups with assign or assignRows, and then call insert.
 type sets struct {
 	lists
-	table   *group.Table
-	owner   *column.Vector   // The group of each row that is being added.
-	key     []*column.Vector // Scratch: owner, then the row.
-	ids     []uint32
-	decoded vectors // A row for each entry; stale if shorter.
+	table *group.Table
+	// owner holds the group of each row of the next insert.
+	owner *column.Vector
+	// key is scratch space for the columns of the table's key: owner, then the row.
+	key []*column.Vector
+	ids []uint32
+	// decoded caches the row of each entry. It is out of date when it is shorter than the table.
+	decoded vectors
 }
 
 func newSets(types []*column.Type) sets {
@@ -28,14 +33,23 @@ func newSets(types []*column.Type) sets {
 	}
 }
 
-// own gives the next n rows to a group.
-func (s *sets) own(group uint32, n int) {
+// assign gives the next n rows of the coming insert to a group.
+func (s *sets) assign(group uint32, n int) {
 	for range n {
 		s.owner.Words = append(s.owner.Words, uint64(group))
 	}
 }
 
-// insert adds the rows that have been given to groups, and returns the entry of each.
+// assignRows gives all the rows of the coming insert to their groups.
+func (s *sets) assignRows(rows int, groups []uint32) {
+	s.owner.Resize(rows)
+	for row := range s.owner.Words {
+		s.owner.Words[row] = uint64(groupOf(groups, row))
+	}
+}
+
+// insert adds rows to the groups that were assigned to them. It returns the entry of each row, in a slice
+// that is valid until the next insert.
 func (s *sets) insert(rows []*column.Vector) []uint32 {
 	s.key = append(append(s.key[:0], s.owner), rows...)
 	s.ids = s.table.Add(s.key, s.ids)
@@ -48,7 +62,7 @@ func (s *sets) insert(rows []*column.Vector) []uint32 {
 	return s.ids
 }
 
-// entries returns every entry's row.
+// entries returns a table with the row of each entry.
 func (s *sets) entries() vectors {
 	if s.decoded[0].Len() != s.table.Len() {
 		s.decoded.reset()
@@ -73,7 +87,7 @@ func bindUniqExact(c call) (*Function, error) {
 	return &Function{Result: column.Of(column.UInt64), newKernel: func() kernel { return newExactCounts(c.args) }}, nil
 }
 
-// exactCounts is uniqExact.
+// exactCounts is the kernel of uniqExact. It keeps every distinct value.
 type exactCounts struct {
 	sets
 	incoming vectors
@@ -84,10 +98,7 @@ func newExactCounts(types []*column.Type) *exactCounts {
 }
 
 func (k *exactCounts) Add(rows int, groups []uint32, args []*column.Vector) error {
-	k.owner.Resize(rows)
-	for row := range k.owner.Words {
-		k.owner.Words[row] = uint64(groupOf(groups, row))
-	}
+	k.assignRows(rows, groups)
 	k.insert(args)
 	return nil
 }
@@ -97,7 +108,7 @@ func (k *exactCounts) write(dst []byte, group int) []byte {
 }
 
 func (k *exactCounts) read(group uint32, r *packed.Reader) {
-	k.own(group, readList(r, k.incoming))
+	k.assign(group, readList(r, k.incoming))
 	k.insert(k.incoming)
 }
 
@@ -119,7 +130,8 @@ func bindGroupUniqArray(c call) (*Function, error) {
 	return &Function{Result: column.ArrayOf(c.args[0]), newKernel: func() kernel { return uniqueArrays{newExactCounts(c.args), limit} }}, nil
 }
 
-// uniqueArrays is groupUniqArray. It gives the least values in order, which no merge can change.
+// uniqueArrays is the kernel of groupUniqArray. It gives the smallest limit values in ascending order, so
+// that the result does not depend on the order of merges.
 type uniqueArrays struct {
 	*exactCounts
 	limit int
@@ -135,12 +147,7 @@ func (k uniqueArrays) write(dst []byte, group int) []byte {
 }
 
 func (k uniqueArrays) AppendResults(dst *column.Vector) error {
-	for group := range k.counts {
-		if err := appendArray(dst, k.entries(), k.least(group)); err != nil {
-			return err
-		}
-	}
-	return nil
+	return k.eachGroup(func(group int) error { return appendArray(dst, k.entries(), k.least(group)) })
 }
 
 func bindDistinct(c, inner call) (*Function, error) {
@@ -156,7 +163,8 @@ func bindDistinct(c, inner call) (*Function, error) {
 	}}, nil
 }
 
-// distinct is -Distinct. Its function sees the rows only once all states have been merged.
+// distinct is the kernel of -Distinct. Its state is the set of rows, and the inner function runs only when
+// the results are needed.
 type distinct struct {
 	*exactCounts
 	inner States

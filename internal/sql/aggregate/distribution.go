@@ -10,24 +10,25 @@ import (
 )
 
 const (
-	// maxExact is the size of ClickHouse's reservoir, so quantile is exact whenever ClickHouse's
-	// is. Stored states depend on it.
+	// maxExact is the most values that a distribution keeps before it becomes a sketch. It is the size of
+	// ClickHouse's reservoir, so quantile is exact whenever ClickHouse's is. Stored states depend on it.
 	maxExact = 8192
-	// maxSpareKeys is the most room that a group keeps for the next one in its place. More would
-	// save allocations, and let every place grow as large as the largest group.
+	// maxSpareKeys is the largest capacity of a group's keys that survives Reset. More would save
+	// allocations, but every slot could then grow as large as the largest group.
 	maxSpareKeys = 64
 
-	distributionBytes = 32 // The size of the struct.
+	// distributionBytes is the size of a [distribution] struct.
+	distributionBytes = 32
 	signBit           = 1 << 63
 )
 
-// The first byte of a distribution's state.
+// The first byte of a serialised distribution says which form follows.
 const (
 	exactForm = iota
 	sketchForm
 )
 
-// toKey returns a number that is ordered as the word's value is.
+// toKey converts a word to a key: an unsigned number that sorts as the word's value does.
 func toKey(layout column.Layout, word uint64) uint64 {
 	switch layout {
 	case column.Signed:
@@ -39,6 +40,7 @@ func toKey(layout column.Layout, word uint64) uint64 {
 	}
 }
 
+// fromKey is the inverse of [toKey].
 func fromKey(layout column.Layout, key uint64) uint64 {
 	if layout == column.Floating && key&signBit == 0 {
 		return ^key
@@ -59,8 +61,8 @@ func toFloat(layout column.Layout, word uint64) float64 {
 	}
 }
 
-// distribution is a group's values: all of them up to a limit, and then a sketch. Either
-// depends only on the values, not on their order or on how they were merged.
+// distribution holds one group's values: all of them as keys up to a limit, and after that a sketch. Both
+// forms depend only on the values, not on their order or on how they were merged.
 type distribution struct {
 	keys   []uint64
 	sketch *sketch
@@ -73,12 +75,15 @@ func (d *distribution) count() uint64 {
 	return uint64(len(d.keys))
 }
 
-// distributions are the states of the quantile functions.
+// distributions holds the states of the quantile functions.
 type distributions struct {
-	typ    *column.Type // Of the values. It fits a word.
+	// typ is the type of the values, which fit a 64-bit word.
+	typ *column.Type
+	// limit is how many values a group keeps exactly.
 	limit  int
 	groups []distribution
-	held   int // The bytes that groups point to, up to its capacity.
+	// held counts the bytes of keys and sketches, including those of unused groups up to cap(groups).
+	held int
 }
 
 func (k *distributions) Grow(groups int) {
@@ -100,7 +105,7 @@ func (k *distributions) add(d *distribution, key uint64) {
 	k.held += k.sketchOf(d).add(k.float(key))
 }
 
-// sketchOf returns d's sketch, to which it moves d's values if it had none.
+// sketchOf returns d's sketch. If d has none yet, sketchOf moves the values of d into a new one.
 func (k *distributions) sketchOf(d *distribution) *sketch {
 	if d.sketch == nil {
 		d.sketch = newSketch()
@@ -113,7 +118,7 @@ func (k *distributions) sketchOf(d *distribution) *sketch {
 	return d.sketch
 }
 
-// at returns the value of a rank. The keys must be sorted.
+// at returns the value with the given rank, from 0. The keys must be sorted.
 func (k *distributions) at(d *distribution, rank uint64) float64 {
 	if d.sketch != nil {
 		return d.sketch.at(rank)

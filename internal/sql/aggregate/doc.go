@@ -1,7 +1,17 @@
 // Package aggregate holds the aggregate functions, with ClickHouse's result types and values.
 //
-// A function is a kernel that keeps the states of all groups in a few flat slices and sees no
-// NULLs. Kernels that wrap another skip NULLs and make the combinators. Serialised states
-// are stored in tables, in the layouts that docs/format-states.md gives. The files named
-// export*.go restate them in ClickHouse's own layouts, for a cluster.
+// Each function is a kernel that keeps the states of all groups in a few flat slices, and sees no NULLs.
+// Other kernels wrap it to skip NULLs and to implement the combinators, such as -If. Tables store
+// serialised states, in the layouts that docs/format-states.md gives. The files named export*.go convert
+// them to ClickHouse's own layouts, for a cluster.
+//
+// To add a function, implement the kernel interface of states.go in a file named for it; count.go is the
+// smallest example. Then add an entry to the definitions table in definitions.go. There is no signature
+// notation here: the entry gives the numbers of arguments and parameters, and its bind function checks the
+// types. NULL handling and the combinators then work by themselves. To let a cluster store the state, add
+// a case to exportFunction.
+//
+// List the function in docs/aggregates.md, and its state's layout in docs/format-states.md. Add
+// ClickHouse's answers to testdata/results.tsv, and the state's bytes to TestStoredLayouts.
+// TestEverythingIsCovered in test/compat fails until a stored sample holds the new state.
 package aggregate

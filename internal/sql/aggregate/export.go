@@ -19,8 +19,8 @@ type Exporter struct {
 	reader packed.Reader
 }
 
-// export reads the body of one of our states and appends ClickHouse's. It fails r if the body is
-// damaged. A nil r stands for the state of no rows.
+// export reads the body of one serialised state from r, and appends ClickHouse's form of it to dst. It
+// marks r as failed if the body is damaged. A nil r stands for the state of no rows.
 type export func(dst []byte, r *packed.Reader) []byte
 
 // NewExporter returns the exporter of an AggregateFunction type. Its error says why ClickHouse
@@ -30,9 +30,10 @@ func NewExporter(t *column.Type) (*Exporter, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := call{name: f.state.Function, params: t.Params, args: bare(t.Elems)}
+	c := call{name: f.state.Function, params: t.Params, args: plainTypes(t.Elems)}
 	if base, combinators := splitName(t.Function); base+combinators == "countDistinct" {
-		c.name = "countDistinct" // In a type, ClickHouse does not take it for uniqExact.
+		// ClickHouse does not treat countDistinct as uniqExact inside a type.
+		c.name = "countDistinct"
 	}
 	e := &Exporter{typ: t}
 	if err = checkExportable(t); err == nil {
@@ -44,8 +45,8 @@ func NewExporter(t *column.Type) (*Exporter, error) {
 	return e, nil
 }
 
-// Append appends each of states to dst, which has the Bytes layout. After an error, dst holds
-// those before the one that failed.
+// Append converts each of states, and appends it to dst, which must have the Bytes layout. After an error,
+// dst holds the states before the one that failed.
 func (e *Exporter) Append(dst, states *column.Vector) error {
 	for row := range states.Words {
 		start := len(dst.Data)
@@ -74,7 +75,7 @@ func (e *Exporter) appendOne(dst, state []byte) ([]byte, error) {
 	return dst, nil
 }
 
-// exportable lists the runs of combinators whose layouts are tested against ClickHouse.
+// exportable lists the sequences of combinators whose layouts are tested against ClickHouse.
 var exportable = []string{
 	"", "If", "Array", "ArrayIf", "Map", "MapIf", "ArrayMap", "Distinct", "DistinctIf",
 	"OrNull", "OrNullIf", "OrDefault", "OrDefaultIf",
@@ -90,13 +91,14 @@ func checkExportable(t *column.Type) error {
 	return nil
 }
 
+// isOpaque reports whether t is, or contains, a type whose values cannot be exported.
 func isOpaque(t *column.Type) bool {
 	return t.Kind == column.Nothing || t.Kind == column.Interval || t.Kind == column.AggregateFunction ||
 		t.Layout() == column.Nested && (len(t.Elems) == 0 || t.Nullable) || slices.ContainsFunc(t.Elems, isOpaque)
 }
 
-// exportCall follows the order in which ClickHouse wraps a function: the skipping of NULLs
-// outermost, then each combinator from the last.
+// exportCall returns the export for a call. It follows the order in which ClickHouse wraps a function: the
+// skipping of NULLs is outermost, and then comes each combinator, starting from the last.
 func exportCall(c call) (export, error) {
 	if slices.ContainsFunc(c.args, isNullable) {
 		return exportNullable(c)
@@ -104,7 +106,8 @@ func exportCall(c call) (export, error) {
 	return exportPlain(c, c.args)
 }
 
-// exportPlain exports a call whose arguments are not Nullable, though they were declared as given.
+// exportPlain returns the export for a call whose arguments are not Nullable. declared holds the types of
+// the arguments before Nullable was removed.
 func exportPlain(c call, declared []*column.Type) (export, error) {
 	if _, ok := definitions[c.name]; !ok {
 		return exportCombinator(c, declared)
@@ -112,7 +115,8 @@ func exportPlain(c call, declared []*column.Type) (export, error) {
 	return exportFunction(c)
 }
 
-// exportFunction is the allow-list of functions.
+// exportFunction returns the export for a function without combinators, or an error if ClickHouse cannot
+// be given its states.
 func exportFunction(c call) (export, error) {
 	switch c.name {
 	case "count":

@@ -19,8 +19,9 @@ func withoutNullable(types []*column.Type) (plain []*column.Type) {
 	return plain
 }
 
-// exportNullable exports a function of Nullable arguments. ClickHouse may start its state with a
-// flag: whether any row had no NULL if that decides the result, and otherwise always 1.
+// exportNullable returns the export for a function of Nullable arguments. ClickHouse may start such a
+// state with a flag byte. If the result can be NULL, the flag says whether any row had no NULL; otherwise
+// it is always 1.
 func exportNullable(c call) (export, error) {
 	declared := c.args
 	c.args = withoutNullable(declared)
@@ -55,6 +56,7 @@ func neverGivesNull(name string) bool {
 	return definitions[base].counts || strings.HasPrefix(base, "quantiles")
 }
 
+// flagged puts a byte before a state: 1 if the state has rows. For no rows it writes only a 0.
 func flagged(inner export) export {
 	return func(dst []byte, r *packed.Reader) []byte {
 		if r == nil {
@@ -66,8 +68,9 @@ func flagged(inner export) export {
 
 func exportCombinator(c call, declared []*column.Type) (export, error) {
 	inner := c
-	var combinator string
-	switch inner.name, combinator = cutCombinator(c.name); combinator {
+	name, combinator := cutCombinator(c.name)
+	inner.name = name
+	switch combinator {
 	case "If":
 		inner.args = c.args[:len(c.args)-1]
 		return exportPlain(inner, declared[:len(inner.args)])
@@ -83,7 +86,8 @@ func exportCombinator(c call, declared []*column.Type) (export, error) {
 	}
 }
 
-// exportFallback exports -OrNull and -OrDefault, whose states end with whether there was a row.
+// exportFallback returns the export for -OrNull and -OrDefault. Their states end with a byte that says
+// whether there was a row.
 func exportFallback(c call) (export, error) {
 	inner, err := exportCall(c)
 	return func(dst []byte, r *packed.Reader) []byte {
@@ -94,7 +98,8 @@ func exportFallback(c call) (export, error) {
 	}, err
 }
 
-// optional starts on what [writeOptional] wrote, and returns nil if that is an empty state.
+// optional reads the flag that [writeOptional] wrote. It returns r if a state follows, and nil if the
+// state is empty.
 func optional(r *packed.Reader) *packed.Reader {
 	if present := r.Uvarint(); r.Require(present <= 1) && present == 1 {
 		return r
@@ -102,7 +107,8 @@ func optional(r *packed.Reader) *packed.Reader {
 	return nil
 }
 
-// exportDistinct exports -Distinct, whose state is the set of rows and nothing of its function.
+// exportDistinct returns the export for -Distinct. Its state is only the set of rows, with nothing of the
+// inner function.
 func exportDistinct(inner call, declared []*column.Type) (export, error) {
 	if slices.ContainsFunc(declared, isNullable) {
 		return nil, errors.New("-Distinct holds NULLs here but not there: use arguments that are not Nullable, or uniqExact to count")

@@ -1,7 +1,6 @@
 package aggregate
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,12 +11,13 @@ import (
 	"github.com/mergesink/mergesink/internal/value/raw"
 )
 
-// exportMapFunction exports sumMap, minMap and maxMap. Of a Map, ClickHouse takes them for -Map.
+// exportMapFunction returns the export for sumMap, minMap and maxMap. Given a Map, ClickHouse treats them
+// as sum, min and max with the -Map combinator.
 func exportMapFunction(c call) (export, error) {
 	arrays := c.args
 	switch t := c.args[0]; {
 	case t.Kind == column.Map && c.name == "sumMap":
-		return exportSumsOfMap(bare(t.Elems))
+		return exportSumsOfMap(plainTypes(t.Elems))
 	case t.Kind == column.Map:
 		c.name, _ = cutCombinator(c.name)
 		return exportMap(c)
@@ -33,16 +33,16 @@ func exportMapFunction(c call) (export, error) {
 	return exportPicksOfArrays(items), nil
 }
 
-// exportMap exports -Map, given the call without it.
+// exportMap returns the export for -Map. The name in c no longer has that combinator.
 func exportMap(c call) (export, error) {
-	items := bare(c.args[0].Elems)
+	items := plainTypes(c.args[0].Elems)
 	c.args = items[1:]
 	key, err := mapKey(items[0])
 	if err != nil {
 		return nil, err
 	}
 	inner, err := exportCall(c)
-	return exportKeyed(items[0], key, []export{inner}), err
+	return exportList(items[:1], each(key), inner), err
 }
 
 func mapKey(t *column.Type) (valueWriter, error) {
@@ -53,22 +53,6 @@ func mapKey(t *column.Type) (valueWriter, error) {
 		return raw.Append, nil
 	default:
 		return nil, fmt.Errorf("ClickHouse aggregates no Map with keys of %s: use integers or strings, or arrays of keys and values", t)
-	}
-}
-
-// exportKeyed exports what [keyed] wrote, with each key next to its states.
-func exportKeyed(key *column.Type, write valueWriter, inner []export) export {
-	keys := newVectors([]*column.Type{key})
-	return func(dst []byte, r *packed.Reader) []byte {
-		rows := listed(r, keys)
-		dst = binary.AppendUvarint(dst, uint64(rows))
-		for row := range rows {
-			dst = write(dst, keys[0], row)
-			for _, export := range inner {
-				dst = export(dst, optional(r))
-			}
-		}
-		return dst
 	}
 }
 
@@ -116,16 +100,18 @@ func exportPicksOfArrays(items []*column.Type) export {
 			} else if t.Nullable {
 				return append(dst, 1)
 			}
-			picked.reset() // No row leaves a key without a value, but a state from outside may.
+			picked.reset()
+			// Adding rows never leaves a key without a value, but a state that a client inserted may.
 			picked[0].AppendDefault()
 			return appendPromoted(dst, t, picked[0], 0)
 		})
 	}
-	return exportKeyed(items[0], binaryForm.append, picks)
+	return exportList(items[:1], each(binaryForm.append), picks...)
 }
 
-// appendPromoted appends a value of sumMap, minMap or maxMap over arrays of the declared type. This is
-// version 1 of their states, which a type that names no version has: numbers are as wide as their sums.
+// appendPromoted appends one value of sumMap, minMap or maxMap over arrays whose items have the declared
+// type. It writes version 1 of ClickHouse's state, which applies when a type names no version. In that
+// version every number is as wide as its sum would be.
 func appendPromoted(dst []byte, declared *column.Type, v *column.Vector, row int) []byte {
 	if declared.Nullable {
 		dst = append(dst, 0)

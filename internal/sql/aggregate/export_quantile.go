@@ -14,28 +14,33 @@ import (
 	"github.com/mergesink/mergesink/internal/value/raw"
 )
 
-// freshGenerator is the random number generator of a new reservoir, as ClickHouse writes it.
+// freshGenerator is the state of the random number generator in a new ClickHouse reservoir, as text.
 const freshGenerator = "6364136223846793005 0 123459"
 
-// The three forms of ClickHouse's quantileTiming, and their bounds.
+// ClickHouse's quantileTiming has three forms, chosen by the number of values. The tiny and medium forms
+// list the values, and the large form is a histogram.
 const (
 	tinyTiming, mediumTiming, largeTiming = 1, 2, 3
 	maxTinyTiming, maxMediumTiming        = 31, 5672
 
-	fineTiming   = 1024 // The large form counts each millisecond below this,
-	coarseTiming = 16   // and then so many together.
+	// The histogram has a cell for each millisecond below fineTiming, and then one for every coarseTiming
+	// milliseconds.
+	fineTiming   = 1024
+	coarseTiming = 16
 	timingCells  = fineTiming + (maxTiming-fineTiming)/coarseTiming
 )
 
 // run is a value and how often it occurs.
 type run struct{ word, count uint64 }
 
-// quantileExport reads either form of a distribution as ascending runs.
+// quantileExport converts a serialised [distribution]. It first reads either form into ascending runs. Its
+// methods exact, reservoir and timing are the exports for the three families of quantile functions.
 type quantileExport struct {
-	typ    *column.Type
-	runs   []run
-	total  uint64
-	sketch *sketch // Scratch; nil if values are never sketched.
+	typ   *column.Type
+	runs  []run
+	total uint64
+	// sketch is scratch space. It is nil for functions whose values never become a sketch.
+	sketch *sketch
 	sample *column.Vector
 	random rand.PCG
 }
@@ -95,7 +100,8 @@ func (e *quantileExport) readValues(r *packed.Reader) {
 	}
 }
 
-// readSketch gives each rank the value that [sketch.at] does.
+// readSketch turns a sketch into runs, so that each rank has the value that [sketch.at] gives it. The
+// exact minimum and maximum each replace one value of the outermost buckets.
 func (e *quantileExport) readSketch(r *packed.Reader) {
 	s, layout := e.sketch, e.typ.Layout()
 	*s = sketch{low: math.Inf(1), high: math.Inf(-1), counts: s.counts[:0]}
@@ -113,7 +119,7 @@ func (e *quantileExport) readSketch(r *packed.Reader) {
 	e.total = s.count
 }
 
-// take makes the sample n values at evenly spaced ranks, from the least to the greatest.
+// take fills e.sample with n values at evenly spaced ranks, from the least to the greatest.
 func (e *quantileExport) take(n uint64) {
 	e.sample.Reset()
 	runs, before := e.runs, uint64(0)
@@ -149,8 +155,9 @@ func (e *quantileExport) reservoir(dst []byte, r *packed.Reader) []byte {
 	return e.appendSample(codec.AppendSized(raw.AppendLow(raw.AppendLow(dst, maxExact, 8), e.total, 8), freshGenerator))
 }
 
-// shuffle is needed because ClickHouse merges full reservoirs by position, taking that to be random.
-// The order follows from the state alone, so that a replayed batch has the same bytes.
+// shuffle puts the sample in a pseudo-random order. ClickHouse merges full reservoirs by position, and
+// assumes that positions are random. The order depends only on the state, so a replayed batch has the same
+// bytes.
 func (e *quantileExport) shuffle() {
 	words, seed := e.sample.Words, uint64(0)
 	for _, word := range words {
@@ -164,7 +171,8 @@ func (e *quantileExport) shuffle() {
 }
 
 func (e *quantileExport) timing(dst []byte, r *packed.Reader) []byte {
-	switch e.read(r); {
+	e.read(r)
+	switch {
 	case e.total <= maxTinyTiming:
 		dst = raw.AppendLow(append(dst, tinyTiming), e.total, 2)
 	case e.total <= maxMediumTiming:
@@ -176,7 +184,8 @@ func (e *quantileExport) timing(dst []byte, r *packed.Reader) []byte {
 	return e.appendSample(dst)
 }
 
-// appendHistogram appends a count for each cell. Values of maxTiming are only in the total.
+// appendHistogram appends a count for each cell of the large form. Values equal to maxTiming have no cell,
+// and count only in the total.
 func (e *quantileExport) appendHistogram(dst []byte) []byte {
 	start := len(dst)
 	dst = extend(dst, start+8*timingCells)

@@ -81,7 +81,8 @@ func TestClickHouseMergesExportedStates(t *testing.T) {
 	for _, c := range smallExports {
 		run(exportCase{types: c[0], functions: c[1], sizes: []int{1, 3, 12, 150}})
 	}
-	// Each state of ours has a quarter of a group's rows, so it passes the thresholds.
+	// Each exported state has a quarter of a group's rows, so these sizes still exceed the limits at which
+	// states change their form.
 	run(exportCase{types: "Int64", functions: "uniq", sizes: []int{280_000}, value: "n % 140000 - 500"})
 	run(exportCase{types: "String", functions: "uniqExact uniq topK(3)", sizes: []int{4000}, value: "if(h % 2, h, bitCount(bitAnd(h, h - 1) - h))"})
 	run(exportCase{types: "UInt16", functions: "quantilesTiming(0,0.01,0.5,0.9,1) quantilesExact(0.1,0.9)", sizes: []int{8000, 24_000}, value: "h % 31000"})
@@ -94,9 +95,13 @@ func TestClickHouseMergesExportedStates(t *testing.T) {
 // exportCase splits each group's rows in four: three states that are exported, and one that ClickHouse makes.
 type exportCase struct {
 	types, functions string
-	sizes            []int   // The rows of each group.
-	value            string  // From the row's number n and its hash h; by default, one of a few values.
-	within           float64 // How far each number in a result may be from ClickHouse's own.
+	// sizes holds the number of rows in each group.
+	sizes []int
+	// value is SQL that computes a value from the row's number n and its hash h. If it is empty, rows take
+	// one of a few values.
+	value string
+	// within is how far each number in a result may be from ClickHouse's own.
+	within float64
 }
 
 const quarters = 4
@@ -138,7 +143,8 @@ func (c exportCase) check(t *testing.T, session *clickhouse.Session) {
 	empties := query("SELECT %s FROM raw WHERE 0", list(func(_ int, f string) string { return fmt.Sprintf("hex(%s(%s))", spelt(f, "State"), names) }))
 	for i, want := range strings.Split(empties, "\t") {
 		got := fmt.Sprintf("%X", exported[i].Bytes(exported[i].Len()-1))
-		if lazy := strings.HasPrefix(functions[i], "topK") && want == "0000"; got != want && !lazy { // It may size its filter at the first row.
+		// ClickHouse may allocate topK's filter only at the first row, so its empty state can be shorter.
+		if lazy := strings.HasPrefix(functions[i], "topK") && want == "0000"; got != want && !lazy {
 			t.Errorf("%s: the empty state is %s, want %s", functions[i], got, want)
 		}
 	}
@@ -214,7 +220,7 @@ func seededNested(t *column.Type, hash string) string {
 		if t.Kind == column.Tuple {
 			return fmt.Sprintf("CAST(%s AS %s)", seeded(elem, fmt.Sprintf("cityHash64(%s %% 8, %d)", hash, i)), elem)
 		}
-		return fmt.Sprintf("CAST(%s AS %s)", seeded(elem, fmt.Sprintf("cityHash64(%s, %s, %d)", hash, item, i)), bare(t.Elems)[i])
+		return fmt.Sprintf("CAST(%s AS %s)", seeded(elem, fmt.Sprintf("cityHash64(%s, %s, %d)", hash, item, i)), plainTypes(t.Elems)[i])
 	})
 	if t.Kind == column.Tuple {
 		return "tuple(" + strings.ReplaceAll(elems, "range(h % 3)", "range(2)") + ")" // A fixed length keeps it to eight values.
@@ -222,7 +228,8 @@ func seededNested(t *column.Type, hash string) string {
 	return fmt.Sprintf("arrayMap(%s -> (%s), range(h %% 3))", item, elems)
 }
 
-// exportQuarters returns the exported state of each quarter, and last that of no bytes. The first column numbers the quarters.
+// exportQuarters returns the exported state of each quarter, followed by the export of an empty state. The
+// first column numbers the quarters.
 func exportQuarters(t *testing.T, typ *column.Type, rows []*column.Vector, count int) *column.Vector {
 	t.Helper()
 	f, err := New(typ.Function, typ.Params, typ.Elems)

@@ -16,6 +16,7 @@ func exportCount(dst []byte, r *packed.Reader) []byte {
 	return binary.AppendUvarint(dst, readCount(r))
 }
 
+// readCount reads the state of count. A nil r stands for no rows.
 func readCount(r *packed.Reader) uint64 {
 	if r == nil {
 		return 0
@@ -44,6 +45,7 @@ func exportAvg(t *column.Type) export {
 	}
 }
 
+// exportReduction returns the export for the functions of reduce.go, whose state is one value.
 func exportReduction(c call) export {
 	total, identity := newVectors(c.args), make([]byte, c.args[0].Width())
 	if c.name == "groupBitAnd" {
@@ -57,7 +59,7 @@ func exportReduction(c call) export {
 	}
 }
 
-// checkOrdered refuses values of which mergesink and ClickHouse would pick different ones.
+// checkOrdered refuses a type whose minimum or maximum would differ between mergesink and ClickHouse.
 func checkOrdered(t *column.Type) error {
 	if holdsNull(t) {
 		return errors.New("ClickHouse orders the NULLs inside arrays, maps and tuples differently: use elements that are not Nullable")
@@ -67,6 +69,7 @@ func checkOrdered(t *column.Type) error {
 
 func holdsNull(t *column.Type) bool { return t.Nullable || slices.ContainsFunc(t.Elems, holdsNull) }
 
+// exportPick returns the export for min, max, any, anyLast, argMin and argMax.
 func exportPick(args []*column.Type) export {
 	picked, write := newVectors(args), each(appendPicked)
 	var none []byte
@@ -85,7 +88,8 @@ func exportPick(args []*column.Type) export {
 	}
 }
 
-// appendPicked appends a value after the sign that there is one. For a String, that is a length other than -1.
+// appendPicked appends a value after ClickHouse's marker that there is one. The marker is the byte 1, or
+// for a String a length other than -1.
 func appendPicked(dst []byte, v *column.Vector, row int) []byte {
 	if v.Type.Kind != column.String {
 		return binaryForm.append(append(dst, 1), v, row)
@@ -101,7 +105,8 @@ func readPowerSums(r *packed.Reader, args int) (s powerSums) {
 	return s
 }
 
-// exportMoments exports the given power sums, which ClickHouse holds as Float32 if every argument is one.
+// exportMoments returns the export that writes the given power sums, in that order. ClickHouse holds them
+// as Float32 if every argument is a Float32.
 func exportMoments(args []*column.Type, order ...int) export {
 	double := slices.ContainsFunc(args, func(t *column.Type) bool { return t.Kind != column.Float32 })
 	return func(dst []byte, r *packed.Reader) []byte {
@@ -124,7 +129,8 @@ func exportCovariance(c call, order ...int) (export, error) {
 	return exportMoments(c.args, order...), nil
 }
 
-// exportAvgWeighted exports the sums of products and of weights. ClickHouse holds both in the weight's family of types.
+// exportAvgWeighted returns the export for avgWeighted, whose state is the sum of products and the sum of
+// weights. ClickHouse holds both as UInt64, Int64 or Float64, according to the weight's type.
 func exportAvgWeighted(x, weight *column.Type) (export, error) {
 	layout := weight.Layout()
 	if x.Kind == column.Decimal || layout != column.Floating &&
@@ -141,7 +147,8 @@ func exportAvgWeighted(x, weight *column.Type) (export, error) {
 	}, nil
 }
 
-// toWord undoes [toFloat]. What is out of range becomes the nearest number that is not, on every machine.
+// toWord is the inverse of [toFloat]. It clamps a value that is out of range, because Go's own conversion
+// of such a value differs between machines.
 func toWord(layout column.Layout, x float64) uint64 {
 	switch {
 	case layout == column.Floating:

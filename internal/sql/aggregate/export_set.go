@@ -14,14 +14,16 @@ import (
 )
 
 const (
-	// ClickHouse's topK keeps this many counters for each value that it gives, and for each of
-	// those at least this many cells in a filter.
+	// ClickHouse's topK(k) keeps topLoad*k counters, and a filter with at least topCells cells for each
+	// counter.
 	topLoad, topCells = 3, 6
-	// maxExportedTop bounds that filter, which every state holds in full, at 2 MiB.
+	// maxExportedTop is the largest k that is exported. It keeps the filter, which every state holds in
+	// full, to 2 MiB.
 	maxExportedTop = 1 << 16
 )
 
-// checkHashable refuses what mergesink and ClickHouse hash differently, since a value would then count twice.
+// checkHashable refuses the types that mergesink and ClickHouse hash differently, since one value would
+// then count twice.
 func checkHashable(args []*column.Type) error {
 	if len(args) == 1 && args[0].Kind == column.Tuple {
 		args = args[0].Elems
@@ -32,19 +34,21 @@ func checkHashable(args []*column.Type) error {
 	return nil
 }
 
-// exportUniq copies the sample, whose hashes and layout are ClickHouse's.
+// exportUniq returns the export for uniq. It copies the sample, which already has ClickHouse's hashes and
+// layout.
 func exportUniq(args []*column.Type) (export, error) {
 	return func(dst []byte, r *packed.Reader) []byte {
 		if r == nil {
 			return append(dst, 0, 0)
 		}
-		thin, count := r.Uvarint(), r.Count(4)
-		r.Require(thin <= maxThin && count <= maxSample)
-		return append(binary.AppendUvarint(append(dst, byte(thin)), uint64(count)), r.Bytes(4*count)...)
+		skipBits, count := r.Uvarint(), r.Count(4)
+		r.Require(skipBits <= maxSkipBits && count <= maxSample)
+		return append(binary.AppendUvarint(append(dst, byte(skipBits)), uint64(count)), r.Bytes(4*count)...)
 	}, checkHashable(args)
 }
 
-// exportUniqExact exports the values if they are numbers or UUIDs, and otherwise their hashes of 128 bits.
+// exportUniqExact returns the export for uniqExact. It writes numbers and UUIDs as they are, and other
+// values as 128-bit hashes.
 func exportUniqExact(args []*column.Type) (export, error) {
 	write, t := hashed(appendKeys), args[0]
 	switch {
@@ -57,6 +61,7 @@ func exportUniqExact(args []*column.Type) (export, error) {
 	return exportList(args, write), checkHashable(args)
 }
 
+// hashed returns a writer that appends the 128-bit SipHash of what write would append.
 func hashed(write rowWriter) rowWriter {
 	return func(dst []byte, table vectors, row int) []byte {
 		start := len(dst)
@@ -85,7 +90,8 @@ func countedMember(t *column.Type) (rowWriter, error) {
 	return setMember(t)
 }
 
-// topExport turns exact counts into a Space-Saving summary of the commonest values, with no error in any count.
+// topExport converts the exact counts of topK to ClickHouse's Space-Saving summary. The summary holds the
+// most frequent values, each with an error of zero.
 type topExport struct {
 	counters int
 	write    rowWriter
@@ -107,7 +113,7 @@ func exportTopK(c call) (export, error) {
 }
 
 func (e *topExport) export(dst []byte, r *packed.Reader) []byte {
-	kept := e.commonest(r)
+	kept := e.mostFrequent(r)
 	dst = binary.AppendUvarint(dst, uint64(len(kept)))
 	for _, row := range kept {
 		dst = append(binary.AppendUvarint(e.write(dst, e.values, row), e.counts[row]), 0)
@@ -117,9 +123,11 @@ func (e *topExport) export(dst []byte, r *packed.Reader) []byte {
 	return extend(dst, len(dst)+cells)
 }
 
-func (e *topExport) commonest(r *packed.Reader) []int {
+// mostFrequent reads a state, and returns the rows of e.values that fit in the summary, most frequent
+// first.
+func (e *topExport) mostFrequent(r *packed.Reader) []int {
 	e.counts, e.order = e.counts[:0], e.order[:0]
-	for row := range listed(r, e.values) {
+	for row := range readList(r, e.values) {
 		e.counts, e.order = append(e.counts, readCount(optional(r))), append(e.order, row)
 	}
 	slices.SortFunc(e.order, func(a, b int) int { return cmp.Or(cmp.Compare(e.counts[b], e.counts[a]), a-b) })

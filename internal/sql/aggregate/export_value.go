@@ -16,6 +16,7 @@ type (
 	rowWriter   func(dst []byte, table vectors, row int) []byte
 )
 
+// each returns a writer that applies write to every column of a row.
 func each(write valueWriter) rowWriter {
 	return func(dst []byte, table vectors, row int) []byte {
 		for _, v := range table {
@@ -25,7 +26,7 @@ func each(write valueWriter) rowWriter {
 	}
 }
 
-// sized puts their length before the bytes of a row.
+// sized returns a writer that puts the length of a row's bytes before them.
 func sized(write rowWriter) rowWriter {
 	var scratch []byte
 	return func(dst []byte, table vectors, row int) []byte {
@@ -34,12 +35,15 @@ func sized(write rowWriter) rowWriter {
 	}
 }
 
-// form is a way to write values of any type. ClickHouse's two differ in how they give lengths.
+// form is one of ClickHouse's two ways to write a value of any type. They differ in how they give lengths.
 type form bool
 
 const (
-	binaryForm form = false // RowBinary.
-	keyForm    form = true  // That of hash keys: lengths have 8 bytes, and a string ends with a zero.
+	// binaryForm is the RowBinary format, in which lengths are varints.
+	binaryForm form = false
+	// keyForm is the format of ClickHouse's hash keys: lengths have 8 bytes, and a string ends with a zero
+	// byte.
+	keyForm form = true
 )
 
 func (f form) append(dst []byte, v *column.Vector, row int) []byte {
@@ -80,12 +84,8 @@ func (f form) appendLength(dst []byte, n int) []byte {
 	return binary.AppendUvarint(dst, uint64(n))
 }
 
-func appendKeys(dst []byte, table vectors, row int) []byte {
-	for _, v := range table {
-		dst = keyForm.append(dst, v, row)
-	}
-	return dst
-}
+// appendKeys writes a row as ClickHouse serialises a hash key.
+var appendKeys = each(keyForm.append)
 
 // isNative reports whether ClickHouse's lists and sets hold values of t as numbers rather than as bytes.
 func isNative(t *column.Type) bool {
@@ -100,7 +100,8 @@ func listItem(t *column.Type) rowWriter {
 	return sized(each(raw.Append))
 }
 
-// setMember is like listItem for sets, where the form of an array depends on its items.
+// setMember is like [listItem] for sets. It refuses arrays and maps, whose form in a set depends on their
+// items.
 func setMember(t *column.Type) (rowWriter, error) {
 	if t.Kind == column.Array || t.Kind == column.Map {
 		return nil, errors.New("the layout of a set of arrays or maps is not known: use -Array for their items, or make them strings")
@@ -115,23 +116,20 @@ func (vs vectors) next(r *packed.Reader) vectors {
 	return vs
 }
 
-// exportList exports what [appendList] wrote, as a count and then each row.
-func exportList(types []*column.Type, write rowWriter) export {
+// exportList returns the export for a state that [appendList] wrote. It writes a count and then each row.
+// In the state of a [keyed] kernel, the rows are keys, and the inner states of all keys follow them.
+// The exports in inner convert those states, which ClickHouse puts directly after each key.
+func exportList(types []*column.Type, write rowWriter, inner ...export) export {
 	table := newVectors(types)
 	return func(dst []byte, r *packed.Reader) []byte {
-		rows := listed(r, table)
+		rows := readList(r, table)
 		dst = binary.AppendUvarint(dst, uint64(rows))
 		for row := range rows {
 			dst = write(dst, table, row)
+			for _, export := range inner {
+				dst = export(dst, optional(r))
+			}
 		}
 		return dst
 	}
-}
-
-// listed is [readList] for a state that may be empty.
-func listed(r *packed.Reader, table vectors) int {
-	if r == nil {
-		return 0
-	}
-	return readList(r, table)
 }

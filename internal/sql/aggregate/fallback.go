@@ -10,7 +10,9 @@ import (
 
 // bindFallback binds -OrNull and -OrDefault.
 func bindFallback(c, inner call) (*Function, error) {
-	if name, ok := strings.CutSuffix(c.name, "IfOrNull"); ok { // ClickHouse swaps these two, and no others.
+
+	// ClickHouse swaps the order of these two combinators, and of no others.
+	if name, ok := strings.CutSuffix(c.name, "IfOrNull"); ok {
 		c.name = name + "OrNullIf"
 		return bind(c)
 	}
@@ -20,12 +22,17 @@ func bindFallback(c, inner call) (*Function, error) {
 		return withFallback(bind, orNull)(inner)
 	}
 	if def.counts && slices.ContainsFunc(c.args, func(t *column.Type) bool { return t.Kind == column.Nothing }) {
-		return def.bindNullable(inner) // The count of a literal NULL is 0 in every form.
+		// The count of a literal NULL is 0, even with -OrNull.
+		return def.bindNullable(inner)
 	}
-	def.bind = withFallback(def.bind, orNull) // Inside the skipping of NULLs, so that those are not rows.
+	// The fallback goes inside the skipping of NULLs, so that a group with only NULLs counts as having no
+	// rows.
+	def.bind = withFallback(def.bind, orNull)
 	return def.bindNullable(inner)
 }
 
+// withFallback returns a binder like bindInner, whose function gives NULL or the default for a group
+// without rows.
 func withFallback(bindInner func(call) (*Function, error), orNull bool) func(call) (*Function, error) {
 	return func(c call) (*Function, error) {
 		f, err := bindInner(c)
@@ -42,7 +49,8 @@ func withFallback(bindInner func(call) (*Function, error), orNull bool) func(cal
 	}
 }
 
-// fallback gives its type's default for a group that has no rows.
+// fallback is the kernel of -OrNull and -OrDefault. For a group that has no rows it gives the default of
+// the result's type, which is NULL if that type is Nullable.
 type fallback struct {
 	kernel
 	seen    []bool

@@ -6,20 +6,21 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// filter passes some rows on to a kernel.
+// filter is the common part of the kernels that pass only some of their rows to an inner kernel.
 type filter struct {
 	kernel
 	args         vectors
 	rows, groups []uint32
 }
 
-// start returns room for the numbers of the rows that pass.
+// start returns scratch space for the numbers of up to rows selected rows.
 func (f *filter) start(rows int) []uint32 {
 	f.rows = slices.Grow(f.rows[:0], rows)
 	return f.rows[:rows]
 }
 
-// pass adds the given rows, and returns their groups.
+// pass adds the selected rows to the inner kernel. It returns the groups of those rows, or nil if groups
+// is nil.
 func (f *filter) pass(rows, groups []uint32, args []*column.Vector) ([]uint32, error) {
 	if len(rows) == 0 {
 		return nil, nil
@@ -39,7 +40,7 @@ func (f *filter) pass(rows, groups []uint32, args []*column.Vector) ([]uint32, e
 
 func (f *filter) Size() int { return f.kernel.Size() + f.args.size() + 4*(cap(f.rows)+cap(f.groups)) }
 
-// conditional is -If: it keeps the rows whose last argument is true.
+// conditional is the kernel of -If. It keeps the rows whose last argument is true.
 type conditional struct{ filter }
 
 func (k *conditional) Add(rows int, groups []uint32, args []*column.Vector) error {
@@ -54,6 +55,7 @@ func (k *conditional) Add(rows int, groups []uint32, args []*column.Vector) erro
 	return err
 }
 
+// withoutNulls removes from rows, in place, those that are NULL in v.
 func withoutNulls(rows []uint32, v *column.Vector) []uint32 {
 	if !v.Type.Nullable {
 		return rows

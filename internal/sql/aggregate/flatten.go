@@ -11,6 +11,7 @@ type flattener struct {
 	groups, rows []uint32
 }
 
+// flatten fills f.items with the items of the given rows, and f.groups with the group of each item.
 func (f *flattener) flatten(rows int, groups []uint32, args []*column.Vector) error {
 	f.groups = f.groups[:0]
 	for row, span := range args[0].Words[:rows] {
@@ -43,7 +44,8 @@ func checkLengths(arrays []*column.Vector, row int) error {
 	return nil
 }
 
-// itemTypes returns the type of each array's items, if all are arrays.
+// itemTypes returns the type of each array's items. ok is false unless there is at least one type and all
+// are arrays.
 func itemTypes(arrays []*column.Type) (items []*column.Type, ok bool) {
 	for _, t := range arrays {
 		if t.Kind != column.Array {
@@ -51,7 +53,7 @@ func itemTypes(arrays []*column.Type) (items []*column.Type, ok bool) {
 		}
 		items = append(items, t.Elems[0])
 	}
-	return bare(items), len(items) > 0
+	return plainTypes(items), len(items) > 0
 }
 
 // bindArray binds -Array.
@@ -70,7 +72,7 @@ func bindArray(c, inner call) (*Function, error) {
 	}}, nil
 }
 
-// overItems is -Array: its function's rows are the items of arrays.
+// overItems is the kernel of -Array. It passes the items of its arrays to the inner kernel as rows.
 type overItems struct {
 	kernel
 	flat flattener

@@ -12,26 +12,30 @@ import (
 )
 
 const (
-	many           = 256 // The most arguments of a function that takes any number.
-	maxCombinators = 8   // Bounds the nesting of kernels. Real calls have two or three.
+	// many is the limit for a function that takes any number of arguments or parameters.
+	many = 256
+	// maxCombinators bounds the nesting of kernels. Real calls have two or three combinators.
+	maxCombinators = 8
 )
 
 // Function is an aggregate function bound to its argument types. It is immutable.
 type Function struct {
 	Result *column.Type
 
-	state     *column.Type // The AggregateFunction type of its states.
+	// state is the AggregateFunction type of the function's states.
+	state     *column.Type
 	newKernel func() kernel
 }
 
-// call is a function as it is being bound.
+// call is the name, the parameters and the argument types of a function that is being bound.
 type call struct {
 	name   string
 	params []float64
 	args   []*column.Type
 	wraps  wrapCounter
-	// refolds marks the function of a SimpleAggregateFunction column, whose results are its arguments again.
-	refolds bool
+	// simpleColumn marks the function of a SimpleAggregateFunction column, whose results become its
+	// arguments in the next merge.
+	simpleColumn bool
 }
 
 // Names returns the names of the functions without combinators, in order.
@@ -71,28 +75,30 @@ func New(name string, params []float64, args []*column.Type) (*Function, error) 
 	return bindByName(call{name: name, params: params, args: args})
 }
 
-// bindByName binds a call as it was written.
+// bindByName binds a call whose name may be an alias, and whose types may be LowCardinality.
 func bindByName(c call) (*Function, error) {
 	proper, ok := canonical(c.name)
 	if !ok {
 		return nil, fault.New(fault.UnknownFunction, "unknown aggregate function %.60q%s", c.name, fault.Suggest(c.name, Names()))
 	}
-	c.name, c.args = proper, bare(c.args)
+	c.name, c.args = proper, plainTypes(c.args)
 	return bind(c)
 }
 
-// bare returns types without LowCardinality and SimpleAggregateFunction, in the fields of tuples too.
-func bare(types []*column.Type) (plain []*column.Type) {
+// plainTypes returns types without LowCardinality and SimpleAggregateFunction, also in the fields of
+// tuples. It keeps Nullable.
+func plainTypes(types []*column.Type) (plain []*column.Type) {
 	for _, t := range types {
 		own := t.Plain()
 		if t.Kind == column.Tuple {
-			own.Elems = bare(t.Elems)
+			own.Elems = plainTypes(t.Elems)
 		}
 		plain = append(plain, own.WithNullable(t.Nullable))
 	}
 	return plain
 }
 
+// bind binds a call that has a proper name and plain types.
 func bind(c call) (f *Function, err error) {
 	if c.name == "countDistinct" {
 		c.name = "uniqExact"
@@ -108,6 +114,7 @@ func bind(c call) (f *Function, err error) {
 	return f, err
 }
 
+// check refuses a call with the wrong number of arguments or parameters.
 func (def definition) check(c call) error {
 	switch n := len(c.args); {
 	case n != def.minArgs && def.minArgs == def.maxArgs:
@@ -129,7 +136,8 @@ func (c call) refuse(t *column.Type, wanted string) error {
 	return fault.New(fault.IllegalType, "%s needs %s, not %s", c.name, wanted, t)
 }
 
-// limit returns the call's one parameter, which is a count.
+// limit returns the call's only parameter, which must be a positive integer. Without a parameter it
+// returns math.MaxInt.
 func (c call) limit() (int, error) {
 	if len(c.params) == 0 {
 		return math.MaxInt, nil

@@ -8,11 +8,14 @@ import (
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
-// keyed runs functions apart for each key within each group.
+// keyed is the common part of the kernels that run inner functions separately for each key within each
+// group. Each pair of a group and a key is one entry of sets.
 type keyed struct {
 	sets
-	inner    []*states // Their groups are the entries.
-	results  vectors   // Scratch: a row for each entry.
+	// inner holds the states of the inner functions. Each entry is one of their groups.
+	inner []*states
+	// results has a column for each inner function and a row for each entry, after finish.
+	results  vectors
 	incoming vectors
 }
 
@@ -24,8 +27,8 @@ func newKeyed(key *column.Type, inner []*Function) *keyed {
 	return k
 }
 
-// enter returns the entry of each key that has been given to a group.
-func (k *keyed) enter(keys vectors) []uint32 {
+// entriesFor inserts keys into the groups that were assigned to them, and returns the entry of each key.
+func (k *keyed) entriesFor(keys vectors) []uint32 {
 	entries := k.insert(keys)
 	for _, s := range k.inner {
 		s.Grow(len(k.owners))
@@ -46,8 +49,8 @@ func (k *keyed) write(dst []byte, group int) []byte {
 }
 
 func (k *keyed) read(group uint32, r *packed.Reader) {
-	k.own(group, readList(r, k.incoming))
-	for _, entry := range k.enter(k.incoming) {
+	k.assign(group, readList(r, k.incoming))
+	for _, entry := range k.entriesFor(k.incoming) {
 		for _, s := range k.inner {
 			readOptional(r, s, entry)
 		}
@@ -110,9 +113,10 @@ func mapOf(prefer preference) definition {
 	}}
 }
 
-// bindByKey binds a function to each of items but the first, which is the key.
+// bindByKey binds the inner function once for each of items[1:], and takes items[0] as the key. The result
+// is a Map, or a tuple of parallel arrays if inArrays is set.
 func bindByKey(bindInner func(call) (*Function, error), inner call, items []*column.Type, inArrays bool) (*Function, error) {
-	items = bare(items)
+	items = plainTypes(items)
 	var functions []*Function
 	result := &column.Type{Kind: column.Map, Elems: []*column.Type{items[0]}}
 	for i := range items[1:] {
@@ -126,8 +130,9 @@ func bindByKey(bindInner func(call) (*Function, error), inner call, items []*col
 	if inArrays {
 		result.Kind = column.Tuple
 		for i, t := range result.Elems {
-			// As in ClickHouse, a key with only NULLs gets the default. A column keeps the NULL, which later values must replace.
-			result.Elems[i] = column.ArrayOf(t.WithNullable(t.Nullable && (i == 0 || inner.refolds)))
+			// As in ClickHouse, a key with only NULL values gets the default. A SimpleAggregateFunction
+			// column keeps the NULL instead, so that a later value can replace it.
+			result.Elems[i] = column.ArrayOf(t.WithNullable(t.Nullable && (i == 0 || inner.simpleColumn)))
 		}
 	}
 	return &Function{Result: result, newKernel: func() kernel {
@@ -135,7 +140,7 @@ func bindByKey(bindInner func(call) (*Function, error), inner call, items []*col
 	}}, nil
 }
 
-// keyedMaps is -Map, minMap and maxMap.
+// keyedMaps is the kernel of -Map, minMap and maxMap.
 type keyedMaps struct {
 	*keyed
 	flat flattener
@@ -145,10 +150,8 @@ func (k *keyedMaps) Add(rows int, groups []uint32, args []*column.Vector) error 
 	if err := k.flat.flatten(rows, groups, args); err != nil {
 		return err
 	}
-	for _, group := range k.flat.groups {
-		k.own(group, 1)
-	}
-	entries := k.enter(k.flat.items[:1])
+	k.assignRows(len(k.flat.groups), k.flat.groups)
+	entries := k.entriesFor(k.flat.items[:1])
 	for i, s := range k.inner {
 		if err := s.Add(len(entries), entries, k.flat.items[1+i:][:1]); err != nil {
 			return err

@@ -9,10 +9,12 @@ import (
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
-// powerSums are the count, and the sums of x, x², y, y² and xy. The formulas are ClickHouse's, so
-// that the digits are. Their conversions forbid fused multiply-adds.
+// powerSums holds the count, and the sums of x, x², y, y² and xy. The formulas on it are ClickHouse's, so
+// that the results agree to the last digit. The float64 conversions in this file stop the compiler from
+// fusing a multiplication with an addition, which would round differently.
 type powerSums [6]float64
 
+// These are the positions in [powerSums].
 const (
 	sum1 = iota
 	sumX
@@ -22,20 +24,22 @@ const (
 	sumXY
 )
 
-// spread returns the variance or covariance, from the sum of x times another factor, and that factor's own.
-func (s *powerSums) spread(product, other int, lost float64) float64 {
-	if s[sum1] <= lost {
+// covariance returns the covariance of x and a second variable, which is x again for a variance. product
+// and other are the positions of the sum of their products and of the second variable's sum. correction is
+// 1 for a sample and 0 for a population.
+func (s *powerSums) covariance(product, other int, correction float64) float64 {
+	if s[sum1] <= correction {
 		return math.NaN()
 	}
-	return (s[product] - s[sumX]*s[other]/s[sum1]) / (s[sum1] - lost)
+	return (s[product] - s[sumX]*s[other]/s[sum1]) / (s[sum1] - correction)
 }
 
-func (s *powerSums) varPop() float64      { return max(s.spread(sumXX, sumX, 0), 0) }
-func (s *powerSums) varSamp() float64     { return max(s.spread(sumXX, sumX, 1), 0) }
+func (s *powerSums) varPop() float64      { return max(s.covariance(sumXX, sumX, 0), 0) }
+func (s *powerSums) varSamp() float64     { return max(s.covariance(sumXX, sumX, 1), 0) }
 func (s *powerSums) stddevPop() float64   { return math.Sqrt(s.varPop()) }
 func (s *powerSums) stddevSamp() float64  { return math.Sqrt(s.varSamp()) }
-func (s *powerSums) covarPop() float64    { return s.spread(sumXY, sumY, 0) }
-func (s *powerSums) covarSamp() float64   { return s.spread(sumXY, sumY, 1) }
+func (s *powerSums) covarPop() float64    { return s.covariance(sumXY, sumY, 0) }
+func (s *powerSums) covarSamp() float64   { return s.covariance(sumXY, sumY, 1) }
 func (s *powerSums) avgWeighted() float64 { return s[sumXY] / s[sumY] }
 
 func (s *powerSums) corr() float64 {
@@ -43,7 +47,8 @@ func (s *powerSums) corr() float64 {
 	return scaled(sumXY, sumX, sumY) / math.Sqrt(scaled(sumXX, sumX, sumX)*scaled(sumYY, sumY, sumY))
 }
 
-// statistic defines a function of the power sums of so many arguments.
+// statistic defines a function of one or two numeric arguments, which formula computes from their power
+// sums.
 func statistic(args int, formula func(*powerSums) float64) definition {
 	return definition{minArgs: args, maxArgs: args, bind: func(c call) (*Function, error) {
 		if at := slices.IndexFunc(c.args, func(t *column.Type) bool { return !t.IsNumber() }); at >= 0 {
@@ -57,11 +62,13 @@ func statistic(args int, formula func(*powerSums) float64) definition {
 	}}
 }
 
+// moments is the kernel of the variances, the covariances, corr and avgWeighted.
 type moments struct {
 	formula func(*powerSums) float64
-	stored  int // How many of the sums are in use.
-	sums    []powerSums
-	floats  [2][]float64
+	// stored is how many of the power sums are in use and serialised: three for each argument.
+	stored int
+	sums   []powerSums
+	floats [2][]float64
 }
 
 func (k *moments) Grow(groups int) { k.sums = extend(k.sums, groups) }

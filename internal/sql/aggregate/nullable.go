@@ -40,13 +40,13 @@ func nullableIfPossible(t *column.Type) *column.Type {
 	return t.WithNullable(true)
 }
 
-// bindNothing stands for a function of a literal NULL, which no row reaches.
+// bindNothing binds a placeholder for a function of a literal NULL. No row ever reaches its kernel.
 func bindNothing(call) (*Function, error) {
 	return &Function{Result: column.Of(column.Nothing), newKernel: func() kernel { return &counts{} }}, nil
 }
 
-// nullSkipper keeps the rows without NULLs. A group that gets none has an empty state, and
-// the result NULL if the result's type allows.
+// nullSkipper is a kernel that passes on only the rows without NULLs. A group that gets no such row has an
+// empty state, and its result is NULL if the result's type allows that.
 type nullSkipper struct {
 	filter
 	seen []bool
@@ -58,10 +58,7 @@ func (k *nullSkipper) Grow(groups int) {
 }
 
 func (k *nullSkipper) Add(rows int, groups []uint32, args []*column.Vector) error {
-	kept := k.start(rows)
-	for row := range kept {
-		kept[row] = uint32(row)
-	}
+	kept := fillSequence(k.start(rows))
 	for _, v := range args {
 		kept = withoutNulls(kept, v)
 	}

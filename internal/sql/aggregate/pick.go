@@ -7,8 +7,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
-// preference says which of a group's rows is picked. The first of equal rows wins, and NaN
-// loses to any number. So does a NULL inside an array or a tuple.
+// preference says which of a group's rows is picked. Among equal rows, least and greatest pick the first.
+// They prefer any number to NaN, and any value to a NULL inside an array or a tuple.
 type preference uint8
 
 const (
@@ -18,10 +18,12 @@ const (
 	greatest
 )
 
-// minGarbage is how many bytes of replaced values are too few to be worth a compaction.
+// minGarbage keeps small tables from being compacted often. A table is compacted when it has grown to
+// twice its size after the last compaction, plus this many bytes.
 const minGarbage = 64 << 10
 
-// bindPick binds the functions that pick a row by its last argument and give its first.
+// bindPick returns the binder of a function that picks a row by its last argument, and gives that row's
+// first argument.
 func bindPick(prefer preference) func(call) (*Function, error) {
 	return func(c call) (*Function, error) {
 		if by := c.args[len(c.args)-1]; prefer >= least && by.Kind == column.AggregateFunction {
@@ -33,12 +35,17 @@ func bindPick(prefer preference) func(call) (*Function, error) {
 	}
 }
 
+// picks is the kernel of min, max, any, anyLast, argMin and argMax.
 type picks struct {
-	prefer    preference
-	has       []bool
-	picked    vectors // A row for each group. Replaced strings and elements linger until compact.
-	spare     vectors
-	incoming  vectors
+	prefer preference
+	has    []bool
+	// picked has a row for each group. Replaced strings and elements stay in its buffers until compact
+	// runs.
+	picked vectors
+	// spare is the table into which compact copies.
+	spare    vectors
+	incoming vectors
+	// compactAt is the size of picked, in bytes, above which compact runs.
 	compactAt int
 }
 
@@ -67,6 +74,7 @@ func (k *picks) Add(rows int, groups []uint32, args []*column.Vector) error {
 	return nil
 }
 
+// pickWords is the fast path for one argument whose values fit a word.
 func pickWords[T alias.Word](k *picks, groups []uint32, values []T) {
 	picked, has, prefer := alias.Words[T](k.picked[0].Words), k.has, k.prefer
 	for row, x := range values {
@@ -76,6 +84,7 @@ func pickWords[T alias.Word](k *picks, groups []uint32, values []T) {
 	}
 }
 
+// beats reports whether x should replace the value held so far.
 func beats[T alias.Word](prefer preference, x, held T) bool {
 	switch prefer {
 	case least:
@@ -101,6 +110,8 @@ func (k *picks) offer(group int, args []*column.Vector, row int) {
 			v.Words[group] = args[i].Words[row]
 			continue
 		}
+		// A value of variable size is appended as an extra row. The group takes over its span, and the row
+		// is dropped.
 		v.AppendRange(args[i], row, row+1)
 		v.Words[group] = v.Words[len(k.has)]
 		v.Resize(len(k.has))
@@ -139,9 +150,7 @@ func (k *picks) write(dst []byte, group int) []byte {
 }
 
 func (k *picks) read(group uint32, r *packed.Reader) {
-	k.incoming.reset()
-	r.Row(k.incoming)
-	k.offer(int(group), k.incoming, 0)
+	k.offer(int(group), k.incoming.next(r), 0)
 }
 
 func (k *picks) AppendResults(dst *column.Vector) error {

@@ -9,17 +9,21 @@ import (
 	"github.com/mergesink/mergesink/internal/base/int128"
 )
 
-// maxTiming is the most milliseconds that quantileTiming tells apart.
+// maxTiming is ClickHouse's limit for quantileTiming, in milliseconds. Larger values count as this one.
 const maxTiming = 30_000
 
 // method says how a quantile is taken from sorted values.
 type method uint8
 
 const (
-	interpolated method = iota // Between the two nearest values.
-	timing                     // By rank, among whole numbers up to maxTiming.
-	byRank                     // The methods from here on are exact for any number of values.
-	byLowRank                  // The same, but the lower of two medians.
+	// interpolated interpolates between the two nearest values.
+	interpolated method = iota
+	// timing picks by rank, among whole numbers up to maxTiming.
+	timing
+	// byRank picks by rank. It and the methods after it are exact for any number of values.
+	byRank
+	// byLowRank is like byRank, but picks the lower of two medians.
+	byLowRank
 )
 
 // rank returns which of n sorted values is the quantile, for a method that does not interpolate.
@@ -30,11 +34,12 @@ func (m method) rank(level float64, n uint64) uint64 {
 	return min(uint64(level*float64(n)), n-1)
 }
 
-// oneLevel defines a function like quantile, and manyLevels one like quantiles.
+// oneLevel defines a function like quantile, which takes one level and gives one value.
 func oneLevel(family string, m method) definition {
 	return definition{bind: bindQuantile(m, false), minArgs: 1, maxArgs: 1, maxParams: 1, family: family}
 }
 
+// manyLevels defines a function like quantiles, which takes several levels and gives an array.
 func manyLevels(family string, m method) definition {
 	return definition{bind: bindQuantile(m, true), minArgs: 1, maxArgs: 1, maxParams: many, family: family}
 }
@@ -63,6 +68,8 @@ func bindQuantile(m method, array bool) func(call) (*Function, error) {
 	}
 }
 
+// levels returns the call's parameters as quantile levels. Unless they are required, the default is the
+// median.
 func (c call) levels(required bool) ([]float64, error) {
 	for _, level := range c.params {
 		if !(level >= 0 && level <= 1) {
@@ -89,12 +96,15 @@ func newQuantiles(t *column.Type, m method, levels []float64) kernel {
 		k.typ = column.Of(column.Float64)
 	case m == timing:
 		k.typ = column.Of(column.UInt16)
-	case m >= byRank || t.IsTime(): // An error relative to 1970 would be weeks.
+	// Times are always kept exactly. A sketch's error is relative to the time since 1970, and would be
+	// weeks.
+	case m >= byRank || t.IsTime():
 		k.limit = math.MaxInt
 	}
 	return k
 }
 
+// quantiles is the kernel of the quantile functions.
 type quantiles struct {
 	distributions
 	method method
@@ -133,7 +143,8 @@ func (k *quantiles) AppendResults(dst *column.Vector) error {
 	return nil
 }
 
-// appendLevels appends one result, which is an array or else has one level.
+// appendLevels appends one result to dst: an array with a value for each level if dst holds arrays, and
+// otherwise the value for the only level.
 func appendLevels(dst *column.Vector, levels []float64, appendOne func(*column.Vector, float64)) {
 	if dst.Type.Kind != column.Array {
 		appendOne(dst, levels[0])
@@ -159,14 +170,16 @@ func (k *quantiles) appendQuantile(dst *column.Vector, d *distribution, level fl
 		place := level * float64(n-1)
 		left := min(uint64(place), n-1)
 		x := k.at(d, left)
-		if left < n-1 { // The conversions forbid a fused multiply-add, which would round differently.
+		if left < n-1 {
+			// The float64 conversions prevent a fused multiply-add, which would round differently.
 			x = float64(x*(float64(left+1)-place)) + float64(k.at(d, left+1)*(place-float64(left)))
 		}
 		appendNumber(dst, x)
 	}
 }
 
-// appendNumber appends x, cut to a whole number of dst's units unless those are floats.
+// appendNumber appends x to dst. It drops the fraction unless dst holds floats. For a Decimal, x is the
+// value without its decimal point.
 func appendNumber(dst *column.Vector, x float64) {
 	switch dst.Type.Layout() {
 	case column.Floating:
@@ -179,7 +192,7 @@ func appendNumber(dst *column.Vector, x float64) {
 	}
 }
 
-// wideQuantiles is quantileExact for Decimals that do not fit a word.
+// wideQuantiles is the kernel of quantileExact for Decimals that do not fit a 64-bit word.
 type wideQuantiles struct {
 	*arrays
 	method method

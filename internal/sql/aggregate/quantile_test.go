@@ -10,7 +10,8 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-const sketchError = 1.0 / 512 // As docs/aggregates.md states it.
+// sketchError is the relative error that docs/aggregates.md promises.
+const sketchError = 1.0 / 512
 
 func drawFloats(n int, draw func() float64) *column.Vector {
 	v := column.NewVector(column.Of(column.Float64))

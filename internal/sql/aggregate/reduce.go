@@ -18,7 +18,8 @@ func bindSumWithOverflow(c call) (*Function, error) {
 	return reduction(boolAsByte(c.args[0]), 0, add), nil
 }
 
-// boolAsByte returns the type that values of t reduce to. A sum of Bools is no Bool.
+// boolAsByte returns the type of a reduction over values of t. Bool becomes UInt8, since a sum of Bools
+// may exceed 1.
 func boolAsByte(t *column.Type) *column.Type {
 	if t.Kind == column.Bool {
 		return column.Of(column.UInt8)
@@ -48,7 +49,8 @@ func reduction(t *column.Type, identity uint64, reduce reducer) *Function {
 	}}
 }
 
-// reductions are states that are one value of their argument's type.
+// reductions is the kernel of sumWithOverflow and the groupBit functions. Each state is one value of the
+// argument's type.
 type reductions struct {
 	reduce           reducer
 	identity         uint64
@@ -75,6 +77,7 @@ func (k *reductions) Add(rows int, groups []uint32, args []*column.Vector) error
 	return nil
 }
 
+// firstRows returns the numbers from 0 to n-1.
 func (k *reductions) firstRows(n int) []uint32 {
 	for len(k.rows) < n {
 		k.rows = append(k.rows, uint32(len(k.rows)))

@@ -9,8 +9,10 @@ import (
 type Seeder struct {
 	states States
 	args   [1]*column.Vector
-	some   *column.Vector
-	groups []uint32 // 0, 1, 2 and so on: each row is a group of its own.
+	// some is scratch space for the rows that AppendRows selects.
+	some *column.Vector
+	// groups holds 0, 1, 2 and so on, which makes each row a group of its own.
+	groups []uint32
 }
 
 // NewSeeder returns a Seeder for an AggregateFunction type.
@@ -41,7 +43,9 @@ func (s *Seeder) Append(dst, values *column.Vector) error {
 
 // AppendRows is Append for the given rows of values.
 func (s *Seeder) AppendRows(dst, values *column.Vector, rows []uint32) error {
-	s.some.Type = values.Type // It may be Nullable where the declared one is not.
+
+	// The values may be Nullable although the declared type is not.
+	s.some.Type = values.Type
 	s.some.Select(values, rows)
 	return s.Append(dst, s.some)
 }

@@ -10,27 +10,31 @@ import (
 )
 
 const (
-	// fractionBits are kept of each value, for a relative error of 2^-9. One more would halve
-	// the error and double the buckets. Stored states depend on it.
+	// fractionBits is how many bits of each value's fraction the sketch keeps, for a relative error of
+	// 2^-9. One more would halve the error and double the buckets. Stored states depend on it.
 	fractionBits = 8
 	droppedBits  = 52 - fractionBits
-	pageBuckets  = 1 << fractionBits // One power of two.
-	sketchPages  = 1 << 12           // One for each sign and exponent.
+	// pageBuckets is the size of a page, which holds the buckets from one power of two to the next.
+	pageBuckets = 1 << fractionBits
+	// sketchPages is the number of possible pages: one for each sign and exponent of a float64.
+	sketchPages = 1 << 12
 )
 
-// sketch counts values by what they round to, as DDSketch does. Its buckets come from a float's
-// own bits rather than from a logarithm, so they are the same on every machine and small whole
-// numbers stay exact. None is ever collapsed, so merging is plain addition, in any order.
+// sketch counts values by the bucket that they round to, as DDSketch does. Its buckets come from a float's
+// own bits rather than from a logarithm, so they are the same on every machine and small whole numbers
+// stay exact. Buckets are never collapsed, so merging is plain addition, in any order.
 type sketch struct {
 	count     uint64
 	low, high float64
-	pages     [sketchPages]uint16 // Where each page is in counts, from 1; 0 if it has none.
-	counts    []uint64
+	// pages holds the position of each page in counts, in pages and from 1. It holds 0 for an unused page.
+	pages  [sketchPages]uint16
+	counts []uint64
 }
 
 func newSketch() *sketch { return &sketch{low: math.Inf(1), high: math.Inf(-1)} }
 
-// bucketOf rounds x, which is not NaN. Buckets are ordered as their values are.
+// bucketOf returns the bucket nearest to x, which must not be NaN. Buckets are ordered as their values
+// are.
 func bucketOf(x float64) uint64 {
 	bits := math.Float64bits(x)
 	if rounded := bits + 1<<(droppedBits-1); !math.IsInf(math.Float64frombits(rounded>>droppedBits<<droppedBits), 0) {
@@ -61,7 +65,7 @@ func (s *sketch) addTo(bucket, count uint64) {
 	s.count += count
 }
 
-// buckets yields those in use with their counts, in order.
+// buckets yields each bucket in use with its count, in ascending order.
 func (s *sketch) buckets() iter.Seq2[uint64, uint64] {
 	return func(yield func(uint64, uint64) bool) {
 		for page, at := range s.pages[:] {
@@ -77,7 +81,7 @@ func (s *sketch) buckets() iter.Seq2[uint64, uint64] {
 	}
 }
 
-// at returns about the value of a rank, and exactly the least and the greatest.
+// at returns the approximate value with the given rank. The least and the greatest value are exact.
 func (s *sketch) at(rank uint64) float64 {
 	if rank == 0 {
 		return s.low
@@ -93,6 +97,8 @@ func (s *sketch) at(rank uint64) float64 {
 	return s.high
 }
 
+// write appends the minimum and the maximum, then each bucket's distance from the previous one with its
+// count, and then a zero.
 func (s *sketch) write(dst []byte) []byte {
 	dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(s.low))
 	dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(s.high))
@@ -103,6 +109,7 @@ func (s *sketch) write(dst []byte) []byte {
 	return append(dst, 0)
 }
 
+// read merges what write wrote into s, and marks r as failed if the sketch is not valid.
 func (s *sketch) read(r *packed.Reader) {
 	low, high := math.Float64frombits(r.Word()), math.Float64frombits(r.Word())
 	if !r.Require(low <= high) {

@@ -9,8 +9,8 @@ import (
 // stateVersion is the first byte of every serialised state that is not empty.
 const stateVersion = 1
 
-// States holds one state a group. It is not safe for concurrent use. After an error, the
-// states mean nothing until Reset.
+// States holds one state of an aggregate function for each group. It is not safe for concurrent use. After
+// an error, the states are invalid until Reset.
 type States interface {
 	grouped
 	// Merge is like Add for serialised states. Empty bytes are the state of no rows.
@@ -20,6 +20,7 @@ type States interface {
 	AppendStates(dst *column.Vector) error
 }
 
+// grouped holds the methods that [States] and [kernel] have in common.
 type grouped interface {
 	// Grow raises the number of groups to the given one.
 	Grow(groups int)
@@ -33,12 +34,13 @@ type grouped interface {
 	Reset()
 }
 
-// kernel is what each function implements.
+// kernel is what each aggregate function implements: the states of all groups, and how one of them is
+// serialised.
 type kernel interface {
 	grouped
 	// write appends a group's state to dst. It may append nothing only if the group has no rows.
 	write(dst []byte, group int) []byte
-	// read merges what write wrote into a group, and fails r if that is not what it holds.
+	// read merges a state that write wrote into a group. It marks r as failed if the state is not valid.
 	read(group uint32, r *packed.Reader)
 }
 
@@ -47,11 +49,12 @@ func (f *Function) NewStates() States { return f.newStates() }
 
 func (f *Function) newStates() *states { return &states{kernel: f.newKernel(), typ: f.state} }
 
-// wrap returns a function like f, whose kernels are inside others.
+// wrap returns a function like f, in which outer wraps each of f's kernels.
 func wrap(f *Function, outer func(inner kernel) kernel) *Function {
 	return &Function{Result: f.Result, state: f.state, newKernel: func() kernel { return outer(f.newKernel()) }}
 }
 
+// states implements [States] over a kernel. It adds and checks the version byte of serialised states.
 type states struct {
 	kernel
 	typ    *column.Type
@@ -126,8 +129,9 @@ func writeOptional(dst []byte, k kernel, group int) []byte {
 	return dst
 }
 
+// readOptional merges a state that [writeOptional] wrote into a group.
 func readOptional(r *packed.Reader, k kernel, group uint32) {
-	if present := r.Uvarint(); r.Require(present <= 1) && present == 1 {
+	if optional(r) != nil {
 		k.read(group, r)
 	}
 }

@@ -117,7 +117,7 @@ func TestReplacedValuesDoNotPileUp(t *testing.T) {
 	}
 }
 
-// Tables hold these bytes for good. They are the examples of docs/format-states.md.
+// Tables store these bytes, so they must never change. They are the examples of docs/format-states.md.
 func TestStoredLayouts(t *testing.T) {
 	for _, c := range [][4]string{
 		{"count", "UInt8", "[(7),(7)]", "01 02"},

@@ -10,7 +10,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
-// summer is a kernel of sums.
+// summer is a kernel that keeps a sum for each group, and can give it as a float for avg.
 type summer interface {
 	kernel
 	float(group int) float64
@@ -24,7 +24,7 @@ func bindSum(c call) (*Function, error) {
 	return &Function{Result: sumType(t), newKernel: func() kernel { return c.summer(t) }}, nil
 }
 
-// sumType returns the widest type of t's family.
+// sumType returns the type of a sum of values of t: the widest Decimal, float, signed or unsigned type.
 func sumType(t *column.Type) *column.Type {
 	switch {
 	case t.Kind == column.Decimal:
@@ -51,7 +51,7 @@ func newSummer(t *column.Type) summer {
 	}
 }
 
-// sums are of 64 bits. Integers wrap.
+// sums is the kernel of 64-bit sums. Integers wrap around on overflow.
 type sums[T alias.Word] struct{ totals []T }
 
 func (k *sums[T]) Grow(groups int) { k.totals = extend(k.totals, groups) }
@@ -72,16 +72,20 @@ func (k *sums[T]) Add(rows int, groups []uint32, args []*column.Vector) error {
 	return nil
 }
 
-// inRuns reports whether the next rows seem to be sorted by group. Adding those to a total in
-// memory one at a time would make each wait for the store before it.
+// inRuns reports whether the next rows seem to be sorted by group. It samples two places in the next 64
+// rows. Such rows are summed a run at a time, because adding them one by one to a total in memory would
+// make each addition wait for the previous store.
 func inRuns(groups []uint32) bool {
 	const near, far = 8, 64
 	n := len(groups)
 	return n > far && (groups[0] == groups[near] && groups[1] == groups[2] || groups[far-near] == groups[far] && groups[far-1] == groups[far-2])
 }
 
-// addAll adds floats in their order, since that decides how they round.
+// addAll returns total plus all the values. Integers use vector instructions. Floats are added in order,
+// since the order decides how they round.
 func addAll[T alias.Word](total T, values []T) T {
+
+	// The division gives 0 only if T is an integer type.
 	if T(1)/2 == 0 {
 		return total + T(simd.Sum(alias.Words[uint64](values), math.MaxUint64))
 	}

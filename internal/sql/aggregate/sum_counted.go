@@ -9,8 +9,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
-// wrapCounter receives the number of additions that wrapped. The sums of a table's columns have
-// one. Those of a query have nil, which counts nothing.
+// wrapCounter counts the additions that wrapped around. The sums in a table's columns have a count. In a
+// query the count is nil, and nothing is counted.
 type wrapCounter struct{ count *uint64 }
 
 func (c wrapCounter) add(wraps uint64) {
@@ -19,7 +19,8 @@ func (c wrapCounter) add(wraps uint64) {
 	}
 }
 
-// summer returns the kernel that sums values of t, and counts its wraps if the call asks for that.
+// summer returns the kernel that sums values of t. The kernel counts wrapped additions if the call has a
+// counter.
 func (c call) summer(t *column.Type) summer {
 	plain := newSummer(t)
 	if c.wraps.count == nil {
@@ -36,7 +37,7 @@ func (c call) summer(t *column.Type) summer {
 	return plain
 }
 
-// countedSums are sums of 64-bit integers that count the additions which wrap.
+// countedSums is the kernel of 64-bit integer sums that also counts the additions which wrap around.
 type countedSums[T int64 | uint64] struct {
 	*sums[T]
 	wraps wrapCounter
@@ -45,7 +46,8 @@ type countedSums[T int64 | uint64] struct {
 func (k *countedSums[T]) Add(rows int, groups []uint32, args []*column.Vector) error {
 	totals, values := k.totals, alias.Words[T](args[0].Words[:rows])
 	var wraps, wrapped uint64
-	// A total stays in a register while its group lasts, since merges bring their rows sorted.
+	// A total stays in a register for a whole run of one group. Merges bring their rows sorted, so runs
+	// are common.
 	for groups == nil && len(values) > 0 || inRuns(groups) {
 		group, n := uint32(0), len(values)
 		if groups != nil {

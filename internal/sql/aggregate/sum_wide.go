@@ -9,7 +9,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/raw"
 )
 
-// wideSums are of 128 bits, for Decimals and DateTime64. They wrap.
+// wideSums is the kernel of 128-bit sums, for Decimal and DateTime64. The sums wrap around on overflow.
 type wideSums struct {
 	totals []int128.Int
 	wraps  wrapCounter
@@ -62,10 +62,12 @@ func appendWide(dst []byte, n int128.Int) []byte {
 	return raw.AppendLow(raw.AppendLow(dst, n.Low, 8), uint64(n.High), 8)
 }
 
-// wideFloat rounds each half apart, unlike [int128.Int.Float]. Stored states depend on it.
+// wideFloat converts n to a float. Unlike [int128.Int.Float], it rounds the two 64-bit halves separately.
+// Stored states depend on that.
 func wideFloat(n int128.Int) float64 {
 	if n.High == int64(n.Low)>>63 {
-		return float64(int64(n.Low)) // The two halves of a small negative number would cancel.
+		// For a small negative number, the two rounded halves would cancel each other.
+		return float64(int64(n.Low))
 	}
 	return math.Ldexp(float64(n.High), 64) + float64(n.Low)
 }

@@ -54,9 +54,10 @@ func bindSumArrays(c call) (*Function, error) {
 	return f, nil
 }
 
-// SumByKey returns sumMap for parallel arrays, of which the given number make the key. Its
-// result is a tuple of arrays of the given types, sorted by key, without the keys whose sums are all zero.
-// Wraps has a counter, or nil, for each array of values; see [ForColumnCounting].
+// SumByKey returns sumMap over parallel arrays whose items have the given types. The first keys arrays
+// together form the key, and the others are summed. The result is a tuple of such arrays, sorted by key,
+// without the keys whose sums are all zero. wraps has a counter, or nil, for each summed array; see
+// [ForColumnCounting].
 func SumByKey(items []*column.Type, keys int, wraps []*uint64) *Function {
 	result := column.Of(column.Tuple)
 	for _, t := range items {
@@ -65,15 +66,20 @@ func SumByKey(items []*column.Type, keys int, wraps []*uint64) *Function {
 	return &Function{Result: result, newKernel: func() kernel { return newMapSums(items, keys, wraps) }}
 }
 
+// mapSums is the kernel of sumMap. Each pair of a group and a key is one entry of sets.
 type mapSums struct {
 	sets
-	sums     vectors // A row for each entry.
-	keys     vectors // Scratch: the keys that are being added.
+	// sums has a column for each summed array, and a row for each entry.
+	sums vectors
+	// keys is scratch space for the keys that are being added.
+	keys     vectors
 	incoming vectors
-	columns  vectors // Scratch: keys, then sums.
-	rows     []uint32
-	wraps    []*uint64 // One for each of sums.
-	// keepsZeros leaves the keys whose sums are all zero in a result of arrays.
+	// columns is scratch space for the table that sorted returns.
+	columns vectors
+	rows    []uint32
+	// wraps has a counter, or nil, for each column of sums.
+	wraps []*uint64
+	// keepsZeros keeps the keys whose sums are all zero in a result of arrays.
 	keepsZeros bool
 }
 
@@ -88,12 +94,12 @@ func (k *mapSums) Add(rows int, groups []uint32, args []*column.Vector) error {
 		if err := checkLengths(args, row); err != nil {
 			return err
 		}
-		k.own(groupOf(groups, row), int(span&column.MaxSpan))
+		k.assign(groupOf(groups, row), int(span&column.MaxSpan))
 	}
 	for i, key := range k.keys {
 		key.Select(k.items(args, i, rows))
 	}
-	entries := k.enter(k.keys)
+	entries := k.entriesFor(k.keys)
 	for i, sum := range k.sums {
 		values, items := k.items(args, len(k.keys)+i, rows)
 		wrapCounter{k.wraps[i]}.add(AddRows(sum, entries, values, items))
@@ -101,7 +107,8 @@ func (k *mapSums) Add(rows int, groups []uint32, args []*column.Vector) error {
 	return nil
 }
 
-// items returns the elements of one of the parallel arrays, and those of them that its rows hold.
+// items returns the vector of elements of one parallel array, and the positions in it that the first rows
+// rows use. For a Map, array 0 is the keys and array 1 is the values.
 func (k *mapSums) items(args []*column.Vector, array, rows int) (*column.Vector, []uint32) {
 	v, elem := args[0], array
 	if v.Type.Kind != column.Map {
@@ -111,8 +118,9 @@ func (k *mapSums) items(args []*column.Vector, array, rows int) (*column.Vector,
 	return v.Elems[elem], k.rows
 }
 
-// enter returns the entry of each key, starting new ones at zero.
-func (k *mapSums) enter(keys vectors) []uint32 {
+// entriesFor inserts keys into the groups that were assigned to them, and returns the entry of each key.
+// New entries start with empty sums.
+func (k *mapSums) entriesFor(keys vectors) []uint32 {
 	entries := k.insert(keys)
 	for _, sum := range k.sums {
 		for sum.Len() < len(k.owners) {
@@ -122,7 +130,7 @@ func (k *mapSums) enter(keys vectors) []uint32 {
 	return entries
 }
 
-// sortKeys orders some rows of the keys of a map. A NULL key comes first, as in ClickHouse.
+// sortKeys sorts the given rows by the keys of a map. A NULL key comes first, as in ClickHouse.
 func sortKeys(keys vectors, rows []uint32) []uint32 {
 	slices.SortFunc(rows, func(a, b uint32) int {
 		if len(keys) == 1 && keys[0].IsNull(int(a)) != keys[0].IsNull(int(b)) {
@@ -133,7 +141,8 @@ func sortKeys(keys vectors, rows []uint32) []uint32 {
 	return rows
 }
 
-// sorted returns the table of all entries, and a group's rows in it by key.
+// sorted returns a table with the key and the sums of every entry, and one group's rows of that table in
+// key order.
 func (k *mapSums) sorted(group int) (vectors, []uint32) {
 	keys := k.entries()
 	rows := sortKeys(keys, k.of(group))
@@ -147,30 +156,23 @@ func (k *mapSums) write(dst []byte, group int) []byte {
 }
 
 func (k *mapSums) read(group uint32, r *packed.Reader) {
-	k.rows = k.rows[:0]
-	for row := range readList(r, k.incoming) {
-		k.rows = append(k.rows, uint32(row))
-	}
-	k.own(group, len(k.rows))
-	entries := k.enter(k.incoming[:len(k.keys)])
+	k.rows = fillSequence(extend(k.rows[:0], readList(r, k.incoming)))
+	k.assign(group, len(k.rows))
+	entries := k.entriesFor(k.incoming[:len(k.keys)])
 	for i, sum := range k.sums {
 		wrapCounter{k.wraps[i]}.add(AddRows(sum, entries, k.incoming[len(k.keys)+i], k.rows))
 	}
 }
 
 func (k *mapSums) AppendResults(dst *column.Vector) error {
-	for group := range k.counts {
-		if err := k.appendResult(dst, group); err != nil {
-			return err
-		}
-	}
-	return nil
+	return k.eachGroup(func(group int) error { return k.appendResult(dst, group) })
 }
 
 func (k *mapSums) appendResult(dst *column.Vector, group int) error {
 	table, rows := k.sorted(group)
 	if dst.Type.Kind == column.Map {
-		return appendArray(dst, table, rows) // Of a Map, ClickHouse keeps the zeros.
+		// For a Map, ClickHouse keeps the keys whose sums are zero.
+		return appendArray(dst, table, rows)
 	}
 	k.rows = slices.DeleteFunc(append(k.rows[:0], rows...), func(row uint32) bool {
 		return !k.keepsZeros && !slices.ContainsFunc(k.sums, func(sum *column.Vector) bool { return !IsZero(sum, int(row)) })

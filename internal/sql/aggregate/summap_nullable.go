@@ -6,16 +6,16 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// nullableSums is sumMap over arrays with Nullable values. ClickHouse then keeps a key whose sum is
-// zero, and drops one that had only NULLs. The state cannot tell those two apart, so an item
-// that adds nothing is left out of it, and every key in it is shown.
+// nullableSums is the kernel of sumMap over arrays with Nullable values. For those, ClickHouse keeps a key
+// whose sum is zero, and drops a key that had only NULLs. The state cannot tell the two cases apart. So an
+// item that adds nothing never enters the state, and the result shows every key that did.
 type nullableSums struct {
 	*mapSums
 	flat flattener
 	kept []uint32
 }
 
-// newNullableSums takes the types of the items of the arguments.
+// newNullableSums wraps sums for arguments whose arrays have the given item types.
 func newNullableSums(sums *mapSums, items []*column.Type) *nullableSums {
 	sums.keepsZeros = true
 	return &nullableSums{mapSums: sums, flat: flattener{items: newVectors(items)}}
@@ -30,11 +30,11 @@ func (k *nullableSums) Add(rows int, groups []uint32, args []*column.Vector) err
 	for item, group := range k.flat.groups {
 		if slices.ContainsFunc(values, func(v *column.Vector) bool { return !IsZero(v, item) }) {
 			k.kept = append(k.kept, uint32(item))
-			k.own(group, 1)
+			k.assign(group, 1)
 		}
 	}
 	k.keys[0].Select(keys, k.kept)
-	entries := k.enter(k.keys)
+	entries := k.entriesFor(k.keys)
 	for i, sum := range k.sums {
 		wrapCounter{k.wraps[i]}.add(AddRows(sum, entries, values[i], k.kept))
 	}

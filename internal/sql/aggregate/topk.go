@@ -7,7 +7,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// defaultTop is how many values topK gives unless told.
+// defaultTop is how many values topK gives when it has no parameter, as in ClickHouse.
 const defaultTop = 10
 
 func bindTopK(c call) (*Function, error) {
@@ -19,25 +19,23 @@ func bindTopK(c call) (*Function, error) {
 	}
 	count, err := bindCount(c)
 	return &Function{Result: column.ArrayOf(c.args[0]), newKernel: func() kernel {
-		return &commonest{newKeyed(c.args[0], []*Function{count}), limit}
+		return &topValues{newKeyed(c.args[0], []*Function{count}), limit}
 	}}, err
 }
 
-// commonest is topK. It counts every value, because a summary that evicts some would give
-// results that depend on merges. Ties go to the lesser value.
-type commonest struct {
+// topValues is the kernel of topK. It counts every value, because a summary that evicts some would give
+// results that depend on merges. Among values with equal counts, the smaller comes first.
+type topValues struct {
 	*keyed
 	limit int
 }
 
-func (k *commonest) Add(rows int, groups []uint32, args []*column.Vector) error {
-	for row := range rows {
-		k.own(groupOf(groups, row), 1)
-	}
-	return k.inner[0].Add(rows, k.enter(args), nil)
+func (k *topValues) Add(rows int, groups []uint32, args []*column.Vector) error {
+	k.assignRows(rows, groups)
+	return k.inner[0].Add(rows, k.entriesFor(args), nil)
 }
 
-func (k *commonest) AppendResults(dst *column.Vector) error {
+func (k *topValues) AppendResults(dst *column.Vector) error {
 	err := k.finish()
 	values, counts := k.entries(), k.results[0].Words
 	for group := 0; group < len(k.counts) && err == nil; group++ {

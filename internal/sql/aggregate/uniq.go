@@ -12,12 +12,16 @@ import (
 )
 
 const (
-	// maxSample is ClickHouse's, which gives a standard error of about 0.5%. Stored states depend on it.
+	// maxSample is the most hashes that a sample keeps. It is ClickHouse's number, and gives a standard
+	// error of about 0.5%. Stored states depend on it.
 	maxSample = 1 << 16
-	maxThin   = 16 // No more than maxSample hashes of 32 bits have this many low bits zero.
+	// maxSkipBits is enough for any input: only maxSample hashes of 32 bits have this many low bits zero.
+	maxSkipBits = 16
 
-	minSampleBits = 2  // Most groups have few values, so a table starts with four slots.
-	maxSampleBits = 17 // Twice maxSample slots, as a table is at most half full.
+	// minSampleBits starts a table with four slots, because most groups have few values.
+	minSampleBits = 2
+	// maxSampleBits allows twice maxSample slots, because a table is at most half full.
+	maxSampleBits = 17
 )
 
 func bindUniq(call) (*Function, error) {
@@ -26,23 +30,32 @@ func bindUniq(call) (*Function, error) {
 	}}, nil
 }
 
-// sample is an adaptive sample of 32-bit hashes: all those whose low thin bits are zero, for
-// the least thin that leaves at most maxSample. It depends only on the set of values.
+// sample is one group's adaptive sample of 32-bit hashes. It holds every hash whose lowest skipBits bits
+// are zero, for the smallest skipBits that leaves at most maxSample hashes. So it depends only on the set
+// of values.
 type sample struct {
-	at    int    // Where its open-addressing table starts in the arena.
-	count uint32 // With the hash 0, which the table cannot hold.
-	bits  uint8  // The table has 1<<bits slots, unless this is zero.
-	thin  uint8
-	zero  bool
+	// at is where the sample's open-addressing table starts in the arena.
+	at int
+	// count is the number of hashes, including the hash 0.
+	count uint32
+	// bits gives the table 1<<bits slots. It is 0 while the sample has no table.
+	bits     uint8
+	skipBits uint8
+	// zero records the hash 0, which the table cannot hold because 0 marks an empty slot.
+	zero bool
 }
 
-// samples is uniq. Tables are cut from one arena, so that a million groups cost the collector nothing.
+// samples is the kernel of uniq. All tables are cut from one arena, so that a million groups add no work
+// for the garbage collector.
 type samples struct {
 	hasher
-	groups     []sample
-	arena      []uint32
-	free       [maxSampleBits + 1][]int // Outgrown tables, by bits.
-	multiplier uint64                   // Random, since the hashes themselves are predictable.
+	groups []sample
+	arena  []uint32
+	// free holds the offsets of unused tables, by their bits.
+	free [maxSampleBits + 1][]int
+	// multiplier maps a hash to its slot. It is random, so that input cannot be chosen to make the slots
+	// collide.
+	multiplier uint64
 	sorted     []uint32
 }
 
@@ -63,20 +76,20 @@ func (k *samples) table(s *sample) []uint32 {
 }
 
 func (k *samples) insert(s *sample, hash uint32) {
-	if hash&(1<<s.thin-1) != 0 {
+	if hash&(1<<s.skipBits-1) != 0 {
 		return
 	}
 	if s.bits == 0 {
-		k.rebuild(s, minSampleBits, s.thin)
+		k.rebuild(s, minSampleBits, s.skipBits)
 	}
 	if !k.place(s, hash) {
 		return
 	}
 	for s.count > maxSample {
-		k.rebuild(s, s.bits, s.thin+1)
+		k.rebuild(s, s.bits, s.skipBits+1)
 	}
 	if s.count > 1<<s.bits/2 {
-		k.rebuild(s, s.bits+1, s.thin)
+		k.rebuild(s, s.bits+1, s.skipBits)
 	}
 }
 
@@ -101,15 +114,15 @@ func (k *samples) place(s *sample, hash uint32) bool {
 	return false
 }
 
-// rebuild moves a sample to a new table, without the hashes that thin leaves out.
-func (k *samples) rebuild(s *sample, bits, thin uint8) {
+// rebuild moves a sample to a new table of 1<<bits slots, and drops the hashes that skipBits excludes.
+func (k *samples) rebuild(s *sample, bits, skipBits uint8) {
 	old := *s
-	*s = sample{at: k.allocate(bits), bits: bits, thin: thin}
+	*s = sample{at: k.allocate(bits), bits: bits, skipBits: skipBits}
 	if old.zero {
 		k.place(s, 0)
 	}
 	for _, hash := range k.table(&old) {
-		if hash != 0 && hash&(1<<thin-1) == 0 {
+		if hash != 0 && hash&(1<<skipBits-1) == 0 {
 			k.place(s, hash)
 		}
 	}
@@ -118,6 +131,7 @@ func (k *samples) rebuild(s *sample, bits, thin uint8) {
 	}
 }
 
+// allocate returns the offset in the arena of a zeroed table of 1<<bits slots.
 func (k *samples) allocate(bits uint8) int {
 	if free := k.free[bits]; len(free) > 0 {
 		at := free[len(free)-1]
@@ -145,7 +159,7 @@ func (k *samples) write(dst []byte, group int) []byte {
 		}
 	}
 	slices.Sort(k.sorted)
-	dst = binary.AppendUvarint(append(dst, s.thin), uint64(len(k.sorted)))
+	dst = binary.AppendUvarint(append(dst, s.skipBits), uint64(len(k.sorted)))
 	for _, hash := range k.sorted {
 		dst = binary.LittleEndian.AppendUint32(dst, hash)
 	}
@@ -153,13 +167,13 @@ func (k *samples) write(dst []byte, group int) []byte {
 }
 
 func (k *samples) read(group uint32, r *packed.Reader) {
-	s, thin := &k.groups[group], r.Uvarint()
+	s, skipBits := &k.groups[group], r.Uvarint()
 	hashes := r.Bytes(4 * r.Count(4))
-	if !r.Require(thin <= maxThin && len(hashes) <= 4*maxSample) {
+	if !r.Require(skipBits <= maxSkipBits && len(hashes) <= 4*maxSample) {
 		return
 	}
-	if uint8(thin) > s.thin {
-		k.rebuild(s, max(s.bits, minSampleBits), uint8(thin))
+	if uint8(skipBits) > s.skipBits {
+		k.rebuild(s, max(s.bits, minSampleBits), uint8(skipBits))
 	}
 	for ; len(hashes) > 0; hashes = hashes[4:] {
 		k.insert(s, binary.LittleEndian.Uint32(hashes))
@@ -173,15 +187,16 @@ func (k *samples) AppendResults(dst *column.Vector) error {
 	return nil
 }
 
-// estimate scales the count up, fills the low bits with a checksum of it so that the result
-// does not look rounder than it is, and allows for values whose hashes collided.
+// estimate returns the number of distinct values, as ClickHouse computes it. It scales the count up by the
+// skipped bits, and fills those bits from a checksum so that the result does not look rounder than it is.
+// Then it corrects for values whose hashes collided.
 func (s sample) estimate() uint64 {
-	if s.thin == 0 {
+	if s.skipBits == 0 {
 		return uint64(s.count)
 	}
 	const space = 1 << 32
 	filler := ^crc32.Checksum(binary.LittleEndian.AppendUint64(nil, uint64(s.count)), crc32.MakeTable(crc32.Castagnoli))
-	hashes := min(uint64(s.count)<<s.thin+uint64(filler&(1<<s.thin-1)), space-1)
+	hashes := min(uint64(s.count)<<s.skipBits+uint64(filler&(1<<s.skipBits-1)), space-1)
 	return uint64(math.Round(space * (math.Log(space) - math.Log(float64(space-hashes)))))
 }
 

@@ -11,14 +11,15 @@ import (
 	"github.com/mergesink/mergesink/internal/value/raw"
 )
 
-// hasher hashes values for uniq. Stored states hold these hashes, so they never change.
-// They are ClickHouse's for all but arrays, maps and what holds them or NULLs.
+// hasher hashes values for uniq. Stored states hold these hashes, so they must never change. They equal
+// ClickHouse's, except for arrays, maps, and tuples that hold arrays, maps or NULLs.
 type hasher struct {
 	hashes  []uint32
 	value   []byte
 	scratch [16]byte
 }
 
+// hash returns the hash of each row, in a slice that is valid until the next call.
 func (h *hasher) hash(rows int, args []*column.Vector) []uint32 {
 	h.hashes = slices.Grow(h.hashes[:0], rows)[:rows]
 	v := args[0]
@@ -39,6 +40,7 @@ func (h *hasher) hash(rows int, args []*column.Vector) []uint32 {
 	return h.hashes
 }
 
+// hashAlone hashes the only argument of uniq, when it is neither held in a word nor a Decimal.
 func (h *hasher) hashAlone(v *column.Vector, row int) uint64 {
 	switch v.Type.Kind {
 	case column.Tuple:
@@ -52,6 +54,7 @@ func (h *hasher) hashAlone(v *column.Vector, row int) uint64 {
 	}
 }
 
+// hashRow hashes a row of several columns, by combining the hash of each.
 func (h *hasher) hashRow(columns []*column.Vector, row int) (hash uint64) {
 	for i, v := range columns {
 		if next := city.CH64(h.bytes(v, row)); i == 0 {
@@ -63,7 +66,8 @@ func (h *hasher) hashRow(columns []*column.Vector, row int) (hash uint64) {
 	return hash
 }
 
-// bytes returns a value as ClickHouse holds it in memory, if it is one run of bytes there.
+// bytes returns the bytes to hash for a value. They are ClickHouse's in-memory form, except for Nullable
+// and nested values, which use the form of package packed.
 func (h *hasher) bytes(v *column.Vector, row int) []byte {
 	if v.Type.Nullable || v.Type.Layout() == column.Nested {
 		h.value = packed.Append(h.value[:0], v, row)
