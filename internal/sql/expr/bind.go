@@ -12,21 +12,22 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// Scope gives names their meaning.
+// Scope tells [Bind] what the names in an expression stand for, such as columns and aliases.
 type Scope interface {
-	// Resolve is offered every subexpression first, except those that use a lambda's
-	// parameter. It returns nil, nil to have one bound in the normal way, but must answer or
-	// refuse an *sql.Ident. bind binds another expression in this same scope.
+	// Resolve is called for every subexpression before it is bound, unless the subexpression uses a
+	// lambda's parameter. It may return nil, nil to leave the binding to the caller, but for an *sql.Ident
+	// it must return a node or an error. The function bind binds another expression in this same scope.
 	Resolve(e sql.Expr, bind func(sql.Expr) (*Node, error)) (*Node, error)
 }
 
-// Clock is a [Scope] in which now(), today() and the like are constants, as in a query. In
-// any other they read the clock for each block, and are not [Deterministic].
+// Clock is a [Scope] in which now(), today() and the like are constants, as they are in a query. In any
+// other scope these functions read the clock for each block, and are not [Deterministic].
 type Clock interface {
 	Scope
 	Now() time.Time
 }
 
+// clock adds a fixed time to a scope.
 type clock struct {
 	Scope
 	now time.Time
@@ -34,12 +35,13 @@ type clock struct {
 
 func (c clock) Now() time.Time { return c.now }
 
-// At returns s as a [Clock] that stands at a time.
+// At returns s as a [Clock] whose time is fixed at now.
 func At(s Scope, now time.Time) Scope { return clock{s, now} }
 
-// Columns returns the scope in which each field's name is the input of its position.
+// Columns returns a scope in which the name of fields[i] stands for input column i.
 func Columns(fields []column.Field) Scope { return columns(fields) }
 
+// columns is the scope that [Columns] returns.
 type columns []column.Field
 
 func (c columns) Resolve(e sql.Expr, _ func(sql.Expr) (*Node, error)) (*Node, error) {
@@ -57,17 +59,18 @@ func (c columns) Resolve(e sql.Expr, _ func(sql.Expr) (*Node, error)) (*Node, er
 	return nil, fault.New(fault.UnknownIdentifier, "unknown column %.80q%s", name, fault.Suggest(name, names))
 }
 
-// Limits of one expression.
+// These constants limit one expression.
 const (
 	// maxSteps bounds the work of binding, which aliases of aliases could make exponential.
 	maxSteps = 2 * sql.MaxTokens
-	// maxNodes bounds what is left after folding, since each takes a word a row when it runs. A list after IN is one node.
+	// maxNodes bounds the nodes that remain after constant folding, since each needs 8 bytes a row when it
+	// runs. A list after IN counts as one node.
 	maxNodes = 10_000
 )
 
 // Bind checks an expression's names and types, and returns its node.
 func Bind(e sql.Expr, s Scope) (*Node, error) {
-	n, err := settled(binder{scope: s, work: new(work)}.bind(e))
+	n, err := rejectFailing(binder{scope: s, bindCounters: new(bindCounters)}.bind(e))
 	if err != nil {
 		return nil, err
 	}
@@ -79,16 +82,22 @@ func Bind(e sql.Expr, s Scope) (*Node, error) {
 	return n, nil
 }
 
+// binder turns syntax into nodes. It is passed by value, so that a lambda's parameters go out of scope
+// when its body is bound. All the copies share their counters.
 type binder struct {
-	scope  Scope
-	params []param // Of the enclosing lambdas, innermost last.
-	*work
+	scope Scope
+	// params holds the parameters of the enclosing lambdas, innermost last.
+	params []param
+	*bindCounters
 }
 
-type work struct{ steps, depth, foldedBytes int }
+// bindCounters measures one call of [Bind] against its limits: the expressions visited, the depth of
+// recursion, and the bytes of the constants that folding has built.
+type bindCounters struct{ steps, depth, foldedBytes int }
 
 func (b binder) bind(e sql.Expr) (*Node, error) {
-	b.steps, b.depth = b.steps+1, b.depth+1
+	b.steps++
+	b.depth++
 	defer func() { b.depth-- }()
 	if b.depth > maxDepth {
 		return nil, errTooDeep
@@ -118,11 +127,13 @@ func (b binder) bind(e sql.Expr) (*Node, error) {
 	}
 }
 
+// resolve offers e to the scope, unless e uses a lambda's parameter. The scope cannot see those
+// parameters.
 func (b binder) resolve(e sql.Expr) (*Node, error) {
 	if b.scope == nil || b.usesParam(e) {
 		return nil, nil
 	}
-	return b.scope.Resolve(e, binder{scope: b.scope, work: b.work}.bind)
+	return b.scope.Resolve(e, binder{scope: b.scope, bindCounters: b.bindCounters}.bind)
 }
 
 func (b binder) call(e *sql.Call) (*Node, error) {
@@ -145,7 +156,7 @@ func (b binder) call(e *sql.Call) (*Node, error) {
 		return nil, err
 	}
 	if c, fixed := b.scope.(Clock); fixed && n.volatile && !slices.ContainsFunc(args, func(arg *Node) bool { return arg.volatile }) {
-		return stopClock(n, c.Now())
+		return fixClock(n, c.Now())
 	}
 	if n.Const != nil {
 		b.foldedBytes += n.Const.Size()
@@ -156,7 +167,8 @@ func (b binder) call(e *sql.Call) (*Node, error) {
 	return n, nil
 }
 
-func stopClock(n *Node, now time.Time) (*Node, error) {
+// fixClock replaces every reading of the clock under n with the constant now.
+func fixClock(n *Node, now time.Time) (*Node, error) {
 	return replacer{done: map[*Node]*Node{}, swap: func(n *Node) *Node {
 		if n.Func != function.Instant {
 			return nil
@@ -165,7 +177,8 @@ func stopClock(n *Node, now time.Time) (*Node, error) {
 	}}.replace(n)
 }
 
-// literal gives an integer the narrowest type that holds it, as ClickHouse does.
+// literal returns the constant for the value of a [sql.Literal]. An integer gets the narrowest type that
+// holds it, as in ClickHouse.
 func literal(value any) *Node {
 	var kind column.Kind
 	var word uint64
@@ -179,16 +192,17 @@ func literal(value any) *Node {
 	case float64:
 		kind, word = column.Float64, math.Float64bits(value)
 	case uint64:
-		kind, word = column.UInt8+widening(value), value
+		kind, word = column.UInt8+doublings(value), value
 	case int64:
-		kind, word = column.Int8+widening(uint64(value^value>>63)<<1), uint64(value)
+		kind, word = column.Int8+doublings(uint64(value^value>>63)<<1), uint64(value)
 	default:
 		return null()
 	}
 	return Constant(&column.Vector{Type: column.Of(kind), Words: []uint64{word}})
 }
 
-// widening counts how often a byte must double to hold some bits.
-func widening(bits uint64) column.Kind {
+// doublings returns how often a width of one byte must double to hold bits. Added to UInt8 or Int8, the
+// result gives the integer kind of that width.
+func doublings(bits uint64) column.Kind {
 	return column.Kind(kernel.Bit(bits > math.MaxUint8) + kernel.Bit(bits > math.MaxUint16) + kernel.Bit(bits > math.MaxUint32))
 }

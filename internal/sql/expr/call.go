@@ -12,27 +12,29 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// maxDepth leaves the deepest statement room for its aliases and implicit conversions.
+// maxDepth bounds the depth of a node. It leaves the deepest statement room for its aliases and implicit
+// conversions.
 const maxDepth = 4 * sql.MaxDepth
 
 var errTooDeep = fault.New(fault.LimitExceeded, "an expression may be at most %d calls deep, counting its aliases: simplify it", maxDepth)
 
-// Call returns the node for a function of other nodes. If they are constants, so is the result.
+// Call returns the node that applies the named function to args. A deterministic call of constants becomes
+// a constant.
 func Call(name string, args ...*Node) (*Node, error) {
 	if name == "in" || name == "notIn" {
-		return settled(membership(name, args))
+		return rejectFailing(membership(name, args))
 	}
-	return settled(call(name, args))
+	return rejectFailing(call(name, args))
 }
 
 // Assign converts n for storing in a column. A value that does not fit fails its row, where
 // CAST would wrap it or cut its fraction. NULL becomes the default of a type that is not Nullable.
-func Assign(n *Node, to *column.Type) (*Node, error) { return settled(convert(n, to, true)) }
+func Assign(n *Node, to *column.Type) (*Node, error) { return rejectFailing(convert(n, to, true)) }
 
 // Fit is like [Assign] for the columns that a pipeline fills. A Decimal rounds to the nearest,
 // halves away from zero, where Assign would cut. A string is read in any spelling that events may use.
 func Fit(n *Node, to *column.Type) (*Node, error) {
-	return settled(convertBy("fit", n, to, function.Fit))
+	return rejectFailing(convertBy("fit", n, to, function.Fit))
 }
 
 // CommonType returns the narrowest type that holds every value of all the given types.
@@ -41,14 +43,16 @@ func CommonType(types ...*column.Type) (*column.Type, error) { return function.C
 // Default returns the constant that a column of a type takes when a statement does not name it.
 func Default(t *column.Type) *Node { return Constant(function.Default(t)) }
 
-// settled refuses a finished expression that can only fail.
-func settled(n *Node, err error) (*Node, error) {
-	if err == nil && n.doomed != nil {
-		return nil, n.doomed
+// rejectFailing passes on its arguments, unless n would fail for every row; then it returns that error. It
+// applies only to a whole expression, because a part may be a branch that no row takes.
+func rejectFailing(n *Node, err error) (*Node, error) {
+	if err == nil && n.constantErr != nil {
+		return nil, n.constantErr
 	}
 	return n, err
 }
 
+// call binds a function, and applies the rules for NULL arguments that all functions share.
 func call(name string, args []*Node) (*Node, error) {
 	entry, err := function.Find(name)
 	if err != nil {
@@ -71,7 +75,8 @@ func call(name string, args []*Node) (*Node, error) {
 	if err != nil || entry.SeesNulls || n.Type.Nullable || n.Type.Layout() == column.Nested {
 		return n, err
 	}
-	// A Nullable setting, such as a zone from a subquery, makes the result Nullable even if binding has used it up.
+	// A Nullable constant parameter, such as a time zone from a subquery, makes the result Nullable. That
+	// holds even if the bound function no longer has it as an argument.
 	for i, arg := range args {
 		if arg.Type.Nullable && entry.TakesConstant(i) {
 			return convert(n, n.Type.WithNullable(true), false)
@@ -121,6 +126,8 @@ func isNull(n *Node) bool { return n.Type.Kind == column.Nothing }
 
 func null() *Node { return Default(column.Of(column.Nothing).WithNullable(true)) }
 
+// describe returns the arguments as entry.Bind sees them: without Nullable and LowCardinality, unless the
+// entry asks for those.
 func describe(entry *function.Entry, args []*Node) []kernel.Arg {
 	described := make([]kernel.Arg, len(args))
 	for i, n := range args {
@@ -129,13 +136,15 @@ func describe(entry *function.Entry, args []*Node) []kernel.Arg {
 			described[i].Type = n.Type.Plain().WithNullable(entry.SeesNulls && n.Type.Nullable)
 		}
 		if n.Const != nil && n.Const.IsNull(0) && !entry.SeesNulls {
-			described[i].Const = nil // Its word means nothing.
+			// The value under a NULL is arbitrary, so the function must not read it as a constant.
+			described[i].Const = nil
 		}
 	}
 	return described
 }
 
-// wrapResult adds the Nullable and LowCardinality that a call takes from its arguments.
+// wrapResult returns the type of a call with the Nullable and LowCardinality that it inherits from its
+// arguments. The result is LowCardinality if the only argument that varies is.
 func wrapResult(n *Node) (*column.Type, error) {
 	t := *n.Type
 	dictionaries, others := 0, 0
@@ -154,11 +163,13 @@ func wrapResult(n *Node) (*column.Type, error) {
 	return &t, nil
 }
 
+// suitsDictionary reports whether a function's result of type t may be LowCardinality.
 func suitsDictionary(t *column.Type) bool {
 	return t.Layout() != column.Nested && t.Kind != column.Decimal && t.Kind != column.DateTime64 && t.Kind != column.Interval && len(t.Enum) == 0
 }
 
-// expand builds a function's term over the arguments of its call.
+// expand turns a term that a function's Bind returned into a node. args holds the arguments of the
+// original call, to which the term refers by position.
 func expand(term kernel.Arg, args []*Node) (*Node, error) {
 	switch {
 	case term.Position > 0:
@@ -178,7 +189,8 @@ func expand(term kernel.Arg, args []*Node) (*Node, error) {
 	return adapt(inner[0], term.Type)
 }
 
-// adapt converts n as toString and the like do, keeping its Nullable and LowCardinality.
+// adapt converts n to t as toString and similar functions do: the result keeps the Nullable and
+// LowCardinality of n.
 func adapt(n *Node, t *column.Type) (*Node, error) {
 	to := t.Plain()
 	to.Nullable, to.LowCardinality = t.Nullable || n.Type.Nullable, n.Type.LowCardinality && suitsDictionary(to)
@@ -195,6 +207,7 @@ func expandAll(terms []kernel.Arg, args []*Node) ([]*Node, error) {
 	return each(terms, func(term kernel.Arg) (*Node, error) { return expand(term, args) })
 }
 
+// convert returns n as exactly the type to. A strict conversion fails a row whose value does not fit.
 func convert(n *Node, to *column.Type, strict bool) (*Node, error) {
 	name := "CAST"
 	if strict {
@@ -217,7 +230,8 @@ func convertBy(name string, n *Node, to *column.Type, bind func(from, to *column
 	return converted.finish()
 }
 
-// finish derives the rest of a new call from its arguments, and folds it if it can.
+// finish completes a new call: it derives the key, the depth and the flags from the arguments. It returns
+// a constant instead if the call can be computed now.
 func (n *Node) finish() (*Node, error) {
 	n.Column = -1
 	keys := make([]string, 0, len(n.Args)+1)
@@ -232,23 +246,26 @@ func (n *Node) finish() (*Node, error) {
 		keys = append(keys, n.detail)
 	}
 	n.key = shorten(n.Func + "(" + strings.Join(keys, ", ") + ")")
+	// A constant argument that fails makes the call fail too, unless the call may skip that argument.
+	// Conditionals may skip one, and so does a lambda over an empty array.
 	if n.bound.Needs == nil && n.params == nil {
 		for _, arg := range n.Args {
-			n.doomed = cmp.Or(n.doomed, arg.doomed)
+			n.constantErr = cmp.Or(n.constantErr, arg.constantErr)
 		}
 	}
-	n.closed = !n.volatile && n.needsNoInput()
-	if n.closed && n.doomed == nil {
+	n.inputFree = !n.volatile && n.needsNoInput()
+	if n.inputFree && n.constantErr == nil {
 		n = n.fold()
 	}
 	return n, nil
 }
 
-// fold computes a call of constants. If that fails, the call stays, since no row may need it.
+// fold computes a call of constants. If that fails, fold records the error and keeps the call, since it
+// may be in a branch that no row takes.
 func (n *Node) fold() *Node {
 	result, err := NewProgram(n).Run(&column.Block{Rows: 1})
 	if err != nil {
-		n.doomed = err
+		n.constantErr = err
 		return n
 	}
 	value := column.NewVector(n.Type)
@@ -256,9 +273,10 @@ func (n *Node) fold() *Node {
 	return Constant(value)
 }
 
+// needsNoInput reports whether a call depends on no input column and on no parameter of an outer lambda.
 func (n *Node) needsNoInput() bool {
 	if n.params != nil {
 		return len(freeLeaves(n)) == 0
 	}
-	return !slices.ContainsFunc(n.Args, func(arg *Node) bool { return arg.Const == nil && !arg.closed })
+	return !slices.ContainsFunc(n.Args, func(arg *Node) bool { return arg.Const == nil && !arg.inputFree })
 }

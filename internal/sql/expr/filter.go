@@ -7,7 +7,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// Condition refuses a node whose values are not true or false.
+// Condition returns an error unless the values of n can be read as true or false.
 func Condition(n *Node) error {
 	if function.IsCondition(n.Type) {
 		return nil

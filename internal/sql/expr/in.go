@@ -13,21 +13,24 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// Members returns the right side of IN for the rows of a subquery: a constant array of them.
-// The vector must not change afterwards.
+// Members turns the rows of a subquery into the right side of IN, which is a constant array. The vector
+// must not change afterwards.
 func Members(rows *column.Vector) *Node {
 	array := column.NewVector(column.ArrayOf(rows.Type))
 	array.Elems[0] = rows
 	array.AppendNested(rows.Len())
 	n := Constant(array)
-	n.queried = true
+	n.fromSubquery = true
 	return n
 }
 
 // memberList is the constant right side of IN.
 type memberList struct {
-	sets    [][]*column.Vector // Each has one vector, or one for each field of a tuple.
-	queried bool               // ClickHouse keeps LowCardinality only for a written list.
+	// sets holds batches of members. A batch is one vector, or one vector for each field of a tuple.
+	sets [][]*column.Vector
+	// fromSubquery marks members that came from a subquery. In ClickHouse, the result of IN is
+	// LowCardinality only for a written list.
+	fromSubquery bool
 }
 
 // membership binds IN. The items of a list are bound one by one, since they need no common type.
@@ -58,7 +61,8 @@ func (b binder) membership(e *sql.Call) (*Node, error) {
 	return inList(left, items, e.Name == "notIn")
 }
 
-// holdsMembers reports whether an array or a tuple with such a first item is a list of members, rather than one member.
+// holdsMembers reports whether an array or a tuple on the right of IN is a list of members, rather than a
+// single member. item is the type of its first item, and left is the type of the left side.
 func holdsMembers(isArray bool, item, left *column.Type) bool {
 	container := column.Tuple
 	if isArray {
@@ -67,7 +71,8 @@ func holdsMembers(isArray bool, item, left *column.Type) bool {
 	return left.Kind != container || item.Kind == container || item.Kind == column.Nothing && !isArray && len(left.Elems) == 1
 }
 
-// membership builds IN over a right side that is one value.
+// membership builds IN or NOT IN from two bound arguments: the value, and a tuple, an array or a single
+// member.
 func membership(name string, args []*Node) (*Node, error) {
 	if len(args) != 2 {
 		return nil, fault.New(fault.ArgumentCount, "%s takes 2 arguments: a value and a list", name)
@@ -84,7 +89,7 @@ func membership(name string, args []*Node) (*Node, error) {
 		return inList(left, items, negate)
 	case right.Const != nil:
 		start, end := column.Bounds(right.Const.Words[0])
-		return inSets(left, memberList{[][]*column.Vector{{right.Const.Elems[0].Slice(start, end)}}, right.queried}, negate)
+		return inSets(left, memberList{[][]*column.Vector{{right.Const.Elems[0].Slice(start, end)}}, right.fromSubquery}, negate)
 	}
 	found, err := call("has", []*Node{right, left})
 	return negatedIf(negate, found, err)
@@ -97,7 +102,7 @@ func negatedIf(negate bool, n *Node, err error) (*Node, error) {
 	return call("not", []*Node{n})
 }
 
-// fields returns the fields of a tuple, or any other node alone.
+// fields returns the fields of a tuple, or a list of just n for any other node.
 func fields(n *Node) ([]*Node, error) {
 	if n.Type.Kind != column.Tuple {
 		return []*Node{n}, nil
@@ -111,7 +116,8 @@ func fields(n *Node) ([]*Node, error) {
 	})
 }
 
-// inList makes a set of constant items. If any varies, it compares with each instead.
+// inList builds IN over a list of items. Constant items go into a hash set. If any item varies by row,
+// left is compared with each item instead.
 func inList(left *Node, items []*Node, negate bool) (*Node, error) {
 	if slices.ContainsFunc(items, func(n *Node) bool { return n.Const == nil }) {
 		found, err := equalsAny(left, items)
@@ -130,7 +136,8 @@ func inList(left *Node, items []*Node, negate bool) (*Node, error) {
 	return inSets(left, memberList{sets: sets}, negate)
 }
 
-// equalsAny is NULL only where left is, as a set's test would be.
+// equalsAny builds `left = item OR ...`. The result is NULL only where left is NULL, as it is for a hash
+// set.
 func equalsAny(left *Node, items []*Node) (*Node, error) {
 	if isNull(left) {
 		return null(), nil
@@ -147,6 +154,7 @@ func equalsAny(left *Node, items []*Node) (*Node, error) {
 	return expand(term, append([]*Node{left}, items...))
 }
 
+// inSets builds IN over constant members. A tuple on the left is looked up by its fields.
 func inSets(left *Node, list memberList, negate bool) (*Node, error) {
 	keys, err := fields(left)
 	if err != nil {
@@ -155,11 +163,13 @@ func inSets(left *Node, list memberList, negate bool) (*Node, error) {
 	return inKeys(keys, list, negate)
 }
 
+// inKeys builds the hash set of the members, and the node that looks up keys in it.
 func inKeys(keys []*Node, list memberList, negate bool) (*Node, error) {
 	if len(keys) == 1 && isNull(keys[0]) {
 		return null(), nil
 	} else if slices.ContainsFunc(keys, isNull) {
-		return literal(kernel.Bit(negate)), nil // A tuple that holds a NULL is in no set.
+		// A tuple that holds a NULL is in no set.
+		return literal(kernel.Bit(negate)), nil
 	}
 	n := &Node{Type: column.Of(column.UInt8), Func: "in", Args: keys}
 	if negate {
@@ -182,11 +192,12 @@ func inKeys(keys []*Node, list memberList, negate bool) (*Node, error) {
 	n.rebuild = func(keys []*Node) (*Node, error) { return inKeys(keys, list, negate) }
 	n.bound = &kernel.Bound{Type: n.Type, Run: lookUp(table, kernel.Bit(negate)), SeesNulls: len(keys) > 1}
 	if len(keys) == 1 {
-		n.Type = &column.Type{Kind: column.UInt8, Nullable: keys[0].Type.Nullable, LowCardinality: keys[0].Type.LowCardinality && !list.queried}
+		n.Type = &column.Type{Kind: column.UInt8, Nullable: keys[0].Type.Nullable, LowCardinality: keys[0].Type.LowCardinality && !list.fromSubquery}
 	}
 	return n.finish()
 }
 
+// lookUp returns the kernel of IN, or of NOT IN if flip is 1.
 func lookUp(table *group.Table, flip uint64) kernel.Kernel {
 	return func(f *kernel.Frame) {
 		out, ids := f.Words(), kernel.State[[]uint32](f)
@@ -197,6 +208,8 @@ func lookUp(table *group.Table, flip uint64) kernel.Kernel {
 	}
 }
 
+// digest returns a short hash of a set's members, which tells apart the keys of IN nodes with different
+// sets.
 func digest(set []*column.Vector) string {
 	hash := sha256.New()
 	var buffer []byte
@@ -210,7 +223,8 @@ func digest(set []*column.Vector) string {
 	return fmt.Sprintf("{%x}", hash.Sum(nil)[:16])
 }
 
-// addMembers adds the rows of a set that the keys' types hold exactly. No key can equal the others.
+// addMembers adds to table the rows of set that the keys' types can hold exactly. The other rows are left
+// out, since no key could equal them.
 func addMembers(table *group.Table, types []*column.Type, set []*column.Vector) error {
 	if len(set) == 1 && set[0].Type.Kind == column.Nothing {
 		return nil
@@ -237,7 +251,8 @@ func addMembers(table *group.Table, types []*column.Type, set []*column.Vector) 
 	return nil
 }
 
-// memberConversions returns a set's columns as the keys' types, and then whether that kept their values.
+// memberConversions returns a node for each key, which converts the set's column to that key's type. One
+// more node follows, which is true where all the conversions kept their values.
 func memberConversions(types []*column.Type, set []*column.Vector) (outputs []*Node, err error) {
 	given := make([]*Node, len(set))
 	for i, v := range set {
@@ -263,13 +278,16 @@ func memberConversions(types []*column.Type, set []*column.Vector) (outputs []*N
 	return append(outputs, exact), err
 }
 
+// convertMember returns member converted to a key's type, and a condition that is true where the value is
+// unchanged.
 func convertMember(member *Node, to *column.Type) (converted, exact *Node, err error) {
 	if converted, err = convert(member, to, true); err != nil {
 		return nil, nil, err
 	}
-	// Text is read as the type. For anything else, a conversion that rounds leaves no member.
+	// A string is parsed as the key's type. A value of any other type is no member if the conversion
+	// rounds it.
 	if member.Type.Kind == column.Float64 && to.Kind == column.Float32 {
-		// NaN equals nothing, yet it is a member.
+		// NaN is not equal to itself, but it still counts as a member.
 		x, y := kernel.Arg{Position: 1}, kernel.Arg{Position: 2}
 		exact, err = expand(kernel.Call("or", kernel.Call("equals", x, y), kernel.Call("isNaN", y)), []*Node{converted, member})
 		return converted, exact, err

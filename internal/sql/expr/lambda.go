@@ -11,12 +11,14 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// param is a lambda's parameter. Its node is keyed by position, so that names do not tell lambdas apart.
+// param is a parameter of a lambda. The key of its node is its position, so that lambdas which differ only
+// in their names have equal keys.
 type param struct {
 	name string
 	node *Node
 }
 
+// findParam returns the innermost parameter with the given name, or nil.
 func (b binder) findParam(name string) *Node {
 	for _, p := range slices.Backward(b.params) {
 		if p.name == name {
@@ -26,6 +28,7 @@ func (b binder) findParam(name string) *Node {
 	return nil
 }
 
+// usesParam reports whether e mentions a parameter of an enclosing lambda.
 func (b binder) usesParam(e sql.Expr) (uses bool) {
 	if len(b.params) > 0 {
 		sql.Walk(e, func(e sql.Expr) bool {
@@ -38,7 +41,8 @@ func (b binder) usesParam(e sql.Expr) (uses bool) {
 	return uses
 }
 
-// param binds a parameter's name, with any fields of its tuple after dots.
+// param binds the name of a lambda's parameter, with any tuple fields after dots. Any other name is an
+// unknown column.
 func (b binder) param(ident *sql.Ident) (n *Node, err error) {
 	n = b.findParam(ident.Parts[0])
 	if n == nil {
@@ -93,7 +97,8 @@ func (b binder) arguments(entry *function.Entry, args []sql.Expr) ([]*Node, erro
 	return []*Node{results}, err
 }
 
-// itemsOf returns the arrays that a lambda goes through. A map stands for its keys and its values.
+// itemsOf returns the arrays that a lambda iterates over. A single map becomes the arrays of its keys and
+// its values.
 func itemsOf(operands []*Node) ([]*Node, error) {
 	if len(operands) != 1 || operands[0].Type.Kind != column.Map {
 		return operands, nil
@@ -101,7 +106,8 @@ func itemsOf(operands []*Node) ([]*Node, error) {
 	return each([]string{"mapKeys", "mapValues"}, func(side string) (*Node, error) { return call(side, operands) })
 }
 
-// apply returns the array of a body's values, the first argument, for the items of the other arguments.
+// apply returns the node that applies a lambda to arrays, which gives an array of results. args[0] is the
+// body, and the other args are the arrays, one for each of params.
 func apply(params, args []*Node) (*Node, error) {
 	for i, p := range params {
 		if t := args[i+1].Type; t.Kind != column.Array || !t.Elems[0].Equal(p.Type) {
@@ -126,12 +132,13 @@ func LambdaInputs(n *Node) []int {
 	return Inputs(bodies...)
 }
 
-// captures returns the inputs and outer parameters that the body of an application uses.
+// captures returns the inputs and outer parameters that the body of a lambda uses. n must come from
+// [apply].
 func captures(n *Node) []*Node {
 	return slices.DeleteFunc(freeLeaves(n.Args[0]), func(leaf *Node) bool { return slices.Contains(n.params, leaf) })
 }
 
-// freeLeaves returns the inputs under n, and the parameters that it does not bind itself.
+// freeLeaves returns the inputs under n, and the parameters under n that belong to a lambda outside it.
 func freeLeaves(n *Node) []*Node {
 	var leaves, bound []*Node
 	Walk(func(n *Node) bool {
@@ -144,10 +151,12 @@ func freeLeaves(n *Node) []*Node {
 	return slices.DeleteFunc(leaves, func(leaf *Node) bool { return slices.Contains(bound, leaf) })
 }
 
-// application runs a lambda's body as a program of its own, over one row for each item.
-// Its frame's arguments are the arrays and then the captures, and so are the columns of items.
+// application is the state of a lambda that is applied to arrays. The body runs as a program of its own,
+// over a block with one row for each array item. The frame's arguments are the arrays and then the
+// captures.
 type application struct {
-	body  *Program
+	body *Program
+	// items is the body's input, with a column for each of the frame's arguments.
 	items column.Block
 	rows  []uint32
 }
@@ -161,7 +170,8 @@ func (a *application) run(n *Node, f *kernel.Frame) {
 		}
 	}
 	spans := f.Words()
-	cost := 8 * (len(f.Args) + len(a.body.steps)) // Bytes an item.
+	// cost estimates the bytes that one item needs: a word in each input and in each step of the body.
+	cost := 8 * (len(f.Args) + len(a.body.steps))
 	a.items.Rows = layOut(f, f.Args[:len(n.params)], spans, max(f.Room, 0)/cost)
 	for i, v := range f.Args {
 		a.spread(a.items.Columns[i], v, spans, i < len(n.params))
@@ -171,7 +181,8 @@ func (a *application) run(n *Node, f *kernel.Frame) {
 	f.InheritElements(spans, a.body.outputs[0].errs())
 }
 
-// spread fills each row's span of dst with the items of its array, or else with its own value.
+// spread overwrites dst with one row for each item. An array contributes its items, and a captured value
+// is repeated for every item of its row.
 func (a *application) spread(dst, v *column.Vector, spans []uint64, isArray bool) {
 	a.rows = kernel.Resize(a.rows, a.items.Rows)
 	for row, span := range spans {
@@ -191,15 +202,16 @@ func (a *application) spread(dst, v *column.Vector, spans []uint64, isArray bool
 	dst.Select(v, a.rows)
 }
 
-// layOut gives each row its span of the results, which is empty if the row fails, and returns their number.
-func layOut(f *kernel.Frame, arrays []*column.Vector, spans []uint64, most int) (total int) {
+// layOut fills spans with each row's range of results, and returns the total number of items. A row fails,
+// and gets an empty range, if its arrays differ in length or the total would exceed maxItems.
+func layOut(f *kernel.Frame, arrays []*column.Vector, spans []uint64, maxItems int) (total int) {
 	for row := range spans {
 		length := arrays[0].Words[row] & column.MaxSpan
 		switch {
 		case slices.ContainsFunc(arrays, func(v *column.Vector) bool { return v.Words[row]&column.MaxSpan != length }):
 			f.Fail(row, function.ErrSizesDiffer)
 			length = 0
-		case total+int(length) > most:
+		case total+int(length) > maxItems:
 			f.Fail(row, kernel.ErrNoRoom)
 			f.Room, length = 0, 0
 		}

@@ -11,7 +11,7 @@ import (
 // Direction says how a call orders its results. It is never strict: different arguments may give equal results.
 type Direction = kernel.Direction
 
-// The directions.
+// These are the values of [Direction].
 const (
 	Decreasing = kernel.Decreasing
 	Unordered  = kernel.Unordered
@@ -36,8 +36,9 @@ func (n *Node) Operand() *Node {
 	return operand
 }
 
-// Monotonic returns the direction of a call while its [Node.Operand] goes from a row of low to
-// a row of high, both included, in the order of [column.Compare]. A nil vector is no bound.
+// Monotonic returns the direction of a call while its [Node.Operand] runs from low[lowRow] to
+// high[highRow], both included, in the order of [column.Compare]. A nil vector leaves that end of the
+// range open.
 func (n *Node) Monotonic(low *column.Vector, lowRow int, high *column.Vector, highRow int) Direction {
 	operand := n.Operand()
 	if operand == nil || isSpecial(low, lowRow) || isSpecial(high, highRow) {
@@ -55,11 +56,13 @@ func (n *Node) Monotonic(low *column.Vector, lowRow int, high *column.Vector, hi
 	}
 	direction := n.bound.Monotonic(least, greatest)
 	if direction == Decreasing && high == nil && (operand.Type.Nullable || operand.Type.Layout() == column.Floating) {
-		return Unordered // NULL and NaN stay last.
+		// The open range may hold NULL or NaN, which sort last in the results too.
+		return Unordered
 	}
 	return direction
 }
 
+// isSpecial reports whether a bound of a range is NULL or NaN.
 func isSpecial(v *column.Vector, row int) bool {
 	return v != nil && (v.IsNull(row) || v.Type.Layout() == column.Floating && math.IsNaN(v.Floats()[row]))
 }

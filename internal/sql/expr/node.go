@@ -12,7 +12,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// longestKey bounds a key, whose text could otherwise double with each alias that is used twice.
+// longestKey bounds the length of a node's key, which could otherwise double with each alias that is used
+// twice.
 const longestKey = 512
 
 // Node is a typed expression. It is immutable, and may be shared between goroutines.
@@ -20,23 +21,37 @@ const longestKey = 512
 // A node shows what runs rather than what was written: every conversion, such as toDate(x),
 // is the Func "CAST" of one argument, and t + INTERVAL 1 DAY is addDays(t, 1).
 type Node struct {
-	Type   *column.Type
-	Column int            // The input column, or -1.
-	Const  *column.Vector // The one row of a constant.
-	Func   string         // The canonical name of a function.
-	Args   []*Node
-	Set    []*column.Vector // Of "in" and "notIn": the distinct members, with a vector of each argument's type.
+	Type *column.Type
+	// Column is the index of the input column that the node reads, or -1.
+	Column int
+	// Const holds the single row of a constant, and is otherwise nil.
+	Const *column.Vector
+	// Func is the canonical name of the function of a call, and is otherwise "".
+	Func string
+	Args []*Node
+	// Set holds the distinct members of "in" and "notIn", as one vector for each argument.
+	Set []*column.Vector
 
-	key      string
-	detail   string // What tells calls apart beyond Func and Args.
-	bound    *kernel.Bound
-	rebuild  func(args []*Node) (*Node, error)
-	params   []*Node // Of a lambda's application, whose Args are its body and then the arrays.
-	depth    int
+	key string
+	// detail is the part of the key that Func and Args do not give: a conversion's type, or a set's
+	// digest.
+	detail string
+	bound  *kernel.Bound
+	// rebuild binds the same call to other arguments, for [Replace].
+	rebuild func(args []*Node) (*Node, error)
+	// params is set if the node applies a lambda. Args then holds the body, followed by the arrays.
+	params []*Node
+	depth  int
+	// volatile marks a node whose value may differ for the same inputs, because it uses now(), rand() or
+	// the like.
 	volatile bool
-	queried  bool  // It is the constant of [Members].
-	closed   bool  // It is a call of constants that is not folded, because it fails.
-	doomed   error // Why every row fails. It may yet be a branch that no row takes.
+	// fromSubquery marks the constant that [Members] returns.
+	fromSubquery bool
+	// inputFree marks a call that depends on no input. Such a call remains unfolded only if it fails.
+	inputFree bool
+	// constantErr is the error of a node that fails for every row. The node may still be valid as a branch
+	// that no row takes.
+	constantErr error
 }
 
 // Input returns the node for a column of the blocks that a program runs on.
@@ -56,11 +71,14 @@ func needsQuotes(c rune) bool {
 func Constant(v *column.Vector) *Node {
 	key := append(text.AppendQuoted(nil, v, 0), "::"...)
 	if v.Type.Zone != nil || v.Type.Layout() == column.Nested {
-		key = appendWords(key, v) // A local time's text may stand for two instants.
+		// A local time's text may stand for two instants when clocks go back, so the key includes the raw
+		// values.
+		key = appendWords(key, v)
 	}
 	return &Node{Type: v.Type, Column: -1, Const: v, key: shorten(string(key) + v.Type.String())}
 }
 
+// appendWords appends the raw values of all the times in v that have a time zone, including nested ones.
 func appendWords(dst []byte, v *column.Vector) []byte {
 	for _, elem := range v.Elems {
 		dst = appendWords(dst, elem)
@@ -73,6 +91,7 @@ func appendWords(dst []byte, v *column.Vector) []byte {
 	return dst
 }
 
+// shorten replaces a key that is longer than longestKey with its hash.
 func shorten(key string) string {
 	if len(key) <= longestKey {
 		return key
@@ -81,32 +100,34 @@ func shorten(key string) string {
 	return "#" + hex.EncodeToString(digest[:])
 }
 
-// Key returns a canonical text, with inputs by name. Equal keys mean equal expressions.
+// Key returns a canonical text for n, in which inputs appear by name. Equal keys mean equal expressions.
 func (n *Node) Key() string { return n.key }
 
 // Deterministic reports whether the same inputs always give n the same value, which now() and rand() do not.
 func Deterministic(n *Node) bool { return !n.volatile }
 
-// CanFail reports whether some row might have no value for n. If in doubt, it says so.
-func CanFail(n *Node) (can bool) {
-	Walk(func(n *Node) bool {
-		can = can || n.bound != nil && !n.bound.Total
-		return !can
-	}, n)
-	return can
+// CanFail reports whether n might fail for some row. It returns true when in doubt.
+func CanFail(n *Node) bool {
+	return anyCall(func(b *kernel.Bound) bool { return !b.Total }, n)
 }
 
 // Corrected reports whether any of the nodes uses a function whose results differ from those
 // that the first release stored.
-func Corrected(nodes ...*Node) (corrected bool) {
-	Walk(func(n *Node) bool {
-		corrected = corrected || n.bound != nil && n.bound.Corrected
-		return !corrected
-	}, nodes...)
-	return corrected
+func Corrected(nodes ...*Node) bool {
+	return anyCall(func(b *kernel.Bound) bool { return b.Corrected }, nodes...)
 }
 
-// Walk visits each node under the given ones once, parents first. It enters those for which visit returns true.
+// anyCall reports whether any call under the nodes satisfies test.
+func anyCall(test func(*kernel.Bound) bool, nodes ...*Node) (found bool) {
+	Walk(func(n *Node) bool {
+		found = found || n.bound != nil && test(n.bound)
+		return !found
+	}, nodes...)
+	return found
+}
+
+// Walk visits the given nodes and all nodes under them, once each and parents first. It skips the
+// arguments of a node for which visit returns false.
 func Walk(visit func(*Node) bool, nodes ...*Node) {
 	seen := map[*Node]bool{}
 	var walk func(nodes []*Node)
@@ -145,14 +166,17 @@ func Inputs(nodes ...*Node) []int {
 	return slices.Compact(columns)
 }
 
-// Replace returns n with subtrees swapped. It offers swap each node, parents first: a result
-// other than nil or the node itself takes its place, and is not entered.
+// Replace returns n with some subtrees replaced. It calls swap for each node, parents first. A result
+// other than nil or the node itself takes the node's place, and is not visited further. The calls above a
+// replaced node are bound again, which may fail.
 func Replace(n *Node, swap func(*Node) *Node) (*Node, error) {
-	return settled(replacer{swap, map[*Node]*Node{}}.replace(n))
+	return rejectFailing(replacer{swap, map[*Node]*Node{}}.replace(n))
 }
 
+// replacer holds the state of one [Replace].
 type replacer struct {
 	swap func(*Node) *Node
+	// done maps each visited node to its result, so that a shared subtree is rebuilt only once.
 	done map[*Node]*Node
 }
 
@@ -176,7 +200,7 @@ func (r replacer) replace(n *Node) (result *Node, err error) {
 	}
 }
 
-// each makes a node of every item, up to the first error.
+// each builds a node from every item, and stops at the first error.
 func each[T any](items []T, build func(T) (*Node, error)) ([]*Node, error) {
 	nodes := make([]*Node, len(items))
 	for i, item := range items {

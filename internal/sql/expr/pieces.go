@@ -10,19 +10,24 @@ import (
 // DefaultLimit is a new program's [Program.Limit]. It has room for the longest value and a copy of it.
 const DefaultLimit = 32 << 20
 
-// resultLimits is how many limits' worth of results a run may join when no budget watches it.
+// resultLimits caps the results of one run at this multiple of [Program.Limit], when [Program.Reserve] is
+// nil.
 const resultLimits = 8
 
-// leastLimit overdraws a small budget, so that there is room for a few copies of a large message.
+// leastLimit is the smallest limit, even if it exceeds the budget. It leaves room for a few copies of a
+// large message.
 const leastLimit = 8 << 20
 
-// LimitFor returns the [Program.Limit] for a program's share of some budget.
+// LimitFor returns the [Program.Limit] for a program that may use share bytes of a memory budget.
 func LimitFor(share int64) int { return int(min(max(share, leastLimit), DefaultLimit)) }
 
-// inPieces fills p.joined for a block that needs more than the limit at once. The pieces are
-// copies, so that a row is charged for none of the elements that it shares a vector with.
-// After each, it asks whether to go on.
-func (p *Program) inPieces(b *column.Block, goOn func() bool) {
+// inPieces computes a block that needs more than p.Limit at once, and collects the results in p.joined. It
+// halves the rows of a piece until the piece fits, and doubles them again when half the limit is left
+// unused. A single row that does not fit fails. After each piece, inPieces stops unless proceed returns
+// true.
+//
+// The pieces are copies, so that a row is not charged for the array elements of other rows in its vector.
+func (p *Program) inPieces(b *column.Block, proceed func() bool) {
 	for _, v := range p.result.Columns {
 		p.joined.Columns = append(p.joined.Columns, column.NewVector(v.Type))
 	}
@@ -44,12 +49,13 @@ func (p *Program) inPieces(b *column.Block, goOn func() bool) {
 		if room > p.Limit/2 {
 			rows = min(2*rows, b.Rows)
 		}
-		if !goOn() {
+		if !proceed() {
 			return
 		}
 	}
 }
 
+// copyInputs overwrites dst with the rows from start to end of the columns of src that the program reads.
 func (p *Program) copyInputs(dst, src *column.Block, start, end int) {
 	dst.Rows = end - start
 	for _, s := range p.steps {
@@ -64,7 +70,7 @@ func (p *Program) copyInputs(dst, src *column.Block, start, end int) {
 	}
 }
 
-// refuseRow fails the next row, and blames the first output that ran out of room.
+// refuseRow adds a failed row to p.joined. The failure names the first output that ran out of memory.
 func (p *Program) refuseRow() {
 	output := slices.IndexFunc(p.outputs, func(s *step) bool { return s.frame != nil && s.frame.Room <= 0 })
 	err := fault.New(fault.LimitExceeded,
@@ -76,13 +82,14 @@ func (p *Program) refuseRow() {
 	p.joined.Rows++
 }
 
+// reserve asks for the memory that the results have grown to, and returns an error if they are too large.
 func (p *Program) reserve() error {
 	if p.Reserve != nil {
 		return p.Reserve(p.Size())
 	}
-	if most := resultLimits * p.Limit; p.joined.Size() > most {
+	if maxBytes := resultLimits * p.Limit; p.joined.Size() > maxBytes {
 		return fault.New(fault.LimitExceeded,
-			"an expression's values may take at most %d MiB a block of rows: build shorter strings or arrays", most>>20)
+			"an expression's values may take at most %d MiB a block of rows: build shorter strings or arrays", maxBytes>>20)
 	}
 	return nil
 }

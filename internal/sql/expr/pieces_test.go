@@ -26,8 +26,9 @@ func (tb *table) bindAll(t *testing.T, sources ...string) (nodes []*expr.Node) {
 func TestOnlyARowThatPassesTheLimitAloneFails(t *testing.T) {
 	tb := newTable(t, "n UInt32 = 400001; 400002; 400003; 3000000; 400004; 0; 400005")
 	for source, perItem := range map[string]uint64{
-		"length(repeat('ab', n))":                                2,
-		"n + toUInt8OrZero(repeat('x', n))":                      1, // It forgives failures, but must not hide a want of room.
+		"length(repeat('ab', n))": 2,
+		// An OrZero function drops failures, but must not hide that memory ran out.
+		"n + toUInt8OrZero(repeat('x', n))":                      1,
 		"length(arrayMap(x -> x + n, range(intDiv(n, 20)))) * 0": 0,
 	} {
 		p := expr.NewProgram(tb.bindAll(t, "intDiv(1, n)", source)...)

@@ -14,15 +14,17 @@ type Program struct {
 	// Limit is how many bytes of strings and arrays the program builds at a time. A block that
 	// needs more is computed in pieces, and only a row that needs more by itself fails.
 	Limit int
-	// Reserve is told how far the results of such a block have grown, and may end [Program.Run]
-	// with an error. If it is nil, they may grow to eight times the limit.
+	// Reserve is called with the program's size after each piece of such a block. An error from it ends
+	// [Program.Run]. If Reserve is nil, the results may grow to eight times Limit.
 	Reserve func(bytes int) error
 
-	steps    []*step // Arguments before their calls.
+	// steps is in the order of evaluation: arguments come before their calls.
+	steps    []*step
 	outputs  []*step
 	result   column.Block
 	failures []Failure
-	joined   column.Block // The results of a block that was computed in pieces.
+	// joined holds the results of a block that was computed in pieces.
+	joined column.Block
 }
 
 // Failure says why a row has no value for an output.
@@ -31,15 +33,19 @@ type Failure struct {
 	Err         error
 }
 
-// step is an input, a constant or a call.
+// step is one distinct node of a program: an input, a constant or a call.
 type step struct {
-	id     int
-	column int // Of an input, or -1.
-	value  *column.Vector
+	id int
+	// column is the index of an input in the block, and -1 for other steps.
+	column int
+	// value holds the step's rows for the current block.
+	value *column.Vector
 
 	constant *column.Vector
-	repeated column.Vector // The constant, for as many rows as any block has had.
+	// repeated holds the constant once for each row. It keeps the capacity of the largest block so far.
+	repeated column.Vector
 
+	// frame runs a call, and is nil for other steps.
 	frame *kernel.Frame
 	args  []*step
 }
@@ -47,7 +53,8 @@ type step struct {
 // NewProgram returns a program whose results have a column for each output.
 func NewProgram(outputs ...*Node) *Program { return compile(nil, outputs) }
 
-// compile reads the given leaves from the columns of their positions.
+// compile returns the program for outputs. The node leaves[i] is read from column i of the block, which is
+// how the body of a lambda gets its parameters and captures.
 func compile(leaves, outputs []*Node) *Program {
 	c := compiler{program: &Program{Limit: DefaultLimit}, leaves: leaves, byNode: map[*Node]*step{}, byText: map[string]*step{}}
 	c.program.outputs = c.addAll(outputs)
@@ -55,6 +62,7 @@ func compile(leaves, outputs []*Node) *Program {
 	return c.program
 }
 
+// compiler turns nodes into steps, and gives equal nodes the same step.
 type compiler struct {
 	program *Program
 	leaves  []*Node
@@ -73,7 +81,8 @@ func (c compiler) addAll(nodes []*Node) []*step {
 	return steps
 }
 
-// add identifies a step by its arguments' steps, not by their keys, since two inputs may share a name.
+// add returns the step for n, and reuses an equal step if there is one. Equal keys are not enough for
+// that, since two inputs may share a name, so the steps of the arguments must be the same too.
 func (c compiler) add(n *Node) *step {
 	s := &step{column: n.Column, constant: n.Const}
 	if at := slices.Index(c.leaves, n); at >= 0 {
@@ -99,7 +108,8 @@ func (c compiler) add(n *Node) *step {
 		s.frame = kernel.NewFrame(n.bound, n.Type, len(s.args))
 		s.value = s.frame.Result()
 	}
-	s.id, c.byText[string(identity)] = len(c.program.steps), s
+	s.id = len(c.program.steps)
+	c.byText[string(identity)] = s
 	c.program.steps = append(c.program.steps, s)
 	return s
 }
@@ -117,9 +127,9 @@ func (p *Program) Run(b *column.Block) (*column.Block, error) {
 	return result, nil
 }
 
-// RunAll is like [Program.Run], but goes on past failures. It returns one for each row that
-// has any, in row order. Those rows hold values that mean nothing, and the others are good.
-// A row's outcome never depends on the other rows, so nothing bounds the results in sum.
+// RunAll is like [Program.Run], but continues past failures. It returns the first failure of each failed
+// row, in row order. The failed rows hold arbitrary values, and the other rows are valid. A row's outcome
+// never depends on the other rows, so the total size of the results is not limited.
 func (p *Program) RunAll(b *column.Block) (*column.Block, []Failure) {
 	result, _ := p.compute(b, false)
 	if len(p.failures) == 0 {
@@ -128,23 +138,25 @@ func (p *Program) RunAll(b *column.Block) (*column.Block, []Failure) {
 	return result, p.failures
 }
 
-// RunAllWithin is like [Program.RunAll], but gives up and returns nil if the rows together need
-// more than most bytes. Below the limit, that counts intermediate values too.
-func (p *Program) RunAllWithin(b *column.Block, most int) (*column.Block, []Failure) {
+// RunAllWithin is like [Program.RunAll], but returns nil if the rows together need more than maxBytes.
+// When maxBytes is below [Program.Limit], intermediate values count too.
+func (p *Program) RunAllWithin(b *column.Block, maxBytes int) (*column.Block, []Failure) {
 	p.failures, p.joined = p.failures[:0], column.Block{}
-	if p.eval(b, min(most, p.Limit)) > 0 {
+	if p.eval(b, min(maxBytes, p.Limit)) > 0 {
 		p.noteFailures(0)
 		return &p.result, p.failures
 	}
-	if most >= p.Limit {
-		p.inPieces(b, func() bool { return p.joined.Size() <= most })
-		if p.joined.Size() <= most {
+	if maxBytes >= p.Limit {
+		p.inPieces(b, func() bool { return p.joined.Size() <= maxBytes })
+		if p.joined.Size() <= maxBytes {
 			return &p.joined, p.failures
 		}
 	}
 	return nil, nil
 }
 
+// compute evaluates a block, in pieces if necessary, and fills p.failures. If bounded is set, it reserves
+// memory for the pieces and stops after the first piece with a failed row.
 func (p *Program) compute(b *column.Block, bounded bool) (*column.Block, error) {
 	p.failures, p.joined = p.failures[:0], column.Block{}
 	if p.eval(b, p.Limit) <= 0 {
@@ -161,7 +173,8 @@ func (p *Program) compute(b *column.Block, bounded bool) (*column.Block, error) 
 	return &p.result, nil
 }
 
-// noteFailures adds those of the last evaluation, whose rows count from first.
+// noteFailures appends the first failure of each row of the last evaluation to p.failures. It adds first
+// to the row numbers.
 func (p *Program) noteFailures(first int) {
 	if !slices.ContainsFunc(p.outputs, func(s *step) bool { return len(s.errs()) > 0 }) {
 		return
@@ -188,7 +201,8 @@ func (p *Program) Size() int {
 	return size
 }
 
-// eval fills p.result, and returns what is left of the room. If nothing is, the result is void.
+// eval runs every step and fills p.result. The steps may build up to room bytes, and eval returns how many
+// are left. If that is zero or less, rows may have been skipped and p.result is invalid.
 func (p *Program) eval(b *column.Block, room int) int {
 	for _, s := range p.steps {
 		switch {
@@ -214,13 +228,14 @@ func (s *step) call(rows int) {
 		s.frame.Args[i] = arg.value
 	}
 	s.frame.Eval(rows)
-	// The leftmost failure is the one reported, so it is written last.
+	// If several arguments fail in one row, the leftmost failure is reported, so it is written last.
 	for i, arg := range slices.Backward(s.args) {
 		s.frame.Inherit(i, arg.errs())
 	}
 }
 
-// repeat writes the constant only when its vector grows, so later blocks get it for nothing.
+// repeat sizes a constant's vector to the block. It writes values only when the vector grows, so later
+// blocks cost nothing.
 func (s *step) repeat(rows int) {
 	v := &s.repeated
 	if rows > cap(v.Words) {

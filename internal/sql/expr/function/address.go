@@ -11,28 +11,29 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// addressFunctions lists the functions of IP addresses.
 func addressFunctions() []Entry {
 	str, v4, v6 := column.Of(column.String), column.Of(column.IPv4), column.Of(column.IPv6)
 	number := column.Of(column.UInt32)
 	return []Entry{
-		{Name: "IPv4NumToString", Aliases: "inet_ntoa", Takes: "whole", Bind: means(func(a []arg) arg { return a[0].As(v4).As(str) })},
-		{Name: "IPv4StringToNum", Aliases: "inet_aton", Takes: "string", Bind: means(func(a []arg) arg { return a[0].As(v4).As(number) })},
-		{Name: "IPv4StringToNumOrDefault", Takes: "string", Bind: means(func(a []arg) arg { return call("toIPv4OrZero", a...).As(number) })},
-		{Name: "IPv4StringToNumOrNull", Takes: "string", Bind: means(func(a []arg) arg { return call("toIPv4OrNull", a...).As(number) })},
-		{Name: "IPv4ToIPv6", Takes: "whole", Bind: means(func(a []arg) arg { return a[0].As(v4).As(v6) })},
+		{Name: "IPv4NumToString", Aliases: "inet_ntoa", Takes: "whole", Bind: rewritesTo(func(a []arg) arg { return a[0].As(v4).As(str) })},
+		{Name: "IPv4StringToNum", Aliases: "inet_aton", Takes: "string", Bind: rewritesTo(func(a []arg) arg { return a[0].As(v4).As(number) })},
+		{Name: "IPv4StringToNumOrDefault", Takes: "string", Bind: rewritesTo(func(a []arg) arg { return call("toIPv4OrZero", a...).As(number) })},
+		{Name: "IPv4StringToNumOrNull", Takes: "string", Bind: rewritesTo(func(a []arg) arg { return call("toIPv4OrNull", a...).As(number) })},
+		{Name: "IPv4ToIPv6", Takes: "whole", Bind: rewritesTo(func(a []arg) arg { return a[0].As(v4).As(v6) })},
 		{Name: "IPv6NumToString", Aliases: "inet6_ntoa", Takes: "scalar", Bind: bindIPv6ToString},
 		{Name: "IPv6StringToNum", Aliases: "inet6_aton", Takes: "string", Bind: func(a []arg) (*bound, error) {
 			return &bound{Type: fixedString(net.IPv6len), Args: []arg{a[0].As(v6)}, Run: kernel.Identity}, nil
 		}},
 		{Name: "isIPv4String", Takes: "string", Bind: testAddress(netip.Addr.Is4)},
 		{Name: "isIPv6String", Takes: "string", Bind: testAddress(netip.Addr.Is6)},
-		{Name: "isIPAddressInRange", Takes: "scalar string", SeesNulls: true, Bind: means(func(a []arg) arg {
+		{Name: "isIPAddressInRange", Takes: "scalar string", SeesNulls: true, Bind: rewritesTo(func(a []arg) arg {
 			return call("ifNull", call("_inRange", a...), wordLiteral(column.UInt8, 0))
 		})},
 		{Name: "_inRange", Takes: "scalar string", Bind: func(a []arg) (*bound, error) {
 			return predicate(kernel.EachRow(addressInRange), allAs(str, a)...)
 		}},
-		{Name: "IPv4CIDRToRange", Takes: "whole integer", Bind: means(func(a []arg) arg {
+		{Name: "IPv4CIDRToRange", Takes: "whole integer", Bind: rewritesTo(func(a []arg) arg {
 			return call("tuple", call("_IPv4Edge", a[0], a[1], wordLiteral(column.UInt32, 0)), call("_IPv4Edge", a[0], a[1], wordLiteral(column.UInt32, math.MaxUint32)))
 		})},
 		{Name: "_IPv4Edge", Takes: "whole integer integer", Bind: returns(column.IPv4, kernel.EachWord(func(f *frame, row int) uint64 {

@@ -9,6 +9,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// arithmeticFunctions lists the arithmetic operators and their relatives.
 func arithmeticFunctions() []Entry {
 	plus := operator{"add", false, add[uint64], add[float64], int128.Int.Add}
 	minus := operator{"subtract", true, subtract[uint64], subtract[float64], int128.Int.Sub}
@@ -48,13 +49,16 @@ func multiply[T alias.Word](f *frame) {
 	}
 }
 
-// operator is +, - or *. An integer result is twice as wide as the arguments, so only one of
-// 64 bits can overflow, and that wraps as words do: one loop serves all integer types.
+// operator describes +, - or *. An integer result is twice as wide as the arguments, up to 64 bits. So
+// only a 64-bit result can overflow, and it wraps as Go's integers do: one loop serves all integer types.
 type operator struct {
-	verb             string
-	signed           bool // The result is signed whatever the arguments are.
+	// verb names the operation in error messages.
+	verb string
+	// signed makes an integer result signed, whatever the arguments are.
+	signed           bool
 	integers, floats kernel.Kernel
-	exact            func(a, b int128.Int) (int128.Int, bool)
+	// exact is the operation on 128 bits, for Decimals and monotonicity. It returns false on overflow.
+	exact func(a, b int128.Int) (int128.Int, bool)
 }
 
 func (o operator) bind(args []arg) (*bound, error) {
@@ -77,7 +81,9 @@ func onFloats(args []arg, run kernel.Kernel) *bound {
 	return &bound{Type: t, Run: run, Args: allAs(t, args)}
 }
 
-// linear is the monotonicity of an operation with a constant that is linear until it overflows.
+// linear returns the monotonicity of op when one operand is a constant. op must be linear in the other
+// operand, so its values at the two ends of a range give the direction, unless one of them overflows
+// result.
 func linear(args []arg, result *column.Type, op func(a, b int128.Int) (int128.Int, bool)) kernel.Monotonicity {
 	at := func(word uint64) (int128.Int, bool) {
 		var operands [2]int128.Int

@@ -8,23 +8,24 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// maxItems is the longest array that a function builds, at a word an item.
+// maxItems is the length of the longest array that a function builds, counting 8 bytes for each item.
 const maxItems = kernel.MaxValueBytes / 8
 
-// ErrSizesDiffer fails a row whose arrays must go side by side, but cannot.
+// ErrSizesDiffer fails a row in which arrays that must have equal lengths do not.
 var ErrSizesDiffer = fault.New(fault.ArraySizesDiffer, "the arrays have different lengths: give each the same number of items")
 
+// arrayFunctions lists the functions that build, index, slice and reorder arrays.
 func arrayFunctions() []Entry {
 	return []Entry{
-		{Name: "array", Takes: "any*", SeesNulls: true, Bind: bindArray},
+		{Name: "array", Takes: "any*", SeesNulls: true, Bind: prepared(commonTypeOf, bindArray)},
 		{Name: "arrayElement", Takes: "container any", SeesNulls: true, Bind: bindElement},
 		{Name: "length", Aliases: "octet_length", Takes: "sequence", Bind: returns(column.UInt64, lengths)},
 		{Name: "empty", Takes: "sequence", Bind: emptiness(true)},
 		{Name: "notEmpty", Takes: "sequence", Bind: emptiness(false)},
 		{Name: "range", Takes: "integer integer? integer?", SeesNulls: true, Bind: bindRange},
-		{Name: "arrayConcat", Takes: "array array*", Bind: bindArrayConcat},
+		{Name: "arrayConcat", Takes: "array array*", Bind: prepared(commonTypeOf, bindArrayConcat)},
 		{Name: "arraySlice", Takes: "array integerOrNull integerOrNull?", SeesNulls: true, Bind: bindArraySlice},
-		{Name: "arrayMap", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return a[0] })},
+		{Name: "arrayMap", Takes: "array", Lambda: Results, Bind: rewritesTo(func(a []arg) arg { return a[0] })},
 		{Name: "arrayFilter", Takes: "array array", Lambda: ResultsAndItems, Bind: bindArrayFilter},
 		{Name: "arrayReverse", Takes: "array", Bind: rearranging(func(_ *frame, _ int, items []uint32) []uint32 {
 			slices.Reverse(items)
@@ -36,15 +37,12 @@ func arrayFunctions() []Entry {
 	}
 }
 
-func bindArray(args []arg) (*bound, error) {
-	item, err := commonTypeOf(args)
-	if err != nil {
-		return nil, err
-	}
+func bindArray(args []arg, item *column.Type) (*bound, error) {
 	return &bound{Type: column.ArrayOf(item), Args: allAs(item.WithNullable(false), args), Run: interleave}, nil
 }
 
-// interleave makes each row an array or a map of its arguments, which go to the element vectors in turn.
+// interleave is the kernel of array and map, which collect each row's arguments. For a map, the arguments
+// alternate between keys and values.
 var interleave = kernel.EachRow(func(f *frame, row int) error {
 	for i, v := range f.Args {
 		f.Out.Elems[i%len(f.Out.Elems)].AppendRange(v, row, row+1)
@@ -53,6 +51,7 @@ var interleave = kernel.EachRow(func(f *frame, row int) error {
 	return nil
 })
 
+// bindElement binds a[i]. Positions count from 1, or back from the end if they are negative.
 func bindElement(args []arg) (*bound, error) {
 	if args[0].Type.Kind == column.Map {
 		return bindMapElement(args)
@@ -73,8 +72,9 @@ func bindElement(args []arg) (*bound, error) {
 	}), nil
 }
 
-// picking binds a function that gives an element of its first argument, or the default if
-// find, which is given the bounds of the row's elements, points outside them.
+// picking binds a function that gives one element from Elems[elem] of its first argument. find receives
+// the bounds of the row's elements, and returns a position. A position outside the bounds gives the
+// default.
 func picking(args []arg, elem int, find func(f *frame, row, start, end int) int) *bound {
 	t := args[0].Type.Elems[elem].Plain()
 	t.Nullable = (args[0].Type.Elems[elem].Nullable || args[1].Type.Nullable || t.Kind == column.Nothing) && t.Layout() != column.Nested
@@ -96,6 +96,7 @@ func lengths(f *frame) {
 	}
 }
 
+// emptiness returns the binder of empty if want is true, and otherwise that of notEmpty.
 func emptiness(want bool) binder {
 	return func(args []arg) (*bound, error) {
 		if args[0].Type.Kind == column.FixedString {
@@ -106,7 +107,9 @@ func emptiness(want bool) binder {
 }
 
 func bindRange(args []arg) (*bound, error) {
-	if slices.ContainsFunc(args, isNullable) { // An array cannot be NULL, so a row with a NULL bound fails.
+
+	// An array cannot be NULL, so the casts make a row with a NULL bound fail.
+	if slices.ContainsFunc(args, isNullable) {
 		for i, a := range args {
 			args[i] = a.Cast(a.Type.WithNullable(false))
 		}
@@ -142,11 +145,7 @@ func bindRange(args []arg) (*bound, error) {
 	})}, nil
 }
 
-func bindArrayConcat(args []arg) (*bound, error) {
-	t, err := commonTypeOf(args)
-	if err != nil {
-		return nil, err
-	}
+func bindArrayConcat(args []arg, t *column.Type) (*bound, error) {
 	return &bound{Type: t, Args: allAs(t, args), Run: kernel.EachRow(func(f *frame, row int) error {
 		items := f.Out.Elems[0]
 		count, size := items.Len(), items.Size()
@@ -162,7 +161,8 @@ func bindArrayConcat(args []arg) (*bound, error) {
 	})}, nil
 }
 
-// bindArraySlice takes a NULL offset or length as one that is not given.
+// bindArraySlice binds arraySlice, which treats a NULL offset or length as absent. The result shares the
+// argument's items.
 func bindArraySlice(args []arg) (*bound, error) {
 	return &bound{Type: args[0].Type, Run: func(f *frame) {
 		out := f.Words()
@@ -175,8 +175,9 @@ func bindArraySlice(args []arg) (*bound, error) {
 	}}, nil
 }
 
-// sliceBounds applies an offset from 1 and an optional length, the second and third arguments,
-// to a sequence. A negative offset or length counts from the end.
+// sliceBounds returns the part of a sequence of the given size that a row selects. The frame's second
+// argument is an offset from 1, and the optional third is a length. A negative offset or length counts
+// from the end.
 func sliceBounds(f *frame, row, size int) (start, end int) {
 	switch offset := clampedInt(f.Args[1], row); {
 	case f.Args[1].IsNull(row):

@@ -9,11 +9,13 @@ import (
 	"github.com/mergesink/mergesink/internal/value/order"
 )
 
-// arranger orders or thins out the positions of a row's items in the first argument.
+// arranger receives the positions of one row's items in the first argument. It returns them reordered or
+// with some removed, and may do so in place.
 type arranger func(f *frame, row int, items []uint32) []uint32
 
-// rearranging binds a function that gives the items of its last argument in the places that
-// arrange picks from the first. That is the same array, or a lambda's results for it.
+// rearranging returns the binder of a function that reorders or filters the array in its last argument.
+// arrange decides by looking at the first argument, which is either the same array or a lambda's results
+// for it.
 func rearranging(arrange arranger) binder {
 	return func(args []arg) (*bound, error) {
 		last := len(args) - 1
@@ -23,12 +25,7 @@ func rearranging(arrange arranger) binder {
 			if to-from != end-start {
 				return ErrSizesDiffer
 			}
-			buffer := kernel.State[[]uint32](f)
-			*buffer = kernel.Resize(*buffer, end-start)
-			for i := range *buffer {
-				(*buffer)[i] = uint32(start + i)
-			}
-			items := arrange(f, row, *buffer)
+			items := arrange(f, row, positions(f, start, end-start))
 			for i := range items {
 				items[i] += uint32(from - start)
 			}
@@ -37,6 +34,16 @@ func rearranging(arrange arranger) binder {
 			return nil
 		})}, nil
 	}
+}
+
+// positions returns count consecutive numbers from first on. The slice is the frame's scratch space.
+func positions(f *frame, first, count int) []uint32 {
+	buffer := kernel.State[[]uint32](f)
+	*buffer = kernel.Resize(*buffer, count)
+	for i := range *buffer {
+		(*buffer)[i] = uint32(first + i)
+	}
+	return *buffer
 }
 
 func bindArrayFilter(args []arg) (*bound, error) {
@@ -55,7 +62,8 @@ func checkConditions(array arg) error {
 	return nil
 }
 
-// sorted keeps NaN and then NULL at the end, in either direction.
+// sorted returns the arranger that sorts ascending for direction 1, and descending for -1. In both
+// directions NaN and then NULL come last.
 func sorted(direction int) arranger {
 	return func(f *frame, _ int, items []uint32) []uint32 {
 		keys := f.Args[0].Elems[0]
@@ -74,11 +82,11 @@ func bindDistinct(args []arg) (*bound, error) {
 	return b, err
 }
 
-// distinct keeps the first of equal items, and no NULL.
+// distinct is the arranger of arrayDistinct. It keeps the first of equal items, and drops NULLs.
 func distinct(f *frame, row int, items []uint32) []uint32 {
 	v := f.Args[0].Elems[0]
 	items = slices.DeleteFunc(sorted(1)(f, row, items), func(i uint32) bool { return v.IsNull(int(i)) })
-	items = slices.CompactFunc(items, func(i, j uint32) bool { return column.Compare(v, int(i), v, int(j)) == 0 })
+	items = slices.CompactFunc(items, func(i, j uint32) bool { return compareItems(f, i, j) == 0 })
 	slices.Sort(items)
 	return items
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// arrayDerivingFunctions compute one array from the items of others.
+// arrayDerivingFunctions lists the functions that compute one array from the items of others.
 func arrayDerivingFunctions() []Entry {
 	one, minusOne := wordLiteral(column.UInt8, 1), wordLiteral(column.Int8, math.MaxUint64)
 	return []Entry{
@@ -20,7 +20,7 @@ func arrayDerivingFunctions() []Entry {
 			}
 		})},
 		{Name: "arrayEnumerateUniq", Takes: "array", Bind: numbering(numberRepeats)},
-		{Name: "arrayUniq", Takes: "array", Bind: means(func(a []arg) arg {
+		{Name: "arrayUniq", Takes: "array", Bind: rewritesTo(func(a []arg) arg {
 			return call("toUInt32", call("countEqual", call("arrayEnumerateUniq", a...), one))
 		})},
 		{Name: "arrayCumSum", Takes: "array", Lambda: Results, Bind: running(false)},
@@ -30,19 +30,22 @@ func arrayDerivingFunctions() []Entry {
 		{Name: "arrayCompact", Takes: "array array?", Lambda: ResultsAndItems, Bind: rearranging(func(f *frame, _ int, items []uint32) []uint32 {
 			return slices.CompactFunc(items, func(i, j uint32) bool { return compareItems(f, i, j) == 0 })
 		})},
-		{Name: "arrayPushBack", Takes: "array any", SeesNulls: true, Bind: means(func(a []arg) arg { return call("arrayConcat", a[0], call("array", a[1])) })},
-		{Name: "arrayPushFront", Takes: "array any", SeesNulls: true, Bind: means(func(a []arg) arg { return call("arrayConcat", call("array", a[1]), a[0]) })},
-		{Name: "arrayPopBack", Takes: "array", Bind: means(func(a []arg) arg { return call("arraySlice", a[0], one, minusOne) })},
-		{Name: "arrayPopFront", Takes: "array", Bind: means(func(a []arg) arg { return call("arraySlice", a[0], wordLiteral(column.UInt8, 2)) })},
+		{Name: "arrayPushBack", Takes: "array any", SeesNulls: true, Bind: rewritesTo(func(a []arg) arg { return call("arrayConcat", a[0], call("array", a[1])) })},
+		{Name: "arrayPushFront", Takes: "array any", SeesNulls: true, Bind: rewritesTo(func(a []arg) arg { return call("arrayConcat", call("array", a[1]), a[0]) })},
+		{Name: "arrayPopBack", Takes: "array", Bind: rewritesTo(func(a []arg) arg { return call("arraySlice", a[0], one, minusOne) })},
+		{Name: "arrayPopFront", Takes: "array", Bind: rewritesTo(func(a []arg) arg { return call("arraySlice", a[0], wordLiteral(column.UInt8, 2)) })},
 	}
 }
 
+// compareItems orders two items of the arrays in the first argument, given their positions among all its
+// items.
 func compareItems(f *frame, i, j uint32) int {
 	items := f.Args[0].Elems[0]
 	return column.Compare(items, int(i), items, int(j))
 }
 
-// itemwise returns the kernel that gives a word for each item of an array, which starts at first.
+// itemwise returns the kernel that gives an array with one word for each item of the first argument. fill
+// writes one row's words, and first is the position of that row's first item.
 func itemwise(fill func(f *frame, words []uint64, first int)) kernel.Kernel {
 	return kernel.EachRow(func(f *frame, row int) error {
 		start, end := column.Bounds(f.Args[0].Words[row])
@@ -61,17 +64,14 @@ func numbering(fill func(f *frame, numbers []uint64, first int)) binder {
 	}
 }
 
-// numberRepeats gives each item the count of its value so far.
+// numberRepeats implements arrayEnumerateUniq: each item gets the number of times that its value has
+// occurred so far.
 func numberRepeats(f *frame, numbers []uint64, first int) {
-	order := kernel.State[[]uint32](f)
-	*order = kernel.Resize(*order, len(numbers))
-	for i := range *order {
-		(*order)[i] = uint32(first + i)
-	}
-	slices.SortStableFunc(*order, func(i, j uint32) int { return compareItems(f, i, j) })
+	order := positions(f, first, len(numbers))
+	slices.SortStableFunc(order, func(i, j uint32) int { return compareItems(f, i, j) })
 	var count uint64
-	for i, at := range *order {
-		if i > 0 && compareItems(f, (*order)[i-1], at) != 0 {
+	for i, at := range order {
+		if i > 0 && compareItems(f, order[i-1], at) != 0 {
 			count = 0
 		}
 		count++
@@ -79,7 +79,7 @@ func numberRepeats(f *frame, numbers []uint64, first int) {
 	}
 }
 
-// running binds the sums of an array's items so far, or the differences between neighbours.
+// running returns the binder of arrayCumSum, or of arrayDifference if differences is set.
 func running(differences bool) binder {
 	return func(args []arg) (*bound, error) {
 		switch item := args[0].Type.Elems[0]; {
@@ -129,7 +129,8 @@ func bindZip(args []arg) (*bound, error) {
 	})}, nil
 }
 
-// appendSideBySide copies the items of each argument to a vector of its own, and returns their common number.
+// appendSideBySide appends the items of a row of argument i to dst[i], and returns how many each had. It
+// fails if the arrays differ in length.
 func appendSideBySide(dst []*column.Vector, f *frame, row int) (int, error) {
 	length := f.Args[0].Words[row] & column.MaxSpan
 	if !all(f.Args, func(v *column.Vector) bool { return v.Words[row]&column.MaxSpan == length }) {
@@ -158,7 +159,8 @@ func bindFlatten(args []arg) (*bound, error) {
 	})}, nil
 }
 
-// appendLeaves adds the innermost items of an array, and reports whether dst stayed within a size.
+// appendLeaves appends the innermost items of a nested array to dst. It returns false once dst exceeds
+// limit bytes.
 func appendLeaves(dst, v *column.Vector, row, limit int) bool {
 	start, end := column.Bounds(v.Words[row])
 	if v.Elems[0].Type.Kind != column.Array {

@@ -11,6 +11,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// arraySearchFunctions lists the functions that search an array or reduce it to one value.
 func arraySearchFunctions() []Entry {
 	return []Entry{
 		{Name: "has", Takes: "container any", SeesNulls: true, Bind: locating(column.UInt8, 1)},
@@ -21,16 +22,16 @@ func arraySearchFunctions() []Entry {
 		{Name: "arrayExists", Takes: "array", Lambda: Results, Bind: counting(column.UInt8, func(hits, _ int) uint64 { return kernel.Bit(hits > 0) })},
 		{Name: "arrayAll", Takes: "array", Lambda: Results, Bind: counting(column.UInt8, func(hits, items int) uint64 { return kernel.Bit(hits == items) })},
 		{Name: "arraySum", Takes: "array", Lambda: Results, Bind: bindArraySum},
-		{Name: "arrayMin", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return firstOf(call("arraySort", a...)) })},
-		{Name: "arrayMax", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return firstOf(call("arrayReverseSort", a...)) })},
-		{Name: "arrayAvg", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg {
+		{Name: "arrayMin", Takes: "array", Lambda: Results, Bind: rewritesTo(func(a []arg) arg { return firstOf(call("arraySort", a...)) })},
+		{Name: "arrayMax", Takes: "array", Lambda: Results, Bind: rewritesTo(func(a []arg) arg { return firstOf(call("arrayReverseSort", a...)) })},
+		{Name: "arrayAvg", Takes: "array", Lambda: Results, Bind: rewritesTo(func(a []arg) arg {
 			return call("divide", call("toFloat64", call("arraySum", a...)), call("greatest", call("length", a...), wordLiteral(column.UInt8, 1)))
 		})},
 		{Name: "countEqual", Takes: "array any", SeesNulls: true, Bind: bindCountEqual},
-		{Name: "arrayFirstIndex", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return firstOf(truePositions(a[0])) })},
-		{Name: "arrayLastIndex", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return lastOf(truePositions(a[0])) })},
-		{Name: "arrayLast", Takes: "array array", Lambda: ResultsAndItems, Bind: means(func(a []arg) arg { return lastOf(call("arrayFilter", a...)) })},
-		{Name: "arrayFirst", Takes: "array array", Lambda: ResultsAndItems, Bind: means(func(a []arg) arg { return firstOf(call("arrayFilter", a...)) })},
+		{Name: "arrayFirstIndex", Takes: "array", Lambda: Results, Bind: rewritesTo(func(a []arg) arg { return firstOf(truePositions(a[0])) })},
+		{Name: "arrayLastIndex", Takes: "array", Lambda: Results, Bind: rewritesTo(func(a []arg) arg { return lastOf(truePositions(a[0])) })},
+		{Name: "arrayLast", Takes: "array array", Lambda: ResultsAndItems, Bind: rewritesTo(func(a []arg) arg { return lastOf(call("arrayFilter", a...)) })},
+		{Name: "arrayFirst", Takes: "array array", Lambda: ResultsAndItems, Bind: rewritesTo(func(a []arg) arg { return firstOf(call("arrayFilter", a...)) })},
 	}
 }
 
@@ -43,7 +44,7 @@ func lastOf(array arg) arg {
 func truePositions(array arg) arg { return call("arrayFilter", array, call("arrayEnumerate", array)) }
 
 func bindCountEqual(args []arg) (*bound, error) {
-	find, converted, err := finder(args)
+	find, converted, err := searchFor(args)
 	return &bound{Type: column.Of(column.UInt64), Args: converted, Run: kernel.EachWord(func(f *frame, row int) (count uint64) {
 		for at, end := column.Bounds(f.Args[0].Words[row]); ; count++ {
 			at = find(f.Args[0].Elems[0], at, end, f.Args[1], row) + 1
@@ -54,11 +55,13 @@ func bindCountEqual(args []arg) (*bound, error) {
 	})}, err
 }
 
-// search returns the first position from start to end where items holds a row of wanted, or -1.
+// search returns the first position from start to end at which items equals wanted[row], or -1. NULL
+// matches NULL.
 type search func(items *column.Vector, start, end int, wanted *column.Vector, row int) int
 
-// finder returns the search for a value among an array's items or a map's keys, and the two arguments that it needs.
-func finder(args []arg) (search, []arg, error) {
+// searchFor returns the search for args[1] among the items of the array, or the keys of the map, in
+// args[0]. It also returns the two arguments converted as that search needs them.
+func searchFor(args []arg) (search, []arg, error) {
 	item, value := args[0].Type.Elems[0], args[1].Type
 	switch {
 	case isString(item) && isString(value) && item.Kind != value.Kind:
@@ -94,25 +97,23 @@ func searchBy(order ordering) search {
 	}
 }
 
-// locating binds the position of a value from 1, or 0, capped at most.
-func locating(kind column.Kind, most int) binder {
+// locating returns the binder of a function that gives the position of a value from 1, or 0 if it is
+// absent. The position is capped at maxCount, so a cap of 1 gives has.
+func locating(kind column.Kind, maxCount int) binder {
 	return func(args []arg) (*bound, error) {
-		find, converted, err := finder(args)
+		find, converted, err := searchFor(args)
 		return &bound{Type: column.Of(kind), Args: converted, Run: kernel.EachWord(func(f *frame, row int) uint64 {
 			start, end := column.Bounds(f.Args[0].Words[row])
-			return uint64(min(max(find(f.Args[0].Elems[0], start, end, f.Args[1], row)-start+1, 0), most))
+			return uint64(min(max(find(f.Args[0].Elems[0], start, end, f.Args[1], row)-start+1, 0), maxCount))
 		})}, err
 	}
 }
 
-// overlapping binds hasAny, which one item found decides, or hasAll, which one missing does.
+// overlapping returns the binder of hasAny if decidedByFound is set, and otherwise that of hasAll. The
+// first item that is found decides hasAny, and the first that is missing decides hasAll.
 func overlapping(decidedByFound bool) binder {
 	find := searchBy(column.Compare)
-	return func(args []arg) (*bound, error) {
-		t, err := commonTypeOf(args)
-		if err != nil {
-			return nil, err
-		}
+	return prepared(commonTypeOf, func(args []arg, t *column.Type) (*bound, error) {
 		return predicate(kernel.EachWord(func(f *frame, row int) uint64 {
 			start, end := column.Bounds(f.Args[0].Words[row])
 			for at, last := column.Bounds(f.Args[1].Words[row]); at < last; at++ {
@@ -122,10 +123,11 @@ func overlapping(decidedByFound bool) binder {
 			}
 			return kernel.Bit(!decidedByFound)
 		}), allAs(t, args)...)
-	}
+	})
 }
 
-// counting binds a function of how many of an array's items are true.
+// counting returns the binder of a function whose result follows from how many of an array's items are
+// true.
 func counting(kind column.Kind, result func(hits, items int) uint64) binder {
 	return func(args []arg) (*bound, error) {
 		return &bound{Type: column.Of(kind), Run: kernel.EachWord(func(f *frame, row int) uint64 {

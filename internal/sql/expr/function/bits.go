@@ -7,6 +7,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// bitFunctions lists the bitwise operations on integers.
 func bitFunctions() []Entry {
 	const two = "integer integer"
 	return []Entry{
@@ -39,7 +40,7 @@ func bitwise(op func(a, b uint64) uint64) binder {
 	}
 }
 
-// shifting binds a shift, which gives 0 from the width of the first argument on.
+// shifting returns the binder of a shift. A shift by the width of the first argument or more gives 0.
 func shifting(shift func(a, b uint64, t *column.Type) uint64) binder {
 	return func(args []arg) (*bound, error) {
 		t, bits := bitwiseType(args), uint64(8*args[0].Type.Width())

@@ -1,10 +1,19 @@
-// Package function is the catalogue of SQL's ordinary functions and operators, with
-// ClickHouse's names, result types and results.
+// Package function is the catalogue of SQL's ordinary functions and operators, with ClickHouse's names,
+// result types and results. Nullable and LowCardinality arguments, constant folding and failed rows are
+// handled by package expr, not by each function.
 //
-// Each file holds one family, as a table of entries. To add a function, add an entry: its
-// signature checks the arguments, and its Bind picks a loop or rewrites the call in terms
-// of other functions. Nullable and LowCardinality arguments, constant folding and failed
-// rows are the engine's work.
+// To add a function, add an [Entry] to the table at the top of its family's file, such as stringFunctions
+// in string.go. A new family must also be named in entries, in catalogue.go.
+//
+// The entry's Takes is its signature, with one word for each argument. The word is a key of classes in
+// signature.go. It starts with "const:" if the argument must be a constant, and ends with "?" if the
+// argument is optional or "*" if it may come any number of times. So "string integer const:string?"
+// describes leftPad. The entry's Bind picks the result's type and a loop, as the helper returns does, or
+// rewrites the call in terms of other functions, as rewritesTo does. A name that starts with _ is meant
+// only for such rewrites.
+//
+// Then list the name in docs/functions.md, which TestThePageListsTheCatalogue compares with the catalogue.
+// Add ClickHouse's answers to a .tsv file in ../testdata.
 package function
 
 import (
@@ -17,6 +26,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// These aliases shorten the tables of entries. A binder prepares a function for particular arguments.
 type (
 	arg    = kernel.Arg
 	bound  = kernel.Bound
@@ -29,27 +39,38 @@ type Lambda uint8
 
 // The engine applies a lambda to the arrays that follow it, which gives one array of results.
 const (
-	NoLambda        Lambda = iota
-	Results                // The function receives the results alone.
-	ResultsAndItems        // It receives the results, then the first array.
+	NoLambda Lambda = iota
+	// Results means that the function receives only the array of results.
+	Results
+	// ResultsAndItems means that the function receives the results, and then the first array after the
+	// lambda.
+	ResultsAndItems
 )
 
 // Entry describes one function.
 type Entry struct {
-	Name    string
-	Aliases string // Separated by spaces.
-	// Takes has a word from [classes] for each argument. It may start with "const:", and end
-	// with "?" if it is optional or "*" if it comes any number of times. A literal NULL makes the
-	// result NULL, unless the function sees NULLs and the word's class takes that one.
+	Name string
+	// Aliases holds other names of the function, separated by spaces.
+	Aliases string
+	// Takes has a word from [classes] for each argument. A word may start with "const:", and may end with
+	// "?" if the argument is optional or "*" if it comes any number of times. A literal NULL makes the
+	// result NULL, unless SeesNulls is set and the argument's class accepts the type Nothing.
 	Takes string
-	// Bind receives arguments that match Takes. Their types are plain, but for Nullable if SeesNulls.
-	Bind      binder
+	// Bind receives arguments that match Takes. Their types have no LowCardinality, and no Nullable unless
+	// SeesNulls is set.
+	Bind binder
+	// SeesNulls leaves the handling of NULL arguments to the function. Otherwise a NULL argument makes the
+	// row NULL.
 	SeesNulls bool
-	// EmptiesNulls has a NULL argument read as its type's default, because the result is an array and cannot be NULL.
+	// EmptiesNulls replaces a NULL argument with its type's default. It is for functions that give an
+	// array, which cannot be NULL.
 	EmptiesNulls bool
-	Verbatim     bool // Bind sees types as they are declared, and its result type is final.
-	Volatile     bool // The same arguments may give another result.
-	Lambda       Lambda
+	// Verbatim shows Bind the types as they are declared, and takes its result type unchanged.
+	Verbatim bool
+	// Volatile marks a function that may give another result for the same arguments, so it is never
+	// folded.
+	Volatile bool
+	Lambda   Lambda
 }
 
 func entries() []Entry {
@@ -66,6 +87,7 @@ func entries() []Entry {
 
 func (e *Entry) names() []string { return append(strings.Fields(e.Aliases), e.Name) }
 
+// byName indexes the functions by their names and aliases in lower case.
 var byName = sync.OnceValue(func() map[string]*Entry {
 	index := map[string]*Entry{}
 	for _, entry := range entries() {
@@ -76,7 +98,7 @@ var byName = sync.OnceValue(func() map[string]*Entry {
 	return index
 })
 
-// Find returns the function of a name in any letter case.
+// Find returns the function with the given name or alias, in any letter case.
 func Find(name string) (*Entry, error) {
 	if entry, ok := byName()[strings.ToLower(name)]; ok {
 		return entry, nil
@@ -86,7 +108,8 @@ func Find(name string) (*Entry, error) {
 	return nil, fault.New(fault.UnknownFunction, "unknown function %.80q%s", name, fault.Suggest(name, Names()))
 }
 
-// Names returns the names and aliases of all functions, sorted. Those that only rewrites use start with _, and are left out.
+// Names returns the names and aliases of all functions, sorted. It leaves out the internal ones, whose
+// names start with _.
 func Names() []string {
 	var names []string
 	for _, entry := range byName() {
@@ -97,17 +120,35 @@ func Names() []string {
 	return slices.Compact(names)
 }
 
-// returns is the binder of a function with one result type and one loop.
+// returns builds the binder of a function with one result type and one loop.
 func returns(kind column.Kind, run kernel.Kernel) binder {
 	return func([]arg) (*bound, error) { return &bound{Type: column.Of(kind), Run: run}, nil }
 }
 
-// rewrite answers a binding with another term.
+// rewrite returns a binding that replaces the call with another expression.
 func rewrite(term arg) (*bound, error) { return &bound{Rewrite: &term}, nil }
 
-// means is the binder of a function that is short for a term.
-func means(term func(args []arg) arg) binder {
+// rewritesTo returns the binder of a function that is short for another expression of its arguments.
+func rewritesTo(term func(args []arg) arg) binder {
 	return func(args []arg) (*bound, error) { return rewrite(term(args)) }
+}
+
+// prepared returns a binder of two steps: prepare derives a value from the arguments, such as their common
+// type, and bind receives that value.
+func prepared[T any](prepare func(args []arg) (T, error), bind func(args []arg, value T) (*bound, error)) binder {
+	return func(args []arg) (*bound, error) {
+		value, err := prepare(args)
+		if err != nil {
+			return nil, err
+		}
+		return bind(args, value)
+	}
+}
+
+// parsed is like [prepared] for a value that is parsed from the constant string args[position], such as a
+// type, a unit or a pattern.
+func parsed[T any](position int, parse func(string) (T, error), bind func(args []arg, value T) (*bound, error)) binder {
+	return prepared(func(args []arg) (T, error) { return parse(args[position].Text()) }, bind)
 }
 
 func call(name string, args ...arg) arg { return kernel.Call(name, args...) }
@@ -139,7 +180,8 @@ func allAs(t *column.Type, args []arg) []arg {
 	return converted
 }
 
-// constantIn returns a constant integer, which must lie in a range.
+// constantIn returns the value of a constant integer argument, or an error if it is not from low to high.
+// what names the argument in the error.
 func constantIn(a arg, what string, low, high int64) (int, error) {
 	n := int64(a.Word())
 	if n < low || n > high || n < 0 && a.Type.Layout() == column.Unsigned {

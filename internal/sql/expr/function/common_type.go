@@ -22,7 +22,8 @@ func CommonType(types ...*column.Type) (*column.Type, error) {
 	return nil, fault.New(fault.NoCommonType, "no type holds all of %s: convert them to one type with CAST", strings.Join(names, ", "))
 }
 
-// commonTypeOf is [CommonType], except that a UInt64 constant may count as the Int64 that it fits.
+// commonTypeOf is like [CommonType] for arguments. Beside a signed integer, a UInt64 constant that fits an
+// Int64 counts as one.
 func commonTypeOf(args []arg) (*column.Type, error) {
 	types := make([]*column.Type, len(args))
 	signed := slices.ContainsFunc(args, func(a arg) bool { return a.Type.IsInteger() && isSigned(a.Type) })
@@ -35,6 +36,7 @@ func commonTypeOf(args []arg) (*column.Type, error) {
 	return CommonType(types...)
 }
 
+// commonType is like [CommonType], but returns nil if there is no such type.
 func commonType(types []*column.Type) *column.Type {
 	var plain []*column.Type
 	nullable := false
@@ -100,7 +102,9 @@ func commonNested(types []*column.Type) *column.Type {
 }
 
 func commonNumber(types []*column.Type) *column.Type {
-	var widest [column.Floating + 1]int // By layout.
+
+	// widest holds the greatest width in bytes for each layout: unsigned, signed and floating.
+	var widest [column.Floating + 1]int
 	for _, t := range types {
 		if t.Kind == column.Decimal {
 			return commonDecimal(types)
@@ -122,7 +126,8 @@ func commonNumber(types []*column.Type) *column.Type {
 	}
 }
 
-// integerType returns the integer of 1, 2, 4 or 8 bytes. Wider ones are cut to 8.
+// integerType returns the smallest integer type of at least width bytes, or that of 8 bytes if width is
+// larger.
 func integerType(signed bool, width int) *column.Type {
 	kind := column.UInt8
 	if signed {
@@ -143,6 +148,7 @@ func commonDecimal(types []*column.Type) *column.Type {
 		case t.Kind == column.Decimal:
 			digits, scale = max(digits, t.Size), max(scale, t.Scale)
 		default:
+			// The table gives the decimal digits of an integer by its width in bytes.
 			whole = max(whole, [...]int{1: 3, 2: 5, 4: 10, 8: 19}[t.Width()])
 		}
 	}
@@ -164,12 +170,12 @@ func decimalType(digits, scale int) *column.Type {
 }
 
 func commonTime(types []*column.Type) *column.Type {
-	if !slices.ContainsFunc(types, hasClock) {
+	if !slices.ContainsFunc(types, hasTimeOfDay) {
 		return column.Of(column.Date32)
 	}
 	var finest *column.Type
 	for _, t := range types {
-		if hasClock(t) && (finest == nil || t.Kind > finest.Kind || t.Scale > finest.Scale) {
+		if hasTimeOfDay(t) && (finest == nil || t.Kind > finest.Kind || t.Scale > finest.Scale) {
 			finest = t
 		}
 	}

@@ -10,19 +10,21 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// outcomes is a set of the ways in which two values can compare. A comparison is the set that makes it true.
+// outcomes is a set of the ways in which two values can compare. Each comparison operator is the set of
+// outcomes that make it true: <= is below|equal.
 type outcomes uint8
 
 const (
 	below outcomes = 1 << iota
 	equal
 	above
-	incomparable // One is NaN.
+	// incomparable is the outcome when either value is NaN.
+	incomparable
 
 	unequal = below | above | incomparable
 )
 
-// orderIncomparable extends the -1, 0 and 1 of an ordering.
+// orderIncomparable is what an [ordering] returns for NaN, beside the usual -1, 0 and 1.
 const orderIncomparable = 2
 
 var comparisonNames = map[outcomes]string{
@@ -38,6 +40,8 @@ func comparisonFunctions() []Entry {
 	return entries
 }
 
+// predicate returns the binding of a kernel that gives 0 or 1. If args are given, they replace the call's
+// arguments.
 func predicate(run kernel.Kernel, args ...arg) (*bound, error) {
 	return &bound{Type: column.Of(column.UInt8), Run: run, Args: args}, nil
 }
@@ -52,13 +56,13 @@ func (o outcomes) bind(args []arg) (*bound, error) {
 	case isString(b) && args[1].Const != nil:
 		return o.bindText(args, 1)
 	case countsAsNumber(a, b) && countsAsNumber(b, a), a.Kind == b.Kind && a.Unit == b.Unit && a.Layout() < column.Bytes,
-		hasClock(a) && hasClock(b), a.IsTime() && b.IsTime() && !hasClock(a) && !hasClock(b):
+		hasTimeOfDay(a) && hasTimeOfDay(b), a.IsTime() && b.IsTime() && !hasTimeOfDay(a) && !hasTimeOfDay(b):
 		args = []arg{alignedWith(args[0], args[1]), alignedWith(args[1], args[0])}
 		return predicate(o.onNumbers(args), args...)
 	case a.IsTime() && b.IsTime():
 		return rewrite(call(comparisonNames[o], midnightOf(args[0], b), midnightOf(args[1], a)))
 	case matchingTuples(a, b) && slices.ContainsFunc(slices.Concat(a.Elems, b.Elems), isKind(column.Nothing)):
-		// As in ClickHouse, a bare NULL makes the result NULL even if another field would settle it.
+		// As in ClickHouse, a literal NULL makes the result NULL even if another field would decide it.
 		return rewrite(defaultLiteral(column.Of(column.UInt8).WithNullable(true)))
 	case matchingTuples(a, b):
 		return rewrite(o.onTuples(args[0], args[1], len(a.Elems)))
@@ -74,17 +78,21 @@ func (o outcomes) bind(args []arg) (*bound, error) {
 	}
 }
 
-// midnightOf makes a date a time in the other side's zone, of a type that holds every date.
+// midnightOf converts a date to its midnight in the time zone of other, as a DateTime64, which can hold
+// every date. It returns a time unchanged.
 func midnightOf(a arg, other *column.Type) arg {
-	if hasClock(a.Type) {
+	if hasTimeOfDay(a.Type) {
 		return a
 	}
 	return a.As(&column.Type{Kind: column.DateTime64, Scale: other.Scale, Zone: other.Zone})
 }
 
-// alignedWith gives a constant the other side's form if that is exact, which lets plain words be compared.
+// alignedWith converts a constant to the representation of the other side, if that loses nothing. The two
+// sides can then be compared as plain words.
 func alignedWith(a, other arg) arg {
-	const exactInFloat = 53 // Bits.
+
+	// exactInFloat is how many bits of an integer a float64 holds exactly.
+	const exactInFloat = 53
 	if a.Const == nil || isFloat(a.Type) || other.Const != nil {
 		return a
 	}
@@ -102,10 +110,11 @@ func alignedWith(a, other arg) arg {
 
 // countsAsNumber reports whether t compares with the other type by its numeric value.
 func countsAsNumber(t, other *column.Type) bool {
-	return t.IsNumber() || other.IsNumber() && (isEnum(t) || hasClock(t) || t.Kind == column.IPv4)
+	return t.IsNumber() || other.IsNumber() && (isEnum(t) || hasTimeOfDay(t) || t.Kind == column.IPv4)
 }
 
-// bindText reads a constant string as a value of the other side's type, once.
+// bindText binds a comparison with the constant string args[side]. It parses the string once, as a value
+// of the other side's type.
 func (o outcomes) bindText(args []arg, side int) (*bound, error) {
 	t, s := args[1-side].Type, args[side].Const.Bytes(0)
 	value := column.NewVector(t)
@@ -118,14 +127,14 @@ func (o outcomes) bindText(args []arg, side int) (*bound, error) {
 	}
 	switch {
 	case err != nil && isEnum(t):
-		return rewrite(settled(args[1-side], o == unequal))
+		return rewrite(fixedOutcome(args[1-side], o == unequal))
 	case isDateOutOfRange(t, s, err):
-		// The string is before or after every value of the type, and its year says which.
+		// The date in the string is either before or after every value of the type. Its year tells which.
 		isEarly, outcome := string(s) < "2000", above
 		if isEarly == (side == 0) {
 			outcome = below
 		}
-		return rewrite(settled(args[1-side], o&outcome != 0))
+		return rewrite(fixedOutcome(args[1-side], o&outcome != 0))
 	case err != nil:
 		return nil, fault.New(fault.TypeMismatch, "cannot compare %s with the string: %w", t, err)
 	}
@@ -140,8 +149,8 @@ func isDateOutOfRange(t *column.Type, s []byte, err error) bool {
 	return err != nil && fault.CodeOf(err) == fault.OutOfRange && isDate && (t.Kind == column.Date || t.Kind == column.DateTime)
 }
 
-// settled stands for a comparison whose result is the same for every value of a. It is NULL where a is.
-func settled(a arg, result bool) arg {
+// fixedOutcome returns an expression that is result for every value of a, and NULL where a is NULL.
+func fixedOutcome(a arg, result bool) arg {
 	if result {
 		return call("equals", a, a)
 	}
@@ -152,6 +161,8 @@ func matchingTuples(a, b *column.Type) bool {
 	return a.Kind == column.Tuple && b.Kind == column.Tuple && len(a.Elems) == len(b.Elems) && len(a.Elems) > 0
 }
 
+// onTuples expands a comparison of two tuples into comparisons of their fields. The order is
+// lexicographic.
 func (o outcomes) onTuples(a, b arg, fields int) arg {
 	compare := func(o outcomes, field int) arg {
 		return call(comparisonNames[o], fieldOf(a, field), fieldOf(b, field))

@@ -11,6 +11,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// onNumbers returns the fastest loop that compares the two numeric arguments exactly.
 func (o outcomes) onNumbers(args []arg) kernel.Kernel {
 	a, b := args[0].Type, args[1].Type
 	switch {
@@ -33,6 +34,8 @@ func fitsInt64(a arg) bool {
 	return a.Type.Kind != column.UInt64 || a.Const != nil && int64(a.Word()) >= 0
 }
 
+// onWords returns the loop for two arguments whose words can both be read as T. It swaps the sides of >
+// and >=, so that three loops serve all six operators.
 func onWords[T alias.Word](o outcomes) kernel.Kernel {
 	return func(f *frame) {
 		out, a, b := kernel.Binary[uint64, T](f)
@@ -60,6 +63,8 @@ func onWords[T alias.Word](o outcomes) kernel.Kernel {
 // ordering compares a row of one vector with a row of another.
 type ordering func(a *column.Vector, i int, b *column.Vector, j int) int
 
+// by returns the general loop, which calls order for each row. The result of order, plus one, selects a
+// bit of o.
 func (o outcomes) by(order ordering) kernel.Kernel {
 	return func(f *frame) {
 		out := f.Words()
@@ -99,13 +104,14 @@ func (o outcomes) onStrings(args []arg) kernel.Kernel {
 	return o.by(column.Compare)
 }
 
-// comparePadded orders strings as if both went on with zero bytes.
+// comparePadded orders strings as if both were padded with zero bytes, as a FixedString is.
 func comparePadded(a *column.Vector, i int, b *column.Vector, j int) int {
 	return bytes.Compare(bytes.TrimRight(a.Bytes(i), "\x00"), bytes.TrimRight(b.Bytes(j), "\x00"))
 }
 
-// equalsConstant compares the length and the first eight bytes without a branch, which
-// settles every row for a short constant and most rows for a long one.
+// equalsConstant returns the loop that tests argument side for equality with want, or for inequality if
+// flip is 1. It compares the length and the first eight bytes without a branch. That decides every row for
+// a short constant, and most rows for a long one.
 func equalsConstant(side int, want string, flip uint64) kernel.Kernel {
 	var head [8]byte
 	mask := ^uint64(0) >> (64 - 8*copy(head[:], want))

@@ -9,19 +9,21 @@ import (
 	"github.com/mergesink/mergesink/internal/value/order"
 )
 
+// conditionalFunctions lists the functions that take each row's result from one of their arguments.
 func conditionalFunctions() []Entry {
 	return []Entry{
 		{Name: "if", Takes: "condition any any", SeesNulls: true, Bind: bindIf},
 		{Name: "multiIf", Takes: "condition any any any*", SeesNulls: true, Bind: bindIf},
 		{Name: "_case", Takes: "condition any any any*", SeesNulls: true, Bind: bindBranches},
 		{Name: "_padded", Takes: "string", Bind: returns(column.String, kernel.Identity)},
-		{Name: "caseWithExpression", Takes: "any any any any any*", SeesNulls: true, Bind: means(caseTerm)},
+		{Name: "caseWithExpression", Takes: "any any any any any*", SeesNulls: true, Bind: rewritesTo(caseTerm)},
 		{Name: "least", Takes: "any any*", SeesNulls: true, Bind: extreme(-1)},
 		{Name: "greatest", Takes: "any any*", SeesNulls: true, Bind: extreme(1)},
 	}
 }
 
-// caseTerm lets NULL match NULL, as ClickHouse does and the standard does not.
+// caseTerm rewrites CASE x WHEN ... as pairs of a condition and a value. NULL matches NULL, as in
+// ClickHouse and unlike standard SQL.
 func caseTerm(args []arg) arg {
 	branches := slices.Clone(args[1:])
 	for i := 0; i+1 < len(branches); i += 2 {
@@ -41,13 +43,15 @@ func bindIf(args []arg) (*bound, error) {
 	return bindBranches(args)
 }
 
-// mixesStrings reports whether a FixedString stands beside a string of another type. When ClickHouse
-// chooses between just two such values, it keeps the padding that a conversion to String would drop.
+// mixesStrings reports whether a and b are strings of different types, so that at least one is a
+// FixedString. When ClickHouse chooses between just two such values, it keeps the padding that a
+// conversion to String would drop.
 func mixesStrings(a, b arg) bool {
 	return isString(a.Type) && isString(b.Type) && !a.Type.Plain().Equal(b.Type.Plain())
 }
 
-// bindBranches takes pairs of a condition and a value, then the value for all other rows.
+// bindBranches binds multiIf. The arguments are pairs of a condition and a value, and then the value for
+// all other rows.
 func bindBranches(args []arg) (*bound, error) {
 	last := len(args) - 1
 	if last%2 != 0 {
@@ -83,7 +87,7 @@ func bindBranches(args []arg) (*bound, error) {
 	return b, nil
 }
 
-// blend is if over plain words, without a branch for the processor to mispredict.
+// blend is the kernel of if for values that fit a word. It has no branch for the processor to mispredict.
 func blend(f *frame) {
 	out, condition, then := kernel.Binary[uint64, uint64](f)
 	otherwise, mask := f.Args[2].Words[:len(out)], TruthMask(f.Args[0].Type)
@@ -92,6 +96,8 @@ func blend(f *frame) {
 	}
 }
 
+// chooseBranch sets chosen to the argument that follows each row's first true condition. It goes through
+// the conditions backwards, so that earlier ones overwrite later ones.
 func chooseBranch(f *frame, chosen []uint32) {
 	last := len(f.Args) - 1
 	kernel.Fill(chosen, uint32(last))
@@ -105,7 +111,7 @@ func chooseBranch(f *frame, chosen []uint32) {
 	}
 }
 
-// extreme binds least or greatest, which pass over NULL and NaN.
+// extreme returns the binder of least for sign -1, and of greatest for sign 1. Both skip NULL and NaN.
 func extreme(sign int) binder {
 	return func(args []arg) (*bound, error) {
 		t, err := commonTypeOf(args)
@@ -117,7 +123,8 @@ func extreme(sign int) binder {
 		if err != nil {
 			return nil, err
 		}
-		// ClickHouse has a rule of its own for two plain numbers: beside a NaN, the second wins.
+		// ClickHouse has a special rule for exactly two floats that are not Nullable: if either is NaN,
+		// the second wins.
 		floatPair := len(args) == 2 && isFloat(t) && !t.Nullable
 		return choosing(t, allAs(t.WithNullable(false), args), func(f *frame, chosen []uint32) {
 			clear(chosen)
@@ -135,13 +142,17 @@ func extreme(sign int) binder {
 
 // choice is the state of a function that takes each row from one of its arguments.
 type choice struct {
-	chosen []uint32 // By row: the argument.
-	shifts []uint64 // By argument: what moves its spans to the copy of its bytes.
+	// chosen holds, for each row, the argument that supplies the result.
+	chosen []uint32
+	// shifts holds, for each argument, what to add to its spans so that they point into the output's copy
+	// of its bytes.
+	shifts []uint64
 }
 
 func chosenIn(f *frame, row int) int { return int(kernel.State[choice](f).chosen[row]) }
 
-// choosing binds a function whose choose says which argument each row comes from.
+// choosing binds a function that takes each row from one of its arguments. choose writes the index of that
+// argument for every row.
 func choosing(t *column.Type, args []arg, choose func(f *frame, chosen []uint32)) *bound {
 	copyRows := kernel.EachRow(func(f *frame, row int) error {
 		f.Out.AppendRange(f.Args[chosenIn(f, row)], row, row+1)
@@ -165,11 +176,12 @@ func choosing(t *column.Type, args []arg, choose func(f *frame, chosen []uint32)
 	}}
 }
 
-// joinedBytesPerRow is about where copying all the arguments' bytes at once stops being
-// cheaper than copying only the chosen rows one by one.
+// joinedBytesPerRow is the average size of a row, over all arguments, up to which joinBytes copies their
+// bytes whole. Above about this size, copying only the chosen rows one by one is cheaper.
 const joinedBytesPerRow = 128
 
-// joinBytes copies the arguments' bytes to the output whole, unless they are too many.
+// joinBytes copies all the bytes of all the arguments to the output, and fills c.shifts. It returns false
+// if they are too many.
 func (c *choice) joinBytes(f *frame) bool {
 	c.shifts, f.Out.Data = kernel.Resize(c.shifts, len(f.Args)), f.Out.Data[:0]
 	if f.Out.Type.Layout() != column.Bytes {

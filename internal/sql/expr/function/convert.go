@@ -12,31 +12,36 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// conversion is a change of type. A strict one fails a value that does not fit, where
-// CAST would wrap it, cut its fraction or saturate.
+// conversion describes a change of type.
 type conversion struct {
 	from, to *column.Type
-	strict   bool
-	mapping  bool // A pipeline gives the value to a column: see [Fit]. It is strict too.
-	quiet    bool // Failures are dropped, so none is worded.
-	// zone is the one in which Unix seconds become a date. Nil means UTC.
+	// strict fails a value that does not fit, where CAST would wrap it, cut its fraction or saturate.
+	strict bool
+	// mapping marks a value that a pipeline gives to a column; see [Fit]. Such a conversion is also
+	// strict.
+	mapping bool
+	// quiet means that the caller drops the failures, so no time is spent on their messages.
+	quiet bool
+	// zone is the time zone in which Unix seconds become a date. If it is nil, the zone is UTC.
 	zone *time.Location
 }
 
-// Convert binds CAST or, if strict, the conversion for storing a value in a column. Where
-// the new type is not Nullable, CAST fails a NULL, and storing makes it the type's default.
-// The caller gives the result the type to.
+// Convert binds CAST or, if strict is set, the conversion for storing a value in a column. If the new type
+// is not Nullable, CAST fails a NULL, and the strict conversion makes it the type's default. The binding's
+// Type may lack the Nullable and LowCardinality of to, so the caller must use to as the result's type.
 func Convert(from, to *column.Type, strict bool) (*kernel.Bound, error) {
 	return conversion{strict: strict}.between(from, to)
 }
 
-// Fit is like a strict [Convert], but rounds a number to a Decimal's scale, passes over a float's
-// error where an integer is wanted, and reads a string in the [text.Mapping] dialect.
+// Fit is like a strict [Convert], with three differences. It rounds a number to a Decimal's scale. It
+// accepts a float that misses an integer only by a rounding error. It reads a string in the [text.Mapping]
+// dialect.
 func Fit(from, to *column.Type) (*kernel.Bound, error) {
 	return conversion{strict: true, mapping: true}.between(from, to)
 }
 
-// between binds a conversion of c's kind between two types.
+// between binds a conversion between two types, including their NULLs. It takes only strict and mapping
+// from c.
 func (c conversion) between(from, to *column.Type) (*bound, error) {
 	c = conversion{from: from.Plain(), to: to.Plain(), strict: c.strict, mapping: c.mapping}
 	if !c.strict && to.Nullable && isString(from) && !isString(to) && to.Kind != column.AggregateFunction {
@@ -52,10 +57,12 @@ func (c conversion) between(from, to *column.Type) (*bound, error) {
 	return &bound{Type: c.to, Run: defaultingNulls(b), SeesNulls: true}, nil
 }
 
+// bind picks the loop for two types without Nullable. A case that sets no loop is an impossible
+// conversion.
 func (c conversion) bind() (*bound, error) {
 	b := &bound{Type: c.to}
 	switch from, to := c.from, c.to; {
-	case from.Equal(to), aggregate.SameStates(from, to), from.Kind == to.Kind && hasClock(to) && from.Scale == to.Scale:
+	case from.Equal(to), aggregate.SameStates(from, to), from.Kind == to.Kind && hasTimeOfDay(to) && from.Scale == to.Scale:
 		b.Run, b.Monotonic = kernel.Identity, kernel.Always
 	case from.Kind == column.Nothing:
 		b.Run = kernel.EachRow(func(f *frame, _ int) error { f.Out.AppendDefault(); return nil })
@@ -85,8 +92,8 @@ func (c conversion) impossible() error {
 	return fault.New(fault.CannotConvert, "cannot convert %s to %s: give a value of that type", c.from, c.to)
 }
 
-// misfit fails a row whose value has no counterpart in the new type.
-func (c conversion) misfit(f *frame, row int) error {
+// doesNotFit returns the error for a row whose value the new type cannot hold.
+func (c conversion) doesNotFit(f *frame, row int) error {
 	if c.quiet {
 		return errSkipped
 	}
@@ -99,6 +106,7 @@ func (c conversion) misfit(f *frame, row int) error {
 	return fault.New(code, "%.60s does not fit %.200s: %s", text.AppendQuoted(nil, f.Args[0], row), c.to, fix)
 }
 
+// refusingNulls returns a kernel that calls run, and then fails the rows that were NULL.
 func (c conversion) refusingNulls(run kernel.Kernel) kernel.Kernel {
 	err := fault.New(fault.CannotConvert, "cannot convert NULL to %s: convert to Nullable(%[1]s), or use ifNull first", c.to)
 	return func(f *frame) {
@@ -111,14 +119,13 @@ func (c conversion) refusingNulls(run kernel.Kernel) kernel.Kernel {
 	}
 }
 
+// defaultingNulls returns a kernel that runs the conversion plain, and gives the type's default for the
+// rows that were NULL.
 func defaultingNulls(plain *bound) kernel.Kernel {
 	return func(f *frame) {
-		inner := kernel.State[*frame](f)
-		if *inner == nil {
-			*inner = kernel.NewFrame(plain, plain.Type, 1)
-		}
-		converted := evalOn(f, *inner, f.Args[0], f.Rows)
-		f.Inherit(0, (*inner).Errs)
+		inner := evalInner(f, 0, plain, plain.Type, f.Args[0], f.Rows)
+		converted := inner.Result()
+		f.Inherit(0, inner.Errs)
 		nulls := f.Args[0].Nulls[:f.Rows]
 		if !slices.Contains(nulls, true) {
 			f.Forward(converted)
@@ -135,12 +142,19 @@ func defaultingNulls(plain *bound) kernel.Kernel {
 	}
 }
 
-// evalOn runs a frame of one argument as part of f.
-func evalOn(f, inner *frame, v *column.Vector, rows int) *column.Vector {
+// evalInner runs b on the first rows rows of v, as a part of f's kernel, and returns the frame that holds
+// the result. The inner frames are f's scratch state, and share its Room. index tells them apart; a kernel
+// must use the indexes in order, from 0.
+func evalInner(f *frame, index int, b *bound, result *column.Type, v *column.Vector, rows int) *frame {
+	frames := kernel.State[[]*frame](f)
+	if index == len(*frames) {
+		*frames = append(*frames, kernel.NewFrame(b, result, 1))
+	}
+	inner := (*frames)[index]
 	inner.Args[0], inner.Room = v, f.Room
 	inner.Eval(rows)
 	f.Room = inner.Room
-	return inner.Result()
+	return inner
 }
 
 func (c conversion) toString() kernel.Kernel {
@@ -148,14 +162,15 @@ func (c conversion) toString() kernel.Kernel {
 	case column.AggregateFunction:
 		return kernel.Identity
 	case column.FixedString:
-		return narrowing(func(s []byte, _ *frame, _ int) (int, int) { return 0, len(bytes.TrimRight(s, "\x00")) })
+		return substrings(func(s []byte, _ *frame, _ int) (int, int) { return 0, len(bytes.TrimRight(s, "\x00")) })
 	default:
 		return kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) { return text.Append(dst, f.Args[0], row), nil })
 	}
 }
 
-// narrowing returns the kernel that keeps a part of each string of the first argument, without copying it.
-func narrowing(part func(s []byte, f *frame, row int) (start, end int)) kernel.Kernel {
+// substrings returns the kernel that gives a part of each string of the first argument, without copying
+// its bytes.
+func substrings(part func(s []byte, f *frame, row int) (start, end int)) kernel.Kernel {
 	return func(f *frame) {
 		out, v := f.Words(), f.Args[0]
 		f.Out.Borrow(v)
@@ -167,7 +182,8 @@ func narrowing(part func(s []byte, f *frame, row int) (start, end int)) kernel.K
 	}
 }
 
-// bindNested keeps the spans of arrays, maps or tuples, and converts their elements.
+// bindNested binds a conversion between two arrays, maps or tuples. It keeps the spans, and converts the
+// elements.
 func (c conversion) bindNested() (*bound, error) {
 	if c.from.Kind != c.to.Kind || len(c.from.Elems) != len(c.to.Elems) {
 		return nil, c.impossible()
@@ -180,20 +196,19 @@ func (c conversion) bindNested() (*bound, error) {
 		}
 	}
 	return &bound{Type: c.to, Run: func(f *frame) {
-		frames, v := kernel.State[[]*frame](f), f.Args[0]
-		for i := len(*frames); i < len(elems); i++ {
-			*frames = append(*frames, kernel.NewFrame(elems[i], c.to.Elems[i], 1))
-		}
+		v := f.Args[0]
 		copy(f.Words(), v.Words)
-		for i, inner := range *frames {
+		for i, b := range elems {
 			elem := v.Elems[c.source(i)]
-			f.Out.Elems[i] = evalOn(f, inner, elem, elem.Len())
+			inner := evalInner(f, i, b, c.to.Elems[i], elem, elem.Len())
+			f.Out.Elems[i] = inner.Result()
 			f.InheritElements(v.Words, inner.Errs)
 		}
 	}}, nil
 }
 
-// source returns which element an element of the new type comes from: by name, if it can.
+// source returns which element of the old type supplies element i of the new type. Tuple fields are
+// matched by name if the old type has all the new names, and otherwise by position.
 func (c conversion) source(i int) int {
 	if len(c.to.Names) > 0 && all(c.to.Names, func(name string) bool { return slices.Contains(c.from.Names, name) }) {
 		return slices.Index(c.from.Names, c.to.Names[i])

@@ -9,7 +9,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// accurateFunctions convert only values that the new type can hold.
+// accurateFunctions lists the conversions that accept only values which the new type can hold.
 func accurateFunctions() []Entry {
 	const typed = "any const:string"
 	entries := []Entry{
@@ -33,17 +33,13 @@ func accurateFunctions() []Entry {
 	return entries
 }
 
+// withType returns the binder of a function whose second argument is the name of a type.
 func withType(bind func(args []arg, to *column.Type) (*bound, error)) binder {
-	return func(args []arg) (*bound, error) {
-		to, err := column.ParseType(args[1].Text())
-		if err != nil {
-			return nil, err
-		}
-		return bind(args, to)
-	}
+	return parsed(1, column.ParseType, bind)
 }
 
-// accurate is a strict conversion that does not round to a float either.
+// accurate binds a strict conversion that also fails a number which a float could hold only after
+// rounding.
 func (c conversion) accurate() (*bound, error) {
 	b, err := c.bind()
 	if err != nil || !isFloat(c.to) || c.from.Kind == c.to.Kind || c.from.Kind == column.Float32 || !c.from.IsInteger() && !isFloat(c.from) {
@@ -54,7 +50,7 @@ func (c conversion) accurate() (*bound, error) {
 		run(f)
 		for row, x := range f.Out.Floats()[:f.Rows] {
 			if !isNaN(x) && compareWithFloat(f.Args[0], row, f.Out, row) != 0 {
-				f.Fail(row, c.misfit(f, row))
+				f.Fail(row, c.doesNotFit(f, row))
 			}
 		}
 	}
@@ -72,18 +68,17 @@ func bindAccurateOrNull(args []arg, to *column.Type) (*bound, error) {
 		return nil, err
 	}
 	return &bound{Type: to.WithNullable(true), Run: func(f *frame) {
-		inner := kernel.State[*frame](f)
-		if *inner == nil {
-			*inner = kernel.NewFrame(plain, to, 1)
-		}
+		inner := evalInner(f, 0, plain, to, f.Args[0], f.Rows)
 		f.Out.Reset()
-		f.Out.AppendRange(evalOn(f, *inner, f.Args[0], f.Rows), 0, f.Rows)
+		f.Out.AppendRange(inner.Result(), 0, f.Rows)
 		for row := range f.Rows {
-			f.Out.Nulls[row] = (*inner).Err(row) != nil
+			f.Out.Nulls[row] = inner.Err(row) != nil
 		}
 	}}, nil
 }
 
+// orDefault binds a conversion that gives fallback[0], or else the type's default, for a value that does
+// not fit.
 func orDefault(value arg, to *column.Type, fallback []arg) (*bound, error) {
 	if len(fallback) > 1 {
 		return nil, fault.New(fault.ArgumentCount, "a conversion takes one default, not %d", len(fallback))
@@ -92,14 +87,16 @@ func orDefault(value arg, to *column.Type, fallback []arg) (*bound, error) {
 	return rewrite(call("ifNull", call("accurateCastOrNull", value, stringLiteral(to.String())), otherwise.Cast(to)).Cast(to))
 }
 
-// requires returns the arguments that a conversion to t cannot do without.
+// requires returns the signature of the conversion to t, without its optional time zone.
 func (t target) requires() string { return "any " + strings.TrimSuffix(t.takes, "const:string?") }
 
-// bindOrDefault takes the arguments of the plain conversion, and then perhaps a default.
+// bindOrDefault binds a function such as toDateOrDefault. It takes the arguments of the plain conversion,
+// and then an optional default.
 func (t target) bindOrDefault(args []arg) (*bound, error) {
 	count := len(strings.Fields(t.requires()))
 	if strings.HasPrefix(t.name, "DateTime") && count < len(args) && args[count].Const != nil && isString(args[count].Type) {
-		count++ // A time zone.
+		// The next argument is a time zone, not the default.
+		count++
 	}
 	to, err := t.typeOf(args[:count])
 	if err != nil {

@@ -8,24 +8,27 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// target is the type that a function such as toDecimal64 converts to, given its further arguments.
+// target describes a family of conversions, such as toDecimal64 with its OrNull, OrZero and OrDefault
+// variants.
 type target struct {
-	name   string
-	takes  string
+	name string
+	// takes is the signature of the arguments after the value, such as a scale or a time zone.
+	takes string
+	// typeOf returns the type that a call with the given arguments converts to.
 	typeOf func(args []arg) (*column.Type, error)
 }
 
 func conversionFunctions() []Entry {
 	entries := []Entry{
-		{Name: "CAST", Aliases: "_CAST", Takes: "any const:string", SeesNulls: true, Verbatim: true, Bind: bindCast},
+		{Name: "CAST", Aliases: "_CAST", Takes: "any const:string", SeesNulls: true, Verbatim: true, Bind: withType(bindCast)},
 		{Name: "toString", Takes: "any const:string?", Bind: bindToString},
-		{Name: "toFixedString", Takes: "string const:integer", Bind: parameterised("FixedString").bind},
-		{Name: "toLowCardinality", Takes: "any", SeesNulls: true, Bind: means(func(a []arg) arg {
+		{Name: "toFixedString", Takes: "string const:integer", Bind: parameterised("FixedString").binder()},
+		{Name: "toLowCardinality", Takes: "any", SeesNulls: true, Bind: rewritesTo(func(a []arg) arg {
 			t := *a[0].Type
 			t.LowCardinality = t.Layout() != column.Nested
 			return a[0].Cast(&t)
 		})},
-		{Name: "toTypeName", Takes: "any", SeesNulls: true, Verbatim: true, Bind: means(func(a []arg) arg {
+		{Name: "toTypeName", Takes: "any", SeesNulls: true, Verbatim: true, Bind: rewritesTo(func(a []arg) arg {
 			return stringLiteral(a[0].Type.String())
 		})},
 		{Name: "materialize", Takes: "any", SeesNulls: true, Verbatim: true, Volatile: true, Bind: func(a []arg) (*bound, error) {
@@ -34,7 +37,7 @@ func conversionFunctions() []Entry {
 	}
 	for _, t := range targets() {
 		entries = append(entries,
-			Entry{Name: "to" + t.name, Takes: "any " + t.takes, Bind: t.bind},
+			Entry{Name: "to" + t.name, Takes: "any " + t.takes, Bind: t.binder()},
 			Entry{Name: "to" + t.name + "OrNull", Takes: "string " + t.takes, Bind: t.trying(true)},
 			Entry{Name: "to" + t.name + "OrZero", Takes: "string " + t.takes, Bind: t.trying(false)})
 	}
@@ -66,21 +69,21 @@ func targets() []target {
 	return list
 }
 
+// parameterised returns the target for a type with one integer parameter, such as Decimal64(scale).
 func parameterised(name string) target {
 	return target{name, "const:integer", func(args []arg) (*column.Type, error) {
 		return column.ParseType(fmt.Sprintf("%s(%d)", name, int64(args[1].Word())))
 	}}
 }
 
-func (t target) bind(args []arg) (*bound, error) {
-	to, err := t.typeOf(args)
-	if err != nil {
-		return nil, err
-	}
-	if !to.IsTime() || hasClock(to) || len(args) == 1 {
+// binder returns the binder of the plain conversion to t.
+func (t target) binder() binder { return prepared(t.typeOf, bindConversion) }
+
+func bindConversion(args []arg, to *column.Type) (*bound, error) {
+	if !to.IsTime() || hasTimeOfDay(to) || len(args) == 1 {
 		return rewrite(args[0].As(to))
 	}
-	// A date in a named zone.
+	// The remaining case is a conversion to a date, in the time zone that the second argument names.
 	if args[0].Type.IsNumber() {
 		zone, err := zoneAt(args, 1)
 		c := conversion{from: args[0].Type, to: to, zone: zone}
@@ -93,30 +96,22 @@ func (t target) bind(args []arg) (*bound, error) {
 	return rewrite(local.As(to))
 }
 
-// trying binds the reading of a string that gives NULL or zero instead of failing.
+// trying returns the binder of the OrNull variant if null is set, and otherwise that of the OrZero
+// variant. Both parse a string, and never fail.
 func (t target) trying(null bool) binder {
-	return func(args []arg) (*bound, error) {
-		to, err := t.typeOf(args)
-		if err != nil {
-			return nil, err
-		}
+	return prepared(t.typeOf, func(args []arg, to *column.Type) (*bound, error) {
 		return conversion{from: args[0].Type, to: to}.tryParsing(null), nil
-	}
+	})
 }
 
-// orZero is [forgiving] for a binder.
+// orZero returns a binder like bind, with [defaultOnFailure] applied to its result.
 func orZero(bind binder) binder {
-	return func(args []arg) (*bound, error) {
-		b, err := bind(args)
-		if err != nil {
-			return nil, err
-		}
-		return forgiving(b), nil
-	}
+	return prepared(bind, func(_ []arg, b *bound) (*bound, error) { return defaultOnFailure(b), nil })
 }
 
-// forgiving makes b give its type's default, or the NULL that it leaves there, in the rows that it would fail.
-func forgiving(b *bound) *bound {
+// defaultOnFailure changes b so that no row fails. A row that would fail gets its type's default, which is
+// NULL for a Nullable type.
+func defaultOnFailure(b *bound) *bound {
 	run, fallback := b.Run, defaultWord(b.Type)
 	b.Run = func(f *frame) {
 		run(f)
@@ -130,12 +125,8 @@ func forgiving(b *bound) *bound {
 	return b
 }
 
-func bindCast(args []arg) (*bound, error) {
-	to, err := column.ParseType(args[1].Text())
-	if err != nil {
-		return nil, err
-	}
-	if hasClock(to) && to.Zone == nil {
+func bindCast(args []arg, to *column.Type) (*bound, error) {
+	if hasTimeOfDay(to) && to.Zone == nil {
 		to.Zone = args[0].Type.Zone
 	}
 	if from := args[0].Type; to.Kind == column.Map && from.Kind == column.Tuple && len(from.Elems) == 2 {

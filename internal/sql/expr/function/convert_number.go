@@ -15,7 +15,8 @@ import (
 
 var errNotFinite = fault.New(fault.CannotConvert, "cannot convert inf or nan to an exact type: test the value with isFinite first")
 
-// toNumber converts a number, or the number inside a time, an enum or an IPv4. It returns a nil kernel if it cannot.
+// toNumber returns the loop and the monotonicity of a conversion from a number, a time, an enum or an IPv4
+// to a numeric type. The loop is nil if the conversion is impossible.
 func (c conversion) toNumber() (kernel.Kernel, kernel.Monotonicity) {
 	switch from, to := c.from, c.to; {
 	case to.Kind == column.Decimal:
@@ -46,10 +47,11 @@ func (c conversion) betweenIntegers(f *frame) {
 	if !c.strict {
 		return
 	}
-	sign := kernel.Bit(isSigned(c.from) != isSigned(c.to)) << 63 // The same word is then another number.
+	// Between a signed and an unsigned type, a word with its top bit set stands for two different numbers.
+	sign := kernel.Bit(isSigned(c.from) != isSigned(c.to)) << 63
 	for row, word := range in {
 		if (out[row]^word)|word&sign != 0 {
-			f.Fail(row, c.misfit(f, row))
+			f.Fail(row, c.doesNotFit(f, row))
 		}
 	}
 }
@@ -60,11 +62,12 @@ func (c conversion) toBool(f *frame) {
 		x := floatAt(f.Args[0], row)
 		out[row] = kernel.Bit(x != 0)
 		if c.strict && x != 0 && x != 1 {
-			f.Fail(row, c.misfit(f, row))
+			f.Fail(row, c.doesNotFit(f, row))
 		}
 	}
 }
 
+// toEnum converts an integer by the members' values, and another enum by the members' names.
 func (c conversion) toEnum() kernel.Kernel {
 	words := map[int128.Int]uint64{}
 	byName := map[string]uint64{}
@@ -85,7 +88,7 @@ func (c conversion) toEnum() kernel.Kernel {
 	return kernel.EachRow(func(f *frame, row int) error {
 		word, ok := words[exactAt(f.Args[0], row)]
 		if !ok {
-			return c.misfit(f, row)
+			return c.doesNotFit(f, row)
 		}
 		f.Out.AppendWord(word)
 		return nil
@@ -95,7 +98,8 @@ func (c conversion) toEnum() kernel.Kernel {
 func (c conversion) toFloat() kernel.Kernel {
 	switch from := c.from; {
 	case c.to.Kind == column.Float32 && from.Kind == column.UInt64:
-		return kernel.Map(func(n uint64) float64 { return float64(float32(n)) }) // By way of a float64, it would round twice.
+		// Going through a float64 would round twice.
+		return kernel.Map(func(n uint64) float64 { return float64(float32(n)) })
 	case c.to.Kind == column.Float32 && from.Kind == column.Int64:
 		return kernel.Map(func(n int64) float64 { return float64(float32(n)) })
 	case c.to.Kind == column.Float32:
@@ -128,14 +132,15 @@ func (c conversion) toFloat32(f *frame) {
 		x := floatAt(f.Args[0], row)
 		out[row] = float64(float32(x))
 		if c.strict && math.IsInf(out[row], 0) && !math.IsInf(x, 0) {
-			f.Fail(row, c.misfit(f, row))
+			f.Fail(row, c.doesNotFit(f, row))
 		}
 	}
 }
 
 func isFinite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
 
-// wholeAt returns the whole part of any number, and whether that is all of it.
+// wholeAt returns the whole part of a row of any number, and whether the number has no fraction. The
+// fraction of a DateTime64 is ignored.
 func wholeAt(v *column.Vector, row int) (n int128.Int, whole bool) {
 	if isFloat(v.Type) {
 		x := v.Floats()[row]
@@ -150,7 +155,7 @@ func wholeAt(v *column.Vector, row int) (n int128.Int, whole bool) {
 	return n, fraction.IsZero() || v.Type.Kind == column.DateTime64
 }
 
-// truncating makes integers of numbers with fractions.
+// truncating returns the loop that converts a float, a Decimal or a DateTime64 to an integer.
 func (c conversion) truncating() kernel.Kernel {
 	float := isFloat(c.from)
 	return eachExact(func(f *frame, row int) (int128.Int, error) {
@@ -163,9 +168,10 @@ func (c conversion) truncating() kernel.Kernel {
 		case float && !isFinite(v.Floats()[row]):
 			return n, errNotFinite
 		case c.strict && (!whole || !fits), !float && !fits:
-			return n, c.misfit(f, row)
+			return n, c.doesNotFit(f, row)
 		case !fits && isSigned(c.to) && c.to.Width() >= 4:
-			least, _ := Limits(c.to) // What x86 gives ClickHouse, where the narrower types wrap.
+			// ClickHouse on x86 gives the least value here, while the narrower types wrap.
+			least, _ := Limits(c.to)
 			return widen(least, c.to), nil
 		default:
 			return widen(wrap(n.Low, c.to), c.to), nil
@@ -184,7 +190,7 @@ func (c conversion) toDecimal() kernel.Kernel {
 			n = roundedOff(exactAt(f.Args[0], row), dropped)
 		}
 		if !fits || !n.Fits(bits) || c.strict && n.Abs().Compare(limit) >= 0 {
-			return n, c.misfit(f, row)
+			return n, c.doesNotFit(f, row)
 		}
 		return n, nil
 	})
@@ -200,7 +206,8 @@ func roundedOff(n int128.Int, digits int) int128.Int {
 	return kept
 }
 
-// scaledAt returns any number times ten to the scale, without what fraction remains, and whether that fits.
+// scaledAt returns a row of any number multiplied by 10^scale, without the remaining fraction. It also
+// reports whether the result fits 128 bits.
 func scaledAt(v *column.Vector, row, scale int) (int128.Int, bool) {
 	if v.Type.Kind == column.Float32 {
 		return int128.FromFloat(float64(float32(v.Floats()[row]) * float32(math.Pow10(scale))))
@@ -210,7 +217,8 @@ func scaledAt(v *column.Vector, row, scale int) (int128.Int, bool) {
 	return exactAt(v, row).Rescale(scale - v.Type.Scale)
 }
 
-// floatsAsWritten stores a float by its shortest digits, so that 0.29 is not cut to 0.28.
+// floatsAsWritten returns the loop that converts a float through its shortest decimal text, so that 0.29
+// is not cut to 0.28.
 func (c conversion) floatsAsWritten() kernel.Kernel {
 	return kernel.EachRow(func(f *frame, row int) error {
 		digits := kernel.State[[]byte](f)
@@ -222,6 +230,7 @@ func (c conversion) floatsAsWritten() kernel.Kernel {
 	})
 }
 
+// mappedIPv4Prefix starts every IPv6 address that stands for an IPv4 one: ::ffff:0:0/96.
 const mappedIPv4Prefix = "\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\xff\xff"
 
 func (c conversion) betweenAddresses() kernel.Kernel {
@@ -234,7 +243,7 @@ func (c conversion) betweenAddresses() kernel.Kernel {
 		return kernel.EachRow(func(f *frame, row int) error {
 			address, mapped := bytes.CutPrefix(f.Args[0].Bytes(row), []byte(mappedIPv4Prefix))
 			if !mapped {
-				return c.misfit(f, row)
+				return c.doesNotFit(f, row)
 			}
 			f.Out.AppendWord(uint64(binary.BigEndian.Uint32(address)))
 			return nil

@@ -9,7 +9,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// parsing reads strings. Each goes through a vector of its own, which a failure may cut back.
+// parsing returns the loop that parses strings as the new type. Each value is parsed into a scratch
+// vector, so that a failure leaves nothing in the output.
 func (c conversion) parsing() kernel.Kernel {
 	return kernel.EachRow(func(f *frame, row int) error {
 		if f.Args[0].IsNull(row) {
@@ -28,22 +29,24 @@ func (c conversion) parsing() kernel.Kernel {
 	})
 }
 
-// tryParsing gives NULL, or else zero, for a string that is not a value of the type.
+// tryParsing binds parsing that never fails. An invalid string gives NULL if null is set, and otherwise
+// the type's default.
 func (c conversion) tryParsing(null bool) *bound {
 	c.strict, c.quiet = true, true
-	return forgiving(&bound{Type: c.to.WithNullable(null), Run: c.parsing()})
+	return defaultOnFailure(&bound{Type: c.to.WithNullable(null), Run: c.parsing()})
 }
 
-// errSkipped fails a row at no cost, where nobody will see the failure.
+// errSkipped fails a row without the cost of building a message. It is for failures that nobody will see.
 var errSkipped = fault.New(fault.CannotConvert, "cannot convert the value")
 
-// trimmed drops a FixedString's padding, and the time of day after a date.
+// trimmed removes a FixedString's padding from s. If the new type is a date, it also removes a time of
+// day.
 func (c conversion) trimmed(s []byte) []byte {
 	const dateLength = len("2026-01-31")
 	if c.from.Kind == column.FixedString && c.to.Kind != column.FixedString {
 		s = bytes.TrimRight(s, "\x00")
 	}
-	if c.to.IsTime() && !hasClock(c.to) && len(s) > dateLength && (s[dateLength] == ' ' || s[dateLength] == 'T') {
+	if c.to.IsTime() && !hasTimeOfDay(c.to) && len(s) > dateLength && (s[dateLength] == ' ' || s[dateLength] == 'T') {
 		s = s[:dateLength]
 	}
 	return s
@@ -53,7 +56,7 @@ func (c conversion) parse(dst *column.Vector, s []byte) error {
 	if c.mapping {
 		return text.Mapping.Read(dst, s)
 	}
-	ambiguous := hasClock(c.to) && isShortNumber(s)
+	ambiguous := hasTimeOfDay(c.to) && isShortNumber(s)
 	if c.quiet {
 		if ambiguous || !text.TryParse(dst, s) {
 			return errSkipped
@@ -72,7 +75,8 @@ func (c conversion) parse(dst *column.Vector, s []byte) error {
 	return text.Parse(dst, s)
 }
 
-// isShortNumber reports whether s has fewer digits before any point than ClickHouse takes for a Unix time.
+// isShortNumber reports whether s is a number whose whole part is too short for ClickHouse to read it as
+// Unix seconds.
 func isShortNumber(s []byte) bool {
 	const fewestDigits = 9
 	whole, _, _ := bytes.Cut(s, []byte("."))

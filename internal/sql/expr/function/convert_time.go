@@ -12,6 +12,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
+// toTime returns the loop and the monotonicity of a conversion to a date or a time. The loop is nil if the
+// conversion is impossible.
 func (c conversion) toTime() (kernel.Kernel, kernel.Monotonicity) {
 	switch {
 	case c.from.IsNumber() && c.strict && isFloat(c.from) && c.to.Kind == column.DateTime64:
@@ -28,9 +30,9 @@ func (c conversion) toTime() (kernel.Kernel, kernel.Monotonicity) {
 	source.cutsFraction = c.from.Kind == column.DateTime64 && c.to.Kind == column.Date && !c.strict
 	var m timeMap
 	switch perSecond := ticksPerSecond(c.to); {
-	case !hasClock(c.to):
+	case !hasTimeOfDay(c.to):
 		m = source.byDay(func(_ *calendar.Clock, day int64) int64 { return day })
-	case hasClock(c.from):
+	case hasTimeOfDay(c.from):
 		m = source.bySecond(func(_ *calendar.Clock, unix int64) int64 { return unix * perSecond })
 	default:
 		source.zone = c.to.Location()
@@ -40,17 +42,20 @@ func (c conversion) toTime() (kernel.Kernel, kernel.Monotonicity) {
 	return c.fittingTimes(m.run), func(low, high uint64) kernel.Direction { return increasingIf(fits(low) && fits(high)) }
 }
 
-// shortensRange reports whether a DateTime64 gains so many digits that 64 bits no longer reach its years.
+// shortensRange reports whether a DateTime64 gains so many fractional digits that 64 bits no longer cover
+// all its years.
 func (c conversion) shortensRange() bool {
 	_, greatest := timeRange(c.to)
 	return c.from.Kind == column.DateTime64 && c.to.Scale > c.from.Scale && greatest == math.MaxInt64
 }
 
+// saturatedTicks converts seconds to the ticks of a DateTime64, clamped to what 64 bits can hold.
 func saturatedTicks(seconds, perSecond int64) int64 {
 	return min(max(seconds, math.MinInt64/perSecond), math.MaxInt64/perSecond) * perSecond
 }
 
-// fittingTimes wraps what run has written to the new type, or fails it if strict.
+// fittingTimes returns a kernel that calls run, and then handles the results outside the new type's range.
+// A strict conversion fails them, and any other wraps them.
 func (c conversion) fittingTimes(run kernel.Kernel) kernel.Kernel {
 	if !c.strict || c.from.Kind == column.DateTime && c.to.Kind != column.Date {
 		return wrapping(run)
@@ -60,7 +65,7 @@ func (c conversion) fittingTimes(run kernel.Kernel) kernel.Kernel {
 		for row, n := range f.Out.Ints() {
 			if !text.Fits(c.to, n < 0, uint64(max(n, -n))) {
 				f.Out.Words[row] = 0
-				f.Fail(row, c.misfit(f, row))
+				f.Fail(row, c.doesNotFit(f, row))
 			}
 		}
 	}
@@ -94,12 +99,14 @@ func clampExact(n int128.Int, least, greatest int64) int64 {
 	}
 }
 
-// numbersToTimes reads numbers as seconds. For a date, one that is small enough counts days instead.
+// numbersToTimes returns the loop that reads numbers as Unix seconds. If the new type is a date, a number
+// within its range counts days instead.
 func (c conversion) numbersToTimes() kernel.Kernel {
 	least, greatest := timeRange(c.to)
-	mostSeconds := (greatest+1)*calendar.SecondsPerDay - 1 // Of a date.
+	// maxSeconds is the last Unix second that can be converted to the date type.
+	maxSeconds := (greatest+1)*calendar.SecondsPerDay - 1
 	if c.to.Kind == column.Date {
-		mostSeconds = math.MaxUint32
+		maxSeconds = math.MaxUint32
 	}
 	line := timeline{zone: cmp.Or(c.zone, time.UTC)}
 	general := eachExact(func(f *frame, row int) (int128.Int, error) {
@@ -111,8 +118,8 @@ func (c conversion) numbersToTimes() kernel.Kernel {
 		if !fits {
 			n = int128.Int{High: int64(math.Copysign(1, floatAt(v, row)))}
 		}
-		if !hasClock(c.to) && n.Compare(int128.From(greatest)) > 0 {
-			seconds := clampExact(n, 0, mostSeconds)
+		if !hasTimeOfDay(c.to) && n.Compare(int128.From(greatest)) > 0 {
+			seconds := clampExact(n, 0, maxSeconds)
 			fits = fits && int128.From(seconds) == n
 			if fits || !c.strict {
 				n = int128.From(line.clock(f).Day(seconds))
@@ -120,13 +127,14 @@ func (c conversion) numbersToTimes() kernel.Kernel {
 		}
 		word := int128.From(clampExact(n, least, greatest))
 		if c.strict && (!fits || word != n) {
-			return n, c.misfit(f, row)
+			return n, c.doesNotFit(f, row)
 		}
 		return word, nil
 	})
 	if !c.from.IsInteger() || c.to.Kind != column.DateTime {
 		return general
 	}
+	// Integers that all fit 32 bits are already valid DateTime values, and need no copy.
 	return func(f *frame) {
 		var seen uint64
 		for _, word := range f.Args[0].Words[:f.Rows] {
@@ -140,9 +148,11 @@ func (c conversion) numbersToTimes() kernel.Kernel {
 	}
 }
 
+// numbersKeepOrder is the monotonicity of [conversion.numbersToTimes]. For a date, the order breaks where
+// numbers stop counting days and start counting seconds.
 func (c conversion) numbersKeepOrder(low, high uint64) kernel.Direction {
-	if hasClock(c.to) || !c.from.IsInteger() {
-		return increasingIf(hasClock(c.to) && c.from.IsInteger())
+	if hasTimeOfDay(c.to) || !c.from.IsInteger() {
+		return increasingIf(hasTimeOfDay(c.to) && c.from.IsInteger())
 	}
 	_, greatest := timeRange(c.to)
 	inDays := func(word uint64) bool { return widen(word, c.from).Compare(int128.From(greatest)) <= 0 }

@@ -46,11 +46,12 @@ func eachExact(compute func(f *frame, row int) (int128.Int, error)) kernel.Kerne
 	}
 }
 
+// mapExact returns the kernel that applies fn to each row of an integer or a Decimal.
 func mapExact(fn func(int128.Int) int128.Int) kernel.Kernel {
 	return eachExact(func(f *frame, row int) (int128.Int, error) { return fn(exactAt(f.Args[0], row)), nil })
 }
 
-// mapDecimal is [mapExact] that fails a result too large for its storage.
+// mapDecimal is like [mapExact], but fails a result that is too large for the width of its type.
 func mapDecimal(fn func(int128.Int) int128.Int) kernel.Kernel {
 	return eachExact(func(f *frame, row int) (int128.Int, error) {
 		n := fn(exactAt(f.Args[0], row))
@@ -61,13 +62,18 @@ func mapDecimal(fn func(int128.Int) int128.Int) kernel.Kernel {
 	})
 }
 
-// decimalOperation moves the decimal points of its arguments, and combines them.
+// decimalOperation is a binary operation on Decimals. It rescales each argument, and then combines the two
+// as 128-bit integers.
 type decimalOperation struct {
-	result      *column.Type
-	left, right int // Digits to shift by.
-	divides     bool
-	words       kernel.Kernel // If set, the same operation on words, without a check for overflow.
-	combine     func(a, b int128.Int) (int128.Int, bool)
+	result *column.Type
+	// left and right are the powers of ten by which the two arguments are multiplied first.
+	left, right int
+	// divides makes a zero on the right fail the row.
+	divides bool
+	// words, if set, is the same operation on 64-bit words. It has no overflow check, so it runs only on
+	// small numbers.
+	words   kernel.Kernel
+	combine func(a, b int128.Int) (int128.Int, bool)
 }
 
 func (o decimalOperation) bound() *bound {
@@ -103,7 +109,8 @@ func isSmall(v *column.Vector) bool {
 	return v.Type.Layout() != column.Bytes && seen < 1<<31+offset
 }
 
-// decimalResult keeps the precision of a Decimal that meets an integer, and fills the storage of two.
+// decimalResult returns the type of an operation's result. A Decimal with an integer keeps its precision.
+// Two Decimals give the full precision of the wider one's storage.
 func decimalResult(a, b *column.Type, scale int) *column.Type {
 	if a.Kind == b.Kind {
 		return decimalType(max(a.Size, b.Size), scale)
@@ -111,7 +118,7 @@ func decimalResult(a, b *column.Type, scale int) *column.Type {
 	return &column.Type{Kind: column.Decimal, Size: max(a.Size, b.Size), Scale: scale}
 }
 
-// aligned returns the operation on two numbers that are brought to the same scale.
+// aligned returns the operation that brings two numbers to the same scale, and then combines them.
 func aligned(a, b *column.Type, combine func(a, b int128.Int) (int128.Int, bool)) decimalOperation {
 	scale := max(a.Scale, b.Scale)
 	return decimalOperation{result: decimalResult(a, b, scale), left: scale - a.Scale, right: scale - b.Scale, combine: combine}
@@ -183,7 +190,7 @@ func floatAt(v *column.Vector, row int) float64 {
 	return exactAt(v, row).Float() / floatPowers[v.Type.Scale]
 }
 
-// floatPowers are the floats nearest to the powers of ten, which math.Pow10 can miss from 10^32 on.
+// floatPowers holds the floats nearest to the powers of ten. math.Pow10 can be off from 10^32 on.
 var floatPowers = func() (powers [int128.MaxDigits + 1]float64) {
 	for i := range powers {
 		powers[i] = int128.Pow10(i).Float()

@@ -2,9 +2,9 @@ package function
 
 import "github.com/mergesink/mergesink/column"
 
-// Default returns one row of the value that a column takes when a statement does not name it.
-// That is the value of [column.Vector.AppendDefault], except that a Date32 is 1900-01-01.
-// ClickHouse has both defaults too, and pads with 1970-01-01 wherever else it needs a value.
+// Default returns one row with the value that a column takes when a statement does not name it. That is
+// the value of [column.Vector.AppendDefault], except that a Date32 is 1900-01-01. ClickHouse also has two
+// defaults for Date32, and uses 1970-01-01 wherever else it needs a value.
 func Default(t *column.Type) *column.Vector {
 	v := column.NewVector(t)
 	v.AppendDefault()

@@ -16,7 +16,8 @@ var (
 		"the quotient does not fit its integer type: divide with / to get a float")
 )
 
-// areExact reports whether two numbers are worked on as decimals.
+// areExact reports whether an operation on two numbers uses Decimal arithmetic: one is a Decimal, and
+// neither is a float.
 func areExact(a, b *column.Type) bool {
 	return (a.Kind == column.Decimal || b.Kind == column.Decimal) && !isFloat(a) && !isFloat(b)
 }
@@ -33,19 +34,21 @@ func bindDivide(args []arg) (*bound, error) {
 	}), nil
 }
 
-// constantDivisor returns the second argument if the fast loops can divide the first by it.
+// constantDivisor returns the second argument as a [divisor], and whether the fast loops may use it.
 func constantDivisor(args []arg) (divisor, bool) {
 	a, b := args[0].Type, args[1]
 	if b.Const == nil || int64(b.Word()) < 2 {
 		return divisor{}, false
 	}
-	// Where signs are mixed ClickHouse reinterprets one side, which is left to the general loops.
+	// For a signed and an unsigned argument, ClickHouse may reinterpret one as the type of the other. Only
+	// the general loops do that.
 	same := !isSigned(a) && !isSigned(b.Type) ||
 		isSigned(a) && (isSigned(b.Type) || b.Type.Width() < a.Width())
 	return newDivisor(b.Word()), same
 }
 
-// quotients returns the loop that divides by d, towards zero.
+// quotients returns the loop that divides by d, rounding towards zero. It divides the absolute value and
+// restores the sign, without a branch.
 func (d divisor) quotients(signed bool) kernel.Kernel {
 	signs := kernel.Bit(signed)
 	return func(f *frame) {
@@ -94,7 +97,8 @@ func asFloat(a arg) arg {
 	return a.As(column.Of(column.Float64))
 }
 
-// dividing returns the loop that applies op to its arguments, read as the types given.
+// dividing returns the general loop of intDiv and modulo. It wraps the two arguments to the types left and
+// right, and applies op. It fails a zero divisor, and the least signed value divided by -1.
 func dividing(left, right *column.Type, op func(x, y uint64) uint64) kernel.Kernel {
 	least, _ := Limits(left)
 	return wrapping(func(f *frame) {
@@ -143,7 +147,8 @@ func bindModulo(args []arg) (*bound, error) {
 	if d, ok := constantDivisor(args); ok {
 		return &bound{Type: t, Run: d.remainders(isSigned(a))}, nil
 	}
-	// ClickHouse follows C++ here: an unsigned side of 32 bits or more that is no narrower than the other wins.
+	// ClickHouse follows C++ here. The operation is unsigned if an unsigned side has at least 32 bits, and
+	// is no narrower than the other side.
 	width := max(a.Width(), b.Width(), 4)
 	if !isSigned(a) && a.Width() == width || !isSigned(b) && b.Width() == width {
 		both := integerType(false, width)

@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-// The lists are the first paragraph under each heading.
+// In docs/functions.md, the first paragraph under each heading lists the names of functions.
 var (
 	listPattern = regexp.MustCompile("(?m)^## .*\n\n(`.*\n)+")
 	namePattern = regexp.MustCompile("`(\\w+)(?:{([\\w,]*)})?`")

@@ -12,6 +12,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/raw"
 )
 
+// encodingFunctions lists the hexadecimal and Base64 functions.
 func encodingFunctions() []Entry {
 	return []Entry{
 		{Name: "hex", Takes: "scalar", Bind: returns(column.String, kernel.EachString(appendHex))},
@@ -26,7 +27,8 @@ func encodingFunctions() []Entry {
 	}
 }
 
-// appendHex writes an integer from its highest byte that is not zero, and other values as they are stored.
+// appendHex implements hex. It writes an integer without its leading zero bytes, and other values as
+// ClickHouse stores them.
 func appendHex(dst []byte, f *frame, row int) ([]byte, error) {
 	v, scratch := f.Args[0], kernel.State[[16]byte](f)
 	s := raw.Bytes(scratch, v, row)
@@ -51,7 +53,7 @@ func appendHexByte(dst []byte, c byte) []byte {
 	return append(dst, digits[c>>4], digits[c&15])
 }
 
-// appendUnhexed reads an odd number of digits as if a zero led them.
+// appendUnhexed decodes hexadecimal digits. An odd number of digits is read as if a zero came first.
 func appendUnhexed(dst, s []byte) (_ []byte, err error) {
 	if len(s)%2 == 1 {
 		if dst, err = hex.AppendDecode(dst, []byte{'0', s[0]}); err != nil {

@@ -1,41 +1,38 @@
 package function
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
-// inPlaceOf returns what to write for a function of PostgreSQL, MySQL or SQLite, or "". The
-// nearest of our names is seldom the answer for those.
+// foreignFunctions maps functions of PostgreSQL, MySQL and SQLite to what to write instead. A key holds
+// names in lower case, separated by spaces. The most similar name in the catalogue is seldom the right
+// advice for these.
+var foreignFunctions = map[string]string{
+	"to_char strftime":         "formatDateTime(t, '%Y-%m-%d')",
+	"to_timestamp str_to_date": "toDateTime(seconds) or parseDateTimeBestEffort(text)",
+	"date_part datepart":       "EXTRACT(HOUR FROM t), or toHour(t) and the like",
+	"time_bucket date_bin":     "toStartOfInterval(t, INTERVAL 5 MINUTE)",
+	"getdate sysdate":          "now()",
+	"array_agg":                "groupArray(x)",
+	"unnest explode":           "arrayJoin(array)",
+	"stddev stdev":             "stddevSamp(x) or stddevPop(x)",
+	"variance":                 "varSamp(x) or varPop(x)",
+	"nvl":                      "ifNull(x, fallback)",
+	"len":                      "length(x)",
+	"split_part":               "splitByString(separator, text)[n]",
+
+	"string_agg group_concat groupconcat listagg":                  "arrayStringConcat(groupArray(x), ',')",
+	"approx_count_distinct count_distinct":                         "uniq(x), or uniqExact(x)",
+	"percentile percentile_cont percentile_disc approx_percentile": "quantile(0.5)(x)",
+}
+
+// inPlaceOf returns what to write instead of another database's function, or "" if it has no advice.
 func inPlaceOf(name string) string {
-	switch strings.ToLower(name) {
-	case "to_char", "strftime":
-		return "formatDateTime(t, '%Y-%m-%d')"
-	case "to_timestamp", "str_to_date":
-		return "toDateTime(seconds) or parseDateTimeBestEffort(text)"
-	case "date_part", "datepart":
-		return "EXTRACT(HOUR FROM t), or toHour(t) and the like"
-	case "time_bucket", "date_bin":
-		return "toStartOfInterval(t, INTERVAL 5 MINUTE)"
-	case "getdate", "sysdate":
-		return "now()"
-	case "string_agg", "group_concat", "groupconcat", "listagg":
-		return "arrayStringConcat(groupArray(x), ',')"
-	case "array_agg":
-		return "groupArray(x)"
-	case "unnest", "explode":
-		return "arrayJoin(array)"
-	case "approx_count_distinct", "count_distinct":
-		return "uniq(x), or uniqExact(x)"
-	case "percentile", "percentile_cont", "percentile_disc", "approx_percentile":
-		return "quantile(0.5)(x)"
-	case "stddev", "stdev":
-		return "stddevSamp(x) or stddevPop(x)"
-	case "variance":
-		return "varSamp(x) or varPop(x)"
-	case "nvl":
-		return "ifNull(x, fallback)"
-	case "len":
-		return "length(x)"
-	case "split_part":
-		return "splitByString(separator, text)[n]"
+	for names, instead := range foreignFunctions {
+		if slices.Contains(strings.Fields(names), strings.ToLower(name)) {
+			return instead
+		}
 	}
 	return ""
 }

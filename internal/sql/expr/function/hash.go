@@ -9,7 +9,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/raw"
 )
 
-// The hashes equal ClickHouse's bit for bit, so that a sampling key picks the same rows in both.
+// hashFunctions lists the hashes of one integer or string. They equal ClickHouse's bit for bit, so that a
+// sampling key picks the same rows in both systems.
 func hashFunctions() []Entry {
 	return []Entry{
 		{Name: "intHash32", Takes: "whole", Bind: mixing(column.UInt32, intHash32)},

@@ -19,6 +19,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/raw"
 )
 
+// valueHashFunctions lists the hashes that take any number of values of any type, and the cryptographic
+// digests.
 func valueHashFunctions() []Entry {
 	const some = "any any*"
 	sip := func(s []byte) uint64 { return siphash.Hash(0, 0, s) }
@@ -52,10 +54,13 @@ func digest(size int, sum func(dst, s []byte) []byte) binder {
 
 // hasher extends a hash of bytes to any number of values of any type, the way ClickHouse does.
 type hasher struct {
-	bytes      func([]byte) uint64
-	join       func(a, b uint64) uint64 // If nil, two hashes are joined by hashing their bytes.
-	mixesWords bool                     // Integers and floats go through intHash64 instead.
-	narrow     bool                     // The result has 32 bits.
+	bytes func([]byte) uint64
+	// join combines two hashes. If it is nil, they are combined by hashing their bytes.
+	join func(a, b uint64) uint64
+	// mixesWords sends integers and floats through intHash64 instead of the hash in the field bytes.
+	mixesWords bool
+	// narrow marks a hash of 32 bits.
+	narrow bool
 }
 
 func (h hasher) bind(args []arg) (*bound, error) {
@@ -76,7 +81,8 @@ func (h hasher) bind(args []arg) (*bound, error) {
 		b.Run = kernel.EachWord(hashRow)
 		return b, nil
 	}
-	b.Run = func(f *frame) { // A word is hashed faster than it is looked up.
+	// Hashing a word is faster than looking it up in the memo of kernel.EachWord.
+	b.Run = func(f *frame) {
 		for row := range f.Words() {
 			f.Out.Words[row] = hashRow(f, row)
 		}
@@ -87,13 +93,14 @@ func (h hasher) bind(args []arg) (*bound, error) {
 // nullHash is what ClickHouse takes as the hash of a NULL inside an array, a map or a tuple.
 const nullHash = 0xc58ad2da03d9a871
 
-// hashChain is the hash of the values so far.
+// hashChain is the combined hash of the values added so far. started is false before the first one.
 type hashChain struct {
 	value   uint64
 	started bool
 }
 
-// add takes in one value. A tuple is its fields, and an array its length and then a hash of each item.
+// add returns sum extended by one value. A tuple adds its fields. An array or a map adds its length, and
+// then the hash of each item.
 func (h hasher) add(sum hashChain, scratch *[16]byte, v *column.Vector, row int) hashChain {
 	switch t := v.Type; {
 	case v.IsNull(row) && h.narrow:
@@ -128,6 +135,7 @@ func (h hasher) addFields(sum hashChain, scratch *[16]byte, v *column.Vector, at
 	return sum
 }
 
+// link returns sum extended by one hash.
 func (h hasher) link(sum hashChain, scratch *[16]byte, hash uint64) hashChain {
 	switch {
 	case !sum.started:

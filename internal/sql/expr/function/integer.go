@@ -10,7 +10,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
-// wrap cuts a word to the width of an integer-like type.
+// wrap cuts a word to the width of an integer-like type, and extends its sign if the type is signed.
 func wrap(word uint64, t *column.Type) uint64 {
 	return packed.Narrow(word, 8*t.Width(), isSigned(t))
 }
@@ -23,7 +23,7 @@ func wrapAll(dst, src []uint64, t *column.Type) {
 	}
 }
 
-// wrapping cuts what a kernel has written to the width of its type.
+// wrapping returns a kernel that calls run, and then cuts each result to the width of the output type.
 func wrapping(run kernel.Kernel) kernel.Kernel {
 	return func(f *frame) {
 		run(f)
@@ -64,7 +64,8 @@ func holdsAll(to, from *column.Type) bool {
 	return holds(to, widen(least, from)) && holds(to, widen(greatest, from))
 }
 
-// clampedInt reads an integer as a count or a position, far from any overflow.
+// clampedInt reads a row of an integer as a count or a position. It clamps the value to 32 bits, so that
+// sums of such values cannot overflow.
 func clampedInt(v *column.Vector, row int) int {
 	if isSigned(v.Type) {
 		return int(min(max(int64(v.Words[row]), -math.MaxInt32), math.MaxInt32))
@@ -72,8 +73,8 @@ func clampedInt(v *column.Vector, row int) int {
 	return int(min(v.Words[row], math.MaxInt32))
 }
 
-// divisor divides by a constant of at least 2. For numbers of up to 32 bits it multiplies
-// by the rounded-up reciprocal instead, whose error is then too small to reach the quotient.
+// divisor divides by a constant of at least 2. When both numbers fit 32 bits, it multiplies by the
+// rounded-up reciprocal instead. The error of that reciprocal is then too small to change the quotient.
 type divisor struct{ value, reciprocal uint64 }
 
 func newDivisor(value uint64) divisor { return divisor{value, math.MaxUint64/value + 1} }

@@ -13,6 +13,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
+// jsonFunctions lists the functions that read JSON from a string.
 func jsonFunctions() []Entry {
 	const path = "string step*"
 	entries := []Entry{
@@ -38,8 +39,9 @@ func jsonFunctions() []Entry {
 	return append(entries, simpleJSONFunctions()...)
 }
 
-// locateJSON follows the steps in the further arguments through the document in the first.
-// What is missing does not exist, and nor does anything in a document that is not valid.
+// locateJSON returns a part of the JSON document in the first argument. The other arguments are the path
+// to it, as keys and positions. The result does not exist if the path is missing or the document is not
+// valid.
 func locateJSON(f *frame, row int) gjson.Result {
 	document := f.Args[0].Bytes(row)
 	if f.Args[0].Type.Kind == column.FixedString {
@@ -59,7 +61,8 @@ func locateJSON(f *frame, row int) gjson.Result {
 	return j
 }
 
-// isValidJSON leaves documents that could nest deeply to the slower checker, which limits their depth.
+// isValidJSON reports whether a document is valid. A long one could nest deeply, so it goes to
+// encoding/json, which is slower than gjson but limits the depth.
 func isValidJSON(document []byte) bool {
 	const shallow = 16 << 10
 	if len(document) > shallow {
@@ -68,6 +71,7 @@ func isValidJSON(document []byte) bool {
 	return gjson.Valid(alias.String(document))
 }
 
+// memberNamed returns the first member of an object that has the given key.
 func memberNamed(j gjson.Result, name string) (member gjson.Result) {
 	if j.IsObject() {
 		j.ForEach(func(key, value gjson.Result) bool {
@@ -80,7 +84,8 @@ func memberNamed(j gjson.Result, name string) (member gjson.Result) {
 	return member
 }
 
-// memberAt counts from 1, or back from the end if the position is negative.
+// memberAt returns a member of an array or an object. Positions count from 1, or back from the end if they
+// are negative.
 func memberAt(j gjson.Result, position int) (member gjson.Result) {
 	if position < 0 {
 		position += countMembers(j) + 1
@@ -104,11 +109,14 @@ func countMembers(j gjson.Result) (count int) {
 	return count
 }
 
+// ofJSON returns the binder of a function that computes one word from the part of a document that
+// [locateJSON] finds.
 func ofJSON(kind column.Kind, measure func(gjson.Result) uint64) binder {
 	return returns(kind, kernel.EachWord(func(f *frame, row int) uint64 { return measure(locateJSON(f, row)) }))
 }
 
-// listingJSON binds the array of a text for each member of an object or an array.
+// listingJSON returns the binder of a function that gives a string for each member of an object or an
+// array. The result is empty for a value that suits rejects.
 func listingJSON(suits func(gjson.Result) bool, write func(dst []byte, key, value gjson.Result) []byte) binder {
 	return listing(func(items *column.Vector, f *frame, row int) {
 		if j := locateJSON(f, row); suits(j) {
@@ -120,13 +128,14 @@ func listingJSON(suits func(gjson.Result) bool, write func(dst []byte, key, valu
 	})
 }
 
-// appendBuilt adds as a row the bytes by which data has outgrown v.Data.
+// appendBuilt adds a row to v. data must be v.Data with the bytes of the new row appended.
 func appendBuilt(v *column.Vector, data []byte) {
 	v.AppendWord(column.Span(len(v.Data), len(data)-len(v.Data)))
 	v.Data = data
 }
 
-// appendCompactJSON writes valid JSON without spaces, and with each string and number in one spelling.
+// appendCompactJSON appends the valid JSON raw without white space, and with each string and number in a
+// canonical spelling.
 func appendCompactJSON(dst []byte, raw string) []byte {
 	for len(raw) > 0 {
 		size := 1

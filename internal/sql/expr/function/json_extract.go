@@ -29,6 +29,7 @@ func bindJSONExtract(args []arg) (*bound, error) {
 	return extracting(t)(args[:last])
 }
 
+// suitsJSON reports whether JSONExtract can give values of type t.
 func suitsJSON(t *column.Type) bool {
 	if t.Layout() == column.Nested {
 		return all(t.Elems, suitsJSON) && (t.Kind != column.Map || t.Elems[0].Kind == column.String)
@@ -45,7 +46,8 @@ func extracting(t *column.Type) binder {
 	}
 }
 
-// extractingNumber differs from JSONExtract in that true is not a number.
+// extractingNumber returns the binder of JSONExtractInt and its relatives. Unlike JSONExtract, they do not
+// read true as a number.
 func extractingNumber(kind column.Kind) binder {
 	return returns(kind, kernel.EachRow(func(f *frame, row int) error {
 		if j := locateJSON(f, row); j.IsBool() {
@@ -57,7 +59,8 @@ func extractingNumber(kind column.Kind) binder {
 	}))
 }
 
-// appendFromJSON adds a value as the type of dst, or the type's default if it is not one.
+// appendFromJSON appends j to dst, converted to the type of dst. It appends the type's default if j cannot
+// be converted.
 func appendFromJSON(dst *column.Vector, j gjson.Result) {
 	switch t := dst.Type; {
 	case t.Kind == column.Array && j.IsArray(), t.Kind == column.Map && j.IsObject():
@@ -90,7 +93,8 @@ func appendFromJSON(dst *column.Vector, j gjson.Result) {
 	}
 }
 
-// appendJSONScalar reads numbers from strings too, and cuts the fraction of one that must be whole.
+// appendJSONScalar appends j as a number or a UUID, and reports whether it could. It also reads a number
+// inside a string, and drops the fraction if dst holds integers.
 func appendJSONScalar(dst *column.Vector, j gjson.Result) bool {
 	spelling := j.Raw
 	switch {

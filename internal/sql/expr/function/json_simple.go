@@ -13,7 +13,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// simpleJSONFunctions look for the first "name": at any depth, and check nothing else of the document.
+// simpleJSONFunctions lists the functions that search a text for the first "name": at any depth. They do
+// not check that the text is valid JSON.
 func simpleJSONFunctions() []Entry {
 	word := func(kind column.Kind, read func(value string) uint64) binder {
 		return returns(kind, kernel.EachWord(func(f *frame, row int) uint64 {
@@ -52,6 +53,7 @@ func simpleJSONFunctions() []Entry {
 	}
 }
 
+// afterField returns the text of the first argument after "name":, where name is the second argument.
 func afterField(f *frame, row int) (value string, found bool) {
 	needle := kernel.State[[]byte](f)
 	*needle = append(append(append((*needle)[:0], '"'), f.Args[1].Bytes(row)...), `":`...)
@@ -59,7 +61,7 @@ func afterField(f *frame, row int) (value string, found bool) {
 	return alias.String(after), found
 }
 
-// wholeEnd returns where a sign and the digits after it end, if they start at a position of s.
+// wholeEnd returns the end of an optional sign and the digits after it, which start at s[at].
 func wholeEnd(s string, at int) int {
 	if at < len(s) && (s[at] == '+' || s[at] == '-') {
 		at++
@@ -74,7 +76,8 @@ func digitsEnd(s string, at int) int {
 	return at
 }
 
-// leadingFloat returns the longest start of a value that is a number, or else "0".
+// leadingFloat returns the longest prefix of value that is a number, or "0" if there is none. It skips an
+// opening quote.
 func leadingFloat(value string) string {
 	value = strings.TrimPrefix(value, `"`)
 	end := wholeEnd(value, 0)

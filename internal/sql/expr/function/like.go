@@ -12,18 +12,24 @@ import (
 
 var errLoneBackslash = fault.New(fault.BadArguments, `the LIKE pattern ends in a lone backslash: write \\\\ in SQL to match one`)
 
-// likePattern is a LIKE pattern, as pieces of literal text with the wildcards before each.
+// likePattern is a compiled LIKE pattern.
 type likePattern struct {
+	// text holds the literal bytes of all the pieces, without wildcards and escapes.
 	text   []byte
 	pieces []likePiece
 }
 
+// likePiece is a run of wildcards, followed by a run of literal text.
 type likePiece struct {
-	gap        bool // A % comes before it.
-	skip       int  // So many _ do.
-	start, end int  // Of its text, which only the last piece may lack.
+	// gap is set if the wildcards include a %.
+	gap bool
+	// skip is the number of _ wildcards, each of which matches one character.
+	skip int
+	// start and end locate the piece's text in [likePattern.text]. Only the last piece may have no text.
+	start, end int
 }
 
+// compile replaces p with the given pattern, and reuses its memory.
 func (p *likePattern) compile(pattern []byte) error {
 	if len(pattern) > maxPatternBytes {
 		return errPatternTooLong
@@ -50,10 +56,13 @@ func (p *likePattern) compile(pattern []byte) error {
 	return nil
 }
 
-// matches takes each piece as early as it can. On a mismatch only the latest gap needs to
-// grow, so the work is at most the product of the two lengths.
+// matches reports whether all of s matches the pattern. It places each piece as early as it can. After a
+// mismatch, only the latest % needs to take more text, so the work is at most the product of the two
+// lengths.
 func (p *likePattern) matches(s []byte) bool {
-	gapPiece, gapFrom := -1, 0 // Where to try again.
+
+	// gapPiece is the latest piece with a %, and gapFrom is where to search for its text after a mismatch.
+	gapPiece, gapFrom := -1, 0
 	for i, at := 0, 0; ; {
 		piece := p.pieces[i]
 		start := p.find(piece, s, at, i == len(p.pieces)-1)
@@ -78,7 +87,9 @@ func (p *likePattern) matches(s []byte) bool {
 	}
 }
 
-// find returns where a piece's text starts if its wildcards start at a position, or -1. The last must end the string.
+// find matches a piece whose wildcards start at s[at]. It returns where the piece's text starts, or -1 if
+// it does not match. The last piece must end the string; for it, any result other than -1 only means
+// success.
 func (p *likePattern) find(piece likePiece, s []byte, at int, last bool) int {
 	for range piece.skip {
 		if at == len(s) {
@@ -99,13 +110,13 @@ func (p *likePattern) find(piece likePiece, s []byte, at int, last bool) int {
 	return -1
 }
 
-// liker is a frame's memory for LIKE.
-type liker struct {
+// likeState is the scratch space of LIKE: the current pattern, and a string in lower case for ILIKE.
+type likeState struct {
 	pattern likePattern
 	folded  []byte
 }
 
-func (l *liker) fold(s []byte, ignoreCase bool) []byte {
+func (l *likeState) fold(s []byte, ignoreCase bool) []byte {
 	if !ignoreCase {
 		return s
 	}
@@ -115,17 +126,19 @@ func (l *liker) fold(s []byte, ignoreCase bool) []byte {
 
 var appendLowerUTF8 = mappingRunes(unicode.ToLower)
 
-func liking(ignoreCase, want bool) binder {
+// bindLike returns the binder of LIKE or ILIKE, which is negated if want is false. A constant pattern is
+// compiled once, and any other for each row.
+func bindLike(ignoreCase, want bool) binder {
 	return func(args []arg) (*bound, error) {
-		var fixed *liker
+		var fixed *likeState
 		if args[1].Const != nil {
-			fixed = new(liker)
+			fixed = new(likeState)
 			if err := fixed.pattern.compile(fixed.fold(args[1].Const.Bytes(0), ignoreCase)); err != nil {
 				return nil, err
 			}
 		}
 		return returns(column.UInt8, kernel.EachRow(func(f *frame, row int) error {
-			l := kernel.State[liker](f)
+			l := kernel.State[likeState](f)
 			pattern := &l.pattern
 			if fixed != nil {
 				pattern = &fixed.pattern

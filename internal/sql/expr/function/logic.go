@@ -16,13 +16,16 @@ func logicFunctions() []Entry {
 	}
 }
 
-// TruthMask returns the bits of a condition's word that make it true: a float's sign does not.
+// TruthMask returns the bits of a condition's word that count towards its truth. It leaves out a float's
+// sign bit, so that -0 is false.
 func TruthMask(t *column.Type) uint64 { return ^uint64(0) >> kernel.Bit(isFloat(t)) }
 
 func isTrue(v *column.Vector, row int) bool {
 	return v.Words[row]&TruthMask(v.Type) != 0 && !v.IsNull(row)
 }
 
+// logicType returns the result type of a logical operator: Bool if any argument is, otherwise UInt8, and
+// Nullable if any argument is.
 func logicType(args []arg) *column.Type {
 	t := column.Of(column.UInt8)
 	for _, a := range args {
@@ -34,22 +37,27 @@ func logicType(args []arg) *column.Type {
 	return t
 }
 
-// connective is AND or OR, told apart by the truth value that settles the result at once.
+// connective is AND or OR. Its value is the truth value that decides the result by itself: 0 for AND, and
+// 1 for OR.
 type connective uint64
 
 func (c connective) bind(args []arg) (*bound, error) {
 	return &bound{Type: logicType(args), Run: c.run, Needs: c.needs}, nil
 }
 
+// settles reports whether a row of one argument decides the result by itself.
 func (c connective) settles(v *column.Vector, row int) bool {
 	return !v.IsNull(row) && kernel.Bit(isTrue(v, row)) == uint64(c)
 }
 
+// needs implements short-circuit evaluation: an argument is needed only if no earlier one has decided the
+// row.
 func (c connective) needs(f *frame, position, row int) bool {
 	return !slices.ContainsFunc(f.Args[:position], func(v *column.Vector) bool { return c.settles(v, row) })
 }
 
-// run first marks the rows that some argument settles. Of the others, those with a NULL are NULL.
+// run first marks the rows that some argument decides. Any other row is NULL if one of its arguments is
+// NULL.
 func (c connective) run(f *frame) {
 	settled, flip := f.Words(), uint64(c)^1
 	clear(settled)
@@ -75,7 +83,8 @@ func (c connective) run(f *frame) {
 	}
 }
 
-// parity binds the function that flips a first value once for each true argument.
+// parity returns the binder of a function that starts from first, and flips it for each true argument.
+// That is NOT for 1, and xor for 0.
 func parity(first uint64) binder {
 	run := func(f *frame) {
 		out := f.Words()

@@ -8,13 +8,13 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// lookupFunctions map a value through a list.
+// lookupFunctions lists the functions that map a value through a constant list.
 func lookupFunctions() []Entry {
 	steps := func(kind column.Kind, edges ...uint64) binder {
 		list := column.NewVector(column.ArrayOf(column.Of(kind)))
 		list.Elems[0].Words = edges
 		list.AppendNested(len(edges))
-		return means(func(a []arg) arg { return call("roundDown", a[0], kernel.Literal(list)).As(column.Of(kind)) })
+		return rewritesTo(func(a []arg) arg { return call("roundDown", a[0], kernel.Literal(list)).As(column.Of(kind)) })
 	}
 	return []Entry{
 		{Name: "transform", Takes: "any const:array const:array any?", SeesNulls: true, Bind: bindTransform},
@@ -35,7 +35,8 @@ func bindTransform(args []arg) (*bound, error) {
 	return rewrite(call("if", position, call("arrayElement", args[2], position), otherwise))
 }
 
-// bindRoundDown gives the greatest edge that is not above the value, or else the least.
+// bindRoundDown binds roundDown. It gives the greatest item of the array that is not above the value, or
+// else the least item.
 func bindRoundDown(args []arg) (*bound, error) {
 	item := args[1].Type.Elems[0]
 	if !item.IsNumber() || item.Nullable || args[1].Word()&column.MaxSpan == 0 {

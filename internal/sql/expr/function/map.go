@@ -6,6 +6,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// mapFunctions lists the functions of maps. Most are rewritten as functions of the arrays of keys and
+// values.
 func mapFunctions() []Entry {
 	return []Entry{
 		{Name: "map", Takes: "any*", SeesNulls: true, Bind: bindMap},
@@ -19,24 +21,25 @@ func mapFunctions() []Entry {
 			}
 			return bothSides("arraySort")(a)
 		}},
-		{Name: "mapApply", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return call("mapFromArrays", fieldOf(a[0], 0), fieldOf(a[0], 1)) })},
-		{Name: "mapExists", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return call("arrayExists", a...) })},
-		{Name: "mapAll", Takes: "array", Lambda: Results, Bind: means(func(a []arg) arg { return call("arrayAll", a...) })},
-		{Name: "mapConcat", Takes: "map map*", Bind: means(func(a []arg) arg {
+		{Name: "mapApply", Takes: "array", Lambda: Results, Bind: rewritesTo(func(a []arg) arg { return call("mapFromArrays", fieldOf(a[0], 0), fieldOf(a[0], 1)) })},
+		{Name: "mapExists", Takes: "array", Lambda: Results, Bind: rewritesTo(func(a []arg) arg { return call("arrayExists", a...) })},
+		{Name: "mapAll", Takes: "array", Lambda: Results, Bind: rewritesTo(func(a []arg) arg { return call("arrayAll", a...) })},
+		{Name: "mapConcat", Takes: "map map*", Bind: rewritesTo(func(a []arg) arg {
 			var keys, values []arg
 			for _, m := range a {
 				keys, values = append(keys, call("mapKeys", m)), append(values, call("mapValues", m))
 			}
 			return call("mapFromArrays", call("arrayConcat", keys...), call("arrayConcat", values...))
 		})},
-		{Name: "mapContainsValue", Takes: "map any", SeesNulls: true, Bind: means(func(a []arg) arg { return call("has", call("mapValues", a[0]), a[1]) })},
-		{Name: "mapContains", Aliases: "mapContainsKey", Takes: "map any", SeesNulls: true, Bind: means(func(a []arg) arg { return call("has", a...) })},
+		{Name: "mapContainsValue", Takes: "map any", SeesNulls: true, Bind: rewritesTo(func(a []arg) arg { return call("has", call("mapValues", a[0]), a[1]) })},
+		{Name: "mapContains", Aliases: "mapContainsKey", Takes: "map any", SeesNulls: true, Bind: rewritesTo(func(a []arg) arg { return call("has", a...) })},
 	}
 }
 
-// bothSides rearranges a map's keys and values alike, by a lambda's results.
+// bothSides returns the binder that applies the array function arrange to a map's keys and to its values.
+// The first argument, usually a lambda's results, decides the order or the selection.
 func bothSides(arrange string) binder {
-	return means(func(a []arg) arg {
+	return rewritesTo(func(a []arg) arg {
 		return call("mapFromArrays", call(arrange, a[0], call("mapKeys", a[1])), call(arrange, a[0], call("mapValues", a[1])))
 	})
 }
@@ -70,7 +73,8 @@ func bindMap(args []arg) (*bound, error) {
 	return &bound{Type: t, Args: args, Run: interleave}, err
 }
 
-// mapSide binds the array of a map's keys or values, which shares their memory.
+// mapSide returns the binder of mapKeys for side 0, and of mapValues for side 1. The result shares the
+// map's memory.
 func mapSide(side int) binder {
 	return func(args []arg) (*bound, error) {
 		return &bound{Type: column.ArrayOf(args[0].Type.Elems[side]), Run: func(f *frame) {
@@ -93,7 +97,7 @@ func bindMapFromArrays(args []arg) (*bound, error) {
 }
 
 func bindMapElement(args []arg) (*bound, error) {
-	find, converted, err := finder(args)
+	find, converted, err := searchFor(args)
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// mathFunctions lists the mathematical functions and the random generators.
 func mathFunctions() []Entry {
 	return []Entry{
 		{Name: "sqrt", Takes: "number", Bind: ofFloats(kernel.Map(math.Sqrt))},
@@ -33,20 +34,21 @@ func mathFunctions() []Entry {
 		{Name: "radians", Takes: "number", Bind: ofFloats(kernel.Map(func(x float64) float64 { return x * (math.Pi / 180) }))},
 		{Name: "atan2", Takes: "number number", Bind: ofFloats(kernel.Zip(math.Atan2))},
 		{Name: "hypot", Takes: "number number", Bind: ofFloats(kernel.Zip(math.Hypot))},
-		{Name: "clamp", Takes: "any any any", SeesNulls: true, Bind: means(clampTerm)},
+		{Name: "clamp", Takes: "any any any", SeesNulls: true, Bind: rewritesTo(clampTerm)},
 		{Name: "roundToExp2", Takes: "integer", Bind: func(a []arg) (*bound, error) {
 			signed := isSigned(a[0].Type)
 			return &bound{Type: a[0].Type, Run: kernel.Map(func(x uint64) uint64 {
+				// The mask keeps only the highest set bit of a positive number. Any other number gives 0.
 				return kernel.Bit(!signed || int64(x) > 0) << bits.Len64(x>>1) & x
 			})}, nil
 		}},
-		{Name: "e", Bind: means(func([]arg) arg { return wordLiteral(column.Float64, math.Float64bits(math.E)) })},
+		{Name: "e", Bind: rewritesTo(func([]arg) arg { return wordLiteral(column.Float64, math.Float64bits(math.E)) })},
 		{Name: "pow", Aliases: "power", Takes: "number number", Bind: ofFloats(kernel.Zip(math.Pow))},
-		{Name: "pi", Bind: means(func([]arg) arg { return wordLiteral(column.Float64, math.Float64bits(math.Pi)) })},
+		{Name: "pi", Bind: rewritesTo(func([]arg) arg { return wordLiteral(column.Float64, math.Float64bits(math.Pi)) })},
 		{Name: "isNaN", Takes: "number", Bind: testFloat(isNaN)},
 		{Name: "isFinite", Takes: "number", Bind: testFloat(isFinite)},
 		{Name: "isInfinite", Takes: "number", Bind: testFloat(func(x float64) bool { return math.IsInf(x, 0) })},
-		{Name: "ifNotFinite", Takes: "numberOrNull numberOrNull", SeesNulls: true, Bind: means(func(a []arg) arg { return call("if", call("isFinite", a[0]), a[0], a[1]) })},
+		{Name: "ifNotFinite", Takes: "numberOrNull numberOrNull", SeesNulls: true, Bind: rewritesTo(func(a []arg) arg { return call("if", call("isFinite", a[0]), a[0], a[1]) })},
 		{Name: "sign", Takes: "number", Bind: func(a []arg) (*bound, error) {
 			return &bound{Type: column.Of(column.Int8), Args: []arg{asFloat(a[0])}, Run: kernel.Map(func(x float64) uint64 {
 				return kernel.Bit(x != 0) - 2*kernel.Bit(x < 0)
@@ -63,7 +65,8 @@ func mathFunctions() []Entry {
 	}
 }
 
-// clampTerm is NULL if any argument is, though least and greatest pass over NULLs.
+// clampTerm rewrites clamp with least and greatest. Those skip NULLs, but clamp must be NULL if any
+// argument is.
 func clampTerm(args []arg) arg {
 	if slices.ContainsFunc(args, func(a arg) bool { return a.Type.Kind == column.Nothing }) {
 		return nullLiteral()
@@ -104,7 +107,8 @@ func random(f *frame) {
 func randomUUIDs(f *frame) {
 	f.Out.Reset()
 	for range f.Rows {
-		high, low := rand.Uint64()&^0xF000|0x4000, rand.Uint64()>>2|1<<63 // Version 4, variant 2.
+		// The fixed bits mark a UUID of version 4 and variant 2.
+		high, low := rand.Uint64()&^0xF000|0x4000, rand.Uint64()>>2|1<<63
 		appendBuilt(f.Out, binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(f.Out.Data, low), high))
 	}
 }

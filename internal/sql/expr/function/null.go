@@ -7,27 +7,28 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// nullFunctions lists the functions that test, replace or produce NULL.
 func nullFunctions() []Entry {
 	return []Entry{
 		{Name: "isNull", Takes: "any", SeesNulls: true, Verbatim: true, Bind: returns(column.UInt8, testNull(true))},
 		{Name: "isNotNull", Takes: "any", SeesNulls: true, Verbatim: true, Bind: returns(column.UInt8, testNull(false))},
 		{Name: "coalesce", Takes: "any any*", SeesNulls: true, Bind: bindCoalesce},
 		{Name: "ifNull", Takes: "any any", SeesNulls: true, Bind: bindCoalesce},
-		{Name: "nullIf", Takes: "any any", SeesNulls: true, Bind: means(func(a []arg) arg {
+		{Name: "nullIf", Takes: "any any", SeesNulls: true, Bind: rewritesTo(func(a []arg) arg {
 			return call("if", call("equals", a...), nullLiteral(), a[0])
 		})},
-		{Name: "isNotDistinctFrom", Takes: "any any", SeesNulls: true, Bind: means(notDistinctTerm)},
-		{Name: "isDistinctFrom", Takes: "any any", SeesNulls: true, Bind: means(func(a []arg) arg { return call("not", notDistinctTerm(a)) })},
-		{Name: "assumeNotNull", Takes: "any", SeesNulls: true, Bind: means(func(a []arg) arg {
+		{Name: "isNotDistinctFrom", Takes: "any any", SeesNulls: true, Bind: rewritesTo(notDistinctTerm)},
+		{Name: "isDistinctFrom", Takes: "any any", SeesNulls: true, Bind: rewritesTo(func(a []arg) arg { return call("not", notDistinctTerm(a)) })},
+		{Name: "assumeNotNull", Takes: "any", SeesNulls: true, Bind: rewritesTo(func(a []arg) arg {
 			return call("ifNull", a[0], defaultLiteral(a[0].Type.WithNullable(false)))
 		})},
-		{Name: "toNullable", Takes: "any", SeesNulls: true, Bind: means(func(a []arg) arg {
+		{Name: "toNullable", Takes: "any", SeesNulls: true, Bind: rewritesTo(func(a []arg) arg {
 			return a[0].As(nullableIfPossible(a[0].Type))
 		})},
 	}
 }
 
-// notDistinctTerm is equality in which NULL equals NULL, in the fields of tuples too.
+// notDistinctTerm returns an equality test in which NULL equals NULL, also in the fields of tuples.
 func notDistinctTerm(args []arg) arg {
 	a, b := args[0], args[1]
 	if !matchingTuples(a.Type, b.Type) {
@@ -55,12 +56,14 @@ func testNull(want bool) kernel.Kernel {
 	}
 }
 
+// bindCoalesce binds coalesce and ifNull. The arguments after the first one that cannot be NULL are
+// dropped.
 func bindCoalesce(args []arg) (*bound, error) {
-	sure := slices.IndexFunc(args, func(a arg) bool { return !a.Type.Nullable })
-	if sure == 0 {
+	firstNotNullable := slices.IndexFunc(args, func(a arg) bool { return !a.Type.Nullable })
+	if firstNotNullable == 0 {
 		return rewrite(args[0])
-	} else if sure > 0 {
-		args = args[:sure+1]
+	} else if firstNotNullable > 0 {
+		args = args[:firstNotNullable+1]
 	}
 	if len(args) == 2 && mixesStrings(args[0], args[1]) {
 		return rewrite(call("ifNull", call("_padded", args[0]), call("_padded", args[1])))
@@ -73,10 +76,12 @@ func bindCoalesce(args []arg) (*bound, error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.Layout() == column.Nested && sure > 0 {
-		return rewrite(args[sure]) // Those before it can only be the constant NULL.
+	if t.Layout() == column.Nested && firstNotNullable > 0 {
+		// An array, a map or a tuple is never Nullable, so the earlier arguments can only be the literal
+		// NULL.
+		return rewrite(args[firstNotNullable])
 	}
-	b := choosing(t.WithNullable(sure < 0), allAs(t, args), chooseNotNull)
+	b := choosing(t.WithNullable(firstNotNullable < 0), allAs(t, args), chooseNotNull)
 	b.Needs = func(f *frame, position, row int) bool { return position <= chosenIn(f, row) }
 	return b, nil
 }

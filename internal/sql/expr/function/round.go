@@ -19,19 +19,24 @@ func roundingFunctions() []Entry {
 	}
 }
 
-// The step of a rounding is a power of ten, which must be finite as a float.
+// These constants bound the digits argument of a rounding, so that ten to that power is finite as a float.
 const maxRoundDigits, maxFloat32Power = 300, 38
 
-// rounding is a way to round floats, and integers and decimals.
+// rounding is one rule for rounding, in two forms.
 type rounding struct {
+	// float rounds a float to a whole number.
 	float func(float64) float64
-	away  func(remainder) bool // Whether an exact number that is not yet round goes away from zero.
+	// away reports whether an integer or a Decimal with the given remainder is rounded away from zero.
+	away func(remainder) bool
 }
 
+// remainder describes what is left when a number is divided by the step that it is rounded to.
 type remainder struct {
-	half     int // How it compares with half a step.
+	// half is -1, 0 or 1 if the remainder's size is below, equal to or above half a step.
+	half     int
 	negative bool
-	odd      bool // Of the steps before it.
+	// odd is set if the number holds an odd count of whole steps.
+	odd bool
 }
 
 func (r rounding) bind(args []arg) (b *bound, err error) {
@@ -74,6 +79,7 @@ func roundFloats[T float32 | float64](round func(float64) float64, digits int) k
 	})
 }
 
+// toMultiple returns the function that rounds an exact number to a multiple of step.
 func (r rounding) toMultiple(step int128.Int) func(int128.Int) int128.Int {
 	half, _ := step.DivMod(int128.From(2))
 	return func(n int128.Int) int128.Int {

@@ -14,6 +14,8 @@ type class struct {
 	has         func(*column.Type) bool
 }
 
+// classes defines the words that [Entry.Takes] may use. Each description completes "must be ..." in an
+// error message.
 var classes = map[string]class{
 	"any":           {"a value", func(*column.Type) bool { return true }},
 	"scalar":        {"a value that is not an array, a map or a tuple", func(t *column.Type) bool { return t.Layout() != column.Nested }},
@@ -27,7 +29,7 @@ var classes = map[string]class{
 	"string":        {"a string", isString},
 	"text":          {"a string or an enum", func(t *column.Type) bool { return isString(t) || isEnum(t) }},
 	"time":          {"a date or a time", (*column.Type).IsTime},
-	"instant":       {"a DateTime or a DateTime64", hasClock},
+	"instant":       {"a DateTime or a DateTime64", hasTimeOfDay},
 	"interval":      {"an interval, such as INTERVAL 5 MINUTE", isKind(column.Interval)},
 	"array":         {"an array", isKind(column.Array)},
 	"state":         {"an aggregate function's state", isKind(column.AggregateFunction)},
@@ -49,36 +51,40 @@ func isCollection(t *column.Type) bool { return t.Kind == column.Array || t.Kind
 func isEnum(t *column.Type) bool       { return t.Kind == column.Enum8 || t.Kind == column.Enum16 }
 func isFloat(t *column.Type) bool      { return t.Layout() == column.Floating }
 func isSigned(t *column.Type) bool     { return t.Layout() != column.Unsigned }
-func hasClock(t *column.Type) bool     { return t.Kind == column.DateTime || t.Kind == column.DateTime64 }
+func hasTimeOfDay(t *column.Type) bool {
+	return t.Kind == column.DateTime || t.Kind == column.DateTime64
+}
 
+// isWhole reports whether t is stored as a plain integer without a scale.
 func isWhole(t *column.Type) bool {
 	return t.IsInteger() || isEnum(t) || t.IsTime() && t.Kind != column.DateTime64 || t.Kind == column.IPv4
 }
 
-// IsCondition reports whether values of t are true or false.
+// IsCondition reports whether values of t can be read as true or false.
 func IsCondition(t *column.Type) bool { return t.IsInteger() || isFloat(t) || t.Kind == column.Nothing }
 
 // CheckCount refuses a wrong number of arguments.
 func (e *Entry) CheckCount(count int) error {
-	most := len(strings.Fields(e.Takes))
-	least, open := most-strings.Count(e.Takes, "?")-strings.Count(e.Takes, "*"), strings.HasSuffix(e.Takes, "*")
-	if count >= least && (open || count <= most) {
+	maxCount := len(strings.Fields(e.Takes))
+	minCount, open := maxCount-strings.Count(e.Takes, "?")-strings.Count(e.Takes, "*"), strings.HasSuffix(e.Takes, "*")
+	if count >= minCount && (open || count <= maxCount) {
 		return nil
 	}
-	want := fmt.Sprint(least)
+	want := fmt.Sprint(minCount)
 	if open {
 		want = "at least " + want
-	} else if most > least {
-		want += fmt.Sprint(" to ", most)
+	} else if maxCount > minCount {
+		want += fmt.Sprint(" to ", maxCount)
 	}
 	noun := "arguments"
-	if least == 1 && (open || most == 1) {
+	if minCount == 1 && (open || maxCount == 1) {
 		noun = "argument"
 	}
 	return fault.New(fault.ArgumentCount, "%s takes %s %s, not %d", e.Name, want, noun, count)
 }
 
-// parameterAt returns what the words of a signature ask of an argument.
+// parameterAt returns the class that a signature asks of the argument at a position, and whether that
+// argument must be a constant. The last word applies to all further positions.
 func parameterAt(words []string, position int) (_ class, constant bool) {
 	word, constant := strings.CutPrefix(strings.TrimRight(words[min(position, len(words)-1)], "?*"), "const:")
 	return classes[word], constant
@@ -90,8 +96,9 @@ func (e *Entry) TakesConstant(position int) bool {
 	return constant
 }
 
-// GivesNull reports whether an argument makes the result NULL whatever the others are. That is a
-// literal NULL which the function does not look at, or any NULL in the place of a constant setting.
+// GivesNull reports whether an argument makes the result NULL, whatever the other arguments are. A literal
+// NULL does so unless the function handles it. So does any constant NULL in a "const:" position, unless
+// the function has SeesNulls or EmptiesNulls. value is nil if the argument varies.
 func (e *Entry) GivesNull(position int, t *column.Type, value *column.Vector) bool {
 	if t.Kind != column.Nothing && (value == nil || !value.IsNull(0)) {
 		return false
@@ -118,7 +125,7 @@ func (e *Entry) CheckTypes(args []arg) error {
 	return nil
 }
 
-// mismatch refuses two types that an operator cannot combine.
+// mismatch returns the error for two types that an operator cannot combine.
 func mismatch(verb string, a, b *column.Type) error {
 	fix := "convert one of them, as with CAST(x AS Int64)"
 	switch isDay := a.Kind == column.Date || a.Kind == column.Date32; {

@@ -10,7 +10,8 @@ func stateFunctions() []Entry {
 	return []Entry{{Name: "finalizeAggregation", Takes: "state", Bind: bindFinalize}}
 }
 
-// finalizer is a frame's memory for turning one state at a time into its result.
+// finalizer is the scratch space of finalizeAggregation, which merges one state at a time into an empty
+// group.
 type finalizer struct {
 	states aggregate.States
 	state  column.Vector

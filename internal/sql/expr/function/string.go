@@ -13,6 +13,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
+// stringFunctions lists the functions that build, cut and change strings.
 func stringFunctions() []Entry {
 	return []Entry{
 		{Name: "concat", Takes: "any any*", Bind: bindConcat},
@@ -24,10 +25,10 @@ func stringFunctions() []Entry {
 		{Name: "lengthUTF8", Aliases: "char_length character_length", Takes: "string", Bind: returns(column.UInt64,
 			kernel.EachWord(func(f *frame, row int) uint64 { return uint64(utf8.RuneCount(f.Args[0].Bytes(row))) }))},
 		{Name: "substring", Aliases: "substr mid", Takes: "string integer integer?", Bind: returns(column.String,
-			narrowing(func(s []byte, f *frame, row int) (int, int) { return sliceBounds(f, row, len(s)) }))},
-		{Name: "substringUTF8", Takes: "string integer integer?", Bind: returns(column.String, narrowing(runeBounds))},
-		{Name: "left", Takes: "string integer", Bind: means(func(a []arg) arg { return call("substring", a[0], wordLiteral(column.UInt8, 1), a[1]) })},
-		{Name: "right", Takes: "string integer", Bind: returns(column.String, narrowing(rightBounds))},
+			substrings(func(s []byte, f *frame, row int) (int, int) { return sliceBounds(f, row, len(s)) }))},
+		{Name: "substringUTF8", Takes: "string integer integer?", Bind: returns(column.String, substrings(runeBounds))},
+		{Name: "left", Takes: "string integer", Bind: rewritesTo(func(a []arg) arg { return call("substring", a[0], wordLiteral(column.UInt8, 1), a[1]) })},
+		{Name: "right", Takes: "string integer", Bind: returns(column.String, substrings(rightBounds))},
 		{Name: "trimBoth", Aliases: "trim", Takes: "string const:string?", Bind: trimming(true, true)},
 		{Name: "trimLeft", Aliases: "ltrim", Takes: "string const:string?", Bind: trimming(true, false)},
 		{Name: "trimRight", Aliases: "rtrim", Takes: "string const:string?", Bind: trimming(false, true)},
@@ -65,18 +66,21 @@ func bindConcat(args []arg) (*bound, error) {
 	}))(args)
 }
 
+// transforming returns the kernel that builds a new string from each string of the first argument.
 func transforming(transform func(dst, s []byte) []byte) kernel.Kernel {
 	return kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) { return transform(dst, f.Args[0].Bytes(row)), nil })
 }
 
-// sameLength binds a function under which a FixedString stays one.
+// sameLength returns the binder of a function that keeps each string's length, so that a FixedString keeps
+// its type.
 func sameLength(transform func(dst, s []byte) []byte) binder {
 	return func(args []arg) (*bound, error) { return &bound{Type: args[0].Type, Run: transforming(transform)}, nil }
 }
 
 func appendLower(dst, s []byte) []byte { return appendFlipped(dst, s, 'A') }
 
-// appendFlipped changes the case of the 26 letters from first on.
+// appendFlipped appends s with the case of some ASCII letters changed: the capitals if first is 'A', and
+// the small letters if it is 'a'.
 func appendFlipped(dst, s []byte, first byte) []byte {
 	dst = append(dst, s...)
 	for i, c := range s {
@@ -95,7 +99,8 @@ func appendCapitalised(dst, s []byte) []byte {
 	return dst
 }
 
-// mappingRunes keeps the bytes that are not valid UTF-8 as they are.
+// mappingRunes returns a function that appends s with change applied to each character. Bytes that are not
+// valid UTF-8 stay as they are.
 func mappingRunes(change func(rune) rune) func(dst, s []byte) []byte {
 	return func(dst, s []byte) []byte {
 		for len(s) > 0 {
@@ -135,6 +140,7 @@ func rightBounds(s []byte, f *frame, row int) (start, end int) {
 	return max(len(s)-length, 0), len(s)
 }
 
+// optionalText returns the constant string at a position, or otherwise if the call has no such argument.
 func optionalText(args []arg, position int, otherwise string) string {
 	if position < len(args) {
 		return args[position].Text()
@@ -148,7 +154,7 @@ func trimming(left, right bool) binder {
 		for _, c := range []byte(optionalText(args, 1, " ")) {
 			trimmed[c] = true
 		}
-		return returns(column.String, narrowing(func(s []byte, _ *frame, _ int) (start, end int) {
+		return returns(column.String, substrings(func(s []byte, _ *frame, _ int) (start, end int) {
 			for end = len(s); right && end > 0 && trimmed[s[end-1]]; {
 				end--
 			}
@@ -189,7 +195,8 @@ func padding(left bool) binder {
 
 // appendPadded appends s, with size bytes of padding on one side.
 func appendPadded(dst, s, pad []byte, size int, left bool) ([]byte, error) {
-	switch size = max(size, 0); {
+	size = max(size, 0)
+	switch {
 	case size > kernel.MaxValueBytes:
 		return nil, kernel.ErrValueTooLarge
 	case left:
@@ -199,10 +206,11 @@ func appendPadded(dst, s, pad []byte, size int, left bool) ([]byte, error) {
 	}
 }
 
-func replacing(most int) binder {
+// replacing returns the binder of a function that replaces up to maxCount occurrences of a substring.
+func replacing(maxCount int) binder {
 	return returns(column.String, kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) {
 		s, old, limit := f.Args[0].Bytes(row), f.Args[1].Bytes(row), len(dst)+kernel.MaxValueBytes
-		for range most {
+		for range maxCount {
 			before, after, found := bytes.Cut(s, old)
 			if !found || len(old) == 0 {
 				break
@@ -216,6 +224,7 @@ func replacing(most int) binder {
 	}))
 }
 
+// appendJoined implements arrayStringConcat, which skips NULL items.
 func appendJoined(dst []byte, f *frame, row int) ([]byte, error) {
 	items, limit := f.Args[0].Elems[0], len(dst)+kernel.MaxValueBytes
 	var separator []byte

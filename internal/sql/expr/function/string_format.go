@@ -14,10 +14,11 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
+// formatFunctions lists the functions that turn values into text for people to read.
 func formatFunctions() []Entry {
 	return []Entry{
 		{Name: "format", Takes: "const:string any any*", Bind: bindFormat},
-		{Name: "concatWithSeparator", Aliases: "concat_ws", Takes: "const:string any*", Bind: means(func(a []arg) arg {
+		{Name: "concatWithSeparator", Aliases: "concat_ws", Takes: "const:string any*", Bind: rewritesTo(func(a []arg) arg {
 			parts := []arg{stringLiteral("")}
 			for i, part := range a[1:] {
 				if i > 0 {
@@ -35,7 +36,8 @@ func formatFunctions() []Entry {
 	}
 }
 
-// bindFormat fills each {} with the next argument, and each {N} with that one from 0. Doubled braces stand for themselves.
+// bindFormat rewrites format as concat. Each {} takes the next value, and {N} takes value N, counted from
+// 0. A doubled brace stands for itself.
 func bindFormat(args []arg) (*bound, error) {
 	pattern, values := args[0].Text(), args[1:]
 	parts := []arg{stringLiteral("")}
@@ -57,12 +59,13 @@ func bindFormat(args []arg) (*bound, error) {
 	}
 }
 
-// describing binds a text made from numbers.
+// describing binds a function that builds a string from its arguments, which are converted to Float64.
 func describing(args []arg, build func(dst []byte, f *frame, row int) ([]byte, error)) *bound {
 	return &bound{Type: column.Of(column.String), Args: allAs(column.Of(column.Float64), args), Run: kernel.EachString(build)}
 }
 
-// scaled binds a number in the largest of some units, each a factor above the last.
+// scaled returns the binder of a function that writes a number in the largest unit that suits it. Each
+// unit is factor times the one before.
 func scaled(factor float64, units ...string) binder {
 	return func(args []arg) (*bound, error) {
 		return describing(args, func(dst []byte, f *frame, row int) ([]byte, error) {
@@ -78,6 +81,7 @@ func scaled(factor float64, units ...string) binder {
 	}
 }
 
+// duration is a unit of formatReadableTimeDelta, with the length that ClickHouse gives it.
 type duration struct {
 	name    string
 	seconds float64
@@ -123,7 +127,7 @@ func appendTimeDelta(dst []byte, seconds float64, units []duration) []byte {
 	return dst
 }
 
-// appendBar draws a value between two others, in eighths of a character.
+// appendBar implements bar. It draws where a value lies between two others, in eighths of a character.
 func appendBar(dst []byte, f *frame, row int) ([]byte, error) {
 	const defaultWidth, maxWidth, fullBlock = 80, 1000, '█'
 	x, low, high, width := f.Args[0].Floats()[row], f.Args[1].Floats()[row], f.Args[2].Floats()[row], float64(defaultWidth)
@@ -141,6 +145,7 @@ func appendBar(dst []byte, f *frame, row int) ([]byte, error) {
 		return dst, nil
 	}
 	for eighths := int(share * width * 8); eighths > 0; eighths -= 8 {
+		// The Unicode blocks of 7/8 down to 1/8 of a character follow the full block in that order.
 		dst = utf8.AppendRune(dst, fullBlock+rune(max(8-eighths, 0)))
 	}
 	return dst, nil

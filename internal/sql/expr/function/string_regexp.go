@@ -11,24 +11,27 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// regexpFunctions lists the functions that extract or replace the matches of a regular expression.
 func regexpFunctions() []Entry {
 	const replacement = "string const:string const:string"
 	return []Entry{
 		{Name: "replaceRegexpAll", Aliases: "regexp_replace", Takes: replacement, Bind: replacingMatches(maxMatches + 1)},
 		{Name: "replaceRegexpOne", Takes: replacement, Bind: replacingMatches(1)},
-		{Name: "extractAll", Takes: "string const:string", EmptiesNulls: true, Bind: bindExtractAll},
-		{Name: "extractGroups", Takes: "string const:string", EmptiesNulls: true, Bind: bindExtractGroups},
-		{Name: "regexpExtract", Aliases: "regexp_extract", Takes: "string const:string const:integer?", Bind: bindRegexpExtract},
+		{Name: "extractAll", Takes: "string const:string", EmptiesNulls: true, Bind: parsed(1, newMatchIterator, bindExtractAll)},
+		{Name: "extractGroups", Takes: "string const:string", EmptiesNulls: true, Bind: withRegexp(bindExtractGroups)},
+		{Name: "regexpExtract", Aliases: "regexp_extract", Takes: "string const:string const:integer?", Bind: withRegexp(bindExtract)},
 		{Name: "multiMatchAny", Takes: "string const:array", Bind: bindMultiMatch},
 	}
 }
 
-// maxMatches bounds the positions that package regexp collects for one string.
+// maxMatches bounds the matches that a replacement collects for one string, since package regexp holds all
+// their positions in memory at once.
 const maxMatches = 1 << 16
 
 var errTooManyMatches = fault.New(fault.LimitExceeded, "a pattern may match at most %d times in a string: shorten the string first", maxMatches)
 
-// groupOf returns a group of a match, which is empty if it took no part.
+// groupOf returns the text of one group of a match. It is empty if there was no match, or the group took
+// no part in it.
 func groupOf(s []byte, match []int, group int) []byte {
 	if match == nil || match[2*group] < 0 {
 		return nil
@@ -36,13 +39,14 @@ func groupOf(s []byte, match []int, group int) []byte {
 	return s[match[2*group]:match[2*group+1]]
 }
 
-// substitution is text to copy, then a group of the match unless that is negative.
+// substitution is one part of a replacement: literal text, followed by a group of the match unless group
+// is negative.
 type substitution struct {
 	text  string
 	group int
 }
 
-// parseReplacement reads \0 to \9 as groups, and \\ as a backslash.
+// parseReplacement splits a replacement into its parts. \0 to \9 stand for groups, and \\ for a backslash.
 func parseReplacement(s string, groups int) (parts []substitution, err error) {
 	for {
 		before, rest, found := strings.Cut(s, `\`)
@@ -62,12 +66,9 @@ func parseReplacement(s string, groups int) (parts []substitution, err error) {
 	}
 }
 
-func replacingMatches(most int) binder {
-	return func(args []arg) (*bound, error) {
-		re, err := compileRegexp(args[1])
-		if err != nil {
-			return nil, err
-		}
+// replacingMatches returns the binder of a function that replaces up to maxCount matches of a pattern.
+func replacingMatches(maxCount int) binder {
+	return withRegexp(func(args []arg, re *regexp.Regexp) (*bound, error) {
 		parts, err := parseReplacement(args[2].Text(), re.NumSubexp())
 		if err != nil {
 			return nil, err
@@ -77,9 +78,9 @@ func replacingMatches(most int) binder {
 		}
 		return returns(column.String, kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) {
 			s := f.Args[0].Bytes(row)
-			return appendReplaced(dst, s, re.FindAllSubmatchIndex(s, most), parts)
+			return appendReplaced(dst, s, re.FindAllSubmatchIndex(s, maxCount), parts)
 		}))(args)
-	}
+	})
 }
 
 func appendReplaced(dst, s []byte, matches [][]int, parts []substitution) ([]byte, error) {
@@ -102,24 +103,27 @@ func appendReplaced(dst, s []byte, matches [][]int, parts []substitution) ([]byt
 	return append(dst, s[copied:]...), nil
 }
 
-// successive finds the matches of a pattern one at a time, so that their number costs no memory.
-type successive struct {
+// matchIterator finds the matches of a pattern one at a time, so that many matches need no more memory
+// than one.
+type matchIterator struct {
 	*regexp.Regexp
-	// resumed is the pattern after any one character, by which ^ and \b see that the rest of a
-	// string is not its start. It is slower, and so nil for a pattern that has neither.
+	// resumed is the pattern preceded by any one character. A search that continues inside a string uses
+	// it from one byte earlier, so that ^ and \b see what came before. It is slower, so it is nil for a
+	// pattern that does not look back.
 	resumed *regexp.Regexp
 }
 
-func compileSuccessive(pattern arg) (s successive, err error) {
+func newMatchIterator(pattern string) (s matchIterator, err error) {
 	if s.Regexp, err = compileRegexp(pattern); err != nil {
 		return s, err
 	}
 	if tree, _ := syntax.Parse(s.String(), syntax.Perl); looksBack(tree) {
-		s.resumed, err = compileRegexp(stringLiteral(".(" + pattern.Text() + ")"))
+		s.resumed, err = compileRegexp(".(" + pattern + ")")
 	}
 	return s, err
 }
 
+// looksBack reports whether a pattern depends on the text before the place where it matches.
 func looksBack(re *syntax.Regexp) bool {
 	switch re.Op {
 	case syntax.OpBeginLine, syntax.OpBeginText, syntax.OpWordBoundary, syntax.OpNoWordBoundary:
@@ -129,8 +133,9 @@ func looksBack(re *syntax.Regexp) bool {
 	}
 }
 
-// next returns the first match from a position of s on. As in ClickHouse, an empty one ends the search.
-func (re successive) next(s []byte, from int) (match []int) {
+// next returns the first match in s that starts at or after from, or nil. As in ClickHouse, an empty match
+// ends the search.
+func (re matchIterator) next(s []byte, from int) (match []int) {
 	if from == 0 || re.resumed == nil {
 		match = re.FindSubmatchIndex(s[from:])
 	} else {
@@ -151,11 +156,7 @@ func (re successive) next(s []byte, from int) (match []int) {
 	return match
 }
 
-func bindExtractAll(args []arg) (*bound, error) {
-	re, err := compileSuccessive(args[1])
-	if err != nil {
-		return nil, err
-	}
+func bindExtractAll(args []arg, re matchIterator) (*bound, error) {
 	return listing(func(items *column.Vector, f *frame, row int) {
 		s := f.Args[0].Bytes(row)
 		for match := re.next(s, 0); match != nil; match = re.next(s, match[1]) {
@@ -164,11 +165,7 @@ func bindExtractAll(args []arg) (*bound, error) {
 	})(args)
 }
 
-func bindExtractGroups(args []arg) (*bound, error) {
-	re, err := compileRegexp(args[1])
-	if err != nil {
-		return nil, err
-	}
+func bindExtractGroups(args []arg, re *regexp.Regexp) (*bound, error) {
 	if re.NumSubexp() == 0 {
 		return nil, fault.New(fault.BadArguments, "the pattern of extractGroups has no group: put the parts to keep in parentheses")
 	}
@@ -181,33 +178,28 @@ func bindExtractGroups(args []arg) (*bound, error) {
 	})(args)
 }
 
-func bindRegexpExtract(args []arg) (*bound, error) {
-	if len(args) == 2 {
-		return bindExtract(args)
+// bindExtract binds extract and regexpExtract, which give one group of the first match. Without a third
+// argument that is the first group, or the whole match if the pattern has no group.
+func bindExtract(args []arg, re *regexp.Regexp) (b *bound, err error) {
+	group := min(re.NumSubexp(), 1)
+	if len(args) > 2 {
+		group, err = constantIn(args[2], "the group of regexpExtract", 0, int64(re.NumSubexp()))
+		if err != nil {
+			return nil, err
+		}
 	}
-	re, err := compileRegexp(args[1])
-	if err != nil {
-		return nil, err
-	}
-	group, err := constantIn(args[2], "the group of regexpExtract", 0, int64(re.NumSubexp()))
-	if err != nil {
-		return nil, err
-	}
-	return extractingGroup(re, group)(args)
-}
-
-func extractingGroup(re *regexp.Regexp, group int) binder {
-	return returns(column.String, transforming(func(dst, s []byte) []byte { return append(dst, groupOf(s, re.FindSubmatchIndex(s), group)...) }))
+	return returns(column.String, transforming(func(dst, s []byte) []byte { return append(dst, groupOf(s, re.FindSubmatchIndex(s), group)...) }))(args)
 }
 
 func bindMultiMatch(args []arg) (*bound, error) {
 	if err := checkStrings(args[1]); err != nil {
 		return nil, err
 	}
-	alternatives := []string{`[^\x00-\x{10FFFF}]`} // Matches nothing, as an empty list must.
+	// The first alternative matches nothing, which is the result for an empty list.
+	alternatives := []string{`[^\x00-\x{10FFFF}]`}
 	for at, end := column.Bounds(args[1].Word()); at < end; at++ {
 		pattern := string(args[1].Const.Elems[0].Bytes(at))
-		if _, err := compileRegexp(stringLiteral(pattern)); err != nil {
+		if _, err := compileRegexp(pattern); err != nil {
 			return nil, err
 		}
 		alternatives = append(alternatives, "(?:"+pattern+")")

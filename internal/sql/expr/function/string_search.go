@@ -10,26 +10,28 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// maxPatternBytes bounds the work of matching one byte, which grows with the pattern.
+// maxPatternBytes bounds the length of a pattern, because the work for each byte of text grows with that
+// length.
 const maxPatternBytes = 64 << 10
 
 var errPatternTooLong = fault.New(fault.LimitExceeded, "a pattern may have at most %d bytes: use IN for long lists", maxPatternBytes)
 
+// searchFunctions lists the functions that look for a substring or a pattern in a string.
 func searchFunctions() []Entry {
 	const two, pattern = "text string", "text const:string"
 	return []Entry{
-		{Name: "like", Takes: two, Bind: asStrings(liking(false, true))},
-		{Name: "notLike", Takes: two, Bind: asStrings(liking(false, false))},
-		{Name: "ilike", Takes: two, Bind: asStrings(liking(true, true))},
-		{Name: "notILike", Takes: two, Bind: asStrings(liking(true, false))},
+		{Name: "like", Takes: two, Bind: asStrings(bindLike(false, true))},
+		{Name: "notLike", Takes: two, Bind: asStrings(bindLike(false, false))},
+		{Name: "ilike", Takes: two, Bind: asStrings(bindLike(true, true))},
+		{Name: "notILike", Takes: two, Bind: asStrings(bindLike(true, false))},
 		{Name: "startsWith", Takes: "string string", Bind: returns(column.UInt8, testStrings(bytes.HasPrefix))},
 		{Name: "endsWith", Takes: "string string", Bind: returns(column.UInt8, testStrings(bytes.HasSuffix))},
 		{Name: "position", Takes: "string string integer?", Bind: returns(column.UInt64, kernel.EachWord(position))},
-		{Name: "positionCaseInsensitive", Aliases: "instr", Takes: "string string integer?", Bind: means(func(a []arg) arg {
+		{Name: "positionCaseInsensitive", Aliases: "instr", Takes: "string string integer?", Bind: rewritesTo(func(a []arg) arg {
 			return call("position", append([]arg{call("lower", a[0]), call("lower", a[1])}, a[2:]...)...)
 		})},
 		{Name: "hasToken", Takes: "string const:string", Bind: bindHasToken},
-		{Name: "hasTokenCaseInsensitive", Takes: "string const:string", Bind: means(func(a []arg) arg {
+		{Name: "hasTokenCaseInsensitive", Takes: "string const:string", Bind: rewritesTo(func(a []arg) arg {
 			return call("hasToken", call("lower", a[0]), call("lower", a[1]))
 		})},
 		{Name: "multiSearchAny", Takes: "string array", Bind: searchingAll(column.UInt8, 1, false)},
@@ -39,12 +41,13 @@ func searchFunctions() []Entry {
 			needle := f.Args[1].Bytes(row)
 			return kernel.Bit(len(needle) > 0) * uint64(bytes.Count(f.Args[0].Bytes(row), needle))
 		}))},
-		{Name: "match", Aliases: "regexp_matches", Takes: pattern, Bind: asStrings(bindMatch)},
-		{Name: "extract", Takes: "string const:string", Bind: bindExtract},
+		{Name: "match", Aliases: "regexp_matches", Takes: pattern, Bind: asStrings(withRegexp(bindMatch))},
+		{Name: "extract", Takes: "string const:string", Bind: withRegexp(bindExtract)},
 	}
 }
 
-// asStrings lets a function that is not a rewrite take enums, by their names.
+// asStrings lets a function take an enum as its first argument, by converting it to its member's name.
+// bind must return a loop, not a rewrite.
 func asStrings(bind binder) binder {
 	return func(args []arg) (*bound, error) {
 		b, err := bind(args)
@@ -72,7 +75,8 @@ func position(f *frame, row int) uint64 {
 	return 0
 }
 
-// IsTokenByte reports whether a byte belongs to a token, rather than separating two.
+// IsTokenByte reports whether c belongs to a token: it is an ASCII letter or digit, or any byte outside
+// ASCII.
 func IsTokenByte(c byte) bool { return c >= utf8.RuneSelf || c-'0' < 10 || c|0x20-'a' < 26 }
 
 func bindHasToken(args []arg) (*bound, error) {
@@ -96,37 +100,31 @@ func bindHasToken(args []arg) (*bound, error) {
 	}))
 }
 
-// compileRegexp lets a dot match a line break, as ClickHouse does.
-func compileRegexp(pattern arg) (*regexp.Regexp, error) {
-	if len(pattern.Text()) > maxPatternBytes {
+// withRegexp returns the binder of a function whose second argument is a constant regular expression.
+func withRegexp(bind func(args []arg, re *regexp.Regexp) (*bound, error)) binder {
+	return parsed(1, compileRegexp, bind)
+}
+
+// compileRegexp compiles a pattern in which a dot also matches a line break, as in ClickHouse.
+func compileRegexp(pattern string) (*regexp.Regexp, error) {
+	if len(pattern) > maxPatternBytes {
 		return nil, errPatternTooLong
 	}
-	re, err := regexp.Compile("(?s)" + pattern.Text())
+	re, err := regexp.Compile("(?s)" + pattern)
 	if err != nil {
 		return nil, fault.New(fault.BadArguments, "cannot read the regular expression, which must be in RE2's syntax: %.200s", err.Error())
 	}
 	return re, nil
 }
 
-func bindMatch(args []arg) (*bound, error) {
-	re, err := compileRegexp(args[1])
-	if err != nil {
-		return nil, err
-	}
+func bindMatch(_ []arg, re *regexp.Regexp) (*bound, error) {
 	return predicate(testStrings(func(s, _ []byte) bool { return re.Match(s) }))
 }
 
-// bindExtract gives the first group of the first match, or all of it if the pattern has no group.
-func bindExtract(args []arg) (*bound, error) {
-	re, err := compileRegexp(args[1])
-	if err != nil {
-		return nil, err
-	}
-	return extractingGroup(re, min(re.NumSubexp(), 1))(args)
-}
-
-// searchingAll binds a function of the first of some needles that is in a string, from 1, or of 0.
-func searchingAll(kind column.Kind, most int, fold bool) binder {
+// searchingAll returns the binder of a function that gives the position, from 1, of the first needle in an
+// array that a string contains. It gives 0 if there is none. The position is capped at maxCount, so a cap
+// of 1 gives a yes or no. fold ignores the case of ASCII letters.
+func searchingAll(kind column.Kind, maxCount int, fold bool) binder {
 	return func(args []arg) (*bound, error) {
 		if fold {
 			args[0] = call("lower", args[0])
@@ -141,7 +139,7 @@ func searchingAll(kind column.Kind, most int, fold bool) binder {
 					needle = *lowered
 				}
 				if bytes.Contains(f.Args[0].Bytes(row), needle) {
-					return uint64(min(at-start+1, most))
+					return uint64(min(at-start+1, maxCount))
 				}
 			}
 			return 0

@@ -7,19 +7,21 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// splitFunctions lists the functions that split a string at separators.
 func splitFunctions() []Entry {
 	const limited = "const:string string const:integer?"
 	return []Entry{
 		{Name: "splitByString", Aliases: "splitByChar", Takes: limited, EmptiesNulls: true, Bind: atMost(2, bindSplit)},
-		{Name: "splitByRegexp", Takes: limited, EmptiesNulls: true, Bind: atMost(2, bindSplitByRegexp)},
+		{Name: "splitByRegexp", Takes: limited, EmptiesNulls: true, Bind: atMost(2, parsed(0, newMatchIterator, bindSplitByRegexp))},
 		{Name: "splitByWhitespace", Takes: "string const:integer?", EmptiesNulls: true, Bind: atMost(1, words(func(c byte) bool { return c != ' ' && c-'\t' > '\r'-'\t' }))},
 		{Name: "splitByNonAlpha", Aliases: "tokens", Takes: "string const:integer?", EmptiesNulls: true, Bind: atMost(1, words(IsTokenByte))},
 		{Name: "alphaTokens", Aliases: "splitByAlpha", Takes: "string const:integer?", EmptiesNulls: true, Bind: atMost(1, words(isLetter))},
-		{Name: "substringIndex", Aliases: "substring_index", Takes: "string string integer", Bind: returns(column.String, narrowing(delimitedBounds))},
+		{Name: "substringIndex", Aliases: "substring_index", Takes: "string string integer", Bind: returns(column.String, substrings(delimitedBounds))},
 	}
 }
 
-// listing binds a function that gives an array of strings, which list adds to items.
+// listing returns the binder of a function that gives an array of strings. list appends one row's strings
+// to items.
 func listing(list func(items *column.Vector, f *frame, row int)) binder {
 	return func([]arg) (*bound, error) {
 		return &bound{Type: column.ArrayOf(column.Of(column.String)), Run: kernel.EachRow(func(f *frame, row int) error {
@@ -36,26 +38,27 @@ func listing(list func(items *column.Vector, f *frame, row int)) binder {
 	}
 }
 
-// atMost lets an optional argument limit how many pieces are kept, if it is positive.
+// atMost extends split with an optional argument at the given position. A positive value there limits how
+// many pieces are kept.
 func atMost(position int, split binder) binder {
 	return func(args []arg) (*bound, error) {
 		b, err := split(args)
 		if err != nil || len(args) <= position || clampedInt(args[position].Const, 0) <= 0 {
 			return b, err
 		}
-		run, most := b.Run, clampedInt(args[position].Const, 0)
+		run, maxCount := b.Run, clampedInt(args[position].Const, 0)
 		b.Run = func(f *frame) {
 			run(f)
 			for row, span := range f.Out.Words {
 				start, end := column.Bounds(span)
-				f.Out.Words[row] = column.Span(start, min(end-start, most))
+				f.Out.Words[row] = column.Span(start, min(end-start, maxCount))
 			}
 		}
 		return b, nil
 	}
 }
 
-// bindSplit gives single bytes if the separator is empty.
+// bindSplit binds splitByString. An empty separator splits the string into single bytes.
 func bindSplit(args []arg) (*bound, error) {
 	separator := []byte(args[0].Text())
 	return listing(func(items *column.Vector, f *frame, row int) {
@@ -72,13 +75,9 @@ func bindSplit(args []arg) (*bound, error) {
 	})(args)
 }
 
-func bindSplitByRegexp(args []arg) (*bound, error) {
+func bindSplitByRegexp(args []arg, re matchIterator) (*bound, error) {
 	if args[0].Text() == "" {
 		return bindSplit(args)
-	}
-	re, err := compileSuccessive(args[0])
-	if err != nil {
-		return nil, err
 	}
 	return listing(func(items *column.Vector, f *frame, row int) {
 		s, from := f.Args[1].Bytes(row), 0
@@ -90,7 +89,7 @@ func bindSplitByRegexp(args []arg) (*bound, error) {
 	})(args)
 }
 
-// words binds the array of the longest runs of bytes that belong to a word.
+// words returns the binder of a function that gives each maximal run of bytes for which belongs is true.
 func words(belongs func(byte) bool) binder {
 	return listing(func(items *column.Vector, f *frame, row int) {
 		s := f.Args[0].Bytes(row)
@@ -105,7 +104,8 @@ func words(belongs func(byte) bool) binder {
 	})
 }
 
-// delimitedBounds keeps what stands before a count of delimiters or, if that is negative, after them from the end.
+// delimitedBounds implements substringIndex. For a positive count it keeps the text before that occurrence
+// of the delimiter. For a negative count it counts from the end, and keeps the text after the delimiter.
 func delimitedBounds(s []byte, f *frame, row int) (start, end int) {
 	delimiter, count := f.Args[1].Bytes(row), clampedInt(f.Args[2], row)
 	if len(delimiter) == 0 {

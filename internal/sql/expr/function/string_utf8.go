@@ -11,11 +11,11 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// utf8Functions count code points where their namesakes count bytes.
+// utf8Functions lists the string functions that work on code points instead of bytes.
 func utf8Functions() []Entry {
 	return []Entry{
-		{Name: "leftUTF8", Takes: "string integer", Bind: means(func(a []arg) arg { return call("substringUTF8", a[0], wordLiteral(column.UInt8, 1), a[1]) })},
-		{Name: "rightUTF8", Takes: "string integer", Bind: returns(column.String, narrowing(func(s []byte, f *frame, row int) (int, int) {
+		{Name: "leftUTF8", Takes: "string integer", Bind: rewritesTo(func(a []arg) arg { return call("substringUTF8", a[0], wordLiteral(column.UInt8, 1), a[1]) })},
+		{Name: "rightUTF8", Takes: "string integer", Bind: returns(column.String, substrings(func(s []byte, f *frame, row int) (int, int) {
 			length := clampedInt(f.Args[1], row)
 			if length < 0 {
 				return runeOffset(s, -length), len(s)
@@ -35,7 +35,7 @@ func utf8Functions() []Entry {
 			before, _, found := bytes.Cut(f.Args[0].Bytes(row), f.Args[1].Bytes(row))
 			return kernel.Bit(found) * uint64(utf8.RuneCount(before)+1)
 		}))},
-		{Name: "positionCaseInsensitiveUTF8", Takes: "string string", Bind: means(func(a []arg) arg {
+		{Name: "positionCaseInsensitiveUTF8", Takes: "string string", Bind: rewritesTo(func(a []arg) arg {
 			return call("positionUTF8", call("lowerUTF8", a[0]), call("lowerUTF8", a[1]))
 		})},
 		{Name: "isValidUTF8", Takes: "string", Bind: returns(column.UInt8, kernel.EachWord(func(f *frame, row int) uint64 {

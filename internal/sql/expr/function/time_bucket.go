@@ -10,6 +10,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
+// timeBucketFunctions lists the functions that round a time to the start or the end of a period.
 func timeBucketFunctions() []Entry {
 	const date, instant = "time const:string?", "instant const:string?"
 	return []Entry{
@@ -29,8 +30,8 @@ func timeBucketFunctions() []Entry {
 		{Name: "toLastDayOfMonth", Aliases: "last_day", Takes: date, Bind: dateBucket(column.Date, func(day int64) int64 { return firstDayOf(monthsOf(day)+1) - 1 })},
 		{Name: "toStartOfISOYear", Takes: date, Bind: dateBucket(column.Date, func(day int64) int64 { return mondayOf(firstDayOf(12*isoYear(day)) + 3) })},
 		{Name: "toStartOfInterval", Takes: "time const:interval const:string?", Bind: bindStartOfInterval},
-		{Name: "dateTrunc", Aliases: "date_trunc", Takes: "const:string time const:string?", Bind: bindDateTrunc},
-		{Name: "_wideStartOf", Takes: "time const:string const:string?", Bind: bindWideStart},
+		{Name: "dateTrunc", Aliases: "date_trunc", Takes: "const:string time const:string?", Bind: parsed(0, findUnit, bindDateTrunc)},
+		{Name: "_wideStartOf", Takes: "time const:string const:string?", Bind: parsed(1, findUnit, bindWideStart)},
 	}
 }
 
@@ -43,14 +44,15 @@ func bindStartOfInterval(args []arg) (*bound, error) {
 	if err != nil {
 		return nil, err
 	}
-	return bucket{unit: u, count: int64(count)}.bind(withoutMode(args))
+	return bucket{unit: u, count: int64(count)}.bind(withoutSecondArg(args))
 }
 
-// bucket is a run of some units. Buckets are aligned as ClickHouse's are.
+// bucket is a period of count units, such as 5 minutes. Buckets are aligned as ClickHouse's are.
 type bucket struct {
 	unit
 	count int64
-	wide  bool // Its start is a Date32 or a DateTime64, rather than a Date or a DateTime.
+	// wide makes the start a Date32 or a DateTime64, rather than a Date or a DateTime.
+	wide bool
 }
 
 // bind binds the start of the bucket that holds a time.
@@ -65,20 +67,21 @@ func (b bucket) bind(args []arg) (*bound, error) {
 		return fractionBucket(args, b.scale, b.count)
 	}
 	line, t, err := timelineOf(args)
-	switch t.Kind = instant; {
+	t.Kind = instant
+	switch {
 	case b.days > 0:
 		midnight := func(c *calendar.Clock, day int64) int64 { return c.Midnight(floorTo(day, b.count)) }
 		return withinRange(line, &bound{Type: t, Run: line.byDay(saturating(t, midnight)).run, Monotonic: kernel.Always}), err
-	case !hasClock(line.t):
+	case !hasTimeOfDay(line.t):
 		return nil, fault.New(fault.IllegalType, "a %s has no time of day to round: convert it with toDateTime", line.t)
 	default:
 		return withinRange(line, clockBucket(line, t, b.seconds*b.count, b.seconds == 3600)), err
 	}
 }
 
-// withinRange fails the times that lie outside the range of their bucket's type, which would
-// all land in its first or last bucket. Only a bucket that straddles an end is cut short.
-// The rows that remain keep their order, so b stays as monotonic as it was.
+// withinRange changes b to fail the times that lie outside the range of its result type. They would
+// otherwise all land in that type's first or last bucket. Only a bucket that straddles an end of the range
+// is cut short. The remaining rows keep their order, so b.Monotonic stays true.
 func withinRange(line timeline, b *bound) *bound {
 	from, to := line.t, b.Type
 	b.Total = from.Kind == column.DateTime || from.Kind == to.Kind || to.Kind == column.Date32 || to.Kind == column.DateTime64
@@ -86,18 +89,19 @@ func withinRange(line timeline, b *bound) *bound {
 		return b
 	}
 	_, last := timeRange(to)
-	if !hasClock(to) {
+	if !hasTimeOfDay(to) {
 		last = (last+1)*calendar.SecondsPerDay - 1
 	}
 	greatest := uint64(last / calendar.SecondsPerDay)
-	if hasClock(from) {
+	if hasTimeOfDay(from) {
 		greatest = uint64((last+1)*line.perSecond - 1)
 	}
 	run := b.Run
 	b.Run = func(f *frame) {
 		run(f)
 		for row, word := range f.Args[0].Words[:f.Rows] {
-			if word > greatest { // So is every negative one.
+			// A time before 1970 is negative, so as an unsigned word it is above greatest too.
+			if word > greatest {
 				f.Fail(row, fault.New(fault.OutOfRange, "%s is outside the years 1970 to %d of its bucket's type %s: correct the time, or round it with dateTrunc",
 					text.Append(nil, f.Args[0], row), yearOf(last/calendar.SecondsPerDay), to.Kind))
 			}
@@ -106,7 +110,8 @@ func withinRange(line timeline, b *bound) *bound {
 	return b
 }
 
-// firstDay returns the start of a bucket of weeks, months, quarters or years.
+// firstDay returns the first day of the bucket of weeks, months, quarters or years that holds day. Weeks
+// count from the first Monday of 1970, years from the year 0, and months and quarters from 1900.
 func (b bucket) firstDay(day int64) int64 {
 	const firstMonday, monthsTo1900 = 4, 1900 * 12
 	switch b.months {
@@ -119,6 +124,8 @@ func (b bucket) firstDay(day int64) int64 {
 	}
 }
 
+// dateBucket returns the binder of a function that maps each date through start, and gives a date of the
+// given kind.
 func dateBucket(kind column.Kind, start func(day int64) int64) binder {
 	return func(args []arg) (*bound, error) {
 		line, _, err := timelineOf(args)
@@ -130,14 +137,17 @@ func dateBucket(kind column.Kind, start func(day int64) int64) binder {
 
 func bindStartOfWeek(args []arg) (*bound, error) {
 	if len(args) > 1 && args[1].Word()&1 == 1 {
-		return dateBucket(column.Date, mondayOf)(withoutMode(args))
+		return dateBucket(column.Date, mondayOf)(withoutSecondArg(args))
 	}
-	return dateBucket(column.Date, func(day int64) int64 { return mondayOf(day+1) - 1 })(withoutMode(args))
+	return dateBucket(column.Date, func(day int64) int64 { return mondayOf(day+1) - 1 })(withoutSecondArg(args))
 }
 
-// clockBucket binds buckets of some seconds, aligned as ClickHouse's are. Several hours follow the
-// wall clock, and start anew each local day. Other buckets count from 1970, except in a zone whose
-// offsets would then split its hours or minutes: there they count the seconds since local midnight.
+// clockBucket binds buckets of step seconds, aligned as ClickHouse's are. hours says that the unit was
+// hours.
+//
+// Buckets of several hours follow the wall clock, and start again each local day. Other buckets count from
+// 1970. The exception is a zone whose UTC offsets are not all whole hours, or whole minutes for buckets of
+// minutes: there, buckets count the seconds since local midnight.
 func clockBucket(line timeline, t *column.Type, step int64, hours bool) *bound {
 	b := &bound{Type: t, Monotonic: kernel.Always}
 	start := func(_ *calendar.Clock, unix int64) int64 { return floorTo(unix, step) }
@@ -152,7 +162,7 @@ func clockBucket(line timeline, t *column.Type, step int64, hours bool) *bound {
 			wall := c.Wall(unix)
 			return c.Reaches(wall - secondOfDay(wall)%step)
 		}
-		b.Monotonic, b.Corrected = line.steady, !line.isUTC()
+		b.Monotonic, b.Corrected = line.wallClockOrder, !line.isUTC()
 	case !clock.KeepsMultiplesOf(grain):
 		start = func(c *calendar.Clock, unix int64) int64 {
 			midnight := c.Midnight(c.Day(unix))
@@ -167,7 +177,8 @@ func clockBucket(line timeline, t *column.Type, step int64, hours bool) *bound {
 	return b
 }
 
-// evenBuckets is the loop under nearly every roll-up: two multiplications a row.
+// evenBuckets returns the loop for buckets that count from 1970. Nearly every roll-up uses it, so it
+// replaces the division with a multiplication.
 func evenBuckets(line timeline, step uint64) kernel.Kernel {
 	d := newDivisor(step)
 	if line.t.Kind == column.DateTime {
@@ -181,7 +192,8 @@ func evenBuckets(line timeline, step uint64) kernel.Kernel {
 	return func(f *frame) {
 		out, in := kernel.Unary[uint64, int64](f)
 		var start uint64
-		var first, ticks int64 // Of the last bucket, which spares its neighbours the division by a variable.
+		// first and ticks describe the previous row's bucket. A row in the same bucket needs no division.
+		var first, ticks int64
 		for i, word := range in {
 			if uint64(word-first) >= uint64(ticks) {
 				start = min(d.divide(uint64(max(word, 0)/line.perSecond))*step, math.MaxUint32)
@@ -192,6 +204,8 @@ func evenBuckets(line timeline, step uint64) kernel.Kernel {
 	}
 }
 
+// fractionBucket binds buckets that are shorter than a second. Each is count ticks of a DateTime64 with
+// the given scale.
 func fractionBucket(args []arg, scale int, count int64) (*bound, error) {
 	t, err := zoned(column.DateTime64, scale, args, 1)
 	if err != nil {
@@ -207,24 +221,17 @@ func bindStartOfSecond(args []arg) (*bound, error) {
 	return &bound{Type: t, Run: kernel.Map(func(ticks int64) int64 { return floorTo(ticks, perSecond) })}, err
 }
 
-// bindDateTrunc is toStartOfInterval, except that the wide types give wide results.
-func bindDateTrunc(args []arg) (*bound, error) {
-	u, err := findUnit(args[0].Text())
-	if err != nil {
-		return nil, err
-	}
+// bindDateTrunc binds dateTrunc. It works like toStartOfInterval, except that a Date32 or a DateTime64
+// gives a result of one of those types.
+func bindDateTrunc(args []arg, u unit) (*bound, error) {
 	if kind := args[1].Type.Kind; kind == column.Date || kind == column.DateTime || u.scale > 0 {
 		one := kernel.Literal(&column.Vector{Type: intervalType(u), Words: []uint64{1}})
 		return rewrite(call("toStartOfInterval", append([]arg{args[1], one}, args[2:]...)...))
 	}
-	// The loops take the time first.
+	// The rewrite puts the time first, which is where the loops expect it.
 	return rewrite(call("_wideStartOf", append([]arg{args[1], stringLiteral(u.name)}, args[2:]...)...))
 }
 
-func bindWideStart(args []arg) (*bound, error) {
-	u, err := findUnit(args[1].Text())
-	if err != nil {
-		return nil, err
-	}
-	return bucket{unit: u, count: 1, wide: true}.bind(withoutMode(args))
+func bindWideStart(args []arg, u unit) (*bound, error) {
+	return bucket{unit: u, count: 1, wide: true}.bind(withoutSecondArg(args))
 }

@@ -10,11 +10,12 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// timeFormatFunctions lists the functions that write a time as text.
 func timeFormatFunctions() []Entry {
 	return []Entry{
-		{Name: "formatDateTime", Aliases: "date_format", Takes: "time const:string const:string?", Bind: bindFormatTime},
+		{Name: "formatDateTime", Aliases: "date_format", Takes: "time const:string const:string?", Bind: parsed(1, parseTimeFormat, bindFormatTime)},
 		{Name: "dateName", Takes: "const:string time const:string?", Bind: bindDateName},
-		{Name: "monthName", Takes: "time", Bind: means(func(a []arg) arg { return call("dateName", stringLiteral("month"), a[0]) })},
+		{Name: "monthName", Takes: "time", Bind: rewritesTo(func(a []arg) arg { return call("dateName", stringLiteral("month"), a[0]) })},
 	}
 }
 
@@ -33,7 +34,8 @@ func bindDateName(args []arg) (*bound, error) {
 	return rewrite(call("toString", call(number, args[1:]...)))
 }
 
-// timeNumbers has the letters that package time has no layout for.
+// timeNumbers defines the letters of formatDateTime for which package time has no layout. Each gives a
+// number with a fixed count of digits.
 var timeNumbers = map[byte]struct {
 	digits int
 	of     func(time.Time) int
@@ -64,10 +66,12 @@ var timeLayouts = map[byte]string{
 	'F': "2006-01-02", 'D': "01/02/06", 'T': "15:04:05", 'R': "15:04", 'r': "03:04 PM",
 }
 
-// formatPiece is text to copy, then a layout to fill in. Kept apart, the user's text is never read as a layout.
+// formatPiece is one part of a format: literal text, followed by a layout to fill in. The two are kept
+// apart so that package time never reads the user's text as a layout.
 type formatPiece struct {
 	text, layout string
-	number       byte // The letter of one of timeNumbers, instead of a layout.
+	// number, if not 0, is a key of timeNumbers that takes the place of the layout.
+	number byte
 }
 
 func parseTimeFormat(format string) ([]formatPiece, error) {
@@ -90,12 +94,8 @@ func parseTimeFormat(format string) ([]formatPiece, error) {
 	}
 }
 
-func bindFormatTime(args []arg) (*bound, error) {
-	pieces, err := parseTimeFormat(args[1].Text())
-	if err != nil {
-		return nil, err
-	}
-	line, _, err := timelineOf(withoutMode(args))
+func bindFormatTime(args []arg, pieces []formatPiece) (*bound, error) {
+	line, _, err := timelineOf(withoutSecondArg(args))
 	return &bound{Type: column.Of(column.String), Run: kernel.EachString(func(dst []byte, f *frame, row int) ([]byte, error) {
 		at := line.moment(line.clock(f), f.Args[0].Ints()[row])
 		t := time.Unix(at.seconds, at.nanos).In(line.zone)

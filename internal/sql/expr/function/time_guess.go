@@ -7,8 +7,9 @@ import (
 	"github.com/mergesink/mergesink/internal/base/calendar"
 )
 
-// bestEffort binds the reading of the usual ways to write a time. Unlike ClickHouse it
-// wants a year, and takes none from the clock.
+// bestEffort returns the constructor of the parser for parseDateTimeBestEffort and its variants, which
+// accept the usual ways to write a time. Unlike in ClickHouse, the text must have a year: none is taken
+// from the clock. monthFirst reads 01/02/2026 as January 2.
 func bestEffort(kind column.Kind, monthFirst bool) func(args []arg) (timeParser, error) {
 	return func(args []arg) (p timeParser, err error) {
 		scale, zonePosition := 0, 1
@@ -27,6 +28,8 @@ func bestEffort(kind column.Kind, monthFirst bool) func(args []arg) (timeParser,
 	}
 }
 
+// anyForm reads numbers, names and separators until the text ends, and reports whether all of them made
+// sense.
 func (r *timeReader) anyForm(monthFirst bool) bool {
 	for len(r.rest) > 0 {
 		var ok bool
@@ -50,6 +53,7 @@ func (r *timeReader) anyForm(monthFirst bool) bool {
 	return true
 }
 
+// word reads a month, a weekday, AM or PM, a name of UTC, or the T between a date and a time.
 func (r *timeReader) word() bool {
 	switch {
 	case r.month == 0 && r.named(&r.month, monthNames), r.name(weekdayNames) > 0, r.timed && r.named(&r.half, halfNames):
@@ -61,7 +65,8 @@ func (r *timeReader) word() bool {
 	return len(r.rest) == 0 || !isLetter(r.rest[0])
 }
 
-// number reads a run of digits with what belongs to it. Its length tells what it is.
+// number reads a run of digits, with the rest of the date or time that it starts. The count of digits and
+// the fields that are still unset decide what it means.
 func (r *timeReader) number(monthFirst bool) bool {
 	const longest = 18
 	n, count := r.digits(longest)
@@ -92,8 +97,8 @@ func (r *timeReader) monthField() bool {
 	return r.named(&r.month, monthNames) || r.field(&r.month, 1, 2) && r.month > 0
 }
 
-// restOfDate reads the month and the year after a day. The two first numbers change places
-// if the month comes first, or if only that makes a date.
+// restOfDate reads the month and the year after a day. It swaps the day and the month if monthFirst is set
+// and the first number can be a month, or if the second number cannot be one.
 func (r *timeReader) restOfDate(monthFirst bool) bool {
 	numeric := len(r.rest) > 0 && isDigit(r.rest[0])
 	if !r.monthField() || !r.skip("-/.") {
@@ -110,7 +115,8 @@ func (r *timeReader) restOfDate(monthFirst bool) bool {
 	return count == 2 || count == 4
 }
 
-// compact reads YYYYMM, YYYYMMDD, YYYYMMDDhhmmss, or Unix seconds or milliseconds.
+// compact interprets n, which had count digits, as YYYYMM, YYYYMMDD, YYYYMMDDhhmmss, Unix seconds or Unix
+// milliseconds.
 func (r *timeReader) compact(n, count int) bool {
 	switch count {
 	case 6:

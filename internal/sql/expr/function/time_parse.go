@@ -11,6 +11,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// timeParseFunctions lists the functions that read a time from text, each with its OrNull and OrZero
+// variants.
 func timeParseFunctions() (entries []Entry) {
 	const zone, precise = "string const:string?", "string const:integer? const:string?"
 	for _, e := range []struct {
@@ -24,13 +26,8 @@ func timeParseFunctions() (entries []Entry) {
 		{"parseDateTime", "", "string const:string? const:string?", byFormat},
 	} {
 		for _, suffix := range []string{"", "OrNull", "OrZero"} {
-			entry := Entry{Name: e.name + suffix, Takes: e.takes, Bind: func(args []arg) (*bound, error) {
-				p, err := e.bind(args)
-				if err != nil {
-					return nil, err
-				}
-				return p.bound(suffix), nil
-			}}
+			entry := Entry{Name: e.name + suffix, Takes: e.takes}
+			entry.Bind = prepared(e.bind, func(_ []arg, p timeParser) (*bound, error) { return p.bound(suffix), nil })
 			if e.aliases != "" {
 				entry.Aliases = e.aliases + suffix
 			}
@@ -46,9 +43,12 @@ type timeParser struct {
 	read func(r *timeReader) bool
 }
 
+// bound returns the binding that runs p on each string. suffix is "OrNull", "OrZero", or "" for the
+// variant that fails an invalid string.
 func (p timeParser) bound(suffix string) *bound {
 	line := newTimeline(p.to)
 	least, greatest := timeRange(p.to)
+	// state is the frame's scratch space.
 	type state struct {
 		clock  calendar.Clock
 		reader timeReader
@@ -71,14 +71,17 @@ func (p timeParser) bound(suffix string) *bound {
 		return fault.New(fault.CannotParseText, "cannot read %.60q as a %s: check its form and its year, or use the function's OrNull variant", f.Args[0].Bytes(row), p.to.Kind)
 	})}
 	if suffix != "" {
-		return forgiving(b)
+		return defaultOnFailure(b)
 	}
 	return b
 }
 
+// byFormat returns the parser for parseDateTime, whose second argument is a format in MySQL's style.
 func byFormat(args []arg) (timeParser, error) {
 	format := strings.NewReplacer("%%", "%%", "%F", "%Y-%m-%d", "%T", "%H:%i:%s", "%R", "%H:%i", "%D", "%m/%d/%y").Replace(optionalText(args, 1, "%Y-%m-%d %H:%i:%s"))
-	year := 1970 // Unless the format has a month or a day, which ClickHouse then puts in 2000.
+	// year is used if the format has none. ClickHouse takes 1970, or 2000 if the format has a month or a
+	// day.
+	year := 1970
 	for rest := format; ; rest = rest[1:] {
 		var found bool
 		_, rest, found = strings.Cut(rest, "%")
@@ -110,7 +113,7 @@ func byFormat(args []arg) (timeParser, error) {
 	}}, err
 }
 
-// letter reads what a letter of a format stands for.
+// letter reads the field that %c stands for in a format, and reports whether it was there.
 func (r *timeReader) letter(c byte) bool {
 	switch c {
 	case 'Y':

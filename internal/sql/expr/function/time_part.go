@@ -6,6 +6,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// timePartFunctions lists the functions that give one part of a time as a number. In this file, a day is a
+// count of days since 1970-01-01.
 func timePartFunctions() []Entry {
 	const date, instant = "time const:string?", "instant const:string?"
 	return []Entry{
@@ -27,6 +29,7 @@ func timePartFunctions() []Entry {
 	}
 }
 
+// civil turns a function of the year, the month and the day of the month into a function of a day.
 func civil(fn func(year, month, day int) int) func(int64) int64 {
 	return func(day int64) int64 { return int64(fn(calendar.Civil(day))) }
 }
@@ -52,18 +55,20 @@ func mondayOf(day int64) int64   { return day - int64(calendar.Weekday(day)) }
 func thursdayOf(day int64) int64 { return mondayOf(day) + 3 }
 func isoYear(day int64) int64    { return yearOf(thursdayOf(day)) }
 
-// datePart binds a function of the date. It increases within each period, or always if period is nil.
+// datePart returns the binder of a function that computes part from a time's date. The result increases as
+// long as period gives the same value, or always if period is nil.
 func datePart(kind column.Kind, period, part func(day int64) int64) binder {
 	return func(args []arg) (*bound, error) {
 		line, _, err := timelineOf(args)
 		t := column.Of(kind)
-		// Years far outside the range of every time type could wrap, and so are left out.
+		// Days far outside the range of every time type could overflow, so they are clamped.
 		inRange := func(_ *calendar.Clock, day int64) int64 { return min(max(day, calendar.MinDay), calendar.MaxDay) }
 		days := line.byDay(inRange)
 		b := &bound{Type: t, Total: true, Monotonic: func(low, high uint64) kernel.Direction {
 			return increasingIf(period == nil || period(days.of(low)) == period(days.of(high)))
 		}}
-		// The first days of the year 0 are in a week of the year before, which no unsigned type holds.
+		// The first days of the year 0 belong to a week of the year -1. No unsigned type holds that year,
+		// so negative results become 0.
 		b.Run = line.byDay(func(c *calendar.Clock, day int64) int64 { return max(part(inRange(c, day)), 0) }).run
 		return b, err
 	}
@@ -77,13 +82,15 @@ func bindDayOfWeek(args []arg) (*bound, error) {
 	// The week starts on Sunday in modes 2 and 3, and counts from 0 in modes 1 and 2.
 	shift, first := int64(mode>>1), int64(kernel.Bit(mode == 0 || mode == 3))
 	week := func(day int64) int64 { return mondayOf(day + shift) }
-	return datePart(column.UInt8, week, func(day int64) int64 { return day + shift - week(day) + first })(withoutMode(args))
+	return datePart(column.UInt8, week, func(day int64) int64 { return day + shift - week(day) + first })(withoutSecondArg(args))
 }
 
-// withoutMode drops a second argument that stands before the zone.
-func withoutMode(args []arg) []arg { return append(args[:1:1], args[min(2, len(args)):]...) }
+// withoutSecondArg returns args without args[1], such as a week mode or an interval. The optional time
+// zone then comes second, where [timelineOf] expects it.
+func withoutSecondArg(args []arg) []arg { return append(args[:1:1], args[min(2, len(args)):]...) }
 
-// clockPart binds the count of units of some seconds, which starts again after a cycle of them.
+// clockPart returns the binder of toHour, toMinute or toSecond. The unit lasts the given seconds, and its
+// count starts again after cycle units.
 func clockPart(seconds, cycle int64) binder {
 	return func(args []arg) (*bound, error) {
 		line, _, err := timelineOf(args)
@@ -92,7 +99,7 @@ func clockPart(seconds, cycle int64) binder {
 			return int64(uint32(secondOfDay(c.Wall(unix))) / uint32(seconds) % uint32(cycle))
 		})
 		return &bound{Type: column.Of(column.UInt8), Run: part.run, Total: true, Monotonic: func(low, high uint64) kernel.Direction {
-			return line.steady(low, high) * increasingIf(period.of(low) == period.of(high))
+			return line.wallClockOrder(low, high) * increasingIf(period.of(low) == period.of(high))
 		}}, err
 	}
 }

@@ -13,15 +13,22 @@ import (
 
 // timeReader collects the fields of a time from its text.
 type timeReader struct {
+	// rest is the text that has not been read yet.
 	rest                        []byte
 	year, month, day            int
 	hour, minute, second, nanos int
-	half                        int  // 1 for AM, 2 for PM, else 0.
-	offset                      int  // Seconds ahead of UTC, if zoned.
-	unixFraction                bool // It is Unix seconds with a fraction, which only a DateTime64 takes.
-	zoned, timed                bool
+	// half is 1 for AM, 2 for PM, and 0 if the text has neither.
+	half int
+	// offset is the seconds ahead of UTC. It is valid if zoned is set.
+	offset int
+	// unixFraction marks Unix seconds with a fraction, which only a DateTime64 accepts.
+	unixFraction bool
+	// zoned and timed record that a time zone and a time of day have been read.
+	zoned, timed bool
 }
 
+// unix returns the Unix second of the fields, and whether they form a valid time. clock supplies the time
+// zone if the text had none.
 func (r *timeReader) unix(clock *calendar.Clock) (unix int64, ok bool) {
 	hour := r.hour
 	if r.half == 2 && hour < 12 || r.half == 1 && hour == 12 {
@@ -37,28 +44,30 @@ func (r *timeReader) unix(clock *calendar.Clock) (unix int64, ok bool) {
 	return clock.Unix(wall), true
 }
 
-// skip passes one of some bytes, if it comes next.
+// skip consumes the next byte if it is in set, and reports whether it was.
 func (r *timeReader) skip(set string) bool {
 	found := len(r.rest) > 0 && strings.IndexByte(set, r.rest[0]) >= 0
 	r.rest = r.rest[kernel.Bit(found):]
 	return found
 }
 
-// digits reads up to most digits, and says how many there were.
-func (r *timeReader) digits(most int) (n, count int) {
-	for ; count < min(most, len(r.rest)) && isDigit(r.rest[count]); count++ {
+// digits reads up to maxCount digits, and returns their value and their count.
+func (r *timeReader) digits(maxCount int) (n, count int) {
+	for ; count < min(maxCount, len(r.rest)) && isDigit(r.rest[count]); count++ {
 		n = n*10 + int(r.rest[count]-'0')
 	}
 	r.rest = r.rest[count:]
 	return n, count
 }
 
-func (r *timeReader) field(dst *int, least, most int) bool {
-	n, count := r.digits(most)
+// field reads up to maxCount digits into *dst, and reports whether there were at least minCount.
+func (r *timeReader) field(dst *int, minCount, maxCount int) bool {
+	n, count := r.digits(maxCount)
 	*dst = n
-	return count >= least
+	return count >= minCount
 }
 
+// fraction reads the digits after a decimal point into r.nanos, and skips any beyond the ninth.
 func (r *timeReader) fraction() bool {
 	n, count := r.digits(maxTimeScale)
 	r.nanos, r.rest = n*int(math.Pow10(maxTimeScale-count)), bytes.TrimLeft(r.rest, "0123456789")
@@ -84,7 +93,8 @@ func (r *timeReader) zoneOffset() bool {
 	return count > 0 && hours < 24 && minutes < 60
 }
 
-// name reads one of some names, whole or as its first three letters, and returns its number from 1, or 0.
+// name reads one of names, in full or as its first three letters, in any letter case. It returns the
+// name's position from 1, or 0 if none is there.
 func (r *timeReader) name(names []string) int {
 	for i, name := range names {
 		for _, spelling := range [...]string{name, name[:min(3, len(name))]} {
@@ -104,6 +114,7 @@ var (
 	utcNames     = []string{"UTC", "GMT", "Z"}
 )
 
+// named is like name, but stores the position in *dst and reports whether there was one.
 func (r *timeReader) named(dst *int, names []string) bool {
 	n := r.name(names)
 	*dst = cmp.Or(n, *dst)

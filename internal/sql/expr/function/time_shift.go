@@ -9,15 +9,16 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// timeShiftFunctions lists the functions that add an interval to a time, and dateDiff.
 func timeShiftFunctions() []Entry {
 	entries := []Entry{
-		{Name: "dateDiff", Aliases: "date_diff timestampDiff timestamp_diff", Takes: "const:string time time const:string?", Bind: bindDateDiff},
-		{Name: "addDate", Takes: "time interval", Bind: means(func(a []arg) arg { return call("plus", a...) })},
-		{Name: "subDate", Takes: "time interval", Bind: means(func(a []arg) arg { return call("minus", a...) })},
+		{Name: "dateDiff", Aliases: "date_diff timestampDiff timestamp_diff", Takes: "const:string time time const:string?", Bind: parsed(0, findUnit, bindDateDiff)},
+		{Name: "addDate", Takes: "time interval", Bind: rewritesTo(func(a []arg) arg { return call("plus", a...) })},
+		{Name: "subDate", Takes: "time interval", Bind: rewritesTo(func(a []arg) arg { return call("minus", a...) })},
 	}
 	for _, u := range units {
 		entries = append(entries,
-			Entry{Name: "toInterval" + u.name, Takes: "any", Bind: means(func(a []arg) arg { return a[0].As(intervalType(u)) })},
+			Entry{Name: "toInterval" + u.name, Takes: "any", Bind: rewritesTo(func(a []arg) arg { return a[0].As(intervalType(u)) })},
 			Entry{Name: "add" + u.name + "s", Takes: "time number", Bind: u.shift(1)},
 			Entry{Name: "subtract" + u.name + "s", Takes: "time number", Bind: u.shift(-1)})
 	}
@@ -26,7 +27,7 @@ func timeShiftFunctions() []Entry {
 
 func intervalType(u unit) *column.Type { return &column.Type{Kind: column.Interval, Unit: u.name} }
 
-// withTimes extends plus (with the sign 1) or minus (-1) to times and intervals.
+// withTimes extends the binder of plus (sign 1) or minus (sign -1) for numbers to times and intervals.
 func withTimes(sign int64, numbers binder) binder {
 	name, verb := "plus", "add"
 	if sign < 0 {
@@ -40,9 +41,9 @@ func withTimes(sign int64, numbers binder) binder {
 			return rewrite(call(verb+b.Unit+"s", args[0], args[1].As(column.Of(column.Int64))))
 		case a.IsTime() && (b.IsInteger() || isFloat(b)):
 			return tickShift(args, a, sign*ticksPerSecond(a)), nil
-		case sign < 0 && hasClock(a) && hasClock(b) && (a.Kind == column.DateTime64 || b.Kind == column.DateTime64):
+		case sign < 0 && hasTimeOfDay(a) && hasTimeOfDay(b) && (a.Kind == column.DateTime64 || b.Kind == column.DateTime64):
 			return rewrite(call(name, allAs(decimalType(column.MaxWordDigits, max(a.Scale, b.Scale)), args)...))
-		case sign < 0 && a.IsTime() && b.IsTime() && hasClock(a) == hasClock(b):
+		case sign < 0 && a.IsTime() && b.IsTime() && hasTimeOfDay(a) == hasTimeOfDay(b):
 			return &bound{Type: column.Of(column.Int32), Run: wrapping(subtract[uint64])}, nil
 		default:
 			return numbers(args)
@@ -50,7 +51,8 @@ func withTimes(sign int64, numbers binder) binder {
 	}
 }
 
-// tickShift binds the addition of a count times some ticks to a time, which is first converted to t.
+// tickShift binds args[0] + args[1]*ticks, where args[0] is a time that is first converted to t. A tick is
+// the unit in which t is stored: a day, a second or a fraction of a second.
 func tickShift(args []arg, t *column.Type, ticks int64) *bound {
 	b := &bound{Type: t, Args: []arg{args[0].As(t), args[1].As(column.Of(column.Int64))}}
 	b.Run = wrapping(func(f *frame) {
@@ -68,6 +70,8 @@ func tickShift(args []arg, t *column.Type, ticks int64) *bound {
 	return b
 }
 
+// shift returns the binder of a function such as addDays (sign 1) or subtractDays (sign -1). Only months,
+// and days in a zone other than UTC, need the calendar. Every other shift is a fixed number of ticks.
 func (u unit) shift(sign int64) binder {
 	return func(args []arg) (*bound, error) {
 		t := args[0].Type
@@ -79,7 +83,7 @@ func (u unit) shift(sign int64) binder {
 			t = column.Of(column.DateTime)
 		case u.seconds > 0 && t.Kind == column.Date32:
 			t = &column.Type{Kind: column.DateTime64, Scale: 3}
-		case u.days > 0 && !hasClock(t):
+		case u.days > 0 && !hasTimeOfDay(t):
 			return tickShift(args, t, sign*u.days), nil
 		case u.days > 0 && newTimeline(t).isUTC():
 			return tickShift(args, t, sign*u.days*calendar.SecondsPerDay*ticksPerSecond(t)), nil
@@ -90,7 +94,8 @@ func (u unit) shift(sign int64) binder {
 	}
 }
 
-// calendarShift moves the date by days or months, and keeps the time that the wall clock shows.
+// calendarShift returns the loop that moves a date by days or months. It keeps the time of day that the
+// wall clock shows, even across a change to or from summer time.
 func (u unit) calendarShift(line timeline, sign int64) kernel.Kernel {
 	firstDay, lastDay := int64(calendar.FirstDay), int64(calendar.LastDay)
 	if isSigned(line.t) {
@@ -107,7 +112,7 @@ func (u unit) calendarShift(line timeline, sign int64) kernel.Kernel {
 		out, times, counts := kernel.Binary[int64, int64](f)
 		clock := line.clock(f)
 		for i, word := range times {
-			if hasClock(line.t) {
+			if hasTimeOfDay(line.t) {
 				unix := line.unix(clock, word)
 				wall := move(clock.Day(unix), counts[i])*calendar.SecondsPerDay + secondOfDay(clock.Wall(unix))
 				out[i] = word + (clock.Unix(wall)-unix)*line.perSecond
@@ -121,12 +126,8 @@ func (u unit) calendarShift(line timeline, sign int64) kernel.Kernel {
 	})
 }
 
-// bindDateDiff counts the boundaries of a unit between two times.
-func bindDateDiff(args []arg) (*bound, error) {
-	u, err := findUnit(args[0].Text())
-	if err != nil {
-		return nil, err
-	}
+// bindDateDiff binds dateDiff, which counts the boundaries of the unit u between two times.
+func bindDateDiff(args []arg, u unit) (*bound, error) {
 	var sides [2]*bound
 	for i := range sides {
 		line, _, err := timelineOf(append([]arg{args[i+1]}, args[3:]...))
@@ -136,11 +137,8 @@ func bindDateDiff(args []arg) (*bound, error) {
 		sides[i] = &bound{Type: column.Of(column.Int64), Run: u.ordinal(line).run}
 	}
 	return returns(column.Int64, func(f *frame) {
-		frames := kernel.State[[]*frame](f)
-		for _, side := range sides[len(*frames):] {
-			*frames = append(*frames, kernel.NewFrame(side, side.Type, 1))
-		}
-		from, to := evalOn(f, (*frames)[0], f.Args[1], f.Rows).Words, evalOn(f, (*frames)[1], f.Args[2], f.Rows).Words
+		from := evalInner(f, 0, sides[0], sides[0].Type, f.Args[1], f.Rows).Result().Words
+		to := evalInner(f, 1, sides[1], sides[1].Type, f.Args[2], f.Rows).Result().Words
 		out := f.Words()
 		for i := range out {
 			out[i] = to[i] - from[i]
@@ -148,17 +146,21 @@ func bindDateDiff(args []arg) (*bound, error) {
 	})(args)
 }
 
-// ordinal numbers the units along a timeline.
+// ordinal returns the function that gives each time the number of the unit u that it falls in. Consecutive
+// units have consecutive numbers.
 func (u unit) ordinal(line timeline) timeMap {
 	switch {
 	case u.months > 0:
 		return line.byDay(func(_ *calendar.Clock, day int64) int64 { return calendar.FloorDiv(monthsOf(day), u.months) })
 	case u.days > 0:
+		// Adding 3 makes weeks start on Monday, since day 0 was a Thursday.
 		return line.byDay(func(_ *calendar.Clock, day int64) int64 { return calendar.FloorDiv(day+3, u.days) })
 	case u.seconds > 0:
 		var origin int64
 		if clock := calendar.NewClock(line.zone); u.seconds == 3600 {
-			origin = clock.Offset(0) // ClickHouse counts hours from there, which shows where the zones differ.
+			// ClickHouse counts hours from the zone's offset in 1970. That matters when the two times have
+			// different zones.
+			origin = clock.Offset(0)
 		}
 		return line.bySecond(func(_ *calendar.Clock, unix int64) int64 { return calendar.FloorDiv(unix-origin, u.seconds) })
 	}

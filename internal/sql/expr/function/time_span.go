@@ -9,19 +9,22 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// timeSpanFunctions lists the functions that measure a time from another time or from a fixed origin, and
+// those that build a date.
 func timeSpanFunctions() []Entry {
 	const date = "time const:string?"
 	return []Entry{
-		{Name: "age", Takes: "const:string time time const:string?", Bind: bindAge},
-		{Name: "timeDiff", Takes: "time time", Bind: means(func(a []arg) arg { return call("dateDiff", stringLiteral("second"), a[0], a[1]) })},
+		{Name: "age", Takes: "const:string time time const:string?", Bind: parsed(0, findUnit, bindAge)},
+		{Name: "timeDiff", Takes: "time time", Bind: rewritesTo(func(a []arg) arg { return call("dateDiff", stringLiteral("second"), a[0], a[1]) })},
 		{Name: "toRelativeYearNum", Takes: date, Bind: datePart(column.UInt16, nil, yearOf)},
 		{Name: "toRelativeMonthNum", Takes: date, Bind: datePart(column.UInt32, nil, func(day int64) int64 { return monthsOf(day) + 1 })},
-		{Name: "toRelativeDayNum", Takes: date, Bind: means(func(a []arg) arg {
+		{Name: "toRelativeDayNum", Takes: date, Bind: rewritesTo(func(a []arg) arg {
 			if a[0].Type.Kind == column.Date32 {
 				days := call("toInt32", a[0])
 				return call("toUInt32", call("clamp", days, wordLiteral(column.UInt8, 0), wordLiteral(column.UInt16, math.MaxUint16)))
 			}
-			return call("toUInt32", call("toUInt16", call("toDate32", a...))) // In ClickHouse, only a Date32 does not wrap.
+			// ClickHouse wraps the number at 16 bits for every type but Date32.
+			return call("toUInt32", call("toUInt16", call("toDate32", a...)))
 		})},
 		{Name: "timezoneOffset", Takes: "instant", Bind: func(a []arg) (*bound, error) {
 			return returns(column.Int32, newTimeline(a[0].Type).bySecond((*calendar.Clock).Offset).run)(a)
@@ -31,12 +34,8 @@ func timeSpanFunctions() []Entry {
 	}
 }
 
-// bindAge counts the whole units between two times.
-func bindAge(args []arg) (*bound, error) {
-	u, err := findUnit(args[0].Text())
-	if err != nil {
-		return nil, err
-	}
+// bindAge binds age, which counts the whole units u between two times.
+func bindAge(args []arg, u unit) (b *bound, err error) {
 	var lines [2]timeline
 	for i := range lines {
 		if lines[i], _, err = timelineOf(append([]arg{args[i+1]}, args[3:]...)); err != nil {
@@ -58,6 +57,8 @@ func bindAge(args []arg) (*bound, error) {
 	})(args)
 }
 
+// wholeBetween returns how many whole units fit between two moments. The result is negative if to is the
+// earlier one.
 func (u unit) wholeBetween(from, to moment) int64 {
 	seconds, nanos := to.seconds-from.seconds, to.nanos-from.nanos
 	if nanos < 0 {

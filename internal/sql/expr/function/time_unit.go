@@ -6,12 +6,13 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// unit is a unit of time. It is a count of exactly one of months, days, seconds and fractions of a second.
+// unit is a unit of time. Exactly one of months, days, seconds and scale is set, and gives its length.
 type unit struct {
 	name                  string
 	abbreviations         string
 	months, days, seconds int64
-	scale                 int // The digits of a fraction of a second.
+	// scale marks a unit of 10^-scale seconds.
+	scale int
 }
 
 var units = []unit{

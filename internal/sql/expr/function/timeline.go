@@ -10,16 +10,15 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
+// maxTimeScale is the most digits that a DateTime64 has after the second, which gives nanoseconds.
 const maxTimeScale = 9
 
 func ticksPerSecond(t *column.Type) int64 { return int64(math.Pow10(t.Scale)) }
 
-// zoneAt returns the zone that an optional argument names, or else that of the first argument, which may be nil.
+// zoneAt returns the time zone that the optional argument at position names. Without that argument it
+// returns the zone of the first argument's type, which may be nil.
 func zoneAt(args []arg, position int) (*time.Location, error) {
 	if position >= len(args) {
-		if len(args) == 0 {
-			return nil, nil
-		}
 		return args[0].Type.Zone, nil
 	}
 	name := args[position].Text()
@@ -39,13 +38,14 @@ func zoned(kind column.Kind, scale int, args []arg, position int) (*column.Type,
 // inZone returns the first argument, shown in the zone of [zoneAt] if it has a time of day.
 func inZone(args []arg, position int) (arg, error) {
 	t, err := zoned(args[0].Type.Kind, args[0].Type.Scale, args, position)
-	if !hasClock(t) {
+	if !hasTimeOfDay(t) {
 		return args[0], err
 	}
 	return args[0].As(t), err
 }
 
-// timeline says how to read the words of a time type, and in which zone.
+// timeline interprets the stored 64-bit words of a date or time type t in a time zone. A word counts days
+// for a date, and otherwise ticks, of which a second has perSecond.
 type timeline struct {
 	t         *column.Type
 	zone      *time.Location
@@ -59,7 +59,8 @@ func newTimeline(t *column.Type) timeline {
 	return timeline{t: t, zone: t.Location(), perSecond: ticksPerSecond(t)}
 }
 
-// timelineOf returns the timeline of the first argument in the zone that a second names, and the DateTime type of that zone.
+// timelineOf returns the timeline of args[0], in the zone that an optional args[1] names. It also returns
+// a new DateTime type in that zone. Both results are usable even with an error.
 func timelineOf(args []arg) (timeline, *column.Type, error) {
 	t, err := zoned(column.DateTime, 0, args, 1)
 	line := newTimeline(args[0].Type)
@@ -69,7 +70,8 @@ func timelineOf(args []arg) (timeline, *column.Type, error) {
 
 func (l timeline) isUTC() bool { return l.zone.String() == "UTC" }
 
-// clock returns the frame's clock, which keeps its place between blocks.
+// clock returns the frame's clock, which keeps the zone's current offset from one block to the next. It is
+// the frame's scratch state, so the kernel can have no other.
 func (l timeline) clock(f *frame) *calendar.Clock {
 	clock := kernel.State[calendar.Clock](f)
 	if *clock == (calendar.Clock{}) {
@@ -85,7 +87,9 @@ func (l timeline) unix(clock *calendar.Clock, word int64) int64 {
 		return word
 	case column.DateTime64:
 		if l.perSecond == 1000 {
-			return calendar.FloorDiv(word, 1000) // By far the commonest, and a constant divides by multiplying.
+			// Milliseconds are by far the most common, and division by a constant compiles to a
+			// multiplication.
+			return calendar.FloorDiv(word, 1000)
 		}
 		return calendar.FloorDiv(word, l.perSecond)
 	default:
@@ -102,7 +106,7 @@ func (l timeline) moment(clock *calendar.Clock, word int64) moment {
 
 // day returns the date that a word falls on.
 func (l timeline) day(clock *calendar.Clock, word int64) int64 {
-	if !hasClock(l.t) {
+	if !hasTimeOfDay(l.t) {
 		return word
 	} else if l.cutsFraction {
 		return clock.Day(word / l.perSecond)
@@ -110,9 +114,11 @@ func (l timeline) day(clock *calendar.Clock, word int64) int64 {
 	return clock.Day(l.unix(clock, word))
 }
 
-// dayAround returns a word's date, and a run of words around it that share that date.
+// dayAround returns the date of a word. It also returns a range of count words from first on that all have
+// that date. The range is the whole day unless the zone's offset changes during it; then it is only the
+// word.
 func (l timeline) dayAround(clock *calendar.Clock, word int64) (day, first int64, count uint64) {
-	if !hasClock(l.t) || l.cutsFraction && word < 0 {
+	if !hasTimeOfDay(l.t) || l.cutsFraction && word < 0 {
 		return l.day(clock, word), word, 1
 	}
 	unix := l.unix(clock, word)
@@ -125,15 +131,18 @@ func (l timeline) dayAround(clock *calendar.Clock, word int64) (day, first int64
 	return day, midnight * l.perSecond, uint64(calendar.SecondsPerDay * l.perSecond)
 }
 
-// timeMap is a function of a time, as a loop and for a single word.
+// timeMap is a function of a time in two forms: run is the loop, and of computes a single word, for
+// monotonicity.
 type timeMap struct {
 	run kernel.Kernel
 	of  func(word uint64) int64
 }
 
+// timeFunc computes a number from n, which is a day, a Unix second or a stored word, as its user chooses.
 type timeFunc func(clock *calendar.Clock, n int64) int64
 
-// byDay maps each row's date. Neighbouring rows mostly share theirs, and then cost one comparison.
+// byDay returns the function that applies fn to each row's date. Neighbouring rows mostly have the same
+// date, and then cost one comparison each.
 func (l timeline) byDay(fn timeFunc) timeMap {
 	run := func(f *frame) {
 		out, in := kernel.Unary[int64, int64](f)
@@ -154,11 +163,13 @@ func (l timeline) byDay(fn timeFunc) timeMap {
 	}}
 }
 
-// bySecond maps each row's Unix second.
+// bySecond returns the function that applies fn to each row's Unix second.
 func (l timeline) bySecond(fn timeFunc) timeMap {
 	return l.byWord(func(clock *calendar.Clock, word int64) int64 { return fn(clock, l.unix(clock, word)) })
 }
 
+// byWord returns the function that applies fn to each row's stored word. It reuses the result for a
+// repeated word.
 func (l timeline) byWord(fn timeFunc) timeMap {
 	run := func(f *frame) {
 		out, in := kernel.Unary[int64, int64](f)
@@ -177,17 +188,20 @@ func (l timeline) byWord(fn timeFunc) timeMap {
 	}}
 }
 
-// saturating keeps the results of fn within the range of a time type.
+// saturating returns fn with its results clamped to the range of the time type t.
 func saturating(t *column.Type, fn timeFunc) timeFunc {
 	least, greatest := timeRange(t)
-	if t.Kind == column.Date32 { // As in ClickHouse, one that is computed reaches as far as a DateTime64.
+	// As in ClickHouse, a computed Date32 has the full range of a DateTime64.
+	if t.Kind == column.Date32 {
 		least, greatest = calendar.MinDay, calendar.MaxDay
 	}
 	return func(clock *calendar.Clock, n int64) int64 { return min(max(fn(clock, n), least), greatest) }
 }
 
-// steady is the monotonicity of a function that grows with the wall clock, which goes back when summer time ends.
-func (l timeline) steady(low, high uint64) kernel.Direction {
+// wallClockOrder is the monotonicity of a function that grows with the wall clock. The wall clock goes
+// back when summer time ends, so the function increases only in a range where the zone's offset does not
+// change.
+func (l timeline) wallClockOrder(low, high uint64) kernel.Direction {
 	clock := calendar.NewClock(l.zone)
 	return increasingIf(clock.Steady(l.unix(&clock, int64(low)), l.unix(&clock, int64(high))))
 }

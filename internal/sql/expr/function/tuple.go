@@ -15,6 +15,7 @@ func tupleFunctions() []Entry {
 	}
 }
 
+// fieldOf returns the expression for a field of a tuple, counted from 0.
 func fieldOf(tuple arg, field int) arg {
 	return call("tupleElement", tuple, wordLiteral(column.UInt32, uint64(field+1)))
 }
@@ -29,18 +30,14 @@ func bindTuple(args []arg) (*bound, error) {
 	}
 	return &bound{Type: t, Run: func(f *frame) {
 		copy(f.Out.Elems, f.Args)
-		evenSpans(f.Words(), 1)
+		spans := f.Words()
+		for row := range spans {
+			spans[row] = column.Span(row, 1)
+		}
 	}}, nil
 }
 
-// evenSpans gives each row the next width elements.
-func evenSpans(spans []uint64, width int) {
-	for i := range spans {
-		spans[i] = column.Span(i*width, width)
-	}
-}
-
-// bindTupleElement takes a field of a tuple, or of each tuple in an array.
+// bindTupleElement binds tupleElement, which takes a field of a tuple, or of each tuple in an array.
 func bindTupleElement(args []arg) (*bound, error) {
 	tuple, inArray := args[0].Type, args[0].Type.Kind == column.Array
 	if inArray {
@@ -68,6 +65,7 @@ func bindTupleElement(args []arg) (*bound, error) {
 	}}, nil
 }
 
+// selectField overwrites dst with one field of the first count tuples.
 func selectField(f *frame, dst, tuples *column.Vector, count, field int) {
 	rows := kernel.State[[]uint32](f)
 	*rows = kernel.Resize(*rows, count)

@@ -10,7 +10,8 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
-// The URL functions scan for delimiters, as ClickHouse's do, and so give something for any text.
+// urlFunctions lists the functions of URLs. Like ClickHouse's, they only scan for delimiters, so they give
+// a result for any text.
 func urlFunctions() []Entry {
 	return []Entry{
 		{Name: "protocol", Takes: "string", Bind: keeping(schemeOf)},
@@ -45,7 +46,7 @@ func urlFunctions() []Entry {
 			}
 			return 0, 0
 		})},
-		{Name: "extractURLParameter", Takes: "string const:string", Bind: returns(column.String, narrowing(parameterOf))},
+		{Name: "extractURLParameter", Takes: "string const:string", Bind: returns(column.String, substrings(parameterOf))},
 		{Name: "extractURLParameters", Takes: "string", EmptiesNulls: true, Bind: listingParameters("")},
 		{Name: "extractURLParameterNames", Takes: "string", EmptiesNulls: true, Bind: listingParameters("=")},
 		{Name: "decodeURLComponent", Takes: "string", Bind: percentDecoding('+')},
@@ -55,13 +56,15 @@ func urlFunctions() []Entry {
 	}
 }
 
-// stringPart finds a part of a string.
+// stringPart returns the bounds of one part of a string, such as the host of a URL.
 type stringPart func(s []byte) (start, end int)
 
+// keeping returns the binder of a function that gives only the part.
 func keeping(part stringPart) binder {
-	return returns(column.String, narrowing(func(s []byte, _ *frame, _ int) (int, int) { return part(s) }))
+	return returns(column.String, substrings(func(s []byte, _ *frame, _ int) (int, int) { return part(s) }))
 }
 
+// cutting returns the binder of a function that gives the string without the part.
 func cutting(part stringPart) binder {
 	return returns(column.String, transforming(func(dst, s []byte) []byte {
 		start, end := part(s)
@@ -69,6 +72,7 @@ func cutting(part stringPart) binder {
 	}))
 }
 
+// pastDelimiter returns part without its first byte, which is a delimiter such as ? or #.
 func pastDelimiter(part stringPart) stringPart {
 	return func(s []byte) (int, int) {
 		start, end := part(s)
@@ -96,7 +100,7 @@ func schemeOf(s []byte) (start, end int) {
 	return 0, end
 }
 
-// hostOf finds the host, which must have a dot that is not its last byte.
+// hostOf finds the host of a URL. The result is empty unless the host has a dot that is not its last byte.
 func hostOf(s []byte) (start, end int) {
 	if _, scheme := schemeOf(s); bytes.HasPrefix(s[scheme:], []byte("://")) {
 		start = scheme + len("://")
@@ -124,7 +128,8 @@ func topLevelDomainOf(s []byte) (start, end int) {
 	start, end = hostOf(s)
 	start += bytes.LastIndexByte(s[start:end], '.') + 1
 	if start == end || s[start] <= '9' {
-		return 0, 0 // An address has none.
+		// A host whose last part starts with a digit is an IP address, and has no top-level domain.
+		return 0, 0
 	}
 	return start, end
 }
@@ -158,7 +163,7 @@ func queryOf(s []byte) (start, end int) {
 
 func fragmentOf(s []byte) (start, end int) { return indexOrEnd(s, "#"), len(s) }
 
-// tailOf starts at the query or, only if there is none, at the fragment.
+// tailOf finds the query string and the fragment. It starts at the ?, or at the # if there is no ?.
 func tailOf(s []byte) (start, end int) {
 	start = indexOrEnd(s, "?")
 	if start < len(s) {
@@ -167,6 +172,7 @@ func tailOf(s []byte) (start, end int) {
 	return fragmentOf(s)
 }
 
+// parameterOf finds the value of the URL parameter that the second argument names.
 func parameterOf(s []byte, f *frame, row int) (start, end int) {
 	name := f.Args[1].Bytes(row)
 	for at := indexOrEnd(s, "?#"); at < len(s); at += 1 + indexOrEnd(s[at+1:], "?#&") {
@@ -178,7 +184,8 @@ func parameterOf(s []byte, f *frame, row int) (start, end int) {
 	return 0, 0
 }
 
-// listingParameters binds the array of a URL's parameters, each up to a delimiter.
+// listingParameters returns the binder of a function that lists a URL's parameters. Each is cut at the
+// first byte that is in until, so "=" leaves only the names.
 func listingParameters(until string) binder {
 	return listing(func(items *column.Vector, f *frame, row int) {
 		s := f.Args[0].Bytes(row)
@@ -194,7 +201,8 @@ func listingParameters(until string) binder {
 	})
 }
 
-// percentDecoding keeps a % that two hexadecimal digits do not follow.
+// percentDecoding returns the binder of a function that decodes %XX, and replaces + with the byte plus. A
+// % without two hexadecimal digits stays as it is.
 func percentDecoding(plus byte) binder {
 	return returns(column.String, transforming(func(dst, s []byte) []byte {
 		for i := 0; i < len(s); i++ {

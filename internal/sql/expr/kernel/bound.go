@@ -7,15 +7,21 @@ package kernel
 
 import "github.com/mergesink/mergesink/column"
 
-// Arg is an argument as a function sees it when it is bound, or a term made of arguments.
+// Arg is an argument as a function sees it during binding. An Arg can also be a term: an expression that
+// the function builds from its arguments, for [Bound.Args] or [Bound.Rewrite].
 type Arg struct {
-	Type  *column.Type
-	Const *column.Vector // One row, or nil if the value varies.
+	Type *column.Type
+	// Const holds the single row of a constant. It is nil if the value varies.
+	Const *column.Vector
 
-	Position int    // Of an argument of the call, from 1.
-	Func     string // Of a term made by [Call].
-	Args     []Arg  // Of any term but a literal.
-	Exact    bool   // Of a term made by [Arg.Cast].
+	// Position is the place of an argument in the call, from 1. It is 0 in a term that a function built.
+	Position int
+	// Func names the function of a term that [Call] made.
+	Func string
+	// Args holds the arguments of a call term, or the single operand of a conversion.
+	Args []Arg
+	// Exact marks a conversion that [Arg.Cast] made, rather than [Arg.As].
+	Exact bool
 }
 
 // Call returns the term name(args...).
@@ -30,15 +36,15 @@ func (a Arg) As(t *column.Type) Arg { return Arg{Type: t, Args: []Arg{a}} }
 // Cast returns the term for a converted to exactly t, with its Nullable and LowCardinality.
 func (a Arg) Cast(t *column.Type) Arg { return Arg{Type: t, Args: []Arg{a}, Exact: true} }
 
-// Word returns the word of a constant.
+// Word returns the value of a constant argument, as the 64 bits that its vector holds.
 func (a Arg) Word() uint64 { return a.Const.Words[0] }
 
-// Text returns a constant string.
+// Text returns the value of a constant string argument.
 func (a Arg) Text() string { return string(a.Const.Bytes(0)) }
 
-// Kernel computes all rows of a frame. It is shared between goroutines, so whatever it
-// changes lives in the frame. It must accept any value in any row, since NULL rows and
-// failed rows hold arbitrary ones, and must leave a valid value in a row that it fails.
+// Kernel is the loop that computes all rows of a frame. It is shared between goroutines, so anything that
+// it changes must live in the frame. It must accept any value in any row, since NULL rows and failed rows
+// hold arbitrary values. It must also write a valid value to a row that it fails.
 type Kernel func(f *Frame)
 
 // Direction says how a function orders its results.
@@ -51,8 +57,8 @@ const (
 	Increasing
 )
 
-// Monotonicity gives the direction of a function between two words, both included, of its
-// one argument that is not constant.
+// Monotonicity returns the direction of a function while its only non-constant argument runs from low to
+// high. Both ends are included, and are given as the 64-bit words that a vector holds.
 type Monotonicity func(low, high uint64) Direction
 
 // Always is the monotonicity of a function that increases everywhere.
@@ -60,15 +66,19 @@ func Always(_, _ uint64) Direction { return Increasing }
 
 // Bound is a function made ready for particular arguments.
 type Bound struct {
-	Type *column.Type // Of what Run writes.
+	// Type is the type of the values that Run writes.
+	Type *column.Type
 	Run  Kernel
-	Args []Arg // What Run takes, if that is not the call's arguments as they are.
+	// Args, if not nil, replaces the call's arguments as the inputs of Run. It usually converts them.
+	Args []Arg
 
-	// SeesNulls leaves NULL arguments to Run. Otherwise they make the row NULL.
+	// SeesNulls leaves the handling of NULL arguments to Run. Otherwise a NULL argument makes the row
+	// NULL.
 	SeesNulls bool
-	// Needs, if set, reports whether a row's result depends on an argument. The failure of
-	// one that is not needed is dropped. It is called after Run.
-	Needs     func(f *Frame, arg, row int) bool
+	// Needs, if set, reports whether a row's result depends on an argument. If the argument failed but is
+	// not needed, the row does not fail. Needs is called after Run.
+	Needs func(f *Frame, arg, row int) bool
+	// Monotonic is nil if nothing is known about the order of the results.
 	Monotonic Monotonicity
 	// Total promises that Run fails no row, and takes no [Frame.Room].
 	Total bool
@@ -76,6 +86,6 @@ type Bound struct {
 	// stored it in keys and indexes.
 	Corrected bool
 
-	// Rewrite, if set, stands for the whole call, and the other fields mean nothing.
+	// Rewrite, if set, replaces the whole call, and the other fields are ignored.
 	Rewrite *Arg
 }

@@ -9,22 +9,28 @@ import (
 // Frame holds the arguments, the result and the reused memory of one call. It belongs to one goroutine.
 type Frame struct {
 	Rows int
-	Args []*column.Vector // Read-only. Constants are repeated for every row.
-	Out  *column.Vector   // Still holds the previous block's rows when a kernel starts.
-	Errs []error          // Empty, or one a row: why it failed, or nil.
-	// Room is how many bytes may still be built for this block. Whoever calls Eval sets it, and
-	// reads it afterwards: if none is left, rows may have been skipped, and the result is void.
+	// Args holds the arguments, which are read-only. A constant is repeated for every row.
+	Args []*column.Vector
+	// Out receives the results. When a kernel starts, Out still holds the rows of the previous block.
+	Out *column.Vector
+	// Errs is empty if no row has failed. Otherwise it has an error, or nil, for each row.
+	Errs []error
+	// Room is how many bytes may still be built for this block. The caller of Eval sets it, and reads it
+	// afterwards: if none is left, rows may have been skipped, and the result is invalid.
 	Room int
 
-	bound  *Bound
-	result column.Vector // A view of source, with the call's type and NULLs.
+	bound *Bound
+	// result is a view of source, with the type and the NULL flags of the whole call.
+	result column.Vector
+	// source is Out, or the vector that the kernel passed to Forward.
 	source *column.Vector
 	nulls  []bool
 	state  any
 	memo   *memo
 }
 
-// NewFrame returns a frame whose results have the given type. That may add Nullable to b.Type.
+// NewFrame returns a frame that runs b on the given number of arguments. The type result is b.Type, with
+// any Nullable or LowCardinality that the call inherits from its arguments.
 func NewFrame(b *Bound, result *column.Type, args int) *Frame {
 	return &Frame{
 		Args: make([]*column.Vector, args), Out: column.NewVector(b.Type),
@@ -45,11 +51,12 @@ func (f *Frame) Eval(rows int) {
 		f.result.Nulls = f.mergeNulls()
 	}
 	if len(f.Errs) > 0 && !f.bound.SeesNulls {
-		f.forgiveNulls()
+		f.dropNullFailures()
 	}
 }
 
-// mergeNulls shares the flags of a lone nullable source, and copies only to combine several.
+// mergeNulls returns the NULL flags of the result. If only one vector has flags, they are shared without a
+// copy.
 func (f *Frame) mergeNulls() []bool {
 	var nulls []bool
 	if f.source.Type.Nullable {
@@ -76,8 +83,9 @@ func (f *Frame) mergeNulls() []bool {
 	return nulls
 }
 
-// forgiveNulls drops the failures of values that only stood in for a NULL.
-func (f *Frame) forgiveNulls() {
+// dropNullFailures clears the failures of rows with a NULL argument. The kernel saw an arbitrary value in
+// such a row, and the result is NULL anyway.
+func (f *Frame) dropNullFailures() {
 	for _, arg := range f.Args {
 		for row := range f.Errs {
 			if arg.IsNull(row) {
@@ -87,7 +95,7 @@ func (f *Frame) forgiveNulls() {
 	}
 }
 
-// Inherit fails the rows in which an argument failed, if they need it.
+// Inherit copies the failures errs of one argument to the rows that need that argument.
 func (f *Frame) Inherit(arg int, errs []error) {
 	for row, err := range errs {
 		if err != nil && (f.bound.Needs == nil || f.bound.Needs(f, arg, row)) {
@@ -96,7 +104,8 @@ func (f *Frame) Inherit(arg int, errs []error) {
 	}
 }
 
-// InheritElements fails each row whose span holds an element that failed.
+// InheritElements fails each row that has a failed element. spans gives each row's range of elements, and
+// errs is empty or has an entry for each element.
 func (f *Frame) InheritElements(spans []uint64, errs []error) {
 	if len(errs) == 0 {
 		return

@@ -13,8 +13,8 @@ func Binary[Out, In alias.Word](f *Frame) (out []Out, a, b []In) {
 	return out, a, alias.Words[In](f.Args[1].Words)[:f.Rows]
 }
 
-// Map returns the kernel that calls fn for each word of the first argument. The call is not
-// inlined, so the cheapest and commonest operations write their own loops instead.
+// Map returns the kernel that calls fn for each word of the first argument. The call is not inlined, so
+// the cheapest and most common operations have their own loops instead.
 func Map[Out, In alias.Word](fn func(In) Out) Kernel {
 	return func(f *Frame) {
 		out, in := Unary[Out, In](f)

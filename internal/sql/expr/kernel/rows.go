@@ -9,7 +9,7 @@ import (
 // cell, and keeps a mistyped repeat or range from taking the process's memory.
 const MaxValueBytes = 16 << 20
 
-// The failures of rows past the limits.
+// These errors fail the rows that exceed a memory limit.
 var (
 	ErrValueTooLarge = fault.New(fault.LimitExceeded,
 		"a function's result may take at most %d MiB a value: build shorter strings or arrays", MaxValueBytes>>20)
@@ -20,12 +20,12 @@ var (
 // memoBits sizes the memo to hold a small dictionary while staying cheap to clear for each block.
 const memoBits = 8
 
-// memo maps a hash of the arguments' words to the last row that had it.
+// memo maps a hash of a row's arguments to the last row that had the same hash.
 type memo [1 << memoBits]uint32
 
-// EachRow returns the kernel for a function that is costly for each row. The function
-// appends one row to f.Out, or returns an error and appends none. It is not called for a
-// row whose words were met lately, so a dictionary's strings are worked on about once each.
+// EachRow returns the kernel for a function that is costly for each row. compute must append one row to
+// f.Out, or return an error and append none. A row whose arguments have the same words as a recent row
+// reuses that row's result, so each string of a dictionary is computed about once.
 func EachRow(compute func(f *Frame, row int) error) Kernel {
 	return func(f *Frame) {
 		if f.memo == nil {
@@ -33,9 +33,10 @@ func EachRow(compute func(f *Frame, row int) error) Kernel {
 		}
 		*f.memo = memo{}
 		f.Out.Reset()
-		blank := -1 // The first failed row, whose value the others share.
+		// blank is the first failed row. Later failed rows share its default value.
+		blank := -1
 		for row := range f.Rows {
-			if earlier := f.recall(row); earlier >= 0 {
+			if earlier := f.findEarlierRow(row); earlier >= 0 {
 				f.repeat(earlier, row, f.Err(earlier))
 				continue
 			}
@@ -57,10 +58,12 @@ func EachRow(compute func(f *Frame, row int) error) Kernel {
 	}
 }
 
-// recall returns an earlier row with the same arguments, or -1.
-func (f *Frame) recall(row int) int {
+// findEarlierRow returns an earlier row with the same arguments, or -1. It also records row in the memo.
+func (f *Frame) findEarlierRow(row int) int {
 	var hash uint64
 	for _, arg := range f.Args {
+		// The multiplier is 2^64 divided by the golden ratio, which spreads the bits into the top of the
+		// hash.
 		hash = (hash ^ arg.Words[row]) * 0x9E3779B97F4A7C15
 	}
 	slot := &f.memo[hash>>(64-memoBits)]
@@ -77,6 +80,7 @@ func (f *Frame) recall(row int) int {
 	return earlier
 }
 
+// repeat appends the result of an earlier row again, and fails the new row if err is not nil.
 func (f *Frame) repeat(earlier, row int, err error) {
 	f.Out.Words = append(f.Out.Words, f.Out.Words[earlier])
 	if f.Out.Type.Nullable {
@@ -87,8 +91,8 @@ func (f *Frame) repeat(earlier, row int, err error) {
 	}
 }
 
-// EachString is [EachRow] for a function that appends a string to dst. One whose result can
-// be many times its arguments checks [MaxValueBytes] itself, before it builds that much.
+// EachString is [EachRow] for a function that appends a string to dst. A function whose result can be many
+// times larger than its arguments must check [MaxValueBytes] itself, before it builds that much.
 func EachString(build func(dst []byte, f *Frame, row int) ([]byte, error)) Kernel {
 	return EachRow(func(f *Frame, row int) error {
 		start := len(f.Out.Data)
