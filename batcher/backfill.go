@@ -9,18 +9,20 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
+	"github.com/mergesink/mergesink/internal/ingest/plan"
 	"github.com/mergesink/mergesink/internal/store/trusted"
 	"github.com/mergesink/mergesink/internal/value/text"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
 const (
-	// A step ends at these, or sooner at the pipeline's flush limits. Larger steps sum better and
+	// A step ends at these limits, or sooner at the pipeline's flush limits. Larger steps sum better and
 	// sync less often, but take memory beside the pipeline's, and hold a core for longer.
 	backfillBytes = 8 << 20
 	backfillRows  = 4 << 20
 
-	// Failures are kept in each of the backfill's commits, so only a few, and short.
+	// Failures are kept in each of the backfill's commits, so they must be few and short.
 	maxBackfillFailures = 10
 	maxFailureBytes     = 400
 )
@@ -28,32 +30,33 @@ const (
 // Backfill fills a table from the stored rows of a raw one, which it maps as the table's [Target]
 // maps events. The store keeps its progress, from the [mergetree.BackfillRequest] on.
 type Backfill struct {
-	plan       *backfillPlan
-	limits     Flush
-	room       int
-	valueLimit int
+	plan   *plan.Backfill
+	chain  *chain.Chain
+	limits Flush
 }
 
 // backfillStep gathers the rows of one commit.
 type backfillStep struct {
 	*Backfill
-	mapper mapper
-	buffer tableBuffer
-
-	read, skipped, failed uint64
-	failures              []string
+	feeder *chain.Feeder
+	batch  *chain.Batch
+	// failures describes the first few rows that failed.
+	failures []string
 }
 
 // NewBackfill returns the backfill of one of a pipeline's tables.
 func NewBackfill(c Config, table string) (*Backfill, error) {
-	p := compile(c)
-	if err := errors.Join(p.errs...); err != nil {
+	p, err := compile(c)
+	if err != nil {
 		return nil, err
-	} else if p.backfills[table] == nil {
+	} else if p.Backfills[table] == nil {
 		return nil, fmt.Errorf("pipeline %s has no backfill for table %s", c.Pipeline, table)
 	}
-	b := &Backfill{plan: p.backfills[table], room: p.messageRoom(0), valueLimit: p.valueLimit}
-	b.limits = Flush{Bytes: min(int64(p.batchBytes), backfillBytes), Rows: backfillRows}
+	b := &Backfill{plan: p.Backfills[table], limits: Flush{Bytes: min(int64(p.chain.BatchBytes), backfillBytes), Rows: backfillRows}}
+	b.chain, err = b.plan.Chain(c.Pipeline, p.chain.BatchBytes)
+	if err != nil {
+		return nil, err
+	}
 	if c.Flush.Rows > 0 {
 		b.limits.Rows = min(c.Flush.Rows, backfillRows)
 	}
@@ -61,11 +64,11 @@ func NewBackfill(c Config, table string) (*Backfill, error) {
 }
 
 // Mapping returns a text that changes when the way from the raw table's rows to the target's does.
-func (b *Backfill) Mapping() string { return b.plan.mapping }
+func (b *Backfill) Mapping() string { return b.plan.Fingerprint }
 
 // Columns returns the raw table's columns that the backfill reads.
 func (b *Backfill) Columns() (names []string) {
-	for _, c := range b.plan.columns {
+	for _, c := range b.plan.Columns {
 		names = append(names, c.Name)
 	}
 	return names
@@ -79,81 +82,50 @@ func (b *Backfill) Step(ctx context.Context, store *mergetree.Store) (checkpoint
 	if err != nil {
 		return checkpoint.Backfill{}, err
 	}
-	read, err := store.ReadBackfill(ctx, b.plan.target.table.Name, b.Columns(), s.take)
+	read, err := store.ReadBackfill(ctx, b.plan.Target.Table.Name, b.Columns(), s.take)
 	if err != nil {
 		return checkpoint.Backfill{}, err
-	} else if read.Progress.Mapping != b.plan.mapping { // The table was created anew meanwhile.
+	} else if read.Progress.Mapping != b.plan.Fingerprint { // The table was created anew meanwhile.
 		return checkpoint.Backfill{}, mergetree.ErrNoBackfill
 	}
 	rows, err := s.finish(&read.Progress)
 	if err != nil {
 		return checkpoint.Backfill{}, err
 	}
-	read.CountWraps(s.buffer.wraps())
+	read.CountWraps(s.batch.Tables[0].Wraps())
 	return read.Progress, read.Commit(trusted.With(ctx, rows), rows)
 }
 
 func (b *Backfill) newStep() (*backfillStep, error) {
-	buffer, err := newTableBuffer(b.plan.target)
-	mapper := newMapper(column.NewBlock(b.plan.columns), []*target{b.plan.target}, b.valueLimit)
-	return &backfillStep{Backfill: b, mapper: mapper, buffer: buffer}, err
+	batch, err := b.chain.NewBatch()
+	return &backfillStep{Backfill: b, feeder: b.chain.NewFeeder(), batch: batch}, err
 }
 
 // take maps rows, and reports whether the step has room for more.
 func (s *backfillStep) take(rows *column.Block) (more bool, err error) {
-	if !slices.EqualFunc(rows.Columns, s.plan.columns, func(v *column.Vector, f column.Field) bool { return v.Type.Equal(f.Type) }) {
+	if !slices.EqualFunc(rows.Columns, s.plan.Columns, func(v *column.Vector, f column.Field) bool { return v.Type.Equal(f.Type) }) {
 		return false, errors.New("the rows do not have the raw table's columns: if it was just altered, read them again")
 	}
-	if err := s.add(rows); err != nil {
+	if err := s.feeder.Feed(s.batch, rows, s.noteFailure); err != nil {
 		return false, err
 	}
-	s.read += uint64(rows.Rows)
-	_, used := s.buffer.memory()
-	return int64(used+sortRowBytes*s.buffer.len()) < s.limits.Bytes/3*2 && s.read < uint64(s.limits.Rows), nil
+	_, used := s.batch.Memory()
+	return used+s.batch.SortBytes() < s.limits.Bytes/3*2 && s.batch.Counts.Consumed < uint64(s.limits.Rows), nil
 }
 
-// add halves rows that grow too large in the mapping.
-func (s *backfillStep) add(rows *column.Block) error {
-	m, route := &s.mapper, s.mapper.routes[0]
-	m.input = rows
-	m.reset()
-	if !m.evaluate(s.room, rows.Rows > 1) {
-		if err := s.add(rows.Slice(0, rows.Rows/2)); err != nil {
-			return err
-		}
-		return s.add(rows.Slice(rows.Rows/2, rows.Rows))
+// noteFailure keeps the reason and the values of a failed row, unless there are enough already.
+func (s *backfillStep) noteFailure(rows *column.Block, row int, err error) {
+	if len(s.failures) == maxBackfillFailures {
+		return
 	}
-	s.account(rows)
-	route.keep(m.failures, true)
-	if err := route.group(); err != nil || route.rows == nil {
-		return err
-	}
-	return s.buffer.add(route.rows, route.keys)
-}
-
-func (s *backfillStep) account(rows *column.Block) {
-	left := rows.Rows - s.mapper.markApplied()
-	for row, err := range s.mapper.failures {
-		if err == nil {
-			continue
-		}
-		left--
-		s.failed++
-		if len(s.failures) < maxBackfillFailures {
-			s.failures = append(s.failures, clip(err.Error())+"; in the row with "+clip(s.describe(rows, row)))
-		}
-	}
-	s.skipped += uint64(left)
-}
-
-func (s *backfillStep) describe(rows *column.Block, row int) string {
 	values := make([]string, len(rows.Columns))
 	for i, v := range rows.Columns {
-		values[i] = s.plan.columns[i].Name + " = " + string(text.AppendQuoted(nil, v, row))
+		values[i] = s.plan.Columns[i].Name + " = " + string(text.AppendQuoted(nil, v, row))
 	}
-	return strings.Join(values, " AND ")
+	s.failures = append(s.failures, clip(err.Error())+"; in the row with "+clip(strings.Join(values, " AND ")))
 }
 
+// clip cuts a text to maxFailureBytes, and makes it valid UTF-8.
 func clip(s string) string {
 	if len(s) > maxFailureBytes {
 		s = s[:maxFailureBytes] + "..."
@@ -162,11 +134,11 @@ func clip(s string) string {
 }
 
 // finish returns the step's rows in the target's stored columns, and adds those that it skipped
-// or failed to progress. Nothing may follow.
+// or failed to progress. The step can take no more rows afterwards.
 func (s *backfillStep) finish(progress *checkpoint.Backfill) (*column.Block, error) {
-	progress.Skipped += s.skipped
-	progress.Failed += s.failed
+	progress.Skipped += s.batch.Counts.Skipped
+	progress.Failed += s.batch.Counts.DeadLettered
 	room := max(0, maxBackfillFailures-len(progress.Failures))
 	progress.Failures = append(progress.Failures, s.failures[:min(len(s.failures), room)]...)
-	return s.buffer.block()
+	return s.batch.Tables[0].Block()
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/internal/base/stall"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/value/suspect"
 	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/sink"
@@ -17,7 +18,7 @@ import (
 const (
 	// defaultInterval trades how fresh the tables are against the number of parts and syncs.
 	defaultInterval = time.Second
-	// defaultBytes trades memory against how much folds before it is written, and is merged after.
+	// defaultBytes trades memory against how much is summed in memory rather than by later merges.
 	defaultBytes = 24 << 20
 )
 
@@ -25,58 +26,72 @@ var errClosed = errors.New("the batcher is closed")
 
 // Batcher is one running pipeline. Its methods are safe for concurrent use.
 type Batcher struct {
-	config   Config // With defaults filled in.
-	plan     *plan
-	sink     sink.Sink
-	store    *mergetree.Store // The sink's, or nil if it has none.
+	// config has its defaults filled in.
+	config Config
+	plan   *compiled
+	sink   sink.Sink
+	// store is the sink's store, or nil if the sink cannot be read.
+	store    *mergetree.Store
 	workers  *pool
 	suspects suspects
 
-	sealed  chan *buffer // To the committing goroutine; never more than one at a time.
+	// sealed hands a buffer to the committing goroutine. There is never more than one at a time.
+	sealed chan *buffer
+	// abandon ends the committing goroutine, and stopped is closed once it has ended.
 	abandon context.CancelFunc
-	stopped chan struct{} // Closed when that goroutine has ended.
+	stopped chan struct{}
 
-	// That goroutine's own:
-	resolver   *resolver // Nil until it is needed.
-	lastLetter uint64    // The number of the pipeline's last dead letter.
-	warned     time.Time // When it last logged dead letters.
-	matched    []string  // By target: the store's DDL that was last found to agree with it.
+	// The next four fields belong to the committing goroutine.
+	resolver   *chain.Resolver // resolver is nil until a batch holds events.
+	lastLetter uint64          // lastLetter is the number of the pipeline's last dead letter.
+	warned     time.Time       // warned is when dead letters were last logged.
+	matched    []string        // matched has, for each target, the store's DDL that was last found to agree with it.
 
-	claims    sync.Map // The request under way for each idempotency key.
+	// claims maps each idempotency key to the request that is under way with it.
+	claims sync.Map
+	// replaying is held for the whole of a replay, so that two cannot take the same dead letters.
 	replaying sync.Mutex
 
-	mu          sync.Mutex
-	filling     *buffer
-	spare       *buffer       // Nil while a commit is under way.
-	room        chan struct{} // Closed and replaced when a blocked Add should look again.
-	timer       *time.Timer   // Seals filling if that is not empty, or else frees the buffers, once.
-	closing     bool
-	broken      error             // Why nothing more can be committed.
-	waiting     error             // Why the commit is being retried.
-	stalled     error             // Why the sink is holding the commit up.
-	undecodable map[*worker]error // Why each of these waits.
-	oldRowBytes int               // About what a row of the state table takes.
-	decoded     uint64            // Rows, of which
-	defaulted   []uint64          // these lacked each field.
-	blocked     stall.Clock
-	retries     uint64
+	// mu guards the fields below, and the contents of the filling buffer.
+	mu      sync.Mutex
+	filling *buffer
+	// spare is nil while a commit is under way.
+	spare *buffer
+	// room is closed and replaced when a blocked Add should look again.
+	room chan struct{}
+	// timer seals the filling buffer after its interval or, if that buffer is empty, frees idle memory.
+	timer   *time.Timer
+	closing bool
+	// broken says why nothing more can be committed.
+	broken error
+	// waiting says why the commit is being retried, and stalled why the sink is holding it up.
+	waiting, stalled error
+	// undecodable says, for each worker that waits for a schema, why it does.
+	undecodable map[*chain.Worker]error
+	// storedRowBytes is about what a row of the state table takes.
+	storedRowBytes int
+	// decoded is the number of decoded rows, and defaulted has how many of them lacked each field.
+	decoded   uint64
+	defaulted []uint64
+	blocked   stall.Clock
+	retries   uint64
 }
 
 // New starts a batcher that commits to the given sink. It must be closed. A fault in the
 // configuration is reported as by [Check], and a target must agree with the store's table of its
 // name. Dedupe and a state table need a [sink.Local].
 func New(c Config, to sink.Sink) (*Batcher, error) {
-	p := compile(c)
-	if err := errors.Join(p.errs...); err != nil {
+	p, err := compile(c)
+	if err != nil {
 		return nil, err
 	}
 	c.Flush.Interval, c.Flush.Bytes = cmp.Or(c.Flush.Interval, defaultInterval), cmp.Or(c.Flush.Bytes, defaultBytes)
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	b := &Batcher{
-		config: c, plan: &p.plan, sink: to, workers: newPool(&p.plan), defaulted: make([]uint64, len(p.fields)),
+		config: c, plan: p, sink: to, workers: newPool(p.chain), defaulted: make([]uint64, len(p.Fields)),
 		sealed: make(chan *buffer, 1), stopped: make(chan struct{}), room: make(chan struct{}),
-		undecodable: map[*worker]error{},
-		suspects:    suspects{logger: c.Logger, tallies: map[suspectKey]*suspect.Tally{}},
+		undecodable: map[*chain.Worker]error{},
+		suspects:    suspects{logger: c.Logger, tallies: map[chain.SuspectKey]*suspect.Tally{}},
 	}
 	if err := errors.Join(b.openStore(), b.newBuffers()); err != nil {
 		return nil, err
@@ -89,7 +104,7 @@ func New(c Config, to sink.Sink) (*Batcher, error) {
 
 func (b *Batcher) newBuffers() error {
 	for _, slot := range []**buffer{&b.filling, &b.spare} {
-		empty, err := newBuffer(b.plan)
+		empty, err := newBuffer(b.plan.chain)
 		if err != nil {
 			return err
 		}
@@ -114,7 +129,7 @@ func (b *Batcher) Stats() Stats {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	s := Stats{Defaulted: map[string]uint64{}, Suspects: map[Suspect]uint64{}, BackPressure: b.blocked.Total(), Retries: b.retries}
-	for i, f := range b.plan.fields {
+	for i, f := range b.plan.Fields {
 		if !f.Unused {
 			s.Defaulted[f.Name] = b.defaulted[i]
 		}

@@ -9,6 +9,8 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
+	"github.com/mergesink/mergesink/internal/ingest/plan"
 	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
@@ -16,10 +18,10 @@ func stateTable(columns, key string) string {
 	return "CREATE TABLE s (" + columns + ", sign Int8) ENGINE = CollapsingMergeTree(sign) ORDER BY " + key
 }
 
-var upsert = Changes{Format: "upsert"}
+var upserts = Changes{Format: "upsert"}
 
 func TestTombstoneKeys(t *testing.T) {
-	r := newRig(t, Config{Changes: upsert, Into: []Target{{DDL: stateTable("a String, b UInt8, n UInt8", "(lower(a), b)"), Where: "intDiv(10, n) > 0"}}})
+	r := newRig(t, Config{Changes: upserts, Into: []Target{{DDL: stateTable("a String, b UInt8, n UInt8", "(lower(a), b)"), Where: "intDiv(10, n) > 0"}}})
 	r.commit(`{"a":"x","b":1,"n":1}`, `{"a":"x","b":2,"n":2}`, `{"a":"y","b":1,"n":3}`)
 	r.commit(`{"a":"X","b":1} =>`, `{"b":1,"a":"y"} => null`, `x =>`, `{"a":"x"} =>`, `{"a":"x","b":-1} =>`, `{"a":"z","b":1} =>`, ``)
 	r.expect("s", "x|2|2|1")
@@ -28,7 +30,7 @@ func TestTombstoneKeys(t *testing.T) {
 }
 
 func TestTheMessagesKeyMayIdentifyARow(t *testing.T) {
-	r := newRig(t, Config{Changes: upsert, Into: []Target{{DDL: stateTable("id String, n UInt8", "id"), Select: []Assignment{{"id", "_key"}}}}})
+	r := newRig(t, Config{Changes: upserts, Into: []Target{{DDL: stateTable("id String, n UInt8", "id"), Select: []Assignment{{"id", "_key"}}}}})
 	r.commit(`a => {"n":1}`, `b => {"n":2}`)
 	r.commit(`a => {"n":3}`, `b =>`)
 	r.expect("s", "a|3|1")
@@ -36,7 +38,7 @@ func TestTheMessagesKeyMayIdentifyARow(t *testing.T) {
 }
 
 func TestACancelTakesTheMetadataOfItsChange(t *testing.T) {
-	r := newRig(t, Config{Changes: upsert, Into: []Target{
+	r := newRig(t, Config{Changes: upserts, Into: []Target{
 		{DDL: stateTable("id UInt8, tags Array(String), note Nullable(String)", "id")},
 		{DDL: plainTable("log", "_offset UInt64, _sign Int8, tags Array(String), note Nullable(String)")},
 	}})
@@ -79,18 +81,18 @@ func TestAChangeWhoseCancelFailsChangesNothingUntilItIsReplayed(t *testing.T) {
 }
 
 func TestTheRowsOfAMessageShareItsKeyAndHeaders(t *testing.T) {
-	r := newRig(t, Config{Changes: upsert, Flush: Flush{Interval: time.Hour}, Into: []Target{{DDL: stateTable("id UInt8", "id")}}})
+	r := newRig(t, Config{Changes: upserts, Flush: Flush{Interval: time.Hour}, Into: []Target{{DDL: stateTable("id UInt8", "id")}}})
 	r.add(consumer.Message{Key: make([]byte, 100<<10), Value: []byte(strings.Repeat(`{"id":1}`, 100))})
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if _, used := r.filling.memory(); used < 100<<10 || used > 200<<10 {
+	if _, used := r.filling.Memory(); used < 100<<10 || used > 200<<10 {
 		t.Errorf("a message of 100 KiB takes %d bytes", used)
 	}
 }
 
 func TestCopiesOfAKeyInDeadLettersAreBounded(t *testing.T) {
 	r := newRig(t, Config{Into: []Target{{DDL: plainTable("t", "n UInt8")}}})
-	key := make([]byte, maxCopied/4+1)
+	key := make([]byte, chain.MaxCopied/4+1)
 	r.add(consumer.Message{Key: key, Value: []byte(strings.Repeat("oops\n", 6))}, consumer.Message{Key: key, Value: []byte("oops")})
 	r.restart()
 	if got := strings.Join(r.rows(systable.DeadLetters, "offset", "_replayable"), " "); got != "0|false 0|false 0|true 0|true 0|true 0|true 1|true" {
@@ -116,7 +118,7 @@ func (u unchanged) Decode(message []byte, id int) error {
 }
 
 func TestValuesLeftOutComeFromTheOldRow(t *testing.T) {
-	r := newRig(t, Config{Changes: upsert, Fields: fields("id UInt8", "doc Nullable(String)", "a String", "n UInt8"), Into: []Target{{
+	r := newRig(t, Config{Changes: upserts, Fields: fields("id UInt8", "doc Nullable(String)", "a String", "n UInt8"), Into: []Target{{
 		DDL:    stateTable("id UInt8, doc Nullable(String), size UInt64, n UInt8, both String", "id"),
 		Select: []Assignment{{"size", "length(doc)"}, {"both", "concat(a, toString(n))"}},
 	}}})
@@ -137,10 +139,10 @@ func TestCheckOfChangesAndDedupe(t *testing.T) {
 	state := Target{DDL: stateTable("id UInt8, n UInt8", "id")}
 	other := Target{DDL: strings.Replace(state.DDL, " s ", " s2 ", 1)}
 	changed := func(where string, selected ...Assignment) Config {
-		return Config{Changes: upsert, Into: []Target{{DDL: state.DDL, Where: where, Select: selected}}}
+		return Config{Changes: upserts, Into: []Target{{DDL: state.DDL, Where: where, Select: selected}}}
 	}
 	summed := func(columnType, where, value string) Config {
-		return Config{Changes: upsert, Fields: fields("id UInt8", "n UInt8", "extra UInt8"), Into: []Target{state, {
+		return Config{Changes: upserts, Fields: fields("id UInt8", "n UInt8", "extra UInt8"), Into: []Target{state, {
 			DDL:   "CREATE TABLE sums (id UInt8, total " + columnType + ", rows Int64) ENGINE = SummingMergeTree ORDER BY id",
 			Where: where, Select: []Assignment{{"total", value}, {"rows", "_sign"}},
 		}}}
@@ -157,19 +159,19 @@ func TestCheckOfChangesAndDedupe(t *testing.T) {
 		{Config{Changes: Changes{Format: "cdc"}, Into: []Target{state}}, `changes.format: there is no format of changes "cdc"; use upsert or debezium`},
 		{Config{Changes: Changes{Format: "upsert", State: "s"}, Into: []Target{state, state}}, "into: table s is filled twice"},
 		{Config{Changes: Changes{Format: "upsert", State: "t"}, Into: []Target{state, plain}}, `changes.state: "t" is not a CollapsingMergeTree table of this pipeline`},
-		{Config{Changes: upsert, Into: []Target{plain}}, `changes: the old rows must come from somewhere; add "state"`},
-		{Config{Changes: upsert, Into: []Target{state, other}}, `changes: the old rows must come from somewhere; add "state"`},
+		{Config{Changes: upserts, Into: []Target{plain}}, `changes: the old rows must come from somewhere; add "state"`},
+		{Config{Changes: upserts, Into: []Target{state, other}}, `changes: the old rows must come from somewhere; add "state"`},
 		{Config{Changes: Changes{Format: "upsert", State: "s"}, Into: []Target{other, state}}, ""},
 		{Config{Changes: Changes{Format: "upsert", DeleteWhen: "gone"}, Into: []Target{state}}, `changes.delete_when: unknown field "gone"`},
 		{Config{Changes: Changes{Format: "upsert", DeleteWhen: "op = 'd'"}, Into: []Target{state}}, ""},
 		{Config{Changes: Changes{Format: "upsert", DeleteWhen: "toString(n)"}, Into: []Target{state}}, "changes.delete_when: "},
-		{Config{Changes: upsert, Into: []Target{{DDL: stateTable("id UInt8", "tuple()")}}}, "into.0.table: the sorting key of state table s must identify a row"},
-		{Config{Changes: upsert, Into: []Target{{DDL: stateTable("id UInt8", "id PARTITION BY sign")}}}, "no key may use its sign"},
-		{Config{Changes: upsert, Into: []Target{{DDL: stateTable("id UInt8, u AggregateFunction(uniq, UInt8)", "id")}}}, "state table s cannot hold aggregate states"},
+		{Config{Changes: upserts, Into: []Target{{DDL: stateTable("id UInt8", "tuple()")}}}, "into.0.table: the sorting key of state table s must identify a row"},
+		{Config{Changes: upserts, Into: []Target{{DDL: stateTable("id UInt8", "id PARTITION BY sign")}}}, "no key may use its sign"},
+		{Config{Changes: upserts, Into: []Target{{DDL: stateTable("id UInt8, u AggregateFunction(uniq, UInt8)", "id")}}}, "state table s cannot hold aggregate states"},
 		{changed("_sign = 1"), "into.0.where: a state table keeps both states and cancels"},
 		{changed("", Assignment{"sign", "1"}), "into.0.select.sign: the sign of a state table is always _sign"},
 		{changed("", Assignment{"n", "_sign + 1"}), "into.0.select.n: a cancel repeats its state's values"},
-		{Config{Changes: upsert, Into: []Target{state, plain}}, "into.1.table: table t would take each cancel as one more row"},
+		{Config{Changes: upserts, Into: []Target{state, plain}}, "into.1.table: table t would take each cancel as one more row"},
 		{summed("Int64", "", "n * _sign"), ""},
 		{summed("UInt64", "_sign = 1", "n"), ""},
 		{summed("Int64", "", "n"), "warning: into.1.select.total: column total of table sums does not use _sign"},
@@ -184,7 +186,7 @@ func TestCheckOfChangesAndDedupe(t *testing.T) {
 		{deduped("event_id", time.Hour), ""},
 		{deduped("", time.Hour), "dedupe: there is no key"},
 		{deduped("id", 0), "dedupe.window: the window must be from 1s to 366 days"},
-		{deduped("id", maxWindow+1), "dedupe.window: the window must be from 1s to 366 days"},
+		{deduped("id", plan.MaxWindow+1), "dedupe.window: the window must be from 1s to 366 days"},
 		{deduped("'id'", time.Hour), "dedupe.key: 'id' does not depend on the event alone"},
 		{deduped("id + rand()", time.Hour), "does not depend on the event alone"},
 		{deduped("idd", time.Hour, fields("id UInt8")...), `dedupe.key: unknown field "idd"; did you mean "id"?`},

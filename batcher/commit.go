@@ -13,8 +13,8 @@ import (
 	"github.com/mergesink/mergesink/sink"
 )
 
-// The wait after a failed commit, or for a schema, doubles between these. The longest is how late
-// a freed disk may be noticed; each try writes the whole batch again.
+// The wait after a failed commit, or for a schema, doubles from firstRetry to longestRetry. The
+// latter is how late a freed disk may be noticed; each try writes the whole batch again.
 const (
 	firstRetry   = 50 * time.Millisecond
 	longestRetry = 5 * time.Second
@@ -41,10 +41,12 @@ func (b *Batcher) commitAll(ctx context.Context) {
 	}
 }
 
+// commitBuffer commits a buffer, answers its requests, and makes it the spare one. If the commit is
+// given up, the batcher breaks down.
 func (b *Batcher) commitBuffer(ctx context.Context, sealed *buffer) {
 	var spare *buffer
 	err := b.commit(ctx, sealed)
-	oldRowBytes := b.measureOldRows()
+	storedRowBytes := b.measureStoredRows()
 	if err == nil {
 		b.release(sealed.requests...)
 		spare, err = sealed.recycle(b.config.Flush)
@@ -55,18 +57,19 @@ func (b *Batcher) commitBuffer(ctx context.Context, sealed *buffer) {
 		b.breakDown(err)
 		return
 	}
-	b.spare, b.oldRowBytes = spare, oldRowBytes
+	b.spare, b.storedRowBytes = spare, storedRowBytes
 	if b.filling.since.IsZero() {
 		b.timer = time.AfterFunc(idleAfter, b.freeIfIdle)
 	}
 	b.sealIfDue()
 }
 
+// commit makes a buffer durable. It returns an error only when it has stopped trying.
 func (b *Batcher) commit(ctx context.Context, sealed *buffer) error {
 	if err := b.resolve(ctx, sealed); err != nil {
 		return err
 	}
-	batch, err := sealed.batch(b.lastLetter)
+	batch, err := sealed.finish(b.plan, b.lastLetter)
 	if err != nil {
 		return err
 	}
@@ -90,18 +93,18 @@ func (b *Batcher) commit(ctx context.Context, sealed *buffer) error {
 	return err
 }
 
-// resolve turns a buffer's events, if it has any, into rows.
+// resolve runs the stages that read the store on the buffer's held events, if it has any.
 func (b *Batcher) resolve(ctx context.Context, sealed *buffer) error {
-	if sealed.events == nil || sealed.events.len() == 0 {
+	if !sealed.HoldsEvents() {
 		return nil
 	}
 	if b.resolver == nil {
-		b.resolver = newResolver(b.plan, b.store)
+		b.resolver = b.plan.chain.NewResolver()
 	}
-	if err := b.persist(ctx, func() error { return b.resolver.look(ctx, sealed.events) }); err != nil {
+	if err := b.persist(ctx, func() error { return b.resolver.LookUp(ctx, b.store, sealed.Batch) }); err != nil {
 		return err
 	}
-	return b.resolver.apply(sealed)
+	return b.resolver.Apply(sealed.Batch)
 }
 
 // persist tries a step until it succeeds, the sink has failed for good, or ctx ends.
@@ -127,7 +130,7 @@ func (b *Batcher) setStalled(why error) {
 	b.stalled = why
 }
 
-// setWaiting logs only the start and the end of an outage.
+// setWaiting records the result of a try at committing. It logs only the start and the end of an outage.
 func (b *Batcher) setWaiting(err error) {
 	b.mu.Lock()
 	was := b.waiting
@@ -147,6 +150,7 @@ func (b *Batcher) setWaiting(err error) {
 // deadLetterLogGap keeps a stream of bad rows from flooding the log.
 const deadLetterLogGap = time.Minute
 
+// committed logs dead letters and calls OnCommit, once a batch is durable.
 func (b *Batcher) committed(batch *sink.Batch, took time.Duration) {
 	b.lastLetter += batch.Progress.Counts.DeadLettered
 	if n := batch.Progress.Counts.DeadLettered; n > 0 && time.Since(b.warned) >= deadLetterLogGap {

@@ -12,12 +12,12 @@ import (
 type Config struct {
 	Pipeline string
 	Format   Format
-	Fields   []Field // If there are none, they are worked out from Into.
+	Fields   []Field // If Fields is empty, the fields are worked out from Into.
 	Dedupe   Dedupe
 	Changes  Changes
 	Into     []Target
 	Flush    Flush
-	Logger   *slog.Logger // Nil logs nothing.
+	Logger   *slog.Logger // A nil Logger logs nothing.
 
 	// OnCommit, if set, is told each commit's progress and how long it took, in order and
 	// once it is durable. It may keep the checkpoint. The next commit waits for it.
@@ -27,35 +27,35 @@ type Config struct {
 // Field is a value to read from each row of a message. Only Name and Type are needed.
 type Field struct {
 	Name     string
-	Type     string // As in CREATE TABLE.
-	Path     string // Keys joined by dots. The default is Name.
-	Default  string // For a missing or null value: the plain text of a value, not SQL.
-	Unit     string // Of a time given as a number: s, ms, us or ns.
-	Layout   string // Of a time given as text, in strftime's notation.
-	Timezone string // Of a time given as text without an offset.
-	Scale    string // Of a decimal that Debezium sends without a schema: a number, or "text".
-	Bytes    string // How to read the bytes of Avro, Protobuf or Debezium: raw, base64 or bits.
+	Type     string // Type is written as in CREATE TABLE.
+	Path     string // Path is keys joined by dots. The default is Name.
+	Default  string // Default replaces a missing or null value. It is the plain text of a value, not SQL.
+	Unit     string // Unit is that of a time given as a number: s, ms, us or ns.
+	Layout   string // Layout is that of a time given as text, in strftime's notation.
+	Timezone string // Timezone is that of a time given as text without an offset.
+	Scale    string // Scale is that of a decimal that Debezium sends without a schema: a number, or "text".
+	Bytes    string // Bytes says how to read the bytes of Avro, Protobuf or Debezium: raw, base64 or bits.
 }
 
 // Dedupe drops an event if one with the same key counted less than Window before it, by their
 // messages' times. The zero value drops none.
 type Dedupe struct {
-	Key    string // A SQL expression.
+	Key    string // Key is a SQL expression that gives an event's ID.
 	Window time.Duration
 }
 
 // Changes makes each event a cancel of the row that it replaces and a new state, which
 // expressions tell apart by _sign. The zero value takes events as they are.
 type Changes struct {
-	Format     string // upsert or debezium.
-	State      string // The CollapsingMergeTree table that holds the current rows, by its sorting key.
-	DeleteWhen string // A SQL condition under which a row deletes its key.
+	Format     string // Format is upsert or debezium.
+	State      string // State names the CollapsingMergeTree table that holds the current rows, by its sorting key.
+	DeleteWhen string // DeleteWhen is a SQL condition under which a row deletes its key.
 }
 
 // Target is a table to fill.
 type Target struct {
-	DDL    string // Its CREATE TABLE statement.
-	Where  string // A SQL condition. Empty takes every row.
+	DDL    string // DDL is the table's CREATE TABLE statement.
+	Where  string // Where is a SQL condition. If it is empty, the table takes every row.
 	Select []Assignment
 	// Backfill names another target, from whose rows a [Backfill] can work out this one's.
 	Backfill string
@@ -67,16 +67,16 @@ type Assignment struct {
 	Expr   string
 }
 
-// Flush says when a batch is committed: at the first limit reached. Zero takes the default.
+// Flush says when a batch is committed: at the first limit reached. A zero limit takes its default.
 type Flush struct {
-	Interval time.Duration // Since the batch's first message.
-	Rows     int           // Rows consumed. By default there is no limit.
-	Bytes    int64         // Memory of the batch. A pipeline holds up to two batches.
+	Interval time.Duration // Interval is counted from the batch's first message.
+	Rows     int           // Rows limits the events consumed. By default there is no limit.
+	Bytes    int64         // Bytes limits the memory of the batch. A pipeline holds up to two batches.
 }
 
 // ConfigError is a fault in a [Config], or a warning about one.
 type ConfigError struct {
-	// Path locates it as in pipelines.yaml, below the pipeline: "into", "0", "select", "minute".
+	// Path locates the fault as in pipelines.yaml, below the pipeline: "into", "0", "select", "minute".
 	Path []string
 	Err  error
 }
@@ -87,8 +87,8 @@ func (e *ConfigError) Unwrap() error { return e.Err }
 
 // Stats is what a batcher has met since it was made, whether committed or not.
 type Stats struct {
-	Defaulted    map[string]uint64  // By field: values that were missing or null, also inside it.
-	Suspects     map[Suspect]uint64 // Values and rows that were stored, but may be wrong.
-	BackPressure time.Duration      // The time during which a call to Add has waited for a commit.
-	Retries      uint64             // Commits that failed.
+	Defaulted    map[string]uint64  // Defaulted counts the missing or null values of each field, and of its parts.
+	Suspects     map[Suspect]uint64 // Suspects counts values and rows that were stored, but may be wrong.
+	BackPressure time.Duration      // BackPressure is the time during which a call to Add has waited for a commit.
+	Retries      uint64             // Retries counts the commits that failed.
 }

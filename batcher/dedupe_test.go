@@ -69,7 +69,7 @@ func TestDedupeRemembersMoreIDsThanABatchHolds(t *testing.T) {
 	r.expectCounts(1000, 0, 2000)
 }
 
-// Its before-image holds either no ID, or that of the change before it.
+// A deletion's before-image holds either no ID, or that of the change before it.
 func TestADeletionIsNeverARepeat(t *testing.T) {
 	r := newRig(t, Config{
 		Changes: Changes{Format: "debezium", State: "s"}, Dedupe: Dedupe{"event", time.Minute}, Into: []Target{{DDL: stateTable("id UInt8, event UInt8", "id")}},
@@ -79,4 +79,18 @@ func TestADeletionIsNeverARepeat(t *testing.T) {
 	}
 	r.commit(`{"before":{"id":0},"op":"d"}`, `{"before":{"id":1},"op":"d"}`, `{"before":{"id":2,"event":12},"op":"d"}`)
 	r.expect("s", "3|13|1")
+}
+
+func TestAnUpdateThatMovesARowToAnotherKeyIsOneEvent(t *testing.T) {
+	r := newRig(t, Config{
+		Changes: Changes{Format: "debezium", State: "s"}, Dedupe: Dedupe{"event", time.Minute},
+		Into: []Target{{DDL: stateTable("id UInt8, event UInt8", "id"), Where: "id != 9"}},
+	})
+	const move = `{"before":{"id":1,"event":10},"after":{"id":2,"event":11},"op":"u"}`
+	r.commit(`{"after":{"id":1,"event":10},"op":"c"}`, move, `{"after":{"id":1,"event":12},"op":"c"}`)
+	r.commit(move)
+	r.expect("s", "1|12|1", "2|11|1")
+	r.commit(`{"before":{"id":2,"event":11},"after":{"id":9,"event":13},"op":"u"}`)
+	r.expect("s", "1|12|1")
+	r.expectCounts(4, 0, 1)
 }

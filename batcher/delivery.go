@@ -10,16 +10,19 @@ import (
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/base/retry"
 	"github.com/mergesink/mergesink/internal/format/registry"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
 )
 
 // delivery is messages on their way into a buffer.
 type delivery struct {
 	*consumer.Batch
-	// request is nil for the source's messages. Others move no position, and it is called for
-	// someone to tell of each commit that takes some of them.
+	// request is nil for the source's messages. A post or a replay moves no position, and has
+	// request called for each buffer that takes some of its messages, to get a request to answer.
 	request func() *request
-	posted  bool          // It is one message, whose sender can be told to send less.
-	retired *column.Block // For each replayed message, the cancel of its dead letter.
+	// tooLarge is set for a post. It is returned for a message that passes a limit, in place of a dead letter.
+	tooLarge error
+	// retired has, for each replayed message, the cancel of its dead letter.
+	retired *column.Block
 }
 
 // cut divides a delivery after n of its messages.
@@ -43,13 +46,14 @@ func (b *Batcher) Add(ctx context.Context, batch *consumer.Batch) error {
 	return b.deliver(ctx, &delivery{Batch: batch})
 }
 
+// deliver runs a delivery through one worker and into the buffers, in several steps if its rows are large.
 func (b *Batcher) deliver(ctx context.Context, d *delivery) error {
 	w, err := b.workers.take(ctx)
 	if err != nil {
 		return err
 	}
 	defer b.workers.giveBack(w, d.Batch)
-	w.posted = d.posted
+	w.TooLarge = d.tooLarge
 	for {
 		n, err := b.process(ctx, w, d)
 		if err != nil {
@@ -62,18 +66,19 @@ func (b *Batcher) deliver(ctx context.Context, d *delivery) error {
 			return err
 		}
 		d = tail
-		w.reset()
+		w.Reset()
 	}
 }
 
 // unseenPause is how often the registry is asked for a schema that may be about to appear.
 const unseenPause = 200 * time.Millisecond
 
-// process waits out whatever the source's messages need in order to be decoded.
-func (b *Batcher) process(ctx context.Context, w *worker, d *delivery) (int, error) {
+// process runs a worker, and waits out whatever the source's messages need in order to be decoded.
+// A post or a replay waits only for a schema that the registry may be about to have.
+func (b *Batcher) process(ctx context.Context, w *chain.Worker, d *delivery) (int, error) {
 	for pause, waited := newBackoff(), false; ; waited = true {
-		n, err := w.process(d.Batch)
-		_, unavailable := errors.AsType[unavailableError](err)
+		n, err := w.Process(d.Batch)
+		_, unavailable := errors.AsType[chain.UnavailableError](err)
 		_, unseen := errors.AsType[*registry.UnseenError](err)
 		if !unavailable || d.request != nil && !unseen {
 			if waited {
@@ -81,7 +86,7 @@ func (b *Batcher) process(ctx context.Context, w *worker, d *delivery) (int, err
 			}
 			return n, err
 		}
-		w.reset()
+		w.Reset()
 		b.setUndecodable(w, fmt.Errorf("cannot decode, and will keep trying: %w", err))
 		patience, delay := ctx, pause.Next()
 		if unseen {
@@ -97,8 +102,8 @@ func (b *Batcher) process(ctx context.Context, w *worker, d *delivery) (int, err
 	}
 }
 
-// setUndecodable logs only the start of an outage.
-func (b *Batcher) setUndecodable(w *worker, why error) {
+// setUndecodable records why a worker waits, or that it no longer does. It logs only the start of an outage.
+func (b *Batcher) setUndecodable(w *chain.Worker, why error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if why != nil && len(b.undecodable) == 0 {
@@ -111,7 +116,7 @@ func (b *Batcher) setUndecodable(w *worker, why error) {
 }
 
 // accept adds what a worker made of a delivery to the filling buffer.
-func (b *Batcher) accept(ctx context.Context, w *worker, d *delivery) error {
+func (b *Batcher) accept(ctx context.Context, w *chain.Worker, d *delivery) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if err := b.awaitRoom(ctx); err != nil {
@@ -121,14 +126,14 @@ func (b *Batcher) accept(ctx context.Context, w *worker, d *delivery) error {
 		b.breakDown(fmt.Errorf("cannot add to the batch: %w", err))
 		return b.broken
 	}
-	b.filling.checkFull(b.config.Flush, b.oldRowBytes)
+	b.filling.checkFull(b.config.Flush, b.storedRowBytes)
 	b.countSuspects(w)
 	b.startClock()
 	b.sealIfDue()
 	return nil
 }
 
-// awaitRoom releases the lock while it waits.
+// awaitRoom waits until the filling buffer can take more. The caller must hold b.mu, which is released meanwhile.
 func (b *Batcher) awaitRoom(ctx context.Context) error {
 	for b.filling.full && !b.filling.open && b.broken == nil && !b.closing {
 		room := b.room

@@ -7,7 +7,7 @@ import (
 	"github.com/mergesink/mergesink/consumer"
 )
 
-// Without them, a restart between the two commits could not notice an unclean election.
+// Without the epochs, a restart between the two commits could not notice an unclean election.
 func TestACutBatchKeepsItsLeaderEpochs(t *testing.T) {
 	at := checkpoint.Position{Source: "t", Next: 12, Epoch: 3, Epochs: "0:10"}
 	head, _ := delivery{Batch: &consumer.Batch{Messages: []consumer.Message{{Offset: 10}, {Offset: 11}}, Position: at}}.cut(1)

@@ -1,20 +1,18 @@
 // Package batcher turns a pipeline's messages into batches of rows, and commits them.
 //
-// A [Config] is compiled once into a plan: the fields to decode, and for each table a filter
-// and an expression for every stored column. Then each call of [Batcher.Add] goes two steps:
+// A [Config] is compiled once into a chain of stages: decoding, dedupe, changes, each table's
+// mapping, and the fold. Package internal/ingest/chain has the stages, and says how to add one.
+// This package feeds the chain, and decides when to commit. Each call of [Batcher.Add] has two steps:
 //
-//  1. Without the lock, a worker decodes the messages and runs the plan, in chunks that fit
-//     the processor's cache. A row that fails for any table becomes one dead letter, and
-//     reaches none.
+//  1. Without the lock, a worker runs the messages through the stages. An event that fails for any
+//     table becomes one dead letter, and reaches none.
 //  2. Under the lock, the rows, the dead letters, the counts and the position all go into the
 //     filling buffer. Summing tables fold there, so that only distinct keys take memory.
 //
-// With dedupe or a state table, what a row does depends on what the store holds. Such rows wait
-// in the buffer as events. Just before its commit, when every earlier one is in the store, a
-// resolver looks them all up at once and maps them. Nothing is cached, so there is nothing to
-// rebuild after a crash, and memory does not grow with the number of keys.
+// Stages that read the store, as dedupe and a state table do, run just before the commit instead.
+// Their events wait in the buffer until then.
 //
-// Messages whose rows are outsize go through both steps a few at a time, which bounds memory.
+// Messages whose rows are very large go through both steps a few at a time, which bounds memory.
 //
 // There are two buffers. One goroutine commits one while the other fills, which keeps commits
 // in order. When both are full, Add blocks.

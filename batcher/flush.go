@@ -6,7 +6,7 @@ import "time"
 // and growing them again is cheap beside a pause this long.
 const idleAfter = 2 * time.Second
 
-// startClock notes the filling buffer's first message. It needs the lock.
+// startClock starts the flush interval at the filling buffer's first message. The caller must hold b.mu.
 func (b *Batcher) startClock() {
 	if !b.filling.since.IsZero() {
 		return
@@ -20,7 +20,7 @@ func (b *Batcher) startClock() {
 	})
 }
 
-// stopClock needs the lock.
+// stopClock cancels the timer. The caller must hold b.mu.
 func (b *Batcher) stopClock() {
 	if b.timer != nil {
 		b.timer.Stop()
@@ -44,7 +44,7 @@ func (b *Batcher) freeIfIdle() {
 }
 
 // sealIfDue swaps the buffers if the filling one should be committed and the other is free.
-// It needs the lock, and is called whenever either may have become true.
+// It is called whenever either may have become true. The caller must hold b.mu.
 func (b *Batcher) sealIfDue() {
 	f := b.filling
 	switch {
@@ -61,13 +61,13 @@ func (b *Batcher) sealIfDue() {
 	}
 }
 
-// wakeBlocked needs the lock.
+// wakeBlocked makes every blocked Add look for room again. The caller must hold b.mu.
 func (b *Batcher) wakeBlocked() {
 	close(b.room)
 	b.room = make(chan struct{})
 }
 
-// breakDown ends all committing. It needs the lock.
+// breakDown ends all committing. The caller must hold b.mu.
 func (b *Batcher) breakDown(err error) {
 	if b.broken == nil {
 		b.broken = err

@@ -180,24 +180,25 @@ func TestCommitsMatchTheirPositions(t *testing.T) {
 func TestBuffersStayWithinTheirBytes(t *testing.T) {
 	batch := messages(0, slices.Repeat([]string{`{"s":"some words of text","n":1}`}, 256)...)
 	for _, engine := range []string{"MergeTree", "SummingMergeTree"} {
-		p := compile(Config{Into: []Target{{DDL: "CREATE TABLE t (_offset UInt64, s String, n UInt64) ENGINE = " + engine + " ORDER BY (_offset, s)"}}})
-		w, err := newWorker(&p.plan)
+		p, err := compile(Config{Into: []Target{{DDL: "CREATE TABLE t (_offset UInt64, s String, n UInt64) ENGINE = " + engine + " ORDER BY (_offset, s)"}}})
+		must(t, err)
+		w, err := p.chain.NewWorker()
 		must(t, err)
 		for limits := (Flush{Bytes: 700 << 10}); limits.Bytes < 1400<<10; limits.Bytes += 100 << 10 {
-			b, err := newBuffer(&p.plan)
+			b, err := newBuffer(p.chain)
 			for range 4 {
 				must(t, err)
 				for !b.full {
 					for i := range batch.Messages {
-						batch.Messages[i].Offset = int64(b.progress.Counts.Consumed) + int64(i)
+						batch.Messages[i].Offset = int64(b.Counts.Consumed) + int64(i)
 					}
-					w.reset()
-					_, err := w.process(batch)
+					w.Reset()
+					_, err := w.Process(batch)
 					must(t, errors.Join(err, b.add(w, &delivery{Batch: batch})))
 					b.checkFull(limits, 0)
 				}
-				if held, _ := b.memory(); held > limits.Bytes || int64(b.progress.Counts.Consumed) < limits.Bytes/400 {
-					t.Errorf("%s: %d rows hold %d bytes under a limit of %d", engine, b.progress.Counts.Consumed, held, limits.Bytes)
+				if held, _ := b.Memory(); held > limits.Bytes || int64(b.Counts.Consumed) < limits.Bytes/400 {
+					t.Errorf("%s: %d rows hold %d bytes under a limit of %d", engine, b.Counts.Consumed, held, limits.Bytes)
 				}
 				b, err = b.recycle(limits)
 			}

@@ -7,19 +7,20 @@ import (
 	"github.com/mergesink/mergesink/internal/format/decode"
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
 	"github.com/mergesink/mergesink/internal/format/upsert"
+	"github.com/mergesink/mergesink/internal/ingest/plan"
 )
 
 // Format says how messages are encoded. The zero value is JSON.
 type Format struct {
-	Name   string // json, csv, tsv, avro or protobuf.
-	CSV    CSV    // For csv and tsv.
-	Schema Schema // For avro and protobuf.
+	Name   string // Name is json, csv, tsv, avro or protobuf.
+	CSV    CSV    // CSV has the options of csv and tsv.
+	Schema Schema // Schema has the options of avro and protobuf.
 }
 
-// decoderMaker makes a decoder for each worker. Whatever they share, such as schemas, it holds.
+// decoderMaker makes a decoder for each worker. It holds whatever those decoders share, such as schemas.
 type decoderMaker func(fields []decode.Field) (decode.Decoder, error)
 
-func (p *planner) compileFormat(f Format) decoderMaker {
+func (p *compiled) compileFormat(f Format) decoderMaker {
 	switch f.Name {
 	case "", "json":
 		return jsonrows.New
@@ -28,38 +29,25 @@ func (p *planner) compileFormat(f Format) decoderMaker {
 	case "avro", "protobuf":
 		return p.compileSchema(f)
 	}
-	p.fail(fmt.Errorf("there is no format %q; use json, csv, tsv, avro or protobuf", f.Name), "format")
+	p.Fail(fmt.Errorf("there is no format %q; use json, csv, tsv, avro or protobuf", f.Name), "format")
 	return nil
 }
 
-// reading is a decoder of plain events, or else one of changes.
-type reading struct {
-	rows    *decode.Rows
-	events  decode.Decoder
-	changes decode.Changes
-	context *decode.Context // Nil unless the decoder needs one to find schemas.
-}
-
-func (p *plan) newReading() (r reading, err error) {
-	if r.events, err = p.newDecoder(p.fields); err != nil {
-		return r, err
+// newDecoders returns a decoder of the format and, if the messages are changes, a decoder of those on top of it.
+func (p *compiled) newDecoders() (values decode.Decoder, changes decode.Changes, err error) {
+	values, err = p.newDecoder(p.Fields)
+	if err != nil {
+		return nil, nil, err
 	}
-	if d, ok := r.events.(decode.Contextual); ok {
-		r.context = d.Context()
+	var key []int // Nil tells Debezium's decoder that there is no state table.
+	if p.State != nil {
+		key = append([]int{}, p.State.KeyFields...)
 	}
-	switch r.rows = r.events.Rows(); p.changeFormat {
-	case upsertFormat:
-		r.changes = upsert.New(r.events, p.fields, p.state.keyFields)
-	case debeziumFormat:
-		var key []int
-		if p.state != nil {
-			key = append([]int{}, p.state.keyFields...)
-		}
-		if r.changes, err = debezium.New(r.events, p.fields, key); err != nil {
-			return r, err
-		}
-		r.rows = r.changes.Rows()
+	switch p.ChangeFormat {
+	case plan.Upsert:
+		changes = upsert.New(values, p.Fields, key)
+	case plan.Debezium:
+		changes, err = debezium.New(values, p.Fields, key)
 	}
-	r.rows.Room = p.messageRoom
-	return r, nil
+	return values, changes, err
 }

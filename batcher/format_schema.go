@@ -6,17 +6,16 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/format/avro"
 	"github.com/mergesink/mergesink/internal/format/binrows"
-	"github.com/mergesink/mergesink/internal/format/decode"
 	"github.com/mergesink/mergesink/internal/format/protobuf"
 	"github.com/mergesink/mergesink/internal/format/registry"
+	"github.com/mergesink/mergesink/internal/ingest/plan"
 )
 
 // Schema says where the schemas of the avro and protobuf formats come from: a registry, or a file.
 type Schema struct {
-	Registry []string // The URLs of its nodes.
+	Registry []string // Registry lists the URLs of the registry's nodes.
 	Username string
 	// Password and Token may be nil. They are called for each request, so that they can be renewed.
 	Password, Token func() string
@@ -26,14 +25,14 @@ type Schema struct {
 	LogicalCluster, IdentityPool string
 	TLS                          *tls.Config
 
-	File        string   // An .avsc file, a .proto file, or a descriptor set of Protobuf.
-	Framed      bool     // Messages start with a registry's header, although the schema is the file's.
-	Framing     string   // With File: none, confluent, delimited, single_object or glue. Framed is short for confluent.
-	Message     string   // The Protobuf message's name, if the file leaves a choice.
-	ImportPaths []string // Folders in which to look for Protobuf imports, before the file's own.
+	File        string   // File is an .avsc file, a .proto file, or a descriptor set of Protobuf.
+	Framed      bool     // Framed says that messages start with a registry's header, although the schema is the file's.
+	Framing     string   // Framing goes with File: none, confluent, delimited, single_object or glue. Framed is short for confluent.
+	Message     string   // Message names the Protobuf message, if the file leaves a choice.
+	ImportPaths []string // ImportPaths are searched for Protobuf imports, before the file's own folder.
 }
 
-func (p *planner) compileSchema(f Format) decoderMaker {
+func (p *compiled) compileSchema(f Format) decoderMaker {
 	var schemas *binrows.Schemas
 	var err error
 	s, path := f.Schema, []string{"schema", "file"}
@@ -56,12 +55,13 @@ func (p *planner) compileSchema(f Format) decoderMaker {
 		schemas, err = avro.File(s.File, framing)
 	}
 	if err != nil {
-		p.fail(err, path...)
+		p.Fail(err, path...)
 		return nil
 	}
 	return schemas.NewDecoder
 }
 
+// framing returns how the messages of a format are framed, from the options Framed and Framing.
 func (s Schema) framing(format string) (binrows.Framing, error) {
 	switch name := s.Framing; {
 	case name == "confluent", name == "" && s.Framed:
@@ -82,30 +82,14 @@ func (s Schema) framing(format string) (binrows.Framing, error) {
 	return 0, fmt.Errorf("the framing %q is not for Protobuf; use none, confluent or delimited", s.Framing)
 }
 
-// checkBytesOptions refuses the option where messages have no bytes for it to apply to.
-func (p *planner) checkBytesOptions(c Config) {
-	if c.Format.Name == "avro" || c.Format.Name == "protobuf" || c.Changes.Format == debeziumFormat {
+// checkBytesOptions refuses a field's bytes option in a format whose messages have no bytes for it to apply to.
+func (p *compiled) checkBytesOptions(c Config) {
+	if c.Format.Name == "avro" || c.Format.Name == "protobuf" || c.Changes.Format == plan.Debezium {
 		return
 	}
 	for _, f := range c.Fields {
 		if f.Bytes != "" {
-			p.fail(errors.New("bytes applies only to Avro, Protobuf and Debezium's events; remove it, and use base64Decode in select"), "fields", f.Name, "bytes")
-		}
-	}
-}
-
-// describe tells a decoder what it needs to find a message's schema.
-func describe(c *decode.Context, b *consumer.Batch, m *consumer.Message) {
-	*c = decode.Context{}
-	if m.Subject == "" && b.Position.Source != postedSource {
-		c.Topic = b.Position.Source
-	}
-	for name, value := range m.Headers() { // The last header of a name counts, as in Confluent's deserializers.
-		switch string(name) {
-		case decode.KeyFrameHeader:
-			c.KeyFrame = value
-		case decode.ValueFrameHeader:
-			c.ValueFrame = value
+			p.Fail(errors.New("bytes applies only to Avro, Protobuf and Debezium's events; remove it, and use base64Decode in select"), "fields", f.Name, "bytes")
 		}
 	}
 }

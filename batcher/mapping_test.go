@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
 )
 
 func TestABadRowReachesNoTable(t *testing.T) {
@@ -39,7 +40,7 @@ func TestABadRowReachesNoTable(t *testing.T) {
 
 func TestChunksKeepOrder(t *testing.T) {
 	var values, want []string
-	for n := range 3 * chunkRows {
+	for n := range 3 * chain.ChunkRows {
 		values = append(values, fmt.Sprintf(`{"n":%d}`, n))
 		if n%3 != 0 && n != 100 {
 			want = append(want, fmt.Sprintf("%d|%d", n, n))
@@ -111,8 +112,8 @@ func TestNested(t *testing.T) {
 }
 
 func TestLongPayloadsAreCut(t *testing.T) {
-	r := run(t, Config{Into: []Target{{DDL: plainTable("t", "n UInt8")}}}, messages(0, strings.Repeat("x", maxPayload+5)))
-	r.expectDead(t, "(the payload is the first 67108864 of 67108869 bytes)|"+strings.Repeat("x", maxPayload))
+	r := run(t, Config{Into: []Target{{DDL: plainTable("t", "n UInt8")}}}, messages(0, strings.Repeat("x", chain.MaxPayload+5)))
+	r.expectDead(t, "(the payload is the first 67108864 of 67108869 bytes)|"+strings.Repeat("x", chain.MaxPayload))
 }
 
 func TestCheck(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/sink"
 )
 
@@ -64,7 +65,7 @@ func TestNarrowRowsLeaveRoomForTheirSort(t *testing.T) {
 	}
 	must(t, b.Close(t.Context()))
 	for _, c := range r.commits {
-		if (c.Counts.Applied-each)*sortRowBytes > limit/2 {
+		if (c.Counts.Applied-each)*chain.SortRowBytes > limit/2 {
 			t.Errorf("a commit has %d rows", c.Counts.Applied)
 		}
 	}
@@ -78,8 +79,8 @@ func TestAnIdleBatcherFreesItsMemory(t *testing.T) {
 			synctest.Wait()
 			b.mu.Lock()
 			defer b.mu.Unlock()
-			filling, _ := b.filling.memory()
-			spare, _ := b.spare.memory()
+			filling, _ := b.filling.Memory()
+			spare, _ := b.spare.Memory()
 			return filling + spare, b.timer != nil
 		}
 		for round := range int64(2) {

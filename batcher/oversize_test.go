@@ -9,6 +9,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/store/systable"
 )
 
@@ -94,7 +95,7 @@ func TestALongRowAndTheRowsOfAMessageWithALongKeyCanBeReplayed(t *testing.T) {
 		Fields: fields("n UInt8"),
 		Into:   []Target{{DDL: plainTable("t", "n UInt16, size UInt32, h String"), Select: []Assignment{{"size", "length(_key)"}, {"h", "_headers['h']"}}}},
 	})
-	keyed := consumer.Message{Key: make([]byte, maxCopied/4+1), Value: []byte(strings.Repeat(`{"n":300}`, 6))}
+	keyed := consumer.Message{Key: make([]byte, chain.MaxCopied/4+1), Value: []byte(strings.Repeat(`{"n":300}`, 6))}
 	keyed.AddHeader("h", "v")
 	r.add(keyed, consumer.Message{Value: []byte(`{"pad":"` + strings.Repeat("x", 2<<20) + `","n":400}`)})
 	r.config.Fields = fields("n UInt16")

@@ -5,30 +5,28 @@ import (
 	"runtime"
 
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
 )
 
-const (
-	// maxWorkers bounds the memory of decoding. One pipeline's lock could not keep up with more.
-	maxWorkers = 8
-	// A worker that has grown to hold an outsize batch is dropped rather than kept.
-	keptRows  = 32 * chunkRows
-	keptBytes = 4 << 20
-)
+// maxWorkers bounds the memory of decoding. One pipeline's lock could not keep up with more.
+const maxWorkers = 8
 
 // pool lends out workers, and makes them only as they are needed at the same time.
 type pool struct {
-	plan  *plan
+	chain *chain.Chain
+	// slots has an entry for each worker that is lent out.
 	slots chan struct{}
-	idle  chan *worker
+	idle  chan *chain.Worker
 }
 
-func newPool(p *plan) *pool {
-	// Each worker may hold a step of rows, so a small batch has fewer.
-	size := min(runtime.GOMAXPROCS(0), maxWorkers, max(1, p.batchBytes/stepBytes))
-	return &pool{plan: p, slots: make(chan struct{}, size), idle: make(chan *worker, size)}
+func newPool(ch *chain.Chain) *pool {
+	// Each worker may hold StepBytes of rows, so a pipeline with small batches gets fewer workers.
+	size := min(runtime.GOMAXPROCS(0), maxWorkers, max(1, ch.BatchBytes/chain.StepBytes))
+	return &pool{chain: ch, slots: make(chan struct{}, size), idle: make(chan *chain.Worker, size)}
 }
 
-func (p *pool) take(ctx context.Context) (*worker, error) {
+// take waits for a worker, which the caller must give back.
+func (p *pool) take(ctx context.Context) (*chain.Worker, error) {
 	select {
 	case p.slots <- struct{}{}:
 	case <-ctx.Done():
@@ -39,7 +37,7 @@ func (p *pool) take(ctx context.Context) (*worker, error) {
 		return w, nil
 	default:
 	}
-	w, err := newWorker(p.plan)
+	w, err := p.chain.NewWorker()
 	if err != nil {
 		<-p.slots
 	}
@@ -57,14 +55,10 @@ func (p *pool) shrink() {
 	}
 }
 
-// giveBack takes a worker that is done with a batch.
-func (p *pool) giveBack(w *worker, b *consumer.Batch) {
-	size := 0
-	for i := range b.Messages {
-		size += len(b.Messages[i].Value)
-	}
-	if !w.outsize && size <= keptBytes && w.counts.Consumed <= keptRows {
-		w.reset()
+// giveBack returns a worker that is done with a consumer batch. One that has grown large is dropped.
+func (p *pool) giveBack(w *chain.Worker, b *consumer.Batch) {
+	if w.WorthKeeping(b) {
+		w.Reset()
 		p.idle <- w
 	}
 	<-p.slots

@@ -6,21 +6,22 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
 )
 
 const (
 	// busyAfter is how long a post waits for room. It outlasts an ordinary commit, and tells
 	// the client of a stall well before the client's own timeout.
 	busyAfter = 2 * time.Second
-	// A receipt quotes so much of so many refused rows. The dead letters have them all.
+	// A receipt quotes the first excerptBytes of at most maxRejections refused rows, which keeps it
+	// small enough to store. The dead letters have them all.
 	maxRejections = 20
 	excerptBytes  = 200
-	// postedSource stands where a topic would, in metadata and dead letters.
-	postedSource = "http"
 )
 
 var (
@@ -28,31 +29,34 @@ var (
 	ErrBusy = errors.New("the pipeline cannot take events just now")
 	// ErrKeyReused says that an idempotency key was first used with another body.
 	ErrKeyReused = errors.New("the idempotency key was used before with another body")
+	// ErrTooLarge says that nothing of a post was added, because it passes a limit on one message.
+	// Its rows can be sent in several smaller posts.
+	ErrTooLarge = errors.New("the events are too many for one request")
 )
 
 // Post is events that come with a request, and not from the source.
 type Post struct {
-	Message consumer.Message // Its Value is the body, in the pipeline's format.
+	Message consumer.Message // Message.Value is the body, in the pipeline's format.
 	// Header, if set, returns the values of a request's header, as [net/http.Header.Values] does.
 	// The headers that the pipeline names in _headers are added to Message, but never a credential.
 	Header func(name string) []string
 	// Key, if set, makes a later post with the same one change nothing and get the same receipt.
 	Key         string
-	KeyLifetime time.Duration // At least so long; by default a day.
+	KeyLifetime time.Duration // KeyLifetime is the least time for which Key is remembered; by default a day.
 }
 
 // Receipt says what became of some rows.
 type Receipt struct {
-	Accepted int         `json:"accepted"` // Applied, or skipped by a filter or as a repeat.
-	Rejected int         `json:"rejected"` // Dead-lettered.
-	Errors   []Rejection `json:"errors"`   // The first few of those.
-	Repeated bool        `json:"-"`        // It is the receipt of an earlier post.
+	Accepted int         `json:"accepted"` // Accepted counts rows that were applied, or skipped by a filter or as a repeat.
+	Rejected int         `json:"rejected"` // Rejected counts rows that were dead-lettered.
+	Errors   []Rejection `json:"errors"`   // Errors describes the first few rejected rows.
+	Repeated bool        `json:"-"`        // Repeated says that this is the receipt of an earlier post.
 }
 
 // Rejection is a refused row.
 type Rejection struct {
 	Reason  string `json:"reason"`
-	Payload string `json:"payload"` // Its start.
+	Payload string `json:"payload"` // Payload is the start of the row.
 }
 
 func (r *Receipt) reject(reason string, payload []byte) {
@@ -65,8 +69,9 @@ func (r *Receipt) reject(reason string, payload []byte) {
 // request is a caller that waits for a commit.
 type request struct {
 	receipt Receipt
-	done    chan struct{} // Closed once it is durable, or has been turned away.
+	done    chan struct{} // done is closed once the request's rows are durable, or it has been turned away.
 
+	// key is the idempotency key, if any. It is stored with the digest of the body until it expires.
 	key     string
 	digest  [16]byte
 	expires time.Time
@@ -76,12 +81,18 @@ func newRequest() *request {
 	return &request{receipt: Receipt{Errors: []Rejection{}}, done: make(chan struct{})}
 }
 
-// take notes a worker's outcome.
-func (r *request) take(w *worker) {
-	r.receipt.Accepted = int(w.counts.Consumed) - w.dead.Rows - w.empty
-	for row := range w.dead.Rows {
-		r.receipt.reject(string(w.dead.Columns[letterReason].Bytes(row)), w.dead.Columns[letterPayload].Bytes(row))
+// take fills the receipt from a worker's results.
+func (r *request) take(w *chain.Worker) {
+	r.receipt.Accepted = int(w.Counts.Consumed) - w.Dead.Rows - w.Empty
+	for row := range w.Dead.Rows {
+		r.receipt.reject(w.Dead.At(row))
 	}
+}
+
+// Refuse moves a row that failed at the commit from the accepted ones to the rejected ones.
+func (r *request) Refuse(reason string, payload []byte) {
+	r.receipt.Accepted--
+	r.receipt.reject(reason, payload)
 }
 
 // Post adds one message's rows, all to one commit, which starts as soon as the one before has
@@ -104,7 +115,7 @@ func (b *Batcher) Post(ctx context.Context, p Post) (Receipt, error) {
 	if errors.Is(err, ErrTooLarge) {
 		return Receipt{}, err
 	}
-	if _, unavailable := errors.AsType[unavailableError](err); unavailable {
+	if _, unavailable := errors.AsType[chain.UnavailableError](err); unavailable {
 		return Receipt{}, fmt.Errorf("%w: %w", ErrBusy, err)
 	} else if errors.Is(err, errClosed) || err != nil && admission.Err() != nil {
 		return Receipt{}, fmt.Errorf("%w: %w", ErrBusy, cmp.Or(b.Waiting(), errBehind))
@@ -114,25 +125,40 @@ func (b *Batcher) Post(ctx context.Context, p Post) (Receipt, error) {
 	return b.await(ctx, r)
 }
 
-// admit turns a post away while commits are held up. Taken in, it would only wait until its client
-// gave up, not knowing whether it counts.
+// message returns a post's message, with those request headers that the pipeline names.
+func (p *compiled) message(post Post) consumer.Message {
+	m := post.Message
+	if post.Header == nil {
+		return m
+	}
+	for _, name := range p.PostedHeaders {
+		if values := post.Header(name); len(values) > 0 {
+			m.AddHeader(name, strings.Join(values, ", "))
+		}
+	}
+	return m
+}
+
+// admit delivers a post, but turns it away while commits are held up. If it were taken then, it would
+// only wait until its client gave up, not knowing whether it counts.
 func (b *Batcher) admit(ctx context.Context, r *request, m consumer.Message) error {
 	b.mu.Lock()
 	why := cmp.Or(b.waiting, b.stalled)
 	b.mu.Unlock()
 	if why != nil {
-		return unavailableError{why}
+		return chain.UnavailableError{Err: why}
 	}
 	m.Time = cmp.Or(m.Time, time.Now().UnixMilli())
-	batch := &consumer.Batch{Messages: []consumer.Message{m}, Position: checkpoint.Position{Source: postedSource}, Urgent: true}
+	batch := &consumer.Batch{Messages: []consumer.Message{m}, Position: checkpoint.Position{Source: chain.PostedSource}, Urgent: true}
 	if r.key != "" && len(m.Value) > 0 && len(bytes.Trim(m.Value, " \n")) == 0 {
-		batch.Messages = nil // It only takes its key, as load does for a path, and is no event.
+		batch.Messages = nil // A blank body is no event. It only records its key, as the load command does for a path.
 	}
-	return b.deliver(ctx, &delivery{Batch: batch, posted: true, request: func() *request { return r }})
+	return b.deliver(ctx, &delivery{Batch: batch, tooLarge: ErrTooLarge, request: func() *request { return r }})
 }
 
 var errBehind = errors.New("its commits are behind, or it is stopping")
 
+// await returns a request's receipt once its commit is durable, or an error if ctx or the batcher ends first.
 func (b *Batcher) await(ctx context.Context, r *request) (Receipt, error) {
 	select {
 	case <-r.done:

@@ -13,6 +13,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -24,7 +25,8 @@ const (
 	expiryRounding = 4
 )
 
-// claim makes r the one request with its key until it is released, unless the store has a receipt for that.
+// claim waits until r is the only request under way with the post's key, which it stays until release.
+// If the store has a receipt for that key, claim releases r and returns the receipt.
 func (b *Batcher) claim(ctx context.Context, r *request, p Post) (*Receipt, error) {
 	if p.Key == "" {
 		return nil, nil
@@ -32,7 +34,7 @@ func (b *Batcher) claim(ctx context.Context, r *request, p Post) (*Receipt, erro
 		return nil, errors.New("this pipeline's sink cannot remember idempotency keys")
 	}
 	lifetime := cmp.Or(p.KeyLifetime, defaultKeyLifetime)
-	step := time.Minute << bits.Len(uint(lifetime/time.Minute/expiryRounding/2)) // Few steps, whatever the lifetimes.
+	step := time.Minute << bits.Len(uint(lifetime/time.Minute/expiryRounding/2)) // Powers of two let different lifetimes share expiry times.
 	r.key, r.digest, r.expires = p.Key, xxh3.Hash128(p.Message.Value).Bytes(), time.Now().Add(lifetime+step).Truncate(step)
 	for {
 		other, taken := b.claims.LoadOrStore(p.Key, r)
@@ -52,6 +54,7 @@ func (b *Batcher) claim(ctx context.Context, r *request, p Post) (*Receipt, erro
 	return earlier, err
 }
 
+// release frees the keys of some requests, and wakes those who wait for them.
 func (b *Batcher) release(requests ...*request) {
 	for _, r := range requests {
 		b.claims.CompareAndDelete(r.key, r)
@@ -59,7 +62,7 @@ func (b *Batcher) release(requests ...*request) {
 	}
 }
 
-// The columns of systable.RequestsDDL.
+// These are the columns of systable.RequestsDDL.
 const (
 	requestHash = iota
 	requestPipeline
@@ -69,10 +72,11 @@ const (
 	requestExpires
 )
 
+// recall returns the stored receipt for a request's key, or nil if there is none.
 func (b *Batcher) recall(ctx context.Context, r *request) (*Receipt, error) {
 	keys := b.plan.requestRows([]*request{r})
 	keys.Columns = keys.Columns[:requestDigest]
-	stored, found, err := lookUp(ctx, b.store, systable.Requests, keys, mergetree.LookupOptions{})
+	stored, found, err := chain.LookUp(ctx, b.store, systable.Requests, keys, mergetree.LookupOptions{})
 	if err != nil || found[0] < 0 {
 		return nil, err
 	} else if !bytes.Equal(stored.Columns[requestDigest].Bytes(0), r.digest[:]) {
@@ -86,7 +90,7 @@ func (b *Batcher) recall(ctx context.Context, r *request) (*Receipt, error) {
 }
 
 // requestRows returns the rows that remember those requests that have a key.
-func (p *plan) requestRows(requests []*request) *column.Block {
+func (p *compiled) requestRows(requests []*request) *column.Block {
 	rows := column.NewBlock(p.requests.Stored)
 	for _, r := range requests {
 		if r.key == "" {
@@ -95,7 +99,7 @@ func (p *plan) requestRows(requests []*request) *column.Block {
 		reply, _ := json.Marshal(r.receipt) // Numbers and strings cannot fail.
 		c := rows.Columns
 		c[requestHash].AppendWord(xxh3.HashString(r.key))
-		c[requestPipeline].AppendString(p.pipeline)
+		c[requestPipeline].AppendString(p.Pipeline)
 		c[requestKey].AppendString(r.key)
 		c[requestDigest].AppendBytes(r.digest[:])
 		c[requestReply].AppendBytes(reply)

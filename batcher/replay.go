@@ -1,14 +1,15 @@
 package batcher
 
 import (
-	"bytes"
 	"context"
 	"errors"
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/store/systable"
+	"github.com/mergesink/mergesink/mergetree"
 )
 
 // ErrReplaying says that a pipeline's dead letters are being replayed already.
@@ -17,7 +18,7 @@ var ErrReplaying = errors.New("another replay is under way")
 // Replay takes the pipeline's dead letters through it again. It needs a [sink.Local].
 //
 // Each letter is cancelled in the commit that holds its rows, or its new letter if it fails again.
-// So however a replay ends, none counts twice. It also returns how many letters it left, because
+// So however a replay ends, no letter counts twice. Left is the number of letters that stay, because
 // their payload is not all of a row or is more than one.
 func (b *Batcher) Replay(ctx context.Context) (total Receipt, left int, err error) {
 	if b.store == nil {
@@ -26,12 +27,12 @@ func (b *Batcher) Replay(ctx context.Context) (total Receipt, left int, err erro
 		return total, 0, ErrReplaying
 	}
 	defer b.replaying.Unlock()
-	r := replay{Batcher: b}
-	err = readMerged(ctx, b.store, systable.DeadLetters, func(stored *column.Block) error { return r.add(ctx, stored) })
+	r := replay{Batcher: b, letters: chain.LetterReader{Pipeline: b.plan.Pipeline}}
+	err = r.addAll(ctx)
 	b.hurry()
 	total.Errors = []Rejection{}
 	for _, request := range r.requests {
-		// Even if the caller has gone: the next replay must not see these letters.
+		// The wait goes on even if the caller has gone, because the next replay must not see these letters.
 		receipt, err := b.await(context.WithoutCancel(ctx), request)
 		if err != nil {
 			return total, r.left, err
@@ -42,33 +43,52 @@ func (b *Batcher) Replay(ctx context.Context) (total Receipt, left int, err erro
 	return total, r.left, err
 }
 
+// replay is one call of [Batcher.Replay].
 type replay struct {
 	*Batcher
+	letters  chain.LetterReader
 	requests []*request
-	left     int
-	last     letter // The last letter that had its own key and headers, without its payload.
+	// left counts the letters that cannot be replayed.
+	left int
+}
+
+// addAll delivers the letters that the table of dead letters has as of the last commit.
+func (r *replay) addAll(ctx context.Context) error {
+	snapshot := r.store.Snapshot()
+	defer snapshot.Close()
+	table, exists := snapshot.Table(systable.DeadLetters)
+	if !exists {
+		return errors.New("there is no table " + systable.DeadLetters)
+	}
+	o := mergetree.ScanOptions{Final: true}
+	for _, f := range table.Columns() {
+		o.Columns = append(o.Columns, f.Name)
+	}
+	scan, err := table.Scan(o)
+	if err != nil {
+		return err
+	}
+	return scan.Read(ctx, func(stored *column.Block) error { return r.add(ctx, stored) })
 }
 
 // add delivers a block's letters, in runs from one partition.
 func (r *replay) add(ctx context.Context, stored *column.Block) error {
 	var runs []*delivery
 	for row := range stored.Rows {
-		if string(stored.Columns[letterPipeline].Bytes(row)) != r.plan.pipeline {
+		l, ours := r.letters.Read(stored, row)
+		if !ours {
 			continue
-		}
-		l := readLetter(stored, row)
-		r.shareKey(&l, stored.Columns[letterReason].Bytes(row))
-		if !l.replayable {
+		} else if !l.Replayable {
 			r.left++
 			continue
 		}
-		from := checkpoint.Position{Source: l.source, Partition: l.partition}
+		from := checkpoint.Position{Source: l.Source, Partition: l.Partition}
 		if len(runs) == 0 || runs[len(runs)-1].Position != from {
-			runs = append(runs, &delivery{Batch: &consumer.Batch{Position: from}, request: r.newRequest, retired: r.plan.newLetters().Block})
+			runs = append(runs, &delivery{Batch: &consumer.Batch{Position: from}, request: r.newRequest, retired: r.plan.chain.NewLetters().Block})
 		}
 		d := runs[len(runs)-1]
 		d.Messages = append(d.Messages, l.Message)
-		(&letters{Block: d.retired}).retire(stored, row)
+		(&chain.Letters{Block: d.retired}).Retire(stored, row)
 	}
 	for _, d := range runs {
 		if err := r.deliver(ctx, d); err != nil {
@@ -76,20 +96,6 @@ func (r *replay) add(ctx context.Context, stored *column.Block) error {
 		}
 	}
 	return nil
-}
-
-// shareKey makes a letter replayable if it was stored without its message's key and headers, and
-// the letter before it has them.
-func (r *replay) shareKey(l *letter, reason []byte) {
-	switch lacks := bytes.HasSuffix(reason, []byte(sharedKeyNote)); {
-	case !lacks && l.replayable:
-		r.last = *l
-		r.last.Key, r.last.Value = bytes.Clone(l.Key), nil // The stored block may be gone by then.
-	case lacks && r.last.replayable && r.last.origin() == l.origin():
-		payload := l.Value
-		*l = r.last
-		l.Value = payload
-	}
 }
 
 func (r *replay) newRequest() *request {

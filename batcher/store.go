@@ -1,11 +1,15 @@
 package batcher
 
 import (
-	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/schema"
 	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -18,14 +22,15 @@ type storing interface{ Store() *mergetree.Store }
 type migrating interface{ MigratesTables() }
 
 // openStore takes up what the sink's store knows of the pipeline, if there is a store.
+// It also creates the tables that stages keep for themselves.
 func (b *Batcher) openStore() error {
 	local, ok := b.sink.(storing)
-	if !ok && b.plan.staged() {
+	if !ok && len(b.plan.chain.StoredTables()) > 0 {
 		return errors.New("dedupe and a state table need a sink that can be read")
 	} else if !ok {
 		return nil
 	}
-	b.store, b.matched = local.Store(), make([]string, len(b.plan.targets))
+	b.store, b.matched = local.Store(), make([]string, len(b.plan.chain.Targets))
 	if _, later := b.sink.(migrating); !later {
 		if err := b.checkTargets(); err != nil {
 			return err
@@ -33,54 +38,85 @@ func (b *Batcher) openStore() error {
 	}
 	snapshot := b.store.Snapshot()
 	defer snapshot.Close()
-	b.lastLetter, b.oldRowBytes = snapshot.Checkpoint(b.plan.pipeline).Counts.DeadLettered, b.measureOldRows()
-	if d := b.plan.dedupe; d != nil {
-		return systable.Ensure(b.store, d.seen.Name, d.seen.DDL())
+	b.lastLetter, b.storedRowBytes = snapshot.Checkpoint(b.plan.Pipeline).Counts.DeadLettered, b.measureStoredRows()
+	for _, t := range b.plan.chain.StoredTables() {
+		if b.isTarget(t) {
+			continue
+		}
+		if err := systable.Ensure(b.store, t.Name, t.DDL()); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-// measureOldRows returns about what a row of the state table takes once it has been looked up.
-func (b *Batcher) measureOldRows() int {
-	if b.plan.state == nil {
-		return 0
+// measureStoredRows returns about what a row takes once it has been looked up in the targets that
+// the stages read back, or 0 if there are none.
+func (b *Batcher) measureStoredRows() (bytes int) {
+	for _, t := range b.plan.chain.StoredTables() {
+		snapshot := b.store.Snapshot()
+		if table, exists := snapshot.Table(t.Name); exists && b.isTarget(t) {
+			bytes += table.RowBytes()
+		}
+		snapshot.Close()
 	}
-	snapshot := b.store.Snapshot()
-	defer snapshot.Close()
-	if table, exists := snapshot.Table(b.plan.state.target.table.Name); exists {
-		return table.RowBytes()
-	}
-	return 0
+	return bytes
 }
 
-// lookUp is [mergetree.Table.Lookup] as of the last commit.
-func lookUp(ctx context.Context, store *mergetree.Store, name string, keys *column.Block, o mergetree.LookupOptions) (*column.Block, []int32, error) {
-	snapshot := store.Snapshot()
-	defer snapshot.Close()
-	table, exists := snapshot.Table(name)
-	if !exists {
-		return nil, nil, errNoTable(name)
-	}
-	return table.Lookup(ctx, keys, o)
+func (b *Batcher) isTarget(table *schema.Table) bool {
+	return slices.ContainsFunc(b.plan.chain.Targets, func(t *chain.Target) bool { return t.Table == table })
 }
 
-// readMerged emits all the stored columns of a merged table, as of the last commit.
-func readMerged(ctx context.Context, store *mergetree.Store, name string, emit func(*column.Block) error) error {
-	snapshot := store.Snapshot()
-	defer snapshot.Close()
-	table, exists := snapshot.Table(name)
-	if !exists {
-		return errNoTable(name)
+// checkTargets compares each target's DDL with the store's table of that name. Rows reach the store
+// by the position of their columns, so any difference would put values in the wrong place. A table
+// is compared again only when its definition changes; one that does not exist fails the commit itself.
+func (b *Batcher) checkTargets() error {
+	if b.store == nil {
+		return nil
 	}
-	o := mergetree.ScanOptions{Final: true}
-	for _, f := range table.Columns() {
-		o.Columns = append(o.Columns, f.Name)
+	for i, t := range b.plan.chain.Targets {
+		ddl, exists := b.store.TableDDL(t.Table.Name)
+		if !exists || ddl == b.matched[i] {
+			continue
+		}
+		stored, err := schema.Parse(ddl)
+		if err != nil {
+			return err
+		}
+		usesKeys := slices.Contains(b.plan.chain.StoredTables(), t.Table) || chain.SummingKeys(t.Table) != nil
+		if err := compareTables(t.Table, stored, usesKeys); err != nil {
+			return fmt.Errorf("the pipeline's DDL of table %s %w; give Target.DDL the table's own, or change the table first", t.Table.Name, err)
+		}
+		b.matched[i] = ddl
 	}
-	scan, err := table.Scan(o)
-	if err != nil {
-		return err
-	}
-	return scan.Read(ctx, emit)
+	return nil
 }
 
-func errNoTable(name string) error { return fmt.Errorf("there is no table %s", name) }
+// compareTables says how two tables differ, or returns nil. It looks at the engine and keys only with
+// usesKeys, which says that the pipeline itself folds or looks up rows by them.
+func compareTables(declared, stored *schema.Table, usesKeys bool) error {
+	sameColumn := func(a, b column.Field) bool {
+		return a.Name == b.Name && a.Type.Nullable == b.Type.Nullable && a.Type.Plain().Equal(b.Type.Plain()) &&
+			(!usesKeys || a.Type.Function == b.Type.Function)
+	}
+	sameKey := func(a, b *expr.Node) bool { return a.Key() == b.Key() }
+	switch {
+	case !slices.EqualFunc(declared.Stored, stored.Stored, sameColumn):
+		return fmt.Errorf("has the columns (%s), but the store has (%s)", listColumns(declared), listColumns(stored))
+	case !usesKeys:
+		return nil
+	case declared.Rule.Engine != stored.Rule.Engine || declared.Rule.Sign != stored.Rule.Sign || !slices.Equal(declared.Rule.Summed, stored.Rule.Summed):
+		return errors.New("has another engine than the store's table, or other arguments to it")
+	case !slices.EqualFunc(declared.Order, stored.Order, sameKey) || !slices.EqualFunc(declared.Partition, stored.Partition, sameKey):
+		return errors.New("has another sorting or partition key than the store's table")
+	}
+	return nil
+}
+
+func listColumns(t *schema.Table) string {
+	var columns []string
+	for _, f := range t.Stored {
+		columns = append(columns, f.Name+" "+f.Type.String())
+	}
+	return strings.Join(columns, ", ")
+}

@@ -2,40 +2,38 @@ package batcher
 
 import (
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/value/suspect"
 )
 
 // Suspect names values that were stored although they may be wrong.
 type Suspect struct {
-	Table  string // Set if the doubt arose in one table.
-	Name   string // Of the field, or of the table's column. It is empty for whole rows.
-	Reason string // As listed in docs/metrics.md, such as "expired" or "wrapped".
+	Table  string // Table is set if the values belong to one table.
+	Name   string // Name is that of the field, or of the table's column. It is empty for whole rows.
+	Reason string // Reason is one of those in docs/metrics.md, such as "expired" or "wrapped".
 }
 
 // suspects is a pipeline's counts of suspect values. It warns of them as they are added.
 type suspects struct {
 	logger  *slog.Logger
-	mu      sync.Mutex // Guards tallies, which both the workers and the committing goroutine add to.
-	tallies map[suspectKey]*suspect.Tally
+	mu      sync.Mutex // mu guards tallies, which both the workers and the committing goroutine add to.
+	tallies map[chain.SuspectKey]*suspect.Tally
 }
 
-// suspectKey is a [Suspect] whose name is still in two pieces, so that counting allocates nothing.
-type suspectKey struct {
-	table, name, part string
-	reason            suspect.Reason
-}
-
-func (k suspectKey) fullName() string {
-	if k.part == "" {
-		return k.name
+// fullName joins the name of a field and that of its part, if any.
+func fullName(k chain.SuspectKey) string {
+	if k.Part == "" {
+		return k.Name
 	}
-	return k.name + "." + k.part
+	return k.Name + "." + k.Part
 }
 
-func (s *suspects) add(key suspectKey, n uint64) {
+// add counts n suspect values, and logs a warning if one is due.
+func (s *suspects) add(key chain.SuspectKey, n uint64) {
 	if n == 0 {
 		return
 	}
@@ -47,14 +45,14 @@ func (s *suspects) add(key suspectKey, n uint64) {
 		s.tallies[key] = tally
 	}
 	due := tally.Add(n, time.Now())
-	switch warning := key.reason.Warning(); {
+	switch warning := key.Reason.Warning(); {
 	case !due || warning == "":
-	case key.table == "":
-		s.logger.Warn(warning, "field", key.fullName(), "so_far", tally.Count)
-	case key.name == "":
-		s.logger.Warn(warning, "table", key.table, "so_far", tally.Count)
+	case key.Table == "":
+		s.logger.Warn(warning, "field", fullName(key), "so_far", tally.Count)
+	case key.Name == "":
+		s.logger.Warn(warning, "table", key.Table, "so_far", tally.Count)
 	default:
-		s.logger.Warn(warning, "table", key.table, "column", key.name, "so_far", tally.Count)
+		s.logger.Warn(warning, "table", key.Table, "column", key.Name, "so_far", tally.Count)
 	}
 }
 
@@ -63,36 +61,56 @@ func (s *suspects) report(stats *Stats) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for key, tally := range s.tallies {
-		if key.reason == suspect.MissingInside || key.reason == suspect.Optional {
-			stats.Defaulted[key.fullName()] += tally.Count
+		if key.Reason == suspect.MissingInside || key.Reason == suspect.Optional {
+			stats.Defaulted[fullName(key)] += tally.Count
 		}
-		if key.reason != suspect.Optional {
-			stats.Suspects[Suspect{Table: key.table, Name: key.fullName(), Reason: string(key.reason)}] += tally.Count
+		if key.Reason != suspect.Optional {
+			stats.Suspects[Suspect{Table: key.Table, Name: fullName(key), Reason: string(key.Reason)}] += tally.Count
 		}
 	}
 }
 
-// noteSuspects adds what the decoder doubted in a chunk to the worker's counts.
-func (w *worker) noteSuspects() {
-	for _, s := range w.rows.Suspects {
-		w.suspects[suspectKey{name: w.plan.fields[s.Field].Name, part: s.Part, reason: s.Reason}] += s.Count
-	}
-}
-
-// countSuspects takes a worker's counts, once its rows are in the buffer. It needs the lock.
-func (b *Batcher) countSuspects(w *worker) {
+// countSuspects takes a worker's counts, once its rows are in the buffer. The caller must hold b.mu.
+func (b *Batcher) countSuspects(w *chain.Worker) {
 	b.countDefaults(w)
-	for key, n := range w.suspects {
+	for key, n := range w.Suspects {
 		b.suspects.add(key, n)
 	}
 }
 
-// countTableSuspects takes what was doubted in the rows of a buffer that has been committed.
+// telltaleRows is how many rows must all lack a field before its name is doubted. Fewer would
+// doubt fields that are only optional; more would miss a small trial.
+const telltaleRows = 100
+
+// countDefaults adds up the values that a worker's rows lacked. A misspelt field is no error and
+// only gives zeros, so one warning names each field that the first rows all lack. A field that
+// decides a key, a partition or a TTL is a suspect whenever it is missing. The caller must hold b.mu.
+func (b *Batcher) countDefaults(w *chain.Worker) {
+	before := b.decoded
+	b.decoded += w.Decoded
+	for field, n := range w.Defaulted {
+		b.defaulted[field] += n
+	}
+	for _, field := range b.plan.PlacingFields {
+		b.suspects.add(chain.SuspectKey{Name: b.plan.Fields[field].Name, Reason: suspect.Missing}, w.Defaulted[field])
+	}
+	if before >= telltaleRows || b.decoded < telltaleRows {
+		return
+	}
+	for field, n := range b.defaulted {
+		if n >= b.decoded && !b.plan.MayLack(field) && !slices.Contains(b.plan.PlacingFields, field) {
+			b.config.Logger.Warn("a field is missing or null in every row so far; check its name, or give it a path or a default",
+				"field", b.plan.Fields[field].Name, "rows", b.decoded)
+		}
+	}
+}
+
+// countTableSuspects counts the expired rows and wrapped sums of a buffer that has been committed.
 func (b *Batcher) countTableSuspects(committed *buffer) {
-	for i, t := range b.plan.targets {
-		b.suspects.add(suspectKey{table: t.table.Name, reason: suspect.Expired}, committed.expired[i])
-		for c, n := range committed.tables[i].wraps() {
-			b.suspects.add(suspectKey{table: t.table.Name, name: t.table.Stored[c].Name, reason: suspect.Wrapped}, n)
+	for i, t := range b.plan.chain.Targets {
+		b.suspects.add(chain.SuspectKey{Table: t.Table.Name, Reason: suspect.Expired}, committed.Expired[i])
+		for c, n := range committed.Tables[i].Wraps() {
+			b.suspects.add(chain.SuspectKey{Table: t.Table.Name, Name: t.Table.Stored[c].Name, Reason: suspect.Wrapped}, n)
 		}
 	}
 }

@@ -1,0 +1,96 @@
+package batcher
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
+	"github.com/mergesink/mergesink/internal/ingest/plan"
+	"github.com/mergesink/mergesink/internal/store/schema"
+	"github.com/mergesink/mergesink/internal/store/systable"
+)
+
+// Check compiles a configuration without running it. Its error joins a [*ConfigError] for each fault.
+func Check(c Config) (warnings []ConfigError, err error) {
+	p, err := compile(c)
+	for _, w := range p.Warnings {
+		warnings = append(warnings, ConfigError(w))
+	}
+	return warnings, err
+}
+
+// Describe returns the name, type and path of each field of a valid configuration, whether declared
+// or inferred, and the columns of a row of csv or tsv without a header.
+func Describe(c Config) (fields []Field, columns []string) {
+	p, _ := compile(c) // Check reports the faults.
+	for _, f := range p.Fields {
+		fields = append(fields, Field{Name: f.Name, Type: f.Type.String(), Path: f.Path})
+	}
+	return fields, p.csvOptions(c.Format).Columns
+}
+
+// compiled is a compiled [Config]. It does not change once compile has returned.
+type compiled struct {
+	*plan.Planner
+	chain      *chain.Chain
+	newDecoder decoderMaker
+	// requests is the table that remembers idempotency keys.
+	requests *schema.Table
+}
+
+// compile hands a configuration to the planner. After an error, the result has only fields and warnings.
+func compile(c Config) (*compiled, error) {
+	p := &compiled{Planner: plan.New(c.Pipeline, len(c.Fields) == 0)}
+	p.checkFlush(c.Flush)
+	for _, f := range c.Fields {
+		p.Declare(decode.Field{
+			Name: f.Name, Path: f.Path, Default: f.Default,
+			Unit: f.Unit, Layout: f.Layout, Timezone: f.Timezone, Scale: f.Scale, Bytes: f.Bytes,
+		}, f.Type)
+	}
+	into := make([]plan.Target, len(c.Into))
+	for i, t := range c.Into {
+		into[i] = plan.Target{DDL: t.DDL, Where: t.Where, Backfill: t.Backfill}
+		for _, a := range t.Select {
+			into[i].Select = append(into[i].Select, plan.Assignment(a))
+		}
+	}
+	if p.Bind(into, plan.Dedupe(c.Dedupe), plan.Changes(c.Changes)) {
+		p.newDecoder = p.compileFormat(c.Format)
+		p.checkBytesOptions(c)
+	}
+	if len(p.Errors) == 0 {
+		if _, _, err := p.newDecoders(); err != nil {
+			p.Fail(err, "format")
+		}
+	}
+	var errs []error
+	for _, fault := range p.Errors {
+		errs = append(errs, new(ConfigError(fault)))
+	}
+	err := errors.Join(errs...)
+	if err == nil {
+		p.requests, err = schema.Parse(systable.RequestsDDL)
+	}
+	if err == nil {
+		p.chain, err = p.Chain(int(cmp.Or(c.Flush.Bytes, defaultBytes)), p.newDecoders)
+	}
+	return p, err
+}
+
+// minFlushBytes keeps out a limit such as 24 that lacks its unit.
+const minFlushBytes = 1 << 10
+
+func (p *compiled) checkFlush(f Flush) {
+	if f.Interval < 0 {
+		p.Fail(errors.New("the interval is negative; use one such as 1s"), "flush", "interval")
+	}
+	if f.Rows < 0 {
+		p.Fail(errors.New("the number of rows is negative; use one such as 100000, or leave it out"), "flush", "rows")
+	}
+	if f.Bytes != 0 && f.Bytes < minFlushBytes {
+		p.Fail(fmt.Errorf("%d bytes is below the least of 1KiB; use a size such as 24MiB", f.Bytes), "flush", "bytes")
+	}
+}

@@ -1,0 +1,303 @@
+package chain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/mergetree"
+	"github.com/mergesink/mergesink/sink"
+)
+
+// State describes a state table, which holds the current row of each key. Changes take two stages.
+// The first makes each event a key and, unless it deletes the key, a new row of that table. The
+// second passes on a cancel of the key's current row, and then the new row. All tables are mapped
+// from those rows alone, so a cancel always matches what it cancels.
+type State struct {
+	// Target makes the table's rows from the decoded inputs. Its filter leaves out deletions.
+	Target *Target
+	// Keys computes the table's sorting key from the decoded inputs.
+	Keys []*expr.Node
+	// KeyFields, FilterFields and ColumnFields list the fields that the keys, the target's filter
+	// and each of its columns read.
+	KeyFields, FilterFields []int
+	ColumnFields            [][]int
+	// Rows describes what the second stage passes on. Its fields are the table's stored columns.
+	Rows Scope
+	// Carried has, for each input of Rows that is metadata, its position among the decoded inputs.
+	Carried []int
+}
+
+// ChangeSlots is what the first stage of changes passes to the second.
+type ChangeSlots struct {
+	// States has a row of the state table for each event that is not a deletion.
+	States Slot
+	// keys has the key and the carried metadata of each decoded row. An event that moves its row
+	// to another key has the old key first.
+	keys Slot
+	// unchanged has a row for each column of a new state that must be taken from the old state.
+	unchanged Slot
+}
+
+// PrepareChanges adds the first stage of changes, which must come before the cut.
+func (ch *Chain) PrepareChanges(in Slot, s *State) ChangeSlots {
+	carried := collect(s.Carried, func(i int) *column.Type { return ch.slots[in][i] })
+	out := ChangeSlots{
+		States:    ch.newSlot(fieldTypes(s.Target.Table.Stored)...),
+		keys:      ch.newSlot(append(nodeTypes(s.Target.Table.Order), carried...)...),
+		unchanged: ch.newSlot(column.Of(column.UInt32)),
+	}
+	ch.links = append(ch.links, link{needs: []Slot{in}, newStage: func() stage {
+		return &prepareChanges{State: s, chain: ch, in: in, out: out, mapper: ch.newMapper(in, s.Target), keys: ch.newProgram(s.Keys...)}
+	}})
+	return out
+}
+
+// prepareChanges is the stage that [Chain.PrepareChanges] adds.
+type prepareChanges struct {
+	*State
+	chain  *Chain
+	in     Slot
+	out    ChangeSlots
+	mapper *mapper
+	keys   *expr.Program
+}
+
+func (s *prepareChanges) run(c *chunk) bool {
+	in, table := &c.slots[s.in], s.Target.Table.Name
+	if in.Rows == 0 {
+		return true
+	} else if !s.mapper.run(c, in, &c.slots[s.out.States]) {
+		return false
+	}
+	s.chain.requireFields(c, s.KeyFields, "it identifies the row in table "+table+"; send it in every change, and in a tombstone's key", false)
+	keys := c.evaluate(s.keys, in, "the sorting key of table "+table).Columns
+	carried := collect(s.Carried, func(i int) *column.Vector { return in.Columns[i] })
+	c.slots[s.out.keys] = block{Block: column.Block{Rows: in.Rows, Columns: slices.Concat(keys, carried)}, events: in.events}
+	if len(c.source.decoded.Unavailable) > 0 {
+		s.findUnchanged(c, in, &c.slots[s.out.unchanged])
+	}
+	return true
+}
+
+// findUnchanged lists the columns to take from the old row, because their fields were not sent.
+// That is sound only for a column that is made of such fields alone. Otherwise the event fails.
+func (s *prepareChanges) findUnchanged(c *chunk, in, out *block) {
+	absent := map[int][]int{}
+	for _, cell := range c.source.decoded.Unavailable {
+		absent[cell.Row] = append(absent[cell.Row], cell.Field)
+	}
+	out.Block = newBlock(s.chain.slots[s.out.unchanged])
+	for _, row := range slices.Sorted(maps.Keys(absent)) {
+		isAbsent := func(field int) bool { return slices.Contains(absent[row], field) }
+		sound := !slices.ContainsFunc(s.KeyFields, isAbsent) && !slices.ContainsFunc(s.FilterFields, isAbsent)
+		for i, fields := range s.ColumnFields {
+			if !slices.ContainsFunc(fields, isAbsent) {
+				continue
+			}
+			sound = sound && !slices.ContainsFunc(fields, func(field int) bool { return !isAbsent(field) })
+			if in.isState(row) {
+				out.Columns[0].AppendWord(uint64(i))
+				out.events = append(out.events, uint32(in.event(row)))
+			}
+		}
+		if !sound {
+			c.fail(in, row, fmt.Errorf("field %q was left out as unchanged, and the state table uses it in a key, a filter or together with other fields; "+
+				"set REPLICA IDENTITY FULL on the source table", s.chain.decoding.Fields[absent[row][0]].Name))
+		}
+	}
+	out.Rows = len(out.events)
+}
+
+// ApplyChanges adds the second stage of changes, which reads the store. It returns the slot of the
+// cancels and new states, with the columns of s.Rows. An event that gives neither is skipped.
+func (ch *Chain) ApplyChanges(in ChangeSlots, s *State) Slot {
+	out := ch.newSlot(s.Rows.types()...)
+	ch.links = append(ch.links, link{
+		needs: []Slot{in.States, in.keys, in.unchanged}, table: s.Target.Table,
+		// A change brings in the row that it replaces, and both rows go to each table.
+		growth: func(held []block, storedRowBytes int) int {
+			return (held[in.States].Size() + held[in.keys].Rows*storedRowBytes) * len(ch.Targets)
+		},
+		newStage: func() stage {
+			return &applyChanges{State: s, in: in, out: out, rows: block{Block: newBlock(ch.slots[out])}}
+		},
+	})
+	return out
+}
+
+// applyChanges is the stage that [Chain.ApplyChanges] adds. It follows each key's current row through a batch.
+type applyChanges struct {
+	*State
+	keyIndex
+	in  ChangeSlots
+	out Slot
+	// states holds the batch's new states, then the stored rows, and then states completed from
+	// both. So one number names any row.
+	states *column.Block
+	// current has, for each distinct key, its row of states, or noRow.
+	current []int32
+
+	// rows is the result of the last run. Each of its rows is made from a row of states, listed in
+	// fromState, and from a row of the chunk's keys, listed in fromKey.
+	rows               block
+	fromState, fromKey []uint32
+	// history and statesBefore record what undo must restore.
+	history      []replacedRow
+	statesBefore int
+}
+
+// noRow stands for the row of a key that has none.
+const noRow = -1
+
+// replacedRow records the row that was current for a key before an event.
+type replacedRow struct {
+	key uint32
+	row int32
+}
+
+func (s *applyChanges) lookUp(ctx context.Context, store *mergetree.Store, held []block) error {
+	table := s.Target.Table.Name
+	stored, found, err := LookUp(ctx, store, table, s.build(&held[s.in.keys], len(s.Keys)), mergetree.LookupOptions{})
+	if err != nil {
+		return fmt.Errorf("cannot read table %s: %w", table, err)
+	}
+	s.states, s.current = &held[s.in.States].Block, found
+	for key, row := range found {
+		if row != noRow {
+			s.current[key] += int32(s.states.Rows)
+		}
+	}
+	s.states.AppendRange(stored, 0, stored.Rows)
+	return nil
+}
+
+var errNoOldRow = errors.New("a value was left out as unchanged, and the state table has no earlier row to take it from; " +
+	"set REPLICA IDENTITY FULL on the source table, or take a snapshot of it")
+
+func (s *applyChanges) run(c *chunk) bool {
+	s.rows.events, s.rows.kinds, s.fromState, s.fromKey = s.rows.events[:0], s.rows.kinds[:0], s.fromState[:0], s.fromKey[:0]
+	s.history, s.statesBefore = s.history[:0], s.states.Rows
+	keys, states, unchanged := cursor{block: &c.slots[s.in.keys]}, cursor{block: &c.slots[s.in.States]}, cursor{block: &c.slots[s.in.unchanged]}
+	for event := c.start; event < c.end; event++ {
+		hasKey, hasState, isPartial := keys.advance(event), states.advance(event), unchanged.advance(event)
+		if c.outcomes[event] == skipped && len(c.failures) > 0 {
+			break // The event may have been skipped for the sake of a failed one, so the next run must judge what follows.
+		} else if !c.live(event) || !hasKey {
+			continue
+		}
+		last, state := keys.end-1, int32(noRow)
+		if hasState {
+			state = int32(states.first + states.start)
+		}
+		if hasState && isPartial {
+			old := s.current[s.keyOf[keys.first+last]]
+			if old == noRow {
+				c.fail(keys.block, last, errNoOldRow)
+				continue
+			}
+			state = s.complete(state, old, unchanged.Columns[0].Words[unchanged.start:unchanged.end])
+		}
+		before := len(s.fromState)
+		for row := keys.start; row < last; row++ {
+			s.replace(keys.block, row, noRow)
+		}
+		s.replace(keys.block, last, state)
+		if len(s.fromState) == before {
+			c.skip(event)
+		}
+	}
+	if len(s.fromState) > 0 {
+		c.slots[s.out] = s.selectRows(keys.Columns[len(s.Keys):])
+	}
+	return true
+}
+
+// cursor walks through a block of held rows, one event at a time. The rows of the current event are
+// those from start up to end.
+type cursor struct {
+	*block
+	start, end int
+}
+
+// advance moves to the next event, and reports whether that event has rows.
+func (c *cursor) advance(event int) bool {
+	c.start = c.end
+	for c.end < len(c.events) && int(c.events[c.end]) == event {
+		c.end++
+	}
+	return c.start < c.end
+}
+
+// replace makes state the current row of the key in a row of keys. It passes on a cancel of the
+// key's old row and then the new one, each unless it is noRow.
+func (s *applyChanges) replace(keys *block, row int, state int32) {
+	emit := func(state int32, kind decode.Kind) {
+		if state != noRow {
+			s.rows.events, s.rows.kinds = append(s.rows.events, keys.events[row]), append(s.rows.kinds, kind)
+			s.fromState, s.fromKey = append(s.fromState, uint32(state)), append(s.fromKey, uint32(row))
+		}
+	}
+	key := s.keyOf[keys.first+row]
+	emit(s.current[key], decode.Before)
+	emit(state, decode.State)
+	s.history = append(s.history, replacedRow{key, s.current[key]})
+	s.current[key] = state
+}
+
+// complete adds a copy of a state with some columns from the old one. The copy shares their bytes.
+func (s *applyChanges) complete(state, old int32, unchanged []uint64) int32 {
+	for i, v := range s.states.Columns {
+		from := state
+		if slices.Contains(unchanged, uint64(i)) {
+			from = old
+		}
+		v.AppendWord(v.Words[from])
+		if v.Type.Nullable {
+			v.Nulls[s.states.Rows] = v.Nulls[from]
+		}
+	}
+	s.states.Rows++
+	return int32(s.states.Rows - 1)
+}
+
+// selectRows fills the columns of the result. A cancel takes the metadata of the change that causes it.
+func (s *applyChanges) selectRows(carried []*column.Vector) block {
+	s.rows.Rows = len(s.fromState)
+	for i, in := range s.Rows.Inputs {
+		switch v := s.rows.Columns[i]; {
+		case in.Metadata != nil:
+			v.Select(carried[0], s.fromKey)
+			carried = carried[1:]
+		case in.Missing:
+			v.Resize(s.rows.Rows)
+			clear(v.Words)
+		case in.Sign || in.Field == s.Target.Table.Rule.Sign:
+			fillSigns(v, s.rows.kinds)
+		default:
+			v.Select(s.states.Columns[in.Field], s.fromState)
+		}
+	}
+	return s.rows
+}
+
+func (s *applyChanges) undo() {
+	for _, r := range slices.Backward(s.history) {
+		s.current[r.key] = r.row
+	}
+	s.states.Rows = s.statesBefore
+	for _, v := range s.states.Columns {
+		v.Resize(s.statesBefore)
+	}
+}
+
+// finish returns no rows, because the state table is one of the chain's targets.
+func (s *applyChanges) finish() []sink.Block {
+	s.states = nil
+	return nil
+}

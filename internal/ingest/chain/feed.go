@@ -1,0 +1,38 @@
+package chain
+
+import "github.com/mergesink/mergesink/column"
+
+// Accept starts the chain with rows that a [Feeder] is given. It returns their slot.
+func (ch *Chain) Accept(columns []column.Field) Slot { return ch.newSlot(fieldTypes(columns)...) }
+
+// Feeder runs rows that are decoded already, such as those of a stored table, through a chain that
+// has no cut. Each row is one event.
+type Feeder struct {
+	runner
+	fold fold
+}
+
+// NewFeeder returns a feeder, which is not safe for concurrent use.
+func (ch *Chain) NewFeeder() *Feeder {
+	return &Feeder{runner: ch.newRunner(ch.links), fold: ch.newFold()}
+}
+
+// Feed adds what the stages make of some rows to b. A failed row counts as dead-lettered, but is
+// passed to onFailure instead of getting a letter. Rows that grow too large together are halved.
+func (f *Feeder) Feed(b *Batch, rows *column.Block, onFailure func(rows *column.Block, row int, err error)) error {
+	f.begin(0, rows.Rows, f.chain.messageRoom(0), rows.Rows > 1)
+	f.resetOutcomes(rows.Rows)
+	f.slots[firstSlot].Block = *rows
+	if !f.runStages() {
+		if err := f.Feed(b, rows.Slice(0, rows.Rows/2), onFailure); err != nil {
+			return err
+		}
+		return f.Feed(b, rows.Slice(rows.Rows/2, rows.Rows), onFailure)
+	}
+	b.Counts.Consumed += uint64(rows.Rows)
+	for _, failure := range f.reasons() {
+		b.Counts.DeadLettered++
+		onFailure(rows, failure.event, failure.err)
+	}
+	return f.fold.flush(&f.chunk, b)
+}

@@ -1,0 +1,245 @@
+package plan
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/mergesink/mergesink/aggregation"
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/aggregate"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+)
+
+// These are the formats of changes.
+const (
+	Upsert   = "upsert"
+	Debezium = "debezium"
+)
+
+// signName is the name by which expressions tell a state (1) from a cancel (-1).
+const signName = "_sign"
+
+// Changes is the changes option, as batcher.Changes describes it.
+type Changes struct{ Format, State, DeleteWhen string }
+
+// chooseState checks the options of changes, and returns the state table's mapping, if any.
+func (p *Planner) chooseState(c Changes, mappings []*mapping) *mapping {
+	collapsing := slices.DeleteFunc(slices.Clone(mappings), func(m *mapping) bool { return m.table.Rule.Engine != aggregation.Collapsing })
+	at := slices.IndexFunc(collapsing, func(m *mapping) bool { return m.table.Name == c.State })
+	for _, f := range p.Fields {
+		if f.Scale != "" && c.Format != Debezium {
+			p.Fail(errors.New("scale applies only with changes: {format: debezium}; remove it"), "fields", f.Name, "scale")
+		}
+	}
+	p.ChangeFormat = c.Format
+	switch {
+	case c == Changes{}:
+	case c.Format != Upsert && c.Format != Debezium:
+		p.Fail(fmt.Errorf("there is no format of changes %q; use upsert or debezium", c.Format), "changes", "format")
+	case at >= 0 && slices.ContainsFunc(collapsing[at+1:], func(m *mapping) bool { return m.table.Name == c.State }):
+		p.Fail(fmt.Errorf("table %s is filled twice, but a state table holds one row for each key; list it once", c.State), "into")
+	case at >= 0:
+		return collapsing[at]
+	case c.State != "":
+		p.Fail(fmt.Errorf("%q is not a CollapsingMergeTree table of this pipeline; list one under into, with ORDER BY the columns that identify a row", c.State), "changes", "state")
+	case c.Format == Upsert && len(collapsing) == 1:
+		return collapsing[0]
+	case c.Format == Upsert || c.DeleteWhen != "":
+		p.Fail(errors.New(`the old rows must come from somewhere; add "state", naming a CollapsingMergeTree table of this pipeline`), "changes")
+	default:
+		p.warn(errors.New(`without "state", old rows come from Debezium's before-images: that needs REPLICA IDENTITY FULL, `+
+			"and a change that the connector sends twice counts twice"), "changes")
+	}
+	return nil
+}
+
+// defaultSign gives a collapsing table's sign column _sign, unless select says otherwise.
+func (m *mapping) defaultSign() {
+	if rule := m.table.Rule; rule.Engine.Collapses() {
+		if name := m.table.Stored[rule.Sign].Name; m.selected[name] == nil {
+			m.selected[name] = sql.NewIdent(signName)
+		}
+	}
+}
+
+// bindChanges binds the state table to the fields, and the other tables to the state table.
+func (p *Planner) bindChanges(deleteWhen sql.Expr, state *mapping, mappings []*mapping) {
+	s := &chain.State{Target: state.bind()}
+	p.State = s
+	if len(p.Errors) > 0 || !state.checkState(s.Target) {
+		return
+	}
+	if err := state.leaveOutDeletions(s.Target, deleteWhen); err != nil {
+		p.Fail(err, "changes", "delete_when")
+	} else {
+		s.FilterFields = p.requiredFields(s.Target.Where)
+	}
+	for _, key := range state.table.Order {
+		key, err := compose(key, s.Target.Columns)
+		s.Keys = append(s.Keys, key)
+		if err != nil {
+			p.Fail(err, state.at("table")...)
+			return
+		}
+	}
+	s.KeyFields = p.requiredFields(s.Keys...)
+	for _, node := range s.Target.Columns {
+		s.ColumnFields = append(s.ColumnFields, p.requiredFields(node))
+	}
+	rows := state.scopeOfRows()
+	for _, m := range mappings {
+		m.Planner = rows
+		if m == state {
+			p.targets = append(p.targets, rows.identity(s.Target))
+		} else if t := m.bind(); t != nil {
+			m.checkCancels(t)
+			p.targets = append(p.targets, t)
+		}
+	}
+	p.Errors, p.Warnings = append(p.Errors, rows.Errors...), append(p.Warnings, rows.Warnings...)
+	s.Rows = rows.Scope
+	for _, in := range s.Rows.Inputs {
+		if in.Metadata != nil {
+			s.Carried = append(s.Carried, p.inputIndex(in))
+		}
+	}
+}
+
+// compose restates an expression over a table's stored columns as one over what fills them.
+func compose(n *expr.Node, columns []*expr.Node) (*expr.Node, error) {
+	return expr.Replace(n, func(n *expr.Node) *expr.Node {
+		if n.Column < 0 {
+			return nil
+		}
+		return columns[n.Column]
+	})
+}
+
+// requiredFields returns the fields that some expressions read.
+func (p *Planner) requiredFields(nodes ...*expr.Node) (fields []int) {
+	for _, i := range expr.Inputs(nodes...) {
+		if in := p.Inputs[i]; in.IsField() && !slices.Contains(fields, in.Field) {
+			fields = append(fields, in.Field)
+		}
+	}
+	return fields
+}
+
+// readsSign reports whether any of some expressions reads _sign. Nil ones are allowed.
+func (p *Planner) readsSign(nodes ...*expr.Node) bool {
+	return slices.ContainsFunc(expr.Inputs(slices.DeleteFunc(slices.Clone(nodes), func(n *expr.Node) bool { return n == nil })...),
+		func(i int) bool { return p.Inputs[i].Sign })
+}
+
+// checkState reports whether a cancel can be made from a row of t by changing only its sign.
+func (m *mapping) checkState(t *chain.Target) bool {
+	before, sign := len(m.Errors), t.Table.Rule.Sign
+	if len(t.Table.Order) == 0 || slices.Contains(expr.Inputs(slices.Concat(t.Table.Order, t.Table.Partition)...), sign) {
+		m.Fail(fmt.Errorf("the sorting key of state table %s must identify a row, and no key may use its sign; ORDER BY the row's ID", t.Table.Name), m.at("table")...)
+	}
+	if m.readsSign(t.Where) {
+		m.Fail(errors.New("a state table keeps both states and cancels; remove _sign from its where"), m.at("where")...)
+	}
+	for i, c := range t.Table.Stored {
+		switch {
+		case i == sign && m.source(c.Name) != signName:
+			m.Fail(errors.New("the sign of a state table is always _sign; remove this line, and say when a row is deleted in changes.delete_when"), m.at("select", c.Name)...)
+		case i != sign && m.readsSign(t.Columns[i]):
+			m.Fail(fmt.Errorf("a cancel repeats its state's values, so column %s cannot use _sign; multiply in the tables that sum", c.Name), m.at("select", c.Name)...)
+		case c.Type.Kind == column.AggregateFunction:
+			m.Fail(fmt.Errorf("state table %s cannot hold aggregate states; store the plain value in column %s", t.Table.Name, c.Name), m.at("table")...)
+		}
+	}
+	return len(m.Errors) == before
+}
+
+// leaveOutDeletions narrows t's filter to the rows that are new states.
+func (m *mapping) leaveOutDeletions(t *chain.Target, deleteWhen sql.Expr) (err error) {
+	condition := sql.Expr(sql.NewCall("greater", sql.NewIdent(signName), &sql.Literal{Value: uint64(0)}))
+	if deleteWhen != nil {
+		condition = sql.NewCall("and", condition, sql.NewCall("not", sql.NewCall("ifNull", deleteWhen, &sql.Literal{Value: uint64(0)})))
+	}
+	if m.where != nil {
+		condition = sql.NewCall("and", condition, m.where)
+	}
+	t.Where, err = expr.Bind(condition, m)
+	return err
+}
+
+// scopeOfRows returns a planner whose fields are the state table's columns. A column also goes
+// by the field or expression that fills it, if it holds that value exactly.
+func (m *mapping) scopeOfRows() *Planner {
+	rows := &Planner{ChangeFormat: m.ChangeFormat, conflicts: map[string]error{}, stored: map[string]int{}}
+	for _, f := range m.Fields {
+		if m.Inferring && f.Unused {
+			continue // The field was inferred from the name of a column, and nothing reads it.
+		}
+		rows.conflicts[f.Name] = fault.New(fault.UnknownIdentifier,
+			"a cancel is made from state table %s, which does not keep field %q as it is; give that table a column %s %s",
+			m.table.Name, f.Name, sql.QuoteName(f.Name), f.Type)
+	}
+	for i, c := range m.table.Stored {
+		rows.Fields = append(rows.Fields, decode.Field{Name: c.Name, Type: c.Type})
+		e := m.filler(c.Name)
+		if name := m.source(c.Name); chain.MetadataNamed(name) != nil || name == signName {
+			continue // Metadata and _sign always describe the current change, and never the stored row.
+		}
+		if node, err := expr.Bind(e, m); err == nil && holdsExactly(c.Type, node.Type) && node.Const == nil {
+			rows.stored[sql.Format(e)] = i
+			delete(rows.conflicts, m.source(c.Name))
+		}
+	}
+	return rows
+}
+
+// holdsExactly reports whether a column that accepts a value of some type gives the same one back.
+func holdsExactly(stored, value *column.Type) bool {
+	both := wider(stored, value)
+	return (stored.Nullable || !value.Nullable) && (stored.IsInteger() && value.IsInteger() || both != nil && both.Plain().Equal(stored.Plain()))
+}
+
+// identity returns the target that copies the cancels and new states into the state table itself.
+func (p *Planner) identity(state *chain.Target) *chain.Target {
+	t := &chain.Target{Table: state.Table, Fed: state.Fed}
+	for i := range t.Table.Stored {
+		t.Columns = append(t.Columns, p.readField(i))
+	}
+	return t
+}
+
+// checkCancels refuses a table that would take a cancel as one more event, or could not take it.
+func (m *mapping) checkCancels(t *chain.Target) {
+	rule, filtered := t.Table.Rule, m.readsSign(t.Where)
+	if !filtered && !m.readsSign(t.Columns...) {
+		m.Fail(fmt.Errorf("table %s would take each cancel as one more row; multiply its sums by _sign, store _sign, or add where: _sign = 1", t.Table.Name), m.at("table")...)
+		return
+	}
+	if t.Where != nil && !expr.Deterministic(t.Where) {
+		m.Fail(errors.New("the condition is random, so a cancel would not follow its state; compute it in the state table"), m.at("where")...)
+	}
+	for i, c := range t.Table.Stored {
+		switch summed := rule.Engine.Sums() && slices.Contains(rule.Summed, i); {
+		case !expr.Deterministic(t.Columns[i]):
+			m.Fail(fmt.Errorf("column %s is random, so a cancel would not match its state; compute it in the state table", c.Name), m.at("select", c.Name)...)
+		case filtered || !summed:
+		case !m.readsSign(t.Columns[i]):
+			m.warn(fmt.Errorf("column %s of table %s does not use _sign, so a cancel adds to it; multiply it by _sign", c.Name, t.Table.Name), m.at("select", c.Name)...)
+		case aggregate.InputType(c.Type).Layout() == column.Unsigned && m.canBeNegative(c.Name):
+			m.Fail(fmt.Errorf("a cancel makes column %s negative, which %s cannot hold; declare it as Int64", c.Name, c.Type), m.at("select", c.Name)...)
+		}
+	}
+}
+
+// canBeNegative reports whether the expression that is selected for a column has a type that is not unsigned.
+func (m *mapping) canBeNegative(name string) bool {
+	if m.selected[name] == nil {
+		return false
+	}
+	node, err := expr.Bind(m.selected[name], m)
+	return err == nil && node.Type.Layout() != column.Unsigned
+}

@@ -1,0 +1,75 @@
+package plan
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/mergesink/mergesink/internal/ingest/chain"
+	"github.com/mergesink/mergesink/internal/ingest/posted"
+	"github.com/mergesink/mergesink/internal/sql"
+)
+
+const headersName = "_headers"
+
+// brokerMetadata is the metadata that is empty or zero in every post.
+var brokerMetadata = []string{"_key", "_subject", "_partition", "_offset"}
+
+// findPostedHeaders goes through all the pipeline's expressions for the headers that they name.
+func (p *Planner) findPostedHeaders(mappings []*mapping, dedupeKey, deleteWhen sql.Expr) {
+	p.findHeadersIn(dedupeKey, "dedupe", "key")
+	p.findHeadersIn(deleteWhen, "changes", "delete_when")
+	for _, m := range mappings {
+		p.findHeadersIn(m.where, m.at("where")...)
+		for _, name := range slices.Sorted(maps.Keys(m.selected)) {
+			p.findHeadersIn(m.selected[name], m.at("select", name)...)
+		}
+		for _, c := range m.settable() {
+			if m.selected[c.Name] == nil { // The column takes any metadata of its own name.
+				p.findHeadersIn(sql.NewIdent(c.Name), m.at("table")...)
+			}
+		}
+	}
+}
+
+// findHeadersIn notes the headers that an expression names, and warns of metadata that a post leaves empty.
+func (p *Planner) findHeadersIn(e sql.Expr, path ...string) {
+	sql.Walk(e, func(e sql.Expr) bool {
+		header, named := p.namedHeader(e)
+		switch name := p.metadataIn(e); {
+		case named && posted.IsCredential(header):
+			p.warn(fmt.Errorf("header %q holds a credential, so a post never passes it to _headers; send the value in another header", header), path...)
+		case named && !slices.Contains(p.PostedHeaders, header):
+			p.PostedHeaders = append(p.PostedHeaders, header)
+		case name == headersName:
+			p.warn(fmt.Errorf("_headers is used as a whole or with a computed name, and %w: they pass on only the headers that the pipeline names, as in _headers['ce-subject']",
+				posted.ErrNotFilled), path...)
+		case slices.Contains(brokerMetadata, name):
+			p.warn(fmt.Errorf("%s comes from a broker, and %w; send the value as a field, or in a header for _headers['name']", name, posted.ErrNotFilled), path...)
+		}
+		return !named
+	})
+}
+
+// metadataIn returns the name of the metadata that e is, or "".
+func (p *Planner) metadataIn(e sql.Expr) string {
+	if ident, ok := e.(*sql.Ident); ok && p.fieldIndex(ident.Name()) < 0 && chain.MetadataNamed(ident.Name()) != nil {
+		return ident.Name()
+	}
+	return ""
+}
+
+// namedHeader returns the name in _headers['name'], or in a test of whether that header is there.
+func (p *Planner) namedHeader(e sql.Expr) (name string, ok bool) {
+	call, ok := e.(*sql.Call)
+	if !ok || len(call.Args) != 2 || p.metadataIn(call.Args[0]) != headersName ||
+		!slices.Contains([]string{"arrayElement", "arrayElementOrNull", "mapContains", "mapContainsKey", "has"}, call.Name) {
+		return "", false
+	}
+	literal, ok := call.Args[1].(*sql.Literal)
+	if !ok {
+		return "", false
+	}
+	name, ok = literal.Value.(string)
+	return name, ok
+}

@@ -1,0 +1,270 @@
+package plan
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
+	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/schema"
+	"github.com/mergesink/mergesink/internal/value/text"
+)
+
+// mapping is a [Target] that has been parsed. Binding its expressions turns it into a [chain.Target].
+type mapping struct {
+	*Planner
+	// path locates the target in pipelines.yaml.
+	path  []string
+	table *schema.Table
+	where sql.Expr
+	// selected has the expressions of select, by column.
+	selected map[string]sql.Expr
+
+	// given has the nodes of the columns that are bound so far.
+	given map[string]*expr.Node
+	// started marks the columns whose binding has begun, which stops cycles among defaults.
+	started       map[string]bool
+	numberedTimes []chain.NumberedTime
+}
+
+// at returns a path below the target's own.
+func (m *mapping) at(path ...string) []string { return slices.Concat(m.path, path) }
+
+// parseTarget returns nil if the table's DDL does not parse.
+func (p *Planner) parseTarget(t Target, path []string) *mapping {
+	m := &mapping{Planner: p, path: path, selected: map[string]sql.Expr{}, given: map[string]*expr.Node{}, started: map[string]bool{}}
+	var err error
+	if m.table, err = schema.Parse(t.DDL); err != nil {
+		p.Fail(err, m.at("table")...)
+		return nil
+	}
+	m.where = p.parse(t.Where, m.at("where")...)
+	for _, a := range t.Select {
+		if err = m.checkAssignable(a.Column); err == nil {
+			m.selected[a.Column], err = sql.ParseExpr(a.Expr)
+		}
+		if err != nil {
+			p.Fail(err, m.at("select", a.Column)...)
+		}
+	}
+	return m
+}
+
+// checkAssignable says why select may not give a column a value, or returns nil.
+func (m *mapping) checkAssignable(name string) error {
+	names := columnNames(m.settable())
+	switch {
+	case m.selected[name] != nil:
+		return fault.New(fault.DuplicateColumn, "column %q is selected twice; remove one", name)
+	case slices.Contains(names, name):
+		return nil
+	case m.column(name) != nil:
+		return fault.New(fault.IllegalColumn, "table %s computes column %q itself; remove it here, or declare it with DEFAULT", m.table.Name, name)
+	}
+	return fault.New(fault.NoSuchColumn, "table %s has no column %q%s", m.table.Name, name, fault.Suggest(name, names))
+}
+
+func columnNames(columns []schema.Column) (names []string) {
+	for _, c := range columns {
+		names = append(names, c.Name)
+	}
+	return names
+}
+
+// settable returns the columns that a pipeline may fill.
+func (m *mapping) settable() []schema.Column {
+	return slices.DeleteFunc(slices.Clone(m.table.Columns), func(c schema.Column) bool { return !isSettable(&c) })
+}
+
+func isSettable(c *schema.Column) bool { return c.Kind == sql.Ordinary || c.Kind == sql.Default }
+
+func (m *mapping) column(name string) *schema.Column {
+	if c, ok := m.table.Column(name); ok {
+		return &c
+	}
+	return nil
+}
+
+// filler returns the expression that a column takes.
+func (m *mapping) filler(name string) sql.Expr {
+	if e := m.selected[name]; e != nil {
+		return e
+	}
+	return sql.NewIdent(name)
+}
+
+// source returns the name that a column takes as it is, or "" if it takes an expression.
+func (m *mapping) source(name string) string {
+	if ident, ok := m.filler(name).(*sql.Ident); ok {
+		return ident.Name()
+	}
+	return ""
+}
+
+// bind binds the filter and every column. It returns nil if the table's computed columns cannot be bound.
+func (m *mapping) bind() *chain.Target {
+	t := &chain.Target{Table: m.table}
+	var err error
+	if m.where != nil {
+		if t.Where, err = expr.Bind(m.where, m); err == nil {
+			err = expr.Condition(t.Where)
+		}
+		if err != nil {
+			m.Fail(err, m.at("where")...)
+		}
+	}
+	for _, c := range m.table.Columns {
+		m.bindColumn(c.Name)
+	}
+	if t.Columns, err = m.complete(""); err != nil {
+		m.Fail(err, m.at("table")...)
+		return nil
+	}
+	t.NumberedTimes = m.numberedTimes
+	t.Fed = make([]bool, len(t.Columns))
+	for i, c := range m.table.Stored {
+		if node := m.given[c.Name]; node != nil && c.Type.Kind == column.AggregateFunction {
+			t.Columns[i], t.Fed[i] = node, true
+		}
+	}
+	return t
+}
+
+// complete returns a node for each stored column. The columns that are not bound yet, and the one
+// named by without, get their defaults.
+func (m *mapping) complete(without string) ([]*expr.Node, error) {
+	given := map[string]*expr.Node{}
+	for name, node := range m.given {
+		if name != without && m.column(name).Type.Kind != column.AggregateFunction {
+			given[name] = node
+		}
+	}
+	return m.table.CompleteMapped(given)
+}
+
+// bindColumn binds a column once, after those that its default needs.
+func (m *mapping) bindColumn(name string) {
+	c := m.column(name)
+	if c == nil || m.started[name] {
+		return
+	}
+	m.started[name] = true
+	for _, needed := range identifiers(c.Default) {
+		m.bindColumn(needed)
+	}
+	e, path := m.selected[name], m.at("select", name)
+	switch {
+	case !isSettable(c):
+		return
+	case e == nil && !m.has(name):
+		m.warnOfUnfilled(c)
+		return
+	case e == nil:
+		e, path = sql.NewIdent(name), m.at("table")
+	}
+	node, err := m.bindValue(c, e)
+	if err != nil {
+		m.Fail(fmt.Errorf("column %s of table %s: %w", name, m.table.Name, err), path...)
+		return
+	}
+	m.given[name] = node
+}
+
+func (m *mapping) warnOfUnfilled(c *schema.Column) {
+	if c.Default != nil {
+		return // The column's DEFAULT says what it is to hold.
+	}
+	suggestion := fault.Suggest(c.Name, m.names())
+	if suggestion == "" {
+		suggestion = "; add the field, or give the column a value in select"
+	}
+	m.warn(fmt.Errorf("column %s of table %s matches no field, so it will always hold its default%s", c.Name, m.table.Name, suggestion), m.at("table")...)
+}
+
+// bindValue gives a column the value of e, or its default where that is NULL or a missing field.
+func (m *mapping) bindValue(c *schema.Column, e sql.Expr) (*expr.Node, error) {
+	node, err := expr.Bind(e, m)
+	if err != nil {
+		return nil, err
+	}
+	if c.Type.Kind == column.AggregateFunction {
+		return expr.Fit(node, stateInput(c.Type, node.Type))
+	}
+	m.noteNumberedTime(c, node)
+	if node.Type.Kind == column.String && text.MeansNull(c.Type, nil) {
+		if node, err = expr.Bind(sql.NewCall("nullIf", e, &sql.Literal{Value: ""}), m); err != nil {
+			return nil, err
+		}
+	}
+	replacesNull := node.Type.Nullable && !c.Type.Nullable && c.Type.Layout() != column.Nested
+	if node, err = expr.Fit(node, c.Type.WithNullable(c.Type.Nullable || replacesNull)); err != nil {
+		return nil, err
+	}
+	if replacesNull && c.Default == nil {
+		if neutral := m.neutralValue(c); neutral != nil {
+			return expr.Call("ifNull", node, neutral)
+		}
+	}
+	field := m.fieldIndex(m.source(c.Name))
+	replacesMissing := c.Default != nil && field >= 0 && m.Fields[field].Default == ""
+	if !replacesNull && !replacesMissing {
+		return node, nil
+	}
+	defaults, err := m.complete(c.Name)
+	if err != nil {
+		return nil, err
+	}
+	fallback := defaults[slices.IndexFunc(m.table.Stored, func(f column.Field) bool { return f.Name == c.Name })]
+	if replacesNull { // A missing Nullable field is NULL too.
+		return expr.Call("ifNull", node, fallback)
+	}
+	return expr.Call("if", m.readMissing(field), fallback, node)
+}
+
+// Resolve makes the mapping the scope of its own expressions.
+func (m *mapping) Resolve(e sql.Expr, bind func(sql.Expr) (*expr.Node, error)) (*expr.Node, error) {
+	if m.stored != nil {
+		if i, ok := m.stored[sql.Format(e)]; ok {
+			return m.readField(i), nil
+		}
+	}
+	ident, ok := e.(*sql.Ident)
+	if !ok {
+		return nil, nil
+	}
+	name, last := ident.Name(), len(ident.Parts)-1
+	if c := m.column(name); m.Inferring && c != nil && c.Default != nil && m.selected[name] == nil {
+		// The field is the column, so expressions see its default too.
+		m.bindColumn(name)
+		if m.given[name] != nil {
+			return m.given[name], nil
+		}
+	}
+	if i := m.fieldIndex(ident.Parts[0]); !m.has(name) && i >= 0 && m.Fields[i].Type.Kind == column.Tuple {
+		return bind(sql.NewCall("tupleElement", &sql.Ident{Parts: ident.Parts[:last]}, &sql.Literal{Value: ident.Parts[last]}))
+	}
+	return m.read(name)
+}
+
+// identifiers returns the names that an expression uses.
+func identifiers(e sql.Expr) (names []string) {
+	sql.Walk(e, func(e sql.Expr) bool {
+		if ident, ok := e.(*sql.Ident); ok {
+			names = append(names, ident.Name())
+		}
+		return true
+	})
+	return names
+}
+
+// noteNumberedTime records the column if it holds times and its value is a number.
+func (m *mapping) noteNumberedTime(c *schema.Column, value *expr.Node) {
+	position := slices.IndexFunc(m.table.Stored, func(f column.Field) bool { return f.Name == c.Name })
+	if position >= 0 && c.Type.IsTime() && value.Type.IsNumber() && value.Const == nil {
+		m.numberedTimes = append(m.numberedTimes, chain.NumberedTime{Position: position, Name: cmp.Or(m.source(c.Name), c.Name)})
+	}
+}

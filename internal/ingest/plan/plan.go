@@ -1,0 +1,152 @@
+package plan
+
+import (
+	"errors"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/mergesink/mergesink/internal/ingest/chain"
+	"github.com/mergesink/mergesink/internal/sql"
+)
+
+// Target is a table to fill, as batcher.Target describes it.
+type Target struct {
+	DDL, Where, Backfill string
+	Select               []Assignment
+}
+
+// Assignment gives a column the value of a SQL expression.
+type Assignment struct{ Column, Expr string }
+
+// Fault is an error or a warning, with its path in pipelines.yaml below the pipeline.
+type Fault struct {
+	Path []string
+	Err  error
+}
+
+// Planner compiles one pipeline, and collects all that is wrong with it.
+type Planner struct {
+	// Scope has the fields, and the inputs that the expressions bound so far read.
+	chain.Scope
+	Pipeline string
+	// Inferring says that the pipeline declares no fields, so that they are worked out from its tables.
+	Inferring        bool
+	Errors, Warnings []Fault
+
+	// PlacingFields lists the fields whose absence files a row under the wrong key, partition or TTL.
+	PlacingFields []int
+	// PostedHeaders lists the request headers that a post passes to _headers, as the pipeline spells them.
+	PostedHeaders []string
+	// Backfills is keyed by the table to fill.
+	Backfills map[string]*Backfill
+	// ChangeFormat is [Upsert] or [Debezium], or empty if the events are not changes.
+	ChangeFormat string
+	// State is nil without a state table.
+	State *chain.State
+
+	// dedupe is nil without dedupe.
+	dedupe  *chain.Dedupe
+	targets []*chain.Target
+	// conflicts says why some names cannot be read, such as inferred fields that have no one type.
+	conflicts map[string]error
+	// stored is set only in a planner whose fields are a state table's columns. It finds such a
+	// column by the text of the expression that fills it.
+	stored map[string]int
+}
+
+// New returns a planner without fields.
+func New(pipeline string, inferring bool) *Planner {
+	return &Planner{Pipeline: pipeline, Inferring: inferring, conflicts: map[string]error{}}
+}
+
+// Bind compiles the pipeline's expressions, once its fields have been declared. It reports whether
+// they could be bound, and so whether the fields are final. A backfill may have failed even so.
+func (p *Planner) Bind(into []Target, dedupe Dedupe, changes Changes) bool {
+	if len(into) == 0 {
+		p.Fail(errors.New("the pipeline fills no table; name one, as in into: [{table: events}]"), "into")
+	}
+	mappings := make([]*mapping, len(into))
+	for i, t := range into {
+		mappings[i] = p.parseTarget(t, []string{"into", strconv.Itoa(i)})
+	}
+	dedupeKey, deleteWhen := p.parse(dedupe.Key, "dedupe", "key"), p.parse(changes.DeleteWhen, "changes", "delete_when")
+	if dedupeKey == nil && dedupe.Window != 0 {
+		p.Fail(errors.New("there is no key; name the field that holds an event's ID"), "dedupe")
+	}
+	// After an error, each later step would only report its consequences.
+	if len(p.Errors) > 0 {
+		return false
+	}
+	if state := p.chooseState(changes, mappings); len(p.Errors) == 0 {
+		p.bindAll(mappings, state, dedupeKey, deleteWhen, dedupe.Window)
+	}
+	if len(p.Errors) > 0 {
+		return false
+	}
+	p.findPlacingFields(mappings)
+	p.findPostedHeaders(mappings, dedupeKey, deleteWhen)
+	p.planBackfills(into, mappings)
+	return true
+}
+
+// parse parses an expression, and records any error at path. It returns nil for an empty text.
+func (p *Planner) parse(text string, path ...string) sql.Expr {
+	if text == "" {
+		return nil
+	}
+	e, err := sql.ParseExpr(text)
+	if err != nil {
+		p.Fail(err, path...)
+	}
+	return e
+}
+
+// bindAll infers the fields if it must, and binds every expression. State is the state table's mapping, or nil.
+func (p *Planner) bindAll(mappings []*mapping, state *mapping, dedupeKey, deleteWhen sql.Expr, window time.Duration) {
+	fromFields := mappings
+	if state != nil {
+		fromFields = []*mapping{state}
+	}
+	for _, m := range mappings {
+		if p.ChangeFormat != "" {
+			m.defaultSign()
+		}
+	}
+	if p.Inferring {
+		p.infer(fromFields)
+		p.inferFromUse(deleteWhen)
+		p.inferID(dedupeKey)
+	}
+	if dedupeKey != nil {
+		p.bindDedupe(dedupeKey, window, fromFields[0], state != nil)
+	}
+	if state != nil {
+		p.bindChanges(deleteWhen, state, mappings)
+		return
+	}
+	for _, m := range mappings {
+		t := m.bind()
+		p.targets = append(p.targets, t)
+		if t != nil && p.ChangeFormat != "" {
+			m.checkCancels(t)
+		}
+	}
+}
+
+// Fail records an error at a path.
+func (p *Planner) Fail(err error, path ...string) {
+	p.Errors = append(p.Errors, Fault{Path: path, Err: err})
+}
+
+func (p *Planner) warn(err error, path ...string) {
+	p.Warnings = append(p.Warnings, Fault{Path: path, Err: err})
+}
+
+// inputIndex returns the position of an input, which it adds if it is new.
+func (p *Planner) inputIndex(in chain.Input) int {
+	if !slices.Contains(p.Inputs, in) {
+		p.Inputs = append(p.Inputs, in)
+	}
+	return slices.Index(p.Inputs, in)
+}
