@@ -59,7 +59,9 @@ func (c *container) readHeader() error {
 	}
 	if err != nil {
 		return damagedContainer(err)
-	} else if c.unpack = unpackerOf(codec); c.unpack == nil {
+	}
+	c.unpack = unpackerOf(codec)
+	if c.unpack == nil {
 		return fmt.Errorf("the codec %.20q is not read; write the file with deflate, snappy, zstandard, bzip2 or none", codec)
 	}
 	if c.schema, err = asWriterSchema(schema); err == nil {

@@ -36,14 +36,14 @@ func (t *avroType) Plan(shared *binrows.Decoder) func([]byte) bool {
 	return func(b []byte) bool { return d.avroEnd(b, d.readAvro(&step, b, 0)) }
 }
 
-func (t *avroType) Restate(shared *binrows.Decoder, b []byte) bool {
+func (t *avroType) Transcode(shared *binrows.Decoder, b []byte) bool {
 	d := decoder{shared}
 	return d.avroEnd(b, d.walkAvro(t, b, 0, true))
 }
 
 // newAvroStep ends on a recursive schema too, since it goes only as deep as the fields' paths.
 func newAvroStep(t *avroType, members []*jsonrows.Member) avroStep {
-	s := avroStep{t: t, Target: binrows.NewTarget(members, &t.Meaning)}
+	s := avroStep{t: t, Target: binrows.NewTarget(members, &t.LogicalType)}
 	if t.form == avroUnion && s.Wanted() {
 		for _, branch := range t.parts {
 			s.steps = append(s.steps, newAvroStep(branch, members))
@@ -70,7 +70,7 @@ func (d decoder) readAvro(s *avroStep, b []byte, i int) int {
 	switch t := s.t; {
 	case t.Kind != binrows.NotScalar:
 		v, end := d.avroDatum(t, b, i)
-		if end == failed || !d.PutDatum(&s.Target, &t.Meaning, v) {
+		if end == failed || !d.PutDatum(&s.Target, &t.LogicalType, v) {
 			return failed
 		}
 		return end
@@ -110,7 +110,7 @@ func (d decoder) readAvroFields(steps []avroStep, b []byte, i int) int {
 				bytes = b[start:end]
 			}
 		}
-		if end == failed || !s.Only.Take(d.Rows(), &t.Meaning, word, 0, bytes) {
+		if end == failed || !s.Only.Take(d.Rows(), &t.LogicalType, word, 0, bytes) {
 			end = d.readAvro(s, b, i)
 		}
 		i = end
@@ -221,13 +221,13 @@ func (d decoder) avroBigDecimal(b []byte, i int) (v binrows.Datum, end int) {
 }
 
 // walkAvro passes over a value, and appends it to the text if told to restate it.
-func (d decoder) walkAvro(t *avroType, b []byte, i int, restate bool) int {
+func (d decoder) walkAvro(t *avroType, b []byte, i int, transcode bool) int {
 	switch {
-	case !d.Count(1):
+	case !d.Charge(1):
 		return failed
 	case t.Kind != binrows.NotScalar:
 		v, end := d.avroDatum(t, b, i)
-		if end != failed && restate && !d.RestateDatum(&t.Meaning, v) {
+		if end != failed && transcode && !d.TranscodeDatum(&t.LogicalType, v) {
 			return failed
 		}
 		return end
@@ -236,7 +236,7 @@ func (d decoder) walkAvro(t *avroType, b []byte, i int, restate bool) int {
 		if i == failed {
 			return failed
 		}
-		return d.walkAvro(t.parts[branch], b, i, restate)
+		return d.walkAvro(t.parts[branch], b, i, transcode)
 	case !d.Enter():
 		return failed
 	}
@@ -245,32 +245,32 @@ func (d decoder) walkAvro(t *avroType, b []byte, i int, restate bool) int {
 		brackets = "[]"
 	}
 	if t.form == avroRecord {
-		i = d.walkAvroFields(t, b, i, restate)
+		i = d.walkAvroFields(t, b, i, transcode)
 	} else {
 		entries := d.OpenMap()
-		i = d.walkAvroBlocks(t, b, i, restate)
+		i = d.walkAvroBlocks(t, b, i, transcode)
 		if i != failed {
 			d.CloseMap(entries)
 		}
 	}
 	d.Leave()
-	if restate {
+	if transcode {
 		d.Enclose(start, brackets)
 	}
 	return i
 }
 
-func (d decoder) walkAvroFields(t *avroType, b []byte, i int, restate bool) int {
+func (d decoder) walkAvroFields(t *avroType, b []byte, i int, transcode bool) int {
 	for at := 0; at < len(t.parts) && i != failed; at++ {
-		if restate {
+		if transcode {
 			d.Text = append(append(d.Text, ','), t.keys[at]...)
 		}
-		i = d.walkAvro(t.parts[at], b, i, restate)
+		i = d.walkAvro(t.parts[at], b, i, transcode)
 	}
 	return i
 }
 
-func (d decoder) walkAvroBlocks(t *avroType, b []byte, i int, restate bool) int {
+func (d decoder) walkAvroBlocks(t *avroType, b []byte, i int, transcode bool) int {
 	for i != failed {
 		var count int64
 		count, i = d.avroLong(b, i)
@@ -280,15 +280,15 @@ func (d decoder) walkAvroBlocks(t *avroType, b []byte, i int, restate bool) int 
 			_, i = d.avroLong(b, i)
 		}
 		for left := uint64(max(count, -count)); left > 0 && i != failed; left-- {
-			i = d.walkAvroItem(t, b, i, restate)
+			i = d.walkAvroItem(t, b, i, transcode)
 		}
 	}
 	return i
 }
 
-func (d decoder) walkAvroItem(t *avroType, b []byte, i int, restate bool) int {
+func (d decoder) walkAvroItem(t *avroType, b []byte, i int, transcode bool) int {
 	item := len(d.Text)
-	if restate {
+	if transcode {
 		d.Text = append(d.Text, ',')
 	}
 	if t.form == avroMap {
@@ -297,12 +297,12 @@ func (d decoder) walkAvroItem(t *avroType, b []byte, i int, restate bool) int {
 		key, i = d.avroSized(b, start, size)
 		if i == failed {
 			return failed
-		} else if restate {
+		} else if transcode {
 			d.Text = append(binrows.AppendJSONString(d.Text, key), ':')
 		}
 	}
-	i = d.walkAvro(t.parts[0], b, i, restate)
-	if i != failed && restate && t.form == avroMap {
+	i = d.walkAvro(t.parts[0], b, i, transcode)
+	if i != failed && transcode && t.form == avroMap {
 		d.NoteEntry(item)
 	}
 	return i

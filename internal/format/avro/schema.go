@@ -35,7 +35,7 @@ const (
 
 // avroType is a node of a schema. Records may refer to themselves.
 type avroType struct {
-	binrows.Meaning
+	binrows.LogicalType
 	form  avroForm
 	size  int                   // Of a fixed.
 	parts []*avroType           // A record's fields, a union's branches, or the one type of a collection's values.
@@ -205,21 +205,21 @@ func (named avroNames) compileScalar(n *avro.SchemaNode, namespace string) (*avr
 		t.form, t.Kind = avroNull, binrows.NullDatum
 	case "boolean":
 		t.form, t.Kind = avroBool, binrows.BoolDatum
-	case "int", "long":
-		t.form, t.Meaning = avroVarint, avroInteger(n)
 	case "float":
 		t.form, t.Kind = avroFloat, binrows.FloatDatum
 	case "double":
 		t.form, t.Kind = avroDouble, binrows.DoubleDatum
+	case "int", "long":
+		t.form, t.LogicalType = avroVarint, avroInteger(n)
 	case "string":
-		t.form, t.Meaning = avroBytes, binrows.Meaning{Kind: binrows.StringDatum, Source: avroSource(n)}
+		t.form, t.LogicalType = avroBytes, binrows.LogicalType{Kind: binrows.StringDatum, Source: avroSource(n)}
 	case "bytes":
-		t.form, t.Meaning = avroBytes, avroBinary(n)
+		t.form, t.LogicalType = avroBytes, avroBinary(n)
 		if n.LogicalType == "big-decimal" {
 			t.form, t.Kind = avroBigDecimal, binrows.DecimalDatum
 		}
 	case "fixed":
-		t.form, t.Meaning, t.size = avroFixed, avroBinary(n), n.Size
+		t.form, t.LogicalType, t.size = avroFixed, avroBinary(n), n.Size
 		named.define(n, t)
 	case "enum":
 		t.form, t.Kind, t.Symbols = avroVarint, binrows.EnumDatum, map[uint64][]byte{}
@@ -236,32 +236,32 @@ func (named avroNames) compileScalar(n *avro.SchemaNode, namespace string) (*avr
 	return t, nil
 }
 
-func avroInteger(n *avro.SchemaNode) binrows.Meaning {
+func avroInteger(n *avro.SchemaNode) binrows.LogicalType {
 	name, _ := n.Props["connect.name"].(string)
-	if m, ok := binrows.ConnectTime(name); ok {
+	if m, ok := binrows.ConnectTimes[name]; ok {
 		return m
 	}
 	family, unit, _ := strings.Cut(n.LogicalType, "timestamp-")
 	scale := map[string]int{"millis": 3, "micros": 6, "nanos": 9}[unit]
 	switch {
 	case n.LogicalType == "date":
-		return binrows.Meaning{Kind: binrows.DateDatum}
+		return binrows.LogicalType{Kind: binrows.DateDatum}
 	case scale > 0 && family == "":
-		return binrows.Meaning{Kind: binrows.InstantDatum, Scale: scale}
+		return binrows.LogicalType{Kind: binrows.InstantDatum, Scale: scale}
 	case scale > 0 && family == "local-":
-		return binrows.Meaning{Kind: binrows.WallDatum, Scale: scale}
+		return binrows.LogicalType{Kind: binrows.WallDatum, Scale: scale}
 	}
-	return binrows.Meaning{Kind: binrows.SignedDatum, Source: avroSource(n)}
+	return binrows.LogicalType{Kind: binrows.SignedDatum, Source: avroSource(n)}
 }
 
-func avroBinary(n *avro.SchemaNode) binrows.Meaning {
+func avroBinary(n *avro.SchemaNode) binrows.LogicalType {
 	switch {
 	case n.LogicalType == "decimal" && n.Precision > 0:
-		return binrows.Meaning{Kind: binrows.DecimalDatum, Scale: n.Scale}
+		return binrows.LogicalType{Kind: binrows.DecimalDatum, Scale: n.Scale}
 	case n.LogicalType == "uuid" && n.Type == "fixed" && n.Size == 16:
-		return binrows.Meaning{Kind: binrows.UUIDDatum}
+		return binrows.LogicalType{Kind: binrows.UUIDDatum}
 	}
-	return binrows.Meaning{Kind: binrows.BytesDatum, Source: avroSource(n)}
+	return binrows.LogicalType{Kind: binrows.BytesDatum, Source: avroSource(n)}
 }
 
 // avroSource reads what Kafka Connect's converter notes of a type.

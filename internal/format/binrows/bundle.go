@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/mergesink/mergesink/internal/format/decode"
@@ -40,8 +41,8 @@ func bundleHead(schema string) []byte { return codec.AppendSized([]byte(bundleMa
 
 func isBundle(message []byte) bool { return bytes.HasPrefix(message, []byte(bundleMark)) }
 
-// mostRecords returns how many records may follow a bundle's head.
-func mostRecords(head []byte) int { return min(bundleRecords, maxSchemaCopies/len(head)) }
+// maxRecords returns how many records may follow a bundle's head.
+func maxRecords(head []byte) int { return min(bundleRecords, maxSchemaCopies/len(head)) }
 
 // CutSized divides b after bytes that follow their length.
 func CutSized(b []byte) (value, rest []byte, ok bool) {
@@ -60,7 +61,7 @@ type bundle struct {
 func parseBundle(message []byte) (b bundle, err error) {
 	schema, rest, ok := CutSized(message[len(bundleMark):])
 	b.head, b.schema = message[:len(message)-len(rest)], schema
-	for ok && len(rest) > 0 && len(b.records) < mostRecords(b.head) {
+	for ok && len(rest) > 0 && len(b.records) < maxRecords(b.head) {
 		var record []byte
 		record, rest, ok = CutSized(rest)
 		b.records = append(b.records, record)
@@ -92,7 +93,7 @@ func (d *Decoder) decodeBundle(message []byte, id int) error {
 			origin.Text = codec.AppendSized(slices.Clip(b.head), record)
 		}
 		switch {
-		case d.outgrows(before, message):
+		case d.exceedsRoom(before, message):
 			rows.Reject(decode.Origin{Text: message, Message: id}, decode.ErrCrowded)
 			return nil
 		case writer != nil:
@@ -100,7 +101,7 @@ func (d *Decoder) decodeBundle(message []byte, id int) error {
 		default:
 			err = d.messageRow(record)
 		}
-		if err = d.settle(err, origin); err != nil {
+		if err = d.finishRow(err, origin); err != nil {
 			return err
 		}
 	}
@@ -108,7 +109,7 @@ func (d *Decoder) decodeBundle(message []byte, id int) error {
 }
 
 // outgrows reports whether a message's rows have taken all its room, given the block's size before them.
-func (d *Decoder) outgrows(before int, message []byte) bool {
+func (d *Decoder) exceedsRoom(before int, message []byte) bool {
 	rows := d.JSON.Rows()
 	return rows.Room != nil && rows.Block.Size()-before > rows.Room(len(message))
 }
@@ -148,4 +149,70 @@ func HalveBundle(message []byte) [][]byte {
 		halves = append(halves, half)
 	}
 	return halves
+}
+
+// MaxRecordBytes is as much as a request may hold.
+const MaxRecordBytes = 16 << 20
+
+// Bundler cuts a file of Avro or Protobuf records into messages for a decoder of that format.
+// The cuts depend only on the records and their schema.
+type Bundler struct {
+	head    []byte
+	size    int
+	read    func() ([]byte, error) // Returns a record, which is valid until the next call.
+	held    []byte                 // A record that did not fit the last bundle, with its length.
+	records int
+}
+
+// NewBundler returns a bundler of the records that read returns.
+func NewBundler(schema string, size int, read func() ([]byte, error)) *Bundler {
+	return &Bundler{head: bundleHead(schema), size: size, read: read}
+}
+
+// ReadExactly reuses buffer. The file's end is an error like any other.
+func ReadExactly(file io.Reader, buffer []byte, size, limit uint64) ([]byte, error) {
+	if size > limit {
+		return nil, fmt.Errorf("a length of %d bytes passes the limit of %d MiB", size, limit>>20)
+	}
+	buffer = slices.Grow(buffer[:0], int(size))[:size]
+	_, err := io.ReadFull(file, buffer)
+	return buffer, CutOff(err)
+}
+
+func CutOff(err error) error {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return errors.New("the file ends early")
+	}
+	return err
+}
+
+// Head returns the length of what each bundle has before its records.
+func (b *Bundler) Head() int { return len(b.head) }
+
+// Records returns how many the bundles so far have held.
+func (b *Bundler) Records() int { return b.records }
+
+// Next returns a bundle, or [io.EOF] after the last.
+func (b *Bundler) Next() ([]byte, error) {
+	message, count := slices.Clone(b.head), 0
+	for ; count < maxRecords(b.head); count++ {
+		if len(b.held) == 0 {
+			record, err := b.read()
+			if errors.Is(err, io.EOF) {
+				break
+			} else if err != nil {
+				return nil, fmt.Errorf("at record %d: %w", b.records+count+1, err)
+			}
+			b.held = codec.AppendSized(b.held, record)
+		}
+		if count > 0 && len(message)+len(b.held) > b.size {
+			break
+		}
+		message, b.held = append(message, b.held...), b.held[:0]
+	}
+	b.records += count
+	if count == 0 {
+		return nil, io.EOF
+	}
+	return message, nil
 }

@@ -3,10 +3,10 @@ package binrows
 import (
 	"bytes"
 	"encoding/base64"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 	"strconv"
 
 	"github.com/mergesink/mergesink/column"
@@ -66,7 +66,7 @@ func (x *BytesReader) Read(d *jsonrows.Decoder, b []byte, i int) int {
 		err = x.appendBits(x.value)
 	}
 	if err != nil {
-		return d.Misfit(x.r.Name, b, i, err)
+		return d.FailValue(x.r.Name, b, i, err)
 	}
 	return end
 }
@@ -76,10 +76,9 @@ func (x *BytesReader) appendBits(value []byte) error {
 	if len(value) > 8 {
 		return errManyBits
 	}
-	var n uint64
-	for _, c := range slices.Backward(value) {
-		n = n<<8 | uint64(c)
-	}
+	var word [8]byte
+	copy(word[:], value)
+	n := binary.LittleEndian.Uint64(word[:])
 	x.text = strconv.AppendUint(x.text[:0], n, 10)
 	if err := x.r.Parse(x.text); err != nil {
 		return fmt.Errorf("is the bits of %d, which %w", n, err)
@@ -138,7 +137,7 @@ func ReadMarkedBytes(r *jsonrows.Reader, f decode.Field, found *Marks) {
 		case x.Takes(source):
 			return x.Read(d, b, i)
 		case source == BytesSource && isQuantity: // Its base64 could pass for digits.
-			return d.Misfit(r.Name, b, i, ErrIsBytes)
+			return d.FailValue(r.Name, b, i, ErrIsBytes)
 		}
 		return plain(d, r, b, i)
 	}

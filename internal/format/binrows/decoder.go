@@ -40,7 +40,7 @@ type Decoder struct {
 	Marks    Marks      // Of the values in the text.
 	entries  []mapEntry // Of the maps that are open in the text.
 	inflater inflater
-	mostText int // The length that it may reach.
+	maxText  int // The length that it may reach.
 	values   int // How many more the message may have.
 	depth    int
 	State    any // What the format keeps from one message to the next.
@@ -81,7 +81,7 @@ func (d *Decoder) Decode(message []byte, id int) error {
 	if decode.IsBadMessage(err) && isBundle(message) {
 		return d.decodeBundle(message, id)
 	}
-	return d.settle(err, decode.Origin{Text: message, Message: id})
+	return d.finishRow(err, decode.Origin{Text: message, Message: id})
 }
 
 // messageRow reads a message of one record. Unless it fails, the caller must accept the row.
@@ -90,11 +90,7 @@ func (d *Decoder) messageRow(message []byte) error {
 	if err != nil {
 		return err
 	}
-	if !d.row(t, record) {
-		d.JSON.Rows().RollBack()
-		return d.fault(message)
-	}
-	return nil
+	return d.readRow(t, record, message)
 }
 
 // recordRow is messageRow for a record that has no frame.
@@ -103,15 +99,11 @@ func (d *Decoder) recordRow(t MessageType, record []byte) error {
 		return decode.BadMessage(errLongMessage)
 	}
 	d.Prepare(record)
-	if !d.row(t, record) {
-		d.JSON.Rows().RollBack()
-		return d.fault(record)
-	}
-	return nil
+	return d.readRow(t, record, record)
 }
 
 // settle accepts the row that was read, or rejects it if it is at fault. It returns any other error.
-func (d *Decoder) settle(err error, origin decode.Origin) error {
+func (d *Decoder) finishRow(err error, origin decode.Origin) error {
 	if err != nil {
 		return d.JSON.Rows().RejectIfBad(err, origin)
 	}
@@ -141,8 +133,8 @@ func (d *Decoder) appendPart(dst, message []byte, part messagePart) ([]byte, err
 	if err != nil {
 		return dst, err
 	}
-	if !t.Restate(d, record) {
-		return dst, d.fault(message)
+	if !t.Transcode(d, record) {
+		return dst, d.diagnose(message)
 	}
 	return append(dst, d.Text...), nil
 }
@@ -168,10 +160,10 @@ func (d *Decoder) Prepare(record []byte) {
 	}
 	d.ResetText()
 	d.entries, d.depth, d.JSON.Err = d.entries[:0], 0, nil
-	d.values, d.mostText = baseValues+valuesPerByte*len(record), baseText+textPerByte*len(record)
+	d.values, d.maxText = baseValues+valuesPerByte*len(record), baseText+textPerByte*len(record)
 }
 
-func (d *Decoder) row(t MessageType, payload []byte) bool {
+func (d *Decoder) readRow(t MessageType, record, message []byte) error {
 	read, known := d.plans.get(t)
 	if !known {
 		read = t.Plan(d)
@@ -179,10 +171,11 @@ func (d *Decoder) row(t MessageType, payload []byte) bool {
 	}
 	j := d.JSON
 	j.Begin()
-	if !read(payload) {
-		return false
+	if read(record) && (j.Rows().Filled > 0 || j.Matched || j.ErrNoFields == nil || d.Fail(j.ErrNoFields)) {
+		return nil
 	}
-	return j.Rows().Filled > 0 || j.Matched || j.Foreign == nil || d.Fail(j.Foreign)
+	j.Rows().RollBack()
+	return d.diagnose(message)
 }
 
 // MalformedError says how bytes fail to be what their schema describes.
@@ -210,7 +203,7 @@ func (d *Decoder) Fail(err error) bool {
 }
 
 // fault returns the recorded reason, with its likely cause.
-func (d *Decoder) fault(message []byte) error {
+func (d *Decoder) diagnose(message []byte) error {
 	err := d.JSON.Err
 	_, malformed := errors.AsType[MalformedError](err)
 	_, unframed := errors.AsType[frameError](err)
@@ -218,7 +211,7 @@ func (d *Decoder) fault(message []byte) error {
 	if advice != "" && !malformed && d.schemas.Framing == Bare {
 		// A frame that is read as a record may fail first as a value that does not fit its field.
 		d.Prepare(message)
-		if !d.schemas.Only.Restate(d, message) {
+		if !d.schemas.Only.Transcode(d, message) {
 			err, malformed = d.JSON.Err, true
 		}
 	}
@@ -251,9 +244,9 @@ func (d *Decoder) Enter() bool {
 func (d *Decoder) Leave() { d.depth-- }
 
 // Count charges the message for some values.
-func (d *Decoder) Count(values int) bool {
+func (d *Decoder) Charge(values int) bool {
 	d.values -= values
-	return d.values >= 0 && len(d.Text) <= d.mostText || d.Fail(errExpands)
+	return d.values >= 0 && len(d.Text) <= d.maxText || d.Fail(errExpands)
 }
 
 // Varint reads an unsigned number of at most 64 bits. Unlike the libraries', it is small enough to be inlined.

@@ -27,36 +27,35 @@ func CountDelimited(message []byte) (count int, ok bool) {
 
 // decodeDelimited gives each record an origin that is a delimited message of its own.
 func (d *Decoder) decodeDelimited(message []byte, id int) error {
-	rows := d.JSON.Rows()
+	rows, whole := d.JSON.Rows(), decode.Origin{Text: message, Message: id}
 	count, ok := CountDelimited(message)
 	switch {
 	case isBundle(message):
 		return d.decodeBundle(message, id)
 	case !ok || d.schemas.LooksBare(message):
 		d.Fail(errNotDelimited)
-		return d.settle(d.fault(message), decode.Origin{Text: message, Message: id})
+		return d.finishRow(d.diagnose(message), whole)
 	case count > rows.RowLimit(len(message)):
-		rows.Reject(decode.Origin{Text: message, Message: id}, decode.ErrCrowded)
+		rows.Reject(whole, decode.ErrCrowded)
 		return nil
 	}
 	if count == 1 { // The usual message is spared a look at the size of every vector.
 		record, _, _ := CutSized(message)
-		return d.settle(d.recordRow(d.schemas.Only, record), decode.Origin{Text: message, Message: id})
+		return d.finishRow(d.recordRow(d.schemas.Only, record), whole)
 	}
 	before, limit := rows.Block.Size(), len(rows.Rejects)+decode.MaxRejects
 	for rest := message; len(rest) > 0; {
 		record, after, _ := CutSized(rest)
-		origin := decode.Origin{Text: rest[:len(rest)-len(after)], Message: id}
-		if d.outgrows(before, message) {
-			rows.Reject(decode.Origin{Text: message, Message: id}, decode.ErrCrowded)
+		if d.exceedsRoom(before, message) {
+			rows.Reject(whole, decode.ErrCrowded)
 			return nil
 		}
 		if len(rows.Rejects) >= limit {
-			rows.Reject(decode.Origin{Text: message, Message: id}, errTooManyRejects)
+			rows.Reject(whole, errTooManyRejects)
 			return nil
 		}
-		err := d.recordRow(d.schemas.Only, record)
-		if err = d.settle(err, origin); err != nil {
+		origin := decode.Origin{Text: rest[:len(rest)-len(after)], Message: id}
+		if err := d.finishRow(d.recordRow(d.schemas.Only, record), origin); err != nil {
 			return err
 		}
 		rest = after

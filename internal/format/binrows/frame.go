@@ -78,7 +78,7 @@ func (d *Decoder) unframe(message []byte, part messagePart) (t MessageType, reco
 	}
 	if err != nil {
 		d.Fail(err)
-		return nil, nil, d.fault(message)
+		return nil, nil, d.diagnose(message)
 	}
 	return d.schemas.Only, record, nil
 }
@@ -100,7 +100,7 @@ func (d *Decoder) unframeConfluent(message []byte, part messagePart) (MessageTyp
 		frame = frame[decode.GUIDFrameSize:]
 	default:
 		d.Fail(badFrame(frame, inHeader))
-		err = d.fault(message)
+		err = d.diagnose(message)
 	}
 	if err != nil {
 		return nil, nil, err
@@ -186,7 +186,7 @@ func (s *Schemas) cutFingerprint(message []byte) ([]byte, error) {
 	return message[singleObjectFrameSize:], nil
 }
 
-var errVastGlueRecord = fmt.Errorf("the message inflates to more than the limit of %d MiB; split it", MaxRecordBytes>>20)
+var errLargeGlueRecord = fmt.Errorf("the message inflates to more than the limit of %d MiB; split it", MaxRecordBytes>>20)
 
 // cutGlueFrame returns a record, which is valid until the next call.
 func (d *Decoder) cutGlueFrame(message []byte) ([]byte, error) {
@@ -202,7 +202,7 @@ func (d *Decoder) cutGlueFrame(message []byte) ([]byte, error) {
 		return nil, fmt.Errorf("the message's zlib data is damaged: %w", err)
 	}
 	if len(record) > MaxRecordBytes {
-		return nil, errVastGlueRecord
+		return nil, errLargeGlueRecord
 	}
 	d.Prepare(record)
 	return record, nil

@@ -18,27 +18,24 @@ const (
 // ColumnTypeParameter holds the source's name for a column's type, if Debezium's connector has column.propagate.source.type.
 const ColumnTypeParameter = "__debezium.source.column.type"
 
-// ConnectSource returns the source type of a value from its name in Kafka Connect and its column's type.
+var connectSources = map[string]SourceType{
+	"io.debezium.data.Bits":                   bitsSource,
+	"io.debezium.data.Json":                   JSONSource,
+	"io.debezium.data.EnumSet":                SetSource,
+	"io.debezium.time.IsoTimestamp":           WallSource,
+	"org.apache.kafka.connect.data.Timestamp": WallSource,
+}
+
 func ConnectSource(name, columnType string) SourceType {
-	switch name {
-	case "io.debezium.data.Bits":
-		return bitsSource
-	case "io.debezium.data.Json":
-		return JSONSource
-	case "io.debezium.data.EnumSet":
-		return SetSource
-	case "io.debezium.time.IsoTimestamp", "org.apache.kafka.connect.data.Timestamp":
-		return WallSource
-	}
-	switch columnType {
-	case "BIGINT UNSIGNED", "BIGINT UNSIGNED ZEROFILL", "INT8 UNSIGNED", "INT8 UNSIGNED ZEROFILL":
+	unsigned := []string{"BIGINT UNSIGNED", "BIGINT UNSIGNED ZEROFILL", "INT8 UNSIGNED", "INT8 UNSIGNED ZEROFILL"}
+	if connectSources[name] == PlainSource && slices.Contains(unsigned, columnType) {
 		return UnsignedSource
 	}
-	return PlainSource
+	return connectSources[name]
 }
 
 // sourceType returns what must be remembered of a value once it has been restated as JSON.
-func (m *Meaning) sourceType() SourceType {
+func (m *LogicalType) sourceType() SourceType {
 	switch {
 	case m.Source != PlainSource:
 		return m.Source

@@ -23,7 +23,7 @@ type MessageType interface {
 	// Plan returns what reads such a message into a decoder's current row.
 	Plan(d *Decoder) func(payload []byte) bool
 	// Restate appends a message to the decoder's text, as JSON.
-	Restate(d *Decoder, payload []byte) bool
+	Transcode(d *Decoder, payload []byte) bool
 }
 
 // Schemas is where the decoders of one pipeline find writers' schemas. It is safe for concurrent use.

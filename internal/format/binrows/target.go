@@ -43,7 +43,7 @@ type Target struct {
 
 type targetField struct {
 	*jsonrows.Reader
-	way shortcut
+	shortcut shortcut
 }
 
 // shortcut is how a scalar reaches a vector without becoming text.
@@ -62,7 +62,7 @@ const (
 	nullShortcut
 )
 
-func NewTarget(members []*jsonrows.Member, m *Meaning) (t Target) {
+func NewTarget(members []*jsonrows.Member, m *LogicalType) (t Target) {
 	for _, member := range members {
 		for _, r := range member.Readers {
 			t.Named = true
@@ -74,7 +74,7 @@ func NewTarget(members []*jsonrows.Member, m *Meaning) (t Target) {
 			t.Paths = append(t.Paths, member)
 		}
 	}
-	if len(t.fields) == 1 && len(t.Paths) == 0 && t.fields[0].way != nullShortcut {
+	if len(t.fields) == 1 && len(t.Paths) == 0 && t.fields[0].shortcut != nullShortcut {
 		t.Only = t.fields[0]
 	}
 	return t
@@ -88,7 +88,7 @@ func (d *Decoder) WholeMessage() []*jsonrows.Member {
 func (t *Target) Wanted() bool { return len(t.fields) > 0 || len(t.Paths) > 0 }
 
 // HasShortcut reports whether take may be called on the only field.
-func (t *Target) HasShortcut() bool { return t.Only.way != noShortcut }
+func (t *Target) HasShortcut() bool { return t.Only.shortcut != noShortcut }
 
 // Inside returns the keys that are wanted of a record, if nothing wants it whole.
 func (t *Target) Inside() *jsonrows.Object {
@@ -98,7 +98,7 @@ func (t *Target) Inside() *jsonrows.Object {
 	return nil
 }
 
-func shortcutFor(m *Meaning, r *jsonrows.Reader) shortcut {
+func shortcutFor(m *LogicalType, r *jsonrows.Reader) shortcut {
 	t, kind := r.Vector.Type, m.Kind
 	isMoment := kind == DateDatum || kind == InstantDatum || kind == WallDatum
 	switch {
@@ -125,19 +125,19 @@ func shortcutFor(m *Meaning, r *jsonrows.Reader) shortcut {
 }
 
 // PutDatum gives a scalar to all that want it.
-func (d *Decoder) PutDatum(t *Target, m *Meaning, v Datum) bool {
+func (d *Decoder) PutDatum(t *Target, m *LogicalType, v Datum) bool {
 	rows := d.JSON.Rows()
 	for _, f := range t.fields {
 		switch {
-		case f.way == nullShortcut:
+		case f.shortcut == nullShortcut:
 			rows.NoteNull(f.Field)
 		case !f.Take(rows, m, v.Word, v.Extra, v.Bytes):
 			shown := m
-			if f.way == signedShortcut { // It is the number that does not fit.
-				shown = &Meaning{Kind: SignedDatum}
+			if f.shortcut == signedShortcut { // It is the number that does not fit.
+				shown = &LogicalType{Kind: SignedDatum}
 			}
 			d.ResetText()
-			if !d.RestateDatum(shown, v) || d.JSON.ReadField(f.Reader, d.JSON.Pad(d.Text), 0) == failed {
+			if !d.TranscodeDatum(shown, v) || d.JSON.ReadField(f.Reader, d.JSON.Pad(d.Text), 0) == failed {
 				return false
 			}
 		}
@@ -146,7 +146,7 @@ func (d *Decoder) PutDatum(t *Target, m *Meaning, v Datum) bool {
 		return true
 	}
 	d.ResetText()
-	return d.RestateDatum(m, v) && d.PutText(&Target{Paths: t.Paths})
+	return d.TranscodeDatum(m, v) && d.PutText(&Target{Paths: t.Paths})
 }
 
 // PutNull gives a null to all that want a value.
@@ -177,13 +177,13 @@ func (d *Decoder) PutText(t *Target) bool {
 
 // Take appends a scalar by the field's shortcut. It leaves every error to the JSON decoder.
 // The datum comes in parts, since a struct of its size is copied through memory at each call.
-func (f *targetField) Take(rows *decode.Rows, m *Meaning, word uint64, extra int64, bytes []byte) (ok bool) {
+func (f *targetField) Take(rows *decode.Rows, m *LogicalType, word uint64, extra int64, bytes []byte) (ok bool) {
 	if f.Serial == rows.Serial {
 		return false
 	}
-	switch f.way {
+	switch f.shortcut {
 	case signedShortcut, unsignedShortcut:
-		if negative := int64(word) < 0 && f.way == signedShortcut; negative && -word <= f.MinMagnitude || !negative && word <= f.Max {
+		if negative := int64(word) < 0 && f.shortcut == signedShortcut; negative && -word <= f.MinMagnitude || !negative && word <= f.Max {
 			f.Vector.AppendWord(word)
 			ok = true
 		}
@@ -208,7 +208,7 @@ func (f *targetField) Take(rows *decode.Rows, m *Meaning, word uint64, extra int
 	return ok
 }
 
-func (f *targetField) takeMoment(m *Meaning, word uint64, extra int64) bool {
+func (f *targetField) takeMoment(m *LogicalType, word uint64, extra int64) bool {
 	seconds, nanos := m.Moment(word, extra)
 	if m.Kind == InstantDatum {
 		return f.takeTime(f.Time.FromUnix(seconds, nanos))

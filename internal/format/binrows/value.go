@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/big"
+	"slices"
 	"strconv"
 	"time"
 
@@ -43,32 +44,24 @@ const (
 )
 
 // Meaning says what a datum stands for.
-type Meaning struct {
+type LogicalType struct {
 	Kind    DatumKind
 	Scale   int               // A decimal's or a tick's digits after the point.
 	Symbols map[uint64][]byte // An enum's.
 	Source  SourceType        // What Kafka Connect's name for the type adds to the kind.
 }
 
-// ConnectTime returns the meaning of an integer that Kafka Connect or Debezium has given a name.
-func ConnectTime(name string) (Meaning, bool) {
-	switch name {
-	case "io.debezium.time.Date", "org.apache.kafka.connect.data.Date":
-		return Meaning{Kind: DateDatum}, true
-	case "org.apache.kafka.connect.data.Timestamp":
-		return Meaning{Kind: InstantDatum, Scale: 3, Source: WallSource}, true
-	case "io.debezium.time.Timestamp":
-		return Meaning{Kind: WallDatum, Scale: 3}, true
-	case "io.debezium.time.MicroTimestamp":
-		return Meaning{Kind: WallDatum, Scale: 6}, true
-	case "io.debezium.time.NanoTimestamp":
-		return Meaning{Kind: WallDatum, Scale: 9}, true
-	}
-	return Meaning{}, false
+var ConnectTimes = map[string]LogicalType{
+	"io.debezium.time.Date":                   {Kind: DateDatum},
+	"org.apache.kafka.connect.data.Date":      {Kind: DateDatum},
+	"org.apache.kafka.connect.data.Timestamp": {Kind: InstantDatum, Scale: 3, Source: WallSource},
+	"io.debezium.time.Timestamp":              {Kind: WallDatum, Scale: 3},
+	"io.debezium.time.MicroTimestamp":         {Kind: WallDatum, Scale: 6},
+	"io.debezium.time.NanoTimestamp":          {Kind: WallDatum, Scale: 9},
 }
 
 // Moment returns a date or a time as seconds since 1970, and nanoseconds.
-func (m *Meaning) Moment(word uint64, extra int64) (seconds, nanos int64) {
+func (m *LogicalType) Moment(word uint64, extra int64) (seconds, nanos int64) {
 	ticks, perSecond := int64(word), int64(text.PowersOfTen[m.Scale])
 	if m.Kind == DateDatum {
 		return max(math.MinInt32, min(ticks, math.MaxInt32)) * calendar.SecondsPerDay, 0
@@ -77,10 +70,10 @@ func (m *Meaning) Moment(word uint64, extra int64) (seconds, nanos int64) {
 	return seconds, (ticks-seconds*perSecond)*int64(text.PowersOfTen[swar.NanoDigits-m.Scale]) + extra
 }
 
-// RestateDatum appends a scalar to the text.
-func (d *Decoder) RestateDatum(m *Meaning, v Datum) bool {
+// TranscodeDatum appends a scalar to the text.
+func (d *Decoder) TranscodeDatum(m *LogicalType, v Datum) bool {
 	if m.Kind == DecimalDatum {
-		return d.restateDecimal(v.Bytes, int64(m.Scale)+v.Extra)
+		return d.transcodeDecimal(v.Bytes, int64(m.Scale)+v.Extra)
 	}
 	if source := m.sourceType(); source != PlainSource {
 		d.Marks = append(d.Marks, mark{len(d.Text), source})
@@ -89,7 +82,7 @@ func (d *Decoder) RestateDatum(m *Meaning, v Datum) bool {
 	return true
 }
 
-func (m *Meaning) appendJSON(dst []byte, v Datum) []byte {
+func (m *LogicalType) appendJSON(dst []byte, v Datum) []byte {
 	switch m.Kind {
 	case BoolDatum:
 		return strconv.AppendBool(dst, v.Word != 0)
@@ -178,38 +171,39 @@ func appendSeconds(dst []byte, seconds, nanos int64) []byte {
 // maxDecimal bounds a decimal's bytes and its scale, since printing one takes quadratic time.
 const maxDecimal = 1024
 
-var errVastDecimal = fmt.Errorf("the message has a decimal of over %d bytes or places; round it before sending", maxDecimal)
+var errLargeDecimal = fmt.Errorf("the message has a decimal of over %d bytes or places; round it before sending", maxDecimal)
 
-func (d *Decoder) restateDecimal(b []byte, scale int64) bool {
+func (d *Decoder) transcodeDecimal(b []byte, scale int64) bool {
 	if len(b) > maxDecimal || scale > maxDecimal || scale < -maxDecimal {
-		return d.Fail(errVastDecimal)
+		return d.Fail(errLargeDecimal)
 	}
-	first := len(d.Text)
-	d.Text = d.appendUnscaled(d.Text, b)
-	if d.Text[first] == '-' {
-		first++
+	start := len(d.Text)
+	d.Text = AppendSigned(d.Text, b, &d.big)
+	if d.Text[start] == '0' {
+		scale = max(scale, 0) // JSON allows no number such as 000.
 	}
-	for ; scale < 0 && d.Text[first] != '0'; scale++ {
-		d.Text = append(d.Text, '0')
-	}
-	if scale > 0 {
-		for len(d.Text)-first <= int(scale) {
-			d.Text = InsertByte(d.Text, first, '0')
-		}
-		d.Text = InsertByte(d.Text, len(d.Text)-int(scale), '.')
-	}
+	d.Text = PlacePoint(d.Text, start, int(scale))
 	return true
 }
 
-func InsertByte(b []byte, at int, c byte) []byte {
-	b = append(b, 0)
-	copy(b[at+1:], b[at:])
-	b[at] = c
-	return b
+func PlacePoint(digits []byte, start, scale int) []byte {
+	if digits[start] == '-' {
+		start++
+	}
+	for ; scale < 0; scale++ {
+		digits = append(digits, '0')
+	}
+	if scale == 0 {
+		return digits
+	}
+	for len(digits)-start <= scale {
+		digits = slices.Insert(digits, start, '0')
+	}
+	return slices.Insert(digits, len(digits)-scale, '.')
 }
 
 // appendUnscaled prints a big-endian integer in two's complement.
-func (d *Decoder) appendUnscaled(dst, b []byte) []byte {
+func AppendSigned(dst, b []byte, scratch *big.Int) []byte {
 	var n int64
 	negative := len(b) > 0 && b[0] >= 0x80
 	if negative {
@@ -217,11 +211,11 @@ func (d *Decoder) appendUnscaled(dst, b []byte) []byte {
 	}
 	for _, c := range b {
 		if n<<8>>8 != n {
-			d.big.SetBytes(b)
+			scratch.SetBytes(b)
 			if negative {
-				d.big.Sub(&d.big, new(big.Int).Lsh(big.NewInt(1), uint(8*len(b))))
+				scratch.Sub(scratch, new(big.Int).Lsh(big.NewInt(1), uint(8*len(b))))
 			}
-			return d.big.Append(dst, 10)
+			return scratch.Append(dst, 10)
 		}
 		n = n<<8 | int64(c)
 	}

@@ -27,12 +27,12 @@ type decoder struct {
 	converted []byte            // The text of the messages in rows that were not UTF-8.
 
 	positional rowLayout
-	direct     bool // A message may start with a row in that layout.
-	sawValue   bool // A cell of the current row was something other than a String.
+	headerless bool // A message may start with a row in that layout.
+	sawTyped   bool // A cell of the current row was something other than a String.
 	noHeader   error
 
 	// Most messages have the top of the one before.
-	lastTop      []byte
+	lastPrefix   []byte
 	lastHead     head
 	lastLayout   rowLayout
 	lastPreamble []byte
@@ -59,7 +59,7 @@ func New(fields []decode.Field, o Options) (decode.Decoder, error) {
 	if charset, _ := findCharset(o.Encoding); charset != nil {
 		d.charset = charset.NewDecoder()
 	}
-	d.positional.least, d.positional.most = len(o.Columns), len(o.Columns)
+	d.positional.minWidth, d.positional.maxWidth = len(o.Columns), len(o.Columns)
 	for _, i := range rows.Used {
 		r := newCellReader(rows.Block.Columns[i], fields[i], i)
 		d.readers = append(d.readers, r)
@@ -71,7 +71,7 @@ func New(fields []decode.Field, o Options) (decode.Decoder, error) {
 		d.noHeader = fmt.Errorf("no line near the top names the pipeline's fields (%s); give each field its heading as its path, "+
 			"or set csv.columns with header: false, and csv.skip for other headings", decode.Excerpt([]byte(strings.Join(d.headings, ", "))))
 	}
-	d.direct = d.noHeader == nil && o.Skip == 0
+	d.headerless = d.noHeader == nil && o.Skip == 0
 	return d, nil
 }
 
@@ -82,12 +82,10 @@ func (d *decoder) Decode(message []byte, id int) error {
 		d.forget()
 	}
 	text, converted := d.asUTF8(message)
-	if len(text) > 0 && text[len(text)-1] == decode.EndOfFile {
-		text = text[:len(text)-1]
-	}
+	text = bytes.TrimSuffix(text, []byte{decode.EndOfFile})
 	d.b, d.size = d.copier.Pad(text), len(text)
-	if converted || !d.loneRow(decode.Origin{Text: text, Message: id}) {
-		d.table(decode.Origin{Text: text, Message: id}, converted)
+	if converted || !d.readSingleRow(decode.Origin{Text: text, Message: id}) {
+		d.readTable(decode.Origin{Text: text, Message: id}, converted)
 	}
 	d.b = nil
 	return nil
@@ -116,21 +114,21 @@ func (d *decoder) asUTF8(message []byte) (text []byte, converted bool) {
 	return decode.MarkBroken(d.converted[start:]), true
 }
 
-// loneRow is the short way for a message that is one good row, alone or below the last message's header.
-func (d *decoder) loneRow(message decode.Origin) bool {
-	start, layout, headed := 0, &d.positional, d.hasLastTop()
-	d.delimiter = d.tried[0]
+// readSingleRow is the short way for a message that is one good row, alone or below the last message's header.
+func (d *decoder) readSingleRow(message decode.Origin) bool {
+	start, layout, headed := 0, &d.positional, d.hasLastPrefix()
+	d.delimiter = d.choices[0]
 	if headed {
-		start, layout, d.delimiter = d.pastBreaks(len(d.lastTop)), &d.lastLayout, d.lastHead.delimiter
-	} else if !d.direct || d.b[0] == decode.ByteOrderMark[0] {
+		start, layout, d.delimiter = d.pastBreaks(len(d.lastPrefix)), &d.lastLayout, d.lastHead.delimiter
+	} else if !d.headerless || d.b[0] == decode.ByteOrderMark[0] {
 		return false
 	}
 	end := d.row(start)
-	if d.pastBreaks(end) < d.size || !d.fits(layout.least, layout.most) || d.width() == 0 {
+	if d.pastBreaks(end) < d.size || !d.fits(layout.minWidth, layout.maxWidth) || d.width() == 0 {
 		return false
 	}
 	// Strings alone may be a header.
-	if d.fill(layout) != nil || !d.sawValue && (headed || d.Header == nil) {
+	if d.fill(layout) != nil || !d.sawTyped && (headed || d.Header == nil) {
 		d.rows.RollBack()
 		return false
 	}
@@ -141,21 +139,21 @@ func (d *decoder) loneRow(message decode.Origin) bool {
 	return true
 }
 
-func (d *decoder) hasLastTop() bool {
-	n := len(d.lastTop)
-	return n > 0 && n < d.size && isBreak(d.b[n]) && bytes.Equal(d.b[:n], d.lastTop)
+func (d *decoder) hasLastPrefix() bool {
+	n := len(d.lastPrefix)
+	return n > 0 && n < d.size && isBreak(d.b[n]) && bytes.Equal(d.b[:n], d.lastPrefix)
 }
 
 // table reads a message of any shape.
-func (d *decoder) table(message decode.Origin, mark bool) {
+func (d *decoder) readTable(message decode.Origin, withBOM bool) {
 	h, layout, err := d.readHead()
 	if err != nil && len(bytes.Trim(d.b[h.top:d.size], " \t\r\n,;")) == 0 {
 		return
 	}
 	start := len(d.texts)
 	if err == nil {
-		d.texts = d.preamble(d.texts, h, mark)
-	} else if mark && !bytes.HasPrefix(message.Text, []byte(decode.ByteOrderMark)) {
+		d.texts = d.preamble(d.texts, h, withBOM)
+	} else if withBOM && !bytes.HasPrefix(message.Text, []byte(decode.ByteOrderMark)) {
 		d.texts = append(d.texts, decode.ByteOrderMark...)
 	}
 	if len(d.texts) > start {
@@ -170,7 +168,7 @@ func (d *decoder) table(message decode.Origin, mark bool) {
 }
 
 func (d *decoder) readHead() (head, *rowLayout, error) {
-	if d.hasLastTop() {
+	if d.hasLastPrefix() {
 		d.delimiter = d.lastHead.delimiter
 		return d.lastHead, &d.lastLayout, nil
 	}
@@ -178,10 +176,10 @@ func (d *decoder) readHead() (head, *rowLayout, error) {
 	if !h.hasHeader() {
 		return h, &d.positional, d.noHeader
 	}
-	d.lastTop = d.lastTop[:0]
+	d.lastPrefix = d.lastPrefix[:0]
 	err := d.readHeader(h, &d.lastLayout)
 	if err == nil && h.certain && h.rows <= decode.KeptBuffer {
-		d.lastTop, d.lastHead = append(d.lastTop, d.b[:h.rows]...), h
+		d.lastPrefix, d.lastHead = append(d.lastPrefix, d.b[:h.rows]...), h
 		d.lastPreamble = d.preamble(nil, h, false)
 	}
 	return h, &d.lastLayout, err
@@ -204,16 +202,16 @@ var (
 func (d *decoder) checkTitle(message decode.Origin, h head) {
 	for i := h.top; i < h.header; {
 		end := min(d.row(i), h.header)
-		if filled, _, _ := d.survey(); len(d.cells) >= d.lastLayout.least && filled > (d.lastLayout.least+1)/2 {
+		if filled, _, _ := d.countCells(); len(d.cells) >= d.lastLayout.minWidth && filled > (d.lastLayout.minWidth+1)/2 {
 			d.rows.Reject(message.Slice(i, end), errAboveHeader)
-			d.lastTop = d.lastTop[:0] // The short way would pass over it.
+			d.lastPrefix = d.lastPrefix[:0] // The short way would pass over it.
 		}
 		i = d.pastBreaks(end)
 	}
 }
 
 func (d *decoder) readRows(message decode.Origin, h head, layout *rowLayout) {
-	limit, most := len(d.rows.Rejects)+decode.MaxRejects, d.rows.Block.Rows+d.rows.RowLimit(d.size)
+	limit, maxRows := len(d.rows.Rejects)+decode.MaxRejects, d.rows.Block.Rows+d.rows.RowLimit(d.size)
 	header := d.b[h.header:h.rows]
 	for i := d.pastBreaks(h.rows); i < d.size; {
 		end := d.row(i)
@@ -223,11 +221,11 @@ func (d *decoder) readRows(message decode.Origin, h head, layout *rowLayout) {
 		case len(d.rows.Rejects) >= limit:
 			d.rows.Reject(message.Slice(i, d.size), errTooManyRejects)
 			return
-		case d.rows.Block.Rows >= most:
+		case d.rows.Block.Rows >= maxRows:
 			d.rows.Reject(message.Slice(i, d.size), decode.ErrCrowded)
 			return
-		case !d.fits(layout.least, layout.most):
-			d.rows.Reject(message.Slice(i, end), d.misshapen(layout))
+		case !d.fits(layout.minWidth, layout.maxWidth):
+			d.rows.Reject(message.Slice(i, end), d.shapeError(layout))
 		default:
 			if err := d.fill(layout); err != nil {
 				d.rows.RollBack()
@@ -241,16 +239,16 @@ func (d *decoder) readRows(message decode.Origin, h head, layout *rowLayout) {
 }
 
 // misshapen says why a row's cells are not those of the layout.
-func (d *decoder) misshapen(l *rowLayout) error {
+func (d *decoder) shapeError(l *rowLayout) error {
 	if d.err != nil {
 		return d.err
 	}
-	expected, fix := fmt.Sprintf("the header has %d", l.least), "check csv.delimiter, and that the row is whole"
+	expected, fix := fmt.Sprintf("the header has %d", l.minWidth), "check csv.delimiter, and that the row is whole"
 	if l == &d.positional {
-		expected = fmt.Sprintf("%d are expected without a header (%s)", l.least, decode.Excerpt([]byte(strings.Join(d.Columns, ", "))))
+		expected = fmt.Sprintf("%d are expected without a header (%s)", l.minWidth, decode.Excerpt([]byte(strings.Join(d.Columns, ", "))))
 		fix = "check csv.delimiter and csv.columns, or start the message with a header"
 	}
-	if len(d.cells) > l.most {
+	if len(d.cells) > l.maxWidth {
 		fix = "put quotes around a cell that holds one, or " + fix
 	}
 	return fmt.Errorf("split at %q the row has %d cells, but %s; %s", string(d.delimiter), len(d.cells), expected, fix)

@@ -2,7 +2,6 @@ package csvrows
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -41,7 +40,7 @@ func (h head) hasHeader() bool { return h.rows > h.header }
 type headFinder struct {
 	scanner
 	Options
-	tried    string           // The delimiters.
+	choices  string           // The delimiters.
 	headings []string         // By field.
 	byFold   map[string][]int // The fields, by their folded headings.
 	typed    bool             // Some field is not a String, so a row of words is hardly data.
@@ -50,10 +49,10 @@ type headFinder struct {
 }
 
 func newHeadFinder(fields []decode.Field, o Options) headFinder {
-	f := headFinder{Options: o, tried: o.candidates(), byFold: map[string][]int{}, named: make([]bool, len(fields))}
+	f := headFinder{Options: o, choices: o.candidates(), byFold: map[string][]int{}, named: make([]bool, len(fields))}
 	f.backslash, f.lenient = o.Escape == "backslash", o.Tabs
 	for i, field := range fields {
-		f.headings = append(f.headings, cmp.Or(field.Path, field.Name))
+		f.headings = append(f.headings, field.PathOrName())
 		key := string(f.fold([]byte(f.headings[i])))
 		f.byFold[key] = append(f.byFold[key], i)
 		f.typed = f.typed || field.Type.Kind != column.String
@@ -74,15 +73,15 @@ func (f *headFinder) fold(heading []byte) []byte {
 
 // findHead also sets the scanner's delimiter.
 func (f *headFinder) findHead() head {
-	h, tried := f.opening(), f.tried
+	h, choices := f.opening(), f.choices
 	if h.declared {
-		tried = delimiters[strings.IndexByte(delimiters, h.delimiter):][:1]
+		choices = delimiters[strings.IndexByte(delimiters, h.delimiter):][:1]
 	}
 	if f.Header == nil || *f.Header {
-		f.findHeader(&h, tried)
+		f.findHeader(&h, choices)
 	}
 	if !h.hasHeader() {
-		h.delimiter = f.fittingDelimiter(h.top, tried)
+		h.delimiter = f.fittingDelimiter(h.top, choices)
 	}
 	f.delimiter = h.delimiter
 	return h
@@ -109,7 +108,7 @@ func (f *headFinder) opening() (h head) {
 }
 
 // survey counts a row's cells: those with text, those like numbers or dates, and the fields that they name.
-func (f *headFinder) survey() (filled, numbers, named int) {
+func (f *headFinder) countCells() (filled, numbers, named int) {
 	clear(f.named)
 	for _, c := range f.cells {
 		text := f.text(c)
@@ -132,19 +131,19 @@ func (f *headFinder) survey() (filled, numbers, named int) {
 
 // findHeader takes the first row that names several fields. One name may be chance, as in a
 // title or a value, so such a row is taken only for want of a better.
-func (f *headFinder) findHeader(h *head, tried string) {
+func (f *headFinder) findHeader(h *head, choices string) {
 	wanted, widest, data := f.Header != nil || len(f.Columns) == 0, 0, 0
 	for i, n := h.top, 0; i < f.size && n < maxTitleRows && data < enoughData; n++ {
 		next := i
-		for k := range len(tried) {
-			f.delimiter = tried[k]
+		for k := range len(choices) {
+			f.delimiter = choices[k]
 			end := f.row(i)
-			filled, numbers, named := f.survey()
+			filled, numbers, named := f.countCells()
 			switch next = max(next, f.pastBreaks(end)); {
 			case named > 2 || named == 2 && (wanted || numbers == 0 || len(f.headings) == 2):
 				h.delimiter, h.header, h.rows, h.certain = f.delimiter, i, end, true
 				return
-			case named == 1 && filled > widest && (wanted || numbers == 0 && f.couldHead(next)):
+			case named == 1 && filled > widest && (wanted || numbers == 0 && f.couldBeHeader(next)):
 				h.delimiter, h.header, h.rows, widest = f.delimiter, i, end, filled
 			case !wanted && numbers > 0 && filled == len(f.Columns) && filled > 1:
 				data++
@@ -154,28 +153,28 @@ func (f *headFinder) findHeader(h *head, tried string) {
 	}
 }
 
-func (f *headFinder) couldHead(next int) bool {
+func (f *headFinder) couldBeHeader(next int) bool {
 	return len(f.headings) == 1 || next < f.size && (f.typed || len(f.cells) != len(f.Columns))
 }
 
 // fittingDelimiter returns the first that gives the first row its number of cells.
-func (f *headFinder) fittingDelimiter(i int, tried string) byte {
-	for k := range len(tried) {
-		f.delimiter = tried[k]
+func (f *headFinder) fittingDelimiter(i int, choices string) byte {
+	for k := range len(choices) {
+		f.delimiter = choices[k]
 		f.row(i)
 		if f.fits(len(f.Columns), len(f.Columns)) {
-			return tried[k]
+			return choices[k]
 		}
 	}
-	return tried[0]
+	return choices[0]
 }
 
-// preamble returns the shortest text with the same head. With mark, it says that it is UTF-8.
-func (f *headFinder) preamble(dst []byte, h head, mark bool) []byte {
-	if mark {
+// preamble returns the shortest text with the same head. With withBOM, it says that it is UTF-8.
+func (f *headFinder) preamble(dst []byte, h head, withBOM bool) []byte {
+	if withBOM {
 		dst = append(dst, decode.ByteOrderMark...)
 	}
-	if h.declared || !h.hasHeader() && h.delimiter != f.tried[0] {
+	if h.declared || !h.hasHeader() && h.delimiter != f.choices[0] {
 		dst = append(append(dst, "sep="...), h.delimiter, '\n')
 	}
 	for range f.Skip {
@@ -195,8 +194,8 @@ type binding struct {
 
 // rowLayout says how the cells of a row fill the fields.
 type rowLayout struct {
-	bindings    []binding
-	least, most int // Cells in a row.
+	bindings           []binding
+	minWidth, maxWidth int // Cells in a row.
 }
 
 var errHeaderEncoding = errors.New("the header " + errEncoding.Error())
@@ -204,11 +203,11 @@ var errHeaderEncoding = errors.New("the header " + errEncoding.Error())
 // readHeader binds each field to the heading that is exactly its own, or else to the one like it.
 func (d *decoder) readHeader(h head, l *rowLayout) error {
 	d.row(h.header)
-	l.bindings, l.least, l.most = l.bindings[:0], d.width(), len(d.cells)
+	l.bindings, l.minWidth, l.maxWidth = l.bindings[:0], d.width(), len(d.cells)
 	for _, r := range d.readers {
-		at, rivals := d.headingOf(r.Field)
+		at, ambiguous := d.headingOf(r.Field)
 		switch {
-		case rivals:
+		case ambiguous:
 			return fmt.Errorf("the header names the field %q twice; rename one of the columns", r.Name)
 		case at >= 0:
 			l.bindings = append(l.bindings, binding{at, r})
@@ -219,18 +218,18 @@ func (d *decoder) readHeader(h head, l *rowLayout) error {
 	return nil
 }
 
-func (f *headFinder) headingOf(field int) (at int, rivals bool) {
+func (f *headFinder) headingOf(field int) (at int, ambiguous bool) {
 	at, exact := -1, false
 	for i, c := range f.cells {
 		same := string(f.text(c)) == f.headings[field]
 		switch {
 		case same && !exact:
-			at, exact, rivals = i, true, false
+			at, exact, ambiguous = i, true, false
 		case same, !exact && slices.Contains(f.byFold[string(f.fold(f.text(c)))], field):
-			at, rivals = i, at >= 0
+			at, ambiguous = i, at >= 0
 		}
 	}
-	return at, rivals
+	return at, ambiguous
 }
 
 // absentFrom returns the headings that a header lacks. Without a header, there are none.

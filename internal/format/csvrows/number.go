@@ -16,7 +16,7 @@ var (
 
 // plainDigits restates a number as people write it, such as 1.234,5, with a point and without
 // groups. The result lasts until the next call. What is no such number is left as it is.
-func (d *decoder) plainDigits(value []byte, doubtPoint bool) ([]byte, error) {
+func (d *decoder) plainDigits(value []byte, pointIsAmbiguous bool) ([]byte, error) {
 	d.digits = d.digits[:0]
 	negative, rest := text.CutSign(value)
 	if after, found := bytes.CutPrefix(value, []byte("\u2212")); found { // The typographer's minus.
@@ -31,7 +31,7 @@ func (d *decoder) plainDigits(value []byte, doubtPoint bool) ([]byte, error) {
 	if groups, after := countGroups(rest, mark); groups > 0 && len(first) <= 3 && len(first) > 0 && first[0] != '0' {
 		lone := groups == 1 && (len(after) == 0 || after[0]|0x20 == 'e') && (mark == '.' || mark == ',')
 		switch {
-		case d.Decimal == string(mark), lone && len(after) > 0, lone && d.Decimal == "" && mark == '.' && !doubtPoint:
+		case d.Decimal == string(mark), lone && len(after) > 0, lone && d.Decimal == "" && mark == '.' && !pointIsAmbiguous:
 		case lone && d.Decimal == "":
 			return nil, errWhichMark
 		case len(after) > 0 && rune(after[0]) == mark:

@@ -15,14 +15,14 @@ const failed = swar.Failed
 const (
 	// maxCells is the width of the widest spreadsheets.
 	maxCells = 1 << 14
-	// maxTallCells bounds how often a line is scanned again after stray quotes above it.
-	maxTallCells = 64
+	// maxMultilineCells bounds how often a line is scanned again after stray quotes above it.
+	maxMultilineCells = 64
 )
 
 var (
-	errOpenQuote = errors.New(`a cell starts with a quote that does not end it; put the whole cell in quotes, and write each quote inside as ""`)
-	errTooWide   = fmt.Errorf("the row has over %d cells; check csv.delimiter, and that rows end in line breaks", maxCells)
-	errTooTall   = fmt.Errorf("the row has over %d cells with line breaks; look for a stray quote", maxTallCells)
+	errOpenQuote     = errors.New(`a cell starts with a quote that does not end it; put the whole cell in quotes, and write each quote inside as ""`)
+	errTooWide       = fmt.Errorf("the row has over %d cells; check csv.delimiter, and that rows end in line breaks", maxCells)
+	errManyMultiline = fmt.Errorf("the row has over %d cells with line breaks; look for a stray quote", maxMultilineCells)
 )
 
 // cell is a value's place in the text, without its quotes or the spaces around it.
@@ -57,14 +57,14 @@ func (s *scanner) row(i int) (end int) {
 			return end
 		}
 	}
-	b, first, tall := s.b, i, 0
+	b, first, multiline := s.b, i, 0
 	for s.cells, s.high = s.cells[:0], swar.Highs; ; i++ {
 		var c cell
 		c, i = s.anyCell(i)
 		if c.quoted && bytes.ContainsAny(b[c.start:c.end], "\r\n") {
-			tall++
-			if tall > maxTallCells {
-				s.err = errTooTall
+			multiline++
+			if multiline > maxMultilineCells {
+				s.err = errManyMultiline
 			}
 		}
 		s.cells = append(s.cells, c)
@@ -156,7 +156,9 @@ func (s *scanner) quotedCell(i int) (c cell, next int) {
 		n := bytes.IndexByte(s.b[i:s.size], '"')
 		if n < 0 {
 			return c, failed
-		} else if i += n; s.b[i+1] != '"' {
+		}
+		i += n
+		if s.b[i+1] != '"' {
 			break
 		}
 	}
@@ -211,6 +213,6 @@ func (s *scanner) width() int {
 }
 
 // fits reports whether the row has so many cells, and perhaps empty ones after them.
-func (s *scanner) fits(least, most int) bool {
-	return s.err == nil && len(s.cells) >= least && s.width() <= most
+func (s *scanner) fits(minWidth, maxWidth int) bool {
+	return s.err == nil && len(s.cells) >= minWidth && s.width() <= maxWidth
 }

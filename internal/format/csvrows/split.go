@@ -12,7 +12,7 @@ import (
 type cutter struct {
 	finder  headFinder
 	size    int
-	mark    bool // The messages must say that they are UTF-8.
+	withBOM bool // The messages must say that they are UTF-8.
 	hasHead bool
 	opening []byte // Goes before each message but the first.
 	absent  []string
@@ -21,7 +21,7 @@ type cutter struct {
 // NewSplitter returns a splitter of CSV into messages of about size bytes.
 func NewSplitter(from io.Reader, size int, fields []decode.Field, o Options) (*decode.Splitter, error) {
 	charset, unknown := findCharset(o.Encoding)
-	s, err := decode.NewSplitter(from, charset, &cutter{finder: newHeadFinder(fields, o), size: size, mark: charset != nil})
+	s, err := decode.NewSplitter(from, charset, &cutter{finder: newHeadFinder(fields, o), size: size, withBOM: charset != nil})
 	return s, cmp.Or(err, unknown)
 }
 
@@ -33,9 +33,9 @@ func (s *cutter) Cut(b []byte, size int, _ bool) (before []byte, end int, _ []by
 	if !s.hasHead {
 		h := f.findHead()
 		h.declared = h.declared || !h.hasHeader() // A later first row must not suggest another delimiter.
-		s.opening, s.hasHead, end = f.preamble(nil, h, s.mark), true, h.rows
+		s.opening, s.hasHead, end = f.preamble(nil, h, s.withBOM), true, h.rows
 		s.absent = f.absentFrom(h)
-		if s.mark && !bytes.HasPrefix(b, []byte(decode.ByteOrderMark)) {
+		if s.withBOM && !bytes.HasPrefix(b, []byte(decode.ByteOrderMark)) {
 			before = []byte(decode.ByteOrderMark)
 		}
 	}

@@ -6,53 +6,16 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/alias"
 	"github.com/mergesink/mergesink/internal/format/decode"
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
 	"github.com/mergesink/mergesink/internal/format/swar"
 	"github.com/mergesink/mergesink/internal/value/text"
 )
-
-// literalItems reads the items of a cell such as ['2026-03-01 12:00', NULL] as those of JSON are
-// read: times follow the field's unit, layout and zone, and NULLs are counted.
-type literalItems struct {
-	rows  *decode.Rows
-	field *jsonrows.Reader
-	err   error // Why a time was refused, if one was.
-}
-
-// Time implements [text.Items].
-func (l *literalItems) Time(dst *column.Vector, s []byte) error {
-	item, _ := findReader(l.field, "", dst)
-	l.err = item.Convert(l.rows, s)
-	return l.err
-}
-
-// Null implements [text.Items].
-func (l *literalItems) Null(dst *column.Vector) {
-	item, part := findReader(l.field, "", dst)
-	item.FillMissing(l.rows, part)
-}
-
-// findReader returns the reader of v, which is r or one inside it, and its name if it is a tuple's
-// part. The name given is r's own.
-func findReader(r *jsonrows.Reader, name string, v *column.Vector) (*jsonrows.Reader, string) {
-	if r.Vector == v {
-		return r, name
-	}
-	for i, elem := range r.Elems {
-		part := ""
-		if r.Vector.Type.Kind == column.Tuple {
-			part = jsonrows.PartName(r, i)
-		}
-		if found, part := findReader(elem, part, v); found != nil {
-			return found, part
-		}
-	}
-	return nil, ""
-}
 
 var errEncoding = errors.New("is not valid text in UTF-8 or the set encoding; set csv.encoding to the one it was saved in, such as windows-1252")
 
@@ -108,7 +71,7 @@ func (d *decoder) fill(l *rowLayout) error {
 				continue
 			}
 		}
-		if c.start == c.end || c.escaped || d.Missing != nil && d.isNull(r, *c) || !d.quickly(r, c) {
+		if c.start == c.end || c.escaped || d.Missing != nil && d.isNull(r, *c) || !d.readFast(r, c) {
 			if d.isNull(r, *c) {
 				d.rows.NoteNull(r.Field)
 				continue
@@ -121,12 +84,12 @@ func (d *decoder) fill(l *rowLayout) error {
 			strings++
 		}
 	}
-	d.rows.Filled, d.sawValue = filled, filled > strings
+	d.rows.Filled, d.sawTyped = filled, filled > strings
 	return nil
 }
 
 // quickly reads the usual spellings, and leaves the rest, and every error, to convert.
-func (d *decoder) quickly(r *cellReader, c *cell) bool {
+func (d *decoder) readFast(r *cellReader, c *cell) bool {
 	b, size := d.b, c.end-c.start
 	switch r.kind {
 	case stringCell:
@@ -151,7 +114,7 @@ func (d *decoder) quickly(r *cellReader, c *cell) bool {
 		r.Vector.AppendWord(math.Float64bits(f))
 		return true
 	case timeCell:
-		return d.quickTime(r, b[c.start:c.end])
+		return d.readTimeFast(r, b[c.start:c.end])
 	}
 	return false
 }
@@ -159,12 +122,12 @@ func (d *decoder) quickly(r *cellReader, c *cell) bool {
 // plainNumber reads a cell whose point, if it has one, cannot be a mark of thousands.
 func (d *decoder) plainNumber(c *cell) (negative bool, digits uint64, places int, ok bool) {
 	negative, digits, places, end := swar.ShortNumber(d.b, c.start)
-	doubtful := places > 0 && d.Decimal == "," || places == 3 && d.delimiter == ';'
-	return negative, digits, places, end == c.end && !doubtful && d.b[c.start] != '"'
+	ambiguous := places > 0 && d.Decimal == "," || places == 3 && d.delimiter == ';'
+	return negative, digits, places, end == c.end && !ambiguous && d.b[c.start] != '"'
 }
 
-// quickTime lends a cell quotes, for JSON's short ways.
-func (d *decoder) quickTime(r *cellReader, value []byte) bool {
+// readTimeFast lends a cell quotes, for JSON's short ways.
+func (d *decoder) readTimeFast(r *cellReader, value []byte) bool {
 	const longest = 64
 	if string(value) == string(r.lastText) {
 		r.Vector.AppendWord(r.lastWord)
@@ -174,7 +137,7 @@ func (d *decoder) quickTime(r *cellReader, value []byte) bool {
 	}
 	var quoted [longest + 2 + swar.Padding]byte
 	quoted[0], quoted[1+copy(quoted[1:], value)] = '"', '"'
-	word, end := r.QuickTime(quoted[:], 0)
+	word, end := r.FastTime(quoted[:], 0)
 	if end == failed {
 		return false
 	}
@@ -191,10 +154,8 @@ func (d *decoder) isNull(r *cellReader, c cell) bool {
 	} else if r.kind == stringCell && len(value) == 0 {
 		return !d.backslash
 	}
-	for _, missing := range d.Missing {
-		if string(value) == missing {
-			return true
-		}
+	if slices.Contains(d.Missing, alias.String(value)) {
+		return true
 	}
 	if string(value) == `\N` || r.kind == stringCell {
 		return string(value) == `\N`
@@ -255,4 +216,43 @@ func (d *decoder) convertNested(r *cellReader, value []byte) error {
 		return fmt.Errorf("is or holds a value that %w", reason)
 	}
 	return fmt.Errorf(`is not of type %s; write it as JSON or as a literal, such as ["a"], ['a'] or {"k":1}`, r.Vector.Type)
+}
+
+// literalItems reads the items of a cell such as ['2026-03-01 12:00', NULL] as those of JSON are
+// read: times follow the field's unit, layout and zone, and NULLs are counted.
+type literalItems struct {
+	rows  *decode.Rows
+	field *jsonrows.Reader
+	err   error // Why a time was refused, if one was.
+}
+
+// Time implements [text.Items].
+func (l *literalItems) Time(dst *column.Vector, s []byte) error {
+	item, _ := findReader(l.field, "", dst)
+	l.err = item.Convert(l.rows, s)
+	return l.err
+}
+
+// Null implements [text.Items].
+func (l *literalItems) Null(dst *column.Vector) {
+	item, part := findReader(l.field, "", dst)
+	item.FillMissing(l.rows, part)
+}
+
+// findReader returns the reader of v, which is r or one inside it, and its name if it is a tuple's
+// part. The name given is r's own.
+func findReader(r *jsonrows.Reader, name string, v *column.Vector) (*jsonrows.Reader, string) {
+	if r.Vector == v {
+		return r, name
+	}
+	for i, elem := range r.Elems {
+		part := ""
+		if r.Vector.Type.Kind == column.Tuple {
+			part = jsonrows.PartName(r, i)
+		}
+		if found, part := findReader(elem, part, v); found != nil {
+			return found, part
+		}
+	}
+	return nil, ""
 }

@@ -43,7 +43,7 @@ func New(values decode.Decoder, fields []decode.Field, key []int) (decode.Change
 		d.image.add(f, i)
 	}
 	if isJSON {
-		d.image.unrelated = plain.Foreign
+		d.image.errNoFields = plain.ErrNoFields
 	}
 	if key != nil {
 		d.identity, d.moves = newImageReader(rows, binary), newMoveFinder(fields, key)
@@ -77,11 +77,11 @@ func (d *decoder) DecodeChange(key, value []byte, id int) (err error) {
 	if d.envelope.read(value) || d.transcoder != nil {
 		return d.rows.RejectIfBad(d.change(origin), origin)
 	}
-	return d.several(origin)
+	return d.decodeMany(origin)
 }
 
 // several reads a message that is not just one envelope.
-func (d *decoder) several(message decode.Origin) error {
+func (d *decoder) decodeMany(message decode.Origin) error {
 	parts := d.envelope.Rows()
 	defer parts.Reset()
 	if err := d.envelope.Decode(message.Text, message.Message); err != nil {
@@ -138,13 +138,13 @@ func (d *decoder) change(origin decode.Origin) error {
 	case `"m"`: // A logical message.
 		return nil
 	case "":
-		return d.other(origin)
+		return d.withoutOp(origin)
 	default:
 		return badChange(`the change's "op" is %s; Debezium's are "c", "r", "u" and "d"`, decode.Excerpt(op))
 	}
 }
 
-func (d *decoder) other(origin decode.Origin) error {
+func (d *decoder) withoutOp(origin decode.Origin) error {
 	switch {
 	case d.envelope.wrapsNull():
 		return d.tombstone(origin.Message)
@@ -162,16 +162,15 @@ func (d *decoder) create(origin decode.Origin) error {
 }
 
 func (d *decoder) readAfter() error {
-	e := d.envelope
-	if !e.isObject(partAfter) {
+	if !d.envelope.isObject(partAfter) {
 		return errNoAfter
 	}
-	return d.image.readImage(e, partAfter)
+	return d.image.readImage(d.envelope, partAfter)
 }
 
 // acceptWhole takes the image that was read, unless it has a gap that no state table will fill.
 func (d *decoder) acceptWhole(origin decode.Origin, kind decode.Kind) error {
-	if name := d.image.gap; name != "" && d.identity == nil {
+	if name := d.image.unavailable; name != "" && d.identity == nil {
 		d.image.discard()
 		return badChange("field %q was left out as unchanged"+needsOldRow, name)
 	}
@@ -276,7 +275,7 @@ func (d *decoder) deleteByKey(origin decode.Origin, e *envelope) error {
 	if !k.exists() {
 		return errNoKey
 	}
-	err := k.fault
+	err := k.err
 	if err == nil {
 		err = d.identity.read(k.b, k.start, k.schema.root(), k.keys.Marks, e)
 	}

@@ -26,7 +26,7 @@ func newFinder(paths ...string) *finder {
 	rows, _ := decode.NewRows(slices.Repeat([]decode.Field{{Type: column.Of(column.String), Unused: true}}, len(paths))) // Such fields are valid.
 	f := &finder{Decoder: jsonrows.NewUnbound(rows), spans: make([]span, len(paths))}
 	for i, path := range paths {
-		r := jsonrows.NewReader(column.NewVector(column.Of(column.String)), decode.Field{Name: path}, i)
+		r := newProbe(decode.Field{Name: path}, i)
 		r.Read = func(d *jsonrows.Decoder, _ *jsonrows.Reader, b []byte, start int) int {
 			return f.found(i, start, d.Skip(b, start))
 		}
@@ -36,11 +36,8 @@ func newFinder(paths ...string) *finder {
 	return f
 }
 
-// tolerate lets the first key of a path hold a scalar, which then counts as nothing being there.
-func (f *finder) tolerate(path string) {
-	if first, _, nested := strings.Cut(path, "."); nested {
-		f.Root.Bind(first, jsonrows.NewReader(column.NewVector(column.Of(column.String)), decode.Field{Name: first, Unused: true}, 0))
-	}
+func newProbe(f decode.Field, index int) *jsonrows.Reader {
+	return jsonrows.NewReader(column.NewVector(column.Of(column.String)), f, index)
 }
 
 func (f *finder) found(path, start, end int) int {

@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
@@ -17,21 +18,22 @@ import (
 // and its placeholder for a value that it left out.
 type imageReader struct {
 	jsonrows.Decoder
-	transcoded bool
-	fields     []*imageField
-	columns    int // How many of them are whole columns.
-	schema     *connectSchema
-	image      imageState
-	outer      envelopeFields
+	transcoded     bool
+	fields         []*imageField
+	columns        int // How many of them are whole columns.
+	schema         *connectSchema
+	image          imageState
+	fromEnvelope   []*imageField
+	envelopeFinder *finder
 	// unrelated is the error for a row with none of the fields. It is nil if any row will do.
-	unrelated error
+	errNoFields error
 
-	gap       string // A field of the last image that held the placeholder.
-	defaulted []uint64
+	unavailable string // A field of the last image that held the placeholder.
+	defaulted   []uint64
 }
 
 type imageField struct {
-	*encoded
+	*valueReader
 	path   string
 	nested bool // Its path may lead into a column.
 	at     int  // Where its value is in the current image, or 0.
@@ -56,15 +58,15 @@ func (m *imageReader) add(f decode.Field, index int) *jsonrows.Reader {
 		return r
 	}
 	first, _, nested := strings.Cut(f.PathOrName(), ".")
-	field := &imageField{encoded: newEncoded(r, f, m.transcoded, &m.image), path: f.PathOrName(), nested: nested, inEnvelope: mayBeInEnvelope(f)}
+	field := &imageField{valueReader: newValueReader(r, f, m.transcoded, &m.image), path: f.PathOrName(), nested: nested, inEnvelope: mayBeInEnvelope(f)}
 	m.fields = append(m.fields, field)
 	if field.inEnvelope {
-		m.outer.add(field)
+		m.addEnvelopeField(field)
 	}
 	r.Read = func(d *jsonrows.Decoder, r *jsonrows.Reader, b []byte, i int) int {
 		field.at = i
 		if mayBePlaceholder(b, i) {
-			return m.readSuspect(field, b, i)
+			return m.readIfPlaceholder(field, b, i)
 		}
 		return field.decode(d, r, b, i)
 	}
@@ -86,34 +88,34 @@ func (m *imageReader) addKey(f decode.Field, index int) {
 // watch notices a placeholder in the place of the column that a field's path leads into.
 func (m *imageReader) watch(name string, f *imageField) {
 	inner := f.r
-	r := jsonrows.NewReader(column.NewVector(column.Of(column.String)), decode.Field{Name: name}, inner.Field)
+	r := newProbe(decode.Field{Name: name}, inner.Field)
 	r.Read = func(d *jsonrows.Decoder, _ *jsonrows.Reader, b []byte, i int) int {
 		d.Rows().Filled-- // It has no vector.
-		isGap := placeholderEnd(b, i) != failed
+		isUnavailable := placeholderEnd(b, i) != failed
 		isParent := b[i] == '{' || b[i] == '[' && inner.Vector.Type.Kind == column.Array
 		switch {
 		case f.inEnvelope && !isParent: // A text column named "source" must not hide source.ts_ms.
 			f.scalarParent = i
-		case isGap:
+		case isUnavailable:
 			f.hasParent = true
-			m.noteGap(inner)
+			m.noteUnavailable(inner)
 		case isParent:
 			f.hasParent = true
 		default:
-			return d.Misfit(name, b, i, jsonrows.ErrNoPath)
+			return d.FailValue(name, b, i, jsonrows.ErrNoPath)
 		}
 		return d.Skip(b, i)
 	}
 	m.Root.Bind(name, r)
 }
 
-func (m *imageReader) readSuspect(f *imageField, b []byte, i int) int {
+func (m *imageReader) readIfPlaceholder(f *imageField, b []byte, i int) int {
 	end := placeholderEnd(b, i)
 	switch {
 	case end == failed:
 		return f.decode(&m.Decoder, f.r, b, i)
 	case f.old == 0:
-		m.noteGap(f.r)
+		m.noteUnavailable(f.r)
 		f.r.Vector.AppendDefault()
 	case f.decode(&m.Decoder, f.r, b, f.old) == failed:
 		return failed
@@ -121,8 +123,8 @@ func (m *imageReader) readSuspect(f *imageField, b []byte, i int) int {
 	return end
 }
 
-func (m *imageReader) noteGap(r *jsonrows.Reader) {
-	m.gap = r.Name
+func (m *imageReader) noteUnavailable(r *jsonrows.Reader) {
+	m.unavailable = r.Name
 	m.Rows().Unavailable = append(m.Rows().Unavailable, decode.Cell{Row: m.Rows().Block.Rows, Field: r.Field})
 }
 
@@ -135,13 +137,13 @@ func (m *imageReader) read(b []byte, i int, schema *connectSchema, marks binrows
 			f.describe(schema.at(f.path))
 		}
 	}
-	m.schema, m.gap = schema, ""
+	m.schema, m.unavailable = schema, ""
 	m.image.marks = marks
 	if m.ReadRow(b, i) != failed && m.fillFromEnvelope(e, b) {
-		if m.Rows().Filled > 0 || m.Matched || m.unrelated == nil {
+		if m.Rows().Filled > 0 || m.Matched || m.errNoFields == nil {
 			return nil
 		}
-		m.Err = m.unrelated
+		m.Err = m.errNoFields
 	}
 	m.discard()
 	if m.Err == nil {
@@ -196,13 +198,13 @@ func (m *imageReader) forgetValues() {
 // placeholders lists the JSON that Debezium sends for a value that it left out, by the column's type.
 var placeholders = func() []string {
 	const word = "__debezium_unavailable_value"
-	quoted, encoded := `"`+word+`"`, `"`+base64.StdEncoding.EncodeToString([]byte(word))+`"`
+	quoted, inBase64 := `"`+word+`"`, `"`+base64.StdEncoding.EncodeToString([]byte(word))+`"`
 	pair := "{" + quoted + ":" + quoted + "}"
 	id := md5.Sum([]byte(word)) //nolint:gosec // A version 3 UUID.
 	id[6], id[8] = id[6]&0x0f|0x30, id[8]&0x3f|0x80
 	return []string{
-		quoted, encoded, `"` + hex.EncodeToString([]byte(word)) + `"`, pair, fmt.Sprintf("%q", pair),
-		"[" + quoted + "]", "[" + encoded + "]", strings.ReplaceAll(fmt.Sprint([]rune(word)), " ", ","),
+		quoted, inBase64, `"` + hex.EncodeToString([]byte(word)) + `"`, pair, fmt.Sprintf("%q", pair),
+		"[" + quoted + "]", "[" + inBase64 + "]", strings.ReplaceAll(fmt.Sprint([]rune(word)), " ", ","),
 		fmt.Sprintf(`["%x-%x-%x-%x-%x"]`, id[:4], id[4:6], id[6:8], id[8:10], id[10:]),
 	}
 }()
@@ -232,4 +234,64 @@ func placeholderEnd(b []byte, start int) int {
 		}
 	}
 	return failed
+}
+
+// mayBeInEnvelope reports whether a field can take its value from a change event's envelope
+// when the row lacks it. A field that is merely named "source" or "transaction" is a column.
+func mayBeInEnvelope(f decode.Field) bool {
+	switch first, _, nested := strings.Cut(f.PathOrName(), "."); first {
+	case "op", "ts_ms", "ts_us", "ts_ns":
+		return !nested
+	case "source", "transaction":
+		return nested || f.Path != ""
+	}
+	return false
+}
+
+func (m *imageReader) addEnvelopeField(field *imageField) {
+	m.fromEnvelope = append(m.fromEnvelope, field)
+	var paths []string
+	for _, f := range m.fromEnvelope {
+		paths = append(paths, f.path)
+	}
+	m.envelopeFinder = newFinder(paths...)
+}
+
+// lacks reports whether the image that was just read leaves a field to the envelope.
+func (m *imageReader) lacks(f *imageField) bool {
+	return f.r.Serial != m.Rows().Serial && !f.hasParent
+}
+
+// lacksEnvelopeField reports whether the image that was just read needs an envelope to be complete.
+func (m *imageReader) lacksEnvelopeField() bool {
+	return slices.ContainsFunc(m.fromEnvelope, m.lacks)
+}
+
+// fillFromEnvelope completes the image that was read from b. The envelope is nil for a tombstone.
+// Its values are plain JSON: source.ts_ms is an instant, whatever the row's times are.
+func (m *imageReader) fillFromEnvelope(e *envelope, b []byte) bool {
+	if e == nil || !m.lacksEnvelopeField() {
+		return true
+	}
+	found := m.envelopeFinder
+	found.find(e.b, e.start()) // A path that cannot be followed leaves its field missing.
+	for i, f := range m.fromEnvelope {
+		switch {
+		case !m.lacks(f):
+		case len(found.text(i)) > 0:
+			f.r.Serial = m.Rows().Serial
+			m.Rows().Filled++
+			if f.readPlain(&m.Decoder, e.b, found.spans[i].start) == failed {
+				return false
+			}
+		case found.has(i):
+			f.r.Serial = m.Rows().Serial
+			m.Rows().NoteNull(f.r.Field)
+		case f.scalarParent != 0:
+			first, _, _ := strings.Cut(f.path, ".")
+			m.FailValue(first, b, f.scalarParent, jsonrows.ErrNoPath)
+			return false
+		}
+	}
+	return true
 }

@@ -3,6 +3,7 @@ package debezium
 import (
 	"bytes"
 	"errors"
+	"strings"
 
 	"github.com/mergesink/mergesink/internal/format/decode"
 	"github.com/mergesink/mergesink/internal/format/upsert"
@@ -16,7 +17,7 @@ type messageKey struct {
 
 	start   int      // Of its object.
 	columns [][]byte // Its names, if it was sent as an object.
-	fault   error    // Why it is no object.
+	err     error    // Why it is no object.
 }
 
 func newMessageKey(keys *upsert.KeyDecoder, schemas *schemaCache) *messageKey {
@@ -29,21 +30,24 @@ var errKeyNotJSON = errors.New("it is not valid JSON; use the same converter for
 
 // read fails only if the environment does.
 func (k *messageKey) read() error {
-	k.columns, k.fault, k.start = k.columns[:0], nil, 0
+	k.columns, k.err, k.start = k.columns[:0], nil, 0
 	if !k.exists() {
 		return nil
 	}
 	text, err := k.keys.AsText(k.raw)
 	if decode.IsBadMessage(err) {
-		k.fault = err
+		k.err = err
 		return nil
 	} else if err != nil {
 		return err
 	}
 	if k.wrapper.read(bytes.TrimSpace(text)) {
 		k.readObject()
-	} else if text, k.fault = k.keys.TextAsObject(text); k.fault == nil && !k.wrapper.read(text) {
-		k.fault = errKeyNotJSON
+		return nil
+	}
+	text, k.err = k.keys.TextAsObject(text)
+	if k.err == nil && !k.wrapper.read(text) {
+		k.err = errKeyNotJSON
 	}
 	return nil
 }
@@ -55,7 +59,7 @@ func (k *messageKey) readObject() {
 		k.schema = nil
 	}
 	if k.schema != nil {
-		k.fault = k.schema.err
+		k.err = k.schema.err
 	}
 	k.members(k.start, func(name, _ []byte) bool {
 		k.columns = append(k.columns, name)
@@ -79,8 +83,9 @@ func newMoveFinder(fields []decode.Field, key []int) *moveFinder {
 	}
 	m := &moveFinder{finder: newFinder(paths...), inEnvelope: inEnvelope}
 	for i, path := range paths {
-		if inEnvelope[i] {
-			m.tolerate(path)
+		// A column that is named like a part of the envelope may hold a scalar. The path then counts as missing.
+		if first, _, nested := strings.Cut(path, "."); nested && inEnvelope[i] {
+			m.Root.Bind(first, newProbe(decode.Field{Name: first, Unused: true}, 0))
 		}
 	}
 	return m

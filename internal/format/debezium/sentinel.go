@@ -2,7 +2,6 @@ package debezium
 
 import (
 	"math"
-	"time"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/calendar"
@@ -23,17 +22,13 @@ const (
 	zeroDate // MySQL's 0000-00-00.
 )
 
-func dayOf(year int, month time.Month, day int) int64 {
-	return time.Date(year, month, day, 0, 0, 0, 0, time.UTC).Unix() / calendar.SecondsPerDay
-}
-
 var (
-	firstOfYear1, firstOfYear2      = dayOf(1, 1, 1), dayOf(2, 1, 1)
-	firstOfYear9999, lastOfYear9999 = dayOf(9999, 1, 1), dayOf(9999, 12, 31)
+	firstOfYear1, firstOfYear2      = calendar.Days(1, 1, 1), calendar.Days(2, 1, 1)
+	firstOfYear9999, lastOfYear9999 = calendar.Days(9999, 1, 1), calendar.Days(9999, 12, 31)
 	// These are the first days of MySQL's DATE and of SQL Server's datetime.
-	firstMySQLDay, firstSQLServerDay = dayOf(1000, 1, 1), dayOf(1753, 1, 1)
+	firstMySQLDay, firstSQLServerDay = calendar.Days(1000, 1, 1), calendar.Days(1753, 1, 1)
 	// PostgreSQL's infinite dates overflow in Debezium. It sends this day for infinity, and the next for -infinity.
-	infiniteDay = dayOf(-5877611, 6, 21)
+	infiniteDay = calendar.Days(-5877611, 6, 21)
 )
 
 // Debezium sends these counts of microseconds for PostgreSQL's infinite timestamps.
@@ -98,9 +93,9 @@ func sentinelOfWord(word []byte) sentinel {
 }
 
 // appendSentinel appends NULL if the vector can hold it, or else the nearest value that it can.
-func (e *encoded) appendSentinel(d *jsonrows.Decoder, s sentinel) {
+func (e *valueReader) appendSentinel(d *jsonrows.Decoder, s sentinel, end int) int {
 	v := e.r.Vector
-	d.Rows().AddSuspect(e.r.Field, suspect.Clamped)
+	d.Rows().AddSuspect(e.r.Field, "", suspect.Clamped)
 	switch first, last := timeRange(v.Type); {
 	case v.Type.Nullable || s == zeroDate:
 		v.AppendDefault()
@@ -109,17 +104,14 @@ func (e *encoded) appendSentinel(d *jsonrows.Decoder, s sentinel) {
 	default:
 		v.AppendWord(uint64(first))
 	}
+	return end
 }
 
 // timeRange returns the words of the first and the last value of a date or time type.
 func timeRange(t *column.Type) (first, last int64) {
-	switch t.Kind {
-	case column.Date:
-		return 0, math.MaxUint16
-	case column.Date32:
-		return calendar.FirstDay, calendar.LastDay
-	case column.DateTime:
-		return 0, math.MaxUint32
+	if t.Kind != column.DateTime64 {
+		below, above := text.Limits(t)
+		return -int64(below), int64(above)
 	}
 	perDay := calendar.SecondsPerDay * int64(text.PowersOfTen[t.Scale])
 	if t.Scale == swar.NanoDigits {

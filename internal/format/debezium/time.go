@@ -14,7 +14,7 @@ import (
 )
 
 // readCount reads a date or a time that was sent as a number.
-func (e *encoded) readCount(d *jsonrows.Decoder, b []byte, i int) int {
+func (e *valueReader) readCount(d *jsonrows.Decoder, b []byte, i int) int {
 	negative, magnitude, places, end := swar.ShortNumber(b, i)
 	if end == failed || places > 0 || magnitude > math.MaxInt64 && (!negative || magnitude != 1<<63) {
 		return e.plain(d, e.r, b, i)
@@ -24,27 +24,26 @@ func (e *encoded) readCount(d *jsonrows.Decoder, b []byte, i int) int {
 		count = -count
 	}
 	f, known := e.form, true
-	if f.spelling == unknownTime {
+	if f.encoding == unknownTime {
 		f, known = guessTime(count, e.r.Time.IsDate())
 	}
 	if !known {
 		if s := sentinelOfUnknownCount(count); s != noSentinel {
-			e.appendSentinel(d, s)
-			return end
+			return e.appendSentinel(d, s, end)
 		}
-		return d.Misfit(e.r.Name, b, i, text.ErrNoUnit)
+		return d.FailValue(e.r.Name, b, i, text.ErrNoUnit)
 	}
 	return e.appendMoment(d, f.moment(count), b, i, end)
 }
 
-// mostDays is past every date, and far below any recent time in seconds.
-const mostDays = 1e7
+// maxDays is past every date, and far below any recent time in seconds.
+const maxDays = 1e7
 
 // guessTime is stricter than the JSON format: here a small number is more likely days, or
 // milliseconds near 1970, than seconds.
 func guessTime(count int64, isDate bool) (f form, known bool) {
-	if isDate && max(count, -count) < mostDays && count != math.MinInt64 {
-		return form{spelling: days}, true
+	if isDate && max(count, -count) < maxDays && count != math.MinInt64 {
+		return form{encoding: days}, true
 	}
 	for digits := 0; digits <= swar.NanoDigits; digits += 3 {
 		if seconds := count / int64(text.PowersOfTen[digits]); count == 0 || text.IsRecent(seconds) {
@@ -54,39 +53,29 @@ func guessTime(count int64, isDate bool) (f form, known bool) {
 	return form{}, false
 }
 
-// momentKind is the kind of column that a date or a time came from.
-type momentKind uint8
-
-const (
-	dateMoment    momentKind = iota // A day, which starts at midnight in the field's zone.
-	wallMoment                      // A time without a zone. It is in UTC unless the field has a timezone.
-	instantMoment                   // A time with an offset.
-)
-
 // moment is a date or a time, whichever way time.precision.mode spelt it.
 type moment struct {
 	seconds, nanos int64 // Since 1970.
-	kind           momentKind
+	kind           binrows.DatumKind
 }
 
 func (f form) moment(count int64) moment {
-	m, kind := binrows.Meaning{Kind: binrows.WallDatum, Scale: f.digits}, wallMoment
-	if f.spelling == days {
-		m, kind = binrows.Meaning{Kind: binrows.DateDatum}, dateMoment
+	m := binrows.LogicalType{Kind: binrows.WallDatum, Scale: f.digits}
+	if f.encoding == days {
+		m.Kind = binrows.DateDatum
 	}
 	seconds, nanos := m.Moment(uint64(count), 0)
-	return moment{seconds, nanos, kind}
+	return moment{seconds, nanos, m.Kind}
 }
 
 // appendMoment takes the value that lies between start and end.
-func (e *encoded) appendMoment(d *jsonrows.Decoder, m moment, b []byte, start, end int) int {
+func (e *valueReader) appendMoment(d *jsonrows.Decoder, m moment, b []byte, start, end int) int {
 	if s := m.sentinel(); s != noSentinel {
-		e.appendSentinel(d, s)
-		return end
+		return e.appendSentinel(d, s, end)
 	}
 	var word int64
 	var err error
-	if m.kind == dateMoment || m.kind == wallMoment && e.local {
+	if m.kind == binrows.DateDatum || m.kind == binrows.WallDatum && e.local {
 		word, err = e.r.Time.FromWall(m.seconds, m.nanos)
 	} else {
 		word, err = e.r.Time.FromUnix(m.seconds, m.nanos)
@@ -96,23 +85,22 @@ func (e *encoded) appendMoment(d *jsonrows.Decoder, m moment, b []byte, start, e
 		e.r.Vector.AppendWord(uint64(word))
 	case m.seconds == 0 && m.nanos == 0:
 		// MySQL's zero date comes as the start of 1970, which east of UTC is before a DateTime's first second.
-		e.appendSentinel(d, zeroDate)
+		return e.appendSentinel(d, zeroDate, end)
 	default:
-		return d.Misfit(e.r.Name, b, start, err)
+		return d.FailValue(e.r.Name, b, start, err)
 	}
 	return end
 }
 
 // readTimeText reads a date or a time that was sent as a string.
-func (e *encoded) readTimeText(d *jsonrows.Decoder, b []byte, i int) int {
+func (e *valueReader) readTimeText(d *jsonrows.Decoder, b []byte, i int) int {
 	isWall := e.sourceAt(i) == binrows.WallSource
 	if isUsual := b[i+1] == '2' && b[i+len(`"2026`)] == '-' && b[i+len(`"2026-03-01`)] != 'Z'; isUsual && !isWall {
 		return e.plain(d, e.r, b, i)
 	}
 	value, _, end := d.Unquote(b, i)
 	if s := sentinelOfWord(value); s != noSentinel && end != failed {
-		e.appendSentinel(d, s)
-		return end
+		return e.appendSentinel(d, s, end)
 	}
 	m, clock, ok := cutISODate(value)
 	switch {
@@ -120,7 +108,7 @@ func (e *encoded) readTimeText(d *jsonrows.Decoder, b []byte, i int) int {
 		return e.plain(d, e.r, b, i)
 	case len(clock) == 0 || string(clock) == "Z":
 	case isWall && m.addClock(clock):
-		m.kind = wallMoment
+		m.kind = binrows.WallDatum
 	case m.sentinel() == noSentinel:
 		return e.plain(d, e.r, b, i)
 	}
@@ -132,18 +120,18 @@ func (e *encoded) readTimeText(d *jsonrows.Decoder, b []byte, i int) int {
 
 // cutISODate reads a date as Java prints it, where a year may have a sign and more than four digits.
 func cutISODate(date []byte) (m moment, rest []byte, ok bool) {
-	const mostYearDigits = 9
+	const maxYearDigits = 9
 	negative, date := text.CutSign(date)
 	digits, rest := text.CutDigits(date)
-	if len(digits) < 4 || len(digits) > mostYearDigits || len(rest) < len("-03-01") || rest[0] != '-' || rest[3] != '-' {
+	if len(digits) < 4 || len(digits) > maxYearDigits || len(rest) < len("-03-01") || rest[0] != '-' || rest[3] != '-' {
 		return m, nil, false
 	}
 	year := smallNumber(digits)
 	if negative {
 		year = -year
 	}
-	m.seconds, ok = wallSeconds(year, smallNumber(rest[1:3]), smallNumber(rest[4:6]), 0, 0, 0)
-	return m, rest[len("-03-01"):], ok
+	seconds, ok := wallSeconds(year, smallNumber(rest[1:3]), smallNumber(rest[4:6]), 0, 0, 0)
+	return moment{seconds: seconds, kind: binrows.DateDatum}, rest[len("-03-01"):], ok
 }
 
 // addClock reads the "T12:00:00.25" that follows a date. A final Z is ignored.
@@ -200,14 +188,10 @@ const (
 	specialPart
 )
 
-func newStructuredFinder() *finder {
-	return newFinder("year", "month", "day", "hour", "minute", "second", "nanos", "offsetSeconds", "specialValue")
-}
-
 // readStructured reads a date or a time that was sent as an object of its parts.
-func (e *encoded) readStructured(d *jsonrows.Decoder, b []byte, i int) int {
+func (e *valueReader) readStructured(d *jsonrows.Decoder, b []byte, i int) int {
 	if e.parts == nil {
-		e.parts = newStructuredFinder()
+		e.parts = newFinder("year", "month", "day", "hour", "minute", "second", "nanos", "offsetSeconds", "specialValue")
 	}
 	found := e.parts
 	end := found.find(b, i)
@@ -215,8 +199,7 @@ func (e *encoded) readStructured(d *jsonrows.Decoder, b []byte, i int) int {
 		return e.plain(d, e.r, b, i)
 	}
 	if s := sentinelOfWord(bytes.Trim(found.text(specialPart), `"`)); s != noSentinel {
-		e.appendSentinel(d, s)
-		return end
+		return e.appendSentinel(d, s, end)
 	}
 	var parts [specialPart]int
 	for part := range parts {
@@ -232,19 +215,18 @@ func (e *encoded) readStructured(d *jsonrows.Decoder, b []byte, i int) int {
 		parts[part] = n
 	}
 	if parts[monthPart] == 0 || parts[dayPart] == 0 {
-		e.appendSentinel(d, zeroDate)
-		return end
+		return e.appendSentinel(d, zeroDate, end)
 	}
 	seconds, exists := wallSeconds(parts[yearPart], parts[monthPart], parts[dayPart], parts[hourPart], parts[minutePart], parts[secondPart])
 	if !exists {
-		return d.Misfit(e.r.Name, b, i, errNoSuchMoment)
+		return d.FailValue(e.r.Name, b, i, errNoSuchMoment)
 	}
-	m := moment{seconds: seconds - int64(parts[offsetPart]), nanos: int64(parts[nanosPart])}
+	m := moment{seconds: seconds - int64(parts[offsetPart]), nanos: int64(parts[nanosPart]), kind: binrows.DateDatum}
 	switch {
 	case len(found.text(offsetPart)) > 0:
-		m.kind = instantMoment
+		m.kind = binrows.InstantDatum
 	case len(found.text(hourPart)) > 0:
-		m.kind = wallMoment
+		m.kind = binrows.WallDatum
 	}
 	return e.appendMoment(d, m, b, i, end)
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
-	"slices"
 	"strconv"
 
 	"github.com/mergesink/mergesink/column"
@@ -20,64 +19,14 @@ import (
 // failed is the position that a reading function returns when it could not read a value.
 const failed = swar.Failed
 
-// readEmbedded reads an array, a map or a tuple that was sent in a string. PostgreSQL's hstore and
-// any json column come as JSON, and MySQL's SET as its members with commas between them.
-func (e *encoded) readEmbedded(d *jsonrows.Decoder, b []byte, i int) int {
-	text, _, end := d.Unquote(b, i)
-	if end == failed {
-		return failed
-	}
-	trimmed := bytes.TrimSpace(text)
-	isNull := string(trimmed) == "null"
-	looksLikeJSON := isNull || len(trimmed) > 0 && (trimmed[0] == '{' || trimmed[0] == '[' || trimmed[0] == '"')
-	source := e.sourceAt(i)
-	isJSON := source == binrows.JSONSource || looksLikeJSON && source != binrows.SetSource
-	switch {
-	case isJSON && isNull:
-		e.r.FillMissing(d.Rows(), "")
-		return end
-	case isJSON:
-		e.text = append(e.text[:0], trimmed...)
-	case e.r.Vector.Type.Kind == column.Array:
-		e.text = appendMembers(e.text[:0], text)
-	default:
-		return e.plain(d, e.r, b, i)
-	}
-	size := len(e.text)
-	e.text = append(e.text, make([]byte, swar.Padding)...)
-	switch read := e.readPlain(d, e.text, 0); {
-	case read == size:
-		return end
-	case d.Err != nil:
-		return failed
-	}
-	return d.Misfit(e.r.Name, b, i, errEmbeddedSyntax)
-}
-
-var errEmbeddedSyntax = errors.New("does not hold valid JSON; declare the field as String")
-
-// appendMembers appends a SET as a JSON array. MySQL allows no comma inside a member.
-func appendMembers(dst, set []byte) []byte {
-	dst = append(dst, '[')
-	for len(set) > 0 {
-		var member []byte
-		member, set, _ = bytes.Cut(set, []byte(","))
-		dst = binrows.AppendJSONString(dst, member)
-		if len(set) > 0 {
-			dst = append(dst, ',')
-		}
-	}
-	return append(dst, ']')
-}
-
 // maxDecimalBytes holds a decimal of that many digits.
 const maxDecimalBytes = 512
 
 // spelling is how a value differs from plain JSON.
-type spelling uint8
+type encoding uint8
 
 const (
-	asIs          spelling = iota
+	asIs          encoding = iota
 	scaledBytes            // A decimal: base64 of its digits as an integer, in two's complement.
 	unknownNumber          // A string may be that, or a number's text.
 	days                   // Since 1970.
@@ -85,16 +34,9 @@ const (
 	unknownTime            // A number may be either of those.
 )
 
-// logicalTimes gives the digits after the second of each of the schema's times, or -1 for days.
-var logicalTimes = map[string]int{
-	"io.debezium.time.Date": -1, "org.apache.kafka.connect.data.Date": -1,
-	"io.debezium.time.Timestamp": 3, "org.apache.kafka.connect.data.Timestamp": 3,
-	"io.debezium.time.MicroTimestamp": 6, "io.debezium.time.NanoTimestamp": 9,
-}
-
 // form is a spelling, with the digits that it has after the point or the second.
 type form struct {
-	spelling spelling
+	encoding encoding
 	digits   int
 }
 
@@ -106,14 +48,14 @@ type imageState struct {
 }
 
 // encoded reads the values of one vector in the form that the message's schema gives.
-type encoded struct {
+type valueReader struct {
 	r        *jsonrows.Reader
 	plain    func(d *jsonrows.Decoder, r *jsonrows.Reader, b []byte, i int) int
 	form          // The current one.
 	declared form // For values that no schema describes.
 	variable bool // The schema says that each decimal has its own scale.
 	local    bool // The field names the zone of times that have none.
-	elems    []*encoded
+	elems    []*valueReader
 	image    *imageState
 
 	source        binrows.SourceType // From the wrapper's schema.
@@ -125,11 +67,12 @@ type encoded struct {
 	parts         *finder // For structured times. It is made for the first.
 
 	bytes, text []byte
+	big         big.Int
 }
 
-// newEncoded takes over the readers of r's elements. A transcoder has already made decimals text.
-func newEncoded(r *jsonrows.Reader, f decode.Field, transcoded bool, image *imageState) *encoded {
-	e := &encoded{
+// newValueReader takes over the readers of r's elements. A transcoder has already made decimals text.
+func newValueReader(r *jsonrows.Reader, f decode.Field, transcoded bool, image *imageState) *valueReader {
+	e := &valueReader{
 		r: r, plain: r.Read, image: image, binary: binrows.NewBytesReader(r, f),
 		local: f.Timezone != "", transcoded: transcoded, untyped: !transcoded,
 	}
@@ -140,23 +83,23 @@ func newEncoded(r *jsonrows.Reader, f decode.Field, transcoded bool, image *imag
 	case t.IsTime() && countsTicks:
 		e.declared = form{ticks, digits}
 	case t.IsTime() && f.Layout == "" && f.Unit == "":
-		e.declared.spelling = unknownTime
+		e.declared.encoding = unknownTime
 	case transcoded || f.Scale == decode.TextScale || t.Elems != nil || !decode.HoldsDecimal(t):
 	case f.Scale != "":
-		e.declared.spelling = scaledBytes
+		e.declared.encoding = scaledBytes
 		e.declared.digits, _ = strconv.Atoi(f.Scale)
 	case decode.IsNumeric(t):
-		e.declared.spelling = unknownNumber
+		e.declared.encoding = unknownNumber
 	}
 	e.form = e.declared
 	for _, elem := range r.Elems {
-		inner := newEncoded(elem, f, transcoded, image)
+		inner := newValueReader(elem, f, transcoded, image)
 		e.elems, elem.Read = append(e.elems, inner), inner.decode
 	}
 	return e
 }
 
-func (e *encoded) describe(s *connectSchema) {
+func (e *valueReader) describe(s *connectSchema) {
 	e.form, e.variable = e.formOf(s), s != nil && s.Name == "io.debezium.data.VariableScaleDecimal"
 	e.source, e.untyped = s.sourceType(), s == nil && !e.transcoded
 	for i, elem := range e.elems {
@@ -175,16 +118,16 @@ func (e *encoded) describe(s *connectSchema) {
 	}
 }
 
-func (e *encoded) formOf(s *connectSchema) form {
+func (e *valueReader) formOf(s *connectSchema) form {
 	if s == nil || e.elems != nil {
 		return e.declared
 	}
-	digits, isTime := logicalTimes[s.Name]
+	logical, isTime := binrows.ConnectTimes[s.Name]
 	switch isTime = isTime && e.r.Time != nil; {
-	case isTime && digits < 0:
-		return form{spelling: days}
+	case isTime && logical.Kind == binrows.DateDatum:
+		return form{encoding: days}
 	case isTime:
-		return form{ticks, digits}
+		return form{ticks, logical.Scale}
 	case s.Name == "org.apache.kafka.connect.data.Decimal":
 		if scale, err := strconv.Atoi(string(s.Parameters.Scale)); err == nil {
 			return form{scaledBytes, scale}
@@ -196,23 +139,23 @@ func (e *encoded) formOf(s *connectSchema) form {
 }
 
 // sourceAt returns the source type of the value at i, from the wrapper's schema or the binary format's.
-func (e *encoded) sourceAt(i int) binrows.SourceType {
+func (e *valueReader) sourceAt(i int) binrows.SourceType {
 	if e.source != binrows.PlainSource {
 		return e.source
 	}
 	return e.image.marks.At(i)
 }
 
-func (e *encoded) decode(d *jsonrows.Decoder, r *jsonrows.Reader, b []byte, i int) int {
+func (e *valueReader) decode(d *jsonrows.Decoder, r *jsonrows.Reader, b []byte, i int) int {
 	switch c := b[i]; {
 	case e.image.verbatim:
 	case c == '"':
 		return e.readString(d, b, i)
 	case c == '{' && r.Time != nil:
 		return e.readStructured(d, b, i)
-	case c == '{' && e.elems == nil && (e.variable || decode.IsNumeric(r.Vector.Type) || e.spelling == scaledBytes):
+	case c == '{' && e.elems == nil && (e.variable || decode.IsNumeric(r.Vector.Type) || e.encoding == scaledBytes):
 		return e.readVariable(d, b, i)
-	case e.spelling >= days:
+	case e.encoding >= days:
 		return e.readCount(d, b, i)
 	case c == '-' && r.Vector.Type.IsNumber():
 		return e.readNegative(d, b, i)
@@ -220,9 +163,9 @@ func (e *encoded) decode(d *jsonrows.Decoder, r *jsonrows.Reader, b []byte, i in
 	return e.plain(d, r, b, i)
 }
 
-func (e *encoded) readString(d *jsonrows.Decoder, b []byte, i int) int {
+func (e *valueReader) readString(d *jsonrows.Decoder, b []byte, i int) int {
 	switch {
-	case e.isText && e.spelling == asIs:
+	case e.isText && e.encoding == asIs:
 	case e.r.Time != nil:
 		return e.readTimeText(d, b, i)
 	case e.elems != nil:
@@ -230,8 +173,8 @@ func (e *encoded) readString(d *jsonrows.Decoder, b []byte, i int) int {
 	case e.binary.Takes(e.sourceAt(i)) || e.isUntypedBytes(b, i):
 		return e.binary.Read(d, b, i)
 	case e.r.Vector.Type.IsNumber() && e.image.marks.At(i) == binrows.BytesSource: // Its base64 could pass for digits.
-		return d.Misfit(e.r.Name, b, i, binrows.ErrIsBytes)
-	case e.spelling == scaledBytes || e.spelling == unknownNumber:
+		return d.FailValue(e.r.Name, b, i, binrows.ErrIsBytes)
+	case e.encoding == scaledBytes || e.encoding == unknownNumber:
 		return e.readScaled(d, b, i)
 	}
 	return e.plain(d, e.r, b, i)
@@ -239,7 +182,7 @@ func (e *encoded) readString(d *jsonrows.Decoder, b []byte, i int) int {
 
 // isUntypedBytes reports whether the string at i is bytes although no schema says so. Either the
 // field does, or the string has base64's padding, which no UUID or address has in its text.
-func (e *encoded) isUntypedBytes(b []byte, i int) bool {
+func (e *valueReader) isUntypedBytes(b []byte, i int) bool {
 	return e.untyped && e.declaresBytes || e.binary.Raw && decode.IsIdentifier(e.r.Vector.Type) && b[jsonrows.PlainRun(b, i+1)-1] == '='
 }
 
@@ -247,7 +190,7 @@ var errWrappedUnsigned = errors.New("is negative, and the field is UInt64; if th
 	"set bigint.unsigned.handling.mode=precise on the connector, and otherwise declare the field as Int64")
 
 // readNegative minds MySQL's BIGINT UNSIGNED, whose upper half Debezium sends as negative numbers by default.
-func (e *encoded) readNegative(d *jsonrows.Decoder, b []byte, i int) int {
+func (e *valueReader) readNegative(d *jsonrows.Decoder, b []byte, i int) int {
 	isWrapped := e.sourceAt(i) == binrows.UnsignedSource
 	if !isWrapped && e.r.Vector.Type.Kind != column.UInt64 {
 		return e.plain(d, e.r, b, i)
@@ -257,11 +200,11 @@ func (e *encoded) readNegative(d *jsonrows.Decoder, b []byte, i int) int {
 	case end == failed || places > 0 || magnitude == 0 || magnitude > 1<<63:
 		return e.plain(d, e.r, b, i)
 	case !isWrapped:
-		return d.Misfit(e.r.Name, b, i, errWrappedUnsigned)
+		return d.FailValue(e.r.Name, b, i, errWrappedUnsigned)
 	}
 	e.text = strconv.AppendUint(e.text[:0], -magnitude, 10)
 	if err := e.r.Parse(e.text); err != nil {
-		return d.Misfit(e.r.Name, b, i, fmt.Errorf("stands for %s, which %w", e.text, err))
+		return d.FailValue(e.r.Name, b, i, fmt.Errorf("stands for %s, which %w", e.text, err))
 	}
 	return end
 }
@@ -271,34 +214,34 @@ var errNoScale = errors.New("may be a decimal in base64, and its scale is not kn
 	"or to text if decimals are sent as text; for a BIT column, set bytes: bits")
 
 // readScaled reads a string that may be a decimal's bytes.
-func (e *encoded) readScaled(d *jsonrows.Decoder, b []byte, i int) int {
+func (e *valueReader) readScaled(d *jsonrows.Decoder, b []byte, i int) int {
 	r := e.r
 	text, _, end := d.Unquote(b, i)
 	switch isBase64 := e.setBytes(text); {
 	case !isBase64: // Such as "12.50" or "NaN".
 		return e.plain(d, r, b, i)
-	case e.spelling == unknownNumber:
-		return d.Misfit(r.Name, b, i, errNoScale)
+	case e.encoding == unknownNumber:
+		return d.FailValue(r.Name, b, i, errNoScale)
 	}
 	return e.appendDecimal(d, e.digits, b, i, end)
 }
 
 // readPlain reads a value that has none of Debezium's encodings.
-func (e *encoded) readPlain(d *jsonrows.Decoder, b []byte, i int) int {
+func (e *valueReader) readPlain(d *jsonrows.Decoder, b []byte, i int) int {
 	e.image.verbatim = true
 	end := e.plain(d, e.r, b, i)
 	e.image.verbatim = false
 	return end
 }
 
-func (e *encoded) setBytes(text []byte) bool {
+func (e *valueReader) setBytes(text []byte) bool {
 	var err error
 	e.bytes, err = base64.StdEncoding.AppendDecode(e.bytes[:0], text)
 	return err == nil && len(e.bytes) > 0
 }
 
 // readVariable reads {"scale": 2, "value": "BBo="}.
-func (e *encoded) readVariable(d *jsonrows.Decoder, b []byte, start int) int {
+func (e *valueReader) readVariable(d *jsonrows.Decoder, b []byte, start int) int {
 	scale, hasScale, hasValue := 0, false, false
 	end := d.List(b, start, '}', func(i int) int {
 		keyEnd := d.SkipKey(b, i)
@@ -328,44 +271,63 @@ func (e *encoded) readVariable(d *jsonrows.Decoder, b []byte, start int) int {
 var errLongDecimal = fmt.Errorf("is a decimal of over %d bytes, or with a scale past %d; round it in the source", maxDecimalBytes, decode.MaxScale)
 
 // appendDecimal takes e.bytes, which came from the value between start and end.
-func (e *encoded) appendDecimal(d *jsonrows.Decoder, scale int, b []byte, start, end int) int {
+func (e *valueReader) appendDecimal(d *jsonrows.Decoder, scale int, b []byte, start, end int) int {
 	if len(e.bytes) > maxDecimalBytes || scale < -decode.MaxScale || scale > decode.MaxScale {
-		return d.Misfit(e.r.Name, b, start, errLongDecimal)
+		return d.FailValue(e.r.Name, b, start, errLongDecimal)
 	}
-	e.text = placePoint(appendSigned(e.text[:0], e.bytes), scale)
+	e.text = binrows.PlacePoint(binrows.AppendSigned(e.text[:0], e.bytes, &e.big), 0, scale)
 	if err := e.r.Parse(e.text); err != nil {
-		return d.Misfit(e.r.Name, b, start, fmt.Errorf("is %s, which %w", decode.Excerpt(e.text), err))
+		return d.FailValue(e.r.Name, b, start, fmt.Errorf("is %s, which %w", decode.Excerpt(e.text), err))
 	}
 	return end
 }
 
-// appendSigned appends the digits of a big-endian integer in two's complement.
-func appendSigned(dst, integer []byte) []byte {
-	if len(integer) <= 8 {
-		n := int64(int8(integer[0]))
-		for _, c := range integer[1:] {
-			n = n<<8 | int64(c)
-		}
-		return strconv.AppendInt(dst, n, 10)
+// readEmbedded reads an array, a map or a tuple that was sent in a string. PostgreSQL's hstore and
+// any json column come as JSON, and MySQL's SET as its members with commas between them.
+func (e *valueReader) readEmbedded(d *jsonrows.Decoder, b []byte, i int) int {
+	text, _, end := d.Unquote(b, i)
+	if end == failed {
+		return failed
 	}
-	n := new(big.Int).SetBytes(integer)
-	if integer[0] >= 0x80 {
-		n.Sub(n, new(big.Int).Lsh(big.NewInt(1), uint(8*len(integer))))
+	trimmed := bytes.TrimSpace(text)
+	isNull := string(trimmed) == "null"
+	looksLikeJSON := isNull || len(trimmed) > 0 && (trimmed[0] == '{' || trimmed[0] == '[' || trimmed[0] == '"')
+	source := e.sourceAt(i)
+	isJSON := source == binrows.JSONSource || looksLikeJSON && source != binrows.SetSource
+	switch {
+	case isJSON && isNull:
+		e.r.FillMissing(d.Rows(), "")
+		return end
+	case isJSON:
+		e.text = append(e.text[:0], trimmed...)
+	case e.r.Vector.Type.Kind == column.Array:
+		e.text = appendMembers(e.text[:0], text)
+	default:
+		return e.plain(d, e.r, b, i)
 	}
-	return n.Append(dst, 10)
+	size := len(e.text)
+	e.text = append(e.text, make([]byte, swar.Padding)...)
+	switch read := e.readPlain(d, e.text, 0); {
+	case read == size:
+		return end
+	case d.Err != nil:
+		return failed
+	}
+	return d.FailValue(e.r.Name, b, i, errEmbeddedSyntax)
 }
 
-// placePoint divides an integer's text by a power of ten.
-func placePoint(text []byte, scale int) []byte {
-	for ; scale < 0; scale++ {
-		text = append(text, '0')
+var errEmbeddedSyntax = errors.New("does not hold valid JSON; declare the field as String")
+
+// appendMembers appends a SET as a JSON array. MySQL allows no comma inside a member.
+func appendMembers(dst, set []byte) []byte {
+	dst = append(dst, '[')
+	for len(set) > 0 {
+		var member []byte
+		member, set, _ = bytes.Cut(set, []byte(","))
+		dst = binrows.AppendJSONString(dst, member)
+		if len(set) > 0 {
+			dst = append(dst, ',')
+		}
 	}
-	if scale == 0 {
-		return text
-	}
-	digits := bytes.TrimPrefix(text, []byte("-"))
-	for first := len(text) - len(digits); len(text)-first <= scale; {
-		text = slices.Insert(text, first, '0')
-	}
-	return slices.Insert(text, len(text)-scale, '.')
+	return append(dst, ']')
 }

@@ -12,6 +12,84 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
+// Field is a value to read from each row.
+type Field struct {
+	Name     string
+	Type     *column.Type
+	Path     string // Keys joined by dots; the default is Name.
+	Default  string // The plain text of the value for a missing or null field, if not the type's.
+	Unit     string // Of a time given as a number.
+	Layout   string // Of a time given as text.
+	Timezone string // Of a time given without an offset.
+	Scale    string // Of a decimal that Debezium sends without a schema: a number, or "text".
+	Bytes    string // How to read bytes: raw, base64 or bits. The default depends on the type.
+
+	MayBeDate bool // Its type is a guess, so it refuses the numbers that could count days.
+	Unused    bool // It shows that a row is not foreign, but its vector stays empty.
+}
+
+// Check reports the first of f's options that is wrong, by its name in pipelines.yaml.
+func (f Field) Check() (option string, err error) {
+	if hasPart(f.Type, isUnreadable) {
+		return "type", fmt.Errorf("a message cannot hold a value of type %s; declare the type of the plain value", f.Type)
+	}
+	if option, err := f.checkTime(); err != nil {
+		return option, err
+	}
+	if err := f.checkScale(); err != nil {
+		return "scale", err
+	}
+	if err := f.checkBytes(); err != nil {
+		return "bytes", err
+	}
+	if _, err := f.fallback(); err != nil {
+		return "default", err
+	}
+	return "", nil
+}
+
+func isUnreadable(t *column.Type) bool {
+	return t.Kind == column.Nothing || t.Kind == column.Interval || t.Kind == column.AggregateFunction
+}
+
+// fallback returns the field's declared default as a vector of one row, or nil.
+func (f Field) fallback() (*column.Vector, error) {
+	if f.Default == "" {
+		return nil, nil
+	}
+	v, value := column.NewVector(f.Type), []byte(f.Default)
+	if f.Type.Layout() == column.Nested {
+		return v, text.Statement.Read(v, value)
+	}
+	err := NewScalar(v, f).Parse(value)
+	if err != nil && f.Layout != "" {
+		f.Layout = ""
+		err = NewScalar(v, f).Parse(value)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%q %w", f.Default, err)
+	}
+	return v, nil
+}
+
+// checkTime checks the options that only times have.
+func (f Field) checkTime() (option string, err error) {
+	for _, o := range [][2]string{{"unit", f.Unit}, {"layout", f.Layout}, {"timezone", f.Timezone}} {
+		if o[1] != "" && !hasPart(f.Type, (*column.Type).IsTime) {
+			return o[0], fmt.Errorf("%s applies only to dates and times, and the field is %s; remove it, or change the type", o[0], f.Type)
+		}
+	}
+	if err := text.CheckUnit(f.Unit); err != nil {
+		return "unit", err
+	}
+	if _, err := time.LoadLocation(f.Timezone); err != nil || f.Timezone == "Local" {
+		return "timezone", fmt.Errorf("unknown time zone %q; use a name such as Europe/Berlin or UTC", f.Timezone)
+	}
+	return "layout", text.CheckLayout(f.Layout)
+}
+
+func (f Field) PathOrName() string { return cmp.Or(f.Path, f.Name) }
+
 // The values of [Field.Bytes].
 const (
 	Base64Bytes = "base64" // Their base64 text is the value.
@@ -56,8 +134,6 @@ func IsIdentifier(t *column.Type) bool {
 	return t.Kind == column.UUID || t.Kind == column.IPv4 || t.Kind == column.IPv6
 }
 
-func (f Field) PathOrName() string { return cmp.Or(f.Path, f.Name) }
-
 // MaxScale bounds the work on one decimal. PostgreSQL declares none with over 1,000 digits.
 const MaxScale = 1000
 
@@ -81,84 +157,3 @@ func IsNumeric(t *column.Type) bool { return t.IsNumber() && t.Kind != column.Bo
 func HoldsDecimal(t *column.Type) bool {
 	return IsNumeric(t) || t.Kind == column.String || slices.ContainsFunc(t.Elems, HoldsDecimal)
 }
-
-// Field is a value to read from each row.
-type Field struct {
-	Name     string
-	Type     *column.Type
-	Path     string // Keys joined by dots; the default is Name.
-	Default  string // The plain text of the value for a missing or null field, if not the type's.
-	Unit     string // Of a time given as a number.
-	Layout   string // Of a time given as text.
-	Timezone string // Of a time given without an offset.
-	Scale    string // Of a decimal that Debezium sends without a schema: a number, or "text".
-	Bytes    string // How to read bytes: raw, base64 or bits. The default depends on the type.
-
-	MayBeDate bool // Its type is a guess, so it refuses the numbers that could count days.
-	Unused    bool // It shows that a row is not foreign, but its vector stays empty.
-}
-
-// Check reports the first of f's options that is wrong, by its name in pipelines.yaml.
-func (f Field) Check() (option string, err error) {
-	if !readable(f.Type) {
-		return "type", fmt.Errorf("a message cannot hold a value of type %s; declare the type of the plain value", f.Type)
-	}
-	if option, err := f.checkTime(); err != nil {
-		return option, err
-	}
-	if err := f.checkScale(); err != nil {
-		return "scale", err
-	}
-	if err := f.checkBytes(); err != nil {
-		return "bytes", err
-	}
-	if _, err := f.fallback(); err != nil {
-		return "default", err
-	}
-	return "", nil
-}
-
-func readable(t *column.Type) bool {
-	if t.Kind == column.Nothing || t.Kind == column.Interval || t.Kind == column.AggregateFunction {
-		return false
-	}
-	return !slices.ContainsFunc(t.Elems, func(elem *column.Type) bool { return !readable(elem) })
-}
-
-// fallback returns the field's declared default as a vector of one row, or nil.
-func (f Field) fallback() (*column.Vector, error) {
-	if f.Default == "" {
-		return nil, nil
-	}
-	v, value := column.NewVector(f.Type), []byte(f.Default)
-	if f.Type.Layout() == column.Nested {
-		return v, text.Statement.Read(v, value)
-	}
-	err := NewScalar(v, f).Parse(value)
-	if err != nil && f.Layout != "" {
-		f.Layout = ""
-		err = NewScalar(v, f).Parse(value)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%q %w", f.Default, err)
-	}
-	return v, nil
-}
-
-// checkTime checks the options that only times have.
-func (f Field) checkTime() (option string, err error) {
-	for _, o := range [][2]string{{"unit", f.Unit}, {"layout", f.Layout}, {"timezone", f.Timezone}} {
-		if o[1] != "" && !holdsTime(f.Type) {
-			return o[0], fmt.Errorf("%s applies only to dates and times, and the field is %s; remove it, or change the type", o[0], f.Type)
-		}
-	}
-	if err := text.CheckUnit(f.Unit); err != nil {
-		return "unit", err
-	}
-	if _, err := time.LoadLocation(f.Timezone); err != nil || f.Timezone == "Local" {
-		return "timezone", fmt.Errorf("unknown time zone %q; use a name such as Europe/Berlin or UTC", f.Timezone)
-	}
-	return "layout", text.CheckLayout(f.Layout)
-}
-
-func holdsTime(t *column.Type) bool { return t.IsTime() || slices.ContainsFunc(t.Elems, holdsTime) }

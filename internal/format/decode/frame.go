@@ -2,29 +2,6 @@ package decode
 
 import "bytes"
 
-// WithoutFrame returns the JSON that follows the header of a schema registry's JSON serializer,
-// or the message itself if it has no such header. JSON needs no schema, so the ID is not looked up.
-func WithoutFrame(message []byte) []byte {
-	var size int
-	switch {
-	case len(message) == 0:
-		return message
-	case message[0] == IDMagic:
-		size = IDFrameSize
-	case bytes.HasPrefix(message, []byte{GlueMagic, GlueUncompressed}):
-		size = GlueFrameSize
-	}
-	if size == 0 || len(message) <= size {
-		return message
-	}
-	// Big-endian UTF-16 and UTF-32 also start with a zero byte, but unlike framed JSON they have more.
-	payload := message[size:]
-	if first := payload[0]; first != '{' && first != '[' && first != '"' || bytes.IndexByte(payload, 0) >= 0 {
-		return message
-	}
-	return payload
-}
-
 // The headers that serializers put before a record, each as its first byte and its length.
 const (
 	// Confluent's serializers write a 4-byte schema ID, or in a Kafka header a 16-byte GUID.
@@ -51,4 +28,27 @@ type Context struct {
 type Contextual interface {
 	// Context returns the decoder's context, which the caller fills in before each message.
 	Context() *Context
+}
+
+// WithoutFrame returns the JSON that follows the header of a schema registry's JSON serializer,
+// or the message itself if it has no such header. JSON needs no schema, so the ID is not looked up.
+func WithoutFrame(message []byte) []byte {
+	var size int
+	switch {
+	case len(message) == 0:
+		return message
+	case message[0] == IDMagic:
+		size = IDFrameSize
+	case bytes.HasPrefix(message, []byte{GlueMagic, GlueUncompressed}):
+		size = GlueFrameSize
+	}
+	if size == 0 || len(message) <= size {
+		return message
+	}
+	// Big-endian UTF-16 and UTF-32 also start with a zero byte, but unlike framed JSON they have more.
+	payload := message[size:]
+	if first := payload[0]; first != '{' && first != '[' && first != '"' || bytes.IndexByte(payload, 0) >= 0 {
+		return message
+	}
+	return payload
 }

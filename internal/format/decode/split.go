@@ -108,8 +108,8 @@ type wideText struct {
 
 func (w wideText) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
 	read = len(src)
-	if most := len(dst) / 2; read > most {
-		read, err = most, transform.ErrShortDst
+	if limit := len(dst) / 2; read > limit {
+		read, err = limit, transform.ErrShortDst
 	}
 	if err != nil || !atEOF {
 		read -= read % w.width

@@ -13,12 +13,8 @@ type Suspect struct {
 	inRow  uint64 // How much that row added, which is taken back if the row is rejected.
 }
 
-// AddSuspect counts a doubtful value in the row that is being read. The pipeline warns of it, and
-// shows it in the metrics and in the output of check. A row that is rejected counts nothing.
-func (r *Rows) AddSuspect(field int, reason suspect.Reason) { r.AddSuspectPart(field, "", reason) }
-
-// AddSuspectPart is like [Rows.suspect] for a named part of a tuple.
-func (r *Rows) AddSuspectPart(field int, part string, reason suspect.Reason) {
+// AddSuspect is like [Rows.suspect] for a named part of a tuple.
+func (r *Rows) AddSuspect(field int, part string, reason suspect.Reason) {
 	for i := range r.Suspects {
 		if s := &r.Suspects[i]; s.Field == field && s.Part == part && s.Reason == reason {
 			if s.serial != r.Serial {

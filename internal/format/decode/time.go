@@ -17,8 +17,8 @@ type minuteCache struct {
 	valid bool
 }
 
-// QuickTime has short ways for whole epochs, and for times of fixed width from the year to the second.
-func (s *Scalar) QuickTime(b []byte, i int) (_ uint64, end int) {
+// FastTime has short ways for whole epochs, and for times of fixed width from the year to the second.
+func (s *Scalar) FastTime(b []byte, i int) (_ uint64, end int) {
 	if s.Time.HasLayout() {
 		return 0, failed
 	}

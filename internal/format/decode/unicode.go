@@ -17,7 +17,7 @@ func AsUTF8(message []byte) []byte {
 	}
 	for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
 		if len(message)%4 == 0 && opensText(order.Uint32(message)) {
-			return fromUTF32(message, order)
+			return FromWide(message, 4, order)
 		}
 		if opensText(uint32(order.Uint16(message))) {
 			return fromUTF16(message, order)
@@ -54,7 +54,10 @@ func fromUTF16(src []byte, order binary.ByteOrder) []byte {
 	return append(dst, src...) // Splitting at newline bytes leaves half a character.
 }
 
-func fromUTF32(src []byte, order binary.ByteOrder) []byte {
+func FromWide(src []byte, width int, order binary.ByteOrder) []byte {
+	if width == 2 {
+		return fromUTF16(src, order)
+	}
 	dst := make([]byte, 0, len(src)/2)
 	for ; len(src) >= 4; src = src[4:] {
 		dst = AppendRune(dst, rune(order.Uint32(src)))
@@ -77,13 +80,6 @@ func WideForm(start []byte) (width int, order binary.ByteOrder) {
 		}
 	}
 	return 0, nil
-}
-
-func FromWide(src []byte, width int, order binary.ByteOrder) []byte {
-	if width == 4 {
-		return fromUTF32(src, order)
-	}
-	return fromUTF16(src, order)
 }
 
 // MarkBroken turns what a charset's decoder could not read into [notText], in place.

@@ -14,18 +14,18 @@ import (
 // Its functions take a padded copy of the message and a position in it, and return the
 // position after what they read.
 type Decoder struct {
-	rows    *decode.Rows
-	Root    *Object
-	Foreign error // For a row with none of the fields; nil if there are no fields.
+	rows        *decode.Rows
+	Root        *Object
+	ErrNoFields error // For a row with none of the fields; nil if there are no fields.
 
 	decode.Padder
-	scratch  []byte    // The last string that was unescaped.
-	variants []variant // Keys in another letter case, of the objects that are open.
-	Depth    int       // Of the objects and arrays that are open.
-	Matched  bool      // The row has named a field, though it may have filled none.
+	scratch  []byte        // The last string that was unescaped.
+	variants []caseVariant // Keys in another letter case, of the objects that are open.
+	Depth    int           // Of the objects and arrays that are open.
+	Matched  bool          // The row has named a field, though it may have filled none.
 
 	Err    error       // Why the row was refused, unless it was for
-	syntax syntaxFault // its syntax.
+	syntax syntaxError // its syntax.
 }
 
 // New returns a decoder of JSON.
@@ -37,14 +37,11 @@ func New(fields []decode.Field) (decode.Decoder, error) {
 	d := NewUnbound(rows)
 	var paths []string
 	for i, f := range fields {
-		if f.Path == "" {
-			f.Path = f.Name
-		}
-		paths = append(paths, f.Path)
-		d.Root.Bind(f.Path, NewReader(rows.Block.Columns[i], f, i))
+		paths = append(paths, f.PathOrName())
+		d.Root.Bind(f.PathOrName(), NewReader(rows.Block.Columns[i], f, i))
 	}
 	if len(paths) > 0 {
-		d.Foreign = fmt.Errorf("the row has none of the pipeline's fields (%s); check their names and paths", decode.Excerpt([]byte(strings.Join(paths, ", "))))
+		d.ErrNoFields = fmt.Errorf("the row has none of the pipeline's fields (%s); check their names and paths", decode.Excerpt([]byte(strings.Join(paths, ", "))))
 	}
 	return d, nil
 }
@@ -65,7 +62,7 @@ func (d *Decoder) Decode(message []byte, id int) error {
 			d.rows.Accept(decode.Origin{Text: message, Message: id})
 			return nil
 		}
-		i = d.settle(b, 0, end, false, decode.Origin{Text: message, Message: id})
+		i = d.finishRow(b, 0, end, false, decode.Origin{Text: message, Message: id})
 	}
 	d.rest(b, i, decode.Origin{Text: message, Message: id})
 	return nil
@@ -85,8 +82,8 @@ func (d *Decoder) ReadRow(b []byte, i int) int {
 		return failed
 	}
 	end := d.ReadObject(d.Root, b, i)
-	if end != failed && d.rows.Filled == 0 && !d.Matched && d.Foreign != nil {
-		d.Err = d.Foreign
+	if end != failed && d.rows.Filled == 0 && !d.Matched && d.ErrNoFields != nil {
+		d.Err = d.ErrNoFields
 		return failed
 	}
 	return end
@@ -104,7 +101,7 @@ func (d *Decoder) rest(b []byte, i int, message decode.Origin) {
 		return
 	}
 	limit, inArray := len(d.rows.Rejects)+decode.MaxRejects, false
-	first, most := d.rows.Block.Rows, d.rows.RowLimit(len(message.Text))
+	first, maxRows := d.rows.Block.Rows, d.rows.RowLimit(len(message.Text))
 	for i < len(message.Text) {
 		switch c := b[i]; {
 		case isFiller(c):
@@ -116,12 +113,12 @@ func (d *Decoder) rest(b []byte, i int, message decode.Origin) {
 		case len(d.rows.Rejects) >= limit:
 			d.rows.Reject(message.Slice(i, len(message.Text)), errTooManyRejects)
 			return
-		case d.rows.Block.Rows-first >= most:
+		case d.rows.Block.Rows-first >= maxRows:
 			d.rows.Reject(message.Slice(i, len(message.Text)), decode.ErrCrowded)
 			return
 		default:
 			rejects := len(d.rows.Rejects)
-			i = d.settle(b, i, d.ReadRow(b, i), inArray, message)
+			i = d.finishRow(b, i, d.ReadRow(b, i), inArray, message)
 			if next := b[SkipSpace(b, i)]; len(d.rows.Rejects) > rejects && d.Err == nil && next != ',' && next != ']' {
 				inArray = false // The array's end went with the broken row.
 			}
@@ -141,7 +138,7 @@ func isFiller(c byte) bool {
 }
 
 // settle accepts or rejects the row that was read from start to end, and returns where the next may start.
-func (d *Decoder) settle(b []byte, start, end int, inArray bool, message decode.Origin) int {
+func (d *Decoder) finishRow(b []byte, start, end int, inArray bool, message decode.Origin) int {
 	if end != failed && endsRow(b, end, inArray) {
 		d.rows.Accept(decode.Origin{Text: message.Text[start:end], Message: message.Message})
 		return end

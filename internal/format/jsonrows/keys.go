@@ -21,18 +21,18 @@ const sparseSlots = 2048
 
 // Object holds the keys that are known at one place in a row.
 type Object struct {
-	first  edge
-	Wanted []*Member
-	Used   []*Reader // Of the fields here and below.
-	table  []*Member // Open addressing; at most a quarter full, and a power of two long.
-	count  int
-	stray  Member // Stands in for each key that is not learnt.
-	visit  int    // Numbers the JSON objects read here.
+	first    prediction
+	Wanted   []*Member
+	Used     []*Reader // Of the fields here and below.
+	table    []*Member // Open addressing; at most a quarter full, and a power of two long.
+	count    int
+	unlearnt Member // Stands in for each key that is not learnt.
+	visit    int    // Numbers the JSON objects read here.
 }
 
 // Member is a key, and what to do with its value.
 type Member struct {
-	next edge
+	next prediction
 	// only is the reader of a key that feeds exactly one and has nothing below it.
 	only  *Reader
 	visit int // The last visit to its object that had this key.
@@ -44,7 +44,7 @@ type Member struct {
 	exact   []*Member // The wanted keys that this unwanted one is in another letter case.
 }
 
-func NewObject() *Object { return &Object{table: make([]*Member, 16), first: noEdge} }
+func NewObject() *Object { return &Object{table: make([]*Member, 16), first: noPrediction} }
 
 // Bind makes a path feed a reader. Each dot in it may be a step down or a part of a key,
 // so that both {"a":{"b":1}} and {"a.b":1} have the path a.b.
@@ -111,7 +111,7 @@ func (o *Object) slot(key []byte) int {
 }
 
 func (o *Object) insert(key string) *Member {
-	m := &Member{Key: key, next: noEdge}
+	m := &Member{Key: key, next: noPrediction}
 	members := []*Member{m}
 	o.count++
 	if len(o.table) < max(4*o.count, min(32*o.count, sparseSlots)) {
@@ -133,11 +133,11 @@ func (o *Object) find(key []byte) *Member {
 	if m := o.table[o.slot(key)]; m != nil {
 		return m
 	}
-	m := &o.stray
+	m := &o.unlearnt
 	if o.count-len(o.Wanted) < maxLearnt && len(key) <= maxLearntKey {
 		m = o.insert(string(key))
 	}
-	m.next, m.exact = noEdge, m.exact[:0]
+	m.next, m.exact = noPrediction, m.exact[:0]
 	for _, wanted := range o.Wanted {
 		if strings.EqualFold(wanted.Key, alias.String(key)) {
 			m.exact = append(m.exact, wanted)
@@ -148,7 +148,7 @@ func (o *Object) find(key []byte) *Member {
 
 // edge predicts the text from the end of one value to the start of the next, such as
 // `,"site":`, or to the end of the object. It is what came there lately.
-type edge struct {
+type prediction struct {
 	words, masks [2]uint64 // Its first bytes.
 	size         int
 	to           *Member // Nil at the end of the object.
@@ -162,11 +162,11 @@ const headSize = 16
 // that much later, and a stream without any order does that much less useless learning.
 const LearnEvery = 8
 
-// noEdge matches nothing.
-var noEdge = edge{words: [2]uint64{1}}
+// noPrediction matches nothing.
+var noPrediction = prediction{words: [2]uint64{1}}
 
 // learn makes e predict the text from start to end.
-func (e *edge) learn(b []byte, start, end int, to *Member) {
+func (e *prediction) learn(b []byte, start, end int, to *Member) {
 	size := end - start
 	if size > 2*maxLearntKey {
 		return

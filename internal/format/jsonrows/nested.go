@@ -22,19 +22,9 @@ var (
 )
 
 // element reads a value inside a field, where null is the type's default.
-func (d *Decoder) element(r *Reader, b []byte, i int) int {
+func (d *Decoder) element(r *Reader, part string, b []byte, i int) int {
 	if isNull(b, i) {
-		r.FillMissing(d.rows, "")
-		return i + len("null")
-	}
-	return r.Read(d, r, b, i)
-}
-
-// tupleElement is like element for one part of a tuple, under whose name a null is counted.
-func (d *Decoder) tupleElement(tuple *Reader, part int, b []byte, i int) int {
-	r := tuple.Elems[part]
-	if isNull(b, i) {
-		r.FillMissing(d.rows, PartName(tuple, part))
+		r.FillMissing(d.rows, part)
 		return i + len("null")
 	}
 	return r.Read(d, r, b, i)
@@ -55,7 +45,7 @@ func (d *Decoder) closeList(r *Reader, before int, b []byte, start, end int) int
 	}
 	n := r.Elems[0].Vector.Len() - before
 	if n > column.MaxSpan {
-		return d.Misfit(r.Name, b, start, errTooMany)
+		return d.FailValue(r.Name, b, start, errTooMany)
 	}
 	r.Vector.AppendNested(n)
 	return end
@@ -63,16 +53,16 @@ func (d *Decoder) closeList(r *Reader, before int, b []byte, start, end int) int
 
 func readArray(d *Decoder, r *Reader, b []byte, start int) int {
 	if b[start] != '[' {
-		return d.Misfit(r.Name, b, start, errNotArray)
+		return d.FailValue(r.Name, b, start, errNotArray)
 	}
 	before := r.Elems[0].Vector.Len()
-	end := d.List(b, start, ']', func(i int) int { return d.element(r.Elems[0], b, i) })
+	end := d.List(b, start, ']', func(i int) int { return d.element(r.Elems[0], "", b, i) })
 	return d.closeList(r, before, b, start, end)
 }
 
 func readMap(d *Decoder, r *Reader, b []byte, start int) int {
 	if b[start] != '{' {
-		return d.Misfit(r.Name, b, start, errNotMap)
+		return d.FailValue(r.Name, b, start, errNotMap)
 	}
 	before := r.Elems[0].Vector.Len()
 	end := d.List(b, start, '}', func(i int) int {
@@ -83,7 +73,7 @@ func readMap(d *Decoder, r *Reader, b []byte, start int) int {
 		if i == failed {
 			return failed
 		}
-		return d.element(r.Elems[1], b, i)
+		return d.element(r.Elems[1], "", b, i)
 	})
 	return d.closeList(r, before, b, start, end)
 }
@@ -99,11 +89,11 @@ func readTuple(d *Decoder, r *Reader, b []byte, start int) int {
 			if n > len(r.Elems) {
 				return d.Skip(b, i)
 			}
-			return d.tupleElement(r, n-1, b, i)
+			return d.element(r.Elems[n-1], PartName(r, n-1), b, i)
 		})
 	}
 	if n != len(r.Elems) && d.Err == nil {
-		return d.Misfit(r.Name, b, start, errTupleShape)
+		return d.FailValue(r.Name, b, start, errTupleShape)
 	}
 	for i, part := range r.Elems {
 		if part.Vector.Len() == before {
@@ -133,7 +123,7 @@ func (d *Decoder) tuplePart(r *Reader, before int, b []byte, i int) int {
 	case r.Elems[part].Vector.Len() > before:
 		return d.repeated(r.Name + "." + r.Vector.Type.Names[part])
 	}
-	return d.tupleElement(r, part, b, i)
+	return d.element(r.Elems[part], PartName(r, part), b, i)
 }
 
 // gatherable reports whether the fields below o can take a value from each of several objects.
@@ -155,7 +145,7 @@ func (d *Decoder) gather(m *Member, b []byte, start int) int {
 	end := d.List(b, start, ']', func(i int) int {
 		n++
 		if b[i] != '{' || n > column.MaxSpan {
-			return d.Misfit(m.Key, b, i, errNotItem)
+			return d.FailValue(m.Key, b, i, errNotItem)
 		}
 		i = d.ReadObject(m.Below, b, i)
 		for _, r := range arrays {
@@ -180,8 +170,8 @@ func (d *Decoder) gather(m *Member, b []byte, start int) int {
 func (r *Reader) FillMissing(rows *decode.Rows, part string) {
 	r.Vector.AppendDefault()
 	if r.Vector.Type.Nullable {
-		rows.AddSuspectPart(r.Field, part, suspect.Optional)
+		rows.AddSuspect(r.Field, part, suspect.Optional)
 	} else {
-		rows.AddSuspectPart(r.Field, part, suspect.MissingInside)
+		rows.AddSuspect(r.Field, part, suspect.MissingInside)
 	}
 }

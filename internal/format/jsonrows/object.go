@@ -8,7 +8,7 @@ import (
 
 // variant is a value under a wanted key in another letter case. It counts only if the
 // object turns out not to have the exact key.
-type variant struct {
+type caseVariant struct {
 	exact *Member
 	at    int
 }
@@ -28,15 +28,18 @@ func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
 			(binary.LittleEndian.Uint64(ahead[8:])&e.masks[1] ^ e.words[1])
 		if differs == 0 && (e.size <= headSize || bytes.HasPrefix(b[i+headSize:], e.tail)) {
 			i += e.size
-		} else if m, i = d.key(o, e, b, i); i == failed {
-			return failed
+		} else {
+			m, i = d.key(o, e, b, i)
+			if i == failed {
+				return failed
+			}
 		}
 		if m == nil {
 			break
 		}
 		switch r, c := m.only, b[i]; {
 		case c <= ' ': // More space than was predicted.
-			e.words, e.masks = noEdge.words, noEdge.masks
+			e.words, e.masks = noPrediction.words, noPrediction.masks
 			i = d.member(o, m, b, SkipSpace(b, i))
 		case r != nil && r.Serial != d.rows.Serial && c != 'n':
 			r.Serial = d.rows.Serial
@@ -60,7 +63,7 @@ func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
 }
 
 // key reads what e failed to predict, and may teach it to e. The member is nil at the object's end.
-func (d *Decoder) key(o *Object, e *edge, b []byte, start int) (*Member, int) {
+func (d *Decoder) key(o *Object, e *prediction, b []byte, start int) (*Member, int) {
 	i, learning := SkipSpace(b, start), o.visit%LearnEvery == 1
 	if e == &o.first {
 		i = SkipSpace(b, i+1)
@@ -91,7 +94,7 @@ func (d *Decoder) key(o *Object, e *edge, b []byte, start int) (*Member, int) {
 		return nil, failed
 	}
 	m := o.find(key)
-	if learning && m != &o.stray {
+	if learning && m != &o.unlearnt {
 		e.learn(b, start, i, m)
 	}
 	return m, i
@@ -101,7 +104,7 @@ func (d *Decoder) key(o *Object, e *edge, b []byte, start int) (*Member, int) {
 func (d *Decoder) member(o *Object, m *Member, b []byte, i int) int {
 	if m.Readers == nil && m.Below == nil {
 		for _, exact := range m.exact {
-			d.variants = append(d.variants, variant{exact, i})
+			d.variants = append(d.variants, caseVariant{exact, i})
 		}
 		return d.Skip(b, i)
 	}
@@ -125,7 +128,7 @@ func (d *Decoder) ReadField(r *Reader, b []byte, i int) int {
 	case r.Unused:
 		return d.Skip(b, i)
 	case r.gathering && r.Elems[0].Vector.Len() == r.gathered:
-		return d.element(r.Elems[0], b, i)
+		return d.element(r.Elems[0], "", b, i)
 	case r.Serial == d.rows.Serial:
 		return d.repeated(r.Name)
 	}
@@ -155,7 +158,7 @@ func (d *Decoder) Descend(m *Member, repeated bool, b []byte, i int) int {
 	case isNull(b, i) || m.Readers != nil:
 		return d.Skip(b, i)
 	}
-	return d.Misfit(m.Key, b, i, ErrNoPath)
+	return d.FailValue(m.Key, b, i, ErrNoPath)
 }
 
 // useVariants reads the values noted from the given index on, where the exact key did not come.

@@ -8,8 +8,8 @@ import (
 	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
-// syntaxFault is where text stopped being JSON. It is put into words only when it is reported.
-type syntaxFault struct {
+// syntaxError is where text stopped being JSON. It is put into words only when it is reported.
+type syntaxError struct {
 	at   int
 	want string
 }
@@ -18,7 +18,7 @@ type syntaxFault struct {
 const wantShallow = "no more nesting"
 
 func (d *Decoder) expected(want string, at int) int {
-	d.syntax = syntaxFault{at, want}
+	d.syntax = syntaxError{at, want}
 	return failed
 }
 
@@ -28,7 +28,7 @@ var (
 )
 
 // explain words a fault in the row from start to end.
-func (f syntaxFault) explain(b []byte, start, end int) error {
+func (f syntaxError) explain(b []byte, start, end int) error {
 	switch {
 	case f.want == wantShallow && f.at < end:
 		return ErrTooDeep

@@ -22,13 +22,13 @@ type Reader struct {
 	gathering bool // An array takes one element from each object of an array,
 	gathered  int  // and had so many before the current object.
 
-	Name   string // The field's.
-	Field  int
-	Unused bool
-	inner  bool // It reads the elements of a field, not the field itself.
-	noted  bool // A value was counted in the rows as well as read, so it must not come from a cache.
-	Elems  []*Reader
-	last   timeCache
+	Name        string // The field's.
+	Field       int
+	Unused      bool
+	inner       bool // It reads the elements of a field, not the field itself.
+	uncacheable bool // A value was counted in the rows as well as read, so it must not come from a cache.
+	Elems       []*Reader
+	last        timeCache
 }
 
 func NewReader(v *column.Vector, f decode.Field, field int) *Reader {
@@ -71,28 +71,29 @@ func readScalar(d *Decoder, r *Reader, b []byte, i int) int {
 	var end int
 	if b[i] == '"' {
 		value, plain, end = d.Unquote(b, i)
-	} else if end = d.Skip(b, i); end != failed {
-		value = b[i:end]
+	} else {
+		end = d.Skip(b, i)
+		value = b[i:max(i, end)]
 	}
 	if end == failed {
 		return failed
 	}
 	if !plain && !utf8.Valid(value) {
-		return d.Misfit(r.Name, b, i, errNotUTF8)
+		return d.FailValue(r.Name, b, i, errNotUTF8)
 	}
 	if text.MeansNull(r.Vector.Type, value) {
 		d.takeAsNull(r)
 		return end
 	}
 	if err := r.Convert(d.rows, value); err != nil {
-		return d.Misfit(r.Name, b, i, err)
+		return d.FailValue(r.Name, b, i, err)
 	}
 	return end
 }
 
 // takeAsNull treats the value that r has begun to read like JSON's null.
 func (d *Decoder) takeAsNull(r *Reader) {
-	r.noted = true
+	r.uncacheable = true
 	if r.inner {
 		r.FillMissing(d.rows, "")
 		return
@@ -106,14 +107,14 @@ func (d *Decoder) takeAsNull(r *Reader) {
 func (r *Reader) Convert(rows *decode.Rows, value []byte) error {
 	err := r.Parse(value)
 	if err == nil && r.Time != nil && r.Time.WasEarly() {
-		r.noted = true
-		rows.AddSuspect(r.Field, suspect.EarlyTime)
+		r.uncacheable = true
+		rows.AddSuspect(r.Field, "", suspect.EarlyTime)
 	}
 	return err
 }
 
 // Misfit fails the row over the value at i. The reason continues a sentence that starts with it.
-func (d *Decoder) Misfit(name string, b []byte, i int, reason error) int {
+func (d *Decoder) FailValue(name string, b []byte, i int, reason error) int {
 	if end := d.Skip(b, i); end != failed {
 		d.Err = fmt.Errorf("field %q: %s %w", name, decode.Excerpt(b[i:end]), reason)
 	}
@@ -213,14 +214,14 @@ func readTime(d *Decoder, r *Reader, b []byte, i int) int {
 		r.Vector.AppendWord(c.value)
 		return i + c.size
 	}
-	r.noted = false
-	word, end := r.QuickTime(b, i)
+	r.uncacheable = false
+	word, end := r.FastTime(b, i)
 	if end == failed {
 		end = readScalar(d, r, b, i)
 	} else {
 		r.Vector.AppendWord(word)
 	}
-	if size := end - i; end != failed && ahead[0] == '"' && size <= len(ahead) && !r.noted {
+	if size := end - i; end != failed && ahead[0] == '"' && size <= len(ahead) && !r.uncacheable {
 		c.words, c.size, c.value = words, size, r.Vector.Words[len(r.Vector.Words)-1]
 		c.masks = [3]uint64{swar.LowBytes(size), swar.LowBytes(max(size-8, 0)), swar.LowBytes(max(size-16, 0))}
 	}

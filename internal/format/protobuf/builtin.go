@@ -3,51 +3,36 @@ package protobuf
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/bufbuild/protocompile"
-	"google.golang.org/genproto/googleapis/type/calendarperiod"
-	"google.golang.org/genproto/googleapis/type/color"
-	"google.golang.org/genproto/googleapis/type/date"
-	"google.golang.org/genproto/googleapis/type/datetime"
-	"google.golang.org/genproto/googleapis/type/dayofweek"
-	"google.golang.org/genproto/googleapis/type/decimal"
-	"google.golang.org/genproto/googleapis/type/expr"
-	"google.golang.org/genproto/googleapis/type/fraction"
-	"google.golang.org/genproto/googleapis/type/interval"
-	"google.golang.org/genproto/googleapis/type/latlng"
-	"google.golang.org/genproto/googleapis/type/money"
-	"google.golang.org/genproto/googleapis/type/month"
-	"google.golang.org/genproto/googleapis/type/phone_number"
-	"google.golang.org/genproto/googleapis/type/postaladdress"
-	"google.golang.org/genproto/googleapis/type/quaternion"
-	"google.golang.org/genproto/googleapis/type/timeofday"
+	// These imports register the files of google/type with protoregistry.GlobalFiles.
+	_ "google.golang.org/genproto/googleapis/type/calendarperiod"
+	_ "google.golang.org/genproto/googleapis/type/color"
+	_ "google.golang.org/genproto/googleapis/type/date"
+	_ "google.golang.org/genproto/googleapis/type/datetime"
+	_ "google.golang.org/genproto/googleapis/type/dayofweek"
+	_ "google.golang.org/genproto/googleapis/type/decimal"
+	_ "google.golang.org/genproto/googleapis/type/expr"
+	_ "google.golang.org/genproto/googleapis/type/fraction"
+	_ "google.golang.org/genproto/googleapis/type/interval"
+	_ "google.golang.org/genproto/googleapis/type/latlng"
+	_ "google.golang.org/genproto/googleapis/type/money"
+	_ "google.golang.org/genproto/googleapis/type/month"
+	_ "google.golang.org/genproto/googleapis/type/phone_number"
+	_ "google.golang.org/genproto/googleapis/type/postaladdress"
+	_ "google.golang.org/genproto/googleapis/type/quaternion"
+	_ "google.golang.org/genproto/googleapis/type/timeofday"
 	"google.golang.org/protobuf/reflect/protodesc"
-	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/reflect/protoregistry"
 )
-
-// googleTypes returns the files of google/type that Confluent's serializers never register.
-func googleTypes() []protoreflect.FileDescriptor {
-	return []protoreflect.FileDescriptor{
-		calendarperiod.File_google_type_calendar_period_proto, color.File_google_type_color_proto,
-		date.File_google_type_date_proto, datetime.File_google_type_datetime_proto,
-		dayofweek.File_google_type_dayofweek_proto, decimal.File_google_type_decimal_proto,
-		expr.File_google_type_expr_proto, fraction.File_google_type_fraction_proto,
-		interval.File_google_type_interval_proto, latlng.File_google_type_latlng_proto,
-		money.File_google_type_money_proto, month.File_google_type_month_proto,
-		phone_number.File_google_type_phone_number_proto, postaladdress.File_google_type_postal_address_proto,
-		quaternion.File_google_type_quaternion_proto, timeofday.File_google_type_timeofday_proto,
-	}
-}
 
 // builtinProto finds the common files that serializers import without registering them, apart
 // from google/protobuf, which the compiler has.
 func builtinProto(name string) (protocompile.SearchResult, bool) {
-	files := googleTypes()
-	if at := slices.IndexFunc(files, func(f protoreflect.FileDescriptor) bool { return f.Path() == name }); at >= 0 {
+	if linked, err := protoregistry.GlobalFiles.FindFileByPath(name); err == nil && strings.HasPrefix(name, "google/type/") {
 		// A copy is linked afresh, so that it shares its imports with a schema that brings its own.
-		file := protodesc.ToFileDescriptorProto(files[at])
+		file := protodesc.ToFileDescriptorProto(linked)
 		prepareDescriptor(file)
 		return protocompile.SearchResult{Proto: file}, true
 	}

@@ -43,21 +43,21 @@ func startRecord(shared *binrows.Decoder) *decoder {
 func (m *protoMessage) Plan(d *binrows.Decoder) func([]byte) bool {
 	if m.shape != plainShape {
 		whole := binrows.Target{Paths: d.WholeMessage()}
-		return func(b []byte) bool { return m.Restate(d, b) && d.PutText(&whole) }
+		return func(b []byte) bool { return m.Transcode(d, b) && d.PutText(&whole) }
 	}
 	p := newProtoPlan(m, d.JSON.Root)
 	return func(b []byte) bool { return startRecord(d).readProto(p, b) }
 }
 
-func (m *protoMessage) Restate(d *binrows.Decoder, b []byte) bool {
-	return startRecord(d).restateMessage(m, b)
+func (m *protoMessage) Transcode(d *binrows.Decoder, b []byte) bool {
+	return startRecord(d).transcodeMessage(m, b)
 }
 
 func newProtoPlan(m *protoMessage, o *jsonrows.Object) *protoPlan {
 	p := &protoPlan{m: m}
 	for i, members := range binrows.MatchNames(o, m.names) {
 		f := &m.fields[i]
-		s := protoStep{f: f, index: i, Target: binrows.NewTarget(members, &f.Meaning)}
+		s := protoStep{f: f, index: i, Target: binrows.NewTarget(members, &f.LogicalType)}
 		if inside := s.Inside(); inside != nil && !f.repeated && f.message != nil && f.message.shape == plainShape {
 			s.inner = newProtoPlan(f.message, inside)
 		}
@@ -70,7 +70,7 @@ func newProtoPlan(m *protoMessage, o *jsonrows.Object) *protoPlan {
 }
 
 func (d *decoder) readProto(p *protoPlan, b []byte) bool {
-	slots, ok := d.openProto(p.m, b)
+	slots, ok := d.openMessage(p.m, b)
 	if !ok {
 		return false
 	}
@@ -81,18 +81,18 @@ func (d *decoder) readProto(p *protoPlan, b []byte) bool {
 		case slot.end == 0 && f.nullable:
 			d.PutNull(&s.Target)
 		case f.message == nil && !f.repeated:
-			if word, bytes := f.parts(slot, b); !s.HasShortcut() || !s.Only.Take(d.Rows(), &f.Meaning, word, 0, bytes) {
-				ok = d.PutDatum(&s.Target, &f.Meaning, binrows.Datum{Word: word, Bytes: bytes})
+			if word, bytes := f.parts(slot, b); !s.HasShortcut() || !s.Only.Take(d.Rows(), &f.LogicalType, word, 0, bytes) {
+				ok = d.PutDatum(&s.Target, &f.LogicalType, binrows.Datum{Word: word, Bytes: bytes})
 			}
 		case f.repeated || f.Kind == binrows.NotScalar && s.inner == nil:
 			d.ResetText()
-			ok = d.restateProtoField(f, slot, b) && d.PutText(&s.Target)
+			ok = d.transcodeField(f, slot, b) && d.PutText(&s.Target)
 		default:
 			ok = d.readProtoMessage(s, slot, b)
 		}
 	}
 	if ok {
-		d.closeProto(p.m)
+		d.closeMessage(p.m)
 	}
 	return ok
 }
@@ -103,45 +103,45 @@ func (d *decoder) readProtoMessage(s *protoStep, slot *protoSlot, b []byte) bool
 		return ok && d.readProto(s.inner, b)
 	}
 	v, ok := d.protoDatum(s.f.message, b)
-	return ok && d.PutDatum(&s.Target, &s.f.Meaning, v)
+	return ok && d.PutDatum(&s.Target, &s.f.LogicalType, v)
 }
 
-func (d *decoder) restateMessage(m *protoMessage, b []byte) bool {
-	if !d.Count(1) {
+func (d *decoder) transcodeMessage(m *protoMessage, b []byte) bool {
+	if !d.Charge(1) {
 		return false
 	} else if m.Kind != binrows.NotScalar {
 		v, ok := d.protoDatum(m, b)
-		return ok && d.RestateDatum(&m.Meaning, v)
+		return ok && d.TranscodeDatum(&m.LogicalType, v)
 	}
-	slots, ok := d.openProto(m, b)
+	slots, ok := d.openMessage(m, b)
 	if !ok {
 		return false
 	}
 	switch m.shape {
 	case innerShape:
-		ok = d.restateProtoField(&m.fields[0], &slots[0], b)
+		ok = d.transcodeField(&m.fields[0], &slots[0], b)
 	case valueShape:
 		if at := slices.IndexFunc(slots, func(s protoSlot) bool { return s.end != 0 }); at >= 0 {
-			ok = d.restateProtoField(&m.fields[at], &slots[at], b)
+			ok = d.transcodeField(&m.fields[at], &slots[at], b)
 		} else {
 			d.Text = append(d.Text, "null"...)
 		}
 	case entryShape:
-		ok = d.restateProtoEntry(m, slots, b)
+		ok = d.transcodeEntry(m, slots, b)
 	default:
-		ok = d.restateProtoFields(m, slots, b)
+		ok = d.transcodeFields(m, slots, b)
 	}
 	if ok {
-		d.closeProto(m)
+		d.closeMessage(m)
 	}
 	return ok
 }
 
-func (d *decoder) restateProtoFields(m *protoMessage, slots []protoSlot, b []byte) bool {
+func (d *decoder) transcodeFields(m *protoMessage, slots []protoSlot, b []byte) bool {
 	start := len(d.Text)
 	for i := range m.fields {
 		d.Text = append(append(d.Text, ','), m.fields[i].key...)
-		if !d.restateProtoField(&m.fields[i], &slots[i], b) {
+		if !d.transcodeField(&m.fields[i], &slots[i], b) {
 			return false
 		}
 	}
@@ -149,34 +149,34 @@ func (d *decoder) restateProtoFields(m *protoMessage, slots []protoSlot, b []byt
 	return true
 }
 
-// restateProtoEntry appends a key in quotes, a colon and a value.
-func (d *decoder) restateProtoEntry(m *protoMessage, slots []protoSlot, b []byte) bool {
+// transcodeEntry appends a key in quotes, a colon and a value.
+func (d *decoder) transcodeEntry(m *protoMessage, slots []protoSlot, b []byte) bool {
 	start := len(d.Text)
-	if !d.restateProtoField(&m.fields[0], &slots[0], b) {
+	if !d.transcodeField(&m.fields[0], &slots[0], b) {
 		return false
 	}
 	if d.Text[start] != '"' {
-		d.Text = append(binrows.InsertByte(d.Text, start, '"'), '"')
+		d.Text = append(slices.Insert(d.Text, start, '"'), '"')
 	}
 	d.Text = append(d.Text, ':')
-	return d.restateProtoField(&m.fields[1], &slots[1], b)
+	return d.transcodeField(&m.fields[1], &slots[1], b)
 }
 
-func (d *decoder) restateProtoField(f *protoField, slot *protoSlot, b []byte) bool {
+func (d *decoder) transcodeField(f *protoField, slot *protoSlot, b []byte) bool {
 	switch {
 	case f.repeated:
-		return d.restateProtoList(f, slot, b)
+		return d.transcodeList(f, slot, b)
 	case slot.end == 0 && f.nullable:
 		d.Text = append(d.Text, "null"...)
 		return true
 	case f.message == nil:
-		return d.RestateDatum(&f.Meaning, f.value(slot, b))
+		return d.TranscodeDatum(&f.LogicalType, f.value(slot, b))
 	}
 	b, ok := d.body(f, slot, b)
-	return ok && d.restateMessage(f.message, b)
+	return ok && d.transcodeMessage(f.message, b)
 }
 
-func (d *decoder) restateProtoList(f *protoField, slot *protoSlot, b []byte) bool {
+func (d *decoder) transcodeList(f *protoField, slot *protoSlot, b []byte) bool {
 	brackets, start := "[]", len(d.Text)
 	if f.message != nil && f.message.shape == entryShape {
 		brackets = "{}"
@@ -184,9 +184,9 @@ func (d *decoder) restateProtoList(f *protoField, slot *protoSlot, b []byte) boo
 	entries := d.OpenMap()
 	ok := f.occurrences(slot, b, func(wire protowire.Type, v protoRaw) bool {
 		if wire != f.wire {
-			return d.restatePacked(f, v.in(b))
+			return d.transcodePacked(f, v.in(b))
 		}
-		return d.restateProtoItem(f, v, b)
+		return d.transcodeItem(f, v, b)
 	})
 	if ok {
 		d.CloseMap(entries)
@@ -195,26 +195,26 @@ func (d *decoder) restateProtoList(f *protoField, slot *protoSlot, b []byte) boo
 	return ok
 }
 
-func (d *decoder) restatePacked(f *protoField, b []byte) bool {
+func (d *decoder) transcodePacked(f *protoField, b []byte) bool {
 	for i := 0; i < len(b); {
 		var v protoRaw
 		v, i = nextProtoValue(uint64(f.wire), b, i)
 		if i == failed {
 			return d.Fail(errBadField)
-		} else if !d.restateProtoItem(f, v, b) {
+		} else if !d.transcodeItem(f, v, b) {
 			return false
 		}
 	}
 	return true
 }
 
-func (d *decoder) restateProtoItem(f *protoField, v protoRaw, b []byte) bool {
+func (d *decoder) transcodeItem(f *protoField, v protoRaw, b []byte) bool {
 	start := len(d.Text)
 	d.Text = append(d.Text, ',')
 	if f.message == nil {
-		return d.Count(1) && d.RestateDatum(&f.Meaning, f.value(&protoSlot{last: v, end: 1}, b))
+		return d.Charge(1) && d.TranscodeDatum(&f.LogicalType, f.value(&protoSlot{last: v, end: 1}, b))
 	}
-	ok := d.restateMessage(f.message, v.in(b))
+	ok := d.transcodeMessage(f.message, v.in(b))
 	if ok && f.message.shape == entryShape {
 		d.NoteEntry(start)
 	}

@@ -37,8 +37,8 @@ func (m *protoMessage) looksDelimited(message []byte) bool {
 	if !ok || count == len(message) { // Zero bytes alone are more likely a registry's frame than empty records.
 		return false
 	}
-	asBare := m.oddBytes(message)
-	return asBare > 0 && m.oddBytesOfRecords(message) < asBare
+	asBare := m.unexpectedBytes(message)
+	return asBare > 0 && m.unexpectedBytesOfRecords(message) < asBare
 }
 
 // looksBare is the opposite of looksDelimited, for a message that can be cut into records.
@@ -48,25 +48,25 @@ func (m *protoMessage) looksBare(message []byte) bool {
 	if len(message) > decode.IDFrameSize && message[0] == decode.IDMagic && message[1] == 0 && message[decode.IDFrameSize] == 0 {
 		record = message[decode.IDFrameSize+1:]
 	}
-	return m.oddBytes(record) == 0 && m.oddBytesOfRecords(message) > 0
+	return m.unexpectedBytes(record) == 0 && m.unexpectedBytesOfRecords(message) > 0
 }
 
-// oddBytesOfRecords is oddBytes for a message of delimited records.
-func (m *protoMessage) oddBytesOfRecords(message []byte) (odd int) {
-	for len(message) > 0 && odd < notRecord {
+// unexpectedBytesOfRecords is unexpectedBytes for a message of delimited records.
+func (m *protoMessage) unexpectedBytesOfRecords(message []byte) (unexpected int) {
+	for len(message) > 0 && unexpected < notRecord {
 		var record []byte
 		record, message, _ = binrows.CutSized(message)
-		odd += m.oddBytes(record)
+		unexpected += m.unexpectedBytes(record)
 	}
-	return odd
+	return unexpected
 }
 
-// notRecord is what oddBytes returns for bytes that are no record at all. It is past any message's length.
+// notRecord is what unexpectedBytes returns for bytes that are no record at all. It is past any message's length.
 const notRecord = math.MaxInt32 / 2
 
-// oddBytes counts the bytes of a record's fields that a serializer with this schema would not have
+// unexpectedBytes counts the bytes of a record's fields that a serializer with this schema would not have
 // written: those that are unknown, repeated though singular, or out of their numbers' order.
-func (m *protoMessage) oddBytes(record []byte) (odd int) {
+func (m *protoMessage) unexpectedBytes(record []byte) (unexpected int) {
 	var previous uint64
 	for i := 0; i < len(record); {
 		tag, _, end := nextProtoField(record, i)
@@ -78,14 +78,14 @@ func (m *protoMessage) oddBytes(record []byte) (odd int) {
 		case index >= 0 && !m.fields[index].takes(protowire.Type(tag&7)):
 			return notRecord
 		case index < 0 || number == previous && !m.fields[index].repeated:
-			odd += end - i
+			unexpected += end - i
 		case m.fields[index].inOneof: // Go's and Rust's serializers write these out of order.
 		case number < previous:
-			odd += end - i
+			unexpected += end - i
 		default:
 			previous = number
 		}
 		i = end
 	}
-	return odd
+	return unexpected
 }

@@ -11,20 +11,17 @@ import (
 	"strings"
 
 	"github.com/bufbuild/protocompile"
+	"github.com/bufbuild/protocompile/linker"
 	"github.com/bufbuild/protocompile/parser"
 	"github.com/bufbuild/protocompile/reporter"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/descriptorpb"
 
 	"github.com/mergesink/mergesink/internal/format/binrows"
 	"github.com/mergesink/mergesink/internal/format/registry"
 )
 
-// protoFinder returns a file by the name under which it is imported, or [fs.ErrNotExist].
-type protoFinder = protocompile.ResolverFunc
-
-func compileProtoFiles(find protoFinder, names ...string) ([]protoreflect.FileDescriptor, error) {
+func compileProtoFiles(find protocompile.ResolverFunc, names ...string) (linker.Files, error) {
 	withBuiltins := func(name string) (protocompile.SearchResult, error) {
 		found, err := find(name)
 		if errors.Is(err, fs.ErrNotExist) {
@@ -34,13 +31,8 @@ func compileProtoFiles(find protoFinder, names ...string) ([]protoreflect.FileDe
 		}
 		return found, err
 	}
-	compiler := protocompile.Compiler{Resolver: protocompile.WithStandardImports(protoFinder(withBuiltins)), MaxParallelism: 1}
-	linked, err := compiler.Compile(context.Background(), names...)
-	var files []protoreflect.FileDescriptor
-	for _, file := range linked {
-		files = append(files, file)
-	}
-	return files, err
+	compiler := protocompile.Compiler{Resolver: protocompile.WithStandardImports(protocompile.ResolverFunc(withBuiltins)), MaxParallelism: 1}
+	return compiler.Compile(context.Background(), names...)
 }
 
 // Compile compiles a schema from a registry.
@@ -150,7 +142,7 @@ func File(path string, imports []string, message string, framing binrows.Framing
 }
 
 // loadProto returns at least one file. The main one is last.
-func loadProto(path string, imports []string) ([]protoreflect.FileDescriptor, error) {
+func loadProto(path string, imports []string) (linker.Files, error) {
 	data, err := binrows.ReadSchemaFile(path)
 	if err != nil {
 		return nil, err

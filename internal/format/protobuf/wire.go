@@ -31,7 +31,7 @@ func (r protoRaw) in(b []byte) []byte { return b[r>>32 : uint32(r)] }
 type protoSlot struct {
 	last       protoRaw
 	first, end int32 // Its occurrences lie between these. The end is 0 if there is none.
-	again      bool
+	repeats    bool
 }
 
 // nextProtoField reads the field at i, which must lie within b.
@@ -69,8 +69,8 @@ func nextProtoValue(tag uint64, b []byte, i int) (v protoRaw, end int) {
 	return 0, failed
 }
 
-// openProto finds the fields of a message. On success, the caller must call closeProto.
-func (d *decoder) openProto(m *protoMessage, b []byte) ([]protoSlot, bool) {
+// openMessage finds the fields of a message. On success, the caller must call closeMessage.
+func (d *decoder) openMessage(m *protoMessage, b []byte) ([]protoSlot, bool) {
 	if !d.Enter() {
 		return nil, false
 	}
@@ -97,13 +97,13 @@ func (d *decoder) openProto(m *protoMessage, b []byte) ([]protoSlot, bool) {
 			if !f.takes(protowire.Type(tag & 7)) {
 				return nil, d.Fail(binrows.MalformedError(fmt.Sprintf("its field %q is not encoded as %s", m.names[index][0], f.encoding)))
 			}
-			slot.again = slot.end != 0
-			if !slot.again {
+			slot.repeats = slot.end != 0
+			if !slot.repeats {
 				slot.first = int32(i)
 			}
 			slot.last, slot.end = v, int32(end)
-			for _, rival := range f.rivals {
-				slots[rival] = protoSlot{}
+			for _, sibling := range f.siblings {
+				slots[sibling] = protoSlot{}
 			}
 		}
 		i = end
@@ -116,7 +116,7 @@ func (f *protoField) takes(wire protowire.Type) bool {
 	return wire == f.wire || f.repeated && wire == protowire.BytesType && f.message == nil
 }
 
-func (d *decoder) closeProto(m *protoMessage) {
+func (d *decoder) closeMessage(m *protoMessage) {
 	d.slots = d.slots[:len(d.slots)-len(m.fields)]
 	d.Leave()
 }
@@ -143,14 +143,14 @@ func (f *protoField) occurrences(slot *protoSlot, b []byte, yield func(wire prot
 
 // body returns the bytes of a field that is one message. Several occurrences merge as if joined.
 func (d *decoder) body(f *protoField, slot *protoSlot, b []byte) (joined []byte, ok bool) {
-	if !slot.again {
+	if !slot.repeats {
 		return slot.last.in(b), true
 	}
 	f.occurrences(slot, b, func(_ protowire.Type, v protoRaw) bool {
 		joined = append(joined, v.in(b)...)
 		return true
 	})
-	return joined, d.Count(len(joined))
+	return joined, d.Charge(len(joined))
 }
 
 // value returns a field that is not a message, or its default.
@@ -184,11 +184,11 @@ func (f *protoField) parts(slot *protoSlot, b []byte) (word uint64, bytes []byte
 
 // protoDatum reads a message that stands for one scalar.
 func (d *decoder) protoDatum(m *protoMessage, b []byte) (v binrows.Datum, ok bool) {
-	slots, ok := d.openProto(m, b)
+	slots, ok := d.openMessage(m, b)
 	if !ok {
 		return v, false
 	}
-	d.closeProto(m)
+	d.closeMessage(m)
 	part := func(i int) int64 { return int64(m.fields[i].value(&slots[i], b).Word) }
 	switch v = m.fields[0].value(&slots[0], b); m.shape {
 	case secondsShape:

@@ -8,21 +8,16 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// These functions look at eight bytes at a time. They read ahead, so their input must end in
-// padding: zero bytes, which stop every scan and so take the place of checks for the end.
-
 // Padding covers the furthest look-ahead, which is that of a quoted time.
 const Padding = 32
 
-const (
-	Ones  = 0x0101010101010101
-	Highs = 0x80 * Ones
-)
+const Ones = 0x0101010101010101
 
-const (
-	WordDigits = 19 // The most digits that always fit a uint64.
-	NanoDigits = 9  // The digits of a second's fraction in nanoseconds.
-)
+const Highs = 0x80 * Ones
+
+const WordDigits = 19
+
+const NanoDigits = 9
 
 func IsDigit(c byte) bool { return c-'0' <= 9 }
 
