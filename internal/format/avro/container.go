@@ -21,12 +21,14 @@ import (
 )
 
 const (
+	// syncBytes is the length of the marker that follows the header and each block.
 	syncBytes = 16
-	// maxBlockBytes bounds a block, packed or not. Writers end theirs at about 64 KiB.
+	// maxBlockBytes limits the size of a block, compressed or not. Writers end their blocks at about 64 KiB.
 	maxBlockBytes = 64 << 20
 )
 
-// container reads an Avro container file. The library's reader gives values, and not their bytes.
+// container reads the records of an Avro container file. The Avro library's reader cannot be used, because it
+// returns decoded values and not their bytes.
 type container struct {
 	file   *bufio.Reader
 	schema string
@@ -34,9 +36,11 @@ type container struct {
 	unpack func(block []byte) ([]byte, error)
 	sync   []byte
 
-	walker decoder // Finds where a record ends.
-	block  []byte  // The records that have not been read.
-	left   int64
+	// walker finds where each record ends.
+	walker decoder
+	// block holds the records of the current block that have not been read, and left counts them.
+	block []byte
+	left  int64
 }
 
 // NewBundler reads a container file into bundles of about size bytes.
@@ -75,6 +79,7 @@ func (c *container) readHeader() error {
 	return nil
 }
 
+// readMetadata reads the magic bytes and the map of metadata at the start of the file.
 func (c *container) readMetadata() (schema, codec string, err error) {
 	if _, err := c.file.Discard(len(binrows.AvroMagic)); err != nil {
 		return "", "", err
@@ -83,7 +88,8 @@ func (c *container) readMetadata() (schema, codec string, err error) {
 		count, err := binary.ReadVarint(c.file)
 		if err != nil || count == 0 {
 			return schema, codec, err
-		} else if count < 0 { // The entries' size in bytes follows.
+		} else if count < 0 {
+			// A negative count means that the entries' size in bytes follows.
 			_, err = binary.ReadVarint(c.file)
 		}
 		for left := max(count, -count); left > 0 && err == nil; left-- {
@@ -104,6 +110,7 @@ func (c *container) readMetadata() (schema, codec string, err error) {
 	}
 }
 
+// sized reads bytes that are preceded by their length.
 func (c *container) sized() ([]byte, error) {
 	size, err := binary.ReadVarint(c.file)
 	if err != nil {
@@ -112,6 +119,7 @@ func (c *container) sized() ([]byte, error) {
 	return binrows.ReadExactly(c.file, nil, uint64(size), maxBlockBytes)
 }
 
+// record returns the next record, or [io.EOF] after the last.
 func (c *container) record() ([]byte, error) {
 	for c.left == 0 {
 		if len(c.block) > 0 {
@@ -150,7 +158,7 @@ func (c *container) readBlock() (err error) {
 	return err
 }
 
-// unpackerOf returns nil for an unknown codec.
+// unpackerOf returns the function that decompresses a block, or nil for an unknown codec.
 func unpackerOf(codec string) func([]byte) ([]byte, error) {
 	switch cmp.Or(codec, "null") {
 	case "null":
@@ -160,7 +168,8 @@ func unpackerOf(codec string) func([]byte) ([]byte, error) {
 	case "bzip2":
 		return func(b []byte) ([]byte, error) { return unpacked(bzip2.NewReader(bytes.NewReader(b))) }
 	case "zstandard":
-		// Without concurrency it starts no goroutine, and the options are valid.
+		// With a concurrency of 1, the decoder starts no goroutine and needs no Close. Only invalid options
+		// cause an error.
 		d, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(maxBlockBytes))
 		return func(b []byte) ([]byte, error) { return d.DecodeAll(b, nil) }
 	case "snappy":
@@ -179,6 +188,7 @@ func unpacked(r io.Reader) ([]byte, error) {
 	return block, err
 }
 
+// unsnap decompresses a snappy block, and checks the CRC-32 that Avro puts after it.
 func unsnap(b []byte) ([]byte, error) {
 	end := max(0, len(b)-crc32.Size)
 	if size, err := snappy.DecodedLen(b[:end]); err != nil {

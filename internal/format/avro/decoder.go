@@ -12,8 +12,8 @@ import (
 // failed is the position that a reading function returns when it could not read a value.
 const failed = swar.Failed
 
-// The functions that read Avro take a payload and a position in it, and return the position
-// after what they read, or failed.
+// The functions that read Avro take a record b and a position i in it. They return the position after what
+// they read, or failed.
 
 const (
 	errLeftOver   binrows.MalformedError = "bytes are left over after its last value"
@@ -21,11 +21,13 @@ const (
 	errNotBoolean binrows.MalformedError = "a boolean is neither 0 nor 1"
 )
 
-// avroStep is what a plan does with one value.
+// avroStep is the part of a plan that handles one value.
 type avroStep struct {
 	t *avroType
 	binrows.Target
-	steps []avroStep // For a union's branches, or the fields of a record that is read in parts.
+	// steps has a step for each branch of a union, or for each field of a record that is read field by field.
+	// It is nil for any other value.
+	steps []avroStep
 }
 
 // decoder adds the methods that read Avro to the shared decoder.
@@ -41,7 +43,8 @@ func (t *avroType) Transcode(shared *binrows.Decoder, b []byte) bool {
 	return d.avroEnd(b, d.walkAvro(t, b, 0, true))
 }
 
-// newAvroStep ends on a recursive schema too, since it goes only as deep as the fields' paths.
+// newAvroStep plans how to read a value of type t that supplies the given keys. It terminates on a recursive
+// schema too, because it goes only as deep as the fields' paths.
 func newAvroStep(t *avroType, members []*jsonrows.Member) avroStep {
 	s := avroStep{t: t, Target: binrows.NewTarget(members, &t.LogicalType)}
 	if t.form == avroUnion && s.Wanted() {
@@ -57,15 +60,18 @@ func newAvroStep(t *avroType, members []*jsonrows.Member) avroStep {
 	return s
 }
 
+// avroEnd reports whether reading succeeded and used all of b.
 func (d decoder) avroEnd(b []byte, end int) bool {
 	return end != failed && (end == len(b) || d.Fail(errLeftOver))
 }
 
+// failAt records why the record is bad, and returns failed.
 func (d decoder) failAt(err error) int {
 	d.Fail(err)
 	return failed
 }
 
+// readAvro reads one value into the fields that want it.
 func (d decoder) readAvro(s *avroStep, b []byte, i int) int {
 	switch t := s.t; {
 	case t.Kind != binrows.NotScalar:
@@ -87,10 +93,12 @@ func (d decoder) readAvro(s *avroStep, b []byte, i int) int {
 	return d.readAvroFields(s.steps, b, i)
 }
 
-// readAvroFields takes the usual scalars itself, and leaves the rest, and every error, to readAvro.
+// readAvroFields reads the fields of a record. It is the hot path, so it reads the usual scalars itself. It
+// leaves other values, and every error, to readAvro.
 func (d decoder) readAvroFields(steps []avroStep, b []byte, i int) int {
 	for at := 0; at < len(steps) && i != failed; at++ {
 		s := &steps[at]
+		// A union's branch number is nearly always one byte: not negative, and in zigzag encoding.
 		if s.t.form == avroUnion && i < len(b) && b[i]&0x81 == 0 && int(b[i]>>1) < len(s.steps) {
 			s, i = &s.steps[b[i]>>1], i+1
 		}
@@ -118,6 +126,7 @@ func (d decoder) readAvroFields(steps []avroStep, b []byte, i int) int {
 	return i
 }
 
+// readAvroWhole transcodes a nested value to JSON for the fields that want it, or skips it if none does.
 func (d decoder) readAvroWhole(s *avroStep, b []byte, i int) int {
 	d.ResetText()
 	i = d.walkAvro(s.t, b, i, s.Wanted())
@@ -127,6 +136,7 @@ func (d decoder) readAvroWhole(s *avroStep, b []byte, i int) int {
 	return i
 }
 
+// avroLong reads an integer in Avro's zigzag varint encoding.
 func (d decoder) avroLong(b []byte, i int) (n int64, end int) {
 	if i < len(b) && b[i] < 0x80 {
 		return int64(b[i]>>1) ^ -int64(b[i]&1), i + 1
@@ -140,6 +150,7 @@ func (d decoder) avroLong(b []byte, i int) (n int64, end int) {
 	return n, i + size
 }
 
+// avroBranch reads the number of a union's branch, and checks that the branch exists.
 func (d decoder) avroBranch(t *avroType, b []byte, i int) (branch int64, end int) {
 	branch, end = d.avroLong(b, i)
 	if end != failed && uint64(branch) >= uint64(len(t.parts)) {
@@ -148,6 +159,7 @@ func (d decoder) avroBranch(t *avroType, b []byte, i int) (branch int64, end int
 	return branch, end
 }
 
+// avroSized returns the size bytes at i. If i is failed, so is the result.
 func (d decoder) avroSized(b []byte, i int, size int64) ([]byte, int) {
 	if i == failed {
 		return nil, failed
@@ -157,6 +169,7 @@ func (d decoder) avroSized(b []byte, i int, size int64) ([]byte, int) {
 	return b[i : i+int(size)], i + int(size)
 }
 
+// avroDatum reads a scalar of type t.
 func (d decoder) avroDatum(t *avroType, b []byte, i int) (v binrows.Datum, end int) {
 	var n int64
 	switch t.form {
@@ -220,7 +233,8 @@ func (d decoder) avroBigDecimal(b []byte, i int) (v binrows.Datum, end int) {
 	return v, end
 }
 
-// walkAvro passes over a value, and appends it to the text if told to restate it.
+// walkAvro checks a value and returns its end. If transcode is set, it also appends the value to d.Text as
+// JSON.
 func (d decoder) walkAvro(t *avroType, b []byte, i int, transcode bool) int {
 	switch {
 	case !d.Charge(1):
@@ -270,13 +284,16 @@ func (d decoder) walkAvroFields(t *avroType, b []byte, i int, transcode bool) in
 	return i
 }
 
+// walkAvroBlocks walks an array or a map. Avro writes both as blocks of items, each after its count, and ends
+// them with a count of zero.
 func (d decoder) walkAvroBlocks(t *avroType, b []byte, i int, transcode bool) int {
 	for i != failed {
 		var count int64
 		count, i = d.avroLong(b, i)
 		if count == 0 {
 			break
-		} else if count < 0 { // The block's size in bytes follows.
+		} else if count < 0 {
+			// A negative count means that the block's size in bytes follows.
 			_, i = d.avroLong(b, i)
 		}
 		for left := uint64(max(count, -count)); left > 0 && i != failed; left-- {

@@ -14,7 +14,7 @@ import (
 	"github.com/mergesink/mergesink/internal/format/registry"
 )
 
-// avroForm is how a value is laid out on the wire.
+// avroForm says how a value is encoded in a record.
 type avroForm uint8
 
 const (
@@ -25,24 +25,30 @@ const (
 	avroDouble
 	avroBytes
 	avroFixed
-	avroScaled     // Debezium's record of a scale and a decimal's bytes.
-	avroBigDecimal // Bytes that hold a decimal's bytes and its scale.
+	// avroScaled is Debezium's VariableScaleDecimal: a record of a scale and a decimal's bytes.
+	avroScaled
+	// avroBigDecimal is a bytes value that holds a decimal's bytes and then its scale.
+	avroBigDecimal
 	avroRecord
 	avroArray
 	avroMap
 	avroUnion
 )
 
-// avroType is a node of a schema. Records may refer to themselves.
+// avroType is one type in a compiled schema. The types may form cycles, because a record may refer to itself.
 type avroType struct {
 	binrows.LogicalType
-	form  avroForm
-	size  int                   // Of a fixed.
-	parts []*avroType           // A record's fields, a union's branches, or the one type of a collection's values.
-	names []binrows.SchemaNames // Of a record's fields.
-	keys  [][]byte              // The same in JSON, with their colons.
+	form avroForm
+	// size is the length in bytes of a fixed.
+	size int
+	// parts holds a record's fields, a union's branches, or the one type of an array's or a map's values.
+	parts []*avroType
+	// names holds the names of a record's fields.
+	names []binrows.SchemaNames
+	// keys holds the name of each field as a JSON key, with its colon.
+	keys [][]byte
 
-	// fingerprint is set on the root of a schema, and names it in the single-object encoding.
+	// fingerprint is set only on the root type. It identifies the schema in the single-object encoding.
 	fingerprint uint64
 }
 
@@ -50,7 +56,7 @@ func (t *avroType) Format() string { return "avro" }
 
 func (t *avroType) Pick(rest []byte) (binrows.MessageType, []byte, error) { return t, rest, nil }
 
-// File returns the schemas of a pipeline whose messages were all written with the one in a file.
+// File returns the schemas of a pipeline whose messages were all written with the schema in one file.
 func File(path string, framing binrows.Framing) (*binrows.Schemas, error) {
 	source, err := binrows.ReadSchemaText(path)
 	if err != nil {
@@ -68,7 +74,8 @@ func Compile(s *registry.Schema) (binrows.WriterSchema, error) {
 	return compileAvro(append(s.References, registry.Source{Text: s.Text}))
 }
 
-// compileAvro returns the last of some schemas, each of which may refer to those before it.
+// compileAvro compiles schemas in order, and returns the last. Each schema may refer to the types of those
+// before it.
 func compileAvro(sources []registry.Source) (t *avroType, err error) {
 	var cache avro.SchemaCache
 	named := avroNames{}
@@ -92,8 +99,9 @@ func compileAvro(sources []registry.Source) (t *avroType, err error) {
 	return t, nil
 }
 
-// asWriterSchema drops what the library would refuse, and a reader must not. Registries hold many
-// schemas whose defaults do not fit their types, and the specification reads an invalid decimal as bytes.
+// asWriterSchema removes the parts of a schema that the Avro library would refuse, but a reader must accept.
+// Registries hold many schemas whose defaults do not fit their types, and the specification says to read an
+// invalid decimal as bytes.
 func asWriterSchema(text string) (string, error) {
 	var tree any
 	if err := json.Unmarshal([]byte(text), &tree); err != nil {
@@ -107,6 +115,7 @@ func asWriterSchema(text string) (string, error) {
 	return string(out), err
 }
 
+// dropRefused removes every default and every invalid decimal annotation from a schema's JSON tree.
 func dropRefused(node any) {
 	switch node := node.(type) {
 	case []any:
@@ -134,7 +143,8 @@ func isValidDecimal(node map[string]any) bool {
 		return false
 	}
 	if size, ok := node["size"].(float64); ok && precision > math.Floor((8*size-1)*math.Log10(2)) {
-		return false // A fixed of that size cannot hold so many digits.
+		// A fixed of this size cannot hold that many digits.
+		return false
 	}
 	return precision == math.Trunc(precision) && scale == math.Trunc(scale) && precision > 0 && scale >= 0 && scale <= precision
 }
@@ -142,6 +152,7 @@ func isValidDecimal(node map[string]any) bool {
 // avroNames holds the named types by their full names.
 type avroNames map[string]*avroType
 
+// compile compiles a type and the types inside it. The namespace applies to names that have none.
 func (named avroNames) compile(n *avro.SchemaNode, namespace string) (*avroType, error) {
 	t := &avroType{}
 	var parts []*avro.SchemaNode
@@ -191,13 +202,14 @@ func avroFullName(n *avro.SchemaNode) string {
 	return n.Namespace + "." + n.Name
 }
 
-// define returns the namespace that a type gives to those inside it.
+// define registers t under its full name, and returns the namespace that it gives to the types inside it.
 func (named avroNames) define(n *avro.SchemaNode, t *avroType) string {
 	name := avroFullName(n)
 	named[name] = t
 	return name[:max(0, strings.LastIndexByte(name, '.'))]
 }
 
+// compileScalar compiles a scalar type, or resolves a reference to a named type.
 func (named avroNames) compileScalar(n *avro.SchemaNode, namespace string) (*avroType, error) {
 	t := &avroType{}
 	switch n.Type {
@@ -236,6 +248,7 @@ func (named avroNames) compileScalar(n *avro.SchemaNode, namespace string) (*avr
 	return t, nil
 }
 
+// avroInteger returns the logical type of an int or a long.
 func avroInteger(n *avro.SchemaNode) binrows.LogicalType {
 	name, _ := n.Props["connect.name"].(string)
 	if m, ok := binrows.ConnectTimes[name]; ok {
@@ -254,6 +267,7 @@ func avroInteger(n *avro.SchemaNode) binrows.LogicalType {
 	return binrows.LogicalType{Kind: binrows.SignedDatum, Source: avroSource(n)}
 }
 
+// avroBinary returns the logical type of a bytes or a fixed.
 func avroBinary(n *avro.SchemaNode) binrows.LogicalType {
 	switch {
 	case n.LogicalType == "decimal" && n.Precision > 0:
@@ -264,7 +278,8 @@ func avroBinary(n *avro.SchemaNode) binrows.LogicalType {
 	return binrows.LogicalType{Kind: binrows.BytesDatum, Source: avroSource(n)}
 }
 
-// avroSource reads what Kafka Connect's converter notes of a type.
+// avroSource returns the source type that follows from the properties which Kafka Connect's converter adds to
+// a type.
 func avroSource(n *avro.SchemaNode) binrows.SourceType {
 	name, _ := n.Props["connect.name"].(string)
 	parameters, _ := n.Props["connect.parameters"].(map[string]any)

@@ -13,21 +13,22 @@ import (
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
-// A bundle is a message that holds many records of Avro or Protobuf, so that a file's rows can
-// share a commit. It is bundleMark, an Avro schema or nothing, and the records; all but the mark
-// follow their lengths. Without a schema, each record is read as a message of the pipeline.
+// bundleMark starts a bundle. A bundle is a message that holds many Avro or Protobuf records, so that the rows
+// of a file can share a commit. After the mark come an Avro schema, which may be empty, and the records, each
+// preceded by its length. Without a schema, each record is read as an ordinary message of the pipeline.
 //
-// The mark starts with what is neither a varint nor a registry's frame. So a decoder need look
-// for it only in a message that has failed.
+// The mark starts with bytes that are neither a varint nor a registry's frame. So a decoder has to look for
+// the mark only in a message that has failed.
 const bundleMark = "\xff\xff\xff\xff\xff\xff\xff\xff\xff\xffbundle"
 
-// A change of these moves the cuts in a file, so no earlier load could be resumed.
+// Changing these constants moves the cuts in a file, so an earlier load could no longer be resumed.
 const (
-	// bundleRecords keeps a bundle of wide rows within a message's room.
+	// bundleRecords limits the records in a bundle, so that even wide rows fit in [decode.Rows.Room].
 	bundleRecords = 4096
-	// Each record's dead letter holds the schema, so that it can be replayed alone.
-	// These leave room in one letter for its record, and bound the copies in all of them.
+	// MaxBundleSchema limits the size of a bundle's schema. Each record's dead letter holds the schema, so
+	// that the record can be replayed alone, and the letter must still have room for the record.
 	MaxBundleSchema = 512 << 10
+	// maxSchemaCopies limits the total size of the schema's copies in the dead letters of one bundle.
 	maxSchemaCopies = 4 << 20
 )
 
@@ -37,6 +38,7 @@ var (
 	errBundleAlone = errors.New("the message is a bundle of records, where only one can be read; send each as a message of its own")
 )
 
+// bundleHead returns the bytes that come before a bundle's records.
 func bundleHead(schema string) []byte { return codec.AppendSized([]byte(bundleMark), schema) }
 
 func isBundle(message []byte) bool { return bytes.HasPrefix(message, []byte(bundleMark)) }
@@ -44,7 +46,7 @@ func isBundle(message []byte) bool { return bytes.HasPrefix(message, []byte(bund
 // maxRecords returns how many records may follow a bundle's head.
 func maxRecords(head []byte) int { return min(bundleRecords, maxSchemaCopies/len(head)) }
 
-// CutSized divides b after bytes that follow their length.
+// CutSized splits b into a value that is preceded by its length as a varint, and the rest.
 func CutSized(b []byte) (value, rest []byte, ok bool) {
 	size, start := binary.Uvarint(b)
 	if start <= 0 || size > uint64(len(b)-start) {
@@ -53,7 +55,9 @@ func CutSized(b []byte) (value, rest []byte, ok bool) {
 	return b[start:][:size], b[start:][size:], true
 }
 
+// bundle is a parsed bundle. Its slices share the message's memory.
 type bundle struct {
+	// head holds the mark and the schema with its length.
 	head, schema []byte
 	records      [][]byte
 }
@@ -72,7 +76,8 @@ func parseBundle(message []byte) (b bundle, err error) {
 	return b, nil
 }
 
-// decodeBundle gives each record an origin that is a message of its own.
+// decodeBundle reads each record of a bundle as a row. The text of each row's origin is a valid message, so
+// that the row can be replayed alone.
 func (d *Decoder) decodeBundle(message []byte, id int) error {
 	rows := d.JSON.Rows()
 	b, err := parseBundle(message)
@@ -80,7 +85,8 @@ func (d *Decoder) decodeBundle(message []byte, id int) error {
 	if err == nil && len(b.schema) > 0 {
 		writer, err = d.bundledType(b.schema)
 	} else if d.schemas.Framing == Delimited {
-		writer = d.schemas.Only // The bundle has each record's length already.
+		// In a bundle, the records have no second length before them.
+		writer = d.schemas.Only
 	}
 	if err != nil {
 		rows.Reject(decode.Origin{Text: message, Message: id}, err)
@@ -108,13 +114,15 @@ func (d *Decoder) decodeBundle(message []byte, id int) error {
 	return nil
 }
 
-// outgrows reports whether a message's rows have taken all its room, given the block's size before them.
+// exceedsRoom reports whether a message's rows take more than [decode.Rows.Room] allows. The block had the
+// size before when the message began.
 func (d *Decoder) exceedsRoom(before int, message []byte) bool {
 	rows := d.JSON.Rows()
 	return rows.Room != nil && rows.Block.Size()-before > rows.Room(len(message))
 }
 
-// bundledType remembers the last schema, which all the bundles of a file have.
+// bundledType returns the record type of a bundle's schema. It caches the last schema, because all the bundles
+// of a file have the same one.
 func (d *Decoder) bundledType(schema []byte) (MessageType, error) {
 	if d.schemas.Format != "avro" {
 		return nil, errAvroBundle
@@ -123,7 +131,8 @@ func (d *Decoder) bundledType(schema []byte) (MessageType, error) {
 		if err != nil {
 			return nil, fmt.Errorf("the bundle's schema is not valid: %w; send its file with mergesink load", err)
 		}
-		clear(d.plans.values) // Or it would keep a schema alive for each bundle.
+		// The plans are dropped, because they would keep the schemas of earlier bundles in memory.
+		clear(d.plans.values)
 		d.bundled.text, d.bundled.schema = string(schema), compiled
 	}
 	t, _, err := d.bundled.schema.Pick(nil)
@@ -151,25 +160,29 @@ func HalveBundle(message []byte) [][]byte {
 	return halves
 }
 
-// MaxRecordBytes is as much as a request may hold.
+// MaxRecordBytes limits the size of one record. It is the most that one request to the service may hold.
 const MaxRecordBytes = 16 << 20
 
 // Bundler cuts a file of Avro or Protobuf records into messages for a decoder of that format.
 // The cuts depend only on the records and their schema.
 type Bundler struct {
-	head    []byte
-	size    int
-	read    func() ([]byte, error) // Returns a record, which is valid until the next call.
-	held    []byte                 // A record that did not fit the last bundle, with its length.
+	head []byte
+	size int
+	// read returns the next record, which is valid until the next call.
+	read func() ([]byte, error)
+	// held is a record, preceded by its length, that did not fit in the last bundle.
+	held    []byte
 	records int
 }
 
-// NewBundler returns a bundler of the records that read returns.
+// NewBundler returns a bundler that packs records into bundles of about size bytes. The schema is Avro's, or
+// empty. The function read returns the next record, or [io.EOF] after the last.
 func NewBundler(schema string, size int, read func() ([]byte, error)) *Bundler {
 	return &Bundler{head: bundleHead(schema), size: size, read: read}
 }
 
-// ReadExactly reuses buffer. The file's end is an error like any other.
+// ReadExactly reads size bytes into buffer, which it grows if needed. It fails if size is above limit, or if
+// the file ends early.
 func ReadExactly(file io.Reader, buffer []byte, size, limit uint64) ([]byte, error) {
 	if size > limit {
 		return nil, fmt.Errorf("a length of %d bytes passes the limit of %d MiB", size, limit>>20)
@@ -179,6 +192,8 @@ func ReadExactly(file io.Reader, buffer []byte, size, limit uint64) ([]byte, err
 	return buffer, CutOff(err)
 }
 
+// CutOff replaces an end-of-file error with one that a caller cannot mistake for the normal end of the
+// records. It returns any other error unchanged.
 func CutOff(err error) error {
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return errors.New("the file ends early")
@@ -186,10 +201,10 @@ func CutOff(err error) error {
 	return err
 }
 
-// Head returns the length of what each bundle has before its records.
+// Head returns the number of bytes that each bundle has before its records.
 func (b *Bundler) Head() int { return len(b.head) }
 
-// Records returns how many the bundles so far have held.
+// Records returns the number of records in the bundles so far.
 func (b *Bundler) Records() int { return b.records }
 
 // Next returns a bundle, or [io.EOF] after the last.

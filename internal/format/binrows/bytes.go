@@ -14,15 +14,20 @@ import (
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
 )
 
-// BytesReader reads base64 that stands for bytes into one vector of scalars.
+// BytesReader reads JSON strings that hold binary data in base64, and appends the data to one vector of
+// scalars.
 type BytesReader struct {
-	r    *jsonrows.Reader
-	Raw  bool // The vector takes the bytes themselves.
-	Bits bool // The field says that any bytes are an integer.
+	r *jsonrows.Reader
+	// Raw is set if the vector takes the bytes themselves.
+	Raw bool
+	// Bits is set if the field's options say that all bytes are a little-endian integer.
+	Bits bool
 
-	value, text []byte // Scratch space for the bytes, and for their text.
+	// value and text are scratch space for the decoded bytes and for their text.
+	value, text []byte
 }
 
+// NewBytesReader returns a reader of binary data for the vector of r, which belongs to the field f.
 func NewBytesReader(r *jsonrows.Reader, f decode.Field) BytesReader {
 	t := r.Vector.Type
 	return BytesReader{
@@ -32,7 +37,8 @@ func NewBytesReader(r *jsonrows.Reader, f decode.Field) BytesReader {
 	}
 }
 
-// Takes reports whether a string of some source type is for this reader, and not for the plain one.
+// Takes reports whether x must read a string of the given source type. Otherwise the ordinary JSON reader
+// does.
 func (x *BytesReader) Takes(source SourceType) bool {
 	switch source {
 	case BytesSource:
@@ -46,11 +52,12 @@ func (x *BytesReader) Takes(source SourceType) bool {
 var (
 	errNotBase64 = errors.New("is not base64, as bytes must be; if it is text, remove the field's bytes option")
 	errManyBits  = errors.New("has more than 64 bits; read it into a String")
-	ErrIsBytes   = errors.New("is bytes, in base64, and not a number or a time; " +
+	// ErrIsBytes is the error for binary data that is sent to a number or a time.
+	ErrIsBytes = errors.New("is bytes, in base64, and not a number or a time; " +
 		"for a decimal, give it a valid precision and scale in the schema, and for a BIT column, set the field's bytes to bits")
 )
 
-// Read takes the string at i.
+// Read decodes the base64 string at i, appends its value, and returns the position after it.
 func (x *BytesReader) Read(d *jsonrows.Decoder, b []byte, i int) int {
 	encoded, _, end := d.Unquote(b, i)
 	if end == failed {
@@ -71,6 +78,7 @@ func (x *BytesReader) Read(d *jsonrows.Decoder, b []byte, i int) int {
 	return end
 }
 
+// appendBits appends the little-endian unsigned integer in value.
 func (x *BytesReader) appendBits(value []byte) error {
 	value = bytes.TrimRight(value, "\x00")
 	if len(value) > 8 {
@@ -86,7 +94,8 @@ func (x *BytesReader) appendBits(value []byte) error {
 	return nil
 }
 
-// appendRaw also takes a UUID or an address as text, which is how ClickHouse writes them into bytes.
+// appendRaw appends bytes to a string, a UUID or an IP address. It also accepts a UUID or an address as text,
+// because ClickHouse writes them into bytes fields in that form.
 func (x *BytesReader) appendRaw(value []byte) error {
 	t := x.r.Vector.Type
 	switch {
@@ -94,7 +103,8 @@ func (x *BytesReader) appendRaw(value []byte) error {
 		return fmt.Errorf("is %d bytes in base64, more than %s holds; declare a longer one", len(value), t.Plain())
 	case !decode.IsIdentifier(t):
 		return x.r.Parse(value)
-	case len(value) == 0: // Protobuf sends this for a field that was never set.
+	case len(value) == 0:
+		// Protobuf gives empty bytes for a field that was never set.
 		x.r.Vector.AppendDefault()
 		return nil
 	case t.Kind == column.UUID && len(value) == 16:
@@ -112,15 +122,18 @@ func (x *BytesReader) appendRaw(value []byte) error {
 	return nil
 }
 
-// isAddressText tells an address's text from its 4 or 16 bytes. No address in use has bytes that spell one.
+// isAddressText reports whether value is the text of an IP address, and not its 4 or 16 bytes. No address in
+// real use has bytes that look like such text.
 func isAddressText(value []byte) bool {
 	return len(value) != 4 && bytes.ContainsAny(value, ":.") && len(bytes.Trim(value, "0123456789abcdefABCDEF:.")) == 0
 }
 
-// ReadMarkedBytes makes a field's readers take the bytes that were restated as base64.
+// ReadMarkedBytes wraps r and the readers inside it, so that they treat a string as binary data where found
+// marks it as such.
 func ReadMarkedBytes(r *jsonrows.Reader, f decode.Field, found *Marks) {
 	for _, elem := range r.Elems {
-		if t := elem.Vector.Type; !t.IsNumber() || f.Bytes == decode.BitsBytes { // Long arrays of numbers stay as fast as they can be.
+		if t := elem.Vector.Type; !t.IsNumber() || f.Bytes == decode.BitsBytes {
+			// Elements that are plain numbers get no wrapper, so that long arrays of numbers stay fast.
 			ReadMarkedBytes(elem, f, found)
 		}
 	}
@@ -136,7 +149,8 @@ func ReadMarkedBytes(r *jsonrows.Reader, f decode.Field, found *Marks) {
 		switch source := found.At(i); {
 		case x.Takes(source):
 			return x.Read(d, b, i)
-		case source == BytesSource && isQuantity: // Its base64 could pass for digits.
+		case source == BytesSource && isQuantity:
+			// The value is refused here, because its base64 text could be mistaken for digits.
 			return d.FailValue(r.Name, b, i, ErrIsBytes)
 		}
 		return plain(d, r, b, i)

@@ -15,43 +15,56 @@ import (
 // failed is the position that a reading function returns when it could not read a value.
 const failed = swar.Failed
 
-// A few bytes can stand for many values, as in an array of nulls. These bound the work and the
-// memory that one message takes, each as a base and a multiple of the message's size.
+// A few bytes can stand for many values, as in an array of nulls. These constants limit the number of values
+// in one message and the length of its JSON, each as a base plus a multiple of the message's size.
 const (
 	baseValues, valuesPerByte = 1 << 16, 16
 	baseText, textPerByte     = 8 << 20, 4
 )
 
-// Decoder reads Avro or Protobuf, a row to a message unless that is a bundle.
+// Decoder reads Avro or Protobuf. A message holds one record, unless it is a bundle or has the Delimited
+// framing.
 //
-// Each writer's schema is bound to the fields once, as a plan. A plan appends the usual scalars
-// straight to their vectors. It restates any other value as JSON for the JSON decoder, so that
-// all formats have the same rules and word their refusals alike.
+// Each writer's schema is matched with the fields once, which gives a plan. A plan appends the usual scalars
+// straight to their vectors. It transcodes any other value to JSON for the JSON decoder, so that all formats
+// have the same rules and the same error messages.
+//
+// A method that returns a bool reports success. After a failure, the reason is in JSON.Err.
 type Decoder struct {
-	JSON     *jsonrows.Decoder // Its err is also this decoder's.
-	schemas  *Schemas
-	context  decode.Context
-	topic    string // The one whose schemas byNumber holds.
+	// JSON reads the transcoded values. It also holds the rows and the current error.
+	JSON    *jsonrows.Decoder
+	schemas *Schemas
+	context decode.Context
+	// topic is the topic whose schemas byNumber holds.
+	topic    string
 	byNumber memo[uint64, WriterSchema]
 	byGUID   memo[guidOfPart, WriterSchema]
 	plans    memo[MessageType, func([]byte) bool]
 
-	Text     []byte     // The JSON of a value.
-	Marks    Marks      // Of the values in the text.
-	entries  []mapEntry // Of the maps that are open in the text.
+	// Text holds the JSON of the value that is being transcoded. The formats append to it.
+	Text []byte
+	// Marks holds the source types of the values in Text.
+	Marks Marks
+	// entries is a stack of the entries of the maps that are open in Text.
+	entries  []mapEntry
 	inflater inflater
-	maxText  int // The length that it may reach.
-	values   int // How many more the message may have.
-	depth    int
-	State    any // What the format keeps from one message to the next.
-	big      big.Int
-	bundled  struct { // The schema of the last bundle.
+	// maxText is the length that Text may reach for the current record.
+	maxText int
+	// values is how many more values the current record may have.
+	values int
+	depth  int
+	// State belongs to the format's package, which keeps its scratch space there.
+	State any
+	big   big.Int
+	// bundled caches the schema of the last bundle.
+	bundled struct {
 		text   string
 		schema WriterSchema
 	}
 }
 
-// NewDecoder returns a decoder, which is a [Transcoder] and is [Contextual].
+// NewDecoder returns a decoder of the given fields. The decoder also implements [decode.Transcoder] and
+// [decode.Contextual].
 func (s *Schemas) NewDecoder(fields []decode.Field) (decode.Decoder, error) {
 	json, err := jsonrows.New(fields)
 	if err != nil {
@@ -64,8 +77,10 @@ func (s *Schemas) NewDecoder(fields []decode.Field) (decode.Decoder, error) {
 	return d, nil
 }
 
+// Rows implements [decode.Decoder].
 func (d *Decoder) Rows() *decode.Rows { return d.JSON.Rows() }
 
+// Decode implements [decode.Decoder].
 func (d *Decoder) Decode(message []byte, id int) error {
 	switch {
 	case len(message) == 0 && !d.IsFramedValue(message):
@@ -84,7 +99,7 @@ func (d *Decoder) Decode(message []byte, id int) error {
 	return d.finishRow(err, decode.Origin{Text: message, Message: id})
 }
 
-// messageRow reads a message of one record. Unless it fails, the caller must accept the row.
+// messageRow reads a message that holds one record. On success, the caller must accept the row.
 func (d *Decoder) messageRow(message []byte) error {
 	t, record, err := d.open(message, valuePart)
 	if err != nil {
@@ -93,7 +108,7 @@ func (d *Decoder) messageRow(message []byte) error {
 	return d.readRow(t, record, message)
 }
 
-// recordRow is messageRow for a record that has no frame.
+// recordRow is like messageRow, for a record of a known type that has no frame.
 func (d *Decoder) recordRow(t MessageType, record []byte) error {
 	if len(record) > column.MaxSpan {
 		return decode.BadMessage(errLongMessage)
@@ -102,7 +117,8 @@ func (d *Decoder) recordRow(t MessageType, record []byte) error {
 	return d.readRow(t, record, record)
 }
 
-// settle accepts the row that was read, or rejects it if it is at fault. It returns any other error.
+// finishRow takes the result of reading a row. It accepts the row if err is nil, and rejects it if err blames
+// the message. It returns any other error.
 func (d *Decoder) finishRow(err error, origin decode.Origin) error {
 	if err != nil {
 		return d.JSON.Rows().RejectIfBad(err, origin)
@@ -111,6 +127,7 @@ func (d *Decoder) finishRow(err error, origin decode.Origin) error {
 	return nil
 }
 
+// AppendJSON implements [decode.Transcoder].
 func (d *Decoder) AppendJSON(dst, message []byte) ([]byte, error) {
 	return d.appendPart(dst, message, valuePart)
 }
@@ -120,7 +137,8 @@ func (d *Decoder) AppendKeyJSON(dst, key []byte) ([]byte, error) {
 	return d.appendPart(dst, key, keyPart)
 }
 
-// appendPart restates a value or a key. The decoder's marks then count from the end of dst as it was.
+// appendPart appends a message's value or key as JSON. Afterwards, the positions in d.Marks count from the
+// start of the appended text.
 func (d *Decoder) appendPart(dst, message []byte, part messagePart) ([]byte, error) {
 	if d.schemas.Framing == Delimited {
 		record, rest, ok := CutSized(message)
@@ -141,7 +159,7 @@ func (d *Decoder) appendPart(dst, message []byte, part messagePart) ([]byte, err
 
 var errLongMessage = fmt.Errorf("the message is longer than the limit of %d bytes; split it", column.MaxSpan)
 
-// open gets ready for a message, and returns its record and the record's type.
+// open prepares d for a message, removes the frame, and returns the record's type and bytes.
 func (d *Decoder) open(message []byte, part messagePart) (MessageType, []byte, error) {
 	d.Prepare(message)
 	if len(message) > column.MaxSpan {
@@ -153,7 +171,7 @@ func (d *Decoder) open(message []byte, part messagePart) (MessageType, []byte, e
 	return d.unframe(message, part)
 }
 
-// Prepare forgets the last record, and sets the limits for the next.
+// Prepare forgets the last record, and sets the limits for the given one.
 func (d *Decoder) Prepare(record []byte) {
 	if cap(d.Text) > decode.KeptBuffer {
 		d.Text, d.Marks, d.entries = nil, nil, nil
@@ -163,6 +181,8 @@ func (d *Decoder) Prepare(record []byte) {
 	d.values, d.maxText = baseValues+valuesPerByte*len(record), baseText+textPerByte*len(record)
 }
 
+// readRow begins a row and reads a record into it, with the plan for the record's type. On failure, it rolls
+// the row back, and looks at the whole message to explain the error.
 func (d *Decoder) readRow(t MessageType, record, message []byte) error {
 	read, known := d.plans.get(t)
 	if !known {
@@ -178,7 +198,7 @@ func (d *Decoder) readRow(t MessageType, record, message []byte) error {
 	return d.diagnose(message)
 }
 
-// MalformedError says how bytes fail to be what their schema describes.
+// MalformedError says how a record's bytes differ from what its schema describes.
 type MalformedError string
 
 func (e MalformedError) Error() string {
@@ -186,7 +206,9 @@ func (e MalformedError) Error() string {
 }
 
 const (
+	// ErrEndsEarly means that a record stops in the middle of a value.
 	ErrEndsEarly MalformedError = "it ends before a value does"
+	// ErrBadVarint means that a variable-length integer is invalid.
 	ErrBadVarint MalformedError = "a number is cut off or too long"
 )
 
@@ -202,21 +224,23 @@ func (d *Decoder) Fail(err error) bool {
 	return false
 }
 
-// fault returns the recorded reason, with its likely cause.
+// diagnose returns the recorded error as a [*decode.BadMessageError], and adds advice on its likely cause.
 func (d *Decoder) diagnose(message []byte) error {
 	err := d.JSON.Err
 	_, malformed := errors.AsType[MalformedError](err)
 	_, unframed := errors.AsType[frameError](err)
 	advice := d.schemas.framingAdvice(message)
 	if advice != "" && !malformed && d.schemas.Framing == Bare {
-		// A frame that is read as a record may fail first as a value that does not fit its field.
+		// When a frame is read as part of the record, the first failure may be a value that does not fit its
+		// field. Transcoding the whole message shows whether the record is in fact malformed.
 		d.Prepare(message)
 		if !d.schemas.Only.Transcode(d, message) {
 			err, malformed = d.JSON.Err, true
 		}
 	}
 	switch {
-	case err == nil: // Depth is the only fault of syntax that restated JSON can have.
+	case err == nil:
+		// The JSON decoder met a syntax error. In transcoded JSON, that can only be too deep a nesting.
 		err = errDeepMessage
 	case bytes.HasPrefix(message, []byte(AvroMagic)):
 		err = errContainer
@@ -234,22 +258,24 @@ func (d *Decoder) diagnose(message []byte) error {
 	return decode.BadMessage(err)
 }
 
-// Enter goes one level down. The caller comes back up with leave.
+// Enter goes into a nested value, and fails if the nesting is too deep. The caller comes out again with Leave.
 func (d *Decoder) Enter() bool {
 	d.depth++
 	return d.depth <= jsonrows.MaxDepth || d.Fail(errDeepMessage)
 }
 
-// Leave goes one level up.
+// Leave undoes one call of Enter.
 func (d *Decoder) Leave() { d.depth-- }
 
-// Count charges the message for some values.
+// Charge counts values against the record's limit. It fails once the record has too many values, or Text is
+// too long.
 func (d *Decoder) Charge(values int) bool {
 	d.values -= values
 	return d.values >= 0 && len(d.Text) <= d.maxText || d.Fail(errExpands)
 }
 
-// Varint reads an unsigned number of at most 64 bits. Unlike the libraries', it is small enough to be inlined.
+// Varint reads a variable-length unsigned integer of at most 64 bits, and returns the position after it, or
+// [swar.Failed]. Unlike the libraries' versions, it is small enough to be inlined.
 func Varint(b []byte, i int) (n uint64, end int) {
 	for shift := uint(0); i < len(b); shift += 7 {
 		c := b[i]

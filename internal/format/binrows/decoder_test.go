@@ -12,7 +12,7 @@ import (
 	"github.com/mergesink/mergesink/internal/testkit/decodetest"
 )
 
-// binaryEvents returns a decoder, and page views like those of [events].
+// binaryEvents returns a decoder, and page views like those of [decodetest.Events].
 func binaryEvents(t testing.TB, format string) (decode.Decoder, [][]byte) {
 	random, messages := rand.New(rand.NewPCG(5, 6)), make([][]byte, 1<<13)
 	var all []byte

@@ -17,7 +17,8 @@ var (
 	errNotOneRecord   = errors.New("the message is not one record after its length; send each change event as a message of its own")
 )
 
-// CountDelimited returns how many records a message has, if it is nothing but records after their lengths.
+// CountDelimited counts the records of a message in which each record is preceded by its length. It returns
+// false if the message has another form.
 func CountDelimited(message []byte) (count int, ok bool) {
 	for ok = true; ok && len(message) > 0; count++ {
 		_, message, ok = CutSized(message)
@@ -25,7 +26,8 @@ func CountDelimited(message []byte) (count int, ok bool) {
 	return count, ok
 }
 
-// decodeDelimited gives each record an origin that is a delimited message of its own.
+// decodeDelimited reads each record of a delimited message as a row. The text of each row's origin is a valid
+// delimited message, so that the row can be replayed alone.
 func (d *Decoder) decodeDelimited(message []byte, id int) error {
 	rows, whole := d.JSON.Rows(), decode.Origin{Text: message, Message: id}
 	count, ok := CountDelimited(message)
@@ -39,7 +41,8 @@ func (d *Decoder) decodeDelimited(message []byte, id int) error {
 		rows.Reject(whole, decode.ErrCrowded)
 		return nil
 	}
-	if count == 1 { // The usual message is spared a look at the size of every vector.
+	if count == 1 {
+		// Most messages have one record. They skip the check of room below, which measures every vector.
 		record, _, _ := CutSized(message)
 		return d.finishRow(d.recordRow(d.schemas.Only, record), whole)
 	}

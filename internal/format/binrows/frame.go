@@ -14,21 +14,27 @@ import (
 // Framing says what surrounds the record in each message of Avro or Protobuf.
 type Framing uint8
 
-// The framings.
+// These constants are the framings.
 const (
-	Bare         Framing = iota // Nothing does.
-	Confluent                   // A schema's ID comes before it, or in a header.
-	Delimited                   // Protobuf only: there may be several records, each after its length.
-	SingleObject                // Avro only: the schema's fingerprint comes before it.
-	Glue                        // Avro only: the header of AWS Glue's serializers comes before it.
+	// Bare means that a message is exactly one record.
+	Bare Framing = iota
+	// Confluent means that a schema ID comes before the record, or in a Kafka header.
+	Confluent
+	// Delimited means that a message holds Protobuf records, each after its length.
+	Delimited
+	// SingleObject means that the fingerprint of an Avro schema comes before the record.
+	SingleObject
+	// Glue means that the frame of AWS Glue's serializers comes before an Avro record.
+	Glue
 )
 
 // Avro's single-object encoding has two marker bytes, and then an 8-byte fingerprint.
 const singleObjectMagic, singleObjectFrameSize = "\xc3\x01", 10
 
+// Context implements [decode.Contextual].
 func (d *Decoder) Context() *decode.Context { return &d.context }
 
-// messagePart is the value or the key of a message. Each has a subject of its own in a registry.
+// messagePart selects the value or the key of a message. In a registry, each part has its own subject.
 type messagePart uint8
 
 const (
@@ -36,13 +42,13 @@ const (
 	keyPart
 )
 
-// guidOfPart is a GUID with the part of a message that named it.
+// guidOfPart is a schema's GUID, and the part of the message that named it.
 type guidOfPart struct {
 	guid [16]byte
 	part messagePart
 }
 
-// headerFrame returns the frame that came in a header, or nil.
+// headerFrame returns the frame of a part that came in a Kafka header, or nil.
 func (d *Decoder) headerFrame(part messagePart) []byte {
 	switch {
 	case d.schemas.Framing != Confluent:
@@ -53,20 +59,21 @@ func (d *Decoder) headerFrame(part messagePart) []byte {
 	return d.context.ValueFrame
 }
 
-// IsFramedValue reports whether a header's frame makes a record of bytes that would otherwise be
-// no message. Protobuf writes nothing at all for a record whose fields have their defaults.
+// IsFramedValue reports whether a value has its frame in a Kafka header. Such a value is a record even if it
+// is empty, because Protobuf writes no bytes for a record whose fields all have their defaults.
 func (d *Decoder) IsFramedValue(value []byte) bool {
 	return value != nil && d.headerFrame(valuePart) != nil
 }
 
-// IsRegisteredKey reports whether a key was written through the registry. A file has only the schema
-// of values, by which a key would be misread.
+// IsRegisteredKey reports whether a key was written with a schema from the registry. It is always false for a
+// schema file, which describes only the values, and would misread a key.
 func (d *Decoder) IsRegisteredKey(key []byte) bool {
 	return d.schemas.registry != nil && (key != nil && d.headerFrame(keyPart) != nil || len(key) > 0 && key[0] == decode.IDMagic)
 }
 
-// unframe returns the type and the bytes of a message's record. A delimited one must already have
-// lost its length. Its error is a [*BadMessageError], or else means that the environment failed.
+// unframe returns the type and the bytes of a message's record. With the Delimited framing, the caller must
+// already have removed the length. A [*decode.BadMessageError] blames the message, and any other error means
+// that the environment failed.
 func (d *Decoder) unframe(message []byte, part messagePart) (t MessageType, record []byte, err error) {
 	switch record = message; d.schemas.Framing {
 	case Confluent:
@@ -115,12 +122,15 @@ func (d *Decoder) unframeConfluent(message []byte, part messagePart) (MessageTyp
 	return t, record, nil
 }
 
+// schemaByNumber returns the schema with an ID. It remembers only the schemas of the current topic, because
+// the lookup names the topic's subject.
 func (d *Decoder) schemaByNumber(number uint32, part messagePart) (WriterSchema, error) {
 	if d.context.Topic != d.topic {
 		d.topic = d.context.Topic
 		d.byNumber.forget()
 	}
-	key := uint64(part)<<32 | uint64(number) // One word is quicker to compare than a struct.
+	// The key is one word, which is faster to compare than a struct.
+	key := uint64(part)<<32 | uint64(number)
 	if schema, known := d.byNumber.get(key); known {
 		return schema, nil
 	}
@@ -176,6 +186,7 @@ func hasGlueFrame(message []byte) bool {
 	return len(message) >= decode.GlueFrameSize && message[0] == decode.GlueMagic && (message[1] == decode.GlueUncompressed || message[1] == decode.GlueZlib)
 }
 
+// cutFingerprint checks the frame of Avro's single-object encoding, and returns the record after it.
 func (s *Schemas) cutFingerprint(message []byte) ([]byte, error) {
 	if !hasSingleObjectFrame(message) {
 		return nil, errNotSingleObject
@@ -188,7 +199,8 @@ func (s *Schemas) cutFingerprint(message []byte) ([]byte, error) {
 
 var errLargeGlueRecord = fmt.Errorf("the message inflates to more than the limit of %d MiB; split it", MaxRecordBytes>>20)
 
-// cutGlueFrame returns a record, which is valid until the next call.
+// cutGlueFrame returns the record after AWS Glue's frame, decompressed if needed. The record is valid until
+// the next call.
 func (d *Decoder) cutGlueFrame(message []byte) ([]byte, error) {
 	if !hasGlueFrame(message) {
 		return nil, errNotGlue
@@ -215,7 +227,8 @@ type inflater struct {
 	output bytes.Buffer
 }
 
-// inflate stops one byte past maxRecordBytes.
+// inflate decompresses zlib data into a buffer that is valid until the next call. It stops one byte past
+// MaxRecordBytes, so that the caller can see that the limit was passed.
 func (z *inflater) inflate(compressed []byte) (_ []byte, err error) {
 	z.input.Reset(compressed)
 	if z.reader == nil {
@@ -234,7 +247,8 @@ func (z *inflater) inflate(compressed []byte) (_ []byte, err error) {
 	return z.output.Bytes(), err
 }
 
-// framingAdvice names the framing that a message seems to have, if that is not the pipeline's.
+// framingAdvice returns advice if a message seems to have another framing than the pipeline expects, and
+// otherwise "".
 func (s *Schemas) framingAdvice(message []byte) string {
 	switch {
 	case hasGlueFrame(message) && s.Format != "avro":

@@ -6,16 +6,18 @@ import (
 	"slices"
 )
 
-// mapEntry is where one entry of a map lies in restated JSON. It starts with its comma.
+// mapEntry is the position of one entry of a map in [Decoder.Text]. The entry starts with a comma.
 type mapEntry struct {
 	start, keyEnd, end int
-	replaced           bool // A later entry has the same key.
+	// replaced is set if a later entry has the same key.
+	replaced bool
 }
 
-// OpenMap starts a map, and returns the argument for closeMap.
+// OpenMap starts a map in Text, and returns the argument for CloseMap.
 func (d *Decoder) OpenMap() int { return len(d.entries) }
 
-// NoteEntry records the entry that was restated from start to the end of the text.
+// NoteEntry records that the text from start to the end of Text is one entry of the open map, in the form
+// ,"key":value.
 func (d *Decoder) NoteEntry(start int) {
 	keyEnd := start + len(`,"`)
 	for d.Text[keyEnd] != '"' {
@@ -27,8 +29,8 @@ func (d *Decoder) NoteEntry(start int) {
 	d.entries = append(d.entries, mapEntry{start: start, keyEnd: keyEnd, end: len(d.Text)})
 }
 
-// CloseMap ends the map whose entries were noted from the given index on. Of those with the same
-// key it keeps the last, as Protobuf specifies and Avro's libraries do.
+// CloseMap ends the map for which OpenMap returned first. Of several entries with the same key, it keeps only
+// the last, as Protobuf specifies and Avro's libraries do.
 func (d *Decoder) CloseMap(first int) {
 	entries := d.entries[first:]
 	d.entries = d.entries[:first]
@@ -46,7 +48,8 @@ func (d *Decoder) CloseMap(first int) {
 	}
 }
 
-// dropReplaced removes entries from the end of the text, and moves the marks of the others with them.
+// dropReplaced removes the replaced entries from Text, and moves the marks of the other entries with them. The
+// entries must be in order, and reach to the end of Text.
 func (d *Decoder) dropReplaced(entries []mapEntry) {
 	first, _ := d.Marks.search(entries[0].start)
 	text, kept, left := d.Text[:entries[0].start], d.Marks[:first], d.Marks[first:]

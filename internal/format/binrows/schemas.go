@@ -11,37 +11,49 @@ import (
 	"github.com/mergesink/mergesink/internal/format/registry"
 )
 
-// WriterSchema is a compiled schema. It never changes, so decoders share it.
+// WriterSchema is the compiled form of a schema with which messages were written. It never changes, so
+// decoders share it.
 type WriterSchema interface {
+	// Format returns the format's name in pipelines.yaml.
 	Format() string
-	// Pick returns the type of a framed message, given what follows its schema's ID, and its payload.
+	// Pick takes the bytes after the schema ID in Confluent's frame, and returns the record's type and bytes.
+	// A Protobuf schema has several types, and the first of those bytes select one.
 	Pick(rest []byte) (MessageType, []byte, error)
 }
 
-// MessageType is the type of a whole message. What reads one reports a fault through the decoder.
+// MessageType is the type of a whole record. Its methods report the reason for a failure with [Decoder.Fail].
 type MessageType interface {
-	// Plan returns what reads such a message into a decoder's current row.
+	// Plan returns a function that reads a record of this type into the current row of d.
 	Plan(d *Decoder) func(payload []byte) bool
-	// Restate appends a message to the decoder's text, as JSON.
+	// Transcode appends a record of this type to d.Text as JSON.
 	Transcode(d *Decoder, payload []byte) bool
 }
 
-// Schemas is where the decoders of one pipeline find writers' schemas. It is safe for concurrent use.
+// Schemas is where the decoders of one pipeline find the writers' schemas: a registry, or one file. It is safe
+// for concurrent use, and its fields must not change once a decoder has been made.
 type Schemas struct {
-	Format                    string // avro or protobuf.
-	registry                  *registry.Cache[WriterSchema]
-	File                      WriterSchema // Stands for every ID, if there is no registry.
-	Framing                   Framing
-	Only                      MessageType // The type of every record, unless the framing is Confluent's.
-	Fingerprint               uint64      // Of an Avro file's schema.
-	Compilers                 Compilers
-	LooksDelimited, LooksBare func(message []byte) bool // Only for a Protobuf file.
+	// Format is "avro" or "protobuf".
+	Format   string
+	registry *registry.Cache[WriterSchema]
+	// File is the schema for every ID when there is no registry.
+	File    WriterSchema
+	Framing Framing
+	// Only is the type of every record, unless the framing is Confluent.
+	Only MessageType
+	// Fingerprint identifies the schema of an Avro file in the SingleObject framing.
+	Fingerprint uint64
+	// Compilers compiles the schemas that come from the registry or in a bundle.
+	Compilers Compilers
+	// LooksDelimited and LooksBare report whether a message seems to have that framing, and not the other.
+	// They are set only for a Protobuf file that has one record type.
+	LooksDelimited, LooksBare func(message []byte) bool
 }
 
 // Compilers holds the function that compiles the schemas of each format, by the format's name.
 type Compilers map[string]func(*registry.Schema) (WriterSchema, error)
 
-// RegistrySchemas returns the schemas of a registry, which is first asked when a message needs it.
+// RegistrySchemas returns the schemas of a registry. It calls fetch only when a message needs a schema. The
+// compilers should cover every format, because a key need not have the format of its value.
 func RegistrySchemas(format string, fetch func(registry.ID) (*registry.Schema, error), compilers Compilers) *Schemas {
 	return &Schemas{Format: format, Framing: Confluent, Compilers: compilers, registry: registry.NewCache(fetch, compilers.compile)}
 }
@@ -56,7 +68,8 @@ func (c Compilers) compile(s *registry.Schema) (WriterSchema, error) {
 	return nil, fmt.Errorf("its type is %.20q; send Avro or Protobuf", s.Format)
 }
 
-// lookUp fails with a [*BadMessageError], or else because the environment did.
+// lookUp returns the schema with an ID. A [*decode.BadMessageError] blames the message, and any other error
+// means that the environment failed.
 func (s *Schemas) lookUp(id registry.ID, part messagePart) (WriterSchema, error) {
 	if s.registry == nil {
 		return s.File, nil
@@ -65,16 +78,17 @@ func (s *Schemas) lookUp(id registry.ID, part messagePart) (WriterSchema, error)
 	switch _, unusable := errors.AsType[*registry.UnusableError](err); {
 	case unusable:
 		return nil, decode.BadMessage(err)
-	case err == nil && part == valuePart && schema.Format() != s.Format: // A key need not be in its value's format.
+	case err == nil && part == valuePart && schema.Format() != s.Format:
+		// Only values are checked, because a key may have another format.
 		return nil, decode.BadMessage(fmt.Errorf("the message's schema %s is for %s, not %s; correct the pipeline's format", id, schema.Format(), s.Format))
 	}
 	return schema, err
 }
 
-// keptPlans bounds what one decoder remembers of schemas. Past it, it starts afresh.
+// keptPlans limits how many schemas and plans one decoder remembers. A memo that reaches the limit is emptied.
 const keptPlans = 256
 
-// memo is a bounded map that is quickest for the key that it last gave out.
+// memo is a map of at most keptPlans entries. It is fastest for the key that was used last.
 type memo[K comparable, V any] struct {
 	key    K
 	value  V
@@ -101,9 +115,10 @@ func (m *memo[K, V]) put(key K, value V) {
 	m.key, m.value, m.values[key] = key, value, value
 }
 
-// maxSchemaFile is far above any schema, and keeps a file of data from being read by mistake.
+// maxSchemaFile is far above the size of any schema. It stops a large data file from being read by mistake.
 const maxSchemaFile = 32 << 20
 
+// ReadSchemaFile returns the bytes of a schema file.
 func ReadSchemaFile(path string) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
@@ -117,7 +132,8 @@ func ReadSchemaFile(path string) ([]byte, error) {
 	return data, err
 }
 
-// ReadSchemaText takes a file as any editor saves it.
+// ReadSchemaText returns the text of a schema file in UTF-8, with line feeds and without a byte-order mark,
+// however an editor saved it.
 func ReadSchemaText(path string) (string, error) {
 	data, err := ReadSchemaFile(path)
 	text := strings.TrimRight(strings.TrimLeft(string(decode.AsUTF8(data)), decode.ByteOrderMark), "\x1a\x00")

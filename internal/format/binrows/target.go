@@ -11,11 +11,12 @@ import (
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
 )
 
-// SchemaNames are the names of a field in a writer's schema: its own, then any others.
+// SchemaNames lists the names of one field in a writer's schema: first its own name, and then its aliases.
 type SchemaNames []string
 
-// MatchNames returns, for each field of a record, the wanted keys that it feeds. A key goes to
-// the field of its name, else to one that has it as another name, else to one in another letter case.
+// MatchNames returns, for each field of a record in a writer's schema, the wanted keys of o that the field
+// supplies. A key matches the field with the same name, or else a field with that alias, or else a field whose
+// name differs only in letter case.
 func MatchNames(o *jsonrows.Object, fields []SchemaNames) [][]*jsonrows.Member {
 	members := make([][]*jsonrows.Member, len(fields))
 	for _, m := range o.Wanted {
@@ -33,20 +34,25 @@ func MatchNames(o *jsonrows.Object, fields []SchemaNames) [][]*jsonrows.Member {
 	return members
 }
 
-// Target is all that wants one value of a writer's schema.
+// Target lists everything in the pipeline that wants one value of a writer's schema.
 type Target struct {
+	// fields lists the used fields that take the value itself.
 	fields []targetField
-	Paths  []*jsonrows.Member // Those that have fields below them.
-	Named  bool               // It is a field of the pipeline, if only an unused one.
-	Only   targetField        // Has a shortcut if that one field is all that wants the value.
+	// Paths lists the keys whose paths continue inside the value.
+	Paths []*jsonrows.Member
+	// Named is set if the value is a field of the pipeline, even an unused one.
+	Named bool
+	// Only is the one field that wants the value, if nothing else does. See HasShortcut.
+	Only targetField
 }
 
+// targetField is a field that wants a value, and the shortcut by which the value can reach it.
 type targetField struct {
 	*jsonrows.Reader
 	shortcut shortcut
 }
 
-// shortcut is how a scalar reaches a vector without becoming text.
+// shortcut says how a scalar is appended to a vector directly, without being transcoded to JSON.
 type shortcut uint8
 
 const (
@@ -62,6 +68,7 @@ const (
 	nullShortcut
 )
 
+// NewTarget returns the target of a value of type m that supplies the given keys.
 func NewTarget(members []*jsonrows.Member, m *LogicalType) (t Target) {
 	for _, member := range members {
 		for _, r := range member.Readers {
@@ -80,17 +87,20 @@ func NewTarget(members []*jsonrows.Member, m *LogicalType) (t Target) {
 	return t
 }
 
-// WholeMessage is the target of a message: the paths of all fields go through it.
+// WholeMessage returns the keys that a whole record supplies: one key, through which the paths of all fields
+// go.
 func (d *Decoder) WholeMessage() []*jsonrows.Member {
 	return []*jsonrows.Member{{Key: "(the whole message)", Below: d.JSON.Root}}
 }
 
+// Wanted reports whether any field needs the value or a part of it.
 func (t *Target) Wanted() bool { return len(t.fields) > 0 || len(t.Paths) > 0 }
 
-// HasShortcut reports whether take may be called on the only field.
+// HasShortcut reports whether the caller may try t.Only.Take before [Decoder.PutDatum].
 func (t *Target) HasShortcut() bool { return t.Only.shortcut != noShortcut }
 
-// Inside returns the keys that are wanted of a record, if nothing wants it whole.
+// Inside returns the keys that are wanted inside a record, if the record can be read field by field. It
+// returns nil if something wants the whole record.
 func (t *Target) Inside() *jsonrows.Object {
 	if len(t.fields) == 0 && len(t.Paths) == 1 {
 		return t.Paths[0].Below
@@ -98,6 +108,7 @@ func (t *Target) Inside() *jsonrows.Object {
 	return nil
 }
 
+// shortcutFor returns the shortcut from values of type m to r's vector, if there is one.
 func shortcutFor(m *LogicalType, r *jsonrows.Reader) shortcut {
 	t, kind := r.Vector.Type, m.Kind
 	isMoment := kind == DateDatum || kind == InstantDatum || kind == WallDatum
@@ -124,7 +135,8 @@ func shortcutFor(m *LogicalType, r *jsonrows.Reader) shortcut {
 	return noShortcut
 }
 
-// PutDatum gives a scalar to all that want it.
+// PutDatum gives a scalar to everything that wants it. A field without a shortcut, or whose shortcut fails,
+// gets the value as JSON.
 func (d *Decoder) PutDatum(t *Target, m *LogicalType, v Datum) bool {
 	rows := d.JSON.Rows()
 	for _, f := range t.fields {
@@ -133,7 +145,8 @@ func (d *Decoder) PutDatum(t *Target, m *LogicalType, v Datum) bool {
 			rows.NoteNull(f.Field)
 		case !f.Take(rows, m, v.Word, v.Extra, v.Bytes):
 			shown := m
-			if f.shortcut == signedShortcut { // It is the number that does not fit.
+			if f.shortcut == signedShortcut {
+				// The error must show the number that does not fit, and not a symbol or a date.
 				shown = &LogicalType{Kind: SignedDatum}
 			}
 			d.ResetText()
@@ -149,14 +162,14 @@ func (d *Decoder) PutDatum(t *Target, m *LogicalType, v Datum) bool {
 	return d.TranscodeDatum(m, v) && d.PutText(&Target{Paths: t.Paths})
 }
 
-// PutNull gives a null to all that want a value.
+// PutNull gives null to every field of t.
 func (d *Decoder) PutNull(t *Target) {
 	for _, f := range t.fields {
 		d.JSON.Rows().NoteNull(f.Field)
 	}
 }
 
-// PutText gives the text to all that want the value which it restates.
+// PutText gives the JSON in d.Text to everything that wants the value.
 func (d *Decoder) PutText(t *Target) bool {
 	b := d.JSON.Pad(d.Text)
 	for _, f := range t.fields {
@@ -166,7 +179,8 @@ func (d *Decoder) PutText(t *Target) bool {
 	}
 	for _, m := range t.Paths {
 		if m.Readers != nil && b[0] != '{' && b[0] != '[' {
-			continue // The value is a field itself, and has nothing below it.
+			// The value is a scalar that a field has taken, so the paths through it find nothing.
+			continue
 		}
 		if d.JSON.Descend(m, false, b, 0) == failed {
 			return false
@@ -175,8 +189,9 @@ func (d *Decoder) PutText(t *Target) bool {
 	return true
 }
 
-// Take appends a scalar by the field's shortcut. It leaves every error to the JSON decoder.
-// The datum comes in parts, since a struct of its size is copied through memory at each call.
+// Take appends a scalar by the field's shortcut. On any problem it appends nothing and returns false, so that
+// the JSON decoder reports the error. It takes the parts of a [Datum] separately, because a struct of that
+// size is copied through memory at each call.
 func (f *targetField) Take(rows *decode.Rows, m *LogicalType, word uint64, extra int64, bytes []byte) (ok bool) {
 	if f.Serial == rows.Serial {
 		return false
@@ -213,12 +228,14 @@ func (f *targetField) takeMoment(m *LogicalType, word uint64, extra int64) bool 
 	if m.Kind == InstantDatum {
 		return f.takeTime(f.Time.FromUnix(seconds, nanos))
 	}
-	const farOff = 1 << 40 // Past every type's range, and short of any overflow.
+	// farOff is beyond the range of every type, and small enough that adding a zone's offset cannot overflow.
+	const farOff = 1 << 40
 	return seconds > -farOff && seconds < farOff && f.takeTime(f.Time.FromWall(seconds, nanos))
 }
 
 func (f *targetField) takeFloat(value float64) bool {
-	if math.IsNaN(value) { // It has many bit patterns, of which one is stored.
+	if math.IsNaN(value) {
+		// NaN has many bit patterns. The JSON decoder stores the one canonical pattern.
 		return false
 	}
 	f.Vector.AppendWord(math.Float64bits(value))

@@ -15,42 +15,64 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// Datum is a scalar as a binary format holds it. Its meaning says which parts count.
+// Datum is a scalar as a binary format holds it. Its [DatumKind] says which of the fields are used.
 type Datum struct {
 	Word  uint64
 	Extra int64
 	Bytes []byte
 }
 
+// DatumKind says what a [Datum] stands for, and which of its fields hold the value.
 type DatumKind uint8
 
 const (
-	NotScalar     DatumKind = iota
-	NullDatum               // No part counts.
-	BoolDatum               // The word is 0 or 1.
-	SignedDatum             // The word.
-	UnsignedDatum           // The word.
-	FloatDatum              // The word has the bits of a float32.
-	DoubleDatum             // The word has the bits of a float64.
-	EnumDatum               // The word is a symbol's number.
-	StringDatum             // The bytes.
-	BytesDatum              // The bytes.
-	UUIDDatum               // The bytes, of which there are 16.
-	DecimalDatum            // The bytes are big-endian two's complement; extra adds to the scale.
-	DurationDatum           // The word counts seconds, and extra nanoseconds of the same sign.
-	DateDatum               // The word counts days.
-	InstantDatum            // The word counts ticks since 1970; extra adds nanoseconds.
-	WallDatum               // The same, on a clock without a zone.
+	// NotScalar is the kind of a record, an array, a map or a union.
+	NotScalar DatumKind = iota
+	// NullDatum uses no field.
+	NullDatum
+	// BoolDatum has 0 or 1 in Word.
+	BoolDatum
+	// SignedDatum has an int64 in Word.
+	SignedDatum
+	// UnsignedDatum has a uint64 in Word.
+	UnsignedDatum
+	// FloatDatum has the bits of a float32 in Word.
+	FloatDatum
+	// DoubleDatum has the bits of a float64 in Word.
+	DoubleDatum
+	// EnumDatum has a symbol's number in Word.
+	EnumDatum
+	// StringDatum has text in Bytes.
+	StringDatum
+	// BytesDatum has binary data in Bytes.
+	BytesDatum
+	// UUIDDatum has 16 bytes in Bytes.
+	UUIDDatum
+	// DecimalDatum has a big-endian integer in two's complement in Bytes. Extra is added to the type's scale.
+	DecimalDatum
+	// DurationDatum has seconds in Word, and nanoseconds of the same sign in Extra.
+	DurationDatum
+	// DateDatum has days since 1970 in Word.
+	DateDatum
+	// InstantDatum has ticks since 1970 UTC in Word, and further nanoseconds in Extra.
+	InstantDatum
+	// WallDatum is like InstantDatum, on a clock without a zone.
+	WallDatum
 )
 
-// Meaning says what a datum stands for.
+// LogicalType says how to interpret a [Datum].
 type LogicalType struct {
-	Kind    DatumKind
-	Scale   int               // A decimal's or a tick's digits after the point.
-	Symbols map[uint64][]byte // An enum's.
-	Source  SourceType        // What Kafka Connect's name for the type adds to the kind.
+	Kind DatumKind
+	// Scale is the number of digits after the point of a decimal. For a time, one tick is 10^-Scale seconds.
+	Scale int
+	// Symbols holds the names of an enum, by their numbers.
+	Symbols map[uint64][]byte
+	// Source is what Kafka Connect's name for the type adds to Kind.
+	Source SourceType
 }
 
+// ConnectTimes gives the logical types of the integers that Kafka Connect and Debezium name as dates or times.
+// It must not be modified.
 var ConnectTimes = map[string]LogicalType{
 	"io.debezium.time.Date":                   {Kind: DateDatum},
 	"org.apache.kafka.connect.data.Date":      {Kind: DateDatum},
@@ -60,7 +82,7 @@ var ConnectTimes = map[string]LogicalType{
 	"io.debezium.time.NanoTimestamp":          {Kind: WallDatum, Scale: 9},
 }
 
-// Moment returns a date or a time as seconds since 1970, and nanoseconds.
+// Moment converts the Word and Extra of a date or a time to seconds since 1970 and nanoseconds.
 func (m *LogicalType) Moment(word uint64, extra int64) (seconds, nanos int64) {
 	ticks, perSecond := int64(word), int64(text.PowersOfTen[m.Scale])
 	if m.Kind == DateDatum {
@@ -70,7 +92,7 @@ func (m *LogicalType) Moment(word uint64, extra int64) (seconds, nanos int64) {
 	return seconds, (ticks-seconds*perSecond)*int64(text.PowersOfTen[swar.NanoDigits-m.Scale]) + extra
 }
 
-// TranscodeDatum appends a scalar to the text.
+// TranscodeDatum appends a scalar to d.Text as JSON, and marks its source type.
 func (d *Decoder) TranscodeDatum(m *LogicalType, v Datum) bool {
 	if m.Kind == DecimalDatum {
 		return d.transcodeDecimal(v.Bytes, int64(m.Scale)+v.Extra)
@@ -117,7 +139,8 @@ func (m *LogicalType) appendJSON(dst []byte, v Datum) []byte {
 	return append(dst, "null"...)
 }
 
-// AppendJSONString leaves invalid UTF-8 as it is, for the field that reads it to refuse.
+// AppendJSONString appends s as a JSON string. It leaves invalid UTF-8 unchanged, so that the field which
+// reads the string refuses it.
 func AppendJSONString(dst, s []byte) []byte {
 	const digits = "0123456789abcdef"
 	dst = append(dst, '"')
@@ -152,6 +175,7 @@ func appendJSONUUID(dst, b []byte) []byte {
 	return append(dst, '"')
 }
 
+// appendSeconds appends a duration as a decimal number of seconds.
 func appendSeconds(dst []byte, seconds, nanos int64) []byte {
 	if seconds == 0 && nanos < 0 {
 		dst = append(dst, '-')
@@ -160,6 +184,7 @@ func appendSeconds(dst []byte, seconds, nanos int64) []byte {
 	if nanos == 0 {
 		return dst
 	}
+	// Adding 1e9 pads the fraction to nine digits, and the point then overwrites the leading 1.
 	point := len(dst)
 	dst = strconv.AppendInt(dst, 1e9+max(nanos, -nanos), 10)
 	for dst[point] = '.'; dst[len(dst)-1] == '0'; {
@@ -168,7 +193,7 @@ func appendSeconds(dst []byte, seconds, nanos int64) []byte {
 	return dst
 }
 
-// maxDecimal bounds a decimal's bytes and its scale, since printing one takes quadratic time.
+// maxDecimal limits a decimal's bytes and its scale, because printing a decimal takes quadratic time.
 const maxDecimal = 1024
 
 var errLargeDecimal = fmt.Errorf("the message has a decimal of over %d bytes or places; round it before sending", maxDecimal)
@@ -180,12 +205,15 @@ func (d *Decoder) transcodeDecimal(b []byte, scale int64) bool {
 	start := len(d.Text)
 	d.Text = AppendSigned(d.Text, b, &d.big)
 	if d.Text[start] == '0' {
-		scale = max(scale, 0) // JSON allows no number such as 000.
+		// Zero gets no further zeros, because JSON allows no number such as 000.
+		scale = max(scale, 0)
 	}
 	d.Text = PlacePoint(d.Text, start, int(scale))
 	return true
 }
 
+// PlacePoint divides the integer in digits[start:] by 10^scale, by inserting a point or appending zeros. It
+// returns the extended slice.
 func PlacePoint(digits []byte, start, scale int) []byte {
 	if digits[start] == '-' {
 		start++
@@ -202,7 +230,8 @@ func PlacePoint(digits []byte, start, scale int) []byte {
 	return slices.Insert(digits, len(digits)-scale, '.')
 }
 
-// appendUnscaled prints a big-endian integer in two's complement.
+// AppendSigned appends the decimal digits of b, which is a big-endian integer in two's complement. It uses
+// scratch for an integer that does not fit in 64 bits.
 func AppendSigned(dst, b []byte, scratch *big.Int) []byte {
 	var n int64
 	negative := len(b) > 0 && b[0] >= 0x80
@@ -222,7 +251,8 @@ func AppendSigned(dst, b []byte, scratch *big.Int) []byte {
 	return strconv.AppendInt(dst, n, 10)
 }
 
-// Enclose puts brackets around the text from start on, in which each item follows a comma.
+// Enclose turns the items in d.Text[start:], each of which follows a comma, into an array or an object. The
+// argument brackets is "[]" or "{}".
 func (d *Decoder) Enclose(start int, brackets string) {
 	if len(d.Text) == start {
 		d.Text = append(d.Text, brackets...)

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-// findCharset returns nil for UTF-8, which needs no conversion.
+// findCharset returns the charset with the given name. It returns nil for UTF-8, which needs no conversion.
 func findCharset(name string) (charsets.Encoding, error) {
 	if name == "" {
 		return nil, nil
@@ -21,7 +21,8 @@ func findCharset(name string) (charsets.Encoding, error) {
 		charset, _ = ianaindex.IANA.Encoding(name)
 	}
 	if charset == nil {
-		charset, _ = htmlindex.Get(strings.NewReplacer("-", "", "_", "").Replace(name)) // As in latin-1.
+		// People also write names with extra separators, such as latin-1.
+		charset, _ = htmlindex.Get(strings.NewReplacer("-", "", "_", "").Replace(name))
 	}
 	switch charset {
 	case nil, charsets.Replacement:
@@ -32,7 +33,8 @@ func findCharset(name string) (charsets.Encoding, error) {
 	return charset, nil
 }
 
-// readsAlike reports whether text is the same in every charset: ASCII, without shifts or zeros.
+// readsAlike reports whether text means the same in every charset: it is ASCII, and has no escape or zero
+// bytes.
 func readsAlike(text []byte) bool {
 	for _, c := range text {
 		if c >= utf8.RuneSelf || c == 0x1b || c == 0 {

@@ -13,40 +13,55 @@ import (
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
 )
 
-// decoder reads CSV and TSV. Each message stands alone: it has a header of its own, or none.
+// decoder reads CSV and TSV. Each message stands alone: it has its own header, or no header.
 type decoder struct {
 	headFinder
-	rows    *decode.Rows
-	readers []*cellReader     // Of the fields that are used.
-	json    *jsonrows.Decoder // For arrays and maps in cells.
-	copier  decode.Padder
+	rows *decode.Rows
+	// readers has a reader for each used field.
+	readers []*cellReader
+	// json reads the cells that hold arrays, maps or tuples.
+	json *jsonrows.Decoder
+	// copier holds the padded copy of the current message.
+	copier decode.Padder
+	// scratch holds the last unescaped cell, and digits holds the last normalised number.
 	scratch []byte
 	digits  []byte
 
-	charset   *charsets.Decoder // Nil for UTF-8.
-	converted []byte            // The text of the messages in rows that were not UTF-8.
+	// charset is nil for UTF-8.
+	charset *charsets.Decoder
+	// converted holds the UTF-8 text of the messages in rows that came in another charset.
+	converted []byte
 
+	// positional is the layout of rows that have no header.
 	positional rowLayout
-	headerless bool // A message may start with a row in that layout.
-	sawTyped   bool // A cell of the current row was something other than a String.
-	noHeader   error
+	// headerless is set if a message may start directly with a row in the positional layout.
+	headerless bool
+	// sawTyped is set if the current row gave a value to a field that is not a String.
+	sawTyped bool
+	// noHeader is the error for a message without a header. It is nil if no header is needed.
+	noHeader error
 
-	// Most messages have the top of the one before.
+	// lastPrefix is the text of an earlier message up to the end of its header. Most messages start with the
+	// same text, and reuse lastHead, lastLayout and lastPreamble.
 	lastPrefix   []byte
 	lastHead     head
 	lastLayout   rowLayout
 	lastPreamble []byte
 
-	preambles []preamble // Of the messages in rows that have one, by rising id.
-	texts     []byte     // Holds them.
+	// preambles has an entry for each message in rows that needs a preamble, in rising order of id.
+	preambles []preamble
+	// texts holds the text of the preambles.
+	texts []byte
 }
 
+// preamble is the text, such as a header, that must go before a row of one message so that the row can be
+// decoded alone.
 type preamble struct {
 	message int
 	text    []byte
 }
 
-// New returns a decoder of CSV or TSV. The ids of its messages must rise between resets.
+// New returns a decoder of CSV or TSV. Between two resets of its rows, the ids of the messages must rise.
 func New(fields []decode.Field, o Options) (decode.Decoder, error) {
 	rows, err := decode.NewRows(fields)
 	if err != nil {
@@ -91,7 +106,7 @@ func (d *decoder) Decode(message []byte, id int) error {
 	return nil
 }
 
-// forget lets go of what the rows before the last reset needed.
+// forget frees the texts that only the rows before the last reset needed.
 func (d *decoder) forget() {
 	clear(d.preambles)
 	d.preambles, d.texts, d.converted = d.preambles[:0], d.texts[:0], d.converted[:0]
@@ -100,7 +115,8 @@ func (d *decoder) forget() {
 	}
 }
 
-// asUTF8 also reports whether the text would be misread without a byte-order mark, which wins over csv.encoding.
+// asUTF8 converts a message to UTF-8. A byte-order mark overrides the option csv.encoding. If converted is
+// set, the text would be misread when replayed, unless it starts with such a mark.
 func (d *decoder) asUTF8(message []byte) (text []byte, converted bool) {
 	if width, order := decode.WideForm(message); width > 0 {
 		return decode.FromWide(message, width, order), d.charset != nil
@@ -110,11 +126,13 @@ func (d *decoder) asUTF8(message []byte) (text []byte, converted bool) {
 		return message, true
 	}
 	start := len(d.converted)
-	d.converted, _, _ = transform.Append(d.charset, d.converted, message) // It replaces what it cannot read.
+	// The charset's decoder replaces what it cannot read, so there is no error to handle.
+	d.converted, _, _ = transform.Append(d.charset, d.converted, message)
 	return decode.MarkBroken(d.converted[start:]), true
 }
 
-// readSingleRow is the short way for a message that is one good row, alone or below the last message's header.
+// readSingleRow is the fast path for a message that is one good row, either alone or below the same header as
+// an earlier message. For any other message, it adds nothing and returns false.
 func (d *decoder) readSingleRow(message decode.Origin) bool {
 	start, layout, headed := 0, &d.positional, d.hasLastPrefix()
 	d.delimiter = d.choices[0]
@@ -127,7 +145,7 @@ func (d *decoder) readSingleRow(message decode.Origin) bool {
 	if d.pastBreaks(end) < d.size || !d.fits(layout.minWidth, layout.maxWidth) || d.width() == 0 {
 		return false
 	}
-	// Strings alone may be a header.
+	// A row that has only strings may be a header, so the general path must look at it.
 	if d.fill(layout) != nil || !d.sawTyped && (headed || d.Header == nil) {
 		d.rows.RollBack()
 		return false
@@ -144,7 +162,7 @@ func (d *decoder) hasLastPrefix() bool {
 	return n > 0 && n < d.size && isBreak(d.b[n]) && bytes.Equal(d.b[:n], d.lastPrefix)
 }
 
-// table reads a message of any shape.
+// readTable reads a message of any shape. If withBOM is set, the message's preamble gets a byte-order mark.
 func (d *decoder) readTable(message decode.Origin, withBOM bool) {
 	h, layout, err := d.readHead()
 	if err != nil && len(bytes.Trim(d.b[h.top:d.size], " \t\r\n,;")) == 0 {
@@ -167,6 +185,7 @@ func (d *decoder) readTable(message decode.Origin, withBOM bool) {
 	d.readRows(message, h, layout)
 }
 
+// readHead finds the message's header, if it has one, and returns the layout of the rows below.
 func (d *decoder) readHead() (head, *rowLayout, error) {
 	if d.hasLastPrefix() {
 		d.delimiter = d.lastHead.delimiter
@@ -185,6 +204,7 @@ func (d *decoder) readHead() (head, *rowLayout, error) {
 	return h, &d.lastLayout, err
 }
 
+// preambleOf implements [decode.Rows.Preamble].
 func (d *decoder) preambleOf(row decode.Origin) []byte {
 	if at, found := slices.BinarySearchFunc(d.preambles, row.Message, func(p preamble, id int) int { return p.message - id }); found {
 		return d.preambles[at].text
@@ -193,18 +213,20 @@ func (d *decoder) preambleOf(row decode.Origin) []byte {
 }
 
 var (
-	// Below its preamble, a row from above the header would pass for data.
+	// errAboveHeader is final, because a replay would put the row below the header, where it would pass for
+	// data.
 	errAboveHeader    = decode.FinalError("the row is above the header, and too full to be a title; move it below, or pass over it with csv.skip")
 	errTooManyRejects = decode.LimitError(fmt.Sprintf("the message has over %d bad rows; check the pipeline's csv options", decode.MaxRejects))
 )
 
-// checkTitle rejects the rows above the header that may be data.
+// checkTitle rejects each row above the header that has so many filled cells that it may be data.
 func (d *decoder) checkTitle(message decode.Origin, h head) {
 	for i := h.top; i < h.header; {
 		end := min(d.row(i), h.header)
 		if filled, _, _ := d.countCells(); len(d.cells) >= d.lastLayout.minWidth && filled > (d.lastLayout.minWidth+1)/2 {
 			d.rows.Reject(message.Slice(i, end), errAboveHeader)
-			d.lastPrefix = d.lastPrefix[:0] // The short way would pass over it.
+			// The cached prefix is dropped, because the fast path would skip such a row in the next message.
+			d.lastPrefix = d.lastPrefix[:0]
 		}
 		i = d.pastBreaks(end)
 	}
@@ -217,7 +239,8 @@ func (d *decoder) readRows(message decode.Origin, h head, layout *rowLayout) {
 		end := d.row(i)
 		switch {
 		case d.err == nil && (d.width() == 0 || len(d.cells) == 1 && len(bytes.TrimSpace(d.b[i:end])) == 0):
-		case bytes.Equal(d.b[i:end], header): // Files were joined.
+		case bytes.Equal(d.b[i:end], header):
+			// The header comes again where files were concatenated.
 		case len(d.rows.Rejects) >= limit:
 			d.rows.Reject(message.Slice(i, d.size), errTooManyRejects)
 			return
@@ -238,7 +261,7 @@ func (d *decoder) readRows(message decode.Origin, h head, layout *rowLayout) {
 	}
 }
 
-// misshapen says why a row's cells are not those of the layout.
+// shapeError says why the cells of the scanned row do not fit the layout.
 func (d *decoder) shapeError(l *rowLayout) error {
 	if d.err != nil {
 		return d.err

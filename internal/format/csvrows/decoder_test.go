@@ -176,7 +176,7 @@ func TestSplitFilesDecodeAsWholeOnes(t *testing.T) {
 	}
 }
 
-// csvEvents returns the clean [events] as rows, each after a header.
+// csvEvents returns the clean [decodetest.Events] as rows, each after a header.
 func csvEvents(header string) (messages [][]byte) {
 	fetched := make([]byte, 0, 2<<20)
 	for _, event := range decodetest.Events(false) {

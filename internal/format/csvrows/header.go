@@ -18,34 +18,48 @@ import (
 const (
 	// maxTitleRows is how far down a header is looked for. Each row costs a scan for each delimiter.
 	maxTitleRows = 32
-	// enoughData is how many rows like data end that search. A title may have one or two by chance.
+	// enoughData is how many rows that look like data end the search for a header. A title may have one or two
+	// such rows by chance.
 	enoughData = 3
-	// longestHeading keeps a long value from being folded whole.
+	// longestHeading limits how many bytes of a cell are compared with the headings, so that a long value
+	// costs little.
 	longestHeading = 1 << 10
 )
 
-// head is what the top of a message says about its rows.
+// head describes the start of a message: its delimiter, and the positions of its header and its rows.
 type head struct {
 	delimiter byte
-	declared  bool // By a line such as sep=;
-	top       int  // The first row after that line and the skipped ones.
-	header    int  // Where the header starts and
-	rows      int  // ends. Both are top if there is none.
-	certain   bool // What follows the header had no say in this.
+	// declared is set if a line such as "sep=;" gave the delimiter.
+	declared bool
+	// top is the position of the first row after the sep= line and the skipped lines.
+	top int
+	// header is the position at which the header starts.
+	header int
+	// rows is the position at which the header ends. Without a header, both header and rows equal top.
+	rows int
+	// certain is set if the header was recognised without a look at the text after it, so the result may be
+	// cached.
+	certain bool
 }
 
 func (h head) hasHeader() bool { return h.rows > h.header }
 
-// headFinder tells titles and headers from rows.
+// headFinder finds the header of a message, and tells it from title lines and from data.
 type headFinder struct {
 	scanner
 	Options
-	choices  string           // The delimiters.
-	headings []string         // By field.
-	byFold   map[string][]int // The fields, by their folded headings.
-	typed    bool             // Some field is not a String, so a row of words is hardly data.
-	folded   []byte
-	named    []bool // By field.
+	// choices lists the delimiters to try, the likeliest first.
+	choices string
+	// headings holds the heading of each field.
+	headings []string
+	// byFold maps a folded heading to the fields that have it.
+	byFold map[string][]int
+	// typed is set if some field is not a String, so that a row of words is unlikely to be data.
+	typed bool
+	// folded holds the last result of fold.
+	folded []byte
+	// named records, for each field, whether the scanned row has its heading.
+	named []bool
 }
 
 func newHeadFinder(fields []decode.Field, o Options) headFinder {
@@ -60,7 +74,8 @@ func newHeadFinder(fields []decode.Field, o Options) headFinder {
 	return f
 }
 
-// fold drops what people vary in a heading: "User ID" is user_id. The result lasts until the next call.
+// fold removes the differences of case, spacing and punctuation from a heading, so that "User ID" matches
+// user_id. The result is valid until the next call.
 func (f *headFinder) fold(heading []byte) []byte {
 	f.folded = f.folded[:0]
 	for _, r := range alias.String(heading[:min(len(heading), longestHeading)]) {
@@ -71,7 +86,7 @@ func (f *headFinder) fold(heading []byte) []byte {
 	return f.folded
 }
 
-// findHead also sets the scanner's delimiter.
+// findHead analyses the start of the scanner's text, and sets the scanner's delimiter.
 func (f *headFinder) findHead() head {
 	h, choices := f.opening(), f.choices
 	if h.declared {
@@ -87,7 +102,8 @@ func (f *headFinder) findHead() head {
 	return h
 }
 
-// opening passes Excel's sep= line and the lines to skip.
+// opening skips a byte-order mark, Excel's sep= line and the lines that csv.skip names. It returns a head
+// without a header.
 func (f *headFinder) opening() (h head) {
 	i := len(f.b) - len(bytes.TrimPrefix(f.b, []byte(decode.ByteOrderMark)))
 	skip := f.Skip
@@ -107,7 +123,8 @@ func (f *headFinder) opening() (h head) {
 	return h
 }
 
-// survey counts a row's cells: those with text, those like numbers or dates, and the fields that they name.
+// countCells counts the scanned row's cells that have text, its cells that look like numbers or dates, and the
+// fields whose headings it has.
 func (f *headFinder) countCells() (filled, numbers, named int) {
 	clear(f.named)
 	for _, c := range f.cells {
@@ -129,8 +146,9 @@ func (f *headFinder) countCells() (filled, numbers, named int) {
 	return filled, numbers, named
 }
 
-// findHeader takes the first row that names several fields. One name may be chance, as in a
-// title or a value, so such a row is taken only for want of a better.
+// findHeader tries each delimiter on each of the first rows, and takes the first row that names several
+// fields. A single name may occur by chance in a title or a value, so a row with one name is taken only if no
+// better row is found.
 func (f *headFinder) findHeader(h *head, choices string) {
 	wanted, widest, data := f.Header != nil || len(f.Columns) == 0, 0, 0
 	for i, n := h.top, 0; i < f.size && n < maxTitleRows && data < enoughData; n++ {
@@ -153,11 +171,14 @@ func (f *headFinder) findHeader(h *head, choices string) {
 	}
 }
 
+// couldBeHeader reports whether the scanned row, which names one field, may be a header. The next row starts
+// at next.
 func (f *headFinder) couldBeHeader(next int) bool {
 	return len(f.headings) == 1 || next < f.size && (f.typed || len(f.cells) != len(f.Columns))
 }
 
-// fittingDelimiter returns the first that gives the first row its number of cells.
+// fittingDelimiter returns the first delimiter that splits the row at i into the expected number of cells, or
+// else the likeliest delimiter.
 func (f *headFinder) fittingDelimiter(i int, choices string) byte {
 	for k := range len(choices) {
 		f.delimiter = choices[k]
@@ -169,7 +190,8 @@ func (f *headFinder) fittingDelimiter(i int, choices string) byte {
 	return choices[0]
 }
 
-// preamble returns the shortest text with the same head. With withBOM, it says that it is UTF-8.
+// preamble appends the shortest text that has the same delimiter and header as h. If withBOM is set, the text
+// starts with a byte-order mark, which declares UTF-8.
 func (f *headFinder) preamble(dst []byte, h head, withBOM bool) []byte {
 	if withBOM {
 		dst = append(dst, decode.ByteOrderMark...)
@@ -186,7 +208,7 @@ func (f *headFinder) preamble(dst []byte, h head, withBOM bool) []byte {
 	return dst
 }
 
-// binding sends a column to a field.
+// binding connects a column to the reader of a field.
 type binding struct {
 	column int
 	*cellReader
@@ -194,13 +216,15 @@ type binding struct {
 
 // rowLayout says how the cells of a row fill the fields.
 type rowLayout struct {
-	bindings           []binding
-	minWidth, maxWidth int // Cells in a row.
+	bindings []binding
+	// minWidth and maxWidth bound the number of cells in a row.
+	minWidth, maxWidth int
 }
 
 var errHeaderEncoding = errors.New("the header " + errEncoding.Error())
 
-// readHeader binds each field to the heading that is exactly its own, or else to the one like it.
+// readHeader fills l from the header. It binds each field to the column that has exactly its heading, or else
+// to the column whose folded heading matches.
 func (d *decoder) readHeader(h head, l *rowLayout) error {
 	d.row(h.header)
 	l.bindings, l.minWidth, l.maxWidth = l.bindings[:0], d.width(), len(d.cells)
@@ -218,6 +242,8 @@ func (d *decoder) readHeader(h head, l *rowLayout) error {
 	return nil
 }
 
+// headingOf returns the column of the scanned header that belongs to a field, or -1. If ambiguous is set,
+// several columns match equally well.
 func (f *headFinder) headingOf(field int) (at int, ambiguous bool) {
 	at, exact := -1, false
 	for i, c := range f.cells {
@@ -232,7 +258,7 @@ func (f *headFinder) headingOf(field int) (at int, ambiguous bool) {
 	return at, ambiguous
 }
 
-// absentFrom returns the headings that a header lacks. Without a header, there are none.
+// absentFrom returns the fields' headings that the header of h lacks. It returns nil if there is no header.
 func (f *headFinder) absentFrom(h head) (absent []string) {
 	if !h.hasHeader() {
 		return nil

@@ -14,12 +14,17 @@ var (
 	errGrouping  = errors.New("is not a number with its digits in threes and one decimal mark; check csv.decimal")
 )
 
-// plainDigits restates a number as people write it, such as 1.234,5, with a point and without
-// groups. The result lasts until the next call. What is no such number is left as it is.
+// plainDigits normalises a number as people write it, such as 1.234,5, to one with a decimal point and no
+// groups. The result is valid until the next call. Text that is not a number is left for the number parser to
+// refuse.
+//
+// A number such as 1,234 is ambiguous unless csv.decimal is set. A number such as 1.234 is ambiguous only if
+// pointIsAmbiguous is set too.
 func (d *decoder) plainDigits(value []byte, pointIsAmbiguous bool) ([]byte, error) {
 	d.digits = d.digits[:0]
 	negative, rest := text.CutSign(value)
-	if after, found := bytes.CutPrefix(value, []byte("\u2212")); found { // The typographer's minus.
+	if after, found := bytes.CutPrefix(value, []byte("\u2212")); found {
+		// U+2212 is the typographic minus sign.
 		negative, rest = true, after
 	}
 	if negative {
@@ -48,7 +53,8 @@ func (d *decoder) plainDigits(value []byte, pointIsAmbiguous bool) ([]byte, erro
 	return d.withFraction(rest)
 }
 
-// countGroups passes the runs of three digits that each follow a mark of thousands.
+// countGroups counts the groups at the start of s that each consist of mark and three digits, and returns the
+// text after them.
 func countGroups(s []byte, mark rune) (groups int, rest []byte) {
 	if !bytes.ContainsRune([]byte(".,' \u00a0\u2009\u202f\u2019"), mark) {
 		return 0, s
@@ -63,6 +69,7 @@ func countGroups(s []byte, mark rune) (groups int, rest []byte) {
 	}
 }
 
+// withFraction appends the rest of a number to d.digits, and changes its decimal mark to a point.
 func (d *decoder) withFraction(rest []byte) ([]byte, error) {
 	if len(rest) > 0 && (rest[0] == '.' || rest[0] == ',') {
 		if d.Decimal != "" && rest[0] != d.Decimal[0] || bytes.ContainsAny(rest[1:], ".,") {

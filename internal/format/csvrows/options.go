@@ -11,9 +11,11 @@ import (
 	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
-// Options describes separated text. docs/csv.md explains each; the zero value is CSV as it comes.
+// Options describes the syntax of CSV or TSV. docs/csv.md explains each option. The zero value reads CSV, and
+// detects the delimiter and the header.
 type Options struct {
-	Tabs      bool     `json:"-"` // The format is tsv.
+	// Tabs is set for the format tsv.
+	Tabs      bool     `json:"-"`
 	Header    *bool    `json:"header,omitempty"`
 	Delimiter string   `json:"delimiter,omitempty"`
 	Encoding  string   `json:"encoding,omitempty"`
@@ -21,19 +23,23 @@ type Options struct {
 	Escape    string   `json:"escape,omitempty"`
 	Skip      int      `json:"skip,omitempty"`
 	Missing   []string `json:"missing,omitempty"`
-	Columns   []string `json:"columns,omitempty"` // Of rows without a header. If there are none, a header is needed.
+	// Columns names the fields of a row that has no header, in order. If Columns is empty, a header is
+	// required.
+	Columns []string `json:"columns,omitempty"`
 }
 
 const (
-	// ignoredColumn stands in Columns for one that fills no field.
+	// ignoredColumn is the name in Columns of a column that fills no field.
 	ignoredColumn = "_"
-	// maxSkip is far above any title. Each dead letter repeats that many line breaks.
+	// maxSkip limits Skip, because each dead letter repeats that many line breaks. Real titles are far
+	// shorter.
 	maxSkip = 1000
-	// delimiters leaves out what numbers and quoting are written with.
+	// delimiters lists the allowed delimiters. It leaves out digits, signs, the point, quotes and the
+	// backslash, which cells need.
 	delimiters = ",;\t| :^~!#$%&*/=?@\x01\x1f"
 )
 
-// Check reports the first option that is wrong, by its name in pipelines.yaml.
+// Check returns an error for the first wrong option, and that option's name in pipelines.yaml.
 func (o Options) Check(fields []decode.Field) (option string, err error) {
 	switch {
 	case len(o.Delimiter) > 1 || !strings.Contains(delimiters, o.Delimiter):

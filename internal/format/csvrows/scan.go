@@ -13,9 +13,10 @@ import (
 const failed = swar.Failed
 
 const (
-	// maxCells is the width of the widest spreadsheets.
+	// maxCells limits the cells of a row. It is the width of the widest spreadsheets.
 	maxCells = 1 << 14
-	// maxMultilineCells bounds how often a line is scanned again after stray quotes above it.
+	// maxMultilineCells limits the cells of a row that hold line breaks. It bounds how often a line is scanned
+	// again after stray quotes above it.
 	maxMultilineCells = 64
 )
 
@@ -25,30 +26,37 @@ var (
 	errManyMultiline = fmt.Errorf("the row has over %d cells with line breaks; look for a stray quote", maxMultilineCells)
 )
 
-// cell is a value's place in the text, without its quotes or the spaces around it.
+// cell is the position of a value in the text, without its quotes or the spaces around it.
 type cell struct {
 	start, end int
 	quoted     bool
-	escaped    bool // It holds doubled quotes, or backslashes.
+	// escaped is set if the value holds doubled quotes or backslash escapes.
+	escaped bool
 }
 
 // scanner finds the cells of rows in padded text.
 type scanner struct {
-	b         []byte
-	size      int // Without the padding.
+	b []byte
+	// size is the length of b without its padding.
+	size      int
 	delimiter byte
-	backslash bool // Cells have escapes, and no quotes.
-	lenient   bool // A quote that does not enclose a cell is text, as most writers of TSV mean it.
+	// backslash is set if cells use backslash escapes instead of quotes.
+	backslash bool
+	// lenient makes a quote that does not enclose a cell ordinary text, as most writers of TSV intend.
+	lenient bool
 
-	cells []cell // Of the last row.
-	high  uint64 // Not 0 if that may have more than ASCII.
-	err   error
+	// cells holds the cells of the last row that was scanned.
+	cells []cell
+	// high is zero only if the last row is known to be all ASCII.
+	high uint64
+	// err says why the last row could not be split into cells.
+	err error
 }
 
 func isBreak(c byte) bool { return c == '\n' || c == '\r' }
 
-// row reads the cells of the row at i, and returns its end, before the line break.
-// A row that cannot be divided sets err, and ends with its first line.
+// row scans the cells of the row at i, and returns the row's end, before its line break. A row that cannot be
+// split sets s.err, and ends with its first line.
 func (s *scanner) row(i int) (end int) {
 	s.err = nil
 	if !s.backslash {
@@ -79,13 +87,16 @@ func (s *scanner) row(i int) (end int) {
 	}
 }
 
-// plainRow is the short way for a row without quotes, control characters or padding.
+// plainRow is the fast path for a row without quotes, control characters or spaces around its cells. It finds
+// the delimiters eight bytes at a time. For any other row it returns failed.
 func (s *scanner) plainRow(i int) (end int) {
 	const lows = 0x7f * swar.Ones
 	b, cells, spread, start, high := s.b, s.cells[:0], uint64(s.delimiter)*swar.Ones, i, uint64(0)
 	for ; len(cells) < maxCells-8; i += 8 {
 		w := swar.Load(b, i)
-		x, y := w^spread, w^0x02*swar.Ones // As in stringStops, but with no false marks.
+		// A byte of x is zero at a delimiter, and a byte of y is below 0x21 at a quote or a control character.
+		// The next two tests carry nothing between bytes, so every mark is exact.
+		x, y := w^spread, w^0x02*swar.Ones
 		marks := ^(x&lows + lows | x) & swar.Highs
 		stops := ^(y&lows + (0x80-0x21)*swar.Ones | y) & swar.Highs &^ marks
 		stop := stops & -stops
@@ -107,7 +118,7 @@ func (s *scanner) plainRow(i int) (end int) {
 	return failed
 }
 
-// plainEnd returns the next delimiter or line break, or the end.
+// plainEnd returns the position of the next delimiter or line break, or the end of the text.
 func (s *scanner) plainEnd(i int) int {
 	b, spread := s.b, uint64(s.delimiter)*swar.Ones
 	for {
@@ -125,7 +136,8 @@ func (s *scanner) plainEnd(i int) int {
 	}
 }
 
-// anyCell reads a cell that may be padded, quoted or escaped.
+// anyCell scans the cell at i, which may be quoted, escaped or surrounded by spaces. It returns the position
+// after the cell.
 func (s *scanner) anyCell(i int) (c cell, next int) {
 	if s.backslash {
 		return s.escapedCell(i)
@@ -150,6 +162,8 @@ func (s *scanner) pastSpaces(i int) int {
 	return i
 }
 
+// quotedCell scans the cell whose opening quote is at i. The returned position is failed if no quote ends the
+// cell.
 func (s *scanner) quotedCell(i int) (c cell, next int) {
 	c = cell{start: i + 1, quoted: true}
 	for i++; ; i, c.escaped = i+2, true {
@@ -169,6 +183,7 @@ func (s *scanner) quotedCell(i int) (c cell, next int) {
 	return c, next
 }
 
+// escapedCell scans a cell in which a backslash may escape a delimiter or a line break.
 func (s *scanner) escapedCell(i int) (c cell, next int) {
 	for c.start = i; ; i++ {
 		i = s.plainEnd(i)
@@ -187,7 +202,8 @@ func (s *scanner) lineEnd(i int) int {
 	return s.size
 }
 
-// pastBreaks returns where the next row starts. Joined files leave byte-order marks between rows.
+// pastBreaks returns where the next row starts. It also skips the byte-order marks and end-of-file bytes that
+// concatenated files leave between rows.
 func (s *scanner) pastBreaks(i int) int {
 	for {
 		switch c := s.b[i]; {
@@ -212,7 +228,8 @@ func (s *scanner) width() int {
 	return n
 }
 
-// fits reports whether the row has so many cells, and perhaps empty ones after them.
+// fits reports whether the scanned row has from minWidth to maxWidth cells. Further cells are allowed if they
+// are empty.
 func (s *scanner) fits(minWidth, maxWidth int) bool {
 	return s.err == nil && len(s.cells) >= minWidth && s.width() <= maxWidth
 }

@@ -10,11 +10,16 @@ import (
 
 // cutter finds where to cut a file of CSV.
 type cutter struct {
-	finder  headFinder
-	size    int
-	withBOM bool // The messages must say that they are UTF-8.
+	finder headFinder
+	// size is the length in bytes from which a message is ended at the next row.
+	size int
+	// withBOM is set if each message needs a byte-order mark, so that the pipeline does not convert it from
+	// csv.encoding again.
+	withBOM bool
+	// hasHead is set once the file's header has been looked for.
 	hasHead bool
-	opening []byte // Goes before each message but the first.
+	// opening is the text, such as the header, that goes before each message but the first.
+	opening []byte
 	absent  []string
 }
 
@@ -32,7 +37,8 @@ func (s *cutter) Cut(b []byte, size int, _ bool) (before []byte, end int, _ []by
 	f.b, f.size, before = b, size, s.opening
 	if !s.hasHead {
 		h := f.findHead()
-		h.declared = h.declared || !h.hasHeader() // A later first row must not suggest another delimiter.
+		// Without a header, each message declares the delimiter, so that its first row cannot suggest another.
+		h.declared = h.declared || !h.hasHeader()
 		s.opening, s.hasHead, end = f.preamble(nil, h, s.withBOM), true, h.rows
 		s.absent = f.absentFrom(h)
 		if s.withBOM && !bytes.HasPrefix(b, []byte(decode.ByteOrderMark)) {

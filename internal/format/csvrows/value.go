@@ -21,13 +21,14 @@ var errEncoding = errors.New("is not valid text in UTF-8 or the set encoding; se
 
 var errNotNumber = errors.New("is not a number; write digits without a unit, list it in csv.missing if it means no value, or declare the field as String")
 
-// cellKind chooses the short way to read a cell.
+// cellKind selects the fast path that reads a cell.
 type cellKind uint8
 
 const (
 	otherCell cellKind = iota
 	stringCell
-	exactCell // Integers and narrow decimals.
+	// exactCell is for integers, and for decimals that fit in one word.
+	exactCell
 	floatCell
 	timeCell
 )
@@ -35,11 +36,14 @@ const (
 // cellReader appends cells to one vector.
 type cellReader struct {
 	*jsonrows.Reader
-	kind     cellKind
-	integer  bool
-	lastText []byte // Of a time. In a busy stream, most events have that of the one before.
+	kind    cellKind
+	integer bool
+	// lastText is the text of the last time that was read, and lastWord is its value. In a busy stream, most
+	// events have the same time as the event before.
+	lastText []byte
 	lastWord uint64
-	literal  literalItems // It is kept here so that reading a literal allocates nothing.
+	// literal is kept here so that reading a literal allocates nothing.
+	literal literalItems
 }
 
 func newCellReader(v *column.Vector, f decode.Field, field int) *cellReader {
@@ -57,13 +61,13 @@ func newCellReader(v *column.Vector, f decode.Field, field int) *cellReader {
 	return r
 }
 
-// fill begins a row with the scanned cells, and leaves it to the caller to accept it or roll it back.
+// fill begins a row, and appends the scanned cells to it. The caller must accept the row or roll it back.
 func (d *decoder) fill(l *rowLayout) error {
 	d.rows.Begin()
 	b, cells, filled, strings := d.b, d.cells, 0, 0
 	for _, to := range l.bindings {
 		c, r := &cells[to.column], to.cellReader
-		// Short integers are the commonest cells, and worth saving a call.
+		// Short integers are the most common cells, so they are read here without a call.
 		if w, size := swar.Load(b, c.start), c.end-c.start; r.integer && d.Missing == nil && size > 0 && swar.LeadingDigits(w) == size {
 			if value := swar.DigitsValue(w, size); value <= r.Max {
 				r.Vector.AppendWord(value)
@@ -88,7 +92,8 @@ func (d *decoder) fill(l *rowLayout) error {
 	return nil
 }
 
-// quickly reads the usual spellings, and leaves the rest, and every error, to convert.
+// readFast appends a cell that has a usual spelling. It returns false for any other cell, and for any error,
+// which convert then reports.
 func (d *decoder) readFast(r *cellReader, c *cell) bool {
 	b, size := d.b, c.end-c.start
 	switch r.kind {
@@ -107,7 +112,8 @@ func (d *decoder) readFast(r *cellReader, c *cell) bool {
 		if !ok || digits >= 1<<53 || places == swar.WordDigits {
 			return false
 		}
-		f := float64(int64(digits)) / float64(int64(text.PowersOfTen[places])) // Exact operands, so one right rounding.
+		// Both operands are exact, so the division rounds only once, and gives the nearest float.
+		f := float64(int64(digits)) / float64(int64(text.PowersOfTen[places]))
 		if negative {
 			f = -f
 		}
@@ -119,14 +125,15 @@ func (d *decoder) readFast(r *cellReader, c *cell) bool {
 	return false
 }
 
-// plainNumber reads a cell whose point, if it has one, cannot be a mark of thousands.
+// plainNumber reads a short number. It fails if the number has a point that could be a thousands separator.
 func (d *decoder) plainNumber(c *cell) (negative bool, digits uint64, places int, ok bool) {
 	negative, digits, places, end := swar.ShortNumber(d.b, c.start)
 	ambiguous := places > 0 && d.Decimal == "," || places == 3 && d.delimiter == ';'
 	return negative, digits, places, end == c.end && !ambiguous && d.b[c.start] != '"'
 }
 
-// readTimeFast lends a cell quotes, for JSON's short ways.
+// readTimeFast puts a cell in quotes, because [decode.Scalar.FastTime] expects them, and appends the time if
+// that succeeds.
 func (d *decoder) readTimeFast(r *cellReader, value []byte) bool {
 	const longest = 64
 	if string(value) == string(r.lastText) {
@@ -146,7 +153,7 @@ func (d *decoder) readTimeFast(r *cellReader, value []byte) bool {
 	return true
 }
 
-// isNull reports whether a cell stands for no value. In quotes, a String is only ever itself.
+// isNull reports whether a cell stands for no value. A quoted cell of a String field is never null.
 func (d *decoder) isNull(r *cellReader, c cell) bool {
 	value := d.text(c)
 	if r.kind == stringCell && c.quoted {
@@ -163,7 +170,7 @@ func (d *decoder) isNull(r *cellReader, c cell) bool {
 	return len(bytes.TrimSpace(value)) == 0 || (r.Vector.Type.IsNumber() || r.kind == timeCell) && bytes.EqualFold(value, []byte("null"))
 }
 
-// unescaped returns a cell's value, which lasts until the next call.
+// unescaped returns a cell's value, which is valid until the next call.
 func (d *decoder) unescaped(c cell) []byte {
 	value := d.text(c)
 	if !c.escaped {
@@ -182,7 +189,8 @@ func (d *decoder) unescaped(c cell) []byte {
 	return d.scratch
 }
 
-// convert reads any spelling of any type. Its error continues a sentence that starts with the value.
+// convert appends a value of any type in any spelling. The error's text continues a sentence that starts with
+// the value.
 func (d *decoder) convert(r *cellReader, value []byte) (err error) {
 	switch t := r.Vector.Type; {
 	case !utf8.Valid(value):
@@ -190,7 +198,8 @@ func (d *decoder) convert(r *cellReader, value []byte) (err error) {
 	case t.Layout() == column.Nested:
 		return d.convertNested(r, bytes.TrimSpace(value))
 	case t.IsNumber() && t.Kind != column.Bool:
-		// A point is in doubt where decimal commas are usual, and where no fraction is expected.
+		// A point may be a thousands separator in files with semicolons, which usually have decimal commas,
+		// and in integer fields.
 		if value, err = d.plainDigits(bytes.TrimSpace(value), d.delimiter == ';' || t.IsInteger()); err != nil {
 			return err
 		}
@@ -201,7 +210,7 @@ func (d *decoder) convert(r *cellReader, value []byte) (err error) {
 	return err
 }
 
-// convertNested reads JSON, or else a literal as ClickHouse writes it.
+// convertNested reads an array, a map or a tuple as JSON, or else as a literal in ClickHouse's syntax.
 func (d *decoder) convertNested(r *cellReader, value []byte) error {
 	d.json.Depth, d.json.Err = 0, nil
 	if r.Read(d.json, r.Reader, d.json.Pad(value), 0) == len(value) {
@@ -218,12 +227,13 @@ func (d *decoder) convertNested(r *cellReader, value []byte) error {
 	return fmt.Errorf(`is not of type %s; write it as JSON or as a literal, such as ["a"], ['a'] or {"k":1}`, r.Vector.Type)
 }
 
-// literalItems reads the items of a cell such as ['2026-03-01 12:00', NULL] as those of JSON are
-// read: times follow the field's unit, layout and zone, and NULLs are counted.
+// literalItems makes the items of a cell such as ['2026-03-01 12:00', NULL] follow the same rules as the items
+// of JSON: times use the field's unit, layout and zone, and NULLs are counted.
 type literalItems struct {
 	rows  *decode.Rows
 	field *jsonrows.Reader
-	err   error // Why a time was refused, if one was.
+	// err says why a time was refused, if one was.
+	err error
 }
 
 // Time implements [text.Items].
@@ -239,8 +249,8 @@ func (l *literalItems) Null(dst *column.Vector) {
 	item.FillMissing(l.rows, part)
 }
 
-// findReader returns the reader of v, which is r or one inside it, and its name if it is a tuple's
-// part. The name given is r's own.
+// findReader searches r, whose name is given, and the readers inside r for the reader of v. It also returns
+// the name of that reader's tuple part, if it has one.
 func findReader(r *jsonrows.Reader, name string, v *column.Vector) (*jsonrows.Reader, string) {
 	if r.Vector == v {
 		return r, name

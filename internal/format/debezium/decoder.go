@@ -10,24 +10,30 @@ import (
 	"github.com/mergesink/mergesink/internal/format/upsert"
 )
 
-// decoder reads Debezium's change events. It finds the parts of an envelope first, since "op"
-// comes last, and then reads the row images that the operation calls for.
+// decoder reads Debezium's change events. An event is an envelope that holds an operation, "op", and two row
+// images: the row "before" and "after" the change. The decoder first locates these parts, because "op" comes
+// last, and then reads the images that the operation needs.
 type decoder struct {
-	rows       *decode.Rows
-	transcoder decode.Transcoder // Nil if messages are JSON.
+	rows *decode.Rows
+	// transcoder is nil if the messages are JSON.
+	transcoder decode.Transcoder
 	envelope   *envelope
 	key        *messageKey
-	image      *imageReader // Of every field.
+	// image reads all the fields of a row image.
+	image *imageReader
 
-	// Only with a state table:
-	identity *imageReader // Of the fields that identify a row.
+	// identity reads only the fields that identify a row. Both identity and moves are nil unless the pipeline
+	// has a state table, which keeps the old rows.
+	identity *imageReader
 	moves    *moveFinder
 
-	text []byte // The transcoded message.
+	// text holds the current message as JSON, if it was transcoded.
+	text []byte
 }
 
-// New returns a decoder of Debezium's change events, in the format of another decoder,
-// which has the given fields. Key lists those that identify a row, and is nil without a state table.
+// New returns a decoder of Debezium's change events. The events have the format of values, which was built for
+// the given fields. The slice key lists the indexes of the fields that identify a row, and is nil if the
+// pipeline has no state table.
 func New(values decode.Decoder, fields []decode.Field, key []int) (decode.Changes, error) {
 	transcoder, binary := values.(decode.Transcoder)
 	plain, isJSON := values.(*jsonrows.Decoder)
@@ -51,7 +57,8 @@ func New(values decode.Decoder, fields []decode.Field, key []int) (decode.Change
 			d.identity.addKey(fields[i], i)
 		}
 	}
-	d.envelope.Rows().Room = func(length int) int { return rows.RowLimit(length) / 2 * decode.OriginBytes } // An update may be two rows.
+	// A message may hold only half as many envelopes as rows, because an update can add two rows.
+	d.envelope.Rows().Room = func(length int) int { return rows.RowLimit(length) / 2 * decode.OriginBytes }
 	return d, nil
 }
 
@@ -68,7 +75,8 @@ func (d *decoder) DecodeChange(key, value []byte, id int) (err error) {
 			return d.rows.RejectIfBad(err, origin)
 		}
 		value = d.text
-		if binary, ok := d.transcoder.(*binrows.Decoder); ok { // Reading the key will overwrite the decoder's marks.
+		if binary, ok := d.transcoder.(*binrows.Decoder); ok {
+			// The marks are copied, because transcoding the key will overwrite them.
 			d.envelope.marks = append(d.envelope.marks[:0], binary.Marks...)
 		}
 	} else {
@@ -80,7 +88,7 @@ func (d *decoder) DecodeChange(key, value []byte, id int) (err error) {
 	return d.decodeMany(origin)
 }
 
-// several reads a message that is not just one envelope.
+// decodeMany reads a message that is not exactly one JSON object, such as one with an envelope on each line.
 func (d *decoder) decodeMany(message decode.Origin) error {
 	parts := d.envelope.Rows()
 	defer parts.Reset()
@@ -97,6 +105,7 @@ func (d *decoder) decodeMany(message decode.Origin) error {
 	return nil
 }
 
+// badChange returns an error that makes the change a reject.
 func badChange(format string, args ...any) error {
 	return decode.BadMessage(fmt.Errorf(format, args...))
 }
@@ -114,7 +123,7 @@ var (
 		"empty the pipeline's tables and take a new snapshot, and use DELETE in place of TRUNCATE")
 )
 
-// change adds the rows of the envelope that was just read: all of them, or none.
+// change adds the rows of the envelope that was just read. After an error, it has added none of them.
 func (d *decoder) change(origin decode.Origin) error {
 	e := d.envelope
 	if e.schema != nil && e.schema.err != nil {
@@ -135,7 +144,8 @@ func (d *decoder) change(origin decode.Origin) error {
 		return d.subtract(origin, decode.Delete)
 	case `"t"`:
 		return errTruncate
-	case `"m"`: // A logical message.
+	case `"m"`:
+		// A logical decoding message of PostgreSQL changes no row.
 		return nil
 	case "":
 		return d.withoutOp(origin)
@@ -144,6 +154,7 @@ func (d *decoder) change(origin decode.Origin) error {
 	}
 }
 
+// withoutOp handles a message that has no "op": a wrapped tombstone, a notice to ignore, or an error.
 func (d *decoder) withoutOp(origin decode.Origin) error {
 	switch {
 	case d.envelope.wrapsNull():
@@ -154,6 +165,7 @@ func (d *decoder) withoutOp(origin decode.Origin) error {
 	return errNotEnvelope
 }
 
+// create adds the after-image as a new state.
 func (d *decoder) create(origin decode.Origin) error {
 	if err := d.readAfter(); err != nil {
 		return err
@@ -168,7 +180,8 @@ func (d *decoder) readAfter() error {
 	return d.image.readImage(d.envelope, partAfter)
 }
 
-// acceptWhole takes the image that was read, unless it has a gap that no state table will fill.
+// acceptWhole accepts the image that was just read. It refuses an image with an unavailable value, unless a
+// state table will supply that value.
 func (d *decoder) acceptWhole(origin decode.Origin, kind decode.Kind) error {
 	if name := d.image.unavailable; name != "" && d.identity == nil {
 		d.image.discard()
@@ -178,7 +191,8 @@ func (d *decoder) acceptWhole(origin decode.Origin, kind decode.Kind) error {
 	return nil
 }
 
-// upsert leaves the old row to the state table, and names it only if its key there was another.
+// upsert handles an update when a state table keeps the old rows. It adds the new state. If the update changed
+// the row's key, it first adds the old key as a Before row.
 func (d *decoder) upsert(origin decode.Origin) error {
 	e := d.envelope
 	if !e.isObject(partBefore) || !e.isObject(partAfter) || !d.moves.differ(e.b, e.spans[partBefore].start, e.spans[partAfter].start) {
@@ -195,6 +209,8 @@ func (d *decoder) upsert(origin decode.Origin) error {
 	return err
 }
 
+// update handles an update without a state table. It adds the whole old row as a Before row, and then the new
+// state. An unavailable value of the new state is taken from the old row.
 func (d *decoder) update(origin decode.Origin) error {
 	if err := d.subtract(origin, decode.Before); err != nil {
 		return err
@@ -216,7 +232,8 @@ func (d *decoder) update(origin decode.Origin) error {
 	return err
 }
 
-// subtract adds the before-image, which must be the whole old row.
+// subtract adds the before-image as a row of the given kind. It refuses an image that seems to hold only the
+// key, because the whole old row must be subtracted.
 func (d *decoder) subtract(origin decode.Origin, kind decode.Kind) error {
 	e := d.envelope
 	if !e.isObject(partBefore) {
@@ -232,14 +249,16 @@ func (d *decoder) subtract(origin decode.Origin, kind decode.Kind) error {
 	if err := d.image.readImage(e, partBefore); err != nil {
 		return err
 	}
-	if blank && d.image.columnsSent() < d.image.columns { // Otherwise the table is all key.
+	if blank && d.image.columnsSent() < d.image.columns {
+		// If every column was sent, the table has only key columns, and the image is whole.
 		d.image.discard()
 		return errKeyOnly
 	}
 	return d.acceptWhole(origin, kind)
 }
 
-// deleteKey takes the row's identity from the before-image, if that says more than the message's key.
+// deleteKey handles a delete when a state table keeps the old rows. It takes the row's identity from the
+// before-image, unless the image is missing or holds no more than the message's key.
 func (d *decoder) deleteKey(origin decode.Origin) error {
 	e := d.envelope
 	if err := d.key.read(); err != nil {
@@ -259,6 +278,7 @@ func (d *decoder) deleteKey(origin decode.Origin) error {
 	return err
 }
 
+// tombstone handles a message without a value. Without a state table or a key, there is nothing to delete.
 func (d *decoder) tombstone(id int) error {
 	if d.identity == nil || !d.key.exists() {
 		return nil
@@ -269,7 +289,8 @@ func (d *decoder) tombstone(id int) error {
 	return d.deleteByKey(decode.Origin{Message: id}, nil)
 }
 
-// deleteByKey takes a nil envelope for a tombstone.
+// deleteByKey adds a Delete row from the message's key, which must have been read. The envelope e is nil for a
+// tombstone.
 func (d *decoder) deleteByKey(origin decode.Origin, e *envelope) error {
 	k := d.key
 	if !k.exists() {
@@ -283,7 +304,8 @@ func (d *decoder) deleteByKey(origin decode.Origin, e *envelope) error {
 		return badChange("the message's key: %w", err)
 	}
 	if e == nil && d.identity.lacksEnvelopeField() {
-		// The tombstone cannot name its row, which the delete before it has already removed.
+		// The row's identity needs a field of the envelope, which a tombstone lacks. The delete event before
+		// the tombstone has already removed the row.
 		d.identity.discard()
 		return nil
 	}

@@ -11,19 +11,23 @@ import (
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
 )
 
-// span is where a value lies in a message.
+// span is the position of a value in a message.
 type span struct{ start, end int }
 
-// finder locates the values at some paths of an object. As a decoder, it splits a message into objects.
+// finder locates the values at some paths of a JSON object, without converting them. The paths are numbered in
+// the order given to newFinder. The embedded decoder's Decode splits a message into its objects.
 type finder struct {
 	*jsonrows.Decoder
 	readers []*jsonrows.Reader
-	spans   []span // By path; empty for a value that is missing or null.
-	b       []byte
+	// spans has an entry for each path. The entry is empty for a value that is missing or null.
+	spans []span
+	// b is the padded text that was searched last.
+	b []byte
 }
 
 func newFinder(paths ...string) *finder {
-	rows, _ := decode.NewRows(slices.Repeat([]decode.Field{{Type: column.Of(column.String), Unused: true}}, len(paths))) // Such fields are valid.
+	// These fields have no options, so they cannot fail their check.
+	rows, _ := decode.NewRows(slices.Repeat([]decode.Field{{Type: column.Of(column.String), Unused: true}}, len(paths)))
 	f := &finder{Decoder: jsonrows.NewUnbound(rows), spans: make([]span, len(paths))}
 	for i, path := range paths {
 		r := newProbe(decode.Field{Name: path}, i)
@@ -36,10 +40,13 @@ func newFinder(paths ...string) *finder {
 	return f
 }
 
+// newProbe returns a reader whose vector is never used. It serves to notice a key, or to have its Read
+// replaced.
 func newProbe(f decode.Field, index int) *jsonrows.Reader {
 	return jsonrows.NewReader(column.NewVector(column.Of(column.String)), f, index)
 }
 
+// found records the span of a path's value, and returns end.
 func (f *finder) found(path, start, end int) int {
 	if end != failed {
 		f.spans[path] = span{start, end}
@@ -54,8 +61,10 @@ func (f *finder) find(b []byte, i int) int {
 	return f.ReadRow(b, i)
 }
 
+// text returns the JSON of a path's value, which is empty if the value is missing or null.
 func (f *finder) text(path int) []byte { return f.b[f.spans[path].start:f.spans[path].end] }
 
+// has reports whether the object has a path, even with the value null.
 func (f *finder) has(path int) bool { return f.readers[path].Serial == f.Rows().Serial }
 
 func (f *finder) isObject(path int) bool { return bytes.HasPrefix(f.text(path), []byte("{")) }
@@ -73,7 +82,7 @@ func (f *finder) members(i int, visit func(key, value []byte) bool) {
 	})
 }
 
-// The paths of a wrapper's finder, and then those of an envelope's.
+// These constants number the paths of a finder. A wrapper has the first two, and an envelope has them all.
 const (
 	partSchema = iota
 	partPayload
@@ -86,7 +95,8 @@ const (
 // wrapper finds the parts of a value that Kafka Connect may have sent as {"schema": ..., "payload": ...}.
 type wrapper struct {
 	*finder
-	schema *wrapperSchema // Nil if there is none.
+	// schema is nil if the value has no wrapper.
+	schema *wrapperSchema
 }
 
 func newWrapper(schemas *schemaCache, paths ...string) *wrapper {
@@ -98,20 +108,22 @@ func newWrapper(schemas *schemaCache, paths ...string) *wrapper {
 	return w
 }
 
-// read reports whether a message is one object and no more.
+// read locates the parts of a message, and reports whether the message is exactly one valid object.
 func (w *wrapper) read(message []byte) bool {
 	w.schema = nil
 	whole := w.find(w.Pad(message), 0) == len(message)
 	if !w.has(partPayload) {
-		w.schema = nil // It is a column of that name.
+		// Without a "payload", "schema" is just a column with that name.
+		w.schema = nil
 	}
 	return whole
 }
 
-// envelope is a change event.
+// envelope locates the parts of a change event, with or without Kafka Connect's wrapper.
 type envelope struct {
 	*wrapper
-	marks binrows.Marks // Of its text, if that was restated from a binary format.
+	// marks holds the source types of the event's values, if the event was transcoded from a binary format.
+	marks binrows.Marks
 }
 
 func newEnvelope(schemas *schemaCache) *envelope {
@@ -128,6 +140,7 @@ func newEnvelope(schemas *schemaCache) *envelope {
 	return e
 }
 
+// rowSchema returns the schema of the row images, or nil if the event has none.
 func (e *envelope) rowSchema() *connectSchema {
 	if e.schema == nil {
 		return nil
@@ -135,7 +148,8 @@ func (e *envelope) rowSchema() *connectSchema {
 	return e.schema.row
 }
 
-// wrapsNull reports whether it is a tombstone as some converters write it.
+// wrapsNull reports whether the message is a wrapper with a null payload, which is how some converters write a
+// tombstone.
 func (e *envelope) wrapsNull() bool {
 	return e.has(partSchema) && e.has(partPayload) && len(e.text(partPayload)) == 0
 }
@@ -148,7 +162,8 @@ func (e *envelope) start() int {
 	return 0
 }
 
-// isNotice reports whether it is a heartbeat, a transaction's marker or a change of schema.
+// isNotice reports whether the message is a heartbeat, a transaction marker or a schema change. None of them
+// changes a row.
 func (e *envelope) isNotice() bool {
 	var count int
 	var timed, marker, counted, ddl bool
@@ -168,8 +183,9 @@ func (e *envelope) isNotice() bool {
 	return timed && count == 1 || marker && counted || ddl && e.isObject(partSource)
 }
 
-// blankBefore reports whether the before-image may be a key alone, and if so how many other
-// columns it has. If the key's columns are not known, any one value may be the key.
+// blankBefore reports whether the before-image seems to hold only the key, because its other columns are null
+// or made-up values. If so, others counts those columns. The argument key lists the key's columns. If it is
+// empty, any one column may be the key.
 func (e *envelope) blankBefore(key [][]byte) (blank bool, others int) {
 	unknown, zeros := len(key) == 0, false
 	blank = true
@@ -190,7 +206,8 @@ func (e *envelope) blankBefore(key [][]byte) (blank bool, others int) {
 	return blank && (!zeros || e.mayBePostgres()), others
 }
 
-// mayBePostgres matters because that connector fills in NOT NULL columns that it was not told.
+// mayBePostgres reports whether the event does not name another connector than PostgreSQL's. That connector
+// makes up values for the NOT NULL columns that the database did not send.
 func (e *envelope) mayBePostgres() (may bool) {
 	may = true
 	if e.isObject(partSource) {
@@ -202,7 +219,8 @@ func (e *envelope) mayBePostgres() (may bool) {
 	return may
 }
 
-// isZero reports whether a value is what Debezium makes up for some type.
+// isZero reports whether a value is one that Debezium makes up for a NOT NULL column that the database did not
+// send.
 func isZero(value []byte) bool {
 	if isStructuredEpoch(value) {
 		return true

@@ -14,36 +14,50 @@ import (
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
 )
 
-// imageReader reads a row image as the JSON format reads a row, but for Debezium's encodings
-// and its placeholder for a value that it left out.
+// imageReader reads a row image, which is the "before" or the "after" of a change event. It follows the rules
+// of the JSON format, and adds Debezium's encodings and its placeholder for an unchanged value that was left
+// out.
 type imageReader struct {
 	jsonrows.Decoder
-	transcoded     bool
-	fields         []*imageField
-	columns        int // How many of them are whole columns.
-	schema         *connectSchema
-	image          imageState
+	// transcoded is set if the events come from Avro or Protobuf.
+	transcoded bool
+	fields     []*imageField
+	// columns counts the fields that are whole columns, and not paths into a column.
+	columns int
+	// schema is the schema for which the fields' readers are set up.
+	schema *connectSchema
+	image  imageState
+	// fromEnvelope lists the fields that the envelope may supply, and envelopeFinder has a path for each of
+	// them.
 	fromEnvelope   []*imageField
 	envelopeFinder *finder
-	// unrelated is the error for a row with none of the fields. It is nil if any row will do.
+	// errNoFields is the error for a row that has none of the fields. It is nil if such a row is accepted.
 	errNoFields error
 
-	unavailable string // A field of the last image that held the placeholder.
-	defaulted   []uint64
+	// unavailable names a field that held the placeholder in the last image, or is empty.
+	unavailable string
+	// defaulted is scratch space for a copy of [decode.Rows.Defaulted].
+	defaulted []uint64
 }
 
+// imageField is one used field of an imageReader, and what the current image holds for it.
 type imageField struct {
 	*valueReader
-	path   string
-	nested bool // Its path may lead into a column.
-	at     int  // Where its value is in the current image, or 0.
-	old    int  // Likewise in the before-image, if that may fill a gap.
+	path string
+	// nested is set if the path has a dot, and so may lead into a column.
+	nested bool
+	// at is the position of the field's value in the current image, or 0.
+	at int
+	// old is the position of the field's value in the before-image, if that value may replace a placeholder.
+	// Otherwise it is 0.
+	old int
 
 	// inEnvelope says that the envelope supplies the field if the row does not.
 	inEnvelope bool
 	// hasParent says that the current image has an object where the field's path starts.
 	hasParent bool
-	// scalarParent is the position of any other value that it has there, or 0.
+	// scalarParent is the position of a value other than an object that the current image has where the
+	// field's path starts, or 0.
 	scalarParent int
 }
 
@@ -51,6 +65,7 @@ func newImageReader(rows *decode.Rows, transcoded bool) *imageReader {
 	return &imageReader{Decoder: *jsonrows.NewUnbound(rows), transcoded: transcoded}
 }
 
+// add binds the field with the given index to its path, and returns the field's reader.
 func (m *imageReader) add(f decode.Field, index int) *jsonrows.Reader {
 	r := jsonrows.NewReader(m.Rows().Block.Columns[index], f, index)
 	m.Root.Bind(f.PathOrName(), r)
@@ -78,23 +93,26 @@ func (m *imageReader) add(f decode.Field, index int) *jsonrows.Reader {
 	return r
 }
 
-// addKey adds a field that a message's key may also hold by its name.
+// addKey is like add. It also binds the field to its name, under which a message's key may hold it.
 func (m *imageReader) addKey(f decode.Field, index int) {
 	if r := m.add(f, index); f.PathOrName() != f.Name {
 		m.Root.Bind(f.Name, r)
 	}
 }
 
-// watch notices a placeholder in the place of the column that a field's path leads into.
+// watch observes the named column, into which the path of f leads. The whole column may be a placeholder, or
+// may not be an object.
 func (m *imageReader) watch(name string, f *imageField) {
 	inner := f.r
 	r := newProbe(decode.Field{Name: name}, inner.Field)
 	r.Read = func(d *jsonrows.Decoder, _ *jsonrows.Reader, b []byte, i int) int {
-		d.Rows().Filled-- // It has no vector.
+		// The JSON decoder has counted this value as filled, but it goes to no vector.
+		d.Rows().Filled--
 		isUnavailable := placeholderEnd(b, i) != failed
 		isParent := b[i] == '{' || b[i] == '[' && inner.Vector.Type.Kind == column.Array
 		switch {
-		case f.inEnvelope && !isParent: // A text column named "source" must not hide source.ts_ms.
+		case f.inEnvelope && !isParent:
+			// A text column named "source" must not hide the envelope's source.ts_ms.
 			f.scalarParent = i
 		case isUnavailable:
 			f.hasParent = true
@@ -109,6 +127,8 @@ func (m *imageReader) watch(name string, f *imageField) {
 	m.Root.Bind(name, r)
 }
 
+// readIfPlaceholder reads a value that may be the placeholder. A placeholder is replaced by the value in the
+// before-image if there is one, and is otherwise recorded as unavailable.
 func (m *imageReader) readIfPlaceholder(f *imageField, b []byte, i int) int {
 	end := placeholderEnd(b, i)
 	switch {
@@ -128,8 +148,8 @@ func (m *imageReader) noteUnavailable(r *jsonrows.Reader) {
 	m.Rows().Unavailable = append(m.Rows().Unavailable, decode.Cell{Row: m.Rows().Block.Rows, Field: r.Field})
 }
 
-// read begins a row from the valid object at i. Unless it fails, accept or discard must follow.
-// The envelope is nil for a tombstone.
+// read begins a row, and reads the valid JSON object at i into it. After a success, the caller must call
+// accept or discard. The envelope e is nil for a tombstone.
 func (m *imageReader) read(b []byte, i int, schema *connectSchema, marks binrows.Marks, e *envelope) error {
 	for _, f := range m.fields {
 		f.at, f.hasParent, f.scalarParent = 0, false, 0
@@ -159,7 +179,8 @@ func (m *imageReader) readImage(e *envelope, part int) error {
 
 func (m *imageReader) discard() { m.Rows().DiscardChange() }
 
-// accept counts missing and suspect values only in new states.
+// accept makes the image a good row of the given kind. Missing and suspect values are counted only for a new
+// state.
 func (m *imageReader) accept(origin decode.Origin, kind decode.Kind) {
 	if kind == decode.State {
 		m.Rows().Accept(origin)
@@ -172,7 +193,7 @@ func (m *imageReader) accept(origin decode.Origin, kind decode.Kind) {
 	m.Rows().SetKind(kind)
 }
 
-// columnsSent counts the columns that the last image named, if only as null.
+// columnsSent counts the whole-column fields that the last image had, even with the value null.
 func (m *imageReader) columnsSent() (n int) {
 	for _, f := range m.fields {
 		if !f.nested && f.r.Serial == m.Rows().Serial {
@@ -182,20 +203,23 @@ func (m *imageReader) columnsSent() (n int) {
 	return n
 }
 
-// rememberValues lets the last image fill the gaps of the next one in its message.
+// rememberValues lets the values of the last image replace the placeholders in the next image of the same
+// message.
 func (m *imageReader) rememberValues() {
 	for _, f := range m.fields {
 		f.old = f.at
 	}
 }
 
+// forgetValues undoes rememberValues.
 func (m *imageReader) forgetValues() {
 	for _, f := range m.fields {
 		f.old = 0
 	}
 }
 
-// placeholders lists the JSON that Debezium sends for a value that it left out, by the column's type.
+// placeholders lists the JSON texts that Debezium sends for an unchanged value that it left out. The text
+// depends on the column's type.
 var placeholders = func() []string {
 	const word = "__debezium_unavailable_value"
 	quoted, inBase64 := `"`+word+`"`, `"`+base64.StdEncoding.EncodeToString([]byte(word))+`"`
@@ -209,7 +233,8 @@ var placeholders = func() []string {
 	}
 }()
 
-// mayBePlaceholder rules out most values by their first bytes.
+// mayBePlaceholder rules out most values by their first bytes. The prefixes are those of the placeholder as
+// text, in base64, in hexadecimal and as JSON in a string.
 func mayBePlaceholder(b []byte, i int) bool {
 	if b[i] != '"' {
 		return b[i] == '[' || b[i] == '{'
@@ -218,6 +243,8 @@ func mayBePlaceholder(b []byte, i int) bool {
 	return start == "__" || start == "X1" || start == "5f" || start == `{\`
 }
 
+// placeholderEnd returns the position after the placeholder at start, or failed if there is none. It allows
+// white space around punctuation.
 func placeholderEnd(b []byte, start int) int {
 	for _, form := range placeholders {
 		i, n := start, 0
@@ -248,6 +275,7 @@ func mayBeInEnvelope(f decode.Field) bool {
 	return false
 }
 
+// addEnvelopeField lets the envelope supply a field.
 func (m *imageReader) addEnvelopeField(field *imageField) {
 	m.fromEnvelope = append(m.fromEnvelope, field)
 	var paths []string
@@ -257,7 +285,7 @@ func (m *imageReader) addEnvelopeField(field *imageField) {
 	m.envelopeFinder = newFinder(paths...)
 }
 
-// lacks reports whether the image that was just read leaves a field to the envelope.
+// lacks reports whether the image that was just read lacks f, so that the envelope may supply it.
 func (m *imageReader) lacks(f *imageField) bool {
 	return f.r.Serial != m.Rows().Serial && !f.hasParent
 }
@@ -267,8 +295,9 @@ func (m *imageReader) lacksEnvelopeField() bool {
 	return slices.ContainsFunc(m.fromEnvelope, m.lacks)
 }
 
-// fillFromEnvelope completes the image that was read from b. The envelope is nil for a tombstone.
-// Its values are plain JSON: source.ts_ms is an instant, whatever the row's times are.
+// fillFromEnvelope gives the envelope's values to the fields that the image in b lacked, and reports success.
+// The envelope e is nil for a tombstone. The envelope's values are read as plain JSON: source.ts_ms is an
+// instant, however the row's times are encoded.
 func (m *imageReader) fillFromEnvelope(e *envelope, b []byte) bool {
 	if e == nil || !m.lacksEnvelopeField() {
 		return true

@@ -9,15 +9,18 @@ import (
 	"github.com/mergesink/mergesink/internal/format/upsert"
 )
 
-// messageKey is the key of the current message, which is read only if it is needed.
+// messageKey is the key of the current message. It is parsed only when it is needed.
 type messageKey struct {
 	*wrapper
 	keys *upsert.KeyDecoder
 	raw  []byte
 
-	start   int      // Of its object.
-	columns [][]byte // Its names, if it was sent as an object.
-	err     error    // Why it is no object.
+	// start is the position of the key's object, inside any wrapper.
+	start int
+	// columns lists the names in the key, if the key was sent as an object.
+	columns [][]byte
+	// err says why the key cannot be read as an object. It matters only if the key is used to delete a row.
+	err error
 }
 
 func newMessageKey(keys *upsert.KeyDecoder, schemas *schemaCache) *messageKey {
@@ -28,7 +31,7 @@ func (k *messageKey) exists() bool { return k.keys.Exists(k.raw) }
 
 var errKeyNotJSON = errors.New("it is not valid JSON; use the same converter for keys as for values")
 
-// read fails only if the environment does.
+// read parses the key. It returns an error only if the environment failed, and records a bad key in k.err.
 func (k *messageKey) read() error {
 	k.columns, k.err, k.start = k.columns[:0], nil, 0
 	if !k.exists() {
@@ -52,6 +55,7 @@ func (k *messageKey) read() error {
 	return nil
 }
 
+// readObject finds the columns of a key that was sent as an object, with or without a wrapper.
 func (k *messageKey) readObject() {
 	if k.has(partSchema) && k.isObject(partPayload) {
 		k.start = k.spans[partPayload].start
@@ -67,11 +71,14 @@ func (k *messageKey) readObject() {
 	})
 }
 
-// moveFinder compares the fields that identify a row in two images.
+// moveFinder detects an update that changes a row's identity, by comparing the identifying fields in the two
+// images.
 type moveFinder struct {
 	*finder
-	old        []span
-	inEnvelope []bool // By path: the envelope supplies it to both images if they lack it.
+	// old holds the spans of those fields in the before-image.
+	old []span
+	// inEnvelope records, for each path, whether the envelope supplies the value when the images lack it.
+	inEnvelope []bool
 }
 
 func newMoveFinder(fields []decode.Field, key []int) *moveFinder {
@@ -91,7 +98,8 @@ func newMoveFinder(fields []decode.Field, key []int) *moveFinder {
 	return m
 }
 
-// differ is false if the before-image lacks any of them.
+// differ reports whether the images at the positions before and after have different identities. It returns
+// false if the before-image lacks an identifying field.
 func (m *moveFinder) differ(b []byte, before, after int) bool {
 	if m.find(b, before) == failed {
 		return false

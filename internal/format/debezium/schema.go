@@ -10,15 +10,16 @@ import (
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
 )
 
-// A worker keeps this many schemas, and this much of their text. A table has two, for its keys and
-// its values. Past either limit the oldest goes, and is parsed anew when it comes again.
+// These constants limit the number of schemas that one decoder caches, and the total size of their text. A
+// source table has two schemas, for its keys and its values. Beyond either limit, the oldest schema is
+// dropped, and is parsed again when it comes back.
 const (
 	keptSchemas     = 64
 	keptSchemaBytes = 1 << 20
 )
 
-// connectSchema is a type as Kafka Connect's JSON converter describes it. Its methods take nil
-// for a type that is not known.
+// connectSchema is a type as Kafka Connect's JSON converter describes it. A nil pointer stands for an unknown
+// type, and all the methods accept it.
 type connectSchema struct {
 	Type, Name, Field string
 	Parameters        struct {
@@ -30,12 +31,14 @@ type connectSchema struct {
 	Items, Values *connectSchema
 }
 
-// wrapperSchema is the "schema" beside a "payload".
+// wrapperSchema is the parsed "schema" that Kafka Connect sends beside a "payload".
 type wrapperSchema struct {
 	text  []byte
 	whole connectSchema
-	row   *connectSchema // Of an envelope's images.
-	err   error
+	// row is the type of an envelope's row images, or nil.
+	row *connectSchema
+	// err is set if the text is not a schema of Kafka Connect.
+	err error
 }
 
 func (s *wrapperSchema) root() *connectSchema {
@@ -45,12 +48,15 @@ func (s *wrapperSchema) root() *connectSchema {
 	return &s.whole
 }
 
-// schemaCache makes a schema that has been seen cost one comparison of its text.
+// schemaCache holds parsed schemas. Every message repeats its schema, and a cached one costs only a comparison
+// of its text.
 type schemaCache struct {
-	known []*wrapperSchema // The newest first.
+	// known lists the schemas, the newest first.
+	known []*wrapperSchema
 	bytes int
 }
 
+// read returns the schema at i and the position after it. The schema is nil if the value is not an object.
 func (c *schemaCache) read(d *jsonrows.Decoder, b []byte, i int) (_ *wrapperSchema, end int) {
 	for _, s := range c.known {
 		if bytes.HasPrefix(b[i:], s.text) {
@@ -82,7 +88,8 @@ func parseSchema(text []byte) *wrapperSchema {
 	return s
 }
 
-// field prefers the exact name to one in another letter case, as the reading of a row does.
+// field returns the type of the named field, or nil. It prefers the exact name to one in another letter case,
+// as the JSON decoder does.
 func (s *connectSchema) field(name string) (found *connectSchema) {
 	if s == nil {
 		return nil
@@ -97,7 +104,7 @@ func (s *connectSchema) field(name string) (found *connectSchema) {
 	return found
 }
 
-// at follows a path, in which each dot may be a step down or a part of a name.
+// at returns the type at a path, or nil. Each dot in the path may be a step into a struct or a part of a name.
 func (s *connectSchema) at(path string) *connectSchema {
 	switch {
 	case s == nil:
@@ -126,7 +133,8 @@ func (s *connectSchema) sourceType() binrows.SourceType {
 	return binrows.ConnectSource(s.Name, s.Parameters.ColumnType)
 }
 
-// isDefault reports whether a value is its column's default, which Debezium sends for one that it was not told.
+// isDefault reports whether a value is the default of the named column. Debezium sends the default for a
+// column that the database did not send.
 func (s *connectSchema) isDefault(name, value []byte) bool {
 	return s != nil && slices.ContainsFunc(s.Fields, func(f connectSchema) bool {
 		return f.Field == string(name) && bytes.Equal(f.Default, value)

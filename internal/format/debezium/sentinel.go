@@ -11,21 +11,24 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// sentinel is a date that databases use to say "never", "always" or "unknown". No column holds it,
-// and refusing it would leave the old row in place. Any other date that does not fit is refused.
+// sentinel is a special date with which databases say "never", "always" or "unknown". No column can hold such
+// a date, and refusing the change would leave the old row in place, so the date is replaced. Any other date
+// that does not fit is refused.
 type sentinel uint8
 
 const (
 	noSentinel sentinel = iota
 	beginningOfTime
 	endOfTime
-	zeroDate // MySQL's 0000-00-00.
+	// zeroDate is MySQL's 0000-00-00.
+	zeroDate
 )
 
 var (
+	// These variables count days since 1970.
 	firstOfYear1, firstOfYear2      = calendar.Days(1, 1, 1), calendar.Days(2, 1, 1)
 	firstOfYear9999, lastOfYear9999 = calendar.Days(9999, 1, 1), calendar.Days(9999, 12, 31)
-	// These are the first days of MySQL's DATE and of SQL Server's datetime.
+	// MySQL's DATE and SQL Server's datetime start on these days.
 	firstMySQLDay, firstSQLServerDay = calendar.Days(1000, 1, 1), calendar.Days(1753, 1, 1)
 	// PostgreSQL's infinite dates overflow in Debezium. It sends this day for infinity, and the next for -infinity.
 	infiniteDay = calendar.Days(-5877611, 6, 21)
@@ -34,15 +37,17 @@ var (
 // Debezium sends these counts of microseconds for PostgreSQL's infinite timestamps.
 const infiniteMicros, minusInfiniteMicros = 9223372036825200000, -9223372036832400000
 
-// isNear allows for the day that a zone's offset may add or take away.
+// isNear reports whether two days differ by at most one, which a zone's offset can cause.
 func isNear(day, other int64) bool { return day >= other-1 && day <= other+1 }
 
-// isInfinite reports whether a day is that of one of PostgreSQL's infinities, as a count of either unit.
+// isInfinite reports whether day is near the time that count stands for, read as microseconds or as
+// milliseconds.
 func isInfinite(day, count int64) bool {
 	return isNear(day, count/1e6/calendar.SecondsPerDay) || isNear(day, count/1e3/calendar.SecondsPerDay)
 }
 
-// sentinel takes no other far-off time for one, since that is more likely a number in the wrong unit.
+// sentinel returns the sentinel that m stands for, if any. Other far-off times are not sentinels, because they
+// are more likely numbers in the wrong unit.
 func (m moment) sentinel() sentinel {
 	// Under time.precision.mode=nanoseconds, the infinities are the ends of an int64.
 	const lastSecond, lastNanos = math.MaxInt64 / int64(1e9), math.MaxInt64 % int64(1e9)
@@ -62,8 +67,9 @@ func (m moment) sentinel() sentinel {
 	return noSentinel
 }
 
-// sentinelOfUnknownCount takes a number whose unit is not known. It accepts only the very days
-// that databases use, since a wider range in one unit would hold real times in another.
+// sentinelOfUnknownCount returns the sentinel that a number in an unknown unit stands for, if any. It accepts
+// only the exact days that databases use, because a wider range in one unit would include real times in
+// another.
 func sentinelOfUnknownCount(count int64) sentinel {
 	switch count {
 	case lastOfYear9999, infiniteDay, infiniteMicros / 1000, infiniteMicros, math.MaxInt64:
@@ -92,7 +98,8 @@ func sentinelOfWord(word []byte) sentinel {
 	return noSentinel
 }
 
-// appendSentinel appends NULL if the vector can hold it, or else the nearest value that it can.
+// appendSentinel appends the replacement for a sentinel, counts a suspect, and returns end. The replacement is
+// NULL if the vector is Nullable, and otherwise the nearest value that the vector can hold.
 func (e *valueReader) appendSentinel(d *jsonrows.Decoder, s sentinel, end int) int {
 	v := e.r.Vector
 	d.Rows().AddSuspect(e.r.Field, "", suspect.Clamped)

@@ -13,7 +13,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// readCount reads a date or a time that was sent as a number.
+// readCount reads a date or a time that was sent as a number of days or ticks since 1970.
 func (e *valueReader) readCount(d *jsonrows.Decoder, b []byte, i int) int {
 	negative, magnitude, places, end := swar.ShortNumber(b, i)
 	if end == failed || places > 0 || magnitude > math.MaxInt64 && (!negative || magnitude != 1<<63) {
@@ -36,11 +36,13 @@ func (e *valueReader) readCount(d *jsonrows.Decoder, b []byte, i int) int {
 	return e.appendMoment(d, f.moment(count), b, i, end)
 }
 
-// maxDays is past every date, and far below any recent time in seconds.
+// maxDays is larger than any date as a number of days, and far smaller than any recent time as a number of
+// seconds.
 const maxDays = 1e7
 
-// guessTime is stricter than the JSON format: here a small number is more likely days, or
-// milliseconds near 1970, than seconds.
+// guessTime guesses the unit of a count that no schema or option describes. It is stricter than the JSON
+// format, because in Debezium's events a small number is more likely days, or milliseconds near 1970, than
+// seconds.
 func guessTime(count int64, isDate bool) (f form, known bool) {
 	if isDate && max(count, -count) < maxDays && count != math.MinInt64 {
 		return form{encoding: days}, true
@@ -53,12 +55,17 @@ func guessTime(count int64, isDate bool) (f form, known bool) {
 	return form{}, false
 }
 
-// moment is a date or a time, whichever way time.precision.mode spelt it.
+// moment is a date or a time, independent of how Debezium's time.precision.mode encoded it.
 type moment struct {
-	seconds, nanos int64 // Since 1970.
-	kind           binrows.DatumKind
+	// seconds and nanos count from the start of 1970.
+	seconds, nanos int64
+	// kind is DateDatum for a day, which starts at midnight in the field's zone. It is WallDatum for a time
+	// without a zone, which is in UTC unless the field has a timezone. It is InstantDatum for a time with an
+	// offset.
+	kind binrows.DatumKind
 }
 
+// moment converts a count of f's days or ticks to a moment.
 func (f form) moment(count int64) moment {
 	m := binrows.LogicalType{Kind: binrows.WallDatum, Scale: f.digits}
 	if f.encoding == days {
@@ -68,7 +75,7 @@ func (f form) moment(count int64) moment {
 	return moment{seconds, nanos, m.Kind}
 }
 
-// appendMoment takes the value that lies between start and end.
+// appendMoment appends m, which was read from b[start:end]. It returns end, or failed if m does not fit.
 func (e *valueReader) appendMoment(d *jsonrows.Decoder, m moment, b []byte, start, end int) int {
 	if s := m.sentinel(); s != noSentinel {
 		return e.appendSentinel(d, s, end)
@@ -92,7 +99,8 @@ func (e *valueReader) appendMoment(d *jsonrows.Decoder, m moment, b []byte, star
 	return end
 }
 
-// readTimeText reads a date or a time that was sent as a string.
+// readTimeText reads a date or a time that was sent as a string. It handles sentinels, plain dates and times
+// without a zone, and leaves everything else to the JSON format's reader.
 func (e *valueReader) readTimeText(d *jsonrows.Decoder, b []byte, i int) int {
 	isWall := e.sourceAt(i) == binrows.WallSource
 	if isUsual := b[i+1] == '2' && b[i+len(`"2026`)] == '-' && b[i+len(`"2026-03-01`)] != 'Z'; isUsual && !isWall {
@@ -118,7 +126,8 @@ func (e *valueReader) readTimeText(d *jsonrows.Decoder, b []byte, i int) int {
 	return e.appendMoment(d, m, b, i, end)
 }
 
-// cutISODate reads a date as Java prints it, where a year may have a sign and more than four digits.
+// cutISODate reads the date at the start of a text, and returns the rest. It accepts dates as Java prints
+// them, where the year may have a sign and more than four digits.
 func cutISODate(date []byte) (m moment, rest []byte, ok bool) {
 	const maxYearDigits = 9
 	negative, date := text.CutSign(date)
@@ -134,7 +143,8 @@ func cutISODate(date []byte) (m moment, rest []byte, ok bool) {
 	return moment{seconds: seconds, kind: binrows.DateDatum}, rest[len("-03-01"):], ok
 }
 
-// addClock reads the "T12:00:00.25" that follows a date. A final Z is ignored.
+// addClock adds the time of day that follows a date, such as "T12:00:00.25", to m, and reports whether the
+// text was valid. A final Z is ignored.
 func (m *moment) addClock(clock []byte) bool {
 	clock = bytes.TrimSuffix(clock, []byte("Z"))
 	if len(clock) < len("T12:00:00") || clock[0] != 'T' || clock[3] != ':' || clock[6] != ':' {
@@ -156,7 +166,7 @@ func (m *moment) addClock(clock []byte) bool {
 	return true
 }
 
-// smallNumber reads up to nine digits. It returns -1 if there is anything else.
+// smallNumber returns the value of up to nine digits, or -1 if the text has any other character.
 func smallNumber(digits []byte) (n int) {
 	for _, c := range digits {
 		if !swar.IsDigit(c) {
@@ -167,7 +177,8 @@ func smallNumber(digits []byte) (n int) {
 	return n
 }
 
-// wallSeconds returns the seconds since 1970 on the same clock, and whether the parts name a real time.
+// wallSeconds returns the seconds since 1970 on a clock without a zone, and whether the parts name a real
+// time.
 func wallSeconds(year, month, day, hour, minute, second int) (int64, bool) {
 	at := time.Date(year, time.Month(month), day, hour, minute, second, 0, time.UTC)
 	_, gotMonth, gotDay := at.Date()
@@ -175,7 +186,8 @@ func wallSeconds(year, month, day, hour, minute, second int) (int64, bool) {
 	return at.Unix(), int(gotMonth) == month && gotDay == day && gotHour == hour && gotMinute == minute && gotSecond == second
 }
 
-// The parts of a date or a time under time.precision.mode=structured.
+// These constants number the parts of a date or a time under time.precision.mode=structured, in the order of
+// the paths in readStructured.
 const (
 	yearPart = iota
 	monthPart

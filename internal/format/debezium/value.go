@@ -19,22 +19,29 @@ import (
 // failed is the position that a reading function returns when it could not read a value.
 const failed = swar.Failed
 
-// maxDecimalBytes holds a decimal of that many digits.
+// maxDecimalBytes limits the work on one decimal. It is enough for PostgreSQL's largest declared precision,
+// 1,000 digits.
 const maxDecimalBytes = 512
 
-// spelling is how a value differs from plain JSON.
+// encoding says how Debezium's JSON for a value differs from plain JSON.
 type encoding uint8
 
 const (
-	asIs          encoding = iota
-	scaledBytes            // A decimal: base64 of its digits as an integer, in two's complement.
-	unknownNumber          // A string may be that, or a number's text.
-	days                   // Since 1970.
-	ticks                  // Since 1970.
-	unknownTime            // A number may be either of those.
+	// asIs is plain JSON.
+	asIs encoding = iota
+	// scaledBytes is a decimal, sent as the base64 of its unscaled integer in two's complement.
+	scaledBytes
+	// unknownNumber is a number whose string may be either scaledBytes or plain text.
+	unknownNumber
+	// days is a number of days since 1970. This constant and those after it are the encodings of times.
+	days
+	// ticks is a number of seconds, or of fractions of a second, since 1970.
+	ticks
+	// unknownTime is a number that may be either days or ticks.
+	unknownTime
 )
 
-// form is a spelling, with the digits that it has after the point or the second.
+// form is an encoding, and the number of digits after the point of a decimal or after the second of a time.
 type form struct {
 	encoding encoding
 	digits   int
@@ -42,35 +49,49 @@ type form struct {
 
 // imageState is what the readers of one row image share.
 type imageState struct {
-	marks binrows.Marks // Of the text that holds the image.
+	// marks holds the source types of the values in the text of the image.
+	marks binrows.Marks
 	// verbatim is set while a value is read that has none of Debezium's encodings, such as a json column's.
 	verbatim bool
 }
 
-// encoded reads the values of one vector in the form that the message's schema gives.
+// valueReader appends the values of one vector, and undoes Debezium's encodings.
 type valueReader struct {
-	r        *jsonrows.Reader
-	plain    func(d *jsonrows.Decoder, r *jsonrows.Reader, b []byte, i int) int
-	form          // The current one.
-	declared form // For values that no schema describes.
-	variable bool // The schema says that each decimal has its own scale.
-	local    bool // The field names the zone of times that have none.
-	elems    []*valueReader
-	image    *imageState
+	r *jsonrows.Reader
+	// plain is the JSON format's own function for reading the vector's values.
+	plain func(d *jsonrows.Decoder, r *jsonrows.Reader, b []byte, i int) int
+	// form is the form of the values in the current message.
+	form
+	// declared is the form that the field's options imply. It applies to values that no schema describes.
+	declared form
+	// variable is set if the schema says that each decimal has its own scale.
+	variable bool
+	// local is set if the field has a timezone for times that come without one.
+	local bool
+	elems []*valueReader
+	image *imageState
 
-	source        binrows.SourceType // From the wrapper's schema.
-	transcoded    bool               // The message was restated from a binary format, whose schema gave the marks.
-	untyped       bool               // No schema of either kind describes the value.
-	isText        bool               // The vector takes any string as it is.
-	declaresBytes bool               // The field says that its strings are bytes.
+	// source is the source type that the schema in the message's wrapper gives.
+	source binrows.SourceType
+	// transcoded is set if the message came from Avro or Protobuf. Source types are then in the image's marks.
+	transcoded bool
+	// untyped is set if neither a wrapper's schema nor a binary format's schema describes the value.
+	untyped bool
+	// isText is set if the vector takes any string unchanged.
+	isText bool
+	// declaresBytes is set if the field's options say that its strings are binary data.
+	declaresBytes bool
 	binary        binrows.BytesReader
-	parts         *finder // For structured times. It is made for the first.
+	// parts locates the parts of structured times. It is created when the first such time is read.
+	parts *finder
 
+	// bytes and text are scratch space, as is big.
 	bytes, text []byte
 	big         big.Int
 }
 
-// newValueReader takes over the readers of r's elements. A transcoder has already made decimals text.
+// newValueReader wraps r, and replaces the Read functions of the readers inside r. If transcoded is set,
+// decimals already arrive as plain numbers.
 func newValueReader(r *jsonrows.Reader, f decode.Field, transcoded bool, image *imageState) *valueReader {
 	e := &valueReader{
 		r: r, plain: r.Read, image: image, binary: binrows.NewBytesReader(r, f),
@@ -99,6 +120,7 @@ func newValueReader(r *jsonrows.Reader, f decode.Field, transcoded bool, image *
 	return e
 }
 
+// describe sets up e and the readers inside it for values of the type s, which may be nil.
 func (e *valueReader) describe(s *connectSchema) {
 	e.form, e.variable = e.formOf(s), s != nil && s.Name == "io.debezium.data.VariableScaleDecimal"
 	e.source, e.untyped = s.sourceType(), s == nil && !e.transcoded
@@ -107,10 +129,13 @@ func (e *valueReader) describe(s *connectSchema) {
 		case s == nil:
 			elem.describe(nil)
 		case t.Kind == column.Map:
-			elem.describe(s.Values) // Keys are always read as text.
+			// Both the keys and the values get the values' type. That is harmless, because the JSON decoder
+			// reads keys without their Read function.
+			elem.describe(s.Values)
 		case t.Kind == column.Tuple && t.Names != nil:
 			elem.describe(s.field(t.Names[i]))
-		case s.Items == nil: // The path led through an array.
+		case s.Items == nil:
+			// The path went through an array of structs, so s already is the type of an element.
 			elem.describe(s)
 		default:
 			elem.describe(s.Items)
@@ -118,6 +143,7 @@ func (e *valueReader) describe(s *connectSchema) {
 	}
 }
 
+// formOf returns the form of values of the type s, which may be nil.
 func (e *valueReader) formOf(s *connectSchema) form {
 	if s == nil || e.elems != nil {
 		return e.declared
@@ -146,6 +172,7 @@ func (e *valueReader) sourceAt(i int) binrows.SourceType {
 	return e.image.marks.At(i)
 }
 
+// decode reads the value at i. It has the signature of [jsonrows.Reader.Read], which it replaces.
 func (e *valueReader) decode(d *jsonrows.Decoder, r *jsonrows.Reader, b []byte, i int) int {
 	switch c := b[i]; {
 	case e.image.verbatim:
@@ -172,7 +199,8 @@ func (e *valueReader) readString(d *jsonrows.Decoder, b []byte, i int) int {
 		return e.readEmbedded(d, b, i)
 	case e.binary.Takes(e.sourceAt(i)) || e.isUntypedBytes(b, i):
 		return e.binary.Read(d, b, i)
-	case e.r.Vector.Type.IsNumber() && e.image.marks.At(i) == binrows.BytesSource: // Its base64 could pass for digits.
+	case e.r.Vector.Type.IsNumber() && e.image.marks.At(i) == binrows.BytesSource:
+		// The value is refused here, because its base64 text could be mistaken for digits.
 		return d.FailValue(e.r.Name, b, i, binrows.ErrIsBytes)
 	case e.encoding == scaledBytes || e.encoding == unknownNumber:
 		return e.readScaled(d, b, i)
@@ -180,8 +208,9 @@ func (e *valueReader) readString(d *jsonrows.Decoder, b []byte, i int) int {
 	return e.plain(d, e.r, b, i)
 }
 
-// isUntypedBytes reports whether the string at i is bytes although no schema says so. Either the
-// field does, or the string has base64's padding, which no UUID or address has in its text.
+// isUntypedBytes reports whether the string at i is binary data, although no schema says so. That is the case
+// if the field's options say so, or if a UUID or an IP address ends in base64's padding, which its text never
+// does.
 func (e *valueReader) isUntypedBytes(b []byte, i int) bool {
 	return e.untyped && e.declaresBytes || e.binary.Raw && decode.IsIdentifier(e.r.Vector.Type) && b[jsonrows.PlainRun(b, i+1)-1] == '='
 }
@@ -189,7 +218,8 @@ func (e *valueReader) isUntypedBytes(b []byte, i int) bool {
 var errWrappedUnsigned = errors.New("is negative, and the field is UInt64; if the column is MySQL's BIGINT UNSIGNED, " +
 	"set bigint.unsigned.handling.mode=precise on the connector, and otherwise declare the field as Int64")
 
-// readNegative minds MySQL's BIGINT UNSIGNED, whose upper half Debezium sends as negative numbers by default.
+// readNegative reads a negative number. By default, Debezium sends the upper half of MySQL's BIGINT UNSIGNED
+// as negative numbers. readNegative converts them back if the schema names that column type.
 func (e *valueReader) readNegative(d *jsonrows.Decoder, b []byte, i int) int {
 	isWrapped := e.sourceAt(i) == binrows.UnsignedSource
 	if !isWrapped && e.r.Vector.Type.Kind != column.UInt64 {
@@ -213,12 +243,13 @@ var errNoScale = errors.New("may be a decimal in base64, and its scale is not kn
 	"set the field's scale to that of the source's column, such as scale: 2 (0 for BIGINT UNSIGNED), " +
 	"or to text if decimals are sent as text; for a BIT column, set bytes: bits")
 
-// readScaled reads a string that may be a decimal's bytes.
+// readScaled reads a string that may be the base64 of a decimal's bytes.
 func (e *valueReader) readScaled(d *jsonrows.Decoder, b []byte, i int) int {
 	r := e.r
 	text, _, end := d.Unquote(b, i)
 	switch isBase64 := e.setBytes(text); {
-	case !isBase64: // Such as "12.50" or "NaN".
+	case !isBase64:
+		// The string is a number's text, such as "12.50" or "NaN".
 		return e.plain(d, r, b, i)
 	case e.encoding == unknownNumber:
 		return d.FailValue(r.Name, b, i, errNoScale)
@@ -234,13 +265,14 @@ func (e *valueReader) readPlain(d *jsonrows.Decoder, b []byte, i int) int {
 	return end
 }
 
+// setBytes decodes base64 into e.bytes, and reports whether the text was valid and not empty.
 func (e *valueReader) setBytes(text []byte) bool {
 	var err error
 	e.bytes, err = base64.StdEncoding.AppendDecode(e.bytes[:0], text)
 	return err == nil && len(e.bytes) > 0
 }
 
-// readVariable reads {"scale": 2, "value": "BBo="}.
+// readVariable reads a decimal that carries its own scale, such as {"scale": 2, "value": "BBo="}.
 func (e *valueReader) readVariable(d *jsonrows.Decoder, b []byte, start int) int {
 	scale, hasScale, hasValue := 0, false, false
 	end := d.List(b, start, '}', func(i int) int {
@@ -270,7 +302,8 @@ func (e *valueReader) readVariable(d *jsonrows.Decoder, b []byte, start int) int
 
 var errLongDecimal = fmt.Errorf("is a decimal of over %d bytes, or with a scale past %d; round it in the source", maxDecimalBytes, decode.MaxScale)
 
-// appendDecimal takes e.bytes, which came from the value between start and end.
+// appendDecimal appends the decimal in e.bytes, which was read from b[start:end]. It returns end, or failed if
+// the decimal does not fit.
 func (e *valueReader) appendDecimal(d *jsonrows.Decoder, scale int, b []byte, start, end int) int {
 	if len(e.bytes) > maxDecimalBytes || scale < -decode.MaxScale || scale > decode.MaxScale {
 		return d.FailValue(e.r.Name, b, start, errLongDecimal)
@@ -318,7 +351,7 @@ func (e *valueReader) readEmbedded(d *jsonrows.Decoder, b []byte, i int) int {
 
 var errEmbeddedSyntax = errors.New("does not hold valid JSON; declare the field as String")
 
-// appendMembers appends a SET as a JSON array. MySQL allows no comma inside a member.
+// appendMembers appends the members of a MySQL SET as a JSON array. MySQL allows no comma inside a member.
 func appendMembers(dst, set []byte) []byte {
 	dst = append(dst, '[')
 	for len(set) > 0 {

@@ -1,33 +1,37 @@
 package decode
 
-// Kind says what a row of a stream of changes does.
+// Kind says what a row does in a stream of changes.
 type Kind uint8
 
-// The kinds.
+// These constants are the kinds of row.
 const (
-	State  Kind = iota // It is its key's new state.
-	Delete             // Its key is gone. It has at least the key's fields.
-	Before             // It is the state that the next row replaces.
+	// State marks a row that is the new state of its key.
+	State Kind = iota
+	// Delete marks a row whose key was deleted. The row has at least the key's fields.
+	Delete
+	// Before marks a row that holds the old state, which the next row replaces.
+	Before
 )
 
-// Cell is one field of one row.
+// Cell identifies one field of one row.
 type Cell struct{ Row, Field int }
 
-// Changes is a decoder of changes. It fills [Rows.Kinds].
+// Changes is a decoder of a stream of changes. It fills [Rows.Kinds].
 type Changes interface {
-	// DecodeChange is like [Decoder.Decode], with the message's key too.
+	// DecodeChange is like [Decoder.Decode], but also takes the message's key.
 	DecodeChange(key, value []byte, id int) error
 	Rows() *Rows
 }
 
-// SetKind gives a kind to the rows that have none yet.
+// SetKind gives a kind to the good rows that have none yet.
 func (r *Rows) SetKind(kind Kind) {
 	for len(r.Kinds) < r.Block.Rows {
 		r.Kinds = append(r.Kinds, kind)
 	}
 }
 
-// Retract takes back the last good row of changes, which must not be a State.
+// Retract removes the last good row. That row must not be a [State], because Retract does not undo the counts
+// in Defaulted and Suspects, to which only a State adds.
 func (r *Rows) Retract() {
 	r.Block.Rows--
 	last := r.Block.Rows
@@ -41,7 +45,7 @@ func (r *Rows) Retract() {
 	r.DiscardChange()
 }
 
-// DiscardChange is rollBack for a row of changes.
+// DiscardChange is like [Rows.RollBack], and also removes the current row's cells from Unavailable.
 func (r *Rows) DiscardChange() {
 	r.RollBack()
 	for n := len(r.Unavailable); n > 0 && r.Unavailable[n-1].Row == r.Block.Rows; n-- {

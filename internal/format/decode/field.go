@@ -12,23 +12,35 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// Field is a value to read from each row.
+// Field describes one value to read from each row.
 type Field struct {
-	Name     string
-	Type     *column.Type
-	Path     string // Keys joined by dots; the default is Name.
-	Default  string // The plain text of the value for a missing or null field, if not the type's.
-	Unit     string // Of a time given as a number.
-	Layout   string // Of a time given as text.
-	Timezone string // Of a time given without an offset.
-	Scale    string // Of a decimal that Debezium sends without a schema: a number, or "text".
-	Bytes    string // How to read bytes: raw, base64 or bits. The default depends on the type.
+	Name string
+	Type *column.Type
+	// Path locates the value in a row, as keys joined by dots. An empty Path means Name.
+	Path string
+	// Default is the text of the value that a missing or null field gets. If Default is empty, the field gets
+	// the default of its type.
+	Default string
+	// Unit is the unit of a time that is sent as a number.
+	Unit string
+	// Layout is the layout of a time that is sent as text.
+	Layout string
+	// Timezone is the zone of a time that is sent without an offset.
+	Timezone string
+	// Scale is the scale of a decimal that Debezium sends without a schema: a number, or "text".
+	Scale string
+	// Bytes says how to read binary values: raw, base64 or bits. The default depends on the type.
+	Bytes string
 
-	MayBeDate bool // Its type is a guess, so it refuses the numbers that could count days.
-	Unused    bool // It shows that a row is not foreign, but its vector stays empty.
+	// MayBeDate is set when the field's time type was inferred, and might really be a date. The field then
+	// refuses small numbers, which could count days.
+	MayBeDate bool
+	// Unused is set when nothing needs the field's values, so its vector stays empty. A row that has the field
+	// still counts as a row of this pipeline.
+	Unused bool
 }
 
-// Check reports the first of f's options that is wrong, by its name in pipelines.yaml.
+// Check returns an error for the first wrong option of f, and that option's name in pipelines.yaml.
 func (f Field) Check() (option string, err error) {
 	if hasPart(f.Type, isUnreadable) {
 		return "type", fmt.Errorf("a message cannot hold a value of type %s; declare the type of the plain value", f.Type)
@@ -48,6 +60,7 @@ func (f Field) Check() (option string, err error) {
 	return "", nil
 }
 
+// isUnreadable reports whether t is a type that no message can hold.
 func isUnreadable(t *column.Type) bool {
 	return t.Kind == column.Nothing || t.Kind == column.Interval || t.Kind == column.AggregateFunction
 }
@@ -88,13 +101,17 @@ func (f Field) checkTime() (option string, err error) {
 	return "layout", text.CheckLayout(f.Layout)
 }
 
+// PathOrName returns the path at which the field's value is found in a row.
 func (f Field) PathOrName() string { return cmp.Or(f.Path, f.Name) }
 
-// The values of [Field.Bytes].
+// These constants are the values of [Field.Bytes].
 const (
-	Base64Bytes = "base64" // Their base64 text is the value.
-	RawBytes    = "raw"    // They are the value.
-	BitsBytes   = "bits"   // They are a little-endian unsigned integer.
+	// Base64Bytes stores the base64 text of the bytes.
+	Base64Bytes = "base64"
+	// RawBytes stores the bytes themselves.
+	RawBytes = "raw"
+	// BitsBytes reads the bytes as a little-endian unsigned integer.
+	BitsBytes = "bits"
 )
 
 func (f Field) checkBytes() error {
@@ -127,14 +144,16 @@ func hasPart(t *column.Type, test func(*column.Type) bool) bool {
 	return test(t) || slices.ContainsFunc(t.Elems, func(elem *column.Type) bool { return hasPart(elem, test) })
 }
 
-// StoresBytes reports whether a type takes bytes as they are without being told to.
+// StoresBytes reports whether a field of type t takes raw bytes even when [Field.Bytes] is not set.
 func StoresBytes(t *column.Type) bool { return t.Kind == column.FixedString || IsIdentifier(t) }
 
+// IsIdentifier reports whether t is a UUID or an IP address.
 func IsIdentifier(t *column.Type) bool {
 	return t.Kind == column.UUID || t.Kind == column.IPv4 || t.Kind == column.IPv6
 }
 
-// MaxScale bounds the work on one decimal. PostgreSQL declares none with over 1,000 digits.
+// MaxScale limits a decimal's scale, and so the work of converting it. PostgreSQL allows no declared scale
+// above 1,000.
 const MaxScale = 1000
 
 // TextScale is the value of [Field.Scale] for decimals that are sent as text.
@@ -152,8 +171,10 @@ func (f Field) checkScale() error {
 	return nil
 }
 
+// IsNumeric reports whether t is a number other than Bool.
 func IsNumeric(t *column.Type) bool { return t.IsNumber() && t.Kind != column.Bool }
 
+// HoldsDecimal reports whether t, or a type inside t, can receive a decimal.
 func HoldsDecimal(t *column.Type) bool {
 	return IsNumeric(t) || t.Kind == column.String || slices.ContainsFunc(t.Elems, HoldsDecimal)
 }

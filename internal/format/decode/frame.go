@@ -2,26 +2,29 @@ package decode
 
 import "bytes"
 
-// The headers that serializers put before a record, each as its first byte and its length.
+// A frame is the prefix that a schema registry's serializer puts before a record. Each kind of frame is given
+// here by its first byte and its length.
 const (
-	// Confluent's serializers write a 4-byte schema ID, or in a Kafka header a 16-byte GUID.
+	// Confluent's frame holds a 4-byte schema ID. In a Kafka header, it may hold a 16-byte GUID instead.
 	IDMagic, IDFrameSize     = 0, 5
 	GUIDMagic, GUIDFrameSize = 1, 17
-	// AWS Glue's serializers write a byte for the compression, and then a 16-byte schema version.
+	// AWS Glue's frame holds a byte that names the compression, and then a 16-byte schema version.
 	GlueMagic, GlueFrameSize   = 3, 18
 	GlueUncompressed, GlueZlib = 0, 5
 )
 
-// The Kafka headers in which Confluent's serializers can put a frame, in place of the message's start.
+// Confluent's serializers can put the frame in these Kafka headers, instead of before the record.
 const (
 	KeyFrameHeader   = "__key_schema_id"
 	ValueFrameHeader = "__value_schema_id"
 )
 
-// Context is what a decoder needs to know of a message, beside its bytes, to find its schema.
+// Context holds what a decoder needs, besides a message's bytes, to find the message's schema.
 type Context struct {
-	Topic                string // Empty if the message is not Kafka's.
-	KeyFrame, ValueFrame []byte // The values of its headers, or nil.
+	// Topic is the message's Kafka topic. It is empty if the message did not come from Kafka.
+	Topic string
+	// KeyFrame and ValueFrame are the values of the headers [KeyFrameHeader] and [ValueFrameHeader], or nil.
+	KeyFrame, ValueFrame []byte
 }
 
 // Contextual is a decoder that reads each message in a [Context].
@@ -30,8 +33,8 @@ type Contextual interface {
 	Context() *Context
 }
 
-// WithoutFrame returns the JSON that follows the header of a schema registry's JSON serializer,
-// or the message itself if it has no such header. JSON needs no schema, so the ID is not looked up.
+// WithoutFrame returns the JSON that follows the frame of a schema registry's JSON serializer, or the whole
+// message if it has no frame. JSON needs no schema, so the schema ID is not looked up.
 func WithoutFrame(message []byte) []byte {
 	var size int
 	switch {
@@ -45,7 +48,8 @@ func WithoutFrame(message []byte) []byte {
 	if size == 0 || len(message) <= size {
 		return message
 	}
-	// Big-endian UTF-16 and UTF-32 also start with a zero byte, but unlike framed JSON they have more.
+	// Big-endian UTF-16 and UTF-32 also start with a zero byte. They differ from framed JSON in having more
+	// zero bytes later.
 	payload := message[size:]
 	if first := payload[0]; first != '{' && first != '[' && first != '"' || bytes.IndexByte(payload, 0) >= 0 {
 		return message

@@ -8,19 +8,23 @@ import (
 
 // Origin says where a row came from.
 type Origin struct {
-	Text    []byte // The row as it was sent. It shares the message's memory.
-	Message int    // The id given to Decode.
+	// Text is the row as it was sent. It may share the message's memory.
+	Text []byte
+	// Message is the id that was given to Decode.
+	Message int
 }
 
-// Slice returns the origin of the text from start to end.
+// Slice returns the origin of the part of o's text from start to end.
 func (o Origin) Slice(start, end int) Origin { return Origin{o.Text[start:end], o.Message} }
 
 // Reject is a row that could not be read.
 type Reject struct {
 	Origin
 	Reason string
-	Final  bool // Its text holds rows that were taken, so it must never be read again.
-	// Unread says that its text is the rest of a message that passed a limit. The caller must then
+	// Final is set when the text must never be replayed, for example because it includes rows that were
+	// accepted.
+	Final bool
+	// Unread is set when the message passed a limit, and the decoder stopped reading it. The caller must then
 	// take none of that message's rows.
 	Unread bool
 }
@@ -28,37 +32,52 @@ type Reject struct {
 // String returns the row and the reason for rejecting it.
 func (r Reject) String() string { return string(r.Text) + ": " + r.Reason }
 
-// Rows is what a decoder has read since the last Reset.
+// Rows holds what a decoder has read since the last Reset.
+//
+// A decoder adds a row by calling Begin, appending to the vectors of Block, and calling Accept or RollBack.
 type Rows struct {
-	Block   *column.Block // The good rows, with a vector for each field.
-	Origins []Origin      // One for each of them.
+	// Block holds the good rows, with a vector for each field.
+	Block *column.Block
+	// Origins has an entry for each good row.
+	Origins []Origin
 	Rejects []Reject
 
-	// Defaulted counts, by field, the good rows in which it was missing or null.
+	// Defaulted counts, for each field, the good rows in which the field was missing or null.
 	Defaulted []uint64
-	// Missing lists those rows by field, but for those where null is a Nullable field's value.
+	// Missing lists, for each field, the good rows in which the field was missing or null. It leaves out the
+	// rows that sent null for a Nullable field.
 	Missing [][]uint32
 	// Suspects counts the values in the good rows that may be wrong. A count may be zero.
 	Suspects []Suspect
 
-	// Kinds has one for each good row, if the decoder is one of [Changes].
+	// Kinds has an entry for each good row if the decoder implements [Changes], and is otherwise empty.
 	Kinds []Kind
-	// Unavailable lists the values that a change left out because they are as they were.
+	// Unavailable lists the values that a change event left out because they did not change.
 	Unavailable []Cell
-	// Preamble, if set, returns what must go before a row's text to make it a message of its
-	// own, such as a line of headings.
+	// Preamble may be nil. It returns the text that must go before a row to make the row a message of its own,
+	// such as a CSV header.
 	Preamble func(row Origin) []byte
-	// Room, if set, is how many bytes the rows of a message may take, by the message's length. A
-	// short row fills every field, so rows may take far more than their text. Past it, see [Reject.Unread].
+	// Room may be nil. It returns how many bytes the rows of a message of the given length may take. Rows can
+	// take far more memory than their text, because even a short row fills every field. A message that needs
+	// more room gets a reject that is [Reject.Unread].
 	Room func(length int) int
 
-	Used     []int            // The fields whose vectors are filled.
-	defaults []*column.Vector // By field; nil for the type's default.
-	nulls    []int            // By field: the serial of the last row in which it was null.
-	Serial   int              // Numbers the rows begun, good or bad, from 1.
-	Filled   int              // The vectors that have a value for the current row.
+	// The fields below are for decoders.
+	//
+	// Used lists the fields that are not [Field.Unused].
+	Used []int
+	// defaults holds each field's declared default as one row, or nil for the default of the type.
+	defaults []*column.Vector
+	// nulls holds, for each field, the Serial of the last row in which the field was null.
+	nulls []int
+	// Serial numbers the rows that were begun, good or bad, from 1. A decoder compares a saved Serial with
+	// this one to see whether a field occurred in the current row, and so clears nothing between rows.
+	Serial int
+	// Filled counts the vectors that have a value for the current row. The decoder must keep it up to date.
+	Filled int
 }
 
+// NewRows checks the fields, and returns empty rows that have a vector for each.
 func NewRows(fields []Field) (*Rows, error) {
 	n := len(fields)
 	r := &Rows{
@@ -78,7 +97,7 @@ func NewRows(fields []Field) (*Rows, error) {
 	return r, nil
 }
 
-// Reset forgets all rows, and lets go of their messages.
+// Reset removes all rows, and drops the references to their messages.
 func (r *Rows) Reset() {
 	r.Block.Reset()
 	clear(r.Origins)
@@ -94,7 +113,8 @@ func (r *Rows) Reset() {
 // OriginBytes is the size of an [Origin].
 const OriginBytes = 32
 
-// RowLimit returns how many good rows a message of some length may have.
+// RowLimit returns how many good rows a message of the given length may have. It counts an [Origin] and one
+// word for each used field against Room.
 func (r *Rows) RowLimit(length int) int {
 	if r.Room == nil {
 		return length
@@ -134,12 +154,13 @@ func (r *Rows) RejectIfBad(err error, row Origin) error {
 // NoteNull records that the current row has null for a field.
 func (r *Rows) NoteNull(field int) { r.nulls[field] = r.Serial }
 
-// Begin starts a row, which must end in accept or rollBack.
+// Begin starts a row. The decoder must end the row with Accept or RollBack.
 func (r *Rows) Begin() {
 	r.Serial++
 	r.Filled = 0
 }
 
+// Accept makes the current row a good row. Each field that got no value gets its default.
 func (r *Rows) Accept(origin Origin) {
 	if r.Filled != len(r.Used) {
 		r.fillDefaults()
@@ -167,10 +188,11 @@ func (r *Rows) fillDefaults() {
 	}
 }
 
+// RollBack removes the values and the suspects of the current row.
 func (r *Rows) RollBack() {
 	r.ForgetSuspects()
 	for _, i := range r.Used {
-		// A nested vector may have elements of a row that it does not have yet.
+		// A nested vector may hold elements of the unfinished row, although its own length has not grown.
 		if v := r.Block.Columns[i]; v.Len() > r.Block.Rows || v.Elems != nil {
 			v.Truncate(r.Block.Rows)
 		}

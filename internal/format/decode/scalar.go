@@ -9,17 +9,21 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// Scalar appends the values of one vector. Package text reads them; the formats' short ways for
-// the usual spellings need only the bounds that are kept here.
+// Scalar converts text to values, and appends them to one vector. Parse reads any spelling. The exported
+// fields serve the formats' fast paths, which read the usual spellings themselves.
 type Scalar struct {
-	Vector       *column.Vector
-	Max          uint64           // For integers and narrow decimals, the largest word.
-	MinMagnitude uint64           // For the same types, the magnitude of the smallest word.
-	Time         *text.TimeReader // It is set only for times.
-	minute       minuteCache
+	Vector *column.Vector
+	// Max is the largest value of an integer type, or the largest scaled value of a decimal that fits in one
+	// word.
+	Max uint64
+	// MinMagnitude is the magnitude of the smallest such value.
+	MinMagnitude uint64
+	// Time is nil unless the vector holds dates or times.
+	Time   *text.TimeReader
+	minute minuteCache
 }
 
-// NewScalar needs a field that has passed its checks.
+// NewScalar returns a Scalar that appends to v. The field must have passed [Field.Check].
 func NewScalar(v *column.Vector, f Field) *Scalar {
 	s := &Scalar{Vector: v}
 	switch t := v.Type; {
@@ -37,7 +41,8 @@ func NewScalar(v *column.Vector, f Field) *Scalar {
 
 var errEmpty = errors.New("is not a number or a time; send null for no value, or declare the field as Nullable")
 
-// Parse appends one value, or nothing. Its error continues a sentence that starts with the value.
+// Parse appends one value, or returns an error and appends nothing. The error's text continues a sentence that
+// starts with the value.
 func (s *Scalar) Parse(value []byte) error {
 	switch t := s.Vector.Type; {
 	case len(value) > column.MaxSpan:
@@ -58,7 +63,8 @@ func (s *Scalar) Parse(value []byte) error {
 	return nil
 }
 
-// AppendWord appends an integer, or a narrow decimal's scaled value, if it is in range.
+// AppendWord appends an integer, or the scaled value of a decimal that fits in one word. It appends nothing
+// and returns false if the value is out of range.
 func (s *Scalar) AppendWord(negative bool, magnitude uint64) bool {
 	word, limit := magnitude, s.Max
 	if negative {

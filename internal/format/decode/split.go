@@ -16,18 +16,22 @@ import (
 	"github.com/mergesink/mergesink/internal/format/swar"
 )
 
-// longestRow is as much as a request may hold. A [Splitter] looks that far ahead.
+// longestRow is the most that one request to the service may hold, so no row can be longer. A [Splitter] looks
+// this far ahead.
 const longestRow = 16 << 20
 
 var errLongRow = fmt.Errorf("a row takes over %d MiB; check the file's format, and that no object wraps its rows", longestRow>>20)
 
-// Splitter cuts a file between rows, into messages that decode as the whole would. Where it
-// cuts depends on the text alone, and not on how that arrives.
+// Splitter cuts a text file between rows, into messages that give the same rows as the whole file would. The
+// cuts depend only on the text, and not on the sizes of the reads.
 type Splitter struct {
 	from   io.Reader
 	buffer []byte
-	start  int  // Of what is left in the buffer.
-	ended  bool // The buffer has all of that.
+	// start is the position in buffer of the text that has not been cut yet.
+	start int
+	// ended is set once buffer holds all the rest of the file.
+	ended bool
+	// lines and passed count the line feeds and the bytes in the messages so far.
 	lines  int
 	passed int64
 
@@ -36,13 +40,15 @@ type Splitter struct {
 
 // Cutter is the part of a [Splitter] that knows the format.
 type Cutter interface {
-	// Cut returns where the next message ends in the padded text b, and what must go before and after it.
+	// Cut returns where the next message ends in b, and what must be put before and after that text to make it
+	// a message. The text is b[:size], and padding follows it. If ended is set, the file ends with the text.
 	Cut(b []byte, size int, ended bool) (before []byte, end int, after []byte)
 	// Absent returns the headings of fields that the file's header lacks, once a message has been cut.
 	Absent() []string
 }
 
-// NewSplitter returns a splitter of a file in a charset, which is nil for Unicode.
+// NewSplitter returns a splitter that converts a file to UTF-8 and cuts it with cutter. The charset is nil for
+// Unicode. A byte-order mark in the file overrides the charset.
 func NewSplitter(from io.Reader, charset encoding.Encoding, cutter Cutter) (*Splitter, error) {
 	r := bufio.NewReader(from)
 	start, err := r.Peek(4)
@@ -58,15 +64,16 @@ func NewSplitter(from io.Reader, charset encoding.Encoding, cutter Cutter) (*Spl
 	return s, nil
 }
 
-// Lines returns how many line feeds of the file have been passed.
+// Lines returns how many line feeds of the file are in the messages so far.
 func (s *Splitter) Lines() int { return s.lines }
 
-// Share returns how much of the text that it has read is in the messages so far, from 0 to 1.
+// Share returns the fraction, from 0 to 1, of the text read so far that has been returned in messages.
 func (s *Splitter) Share() float64 {
 	return float64(s.passed) / float64(max(s.passed+int64(len(s.buffer)-s.start), 1))
 }
 
-// Next returns a new message, or [io.EOF]. It gives nothing of the text just before a failed read.
+// Next returns the next message, which the caller may keep, or [io.EOF]. If a read fails, the buffered text
+// before the failure is not returned.
 func (s *Splitter) Next() ([]byte, error) {
 	if err := s.fill(); err != nil {
 		return nil, err
@@ -84,7 +91,8 @@ func (s *Splitter) Next() ([]byte, error) {
 	return slices.Concat(before, text[:end], after), nil
 }
 
-// fill reads twice as far as it must, so that it seldom moves the text. It leaves padding after it.
+// fill makes sure that the buffer holds more than longestRow bytes, or the rest of the file, followed by
+// padding. It reads twice as far as needed, so that it seldom has to move the text.
 func (s *Splitter) fill() error {
 	if s.ended || len(s.buffer)-s.start > longestRow {
 		return nil
@@ -99,7 +107,7 @@ func (s *Splitter) fill() error {
 	return nil
 }
 
-// wideText converts a stream of UTF-16 or UTF-32 as the decoders convert a message.
+// wideText converts a stream of UTF-16 or UTF-32 to UTF-8, in the same way as [FromWide] converts a message.
 type wideText struct {
 	transform.NopResetter
 	width int
@@ -114,7 +122,8 @@ func (w wideText) Transform(dst, src []byte, atEOF bool) (written, read int, err
 	if err != nil || !atEOF {
 		read -= read % w.width
 		if w.width == 2 && read > 0 && utf16.DecodeRune(rune(w.order.Uint16(src[read-2:])), 0xdc00) > 0xffff {
-			read -= 2 // The first half of a pair.
+			// The last unit is the first half of a surrogate pair, so it waits for the second half.
+			read -= 2
 		}
 	}
 	if err == nil && read < len(src) {
@@ -123,7 +132,8 @@ func (w wideText) Transform(dst, src []byte, atEOF bool) (written, read int, err
 	return copy(dst, FromWide(src[:read], w.width, w.order)), read, err
 }
 
-// brokenMarker is a charset's decoder whose failures fail their rows.
+// brokenMarker wraps a charset's decoder, and applies [MarkBroken] to its output. A row with an unreadable
+// character is then rejected.
 type brokenMarker struct{ transform.Transformer }
 
 func (m brokenMarker) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {

@@ -2,18 +2,23 @@ package decode
 
 import "github.com/mergesink/mergesink/internal/value/suspect"
 
-// Suspect counts the values of one field that were accepted, but are doubted for one reason.
+// Suspect counts the values of one field that were accepted but may be wrong, for one reason.
 type Suspect struct {
-	Field  int
-	Part   string // The name of a tuple's part, or "" for the field as a whole.
+	Field int
+	// Part names a part of a tuple. It is empty for the field as a whole.
+	Part   string
 	Reason suspect.Reason
 	Count  uint64
 
-	serial int    // The serial of the last row that added to Count.
-	inRow  uint64 // How much that row added, which is taken back if the row is rejected.
+	// serial is the [Rows.Serial] of the last row that added to Count.
+	serial int
+	// inRow is how much that last row added. It is subtracted if the row is rejected.
+	inRow uint64
 }
 
-// AddSuspect is like [Rows.suspect] for a named part of a tuple.
+// AddSuspect counts a doubtful value in the current row. The part names a part of a tuple, or is empty. The
+// pipeline logs a warning for the count, and shows it in the metrics and in the output of the check command. A
+// row that is rejected counts nothing.
 func (r *Rows) AddSuspect(field int, part string, reason suspect.Reason) {
 	for i := range r.Suspects {
 		if s := &r.Suspects[i]; s.Field == field && s.Part == part && s.Reason == reason {
@@ -28,7 +33,7 @@ func (r *Rows) AddSuspect(field int, part string, reason suspect.Reason) {
 	r.Suspects = append(r.Suspects, Suspect{Field: field, Part: part, Reason: reason, Count: 1, serial: r.Serial, inRow: 1})
 }
 
-// ForgetSuspects takes back what the row that is being read has counted.
+// ForgetSuspects subtracts what the current row has added to Suspects.
 func (r *Rows) ForgetSuspects() {
 	for i := range r.Suspects {
 		if s := &r.Suspects[i]; s.serial == r.Serial {

@@ -9,15 +9,19 @@ import (
 // failed is the position that a reading function returns when it could not read a value.
 const failed = swar.Failed
 
-// minuteCache holds the last "2026-03-01 12:00" that was read. Neighbouring events mostly
-// share it, so that their times need no calendar.
+// minuteCache holds the last date, hour and minute that were read, such as "2026-03-01 12:00". Neighbouring
+// events mostly share a minute, so their times need no calendar arithmetic.
 type minuteCache struct {
+	// words holds the 16 bytes of the text.
 	words [2]uint64
+	// wall is the same minute in seconds since 1970, on a clock without a zone.
 	wall  int64
 	valid bool
 }
 
-// FastTime has short ways for whole epochs, and for times of fixed width from the year to the second.
+// FastTime converts the time at position i of padded text, and returns its stored word and the position after
+// it. It reads only a whole number since 1970, or a quoted time such as "2026-03-01T12:00:00.5Z". For any
+// other text, and for any error, end is [swar.Failed], and the caller must use [Scalar.Parse].
 func (s *Scalar) FastTime(b []byte, i int) (_ uint64, end int) {
 	if s.Time.HasLayout() {
 		return 0, failed
@@ -37,7 +41,8 @@ func (s *Scalar) FastTime(b []byte, i int) (_ uint64, end int) {
 	return uint64(word), end
 }
 
-// fixedTime reads from inside the opening quote. The end is failed if the text has another shape.
+// fixedTime reads a time whose parts have fixed widths. Position i is just after the opening quote. The
+// returned end is failed if the text has another shape.
 func (s *Scalar) fixedTime(b []byte, i int) (word int64, end int, err error) {
 	m := &s.minute
 	if first, second := swar.Load(b, i), swar.Load(b, i+8); (first != m.words[0] || second != m.words[1] || !m.valid) && !m.set(first, second) {
@@ -92,7 +97,8 @@ func fixedOffset(b []byte, i int) (seconds int64, end int) {
 	return seconds, i + len(`+02:00"`)
 }
 
-// set takes the words "2026-03-" and "01 12:00", and reports whether they are a real minute.
+// set parses the two words of a minute, such as "2026-03-" and "01 12:00". If they name a real minute, set
+// caches the minute and returns true.
 func (m *minuteCache) set(first, second uint64) bool {
 	dash, gap := byte(first>>32), byte(second>>16)
 	date := first&0xffffffff | first>>40&0xffff<<32 | second<<48

@@ -7,10 +7,12 @@ import (
 	"unicode/utf8"
 )
 
+// ByteOrderMark is the UTF-8 form of the mark that some programs put at the start of a text.
 const ByteOrderMark = "\ufeff"
 
-// AsUTF8 returns a copy in UTF-8 of a message in UTF-16 or UTF-32, and any other as it is.
-// They show by a byte-order mark, or by the zero bytes beside an ASCII first character.
+// AsUTF8 converts a message in UTF-16 or UTF-32 to a new slice in UTF-8, and returns any other message
+// unchanged. It recognises those encodings by a byte-order mark, or by the zero bytes beside a first character
+// that can start JSON.
 func AsUTF8(message []byte) []byte {
 	if len(message) < 4 {
 		return message
@@ -26,13 +28,16 @@ func AsUTF8(message []byte) []byte {
 	return message
 }
 
+// opensText reports whether r is a byte-order mark, an opening bracket or white space.
 func opensText(r uint32) bool {
 	return r == 0xfeff || r < utf8.RuneSelf && bytes.IndexByte([]byte("{[ \t\r\n"), byte(r)) >= 0
 }
 
-// notText stands for a broken character. It is never valid UTF-8, so a field that holds it fails.
+// notText replaces a character that could not be decoded. This byte is never valid UTF-8, so a field that
+// holds it is refused.
 const notText = 0xff
 
+// AppendRune appends r in UTF-8. For an invalid r, it appends a byte that is never valid UTF-8.
 func AppendRune(dst []byte, r rune) []byte {
 	if !utf8.ValidRune(r) {
 		return append(dst, notText)
@@ -51,9 +56,11 @@ func fromUTF16(src []byte, order binary.ByteOrder) []byte {
 		}
 		dst = AppendRune(dst, r)
 	}
-	return append(dst, src...) // Splitting at newline bytes leaves half a character.
+	// One byte may be left over, when a producer has split UTF-16 text at newline bytes.
+	return append(dst, src...)
 }
 
+// FromWide converts UTF-16 (width 2) or UTF-32 (width 4) to a new slice in UTF-8.
 func FromWide(src []byte, width int, order binary.ByteOrder) []byte {
 	if width == 2 {
 		return fromUTF16(src, order)
@@ -65,8 +72,8 @@ func FromWide(src []byte, width int, order binary.ByteOrder) []byte {
 	return dst
 }
 
-// WideForm tells UTF-16 and UTF-32 by a byte-order mark, or by the zero bytes beside a first
-// character in Latin-1. The width is 0 for any other text.
+// WideForm recognises UTF-16 and UTF-32 by a byte-order mark, or by the zero bytes beside a first character in
+// Latin-1. It returns the bytes in a code unit, which is 0 for any other text.
 func WideForm(start []byte) (width int, order binary.ByteOrder) {
 	if len(start) < 2 || start[0] != 0 && start[1] != 0 && start[0] < 0xfe {
 		return 0, nil
@@ -82,7 +89,8 @@ func WideForm(start []byte) (width int, order binary.ByteOrder) {
 	return 0, nil
 }
 
-// MarkBroken turns what a charset's decoder could not read into [notText], in place.
+// MarkBroken changes, in place, each replacement character that a charset's decoder wrote into invalid UTF-8,
+// so that a field which holds it is refused.
 func MarkBroken(text []byte) []byte {
 	for rest := text; ; {
 		at := bytes.Index(rest, []byte(string(utf8.RuneError)))

@@ -9,23 +9,32 @@ import (
 	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
-// Decoder reads objects: alone, one after another, or in an array.
+// Decoder reads JSON objects as rows. A message may hold one object, several in a sequence, or an array of
+// objects.
 //
-// Its functions take a padded copy of the message and a position in it, and return the
-// position after what they read.
+// The reading methods take a padded copy b of the message and a position i in it. They return the position
+// after what they read. On failure they return [swar.Failed], and record why in Err or syntax.
 type Decoder struct {
-	rows        *decode.Rows
-	Root        *Object
-	ErrNoFields error // For a row with none of the fields; nil if there are no fields.
+	rows *decode.Rows
+	// Root holds the keys that are wanted at the top level of a row.
+	Root *Object
+	// ErrNoFields is the error for a row that has none of the fields. It is nil if there are no fields.
+	ErrNoFields error
 
 	decode.Padder
-	scratch  []byte        // The last string that was unescaped.
-	variants []caseVariant // Keys in another letter case, of the objects that are open.
-	Depth    int           // Of the objects and arrays that are open.
-	Matched  bool          // The row has named a field, though it may have filled none.
+	// scratch holds the last string that was unescaped.
+	scratch []byte
+	// variants is a stack of the values that the open objects have under a key in another letter case.
+	variants []caseVariant
+	// Depth counts the objects and arrays that are open.
+	Depth int
+	// Matched is set when the current row has named a field, even if it gave the field no value.
+	Matched bool
 
-	Err    error       // Why the row was refused, unless it was for
-	syntax syntaxError // its syntax.
+	// Err says why the current row was refused. It is nil if the cause was invalid JSON.
+	Err error
+	// syntax says where the last syntax error was.
+	syntax syntaxError
 }
 
 // New returns a decoder of JSON.
@@ -46,17 +55,21 @@ func New(fields []decode.Field) (decode.Decoder, error) {
 	return d, nil
 }
 
-// NewUnbound returns a decoder that adds to rows, and has no paths yet.
+// NewUnbound returns a decoder that adds to rows, and reads no field until the caller binds readers to its
+// Root.
 func NewUnbound(rows *decode.Rows) *Decoder { return &Decoder{rows: rows, Root: NewObject()} }
 
+// Rows implements [decode.Decoder].
 func (d *Decoder) Rows() *decode.Rows { return d.rows }
 
+// Decode implements [decode.Decoder]. It never returns an error.
 func (d *Decoder) Decode(message []byte, id int) error {
 	if len(message) > 1 && (message[0] != '{' || message[1] == 0) {
 		message = decode.AsUTF8(decode.WithoutFrame(message))
 	}
 	b, i := d.Pad(message), 0
-	if b[0] == '{' { // Most messages are one object and no more.
+	if b[0] == '{' {
+		// Most messages are exactly one object, so that case is tried first.
 		end := d.ReadRow(b, 0)
 		if end == len(message) {
 			d.rows.Accept(decode.Origin{Text: message, Message: id})
@@ -68,13 +81,13 @@ func (d *Decoder) Decode(message []byte, id int) error {
 	return nil
 }
 
-// Begin starts a row.
+// Begin starts a row, and clears what the last row left in d.
 func (d *Decoder) Begin() {
 	d.rows.Begin()
 	d.Depth, d.Matched, d.Err, d.variants = 0, false, nil, d.variants[:0]
 }
 
-// ReadRow reads the row at i, and leaves it to the caller to accept it or roll it back.
+// ReadRow begins a row and reads the object at i into it. The caller must accept the row or roll it back.
 func (d *Decoder) ReadRow(b []byte, i int) int {
 	d.Begin()
 	if b[i] != '{' {
@@ -95,7 +108,7 @@ var (
 	errTooManyRejects = decode.LimitError(fmt.Sprintf("the message has over %d bad rows; check that it is JSON", decode.MaxRejects))
 )
 
-// rest reads the rows of a message from i on.
+// rest reads the rows of a message from position i to the end.
 func (d *Decoder) rest(b []byte, i int, message decode.Origin) {
 	if string(bytes.TrimSpace(message.Text)) == "null" {
 		return
@@ -120,7 +133,8 @@ func (d *Decoder) rest(b []byte, i int, message decode.Origin) {
 			rejects := len(d.rows.Rejects)
 			i = d.finishRow(b, i, d.ReadRow(b, i), inArray, message)
 			if next := b[SkipSpace(b, i)]; len(d.rows.Rejects) > rejects && d.Err == nil && next != ',' && next != ']' {
-				inArray = false // The array's end went with the broken row.
+				// The broken row probably included the array's closing bracket.
+				inArray = false
 			}
 		}
 	}
@@ -129,15 +143,16 @@ func (d *Decoder) rest(b []byte, i int, message decode.Origin) {
 	}
 }
 
-// Bytes that some writers put between or after rows.
+// recordSeparator is the byte that starts each row in a JSON text sequence (RFC 7464).
 const recordSeparator = 0x1e
 
-// isFiller reports whether c means nothing between rows.
+// isFiller reports whether c is ignored between rows.
 func isFiller(c byte) bool {
 	return isSpace(c) || c == ',' || c == 0 || c == recordSeparator || c == decode.EndOfFile
 }
 
-// settle accepts or rejects the row that was read from start to end, and returns where the next may start.
+// finishRow accepts or rejects the row that ReadRow read from start to end, and returns where the next row may
+// start. After a failure it scans the row again, to find its end and to tell a bad value from bad syntax.
 func (d *Decoder) finishRow(b []byte, start, end int, inArray bool, message decode.Origin) int {
 	if end != failed && endsRow(b, end, inArray) {
 		d.rows.Accept(decode.Origin{Text: message.Text[start:end], Message: message.Message})

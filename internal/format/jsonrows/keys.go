@@ -8,51 +8,70 @@ import (
 	"github.com/mergesink/mergesink/internal/format/swar"
 )
 
-// Unwanted keys are learnt too, so that they can be predicted. These limits keep a stream
-// whose keys are data from taking up memory; keys past them are merely looked up each time.
+// An Object also learns the keys that no field wants, so that they can be predicted. These limits on the
+// number and the length of such keys bound the memory when a stream uses data as keys. A key beyond the limits
+// is looked up each time.
 const (
 	maxLearnt    = 1024
 	maxLearntKey = 128
 )
 
-// Up to sparseSlots, a table is kept nearly empty: keys that come in any order are each looked up,
-// and a second probe is a mispredicted branch.
+// sparseSlots is the size up to which a table of keys is kept nearly empty. Keys that come in random order are
+// each looked up, and a second probe costs a mispredicted branch.
 const sparseSlots = 2048
 
-// Object holds the keys that are known at one place in a row.
+// Object holds the keys that are known for the JSON objects at one path in a row.
 type Object struct {
-	first    prediction
-	Wanted   []*Member
-	Used     []*Reader // Of the fields here and below.
-	table    []*Member // Open addressing; at most a quarter full, and a power of two long.
-	count    int
-	unlearnt Member // Stands in for each key that is not learnt.
-	visit    int    // Numbers the JSON objects read here.
+	// first predicts the text from the opening brace to the first value.
+	first prediction
+	// Wanted lists the keys that are on the path of some field.
+	Wanted []*Member
+	// Used lists the readers of the used fields in this object and below it.
+	Used []*Reader
+	// table is a hash table of the keys, with open addressing. It is at most a quarter full, and its length is
+	// a power of two.
+	table []*Member
+	// count is the number of keys in table.
+	count int
+	// unlearnt stands in for any key that is beyond the limits on learning.
+	unlearnt Member
+	// visit numbers the JSON objects that have been read at this path.
+	visit int
 }
 
-// Member is a key, and what to do with its value.
+// Member is one key of an [Object], and says what to do with the key's value.
 type Member struct {
+	// next predicts the text that follows this key's value.
 	next prediction
-	// only is the reader of a key that feeds exactly one and has nothing below it.
-	only  *Reader
-	visit int // The last visit to its object that had this key.
+	// only is the key's reader if exactly one used field wants the value, and no path goes through the key.
+	// Otherwise it is nil.
+	only *Reader
+	// visit is the number of the last JSON object that had this key.
+	visit int
 
-	Key     string
-	head    [2]uint64
-	Readers []*Reader // Of the fields at this key.
-	Below   *Object   // Of the fields whose paths go through it.
-	exact   []*Member // The wanted keys that this unwanted one is in another letter case.
+	Key string
+	// head holds the first bytes of Key, for fast comparison.
+	head [2]uint64
+	// Readers lists the readers of the fields whose paths end at this key.
+	Readers []*Reader
+	// Below holds the next keys of the paths that go through this key, or is nil.
+	Below *Object
+	// exact lists the wanted keys that differ from this unwanted key only in letter case.
+	exact []*Member
 }
 
+// NewObject returns an Object that wants no keys.
 func NewObject() *Object { return &Object{table: make([]*Member, 16), first: noPrediction} }
 
-// Bind makes a path feed a reader. Each dot in it may be a step down or a part of a key,
-// so that both {"a":{"b":1}} and {"a.b":1} have the path a.b.
+// Bind sends the value at a path to a reader. Each dot in the path may be a step into an object or a part of a
+// key, so both {"a":{"b":1}} and {"a.b":1} have the path a.b.
 func (o *Object) Bind(path string, r *Reader) {
 	if !r.Unused && !slices.Contains(o.Used, r) {
 		o.Used = append(o.Used, r)
 	}
-	const dottedSteps = 6 // The ways to read a path double with each dot.
+	// Each dot doubles the ways to read a path. So in a path with more dots than this, the first dots are only
+	// steps.
+	const dottedSteps = 6
 	if strings.Count(path, ".") > dottedSteps {
 		key, rest, _ := strings.Cut(path, ".")
 		o.descend(key).Bind(rest, r)
@@ -70,6 +89,7 @@ func (o *Object) Bind(path string, r *Reader) {
 	}
 }
 
+// descend returns the Object below a key, and creates it if needed.
 func (o *Object) descend(key string) *Object {
 	m := o.want(key)
 	if m.Below == nil {
@@ -78,6 +98,7 @@ func (o *Object) descend(key string) *Object {
 	return m.Below
 }
 
+// want returns the wanted member for a key, and creates it if needed.
 func (o *Object) want(key string) *Member {
 	if at := slices.IndexFunc(o.Wanted, func(m *Member) bool { return m.Key == key }); at >= 0 {
 		return o.Wanted[at]
@@ -87,13 +108,14 @@ func (o *Object) want(key string) *Member {
 	return m
 }
 
-// headOf returns the first bytes of some text, which must have the capacity for a whole head.
+// headOf returns the first headSize bytes of text as two words, with zeros after the text's end. The capacity
+// of text must be at least headSize.
 func headOf(text []byte) (first, second uint64) {
 	masks, b := &headMasks[min(len(text), headSize)], text[:headSize]
 	return swar.Load(b, 0) & masks[0], swar.Load(b, 8) & masks[1]
 }
 
-// slot returns where a key is in the table, or where it would go.
+// slot returns the index at which a key is in the table, or would be inserted.
 func (o *Object) slot(key []byte) int {
 	const golden = 0x9e3779b97f4a7c15
 	first, second := headOf(key)
@@ -110,6 +132,7 @@ func (o *Object) slot(key []byte) int {
 	}
 }
 
+// insert adds a key to the table. If the table is too full, insert doubles it and inserts every key again.
 func (o *Object) insert(key string) *Member {
 	m := &Member{Key: key, next: noPrediction}
 	members := []*Member{m}
@@ -128,7 +151,8 @@ func (o *Object) insert(key string) *Member {
 	return m
 }
 
-// find returns the member for any key, which must have the capacity for a head.
+// find returns the member for any key, and learns a new key if the limits allow. The capacity of key must be
+// at least headSize.
 func (o *Object) find(key []byte) *Member {
 	if m := o.table[o.slot(key)]; m != nil {
 		return m
@@ -146,23 +170,26 @@ func (o *Object) find(key []byte) *Member {
 	return m
 }
 
-// edge predicts the text from the end of one value to the start of the next, such as
-// `,"site":`, or to the end of the object. It is what came there lately.
+// prediction is the text that is expected between the end of one value and the start of the next, such as
+// `,"site":`, or the end of the object. It is the text that recently came at that place.
 type prediction struct {
-	words, masks [2]uint64 // Its first bytes.
+	// words holds the first headSize bytes of the text, and masks selects the bytes that count.
+	words, masks [2]uint64
 	size         int
-	to           *Member // Nil at the end of the object.
-	tail         []byte  // The bytes after those.
+	// to is the key in the text. It is nil if the text ends the object.
+	to *Member
+	// tail holds the text after the first headSize bytes.
+	tail []byte
 }
 
-// headSize is how much of a key or an edge is compared as two words.
+// headSize is how many bytes of a key or a prediction are compared as two words.
 const headSize = 16
 
-// LearnEvery is how many objects pass for each that edges learn from. A new order is picked up
-// that much later, and a stream without any order does that much less useless learning.
+// LearnEvery says how seldom predictions are updated: from one object in this many. A new order of keys is
+// picked up a few rows late, but a stream with random order wastes little time on learning.
 const LearnEvery = 8
 
-// noPrediction matches nothing.
+// noPrediction matches no text.
 var noPrediction = prediction{words: [2]uint64{1}}
 
 // learn makes e predict the text from start to end.
@@ -179,6 +206,7 @@ func (e *prediction) learn(b []byte, start, end int, to *Member) {
 	}
 }
 
+// headMasks holds, for each size up to headSize, the masks that select that many bytes of two words.
 var headMasks = func() (masks [headSize + 1][2]uint64) {
 	for size := range masks {
 		masks[size] = [2]uint64{swar.LowBytes(size), swar.LowBytes(max(size-8, 0))}

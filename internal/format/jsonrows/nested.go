@@ -21,7 +21,8 @@ var (
 	errTooMany    = fmt.Errorf("has more than the limit of %d elements; split it", column.MaxSpan)
 )
 
-// element reads a value inside a field, where null is the type's default.
+// element reads a value inside an array, a map or a tuple. A null becomes the type's default, and is counted
+// as a suspect under the name of the tuple's part, if part is not empty.
 func (d *Decoder) element(r *Reader, part string, b []byte, i int) int {
 	if isNull(b, i) {
 		r.FillMissing(d.rows, part)
@@ -30,7 +31,7 @@ func (d *Decoder) element(r *Reader, part string, b []byte, i int) int {
 	return r.Read(d, r, b, i)
 }
 
-// PartName returns "" if the tuple's parts have no names.
+// PartName returns the name of a tuple's part, or "" if the parts have no names.
 func PartName(tuple *Reader, part int) string {
 	if tuple.Vector.Type.Names == nil {
 		return ""
@@ -38,7 +39,8 @@ func PartName(tuple *Reader, part int) string {
 	return tuple.Vector.Type.Names[part]
 }
 
-// closeList makes a row of the elements read since there were so many.
+// closeList ends the nested value that lies between start and end. Its elements are those that were appended
+// since the vector of elements had the length before.
 func (d *Decoder) closeList(r *Reader, before int, b []byte, start, end int) int {
 	if end == failed {
 		return failed
@@ -78,6 +80,7 @@ func readMap(d *Decoder, r *Reader, b []byte, start int) int {
 	return d.closeList(r, before, b, start, end)
 }
 
+// readTuple reads an array with a value for each part, or an object with the parts' names.
 func readTuple(d *Decoder, r *Reader, b []byte, start int) int {
 	before, end, n := r.Elems[0].Vector.Len(), failed, 0
 	switch {
@@ -126,13 +129,14 @@ func (d *Decoder) tuplePart(r *Reader, before int, b []byte, i int) int {
 	return d.element(r.Elems[part], PartName(r, part), b, i)
 }
 
-// gatherable reports whether the fields below o can take a value from each of several objects.
+// gatherable reports whether the fields below o can take one element from each object of an array. They must
+// all be arrays, and none may be gathering already.
 func (o *Object) gatherable() bool {
 	return !slices.ContainsFunc(o.Used, func(r *Reader) bool { return r.Vector.Type.Kind != column.Array || r.gathering })
 }
 
-// gather reads an array of objects into the arrays below m, with one element in each for
-// each object. That is how a Nested column is sent.
+// gather reads an array of objects into the Array fields below m. Each field gets one element for each object.
+// ClickHouse's Nested columns are sent in this form.
 func (d *Decoder) gather(m *Member, b []byte, start int) int {
 	arrays := m.Below.Used
 	if slices.ContainsFunc(arrays, func(r *Reader) bool { return r.Serial == d.rows.Serial }) {
@@ -166,7 +170,8 @@ func (d *Decoder) gather(m *Member, b []byte, start int) int {
 	return end
 }
 
-// FillMissing appends the default for a value that is missing inside a field, and counts it.
+// FillMissing appends the default for a null or missing value inside a field, and counts it as a suspect. The
+// part names a part of a tuple, or is empty.
 func (r *Reader) FillMissing(rows *decode.Rows, part string) {
 	r.Vector.AppendDefault()
 	if r.Vector.Type.Nullable {

@@ -6,15 +6,18 @@ import (
 	"fmt"
 )
 
-// variant is a value under a wanted key in another letter case. It counts only if the
-// object turns out not to have the exact key.
+// caseVariant records the position of a value whose key differs from a wanted key only in letter case. The
+// value is used only if the object turns out not to have the exact key.
 type caseVariant struct {
 	exact *Member
 	at    int
 }
 
-// ReadObject reads the object that opens at i. While the stream repeats itself, each key costs
-// one comparison of two words, punctuation and spacing included.
+// ReadObject reads the JSON object that opens at i into the fields that are bound to o.
+//
+// Most streams repeat their keys in the same order. So ReadObject first compares the text ahead with what came
+// there in an earlier object, including the punctuation and the spaces. A correct prediction costs one
+// comparison of two words, and only a wrong one parses the key.
 func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
 	d.Depth++
 	if d.Depth > MaxDepth {
@@ -38,7 +41,8 @@ func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
 			break
 		}
 		switch r, c := m.only, b[i]; {
-		case c <= ' ': // More space than was predicted.
+		case c <= ' ':
+			// More white space follows than was predicted, so the prediction is dropped.
 			e.words, e.masks = noPrediction.words, noPrediction.masks
 			i = d.member(o, m, b, SkipSpace(b, i))
 		case r != nil && r.Serial != d.rows.Serial && c != 'n':
@@ -62,7 +66,8 @@ func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
 	return i
 }
 
-// key reads what e failed to predict, and may teach it to e. The member is nil at the object's end.
+// key parses the text that e failed to predict, up to the next value, and may update e. The returned member is
+// nil at the end of the object.
 func (d *Decoder) key(o *Object, e *prediction, b []byte, start int) (*Member, int) {
 	i, learning := SkipSpace(b, start), o.visit%LearnEvery == 1
 	if e == &o.first {
@@ -100,7 +105,8 @@ func (d *Decoder) key(o *Object, e *prediction, b []byte, start int) (*Member, i
 	return m, i
 }
 
-// member gives the value at i to all that want it.
+// member gives the value at i to every reader and path that wants it. It is the general case of the loop in
+// ReadObject.
 func (d *Decoder) member(o *Object, m *Member, b []byte, i int) int {
 	if m.Readers == nil && m.Below == nil {
 		for _, exact := range m.exact {
@@ -121,7 +127,8 @@ func (d *Decoder) member(o *Object, m *Member, b []byte, i int) int {
 	return end
 }
 
-// ReadField reads a field's value, or the next element of one that is being gathered.
+// ReadField reads the value at i into r's field. While the field is gathering from an array of objects, the
+// value is the field's next element.
 func (d *Decoder) ReadField(r *Reader, b []byte, i int) int {
 	d.Matched = true
 	switch {
@@ -141,12 +148,14 @@ func (d *Decoder) ReadField(r *Reader, b []byte, i int) int {
 	return r.Read(d, r, b, i)
 }
 
+// repeated fails the row because a field occurs twice.
 func (d *Decoder) repeated(name string) int {
 	d.Err = fmt.Errorf("field %q is given more than once; send each key once", name)
 	return failed
 }
 
-// Descend reads a value that fields' paths go through.
+// Descend reads the value at i, through which the paths below m go. If repeated is set, the object already had
+// m's key, and the row fails.
 func (d *Decoder) Descend(m *Member, repeated bool, b []byte, i int) int {
 	switch {
 	case repeated:
@@ -161,7 +170,8 @@ func (d *Decoder) Descend(m *Member, repeated bool, b []byte, i int) int {
 	return d.FailValue(m.Key, b, i, ErrNoPath)
 }
 
-// useVariants reads the values noted from the given index on, where the exact key did not come.
+// useVariants reads the values in d.variants[from:] whose exact key the object did not have, and then pops
+// them all. It reports whether every value could be read.
 func (d *Decoder) useVariants(o *Object, b []byte, from int) bool {
 	end := from
 	for _, v := range d.variants[from:] {

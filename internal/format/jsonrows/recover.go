@@ -8,26 +8,29 @@ import (
 	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
-// syntaxError is where text stopped being JSON. It is put into words only when it is reported.
+// syntaxError records where text stopped being valid JSON, and what was expected there. The error message is
+// built only if the error is reported.
 type syntaxError struct {
 	at   int
 	want string
 }
 
-// wantShallow is the fault of too deep a nesting.
+// wantShallow is the value of [syntaxError.want] when the text nests too deeply.
 const wantShallow = "no more nesting"
 
+// expected records a syntax error, and returns failed.
 func (d *Decoder) expected(want string, at int) int {
 	d.syntax = syntaxError{at, want}
 	return failed
 }
 
 var (
-	errCutOff  = errors.New("the row's JSON is cut off; check for a size limit or a raw line break where it was written")
+	errCutOff = errors.New("the row's JSON is cut off; check for a size limit or a raw line break where it was written")
+	// ErrTooDeep is the error for a row that nests deeper than [MaxDepth].
 	ErrTooDeep = fmt.Errorf("the row's JSON nests deeper than the limit of %d; flatten it", MaxDepth)
 )
 
-// explain words a fault in the row from start to end.
+// explain returns the error message for f, which is in the row from start to end.
 func (f syntaxError) explain(b []byte, start, end int) error {
 	switch {
 	case f.want == wantShallow && f.at < end:
@@ -40,8 +43,8 @@ func (f syntaxError) explain(b []byte, start, end int) error {
 		f.want, f.at-start+1, b[f.at:min(end, f.at+shown)])
 }
 
-// endsRow reports whether what follows a value at i leaves it a whole row. Otherwise it may
-// be the front of a damaged one, as in {"a":1},"b":2}.
+// endsRow reports whether the text at i can follow a whole row. If it cannot, the value before i may be only
+// the front of a damaged row, as in {"a":1},"b":2}.
 func endsRow(b []byte, i int, inArray bool) bool {
 	for ; i < len(b); i++ {
 		switch b[i] {
@@ -61,8 +64,9 @@ func endsRow(b []byte, i int, inArray bool) bool {
 	return true
 }
 
-// brokenRowEnd finds the end of a row that is not valid JSON, so that it takes no good row
-// with it: where its brackets close, else with its line, or its lines if it is pretty-printed.
+// brokenRowEnd guesses the end of a row that is not valid JSON, so that the reject includes no good row. The
+// row ends where its brackets close on its first line, or else with that line. A pretty-printed row also
+// includes its further lines.
 func brokenRowEnd(b []byte, start int, inArray bool) int {
 	end, closed := closeOnLine(b, start, inArray)
 	if closed {
@@ -102,7 +106,8 @@ func closeOnLine(b []byte, start int, inArray bool) (end int, closed bool) {
 	return len(b), false
 }
 
-// prettyRowEnd takes the lines after end that belong to a row with the given indentation.
+// prettyRowEnd returns the end of a pretty-printed row whose first line has the given indentation and stops at
+// end.
 func prettyRowEnd(b []byte, end, indent int) int {
 	for {
 		first := len(b) - len(bytes.TrimLeft(b[end:], " \t\r\n"))

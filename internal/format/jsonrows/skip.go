@@ -16,12 +16,13 @@ import (
 // failed is the position that a reading function returns when it could not read a value.
 const failed = swar.Failed
 
-// MaxDepth is how deep objects and arrays may nest. It bounds the stack, and how often a
-// run of unclosed rows is scanned again.
+// MaxDepth is how deeply objects and arrays may nest. It bounds the stack, and also how often a sequence of
+// unclosed rows is scanned again.
 const MaxDepth = 128
 
 func isSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\t' || c == '\r' }
 
+// SkipSpace returns the first position from i on that is not white space.
 func SkipSpace(b []byte, i int) int {
 	for b[i] <= ' ' && isSpace(b[i]) {
 		i++
@@ -30,6 +31,7 @@ func SkipSpace(b []byte, i int) int {
 }
 
 const (
+	// These constants are JSON's literals as [swar.Load] returns them.
 	nullWord  = 'n' | 'u'<<8 | 'l'<<16 | 'l'<<24
 	trueWord  = 't' | 'r'<<8 | 'u'<<16 | 'e'<<24
 	falseWord = 'f' | 'a'<<8 | 'l'<<16 | 's'<<24 | 'e'<<32
@@ -37,7 +39,7 @@ const (
 
 func isNull(b []byte, i int) bool { return uint32(swar.Load(b, i)) == nullWord }
 
-// Skip checks the syntax of the value at i.
+// Skip checks the syntax of the value at i, and returns the position after it.
 func (d *Decoder) Skip(b []byte, i int) int {
 	switch w := swar.Load(b, i); {
 	case byte(w) == '"':
@@ -62,9 +64,9 @@ func (d *Decoder) Skip(b []byte, i int) int {
 	return d.skipNonFinite(b, i, "a value")
 }
 
-// skipNonFinite passes NaN, Infinity or Inf in any letter case, or else fails for lack of what was
-// wanted. JSON has no such words, but Python, Jackson and others write them. A minus sign has
-// been passed already.
+// skipNonFinite skips NaN, Infinity or Inf in any letter case. JSON has no such words, but Python, Jackson and
+// others write them. The caller has already skipped a minus sign. For any other text, skipNonFinite records
+// that wanted was expected.
 func (d *Decoder) skipNonFinite(b []byte, i int, wanted string) int {
 	start := i
 	if b[i] == '+' && (i == 0 || b[i-1] != '-') {
@@ -82,7 +84,8 @@ func (d *Decoder) skipNonFinite(b []byte, i int, wanted string) int {
 	return d.expected(wanted, i)
 }
 
-// List calls item at each element of the array, or each key of the object, that opens at i.
+// List calls item at each element of the array, or at each key of the object, that opens at i. The function
+// item returns the position after the element or the key's value, or [swar.Failed].
 func (d *Decoder) List(b []byte, i int, closer byte, item func(i int) int) int {
 	d.Depth++
 	if d.Depth > MaxDepth {
@@ -110,6 +113,7 @@ func (d *Decoder) List(b []byte, i int, closer byte, item func(i int) int) int {
 
 const wantKey = "a key in double quotes"
 
+// SkipKey is like SkipString, but first checks that a string starts at i.
 func (d *Decoder) SkipKey(b []byte, i int) int {
 	if b[i] != '"' {
 		return d.expected(wantKey, i)
@@ -117,7 +121,7 @@ func (d *Decoder) SkipKey(b []byte, i int) int {
 	return d.SkipString(b, i)
 }
 
-// Colon goes from the end of a key, if it was read, to its value.
+// Colon goes from the end of a key to the start of the key's value. If i is [swar.Failed], so is the result.
 func (d *Decoder) Colon(b []byte, i int) int {
 	if i == failed {
 		return failed
@@ -157,12 +161,14 @@ func (d *Decoder) skipNumber(b []byte, i int) int {
 	return end
 }
 
-// escapes lists the letters that may follow a backslash, and escaped what they stand for.
+// escapes lists the characters that may follow a backslash, and escaped lists the bytes that they stand for.
 const (
 	escapes = `"\/bfnrt`
 	escaped = "\"\\/\b\f\n\r\t"
 )
 
+// SkipString checks the syntax of the string whose opening quote is at i, and returns the position after the
+// closing quote.
 func (d *Decoder) SkipString(b []byte, i int) int {
 	if end := i + 1 + shortRun(b, i+1); b[end] == '"' {
 		return end + 1
@@ -208,8 +214,8 @@ func unicodeEscape(b []byte) (r rune) {
 
 var errNotUTF8 = errors.New("is not valid UTF-8, or has half of a \\u surrogate pair; send text as UTF-8, and other bytes as base64")
 
-// Unquote returns the text of the string at i, which is valid until the next call. It has
-// the capacity for a head, and is ASCII if plain.
+// Unquote returns the text of the string at i. The text is valid until the next call, and its capacity is at
+// least 16 bytes. If plain is set, the text is ASCII.
 func (d *Decoder) Unquote(b []byte, i int) (text []byte, plain bool, end int) {
 	end = PlainRun(b, i+1)
 	if b[end] == '"' {
@@ -255,14 +261,14 @@ func stringStops(w uint64) uint64 {
 	return (((w ^ 0x02*swar.Ones) - 0x21*swar.Ones) | ((w ^ '\\'*swar.Ones) - swar.Ones)) &^ w & swar.Highs
 }
 
-// shortRun returns how far off the next of a string's stops is, up to 16 bytes. It has no
-// branch, since the lengths of strings are hard to predict.
+// shortRun returns the distance from i to the next quote, backslash or control character, up to 16 bytes. It
+// has no branch, because the lengths of strings are hard to predict.
 func shortRun(b []byte, i int) int {
 	n := swar.FirstMark(stringStops(swar.Load(b, i)))
 	return n + n>>3*swar.FirstMark(stringStops(swar.Load(b, i+8)))
 }
 
-// PlainRun returns the end of the run of ASCII at i that a string holds as it is.
+// PlainRun returns the position of the first quote, backslash, control character or non-ASCII byte from i on.
 func PlainRun(b []byte, i int) int {
 	for {
 		w := swar.Load(b, i)

@@ -9,8 +9,10 @@ import (
 
 // cutter finds where to cut a file of JSON.
 type cutter struct {
-	json    Decoder
-	size    int
+	json Decoder
+	// size is the length in bytes from which a message is ended at the next row.
+	size int
+	// inArray is set while the rows are elements of a top-level array.
 	inArray bool
 }
 
@@ -21,7 +23,8 @@ func NewSplitter(from io.Reader, size int) (*decode.Splitter, error) {
 
 func (s *cutter) Absent() []string { return nil }
 
-// Cut walks the rows as [jsonDecoder.rest] does. It closes an array that it cuts, and opens it again.
+// Cut walks over the rows as [Decoder.rest] does. When it cuts inside an array, it closes the array, and opens
+// it again in the next message.
 func (s *cutter) Cut(b []byte, size int, ended bool) (before []byte, end int, after []byte) {
 	if s.inArray {
 		before = []byte("[")
@@ -45,6 +48,7 @@ func (s *cutter) Cut(b []byte, size int, ended bool) (before []byte, end int, af
 	return before, size, nil
 }
 
+// passRow returns the end of the row at start, and whether the row is valid JSON.
 func (s *cutter) passRow(b []byte, start, size int, ended bool) (end int, whole bool) {
 	s.json.Depth = 0
 	end = s.json.Skip(b, start)

@@ -14,23 +14,33 @@ import (
 
 // Reader appends JSON values to one vector.
 type Reader struct {
-	// Read takes the value at i, which is not null. Each such function handles the usual
-	// spellings itself, and leaves the rest, and every error, to readScalar.
-	Read   func(d *Decoder, r *Reader, b []byte, i int) int
-	Serial int // Of the last row that had the field.
+	// Read appends the value at i, which must not be null, and returns the position after it. The function for
+	// each type reads the usual spellings itself. It leaves other spellings, and every error, to readScalar.
+	Read func(d *Decoder, r *Reader, b []byte, i int) int
+	// Serial is the [decode.Rows.Serial] of the last row that had the field.
+	Serial int
 	decode.Scalar
-	gathering bool // An array takes one element from each object of an array,
-	gathered  int  // and had so many before the current object.
+	// gathering is set while an Array field takes one element from each object of a JSON array.
+	gathering bool
+	// gathered is the number of elements that the vector had before the current object of that array.
+	gathered int
 
-	Name        string // The field's.
-	Field       int
-	Unused      bool
-	inner       bool // It reads the elements of a field, not the field itself.
-	uncacheable bool // A value was counted in the rows as well as read, so it must not come from a cache.
-	Elems       []*Reader
-	last        timeCache
+	// Name is the field's name, and Field is its index.
+	Name   string
+	Field  int
+	Unused bool
+	// inner is set if the reader reads values inside a field, and not the field itself.
+	inner bool
+	// uncacheable is set when the last value was also counted as null or as a suspect. A cache hit would skip
+	// that count.
+	uncacheable bool
+	// Elems holds a reader for each vector inside a nested vector.
+	Elems []*Reader
+	last  timeCache
 }
 
+// NewReader returns a reader that appends to v. The field f has the given index, and must have passed its
+// Check.
 func NewReader(v *column.Vector, f decode.Field, field int) *Reader {
 	r := &Reader{Read: readFunc(v.Type), Scalar: *decode.NewScalar(v, f), Name: f.Name, Field: field, Unused: f.Unused}
 	for _, elem := range v.Elems {
@@ -41,6 +51,7 @@ func NewReader(v *column.Vector, f decode.Field, field int) *Reader {
 	return r
 }
 
+// readFunc returns the function that reads values of type t.
 func readFunc(t *column.Type) func(*Decoder, *Reader, []byte, int) int {
 	switch {
 	case t.IsInteger():
@@ -63,8 +74,8 @@ func readFunc(t *column.Type) func(*Decoder, *Reader, []byte, int) int {
 	return readScalar
 }
 
-// readScalar reads any spelling of any scalar type. What is not a string is taken as its
-// JSON text, so a String field can hold a whole object.
+// readScalar reads any spelling of any scalar type. A value that is not a string is taken as its JSON text, so
+// a String field can hold a whole object.
 func readScalar(d *Decoder, r *Reader, b []byte, i int) int {
 	var value []byte
 	var plain bool
@@ -91,7 +102,7 @@ func readScalar(d *Decoder, r *Reader, b []byte, i int) int {
 	return end
 }
 
-// takeAsNull treats the value that r has begun to read like JSON's null.
+// takeAsNull treats the value that r has begun to read as if it were JSON's null.
 func (d *Decoder) takeAsNull(r *Reader) {
 	r.uncacheable = true
 	if r.inner {
@@ -103,7 +114,8 @@ func (d *Decoder) takeAsNull(r *Reader) {
 	d.rows.NoteNull(r.Field)
 }
 
-// Convert is like parse, and also counts a time that may have been sent in another unit.
+// Convert is like [decode.Scalar.Parse]. It also counts a suspect for a time so early that it may have been
+// sent in another unit.
 func (r *Reader) Convert(rows *decode.Rows, value []byte) error {
 	err := r.Parse(value)
 	if err == nil && r.Time != nil && r.Time.WasEarly() {
@@ -113,7 +125,8 @@ func (r *Reader) Convert(rows *decode.Rows, value []byte) error {
 	return err
 }
 
-// Misfit fails the row over the value at i. The reason continues a sentence that starts with it.
+// FailValue fails the row because of the value at i of the named field, and returns [swar.Failed]. The text of
+// reason continues a sentence that starts with the value.
 func (d *Decoder) FailValue(name string, b []byte, i int, reason error) int {
 	if end := d.Skip(b, i); end != failed {
 		d.Err = fmt.Errorf("field %q: %s %w", name, decode.Excerpt(b[i:end]), reason)
@@ -124,6 +137,8 @@ func (d *Decoder) FailValue(name string, b []byte, i int, reason error) int {
 // continuesNumber reports whether c, after digits, starts a fraction or an exponent.
 func continuesNumber(c byte) bool { return c == '.' || c|0x20 == 'e' }
 
+// readInteger has a fast path for an unsigned number of up to seven digits, which fits in one word with the
+// byte that ends it.
 func readInteger(d *Decoder, r *Reader, b []byte, i int) int {
 	w := swar.Load(b, i)
 	if n := swar.LeadingDigits(w); uint(n-1) < 7 && (byte(w) != '0' || n == 1) && !continuesNumber(byte(w>>(8*n&63))) {
@@ -143,7 +158,7 @@ func readInteger(d *Decoder, r *Reader, b []byte, i int) int {
 	return readDecimal(d, r, b, i)
 }
 
-// readDecimal also reads integers, whose scale is 0.
+// readDecimal reads a decimal that fits in one word. It also reads integers, whose scale is 0.
 func readDecimal(d *Decoder, r *Reader, b []byte, i int) int {
 	negative, digits, places, end := swar.ShortNumber(b, i)
 	if lacking := r.Vector.Type.Scale - places; end != failed && lacking >= 0 &&
@@ -153,13 +168,15 @@ func readDecimal(d *Decoder, r *Reader, b []byte, i int) int {
 	return readScalar(d, r, b, i)
 }
 
-// readFloat64 has a short way for a positive number such as 12.5 that ends within one word.
+// readFloat64 has two fast paths: one for a positive number such as 12.5 that ends within one word, and one
+// for any number whose digits a float64 holds exactly.
 func readFloat64(d *Decoder, r *Reader, b []byte, i int) int {
 	w := swar.Load(b, i)
 	whole := swar.LeadingDigits(w)
 	if uint(whole-1) < 5 && byte(w>>(8*whole&63)) == '.' && (byte(w) != '0' || whole == 1) {
 		front := uint64(1)<<(8*whole&63) - 1
-		w = w&front | w>>8&^front // Without the point.
+		// This step removes the point, by moving the bytes after it down.
+		w = w&front | w>>8&^front
 		if n := swar.LeadingDigits(w); n > whole && n < 7 && byte(w>>(8*n&63))|0x20 != 'e' {
 			r.Vector.AppendWord(math.Float64bits(float64(int64(swar.DigitsValue(w, n))) / float64(int64(text.PowersOfTen[n-whole]))))
 			return i + n + 1
@@ -169,7 +186,7 @@ func readFloat64(d *Decoder, r *Reader, b []byte, i int) int {
 	if end == failed || digits >= 1<<53 || places == swar.WordDigits {
 		return readScalar(d, r, b, i)
 	}
-	// Both operands are exact, so the one rounding of the division is the right one.
+	// Both operands are exact, so the division rounds only once, and gives the nearest float.
 	f := float64(int64(digits)) / float64(int64(text.PowersOfTen[places]))
 	if negative {
 		f = -f
@@ -178,8 +195,10 @@ func readFloat64(d *Decoder, r *Reader, b []byte, i int) int {
 	return end
 }
 
+// readString has a fast path for a string of ASCII without escapes.
 func readString(d *Decoder, r *Reader, b []byte, i int) int {
-	const short = 16 // One load and one store beat a call to memmove.
+	// Up to this size, one fixed load and store are faster than a call to memmove.
+	const short = 16
 	if b[i] != '"' {
 		return readScalar(d, r, b, i)
 	}
@@ -199,14 +218,17 @@ func readString(d *Decoder, r *Reader, b []byte, i int) int {
 	return end + 1
 }
 
-// timeCache holds the last time that was read from a short string, quotes included.
-// In a busy stream, most events have the same time as the one before.
+// timeCache holds the last time that was read from a short string. In a busy stream, most events have the same
+// time as the event before.
 type timeCache struct {
+	// words holds the string with its quotes, and masks selects the bytes that count.
 	words, masks [3]uint64
-	size         int // 0 if there is none.
-	value        uint64
+	// size is the length of the string, or 0 if the cache is empty.
+	size  int
+	value uint64
 }
 
+// readTime tries the cache, then the fast path, and then readScalar.
 func readTime(d *Decoder, r *Reader, b []byte, i int) int {
 	c, ahead := &r.last, b[i:i+24:i+24]
 	words := [3]uint64{swar.Load(ahead, 0), swar.Load(ahead, 8), swar.Load(ahead, 16)}

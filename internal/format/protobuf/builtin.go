@@ -27,11 +27,12 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 )
 
-// builtinProto finds the common files that serializers import without registering them, apart
-// from google/protobuf, which the compiler has.
+// builtinProto finds the common files that serializers import without registering them: those of google/type,
+// and Confluent's own. The compiler itself has the files of google/protobuf.
 func builtinProto(name string) (protocompile.SearchResult, bool) {
 	if linked, err := protoregistry.GlobalFiles.FindFileByPath(name); err == nil && strings.HasPrefix(name, "google/type/") {
-		// A copy is linked afresh, so that it shares its imports with a schema that brings its own.
+		// The compiler links a copy, so that the file uses the same imports as a schema that brings its own
+		// versions of them.
 		file := protodesc.ToFileDescriptorProto(linked)
 		prepareDescriptor(file)
 		return protocompile.SearchResult{Proto: file}, true
@@ -40,7 +41,7 @@ func builtinProto(name string) (protocompile.SearchResult, bool) {
 	return protocompile.SearchResult{Source: strings.NewReader(source)}, source != ""
 }
 
-// confluentProto declares the fields of one of Confluent's own files, or returns nothing.
+// confluentProto returns the source of one of Confluent's own files, or "" for any other name.
 func confluentProto(name string) string {
 	const confluent = `syntax = "proto3"; package confluent`
 	switch name {

@@ -9,27 +9,34 @@ import (
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
 )
 
-// protoPlan is what is wanted of one message type at one place in a row.
+// protoPlan says what the pipeline wants from one message type at one path in a row.
 type protoPlan struct {
-	m     *protoMessage
+	m *protoMessage
+	// steps has a step for each wanted field.
 	steps []protoStep
-	named bool // One of its fields is a field of the pipeline.
+	// named is set if the message, or a message inside it, has a field of the pipeline.
+	named bool
 }
 
+// protoStep is the part of a plan that handles one field.
 type protoStep struct {
-	f     *protoField
+	f *protoField
+	// index is the field's index in its message type.
 	index int
 	binrows.Target
-	inner *protoPlan // For a message that is read in parts.
+	// inner is the plan for a nested message that is read field by field, or nil.
+	inner *protoPlan
 }
 
 // decoder adds the methods that read Protobuf to the shared decoder.
 type decoder struct {
 	*binrows.Decoder
-	slots []protoSlot // Of the messages that are open.
+	// slots is a stack that has a slot for each field of each open message.
+	slots []protoSlot
 }
 
-// startRecord returns the decoder that extends shared, with no message open.
+// startRecord returns the Protobuf decoder that extends shared, with no message open. It creates that decoder
+// at the first call.
 func startRecord(shared *binrows.Decoder) *decoder {
 	d, ok := shared.State.(*decoder)
 	if !ok {
@@ -69,6 +76,8 @@ func newProtoPlan(m *protoMessage, o *jsonrows.Object) *protoPlan {
 	return p
 }
 
+// readProto reads the message b into the current row. It first finds all the fields, because a later
+// occurrence of a field overrides an earlier one, and then reads the wanted fields.
 func (d *decoder) readProto(p *protoPlan, b []byte) bool {
 	slots, ok := d.openMessage(p.m, b)
 	if !ok {
@@ -97,6 +106,7 @@ func (d *decoder) readProto(p *protoPlan, b []byte) bool {
 	return ok
 }
 
+// readProtoMessage reads a nested message that has its own plan, or that stands for one scalar.
 func (d *decoder) readProtoMessage(s *protoStep, slot *protoSlot, b []byte) bool {
 	b, ok := d.body(s.f, slot, b)
 	if !ok || s.inner != nil {
@@ -106,6 +116,7 @@ func (d *decoder) readProtoMessage(s *protoStep, slot *protoSlot, b []byte) bool
 	return ok && d.PutDatum(&s.Target, &s.f.LogicalType, v)
 }
 
+// transcodeMessage appends the message b to d.Text as JSON.
 func (d *decoder) transcodeMessage(m *protoMessage, b []byte) bool {
 	if !d.Charge(1) {
 		return false
@@ -149,7 +160,7 @@ func (d *decoder) transcodeFields(m *protoMessage, slots []protoSlot, b []byte) 
 	return true
 }
 
-// transcodeEntry appends a key in quotes, a colon and a value.
+// transcodeEntry appends one entry of a map: a key in quotes, a colon and a value.
 func (d *decoder) transcodeEntry(m *protoMessage, slots []protoSlot, b []byte) bool {
 	start := len(d.Text)
 	if !d.transcodeField(&m.fields[0], &slots[0], b) {
@@ -176,6 +187,7 @@ func (d *decoder) transcodeField(f *protoField, slot *protoSlot, b []byte) bool 
 	return ok && d.transcodeMessage(f.message, b)
 }
 
+// transcodeList appends a repeated field as a JSON array, or a map as a JSON object.
 func (d *decoder) transcodeList(f *protoField, slot *protoSlot, b []byte) bool {
 	brackets, start := "[]", len(d.Text)
 	if f.message != nil && f.message.shape == entryShape {
@@ -195,6 +207,7 @@ func (d *decoder) transcodeList(f *protoField, slot *protoSlot, b []byte) bool {
 	return ok
 }
 
+// transcodePacked appends the scalars that are packed in b, each after a comma.
 func (d *decoder) transcodePacked(f *protoField, b []byte) bool {
 	for i := 0; i < len(b); {
 		var v protoRaw
@@ -208,6 +221,7 @@ func (d *decoder) transcodePacked(f *protoField, b []byte) bool {
 	return true
 }
 
+// transcodeItem appends a comma and one item of a repeated field.
 func (d *decoder) transcodeItem(f *protoField, v protoRaw, b []byte) bool {
 	start := len(d.Text)
 	d.Text = append(d.Text, ',')

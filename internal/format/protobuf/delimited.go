@@ -12,7 +12,8 @@ import (
 	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
-// NewBundler reads messages that each follow their length, into bundles of about size bytes.
+// NewBundler reads a file of messages that are each preceded by their length, into bundles of about size
+// bytes.
 func NewBundler(file *bufio.Reader, size int) *binrows.Bundler {
 	var record []byte
 	return binrows.NewBundler("", size, func() (_ []byte, err error) {
@@ -34,15 +35,16 @@ func NewBundler(file *bufio.Reader, size int) *binrows.Bundler {
 // record. A length can pass for a field's tag, so such a message may parse, and give wrong values.
 func (m *protoMessage) looksDelimited(message []byte) bool {
 	count, ok := binrows.CountDelimited(message)
-	if !ok || count == len(message) { // Zero bytes alone are more likely a registry's frame than empty records.
+	if !ok || count == len(message) {
+		// A message of only zero bytes is more likely a registry's frame than a list of empty records.
 		return false
 	}
 	asBare := m.unexpectedBytes(message)
 	return asBare > 0 && m.unexpectedBytesOfRecords(message) < asBare
 }
 
-// looksBare is the opposite of looksDelimited, for a message that can be cut into records.
-// It also sees a record after a registry's frame, whose zeros would pass for empty records.
+// looksBare reports whether a message that can be cut into delimited records makes more sense as one bare
+// record. It also recognises a record after a registry's frame, whose zero bytes would pass for empty records.
 func (m *protoMessage) looksBare(message []byte) bool {
 	record := message
 	if len(message) > decode.IDFrameSize && message[0] == decode.IDMagic && message[1] == 0 && message[decode.IDFrameSize] == 0 {
@@ -51,7 +53,7 @@ func (m *protoMessage) looksBare(message []byte) bool {
 	return m.unexpectedBytes(record) == 0 && m.unexpectedBytesOfRecords(message) > 0
 }
 
-// unexpectedBytesOfRecords is unexpectedBytes for a message of delimited records.
+// unexpectedBytesOfRecords sums unexpectedBytes over the records of a delimited message.
 func (m *protoMessage) unexpectedBytesOfRecords(message []byte) (unexpected int) {
 	for len(message) > 0 && unexpected < notRecord {
 		var record []byte
@@ -61,11 +63,12 @@ func (m *protoMessage) unexpectedBytesOfRecords(message []byte) (unexpected int)
 	return unexpected
 }
 
-// notRecord is what unexpectedBytes returns for bytes that are no record at all. It is past any message's length.
+// notRecord is what unexpectedBytes returns for bytes that cannot be a record. It is larger than any message's
+// length.
 const notRecord = math.MaxInt32 / 2
 
-// unexpectedBytes counts the bytes of a record's fields that a serializer with this schema would not have
-// written: those that are unknown, repeated though singular, or out of their numbers' order.
+// unexpectedBytes counts the bytes of a record that a serializer with this schema would not have written: the
+// fields that are unknown, that repeat although they are singular, or that are out of numerical order.
 func (m *protoMessage) unexpectedBytes(record []byte) (unexpected int) {
 	var previous uint64
 	for i := 0; i < len(record); {
@@ -79,7 +82,8 @@ func (m *protoMessage) unexpectedBytes(record []byte) (unexpected int) {
 			return notRecord
 		case index < 0 || number == previous && !m.fields[index].repeated:
 			unexpected += end - i
-		case m.fields[index].inOneof: // Go's and Rust's serializers write these out of order.
+		case m.fields[index].inOneof:
+			// The serializers of Go and Rust write the members of a oneof out of order.
 		case number < previous:
 			unexpected += end - i
 		default:

@@ -10,10 +10,12 @@ import (
 // The compiler knows editions up to 2023. Edition 2024 encodes messages in the same way, and adds
 // only rules for names and for generated code. So its schemas are compiled as edition 2023.
 
-// The patterns match strings and comments too, so that nothing inside those is taken for code.
+// protoStringOrComment matches a string or a comment. The patterns below match these without capturing them,
+// so that nothing inside a string or a comment is taken for code.
 const protoStringOrComment = `"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|//[^\n]*|/\*(?s:.*?)\*/`
 
 var (
+	// edition2024 captures the year in the declaration of edition 2024.
 	edition2024 = regexp.MustCompile(protoStringOrComment + `|\bedition\s*=\s*["'](2024)["']`)
 	// only2024 captures a visibility keyword, the mark of an import for options, or an option that 2023 lacks.
 	only2024 = regexp.MustCompile(protoStringOrComment +
@@ -22,7 +24,8 @@ var (
 		`|\b(option\s+features\s*\.\s*(?:enforce_naming_style|default_symbol_visibility|\(\s*pb\.\w+\s*\)\s*\.\s*\w+)\s*=\s*\w+\s*;)`)
 )
 
-// asEdition2023 rewrites a file of edition 2024, and keeps its lines and columns for error messages.
+// asEdition2023 rewrites a file of edition 2024 as edition 2023, and returns any other file unchanged. It
+// keeps lines and columns in place, so that error messages stay right.
 func asEdition2023(text string) string {
 	if !strings.Contains(text, "2024") {
 		return text
@@ -53,7 +56,8 @@ func replaceCaptures(pattern *regexp.Regexp, text string, overwrite func([]byte)
 	return string(out)
 }
 
-// prepareDescriptor makes a file that another compiler has built fit for this one.
+// prepareDescriptor changes, in place, a descriptor that another compiler built, so that protocompile accepts
+// it.
 func prepareDescriptor(file *descriptorpb.FileDescriptorProto) {
 	addJSONNames(file.MessageType)
 	if file.GetEdition() == descriptorpb.Edition_EDITION_2024 {

@@ -16,17 +16,19 @@ import (
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
 )
 
-// protoFile is a schema of Protobuf.
+// protoFile is a compiled Protobuf schema. Its messages are the top-level message types, in order.
 type protoFile struct {
 	messages []*protoMessage
-	only     *protoMessage // If set, it is the type of every message, whatever its frame says.
+	// only is the type of every record, whatever its frame says. It is nil if the frame selects the type.
+	only *protoMessage
 }
 
 func (f *protoFile) Format() string { return "protobuf" }
 
 var errNoIndex = errors.New("the message's frame does not point to a message type of its schema; write it with a schema registry's Protobuf serializer")
 
-// Pick follows the frame's indexes, from a top-level message down through nested ones. None stands for the first.
+// Pick reads the list of indexes in Confluent's frame, and follows them from a top-level message type down
+// through the nested types. An empty list selects the first type.
 func (f *protoFile) Pick(rest []byte) (binrows.MessageType, []byte, error) {
 	count, size := binary.Varint(rest)
 	if size <= 0 || count < 0 || count > jsonrows.MaxDepth {
@@ -56,49 +58,71 @@ func (f *protoFile) Pick(rest []byte) (binrows.MessageType, []byte, error) {
 type protoShape uint8
 
 const (
+	// plainShape is an ordinary message, which becomes a JSON object.
 	plainShape protoShape = iota
-	entryShape            // An entry of a map.
-	innerShape            // The value of its only field, as wrappers, Struct and ListValue do.
-	valueShape            // The value of whichever field is set.
-	// The rest are one scalar made of several fields.
-	secondsShape // Seconds and nanoseconds.
-	dateShape    // A year, a month and a day.
-	decimalShape // Bytes first, and a scale last.
-	scaledShape  // A scale, and then bytes.
+	// entryShape is an entry of a map.
+	entryShape
+	// innerShape stands for the value of its only field, as the wrapper types, Struct and ListValue do.
+	innerShape
+	// valueShape stands for the value of whichever field is set, as google.protobuf.Value does.
+	valueShape
+	// secondsShape is a time or a duration made of seconds and nanoseconds.
+	secondsShape
+	// dateShape is a date made of a year, a month and a day.
+	dateShape
+	// decimalShape is a decimal made of bytes, a precision and a scale.
+	decimalShape
+	// scaledShape is a decimal made of a scale and bytes.
+	scaledShape
 )
 
-// denseNumbers is how many field numbers are looked up in a table, and not by search.
+// denseNumbers is the field number below which fields are looked up in an array, and not in a map. Most
+// schemas use only such numbers.
 const denseNumbers = 128
 
+// protoMessage is a compiled message type. Its LogicalType is set if the message stands for one scalar.
 type protoMessage struct {
 	binrows.LogicalType
 	shape  protoShape
 	fields []protoField
 	names  []binrows.SchemaNames
-	dense  [denseNumbers]uint16 // By number: one more than the field's index, or 0.
-	sparse map[uint64]int       // The same, for the other fields.
+	// dense holds, for each small field number, the field's index plus one, or 0 if there is no such field.
+	dense [denseNumbers]uint16
+	// sparse is like dense, for the other fields.
+	sparse map[uint64]int
 	nested []*protoMessage
 }
 
+// protoField is a compiled field of a message type.
 type protoField struct {
 	binrows.LogicalType
-	key      []byte // Its name in JSON, with the colon.
+	// key is the field's name as a JSON key, with its colon.
+	key      []byte
 	number   uint64
 	encoding protoreflect.Kind
 	wire     protowire.Type
+	// message is the field's type if that is a message, and otherwise nil.
 	message  *protoMessage
 	repeated bool
-	nullable bool          // When it is not sent, it has no value,
-	fallback binrows.Datum // or else this one.
-	inOneof  bool          // It is a member of a oneof that the schema declares.
-	siblings []int         // The other fields of its oneof.
+	// nullable is set if the field is null when it is not sent.
+	nullable bool
+	// fallback is the value of a field that is not sent and is not nullable.
+	fallback binrows.Datum
+	// inOneof is set if the field is in a oneof that the schema declares, and not in the one that "optional"
+	// implies.
+	inOneof bool
+	// siblings lists the indexes of the other fields in the field's oneof.
+	siblings []int
 }
 
 // protoTypes holds message types by their full names.
 type protoTypes map[protoreflect.FullName]*protoMessage
 
+// find returns the message type with a full name, or the only one whose name ends in that name. The error's
+// text continues a sentence that starts with the file's name.
 func (types protoTypes) find(name string) (*protoMessage, error) {
-	const maxListed = 20 // Enough to choose from, and still one message.
+	// maxListed limits the names in the error, so that it stays readable.
+	const maxListed = 20
 	name = strings.TrimPrefix(name, ".")
 	if m := types[protoreflect.FullName(name)]; m != nil {
 		return m, nil
@@ -132,6 +156,8 @@ func (types protoTypes) compileAll(list protoreflect.MessageDescriptors) (messag
 	return messages
 }
 
+// compile compiles a message type once. It registers the type before its fields, so that a type may refer to
+// itself.
 func (types protoTypes) compile(md protoreflect.MessageDescriptor) *protoMessage {
 	if m := types[md.FullName()]; m != nil {
 		return m
@@ -140,7 +166,8 @@ func (types protoTypes) compile(md protoreflect.MessageDescriptor) *protoMessage
 	types[md.FullName()] = m
 	m.shape, m.Kind = shapeOf(md)
 	if m.Kind == binrows.InstantDatum {
-		m.Source = binrows.WallSource // In Debezium's events, a Timestamp comes only from a column without a zone.
+		// In Debezium's events, a Timestamp comes only from a column without a zone.
+		m.Source = binrows.WallSource
 	}
 	for i := range md.Fields().Len() {
 		fd := md.Fields().Get(i)
@@ -159,7 +186,8 @@ func (types protoTypes) compile(md protoreflect.MessageDescriptor) *protoMessage
 	return m
 }
 
-// shapeOf checks the fields too, since a schema may define any name as it likes.
+// shapeOf recognises the well-known message types. It checks their fields too, because a schema may define any
+// name in its own way.
 func shapeOf(md protoreflect.MessageDescriptor) (protoShape, binrows.DatumKind) {
 	var kinds []string
 	for i := range md.Fields().Len() {
@@ -220,6 +248,7 @@ func (types protoTypes) compileField(fd protoreflect.FieldDescriptor) protoField
 	return f
 }
 
+// encodings gives the wire type and the kind of value for each type of field.
 var encodings = map[protoreflect.Kind]struct {
 	wire protowire.Type
 	kind binrows.DatumKind
@@ -249,13 +278,15 @@ func protoEnum(ed protoreflect.EnumDescriptor) binrows.LogicalType {
 		return binrows.LogicalType{Kind: binrows.NullDatum}
 	}
 	m := binrows.LogicalType{Kind: binrows.EnumDatum, Symbols: map[uint64][]byte{}}
-	for i := ed.Values().Len() - 1; i >= 0; i-- { // Of aliases, the first counts.
+	for i := ed.Values().Len() - 1; i >= 0; i-- {
+		// The loop runs backwards, so that the first of several names for one number wins.
 		value := ed.Values().Get(i)
 		m.Symbols[uint64(value.Number())] = []byte(value.Name())
 	}
 	return m
 }
 
+// protoDefault converts a field's default value to a datum.
 func protoDefault(value protoreflect.Value) (v binrows.Datum) {
 	switch x := value.Interface().(type) {
 	case bool:
@@ -278,11 +309,13 @@ func protoDefault(value protoreflect.Value) (v binrows.Datum) {
 	return v
 }
 
-// confluentMeta is the number of the option in which Kafka Connect's converter notes parameters.
+// confluentMeta is the number of the field option in which Kafka Connect's converter stores a type's
+// parameters.
 const confluentMeta = 1088
 
-// connectParameter returns one of the parameters of a field. The option is read from its bytes,
-// since it is an unknown field in a descriptor and a known one after compiling text.
+// connectParameter returns one of Kafka Connect's parameters of a field, or "". It parses the option from its
+// bytes, because the option is an unknown field in a descriptor but a known one in a schema compiled from
+// text.
 func connectParameter(fd protoreflect.FieldDescriptor, name string) string {
 	options, _ := proto.Marshal(fd.Options())
 	for _, meta := range protoParts(options, confluentMeta) {

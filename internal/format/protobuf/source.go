@@ -21,6 +21,8 @@ import (
 	"github.com/mergesink/mergesink/internal/format/registry"
 )
 
+// compileProtoFiles compiles the named files. The function find returns a file by the name under which it is
+// imported, or [fs.ErrNotExist]. A file that it lacks may be a built-in one.
 func compileProtoFiles(find protocompile.ResolverFunc, names ...string) (linker.Files, error) {
 	withBuiltins := func(name string) (protocompile.SearchResult, error) {
 		found, err := find(name)
@@ -51,8 +53,8 @@ func Compile(s *registry.Schema) (binrows.WriterSchema, error) {
 	return &protoFile{messages: protoTypes{}.compileAll(files[0].Messages())}, nil
 }
 
-// protoSource takes a file in any form that registries keep: as text, as a descriptor in base64,
-// or as text printed from a descriptor, which spells out the entry types of its maps.
+// protoSource prepares a file for the compiler. It accepts every form that registries keep: text, a descriptor
+// in base64, or text printed from a descriptor, which spells out the entry types of its maps.
 func protoSource(name, text string) (found protocompile.SearchResult, err error) {
 	if data, err := base64.StdEncoding.DecodeString(text); err == nil {
 		found.Proto = &descriptorpb.FileDescriptorProto{}
@@ -79,7 +81,8 @@ func protoSource(name, text string) (found protocompile.SearchResult, err error)
 	return found, nil
 }
 
-// addJSONNames fills in what the compiler needs, and generated code leaves out of its descriptors.
+// addJSONNames fills in the JSON names of fields. The compiler needs them, but generated code leaves them out
+// of its descriptors.
 func addJSONNames(messages []*descriptorpb.DescriptorProto) {
 	for _, m := range messages {
 		addJSONNames(m.NestedType)
@@ -101,7 +104,8 @@ func lowerCamel(name string) string {
 	return strings.Join(words, "")
 }
 
-// markMapEntries interprets the option map_entry, which the compiler refuses to see in text.
+// markMapEntries applies the option map_entry to the parsed messages, because the compiler refuses that option
+// in text.
 func markMapEntries(messages []*descriptorpb.DescriptorProto) {
 	for _, m := range messages {
 		markMapEntries(m.NestedType)
@@ -113,9 +117,9 @@ func markMapEntries(messages []*descriptorpb.DescriptorProto) {
 	}
 }
 
-// File returns the schemas of a pipeline whose messages are described by a .proto file or
-// a descriptor set. Imports are looked for in the given folders, and then beside the file.
-// The message's name may be empty if there is only one, or if a frame tells it.
+// File returns the schemas of a pipeline whose messages are described by a .proto file or a descriptor set.
+// Imports are looked for in the given folders, and then beside the file. The name of the message type may be
+// empty if the file has only one type, or if each message's frame selects the type.
 func File(path string, imports []string, message string, framing binrows.Framing) (*binrows.Schemas, error) {
 	files, err := loadProto(path, imports)
 	if err != nil {
@@ -141,7 +145,8 @@ func File(path string, imports []string, message string, framing binrows.Framing
 	return s, nil
 }
 
-// loadProto returns at least one file. The main one is last.
+// loadProto compiles a .proto file or a descriptor set. It returns at least one file, and the main file is the
+// last.
 func loadProto(path string, imports []string) (linker.Files, error) {
 	data, err := binrows.ReadSchemaFile(path)
 	if err != nil {

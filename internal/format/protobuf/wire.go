@@ -22,16 +22,22 @@ const (
 	errBadTime  binrows.MalformedError = "a Timestamp, Duration or Date is not a valid one"
 )
 
-// protoRaw is a value on the wire: a number, or the bounds of some bytes.
+// protoRaw is an undecoded value: a number, or the start and the end of some bytes in its upper and lower 32
+// bits.
 type protoRaw uint64
 
+// in returns the bytes of the message b that r points to.
 func (r protoRaw) in(b []byte) []byte { return b[r>>32 : uint32(r)] }
 
-// protoSlot is what a message holds of one field. Fields come in any order, and may come again.
+// protoSlot records where one field occurs in a message. Fields may come in any order, and more than once.
 type protoSlot struct {
-	last       protoRaw
-	first, end int32 // Its occurrences lie between these. The end is 0 if there is none.
-	repeats    bool
+	// last is the value of the last occurrence.
+	last protoRaw
+	// first and end are the positions between which all the occurrences lie. If the field does not occur, end
+	// is 0.
+	first, end int32
+	// repeats is set if the field occurs more than once.
+	repeats bool
 }
 
 // nextProtoField reads the field at i, which must lie within b.
@@ -47,6 +53,7 @@ func nextProtoField(b []byte, i int) (tag uint64, v protoRaw, end int) {
 	return tag, v, end
 }
 
+// nextProtoValue reads the value at i, whose wire type is in tag. It returns failed for an invalid value.
 func nextProtoValue(tag uint64, b []byte, i int) (v protoRaw, end int) {
 	switch wire, left := protowire.Type(tag&7), len(b)-i; {
 	case left == 0:
@@ -69,12 +76,14 @@ func nextProtoValue(tag uint64, b []byte, i int) (v protoRaw, end int) {
 	return 0, failed
 }
 
-// openMessage finds the fields of a message. On success, the caller must call closeMessage.
+// openMessage scans the message b, and returns a slot for each field of m. After a success, the caller must
+// call closeMessage.
 func (d *decoder) openMessage(m *protoMessage, b []byte) ([]protoSlot, bool) {
 	if !d.Enter() {
 		return nil, false
 	}
-	at := len(d.slots) // If the stack moves, the slots of outer messages live on in the old one.
+	// If growing the stack moves it, the outer messages keep using their slots in the old array.
+	at := len(d.slots)
 	d.slots = slices.Grow(d.slots, len(m.fields))[:at+len(m.fields)]
 	slots := d.slots[at:]
 	clear(slots)
@@ -82,7 +91,8 @@ func (d *decoder) openMessage(m *protoMessage, b []byte) ([]protoSlot, bool) {
 		var v protoRaw
 		var end int
 		tag := uint64(b[i])
-		if tag >= 8 && tag&0x87 == uint64(protowire.VarintType) { // The usual field, without a call.
+		if tag >= 8 && tag&0x87 == uint64(protowire.VarintType) {
+			// A varint with a one-byte tag is the most common field, so it is read here without a call.
 			var n uint64
 			n, end = binrows.Varint(b, i+1)
 			v = protoRaw(n)
@@ -116,12 +126,13 @@ func (f *protoField) takes(wire protowire.Type) bool {
 	return wire == f.wire || f.repeated && wire == protowire.BytesType && f.message == nil
 }
 
+// closeMessage frees the slots of the innermost open message.
 func (d *decoder) closeMessage(m *protoMessage) {
 	d.slots = d.slots[:len(d.slots)-len(m.fields)]
 	d.Leave()
 }
 
-// index returns -1 for a number that the schema does not have.
+// index returns the index of the field with a number, or -1 if the message type has no such field.
 func (m *protoMessage) index(number uint64) int {
 	if number < denseNumbers && m.dense[number] != 0 {
 		return int(m.dense[number]) - 1
@@ -129,7 +140,8 @@ func (m *protoMessage) index(number uint64) int {
 	return m.sparse[number] - 1
 }
 
-// occurrences calls yield for each time that a field comes in a message that has been opened.
+// occurrences calls yield for each occurrence of f in the open message b. It stops and returns false if yield
+// does.
 func (f *protoField) occurrences(slot *protoSlot, b []byte, yield func(wire protowire.Type, v protoRaw) bool) bool {
 	for i := int(slot.first); i < int(slot.end); {
 		tag, v, end := nextProtoField(b, i)
@@ -141,7 +153,8 @@ func (f *protoField) occurrences(slot *protoSlot, b []byte, yield func(wire prot
 	return true
 }
 
-// body returns the bytes of a field that is one message. Several occurrences merge as if joined.
+// body returns the bytes of a field that holds one message. Protobuf merges several occurrences as if they
+// were concatenated, so body concatenates them.
 func (d *decoder) body(f *protoField, slot *protoSlot, b []byte) (joined []byte, ok bool) {
 	if !slot.repeats {
 		return slot.last.in(b), true
@@ -153,13 +166,13 @@ func (d *decoder) body(f *protoField, slot *protoSlot, b []byte) (joined []byte,
 	return joined, d.Charge(len(joined))
 }
 
-// value returns a field that is not a message, or its default.
+// value returns the value of a scalar field, or its default if it was not sent.
 func (f *protoField) value(slot *protoSlot, b []byte) binrows.Datum {
 	word, bytes := f.parts(slot, b)
 	return binrows.Datum{Word: word, Bytes: bytes}
 }
 
-// parts is value for the hot path.
+// parts is like value, but returns the parts of the datum separately, which is faster.
 func (f *protoField) parts(slot *protoSlot, b []byte) (word uint64, bytes []byte) {
 	if slot.end == 0 {
 		return f.fallback.Word, f.fallback.Bytes

@@ -18,8 +18,8 @@ type decoder struct {
 	keys *KeyDecoder
 }
 
-// New returns a decoder of upserts in the format of another, which has the given fields.
-// Key lists those that identify a row.
+// New returns a decoder of upserts that reads rows with values, which was built for the given fields. The
+// slice key lists the indexes of the fields that identify a row.
 func New(values decode.Decoder, fields []decode.Field, key []int) decode.Changes {
 	return &decoder{values, NewKeyDecoder(values, fields, key)}
 }
@@ -33,17 +33,25 @@ func (u *decoder) DecodeChange(key, value []byte, id int) error {
 	return err
 }
 
-// KeyDecoder reads a tombstone's key as a row that deletes.
+// KeyDecoder reads the key of a tombstone as a row of the kind [decode.Delete].
 type KeyDecoder struct {
-	json       *jsonrows.Decoder
-	values     *binrows.Decoder // Nil unless the values are Avro or Protobuf.
-	framedJSON bool             // The values are JSON, so a key may be JSON after a registry's header.
-	names      []string         // Of the fields that identify a row.
-	text       []byte           // The last key that was restated as JSON.
-	Marks      binrows.Marks    // Of that text.
-	defaulted  []uint64
+	json *jsonrows.Decoder
+	// values is nil unless the messages' values are Avro or Protobuf.
+	values *binrows.Decoder
+	// framedJSON is set if the values are JSON. A key may then be JSON after a schema registry's frame.
+	framedJSON bool
+	// names lists the fields that identify a row.
+	names []string
+	// text holds the last key that was transcoded to JSON.
+	text []byte
+	// Marks holds the source types of the values in the last key's JSON.
+	Marks binrows.Marks
+	// defaulted is scratch space for a copy of [decode.Rows.Defaulted].
+	defaulted []uint64
 }
 
+// NewKeyDecoder returns a decoder of keys that adds to the rows of values. A key may hold each field under its
+// name or at its path.
 func NewKeyDecoder(values decode.Decoder, fields []decode.Field, key []int) *KeyDecoder {
 	k := &KeyDecoder{json: jsonrows.NewUnbound(values.Rows())}
 	k.values, _ = values.(*binrows.Decoder)
@@ -69,6 +77,7 @@ func (k *KeyDecoder) IsTombstone(value []byte) bool {
 // Exists reports whether a message has a key.
 func (k *KeyDecoder) Exists(key []byte) bool { return len(key) > 0 || k.isRegistered(key) }
 
+// isRegistered reports whether a key is Avro or Protobuf whose schema is in the registry.
 func (k *KeyDecoder) isRegistered(key []byte) bool {
 	return k.values != nil && k.values.IsRegisteredKey(key)
 }
@@ -78,13 +87,14 @@ var (
 	errBinaryKey   = errors.New("the tombstone's key is not text; send it as JSON, as plain text, or through the schema registry")
 )
 
+// decode adds the row that deletes key, or a reject. It returns an error only if the environment failed.
 func (k *KeyDecoder) decode(key []byte, id int) error {
 	rows := k.json.Rows()
 	object, err := k.asObject(key)
 	if err != nil {
 		return rows.RejectIfBad(err, decode.Origin{Message: id})
 	}
-	// The other fields are not missing in any sense worth counting.
+	// A tombstone has only the key's fields, so the other fields are not counted as defaulted.
 	k.defaulted = append(k.defaulted[:0], rows.Defaulted...)
 	good, bad := rows.Block.Rows, len(rows.Rejects)
 	err = k.json.Decode(object, id)
@@ -102,7 +112,8 @@ func (k *KeyDecoder) decode(key []byte, id int) error {
 
 // asObject returns a key as a JSON object of the fields that identify a row.
 func (k *KeyDecoder) asObject(key []byte) (object []byte, err error) {
-	if len(k.names) == 0 { // The table's key is made from _key alone.
+	if len(k.names) == 0 {
+		// The table's key is made from _key alone, so no field needs to be read.
 		return []byte("{}"), nil
 	}
 	if key, err = k.AsText(key); err != nil {
@@ -111,7 +122,8 @@ func (k *KeyDecoder) asObject(key []byte) (object []byte, err error) {
 	return k.TextAsObject(key)
 }
 
-// AsText restates a key from the schema registry as JSON, which is valid until the next call.
+// AsText returns a key without its frame. It transcodes an Avro or Protobuf key to JSON, which is valid until
+// the next call.
 func (k *KeyDecoder) AsText(key []byte) (text []byte, err error) {
 	k.Marks = k.Marks[:0]
 	switch {
@@ -125,6 +137,8 @@ func (k *KeyDecoder) AsText(key []byte) (text []byte, err error) {
 	return k.text, err
 }
 
+// TextAsObject returns the result of AsText as a JSON object. A key that is a single value becomes the value
+// of the only key field.
 func (k *KeyDecoder) TextAsObject(key []byte) ([]byte, error) {
 	trimmed := bytes.TrimSpace(key)
 	switch {

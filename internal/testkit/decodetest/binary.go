@@ -15,6 +15,7 @@ import (
 	"github.com/mergesink/mergesink/internal/format/registry"
 )
 
+// Delimited returns a message in which each record is preceded by its length.
 func Delimited(records ...string) string {
 	var message []byte
 	for _, record := range records {
@@ -39,6 +40,7 @@ func SchemaDecoder(t testing.TB, format, schema string, specs ...string) decode.
 	return DecoderFor(t, registryOf(format, schema), specs...)
 }
 
+// DecoderFor returns a decoder that uses the given schemas, for fields that are written as [Field] takes them.
 func DecoderFor(t testing.TB, schemas *binrows.Schemas, specs ...string) decode.Transcoder {
 	t.Helper()
 	var fields []decode.Field
@@ -53,15 +55,20 @@ func DecoderFor(t testing.TB, schemas *binrows.Schemas, specs ...string) decode.
 }
 
 const (
-	AvroFrame  = "\x00\x00\x00\x00\x01"
+	// AvroFrame is Confluent's frame for the schema ID 1.
+	AvroFrame = "\x00\x00\x00\x00\x01"
+	// ProtoFrame is the same frame, followed by the index of the schema's first message type.
 	ProtoFrame = AvroFrame + "\x00"
+	// HugeVarint is a varint whose value is far larger than any message.
 	HugeVarint = "\xfe\xff\xff\xff\xff\xff\xff\xff\x7f"
 )
 
+// AvroRecordOf returns the schema of an Avro record named R that has the given fields.
 func AvroRecordOf(fields string) string {
 	return `{"type":"record","name":"R","fields":[` + fields + `]}`
 }
 
+// SchemaFile writes a temporary file, and returns its path.
 func SchemaFile(t testing.TB, name, content string) string {
 	path := filepath.Join(t.TempDir(), name)
 	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
@@ -71,11 +78,13 @@ func SchemaFile(t testing.TB, name, content string) string {
 }
 
 const (
+	// UUIDBytes is a UUID as 16 bytes.
 	UUIDBytes = "\x12\x3e\x45\x67\xe8\x9b\x12\xd3\xa4\x56\x42\x66\x14\x17\x40\xff"
-	UUIDText  = "123e4567-e89b-12d3-a456-4266141740ff"
+	// UUIDText is the same UUID as text.
+	UUIDText = "123e4567-e89b-12d3-a456-4266141740ff"
 )
 
-// BinaryDecoderOf is schemaDecoder for fields with options.
+// BinaryDecoderOf is like [SchemaDecoder], for fields that have options.
 func BinaryDecoderOf(t *testing.T, format, schema string, fields ...decode.Field) decode.Decoder {
 	t.Helper()
 	d, err := registryOf(format, schema).NewDecoder(fields)
@@ -85,4 +94,5 @@ func BinaryDecoderOf(t *testing.T, format, schema string, fields ...decode.Field
 	return d
 }
 
+// AvroSizedOf encodes a value of up to 63 bytes as Avro encodes a string.
 func AvroSizedOf(value string) string { return string(rune(2*len(value))) + value }

@@ -9,8 +9,8 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// DecodeChange returns a message's rows, each after +, - or < for its kind, with ? before a value that
-// is unavailable, and then its rejects, each after !.
+// DecodeChange resets d, decodes one change, and returns its rows and rejects as text. A row starts with +, -
+// or < for its kind, an unavailable value starts with ?, and a reject starts with !.
 func DecodeChange(t testing.TB, d decode.Changes, key, value string) string {
 	t.Helper()
 	rows := d.Rows()
@@ -40,7 +40,8 @@ func DecodeChange(t testing.TB, d decode.Changes, key, value string) string {
 	return strings.Join(lines, ";")
 }
 
-// ExpectChange takes what follows a ! in want as part of a reason.
+// ExpectChange decodes a change several times, and compares the result of [DecodeChange] with want. What
+// follows a ! in want is a part of a reject's reason.
 func ExpectChange(t *testing.T, d decode.Changes, key, value, want string) {
 	t.Helper()
 	for range jsonrows.LearnEvery + 1 {

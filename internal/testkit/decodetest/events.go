@@ -10,11 +10,13 @@ import (
 	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
+// EventFields lists the fields of the messages that [Events] returns.
 var EventFields = []string{
 	"ts DateTime", "site UInt32", "country String", "user_id UInt64", "url String", "views UInt64", "clicks UInt64", "revenue Float64",
 }
 
-// Events returns page views. Messy ones have spaces, RFC 3339 times, 30 unwanted fields and their keys shuffled.
+// Events returns page views as JSON. Messy ones have spaces, RFC 3339 times, 30 unwanted fields and shuffled
+// keys.
 func Events(messy bool) [][]byte {
 	random := rand.New(rand.NewPCG(5, 6))
 	sites := rand.NewZipf(random, 1.1, 1, 9999)
@@ -41,6 +43,7 @@ func Events(messy bool) [][]byte {
 	return messages
 }
 
+// DecodeChunk resets d and decodes messages, each of which must give one good row.
 func DecodeChunk(t testing.TB, d decode.Decoder, messages [][]byte) {
 	d.Rows().Reset()
 	for id, message := range messages {

@@ -10,7 +10,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// Field takes a name and a type, as in "n UInt8".
+// Field returns the field that a name and a type describe, as in "n UInt8".
 func Field(t testing.TB, spec string) decode.Field {
 	t.Helper()
 	name, typeName, _ := strings.Cut(spec, " ")
@@ -21,6 +21,7 @@ func Field(t testing.TB, spec string) decode.Field {
 	return decode.Field{Name: name, Type: parsed}
 }
 
+// JSON returns a decoder of JSON.
 func JSON(t testing.TB, fields ...decode.Field) decode.Decoder {
 	t.Helper()
 	d, err := jsonrows.New(fields)
@@ -30,6 +31,7 @@ func JSON(t testing.TB, fields ...decode.Field) decode.Decoder {
 	return d
 }
 
+// JSONOf returns a decoder of JSON, for fields that are written as [Field] takes them.
 func JSONOf(t testing.TB, specs ...string) decode.Decoder {
 	t.Helper()
 	var fields []decode.Field
@@ -39,7 +41,8 @@ func JSONOf(t testing.TB, specs ...string) decode.Decoder {
 	return JSON(t, fields...)
 }
 
-// Decode returns a message's good rows, with | between values and ; between rows.
+// Decode resets d and decodes one message. It returns the good rows as text, with | between values and ;
+// between rows, and the rejects.
 func Decode(t testing.TB, d decode.Decoder, message string) (string, []decode.Reject) {
 	t.Helper()
 	rows := d.Rows()
@@ -67,8 +70,8 @@ func Decode(t testing.TB, d decode.Decoder, message string) (string, []decode.Re
 	return strings.Join(lines, ";"), rows.Rejects
 }
 
-// Expect checks a message of one row, often enough for its keys to be predicted. A want that
-// starts with ! is part of the reason for rejecting it.
+// Expect decodes a message several times, so that the JSON decoder also predicts its keys, and checks the rows
+// each time. If want starts with !, the rest is a part of the reason for the only reject.
 func Expect(t *testing.T, d decode.Decoder, message, want string) {
 	t.Helper()
 	for range jsonrows.LearnEvery + 1 {
