@@ -205,11 +205,10 @@ func (d *Decoder) cutGlueFrame(message []byte) ([]byte, error) {
 	if !hasGlueFrame(message) {
 		return nil, errNotGlue
 	}
-	record := message[decode.GlueFrameSize:]
 	if message[1] == decode.GlueUncompressed {
-		return record, nil
+		return message[decode.GlueFrameSize:], nil
 	}
-	record, err := d.inflater.inflate(record)
+	record, err := d.inflater.inflate(message[decode.GlueFrameSize:])
 	if err != nil {
 		return nil, fmt.Errorf("the message's zlib data is damaged: %w", err)
 	}

@@ -97,7 +97,9 @@ func (d *decoder) Decode(message []byte, id int) error {
 		d.forget()
 	}
 	text, converted := d.asUTF8(message)
-	text = bytes.TrimSuffix(text, []byte{decode.EndOfFile})
+	if len(text) > 0 && text[len(text)-1] == decode.EndOfFile {
+		text = text[:len(text)-1]
+	}
 	d.b, d.size = d.copier.Pad(text), len(text)
 	if converted || !d.readSingleRow(decode.Origin{Text: text, Message: id}) {
 		d.readTable(decode.Origin{Text: text, Message: id}, converted)

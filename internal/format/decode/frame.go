@@ -39,7 +39,6 @@ func WithoutFrame(message []byte) []byte {
 	var size int
 	switch {
 	case len(message) == 0:
-		return message
 	case message[0] == IDMagic:
 		size = IDFrameSize
 	case bytes.HasPrefix(message, []byte{GlueMagic, GlueUncompressed}):
