@@ -18,7 +18,8 @@
 // values, and then calls either [Rows.Accept], or [Rows.RollBack] and [Rows.Reject]. For a format
 // that needs the writer's schema, copy package avro instead.
 //
-// Then register the format's name: add a case to compileFormat in package batcher.
+// Then register the format's name: add a case to compileFormat in package batcher, and the name to
+// parseFormat in package config. docs/architecture.md lists the remaining places.
 //
 // docs/events.md states the rules for users.
 package decode
