@@ -46,7 +46,7 @@ func pageViews(batches int) []*consumer.Batch {
 func TestAddAllocatesNothingPerEvent(t *testing.T) {
 	batch := pageViews(1)[0]
 	b := start(t, Config{Into: []Target{pageViewTables["rollup"]}, Flush: Flush{Interval: time.Hour}}, discard)
-	const most = 16 // For a whole batch. The race detector turns off some reuse.
+	const most = 16 // The limit is for a whole batch. The race detector turns off some reuse.
 	if allocations := testing.AllocsPerRun(50, func() { must(t, b.Add(t.Context(), batch)) }); allocations > most {
 		t.Errorf("%v allocations for %d messages", allocations, benchBatch)
 	}

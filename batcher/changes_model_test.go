@@ -35,7 +35,7 @@ type cart struct {
 // cartModel makes the messages for carts, and takes them one at a time.
 type cartModel struct {
 	r                *rand.Rand
-	keys, ids        int // With no IDs, there is no dedupe.
+	keys, ids        int // If ids is 0, there is no dedupe.
 	now, offset      int64
 	carts            map[int]cart
 	counted          map[int]int64
@@ -43,7 +43,7 @@ type cartModel struct {
 	applied, skipped uint64
 }
 
-const modelWindow = 2000 // Milliseconds.
+const modelWindow = 2000 // modelWindow is in milliseconds.
 
 func (m *cartModel) message() consumer.Message {
 	defer func() { m.offset++ }()

@@ -21,10 +21,10 @@ func (f sinkFunc) Commit(ctx context.Context, b *sink.Batch) error { return f(ct
 
 // recorder is a sink that keeps what it is given, as text.
 type recorder struct {
-	before func(context.Context) error // May delay or refuse a commit.
+	before func(context.Context) error // before may delay or refuse a commit.
 
 	mu      sync.Mutex
-	rows    map[string][]string // By table, with | between the values.
+	rows    map[string][]string // rows holds each table's rows, with | between the values.
 	commits []checkpoint.Checkpoint
 }
 

@@ -18,7 +18,7 @@ func TestABadRowReachesNoTable(t *testing.T) {
 		{DDL: "CREATE TABLE states (id UInt32, sign Int8) ENGINE = CollapsingMergeTree(sign) ORDER BY id", Where: "id != 6"},
 	}}, messages(10,
 		`{"id":1,"n":5,"sign":1}`+"\n"+`{"id":2,"n":0,"sign":1}`,
-		`{"id":3,"n":0,"sign":-1}`, // Its division is in a table that does not take it.
+		`{"id":3,"n":0,"sign":-1}`, // This event's division is in a table that does not take the event.
 		`{"id":4,"n":1}`,
 		`{"id":300,"n":1,"sign":1}`,
 		`{"id":6}`,

@@ -98,7 +98,7 @@ func TestAKeyCountsOnce(t *testing.T) {
 	})
 }
 
-// Their rows fold into one, so it is the requests themselves that fill the batch.
+// The rows of all the posts fold into one, so only the requests themselves fill the batch.
 func TestPostsAreTurnedAwayWhileCommitsAreBehind(t *testing.T) {
 	withCounter(t, 64<<10, func(t *testing.T, r *rig) {
 		open, taken := r.hold(), 0

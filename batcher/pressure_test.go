@@ -94,7 +94,7 @@ func rowInEach(partitions int) string {
 }
 
 func TestSlowMergesSlowIntakeUntilTheyRecover(t *testing.T) {
-	const mostFiles = 2*(20+1) + 3 // Two merges, an insert, the log and the lock.
+	const mostFiles = 2*(20+1) + 3 // The files are those of two merges, an insert, the log and the lock.
 	for name, c := range map[string]struct{ sources, count, partitions, mostParts int }{
 		"a trickle over 64 partitions":        {64, 100, 1, 64},
 		"batches over 1,000 table partitions": {1, 7, 1000, 4000},

@@ -18,7 +18,7 @@ import (
 func TestKafkaFetchesByNameWhenMetadataHasNoIDs(t *testing.T) {
 	t.Parallel()
 	versions := kversion.Stable()
-	versions.SetMaxKeyVersion(int16(kmsg.Metadata), 9) // The last version without topic IDs.
+	versions.SetMaxKeyVersion(int16(kmsg.Metadata), 9) // Version 9 is the last without topic IDs.
 	c := fakeCluster(t, kfake.NumBrokers(1), kfake.SeedTopics(1, "t"), kfake.MaxVersions(versions))
 	c.produceAt(0, "t", 0, numbers(0, 10))
 	r := read(t, c.source(KafkaOptions{Group: "g"}), nil)

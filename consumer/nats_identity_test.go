@@ -103,7 +103,7 @@ func TestNATSStillCatchesRecreatedStreams(t *testing.T) {
 		s.create(jetstream.StreamConfig{Retention: retention})
 		s.createDurable(jetstream.ConsumerConfig{})
 		expectRecreated()
-		s.publish("s.a", numbers(1, 11)) // The same messages, at the same sequences.
+		s.publish("s.a", numbers(1, 11)) // The same messages get the same sequences again.
 		expectRecreated()
 		check(t, s.stream.Purge(t.Context()))
 		expectRecreated()

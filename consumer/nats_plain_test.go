@@ -46,7 +46,7 @@ func TestNATSPlainCountsWhatItDrops(t *testing.T) {
 	}
 	check(t, s.conn.Flush())
 	check(t, source.(*natsSource).conn.Flush())
-	r.cancel() // What is held is handed over all the same.
+	r.cancel() // The messages that are held are still handed over.
 	resume()
 	r.stop()
 

@@ -32,7 +32,7 @@ type lookupModel struct {
 	r         *rand.Rand
 	store     *Store
 	collapses bool
-	added     bool // The table has the column "twice".
+	added     bool // added says that the table has the column "twice".
 	current   map[int]string
 }
 
@@ -80,7 +80,7 @@ func (m *lookupModel) change() {
 	must(m.t, tx.Commit())
 }
 
-// check looks up one in so many keys.
+// check looks up a random sample of the keys: one in every sparseness.
 func (m *lookupModel) check(sparseness int) {
 	ids := m.r.Perm(lookupKeys)[:lookupKeys/sparseness]
 	var lines []string

@@ -67,7 +67,7 @@ func TestLoadCountsNothingTwice(t *testing.T) {
 		return append(args("load", "--url", through, "--pipeline", "p", saved(t, dir, name, text)), more...)
 	}
 	row := "1;1;\"" + strings.Repeat("a\n", 500) + "\"\n"
-	text := "Report\nviews;site;note\n" + strings.Repeat(row, 3000) // Its middle chunks are identical.
+	text := "Report\nviews;site;note\n" + strings.Repeat(row, 3000) // The middle chunks of this text are identical.
 	encoder, _ := zstd.NewWriter(nil)
 	call{args: load("a.csv", text), code: 1, stderr: "run the same command again"}.check(t)
 	call{args: load("a.csv", text), stdout: "2219 rows loaded, 781 already loaded, 0 rejected"}.check(t)

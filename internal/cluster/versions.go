@@ -99,7 +99,7 @@ func (d *delivery) switchVersion(version string) error {
 	d.amending.Lock()
 	defer d.amending.Unlock()
 	first := d.own.in(d.batch.id).sorted()[0]
-	// These are copies, because other goroutines read the originals.
+	// The share and the intent are copied, because other goroutines read the originals.
 	share, in := *first.Pending, *first.Pending.Intent
 	in.Versions = in.Versions.with(d.shard, len(d.trackers), recorded)
 	share.Intent, first.Pending = &in, &share

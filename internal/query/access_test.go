@@ -125,7 +125,7 @@ func TestStatementsLeavePipelinesRoom(t *testing.T) {
 	if err := runAs(t.Context(), e, access.Admin, "SYSTEM STOP MERGES;"+strings.Repeat(insert, yieldParts+1)+"OPTIMIZE TABLE filled FINAL"); err != nil {
 		t.Fatal(err)
 	}
-	if err := e.store.PauseMerges("filled", true); err != nil { // As if merges had fallen behind.
+	if err := e.store.PauseMerges("filled", true); err != nil { // The pause imitates merges that have fallen behind.
 		t.Fatal(err)
 	}
 	if err := runAs(t.Context(), e, access.Write, strings.Repeat(insert, yieldParts-1)); err != nil {

@@ -85,7 +85,7 @@ func TestCancellationAndTimeout(t *testing.T) {
 
 func TestPanicBecomesAnError(t *testing.T) {
 	e := newEngine(t, Options{}, "")
-	for _, after := range []int{0, 500_000} { // In the caller's goroutine, and in another.
+	for _, after := range []int{0, 500_000} { // The panic happens first in the caller's goroutine, and then in another.
 		written := 0
 		_, err := e.NewSession(SessionOptions{}).Run(t.Context(), parse(t, endless), writerFunc(func(p []byte) (int, error) {
 			if written += len(p); written > after {

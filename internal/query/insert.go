@@ -161,7 +161,8 @@ func assignNulls(n *expr.Node, to *column.Type) (value, isNull *expr.Node, err e
 	return value, isNull, err
 }
 
-// add computes the stored columns of some rows with completion, checks them, and buffers them.
+// add runs the program completion to compute the stored columns of the given rows. It then checks
+// the rows and buffers them.
 func (in *insertion) add(ctx context.Context, completion *expr.Program, given *column.Block) error {
 	b, failures := completion.RunAll(given)
 	if len(failures) > 0 {

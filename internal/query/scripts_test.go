@@ -13,7 +13,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	runtime.GOMAXPROCS(4) // So that stages run in parallel on any machine.
+	runtime.GOMAXPROCS(4) // Stages then run in parallel on any machine.
 	m.Run()
 }
 

@@ -57,7 +57,7 @@ func newWidening(seed uint64) *widening {
 	w := &widening{Rand: rand.New(rand.NewPCG(seed, 8))}
 	w.engine = []string{"MergeTree", "SummingMergeTree(n)", "ReplacingMergeTree", "CollapsingMergeTree(sign)"}[seed%4]
 	for i := range w.ladders {
-		w.ladders[i] = ladders[(int(seed)+4*i)%len(ladders)] // So that a few seeds put each ladder in each place.
+		w.ladders[i] = ladders[(int(seed)+4*i)%len(ladders)] // A few seeds then put each ladder in each place.
 	}
 	order := []string{"k, id", "id, k", fmt.Sprintf(w.ladders[1].bucket, "k") + ", id"}[w.IntN(3)]
 	w.keys = fmt.Sprintf("PARTITION BY %s ORDER BY (%s)", fmt.Sprintf(w.ladders[0].bucket, "p"), order)

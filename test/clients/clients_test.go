@@ -20,7 +20,7 @@ import (
 // The version of clickhouse-go is in go/go.mod.
 const (
 	pythonVersion = "1.12.0"
-	tzdataVersion = "2026.6" // For Python, where the system has no zones.
+	tzdataVersion = "2026.6" // Python needs tzdata where the system has no zones.
 	nodeVersion   = "1.23.1"
 )
 
@@ -63,7 +63,7 @@ func TestClients(t *testing.T) {
 		"open":     {serve(t, binary, openConfig, nil)},
 		"password": {serve(t, binary, usersConfig, url.UserPassword(user, password)), user, password},
 	}
-	var all sync.WaitGroup // Unlike t.Parallel, it lets installations wait side by side.
+	var all sync.WaitGroup // Unlike t.Parallel, a WaitGroup lets installations wait side by side.
 	defer all.Wait()
 	for name, install := range clients {
 		all.Go(func() {

@@ -253,7 +253,7 @@ func isLate(err error) bool {
 func (s *storm) joinAndLeave() {
 	s.live = append(s.live, s.start())
 	s.awaitMembers(instances + 1)
-	s.catchUp() // So that the one that leaves is at work.
+	s.catchUp() // Catching up ensures that the instance that leaves is at work.
 	s.take(s.random.IntN(instances)).stop()
 }
 
@@ -286,7 +286,7 @@ func (s *storm) stopShard() {
 			return p.State == "waiting" && strings.Contains(p.Error, "ClickHouse shard")
 		})
 	}
-	s.takeAny().Kill() // Its successor must wait for the shard too.
+	s.takeAny().Kill() // The killed instance's successor must wait for the shard too.
 	s.awaitMembers(len(s.live))
 	s.up(fronts...)
 }

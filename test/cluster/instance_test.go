@@ -16,7 +16,7 @@ import (
 type instance struct {
 	*service.Service
 	site *site
-	name string // The path of its replicas' URLs, by which a front knows it.
+	name string // name is the path in the instance's replica URLs, by which a front recognises the instance.
 }
 
 // sinkConfig returns the sink of the named instance.

@@ -58,7 +58,7 @@ func TestMove(t *testing.T) {
 	s := newSite(t, strings.Replace(shopConfig, "\npipelines:", moveTables, 1)+moveTargets, 3, nil)
 	shop, dataDir := newShop(s), fmt.Sprintf("data_dir: %q\n", filepath.Join(s.dir, "store"))
 	before := s.launch("before", s.command("before", s.name, dataDir, "run"))
-	for range 2 { // So that tables have several parts.
+	for range 2 { // Two rounds give the tables several parts.
 		shop.publishPlainly(3000)
 		shop.expectCounts(before)
 	}
@@ -69,7 +69,7 @@ func TestMove(t *testing.T) {
 	killed := s.moveCommand(dataDir)
 	late := s.catch("carts", func() { check(t, killed.Start()) })
 	check(t, killed.Process.Kill())
-	_ = killed.Wait() // It was killed.
+	_ = killed.Wait() // Wait fails because the process was killed.
 	early := s.start()
 	early.await("wait for the move", func(p service.Pipeline) bool { return strings.Contains(p.Error, "move of a local store") })
 

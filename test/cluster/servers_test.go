@@ -24,7 +24,7 @@ type servers struct {
 	// The tests act as admin. Instances write as writer, and forward reads as reader.
 	// A move runs as mover, who has the writer's password.
 	admin, writer, reader, mover clickhouse.User
-	started                      []*clickhouse.Server // Nil for a cluster that the variable names.
+	started                      []*clickhouse.Server // started is nil for a cluster that the environment names.
 }
 
 func findServers(ctx context.Context, dir string) (*servers, error) {

@@ -81,10 +81,10 @@ type shop struct {
 	site         *site
 	random       *rand.Rand
 	transactions *kgo.Client
-	carts        map[int]int // The cents in each cart that exists.
+	carts        map[int]int // carts holds the cents in each cart that exists.
 
 	good, bad, empty, aborted int64
-	published                 atomic.Int64 // What a consumer must count.
+	published                 atomic.Int64 // published is the count that a consumer must reach.
 }
 
 func newShop(s *site) *shop {

@@ -39,19 +39,19 @@ const (
 type site struct {
 	t      *testing.T
 	ctx    context.Context
-	name   string // Of the topic, the group and the database.
+	name   string // name is the name of the topic, the group and the database.
 	dir    string
 	client *kgo.Client
 	admin  *kadm.Client
-	fronts [][]*clickhouse.Front // By shard and replica.
+	fronts [][]*clickhouse.Front // fronts is indexed by shard, and then by replica.
 
 	// An instance is configured with these as it starts.
 	config string   // Tables and the pipeline "main", whose source is $SOURCE.
-	sink   []string // Further entries of sink.clickhouse.
+	sink   []string // sink holds further entries of sink.clickhouse.
 
 	launched int
 	mu       sync.Mutex
-	senders  map[string][]string // By token, the instance behind each insert that reached a front.
+	senders  map[string][]string // senders lists, for each token, the instance behind each insert that reached a front.
 }
 
 func newSite(t *testing.T, config string, partitions int, secure *tls.Config) *site {

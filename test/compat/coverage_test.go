@@ -39,7 +39,7 @@ func TestEverythingIsCovered(t *testing.T) {
 	want("state", aggregate.Names()...)
 	want("simple", listed("internal/sql/aggregate", "simple")...)
 	want("combinator", slices.DeleteFunc(listed("internal/sql/aggregate", "cutCombinator"), func(name string) bool {
-		return name == "State" || name == "SimpleState" || name == "Merge" // These make and read states, and have none.
+		return name == "State" || name == "SimpleState" || name == "Merge" // These combinators make and read states, and have none of their own.
 	})...)
 	for _, class := range []string{"words", "values", "bytes"} {
 		want(class, encodings(class)...)
@@ -204,7 +204,7 @@ func encodings(class string) (numbers []string) {
 
 func kinds() (numbers []string) {
 	for i, c := range constants("column", "UInt8") {
-		if c.Names[0].Name != "Interval" { // No column can have it.
+		if c.Names[0].Name != "Interval" { // No column can be an Interval.
 			numbers = append(numbers, strconv.Itoa(i))
 		}
 	}

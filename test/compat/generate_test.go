@@ -31,7 +31,7 @@ func TestGenerate(t *testing.T) {
 	s.sql(v.fill())
 	b.secondRun(v)
 	b.lastRun(v)
-	b.publish(21, 25) // Left unread.
+	b.publish(21, 25) // These messages are left unread.
 	b.close()
 	s.run("", "backup", "--data-dir", "data", "backup.tar")
 	check(t, os.Remove(s.path("pipelines.yaml")))
@@ -57,7 +57,7 @@ func TestAVersionIsNeverWrittenAgain(t *testing.T) {
 func (b *brokers) create() {
 	forever := map[string]string{"retention.ms": "-1"}
 	check(b.T, errors.Join(b.kafka.CreateTopic("kafka", 2, forever), b.kafka.CreateTopic("dead", 1, forever)))
-	b.kafka.ShufflePartitionLeaders() // For an epoch other than 0.
+	b.kafka.ShufflePartitionLeaders() // The shuffle gives an epoch other than 0.
 	check(b.T, b.nats.Create(b.ctx, "limits", 1))
 	must(b.nats.JetStream().CreateStream(b.ctx, jetstream.StreamConfig{Name: "queue", Retention: jetstream.WorkQueuePolicy}))
 }

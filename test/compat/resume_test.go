@@ -28,7 +28,7 @@ func (s *site) readAndResume(v version) {
 	b := s.openBrokers()
 	defer b.close()
 	b.publish(26, 30)
-	b.produce(append(events("kafka", 1, 20), "bad")...) // Repeats, and a second dead letter.
+	b.produce(append(events("kafka", 1, 20), "bad")...) // The messages are repeats, and a second dead letter.
 	s.start(v.text("pipelines.yaml"))
 	b.repeatRequests()
 	same(s.T, "the stored tables", s.sql(v.text("read.sql")), v.text("stored.tsv"))
@@ -51,9 +51,9 @@ func (s *site) readAndResume(v version) {
 func (s *site) useIndexes(v version) {
 	for line := range strings.Lines(v.text("read.sql")) {
 		if query := strings.TrimSuffix(line, ";\n"); strings.Contains(query, "FROM indexed WHERE") {
-			rows := "8" // One granule,
+			rows := "8" // Most queries read one granule.
 			if strings.Contains(query, "listed") {
-				rows = "16" // or the two of a summary.
+				rows = "16" // This query reads the two granules of a summary.
 			}
 			var estimate strings.Builder
 			check(s.T, s.service.Query(s.ctx, "EXPLAIN ESTIMATE "+query, &estimate))

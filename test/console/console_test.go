@@ -41,7 +41,7 @@ func start(t *testing.T, binary string, args ...string) string {
 	t.Cleanup(func() { <-s.Done() })
 	check(t, s.Listening(t.Context()))
 	check(t, s.Poll(t.Context(), 10*time.Millisecond, func() (bool, error) {
-		reply, _ := s.Get(t.Context(), "/ping") // It fails until the service is up.
+		reply, _ := s.Get(t.Context(), "/ping") // The request fails until the service is up.
 		return strings.HasPrefix(reply, "Ok."), nil
 	}))
 	return s.URL

@@ -26,9 +26,9 @@ type machine struct {
 	work   workload
 	r      *rand.Rand
 	disk   *simfs.Disk
-	faults atomic.Value // A func(simfs.Call) simfs.Fault, which mergers call while the test replaces it.
+	faults atomic.Value // faults holds a func(simfs.Call) simfs.Fault, which mergers call while the test replaces it.
 	quiet  atomic.Bool  // The checker is reading, and must meet no faults.
-	struck atomic.Int64 // Faults so far.
+	struck atomic.Int64 // struck counts the faults so far.
 
 	process *simfs.Process
 	store   *mergetree.Store
@@ -36,7 +36,7 @@ type machine struct {
 	batcher *batcher.Batcher
 	sent    [sourcePartitions]int64
 
-	promised       [sourcePartitions]atomic.Int64 // Positions that were acknowledged, or that a reader saw.
+	promised       [sourcePartitions]atomic.Int64 // promised holds the positions that were acknowledged, or that a reader saw.
 	promisedAlters int
 	crashes        int
 }
@@ -122,7 +122,7 @@ func (m *machine) stopPipeline() {
 	if m.batcher != nil {
 		ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 		defer cancel()
-		_ = m.batcher.Close(ctx) // Whether its last commit landed is for the checker to find out.
+		_ = m.batcher.Close(ctx) // The checker finds out whether the batcher's last commit landed.
 		m.batcher = nil
 	}
 }
@@ -131,7 +131,7 @@ func (m *machine) stopPipeline() {
 func (m *machine) stop() {
 	m.stopPipeline()
 	if m.store != nil {
-		_ = m.store.Close() // As above.
+		_ = m.store.Close() // The checker finds out what the store kept.
 		m.store = nil
 	}
 }
@@ -204,7 +204,7 @@ func (m *machine) bloat() {
 	m.quiet.Store(true)
 	defer m.quiet.Store(false)
 	tx := m.store.Begin()
-	for _, identity := range []string{strings.Repeat("x", 300<<10), ""} { // The second leaves the snapshot small.
+	for _, identity := range []string{strings.Repeat("x", 300<<10), ""} { // The second identity leaves the snapshot small.
 		tx.Advance(checkpoint.Checkpoint{Pipeline: "padding", Positions: []checkpoint.Position{{Identity: identity}}})
 	}
 	_ = tx.Commit() // The process may be down.

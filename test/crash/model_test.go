@@ -24,7 +24,7 @@ var plain = workload{pipeline: pipeline, expected: expected, message: func(parti
 	return consumer.Message{Value: value}
 }}
 
-// ddl returns the five tables of the pipeline, after so many ALTERs of "sums".
+// ddl returns the five tables of the pipeline, after the given number of ALTERs of "sums".
 func ddl(alters int) []string {
 	added, key := "", ""
 	for i := range alters {

@@ -22,8 +22,8 @@ func inBubble(t *testing.T, test func(t *testing.T)) {
 // operation is something to interrupt at each of its calls.
 type operation struct {
 	name    string
-	makes   string           // A call that shows that it does what its name says.
-	prepare func(m *machine) // On a running process that has flushed twice. Nil for an empty disk.
+	makes   string           // makes is a call which shows that the operation does what its name says.
+	prepare func(m *machine) // prepare runs on a process that has flushed twice. It is nil for an empty disk.
 	run     func(m *machine)
 }
 
@@ -39,7 +39,7 @@ var operations = []operation{
 }
 
 func reopen(m *machine) {
-	_ = m.open() // The checker starts it again if this fails.
+	_ = m.open() // The checker starts the process again if this open fails.
 	synctest.Wait()
 }
 
@@ -83,7 +83,7 @@ type trial struct {
 	fault     simfs.Fault
 	aftermath int
 	seed      uint64
-	other     func(simfs.Call) simfs.Fault // Decides all other calls.
+	other     func(simfs.Call) simfs.Fault // other decides the fault of all other calls.
 }
 
 func (tr trial) String() string {
@@ -92,7 +92,7 @@ func (tr trial) String() string {
 
 // run returns the calls that the operation made.
 func (tr trial) run() (calls []simfs.Call, err error) {
-	m := newMachine(1) // The same messages in each trial, so that the same calls are made.
+	m := newMachine(1) // Each trial has the same messages, so that the same calls are made.
 	defer m.kill()
 	if m.faults.Store(tr.other); tr.op.prepare != nil {
 		if err := m.start(); err != nil {

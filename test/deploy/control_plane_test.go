@@ -40,7 +40,7 @@ func startControlPlane(t *testing.T) controlPlane {
 	port, token, certificates, key := freePort(t), rand.Text(), t.TempDir(), signingKey(t)
 	api := serve(t, conda(t, "kube-apiserver"), "--etcd-servers", store, "--cert-dir", certificates,
 		"--bind-address", "127.0.0.1", "--advertise-address", "127.0.0.1", "--secure-port", fmt.Sprint(port),
-		"--endpoint-reconciler-type", "none", // Any other refuses a loopback address.
+		"--endpoint-reconciler-type", "none", // Any other reconciler refuses a loopback address.
 		"--service-cluster-ip-range", "10.0.0.0/24", "--token-auth-file", write(t, "tokens.csv", token+",test,test,system:masters\n"),
 		"--authorization-mode", "RBAC", "--service-account-issuer", "https://127.0.0.1",
 		"--service-account-key-file", key, "--service-account-signing-key-file", key)

@@ -23,15 +23,15 @@ const (
 
 // deployment is what one set of files promises about the process that it starts.
 type deployment struct {
-	config  string            // The configuration's file in the repository.
-	mounted string            // Where the process finds it.
-	args    []string          // Of the process.
-	env     map[string]string // Of the process.
-	volume  string            // The writable folder, if there is one.
-	port    string            // That other containers connect to, if any do.
-	probes  []string          // The paths that are asked for without credentials.
-	memory  string            // The container's limit, if it has one.
-	grace   string            // From SIGTERM to SIGKILL.
+	config  string            // config is the configuration's file in the repository.
+	mounted string            // mounted is the path at which the process finds the configuration.
+	args    []string          // args holds the process's arguments.
+	env     map[string]string // env holds the process's environment.
+	volume  string            // volume is the writable folder, if there is one.
+	port    string            // port is the port that other containers connect to, if any do.
+	probes  []string          // probes lists the paths that are asked for without credentials.
+	memory  string            // memory is the container's limit, if it has one.
+	grace   string            // grace is the time from SIGTERM to SIGKILL.
 }
 
 func deployments(t *testing.T) map[string]deployment {

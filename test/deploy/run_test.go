@@ -80,7 +80,7 @@ func (d deployment) local(t *testing.T) deployment {
 	down := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusServiceUnavailable) }))
 	t.Cleanup(down.Close)
 	d = d.inTempDir(t).edit(t, `listen: \S+`, "listen: 127.0.0.1:0").edit(t, `shards:(\n +- .*)+`, "shards: ["+down.URL+"]")
-	return d.edit(t, "format: json", "format: text") // For Service.Listening.
+	return d.edit(t, "format: json", "format: text") // Service.Listening needs the log as text.
 }
 
 func patience(t *testing.T) context.Context {
@@ -132,7 +132,7 @@ func TestCheckPassesEveryConfiguration(t *testing.T) {
 			args = append(args, "--replicas")
 		}
 		for line := range strings.Lines(output(t, d.command(t, args...))) {
-			if strings.HasPrefix(line, "warning:") && !strings.Contains(line, "tls") { // docs/deployment.md owns up to that one.
+			if strings.HasPrefix(line, "warning:") && !strings.Contains(line, "tls") { // docs/deployment.md admits the warning about TLS.
 				t.Errorf("%s: %s", name, line)
 			}
 		}

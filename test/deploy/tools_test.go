@@ -111,6 +111,6 @@ func TestSystemdAcceptsTheUnit(t *testing.T) {
 
 func TestTheUnitIsHardened(t *testing.T) {
 	t.Parallel()
-	rate := systemdAnalyze(t, "security", "--offline=true", "--threshold=15") // An exposure of 1.5 out of 10.
+	rate := systemdAnalyze(t, "security", "--offline=true", "--threshold=15") // The threshold is an exposure of 1.5 out of 10.
 	validate(t, rate, "mergesink.service", read(t, unitFile), flaw{"CapabilityBoundingSet=\n", "", "Overall exposure level"})
 }

@@ -90,7 +90,7 @@ func (j *judge) try(t *testing.T, c *generate.Case) {
 			}
 		}
 		if len(differing) > 0 {
-			j.report(t, c, phase.view, differing[0]) // It rebuilds ClickHouse's table, so the case ends here.
+			j.report(t, c, phase.view, differing[0]) // The report rebuilds ClickHouse's table, so the case ends here.
 			return
 		}
 	}

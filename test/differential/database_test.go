@@ -25,11 +25,11 @@ var (
 
 const (
 	resultFormat = "TSVWithNamesAndTypes"
-	fairSample   = 18 // Cases enough to judge shares by.
+	fairSample   = 18 // fairSample is enough cases to judge shares by.
 )
 
 func TestMain(m *testing.M) {
-	runtime.GOMAXPROCS(4)   // So that scans run in parallel on any machine.
+	runtime.GOMAXPROCS(4)   // Scans then run in parallel on any machine.
 	debug.SetGCPercent(800) // The heap is tiny, and collecting it would take half of the time.
 	m.Run()
 }
@@ -39,7 +39,7 @@ func eachCase(t *testing.T, count uint64, o generate.Options, test func(*testing
 	if *caseCount > 0 {
 		count = *caseCount
 	} else if testing.Short() {
-		count = min(count, 6) // One for each engine.
+		count = min(count, 6) // Six cases give one for each engine.
 	}
 	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
 		c := generate.New(seed, o)

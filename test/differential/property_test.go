@@ -11,7 +11,7 @@ import (
 type variant struct {
 	name   string
 	layout func(*generate.Layout)
-	after  func(*database) // Called after each statement of the history.
+	after  func(*database) // after is called after each statement of the history.
 }
 
 // reference stores a case with nothing to prune by, and as few parts as there are inserts.
@@ -35,7 +35,7 @@ func indexed(l *generate.Layout) { l.Granularity, l.KeyPrefix, l.NoSkipIndexes =
 
 func (d *database) cutPower() {
 	d.disk.CutPower(rand.New(rand.NewPCG(1, 2)))
-	_ = d.store.Close() // Its process is dead, so this only ends its goroutines.
+	_ = d.store.Close() // The store's process is dead, so Close only ends its goroutines.
 	d.open()
 }
 

@@ -41,7 +41,7 @@ func TestInstallFromClone(t *testing.T) {
 func TestAnotherBuildGivesTheSameBytes(t *testing.T) {
 	m, source := newClone(t), "mergesink"
 	if strings.HasSuffix(versionOf(nativeArchive(t)), "+dirty") {
-		source = checkout // No clone has its edits.
+		source = checkout // No clone has the checkout's uncommitted edits.
 	}
 	m.sh(`cd "$1" && umask 077 && TZ=Asia/Tokyo go run ./tools/dist -o ~/again "$2"`, source, runtime.GOOS+"/"+runtime.GOARCH)
 	m.sh(`for file in again/mergesink_*; do cmp "$file" "$1/dist/${file#again/}"; done`, checkout)

@@ -25,7 +25,7 @@ type machine struct {
 
 func newMachine(t *testing.T) *machine {
 	t.Parallel()
-	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute) // Enough to compile on a busy machine.
+	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute) // Ten minutes are enough to compile on a busy machine.
 	t.Cleanup(cancel)
 	m := &machine{t: t, ctx: ctx, home: t.TempDir()}
 	m.env = []string{"HOME=" + m.home, "TMPDIR=" + t.TempDir()}

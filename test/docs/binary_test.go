@@ -24,7 +24,7 @@ func TestOnTheBinary(t *testing.T) {
 	build := exec.CommandContext(t.Context(), install[0], install[1:]...)
 	build.Dir = root
 	output(t, "README.md", build)
-	_, err := os.Stat(filepath.Join(dir, "mergesink")) // Or another on the PATH would be tested.
+	_, err := os.Stat(filepath.Join(dir, "mergesink")) // Without this file, another mergesink on the PATH would be tested.
 	check(t, err)
 
 	t.Run("demo", func(t *testing.T) { runDemo(t, demo) })

@@ -118,7 +118,7 @@ func TestBackfillUnderLoadAndKills(t *testing.T) {
 	}
 	p.stop()
 
-	// It is not repeated, unless the table is dropped.
+	// The backfill is not repeated, unless the table is dropped.
 	if p = s.start(); p.backfill() != done {
 		t.Errorf("after a restart the backfill is %+v, want %+v", p.backfill(), done)
 	}

@@ -150,7 +150,7 @@ func (s *site) readForwarded(name string, count int) (letters []forwardedLetter)
 		defer conn.Close()
 		stream := got(got(jetstream.New(conn))(s.t).Stream(s.ctx, name))(s.t)
 		for i := range count {
-			m, headers := got(stream.GetMsg(s.ctx, uint64(i+1)))(s.t), map[string]string{"key": "key"} // NATS has none to keep.
+			m, headers := got(stream.GetMsg(s.ctx, uint64(i+1)))(s.t), map[string]string{"key": "key"} // NATS has no key to keep.
 			for name := range m.Header {
 				headers[name] = m.Header.Get(name)
 			}

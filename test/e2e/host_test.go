@@ -83,7 +83,7 @@ func (p *process) crowd(address string, count int, text string) {
 		conn, err := net.Dial("tcp", address)
 		check(p.t, err)
 		p.t.Cleanup(func() { conn.Close() })
-		_, _ = io.WriteString(conn, text) // The service may have closed it already.
+		_, _ = io.WriteString(conn, text) // The service may have closed the connection already.
 	}
 }
 

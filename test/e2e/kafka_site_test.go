@@ -40,7 +40,7 @@ func onOwnKafka(t *testing.T, test func(*testing.T, kafkaSite)) {
 		b, err := broker.StartRestartableKafka(t.Context(), t.TempDir())
 		if err == nil {
 			t.Cleanup(b.Close)
-			t.Cleanup(b.(*broker.Kafka).Kill) // Quicker than an orderly stop.
+			t.Cleanup(b.(*broker.Kafka).Kill) // Kill is quicker than an orderly stop.
 		}
 		return b, err
 	}, test)

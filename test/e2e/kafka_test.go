@@ -60,7 +60,7 @@ func TestKafkaCompaction(t *testing.T) {
 		s.produceWith(client, kgo.Record{Key: []byte("a"), Timestamp: old}, 1, 10)
 		s.ingest(0, 10)
 		s.produceWith(client, kgo.Record{Key: []byte("a"), Timestamp: old}, 10, 30)
-		s.produceWith(client, kgo.Record{Key: []byte("b")}, 30, 31) // Its time rolls the segment, which can then be cleaned.
+		s.produceWith(client, kgo.Record{Key: []byte("b")}, 30, 31) // This record's time rolls the segment, which can then be cleaned.
 		if s.kafka.Fake != nil {
 			s.kafka.Fake.Compact()
 		}

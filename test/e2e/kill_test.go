@@ -39,7 +39,7 @@ func TestSIGKILL(t *testing.T) {
 			if tries == 3*wanted {
 				t.Fatalf("only %d of %d kills fell in mid-stream", midStream, tries)
 			}
-			if random.IntN(4) == 0 { // A further kill, around the time of recovery.
+			if random.IntN(4) == 0 { // Some rounds add a kill around the time of recovery.
 				p := s.launch("run")
 				time.Sleep(time.Duration(random.Int64N(int64(30 * time.Millisecond))))
 				p.Kill()
@@ -56,7 +56,7 @@ func TestSIGKILL(t *testing.T) {
 		}
 		check(t, load.stop())
 
-		s.configure("memory_limit: 1GiB\n" + shopConfig) // For counting millions of distinct IDs.
+		s.configure("memory_limit: 1GiB\n" + shopConfig) // Counting millions of distinct IDs needs this much memory.
 		p := s.start()
 		shop.expectTables(p)
 		for _, table := range []string{"changes", "totals", "carts"} {
@@ -100,9 +100,9 @@ const agreement = `SELECT (SELECT count() FROM changes) + (SELECT count() FROM s
 // queries runs that without a pause, until the service is killed.
 type queries struct {
 	errgroup.Group
-	answered chan struct{} // Closed at the first answer or failure.
+	answered chan struct{} // answered is closed at the first answer or failure.
 	killing  atomic.Bool
-	seen     int64 // The most events in an answer.
+	seen     int64 // seen is the greatest number of events in an answer.
 }
 
 func startQueries(s *site, p *service.Service) *queries {
@@ -153,9 +153,9 @@ const loadAhead = 8000
 
 // load publishes a shop's events in the background, at up to 50,000 a second.
 type load struct {
-	published atomic.Int64 // How many the broker has acknowledged.
-	limit     atomic.Int64 // Publishing pauses here.
-	stop      func() error // After it, the shop counts exactly the events that were published.
+	published atomic.Int64 // published counts the events that the broker has acknowledged.
+	limit     atomic.Int64 // limit is the count at which publishing pauses.
+	stop      func() error // After stop returns, the shop counts exactly the events that were published.
 }
 
 func startLoad(s *site, shop *shop) *load {

@@ -10,7 +10,7 @@ import (
 	"github.com/mergesink/mergesink/test/internal/service"
 )
 
-// haltedWithLag waits for "main" to be halted and to know that so many messages wait.
+// haltedWithLag waits for "main" to be halted and to know that the given number of messages wait.
 func (p *process) haltedWithLag(messages int64) {
 	p.t.Helper()
 	var status service.Pipeline
@@ -52,7 +52,7 @@ func TestNATSLagAfterAHaltLeavesOutWhatWasLost(t *testing.T) {
 
 func TestLagIsUnknownWithoutABroker(t *testing.T) {
 	t.Parallel()
-	silent, err := net.Listen("tcp", "127.0.0.1:0") // It takes connections, and never answers.
+	silent, err := net.Listen("tcp", "127.0.0.1:0") // The listener takes connections, and never answers.
 	check(t, err)
 	t.Cleanup(func() { silent.Close() })
 	for kind, source := range map[string]string{
@@ -70,7 +70,7 @@ func TestLagIsUnknownWithoutABroker(t *testing.T) {
 			t.Errorf("%s: the lag's metric is %v", kind, series)
 		}
 		report := s.launch("status", "--url", p.URL, "--interval", "0")
-		_ = report.Wait() // Its exit code says that the pipeline waits.
+		_ = report.Wait() // The command's exit code only says that the pipeline waits.
 		expectTexts(t, report.Output(), "waiting  unknown")
 	}
 }

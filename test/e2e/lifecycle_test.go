@@ -11,7 +11,7 @@ func TestRestartResumes(t *testing.T) {
 		shop := newShop(1)
 		for range 3 {
 			before := shop.events
-			s.send(shop.next(2000)) // While it is stopped.
+			s.send(shop.next(2000)) // These events arrive while the service is stopped.
 			p := s.start()
 			if consumed := p.status().Consumed; consumed < before {
 				t.Errorf("a restart took the count from %d to %d", before, consumed)

@@ -19,7 +19,7 @@ import (
 var shared struct {
 	binary  func() (string, error)
 	brokers map[string]func() (broker.Broker, error)
-	topics  atomic.Int64 // Numbers them, so that repeated tests never meet.
+	topics  atomic.Int64 // topics numbers the topics, so that repeated tests never share one.
 }
 
 func TestMain(m *testing.M) {

@@ -19,7 +19,7 @@ import (
 // Its stream "S" collects the subjects "ours" and "theirs".
 type natsSite struct {
 	*site
-	server *broker.NATS // Nil while it is stopped.
+	server *broker.NATS // server is nil while the server is stopped.
 	relay  *relay
 	stream jetstream.Stream
 }
@@ -95,8 +95,8 @@ func (s *natsSite) state() jetstream.StreamState {
 // cut a client off just as it sends an acknowledgement.
 type relay struct {
 	net.Listener
-	target  atomic.Pointer[string] // Nil hangs up.
-	trap    atomic.Bool            // Set, it swallows the next acknowledgement and all that follows.
+	target  atomic.Pointer[string] // If target is nil, the relay hangs up.
+	trap    atomic.Bool            // If trap is set, the relay swallows the next acknowledgement and all that follows.
 	trapped atomic.Int64
 }
 

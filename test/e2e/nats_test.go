@@ -186,9 +186,9 @@ func TestNATSRecreatedStream(t *testing.T) {
 		}
 		s.create(jetstream.StreamConfig{Retention: retention}, jetstream.ConsumerConfig{})
 		s.readTen()
-		recreate(11, 15) // Fewer messages than the position.
+		recreate(11, 15) // The new stream has fewer messages than the position.
 		s.goesOn("11\t11", 1, 15)
-		recreate(16, 35) // More.
+		recreate(16, 35) // The new stream has more messages than the position.
 		reset(35)
 		recreate(36, 38)
 		reset(38)
@@ -283,7 +283,7 @@ func TestNATSServerDownAndRestarted(t *testing.T) {
 			p.committed(before + 500)
 			s.stopServer()
 			stop()
-			_ = producer.Wait() // It ends by failing.
+			_ = producer.Wait() // The producer ends by failing.
 			seen := p.reaches("waiting", "cannot reach NATS").Consumed
 			p.expect(fmt.Sprint("SELECT count() >= ", seen, " FROM changes"), "1")
 		}

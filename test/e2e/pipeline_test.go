@@ -69,7 +69,7 @@ func TestOnePipelineFeedsThreeTables(t *testing.T) {
 		p := s.start()
 		p.expectCounts(3, 0, 1)
 
-		// These come in a later commit, so that only a merged read can be right.
+		// These events come in a later commit, so that only a merged read can be right.
 		s.publish(
 			visit("2026-01-31 23:59:10", "news", 1, 10, -1),
 			visit("2026-01-31T23:59:10Z", "news", 1, 45, 1),
@@ -119,7 +119,7 @@ func TestBadMessagesBecomeDeadLetters(t *testing.T) {
 			s.publish(message.payload, visit(now, "news", 100+i, 30, 1))
 		}
 		s.publish("", visit(now, "internal", 1, 1, 1))
-		for range 2 { // A restart neither loses nor repeats one.
+		for range 2 { // A restart neither loses nor repeats an event.
 			p := s.start()
 			p.expectCounts(8, 8, 2)
 			p.expect("SELECT visits, seconds FROM site_minutes", "8\t240")

@@ -41,7 +41,7 @@ pipelines:
     into: [{table: read}, {table: read_sum, select: {odd: account % 2, cents: cents * _sign}}]
 `
 
-const ledgerRows = 20 // In a batch, beside one bad row.
+const ledgerRows = 20 // A batch has ledgerRows good rows, beside one bad row.
 
 // teller is a client with accounts of its own, which sends each request until it is answered.
 type teller struct {

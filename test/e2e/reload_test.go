@@ -128,7 +128,7 @@ func TestReloadsUnderLoadAndThroughSIGKILL(t *testing.T) {
 		round++
 		s.configure(reloadedShop(round))
 		check(t, p.Signal(syscall.SIGHUP))
-		time.Sleep(time.Duration(life) * 4 * time.Millisecond) // Into the reload.
+		time.Sleep(time.Duration(life) * 4 * time.Millisecond) // The sleep lets the kill fall within the reload.
 		p.Kill()
 	}
 	check(t, load.stop())

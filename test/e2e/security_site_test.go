@@ -29,7 +29,7 @@ const (
 type securedSite struct {
 	*site
 	authority *broker.Identity
-	sources   map[string]string // By pipeline.
+	sources   map[string]string // sources is keyed by pipeline.
 	refusals  map[string][]string
 	secrets   []string
 }

@@ -42,8 +42,8 @@ pipelines:
 type shop struct {
 	random      *rand.Rand
 	events, bad int64
-	idSum       int64             // Of the good events.
-	carts       map[int]int       // The cents in each cart that exists.
+	idSum       int64             // idSum is the sum of the good events' IDs.
+	carts       map[int]int       // carts holds the cents in each cart that exists.
 	totals      map[string][2]int // Changes and net cents, by day and store as they are printed.
 }
 

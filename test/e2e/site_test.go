@@ -34,7 +34,7 @@ type site struct {
 
 // emptySite has a folder, but no configuration or topic.
 func emptySite(t *testing.T) *site {
-	binary(t) // Building it does not count against patience.
+	binary(t) // The binary is built first, so that the build does not count against patience.
 	ctx, cancel := context.WithTimeout(t.Context(), patience*time.Duration(1+*kills/50))
 	t.Cleanup(cancel)
 	return &site{t: t, ctx: ctx, dir: t.TempDir()}

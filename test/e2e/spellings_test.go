@@ -62,7 +62,7 @@ var jsonNumber = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?(e-?\d+)?$`)
 type wayIn struct {
 	name, path string // In both path and body, $T is the table, $K the key and $V the text.
 	body       string
-	bare       bool // It has no quotes around the text, so it takes only numbers.
+	bare       bool // bare says that the text gets no quotes, so only numbers will do.
 }
 
 var waysIn = []wayIn{

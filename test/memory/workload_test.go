@@ -10,15 +10,15 @@ import (
 // workload is a backlog, the table that it fills, and the queries that run meanwhile.
 type workload struct {
 	name      string
-	limit     int64 // In MiB.
+	limit     int64 // limit is in MiB.
 	pipelines int
 	messages  int
 	message   func(i int) string
-	table     string // The definition of table t.
-	mapping   string // The keys of each pipeline beside its source.
+	table     string // table is the definition of table t.
+	mapping   string // mapping holds the keys of each pipeline beside its source.
 	queries   []string
-	total     string // A query for one number,
-	want      int    // and what each pipeline adds to it.
+	total     string // total is a query for one number.
+	want      int    // want is what each pipeline adds to the result of total.
 }
 
 var hugeQueries = []string{

@@ -75,7 +75,7 @@ func dashboardQueries(t *testing.T) (queries []query) {
 	type panel struct {
 		Title   string
 		Targets []struct{ Expr, LegendFormat string }
-		Panels  []panel // Of a collapsed row.
+		Panels  []panel // Panels holds the panels of a collapsed row.
 	}
 	var dashboard struct {
 		Panels     []panel

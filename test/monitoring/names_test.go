@@ -114,7 +114,7 @@ func scrape(ctx context.Context, t *testing.T, url string) string {
 
 func TestRulesAndDashboardNameOnlyWhatIsExposed(t *testing.T) {
 	page := scrapeService(t)
-	if runtime.GOOS == "darwin" { // Only cgo could read it there.
+	if runtime.GOOS == "darwin" { // On macOS, only cgo could read the resident memory.
 		page += "mergesink_process_resident_memory_bytes 0\n"
 	}
 	e := parseScrape(page)

@@ -21,7 +21,7 @@ const (
 type build struct {
 	os, arch, path string
 	// version is the text that "mergesink version" prints.
-	version string // As "mergesink version" prints it.
+	version string
 	// time is the time of the commit. Every packed file gets it as its modification time.
 	time time.Time
 }

@@ -104,7 +104,7 @@ func TestStatements(t *testing.T) {
 		{method: "PUT", target: "/?query=DROP TABLE t", status: 405},
 		{method: "POST", target: "/", body: "SELECT count() FROM t", status: 200, reply: "2\n"},
 		{method: "POST", target: "/?query=INSERT INTO t FORMAT CSV", status: 200,
-			body: strings.Repeat("1"+strings.Repeat(" ", 1<<10)+"\n", 5000)}, // More than a statement may have.
+			body: strings.Repeat("1"+strings.Repeat(" ", 1<<10)+"\n", 5000)}, // The body is longer than a statement may be.
 		{method: "POST", target: "/", body: "SELECT count() FROM t", status: 200, reply: "5002\n"},
 	}...)
 }

@@ -65,8 +65,8 @@ func (r *reader) shareMemory(n *node, p *Pipeline, memory Memory, pipelines int)
 		// Half is kept free, because a batch's vectors grow in steps and sorting needs memory too.
 		flush.Bytes = batch / 2
 		if p.Batcher.Dedupe.Key != "" || p.Batcher.Changes.Format != "" {
-			// These pipelines get more: their batch's size already includes rows that are not made
-			// yet, and each batch costs a lookup.
+			// A pipeline with dedupe or changes gets more: its batch's size already includes rows
+			// that are not made yet, and each batch costs a lookup.
 			flush.Bytes += batch / 4
 		}
 	} else if flush.Bytes > batch {

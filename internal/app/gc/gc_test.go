@@ -10,11 +10,11 @@ func TestMemoryIsReleasedOnlyWhenIdle(t *testing.T) {
 	var events, bytes uint64
 	var released []int
 	for period := 1; period <= 100; period++ {
-		events, bytes = events+10, bytes+1000 // A trickle, and scrapes.
+		events, bytes = events+10, bytes+1000 // The load is a trickle of events, and scrapes of the metrics.
 		if period <= 10 {
 			events += idleEvents
 		} else if period == 90 {
-			bytes += idleBytes // A large query.
+			bytes += idleBytes // These bytes stand for a large query.
 		}
 		if l.releaseDue(events, bytes) {
 			released = append(released, period)

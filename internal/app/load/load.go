@@ -84,8 +84,8 @@ type fileLoad struct {
 	// path is the file's absolute path, or "" for a stream.
 	path string
 
-	// These count the rows that this run added, that an earlier run had added, and that were
-	// rejected.
+	// loaded counts the rows that this run added, earlier the rows that an earlier run had added,
+	// and rejected the rows that the pipeline rejected.
 	loaded, earlier, rejected int
 	rejects                   []batcher.Rejection
 	absent                    []string

@@ -38,7 +38,7 @@ func TestATableThatLeavesTheFileGivesUpItsBackfill(t *testing.T) {
 	r := start(t.Context(), t, without)
 	r.Await("/v1/pipelines/clicks/events", `{"site":1,"views":2}`, `"accepted":1`)
 	r.mustStop()
-	if err := servicetest.Must(Open(t.Context(), servicetest.Load(t, dir, file), quiet))(t).Close(); err != nil { // It starts, but takes no step.
+	if err := servicetest.Must(Open(t.Context(), servicetest.Load(t, dir, file), quiet))(t).Close(); err != nil { // The service opens, but its backfill takes no step.
 		t.Fatal(err)
 	}
 	r = start(t.Context(), t, without)

@@ -54,7 +54,7 @@ func (b *clusterBackend) planReload(c *config.Config) (migration.Plan, error) {
 	return migration.Plan{}, nil
 }
 
-// An instance stores nothing, so it has no work in these steps.
+// A clusterBackend stores nothing locally, so the next four methods have no work.
 func (*clusterBackend) beforeIntake(context.Context)    {}
 func (*clusterBackend) runChores(context.Context) error { return nil }
 func (*clusterBackend) applyPlan(migration.Plan) error  { return nil }

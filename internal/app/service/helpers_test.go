@@ -34,7 +34,7 @@ type running struct {
 	*Service
 	servicetest.Client
 	t    *testing.T
-	wait func() error // For Run to return.
+	wait func() error // wait waits for Run to return.
 	stop func() error
 }
 

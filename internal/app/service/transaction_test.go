@@ -25,7 +25,7 @@ func TestAnOpenTransactionKeepsIDsAndIsNamed(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	sent := time.Now().Add(-time.Hour) // As if the second transaction had been open for that long.
+	sent := time.Now().Add(-time.Hour) // The second transaction then seems to have been open for an hour.
 	send := func() {
 		must(producer.BeginTransaction())
 		must(producer.ProduceSync(t.Context(), &kgo.Record{Topic: "views", Value: []byte(`{"id":"a","views":1}`), Timestamp: sent}).FirstErr())

@@ -288,7 +288,7 @@ func testLate(t *testing.T, s server) {
 	go func() { result <- c.Insert(t.Context(), b, "a", s.version, deadline) }()
 	<-hold.Caught()
 	time.Sleep(time.Until(deadline))
-	_ = hold.Release() // The insert's own result says what became of it.
+	_ = hold.Release() // The insert's own result is checked below.
 	wantOutage(t, <-result, "arrived after its deadline")
 	s.expect(t, "SELECT count() FROM late.t", "0")
 	succeed(t, c.Insert(t.Context(), b, "a", s.version, soon()))

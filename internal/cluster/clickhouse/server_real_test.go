@@ -161,7 +161,7 @@ func TestOnAnImitatedReplicatedDatabase(t *testing.T) {
 	_, keeper := startKeeper(t)
 	const paths = "<default_replica_path>/chosen/{database}/{table}/{shard}</default_replica_path>"
 	a, b := startServer(t, keeper, paths, macros(1, "a")), startServer(t, keeper, paths, macros(2, "a"))
-	succeed(t, prepareReplicated(t, "first", addresses(a))) // As in TestOnReplicatedTables.
+	succeed(t, prepareReplicated(t, "first", addresses(a))) // One server connects first, for the reason given in TestOnReplicatedTables.
 	rename := chdb.ReplaceSQL("any(engine)", "'Replicated'")
 	for _, s := range []server{a, b} {
 		succeed(t, s.Exec("CREATE DATABASE live"))

@@ -64,7 +64,7 @@ func TestEachStoredLetterIsSentOnceThroughFailures(t *testing.T) {
 	b.add("p", noon, window, 0)
 	b.add("other", noon, 50, 0)
 	b.add("p", noon.Add(-time.Hour), 100, 0) // The clock went back.
-	b.write("p", noon, window+11, 5, 0, -1)  // These were replayed.
+	b.write("p", noon, window+11, 5, 0, -1)  // These dead letters were replayed.
 
 	f, out := b.forwarder(Forward{Kafka: &KafkaForward{}}, nil), &tray{taken: map[int64]int{}, refused: window + 116}
 	f.outlet = out

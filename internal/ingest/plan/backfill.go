@@ -230,7 +230,8 @@ func (r *restater) swap(n *expr.Node) (*expr.Node, error) {
 		raw.Name, n.Key(), n.Type)
 }
 
-// readColumn returns a raw column as the type of the value that filled it.
+// readColumn returns an expression that reads column i of the raw table, and converts it back to
+// the type of the value that filled the column.
 func (r *restater) readColumn(i int, as *column.Type) (*expr.Node, error) {
 	if !slices.Contains(r.read, i) {
 		r.read = append(r.read, i)

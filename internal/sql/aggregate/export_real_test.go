@@ -223,7 +223,7 @@ func seededNested(t *column.Type, hash string) string {
 		return fmt.Sprintf("CAST(%s AS %s)", seeded(elem, fmt.Sprintf("cityHash64(%s, %s, %d)", hash, item, i)), plainTypes(t.Elems)[i])
 	})
 	if t.Kind == column.Tuple {
-		return "tuple(" + strings.ReplaceAll(elems, "range(h % 3)", "range(2)") + ")" // A fixed length keeps it to eight values.
+		return "tuple(" + strings.ReplaceAll(elems, "range(h % 3)", "range(2)") + ")" // A fixed length keeps the tuple to eight values.
 	}
 	return fmt.Sprintf("arrayMap(%s -> (%s), range(h %% 3))", item, elems)
 }

@@ -62,7 +62,7 @@ func (l *loaded) agrees() {
 	l.flows()
 	l.stopLoad()
 	eventually(l.t, "the independent reader's totals", func(ctx context.Context) error {
-		var want []message // It is read anew, since the load's last request may land late.
+		var want []message // The topic is read anew, since the load's last request may land late.
 		for partition := range l.partitions {
 			want = append(want, l.read(l.topic, partition)...)
 		}

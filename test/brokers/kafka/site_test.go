@@ -37,7 +37,7 @@ const pipeline = `  %[1]s:
 
 // site is a data folder and its service, with a pipeline for each of a test's topics.
 type site struct {
-	*service.Service // Nil while the service is stopped.
+	*service.Service // Service is nil while the service is stopped.
 
 	t   *testing.T
 	dir string

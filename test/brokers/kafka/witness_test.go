@@ -15,7 +15,7 @@ import (
 type witness struct {
 	*site
 	onGap  string
-	pauses bool // The service is stopped across elections.
+	pauses bool // pauses says that the service is stopped across elections.
 	topics map[string]history
 }
 
@@ -24,7 +24,7 @@ type history struct {
 	log    []message // The log as it was last read, indexed by offset.
 	stored []message // Every message that was read, including those that the log has since lost.
 	gaps   []gap
-	losses int   // How many times the log was found to lack what had been read.
+	losses int   // losses counts the times that the log was found to lack what had been read.
 	lastID int64 // The last ID that had been issued when the witness was checked.
 }
 

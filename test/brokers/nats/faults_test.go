@@ -91,7 +91,7 @@ func TestChangedReplicasAndPeers(t *testing.T) {
 			c.Replicas, c.Placement = 1, &jetstream.Placement{Tags: []string{others[0].Name}}
 			return c.Placement.Tags
 		})
-		change(func(*jetstream.StreamConfig) []string { return nil }) // Back to three.
+		change(func(*jetstream.StreamConfig) []string { return nil }) // The stream goes back to three replicas.
 	})
 }
 

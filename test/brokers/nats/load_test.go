@@ -26,11 +26,11 @@ type load struct {
 	stream string
 	js     atomic.Pointer[jetstream.JetStream]
 	paused atomic.Bool
-	stop   func() // Returns once nothing more is published.
+	stop   func() // stop returns once nothing more is published.
 
 	mu    sync.Mutex
 	sent  int            // The events are numbered from 1.
-	acked map[int]uint64 // The sequence that the stream gave each.
+	acked map[int]uint64 // acked holds the sequence that the stream gave each event.
 }
 
 // publish sends the next event. One that is not acknowledged may have been stored all the same.
@@ -67,7 +67,7 @@ func (s *site) startLoad() {
 		running.Go(func() {
 			for ctx.Err() == nil {
 				if !l.paused.Load() {
-					_ = l.publish(ctx) // Faults make some fail.
+					_ = l.publish(ctx) // Faults make some publishes fail.
 				}
 				time.Sleep(publishGap)
 			}
@@ -114,7 +114,7 @@ func (s *site) expectExact() {
 			return s.query(fmt.Sprintf("SELECT count() FROM %s WHERE id = %d", stream, l.sent)) == "1\n"
 		})
 		counts := s.counts(stream)
-		rivals := map[int]int{} // For an event that is missing, the one that was read at its sequence.
+		rivals := map[int]int{} // rivals maps a missing event to the event that was read at its sequence.
 		for id := 1; id <= l.sent; id++ {
 			missing := l.acked[id] != 0 && counts[id] == 0
 			if missing {

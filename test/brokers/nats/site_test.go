@@ -36,8 +36,8 @@ type site struct {
 	cluster *testkit.Cluster
 	js      jetstream.JetStream
 	service *service.Service
-	options string // More keys for both sources, each after a comma.
-	logs    string // Of the service's earlier runs.
+	options string // options holds more keys for both sources, each after a comma.
+	logs    string // logs holds the logs of the service's earlier runs.
 	loads   map[string]*load
 }
 

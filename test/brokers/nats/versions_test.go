@@ -33,7 +33,7 @@ func (s *site) throughNewCreationTime(steps func()) {
 func TestCreationTimeChangesAfterAnUpdate(t *testing.T) {
 	onServers(t, 1, []string{"2.14.4", "debian"}, func(s *site) {
 		s.throughNewCreationTime(func() {
-			s.stop() // So that the last message read is older than the new creation time.
+			s.stop() // The stop makes the last message read older than the new creation time.
 			s.restartEachNode()
 			for _, stream := range streams {
 				config := s.config(stream)

@@ -45,7 +45,7 @@ func main() {
 		options.Auth.Password = os.Args[3]
 	}
 	check(open(*options))
-	options.Compression = &clickhouse.Compression{Method: clickhouse.CompressionGZIP} // As Grafana's plugin has it.
+	options.Compression = &clickhouse.Compression{Method: clickhouse.CompressionGZIP} // Grafana's plugin uses gzip too.
 	check(open(*options))
 	options.Compression = &clickhouse.Compression{Method: clickhouse.CompressionLZ4}
 	same(codeOf(open(*options).Ping(context.Background())), 48)
@@ -84,7 +84,7 @@ func check(conn clickhouse.Conn) {
 	_, err := read(ctx, conn, "SELECT * FROM missing")
 	same(codeOf(err), 60)
 	_, err = read(ctx, conn, "SELECT repeat('x', 100), intDiv(1, 100000 - number) FROM numbers(200000)")
-	same(codeOf(err), 153) // After the first rows.
+	same(codeOf(err), 153) // This error arrives after the first rows.
 
 	site := rand.Text() // Other runs share the table.
 	copyFirst(ctx, conn, site)

@@ -48,7 +48,7 @@ func check(path string) error {
 
 func checkCommand(command instructions.Command, earlier []instructions.Stage) error {
 	switch c := command.(type) {
-	case *instructions.RunCommand: // Its mounts are parsed only as variables are expanded.
+	case *instructions.RunCommand: // The mounts of a RUN are parsed only when its variables are expanded.
 		return c.Expand(func(word string) (string, error) { return word, nil })
 	case *instructions.CopyCommand: // A build would take an unknown name for an image, and pull it.
 		if _, found := instructions.HasStage(earlier, c.From); c.From != "" && !found {

@@ -119,7 +119,7 @@ func TestProtoFileWithImports(t *testing.T) {
 	s, err := Recorded()
 	check(t, err)
 	framed := s.Messages["protobuf full"]
-	const frame = 5 + 3 // Two indexes and their count.
+	const frame = 5 + 3 // The frame has a header of five bytes, and then two indexes and their count.
 	for name, message := range map[string][]byte{"": framed, "Order": framed[frame:], "shop.Events.Order": framed} {
 		framing := binrows.Bare
 		if message[0] == 0 {
