@@ -33,7 +33,7 @@ const (
 
 type fault struct {
 	name   string
-	inject func(*storm) // Returns once it has seen the fault take effect, with all repaired.
+	inject func(*storm) // inject returns once it has seen the fault take effect, with all repaired.
 }
 
 var faults = []fault{

@@ -18,7 +18,7 @@ const variable = "MERGESINK_TEST_CLICKHOUSE"
 
 // servers is the ClickHouse behind the tests' fronts.
 type servers struct {
-	shards     [][]*url.URL // The replicas of each: two or more, though they may be one server.
+	shards     [][]*url.URL // shards lists each shard's replicas: two or more, though they may be one server.
 	cluster    string
 	replicated bool
 	// The tests act as admin. Instances write as writer, and forward reads as reader.

@@ -46,7 +46,7 @@ type site struct {
 	fronts [][]*clickhouse.Front // fronts is indexed by shard, and then by replica.
 
 	// An instance is configured with these as it starts.
-	config string   // Tables and the pipeline "main", whose source is $SOURCE.
+	config string   // config declares the tables and the pipeline "main", whose source is $SOURCE.
 	sink   []string // sink holds further entries of sink.clickhouse.
 
 	launched int

@@ -27,7 +27,7 @@ type machine struct {
 	r      *rand.Rand
 	disk   *simfs.Disk
 	faults atomic.Value // faults holds a func(simfs.Call) simfs.Fault, which mergers call while the test replaces it.
-	quiet  atomic.Bool  // The checker is reading, and must meet no faults.
+	quiet  atomic.Bool  // quiet says that the checker is reading, and must meet no faults.
 	struck atomic.Int64 // struck counts the faults so far.
 
 	process *simfs.Process

@@ -44,7 +44,7 @@ type shop struct {
 	events, bad int64
 	idSum       int64             // idSum is the sum of the good events' IDs.
 	carts       map[int]int       // carts holds the cents in each cart that exists.
-	totals      map[string][2]int // Changes and net cents, by day and store as they are printed.
+	totals      map[string][2]int // totals holds the changes and net cents, by day and store as they are printed.
 }
 
 func newShop(seed uint64) *shop {

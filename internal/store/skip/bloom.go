@@ -77,7 +77,7 @@ type Text struct {
 	// Starts and Ends say that no letter or digit comes just before the text, and just
 	// after it.
 	Bytes        []byte
-	Starts, Ends bool // No letter or digit comes just before it, or just after.
+	Starts, Ends bool // Starts and Ends say that no letter or digit comes just before the text, or just after it.
 }
 
 // AppendHashes appends what an [Ngrams] or [Tokens] index holds for any string that contains text.

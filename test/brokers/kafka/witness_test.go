@@ -22,10 +22,10 @@ type witness struct {
 // history is what a witness must have made of a topic with one partition.
 type history struct {
 	log    []message // The log as it was last read, indexed by offset.
-	stored []message // Every message that was read, including those that the log has since lost.
+	stored []message // stored holds every message that was read, including those that the log has since lost.
 	gaps   []gap
 	losses int   // losses counts the times that the log was found to lack what had been read.
-	lastID int64 // The last ID that had been issued when the witness was checked.
+	lastID int64 // lastID is the last ID that had been issued when the witness was checked.
 }
 
 type witnesses []*witness
