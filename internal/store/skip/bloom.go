@@ -74,10 +74,10 @@ func HashValue(v *column.Vector, row int) uint64 {
 
 // Text is part of a string, or all of it.
 type Text struct {
+	Bytes []byte
 	// Starts and Ends say that no letter or digit comes just before the text, and just
 	// after it.
-	Bytes        []byte
-	Starts, Ends bool // Starts and Ends say that no letter or digit comes just before the text, or just after it.
+	Starts, Ends bool
 }
 
 // AppendHashes appends what an [Ngrams] or [Tokens] index holds for any string that contains text.
