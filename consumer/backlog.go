@@ -22,11 +22,7 @@ func Backlog(ctx context.Context, s Source, from []checkpoint.Position) ([]Lag, 
 		if t.sparse {
 			return nil, errors.New("only reading the stream can count its messages, since some are deleted or are on other subjects")
 		}
-		next := t.first
-		if old, stored := positionOf(t.at, from); stored {
-			_, resume := t.losses(old, "")
-			next = resume.Next
-		}
+		_, next := t.losses(from, "")
 		waiting := max(0, t.end-next)
 		lags = append(lags, Lag{Source: t.at.Source, Partition: t.at.Partition, Messages: waiting, Undated: waiting > 0})
 	}

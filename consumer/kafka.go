@@ -79,14 +79,12 @@ func checkBrokers(brokers []string) error {
 	return nil
 }
 
-var topicName = regexp.MustCompile(`^[a-zA-Z0-9._-]{1,249}$`)
-
 func checkTopics(o KafkaOptions) error {
 	if len(o.Topics) == 0 && o.TopicPattern == "" {
 		return fault.New(fault.BadArguments, "kafka needs topics or a topic_pattern")
 	}
 	for _, topic := range o.Topics {
-		if !topicName.MatchString(topic) {
+		if !connect.TopicName.MatchString(topic) {
 			return fault.New(fault.BadArguments, "%q is not a topic's name, which is up to 249 letters, digits, '.', '_' and '-'; for a pattern, use topic_pattern", topic)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
 func checkSubjects(subjects []string) error {
@@ -32,19 +33,9 @@ func overlap(a, b string) bool {
 	return (x == y || x == "*" || y == "*") && moreA == moreB && (!moreA || overlap(restA, restB))
 }
 
-// covers reports whether wide matches every subject that narrow does.
-func covers(wide, narrow string) bool {
-	x, restWide, moreWide := strings.Cut(wide, ".")
-	y, restNarrow, moreNarrow := strings.Cut(narrow, ".")
-	if x == ">" || y == ">" {
-		return x == ">"
-	}
-	return (x == y || x == "*") && moreWide == moreNarrow && (!moreWide || covers(restWide, restNarrow))
-}
-
 // uncovered returns the patterns in narrow that no pattern in wide covers.
 func uncovered(narrow, wide []string) []string {
 	return slices.DeleteFunc(slices.Clone(narrow), func(subject string) bool {
-		return slices.ContainsFunc(wide, func(other string) bool { return covers(other, subject) })
+		return slices.ContainsFunc(wide, func(other string) bool { return connect.Covers(other, subject) })
 	})
 }

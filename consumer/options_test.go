@@ -4,6 +4,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
 func TestKafkaOptionsAreChecked(t *testing.T) {
@@ -64,7 +66,7 @@ func TestSubjectPatterns(t *testing.T) {
 		{"a.b", "a.b", true, true}, {"a.b", "a.c", false, false}, {"a.*", "a.b", true, true}, {"a.b", "a.*", true, false},
 		{"a.>", "a.*.c", true, true}, {"a.*", "a.>", true, false}, {"a.>", "a", false, false}, {"a.*", "a.b.c", false, false},
 	} {
-		if overlap(c.a, c.b) != c.overlap || overlap(c.b, c.a) != c.overlap || covers(c.a, c.b) != c.covers {
+		if overlap(c.a, c.b) != c.overlap || overlap(c.b, c.a) != c.overlap || connect.Covers(c.a, c.b) != c.covers {
 			t.Errorf("wrong for %+v", c)
 		}
 	}

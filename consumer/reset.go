@@ -40,12 +40,8 @@ func Reset(ctx context.Context, s Source, from []checkpoint.Position, to Start) 
 	targets, units, err := locate(ctx, s, from, to)
 	for _, t := range targets {
 		progress.Move(t.at)
-		next := t.first
-		if old, stored := positionOf(t.at, from); stored {
-			gaps, resume := t.losses(old, units)
-			progress.Gaps = append(progress.Gaps, gaps...)
-			next = resume.Next
-		}
+		gaps, next := t.losses(from, units)
+		progress.Gaps = append(progress.Gaps, gaps...)
 		progress.Gaps = append(progress.Gaps, t.skipped(next, units)...)
 	}
 	return progress, err
@@ -68,17 +64,14 @@ func locate(ctx context.Context, s Source, from []checkpoint.Position, to Start)
 	return nil, "", errors.New("only a source from NewKafka or NewNATS has positions in a broker")
 }
 
-// positionOf finds the stored position of at's partition.
-func positionOf(at checkpoint.Position, stored []checkpoint.Position) (checkpoint.Position, bool) {
-	i := slices.IndexFunc(stored, func(p checkpoint.Position) bool { return keyOf(p) == keyOf(at) })
+// losses lists what the broker has lost since the stored position of t's partition, and returns where
+// reading could resume. A partition without a stored position has lost nothing.
+func (t target) losses(stored []checkpoint.Position, units string) (gaps []checkpoint.Gap, next int64) {
+	i := slices.IndexFunc(stored, func(p checkpoint.Position) bool { return keyOf(p) == keyOf(t.at) })
 	if i < 0 {
-		return checkpoint.Position{}, false
+		return nil, t.first
 	}
-	return stored[i], true
-}
-
-// losses lists what the broker has lost since old, and returns where reading could resume.
-func (t target) losses(old checkpoint.Position, units string) (gaps []checkpoint.Gap, resume checkpoint.Position) {
+	old := stored[i]
 	record := func(l loss) { gaps, old = append(gaps, l.gap), l.resume }
 	switch end := min(t.end, old.Next-old.Truncated); {
 	case old.Identity != "" && t.at.Identity != "" && old.Identity != t.at.Identity:
@@ -91,7 +84,7 @@ func (t target) losses(old checkpoint.Position, units string) (gaps []checkpoint
 	if old.Next < t.first {
 		record(removedUnread(old, t.first, units, "the broker"))
 	}
-	return gaps, old
+	return gaps, old.Next
 }
 
 // skipped returns the gap between the offset from and the target, or nil if the target is not ahead.

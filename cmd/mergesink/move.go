@@ -25,7 +25,7 @@ Stop the local service first, and start the instances afterwards. If the move is
 		} else if c.Sink == nil {
 			return errors.New(`the file has no sink, so there is nowhere to move to; add "sink", and keep "data_dir"`)
 		}
-		o := move.Options{Config: c, Out: cmd.OutOrStdout(), Logger: warningsOf(cmd), Progress: progressOf(cmd).Terminal}
+		o := move.Options{Config: c, Out: cmd.OutOrStdout(), Logger: warningsOf(cmd), Progress: progressOf(cmd)}
 		return failed(move.Run(cmd.Context(), o))
 	}
 	return cmd

@@ -8,8 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
-
-	"github.com/mergesink/mergesink/internal/app/backup"
 )
 
 func isTerminal(stream any) bool {
@@ -37,12 +35,12 @@ func interruptible(ctx context.Context, input io.Reader) io.Reader {
 	return r
 }
 
-// progressOf shows progress on standard error if that is a terminal, and otherwise shows none.
-func progressOf(cmd *cobra.Command) (p backup.Progress) {
+// progressOf returns where to show progress: standard error if that is a terminal, and otherwise nil.
+func progressOf(cmd *cobra.Command) io.Writer {
 	if isTerminal(cmd.ErrOrStderr()) {
-		p.Terminal = cmd.ErrOrStderr()
+		return cmd.ErrOrStderr()
 	}
-	return p
+	return nil
 }
 
 // warningsOf returns a logger that writes only warnings and errors, to standard error.

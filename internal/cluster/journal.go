@@ -130,11 +130,12 @@ func (j *journal) locate(ctx context.Context, topics []string, from []checkpoint
 // instead of halting.
 func (j *journal) source(from []checkpoint.Position, goOn bool) (consumer.Source, error) {
 	o := j.options
-	o.Group, o.Topics, o.TopicPattern, o.OnlyGiven, o.ContinueOnGap = "", topicsOf(from), "", true, goOn
+	o.Group, o.Topics, o.TopicPattern, o.OnlyGiven, o.ContinueOnGap = "", TopicsOf(from), "", true, goOn
 	return consumer.NewKafka(o)
 }
 
-func topicsOf(positions []checkpoint.Position) (topics []string) {
+// TopicsOf returns the topics that the positions are in, sorted and without repeats.
+func TopicsOf(positions []checkpoint.Position) (topics []string) {
 	for _, at := range positions {
 		topics = append(topics, at.Source)
 	}

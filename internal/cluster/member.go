@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"regexp"
-	"slices"
 	"sync"
 	"time"
 
@@ -15,6 +13,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/base/retry"
+	"github.com/mergesink/mergesink/internal/broker/connect"
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
@@ -85,8 +84,7 @@ func (m *Member) pipeline() string { return m.options.Batcher.Pipeline }
 
 // reads reports whether a topic that has offsets is still the pipeline's.
 func (m *Member) reads(topic string) bool {
-	matched, _ := regexp.MatchString(whole(m.options.Kafka.TopicPattern), topic)
-	return matched || slices.Contains(m.options.Kafka.Topics, topic)
+	return connect.ReadsTopic(m.options.Kafka.Topics, m.options.Kafka.TopicPattern, topic)
 }
 
 // Run takes part in the group until ctx ends, and then commits what it has read. It waits out

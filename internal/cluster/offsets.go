@@ -70,15 +70,6 @@ func (j *journal) readWithRetry(ctx context.Context) (entries, error) {
 	}
 }
 
-// Stored returns the group's progress, and whether a ClickHouse sink has written any of it.
-func Stored(ctx context.Context, o Options) (progress checkpoint.Checkpoint, started bool, err error) {
-	err = edit(ctx, o, func(_ *journal, all entries) (entries, error) {
-		progress, started = all.progress(o.Batcher.Pipeline), all.started()
-		return nil, nil
-	})
-	return progress, started, err
-}
-
 // Reset moves a stopped pipeline to the start to. It returns the pipeline's progress before the reset,
 // and the new positions with their gaps. It fails if a batch may be partly inserted.
 func Reset(ctx context.Context, o Options, to consumer.Start) (before, progress checkpoint.Checkpoint, err error) {

@@ -69,7 +69,7 @@ func (t *term) rebuild(ctx context.Context, id string, covered entries) (*batch,
 // checkEnds halts if a partition now ends before the batch does. The source would otherwise wait for
 // ever for the missing messages.
 func (r *rebuilding) checkEnds(ctx context.Context, from []checkpoint.Position) error {
-	ends, err := r.term.journal.ends(ctx, topicsOf(from))
+	ends, err := r.term.journal.ends(ctx, TopicsOf(from))
 	for p, to := range r.left {
 		if end, listed := ends[p]; listed && end < to {
 			return unsafef("%v now ends at offset %d", p, end)

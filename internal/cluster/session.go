@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
 const (
@@ -94,15 +96,12 @@ func (m *Member) groupOptions() []kgo.Opt {
 	if o.TopicPattern == "" {
 		return append(options, kgo.ConsumeTopics(o.Topics...))
 	}
-	patterns := []string{whole(o.TopicPattern)}
+	patterns := []string{connect.WholeName(o.TopicPattern)}
 	for _, topic := range o.Topics {
-		patterns = append(patterns, whole(regexp.QuoteMeta(topic)))
+		patterns = append(patterns, connect.WholeName(regexp.QuoteMeta(topic)))
 	}
 	return append(options, kgo.ConsumeRegex(), kgo.ConsumeTopics(patterns...))
 }
-
-// whole anchors a regular expression, so that it matches only a whole name.
-func whole(pattern string) string { return "^(?:" + pattern + ")$" }
 
 func (s *session) callbacks() []kgo.Opt {
 	fetchNothing := func(context.Context, map[string]map[int32]kgo.Offset) (map[string]map[int32]kgo.Offset, error) {

@@ -156,7 +156,7 @@ func (m *Member) pollGroup(ctx context.Context) {
 		if err != nil {
 			continue
 		}
-		topics := slices.DeleteFunc(topicsOf(all.progress("").Positions), func(topic string) bool { return !m.reads(topic) })
+		topics := slices.DeleteFunc(TopicsOf(all.progress("").Positions), func(topic string) bool { return !m.reads(topic) })
 		ends, err := m.journal.ends(ctx, slices.Compact(slices.Sorted(slices.Values(append(topics, m.options.Kafka.Topics...)))))
 		if _, missing := errors.AsType[noTopic](err); !missing {
 			err = nil

@@ -109,7 +109,7 @@ func sample(t *testing.T, change func(*mergetree.Image)) []byte {
 }
 
 func restore(ctx context.Context, archive []byte, dir string) error {
-	_, err := Restore(ctx, bytes.NewReader(archive), dir, Progress{})
+	_, err := Restore(ctx, bytes.NewReader(archive), dir, nil)
 	return err
 }
 

@@ -20,7 +20,8 @@ const (
 
 // Restore unpacks an archive into dir, which must be missing or empty, and verifies the result. If
 // it does not finish, the store refuses to open the folder, but Restore may be run on it again.
-func Restore(ctx context.Context, from io.Reader, dir string, p Progress) (Summary, error) {
+// Progress bars are drawn on terminal, unless it is nil.
+func Restore(ctx context.Context, from io.Reader, dir string, terminal io.Writer) (Summary, error) {
 	r, err := newReader(ctx, from)
 	if err != nil {
 		return Summary{}, err
@@ -34,7 +35,7 @@ func Restore(ctx context.Context, from io.Reader, dir string, p Progress) (Summa
 	if err := f.begin(r.Taken); err != nil {
 		return Summary{}, err
 	}
-	summary, err := f.fill(ctx, r, p)
+	summary, err := f.fill(ctx, r, terminal)
 	if err != nil {
 		// Clearing only frees the space, so its error is ignored. The next restore clears the
 		// folder too.
@@ -127,7 +128,7 @@ func (f folder) remove(name string) error {
 }
 
 // fill writes the archive's files into the folder, and then verifies them there.
-func (f folder) fill(ctx context.Context, r *reader, p Progress) (s Summary, err error) {
+func (f folder) fill(ctx context.Context, r *reader, terminal io.Writer) (s Summary, err error) {
 	if err := f.clear(); err != nil {
 		return s, err
 	}
@@ -135,10 +136,10 @@ func (f folder) fill(ctx context.Context, r *reader, p Progress) (s Summary, err
 		return s, err
 	}
 	buffer := bufio.NewWriterSize(nil, bufferBytes)
-	if s, err = r.readAll(ctx, p, func(file file, fill func(io.Writer) error) error { return f.write(file.Name, buffer, fill) }); err != nil {
+	if s, err = r.readAll(ctx, terminal, func(file file, fill func(io.Writer) error) error { return f.write(file.Name, buffer, fill) }); err != nil {
 		return s, err
 	}
-	return s, r.verify(ctx, p, func(file file) (vfs.File, error) { return f.fs.Open(f.path(file.Name), vfs.Read) })
+	return s, r.verify(ctx, terminal, func(file file) (vfs.File, error) { return f.fs.Open(f.path(file.Name), vfs.Read) })
 }
 
 // write creates a file with the bytes that fill writes, and syncs it so that a power cut cannot

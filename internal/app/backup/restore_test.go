@@ -59,7 +59,7 @@ func TestAllOfTheLogIsRestored(t *testing.T) {
 	image, err := s.Image()
 	must(t, err)
 	defer image.Close()
-	summary, err := Restore(ctx, bytes.NewReader(archiveOf(t, image)), "/new", Progress{})
+	summary, err := Restore(ctx, bytes.NewReader(archiveOf(t, image)), "/new", nil)
 	must(t, err)
 	before, err := commitlog.Read(ctx, "/old")
 	must(t, err)
@@ -199,7 +199,7 @@ func expectWholeOrRestorable(t *testing.T, disk *simfs.Disk, archive []byte, suc
 func TestAfterRestoreRunsUntilItSucceeds(t *testing.T) {
 	t.Parallel()
 	ctx, calls := newDisk(t), 0
-	summary, err := Restore(ctx, bytes.NewReader(sample(t, nil)), "/new", Progress{})
+	summary, err := Restore(ctx, bytes.NewReader(sample(t, nil)), "/new", nil)
 	must(t, err)
 	refused(t, AfterRestore(ctx, "/new", func(time.Time) error { return io.ErrShortWrite }), "short write")
 	for range 2 {

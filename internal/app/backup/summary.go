@@ -26,8 +26,8 @@ type Summary struct {
 
 // readAll reads and checks the rest of the archive. It calls save for each file, and save must call
 // fill with the writer that takes the file's bytes.
-func (r *reader) readAll(ctx context.Context, p Progress, save func(f file, fill func(io.Writer) error) error) (s Summary, err error) {
-	bar := progress.Start(p.Terminal, "copying", r.bytes())
+func (r *reader) readAll(ctx context.Context, terminal io.Writer, save func(f file, fill func(io.Writer) error) error) (s Summary, err error) {
+	bar := progress.Start(terminal, "copying", r.bytes())
 	defer bar.Finish()
 	var log bytes.Buffer
 	for _, f := range r.Files {

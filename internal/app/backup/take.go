@@ -13,14 +13,12 @@ import (
 	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
-// Progress says where progress bars are drawn. The zero value draws none.
-type Progress struct{ Terminal io.Writer }
-
 // Job takes one backup.
 type Job struct {
 	From      Source
 	Overwrite bool
-	Progress  Progress
+	// Progress is the terminal on which progress bars are drawn. If it is nil, none is drawn.
+	Progress io.Writer
 }
 
 // Stream copies the archive to a writer, and checks its checksums on the way.

@@ -33,7 +33,7 @@ func TestSaveOfAStoppedFolder(t *testing.T) {
 	ctx, dir, out := t.Context(), t.TempDir(), t.TempDir()
 	s, path := newStore(ctx, t, dir), filepath.Join(out, "b.tar")
 	var bars bytes.Buffer
-	job := Job{From: FromFolder(dir), Progress: Progress{&bars}}
+	job := Job{From: FromFolder(dir), Progress: &bars}
 	_, err := job.Save(ctx, path)
 	refused(t, err, "in use by another process")
 	must(t, s.Close())

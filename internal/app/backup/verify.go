@@ -15,8 +15,8 @@ import (
 
 // verify decodes the manifest's files as `mergesink verify` does. The archive's checksums were
 // computed from the service's disk, so they cannot show damage that the disk already had.
-func (m *manifest) verify(ctx context.Context, p Progress, open func(file) (vfs.File, error)) error {
-	v := view{files: map[string]file{}, open: open, bar: progress.Start(p.Terminal, "verifying", m.bytes())}
+func (m *manifest) verify(ctx context.Context, terminal io.Writer, open func(file) (vfs.File, error)) error {
+	v := view{files: map[string]file{}, open: open, bar: progress.Start(terminal, "verifying", m.bytes())}
 	defer v.bar.Finish()
 	for _, f := range m.Files {
 		v.files[f.Name] = f

@@ -3,7 +3,6 @@ package config
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -69,14 +68,14 @@ func (r *reader) kafkaForward(n *node, from *consumer.KafkaOptions) *deadletter.
 		"compression": parsed(r, &f.Compression, oneOf("none", "gzip", "snappy", "lz4", "zstd")),
 		"max_batch":   parsed(r, &f.MaxBatch, parseForwardBatch),
 	}, required...)
-	if from != nil && f.Topic != "" && readsTopic(from, f.Topic) {
+	if from != nil && f.Topic != "" && connect.ReadsTopic(from.Topics, from.TopicPattern, f.Topic) {
 		r.fail(n.nearest("topic"), "the pipeline reads %q itself, so each dead letter would come back for ever; choose a topic that it does not read", f.Topic)
 	}
 	return f
 }
 
 func parseForwardTopic(name string) (string, error) {
-	if !topicName.MatchString(name) {
+	if !connect.TopicName.MatchString(name) {
 		return "", errors.New(`this is not a topic's name; use up to 249 letters, digits, ".", "_" and "-"`)
 	}
 	return name, nil
@@ -88,11 +87,6 @@ func parseForwardBatch(text string) (int64, error) {
 		return 0, fmt.Errorf("%s is out of range; use %s to %s", text, FormatSize(leastForwardBatch), FormatSize(largestForwardBatch))
 	}
 	return size, err
-}
-
-func readsTopic(o *consumer.KafkaOptions, topic string) bool {
-	matches, _ := regexp.MatchString("^(?:"+o.TopicPattern+")$", topic)
-	return matches || slices.Contains(o.Topics, topic)
 }
 
 // natsForward reads the NATS subject that receives dead letters. The source's connection, from, is
@@ -125,7 +119,7 @@ func (r *reader) natsForward(n *node, from *consumer.NATSOptions) *deadletter.NA
 	}
 	if len(from.Subjects) == 0 {
 		f.Avoid = from.Stream
-	} else if f.Subject != "" && slices.ContainsFunc(from.Subjects, func(filter string) bool { return covers(filter, f.Subject) }) {
+	} else if f.Subject != "" && slices.ContainsFunc(from.Subjects, func(filter string) bool { return connect.Covers(filter, f.Subject) }) {
 		r.fail(n.nearest("subject"), "the pipeline reads %q itself, so each dead letter would come back for ever; choose a subject that it does not read", f.Subject)
 	}
 	return f
@@ -136,13 +130,4 @@ func parseForwardSubject(subject string) (string, error) {
 		return "", errors.New("this is not a subject to publish to; join words with dots, without wildcards, as in dead.clicks")
 	}
 	return subject, nil
-}
-
-// covers reports whether a NATS filter, which may have wildcards, matches a subject.
-func covers(filter, subject string) bool {
-	wanted, words := strings.Split(filter, "."), strings.Split(subject, ".")
-	if last := len(wanted) - 1; wanted[last] == ">" && len(words) > last {
-		wanted, words = wanted[:last], words[:last]
-	}
-	return slices.EqualFunc(wanted, words, func(want, word string) bool { return want == "*" || want == word })
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/ingest/deadletter"
-	"github.com/mergesink/mergesink/internal/ingest/posted"
+	"github.com/mergesink/mergesink/internal/ingest/plan"
 )
 
 // maxPipelines bounds connections, buffers and metric labels.
@@ -214,7 +214,7 @@ func (r *reader) assignments(n *node) []batcher.Assignment {
 func (r *reader) checkMapping(n *node, c batcher.Config, source Source) {
 	warnings, err := batcher.Check(c)
 	for _, w := range warnings {
-		if hasBroker := source.Kafka != nil || source.NATS != nil; !hasBroker || !errors.Is(w.Err, posted.ErrNotFilled) {
+		if hasBroker := source.Kafka != nil || source.NATS != nil; !hasBroker || !errors.Is(w.Err, plan.ErrNotFilled) {
 			r.warn(n.nearest(w.Path...), "%v", w.Err)
 		}
 	}

@@ -114,10 +114,8 @@ func checkBroker(address string) error {
 	return nil
 }
 
-var topicName = regexp.MustCompile(`^[\w.-]{1,249}$`)
-
 func checkTopic(name string) error {
-	if !topicName.MatchString(name) {
+	if !connect.TopicName.MatchString(name) {
 		return fmt.Errorf(`%q is not a topic's name, which has letters, digits, ".", "_" and "-"; a regular expression goes in "topic_pattern"`, name)
 	}
 	return nil

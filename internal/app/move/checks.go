@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/cluster"
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
@@ -60,21 +59,14 @@ func (m *mover) checkPipeline(ctx context.Context, p config.Pipeline) error {
 			p.Source.Kafka.Group, freshGroup, freshDatabase)
 	}
 	if len(stored.Positions) > 0 && len(kept.Positions) == 0 {
-		return fmt.Errorf("the store has read %q, and the file names none of that; put its source back, or run it once without \"sink\" on the new one", sourcesOf(stored))
+		return fmt.Errorf("the store has read %q, and the file names none of that; put its source back, or run it once without \"sink\" on the new one", cluster.TopicsOf(stored.Positions))
 	}
-	for _, source := range sourcesOf(stored) {
-		if !slices.Contains(sourcesOf(kept), source) {
+	for _, source := range cluster.TopicsOf(stored.Positions) {
+		if !slices.Contains(cluster.TopicsOf(kept.Positions), source) {
 			m.say("Stays behind: the positions of pipeline %s in %q, which it no longer reads.", p.Name, source)
 		}
 	}
 	return m.checkNeverRan(ctx, p.Name)
-}
-
-func sourcesOf(c checkpoint.Checkpoint) (sources []string) {
-	for _, at := range c.Positions {
-		sources = append(sources, at.Source)
-	}
-	return slices.Compact(sources)
 }
 
 // checkNeverRan fails if the cluster has a record of the pipeline. This finds a pipeline that has

@@ -9,6 +9,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/cluster"
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 	"github.com/mergesink/mergesink/internal/store/schema"
@@ -129,7 +130,7 @@ func TestStoreMovedOnBetweenPipelines(t *testing.T) {
 	s.runUntil(func(int) bool { return len(s.model.sources) == 1 })
 	s.change(func(store *mergetree.Store) { s.advance(store, "b", 30) })
 	s.expectRefusal("have changed since")
-	if _, started, err := cluster.Stored(t.Context(), s.group(1)); started || err != nil {
+	if _, started, err := cluster.Adoptable(t.Context(), s.group(1), checkpoint.Checkpoint{}); started || err != nil {
 		t.Errorf("pipeline b was handed over, or %v", err)
 	}
 }

@@ -2,6 +2,7 @@ package move
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -11,7 +12,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
@@ -235,8 +238,7 @@ func (s *site) expectMove() string {
 		s.Errorf("the cluster has %v, %+v and %v; want %v, moved", got, s.model.record, s.model.sources, wantRows)
 	}
 	for i, want := range []checkpoint.Checkpoint{progress("a", 10), progress("b", 20)} {
-		got, _, err := cluster.Stored(s.Context(), s.group(i))
-		s.check(err)
+		got := s.handedOver(i)
 		for i := range got.Positions {
 			got.Positions[i].Identity = ""
 		}
@@ -245,6 +247,33 @@ func (s *site) expectMove() string {
 		}
 	}
 	return out
+}
+
+// handedOver returns the progress that the offsets of pipeline i's Kafka group record.
+func (s *site) handedOver(i int) checkpoint.Checkpoint {
+	o := s.group(i)
+	client, err := kadm.NewOptClient(kgo.SeedBrokers(o.Kafka.Brokers...))
+	s.check(err)
+	defer client.Close()
+	offsets, err := client.FetchOffsets(s.Context(), o.Kafka.Group)
+	s.check(err)
+	c := checkpoint.Checkpoint{Pipeline: o.Batcher.Pipeline}
+	for _, offset := range offsets.Sorted() {
+		var entry struct {
+			Version int `json:"mergesink"`
+			At      checkpoint.Position
+			Counts  checkpoint.Counts
+			Gaps    []checkpoint.Gap
+		}
+		s.check(json.Unmarshal([]byte(offset.Metadata), &entry))
+		if entry.Version != 1 || entry.At.Source != offset.Topic || entry.At.Partition != offset.Partition || entry.At.Next != offset.At {
+			s.Errorf("the metadata does not describe its offset: %+v", offset)
+		}
+		c.Positions = append(c.Positions, entry.At)
+		c.Gaps = append(c.Gaps, entry.Gaps...)
+		c.Counts.Add(entry.Counts)
+	}
+	return c
 }
 
 func (s *site) expectRefusal(words string) {

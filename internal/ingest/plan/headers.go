@@ -1,12 +1,13 @@
 package plan
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/mergesink/mergesink/internal/ingest/chain"
-	"github.com/mergesink/mergesink/internal/ingest/posted"
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
@@ -14,6 +15,29 @@ const headersName = "_headers"
 
 // brokerMetadata is the metadata that is empty or zero in every post.
 var brokerMetadata = []string{"_key", "_subject", "_partition", "_offset"}
+
+// ErrNotFilled marks a warning about metadata that a broker's message has and a post does not.
+// It matters only for a pipeline that has no broker.
+var ErrNotFilled = errors.New("posts cannot fill it")
+
+var (
+	// secretWords mark a header as a credential wherever they stand in its name.
+	secretWords = []string{"authorization", "auth", "cookie", "password", "passwd", "secret", "token", "jwt", "credential", "credentials", "apikey"}
+	// keyOwners do so if the next word is "key", as in X-Api-Key. Other keys, such as Idempotency-Key, are no secret.
+	keyOwners = []string{"api", "access", "clickhouse", "functions", "private", "subscription"}
+)
+
+// isCredential reports whether a request header's name says that it holds a secret. Such a header
+// is never stored, whether it is meant for this service or for a proxy before it.
+func isCredential(header string) bool {
+	words := strings.FieldsFunc(strings.ToLower(header), func(r rune) bool { return r == '-' || r == '_' })
+	for i, word := range words {
+		if slices.Contains(secretWords, word) || word == "key" && i > 0 && slices.Contains(keyOwners, words[i-1]) {
+			return true
+		}
+	}
+	return false
+}
 
 // findPostedHeaders goes through all the pipeline's expressions for the headers that they name.
 func (p *Planner) findPostedHeaders(mappings []*mapping, dedupeKey, deleteWhen sql.Expr) {
@@ -37,15 +61,15 @@ func (p *Planner) findHeadersIn(e sql.Expr, path ...string) {
 	sql.Walk(e, func(e sql.Expr) bool {
 		header, named := p.namedHeader(e)
 		switch name := p.metadataIn(e); {
-		case named && posted.IsCredential(header):
+		case named && isCredential(header):
 			p.warn(fmt.Errorf("header %q holds a credential, so a post never passes it to _headers; send the value in another header", header), path...)
 		case named && !slices.Contains(p.PostedHeaders, header):
 			p.PostedHeaders = append(p.PostedHeaders, header)
 		case name == headersName:
 			p.warn(fmt.Errorf("_headers is used as a whole or with a computed name, and %w: they pass on only the headers that the pipeline names, as in _headers['ce-subject']",
-				posted.ErrNotFilled), path...)
+				ErrNotFilled), path...)
 		case slices.Contains(brokerMetadata, name):
-			p.warn(fmt.Errorf("%s comes from a broker, and %w; send the value as a field, or in a header for _headers['name']", name, posted.ErrNotFilled), path...)
+			p.warn(fmt.Errorf("%s comes from a broker, and %w; send the value as a field, or in a header for _headers['name']", name, ErrNotFilled), path...)
 		}
 		return !named
 	})
