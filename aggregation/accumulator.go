@@ -3,6 +3,7 @@ package aggregation
 import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
 
@@ -68,7 +69,7 @@ func (a *Accumulator) Add(groups []uint32, b *column.Block) error {
 // divide splits the rows into those that start a new group and those that join an
 // existing one.
 func (a *Accumulator) divide(groups []uint32) error {
-	a.firsts, a.later, a.groups = a.firsts[:0], sized(a.later, len(groups)), sized(a.groups, len(groups))
+	a.firsts, a.later, a.groups = a.firsts[:0], slicex.Resize(a.later, len(groups)), slicex.Resize(a.groups, len(groups))
 	later, laterGroups, n, next := a.later, a.groups, 0, uint32(a.out.Rows)
 	for row, group := range groups {
 		switch {

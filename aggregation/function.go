@@ -2,6 +2,7 @@ package aggregation
 
 import (
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
 
@@ -41,10 +42,7 @@ func newMapFunction(columns []column.Field, arrays []int, keys int, wraps []uint
 	for _, i := range arrays {
 		items, f.args = append(items, columns[i].Type.Elems[0]), append(f.args, column.NewVector(columns[i].Type))
 	}
-	var counters []*uint64
-	for _, i := range arrays[keys:] {
-		counters = append(counters, &wraps[i])
-	}
+	counters := slicex.Map(arrays[keys:], func(i int) *uint64 { return &wraps[i] })
 	sum := aggregate.SumByKey(items, keys, counters)
 	f.states, f.arrays = sum.NewStates(), column.NewVector(sum.Result)
 	return f

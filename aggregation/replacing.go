@@ -3,6 +3,7 @@ package aggregation
 import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // replacing is the Replacing engine. Of the rows of one key, it keeps the last of those with
@@ -33,7 +34,7 @@ func newReplacing(r Rule, mode Mode) (*replacing, error) {
 }
 
 func (p *replacing) fold(src *column.Block, order, runs []uint32) (*column.Block, []uint32, error) {
-	p.kept = sized(p.kept, len(runs)-1)
+	p.kept = slicex.Resize(p.kept, len(runs)-1)
 	switch {
 	case p.version < 0:
 		for at, end := range runs[1:] {

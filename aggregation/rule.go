@@ -5,6 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // Engine is a member of the MergeTree family.
@@ -130,9 +131,7 @@ func (r Rule) Project(columns []int) Rule {
 	}
 	needs := r.Needs()
 	p.incomplete = r.incomplete || len(renumber(needs, columns)) < len(needs)
-	for _, i := range columns {
-		p.Columns = append(p.Columns, r.Columns[i])
-	}
+	p.Columns = slicex.Pick(r.Columns, columns)
 	return p
 }
 

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // Summable returns the value of Rule.Summed for a table, given the columns that its engine
@@ -15,15 +16,14 @@ import (
 // ID, Key or Type, make its key; they must be integers, enums, dates, strings, UUIDs or IP
 // addresses, and the rest numbers.
 func Summable(columns []column.Field, keys, listed []int) []int {
-	var summed, all []int
+	var summed []int
 	for i, field := range columns {
-		all = append(all, i)
 		number := field.Type.IsNumber() && (len(listed) == 0 || slices.Contains(listed, i))
 		if (number || field.Type.Function != "") && !slices.Contains(keys, i) {
 			summed = append(summed, i)
 		}
 	}
-	for _, arrays := range nestedMaps(columns, all) {
+	for _, arrays := range nestedMaps(columns, slicex.UpTo(len(columns))) {
 		if _, keyCount := mapOrder(columns, arrays); keyCount > 0 && len(renumber(keys, arrays)) == 0 {
 			summed = append(summed, arrays...)
 		}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
 
@@ -66,10 +67,6 @@ func (s *split) add(dst, src *column.Vector) uint64 {
 	return aggregate.AddRows(dst, s.groups, src, s.later)
 }
 
-// sized returns a slice of length n with unspecified contents, and reuses s if it is
-// large enough.
-func sized(s []uint32, n int) []uint32 { return slices.Grow(s[:0], n)[:n] }
-
 // summing is the Summing engine, and the Aggregating one, whose folded columns all have a function.
 type summing struct {
 	summation
@@ -126,7 +123,7 @@ func (s *summing) fold(src *column.Block, order, runs []uint32) (*column.Block, 
 // divide splits each run into its first row and its later rows.
 func (s *summing) divide(order, runs []uint32) {
 	groups := len(runs) - 1
-	s.firsts, s.later, s.groups = sized(s.firsts, groups), sized(s.later, len(order)-groups), sized(s.groups, len(order)-groups)
+	s.firsts, s.later, s.groups = slicex.Resize(s.firsts, groups), slicex.Resize(s.later, len(order)-groups), slicex.Resize(s.groups, len(order)-groups)
 	if groups == len(order) {
 		copy(s.firsts, order)
 		return

@@ -4,6 +4,7 @@ import (
 	"sort"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
@@ -14,7 +15,7 @@ type slice struct {
 }
 
 // wholePart returns the slice of all of a part's granules.
-func wholePart(p *dataPart) slice { return slice{p, upTo(p.Granules())} }
+func wholePart(p *dataPart) slice { return slice{p, slicex.UpTo(p.Granules())} }
 
 // key is one row of key columns. As an end of a keyRange, a key with no columns means no limit.
 type key struct {

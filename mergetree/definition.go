@@ -97,15 +97,6 @@ func (d *definition) checkBlock(b *column.Block, isTrusted bool) error {
 	return nil
 }
 
-// keysOf returns the text that identifies each expression to a [Filter].
-func keysOf(nodes []*expr.Node) []string {
-	keys := make([]string, len(nodes))
-	for i, n := range nodes {
-		keys[i] = n.Key()
-	}
-	return keys
-}
-
 // newDefinitions parses CREATE TABLE statements, and returns them by table name.
 func newDefinitions(ddls []string) (map[string]*definition, error) {
 	defs := map[string]*definition{}

@@ -8,6 +8,7 @@ import (
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
@@ -108,7 +109,7 @@ func newLookup(def *definition, keys *column.Block) (*lookup, error) {
 	return &lookup{
 		def: def, keys: keys.Columns, rows: column.NewBlock(def.Stored), found: slices.Repeat([]int32{keyUnknown}, keys.Rows),
 		leading: keyReader{newPartReader(leading, nil), expr.NewProgram(first...)},
-		whole:   keyReader{newPartReader(def.project(upTo(len(def.Stored))), nil), expr.NewProgram(def.Order...)},
+		whole:   keyReader{newPartReader(def.project(slicex.UpTo(len(def.Stored))), nil), expr.NewProgram(def.Order...)},
 	}, err
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/store/part"
 	"github.com/mergesink/mergesink/internal/store/vfs"
 	"github.com/mergesink/mergesink/internal/value/codec"
@@ -120,7 +121,7 @@ func (t *Table) has(p *dataPart) bool {
 // writeMerged merges the job's parts into a new part, which is not yet committed. It
 // returns nil if no row is left.
 func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error) {
-	p, err := j.def.projectForMerge(upTo(len(j.def.Stored)))
+	p, err := j.def.projectForMerge(slicex.UpTo(len(j.def.Stored)))
 	if err != nil {
 		return nil, err
 	}
@@ -140,10 +141,7 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 	if from := int64(j.def.Settings.DirectMergeBytes); from > 0 && totalSize(j.parts) >= from {
 		p.access, w.access = vfs.Direct, vfs.Direct
 	}
-	whole := make([]slice, len(j.parts))
-	for i, p := range j.parts {
-		whole[i] = wholePart(p)
-	}
+	whole := slicex.Map(j.parts, wholePart)
 	return w.writePart(j.parts[0].partition, func(emit func(*column.Block) error) error {
 		if emit, err = discarding(j.def, j.discard, emit); err != nil {
 			return err
@@ -174,13 +172,4 @@ func (s *Store) endMerge(ctx context.Context, j *mergeJob, err error) {
 	s.notifyLocked()
 	s.mu.Unlock()
 	s.release(j.parts...)
-}
-
-// upTo returns the numbers from 0 to n-1.
-func upTo(n int) []int {
-	numbers := make([]int, n)
-	for i := range numbers {
-		numbers[i] = i
-	}
-	return numbers
 }

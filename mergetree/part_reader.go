@@ -5,6 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/part"
 	"github.com/mergesink/mergesink/internal/store/vfs"
@@ -24,11 +25,7 @@ type projection struct {
 
 // project returns the projection of exactly the given stored columns.
 func (d *definition) project(columns []int) *projection {
-	p := &projection{def: d, columns: columns}
-	for _, col := range columns {
-		p.fields = append(p.fields, d.Stored[col])
-	}
-	return p
+	return &projection{def: d, columns: columns, fields: slicex.Pick(d.Stored, columns)}
 }
 
 // projectWithRule returns a projection that can be folded. After the given columns, it
@@ -135,10 +132,7 @@ func (r *partReader) planDefaults(p *dataPart) error {
 	if err != nil {
 		return err
 	}
-	var nodes []*expr.Node
-	for _, col := range r.projection.columns {
-		nodes = append(nodes, all[col])
-	}
+	nodes := slicex.Pick(all, r.projection.columns)
 	r.stripes, r.complete = expr.Inputs(nodes...), expr.NewProgram(nodes...)
 	return nil
 }

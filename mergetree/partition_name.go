@@ -8,6 +8,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
@@ -25,10 +26,7 @@ func partitionText(value *column.Block) string {
 
 // rowText returns one row of some columns as a SQL tuple.
 func rowText(columns []*column.Vector, row int) string {
-	values := make([]string, len(columns))
-	for i, v := range columns {
-		values[i] = string(text.AppendQuoted(nil, v, row))
-	}
+	values := slicex.Map(columns, func(v *column.Vector) string { return string(text.AppendQuoted(nil, v, row)) })
 	return "(" + strings.Join(values, ",") + ")"
 }
 

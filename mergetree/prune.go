@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
@@ -44,7 +45,7 @@ func newPruner(def *definition, f Filter, folding bool) *pruner {
 		}
 	}
 	p.boundsTest, p.usedPartition = f.Ranges(keys), f.Ranges(partitionKeys) != nil
-	p.primaryTest = f.Ranges(keysOf(def.Order[:def.PrimaryKeys]))
+	p.primaryTest = f.Ranges(slicex.Map(def.Order[:def.PrimaryKeys], (*expr.Node).Key))
 	return p
 }
 
@@ -129,7 +130,7 @@ func (r Range) union(other Range) Range {
 func (p *pruner) granules(dst []int, part *dataPart, first, end int) []int {
 	switch {
 	case p.primaryTest == nil:
-		return upTo(end)
+		return slicex.UpTo(end)
 	case !p.mayMatch(part.primary.Columns, first, end):
 		return dst
 	case end-first == 1:

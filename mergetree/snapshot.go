@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // Snapshot is a consistent view of all tables and checkpoints. Until it is closed, it keeps
@@ -66,11 +67,7 @@ func (sn *Snapshot) Table(name string) (*Table, bool) {
 
 // Tables returns all tables, sorted by name.
 func (sn *Snapshot) Tables() []*Table {
-	tables := valuesByKey(sn.version.tables)
-	for i, t := range tables {
-		tables[i] = sn.view(t)
-	}
-	return tables
+	return slicex.Map(valuesByKey(sn.version.tables), sn.view)
 }
 
 // view returns a table, which may be nil, as the snapshot's reads see it: without its expired rows.

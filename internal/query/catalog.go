@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/mergesink/mergesink/internal/query/flow"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -143,7 +143,7 @@ func (x *execution) explain(ctx context.Context, query *sql.Query) error {
 	} else if err != nil {
 		return err
 	}
-	if _, err := s.plan(request{columns: flow.First(len(s.outputs))}); err != nil {
+	if _, err := s.plan(request{columns: slicex.UpTo(len(s.outputs))}); err != nil {
 		return err
 	}
 	result, err := x.readSystemTable(&systemTable{

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/schema"
@@ -55,10 +56,7 @@ func (c *columns) has(name string) bool {
 }
 
 func (c *columns) names() []string {
-	var names []string
-	for _, field := range c.fields {
-		names = append(names, field.Name)
-	}
+	names := slicex.Map(c.fields, func(field column.Field) string { return field.Name })
 	for name, declared := range c.declared {
 		if declared.Kind == sql.Aliased {
 			names = append(names, name)

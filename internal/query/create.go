@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
@@ -75,11 +76,8 @@ func (x *execution) define(name string, create sql.CreateTable) (*schema.Table, 
 	return schema.New(&create)
 }
 
-func columnsOf(fields []column.Field) (columns []sql.ColumnDef) {
-	for _, f := range fields {
-		columns = append(columns, sql.ColumnDef{Name: f.Name, Type: f.Type})
-	}
-	return columns
+func columnsOf(fields []column.Field) []sql.ColumnDef {
+	return slicex.Map(fields, func(f column.Field) sql.ColumnDef { return sql.ColumnDef{Name: f.Name, Type: f.Type} })
 }
 
 // inherit copies from other each part of a definition that create does not state itself.

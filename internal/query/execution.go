@@ -9,6 +9,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/format/output"
 	"github.com/mergesink/mergesink/internal/query/access"
 	"github.com/mergesink/mergesink/internal/query/flow"
@@ -104,7 +105,7 @@ func (x *execution) write(ctx context.Context, result relation) error {
 	if err != nil {
 		return err
 	}
-	rows, err := result.plan(request{columns: flow.First(len(result.fields()))})
+	rows, err := result.plan(request{columns: slicex.UpTo(len(result.fields()))})
 	if err != nil {
 		return err
 	}

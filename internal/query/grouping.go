@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
@@ -143,10 +144,7 @@ func (g *grouping) addSubtotals(kind sql.Subtotals) error {
 		if key.Const != nil && len(g.calls) > 0 {
 			continue
 		}
-		var with [][]int
-		for _, set := range g.sets {
-			with = append(with, slices.Concat([]int{at}, set))
-		}
+		with := slicex.Map(g.sets, func(set []int) []int { return slices.Concat([]int{at}, set) })
 		if kind == sql.Rollup {
 			// In a ROLLUP, the only grouping without this key is the one without any of the later
 			// keys.

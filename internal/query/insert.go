@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
@@ -124,7 +125,7 @@ func (in *insertion) addQuery(ctx context.Context, query *sql.Query) error {
 	if err != nil {
 		return err
 	}
-	rows, err := source.plan(request{columns: flow.First(len(fields))})
+	rows, err := source.plan(request{columns: slicex.UpTo(len(fields))})
 	if err != nil {
 		return err
 	}

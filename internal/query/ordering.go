@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
@@ -110,11 +111,7 @@ func (s settings) limits() []limit {
 }
 
 func (s *selection) sortedBy() []*expr.Node {
-	keys := make([]*expr.Node, len(s.orderBy))
-	for i, order := range s.orderBy {
-		keys[i] = order.by
-	}
-	return keys
+	return slicex.Map(s.orderBy, func(order ordering) *expr.Node { return order.by })
 }
 
 // areConstant reports whether all of nodes have the same value in every row. ORDER BY and DISTINCT
@@ -131,9 +128,7 @@ func (s *selection) constancy(nodes []*expr.Node) []bool {
 		columns = inner.constancy(inner.outputs)
 	}
 	varies := func(at int) bool { return at >= len(columns) || !columns[at] }
-	constant := make([]bool, len(nodes))
-	for i, n := range nodes {
-		constant[i] = expr.Deterministic(n) && !slices.ContainsFunc(expr.Inputs(n), varies)
-	}
-	return constant
+	return slicex.Map(nodes, func(n *expr.Node) bool {
+		return expr.Deterministic(n) && !slices.ContainsFunc(expr.Inputs(n), varies)
+	})
 }

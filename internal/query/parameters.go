@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/value/text"
@@ -159,9 +160,7 @@ func writtenItems(v *column.Vector, row int) sql.Expr {
 	list := sql.NewCall("array")
 	for at, end := column.Bounds(v.Words[row]); at < end; at++ {
 		item := sql.NewCall("tuple")
-		for _, elem := range v.Elems {
-			item.Args = append(item.Args, writtenValue(elem, at))
-		}
+		item.Args = slicex.Map(v.Elems, func(elem *column.Vector) sql.Expr { return writtenValue(elem, at) })
 		switch v.Type.Kind {
 		case column.Tuple:
 			return item

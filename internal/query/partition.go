@@ -3,7 +3,9 @@ package query
 import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
+	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
@@ -34,11 +36,8 @@ func (t *table) partitionText(e sql.Expr) (string, error) {
 	if len(key) == 0 {
 		return "tuple()", nil
 	}
-	tuple := &column.Type{Kind: column.Tuple}
-	for _, n := range key {
-		tuple.Elems = append(tuple.Elems, n.Type)
-	}
-	v := column.NewVector(tuple)
+	types := slicex.Map(key, func(n *expr.Node) *column.Type { return n.Type })
+	v := column.NewVector(&column.Type{Kind: column.Tuple, Elems: types})
 	for i, item := range items {
 		if err := t.x.appendValue(v.Elems[i], item); err != nil {
 			return "", err

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
@@ -35,7 +36,7 @@ func (s *selection) plan(r request) (flow.Stream, error) {
 	p := &projection{positions: map[string]int{}}
 	if s.distinct {
 		// All outputs are computed, even unused ones, because each affects which rows are distinct.
-		p.add(mapped(s.outputs, s.inline)...)
+		p.add(slicex.Map(s.outputs, s.inline)...)
 	}
 	distinct := len(p.values)
 	var limitKeys []int
@@ -44,15 +45,11 @@ func (s *selection) plan(r request) (flow.Stream, error) {
 		sortKeys = append(sortKeys, flow.SortKey{Column: p.add(s.inline(order.by))[0], Descending: order.descending, NullsFirst: order.nullsFirst})
 	}
 	if s.limitBy != nil {
-		limitKeys = p.add(mapped(s.limitBy.keys, s.inline)...)
+		limitKeys = p.add(slicex.Map(s.limitBy.keys, s.inline)...)
 	}
-	var results []*expr.Node
-	for _, at := range r.columns {
-		n, err := s.addResult(p, s.output(at))
-		if err != nil {
-			return flow.Stream{}, err
-		}
-		results = append(results, n)
+	results, err := slicex.TryMap(r.columns, func(at int) (*expr.Node, error) { return s.addResult(p, s.output(at)) })
+	if err != nil {
+		return flow.Stream{}, err
 	}
 	rows, err := s.planValues(p.values, r.where)
 	if err != nil {
@@ -67,10 +64,7 @@ func (s *selection) plan(r request) (flow.Stream, error) {
 	if slices.ContainsFunc(results, func(n *expr.Node) bool { return n.Column < 0 }) {
 		return s.x.Project(rows, results), nil
 	}
-	var wanted []int
-	for _, n := range results {
-		wanted = append(wanted, n.Column)
-	}
+	wanted := slicex.Map(results, func(n *expr.Node) int { return n.Column })
 	return flow.Pick(rows, wanted), nil
 }
 
@@ -105,11 +99,8 @@ func (s *selection) planOrder(rows flow.Stream, values []*expr.Node, sortKeys []
 	return rows
 }
 
-func sortColumns(keys []flow.SortKey) (columns []int) {
-	for _, key := range keys {
-		columns = append(columns, key.Column)
-	}
-	return columns
+func sortColumns(keys []flow.SortKey) []int {
+	return slicex.Map(keys, func(key flow.SortKey) int { return key.Column })
 }
 
 func (s *selection) countBeforeLimit(rows flow.Stream) flow.Stream {
@@ -167,7 +158,7 @@ func (s *selection) planValues(values []*expr.Node, outer *expr.Node) (rows flow
 		r.columns, transforms[i] = stage(r.columns)
 	}
 	positions := r.columns
-	r.columns = mapped(positions, s.sourceColumn)
+	r.columns = slicex.Map(positions, s.sourceColumn)
 	if rows, err = s.source.plan(r); err != nil {
 		return rows, err
 	}
@@ -202,7 +193,7 @@ func (s *selection) stages(r *request) (stages []stage) {
 			if len(s.joins) == 0 {
 				r.grouping = g
 			}
-			operands := mapped(g.operands(), s.inline)
+			operands := slicex.Map(g.operands(), s.inline)
 			return expr.Inputs(operands...), func(rows flow.Stream) flow.Stream { return g.stage(s.x.Resources, s.x.Project(rows, operands)) }
 		})
 	}

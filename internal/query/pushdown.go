@@ -3,7 +3,7 @@ package query
 import (
 	"slices"
 
-	"github.com/mergesink/mergesink/internal/query/flow"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
@@ -60,7 +60,7 @@ func restate(condition *expr.Node, definitions []*expr.Node) *expr.Node {
 // result. outer is a condition that the result will be filtered by, or nil.
 func (s *selection) sourceCondition(outer *expr.Node) (*expr.Node, error) {
 	fields := s.source.fields()
-	own := inputs(fields, flow.First(len(fields)))
+	own := inputs(fields, slicex.UpTo(len(fields)))
 	where := s.where
 	if len(s.joins) > 0 {
 		where = restate(where, own)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
@@ -98,11 +99,7 @@ func (g *generated) plan(r request) (flow.Stream, error) {
 
 // inputs returns an expression for each of the given columns.
 func inputs(fields []column.Field, columns []int) []*expr.Node {
-	nodes := make([]*expr.Node, len(columns))
-	for i, at := range columns {
-		nodes[i] = expr.Input(at, fields[at])
-	}
-	return nodes
+	return slicex.Map(columns, func(at int) *expr.Node { return expr.Input(at, fields[at]) })
 }
 
 // constants returns the scope of expressions that have no columns.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
-	"github.com/mergesink/mergesink/internal/query/flow"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
@@ -212,7 +212,7 @@ func (b *binder) sample() error {
 	} else if b.scope.usedSampleFactor {
 		return unsupported(sampleFactor+" in WHERE or ARRAY JOIN", "filter on it in an outer SELECT")
 	}
-	own := inputs(t.fields(), flow.First(len(t.fields())))
+	own := inputs(t.fields(), slicex.UpTo(len(t.fields())))
 	condition, factor, err := t.sample(b.from.From.Sample, restate(b.to.where, own))
 	if err != nil {
 		return err

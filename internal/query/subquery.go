@@ -5,7 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
-	"github.com/mergesink/mergesink/internal/query/flow"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
@@ -135,7 +135,7 @@ func (x *execution) collect(s *selection, columns []int, distinct bool, limit ui
 
 // members returns the distinct rows of a subquery as an array.
 func (x *execution) members(s *selection) (*expr.Node, error) {
-	rows, err := x.collect(s, flow.First(len(s.outputs)), true, column.MaxSpan+1)
+	rows, err := x.collect(s, slicex.UpTo(len(s.outputs)), true, column.MaxSpan+1)
 	if err != nil {
 		return nil, err
 	} else if rows.Rows > column.MaxSpan {
@@ -153,9 +153,7 @@ func asOneColumn(b *column.Block) *column.Vector {
 		return b.Columns[0]
 	}
 	tuples := &column.Vector{Type: &column.Type{Kind: column.Tuple}, Elems: b.Columns}
-	for _, v := range b.Columns {
-		tuples.Type.Elems = append(tuples.Type.Elems, v.Type)
-	}
+	tuples.Type.Elems = slicex.Map(b.Columns, func(v *column.Vector) *column.Type { return v.Type })
 	for row := range b.Rows {
 		tuples.AppendWord(column.Span(row, 1))
 	}
@@ -164,7 +162,7 @@ func asOneColumn(b *column.Block) *column.Vector {
 
 // scalar returns the one row of a subquery, or NULL if it has none.
 func (x *execution) scalar(s *selection) (*expr.Node, error) {
-	rows, err := x.collect(s, flow.First(len(s.outputs)), false, 2)
+	rows, err := x.collect(s, slicex.UpTo(len(s.outputs)), false, 2)
 	if err != nil {
 		return nil, err
 	}

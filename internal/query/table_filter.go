@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
@@ -29,10 +30,9 @@ type tableFilter struct {
 }
 
 func (f tableFilters) String() string {
-	pairs := make([]string, len(f))
-	for i, filter := range f {
-		pairs[i] = sql.QuoteString(filter.table) + ":" + sql.QuoteString(filter.condition)
-	}
+	pairs := slicex.Map(f, func(filter tableFilter) string {
+		return sql.QuoteString(filter.table) + ":" + sql.QuoteString(filter.condition)
+	})
 	return "{" + strings.Join(pairs, ",") + "}"
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
@@ -65,13 +66,13 @@ func (t selectTranslator) translate(outer settings) *sql.Select {
 	q := *t.from
 	q.Tables, q.With, q.From, q.Columns = nil, t.usedAliases(), t.source(), t.results()
 	q.Prewhere, q.Where, q.Having = t.expr(q.Prewhere), t.filtered(t.expr(q.Where)), t.expr(q.Having)
-	q.GroupBy, q.Limit, q.Offset = mapped(q.GroupBy, t.expr), t.expr(q.Limit), t.expr(q.Offset)
-	q.OrderBy = mapped(q.OrderBy, t.order)
-	q.ArrayJoins = mapped(q.ArrayJoins, func(j sql.ArrayJoin) sql.ArrayJoin {
-		return sql.ArrayJoin{Left: j.Left, Arrays: mapped(j.Arrays, t.expr)}
+	q.GroupBy, q.Limit, q.Offset = slicex.Map(q.GroupBy, t.expr), t.expr(q.Limit), t.expr(q.Offset)
+	q.OrderBy = slicex.Map(q.OrderBy, t.order)
+	q.ArrayJoins = slicex.Map(q.ArrayJoins, func(j sql.ArrayJoin) sql.ArrayJoin {
+		return sql.ArrayJoin{Left: j.Left, Arrays: slicex.Map(j.Arrays, t.expr)}
 	})
 	if by := q.LimitBy; by != nil {
-		q.LimitBy = &sql.LimitBy{Limit: t.expr(by.Limit), Offset: t.expr(by.Offset), By: mapped(by.By, t.expr)}
+		q.LimitBy = &sql.LimitBy{Limit: t.expr(by.Limit), Offset: t.expr(by.Offset), By: slicex.Map(by.By, t.expr)}
 	} else if t.to.fills() {
 		// Where each shard can finish a query alone, ClickHouse fills on each, and the merged result
 		// has the filled rows several times. A LIMIT BY that keeps every row moves that step after the merge.
@@ -79,14 +80,6 @@ func (t selectTranslator) translate(outer settings) *sql.Select {
 	}
 	q.Settings = t.scope.environment.clauseWithin(outer)
 	return &q
-}
-
-func mapped[T any](list []T, change func(T) T) []T {
-	list = slices.Clone(list)
-	for i, item := range list {
-		list[i] = change(item)
-	}
-	return list
 }
 
 func (t selectTranslator) subquery(s *selection) *sql.Query {
@@ -136,7 +129,7 @@ func (t selectTranslator) source() *sql.From {
 func (t selectTranslator) generator(from *sql.From) {
 	switch written := t.from.From; {
 	case written.Function != nil:
-		from.Function = sql.NewCall("numbers", mapped(written.Function.Args, t.expr)...)
+		from.Function = sql.NewCall("numbers", slicex.Map(written.Function.Args, t.expr)...)
 	case written.Table.Name == "one" || written.Table.Name == "numbers":
 		from.Table = sql.TableName{Database: systemDatabase, Name: written.Table.Name}
 	default:
@@ -147,7 +140,7 @@ func (t selectTranslator) generator(from *sql.From) {
 // results translates the SELECT's columns. A column that the remote would name differently gets an
 // alias.
 func (t selectTranslator) results() []sql.Expr {
-	return mapped(t.from.Columns, func(e sql.Expr) sql.Expr {
+	return slicex.Map(t.from.Columns, func(e sql.Expr) sql.Expr {
 		translated := t.expr(e)
 		if _, ok := e.(*sql.Alias); ok || isStar(e) || !t.changesName(e) {
 			return translated

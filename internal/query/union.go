@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
@@ -42,7 +43,7 @@ func (x *execution) bindUnion(selects []*sql.Select, e environment) (*selection,
 	}
 	return &selection{
 		x: x, source: u, layout: &layout{fields: u.columns},
-		names: u.members[0].names, outputs: inputs(u.columns, flow.First(len(u.columns))),
+		names: u.members[0].names, outputs: inputs(u.columns, slicex.UpTo(len(u.columns))),
 	}, nil
 }
 
@@ -64,10 +65,7 @@ func (u *union) findTypes() error {
 		}
 	}
 	for at, name := range names {
-		var types []*column.Type
-		for _, member := range u.members {
-			types = append(types, member.outputs[at].Type)
-		}
+		types := slicex.Map(u.members, func(member *selection) *column.Type { return member.outputs[at].Type })
 		common, err := unionType(types)
 		if err != nil {
 			return fmt.Errorf("column %q of the UNION: %w", name, err)
@@ -109,10 +107,7 @@ func (u *union) plan(r request) (flow.Stream, error) {
 		if err != nil {
 			return rows, err
 		}
-		var wanted []*expr.Node
-		for _, at := range r.columns {
-			wanted = append(wanted, converted[at])
-		}
+		wanted := slicex.Pick(converted, r.columns)
 		streams = append(streams, u.x.Project(flow.Spread(rows, r.columns, len(u.columns)), wanted))
 	}
 	return flow.Concat(streams), nil

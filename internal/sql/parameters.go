@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // longestIdentifier bounds the value of an Identifier parameter, in bytes. Without a bound, a parameter
@@ -43,10 +44,7 @@ func quotedText(value Expr) string {
 	if !ok {
 		return Format(value)
 	}
-	var items []string
-	for _, arg := range call.Args {
-		items = append(items, quotedText(arg))
-	}
+	items := slicex.Map(call.Args, quotedText)
 	switch call.Name {
 	case "array":
 		return "[" + strings.Join(items, ",") + "]"

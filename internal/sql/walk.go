@@ -1,6 +1,6 @@
 package sql
 
-import "slices"
+import "github.com/mergesink/mergesink/internal/base/slicex"
 
 // Walk visits e and then, if visit returns true, each expression inside it, in written order.
 // It does not enter a subquery, whose names belong to another scope. A nil e is not visited.
@@ -45,11 +45,7 @@ func Rewrite(e Expr, replace func(Expr) Expr) Expr {
 }
 
 func rewriteAll(list []Expr, replace func(Expr) Expr) []Expr {
-	list = slices.Clone(list)
-	for i, e := range list {
-		list[i] = Rewrite(e, replace)
-	}
-	return list
+	return slicex.Map(list, func(e Expr) Expr { return Rewrite(e, replace) })
 }
 
 // Items returns the items of a tuple. It returns nothing for nil, and a list of just e for any other

@@ -6,10 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // holdStep is how many bytes a block may grow by between two calls of Hold. It keeps those calls rare, and is
@@ -49,7 +49,7 @@ func (in *nativeInput) bytes(n int) []byte {
 	if !in.grow(n) {
 		return nil
 	}
-	in.scratch = slices.Grow(in.scratch[:0], n)[:n]
+	in.scratch = slicex.Resize(in.scratch, n)
 	switch _, err := io.ReadFull(in.from, in.scratch); {
 	case err == nil:
 		return in.scratch

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
@@ -42,9 +43,7 @@ type separated struct {
 func separatedBy(cut cutter, h header) func(io.Reader, []column.Field, Emit) error {
 	return func(data io.Reader, fields []column.Field, emit Emit) error {
 		s := &separated{fields: fields, header: h, emit: emit, block: column.NewBlock(fields), absent: make([][]uint32, len(fields))}
-		for i := range fields {
-			s.slots = append(s.slots, i)
-		}
+		s.slots = slicex.UpTo(len(fields))
 		split := func(data []byte, atEnd bool) (int, []byte, error) {
 			s.record = record{cells: s.cells[:0], decoded: s.decoded[:0]}
 			if size := cut(&s.record, data, atEnd); size > 0 {

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // Format is one way to write a result.
@@ -69,9 +70,6 @@ func Lookup(name string) (*Format, error) {
 }
 
 // Names returns the name of each format.
-func Names() (names []string) {
-	for _, f := range formats {
-		names = append(names, f.Name)
-	}
-	return names
+func Names() []string {
+	return slicex.Map(formats, func(f Format) string { return f.Name })
 }

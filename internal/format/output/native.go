@@ -2,9 +2,9 @@ package output
 
 import (
 	"encoding/binary"
-	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
@@ -77,9 +77,6 @@ func statesAsStrings(t *column.Type) *column.Type {
 		return column.Of(column.String).WithNullable(t.Nullable)
 	}
 	changed := *t
-	changed.Elems = slices.Clone(t.Elems)
-	for i, elem := range t.Elems {
-		changed.Elems[i] = statesAsStrings(elem)
-	}
+	changed.Elems = slicex.Map(t.Elems, statesAsStrings)
 	return &changed
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
@@ -145,10 +146,7 @@ func describeScalar(schema object, t *column.Type) {
 	case t.IsNumber():
 		schema["type"] = "number"
 	case len(t.Enum) > 0:
-		var members []any
-		for _, member := range t.Enum {
-			members = append(members, member.Name)
-		}
+		members := slicex.Map(t.Enum, func(member column.EnumValue) any { return member.Name })
 		schema["type"], schema["enum"] = "string", members
 	case formats[kind] != "":
 		schema["type"], schema["format"] = "string", formats[kind]

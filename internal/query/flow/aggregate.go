@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
 	"github.com/mergesink/mergesink/internal/value/group"
 )
@@ -151,10 +152,7 @@ func (g *grouping) emit(ctx context.Context, emit Emit) error {
 // drain turns the groups into a block of keys and either states or results. It drops the hash table
 // and each call's states as soon as they are copied, so that little is held twice.
 func (g *grouping) drain(asStates bool) (*column.Block, error) {
-	b := &column.Block{Rows: g.groups()}
-	for _, t := range g.keys {
-		b.Columns = append(b.Columns, column.NewVector(t))
-	}
+	b := &column.Block{Rows: g.groups(), Columns: slicex.Map(g.keys, column.NewVector)}
 	if g.table != nil {
 		g.table.AppendKeys(b.Columns)
 		g.table = nil

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/group"
 )
 
@@ -33,7 +34,7 @@ func (r Resources) dropRepeats(in Stream, keys, most int) Stream {
 		)
 		return func(b *column.Block, emit Emit) error {
 			if seen == nil {
-				seen, all = group.New(typesOf(b.Columns[:keys])), First(len(b.Columns))
+				seen, all = group.New(typesOf(b.Columns[:keys])), slicex.UpTo(len(b.Columns))
 			} else if seen.Len() > most {
 				seen.Reset()
 			}

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/group"
 )
 
@@ -90,7 +91,7 @@ func (r Resources) LimitBy(in Stream, keys []int, offset, limit uint64) Stream {
 				key[i] = b.Columns[at]
 			}
 			if seen == nil {
-				seen, all = group.New(typesOf(key)), First(len(b.Columns))
+				seen, all = group.New(typesOf(key)), slicex.UpTo(len(b.Columns))
 			}
 			ids, kept.rows = seen.Add(key, ids), kept.rows[:0]
 			counts = append(counts, make([]uint64, seen.Len()-len(counts))...)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
@@ -131,19 +132,6 @@ func (s *selection) emit(b *column.Block, columns []int, emit Emit) error {
 	return emit(&s.block)
 }
 
-// First returns the positions of the first n columns.
-func First(n int) []int {
-	positions := make([]int, n)
-	for i := range positions {
-		positions[i] = i
-	}
-	return positions
-}
-
 func typesOf(columns []*column.Vector) []*column.Type {
-	types := make([]*column.Type, len(columns))
-	for i, v := range columns {
-		types[i] = v.Type
-	}
-	return types
+	return slicex.Map(columns, func(v *column.Vector) *column.Type { return v.Type })
 }

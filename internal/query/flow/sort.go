@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/order"
 )
 
@@ -80,10 +81,9 @@ func (s *sorting) add(b *column.Block) error {
 
 // sort returns the numbers of the wanted rows, in order.
 func (s *sorting) sort() []uint32 {
-	keys := make([]order.Key, len(s.keys))
-	for i, key := range s.keys {
-		keys[i] = order.Key{Column: s.rows.Columns[key.Column], Descending: key.Descending, NullsFirst: key.NullsFirst}
-	}
+	keys := slicex.Map(s.keys, func(key SortKey) order.Key {
+		return order.Key{Column: s.rows.Columns[key.Column], Descending: key.Descending, NullsFirst: key.NullsFirst}
+	})
 	return s.sorter.Sort(keys, s.rows.Rows)[:min(uint64(s.rows.Rows), s.limit)]
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // blockRows is the size of the blocks that stages make: large enough to hide the cost of a
@@ -112,9 +113,5 @@ func emitSlices(ctx context.Context, b *column.Block, emit Emit) error {
 
 // blockLike returns an empty block with the types of b.
 func blockLike(b *column.Block) *column.Block {
-	like := &column.Block{Columns: make([]*column.Vector, len(b.Columns))}
-	for i, v := range b.Columns {
-		like.Columns[i] = column.NewVector(v.Type)
-	}
-	return like
+	return &column.Block{Columns: slicex.Map(typesOf(b.Columns), column.NewVector)}
 }

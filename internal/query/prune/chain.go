@@ -5,6 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/value/order"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
@@ -55,7 +56,7 @@ func (s *step) image(r mergetree.Range) (mergetree.Range, bool) {
 	if reachesNaN(r) {
 		r.High = nil
 	}
-	if r.High == nil && s.operand.Type.Layout() == column.Floating || r.Low != nil && isUnordered(r.Low, r.LowRow) {
+	if r.High == nil && s.operand.Type.Layout() == column.Floating || r.Low != nil && order.IsUnordered(r.Low, r.LowRow) {
 		return r, false
 	}
 	direction := s.always
@@ -66,7 +67,7 @@ func (s *step) image(r mergetree.Range) (mergetree.Range, bool) {
 		return mergetree.Range{}, false
 	}
 	values := s.evaluate(r)
-	if values == nil || isUnordered(values, 0) || isUnordered(values, values.Len()-1) {
+	if values == nil || order.IsUnordered(values, 0) || order.IsUnordered(values, values.Len()-1) {
 		return r, false
 	}
 	image := mergetree.Range{HighRow: values.Len() - 1}

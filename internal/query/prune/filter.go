@@ -9,6 +9,7 @@ package prune
 import (
 	"slices"
 
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/skip"
 	"github.com/mergesink/mergesink/mergetree"
@@ -57,10 +58,7 @@ func mayBe[T any](n *expr.Node, value bool, predicate func(*expr.Node, bool) fun
 	case n.Func == "not":
 		return mayBe(n.Args[0], !value, predicate)
 	case n.Func == "and" || n.Func == "or":
-		tests := make([]func(T) bool, len(n.Args))
-		for i, arg := range n.Args {
-			tests[i] = mayBe(arg, value, predicate)
-		}
+		tests := slicex.Map(n.Args, func(arg *expr.Node) func(T) bool { return mayBe(arg, value, predicate) })
 		if (n.Func == "and") == value {
 			return allOf(tests)
 		}

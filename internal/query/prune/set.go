@@ -1,11 +1,11 @@
 package prune
 
 import (
-	"math"
 	"slices"
 	"sort"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/value/order"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
@@ -67,12 +67,7 @@ func below(a, b mergetree.Range) bool {
 }
 
 // reachesNaN reports whether a range goes beyond the last number, to where NaN and NULL sort.
-func reachesNaN(r mergetree.Range) bool { return r.High == nil || isUnordered(r.High, r.HighRow) }
-
-// isUnordered reports whether a value is NULL or NaN.
-func isUnordered(v *column.Vector, row int) bool {
-	return v.IsNull(row) || v.Type.Layout() == column.Floating && math.IsNaN(v.Floats()[row])
-}
+func reachesNaN(r mergetree.Range) bool { return r.High == nil || order.IsUnordered(r.High, r.HighRow) }
 
 // detached returns r with its own copies of its ends.
 func detached(r mergetree.Range) mergetree.Range {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/skip"
 	"github.com/mergesink/mergesink/mergetree"
@@ -44,10 +45,7 @@ func (x indexCompiler) position(n *expr.Node) int {
 // bounds returns the test for a minmax index. It treats each expression's least and greatest value as
 // the range of a key.
 func (x indexCompiler) bounds(where *expr.Node) summaryTest {
-	c := compiler{nodes: x.Exprs}
-	for _, n := range x.Exprs {
-		c.names = append(c.names, n.Key())
-	}
+	c := compiler{nodes: x.Exprs, names: slicex.Map(x.Exprs, (*expr.Node).Key)}
 	inBox, box := c.mayBe(where, true), make([]mergetree.Range, len(x.Exprs))
 	if inBox == nil {
 		return nil

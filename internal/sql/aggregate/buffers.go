@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // groupOf returns the group of a row. A nil groups puts every row in group 0.
@@ -22,14 +23,6 @@ func extend[T any](s []T, n int) []T {
 	return s
 }
 
-// fillSequence sets s to 0, 1, 2 and so on, and returns it.
-func fillSequence(s []uint32) []uint32 {
-	for i := range s {
-		s[i] = uint32(i)
-	}
-	return s
-}
-
 // appendItems appends the position of every element in the given spans of an array, a map or a tuple.
 func appendItems(dst []uint32, spans []uint64) []uint32 {
 	for _, span := range spans {
@@ -44,11 +37,7 @@ func appendItems(dst []uint32, spans []uint64) []uint32 {
 type vectors []*column.Vector
 
 func newVectors(types []*column.Type) vectors {
-	v := make(vectors, len(types))
-	for i, t := range types {
-		v[i] = column.NewVector(t)
-	}
-	return v
+	return slicex.Map(types, column.NewVector)
 }
 
 func (vs vectors) size() int {

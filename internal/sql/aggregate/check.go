@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // checkRows is how many rows [Check] tries together. It is enough to make the reset between batches cheap,
@@ -31,7 +32,7 @@ func Check(t *column.Type, v *column.Vector, refuse func(row int, err error)) er
 	if err != nil {
 		return err
 	}
-	s, groups := f.NewStates(), fillSequence(make([]uint32, checkRows))
+	s, groups := f.NewStates(), slicex.Sequence(make([]uint32, checkRows))
 	for start := 0; start < v.Len(); start += checkRows {
 		end := min(start+checkRows, v.Len())
 		if tryRows(s, groups, v.Slice(start, end)) == nil {

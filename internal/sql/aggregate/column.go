@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // ForColumn returns the function of an AggregateFunction or SimpleAggregateFunction type, or an error if
@@ -49,7 +50,7 @@ func (k *undeclaredNulls) Add(rows int, groups []uint32, args []*column.Vector) 
 	if !undeclared {
 		return k.kernel.Add(rows, groups, args)
 	}
-	kept := fillSequence(k.start(rows))
+	kept := slicex.Sequence(k.start(rows))
 	for i, v := range args {
 		if !k.args[i].Type.Nullable {
 			kept = withoutNulls(kept, v)

@@ -6,17 +6,15 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/packed"
 	"github.com/mergesink/mergesink/internal/value/raw"
 )
 
 func isNullable(t *column.Type) bool { return t.Nullable }
 
-func withoutNullable(types []*column.Type) (plain []*column.Type) {
-	for _, t := range types {
-		plain = append(plain, t.WithNullable(false))
-	}
-	return plain
+func withoutNullable(types []*column.Type) []*column.Type {
+	return slicex.Map(types, func(t *column.Type) *column.Type { return t.WithNullable(false) })
 }
 
 // exportNullable returns the export for a function of Nullable arguments. ClickHouse may start such a

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // filter is the common part of the kernels that pass only some of their rows to an inner kernel.
@@ -29,7 +30,7 @@ func (f *filter) pass(rows, groups []uint32, args []*column.Vector) ([]uint32, e
 		v.Select(args[i], rows)
 	}
 	if groups != nil {
-		f.groups = slices.Grow(f.groups[:0], len(rows))[:len(rows)]
+		f.groups = slicex.Resize(f.groups, len(rows))
 		for i, row := range rows {
 			f.groups[i] = groups[row]
 		}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
@@ -58,7 +59,7 @@ func (k *nullSkipper) Grow(groups int) {
 }
 
 func (k *nullSkipper) Add(rows int, groups []uint32, args []*column.Vector) error {
-	kept := fillSequence(k.start(rows))
+	kept := slicex.Sequence(k.start(rows))
 	for _, v := range args {
 		kept = withoutNulls(kept, v)
 	}

@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // Spelling is one name by which a function may be called.
@@ -17,9 +19,7 @@ type Spelling struct {
 func Spellings() []Spelling {
 	names := slices.AppendSeq(Names(), maps.Keys(aliases))
 	slices.Sort(names)
-	var all []Spelling
-	for _, name := range slices.Compact(names) {
-		all = append(all, Spelling{Name: name, Proper: cmp.Or(aliases[name], name), AnyCase: Is(strings.ToUpper(name))})
-	}
-	return all
+	return slicex.Map(slices.Compact(names), func(name string) Spelling {
+		return Spelling{Name: name, Proper: cmp.Or(aliases[name], name), AnyCase: Is(strings.ToUpper(name))}
+	})
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
@@ -59,10 +60,7 @@ func bindSumArrays(c call) (*Function, error) {
 // without the keys whose sums are all zero. wraps has a counter, or nil, for each summed array; see
 // [ForColumnCounting].
 func SumByKey(items []*column.Type, keys int, wraps []*uint64) *Function {
-	result := column.Of(column.Tuple)
-	for _, t := range items {
-		result.Elems = append(result.Elems, column.ArrayOf(t))
-	}
+	result := &column.Type{Kind: column.Tuple, Elems: slicex.Map(items, column.ArrayOf)}
 	return &Function{Result: result, newKernel: func() kernel { return newMapSums(items, keys, wraps) }}
 }
 
@@ -156,7 +154,7 @@ func (k *mapSums) write(dst []byte, group int) []byte {
 }
 
 func (k *mapSums) read(group uint32, r *packed.Reader) {
-	k.rows = fillSequence(extend(k.rows[:0], readList(r, k.incoming)))
+	k.rows = slicex.Sequence(extend(k.rows[:0], readList(r, k.incoming)))
 	k.assign(group, len(k.rows))
 	entries := k.entriesFor(k.incoming[:len(k.keys)])
 	for i, sum := range k.sums {

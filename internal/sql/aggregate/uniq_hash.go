@@ -2,11 +2,11 @@ package aggregate
 
 import (
 	"encoding/binary"
-	"slices"
 
 	"github.com/go-faster/city"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/packed"
 	"github.com/mergesink/mergesink/internal/value/raw"
 )
@@ -21,7 +21,7 @@ type hasher struct {
 
 // hash returns the hash of each row, in a slice that is valid until the next call.
 func (h *hasher) hash(rows int, args []*column.Vector) []uint32 {
-	h.hashes = slices.Grow(h.hashes[:0], rows)[:rows]
+	h.hashes = slicex.Resize(h.hashes, rows)
 	v := args[0]
 	t, alone := v.Type, len(args) == 1 && v.Type.Kind != column.Decimal && v.Type.Kind != column.DateTime64
 	if alone && t.Layout() < column.Bytes {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr/function"
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
@@ -67,7 +68,7 @@ func call(name string, args []*Node) (*Node, error) {
 		}
 	}
 	if entry.EmptiesNulls {
-		if args, err = each(args, withoutNull); err != nil {
+		if args, err = slicex.TryMap(args, withoutNull); err != nil {
 			return nil, err
 		}
 	}
@@ -204,7 +205,7 @@ func adapt(n *Node, t *column.Type) (*Node, error) {
 }
 
 func expandAll(terms []kernel.Arg, args []*Node) ([]*Node, error) {
-	return each(terms, func(term kernel.Arg) (*Node, error) { return expand(term, args) })
+	return slicex.TryMap(terms, func(term kernel.Arg) (*Node, error) { return expand(term, args) })
 }
 
 // convert returns n as exactly the type to. A strict conversion fails a row whose value does not fit.

@@ -3,6 +3,7 @@ package expr
 import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr/function"
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
@@ -18,7 +19,7 @@ func Condition(n *Node) error {
 // TrueRows overwrites dst with the rows in which a condition is neither zero nor NULL.
 func TrueRows(dst []uint32, v *column.Vector) []uint32 {
 	count := 0
-	dst = kernel.Resize(dst, v.Len())
+	dst = slicex.Resize(dst, v.Len())
 	mask := function.TruthMask(v.Type)
 	// Every row is written and only true ones are kept, so no branch depends on the data.
 	if !v.Type.Nullable {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 	"github.com/mergesink/mergesink/internal/value/group"
@@ -50,7 +51,7 @@ func (b binder) membership(e *sql.Call) (*Node, error) {
 		}
 		return membership(e.Name, []*Node{left, right})
 	}
-	items, err := each(list.Args, b.bind)
+	items, err := slicex.TryMap(list.Args, b.bind)
 	if err == nil && len(items) > 0 && !holdsMembers(list.Name == "array", items[0].Type, left.Type) {
 		items = items[:1:1]
 		items[0], err = b.bind(list)
@@ -110,7 +111,7 @@ func fields(n *Node) ([]*Node, error) {
 		return n.Args, nil
 	}
 	position := uint64(0)
-	return each(n.Type.Elems, func(*column.Type) (*Node, error) {
+	return slicex.TryMap(n.Type.Elems, func(*column.Type) (*Node, error) {
 		position++
 		return call("tupleElement", []*Node{n, literal(position)})
 	})

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr/function"
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
@@ -63,9 +64,9 @@ func (b binder) arguments(entry *function.Entry, args []sql.Expr) ([]*Node, erro
 		lambda, _ = args[0].(*sql.Lambda)
 	}
 	if lambda == nil {
-		return each(args, b.bind)
+		return slicex.TryMap(args, b.bind)
 	}
-	operands, err := each(args[1:], b.bind)
+	operands, err := slicex.TryMap(args[1:], b.bind)
 	if err != nil {
 		return nil, err
 	}
@@ -103,7 +104,7 @@ func itemsOf(operands []*Node) ([]*Node, error) {
 	if len(operands) != 1 || operands[0].Type.Kind != column.Map {
 		return operands, nil
 	}
-	return each([]string{"mapKeys", "mapValues"}, func(side string) (*Node, error) { return call(side, operands) })
+	return slicex.TryMap([]string{"mapKeys", "mapValues"}, func(side string) (*Node, error) { return call(side, operands) })
 }
 
 // apply returns the node that applies a lambda to arrays, which gives an array of results. args[0] is the
@@ -184,7 +185,7 @@ func (a *application) run(n *Node, f *kernel.Frame) {
 // spread overwrites dst with one row for each item. An array contributes its items, and a captured value
 // is repeated for every item of its row.
 func (a *application) spread(dst, v *column.Vector, spans []uint64, isArray bool) {
-	a.rows = kernel.Resize(a.rows, a.items.Rows)
+	a.rows = slicex.Resize(a.rows, a.items.Rows)
 	for row, span := range spans {
 		start, end := column.Bounds(span)
 		from, step := row, 0

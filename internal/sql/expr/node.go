@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 	"github.com/mergesink/mergesink/internal/value/text"
 )
@@ -146,11 +147,7 @@ func Walk(visit func(*Node) bool, nodes ...*Node) {
 
 // NewBlock returns an empty block with a vector for the values of each node.
 func NewBlock(nodes []*Node) *column.Block {
-	b := &column.Block{}
-	for _, n := range nodes {
-		b.Columns = append(b.Columns, column.NewVector(n.Type))
-	}
-	return b
+	return &column.Block{Columns: slicex.Map(nodes, func(n *Node) *column.Vector { return column.NewVector(n.Type) })}
 }
 
 // Inputs returns the columns that the nodes read, in ascending order.
@@ -189,7 +186,7 @@ func (r replacer) replace(n *Node) (result *Node, err error) {
 	if swapped := r.swap(n); swapped != nil && swapped != n {
 		return swapped, nil
 	}
-	args, err := each(n.Args, r.replace)
+	args, err := slicex.TryMap(n.Args, r.replace)
 	switch {
 	case err != nil:
 		return nil, err
@@ -198,16 +195,4 @@ func (r replacer) replace(n *Node) (result *Node, err error) {
 	default:
 		return n.rebuild(args)
 	}
-}
-
-// each builds a node from every item, and stops at the first error.
-func each[T any](items []T, build func(T) (*Node, error)) ([]*Node, error) {
-	nodes := make([]*Node, len(items))
-	for i, item := range items {
-		var err error
-		if nodes[i], err = build(item); err != nil {
-			return nil, err
-		}
-	}
-	return nodes, nil
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/store/vfs"
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
@@ -115,10 +116,7 @@ func (r *Reader) ReadSection(name string, s *Scratch) (*column.Block, error) {
 		if section.name != name {
 			continue
 		}
-		b := &column.Block{Rows: section.rows}
-		for _, t := range section.types {
-			b.Columns = append(b.Columns, column.NewVector(t))
-		}
+		b := &column.Block{Rows: section.rows, Columns: slicex.Map(section.types, column.NewVector)}
 		return b, r.readPiece(b.Columns, r.piece(len(r.granules))+i, b.Rows, section.bytes, s)
 	}
 	return nil, nil

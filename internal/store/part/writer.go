@@ -5,6 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/store/vfs"
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
@@ -75,9 +76,7 @@ func (w *Writer) WriteSection(name string, b *column.Block) error {
 		return err
 	}
 	s := section{name: name, rows: b.Rows, bytes: size}
-	for _, v := range b.Columns {
-		s.types = append(s.types, v.Type)
-	}
+	s.types = slicex.Map(b.Columns, func(v *column.Vector) *column.Type { return v.Type })
 	w.part.sections = append(w.part.sections, s)
 	return w.writePiece(nil, b.Columns)
 }

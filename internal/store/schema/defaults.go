@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
@@ -49,14 +50,7 @@ func (t *Table) complete(given, absent map[string]*expr.Node, convert converter)
 	}
 	r := t.newRowScope(given)
 	r.absent, r.convert = absent, convert
-	nodes := make([]*expr.Node, len(t.Stored))
-	for i, f := range t.Stored {
-		var err error
-		if nodes[i], err = r.column(t.declared[f.Name]); err != nil {
-			return nil, err
-		}
-	}
-	return nodes, nil
+	return slicex.TryMap(t.Stored, func(f column.Field) (*expr.Node, error) { return r.column(t.declared[f.Name]) })
 }
 
 // rowScope binds each column of a table once, from its given value or from its
@@ -106,10 +100,7 @@ func (r *rowScope) column(at int) (*expr.Node, error) {
 }
 
 func (r *rowScope) cycle(path []int) error {
-	var names []string
-	for _, at := range append(slices.Clip(path), path[0]) {
-		names = append(names, r.table.Columns[at].Name)
-	}
+	names := slicex.Map(append(slices.Clip(path), path[0]), func(at int) string { return r.table.Columns[at].Name })
 	return fault.New(fault.CyclicAliases, "its default depends on itself (%.200s): break the cycle", strings.Join(names, " -> "))
 }
 

@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
+	"github.com/mergesink/mergesink/internal/sql"
 )
 
 // Clause is a part of a definition. Its value is the part's key in pipelines.yaml.
@@ -72,9 +74,6 @@ func (p Place) blame(err error) error {
 }
 
 func (t *Table) unknownColumn(code fault.Code, name string) error {
-	names := make([]string, len(t.Columns))
-	for i, c := range t.Columns {
-		names[i] = c.Name
-	}
+	names := slicex.Map(t.Columns, func(c sql.ColumnDef) string { return c.Name })
 	return fault.New(code, "the table has no column %q%s", name, fault.Suggest(name, names))
 }

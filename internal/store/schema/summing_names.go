@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // labelWords end the names of numbers that identify or classify something, and so have no meaningful sum.
@@ -24,9 +25,7 @@ var afterAcronym = regexp.MustCompile(`([A-Z])([A-Z][a-z]{2})`)
 // namedLikeALabel reports whether a column is named like a code or an ID, as status_code and UserID are.
 func namedLikeALabel(name string) bool {
 	words := nameWords.FindAllString(afterAcronym.ReplaceAllString(name, "${1}_${2}"), -1)
-	for i, word := range words {
-		words[i] = strings.ToLower(word)
-	}
+	words = slicex.Map(words, strings.ToLower)
 	last := len(words) - 1
 	switch {
 	case last < 0 || slices.Contains(words, "per") || slices.Contains(words, "of"): // A name such as lines_of_code or views_per_user is a quantity.

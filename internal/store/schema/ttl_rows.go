@@ -1,9 +1,8 @@
 package schema
 
 import (
-	"slices"
-
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
@@ -23,7 +22,7 @@ func (d *Deadlines) AddRule(nodes []*expr.Node) { d.rules = append(d.rules, expr
 
 // Of returns when each row expires, in Unix seconds. The result is valid until the next call.
 func (d *Deadlines) Of(b *column.Block) []int64 {
-	d.deadlines = slices.Grow(d.deadlines[:0], b.Rows)[:b.Rows]
+	d.deadlines = slicex.Resize(d.deadlines, b.Rows)
 	for row := range d.deadlines {
 		d.deadlines[row] = Never
 	}
@@ -43,7 +42,7 @@ func (d *Deadlines) Of(b *column.Block) []int64 {
 // markApplicable sets d.applies for each row that meets the rule's condition, and for
 // which the rule did not fail.
 func (d *Deadlines) markApplicable(values *column.Block, failures []expr.Failure) {
-	d.applies = slices.Grow(d.applies[:0], values.Rows)[:values.Rows]
+	d.applies = slicex.Resize(d.applies, values.Rows)
 	conditional := len(values.Columns) > 1
 	for row := range d.applies {
 		d.applies[row] = !conditional

@@ -12,6 +12,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
 
@@ -91,10 +92,7 @@ func New(name string, exprs []*expr.Node, typeName string, params []float64, gra
 }
 
 func checkParams(typeName string, want []parameter, given []float64) error {
-	names := make([]string, len(want))
-	for i, p := range want {
-		names[i] = p.name
-	}
+	names := slicex.Map(want, func(p parameter) string { return p.name })
 	if len(given) != len(want) {
 		return fault.New(fault.ArgumentCount, "write %s(%s)", typeName, strings.Join(names, ", "))
 	}

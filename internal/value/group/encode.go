@@ -2,10 +2,10 @@ package group
 
 import (
 	"encoding/binary"
-	"slices"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/simd"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
@@ -41,8 +41,6 @@ type encoder struct {
 // memoEntry holds the word that a span was reduced to in one epoch.
 type memoEntry struct{ epoch, span, word uint64 }
 
-func sized[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
-
 // begin starts new epochs, which invalidates the memo entries of earlier calls.
 func (e *encoder) begin() { e.epoch += uint64(len(e.table.fields)) }
 
@@ -54,7 +52,7 @@ func (e *encoder) encode(keys []*column.Vector, start, end int) []uint64 {
 	if len(fields) == 1 && !fields[0].typ.Nullable && !fields[0].needsMask() {
 		return e.reduce(keys[0], start, end, e.epoch)
 	}
-	e.rows = sized(e.rows, (end-start)*width)
+	e.rows = slicex.Resize(e.rows, (end-start)*width)
 	clear(e.rows)
 	for i, f := range fields {
 		words := e.reduce(keys[i], start, end, e.epoch+uint64(i))
@@ -101,7 +99,7 @@ func (e *encoder) reduce(v *column.Vector, start, end int, epoch uint64) []uint6
 	if v.Type.Layout() < column.Bytes {
 		return v.Words[start:end]
 	}
-	e.words = sized(e.words, end-start)
+	e.words = slicex.Resize(e.words, end-start)
 	if e.memo == nil {
 		e.memo = make([]memoEntry, 1<<memoBits)
 	}
@@ -167,7 +165,7 @@ func (e *encoder) reduceRow(v *column.Vector, row int) uint64 {
 // hash returns the hash of each key row, working a word of all rows at a time.
 func (e *encoder) hash(rows []uint64) []uint64 {
 	width, seed := e.table.width, e.table.seed
-	e.hashes = sized(e.hashes, len(rows)/width)
+	e.hashes = slicex.Resize(e.hashes, len(rows)/width)
 	hashes := e.hashes
 	// Two words are the most common composite key, so they get a single pass.
 	if width == 2 {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/simd"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 const (
@@ -172,7 +173,7 @@ func sharesSpans(v *column.Vector) bool {
 // once. It indexes its hints by start+end, which differs between any two spans that do
 // not overlap.
 func (t *Table) addSpans(keys []*column.Vector, ids []uint32) {
-	t.hints = sized(t.hints, 2*len(keys[0].Data)+1)
+	t.hints = slicex.Resize(t.hints, 2*len(keys[0].Data)+1)
 	clear(t.hints)
 	spans := keys[0].Words
 	for i := 0; ; i++ {

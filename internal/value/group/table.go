@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // Missing is the id that [Table.Find] gives a key that is absent.
@@ -58,7 +59,7 @@ func (t *Table) Reset() {
 
 // Add overwrites ids with the id of each row, adding the keys that are new.
 func (t *Table) Add(keys []*column.Vector, ids []uint32) []uint32 {
-	ids = sized(ids, keys[0].Len())
+	ids = slicex.Resize(ids, keys[0].Len())
 	t.encoder.begin()
 	if len(keys) == 1 && sharesSpans(keys[0]) {
 		t.addSpans(keys, ids)
@@ -81,7 +82,7 @@ func (t *Table) Add(keys []*column.Vector, ids []uint32) []uint32 {
 // Find is like Add, but gives [Missing] for a key that is absent. A column may be Nullable
 // where the table's is not. Any number of goroutines may call Find while none changes t.
 func (t *Table) Find(keys []*column.Vector, ids []uint32) []uint32 {
-	ids = sized(ids, keys[0].Len())
+	ids = slicex.Resize(ids, keys[0].Len())
 	e := t.finders.Get().(*encoder)
 	defer t.finders.Put(e)
 	e.begin()

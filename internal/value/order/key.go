@@ -38,7 +38,7 @@ func CompareValues(a *column.Vector, i int, b *column.Vector, j int, nullsLeast 
 	switch {
 	case !nullsLeast:
 		return column.Compare(a, i, b, j)
-	case isUnordered(a, i) || isUnordered(b, j):
+	case IsUnordered(a, i) || IsUnordered(b, j):
 		return -column.Compare(a, i, b, j)
 	case a.Type.Layout() != column.Nested:
 		return column.Compare(a, i, b, j)
@@ -55,8 +55,8 @@ func CompareValues(a *column.Vector, i int, b *column.Vector, j int, nullsLeast 
 	return cmp.Compare(xEnd-x, yEnd-y)
 }
 
-// isUnordered reports whether a row is NULL or NaN.
-func isUnordered(v *column.Vector, row int) bool {
+// IsUnordered reports whether a row is NULL or NaN.
+func IsUnordered(v *column.Vector, row int) bool {
 	return v.IsNull(row) || v.Type.Layout() == column.Floating && math.IsNaN(v.Floats()[row])
 }
 

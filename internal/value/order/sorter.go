@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // fewRows is the size below which comparing rows costs less than normalising them.
@@ -30,9 +31,9 @@ type Sorter struct {
 // Sort returns the row numbers in key order. The result is valid until the next call.
 func (s *Sorter) Sort(keys []Key, rows int) []uint32 {
 	s.keys, s.rowBits, s.runs = keys, bits.Len(uint(rows)), s.runs[:0]
-	s.items = slices.Grow(s.items[:0], rows)[:rows]
-	s.spare = slices.Grow(s.spare[:0], rows)[:rows]
-	s.order = slices.Grow(s.order[:0], rows)[:rows]
+	s.items = slicex.Resize(s.items, rows)
+	s.spare = slicex.Resize(s.spare, rows)
+	s.order = slicex.Resize(s.order, rows)
 	for i := range s.items {
 		s.items[i] = uint64(i)
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 	"github.com/mergesink/mergesink/internal/value/order"
 )
@@ -39,7 +40,7 @@ func rearranging(arrange arranger) binder {
 // positions returns count consecutive numbers from first on. The slice is the frame's scratch space.
 func positions(f *frame, first, count int) []uint32 {
 	buffer := kernel.State[[]uint32](f)
-	*buffer = kernel.Resize(*buffer, count)
+	*buffer = slicex.Resize(*buffer, count)
 	for i := range *buffer {
 		(*buffer)[i] = uint32(first + i)
 	}

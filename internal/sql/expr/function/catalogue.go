@@ -23,6 +23,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
@@ -173,11 +174,7 @@ func nullLiteral() arg { return defaultLiteral(column.Of(column.Nothing).WithNul
 
 // allAs converts every argument to t.
 func allAs(t *column.Type, args []arg) []arg {
-	converted := make([]arg, len(args))
-	for i, a := range args {
-		converted[i] = a.As(t)
-	}
-	return converted
+	return slicex.Map(args, func(a arg) arg { return a.As(t) })
 }
 
 // constantIn returns the value of a constant integer argument, or an error if it is not from low to high.

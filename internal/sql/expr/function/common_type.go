@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // CommonType returns the narrowest type that holds every value of all the given types.
@@ -88,10 +89,7 @@ func commonNested(types []*column.Type) *column.Type {
 		common.Names = first.Names
 	}
 	for i := range first.Elems {
-		elems := make([]*column.Type, len(types))
-		for j, t := range types {
-			elems[j] = t.Elems[i]
-		}
+		elems := slicex.Map(types, func(t *column.Type) *column.Type { return t.Elems[i] })
 		elem := commonType(elems)
 		if elem == nil {
 			return nil

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 	"github.com/mergesink/mergesink/internal/value/order"
 )
@@ -160,7 +161,7 @@ func choosing(t *column.Type, args []arg, choose func(f *frame, chosen []uint32)
 	})
 	return &bound{Type: t, Args: args, Run: func(f *frame) {
 		c := kernel.State[choice](f)
-		c.chosen = kernel.Resize(c.chosen, f.Rows)
+		c.chosen = slicex.Resize(c.chosen, f.Rows)
 		choose(f, c.chosen)
 		if t.Layout() == column.Nested || !c.joinBytes(f) {
 			copyRows(f)
@@ -183,7 +184,7 @@ const joinedBytesPerRow = 128
 // joinBytes copies all the bytes of all the arguments to the output, and fills c.shifts. It returns false
 // if they are too many.
 func (c *choice) joinBytes(f *frame) bool {
-	c.shifts, f.Out.Data = kernel.Resize(c.shifts, len(f.Args)), f.Out.Data[:0]
+	c.shifts, f.Out.Data = slicex.Resize(c.shifts, len(f.Args)), f.Out.Data[:0]
 	if f.Out.Type.Layout() != column.Bytes {
 		return true
 	}

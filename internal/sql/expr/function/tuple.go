@@ -5,6 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr/kernel"
 )
 
@@ -25,9 +26,7 @@ func bindTuple(args []arg) (*bound, error) {
 		return nil, fault.New(fault.NotImplemented, "an empty tuple is not supported as a value: give it a field")
 	}
 	t := column.Of(column.Tuple)
-	for _, a := range args {
-		t.Elems = append(t.Elems, a.Type)
-	}
+	t.Elems = slicex.Map(args, func(a arg) *column.Type { return a.Type })
 	return &bound{Type: t, Run: func(f *frame) {
 		copy(f.Out.Elems, f.Args)
 		spans := f.Words()
@@ -68,7 +67,7 @@ func bindTupleElement(args []arg) (*bound, error) {
 // selectField overwrites dst with one field of the first count tuples.
 func selectField(f *frame, dst, tuples *column.Vector, count, field int) {
 	rows := kernel.State[[]uint32](f)
-	*rows = kernel.Resize(*rows, count)
+	*rows = slicex.Resize(*rows, count)
 	for i, span := range tuples.Words[:count] {
 		start, _ := column.Bounds(span)
 		(*rows)[i] = uint32(start)

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // Frame holds the arguments, the result and the reused memory of one call. It belongs to one goroutine.
@@ -68,7 +69,7 @@ func (f *Frame) mergeNulls() []bool {
 		case nulls == nil:
 			nulls = arg.Nulls[:f.Rows]
 		default:
-			f.nulls = Resize(f.nulls, f.Rows)
+			f.nulls = slicex.Resize(f.nulls, f.Rows)
 			for i, null := range arg.Nulls[:f.Rows] {
 				f.nulls[i] = Bit(null)|Bit(nulls[i]) != 0
 			}
@@ -76,7 +77,7 @@ func (f *Frame) mergeNulls() []bool {
 		}
 	}
 	if nulls == nil {
-		f.nulls = Resize(f.nulls, f.Rows)
+		f.nulls = slicex.Resize(f.nulls, f.Rows)
 		clear(f.nulls)
 		return f.nulls
 	}
@@ -121,7 +122,7 @@ func (f *Frame) InheritElements(spans []uint64, errs []error) {
 // Fail records why a row has no result.
 func (f *Frame) Fail(row int, err error) {
 	if len(f.Errs) == 0 {
-		f.Errs = Resize(f.Errs, f.Rows)
+		f.Errs = slicex.Resize(f.Errs, f.Rows)
 		clear(f.Errs)
 	}
 	f.Errs[row] = err
@@ -153,9 +154,6 @@ func State[T any](f *Frame) *T {
 	}
 	return state
 }
-
-// Resize returns s with length n, keeping its memory if that is enough.
-func Resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
 
 // Bit returns 1 for true and 0 for false. It compiles to no branch.
 func Bit(b bool) uint64 {
