@@ -9,6 +9,7 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/ingest/plan"
 	"github.com/mergesink/mergesink/internal/store/trusted"
@@ -67,11 +68,8 @@ func NewBackfill(c Config, table string) (*Backfill, error) {
 func (b *Backfill) Mapping() string { return b.plan.Fingerprint }
 
 // Columns returns the raw table's columns that the backfill reads.
-func (b *Backfill) Columns() (names []string) {
-	for _, c := range b.plan.Columns {
-		names = append(names, c.Name)
-	}
-	return names
+func (b *Backfill) Columns() []string {
+	return slicex.Map(b.plan.Columns, func(c column.Field) string { return c.Name })
 }
 
 // Step reads on from the last committed step, commits the rows that come of that, and returns the

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/retry"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/internal/store/trusted"
 	"github.com/mergesink/mergesink/sink"
@@ -73,10 +74,7 @@ func (b *Batcher) commit(ctx context.Context, sealed *buffer) error {
 	if err != nil {
 		return err
 	}
-	blocks := make([]*column.Block, len(batch.Blocks))
-	for i, block := range batch.Blocks {
-		blocks[i] = block.Rows
-	}
+	blocks := slicex.Map(batch.Blocks, func(block sink.Block) *column.Block { return block.Rows })
 	ctx = trusted.With(ctx, blocks...)
 	var took time.Duration
 	err = b.persist(ctx, func() error {

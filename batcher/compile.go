@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/format/decode"
 	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/ingest/plan"
@@ -15,10 +16,7 @@ import (
 // Check compiles a configuration without running it. Its error joins a [*ConfigError] for each fault.
 func Check(c Config) (warnings []ConfigError, err error) {
 	p, err := compile(c)
-	for _, w := range p.Warnings {
-		warnings = append(warnings, ConfigError(w))
-	}
-	return warnings, err
+	return slicex.Map(p.Warnings, func(w plan.Fault) ConfigError { return ConfigError(w) }), err
 }
 
 // Describe returns the name, type and path of each field of a valid configuration, whether declared
@@ -66,10 +64,7 @@ func compile(c Config) (*compiled, error) {
 			p.Fail(err, "format")
 		}
 	}
-	var errs []error
-	for _, fault := range p.Errors {
-		errs = append(errs, new(ConfigError(fault)))
-	}
+	errs := slicex.Map(p.Errors, func(fault plan.Fault) error { return new(ConfigError(fault)) })
 	err := errors.Join(errs...)
 	if err == nil {
 		p.requests, err = schema.Parse(systable.RequestsDDL)

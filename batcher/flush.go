@@ -1,6 +1,9 @@
 package batcher
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // idleAfter is how long empty buffers are kept. A steady stream refills them well within it,
 // and growing them again is cheap beside a pause this long.
@@ -69,9 +72,7 @@ func (b *Batcher) wakeBlocked() {
 
 // breakDown ends all committing. The caller must hold b.mu.
 func (b *Batcher) breakDown(err error) {
-	if b.broken == nil {
-		b.broken = err
-	}
+	b.broken = cmp.Or(b.broken, err)
 	b.abandon()
 	b.wakeBlocked()
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/schema"
@@ -114,9 +115,6 @@ func compareTables(declared, stored *schema.Table, usesKeys bool) error {
 }
 
 func listColumns(t *schema.Table) string {
-	var columns []string
-	for _, f := range t.Stored {
-		columns = append(columns, f.Name+" "+f.Type.String())
-	}
+	columns := slicex.Map(t.Stored, func(f column.Field) string { return f.Name + " " + f.Type.String() })
 	return strings.Join(columns, ", ")
 }

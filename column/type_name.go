@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 var kindNames = [...]string{
@@ -83,10 +85,7 @@ func (t *Type) functionName() string {
 	if len(t.Params) == 0 {
 		return t.Function
 	}
-	params := make([]string, len(t.Params))
-	for i, p := range t.Params {
-		params[i] = strconv.FormatFloat(p, 'f', -1, 64)
-	}
+	params := slicex.Map(t.Params, func(p float64) string { return strconv.FormatFloat(p, 'f', -1, 64) })
 	return t.Function + "(" + strings.Join(params, ", ") + ")"
 }
 

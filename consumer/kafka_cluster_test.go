@@ -99,9 +99,10 @@ func (c *cluster) mirrored(group string) (sum int64) {
 	return sum
 }
 
-// produceAt writes one batch through the given broker, and speaks to no other.
-func (c *cluster) produceAt(node int, topic string, partition int32, values []string) {
+// produceAt writes one batch to partition 0 of topic t through the given broker, and speaks to no other.
+func (c *cluster) produceAt(node int, values []string) {
 	c.t.Helper()
+	const topic, partition = "t", 0
 	var records []kmsg.Record
 	for i, value := range values {
 		records = append(records, kmsg.Record{OffsetDelta: int32(i), Value: []byte(value)})

@@ -57,7 +57,7 @@ func TestKafkaLeavesAFollowerThatFails(t *testing.T) {
 		"out of range":  refuse(kerr.OffsetOutOfRange),
 		"not available": refuse(kerr.OffsetNotAvailable),
 		"not a replica": refuse(kerr.NotLeaderForPartition),
-		"behind": func(a *kmsg.FetchResponseTopicPartition) error {
+		"behind": func(a *kmsg.FetchResponseTopicPartition) error { //nolint:unparam // The map sets the signature.
 			a.HighWatermark, a.LastStableOffset = 3, 3
 			return nil
 		},

@@ -20,7 +20,7 @@ func TestKafkaFetchesByNameWhenMetadataHasNoIDs(t *testing.T) {
 	versions := kversion.Stable()
 	versions.SetMaxKeyVersion(int16(kmsg.Metadata), 9) // Version 9 is the last without topic IDs.
 	c := fakeCluster(t, kfake.NumBrokers(1), kfake.SeedTopics(1, "t"), kfake.MaxVersions(versions))
-	c.produceAt(0, "t", 0, numbers(0, 10))
+	c.produceAt(0, numbers(0, 10))
 	r := read(t, c.source(KafkaOptions{Group: "g"}), nil)
 	r.expect(numbers(0, 10))
 	r.untilLag(0)
@@ -43,12 +43,12 @@ func TestKafkaFollowsTheLeaderThatAFetchNames(t *testing.T) {
 	t.Parallel()
 	c := fakeCluster(t, kfake.NumBrokers(2), kfake.SeedTopics(1, "t"))
 	check(t, c.fake.MoveTopicPartition("t", 0, 0))
-	c.produceAt(0, "t", 0, numbers(0, 5))
+	c.produceAt(0, numbers(0, 5))
 	c.pinMetadata(func() bool { return true })
 	r := read(t, c.source(KafkaOptions{}), nil)
 	r.expect(numbers(0, 5))
 	check(t, c.fake.MoveTopicPartition("t", 0, 1))
-	c.produceAt(1, "t", 0, numbers(5, 10))
+	c.produceAt(1, numbers(5, 10))
 	r.expect(numbers(0, 10))
 }
 
@@ -66,7 +66,7 @@ func TestKafkaIgnoresAnOlderLeaderInMetadata(t *testing.T) {
 		}
 		return nil, nil, false
 	})
-	c.produceAt(1, "t", 0, numbers(0, 5))
+	c.produceAt(1, numbers(0, 5))
 	r := read(t, c.source(KafkaOptions{}), nil)
 	r.expect(numbers(0, 5))
 	flapping.Store(true)

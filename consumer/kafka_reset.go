@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // suspect is a stored position whose log may have changed since it was read.
@@ -47,10 +48,7 @@ func (r *kafkaRun) findTruncations(ctx context.Context, routes map[partitionKey]
 
 // compareSuspects does the work of findTruncations for the partitions of one leader.
 func (f *fetcher) compareSuspects(ctx context.Context, suspects []suspect) error {
-	var partitions []*partition
-	for _, s := range suspects {
-		partitions = append(partitions, s.partition)
-	}
+	partitions := slicex.Map(suspects, func(s suspect) *partition { return s.partition })
 	ends := f.pastEpochEnds(ctx, partitions)
 	for _, s := range suspects {
 		if s.at.Truncated == 0 && s.target.end >= s.at.Next && confirmsPosition(ends[s.partitionKey], s.at) {

@@ -93,7 +93,7 @@ func TestKafkaLeavesAFrozenLeader(t *testing.T) {
 	freeze(0)
 	frozen := time.Now()
 	check(t, c.fake.MoveTopicPartition("t", 0, 1))
-	c.produceAt(1, "t", 0, numbers(30, 40))
+	c.produceAt(1, numbers(30, 40))
 	r.expectSet(numbers(0, 40))
 	expectNoTimeout(t, frozen)
 	r.untilLag(0)

@@ -97,9 +97,5 @@ func (sn *Snapshot) Checkpoints() []checkpoint.Checkpoint { return valuesByKey(s
 
 // valuesByKey returns a map's values in the order of their keys.
 func valuesByKey[V any](m map[string]V) []V {
-	values := make([]V, 0, len(m))
-	for _, key := range slices.Sorted(maps.Keys(m)) {
-		values = append(values, m[key])
-	}
-	return values
+	return slicex.Map(slices.Sorted(maps.Keys(m)), func(key string) V { return m[key] })
 }

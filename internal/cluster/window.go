@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 	"github.com/mergesink/mergesink/internal/store/systable"
 )
@@ -139,10 +140,7 @@ func newIntent(b *batch, readings []reading) *intent {
 			in.Marks[table], in.Blocks, in.Age = append(in.Marks[table], w.Inserted), min(in.Blocks, w.Blocks), shorter(in.Age, w.Age)
 		}
 	}
-	byShard := make([]string, len(readings))
-	for shard, r := range readings {
-		byShard[shard] = r.version()
-	}
+	byShard := slicex.Map(readings, reading.version)
 	in.Versions = newVersions(byShard)
 	return in
 }

@@ -103,12 +103,13 @@ func (p *parser) with(s *Select) {
 }
 
 func (p *parser) selectList(s *Select) {
-	if p.accept("DISTINCT ON (") {
+	switch {
+	case p.accept("DISTINCT ON ("):
 		s.LimitBy = &LimitBy{Limit: &Literal{Value: uint64(1)}, By: list(p, p.clause)}
 		p.expect(")")
-	} else if p.accept("DISTINCT") {
+	case p.accept("DISTINCT"):
 		s.Distinct = true
-	} else {
+	default:
 		p.accept("ALL")
 	}
 	s.Columns = []Expr{p.selectItem()}

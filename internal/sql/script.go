@@ -197,8 +197,6 @@ func (d *inlineData) readLine() {
 	content, semicolon := bytes.CutSuffix(bytes.TrimRight(d.line, "\r\n"), []byte(";"))
 	if whole && len(content) == 0 || semicolon && d.json {
 		d.line = content
-		if d.err == nil {
-			d.err = io.EOF
-		}
+		d.err = cmp.Or(d.err, io.EOF)
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // maxProblems is how many errors are printed. More than a screenful usually share one cause.
@@ -35,10 +37,7 @@ func (p Problem) String() string {
 type Problems []Problem
 
 func (ps Problems) Error() string {
-	var lines []string
-	for _, p := range ps[:min(len(ps), maxProblems)] {
-		lines = append(lines, p.String())
-	}
+	lines := slicex.Map(ps[:min(len(ps), maxProblems)], Problem.String)
 	if len(ps) > maxProblems {
 		lines = append(lines, fmt.Sprintf("and %d more errors", len(ps)-maxProblems))
 	}

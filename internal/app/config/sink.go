@@ -10,6 +10,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/cluster"
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 	"github.com/mergesink/mergesink/internal/store/schema"
@@ -36,11 +37,7 @@ type Sink struct {
 
 // Schemas returns the definitions of the declared tables.
 func (c *Config) Schemas() []*schema.Table {
-	var all []*schema.Table
-	for _, t := range c.Tables {
-		all = append(all, t.Schema)
-	}
-	return all
+	return slicex.Map(c.Tables, func(t Table) *schema.Table { return t.Schema })
 }
 
 // Target returns a client of the sink's cluster, without connecting. c.Sink must not be nil.

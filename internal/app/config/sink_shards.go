@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
@@ -21,7 +22,7 @@ const (
 	maxReplicas = 16
 )
 
-func (r *reader) shards(n *node) (shards [][]*url.URL) {
+func (r *reader) shards(n *node) [][]*url.URL {
 	items, seen := r.items(n), map[string]int{}
 	if len(items) > maxShards {
 		r.fail(n, "%d shards are more than the %d that a sink can have; use fewer and larger ones", len(items), maxShards)
@@ -30,10 +31,7 @@ func (r *reader) shards(n *node) (shards [][]*url.URL) {
 	if len(items) > 1 && !slices.ContainsFunc(items, func(item *node) bool { return item.kind != scalar }) {
 		r.warn(n, "these are %d shards, each with its own rows; if they are replicas of one shard write [[a, b]], and if not, [[a], [b]] says so", len(items))
 	}
-	for _, item := range items {
-		shards = append(shards, r.replicas(item, seen))
-	}
-	return shards
+	return slicex.Map(items, func(item *node) []*url.URL { return r.replicas(item, seen) })
 }
 
 // replicas reads the URLs of one shard. seen maps each address that was read so far to its line.

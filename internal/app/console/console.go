@@ -3,6 +3,7 @@ package console
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"embed"
 	"fmt"
@@ -39,9 +40,7 @@ func Serve(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusFound)
 		return
 	}
-	if name == "" {
-		name = "index.html"
-	}
+	name = cmp.Or(name, "index.html")
 	content, err := files.ReadFile("static/" + name)
 	if err != nil {
 		http.NotFound(w, r)

@@ -6,16 +6,15 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
 // Apply creates and changes the plan's tables in one commit, and logs what it did. No pipeline may
 // be writing to a table that the plan changes.
 func (p Plan) Apply(store *mergetree.Store, log *slog.Logger) error {
-	var ddls []string
-	for _, table := range p.definitions() {
-		ddls = append(ddls, table.Schema.DDL())
-	}
+	ddls := slicex.Map(p.definitions(), func(table config.Table) string { return table.Schema.DDL() })
 	if err := store.DefineTables(context.Background(), ddls, mergetree.DefineOptions{Backfills: p.backfills.start}); err != nil {
 		return fmt.Errorf("cannot create or change the tables: %w", err)
 	}

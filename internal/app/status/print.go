@@ -12,6 +12,7 @@ import (
 	"unicode"
 
 	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 // unknown is printed for a figure that was not measured.
@@ -79,10 +80,7 @@ func (p Pipeline) held() string {
 
 // owned describes the partitions that the instance reads. It returns "" without a sink.
 func (p Pipeline) owned() string {
-	var topics []string
-	for _, topic := range slices.Sorted(maps.Keys(p.Owned)) {
-		topics = append(topics, fmt.Sprint(topic, " ", p.Owned[topic]))
-	}
+	topics := slicex.Map(slices.Sorted(maps.Keys(p.Owned)), func(topic string) string { return fmt.Sprint(topic, " ", p.Owned[topic]) })
 	if p.Owned != nil && len(topics) == 0 {
 		return "no partitions"
 	}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/format/output"
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
 	"github.com/mergesink/mergesink/internal/sql/expr"
@@ -147,10 +148,7 @@ func partitionText(value *column.Block) (string, error) {
 	if len(value.Columns) == 0 {
 		return "", nil
 	}
-	var fields []column.Field
-	for _, v := range value.Columns {
-		fields = append(fields, column.Field{Type: v.Type})
-	}
+	fields := slicex.Map(value.Columns, func(v *column.Vector) column.Field { return column.Field{Type: v.Type} })
 	var text strings.Builder
 	err := write(&text, "TabSeparated", fields, value)
 	return strings.TrimSuffix(text.String(), "\n"), err

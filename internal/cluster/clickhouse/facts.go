@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
@@ -102,9 +103,5 @@ func quoteAll(texts []string) string { return commaList(texts, sql.QuoteString) 
 
 // commaList formats each item, and joins the results with commas.
 func commaList[T any](items []T, format func(T) string) string {
-	texts := make([]string, len(items))
-	for i, item := range items {
-		texts[i] = format(item)
-	}
-	return strings.Join(texts, ", ")
+	return strings.Join(slicex.Map(items, format), ", ")
 }

@@ -90,7 +90,7 @@ func (d *Decoder) decodeBundle(message []byte, id int) error {
 	}
 	if err != nil {
 		rows.Reject(decode.Origin{Text: message, Message: id}, err)
-		return nil //nolint:nilerr // Bad data is a reject, not a failure.
+		return nil // Bad data is a reject, not a failure.
 	}
 	before := rows.Block.Size()
 	for _, record := range b.records {

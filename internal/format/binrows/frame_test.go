@@ -19,9 +19,9 @@ import (
 	"github.com/mergesink/mergesink/internal/testkit/decodetest"
 )
 
-func protoFileDecoder(t *testing.T, schema string, framing binrows.Framing, specs ...string) decode.Transcoder {
+func protoFileDecoder(t *testing.T, framing binrows.Framing, specs ...string) decode.Transcoder {
 	t.Helper()
-	schemas, err := protobuf.File(decodetest.SchemaFile(t, "m.proto", schema), nil, "", framing)
+	schemas, err := protobuf.File(decodetest.SchemaFile(t, "m.proto", pageView), nil, "", framing)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -34,7 +34,7 @@ const schemalessHead = binrows.BundleMark + "\x00"
 const pageView = `syntax = "proto3"; message View { string page = 1; uint64 n = 2; double price = 3; }`
 
 func TestDelimitedProtobuf(t *testing.T) {
-	d := protoFileDecoder(t, pageView, binrows.Delimited, "page String", "n UInt8")
+	d := protoFileDecoder(t, binrows.Delimited, "page String", "n UInt8")
 	const a, b, bad = "\x0a\x01a\x10\x01", "\x0a\x01b\x10\x02", "\x10\x80\x04"
 	decodetest.Expect(t, d, decodetest.Delimited(a), "a|1")
 	decodetest.Expect(t, d, decodetest.Delimited(a, "", b), "a|1;|0;b|2")
@@ -56,7 +56,7 @@ func TestDelimitedProtobuf(t *testing.T) {
 }
 
 func TestDelimitedAndBareProtobufAreNotConfused(t *testing.T) {
-	d, other := protoFileDecoder(t, pageView, binrows.Bare, "page String", "n UInt64"), protoFileDecoder(t, pageView, binrows.Delimited, "page String", "n UInt64")
+	d, other := protoFileDecoder(t, binrows.Bare, "page String", "n UInt64"), protoFileDecoder(t, binrows.Delimited, "page String", "n UInt64")
 	random := rand.New(rand.NewPCG(1, 2))
 	for i := range 2000 {
 		page, n := "/"+strings.Repeat("abcdefghijklmnopqrstuvwxyz/", 8)[i%27:][:i%150], 1+random.Uint64()>>random.IntN(64)/2
@@ -118,5 +118,5 @@ func TestAvroFramings(t *testing.T) {
 	if len(rejects) != 1 || !strings.Contains(rejects[0].Reason, "inflates to more than the limit") {
 		t.Errorf("a record past the limit gave %d rejects", len(rejects))
 	}
-	decodetest.Expect(t, protoFileDecoder(t, pageView, binrows.Bare, "n UInt8"), glue, "!AWS Glue")
+	decodetest.Expect(t, protoFileDecoder(t, binrows.Bare, "n UInt8"), glue, "!AWS Glue")
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
@@ -60,10 +61,7 @@ func (o Options) Check(fields []decode.Field) (option string, err error) {
 }
 
 func (o Options) checkColumns(fields []decode.Field) error {
-	var names []string
-	for _, f := range fields {
-		names = append(names, f.Name)
-	}
+	names := slicex.Map(fields, func(f decode.Field) string { return f.Name })
 	for i, name := range o.Columns {
 		switch {
 		case name == ignoredColumn:

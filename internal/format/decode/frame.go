@@ -6,11 +6,15 @@ import "bytes"
 // here by its first byte and its length.
 const (
 	// Confluent's frame holds a 4-byte schema ID. In a Kafka header, it may hold a 16-byte GUID instead.
-	IDMagic, IDFrameSize     = 0, 5
-	GUIDMagic, GUIDFrameSize = 1, 17
+	IDMagic       = 0
+	IDFrameSize   = 5
+	GUIDMagic     = 1
+	GUIDFrameSize = 17
 	// AWS Glue's frame holds a byte that names the compression, and then a 16-byte schema version.
-	GlueMagic, GlueFrameSize   = 3, 18
-	GlueUncompressed, GlueZlib = 0, 5
+	GlueMagic        = 3
+	GlueFrameSize    = 18
+	GlueUncompressed = 0
+	GlueZlib         = 5
 )
 
 // Confluent's serializers can put the frame in these Kafka headers, instead of before the record.

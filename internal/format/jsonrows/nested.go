@@ -12,6 +12,7 @@ import (
 	"github.com/mergesink/mergesink/internal/value/suspect"
 )
 
+// These errors say why a value does not have the shape that its field needs. Each follows the value in a sentence.
 var (
 	ErrNoPath     = errors.New("is not an object, but a field's path goes through it; correct the path, or declare the field as an Array to read from an array of objects")
 	errNotItem    = errors.New("is not an object, as each item of a Nested field must be; send [{...}, {...}]")

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/schema"
 	"github.com/mergesink/mergesink/internal/store/systable"
@@ -111,22 +112,13 @@ func (ch *Chain) newProgram(nodes ...*expr.Node) *expr.Program {
 }
 
 func newBlock(types []*column.Type) column.Block {
-	return column.Block{Columns: collect(types, column.NewVector)}
+	return column.Block{Columns: slicex.Map(types, column.NewVector)}
 }
 
 func nodeTypes(nodes []*expr.Node) []*column.Type {
-	return collect(nodes, func(n *expr.Node) *column.Type { return n.Type })
+	return slicex.Map(nodes, func(n *expr.Node) *column.Type { return n.Type })
 }
 
 func fieldTypes(fields []column.Field) []*column.Type {
-	return collect(fields, func(f column.Field) *column.Type { return f.Type })
-}
-
-// collect returns the result of f for each item.
-func collect[T, R any](items []T, f func(T) R) []R {
-	results := make([]R, len(items))
-	for i, item := range items {
-		results[i] = f(item)
-	}
-	return results
+	return slicex.Map(fields, func(f column.Field) *column.Type { return f.Type })
 }

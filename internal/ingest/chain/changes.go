@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/format/decode"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/mergetree"
@@ -46,7 +47,7 @@ type ChangeSlots struct {
 
 // PrepareChanges adds the first stage of changes, which must come before the cut.
 func (ch *Chain) PrepareChanges(in Slot, s *State) ChangeSlots {
-	carried := collect(s.Carried, func(i int) *column.Type { return ch.slots[in][i] })
+	carried := slicex.Map(s.Carried, func(i int) *column.Type { return ch.slots[in][i] })
 	out := ChangeSlots{
 		States:    ch.newSlot(fieldTypes(s.Target.Table.Stored)...),
 		keys:      ch.newSlot(append(nodeTypes(s.Target.Table.Order), carried...)...),
@@ -77,7 +78,7 @@ func (s *prepareChanges) run(c *chunk) bool {
 	}
 	s.chain.requireFields(c, s.KeyFields, "it identifies the row in table "+table+"; send it in every change, and in a tombstone's key", false)
 	keys := c.evaluate(s.keys, in, "the sorting key of table "+table).Columns
-	carried := collect(s.Carried, func(i int) *column.Vector { return in.Columns[i] })
+	carried := slicex.Map(s.Carried, func(i int) *column.Vector { return in.Columns[i] })
 	c.slots[s.out.keys] = block{Block: column.Block{Rows: in.Rows, Columns: slices.Concat(keys, carried)}, events: in.events}
 	if len(c.source.decoded.Unavailable) > 0 {
 		s.findUnchanged(c, in, &c.slots[s.out.unchanged])
@@ -297,7 +298,7 @@ func (s *applyChanges) undo() {
 }
 
 // finish returns no rows, because the state table is one of the chain's targets.
-func (s *applyChanges) finish() []sink.Block {
+func (s *applyChanges) finish() []sink.Block { //nolint:unparam // The interface storeStage sets the signature.
 	s.states = nil
 	return nil
 }

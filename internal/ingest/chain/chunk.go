@@ -8,6 +8,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/format/decode"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 )
@@ -166,7 +167,7 @@ type runner struct {
 }
 
 func (ch *Chain) newRunner(links []link) runner {
-	return runner{chunk{slots: make([]block, len(ch.slots))}, ch, collect(links, func(l link) stage { return l.newStage() })}
+	return runner{chunk{slots: make([]block, len(ch.slots))}, ch, slicex.Map(links, func(l link) stage { return l.newStage() })}
 }
 
 // runStages reports false as soon as a stage finds that the chunk does not fit.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/format/decode"
 )
 
@@ -23,8 +24,11 @@ type Input struct {
 	Sign bool
 }
 
-// MissingType and SignType are the types of the inputs that have Missing and Sign set.
-var MissingType, SignType = column.Of(column.UInt8), column.Of(column.Int8)
+// MissingType is the type of an input that has Missing set.
+var MissingType = column.Of(column.UInt8)
+
+// SignType is the type of an input that has Sign set.
+var SignType = column.Of(column.Int8)
 
 // IsField reports whether the input is a field's value.
 func (in Input) IsField() bool { return in == Input{Field: in.Field} }
@@ -37,7 +41,7 @@ type Scope struct {
 }
 
 func (s *Scope) types() []*column.Type {
-	return collect(s.Inputs, func(in Input) *column.Type {
+	return slicex.Map(s.Inputs, func(in Input) *column.Type {
 		switch {
 		case in.Metadata != nil:
 			return in.Metadata.Type

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/codec"
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
@@ -44,7 +45,7 @@ func (ch *Chain) newHold() *hold {
 	}
 	slices.Sort(h.needed)
 	h.needed = slices.Compact(h.needed)
-	h.slots = collect(ch.slots, func(types []*column.Type) block { return block{Block: newBlock(types)} })
+	h.slots = slicex.Map(ch.slots, func(types []*column.Type) block { return block{Block: newBlock(types)} })
 	return h
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/order"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -32,7 +33,7 @@ type keyIndex struct {
 // build indexes the rows of b by its first columns, and returns the distinct keys in order.
 func (x *keyIndex) build(b *block, columns int) *column.Block {
 	all := column.Block{Rows: b.Rows, Columns: b.Columns[:columns]}
-	x.sorted = x.sorter.Sort(collect(all.Columns, func(v *column.Vector) order.Key { return order.Key{Column: v} }), b.Rows)
+	x.sorted = x.sorter.Sort(slicex.Map(all.Columns, func(v *column.Vector) order.Key { return order.Key{Column: v} }), b.Rows)
 	x.keyOf = append(x.keyOf[:0], make([]uint32, b.Rows)...)
 	runs := x.sorter.Runs()
 	firsts := make([]uint32, len(runs)-1)
@@ -42,7 +43,7 @@ func (x *keyIndex) build(b *block, columns int) *column.Block {
 			x.keyOf[row] = uint32(key)
 		}
 	}
-	keys := &column.Block{Columns: collect(all.Columns, func(v *column.Vector) *column.Vector { return column.NewVector(v.Type) })}
+	keys := &column.Block{Columns: slicex.Map(all.Columns, func(v *column.Vector) *column.Vector { return column.NewVector(v.Type) })}
 	keys.Select(&all, firsts)
 	return keys
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/schema"
 	"github.com/mergesink/mergesink/internal/value/codec"
@@ -25,9 +26,9 @@ type Target struct {
 // Map adds the stage that makes each target's rows from the rows in a slot, and returns a slot for
 // each target. An event that fails for one table reaches none. An event that no table takes is skipped.
 func (ch *Chain) Map(in Slot, targets []*Target) []Slot {
-	out := collect(targets, func(t *Target) Slot { return ch.newSlot(nodeTypes(t.Columns)...) })
+	out := slicex.Map(targets, func(t *Target) Slot { return ch.newSlot(nodeTypes(t.Columns)...) })
 	ch.links = append(ch.links, link{needs: []Slot{in}, newStage: func() stage {
-		return &mapping{in: in, out: out, mappers: collect(targets, func(t *Target) *mapper { return ch.newMapper(in, t) })}
+		return &mapping{in: in, out: out, mappers: slicex.Map(targets, func(t *Target) *mapper { return ch.newMapper(in, t) })}
 	}})
 	return out
 }

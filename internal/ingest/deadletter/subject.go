@@ -14,6 +14,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/broker/connect"
 )
 
@@ -100,10 +101,7 @@ func (s *subject) explainUnanswered(ctx context.Context) error {
 }
 
 func (s *subject) send(ctx context.Context, letters []letter) []error {
-	confirmations := make([]func() error, len(letters))
-	for i, l := range letters {
-		confirmations[i] = s.publish(ctx, s.message(l))
-	}
+	confirmations := slicex.Map(letters, func(l letter) func() error { return s.publish(ctx, s.message(l)) })
 	// The server reports a refused publish before it answers the flush.
 	flushErr := cmp.Or(s.conn.FlushWithContext(ctx), s.conn.LastError())
 	errs := make([]error, len(letters))

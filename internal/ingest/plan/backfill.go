@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
@@ -44,10 +46,7 @@ func (p *Planner) planBackfills(into []Target, mappings []*mapping) {
 
 // chooseRaw returns the place of the table that the mapping at i is to be filled from.
 func chooseRaw(into []Target, mappings []*mapping, i int) (int, error) {
-	var names []string
-	for _, m := range mappings {
-		names = append(names, m.table.Name)
-	}
+	names := slicex.Map(mappings, func(m *mapping) string { return m.table.Name })
 	name, source := names[i], into[i].Backfill
 	raw := slices.Index(names, source)
 	switch {
@@ -193,9 +192,7 @@ func (r *restater) restate(n *expr.Node) (*expr.Node, error) {
 	var first error
 	restated, err := expr.Replace(n, func(n *expr.Node) *expr.Node {
 		swapped, err := r.swap(n)
-		if first == nil {
-			first = err
-		}
+		first = cmp.Or(first, err)
 		return swapped
 	})
 	switch {

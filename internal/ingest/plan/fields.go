@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/format/decode"
 	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/sql"
@@ -124,10 +125,7 @@ func (p *Planner) readMissing(field int) *expr.Node {
 
 // names returns the names of all fields and metadata, for suggestions.
 func (p *Planner) names() []string {
-	var names []string
-	for _, f := range p.Fields {
-		names = append(names, f.Name)
-	}
+	names := slicex.Map(p.Fields, func(f decode.Field) string { return f.Name })
 	for _, about := range chain.AllMetadata {
 		names = append(names, about.Name)
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/sql/expr"
@@ -68,11 +69,8 @@ func (m *mapping) checkAssignable(name string) error {
 	return fault.New(fault.NoSuchColumn, "table %s has no column %q%s", m.table.Name, name, fault.Suggest(name, names))
 }
 
-func columnNames(columns []schema.Column) (names []string) {
-	for _, c := range columns {
-		names = append(names, c.Name)
-	}
-	return names
+func columnNames(columns []schema.Column) []string {
+	return slicex.Map(columns, func(c schema.Column) string { return c.Name })
 }
 
 // settable returns the columns that a pipeline may fill.

@@ -205,8 +205,9 @@ func (s *site) stop() {
 }
 
 // await polls a pipeline's status until done accepts it. A halt that done does not accept fails the test.
-func (s *site) await(stream, what string, done func(service.Pipeline) bool) (p service.Pipeline) {
+func (s *site) await(stream, what string, done func(service.Pipeline) bool) {
 	s.t.Helper()
+	var p service.Pipeline
 	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
 	defer cancel()
 	err := s.service.Poll(ctx, 100*time.Millisecond, func() (bool, error) {
@@ -226,7 +227,6 @@ func (s *site) await(stream, what string, done func(service.Pipeline) bool) (p s
 	if err != nil {
 		s.t.Fatalf("waiting for %s of %s, with the status %+v: %v", what, stream, p, err)
 	}
-	return p
 }
 
 // expectHalt waits for a pipeline to halt with an error that holds text.
