@@ -127,7 +127,8 @@ func TestClientsOfEmbeddedNATSLeaveRoomForCommits(t *testing.T) {
 	s.writeConfig(strings.Replace(postedCounts, "{http: {}}", `{nats: {embedded: {listen: "127.0.0.1:0"}, stream: S, subjects: [s]}}`, 1))
 	p := s.startWithFiles(files)
 	p.crowd(regexp.MustCompile(`nats://([\d.:]+)`).FindStringSubmatch(p.Log())[1], 2*files, "")
-	p.eventually("a refusal", func() bool { return strings.Contains(p.Log(), "maximum connections") })
+	// The server accepts a client before it refuses it, so the files are free only once all the refusals are made.
+	p.eventually("the refusals", func() bool { return strings.Count(p.Log(), "maximum connections") >= 2*files-files/4 })
 	p.postEvents(`{"key":"a","n":1}`)
 	p.expect("SELECT n FROM counts", "1")
 }
