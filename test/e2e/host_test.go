@@ -12,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/mergesink/mergesink/internal/testkit/child"
 	"github.com/mergesink/mergesink/test/internal/service"
@@ -78,9 +79,9 @@ func (s *site) startWithFiles(limit int) *process {
 }
 
 // crowd opens connections that each send a text, and then nothing more.
-func (p *process) crowd(address string, count int, text string) {
+func (p *process) crowd(count int, text string) {
 	for range count {
-		conn, err := net.Dial("tcp", address)
+		conn, err := net.Dial("tcp", strings.TrimPrefix(p.URL, "http://"))
 		check(p.t, err)
 		p.t.Cleanup(func() { conn.Close() })
 		_, _ = io.WriteString(conn, text) // The service may have closed the connection already.
@@ -100,7 +101,7 @@ func TestConnectionsLeaveRoomForCommitsAndProbes(t *testing.T) {
 			s := emptySite(t)
 			s.writeConfig(strings.Replace(postedCounts, `:0"}`, `:0", limits: {client_wait: 1h}}`, 1))
 			p := s.startWithFiles(files)
-			p.crowd(strings.TrimPrefix(p.URL, "http://"), 2*files, text)
+			p.crowd(2*files, text)
 			p.get("/healthz")
 			p.get("/readyz")
 
@@ -126,9 +127,19 @@ func TestClientsOfEmbeddedNATSLeaveRoomForCommits(t *testing.T) {
 	s := emptySite(t)
 	s.writeConfig(strings.Replace(postedCounts, "{http: {}}", `{nats: {embedded: {listen: "127.0.0.1:0"}, stream: S, subjects: [s]}}`, 1))
 	p := s.startWithFiles(files)
-	p.crowd(regexp.MustCompile(`nats://([\d.:]+)`).FindStringSubmatch(p.Log())[1], 2*files, "")
-	// The server accepts a client before it refuses it, so the files are free only once all the refusals are made.
-	p.eventually("the refusals", func() bool { return strings.Count(p.Log(), "maximum connections") >= 2*files-files/4 })
+	address := regexp.MustCompile(`nats://([\d.:]+)`).FindStringSubmatch(p.Log())[1]
+	// The server accepts a client before it refuses it, so each one waits for its greeting. A burst
+	// would hold more files for a moment.
+	for range 2 * files {
+		conn, err := net.Dial("tcp", address)
+		check(t, err)
+		t.Cleanup(func() { conn.Close() })
+		check(t, conn.SetReadDeadline(time.Now().Add(time.Minute)))
+		if _, err := conn.Read(make([]byte, 1)); os.IsTimeout(err) {
+			t.Fatalf("the server neither greeted nor refused a client:\n%s", p.Log())
+		}
+	}
+	p.eventually("a refusal", func() bool { return strings.Contains(p.Log(), "maximum connections") })
 	p.postEvents(`{"key":"a","n":1}`)
 	p.expect("SELECT n FROM counts", "1")
 }
