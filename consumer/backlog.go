@@ -10,7 +10,8 @@ import (
 
 // Backlog asks the broker how many messages each partition holds after the stored positions. Messages
 // that the broker has lost are not counted. Backlog serves a pipeline that cannot run. Like [Reset],
-// it is called in place of [Source.Run] and does not wait out an outage, but it changes nothing.
+// it is called in place of [Source.Run] and does not wait out an outage. It moves no position,
+// but on an embedded server it creates or updates the stream, as Run does.
 func Backlog(ctx context.Context, s Source, from []checkpoint.Position) ([]Lag, error) {
 	from = slices.Clone(from)
 	targets, _, err := locate(ctx, s, from, Start{})

@@ -134,8 +134,8 @@ func (m *merger) proposeWindow(cursors []*cursor) (rows int) {
 		// in arrival order.
 		end := c.search(bound, i <= bounding || m.projection.def.folds())
 		if i == bounding {
-			// A part is out of order if a release has since corrected a function in its key. The
-			// search may then find nothing, and an empty window would end the merge with rows left.
+			// In a part that is out of order, the search may find nothing, and an empty window would
+			// end the merge with rows left. Loading finds such parts only for functions marked as corrected.
 			end = max(end, bound.row+1)
 		}
 		if end > c.at {
