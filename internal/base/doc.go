@@ -1,5 +1,6 @@
 // Package base holds small tools that know nothing of the product: errors with codes, wide
-// integers, calendars, vector instructions, functions on slices, retries and stall clocks.
+// integers, calendars, vector instructions, functions on slices, retries, stall clocks and
+// the memory budget.
 //
 // Its packages may import only each other.
 package base

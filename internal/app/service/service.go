@@ -14,6 +14,7 @@ import (
 	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/app/gc"
 	"github.com/mergesink/mergesink/internal/app/metrics"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/query"
 )
 
@@ -24,6 +25,8 @@ type Service struct {
 	backend  backend
 	engine   *query.Engine
 	metrics  *metrics.Metrics
+	// memory is the budget of the process. It reaches the store and the sources in their contexts.
+	memory *budget.Budget
 
 	// setup holds the configuration in force and its pipelines. Readers take no lock.
 	setup atomic.Pointer[setup]
@@ -45,7 +48,8 @@ func Open(ctx context.Context, c *config.Config, log *slog.Logger) (*Service, er
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{log: log, listener: listener, backend: newBackend(c), started: make(chan struct{})}
+	s := &Service{log: log, listener: listener, backend: newBackend(c), memory: c.Memory.NewBudget(), started: make(chan struct{})}
+	ctx = budget.NewContext(ctx, s.memory)
 	s.setup.Store(&setup{config: c})
 	if err := s.backend.open(ctx, s); err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -65,7 +69,7 @@ func (s *Service) Address() net.Addr { return s.listener.Addr() }
 // Run ingests and serves until ctx ends, or until the store or the HTTP server fails. It then
 // commits what has been read and releases everything. A halted pipeline does not end Run.
 func (s *Service) Run(ctx context.Context) error {
-	intake, endIntake := context.WithCancel(ctx)
+	intake, endIntake := context.WithCancel(budget.NewContext(ctx, s.memory))
 	s.intake = intake
 	for _, p := range s.current().pipelines {
 		p.start(intake)
