@@ -113,7 +113,7 @@ func (r *kafkaRun) startWorker(ctx context.Context, node int32, a assignment) {
 		w.running.Go(func() { r.measureEnds(ctx, node, a.led) })
 	}
 	if len(a.fetched) > 0 {
-		f := &fetcher{kafkaRun: r, node: node}
+		f := &fetcher{kafkaRun: r, node: node, pacer: pacer{interval: r.options.CommitInterval}}
 		for _, key := range sortedKeys(a.fetched) {
 			f.partitions = append(f.partitions, r.partitions[key])
 		}

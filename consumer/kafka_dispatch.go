@@ -16,13 +16,14 @@ type dispatcher struct {
 	// slots limits the running jobs to the number of cores.
 	slots chan struct{}
 	jobs  sync.WaitGroup
-	// walkers is a pool, so that an idle source gives its buffers back to the garbage collector.
-	walkers sync.Pool
 }
 
+// walkers is shared by all sources, so that many slow ones need only a few walkers between them. An idle
+// process gives their buffers back to the garbage collector.
+var walkers = sync.Pool{New: func() any { return new(walker) }}
+
 func newDispatcher(ctx context.Context, halt context.CancelCauseFunc, h Handler) *dispatcher {
-	return &dispatcher{ctx: ctx, halt: halt, handler: h, slots: make(chan struct{}, runtime.GOMAXPROCS(0)),
-		walkers: sync.Pool{New: func() any { return new(walker) }}}
+	return &dispatcher{ctx: ctx, halt: halt, handler: h, slots: make(chan struct{}, runtime.GOMAXPROCS(0))}
 }
 
 // dispatch runs job after p's earlier jobs, without waiting. A failure halts the run before
@@ -49,8 +50,8 @@ func (d *dispatcher) dispatch(p *partition, job func(context.Context, Handler) e
 // dispatchFetched queues a job that decodes f and passes its messages to the handler.
 func (d *dispatcher) dispatchFetched(p *partition, f fetched) {
 	d.dispatch(p, func(ctx context.Context, h Handler) error {
-		w := d.walkers.Get().(*walker)
-		defer d.walkers.Put(w)
+		w := walkers.Get().(*walker)
+		defer walkers.Put(w)
 		return w.walk(ctx, f, h)
 	})
 }

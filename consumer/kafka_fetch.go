@@ -14,16 +14,6 @@ import (
 )
 
 const (
-	// longPoll is how long a broker may hold an idle fetch. A message ends the wait at once, so
-	// this only trades idle CPU against how soon a silent broker is noticed.
-	longPoll = 2 * time.Second
-
-	// After a response smaller than smallFetch, the next fetch starts no sooner than fetchPace after
-	// the last one began. This adds a little latency, but a steady flow does not cost a round trip for
-	// each message.
-	smallFetch = 64 << 10
-	fetchPace  = 5 * time.Millisecond
-
 	// minFetchBytes and maxFetchBytes bound the size of one response. Round trips dominate below the
 	// minimum, and nothing is gained above the maximum.
 	minFetchBytes = 64 << 10
@@ -44,6 +34,7 @@ type fetcher struct {
 	node int32
 	// partitions has the most recently served partitions at the back, so that none starves.
 	partitions []*partition
+	pacer      pacer
 
 	// handling holds a channel for each job of the last response, which is closed when the job ends.
 	handling []chan struct{}
@@ -107,19 +98,20 @@ func (f *fetcher) suspend(ctx context.Context, p *partition, err error) {
 // fetch makes one round trip for the partitions that are not suspended. With probe set, the broker
 // does not wait for messages, so that the end of an outage shows at once.
 func (f *fetcher) fetch(ctx context.Context, probe bool) {
-	began, wait := time.Now(), longPoll
+	began := time.Now()
+	pace := f.pacer.next(began)
 	if f.failure != nil {
-		wait = min(wait, max(0, f.retryAt.Sub(began)))
+		pace.wait = min(pace.wait, max(0, f.retryAt.Sub(began)))
 	}
 	ready := slices.DeleteFunc(slices.Clone(f.partitions), func(p *partition) bool { return !p.verified || p.replica.Load() != f.node })
 	if len(ready) == 0 {
-		retry.Sleep(ctx, wait)
+		retry.Sleep(ctx, pace.wait)
 		return
 	}
 	if probe {
-		wait = 0
+		pace.wait = 0
 	}
-	request := f.request(ready, wait)
+	request := f.request(ready, pace)
 	response, err := f.send(ctx, request)
 	switch {
 	// The partitions are moving to another fetcher, and stay verified.
@@ -128,15 +120,21 @@ func (f *fetcher) fetch(ctx context.Context, probe bool) {
 		for _, p := range ready {
 			f.suspend(ctx, p, err)
 		}
-	case f.accept(ctx, ready, response) < min(smallFetch, int(request.MaxBytes)/2):
-		retry.Sleep(ctx, fetchPace-time.Since(began))
+	default:
+		answered := time.Now()
+		size, drained := f.accept(ctx, ready, response)
+		f.pacer.observe(pace, began, answered, size, drained)
+		if size < min(smallFetch, int(request.MaxBytes)/2) {
+			retry.Sleep(ctx, fetchPace-time.Since(began))
+		}
 	}
 }
 
 // request builds a fetch that shares the budget of one response among the ready partitions.
-func (f *fetcher) request(ready []*partition, wait time.Duration) *kmsg.FetchRequest {
+func (f *fetcher) request(ready []*partition, pace pace) *kmsg.FetchRequest {
 	budget := f.fetchBytes.Load()
-	request := newFetchRequest(wait, budget, readCommitted)
+	request := newFetchRequest(pace.wait, budget, readCommitted)
+	request.MinBytes = min(pace.minBytes, budget/2)
 	request.Rack = f.rack(ready)
 	share := max(budget/int32(len(ready)), min(minPartitionBytes, budget))
 	for _, p := range ready {
@@ -146,26 +144,31 @@ func (f *fetcher) request(ready []*partition, wait time.Duration) *kmsg.FetchReq
 	return request
 }
 
-// accept dispatches the records of a response and returns their size. It waits for the jobs of the
-// previous response first, which limits the fetcher to two responses in memory.
-func (f *fetcher) accept(ctx context.Context, asked []*partition, response *kmsg.FetchResponse) (size int) {
-	answers := indexAnswers(response)
+// accept dispatches the records of a response. It returns their size, and whether they were all that
+// the broker had. It waits for the jobs of the previous response first, which limits the fetcher to two
+// responses in memory.
+func (f *fetcher) accept(ctx context.Context, asked []*partition, response *kmsg.FetchResponse) (size int, drained bool) {
+	answers, drained := indexAnswers(response), true
 	var served, idle []*partition
 	var jobs []chan struct{}
 	for _, p := range asked {
-		switch answer := answers.of(p); {
-		case answer == nil:
+		answer := answers.of(p)
+		if answer == nil {
+			continue
+		}
+		switch {
 		case f.take(ctx, p, answer):
 			served, jobs, size = append(served, p), append(jobs, p.handled), size+len(answer.RecordBatches)
 		case answer.ErrorCode == 0 && f.needsEpoch(p):
 			idle = append(idle, p)
 		}
+		drained = drained && p.at.Next >= stableOffset(answer)
 	}
 	f.learnEpochs(ctx, idle)
 	f.moveToBack(served)
 	awaitJobs(ctx, f.handling...)
 	f.handling = jobs
-	return size
+	return size, drained
 }
 
 // take processes one partition's answer, and reports whether it dispatched records.
@@ -174,10 +177,7 @@ func (f *fetcher) take(ctx context.Context, p *partition, answer *kmsg.FetchResp
 		f.takeError(ctx, p, answer)
 		return false
 	}
-	stable := answer.LastStableOffset
-	if stable < 0 { // The broker has no transactions.
-		stable = answer.HighWatermark
-	}
+	stable := stableOffset(answer)
 	if p.leader != f.node {
 		f.reviewFollower(p, stable)
 	} else if stable >= 0 {

@@ -90,3 +90,11 @@ func (a fetchAnswers) of(p *partition) *kmsg.FetchResponseTopicPartition {
 	}
 	return a[answerKey{partitionKey{"", p.partition}, p.id}]
 }
+
+// stableOffset returns the offset up to which the answer's partition can be read.
+func stableOffset(answer *kmsg.FetchResponseTopicPartition) int64 {
+	if answer.LastStableOffset < 0 { // The broker has no transactions.
+		return answer.HighWatermark
+	}
+	return answer.LastStableOffset
+}

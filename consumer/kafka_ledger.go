@@ -134,6 +134,18 @@ func (l *kafkaLedger) setEnd(key partitionKey, stable, watermark int64, at time.
 	e.times.observeEnd(l.next(key), stable, time.Now())
 }
 
+// measuredSince reports whether the leaders have reported the ends of all the partitions after t.
+func (l *kafkaLedger) measuredSince(routes map[partitionKey]route, t time.Time) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for key := range routes {
+		if !l.extents[key].measured.After(t) {
+			return false
+		}
+	}
+	return true
+}
+
 // raiseEnd records a follower's last stable offset. The leader's is at least as high, so the known end
 // can only rise.
 func (l *kafkaLedger) raiseEnd(key partitionKey, stable int64) {

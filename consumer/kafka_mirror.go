@@ -16,8 +16,10 @@ import (
 )
 
 const (
-	// mirrorPause bounds the load that frequent commits put on the group's coordinator.
-	mirrorPause = 250 * time.Millisecond
+	// While commits keep coming, the pause after mirroring doubles from mirrorPause to longestMirrorPause,
+	// which is how often Kafka's own consumer commits. That bounds the load on the group's coordinator.
+	mirrorPause        = 250 * time.Millisecond
+	longestMirrorPause = 5 * time.Second
 	// mirrorRefresh keeps idle partitions' offsets from expiring, which takes days by default.
 	mirrorRefresh = 5 * time.Minute
 	// quietMirrorFailures is how many times in a row mirroring must fail before a warning is logged. A
@@ -27,25 +29,29 @@ const (
 
 // mirror copies committed positions to the group until ctx ends. Failure never stops reading.
 func (s *kafkaSource) mirror(ctx context.Context, client *kgo.Client) {
-	for failures := 0; ; {
+	fresh := retry.Backoff{First: mirrorPause, Last: longestMirrorPause}
+	for failures, pause := 0, fresh; ; {
+		ready := time.Now()
 		select {
 		case <-s.ledger.changed:
 		case <-time.After(mirrorRefresh):
 		case <-ctx.Done():
 			return
 		}
-		pause := mirrorPause
+		if time.Since(ready) > longestMirrorPause {
+			pause = fresh
+		}
 		if err := s.mirrorOnce(ctx, client); err == nil {
 			failures = 0
+			retry.Sleep(ctx, untilTick(time.Now(), pause.Next()))
 		} else if ctx.Err() == nil {
 			failures++
 			if failures == quietMirrorFailures {
 				s.warnUnmirrored(err)
 			}
-			pause *= time.Duration(min(failures, 4*quietMirrorFailures))
 			s.ledger.changed.raise()
+			retry.Sleep(ctx, min(time.Duration(failures)*mirrorPause, longestMirrorPause))
 		}
-		retry.Sleep(ctx, pause)
 	}
 }
 

@@ -118,7 +118,7 @@ func (r *kafkaRun) measureEnds(ctx context.Context, leader int32, routes map[par
 		r.outages.Report(name, r.cluster.Explain(err))
 		if err == nil {
 			pause = retry.Backoff{}
-			retry.Sleep(ctx, r.discoverEvery)
+			retry.Sleep(ctx, untilTick(time.Now(), r.discoverEvery))
 		} else {
 			r.stale.raise()
 			retry.Sleep(ctx, pause.Next())
@@ -126,11 +126,14 @@ func (r *kafkaRun) measureEnds(ctx context.Context, leader int32, routes map[par
 	}
 }
 
-// measureOnce records the partitions' ends in the ledger. It asks for the high watermarks before the
-// last stable offsets. In the other order, records that arrive between the two requests would seem to
-// be held back by a transaction.
+// measureOnce records the partitions' ends in the ledger, unless fetches have just done so. It asks for
+// the high watermarks before the last stable offsets. In the other order, records that arrive between
+// the two requests would seem to be held back by a transaction.
 func (r *kafkaRun) measureOnce(ctx context.Context, routes map[partitionKey]route) error {
 	asked := time.Now()
+	if r.ledger.measuredSince(routes, asked.Add(-r.discoverEvery/2)) {
+		return nil
+	}
 	watermarks, failure := r.listOffsets(ctx, routes, endOffset, readUncommitted)
 	if len(watermarks) == 0 {
 		return failure

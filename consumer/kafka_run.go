@@ -90,7 +90,7 @@ func (r *kafkaRun) follow(ctx context.Context) error {
 			select {
 			case <-r.stale:
 			case <-ctx.Done():
-			case <-time.After(r.discoverEvery):
+			case <-time.After(untilTick(time.Now(), r.discoverEvery)):
 				pause = retry.Backoff{}
 				continue
 			}

@@ -76,10 +76,11 @@ func (w *walker) start(ctx context.Context, f fetched, h Handler) {
 	w.aborts.reset(f.aborted)
 }
 
-// release drops every pointer into the response, which would otherwise stay in memory.
+// release drops every pointer to the response and the handler, which would otherwise stay in memory.
 func (w *walker) release() {
 	// A record that was decoded and then skipped leaves pointers in the slot after the last used one.
 	clear(w.batch.Messages[:min(w.used+1, batchMessages)])
+	w.ctx, w.handler = nil, nil
 	w.inflater.Release()
 	w.buffer = w.buffer[:0]
 	if cap(w.buffer) > keptBufferBytes {

@@ -46,7 +46,7 @@ func (b *localBackend) newRunner(_ *config.Config, p, _ *pipeline) (_ runner, er
 	if r.paused {
 		r.source, err = source.Paused(p.config.Source, r.nats, r.storedPositions)
 	} else {
-		r.source, err = source.New(p.config.Source, r.nats, p.log)
+		r.source, err = source.Running(p.config, r.nats, p.log)
 	}
 	if err != nil {
 		return nil, err

@@ -3,10 +3,12 @@
 package source
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
@@ -31,6 +33,20 @@ func New(c config.Source, server *embedded.Server, log *slog.Logger) (consumer.S
 		options.Embedded = server
 	}
 	return consumer.NewNATS(options)
+}
+
+// defaultFlushInterval is what a batcher uses if its configuration gives no interval.
+const defaultFlushInterval = time.Second
+
+// Running is [New] for a pipeline that is about to run. A Kafka source is told when the pipeline
+// commits, so that it can time its fetches. A commit that follows a count of rows has no known time.
+func Running(p config.Pipeline, server *embedded.Server, log *slog.Logger) (consumer.Source, error) {
+	c, flush := p.Source, p.Batcher.Flush
+	if c.Kafka != nil && flush.Rows == 0 {
+		c.Kafka = new(*c.Kafka)
+		c.Kafka.CommitInterval = cmp.Or(flush.Interval, defaultFlushInterval)
+	}
+	return New(c, server, log)
 }
 
 // StartEmbedded starts the embedded NATS server, which all pipelines share. It returns nil if no
