@@ -14,6 +14,9 @@ const (
 	chunkRows = 512
 	// memoBits sizes the memo for the dictionary of a low-cardinality column. Each entry costs 24 bytes.
 	memoBits = 9
+	// The memo is used if a span seems to come over minRepeats times, judging by the
+	// lengths of spanSamples spans.
+	minRepeats, spanSamples = 4, 32
 	// golden is 2^64 over the golden ratio. Multiplying by it spreads any arithmetic
 	// progression evenly over the top bits.
 	golden = 0x9e3779b97f4a7c15
@@ -30,6 +33,10 @@ type encoder struct {
 	hashes []uint64
 	value  []byte
 	padded [512]byte
+	// long, spans and ids hold the place in the chunk, the span and the number of each
+	// string that internAll looks up.
+	long, ids []uint32
+	spans     []uint64
 
 	// memo caches the word of each recent span, so that a repeated string is not
 	// hashed again. A span has meaning only within one vector of one call, so each
@@ -100,10 +107,7 @@ func (e *encoder) reduce(v *column.Vector, start, end int, epoch uint64) []uint6
 		return v.Words[start:end]
 	}
 	e.words = slicex.Resize(e.words, end-start)
-	if e.memo == nil {
-		e.memo = make([]memoEntry, 1<<memoBits)
-	}
-	spans, words, memo := v.Words[start:end], e.words, (*[1 << memoBits]memoEntry)(e.memo)
+	spans, words := v.Words[start:end], e.words
 	data := v.Data
 	// inline loads 8 bytes at a time, which it cannot do near the end of the data.
 	// That would affect much of a small dictionary, so copy small data to a padded
@@ -116,7 +120,33 @@ func (e *encoder) reduce(v *column.Vector, start, end int, epoch uint64) []uint6
 	} else if inline(words, spans, data) {
 		return words
 	}
-	for i, span := range spans {
+	if v.Type.Layout() == column.Nested || repeatsSpans(v, spans) {
+		e.internByMemo(v, start, epoch)
+	} else {
+		e.internAll(v, start)
+	}
+	return words
+}
+
+// repeatsSpans guesses from some spans of v whether most of its rows share their bytes
+// with others, as those of a decoded dictionary do.
+func repeatsSpans(v *column.Vector, spans []uint64) bool {
+	spans = spans[:min(len(spans), spanSamples)]
+	total := 0
+	for _, span := range spans {
+		total += int(span & column.MaxSpan)
+	}
+	return total*v.Len() > minRepeats*len(v.Data)*len(spans)
+}
+
+// internByMemo replaces each internedTag in e.words, which stand for the rows from start
+// on. It reads the value of a recent span only once.
+func (e *encoder) internByMemo(v *column.Vector, start int, epoch uint64) {
+	if e.memo == nil {
+		e.memo = make([]memoEntry, 1<<memoBits)
+	}
+	words, memo := e.words, (*[1 << memoBits]memoEntry)(e.memo)
+	for i, span := range v.Words[start:][:len(words)] {
 		if words[i] != internedTag {
 			continue
 		}
@@ -126,26 +156,57 @@ func (e *encoder) reduce(v *column.Vector, start, end int, epoch uint64) []uint6
 		}
 		words[i] = entry.word
 	}
-	return words
 }
 
-// inline sets the word of each string that is short and can be read with one load, and sets
-// the others to internedTag. It reports whether there were no others.
-func inline(words, spans []uint64, data []byte) bool {
-	words, all := words[:len(spans)], true
-	for i, span := range spans {
-		from, _ := column.Bounds(span)
-		if length := span & column.MaxSpan; length <= maxInline && from+8 <= len(data) {
-			words[i] = binary.LittleEndian.Uint64(data[from:from+8:from+8])&(1<<(8*length&63)-1) | length<<lengthShift
-		} else {
-			words[i], all = internedTag, false
+// internAll is like internByMemo for strings that each have bytes of their own.
+func (e *encoder) internAll(v *column.Vector, start int) {
+	words := e.words
+	e.long, e.spans = slicex.Resize(e.long, len(words)), slicex.Resize(e.spans, len(words))
+	long, spans, n := e.long, e.spans, 0
+	for i, span := range v.Words[start:][:len(words)] {
+		long[n], spans[n] = uint32(i), span
+		if span&column.MaxSpan > maxInline {
+			n++
 		}
 	}
-	return all
+	e.hashes, e.ids = slicex.Resize(e.hashes, n), slicex.Resize(e.ids, n)
+	e.table.strings.lookupAll(v.Data, spans[:n], e.hashes, e.ids, e.add)
+	for i, id := range e.ids {
+		words[long[i]] = internedTag | uint64(id)
+	}
 }
 
-// reduceRow returns the word for one string or nested value. It is the slow path of
-// reduce.
+// inline sets the word of each short string, and sets the others to internedTag. It
+// reports whether there were no others.
+func inline(words, spans []uint64, data []byte) bool {
+	words, lengths := words[:len(spans)], uint64(0)
+	for i, span := range spans {
+		from, _ := column.Bounds(span)
+		var word uint64
+		if from+8 <= len(data) {
+			word = binary.LittleEndian.Uint64(data[from : from+8 : from+8])
+		} else {
+			word = lastBytes(data, from)
+		}
+		length := span & column.MaxSpan
+		word = word&(1<<(8*length&63)-1) | length<<lengthShift
+		if length > maxInline {
+			word = internedTag
+		}
+		words[i], lengths = word, lengths|length
+	}
+	return lengths <= maxInline
+}
+
+// lastBytes returns as a word the bytes of data from a position near its end.
+func lastBytes(data []byte, from int) (word uint64) {
+	for i := len(data) - 1; i >= from; i-- {
+		word = word<<8 | uint64(data[i])
+	}
+	return word
+}
+
+// reduceRow returns the word for one long string or nested value.
 func (e *encoder) reduceRow(v *column.Vector, row int) uint64 {
 	var b []byte
 	if v.Type.Layout() == column.Nested {
@@ -153,13 +214,9 @@ func (e *encoder) reduceRow(v *column.Vector, row int) uint64 {
 		b = e.value
 	} else {
 		b = v.Bytes(row)
-		if len(b) <= maxInline {
-			var inline [8]byte
-			copy(inline[:], b)
-			return binary.LittleEndian.Uint64(inline[:]) | uint64(len(b))<<lengthShift
-		}
 	}
-	return internedTag | uint64(e.table.strings.lookup(b, e.add))
+	strings := &e.table.strings
+	return internedTag | uint64(strings.lookup(b, strings.hash(b), e.add))
 }
 
 // hash returns the hash of each key row, working a word of all rows at a time.
@@ -187,5 +244,5 @@ func (e *encoder) hash(rows []uint64) []uint64 {
 }
 
 func (e *encoder) size() int {
-	return 8*(cap(e.rows)+cap(e.words)+cap(e.hashes)) + cap(e.value) + 24*cap(e.memo)
+	return 8*(cap(e.rows)+cap(e.words)+cap(e.hashes)+cap(e.spans)) + 4*(cap(e.long)+cap(e.ids)) + cap(e.value) + 24*cap(e.memo)
 }

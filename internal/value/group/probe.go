@@ -27,7 +27,7 @@ const (
 // one another, so that a table too large for the cache has many misses in flight at once.
 func (t *Table) lookupAll(e *encoder, rows []uint64, ids []uint32) {
 	hashes := e.hash(rows)
-	t.guess(hashes, ids)
+	t.slots.guess(hashes, ids)
 	if t.verify(rows, ids) {
 		return
 	}
@@ -35,22 +35,6 @@ func (t *Table) lookupAll(e *encoder, rows []uint64, ids []uint32) {
 		if id == Missing {
 			ids[i] = t.lookup(rows[i*t.width:][:t.width], hashes[i], e.add)
 		}
-	}
-}
-
-// guess takes an id from the first two slots of each hash, without branching on either.
-func (t *Table) guess(hashes []uint64, ids []uint32) {
-	cells, shift, ids := t.slots.cells, t.slots.shift&63, ids[:len(hashes)]
-	for i, hash := range hashes {
-		at := int(hash >> shift)
-		first, second, cell := cells[at], cells[(at+1)&(len(cells)-1)], uint64(0)
-		if matches(second, hash) {
-			cell = second
-		}
-		if matches(first, hash) {
-			cell = first
-		}
-		ids[i] = idOf(cell)
 	}
 }
 

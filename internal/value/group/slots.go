@@ -36,6 +36,22 @@ func matches(cell, hash uint64) bool { return (cell^hash)>>32 == 0 }
 // idOf returns a cell's id, which is Missing for an empty one.
 func idOf(cell uint64) uint32 { return uint32(cell) - 1 }
 
+// guess takes an id from the first two slots of each hash, without branching on either.
+func (s *slots) guess(hashes []uint64, ids []uint32) {
+	cells, shift, ids := s.cells, s.shift&63, ids[:len(hashes)]
+	for i, hash := range hashes {
+		at := int(hash >> shift)
+		first, second, cell := cells[at], cells[(at+1)&(len(cells)-1)], uint64(0)
+		if matches(second, hash) {
+			cell = second
+		}
+		if matches(first, hash) {
+			cell = first
+		}
+		ids[i] = idOf(cell)
+	}
+}
+
 // put stores a new id in the empty slot at which the search for its hash ended. It may
 // grow the slots.
 func (s *slots) put(at int, hash uint64, id int) {
