@@ -71,7 +71,7 @@ func (d *definition) positions(names []string) ([]int, error) {
 }
 
 // checkBlock refuses a block that the table could not store or fold. Unless the block is trusted,
-// it also checks that each value suits its type.
+// it also checks that each value suits its type, and that each aggregate state can be merged.
 func (d *definition) checkBlock(b *column.Block, isTrusted bool) error {
 	if !slices.EqualFunc(b.Columns, d.Stored, func(v *column.Vector, f column.Field) bool {
 		return v != nil && v.Type.Nullable == f.Type.Nullable && v.Type.Plain().Equal(f.Type.Plain())
@@ -91,7 +91,11 @@ func (d *definition) checkBlock(b *column.Block, isTrusted bool) error {
 			return fault.New(fault.IncorrectData, "column %q of table %q: %w", d.Stored[i].Name, d.Name, err)
 		}
 	}
-	if failures := d.Check(b); len(failures) > 0 {
+	check := d.Check
+	if isTrusted {
+		check = d.CheckTrusted
+	}
+	if failures := check(b); len(failures) > 0 {
 		return failures[0].Err
 	}
 	return nil

@@ -12,7 +12,13 @@ import (
 
 // Check returns a failure for each row of b that the table refuses, in row order. b
 // has the Stored columns. A failure's Output is the position of a column at fault.
-func (t *Table) Check(b *column.Block) []expr.Failure {
+func (t *Table) Check(b *column.Block) []expr.Failure { return t.check(b, true) }
+
+// CheckTrusted is like Check, but does not read aggregate states. It is for rows whose
+// states have passed Check, or were made by the column's own function.
+func (t *Table) CheckTrusted(b *column.Block) []expr.Failure { return t.check(b, false) }
+
+func (t *Table) check(b *column.Block, withStates bool) []expr.Failure {
 	var failures []expr.Failure
 	if t.Rule.Sign >= 0 {
 		failures = t.checkSigns(failures, b)
@@ -21,7 +27,7 @@ func (t *Table) Check(b *column.Block) []expr.Failure {
 		failures = t.checkDeleted(failures, b)
 	}
 	for position, f := range t.Stored {
-		if aggregate.NeedsCheck(f.Type) && b.Columns[position] != nil {
+		if withStates && aggregate.NeedsCheck(f.Type) && b.Columns[position] != nil {
 			failures = t.checkStates(failures, b, position)
 		}
 	}
