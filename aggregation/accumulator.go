@@ -108,7 +108,7 @@ func (a *Accumulator) feed(f *function, groups []uint32, b *column.Block) error 
 		a.args = append(a.args, b.Columns[i])
 	}
 	f.states.Grow(a.out.Rows)
-	if f.isStates && a.args[0].Type.Kind == column.AggregateFunction {
+	if f.merger != nil && a.args[0].Type.Kind == column.AggregateFunction {
 		return f.states.Merge(groups, a.args[0])
 	}
 	return f.states.Add(len(groups), groups, a.args)

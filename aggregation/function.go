@@ -10,15 +10,15 @@ import (
 type function struct {
 	columns []int
 	states  aggregate.States
-	// isStates says that the column holds the function's states and not its results.
-	isStates bool
+	// merger is set if the column holds the function's states and not its results.
+	merger *aggregate.StateMerger
 	// arrays receives the results for a nested map, as a tuple of its columns. It is
 	// nil for a single column.
 	arrays *column.Vector
 
 	// args has one input vector for each of columns.
-	args                 []*column.Vector
-	rows, groups, merged []uint32
+	args   []*column.Vector
+	groups []uint32
 }
 
 // newColumnFunction returns the function that the type of column i names. The function
@@ -28,10 +28,11 @@ func newColumnFunction(i int, t *column.Type, wraps *uint64) (*function, error) 
 	if err != nil {
 		return nil, err
 	}
-	return &function{
-		columns: []int{i}, states: f.NewStates(), isStates: t.Kind == column.AggregateFunction,
-		args: []*column.Vector{column.NewVector(t)},
-	}, nil
+	folding := &function{columns: []int{i}, states: f.NewStates(), args: []*column.Vector{column.NewVector(t)}}
+	if t.Kind == column.AggregateFunction {
+		folding.merger = f.NewStateMerger()
+	}
+	return folding, nil
 }
 
 // newMapFunction returns the function that sums a nested map by key. The first keys
@@ -50,10 +51,10 @@ func newMapFunction(columns []column.Field, arrays []int, keys int, wraps []uint
 
 // fold overwrites f's columns of out with a row for each run.
 func (f *function) fold(out, src *column.Block, order, runs []uint32) error {
-	f.states.Reset()
-	if f.isStates {
-		return f.foldStates(out.Columns[f.columns[0]], src.Columns[f.columns[0]], order, runs)
+	if f.merger != nil {
+		return f.merger.Merge(out.Columns[f.columns[0]], src.Columns[f.columns[0]], order, runs)
 	}
+	f.states.Reset()
 	// A key with a single row goes through the function too. The function sorts a
 	// map's keys, and their order must not depend on whether a merge has run.
 	f.groups = f.groups[:0]
@@ -70,44 +71,12 @@ func (f *function) fold(out, src *column.Block, order, runs []uint32) error {
 	return f.finish(out)
 }
 
-// foldStates appends to dst one state for each run. It copies the state of a single
-// row without decoding it. A longer run gets a placeholder, which is pointed at the
-// merged state at the end.
-func (f *function) foldStates(dst, src *column.Vector, order, runs []uint32) error {
-	f.rows, f.groups, f.merged = f.rows[:0], f.groups[:0], f.merged[:0]
-	dst.Reset()
-	for at := range len(runs) - 1 {
-		run := order[runs[at]:runs[at+1]]
-		if len(run) == 1 {
-			dst.AppendBytes(src.Bytes(int(run[0])))
-			continue
-		}
-		dst.AppendWord(0)
-		f.rows, f.groups = append(f.rows, run...), appendRepeated(f.groups, uint32(len(f.merged)), uint32(len(run)))
-		f.merged = append(f.merged, uint32(at))
-	}
-	f.args[0].Select(src, f.rows)
-	f.states.Grow(len(f.merged))
-	if err := f.states.Merge(f.groups, f.args[0]); err != nil {
-		return err
-	}
-	rows := dst.Len()
-	if err := f.states.AppendStates(dst); err != nil {
-		return err
-	}
-	for n, at := range f.merged {
-		dst.Words[at] = dst.Words[rows+n]
-	}
-	dst.Resize(rows)
-	return nil
-}
-
 // finish overwrites f's columns of out with a row for each group of its states.
 func (f *function) finish(out *column.Block) error {
 	if f.arrays == nil {
 		dst := out.Columns[f.columns[0]]
 		dst.Reset()
-		if f.isStates {
+		if f.merger != nil {
 			return f.states.AppendStates(dst)
 		}
 		return f.states.AppendResults(dst)

@@ -108,6 +108,11 @@ func readList(r *packed.Reader, table vectors) int {
 	if r == nil {
 		return 0
 	}
+	return appendFromList(r, table)
+}
+
+// appendFromList appends to a table the rows that appendList wrote, and returns their number.
+func appendFromList(r *packed.Reader, table vectors) int {
 	rows := r.Count(len(table))
 	for row := range rows {
 		if !r.Require(r.More()) {

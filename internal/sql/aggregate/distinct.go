@@ -127,7 +127,11 @@ func bindGroupUniqArray(c call) (*Function, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Function{Result: column.ArrayOf(c.args[0]), newKernel: func() kernel { return uniqueArrays{newExactCounts(c.args), limit} }}, nil
+	return &Function{
+		Result:        column.ArrayOf(c.args[0]),
+		newKernel:     func() kernel { return uniqueArrays{newExactCounts(c.args), limit} },
+		newBodyMerger: listMergers(c.args, 1, limit, nil),
+	}, nil
 }
 
 // uniqueArrays is the kernel of groupUniqArray. It gives the smallest limit values in ascending order, so

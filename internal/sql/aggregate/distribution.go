@@ -1,11 +1,11 @@
 package aggregate
 
 import (
-	"encoding/binary"
 	"math"
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
@@ -20,12 +20,6 @@ const (
 	// distributionBytes is the size of a [distribution] struct.
 	distributionBytes = 32
 	signBit           = 1 << 63
-)
-
-// The first byte of a serialised distribution says which form follows.
-const (
-	exactForm = iota
-	sketchForm
 )
 
 // toKey converts a word to a key: an unsigned number that sorts as the word's value does.
@@ -75,24 +69,55 @@ func (d *distribution) count() uint64 {
 	return uint64(len(d.keys))
 }
 
-// distributions holds the states of the quantile functions.
+// distributions holds the states of the quantile functions. It logs keys at first, and gives each group a
+// distribution of its own once the log is closed.
 type distributions struct {
-	// typ is the type of the values, which fit a 64-bit word.
-	typ *column.Type
-	// limit is how many values a group keeps exactly.
-	limit  int
+	distributionFormat
+	log wordLog[uint64]
+	// groups is empty while the log is open.
 	groups []distribution
 	// held counts the bytes of keys and sketches, including those of unused groups up to cap(groups).
 	held int
+	// incoming is scratch space for the keys that are being added or read.
+	incoming []uint64
 }
 
 func (k *distributions) Grow(groups int) {
-	k.groups = slices.Grow(k.groups, groups-len(k.groups))[:groups]
+	k.log.grow(groups)
+	if k.log.closed {
+		k.groups = slices.Grow(k.groups, groups-len(k.groups))[:groups]
+	}
 }
 
-func (k *distributions) float(key uint64) float64 {
-	layout := k.typ.Layout()
-	return toFloat(layout, fromKey(layout, key))
+// addRows adds each key to its group, or all to group 0 if groups is nil.
+func (k *distributions) addRows(groups []uint32, keys []uint64) {
+	if k.log.hasRoom(len(keys)) {
+		k.log.add(groups, keys)
+		return
+	}
+	k.closeLog()
+	for row, key := range keys {
+		k.add(&k.groups[groupOf(groups, row)], key)
+	}
+}
+
+// closeLog moves the logged keys into their groups' distributions, unless that has been done.
+func (k *distributions) closeLog() {
+	if k.log.closed {
+		return
+	}
+	groups, keys := k.log.close()
+	k.Grow(k.log.groups)
+	k.addRows(groups, keys)
+}
+
+// sorted returns a group's distribution with its keys in ascending order. It is valid until the next call.
+func (k *distributions) sorted(group int) distribution {
+	if !k.log.closed {
+		return k.distributionOf(k.log.sorted(group))
+	}
+	k.log.sorter.sort(k.groups[group].keys)
+	return k.groups[group]
 }
 
 func (k *distributions) add(d *distribution, key uint64) {
@@ -102,16 +127,15 @@ func (k *distributions) add(d *distribution, key uint64) {
 		k.held += 8 * (cap(d.keys) - before)
 		return
 	}
-	k.held += k.sketchOf(d).add(k.float(key))
+	s := k.sketchOf(d)
+	k.held += s.add(k.float(key))
 }
 
 // sketchOf returns d's sketch. If d has none yet, sketchOf moves the values of d into a new one.
 func (k *distributions) sketchOf(d *distribution) *sketch {
 	if d.sketch == nil {
 		d.sketch = newSketch()
-		for _, key := range d.keys {
-			d.sketch.add(k.float(key))
-		}
+		k.addKeys(d.sketch, d.keys)
 		k.held += d.sketch.size() - 8*cap(d.keys)
 		d.keys = nil
 	}
@@ -126,46 +150,43 @@ func (k *distributions) at(d *distribution, rank uint64) float64 {
 	return k.float(d.keys[rank])
 }
 
-func (k *distributions) write(dst []byte, group int) []byte {
-	d := &k.groups[group]
-	if d.sketch != nil {
-		return d.sketch.write(append(dst, sketchForm))
-	} else if len(d.keys) == 0 {
-		return dst
-	}
-	slices.Sort(d.keys)
-	dst = binary.AppendUvarint(append(dst, exactForm), uint64(len(d.keys)))
-	previous := uint64(0)
-	for _, key := range d.keys {
-		dst, previous = binary.AppendUvarint(dst, key-previous), key
-	}
-	return dst
-}
+func (k *distributions) write(dst []byte, group int) []byte { return k.sorted(group).write(dst) }
 
 func (k *distributions) read(group uint32, r *packed.Reader) {
-	d, form := &k.groups[group], r.Uvarint()
-	if form == sketchForm && k.limit == maxExact {
+	k.closeLog()
+	d := &k.groups[group]
+	if k.readForm(r) == sketchForm {
 		s := k.sketchOf(d)
 		before := s.size()
 		s.read(r)
 		k.held += s.size() - before
 		return
 	}
-	r.Require(form == exactForm)
-	key, layout := uint64(0), k.typ.Layout()
-	for range r.Count(1) {
-		step := r.Uvarint()
-		key += step
-		if !r.Require(key >= step && packed.Valid(k.typ, fromKey(layout, key)) && !isNaN(k.float(key))) {
-			return
-		}
-		k.add(d, key)
+	n := r.Count(1)
+	if d.sketch == nil && n <= k.limit-len(d.keys) {
+		at, before := len(d.keys), cap(d.keys)
+		d.keys = slices.Grow(d.keys, n)[:at+n]
+		k.held += 8 * (cap(d.keys) - before)
+		k.readKeys(d.keys[at:], r)
+		return
+	}
+	k.incoming = slicex.Resize(k.incoming, n)
+	if k.readKeys(k.incoming, r) {
+		s := k.sketchOf(d)
+		k.held += k.addKeys(s, k.incoming)
 	}
 }
 
-func (k *distributions) Size() int { return distributionBytes*cap(k.groups) + k.held }
+func (k *distributions) Size() int {
+	size := k.log.size() + distributionBytes*cap(k.groups) + k.held + 8*cap(k.incoming)
+	if k.scratch != nil {
+		size += k.scratch.size()
+	}
+	return size
+}
 
 func (k *distributions) Reset() {
+	k.log.reset()
 	for group := range k.groups {
 		d := &k.groups[group]
 		if d.sketch != nil {

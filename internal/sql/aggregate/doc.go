@@ -5,6 +5,9 @@
 // serialised states, in the layouts that docs/format-states.md gives. The files named export*.go convert
 // them to ClickHouse's own layouts, for a cluster.
 //
+// Merges of parts go through [StateMerger]. A function whose states are sorted gives it a bodyMerger, which
+// merges them without the kernel.
+//
 // To add a function, implement the kernel interface of states.go in a file named for it; count.go is the
 // smallest example. Then add an entry to the definitions table in definitions.go. There is no signature
 // notation here: the entry gives the numbers of arguments and parameters, and its bind function checks the

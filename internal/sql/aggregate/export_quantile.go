@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 	"math/bits"
 	"math/rand/v2"
 
@@ -104,7 +103,7 @@ func (e *quantileExport) readValues(r *packed.Reader) {
 // exact minimum and maximum each replace one value of the outermost buckets.
 func (e *quantileExport) readSketch(r *packed.Reader) {
 	s, layout := e.sketch, e.typ.Layout()
-	*s = sketch{low: math.Inf(1), high: math.Inf(-1), counts: s.counts[:0]}
+	s.reset()
 	s.read(r)
 	if !r.Require(true) {
 		return

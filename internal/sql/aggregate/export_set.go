@@ -41,9 +41,8 @@ func exportUniq(args []*column.Type) (export, error) {
 		if r == nil {
 			return append(dst, 0, 0)
 		}
-		skipBits, count := r.Uvarint(), r.Count(4)
-		r.Require(skipBits <= maxSkipBits && count <= maxSample)
-		return append(binary.AppendUvarint(append(dst, byte(skipBits)), uint64(count)), r.Bytes(4*count)...)
+		hashes, skipBits := readSample(r)
+		return append(binary.AppendUvarint(append(dst, skipBits), uint64(len(hashes)/4)), hashes...)
 	}, checkHashable(args)
 }
 

@@ -25,6 +25,8 @@ type Function struct {
 	// state is the AggregateFunction type of the function's states.
 	state     *column.Type
 	newKernel func() kernel
+	// newBodyMerger is nil for a function whose states only its kernel can merge.
+	newBodyMerger func() bodyMerger
 }
 
 // call is the name, the parameters and the argument types of a function that is being bound.

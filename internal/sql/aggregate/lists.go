@@ -1,5 +1,7 @@
 package aggregate
 
+import "github.com/mergesink/mergesink/internal/base/slicex"
+
 // lists records which group owns each of a growing number of entries. With it, states of any length can
 // share a few flat slices. The entries are sorted by group only when states or results are written.
 type lists struct {
@@ -19,6 +21,19 @@ func (l *lists) Grow(groups int) { l.counts = extend(l.counts, groups) }
 func (l *lists) push(group uint32) {
 	l.owners = append(l.owners, group)
 	l.counts[group]++
+}
+
+// pushAll adds an entry to the group of each of n rows. A nil groups puts them all in group 0.
+func (l *lists) pushAll(groups []uint32, n int) {
+	if groups == nil {
+		l.owners = extend(l.owners, len(l.owners)+n)
+		l.counts[0] += uint32(n)
+		return
+	}
+	l.owners = append(l.owners, groups...)
+	for _, group := range groups {
+		l.counts[group]++
+	}
 }
 
 // of returns a group's entries, oldest first unless a caller has reordered them.
@@ -41,16 +56,21 @@ func (l *lists) eachGroup(visit func(group int) error) error {
 
 // index rebuilds order and ends with a counting sort.
 func (l *lists) index() {
-	l.order, l.ends = extend(l.order[:0], len(l.owners)), l.ends[:0]
-	start := uint32(0)
-	for _, count := range l.counts {
-		l.ends = append(l.ends, start)
+	l.order, l.ends = slicex.Resize(l.order, len(l.owners)), slicex.Resize(l.ends, len(l.counts))
+	order, ends, start := l.order, l.ends, uint32(0)
+	for group, count := range l.counts {
+		ends[group] = start
 		start += count
 	}
 	for entry, group := range l.owners {
-		l.order[l.ends[group]] = uint32(entry)
-		l.ends[group]++
+		at := ends[group]
+		order[at], ends[group] = uint32(entry), at+1
 	}
+}
+
+// indexGrowth returns the bytes by which the next call of index will raise the size.
+func (l *lists) indexGrowth() int {
+	return 4 * (max(len(l.owners)-cap(l.order), 0) + max(len(l.counts)-cap(l.ends), 0))
 }
 
 func (l *lists) size() int { return 4 * (cap(l.owners) + cap(l.counts) + cap(l.order) + cap(l.ends)) }

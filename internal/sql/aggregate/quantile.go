@@ -2,7 +2,6 @@ package aggregate
 
 import (
 	"math"
-	"slices"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
@@ -64,7 +63,7 @@ func bindQuantile(m method, array bool) func(call) (*Function, error) {
 		if array {
 			result = column.ArrayOf(result)
 		}
-		return &Function{Result: result, newKernel: func() kernel { return newQuantiles(t, m, levels) }}, nil
+		return newQuantiles(t, m, levels, result), nil
 	}
 }
 
@@ -86,22 +85,31 @@ func (c call) levels(required bool) ([]float64, error) {
 	}
 }
 
-func newQuantiles(t *column.Type, m method, levels []float64) kernel {
-	k := &quantiles{method: m, levels: levels, distributions: distributions{typ: t, limit: maxExact}}
+// newQuantiles returns a quantile function over values of type t.
+func newQuantiles(t *column.Type, m method, levels []float64, result *column.Type) *Function {
+	format := distributionFormat{typ: t, limit: maxExact}
 	switch isWide := t.Layout() == column.Bytes; {
 	case isWide && m >= byRank:
 		types := []*column.Type{t}
-		return &wideQuantiles{&arrays{limit: math.MaxInt, values: newVectors(types), incoming: newVectors(types)}, m, levels}
+		return &Function{Result: result, newKernel: func() kernel {
+			return &wideQuantiles{&arrays{limit: math.MaxInt, values: newVectors(types), incoming: newVectors(types)}, m, levels}
+		}}
 	case isWide:
-		k.typ = column.Of(column.Float64)
+		format.typ = column.Of(column.Float64)
 	case m == timing:
-		k.typ = column.Of(column.UInt16)
+		format.typ = column.Of(column.UInt16)
 	// Times are always kept exactly. A sketch's error is relative to the time since 1970, and would be
 	// weeks.
 	case m >= byRank || t.IsTime():
-		k.limit = math.MaxInt
+		format.limit = math.MaxInt
 	}
-	return k
+	return &Function{
+		Result: result,
+		newKernel: func() kernel {
+			return &quantiles{method: m, levels: levels, distributions: distributions{distributionFormat: format}}
+		},
+		newBodyMerger: func() bodyMerger { return &distributionMerger{distributionFormat: format} },
+	}
 }
 
 // quantiles is the kernel of the quantile functions.
@@ -109,39 +117,60 @@ type quantiles struct {
 	distributions
 	method method
 	levels []float64
+	// owners is scratch space for the groups of the rows that Add keeps.
+	owners []uint32
 }
+
+// keyRows is how many rows Add converts to keys at a time, which bounds its scratch space.
+const keyRows = 512
 
 func (k *quantiles) Add(rows int, groups []uint32, args []*column.Vector) error {
 	v := args[0]
-	layout := v.Type.Layout()
-	for row, word := range v.Words[:rows] {
-		switch {
-		case k.method == timing:
-			x := toFloat(layout, word)
-			if !(x >= 0 && x <= math.MaxInt64) {
-				continue
-			}
-			word = uint64(min(x, maxTiming))
-		case layout == column.Bytes:
-			word = toKey(column.Floating, math.Float64bits(wideFloat(wideAt(v, row))))
-		case layout == column.Floating && isNaN(math.Float64frombits(word)):
-			continue
-		default:
-			word = toKey(layout, word)
-		}
-		k.add(&k.groups[groupOf(groups, row)], word)
+	if v.Type.Layout() == column.Unsigned && k.method != timing {
+		k.addRows(groups, v.Words[:rows]) // An unsigned number is its own key.
+		return nil
+	}
+	for start := 0; start < rows; start += keyRows {
+		k.convert(groups, v, start, min(start+keyRows, rows))
+		k.addRows(k.owners, k.incoming)
 	}
 	return nil
 }
 
+// convert sets incoming and owners to the keys and the groups of some rows. It skips the values that have
+// no rank, such as NaN.
+func (k *quantiles) convert(groups []uint32, v *column.Vector, start, end int) {
+	layout, keys, owners := v.Type.Layout(), k.incoming[:0], k.owners[:0]
+	for row := start; row < end; row++ {
+		key := v.Words[row]
+		switch {
+		case k.method == timing:
+			x := toFloat(layout, key)
+			if !(x >= 0 && x <= math.MaxInt64) {
+				continue
+			}
+			key = uint64(min(x, maxTiming))
+		case layout == column.Bytes:
+			key = toKey(column.Floating, math.Float64bits(wideFloat(wideAt(v, row))))
+		case layout == column.Floating && isNaN(math.Float64frombits(key)):
+			continue
+		default:
+			key = toKey(layout, key)
+		}
+		keys, owners = append(keys, key), append(owners, groupOf(groups, row))
+	}
+	k.incoming, k.owners = keys, owners
+}
+
 func (k *quantiles) AppendResults(dst *column.Vector) error {
-	for group := range k.groups {
-		d := &k.groups[group]
-		slices.Sort(d.keys)
-		appendLevels(dst, k.levels, func(dst *column.Vector, level float64) { k.appendQuantile(dst, d, level) })
+	for group := range k.log.groups {
+		d := k.sorted(group)
+		appendLevels(dst, k.levels, func(dst *column.Vector, level float64) { k.appendQuantile(dst, &d, level) })
 	}
 	return nil
 }
+
+func (k *quantiles) Size() int { return k.distributions.Size() + 4*cap(k.owners) }
 
 // appendLevels appends one result to dst: an array with a value for each level if dst holds arrays, and
 // otherwise the value for the only level.

@@ -69,7 +69,8 @@ func TestDistributionsCountTheirMemory(t *testing.T) {
 		if size := s.Size(); size < bounds[0] || size > bounds[1] {
 			t.Errorf("%s holds %d bytes, want %v", name, size, bounds)
 		}
-		if s.Reset(); s.Size() != distributionBytes {
+		s.Reset()
+		if s.Size() > 24<<10 {
 			t.Errorf("%s holds %d bytes after Reset", name, s.Size())
 		}
 	}

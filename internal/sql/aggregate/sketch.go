@@ -33,6 +33,9 @@ type sketch struct {
 
 func newSketch() *sketch { return &sketch{low: math.Inf(1), high: math.Inf(-1)} }
 
+// reset empties s and keeps its memory.
+func (s *sketch) reset() { *s = sketch{low: math.Inf(1), high: math.Inf(-1), counts: s.counts[:0]} }
+
 // bucketOf returns the bucket nearest to x, which must not be NaN. Buckets are ordered as their values
 // are.
 func bucketOf(x float64) uint64 {

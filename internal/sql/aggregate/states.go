@@ -49,9 +49,12 @@ func (f *Function) NewStates() States { return f.newStates() }
 
 func (f *Function) newStates() *states { return &states{kernel: f.newKernel(), typ: f.state} }
 
-// wrap returns a function like f, in which outer wraps each of f's kernels.
+// wrap returns a function like f, in which outer wraps each of f's kernels. The outer kernel must
+// serialise its states as the inner one does.
 func wrap(f *Function, outer func(inner kernel) kernel) *Function {
-	return &Function{Result: f.Result, state: f.state, newKernel: func() kernel { return outer(f.newKernel()) }}
+	wrapped := *f
+	wrapped.newKernel = func() kernel { return outer(f.newKernel()) }
+	return &wrapped
 }
 
 // states implements [States] over a kernel. It adds and checks the version byte of serialised states.
@@ -107,15 +110,23 @@ func (s *states) AppendStates(dst *column.Vector) error {
 	for group := range s.groups {
 		start := len(dst.Data)
 		dst.Data = s.write(append(dst.Data, stateVersion), group)
-		length := len(dst.Data) - start
-		if length > column.MaxSpan {
-			dst.Data = dst.Data[:start]
-			return fault.New(fault.LimitExceeded, "a state of %s is over %d bytes: use a sketch such as uniq or quantile, or smaller groups", s.typ, column.MaxSpan)
-		} else if length == 1 {
-			dst.Data, length = dst.Data[:start], 0
+		if err := s.endState(dst, start); err != nil {
+			return err
 		}
-		dst.AppendWord(column.Span(start, length))
 	}
+	return nil
+}
+
+// endState makes a row of the version byte and the body that dst.Data holds from start on.
+func (s *states) endState(dst *column.Vector, start int) error {
+	length := len(dst.Data) - start
+	if length > column.MaxSpan {
+		dst.Data = dst.Data[:start]
+		return fault.New(fault.LimitExceeded, "a state of %s is over %d bytes: use a sketch such as uniq or quantile, or smaller groups", s.typ, column.MaxSpan)
+	} else if length == 1 {
+		dst.Data, length = dst.Data[:start], 0
+	}
+	dst.AppendWord(column.Span(start, length))
 	return nil
 }
 

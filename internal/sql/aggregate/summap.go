@@ -1,6 +1,7 @@
 package aggregate
 
 import (
+	"math"
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
@@ -22,8 +23,9 @@ func bindSumMap(c call) (*Function, error) {
 		return spreadTuple(f, t.Elems), nil
 	case len(c.args) == 1 && t.Kind == column.Map && t.Elems[1].IsNumber():
 		types := []*column.Type{t.Elems[0].Plain(), sumType(t.Elems[1]).WithNullable(t.Elems[1].Nullable)}
-		result := &column.Type{Kind: column.Map, Elems: types}
-		return &Function{Result: result, newKernel: func() kernel { return newMapSums(types, 1, []*uint64{c.wraps.count}) }}, nil
+		f := SumByKey(types, 1, []*uint64{c.wraps.count})
+		f.Result = &column.Type{Kind: column.Map, Elems: types}
+		return f, nil
 	default:
 		return bindSumArrays(c)
 	}
@@ -51,6 +53,7 @@ func bindSumArrays(c call) (*Function, error) {
 	if slices.ContainsFunc(c.args[1:], func(t *column.Type) bool { return t.Elems[0].Nullable }) {
 		items, _ := itemTypes(c.args)
 		f.newKernel = func() kernel { return newNullableSums(newMapSums(types, 1, wraps), items) }
+		f.newBodyMerger = nil
 	}
 	return f, nil
 }
@@ -61,7 +64,11 @@ func bindSumArrays(c call) (*Function, error) {
 // [ForColumnCounting].
 func SumByKey(items []*column.Type, keys int, wraps []*uint64) *Function {
 	result := &column.Type{Kind: column.Tuple, Elems: slicex.Map(items, column.ArrayOf)}
-	return &Function{Result: result, newKernel: func() kernel { return newMapSums(items, keys, wraps) }}
+	return &Function{
+		Result:        result,
+		newKernel:     func() kernel { return newMapSums(items, keys, wraps) },
+		newBodyMerger: listMergers(items, keys, math.MaxInt, wraps),
+	}
 }
 
 // mapSums is the kernel of sumMap. Each pair of a group and a key is one entry of sets.
@@ -128,15 +135,18 @@ func (k *mapSums) entriesFor(keys vectors) []uint32 {
 	return entries
 }
 
-// sortKeys sorts the given rows by the keys of a map. A NULL key comes first, as in ClickHouse.
+// sortKeys sorts the given rows by the keys of a map.
 func sortKeys(keys vectors, rows []uint32) []uint32 {
-	slices.SortFunc(rows, func(a, b uint32) int {
-		if len(keys) == 1 && keys[0].IsNull(int(a)) != keys[0].IsNull(int(b)) {
-			a, b = b, a
-		}
-		return column.CompareRows(keys, int(a), keys, int(b))
-	})
+	slices.SortFunc(rows, func(a, b uint32) int { return compareKeys(keys, a, b) })
 	return rows
+}
+
+// compareKeys orders two rows by the keys of a map. A NULL key comes first, as in ClickHouse.
+func compareKeys(keys vectors, a, b uint32) int {
+	if len(keys) == 1 && keys[0].IsNull(int(a)) != keys[0].IsNull(int(b)) {
+		a, b = b, a
+	}
+	return column.CompareRows(keys, int(a), keys, int(b))
 }
 
 // sorted returns a table with the key and the sums of every entry, and one group's rows of that table in

@@ -4,10 +4,11 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"math"
+	"math/bits"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
@@ -25,9 +26,11 @@ const (
 )
 
 func bindUniq(call) (*Function, error) {
-	return &Function{Result: column.Of(column.UInt64), newKernel: func() kernel {
-		return &samples{multiplier: rand.Uint64() | 1}
-	}}, nil
+	return &Function{
+		Result:        column.Of(column.UInt64),
+		newKernel:     func() kernel { return &samples{multiplier: rand.Uint64() | 1} },
+		newBodyMerger: func() bodyMerger { return &sampleMerger{} },
+	}, nil
 }
 
 // sample is one group's adaptive sample of 32-bit hashes. It holds every hash whose lowest skipBits bits
@@ -45,10 +48,12 @@ type sample struct {
 	zero bool
 }
 
-// samples is the kernel of uniq. All tables are cut from one arena, so that a million groups add no work
-// for the garbage collector.
+// samples is the kernel of uniq. It logs hashes at first, and gives each group a table once the log is
+// closed. All tables are cut from one arena, so that a million groups add no work for the garbage collector.
 type samples struct {
 	hasher
+	log wordLog[uint32]
+	// groups is empty while the log is open.
 	groups []sample
 	arena  []uint32
 	// free holds the offsets of unused tables, by their bits.
@@ -56,16 +61,49 @@ type samples struct {
 	// multiplier maps a hash to its slot. It is random, so that input cannot be chosen to make the slots
 	// collide.
 	multiplier uint64
-	sorted     []uint32
+	// listed holds the result of list.
+	listed []uint32
 }
 
-func (k *samples) Grow(groups int) { k.groups = extend(k.groups, groups) }
+func (k *samples) Grow(groups int) {
+	k.log.grow(groups)
+	if k.log.closed {
+		k.groups = extend(k.groups, groups)
+	}
+}
 
 func (k *samples) Add(rows int, groups []uint32, args []*column.Vector) error {
-	for row, hash := range k.hash(rows, args) {
-		k.insert(&k.groups[groupOf(groups, row)], hash)
+	hashes := k.hash(rows, args)
+	if k.log.hasRoom(rows) {
+		k.log.add(groups, hashes)
+		return nil
 	}
+	k.closeLog()
+	k.insertRows(groups, hashes)
 	return nil
+}
+
+// closeLog moves the logged hashes into tables, unless that has been done.
+func (k *samples) closeLog() {
+	if k.log.closed {
+		return
+	}
+	k.groups = extend(k.groups, k.log.groups)
+	if groups, hashes := k.log.close(); len(hashes) > 0 {
+		k.insertRows(groups, hashes)
+	}
+}
+
+func (k *samples) insertRows(groups, hashes []uint32) {
+	if groups == nil {
+		k.insertAll(&k.groups[0], hashes)
+		return
+	}
+	for row, hash := range hashes {
+		if s := &k.groups[groups[row]]; !k.isKnown(s, hash) {
+			k.insertAll(s, hashes[row:row+1])
+		}
+	}
 }
 
 func (k *samples) table(s *sample) []uint32 {
@@ -75,60 +113,79 @@ func (k *samples) table(s *sample) []uint32 {
 	return k.arena[s.at:][:1<<s.bits]
 }
 
-func (k *samples) insert(s *sample, hash uint32) {
-	if hash&(1<<s.skipBits-1) != 0 {
-		return
-	}
+// isKnown is a quick test that a hash would not change a sample. It may miss some that would not.
+func (k *samples) isKnown(s *sample, hash uint32) bool {
+	return hash&lowBits(s.skipBits) != 0 || s.bits != 0 && hash != 0 && k.arena[s.at+k.home(hash, s.bits)] == hash
+}
+
+// home returns the slot at which the search for a hash starts, in a table of 1<<bits slots.
+func (k *samples) home(hash uint32, bits uint8) int {
+	return int(uint64(hash) * k.multiplier >> ((64 - bits) & 63))
+}
+
+// insertAll adds hashes to a sample. It grows the table and thins the sample as they fill up.
+func (k *samples) insertAll(s *sample, hashes []uint32) {
 	if s.bits == 0 {
-		k.rebuild(s, minSampleBits, s.skipBits)
+		*s = sample{at: k.allocate(minSampleBits), bits: minSampleBits}
 	}
-	if !k.place(s, hash) {
-		return
-	}
-	for s.count > maxSample {
-		k.rebuild(s, s.bits, s.skipBits+1)
-	}
-	if s.count > 1<<s.bits/2 {
-		k.rebuild(s, s.bits+1, s.skipBits)
+	for len(hashes) > 0 {
+		hashes = k.place(s, hashes)
+		for s.count > maxSample {
+			k.rebuild(s, s.bits, s.skipBits+1)
+		}
+		if s.count > 1<<s.bits/2 {
+			k.rebuild(s, s.bits+1, s.skipBits)
+		}
 	}
 }
 
-// place puts a hash in a table that has room, and reports whether it is new.
-func (k *samples) place(s *sample, hash uint32) bool {
-	if hash == 0 {
-		if s.zero {
-			return false
-		}
-		s.zero = true
-		s.count++
-		return true
-	}
-	table := k.table(s)
-	for at := int(uint64(hash) * k.multiplier >> (64 - s.bits)); table[at] != hash; at = (at + 1) & (len(table) - 1) {
-		if table[at] == 0 {
+// place puts hashes in a sample's table until that is over half full, and returns the rest.
+func (k *samples) place(s *sample, hashes []uint32) []uint32 {
+	table, bits, skipped := k.table(s), s.bits, lowBits(s.skipBits)
+	for i, hash := range hashes {
+		switch {
+		case hash&skipped != 0:
+			continue
+		case hash == 0:
+			s.count += uint32(oneIf(!s.zero))
+			s.zero = true
+		default:
+			at := k.home(hash, bits)
+			// The minimum is zero for an empty slot and for this hash alike, so one branch serves both.
+			for min(table[at], table[at]^hash) != 0 {
+				at = (at + 1) & (len(table) - 1)
+			}
+			s.count += uint32(oneIf(table[at] == 0))
 			table[at] = hash
-			s.count++
-			return true
+		}
+		if int(s.count) > len(table)/2 {
+			return hashes[i+1:]
 		}
 	}
-	return false
+	return nil
+}
+
+// list returns a sample's hashes in no order, without those that skipBits excludes. The slice is valid
+// until the next call.
+func (k *samples) list(s *sample, skipBits uint8) []uint32 {
+	k.listed = slicex.Resize(k.listed, int(s.count)+1)
+	listed, skipped, n := k.listed, lowBits(skipBits), oneIf(s.zero)
+	listed[0] = 0
+	for _, hash := range k.table(s) {
+		listed[n] = hash
+		n += oneIf(hash != 0) & oneIf(hash&skipped == 0)
+	}
+	return listed[:n]
 }
 
 // rebuild moves a sample to a new table of 1<<bits slots, and drops the hashes that skipBits excludes.
 func (k *samples) rebuild(s *sample, bits, skipBits uint8) {
-	old := *s
+	hashes := k.list(s, skipBits)
+	if s.bits > 0 {
+		k.free[s.bits] = append(k.free[s.bits], s.at)
+	}
 	*s = sample{at: k.allocate(bits), bits: bits, skipBits: skipBits}
-	if old.zero {
-		k.place(s, 0)
-	}
-	for _, hash := range k.table(&old) {
-		if hash != 0 && hash&(1<<skipBits-1) == 0 {
-			k.place(s, hash)
-		}
-	}
-	if old.bits > 0 {
-		k.free[old.bits] = append(k.free[old.bits], old.at)
-	}
+	k.place(s, hashes)
 }
 
 // allocate returns the offset in the arena of a zeroed table of 1<<bits slots.
@@ -145,44 +202,46 @@ func (k *samples) allocate(bits uint8) int {
 }
 
 func (k *samples) write(dst []byte, group int) []byte {
+	if !k.log.closed {
+		hashes, skipBits := thin(k.log.sorted(group), 0)
+		return appendSample(dst, hashes, skipBits)
+	}
 	s := &k.groups[group]
-	if s.bits == 0 {
-		return dst
-	}
-	k.sorted = k.sorted[:0]
-	if s.zero {
-		k.sorted = append(k.sorted, 0)
-	}
-	for _, hash := range k.table(s) {
-		if hash != 0 {
-			k.sorted = append(k.sorted, hash)
-		}
-	}
-	slices.Sort(k.sorted)
-	dst = binary.AppendUvarint(append(dst, s.skipBits), uint64(len(k.sorted)))
-	for _, hash := range k.sorted {
-		dst = binary.LittleEndian.AppendUint32(dst, hash)
-	}
-	return dst
+	hashes := k.list(s, s.skipBits)
+	k.log.sorter.sort(hashes)
+	return appendSample(dst, hashes, s.skipBits)
 }
 
 func (k *samples) read(group uint32, r *packed.Reader) {
-	s, skipBits := &k.groups[group], r.Uvarint()
-	hashes := r.Bytes(4 * r.Count(4))
-	if !r.Require(skipBits <= maxSkipBits && len(hashes) <= 4*maxSample) {
+	k.closeLog()
+	stored, skipBits := readSample(r)
+	if r.Failed() {
 		return
 	}
-	if uint8(skipBits) > s.skipBits {
-		k.rebuild(s, max(s.bits, minSampleBits), uint8(skipBits))
+	s := &k.groups[group]
+	skipBits = max(skipBits, s.skipBits)
+	k.hashes = slicex.Resize(k.hashes, len(stored)/4)
+	hashes, skipped, n := k.hashes, lowBits(skipBits), 0
+	for ; len(stored) >= 4; stored = stored[4:] {
+		hashes[n] = binary.LittleEndian.Uint32(stored)
+		n += oneIf(hashes[n]&skipped == 0)
 	}
-	for ; len(hashes) > 0; hashes = hashes[4:] {
-		k.insert(s, binary.LittleEndian.Uint32(hashes))
+	// The sample will have at least n hashes, so its table can reach that size in one step.
+	needed := max(s.bits, minSampleBits, uint8(bits.Len(uint(max(2*n, 1)-1))))
+	if needed > s.bits || skipBits > s.skipBits {
+		k.rebuild(s, needed, skipBits)
 	}
+	k.insertAll(s, hashes[:n])
 }
 
 func (k *samples) AppendResults(dst *column.Vector) error {
-	for _, s := range k.groups {
-		dst.AppendWord(s.estimate())
+	for group := range k.log.groups {
+		if k.log.closed {
+			dst.AppendWord(k.groups[group].estimate())
+			continue
+		}
+		hashes, skipBits := thin(k.log.sorted(group), 0)
+		dst.AppendWord(sample{count: uint32(len(hashes)), skipBits: skipBits}.estimate())
 	}
 	return nil
 }
@@ -201,7 +260,7 @@ func (s sample) estimate() uint64 {
 }
 
 func (k *samples) Size() int {
-	size := 16*cap(k.groups) + 4*(cap(k.arena)+cap(k.sorted)+cap(k.hashes)) + cap(k.value)
+	size := k.log.size() + 16*cap(k.groups) + 4*(cap(k.arena)+cap(k.listed)+cap(k.hashes)) + cap(k.value)
 	for _, free := range k.free {
 		size += 8 * cap(free)
 	}
@@ -209,6 +268,7 @@ func (k *samples) Size() int {
 }
 
 func (k *samples) Reset() {
+	k.log.reset()
 	k.groups, k.arena = k.groups[:0], k.arena[:0]
 	for bits := range k.free {
 		k.free[bits] = k.free[bits][:0]

@@ -30,6 +30,13 @@ func (h *hasher) hash(rows int, args []*column.Vector) []uint32 {
 		}
 		return h.hashes
 	}
+	if alone && t.Kind == column.UUID {
+		for row := range h.hashes {
+			b := v.Bytes(row)
+			h.hashes[row] = uint32(raw.Scramble(raw.Scramble(binary.BigEndian.Uint64(b) ^ binary.BigEndian.Uint64(b[8:]))))
+		}
+		return h.hashes
+	}
 	for row := range h.hashes {
 		if alone {
 			h.hashes[row] = uint32(h.hashAlone(v, row))
@@ -40,18 +47,13 @@ func (h *hasher) hash(rows int, args []*column.Vector) []uint32 {
 	return h.hashes
 }
 
-// hashAlone hashes the only argument of uniq, when it is neither held in a word nor a Decimal.
+// hashAlone hashes the only argument of uniq, when it is not held in a word, and is no Decimal or UUID.
 func (h *hasher) hashAlone(v *column.Vector, row int) uint64 {
-	switch v.Type.Kind {
-	case column.Tuple:
+	if v.Type.Kind == column.Tuple {
 		item, _ := column.Bounds(v.Words[row])
 		return h.hashRow(v.Elems, item)
-	case column.UUID:
-		b := v.Bytes(row)
-		return raw.Scramble(raw.Scramble(binary.BigEndian.Uint64(b) ^ binary.BigEndian.Uint64(b[8:])))
-	default:
-		return raw.Scramble(city.CH64(h.bytes(v, row)))
 	}
+	return raw.Scramble(city.CH64(h.bytes(v, row)))
 }
 
 // hashRow hashes a row of several columns, by combining the hash of each.

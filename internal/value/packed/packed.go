@@ -50,20 +50,22 @@ func AppendRow(dst []byte, vectors []*column.Vector, row int) []byte {
 // Reader reads bytes that may be damaged. From the first fault on it gives zeros and
 // defaults, so that a caller need only check at the end.
 type Reader struct {
-	rest   []byte
+	// The next byte is data[at]. Moving an offset, and not a slice, needs no write barrier.
+	data   []byte
+	at     int
 	failed bool
 }
 
 // NewReader returns a reader of b.
-func NewReader(b []byte) Reader { return Reader{rest: b} }
+func NewReader(b []byte) Reader { return Reader{data: b} }
 
 // Reset starts reading b.
-func (r *Reader) Reset(b []byte) { *r = Reader{rest: b} }
+func (r *Reader) Reset(b []byte) { r.data, r.at, r.failed = b, 0, false }
 
 // Require fails the reader unless ok, and reports whether all is still well.
 func (r *Reader) Require(ok bool) bool {
 	if !ok {
-		*r = Reader{failed: true}
+		r.at, r.failed = len(r.data), true
 	}
 	return !r.failed
 }
@@ -72,22 +74,53 @@ func (r *Reader) Require(ok bool) bool {
 func (r *Reader) Failed() bool { return r.failed }
 
 // Len returns the number of bytes that are left.
-func (r *Reader) Len() int { return len(r.rest) }
+func (r *Reader) Len() int { return len(r.data) - r.at }
 
 // More reports whether any bytes are left.
-func (r *Reader) More() bool { return len(r.rest) > 0 }
+func (r *Reader) More() bool { return r.at < len(r.data) }
 
 // Done reports whether every byte was read, with no fault.
 func (r *Reader) Done() bool { return !r.failed && !r.More() }
 
 // Uvarint reads an unsigned LEB128 number.
 func (r *Reader) Uvarint() uint64 {
-	x, n := binary.Uvarint(r.rest)
+	if at := r.at; at < len(r.data) && r.data[at] < 0x80 {
+		r.at++
+		return uint64(r.data[at])
+	}
+	x, n := binary.Uvarint(r.data[r.at:])
 	if !r.Require(n > 0) {
 		return 0
 	}
-	r.rest = r.rest[n:]
+	r.at += n
 	return x
+}
+
+// Ascending fills dst with numbers that are each stored as a uvarint step from the one before, or
+// from 0. It reports whether all is still well.
+func (r *Reader) Ascending(dst []uint64) bool {
+	data, at, x := r.data, r.at, uint64(0)
+	for i := range dst {
+		var step uint64
+		if at < len(data) && data[at] < 0x80 {
+			step = uint64(data[at])
+			at++
+		} else {
+			var n int
+			step, n = binary.Uvarint(data[at:])
+			if n <= 0 {
+				return r.Require(false)
+			}
+			at += n
+		}
+		x += step
+		if x < step {
+			return r.Require(false)
+		}
+		dst[i] = x
+	}
+	r.at = at
+	return !r.failed
 }
 
 // Varint reads a zigzag varint, and returns its two's complement.
@@ -99,7 +132,7 @@ func (r *Reader) Varint() uint64 {
 // Count reads how many items follow, each of which takes at least size bytes.
 func (r *Reader) Count(size int) int {
 	n := r.Uvarint()
-	if !r.Require(n <= uint64(min(len(r.rest)/size, column.MaxSpan))) {
+	if !r.Require(n <= uint64(min(r.Len()/size, column.MaxSpan))) {
 		return 0
 	}
 	return int(n)
@@ -107,12 +140,11 @@ func (r *Reader) Count(size int) int {
 
 // Bytes reads n bytes, without copying them.
 func (r *Reader) Bytes(n int) []byte {
-	if !r.Require(n <= len(r.rest)) {
+	if !r.Require(n <= r.Len()) {
 		return nil
 	}
-	b := r.rest[:n]
-	r.rest = r.rest[n:]
-	return b
+	r.at += n
+	return r.data[r.at-n : r.at]
 }
 
 // Word reads eight little-endian bytes.
