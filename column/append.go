@@ -131,11 +131,24 @@ func copySpans(dst, src []byte, spans []uint64) []byte {
 	// A string of up to short bytes is copied with one load and one store, which is
 	// faster than a call to memmove.
 	const short = 16
-	at, total := len(dst), 0
+	if len(spans) == 0 {
+		return dst
+	}
+	first, _ := Bounds(spans[0])
+	at, total, gaps := len(dst), 0, 0
 	for _, span := range spans {
-		total += int(span & MaxSpan)
+		start, end := Bounds(span)
+		gaps |= start ^ (first + total)
+		total += end - start
 	}
 	dst = resize(dst, at+total+short)
+	if gaps == 0 && total > 0 { // The strings lie end to end, so one copy moves them all.
+		copy(dst[at:], src[first:first+total])
+		for i := range spans {
+			spans[i] += Span(at, 0) - Span(first, 0)
+		}
+		return dst[:at+total]
+	}
 	for i, span := range spans {
 		start, end := Bounds(span)
 		if end-start <= short && start+short <= len(src) {

@@ -159,6 +159,9 @@ func (c *cursor) vector(rows int, t *column.Type) {
 		c.take(1)
 		c.words(rows)
 		c.words(rows)
+	case 3:
+		c.words(rows)
+		c.rests(rows)
 	}
 }
 
@@ -168,6 +171,10 @@ func (c *cursor) plain(rows int, t *column.Type) {
 		return
 	}
 	c.sized()
+	c.rests(rows)
+}
+
+func (c *cursor) rests(rows int) {
 	if rests := sum(c.words(rows)); c.method("bytes") == 0 {
 		c.take(rests)
 	} else {

@@ -11,6 +11,11 @@ func Words[To, From Word](s []From) []To {
 	return unsafe.Slice((*To)(unsafe.Pointer(unsafe.SliceData(s))), len(s))
 }
 
+// WordBytes returns the memory of s as bytes.
+func WordBytes(s []uint64) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(s))), 8*len(s))
+}
+
 // Aligned returns n new bytes at an address that is a multiple of to.
 func Aligned(n, to int) []byte {
 	b := make([]byte, n+to)

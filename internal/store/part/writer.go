@@ -19,7 +19,9 @@ type Writer struct {
 	part    *Part
 	file    vfs.File
 	encoder codec.Encoder
-	pending []byte
+	// histories has an entry for each column of the current part.
+	histories []codec.History
+	pending   []byte
 }
 
 // Options describe a part to write.
@@ -33,6 +35,8 @@ type Options struct {
 // Create begins a part. It must end with Finish or Abandon.
 func (w *Writer) Create(fsys vfs.FS, path string, o Options) (err error) {
 	w.part, w.pending, w.encoder.Effort = &Part{Path: path, Columns: o.Columns, Indexes: o.Indexes, fs: fsys}, w.pending[:0], o.Effort
+	w.histories = slicex.Resize(w.histories, len(o.Columns))
+	clear(w.histories)
 	w.file, err = fsys.Open(path, vfs.Create|o.Access)
 	return err
 }
@@ -48,8 +52,10 @@ func (w *Writer) WriteGranule(b *column.Block) error {
 	p.granules = append(p.granules, uint32(b.Rows))
 	p.Rows += int64(b.Rows)
 	p.GranuleBytes = max(p.GranuleBytes, size)
-	for i := range b.Columns {
-		if err := w.writePiece(nil, b.Columns[i:i+1]); err != nil {
+	for i, v := range b.Columns {
+		start := len(w.pending)
+		w.pending = w.encoder.AppendNext(w.pending, v, &w.histories[i])
+		if err := w.endPiece(start); err != nil {
 			return err
 		}
 	}
@@ -92,13 +98,19 @@ func decodedSize(b *column.Block) (int, error) {
 	return size, nil
 }
 
-// writePiece encodes one piece, and records its end and checksum for the footer.
+// writePiece encodes a piece that is not a stripe.
 func (w *Writer) writePiece(header []byte, vectors []*column.Vector) error {
-	p, start := w.part, len(w.pending)
+	start := len(w.pending)
 	w.pending = append(w.pending, header...)
 	for _, v := range vectors {
 		w.pending = w.encoder.Append(w.pending, v)
 	}
+	return w.endPiece(start)
+}
+
+// endPiece records for the footer the end and the checksum of the piece at w.pending[start:].
+func (w *Writer) endPiece(start int) error {
+	p := w.part
 	p.ends = append(p.ends, p.Size+int64(len(w.pending)))
 	p.checksums = append(p.checksums, crc32.Checksum(w.pending[start:], castagnoli))
 	if len(w.pending) < writeBytes {

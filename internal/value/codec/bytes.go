@@ -7,6 +7,8 @@ import (
 	"github.com/klauspost/compress/huff0"
 	"github.com/klauspost/compress/s2"
 	"github.com/klauspost/compress/zstd"
+
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
 const (
@@ -34,30 +36,52 @@ var (
 	}}
 )
 
-// appendBytes appends text, compressed if that pays. It does not store the length,
-// which the decoder must know. A slower method must save an eighth to be chosen.
-func (e *Encoder) appendBytes(dst, text []byte) []byte {
-	at, best := len(dst), len(text)
-	try := func(method byte, compressed []byte) {
-		e.compressed = compressed
-		if len(compressed) > 0 && len(compressed) < best-best/8 {
-			dst, best = AppendSized(append(dst[:at], method), compressed), len(compressed)
+// compress replaces dst[at:], which follows the tag bytesRaw, with a compressed form if that pays.
+// Neither form stores the length, which the decoder must know.
+func (e *Encoder) compress(dst []byte, at int, h *History) []byte {
+	text := dst[at:]
+	if len(text) < minCompressed || s2.MaxEncodedLen(len(text)) < 0 || !h.compression.due(e.Effort) {
+		return dst
+	}
+	compressor := e.compressFast
+	if e.Effort == Compact {
+		compressor = e.compressHard
+	}
+	method, compressed := compressor(text)
+	h.compression.record(method != bytesRaw)
+	if method == bytesRaw {
+		return dst
+	}
+	return AppendSized(append(dst[:at-1], method), compressed)
+}
+
+// compressFast returns text as an S2 block, or the method bytesRaw if that saves less than a
+// quarter. Below that, writing and reading the extra bytes costs far less than S2 does.
+func (e *Encoder) compressFast(text []byte) (method byte, compressed []byte) {
+	e.compressed = s2.Encode(slicex.Resize(e.compressed, s2.MaxEncodedLen(len(text))), text)
+	if len(e.compressed) < len(text)-len(text)/4 {
+		return bytesS2, e.compressed
+	}
+	return bytesRaw, text
+}
+
+// compressHard returns text as it is, in a Huffman code or as a zstd frame. Each of these is slower
+// to read than those before it, so it must save an eighth to be chosen.
+func (e *Encoder) compressHard(text []byte) (method byte, compressed []byte) {
+	e.compressed = e.appendHuffman(e.compressed[:0], text)
+	huffman := len(e.compressed)
+	encoder := zstdEncoders.Get().(*zstd.Encoder)
+	e.compressed = encoder.EncodeAll(text, e.compressed)
+	zstdEncoders.Put(encoder)
+	method, compressed = bytesRaw, text
+	try := func(other byte, result []byte) {
+		if len(result) > 0 && len(result) < len(compressed)-len(compressed)/8 {
+			method, compressed = other, result
 		}
 	}
-	if bound := s2.MaxEncodedLen(len(text)); len(text) >= minCompressed && bound > 0 {
-		if e.Effort == Fast {
-			try(bytesS2, s2.Encode(slices.Grow(e.compressed[:0], bound)[:bound], text))
-		} else {
-			try(bytesHuffman, e.appendHuffman(e.compressed[:0], text))
-			encoder := zstdEncoders.Get().(*zstd.Encoder)
-			try(bytesZstd, encoder.EncodeAll(text, e.compressed[:0]))
-			zstdEncoders.Put(encoder)
-		}
-	}
-	if len(dst) == at {
-		return append(append(dst, bytesRaw), text...)
-	}
-	return dst
+	try(bytesHuffman, e.compressed[:huffman])
+	try(bytesZstd, e.compressed[huffman:])
+	return method, compressed
 }
 
 // appendHuffman appends text in a Huffman code, which suits IDs and hashes: they use
@@ -81,13 +105,28 @@ func (e *Encoder) appendHuffman(dst, text []byte) []byte {
 // chunk is too short to code.
 func huffmanChunkSize(total int) int { return total/(total/huffmanChunk+1) + 1 }
 
-// readBytes fills text with the bytes that appendBytes stored.
+// readBytes fills text with stored bytes, which may be compressed.
 func (d *Decoder) readBytes(in *Input, text []byte) {
+	if method := in.byte(); method == bytesRaw {
+		copy(text, in.r.Bytes(len(text)))
+	} else {
+		d.decompress(in, method, text)
+	}
+}
+
+// readText returns n stored bytes, which are valid until the next call. If they are not
+// compressed, they stay in the input's memory.
+func (d *Decoder) readText(in *Input, n int) []byte {
 	method := in.byte()
 	if method == bytesRaw {
-		copy(text, in.r.Bytes(len(text)))
-		return
+		return in.r.Bytes(n)
 	}
+	d.text = slices.Grow(d.text[:0], n+shortCopy)[:n]
+	d.decompress(in, method, d.text)
+	return d.text
+}
+
+func (d *Decoder) decompress(in *Input, method byte, text []byte) {
 	compressed, ok := in.Sized(), false
 	switch method {
 	case bytesS2:

@@ -86,6 +86,10 @@ func FuzzDecode(f *testing.F) {
 		kind, encoder := int(seed)%len(types), Encoder{Effort: Effort(seed / 14 % 2)}
 		f.Add(uint8(kind), uint16(200), encoder.Append(nil, columntest.Random(rand.New(rand.NewPCG(seed, 3)), types[kind], 200)))
 	}
+	text := slices.IndexFunc(types, func(t *column.Type) bool { return t.String() == "String" })
+	for seed := range uint64(6) {
+		f.Add(uint8(text), uint16(20), new(Encoder).Append(nil, neighbours(rand.New(rand.NewPCG(seed, 3)), 20, 8<<seed)))
+	}
 	f.Fuzz(func(t *testing.T, kind uint8, rows uint16, data []byte) {
 		var decoder Decoder
 		v, in := column.NewVector(types[int(kind)%len(types)]), NewInput(data)

@@ -16,6 +16,9 @@ type Decoder struct {
 	budget int
 }
 
+// Slack is the spare capacity that [Decoder.Decode] needs in a vector's Data to use it as it is.
+const Slack = shortCopy
+
 // Decode makes v the given number of rows, read from in. It fails the input rather than let
 // v pass limit bytes, as [Size] counts them.
 func (d *Decoder) Decode(v *column.Vector, in *Input, rows, limit int) {
@@ -28,6 +31,14 @@ func (d *Decoder) Decode(v *column.Vector, in *Input, rows, limit int) {
 func Size(vectors ...*column.Vector) (size int) {
 	for _, v := range vectors {
 		size += spanSize(v, 0, v.Len())
+	}
+	return size
+}
+
+// RangeSize is [Size] for the rows of b from start to end.
+func RangeSize(b *column.Block, start, end int) (size int) {
+	for _, v := range b.Columns {
+		size += spanSize(v, start, end)
 	}
 	return size
 }
@@ -80,6 +91,8 @@ func (d *Decoder) read(in *Input, v *column.Vector, rows int) {
 		d.readDictionary(in, v)
 	case mode == valuesDecimal && v.Type.Layout() == column.Floating:
 		d.readDecimal(in, v.Words, v.Type.Kind == column.Float32)
+	case mode == valuesFrontCoded && v.Type.Layout() == column.Bytes:
+		d.readFrontCoded(in, v)
 	default:
 		in.Fail()
 	}
@@ -90,23 +103,6 @@ func (d *Decoder) readPlain(in *Input, v *column.Vector, words []uint64) {
 		d.readStrings(in, v, words)
 	} else {
 		d.readWords(in, words, 0)
-	}
-}
-
-// readDictionary reads the distinct values, and then each row's index into them. Rows
-// with equal strings end up sharing one span.
-func (d *Decoder) readDictionary(in *Input, v *column.Vector) {
-	values := d.push(in.Count(v.Len()))
-	defer d.pop(1)
-	d.readPlain(in, v, values)
-	words := v.Words
-	d.readWords(in, words, 0)
-	for i, id := range words {
-		if id >= uint64(len(values)) {
-			in.Fail()
-			return
-		}
-		words[i] = values[id]
 	}
 }
 

@@ -4,55 +4,57 @@ import (
 	"encoding/binary"
 
 	"github.com/mergesink/mergesink/column"
-	"github.com/mergesink/mergesink/internal/value/group"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
-const (
-	// dictionarySample is how many rows are tried first. The dictionary is given up if
-	// more than nine in ten of them are distinct. That test still accepts a column of
-	// a few thousand distinct values.
-	dictionarySample = 1024
-	// Numbers that pack into fewer bits than this are not worth hashing for a dictionary.
-	dictionaryBits = 24
-)
+// Numbers that pack into fewer bits than dictionaryBits are not worth hashing for a dictionary.
+const dictionaryBits = 24
 
-// dictionary finds the distinct values of a vector.
-type dictionary struct {
-	table  *group.Table
-	values *column.Vector
-	ids    []uint32
-	key    [1]*column.Vector
-	view   column.Vector
+// findDistinct returns the words of v's distinct values, and leaves each row's index into them in
+// e.ids. It returns nil unless the values appear twice on average. It ignores NULLs, and compares
+// floats by their bits.
+func (e *Encoder) findDistinct(v *column.Vector) []uint64 {
+	e.ids = slicex.Resize(e.ids, v.Len())
+	if v.Type.Layout() == column.Bytes {
+		return e.finder.Strings(e.ids, v.Words, v.Data, v.Len()/2)
+	}
+	return e.finder.Words(e.ids, v.Words, v.Len()/2)
 }
 
-// build fills values and ids from v, and reports whether v repeats its values enough
-// for a dictionary. It reads v as the given kind, so that NULLs are ignored and floats
-// are compared by their bits.
-func (d *dictionary) build(kind column.Kind, v *column.Vector) bool {
-	if d.table == nil {
-		d.values = column.NewVector(column.Of(kind))
-		d.table = group.New([]*column.Type{d.values.Type})
+// appendDictionary encodes v as its distinct values and each row's index into them. It appends
+// nothing if v does not repeat its values enough.
+func (e *Encoder) appendDictionary(dst []byte, v *column.Vector, h *History) []byte {
+	values := e.findDistinct(v)
+	if values == nil {
+		return dst
 	}
-	d.table.Reset()
-	d.view, d.key[0] = column.Vector{Type: d.values.Type, Words: v.Words, Data: v.Data}, &d.view
-	if v.Len() > dictionarySample {
-		d.view.Words = v.Words[:dictionarySample]
-		d.ids = d.table.Add(d.key[:], d.ids)
-		if d.table.Len() > dictionarySample*9/10 {
-			return false
+	dst = binary.AppendUvarint(append(dst, valuesDictionary), uint64(len(values)))
+	if v.Type.Layout() == column.Bytes {
+		dst = e.appendStrings(dst, values, v.Data, commonPrefix(values, v.Data), h)
+	} else {
+		dst = e.appendWords(dst, values, 0)
+	}
+	words := e.push(len(e.ids))
+	defer e.pop(1)
+	for i, id := range e.ids {
+		words[i] = uint64(id)
+	}
+	return e.appendWords(dst, words, 0)
+}
+
+// readDictionary reads the distinct values, and then each row's index into them. Rows
+// with equal strings end up sharing one span.
+func (d *Decoder) readDictionary(in *Input, v *column.Vector) {
+	values := d.push(in.Count(v.Len()))
+	defer d.pop(1)
+	d.readPlain(in, v, values)
+	words := v.Words
+	d.readWords(in, words, 0)
+	for i, id := range words {
+		if id >= uint64(len(values)) {
+			in.Fail()
+			return
 		}
-		d.view.Words = v.Words
+		words[i] = values[id]
 	}
-	d.ids = d.table.Add(d.key[:], d.ids)
-	if d.table.Len() > v.Len()/2 {
-		return false
-	}
-	d.values.Reset()
-	d.key[0] = d.values
-	d.table.AppendKeys(d.key[:])
-	return true
-}
-
-func (d *dictionary) appendHeader(dst []byte) []byte {
-	return binary.AppendUvarint(append(dst, valuesDictionary), uint64(d.values.Len()))
 }

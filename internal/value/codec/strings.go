@@ -2,60 +2,112 @@ package codec
 
 import (
 	"encoding/binary"
+	"math/bits"
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/simd"
 )
 
-// shortCopy bytes are moved with one load and one store, which beats a call to memmove.
-// Buffers end with that much slack.
-const shortCopy = 16
+const (
+	// A string of up to shortCopy bytes is moved with a few loads and stores of a fixed size. That
+	// beats a call to memmove, whose branches on the length are often mispredicted. Buffers end
+	// with that much slack.
+	shortCopy = 64
+	// tinyCopy is the size of one such load.
+	tinyCopy = 16
+)
 
-// appendStrings stores the prefix that all the strings share, then the lengths of
-// their suffixes, and then the suffixes.
-func (e *Encoder) appendStrings(dst []byte, v *column.Vector) []byte {
-	prefix := commonPrefix(v)
-	lengths, total := e.push(v.Len()), 0
-	defer e.pop(1)
-	for i, span := range v.Words {
-		lengths[i] = span&column.MaxSpan - uint64(len(prefix))
-		total += int(lengths[i])
+// appendStrings stores a prefix of the given length, which all the strings share, then the lengths
+// of their rests, and then the rests.
+func (e *Encoder) appendStrings(dst []byte, spans []uint64, data []byte, prefix int, h *History) []byte {
+	start, _ := column.Bounds(spans[0])
+	dst = AppendSized(dst, data[start:start+prefix])
+	if prefix == 0 {
+		return e.appendRests(dst, spans, data, h)
 	}
-	e.text = slices.Grow(e.text[:0], total+shortCopy)[:total+shortCopy]
-	text, at := e.text, 0
-	for _, span := range v.Words {
+	rests := e.push(len(spans))
+	defer e.pop(1)
+	for i, span := range spans {
+		rests[i] = withoutFirst(span, uint64(prefix))
+	}
+	return e.appendRests(dst, rests, data, h)
+}
+
+// withoutFirst returns the span of a string without its first n bytes.
+func withoutFirst(span, n uint64) uint64 { return span + n*column.Span(1, 0) - n }
+
+// appendRests stores the lengths of strings, and then their bytes end to end. It gathers them
+// straight into dst, where they stay unless compression pays.
+func (e *Encoder) appendRests(dst []byte, spans []uint64, data []byte, h *History) []byte {
+	lengths := e.push(len(spans))
+	defer e.pop(1)
+	for i, span := range spans {
+		lengths[i] = span & column.MaxSpan
+	}
+	dst = append(e.appendWords(dst, lengths, 0), bytesRaw)
+	at, total := len(dst), int(simd.Sum(spans, column.MaxSpan))
+	dst = slices.Grow(dst, total+shortCopy)[:at+total]
+	gather(dst[at:], data, spans)
+	return e.compress(dst, at, h)
+}
+
+// gather fills dst with the strings that spans mark in src. dst needs shortCopy bytes of spare capacity.
+func gather(dst, src []byte, spans []uint64) {
+	isTiny := len(dst) <= tinyCopy*len(spans)
+	dst, src = dst[:cap(dst)], src[:cap(src)]
+	at := 0
+	for _, span := range spans {
 		start, end := column.Bounds(span)
-		start += len(prefix)
-		move(text[at:], v.Data[start:], end-start)
+		switch n := end - start; {
+		case isTiny && n <= tinyCopy && start+tinyCopy <= len(src):
+			*(*[tinyCopy]byte)(dst[at : at+tinyCopy]) = [tinyCopy]byte(src[start : start+tinyCopy])
+		case n <= shortCopy && start+shortCopy <= len(src):
+			moveShort(dst[at:at+shortCopy], src[start:start+shortCopy])
+		default:
+			copy(dst[at:], src[start:end])
+		}
 		at += end - start
 	}
-	return e.appendBytes(e.appendWords(AppendSized(dst, prefix), lengths, 0), text[:total])
 }
 
-// move copies n bytes from src to dst. It may write shortCopy bytes even if n is less,
-// so dst needs that much room.
-func move(dst, src []byte, n int) {
-	if n <= shortCopy && cap(src) >= shortCopy {
-		*(*[shortCopy]byte)(dst) = [shortCopy]byte(src[:shortCopy])
-	} else {
-		copy(dst, src[:n])
-	}
+// moveShort copies shortCopy bytes. If dst overlaps the end of src, only the bytes before the
+// overlap arrive intact. The compiler would turn one assignment of that size into a call to memmove.
+func moveShort(dst, src []byte) {
+	to, from := (*[shortCopy]byte)(dst), (*[shortCopy]byte)(src)
+	*(*[tinyCopy]byte)(to[0:]) = [tinyCopy]byte(from[0:])
+	*(*[tinyCopy]byte)(to[16:]) = [tinyCopy]byte(from[16:])
+	*(*[tinyCopy]byte)(to[32:]) = [tinyCopy]byte(from[32:])
+	*(*[tinyCopy]byte)(to[48:]) = [tinyCopy]byte(from[48:])
 }
 
-func commonPrefix(v *column.Vector) []byte {
-	prefix := v.Bytes(0)
-	for row := 1; row < v.Len() && len(prefix) > 0; row++ {
-		s, n := v.Bytes(row), 0
-		limit := min(len(s), len(prefix))
-		for n+8 <= limit && binary.LittleEndian.Uint64(s[n:]) == binary.LittleEndian.Uint64(prefix[n:]) {
-			n += 8
+// commonPrefix returns how many leading bytes all the strings share.
+func commonPrefix(spans []uint64, data []byte) int {
+	first, end := column.Bounds(spans[0])
+	prefix := end - first
+	for _, span := range spans[1:] {
+		if prefix == 0 {
+			break
 		}
-		for n < limit && s[n] == prefix[n] {
-			n++
-		}
-		prefix = prefix[:n]
+		prefix = sharedBytes(data, column.Span(first, prefix), span)
 	}
 	return prefix
+}
+
+// sharedBytes returns how many leading bytes the strings with the spans a and b share.
+func sharedBytes(data []byte, a, b uint64) int {
+	x, xEnd := column.Bounds(a)
+	y, yEnd := column.Bounds(b)
+	n, limit := 0, min(xEnd-x, yEnd-y)
+	for loadable := min(limit, len(data)-max(x, y)-7); n < loadable; n += 8 {
+		if differs := binary.LittleEndian.Uint64(data[x+n:x+n+8]) ^ binary.LittleEndian.Uint64(data[y+n:y+n+8]); differs != 0 {
+			return min(n+bits.TrailingZeros64(differs)/8, limit)
+		}
+	}
+	for n < limit && data[x+n] == data[y+n] {
+		n++
+	}
+	return min(n, limit)
 }
 
 // readStrings reads what appendStrings stored. It puts the bytes in v.Data, and a span
@@ -73,23 +125,43 @@ func (d *Decoder) readStrings(in *Input, v *column.Vector, spans []uint64) {
 		spans[i] = column.Span(total, int(length))
 		total += int(length)
 	}
-	if !d.spend(in, total) {
+	if !d.makeRoom(in, v, total) {
 		return
 	}
-	v.Data = slices.Grow(v.Data[:0], total+shortCopy)[:total]
 	if len(prefix) == 0 {
 		d.readBytes(in, v.Data)
 		return
 	}
-	rests := total - len(prefix)*len(spans)
-	d.text = slices.Grow(d.text[:0], rests+shortCopy)[:rests]
-	d.readBytes(in, d.text)
-	data, text := v.Data[:total+shortCopy], d.text
+	rests := d.readText(in, total-len(prefix)*len(spans))
+	if in.Failed() {
+		return
+	}
+	data := v.Data[:total+shortCopy]
 	for _, span := range spans {
 		start, end := column.Bounds(span)
 		move(data[start:], prefix, len(prefix))
 		start += len(prefix)
-		move(data[start:], text, end-start)
-		text = text[end-start:]
+		move(data[start:], rests, end-start)
+		rests = rests[end-start:]
+	}
+}
+
+// makeRoom gives v.Data the length total, and shortCopy bytes of spare capacity. It reports
+// whether the budget allows that.
+func (d *Decoder) makeRoom(in *Input, v *column.Vector, total int) bool {
+	if !d.spend(in, total) {
+		return false
+	}
+	v.Data = slices.Grow(v.Data[:0], total+shortCopy)[:total]
+	return true
+}
+
+// move copies n bytes from src to dst. It may write shortCopy bytes even if n is less,
+// so dst needs that much room.
+func move(dst, src []byte, n int) {
+	if n <= shortCopy && cap(src) >= shortCopy {
+		moveShort(dst, src[:shortCopy])
+	} else {
+		copy(dst, src[:n])
 	}
 }

@@ -12,6 +12,7 @@ const (
 	valuesPlain      = 0
 	valuesDictionary = 1
 	valuesDecimal    = 2
+	valuesFrontCoded = 3
 
 	bytesRaw     = 0
 	bytesS2      = 1

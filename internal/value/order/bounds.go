@@ -16,7 +16,13 @@ func WidenBounds(bounds, v *column.Vector) {
 			flip = 1 << 63
 		}
 		least, greatest := simd.Extremes(v.Words, flip)
-		v = &column.Vector{Type: v.Type, Words: []uint64{uint64(least) ^ flip, uint64(greatest) ^ flip}}
+		if bounds.Len() > 0 {
+			least, greatest = min(least, int64(bounds.Words[0]^flip)), max(greatest, int64(bounds.Words[1]^flip))
+		}
+		bounds.Reset()
+		bounds.AppendWord(uint64(least) ^ flip)
+		bounds.AppendWord(uint64(greatest) ^ flip)
+		return
 	}
 	low, high := extremes(v)
 	wider := column.NewVector(bounds.Type)

@@ -1,8 +1,9 @@
 // Package order sorts rows by their keys, keeping arrival order among equal ones.
 //
-// Keys are normalised to words whose unsigned order is the key order. Each word is cut down
-// to the bits that vary among the rows at hand, and as many as fit are packed beside the row
-// number and radix sorted. Rows that still tie are sorted again from the first word left out.
+// Keys are normalised to words whose unsigned order is the key order: a string that repeats is
+// its rank, and any other is a word for each few bytes. Each word is cut down to the bits that
+// vary among the rows at hand, and as many as fit are packed beside the row number and radix
+// sorted. Rows that still tie are sorted again from the first word left out.
 package order
 
 import (
@@ -11,6 +12,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/slicex"
+	"github.com/mergesink/mergesink/internal/value/distinct"
 )
 
 // fewRows is the size below which comparing rows costs less than normalising them.
@@ -26,6 +28,11 @@ type Sorter struct {
 	runs    []uint32
 	counts  histograms
 	ranker  ranker
+	finder  distinct.Finder
+	// values sorts the distinct strings of a key. It is made when first needed.
+	values *Sorter
+	// allDistinct says that this is such a sorter, so it need not look for repeats.
+	allDistinct bool
 }
 
 // Sort returns the row numbers in key order. The result is valid until the next call.
@@ -110,10 +117,7 @@ func (s *Sorter) pack(items, words []uint64, at place) (width int, next place) {
 		if key.Column.Type.Layout() == column.Nested {
 			break
 		}
-		after := key.normalise(words, items, mask, at)
-		if key.Column.Type.Layout() == column.Bytes {
-			s.ranker.rank(words)
-		}
+		after := s.normalise(words, items, key, at)
 		low, shift, need := spread(words)
 		take := min(need, room-width)
 		if take > 0 {
@@ -129,6 +133,21 @@ func (s *Sorter) pack(items, words []uint64, at place) (width int, next place) {
 		at = after
 	}
 	return width, at
+}
+
+// normalise fills words with the key's word at one place for each item, and returns the next place.
+// Strings that repeat become their ranks, which take one word and few bits.
+func (s *Sorter) normalise(words, items []uint64, key *Key, at place) place {
+	v := key.Column
+	if v.Type.Layout() != column.Bytes || v.Type.Nullable && !at.pastNulls {
+		return key.normalise(words, items, s.rowMask(), at)
+	}
+	if at.offset == 0 && s.rankStrings(words, items, key) {
+		return place{key: at.key + 1}
+	}
+	next := key.normalise(words, items, s.rowMask(), at)
+	s.ranker.rank(words)
+	return next
 }
 
 // spread returns the least word, the number of low bits that all words share, and the
