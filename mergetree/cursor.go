@@ -37,10 +37,9 @@ type cursor struct {
 	slice
 	reader  *partReader
 	program *expr.Program
-	// joined holds the waiting rows followed by the next granule, when a key spans two
-	// granules. The two blocks alternate, because the waiting rows may lie in the one
-	// that was used last.
-	joined [2]*column.Block
+	// When a key spans two granules, waiting keeps its rows while the next granule is read, and
+	// joined then holds them followed by that granule.
+	waiting, joined *column.Block
 
 	rows    *column.Block
 	keys    []*column.Vector
@@ -90,22 +89,22 @@ func (c *cursor) fill(within keyRange) error {
 // load reads a granule and computes its keys. Rows that were held back come before the
 // granule's own.
 func (c *cursor) load(granule int) (err error) {
-	var joined *column.Block
-	if c.end < c.held {
-		c.joined[0], c.joined[1] = c.joined[1], c.joined[0]
-		if c.joined[0] == nil {
-			c.joined[0] = column.NewBlock(c.reader.projection.fields)
+	joins := c.end < c.held
+	if joins {
+		if c.joined == nil {
+			c.waiting, c.joined = column.NewBlock(c.reader.projection.fields), column.NewBlock(c.reader.projection.fields)
 		}
-		joined = c.joined[0]
-		joined.Reset()
-		joined.AppendRange(c.rows, c.end, c.held)
+		c.waiting.Reset()
+		appendShared(c.waiting, c.rows, c.end, c.held)
 	}
 	if c.rows, err = c.reader.read(granule); err != nil {
 		return err
 	}
-	if joined != nil {
-		joined.AppendRange(c.rows, 0, c.rows.Rows)
-		c.rows = joined
+	if joins {
+		c.joined.Reset()
+		appendShared(c.joined, c.waiting, 0, c.waiting.Rows)
+		appendShared(c.joined, c.rows, 0, c.rows.Rows)
+		c.rows = c.joined
 	}
 	keys, err := c.program.Run(c.rows)
 	if err != nil {

@@ -23,7 +23,7 @@ func newWindowFolder(p *projection, mode aggregation.Mode) (*windowFolder, error
 }
 
 // add appends a cursor's rows to the window.
-func (p *windowFolder) add(t cursorRows) { p.window.AppendRange(t.cursor.rows, t.start, t.end) }
+func (p *windowFolder) add(t cursorRows) { appendShared(p.window, t.cursor.rows, t.start, t.end) }
 
 // fold replaces the window with the given rows, and folds it.
 func (p *windowFolder) fold(takes []cursorRows) (*column.Block, error) {

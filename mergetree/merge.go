@@ -15,11 +15,6 @@ import (
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
-// mergeOverheadGranules is the memory, in granules, that a merge needs beyond one
-// granule of each part. It covers the window, the sort, the folded rows and the
-// granule that is being written.
-const mergeOverheadGranules = 6
-
 // errMergeOvertaken ends a merge whose result can no longer be committed. It does not
 // count as a failure.
 var errMergeOvertaken = fault.New(fault.Aborted, "the merge was cancelled: its table was changed, or merges were stopped")

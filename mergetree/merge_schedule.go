@@ -91,7 +91,7 @@ func (s *Store) claimMergeLocked(now time.Time, maxBytes int64) (best *mergeJob,
 				}
 				sizes = append(sizes, size)
 			}
-			from, to := s.chooseIn(pt, sizes, ratio, maxBytes)
+			from, to := s.chooseIn(t.def, pt, sizes, ratio, maxBytes)
 			if from < to {
 				best, most = &mergeJob{def: t.def, parts: pt.parts[from:to], mode: aggregation.Merge, effort: effort}, len(pt.parts)
 				best.allowExpiry(pt.parts, s.expiryTimeLocked())
@@ -106,8 +106,8 @@ func (s *Store) claimMergeLocked(now time.Time, maxBytes int64) (best *mergeJob,
 
 // chooseIn returns the range of a partition's parts to merge next. If none qualifies,
 // from equals to.
-func (s *Store) chooseIn(pt *partition, sizes []int64, ratio float64, maxBytes int64) (from, to int) {
-	maxParts := s.maxMergeParts(pt.parts)
+func (s *Store) chooseIn(def *definition, pt *partition, sizes []int64, ratio float64, maxBytes int64) (from, to int) {
+	maxParts := s.maxMergeParts(def, pt.parts)
 	if ratio == 1 && len(sizes) <= maxParts {
 		// One merge can finish the partition, which writes less than the cheapest steps would.
 		total := int64(0)
@@ -123,16 +123,6 @@ func (s *Store) chooseIn(pt *partition, sizes []int64, ratio float64, maxBytes i
 		return 0, len(sizes)
 	}
 	return chooseMerge(sizes, ratio, maxParts, maxBytes)
-}
-
-// maxMergeParts returns how many of parts one merge has the memory for.
-func (s *Store) maxMergeParts(parts []*dataPart) int {
-	widest := 1
-	for _, p := range parts {
-		widest = max(widest, p.GranuleBytes)
-	}
-	fit := int(s.options.MergeBytes)/len(mergeLanes)/widest - mergeOverheadGranules
-	return min(max(fit, 2), maxMergeParts)
 }
 
 // idleAt returns when the partition becomes idle. It counts from the newest part,

@@ -8,6 +8,7 @@ import (
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/part"
+	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
 // merger merges and folds sorted slices, for background merges and final reads alike.
@@ -16,6 +17,9 @@ import (
 // every part, and radix sorts them. Within a window few bits of the key vary, so that costs
 // the same few passes for any number of parts, and no branch depends on the data. A window
 // from one part alone is passed on as it is.
+//
+// A row weighs one, or more if it is wider than wideRowBytes. Windows are chosen by weight, so that
+// their memory is bounded too.
 type merger struct {
 	projection *projection
 	mode       aggregation.Mode
@@ -75,6 +79,7 @@ func (m *merger) merge(ctx context.Context, slices []slice, within keyRange, emi
 			return partError{c.part, err}
 		}
 		defer c.reader.close()
+		c.reader.useSlab()
 	}
 	for m.step = windowRows/len(cursors) + 1; ctx.Err() == nil; {
 		for _, c := range cursors {
@@ -101,15 +106,14 @@ func (m *merger) merge(ctx context.Context, slices []slice, within keyRange, emi
 }
 
 // takeWindow chooses the next window, and moves the cursors past it. Parts differ in
-// how densely they hold keys, so it adjusts m.step until a window has about windowRows
-// rows.
+// how densely they hold keys, so it adjusts m.step until a window weighs about windowRows.
 func (m *merger) takeWindow(cursors []*cursor) {
-	rows := m.proposeWindow(cursors)
-	for rows > 2*windowRows && m.step > 1 {
-		m.step = max(m.step*windowRows/rows, 1)
-		rows = m.proposeWindow(cursors)
+	weight := m.proposeWindow(cursors)
+	for weight > 2*windowRows && m.step > 1 {
+		m.step = max(m.step*windowRows/weight, 1)
+		weight = m.proposeWindow(cursors)
 	}
-	if rows < windowRows/2 {
+	if weight < windowRows/2 {
 		m.step = min(m.step+m.step/8+1, windowRows)
 	}
 	for _, t := range m.taken {
@@ -117,10 +121,10 @@ func (m *merger) takeWindow(cursors []*cursor) {
 	}
 }
 
-// proposeWindow fills m.taken without moving the cursors, and returns its number of
-// rows. It looks m.step rows ahead in each cursor. The least of the keys there bounds
+// proposeWindow fills m.taken without moving the cursors, and returns its weight.
+// It looks m.step rows ahead in each cursor. The least of the keys there bounds
 // the window, so every cursor has its rows up to that key ready.
-func (m *merger) proposeWindow(cursors []*cursor) (rows int) {
+func (m *merger) proposeWindow(cursors []*cursor) (weight int) {
 	m.taken = m.taken[:0]
 	bound, bounding := key{}, -1
 	for i, c := range cursors {
@@ -139,10 +143,11 @@ func (m *merger) proposeWindow(cursors []*cursor) (rows int) {
 			end = max(end, bound.row+1)
 		}
 		if end > c.at {
-			m.taken, rows = append(m.taken, cursorRows{c, c.at, end}), rows+end-c.at
+			m.taken = append(m.taken, cursorRows{c, c.at, end})
+			weight += max(end-c.at, codec.RangeSize(c.rows, c.at, end)/wideRowBytes)
 		}
 	}
-	return rows
+	return weight
 }
 
 // foldWindow returns the folded rows of m.taken. A part is already folded, so rows
@@ -161,7 +166,7 @@ func (m *merger) foldWindow() (*column.Block, error) {
 			if err != nil {
 				return nil, err
 			}
-			m.all.window.AppendRange(folded, 0, folded.Rows)
+			appendShared(m.all.window, folded, 0, folded.Rows)
 		} else {
 			m.all.add(takes[0])
 		}

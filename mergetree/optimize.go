@@ -120,7 +120,7 @@ func (s *Store) claimOptimizeLocked(def *definition, parts []*dataPart) *mergeJo
 		return nil
 	}
 	job := &mergeJob{def: def, parts: parts, mode: aggregation.Optimize, effort: codec.Compact}
-	if maxParts := s.maxMergeParts(parts); len(parts) > maxParts {
+	if maxParts := s.maxMergeParts(def, parts); len(parts) > maxParts {
 		width, least := min(maxParts, len(parts)-maxParts+1), int64(math.MaxInt64)
 		job.mode, job.effort = aggregation.Merge, codec.Fast
 		for start := range len(parts) - width + 1 {

@@ -79,6 +79,9 @@ type partReader struct {
 	projection *projection
 	scratch    *part.Scratch
 	block      *column.Block
+	// slab, if set, holds the words of block, and also its bytes if bytesInSlab is set.
+	slab        *slab
+	bytesInSlab bool
 
 	file *part.Reader
 	// stripes lists the positions, in the part, of the columns to read.
@@ -137,6 +140,22 @@ func (r *partReader) planDefaults(p *dataPart) error {
 	return nil
 }
 
+// useSlab makes the reader decode the open part into pooled memory, until it is closed. The size of
+// strings is known only for all the columns together, so a reader of fewer keeps its own buffers
+// for them. The same goes for a part with nested columns, whose elements have their own vectors.
+func (r *partReader) useSlab() {
+	if r.complete != nil {
+		return
+	}
+	isNested := func(f column.Field) bool { return f.Type.Layout() == column.Nested }
+	r.bytesInSlab = len(r.stripes) == len(r.file.Columns) && !slices.ContainsFunc(r.file.Columns, isNested)
+	size := r.file.GranuleBytes
+	if !r.bytesInSlab {
+		size = min(size, 8*len(r.stripes)*r.projection.def.Settings.Granularity)
+	}
+	r.slab = takeSlab(size)
+}
+
 // read returns a granule, which is valid until the next read.
 func (r *partReader) read(granule int) (*column.Block, error) {
 	b := r.block
@@ -144,11 +163,14 @@ func (r *partReader) read(granule int) (*column.Block, error) {
 		b = r.stored
 	}
 	b.Rows = r.file.GranuleRows(granule)
+	if r.slab != nil {
+		r.slab.begin(b.Rows * len(r.stripes))
+	}
 	for i, stripe := range r.stripes {
 		if r.complete != nil {
 			i = stripe
 		}
-		if err := r.file.ReadStripe(b.Columns[i], granule, stripe, r.scratch); err != nil {
+		if err := r.readStripe(b.Columns[i], granule, stripe); err != nil {
 			return nil, err
 		}
 	}
@@ -156,6 +178,17 @@ func (r *partReader) read(granule int) (*column.Block, error) {
 		return r.complete.Run(r.widen())
 	}
 	return b, nil
+}
+
+func (r *partReader) readStripe(v *column.Vector, granule, stripe int) error {
+	if r.slab != nil {
+		r.slab.lendWords(v, r.file.GranuleRows(granule))
+		if r.bytesInSlab && v.Type.Layout() == column.Bytes {
+			r.slab.lendBytes(v)
+			defer r.slab.keepBytes(v)
+		}
+	}
+	return r.file.ReadStripe(v, granule, stripe, r.scratch)
 }
 
 // widen converts the columns that were just read to the table's types.
@@ -170,6 +203,16 @@ func (r *partReader) widen() *column.Block {
 }
 
 func (r *partReader) close() {
+	if r.slab != nil {
+		for _, v := range r.block.Columns {
+			v.Words = nil
+			if r.bytesInSlab {
+				v.Data = nil
+			}
+		}
+		r.slab.release()
+		r.slab = nil
+	}
 	if r.file != nil {
 		r.file.Close()
 		r.file = nil

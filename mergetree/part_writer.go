@@ -13,9 +13,18 @@ import (
 	"github.com/mergesink/mergesink/internal/value/order"
 )
 
-// granuleBytes is the decoded size at which a granule of wide rows ends early. Merges
-// and final reads hold a granule of each part at once, so this bounds their memory.
-const granuleBytes = 2 << 20
+// Merges and final reads hold a granule of each part at once, so the decoded size of granules
+// bounds their memory.
+const (
+	// granuleBytes is the size at which any granule ends early.
+	granuleBytes = 2 << 20
+	// In a part that will be merged again, rows are wide if a full granule of them would pass
+	// wideGranuleBytes. Their granules end at smallGranuleBytes, so that a merge can take many parts.
+	wideGranuleBytes  = 768 << 10
+	smallGranuleBytes = 512 << 10
+	// wideRowBytes is that width with the default index_granularity.
+	wideRowBytes = wideGranuleBytes / windowRows
+)
 
 // partWriter cuts sorted, folded rows into granules, and summarises them on the way.
 type partWriter struct {
@@ -75,19 +84,23 @@ func (w *partWriter) writePart(partition *column.Block, produce func(emit func(*
 	return w.part, nil
 }
 
-// write adds rows to the part. A full granule is written straight from b; other rows
-// gather in w.pending.
+// write adds rows to the part. Rows that make a granule by themselves are written straight from b;
+// others gather in w.pending.
 func (w *partWriter) write(b *column.Block) error {
 	for at := 0; at < b.Rows; {
-		rows, size := w.fitting(b, at)
-		at += rows.Rows
+		rows, size, fits := w.fitting(b, at)
 		var err error
-		if rows.Rows == w.def.Settings.Granularity {
-			err = w.writeGranule(rows)
-		} else {
-			w.pending.AppendRange(rows, 0, rows.Rows)
+		switch {
+		case !fits && w.pending.Rows > 0:
+			err = w.flushPending()
+		case w.pending.Rows == 0 && (!fits || w.isEnough(rows, size)):
+			err = w.writeGranule(b.Slice(at, at+rows))
+			at += rows
+		default:
+			appendShared(w.pending, b, at, at+rows)
+			at += rows
 			w.pendingBytes += size
-			if w.pendingBytes >= granuleBytes || w.pending.Rows == w.def.Settings.Granularity {
+			if w.isEnough(w.pending.Rows, w.pendingBytes) {
 				err = w.flushPending()
 			}
 		}
@@ -98,16 +111,30 @@ func (w *partWriter) write(b *column.Block) error {
 	return nil
 }
 
-// fitting returns as many rows from at on as fit in the next granule, and their size.
-// It halves the count until the bytes fit, and always returns at least one row.
-func (w *partWriter) fitting(b *column.Block, at int) (*column.Block, int) {
-	for n := min(b.Rows-at, w.def.Settings.Granularity-w.pending.Rows); ; n /= 2 {
-		rows := b.Slice(at, at+n)
-		size := codec.Size(rows.Columns...)
-		if n == 1 || w.pendingBytes+size <= granuleBytes {
-			return rows, size
+// fitting returns how many rows from at on fit in the next granule, and their size. It halves the
+// count until the bytes fit. If not even one row does, it returns that row and false.
+func (w *partWriter) fitting(b *column.Block, at int) (rows, size int, fits bool) {
+	for rows = min(b.Rows-at, w.def.Settings.Granularity-w.pending.Rows); ; rows /= 2 {
+		size = codec.RangeSize(b, at, at+rows)
+		total, limit := w.pendingBytes+size, granuleBytes
+		if w.cutsSmall(w.pending.Rows+rows, total) {
+			limit = smallGranuleBytes
+		}
+		if total <= limit || rows == 1 {
+			return rows, size, total <= limit
 		}
 	}
+}
+
+// isEnough reports whether rows of the given total size end a granule. A small granule may end
+// when it is half full, which saves copying rows only to fill it.
+func (w *partWriter) isEnough(rows, size int) bool {
+	return rows == w.def.Settings.Granularity || w.cutsSmall(rows, size) && size >= smallGranuleBytes/2
+}
+
+// cutsSmall reports whether rows of the given total size belong in small granules.
+func (w *partWriter) cutsSmall(rows, size int) bool {
+	return w.effort == codec.Fast && size*w.def.Settings.Granularity > rows*wideGranuleBytes
 }
 
 func (w *partWriter) flushPending() (err error) {
