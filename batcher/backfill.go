@@ -9,6 +9,8 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/budget"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/ingest/plan"
@@ -75,7 +77,13 @@ func (b *Backfill) Columns() []string {
 // Step reads on from the last committed step, commits the rows that come of that, and returns the
 // progress. It may be called again after an error. Once the backfill has ended, or if it was started
 // with another mapping, the error is [mergetree.ErrNoBackfill].
-func (b *Backfill) Step(ctx context.Context, store *mergetree.Store) (checkpoint.Backfill, error) {
+func (b *Backfill) Step(ctx context.Context, store *mergetree.Store) (_ checkpoint.Backfill, err error) {
+	defer fault.Recover(&err)
+	memory := budget.FromContext(ctx).PoolOr(budget.Batching, budget.Unlimited)
+	if err := memory.Acquire(ctx, b.limits.Bytes); err != nil {
+		return checkpoint.Backfill{}, err
+	}
+	defer memory.Release(b.limits.Bytes)
 	s, err := b.newStep()
 	if err != nil {
 		return checkpoint.Backfill{}, err

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/stall"
 	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/value/suspect"
@@ -56,7 +57,8 @@ type Batcher struct {
 	mu      sync.Mutex
 	filling *buffer
 	// spare is nil while a commit is under way.
-	spare *buffer
+	spare  *buffer
+	memory batchMemory
 	// room is closed and replaced when a blocked Add should look again.
 	room chan struct{}
 	// timer seals the filling buffer after its interval or, if that buffer is empty, frees idle memory.
@@ -88,15 +90,18 @@ func New(c Config, to sink.Sink) (*Batcher, error) {
 	c.Flush.Interval, c.Flush.Bytes = cmp.Or(c.Flush.Interval, defaultInterval), cmp.Or(c.Flush.Bytes, defaultBytes)
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	b := &Batcher{
-		config: c, plan: p, sink: to, workers: newPool(p.chain), defaulted: make([]uint64, len(p.Fields)),
+		config: c, plan: p, sink: to, defaulted: make([]uint64, len(p.Fields)),
 		sealed: make(chan *buffer, 1), stopped: make(chan struct{}), room: make(chan struct{}),
 		undecodable: map[*chain.Worker]error{},
 		suspects:    suspects{logger: c.Logger, tallies: map[chain.SuspectKey]*suspect.Tally{}},
 	}
+	memory := budgetOf(to)
+	b.memory.pool = memory.PoolOr(budget.Batching, budget.Unlimited)
+	b.workers = newPool(p.chain, memory.PoolOr(budget.Decoding, budget.Unlimited), b.acquire)
 	if err := errors.Join(b.openStore(), b.newBuffers()); err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithCancel(context.Background())
+	ctx, cancel := context.WithCancel(budget.NewContext(context.Background(), memory))
 	b.abandon = cancel
 	go b.commitAll(stall.NewContext(ctx, b.setStalled))
 	return b, nil
@@ -110,6 +115,7 @@ func (b *Batcher) newBuffers() error {
 		}
 		*slot = empty
 	}
+	b.recharge()
 	return nil
 }
 
@@ -117,7 +123,7 @@ func (b *Batcher) newBuffers() error {
 func (b *Batcher) Waiting() error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	why := cmp.Or(b.broken, b.waiting, b.stalled)
+	why := cmp.Or(b.broken, b.waiting, b.stalled, b.memory.starvation())
 	for _, err := range b.undecodable {
 		why = cmp.Or(why, err)
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/ingest/chain"
 	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/sink"
@@ -26,6 +27,10 @@ type buffer struct {
 	full, urgent bool
 	// open says that the source has promised more messages for the same commit.
 	open bool
+	// bytes is the buffer's memory, with what its commit will need. needed leaves out its spare capacity.
+	bytes, needed int64
+	// asked counts how often the budget has asked for this batch's memory.
+	asked int64
 }
 
 func newBuffer(ch *chain.Chain) (*buffer, error) {
@@ -34,7 +39,8 @@ func newBuffer(ch *chain.Chain) (*buffer, error) {
 }
 
 // add takes what a worker made of a delivery. After an error b must not be committed.
-func (b *buffer) add(w *chain.Worker, d *delivery) error {
+func (b *buffer) add(w *chain.Worker, d *delivery) (err error) {
+	defer fault.Recover(&err)
 	var sender chain.Sender
 	if d.request == nil {
 		b.advance(d.Batch)
@@ -60,12 +66,14 @@ func (b *buffer) advance(from *consumer.Batch) {
 	}
 }
 
-// checkFull sets full if the buffer has reached a limit. Held events count with the rows that they will become.
+// checkFull measures the buffer, and sets full if it has reached a limit. Held events count with the rows that they will become.
 func (b *buffer) checkFull(limits Flush, storedRowBytes int) {
-	_, used := b.Memory()
+	held, used := b.Memory()
+	spare, sort := held-used, b.SortBytes()
 	used += int64(len(b.requests))*requestBytes + b.Growth(storedRowBytes)
+	b.bytes, b.needed = used+sort+spare, used+sort
 	// The last third is room for the growth that crosses the line: a hash table doubles.
-	b.full = used >= limits.Bytes/3*2 || b.SortBytes() >= limits.Bytes/2 ||
+	b.full = used >= limits.Bytes/3*2 || sort >= limits.Bytes/2 ||
 		limits.Rows > 0 && b.Counts.Consumed >= uint64(limits.Rows)
 }
 
@@ -75,7 +83,7 @@ const requestBytes = 512
 
 // finish returns all that the buffer's commit writes. It numbers the dead letters after lastLetter.
 func (b *buffer) finish(p *compiled, lastLetter uint64) (*sink.Batch, error) {
-	batch := &sink.Batch{Progress: b.progress}
+	batch := &sink.Batch{Progress: b.progress, Blocks: make([]sink.Block, 0, len(b.Tables)+len(b.Extra)+1)}
 	batch.Progress.Pipeline, batch.Progress.Counts = p.Pipeline, b.Counts
 	for i, t := range b.chain.Targets {
 		rows, err := b.Tables[i].Block()
@@ -85,8 +93,10 @@ func (b *buffer) finish(p *compiled, lastLetter uint64) (*sink.Batch, error) {
 		batch.Blocks = append(batch.Blocks, sink.Block{Table: t.Table.Name, Rows: rows})
 	}
 	b.Dead.Number(lastLetter)
-	batch.Blocks = slices.Concat(batch.Blocks, b.Extra,
-		[]sink.Block{{Table: systable.DeadLetters, Rows: b.Dead.Block}, {Table: systable.Requests, Rows: p.requestRows(b.requests)}})
+	batch.Blocks = append(append(batch.Blocks, b.Extra...), sink.Block{Table: systable.DeadLetters, Rows: b.Dead.Block})
+	if len(b.requests) > 0 {
+		batch.Blocks = append(batch.Blocks, sink.Block{Table: systable.Requests, Rows: p.requestRows(b.requests)})
+	}
 	batch.Blocks = slices.DeleteFunc(batch.Blocks, func(block sink.Block) bool { return block.Rows.Rows == 0 })
 	return batch, nil
 }
@@ -98,12 +108,13 @@ const (
 	spareFactor = 16
 )
 
-// recycle returns an empty buffer to follow b, with its memory if that is worth keeping.
-func (b *buffer) recycle(limits Flush) (*buffer, error) {
-	if held, used := b.Memory(); held > limits.Bytes || held > max(keptIdle, used*spareFactor) {
+// recycle returns an empty buffer to follow b, with its memory if that is at most keepable and is worth keeping.
+func (b *buffer) recycle(keepable int64) (*buffer, error) {
+	held, used := b.Memory()
+	if held > keepable || held > max(keptIdle, used*spareFactor) {
 		return newBuffer(b.chain)
 	}
 	b.Reset()
-	*b = buffer{Batch: b.Batch, chain: b.chain}
+	*b = buffer{Batch: b.Batch, chain: b.chain, bytes: held}
 	return b, nil
 }

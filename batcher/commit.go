@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/retry"
 	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/store/systable"
@@ -23,23 +24,55 @@ const (
 
 func newBackoff() retry.Backoff { return retry.Backoff{First: firstRetry, Last: longestRetry} }
 
-// commitAll commits the sealed buffers in order, until ctx ends.
+// supervised is a sink that wants to know when its batcher halts, which it may do between two calls of Add.
+type supervised interface{ Halted(cause error) }
+
+// commitAll commits the sealed buffers in order, until ctx ends. Meanwhile the budget may ask for memory.
 func (b *Batcher) commitAll(ctx context.Context) {
 	defer close(b.stopped)
+	defer b.memory.pool.OnShortage(b.giveBack)()
+	defer b.workers.memory.OnShortage(func(int64) int64 { return b.workers.dropIdle(warmFor) })()
 	for {
 		select {
 		case sealed := <-b.sealed:
 			b.commitBuffer(ctx, sealed)
 		case <-ctx.Done():
-			b.mu.Lock()
-			defer b.mu.Unlock()
-			b.stopClock()
-			if b.spare == nil {
-				b.breakDown(errors.New("the time for the last commit ran out"))
-			}
+			b.reportPanic(b.stop())
 			return
 		}
 	}
+}
+
+// stop gives back the batcher's memory once nothing more will be committed. It returns why the
+// batcher broke down, if it did.
+func (b *Batcher) stop() error {
+	b.workers.close()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.stopClock()
+	if b.spare == nil {
+		b.breakDown(errors.New("the time for the last commit ran out"))
+	}
+	b.memory.closed = true
+	b.dropMemory(&b.filling)
+	b.recharge()
+	return b.broken
+}
+
+// reportPanic tells the log and the sink if the batcher broke down at a panic.
+func (b *Batcher) reportPanic(cause error) {
+	if to, ok := b.sink.(supervised); b.logPanic(cause) && ok {
+		to.Halted(cause)
+	}
+}
+
+// logPanic logs the stack of the panic behind err, and reports whether there was one.
+func (b *Batcher) logPanic(err error) bool {
+	stack, panicked := fault.StackOf(err)
+	if panicked {
+		b.config.Logger.Error("the pipeline met a bug; nothing is lost", "error", err, "stack", stack)
+	}
+	return panicked
 }
 
 // commitBuffer commits a buffer, answers its requests, and makes it the spare one. If the commit is
@@ -50,7 +83,7 @@ func (b *Batcher) commitBuffer(ctx context.Context, sealed *buffer) {
 	storedRowBytes := b.measureStoredRows()
 	if err == nil {
 		b.release(sealed.requests...)
-		spare, err = sealed.recycle(b.config.Flush)
+		spare, err = sealed.recycle(b.keepable(sealed))
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -59,6 +92,7 @@ func (b *Batcher) commitBuffer(ctx context.Context, sealed *buffer) {
 		return
 	}
 	b.spare, b.storedRowBytes = spare, storedRowBytes
+	b.recharge()
 	if b.filling.since.IsZero() {
 		b.timer = time.AfterFunc(idleAfter, b.freeIfIdle)
 	}
@@ -66,7 +100,8 @@ func (b *Batcher) commitBuffer(ctx context.Context, sealed *buffer) {
 }
 
 // commit makes a buffer durable. It returns an error only when it has stopped trying.
-func (b *Batcher) commit(ctx context.Context, sealed *buffer) error {
+func (b *Batcher) commit(ctx context.Context, sealed *buffer) (err error) {
+	defer fault.Recover(&err)
 	if err := b.resolve(ctx, sealed); err != nil {
 		return err
 	}
@@ -74,6 +109,7 @@ func (b *Batcher) commit(ctx context.Context, sealed *buffer) error {
 	if err != nil {
 		return err
 	}
+	b.chargeSealed(sealed)
 	blocks := slicex.Map(batch.Blocks, func(block sink.Block) *column.Block { return block.Rows })
 	ctx = trusted.With(ctx, blocks...)
 	var took time.Duration
@@ -105,11 +141,12 @@ func (b *Batcher) resolve(ctx context.Context, sealed *buffer) error {
 	return b.resolver.Apply(sealed.Batch)
 }
 
-// persist tries a step until it succeeds, the sink has failed for good, or ctx ends.
+// persist tries a step until it succeeds, the sink has failed for good, or ctx ends. A panic
+// would only happen again, so it ends the tries too.
 func (b *Batcher) persist(ctx context.Context, step func() error) error {
 	for pause := newBackoff(); ; {
 		err := step()
-		if errors.Is(err, sink.ErrFailed) {
+		if _, panicked := fault.StackOf(err); panicked || errors.Is(err, sink.ErrFailed) {
 			return err
 		}
 		b.setWaiting(err)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/retry"
 	"github.com/mergesink/mergesink/internal/format/registry"
 	"github.com/mergesink/mergesink/internal/ingest/chain"
@@ -37,7 +38,7 @@ func (d delivery) cut(n int) (head, tail *delivery) {
 	return head, tail
 }
 
-// Add takes a batch into the next commit. It blocks while both buffers are full, and while a
+// Add takes a batch into the next commit. It blocks while both buffers are full, while memory is short, and while a
 // schema registry is out of reach. A batch whose rows are outsize is cut between messages, and
 // may span commits. So after an error, its first messages may have been taken, with the position
 // after them, and it must not be offered again. Add is a [consumer.Handler], and bad data is
@@ -46,23 +47,34 @@ func (b *Batcher) Add(ctx context.Context, batch *consumer.Batch) error {
 	return b.deliver(ctx, &delivery{Batch: batch})
 }
 
-// deliver runs a delivery through one worker and into the buffers, in several steps if its rows are large.
+// deliver runs a delivery through one worker and into the buffers. A panic in the worker is returned as
+// an error. It has not touched the buffers, so what they hold is still committed.
 func (b *Batcher) deliver(ctx context.Context, d *delivery) error {
-	w, err := b.workers.take(ctx)
+	w, err := b.workers.take(ctx, d.Batch)
 	if err != nil {
 		return err
 	}
-	defer b.workers.giveBack(w, d.Batch)
+	err = b.deliverWith(ctx, w, d)
+	if _, panicked := fault.StackOf(err); panicked {
+		b.workers.discard(w)
+	} else {
+		b.workers.giveBack(w, d.Batch)
+	}
+	return err
+}
+
+// deliverWith does the work of deliver, in several steps if the delivery's rows are large.
+func (b *Batcher) deliverWith(ctx context.Context, w *worker, d *delivery) error {
 	w.TooLarge = d.tooLarge
 	for {
 		n, err := b.process(ctx, w, d)
 		if err != nil {
 			return err
 		} else if n == len(d.Messages) {
-			return b.accept(ctx, w, d)
+			return b.accept(ctx, w.Worker, d)
 		}
 		head, tail := d.cut(n)
-		if err := b.accept(ctx, w, head); err != nil {
+		if err := b.accept(ctx, w.Worker, head); err != nil {
 			return err
 		}
 		d = tail
@@ -70,24 +82,46 @@ func (b *Batcher) deliver(ctx context.Context, d *delivery) error {
 	}
 }
 
+// runWorker has a worker process the first messages of a delivery, and returns how many it took.
+func (b *Batcher) runWorker(w *worker, d *delivery) (n int, err error) {
+	defer func() {
+		if b.logPanic(err) {
+			err = fmt.Errorf("cannot decode or map %s: %w", d.describe(), err)
+		}
+	}()
+	defer fault.Recover(&err)
+	n, err = w.Process(d.Batch)
+	b.workers.settle(w)
+	return n, err
+}
+
+// describe says which messages a delivery has.
+func (d delivery) describe() string {
+	if d.request != nil || len(d.Messages) == 0 {
+		return "the events"
+	}
+	first, last := d.Messages[0].Offset, d.Messages[len(d.Messages)-1].Offset
+	return fmt.Sprintf("offsets %d to %d of %s, partition %d", first, last, d.Position.Source, d.Position.Partition)
+}
+
 // unseenPause is how often the registry is asked for a schema that may be about to appear.
 const unseenPause = 200 * time.Millisecond
 
 // process runs a worker, and waits out whatever the source's messages need in order to be decoded.
 // A post or a replay waits only for a schema that the registry may be about to have.
-func (b *Batcher) process(ctx context.Context, w *chain.Worker, d *delivery) (int, error) {
+func (b *Batcher) process(ctx context.Context, w *worker, d *delivery) (int, error) {
 	for pause, waited := newBackoff(), false; ; waited = true {
-		n, err := w.Process(d.Batch)
+		n, err := b.runWorker(w, d)
 		_, unavailable := errors.AsType[chain.UnavailableError](err)
 		_, unseen := errors.AsType[*registry.UnseenError](err)
 		if !unavailable || d.request != nil && !unseen {
 			if waited {
-				b.setUndecodable(w, nil)
+				b.setUndecodable(w.Worker, nil)
 			}
 			return n, err
 		}
 		w.Reset()
-		b.setUndecodable(w, fmt.Errorf("cannot decode, and will keep trying: %w", err))
+		b.setUndecodable(w.Worker, fmt.Errorf("cannot decode, and will keep trying: %w", err))
 		patience, delay := ctx, pause.Next()
 		if unseen {
 			delay = unseenPause
@@ -96,7 +130,7 @@ func (b *Batcher) process(ctx context.Context, w *chain.Worker, d *delivery) (in
 			patience = context.WithoutCancel(ctx)
 		}
 		if !retry.Sleep(patience, delay) {
-			b.setUndecodable(w, nil)
+			b.setUndecodable(w.Worker, nil)
 			return 0, ctx.Err()
 		}
 	}
@@ -117,6 +151,13 @@ func (b *Batcher) setUndecodable(w *chain.Worker, why error) {
 
 // accept adds what a worker made of a delivery to the filling buffer.
 func (b *Batcher) accept(ctx context.Context, w *chain.Worker, d *delivery) error {
+	reserved, err := b.reserveBatching(ctx, w.Gathered(), d.More)
+	if err != nil {
+		return err
+	}
+	if reserved > 0 {
+		defer b.memory.pool.Release(reserved)
+	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if err := b.awaitRoom(ctx); err != nil {
@@ -126,7 +167,7 @@ func (b *Batcher) accept(ctx context.Context, w *chain.Worker, d *delivery) erro
 		b.breakDown(fmt.Errorf("cannot add to the batch: %w", err))
 		return b.broken
 	}
-	b.filling.checkFull(b.config.Flush, b.storedRowBytes)
+	b.chargeFilling()
 	b.countSuspects(w)
 	b.startClock()
 	b.sealIfDue()

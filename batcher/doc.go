@@ -17,5 +17,11 @@
 // There are two buffers. One goroutine commits one while the other fills, which keeps commits
 // in order. When both are full, Add blocks.
 //
+// In the service, all batchers draw on one memory budget: for their buffers (memory.go), and for
+// their workers (pool.go). When memory is short, batches are committed early and Add blocks.
+//
+// A panic in a worker is returned by the call that met it. A panic in the fold or in a commit ends the
+// batcher. Either way, the stored positions stay before the messages that were not committed.
+//
 // The lock is never held during a commit or a callback. docs/events.md is the user's view.
 package batcher

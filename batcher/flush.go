@@ -58,7 +58,7 @@ func (b *Batcher) sealIfDue() {
 		}
 	case f.full || f.urgent || b.closing || time.Since(f.since) >= b.config.Flush.Interval:
 		b.stopClock()
-		b.filling, b.spare = b.spare, nil
+		b.filling, b.spare, b.memory.committing = b.spare, nil, f.bytes
 		b.sealed <- f
 		b.wakeBlocked()
 	}

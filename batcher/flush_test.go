@@ -200,7 +200,7 @@ func TestBuffersStayWithinTheirBytes(t *testing.T) {
 				if held, _ := b.Memory(); held > limits.Bytes || int64(b.Counts.Consumed) < limits.Bytes/400 {
 					t.Errorf("%s: %d rows hold %d bytes under a limit of %d", engine, b.Counts.Consumed, held, limits.Bytes)
 				}
-				b, err = b.recycle(limits)
+				b, err = b.recycle(limits.Bytes)
 			}
 		}
 	}

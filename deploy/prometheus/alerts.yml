@@ -206,7 +206,7 @@ groups:
           runbook: docs/operations.md#mergesinkbackupold
 
       - alert: MergesinkBackfillStuck
-        expr: mergesink_backfill_state{state=~"waiting|abandoned"} == 1
+        expr: mergesink_backfill_state{state=~"waiting|halted|abandoned"} == 1
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -12,6 +12,7 @@ import (
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/cluster/clickhouse"
 )
 
@@ -109,6 +110,9 @@ func (t *term) run(a *assignment) error {
 	}
 	return err
 }
+
+// Budget returns the memory budget of the process, if there is one. The term's batcher draws on it.
+func (t *term) Budget() *budget.Budget { return budget.FromContext(t.work) }
 
 // gapFound is the error that stops a read at a gap. A batch must not span a gap, because it could not
 // be rebuilt.

@@ -7,7 +7,6 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
-	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/sql"
 	"github.com/mergesink/mergesink/internal/store/schema"
 )
@@ -15,7 +14,7 @@ import (
 // Describe checks a query against the definitions of some tables, and returns the columns of its
 // result, named as with [SessionOptions.StableNames]. It reads no rows, and so needs no store.
 func Describe(query *sql.Query, tables map[string]*schema.Table, parameters map[string]string) (_ []column.Field, err error) {
-	defer flow.Recover(&err)
+	defer fault.Recover(&err)
 	engine := New(nil, Options{})
 	s := engine.NewSession(SessionOptions{StableNames: true}).settings
 	s.parameters = parameters

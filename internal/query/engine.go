@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/store/schema"
 	"github.com/mergesink/mergesink/mergetree"
@@ -18,6 +19,9 @@ const defaultMemoryBytes = 256 << 20
 type Options struct {
 	// MemoryBytes is shared by all running statements.
 	MemoryBytes int64
+	// Budget, if set, is the memory of the process. Statements then take MemoryBytes from it, and
+	// may borrow whatever else is free.
+	Budget *budget.Budget
 	// Protected reports the tables that statements may not alter, truncate or drop.
 	Protected func(table string) bool
 	Limits    Limits
@@ -33,7 +37,7 @@ type Engine struct {
 	limits   Limits
 	remote   Remote
 	declared atomic.Pointer[declared]
-	memory   flow.Budget
+	memory   *flow.Budget
 	schemas  schema.Cache
 	// defining is held while a table's definition is created, replaced or removed, and by
 	// Reconfigure.
@@ -42,7 +46,8 @@ type Engine struct {
 
 // New returns an engine for store, which must stay open while statements run.
 func New(store *mergetree.Store, o Options) *Engine {
-	e := &Engine{store: store, limits: o.Limits, remote: o.Remote}
+	share := cmp.Or(o.MemoryBytes, defaultMemoryBytes)
+	e := &Engine{store: store, limits: o.Limits, remote: o.Remote, memory: flow.NewBudget(o.Budget.PoolOr(budget.Queries, share), share)}
 	e.declared.Store(&declared{})
 	e.configure(o)
 	return e
@@ -63,10 +68,9 @@ func (e *Engine) configure(o Options) {
 		d.turns[table] = cmp.Or(e.declared.Load().turns[table], make(chan struct{}, 1))
 	}
 	e.declared.Store(d)
-	e.memory.Limit.Store(cmp.Or(o.MemoryBytes, defaultMemoryBytes))
 }
 
-// Reconfigure replaces the options, apart from Limits and Remote, while statements may be running.
+// Reconfigure replaces the options Protected and Intake, while statements may be running.
 func (e *Engine) Reconfigure(o Options) {
 	e.defining.Lock()
 	defer e.defining.Unlock()

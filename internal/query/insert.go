@@ -180,7 +180,7 @@ func (in *insertion) keep(ctx context.Context, b *column.Block) error {
 	in.rows.AppendRange(b, 0, b.Rows)
 	in.added += int64(b.Rows)
 	// The size counts twice, because the store sorts the rows into a copy.
-	if err := in.memory.Set(2 * in.rows.Size()); err != nil || int64(in.rows.Size()) < min(in.x.engine.memory.Limit.Load()/insertShare, maxInsertBytes) {
+	if err := in.memory.Set(2 * in.rows.Size()); err != nil || int64(in.rows.Size()) < min(in.x.engine.memory.Share()/insertShare, maxInsertBytes) {
 		return err
 	}
 	return in.flush(ctx)

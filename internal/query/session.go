@@ -9,7 +9,6 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/format/output"
 	"github.com/mergesink/mergesink/internal/query/access"
-	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
@@ -66,7 +65,7 @@ func (s *Session) Format(statement sql.Statement) (*output.Format, error) {
 // Run runs one statement and writes its result, if it has one, to w. After an error, w may
 // have been given the start of the result.
 func (s *Session) Run(ctx context.Context, statement sql.Statement, w io.Writer) (stats Statistics, err error) {
-	defer flow.Recover(&err)
+	defer fault.Recover(&err)
 	settings, err := s.settings.forStatement(statement)
 	if err != nil {
 		return stats, err

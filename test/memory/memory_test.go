@@ -3,6 +3,7 @@
 package memory
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -42,9 +43,10 @@ func TestPeakStaysUnderTheLimit(t *testing.T) {
 			w.ingest(t, s)
 			usage, err := s.Usage()
 			must(t, err)
-			t.Logf("peak RSS %d MiB of %d", usage.PeakRSS>>20, w.limit)
-			if usage.PeakRSS > w.limit<<20 {
-				t.Error("the peak passed memory_limit")
+			bound := cmp.Or(w.peak, w.limit)
+			t.Logf("peak RSS %d MiB of %d, and %v of CPU", usage.PeakRSS>>20, bound, usage.CPU.Round(time.Millisecond))
+			if usage.PeakRSS > bound<<20 {
+				t.Error("the peak passed its bound")
 			}
 		})
 	}
@@ -100,7 +102,11 @@ func (w workload) ingest(t *testing.T, s *service.Service) {
 	for _, query := range w.queries {
 		strain(t, s, query)
 	}
-	must(t, s.Query(t.Context(), "OPTIMIZE TABLE t FINAL", io.Discard))
+	if err := s.Query(t.Context(), "OPTIMIZE TABLE t FINAL", io.Discard); !w.unmergeable {
+		must(t, err)
+	} else if !strings.Contains(fmt.Sprint(err), "MEMORY_LIMIT_EXCEEDED") {
+		t.Errorf("a merge that cannot fit gave %v", err)
+	}
 	var total strings.Builder
 	must(t, s.Query(t.Context(), w.total, &total))
 	if got, want := strings.TrimSpace(total.String()), strconv.Itoa(w.want*w.pipelines); got != want {

@@ -11,6 +11,7 @@ import (
 type workload struct {
 	name      string
 	limit     int64 // limit is in MiB.
+	peak      int64 // peak, if set, is a bound in MiB that is stricter than the limit.
 	pipelines int
 	messages  int
 	message   func(i int) string
@@ -19,6 +20,8 @@ type workload struct {
 	queries   []string
 	total     string // total is a query for one number.
 	want      int    // want is what each pipeline adds to the result of total.
+	// unmergeable says that a full merge must be refused for lack of memory.
+	unmergeable bool
 }
 
 var hugeQueries = []string{
@@ -102,6 +105,41 @@ func deadLetters(messages int) workload {
 	return w
 }
 
+// smallEvents gives each pipeline a backlog of small events for one raw table.
+func smallEvents(name string, pipelines, messages int) workload {
+	return workload{
+		name: name, limit: 256, pipelines: pipelines, messages: messages,
+		message: func(i int) string { return fmt.Sprintf(`{"k":%d,"s":"page %d","n":1}`, i, i%1000) },
+		table:   "{engine: MergeTree, columns: {k: UInt64, s: String, n: UInt64}, order_by: k}",
+		mapping: "into: t", total: "SELECT sum(n) FROM t", want: messages,
+	}
+}
+
+func slowPipelines() workload {
+	w := smallEvents("SlowPipelines", 200, 20)
+	w.peak = 128
+	return w
+}
+
+// oneExactSet feeds distinct values to a single uniqExact state, which cannot fit in memory.
+func oneExactSet(values int) workload {
+	const rowsEach = 1000
+	return workload{
+		name: "OneExactSet", limit: 256, pipelines: 1, messages: values / rowsEach,
+		message: func(i int) string {
+			var rows []byte
+			for v := i * rowsEach; v < (i+1)*rowsEach; v++ {
+				rows = fmt.Appendf(rows, `{"v":%d}`+"\n", scatter(v))
+			}
+			return string(rows)
+		},
+		table:   `{engine: SummingMergeTree, order_by: k, columns: {k: UInt8, n: UInt64, e: "AggregateFunction(uniqExact, UInt64)"}}`,
+		mapping: "fields: {v: UInt64}, into: [{table: t, select: {k: '0', n: '1', e: v}}]",
+		queries: []string{"SELECT uniqExactMerge(e) FROM t", "SELECT * FROM t"},
+		total:   "SELECT sum(n) FROM t", want: values, unmergeable: true,
+	}
+}
+
 func workloads() []workload {
 	return []workload{
 		uniqueKeys("UniqueKeys", 256, 1, 1_200_000),
@@ -115,5 +153,8 @@ func workloads() []workload {
 		longStrings("ComputedStrings", 300, func(i int) string { return fmt.Sprintf(`{"k":%d,"n":%d}`, scatter(i), megabyte) },
 			`fields: {k: UInt64, n: UInt64}, into: [{table: t, select: {s: "repeat('x', n)"}}]`),
 		deadLetters(600),
+		smallEvents("HundredBacklogs", 100, 300_000),
+		slowPipelines(),
+		oneExactSet(8_000_000),
 	}
 }

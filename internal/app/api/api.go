@@ -20,6 +20,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/query"
 	auth "github.com/mergesink/mergesink/internal/query/access"
 	"github.com/mergesink/mergesink/internal/query/endpoints"
@@ -79,6 +80,8 @@ type Options struct {
 	ClientRate int64
 	// PostBytes is the memory for the bodies of all posted events together.
 	PostBytes int64
+	// Budget, if set, is the memory of the process, from which the bodies take theirs.
+	Budget *budget.Budget
 	// MaxQueries is how many statements may run at once.
 	MaxQueries int
 	// QueueTime is how long a further statement waits for its turn.
@@ -119,7 +122,7 @@ func New(o Options) http.Handler {
 	}
 	s := &server{Options: o, slots: make(chan struct{}, cmp.Or(o.MaxQueries, defaultMaxQueries))}
 	s.shared = &endpoints.Sharer{Engine: o.Engine, Run: s.runCall}
-	s.bodies = newBodies(cmp.Or(o.PostBytes, 2*maxPostBytes))
+	s.bodies = newBodies(o.Budget, cmp.Or(o.PostBytes, 2*maxPostBytes))
 
 	mux := http.NewServeMux()
 	for _, r := range s.routes() {

@@ -284,7 +284,7 @@ components:
                 type: object
                 properties:
                   from: *string
-                  state: {type: string, enum: [running, waiting, done, abandoned]}
+                  state: {type: string, enum: [running, waiting, halted, done, abandoned]}
                   error: *string
                   rows: *count
                   missing: *count

@@ -2,6 +2,7 @@ package api
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io"
 	"net/http"
@@ -9,9 +10,11 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/klauspost/compress/zstd"
-	"golang.org/x/sync/semaphore"
+
+	"github.com/mergesink/mergesink/internal/base/budget"
 )
 
 // maxPostBytes bounds one post of events, both as sent and decompressed. A post goes into one
@@ -21,7 +24,7 @@ const maxPostBytes = 16 << 20
 // bodies reads posted events within one budget of memory.
 type bodies struct {
 	// budget counts the bytes that all requests hold together.
-	budget *semaphore.Weighted
+	budget *budget.Pool
 	// limit is the size of the largest body.
 	limit int
 	// decompressing is a semaphore with one element for each decompressor at work.
@@ -29,10 +32,10 @@ type bodies struct {
 	zstd          sync.Pool
 }
 
-// newBodies returns a reader with the given budget in bytes. One body may take at most half, so
-// that it fits beside its compressed form.
-func newBodies(budget int64) *bodies {
-	b := &bodies{budget: semaphore.NewWeighted(budget + 2*firstRead), limit: int(min(maxPostBytes, budget/2))}
+// newBodies returns a reader for bodies of the given size in all. One body may take at most half, so
+// that it fits beside its compressed form. The process's budget may be nil.
+func newBodies(process *budget.Budget, size int64) *bodies {
+	b := &bodies{budget: process.PoolOr(budget.Posting, size+2*firstRead), limit: int(min(maxPostBytes, size/2))}
 	b.decompressing = make(chan struct{}, decompressors)
 	b.zstd.New = func() any { return newZstdDecoder() }
 	return b
@@ -44,6 +47,8 @@ const (
 	// decompressors bounds how many bodies are decompressed at once, and so the memory of their
 	// windows. A body has arrived whole by then, so no decompressor waits for a client.
 	decompressors = 2
+	// memoryWait is how long a body waits for other uses to give memory back, which takes about one commit.
+	memoryWait = time.Second
 )
 
 // read returns a request's body, decompressed. The caller must call release when it is done with
@@ -98,7 +103,7 @@ func (b *bodies) readAll(from io.Reader, held *int64) (data []byte, err error) {
 	for {
 		if len(data) == cap(data) {
 			size := min(max(2*len(data), firstRead), b.limit+1)
-			if !b.budget.TryAcquire(int64(size - len(data))) {
+			if !b.take(int64(size - len(data))) {
 				return nil, refuse(http.StatusTooManyRequests, "other requests hold the memory for posted events; nothing was added, so send it again")
 			}
 			*held += int64(size - len(data))
@@ -114,6 +119,19 @@ func (b *bodies) readAll(from io.Reader, held *int64) (data []byte, err error) {
 			return nil, unreadable(err)
 		}
 	}
+}
+
+// take reports whether it could take memory for a body. It does not wait for other bodies, whose
+// clients may be slow.
+func (b *bodies) take(size int64) bool {
+	if b.budget.TryAcquire(size) {
+		return true
+	} else if b.budget.Used()+size > b.budget.Limits().Ceiling {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), memoryWait)
+	defer cancel()
+	return b.budget.Acquire(ctx, size) == nil
 }
 
 func (b *bodies) tooLarge() error {

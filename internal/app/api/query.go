@@ -11,7 +11,6 @@ import (
 
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/query"
-	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/sql"
 )
 
@@ -34,7 +33,7 @@ func (s *server) query(w http.ResponseWriter, r *http.Request) {
 // logFailure logs err if it points to a bug or to damaged data. key and value identify the
 // statement in the log.
 func (s *server) logFailure(ctx context.Context, err error, key, value string) {
-	if bug, ok := errors.AsType[*flow.PanicError](err); ok {
+	if bug, ok := errors.AsType[*fault.PanicError](err); ok {
 		s.Logger.Error("statement failed", key, value, "error", err, "stack", string(bug.Stack))
 	} else if code := fault.CodeOf(err); ctx.Err() == nil && (code == fault.Unknown || code == fault.CorruptedData) {
 		s.Logger.Error("statement failed", key, value, "error", err)

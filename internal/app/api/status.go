@@ -126,9 +126,9 @@ type TableStatus struct {
 // Backfill is how far a table has been filled from a raw one.
 type Backfill struct {
 	From string `json:"from"`
-	// State is running, waiting, done or abandoned.
+	// State is running, waiting, halted, done or abandoned.
 	State string `json:"state"`
-	// Error says why the backfill waits.
+	// Error says why the backfill waits or has halted.
 	Error string `json:"error,omitempty"`
 
 	// Rows is the number of rows that the raw table had when the backfill started.

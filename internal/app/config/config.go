@@ -126,7 +126,6 @@ func (r *reader) config(root *node) *Config {
 	c.Tables = r.tables(tables)
 	c.Pipelines = r.pipelines(pipelines, c)
 	c.Endpoints = r.endpoints(queries, c.Tables)
-	c.Memory.reserveFor(len(c.Pipelines))
 	c.Users = r.users(root)
 	r.http(root, c)
 	if c.Sink != nil {

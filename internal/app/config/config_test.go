@@ -38,7 +38,7 @@ func TestDefaults(t *testing.T) {
 		Into: []batcher.Target{{DDL: c.Tables[0].Schema.DDL(), Where: "kind != 'bot'", Select: []batcher.Assignment{
 			{Column: "minute", Expr: "toStartOfMinute(ts)"}, {Column: "views", Expr: "kind = 'view'"},
 		}}},
-		Flush: batcher.Flush{Bytes: 16 << 20},
+		Flush: batcher.Flush{Bytes: 32 << 20},
 	})
 }
 

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/mergesink/mergesink/internal/base/budget"
 )
 
 // HTTP holds the settings under "http", except the address.
@@ -90,8 +92,8 @@ func (r *reader) limits(n *node, l *Limits, memory Memory) {
 		"client_wait":  parsed(r, &l.ClientWait, parseInterval),
 		"client_rate":  parsed(r, &l.ClientRate, sizeFrom(1<<10)),
 	})
-	if l.QueryMemory > memory.Queries {
-		r.warn(n.nearest("query_memory"), "all queries together have only %s; raise memory_limit to give them more", FormatSize(memory.Queries))
+	if most := memory.NewBudget().Pool(budget.Queries).Largest(); l.QueryMemory > most {
+		r.warn(n.nearest("query_memory"), "all queries together have only %s; raise memory_limit to give them more", FormatSize(most))
 	}
 }
 

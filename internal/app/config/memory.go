@@ -12,18 +12,17 @@ const (
 	// unshared is the part of defaultMemory that belongs to no share. The binary and the runtime
 	// need that much under any limit.
 	unshared = defaultMemory / 16 * 3
-	// leastShare is the least that a pipeline gets for fetching, and for one batch. It holds one
-	// message of Kafka's default maximum size.
+	// leastShare is the least share for fetching. It holds one message of Kafka's default maximum size.
 	leastShare = 1 << 20
 )
 
-// Memory is memory_limit and its shares, in bytes. The three sixteenths that no share takes are
-// for indexes, garbage and the binary itself.
+// Memory is memory_limit and its shares, in bytes. A share is the usual size of one use, and sets the
+// defaults that depend on the limit. The service lends memory between the uses: see [Memory.NewBudget].
 type Memory struct {
 	Limit int64
-	// Fetching is for the messages that all pipelines together have fetched.
+	// Fetching is the most that one pipeline holds of fetched messages.
 	Fetching int64
-	// Batching is for the batches of all pipelines together. Each pipeline holds two batches.
+	// Batching is the most that one pipeline holds in its two batches.
 	Batching int64
 	Merging  int64
 	Queries  int64
@@ -76,19 +75,4 @@ func (r *reader) memory(n *node, limit, container int64) Memory {
 			FormatSize(limit), FormatSize(container))
 	}
 	return splitMemory(limit)
-}
-
-// pipelineBuffers is roughly the memory that a pipeline needs to decompress and decode messages of
-// 1 MB. A pipeline holds this beyond its shares, however small they are.
-const pipelineBuffers = 8 << 20
-
-// reserveFor takes pipelineBuffers out of the queries' share for each pipeline after the first.
-// Queries keep at least a third of their share.
-func (m *Memory) reserveFor(pipelines int) {
-	m.Queries -= min(int64(max(pipelines-1, 0))*pipelineBuffers, m.Queries/3*2)
-}
-
-// perPipeline returns the bytes for each pipeline's fetching, and for one of its batches.
-func (m Memory) perPipeline(pipelines int) (fetch, batch int64) {
-	return max(m.Fetching/int64(pipelines), leastShare), max(m.Batching/int64(2*pipelines), leastShare)
 }

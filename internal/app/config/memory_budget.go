@@ -18,7 +18,7 @@ var useLimits = [budget.Uses]struct{ leastFloor, floor, ceiling int64 }{
 	budget.Posting:   {0, 2, 33},
 	budget.Inflating: {2, 2, 16},
 	budget.Decoding:  {4, 4, 24},
-	budget.Batching:  {2, 8, 64},
+	budget.Batching:  {2, 8, 72},
 	budget.Queries:   {0, 16, budgetCapacity},
 	budget.Writing:   {4, 4, 16},
 	budget.Young:     {0, 2, 32},

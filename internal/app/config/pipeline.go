@@ -50,28 +50,25 @@ func (r *reader) pipelines(n *node, c *Config) []Pipeline {
 			r.checkStateIsOwn(entry, p, earlier, c.Tables)
 			r.checkBackfills(entry, p, earlier)
 		}
-		r.shareMemory(entry, &p, c.Memory, len(entries))
+		r.limitMemory(entry, &p, c)
 		pipelines = append(pipelines, p)
 	}
 	return pipelines
 }
 
-// shareMemory gives p its part of the memory for fetching and batching. It sets the default of
-// flush.bytes, and refuses a value that does not fit.
-func (r *reader) shareMemory(n *node, p *Pipeline, memory Memory, pipelines int) {
-	fetch, batch := memory.perPipeline(pipelines)
-	p.Source.setFetchBytes(fetch)
-	if flush := &p.Batcher.Flush; flush.Bytes == 0 {
-		// Half is kept free, because a batch's vectors grow in steps and sorting needs memory too.
-		flush.Bytes = batch / 2
-		if p.Batcher.Dedupe.Key != "" || p.Batcher.Changes.Format != "" {
-			// A pipeline with dedupe or changes gets more: its batch's size already includes rows
-			// that are not made yet, and each batch costs a lookup.
-			flush.Bytes += batch / 4
-		}
-	} else if flush.Bytes > batch {
+// limitMemory sets the most that p may hold for fetching and for a batch, and refuses a flush.bytes
+// that does not fit. The number of pipelines plays no part, because the budget bounds their sum.
+func (r *reader) limitMemory(n *node, p *Pipeline, c *Config) {
+	p.Source.setFetchBytes(c.Memory.Fetching)
+	batch := c.Memory.Batching / 2
+	switch flush := &p.Batcher.Flush; {
+	case flush.Bytes == 0 && c.Sink != nil:
+		flush.Bytes = batch / 2 // The other half is for the copy that is encoded for ClickHouse.
+	case flush.Bytes == 0:
+		flush.Bytes = batch
+	case flush.Bytes > batch:
 		r.fail(n.nearest("flush", "bytes"), "%s is more than the %s that memory_limit leaves for one batch; lower it, or raise memory_limit to %s",
-			FormatSize(flush.Bytes), FormatSize(batch), FormatSize(flush.Bytes*int64(2*pipelines)*(memory.Limit/memory.Batching)))
+			FormatSize(flush.Bytes), FormatSize(batch), FormatSize(flush.Bytes*2*(c.Memory.Limit/c.Memory.Batching)))
 	}
 }
 

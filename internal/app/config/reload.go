@@ -149,8 +149,6 @@ func (r *reader) writePipeline(w io.Writer, n *node, p Pipeline, c *Config) {
 	for _, target := range p.Batcher.Into {
 		fmt.Fprintf(w, "%q", target.DDL)
 	}
-	fetch, batch := c.Memory.perPipeline(len(c.Pipelines))
-	fmt.Fprint(w, fetch, batch)
 }
 
 // writeText writes the keys and values of n to w, without comments, layout or line numbers.

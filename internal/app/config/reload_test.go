@@ -65,7 +65,7 @@ func TestWhatChangesAPipeline(t *testing.T) {
 		t.Error("its layout did")
 	}
 	for _, edits := range [][]string{
-		{"into:", "flush: {rows: 5}, into:"}, {"UInt64", "UInt32"}, {"pipelines:", "pipelines:\n  other: {source: http, into: hits}"}, {"clicks", "renamed"},
+		{"into:", "flush: {rows: 5}, into:"}, {"UInt64", "UInt32"}, {"clicks", "renamed"},
 	} {
 		if first.SamePipeline(edit(edits...), "clicks") {
 			t.Errorf("%q did not", edits)

@@ -11,6 +11,7 @@ import (
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/app/api"
 	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/version"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -30,6 +31,7 @@ type Sample struct {
 	Disk        Disk
 	Memory      config.Memory
 	QueryMemory int64
+	Budget      *budget.Budget
 	Origins     Origins
 
 	// DroppedLetters counts the dead letters that were dropped, by the bound that they exceeded.
@@ -69,6 +71,7 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 	out.stored(s.Status, s.Origins)
 	out.reload(s.Status.Reload)
 	out.memory(s.Memory, s.QueryMemory)
+	out.budget(s.Budget)
 	c.rest(c.Metrics, out, s)
 }
 
@@ -129,7 +132,14 @@ func oneIf(holds bool) float64 {
 func (out output) memory(m config.Memory, queries int64) {
 	out.add("memory_limit_bytes", "The memory_limit in force.", float64(m.Limit))
 	for use, share := range map[string]int64{"fetching": m.Fetching, "batching": m.Batching, "merging": m.Merging, "queries": m.Queries} {
-		out.add("memory_share_bytes", "The share of memory_limit for one use.", float64(share), "use", use)
+		out.add("memory_share_bytes", "The part of memory_limit that one use can count on.", float64(share), "use", use)
 	}
 	out.add("query_memory_bytes", "Memory that running statements hold.", float64(queries))
+}
+
+// budget reports what each use holds of the process's budget.
+func (out output) budget(b *budget.Budget) {
+	for use := range budget.Uses {
+		out.add("memory_used_bytes", "The memory that one use holds of the budget.", float64(b.Pool(use).Used()), "use", use.String())
+	}
 }

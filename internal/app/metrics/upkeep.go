@@ -43,7 +43,7 @@ func (out output) reload(r *api.Reload) {
 }
 
 func (out output) backfill(table string, b api.Backfill) {
-	for _, state := range []string{"running", "waiting", "done", "abandoned"} {
+	for _, state := range []string{"running", "waiting", "halted", "done", "abandoned"} {
 		out.add("backfill_state", "1 for the state that the table's backfill is in.", oneIf(state == b.State), "table", table, "state", state)
 	}
 	out.add("backfill_planned_rows", "Rows that the raw table held when the backfill began.", float64(b.Rows), "table", table)

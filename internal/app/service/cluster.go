@@ -36,7 +36,7 @@ func (b *clusterBackend) open(ctx context.Context, s *Service) (err error) {
 		return err
 	}
 	b.sizes.measure = b.target.Sizes
-	s.engine, b.closeEngine, err = forward.NewEngine(ctx, b.target, c.Schemas(), queryOptions(c))
+	s.engine, b.closeEngine, err = forward.NewEngine(ctx, b.target, c.Schemas(), s.queryOptions(c))
 	return err
 }
 

@@ -54,7 +54,7 @@ func (b *localBackend) open(ctx context.Context, s *Service) (err error) {
 	if err := b.applyPlan(plan); err != nil {
 		return err
 	}
-	s.engine = query.New(b.store, queryOptions(c))
+	s.engine = query.New(b.store, s.queryOptions(c))
 	b.letters = deadletter.NewKeeper(b.store, c.DeadLetters, b.log)
 	if err := b.finishRestore(ctx, c); err != nil {
 		return err
@@ -104,7 +104,7 @@ func (b *localBackend) runChores(ctx context.Context) error {
 func (b *localBackend) planReload(c *config.Config) (migration.Plan, error) {
 	// Until the reload ends, no statement may alter a table of either configuration, or the plan would be out of date.
 	last := b.service.current().config
-	guarded := queryOptions(last)
+	guarded := b.service.queryOptions(last)
 	guarded.Protected = func(table string) bool { return last.Declares(table) || c.Declares(table) }
 	b.service.engine.Reconfigure(guarded)
 	plan, err := migration.For(c, b.store)

@@ -11,6 +11,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/app/api"
 	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/retry"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -33,6 +34,8 @@ type backfiller struct {
 	woken chan struct{}
 	// lastErrors maps a table's name to the text of the error of its last step, if that step failed.
 	lastErrors sync.Map
+	// halted holds the names of the tables whose backfill met a panic. They wait for a reload or a restart.
+	halted sync.Map
 
 	// consumed is the pipelines' total of committed events, and consumedAt is when it was last seen
 	// to change. Only the loop uses them.
@@ -53,7 +56,7 @@ func (b *localBackend) runBackfills(ctx context.Context) {
 	for ctx.Err() == nil {
 		running, advanced := false, false
 		for _, fill := range b.backfills() {
-			if fill.Running() {
+			if _, halted := b.backfiller.halted.Load(fill.Table); fill.Running() && !halted {
 				running = true
 				advanced = b.advanceBackfill(ctx, fill) || advanced
 			}
@@ -68,6 +71,7 @@ func (b *localBackend) runBackfills(ctx context.Context) {
 		select {
 		case <-again:
 		case <-b.backfiller.woken:
+			b.backfiller.halted.Clear()
 		case <-ctx.Done():
 		}
 	}
@@ -88,7 +92,10 @@ func (b *localBackend) advanceBackfill(ctx context.Context, fill checkpoint.Back
 		return false
 	} else if err != nil {
 		last, _ := b.backfiller.lastErrors.Swap(fill.Table, err.Error())
-		if last != err.Error() {
+		if stack, panicked := fault.StackOf(err); panicked {
+			b.backfiller.halted.Store(fill.Table, true)
+			b.log.Error("a backfill halted until the next reload; nothing is lost", "table", fill.Table, "error", err, "stack", stack)
+		} else if last != err.Error() {
 			b.log.Warn("a backfill cannot go on, and will try again", "table", fill.Table, "error", err)
 		}
 		return false
@@ -163,6 +170,9 @@ func (f *backfiller) report(t *api.TableStatus, table string, snapshot *mergetre
 		if why, failing := f.lastErrors.Load(table); failing {
 			t.Backfill.State = "waiting"
 			t.Backfill.Error, _ = why.(string)
+		}
+		if _, halted := f.halted.Load(table); halted {
+			t.Backfill.State = "halted"
 		}
 	}
 }

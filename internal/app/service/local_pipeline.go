@@ -12,6 +12,7 @@ import (
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/app/source"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/broker/embedded"
 	"github.com/mergesink/mergesink/internal/ingest/deadletter"
 	"github.com/mergesink/mergesink/sink"
@@ -54,16 +55,25 @@ func (b *localBackend) newRunner(_ *config.Config, p, _ *pipeline) (_ runner, er
 	r.forwarder = deadletter.NewForwarder(b.store, p.name, p.config.Forward, r.nats, p.log)
 	options := p.config.Batcher
 	options.Logger, options.OnCommit = p.log, r.onCommit
-	r.batcher, err = batcher.New(options, migratingSink{b.sink})
+	r.batcher, err = batcher.New(options, runnerSink{b.sink, r})
 	return r, err
 }
 
-// migratingSink tells a batcher that the stored tables may not match its configuration yet. A reload
-// opens its pipelines first and changes the tables last, because that step cannot be undone.
-type migratingSink struct{ *sink.Local }
+// runnerSink is the local sink, with the optional methods by which a batcher works with the service.
+type runnerSink struct {
+	*sink.Local
+	runner *localRunner
+}
 
-// MigratesTables does nothing. The batcher only checks whether its sink has this method.
-func (migratingSink) MigratesTables() {}
+// MigratesTables tells the batcher, by its presence, that the stored tables may not match its configuration
+// yet. A reload opens its pipelines first and changes the tables last, because that step cannot be undone.
+func (runnerSink) MigratesTables() {}
+
+// Budget returns the memory that the batcher shares with the rest of the process.
+func (s runnerSink) Budget() *budget.Budget { return s.runner.backend.service.memory }
+
+// Halted shows the pipeline as halted at once, though its source may have no next message to fail on.
+func (s runnerSink) Halted(cause error) { s.runner.halt(cause) }
 
 func (r *localRunner) storedPositions() []checkpoint.Position {
 	return r.backend.sink.Checkpoint(r.name).Positions

@@ -15,10 +15,11 @@ const (
 )
 
 // queryOptions returns the query engine's limits under c, and the tables that it must protect from statements.
-func queryOptions(c *config.Config) query.Options {
+func (s *Service) queryOptions(c *config.Config) query.Options {
 	limits := c.HTTP.Limits
 	o := query.Options{
 		MemoryBytes: c.Memory.Queries,
+		Budget:      s.memory,
 		Protected:   c.Declares,
 		Intake:      query.Intake{Filled: map[string]string{}, State: map[string]string{}},
 		Limits: query.Limits{

@@ -38,7 +38,7 @@ func (s *Service) reload(c *config.Config) error {
 		return err
 	}
 	defer func() {
-		s.engine.Reconfigure(queryOptions(s.current().config))
+		s.engine.Reconfigure(s.queryOptions(s.current().config))
 		s.backend.afterReload()
 	}()
 	plan, err := s.backend.planReload(c)

@@ -56,10 +56,11 @@ func TestAReloadRestartsOnlyWhatChangedOrHalted(t *testing.T) {
 	r.mustReload(edited)
 	r.expectReply("/readyz", "", 200)
 
-	r.mustReload(servicetest.Load(t, dir, postedCounters, "  views: {", "  # {"))
+	before = r.current()
+	r.mustReload(servicetest.Load(t, dir, postedCounters, "rows: 10", "rows: 20", "  views: {", "  # {"))
 	r.expectReply("/v1/pipelines/views/events", `{"views":1}`, 404)
-	if was, is := before.find("clicks").config, r.current().find("clicks").config; is.Batcher.Flush.Bytes != 2*was.Batcher.Flush.Bytes {
-		t.Errorf("alone, its batch has %d bytes; one of two had %d", is.Batcher.Flush.Bytes, was.Batcher.Flush.Bytes)
+	if r.current().find("clicks") != before.find("clicks") {
+		t.Error("removing one pipeline restarted the other")
 	}
 }
 

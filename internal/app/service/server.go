@@ -93,7 +93,7 @@ func (s *Service) newServer() *server {
 		Status: s.status, Readiness: s.quickStatus, Metrics: s.metrics.Handler(),
 		OnQuery: s.metrics.ObserveQuery, OnPost: s.metrics.ObservePost, OnBackup: s.metrics.ObserveBackup,
 		MaxQueries: limits.Queries, QueueTime: limits.QueueTime, MaxQueryTime: limits.QueryTime,
-		ClientWait: limits.ClientWait, ClientRate: limits.ClientRate, PostBytes: 2 * c.Memory.Fetching,
+		ClientWait: limits.ClientWait, ClientRate: limits.ClientRate, PostBytes: 2 * c.Memory.Fetching, Budget: s.memory,
 
 		Users:     func() access.Users { return s.current().config.Users },
 		Endpoints: func() endpoints.Set { return s.current().config.Endpoints },

@@ -47,7 +47,7 @@ func (p *pipeline) baseStatus(from consumer.Status, waiting error, committed che
 func (s *Service) sample() metrics.Sample {
 	sample := metrics.Sample{Status: s.quickStatus(), Pipelines: map[string]metrics.Pipeline{}, QueryMemory: s.engine.MemoryInUse()}
 	now := s.current()
-	sample.Memory = now.config.Memory
+	sample.Memory, sample.Budget = now.config.Memory, s.memory
 	s.backend.completeSample(now, &sample)
 	return sample
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"time"
 )
 
 // Limits bounds the bytes of one use.
@@ -111,6 +112,7 @@ func (b *Budget) serve() {
 		}
 		p.add(bytes)
 		p.waiting--
+		p.movedAt = time.Now()
 		r.granted <- bytes
 		return true
 	})

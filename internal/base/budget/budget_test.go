@@ -109,6 +109,26 @@ func TestWaitingAtACeilingHoldsUpNoOtherPool(t *testing.T) {
 	})
 }
 
+func TestACeilingYieldsALittleToHoldersThatAreStuck(t *testing.T) {
+	inBubble(t, func(t *testing.T, b *Budget) {
+		p := b.Pool(Fetching)
+		p.Charge(80)
+		for _, bytes := range []int64{20, 6} {
+			w := start(t, p, bytes)
+			time.Sleep(stuckAfter / 2)
+			w.expect(t, false, "after a short wait")
+			time.Sleep(stuckAfter)
+			w.expect(t, bytes == 20, "after a long wait, with 25 bytes to stretch by")
+			w.cancel()
+		}
+		synctest.Wait()
+		p.Release(100)
+		if free := p.Free(); free != 80 {
+			t.Errorf("afterwards %d bytes are free", free)
+		}
+	})
+}
+
 func TestACancelledRequestTakesNothingAndLetsTheNextGo(t *testing.T) {
 	inBubble(t, func(t *testing.T, b *Budget) {
 		p := b.Pool(Batching)

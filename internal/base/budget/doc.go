@@ -12,6 +12,12 @@
 // for a use that is later than all those of which it holds bytes. So the last use always drains, and
 // then the one before it. A request that fits in its pool's floor needs nothing from other pools.
 //
+// # Holders that are stuck
+//
+// A pipeline that waits out an outage keeps its memory, and a few of them can fill a pool. So that the
+// other pipelines go on, a pool that has granted nothing for a second may pass its ceiling, by up to a
+// quarter of the common memory.
+//
 // # Large items
 //
 // An item may be larger than its pool's floor, or even its ceiling. It waits until the pool's other

@@ -3,6 +3,7 @@ package budget
 import (
 	"context"
 	"slices"
+	"time"
 )
 
 // Pool is the part of a budget that one use draws on. It is safe for concurrent use.
@@ -17,6 +18,10 @@ type Pool struct {
 	waiting int
 	// holders lists those who can give memory back. The one that was asked longest ago is first.
 	holders []*holder
+	// movedAt is when the first waiting request came, or the last one was granted.
+	movedAt time.Time
+	// stretch is added to the ceiling while the pool's holders are stuck.
+	stretch int64
 }
 
 // Acquire waits until it can take the given bytes. It fails only if ctx ends first, and has then taken nothing.
@@ -39,6 +44,9 @@ func (p *Pool) AcquireUpTo(ctx context.Context, least, most int64) (int64, error
 	}
 	r := &request{pool: p, least: least, most: most, granted: make(chan int64, 1)}
 	b.contended = b.contended || p.waiting == 0 && p.underCeiling(least)
+	if p.waiting == 0 {
+		p.movedAt = time.Now()
+	}
 	b.queue = append(b.queue, r)
 	p.waiting++
 	b.reclaimIfShort()
@@ -98,6 +106,9 @@ func (p *Pool) Release(bytes int64) {
 	}
 	p.add(-bytes)
 	b.releases++
+	if p.used < p.limits.Ceiling/2 {
+		p.stretch = 0
+	}
 	if len(b.queue) > 0 {
 		b.serve()
 	}
@@ -176,15 +187,18 @@ func (p *Pool) room() int64 {
 	return lendable
 }
 
+// ceiling returns the ceiling in force.
+func (p *Pool) ceiling() int64 { return p.limits.Ceiling + p.stretch }
+
 // free returns the bytes that the pool can take within all limits.
-func (p *Pool) free() int64 { return min(p.room(), p.limits.Ceiling-p.used) }
+func (p *Pool) free() int64 { return min(p.room(), p.ceiling()-p.used) }
 
 // takesLargeItem reports whether the pool may pass its limits for one item.
 func (p *Pool) takesLargeItem() bool { return p.used <= p.limits.Floor && p.use != Queries }
 
 // underCeiling reports whether the pool's ceiling lets a request through.
 func (p *Pool) underCeiling(bytes int64) bool {
-	return p.used+bytes <= p.limits.Ceiling || p.takesLargeItem()
+	return p.used+bytes <= p.ceiling() || p.takesLargeItem()
 }
 
 // offer returns how many bytes the first request in the pool's line can have now, if it can have any.

@@ -12,6 +12,12 @@ const (
 	longestPause = 100 * time.Millisecond
 )
 
+// A pool that has granted nothing for stuckAfter may pass its ceiling, by up to 1/stretchShare of the common memory.
+const (
+	stuckAfter   = time.Second
+	stretchShare = 4
+)
+
 // holder is someone who can give memory back.
 type holder struct {
 	giveBack func(want int64) (promised int64)
@@ -47,7 +53,7 @@ func (b *Budget) reclaimIfShort() {
 // short reports whether a request waits, or a limit has been passed. The caller must hold b.mu.
 func (b *Budget) short() bool {
 	for i := range b.pools {
-		if p := &b.pools[i]; p.used > p.limits.Ceiling && len(p.holders) > 0 {
+		if p := &b.pools[i]; p.used > p.ceiling() && len(p.holders) > 0 {
 			return true
 		}
 	}
@@ -67,6 +73,7 @@ func (b *Budget) reclaim() {
 		if b.releases != releases {
 			releases, pause = b.releases, firstPause
 		}
+		b.stretchStuckPools()
 		own, common := b.shortfalls()
 		b.mu.Unlock()
 
@@ -77,6 +84,21 @@ func (b *Budget) reclaim() {
 		}
 		time.Sleep(pause)
 	}
+}
+
+// stretchStuckPools raises the ceiling of each pool whose first request has waited for too long, by just
+// enough for that request. The caller must hold b.mu.
+func (b *Budget) stretchStuckPools() {
+	var seen [Uses]bool
+	for _, r := range b.queue {
+		p := r.pool
+		stretch := p.used + r.least - p.limits.Ceiling
+		if !seen[p.use] && stretch <= b.common/stretchShare && time.Since(p.movedAt) >= stuckAfter {
+			p.stretch = max(p.stretch, stretch)
+		}
+		seen[p.use] = true
+	}
+	b.serve()
 }
 
 // reclaimOrder has first the uses whose memory is the cheapest to give up and to get again.
@@ -93,13 +115,13 @@ func (b *Budget) shortfalls() (own [Uses]int64, common int64) {
 	for use := range Uses {
 		p := b.Pool(use)
 		after := p.used + first[use]
-		own[use] = after - p.limits.Ceiling
+		own[use] = after - p.ceiling()
 		if first[use] > 0 && p.underCeiling(first[use]) {
 			// Until the common memory has room, the request can go ahead only within the floor.
 			own[use] = after - p.limits.Floor
 			common += max(after-p.limits.Floor, 0) - p.borrowed()
 		}
-		own[use] = min(own[use], p.used, max(first[use], p.used-p.limits.Ceiling))
+		own[use] = min(own[use], p.used, max(first[use], p.used-p.ceiling()))
 	}
 	return own, common
 }

@@ -71,6 +71,8 @@ type Worker struct {
 	span int
 	// outsize says that the worker has grown too large to keep.
 	outsize bool
+	// gathered is the bytes of the rows since the last Reset, and mostGathered the most that there have been.
+	gathered, mostGathered int
 }
 
 // NewWorker returns a worker for a chain that starts with [Chain.Decode].
@@ -130,7 +132,9 @@ func (w *Worker) Process(b *consumer.Batch) (int, error) {
 		}
 		w.outsize = w.outsize || w.size > keptBytes
 		done, size = end, size+w.size
+		w.gathered += w.size
 	}
+	w.mostGathered = max(w.mostGathered, w.gathered)
 	w.Counts.DeadLettered = uint64(w.Dead.Rows)
 	return done, w.output.finish()
 }
@@ -208,12 +212,26 @@ func (w *Worker) WorthKeeping(b *consumer.Batch) bool {
 	return !w.outsize && size <= keptBytes && w.Counts.Consumed <= keptRows
 }
 
+// emptyWorkerBytes is about what a worker's decoder and programs take before they have seen a row.
+const emptyWorkerBytes = 16 << 10
+
+// Memory estimates the bytes that the worker holds. The stages' buffers cannot be measured, and count
+// as twice the most rows that they have made.
+func (w *Worker) Memory() int64 {
+	decoded, _ := blockMemory(w.decoder.decoded.Block)
+	dead, _ := blockMemory(w.Dead.Block)
+	return int64(emptyWorkerBytes + decoded + decode.OriginBytes*cap(w.decoder.decoded.Origins) + dead + 2*w.mostGathered)
+}
+
+// Gathered returns about how many bytes the worker's results add to a batch that does not fold them.
+func (w *Worker) Gathered() int64 { return int64(w.gathered + w.Dead.Size()) }
+
 // Reset forgets the worker's results, and lets go of the messages' memory.
 func (w *Worker) Reset() {
 	w.decoder.reset()
 	w.output.reset()
 	w.Dead.Reset()
-	w.Counts, w.Empty, w.Decoded = checkpoint.Counts{}, 0, 0
+	w.Counts, w.Empty, w.Decoded, w.gathered = checkpoint.Counts{}, 0, 0, 0
 	clear(w.Defaulted)
 	clear(w.Suspects)
 }

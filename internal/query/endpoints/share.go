@@ -86,7 +86,7 @@ func (s *Sharer) join(ctx context.Context, k key, c Call) *execution {
 
 func (s *Sharer) execute(ctx context.Context, k key, x *execution, c Call) {
 	defer close(x.done)
-	defer flow.Recover(&x.err)
+	defer fault.Recover(&x.err)
 	defer func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/query"
 	"github.com/mergesink/mergesink/internal/query/flow"
@@ -20,15 +21,19 @@ import (
 type rig struct {
 	Sharer
 	endpoint           Endpoint
-	budget             flow.Budget
+	budget             *flow.Budget
 	generation         atomic.Uint64
 	started, cancelled atomic.Int64
 	release            chan struct{}
 }
 
+func newBudget(bytes int64) *flow.Budget {
+	return flow.NewBudget(budget.NewPool(budget.Queries, bytes), bytes)
+}
+
 func newRig() *rig {
 	r := &rig{release: make(chan struct{})}
-	r.budget.Limit.Store(1 << 30)
+	r.budget = newBudget(1 << 30)
 	r.Engine, r.Run = r, func(ctx context.Context, _ Call, w io.Writer) error {
 		number := r.started.Add(1)
 		select {
@@ -115,7 +120,7 @@ func TestResultsAreBounded(t *testing.T) {
 			}
 		}
 		expect(t, fault.ResultTooLarge.Name, r.call(t.Context(), "a"))
-		r.budget.Limit.Store(1 << 20)
+		r.budget = newBudget(1 << 20)
 		expect(t, fault.MemoryLimit.Name, r.call(t.Context(), "a"))
 	})
 }

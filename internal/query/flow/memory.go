@@ -1,21 +1,47 @@
 package flow
 
 import (
+	"context"
 	"sync/atomic"
+	"time"
 
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
+// patience is how long a query waits for ingestion to give back memory of the queries' share. That
+// takes about one commit.
+const patience = 2 * time.Second
+
 // Budget is the memory that all running queries share.
 type Budget struct {
-	Limit atomic.Int64
-	used  atomic.Int64
+	pool  *budget.Pool
+	share int64
 	// accounts counts the accounts that are open.
 	accounts atomic.Int64
 }
 
+// NewBudget returns a budget that draws on a pool. Up to share bytes, queries make the pool's other
+// borrowers give memory back. Beyond that, they get only what is free.
+func NewBudget(pool *budget.Pool, share int64) *Budget { return &Budget{pool: pool, share: share} }
+
+// Share returns the bytes that queries can count on.
+func (b *Budget) Share() int64 { return b.share }
+
 // Used returns the bytes that queries hold.
-func (b *Budget) Used() int64 { return b.used.Load() }
+func (b *Budget) Used() int64 { return b.pool.Used() }
+
+// take reports whether it could take bytes from the pool.
+func (b *Budget) take(bytes int64) bool {
+	if b.pool.TryAcquire(bytes) {
+		return true
+	} else if b.pool.Used()+bytes > b.share {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	return b.pool.Acquire(ctx, bytes) == nil
+}
 
 // NewAccount opens the account of one query. A limit above 0 bounds that query's memory, in
 // addition to the budget's limit.
@@ -33,7 +59,7 @@ type Account struct {
 
 // Close gives back whatever is still held. The query's goroutines must have ended.
 func (a *Account) Close() {
-	a.budget.used.Add(-a.used.Swap(0))
+	a.budget.pool.Release(a.used.Swap(0))
 	a.budget.accounts.Add(-1)
 }
 
@@ -48,20 +74,24 @@ func (a *Account) Mark() (giveBack func()) {
 
 // add changes the bytes in use. It fails, and changes nothing, if growth would exceed a limit.
 func (a *Account) add(bytes int64) error {
-	own, all := a.used.Add(bytes), a.budget.used.Add(bytes)
+	own := a.used.Add(bytes)
+	if bytes <= 0 {
+		a.budget.pool.Release(-bytes)
+		return nil
+	}
 	overOwn := a.limit > 0 && own > a.limit
-	if bytes <= 0 || !overOwn && all <= a.budget.Limit.Load() {
+	if !overOwn && a.budget.take(bytes) {
 		return nil
 	}
 	a.used.Add(-bytes)
-	a.budget.used.Add(-bytes)
 	if overOwn {
 		return fault.New(fault.MemoryLimit, "the query needs more than its max_memory_usage of %d bytes; raise that setting, or the server's http.limits.query_memory", a.limit)
 	}
+	all := a.budget.pool.Used()
 	return fault.New(fault.MemoryLimit,
 		"queries may use %.1f MiB in all: this one needs at least %.1f MiB and others hold %.1f MiB; "+
 			"group by fewer keys, add a LIMIT or a filter, or raise memory_limit",
-		mebibytes(a.budget.Limit.Load()), mebibytes(own), mebibytes(max(0, all-own)))
+		mebibytes(all+a.budget.pool.Free()), mebibytes(own), mebibytes(max(0, all+bytes-own)))
 }
 
 func mebibytes(bytes int64) float64 { return float64(bytes) / (1 << 20) }

@@ -2,33 +2,15 @@ package flow
 
 import (
 	"context"
-	"fmt"
-	"runtime/debug"
 	"sync"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
 // readAheadBytes is how much a worker buffers while it waits for its turn to emit. More would only
 // keep cores busy behind a slow consumer.
 const readAheadBytes = 1 << 20
-
-// Recover turns a panic into an error when it is deferred, so that a bug costs only one query.
-func Recover(err *error) {
-	if p := recover(); p != nil {
-		*err = &PanicError{Value: p, Stack: debug.Stack()}
-	}
-}
-
-// PanicError is a recovered panic. Its stack is for logs and is not part of its text.
-type PanicError struct {
-	Value any
-	Stack []byte
-}
-
-func (e *PanicError) Error() string {
-	return fmt.Sprintf("internal error: %v; please report it with the statement", e.Value)
-}
 
 func (r Resources) workers(in Stream) int { return max(1, min(r.Threads, in.Tasks)) }
 
@@ -44,7 +26,7 @@ func parallel(ctx context.Context, n int, work func(ctx context.Context, worker 
 				cancel(err)
 			}
 		}()
-		defer Recover(&err)
+		defer fault.Recover(&err)
 		err = work(ctx, worker)
 	}
 	var others sync.WaitGroup

@@ -86,7 +86,7 @@ func (r Resources) newProgram(outputs ...*expr.Node) *program {
 		return true
 	}, outputs...)
 	p := &program{Program: expr.NewProgram(outputs...), terms: len(terms), memory: r.Memory.NewHolding()}
-	p.Limit = expr.LimitFor(r.Memory.budget.Limit.Load() / 8)
+	p.Limit = expr.LimitFor(r.Memory.budget.share / 8)
 	p.Reserve = func(bytes int) error { return cmp.Or(r.Yield(), p.memory.Raise(bytes)) }
 	return p
 }
