@@ -14,7 +14,8 @@ type Backfill struct {
 	// read. The parts are read in that order.
 	Next uint64 `json:"next"`
 	Last uint64 `json:"last"`
-	// Granule is the first unread granule of the part that is read next.
+	// Granule is the first unread granule of the part that is read next. If that part's rows are
+	// still in the commit log, it is the first unread row.
 	Granule int `json:"granule,omitempty"`
 
 	// Rows is the number of rows that Source had when the backfill started.

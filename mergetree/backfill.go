@@ -36,11 +36,11 @@ type BackfillRequest struct {
 // start adds the backfill to the commit that creates its table. Its input is the parts
 // that the source has in v. A source that does not exist has no parts.
 func (n BackfillRequest) start(v *version, c *change) error {
-	if v.tables[n.Table] != nil || c.define[n.Table] == nil || n.Source == "" {
+	if v.find(n.Table) != nil || c.define[n.Table] == nil || n.Source == "" {
 		return fault.New(fault.BadArguments, "a backfill needs a source, and must start in the commit that creates table %q", n.Table)
 	}
 	b := checkpoint.Backfill{Table: n.Table, Source: n.Source, Mapping: n.Mapping, Next: 1}
-	if source := v.tables[n.Source]; source != nil {
+	if source := v.find(n.Source); source != nil {
 		if source.def.folds() {
 			return fault.New(fault.BadArguments, "table %q folds its rows, so they are not events: backfill from a MergeTree table", n.Source)
 		}
@@ -48,7 +48,8 @@ func (n BackfillRequest) start(v *version, c *change) error {
 			b.Last, b.Rows = max(b.Last, p.entry.MinBlock), b.Rows+uint64(p.Rows)
 		}
 	}
-	b.Missing = max(v.checkpoints[n.Pipeline].Counts.Applied, b.Rows) - b.Rows
+	progress, _ := v.checkpoints.Get(n.Pipeline)
+	b.Missing = max(progress.Counts.Applied, b.Rows) - b.Rows
 	c.backfills = append(c.backfills, b)
 	return nil
 }
@@ -131,12 +132,12 @@ func (step *BackfillStep) claim(ctx context.Context, table string) (source *defi
 		b := v.backfills[table]
 		if !b.Running() {
 			return false, ErrNoBackfill
-		} else if mostParts, excess := v.tables[table].crowding(); mostParts >= backfillParts || excess >= backfillExcess {
+		} else if mostParts, excess := v.find(table).def.life.crowdingLocked(); mostParts >= backfillParts || excess >= backfillExcess {
 			return false, nil
 		}
-		step.before, step.Progress, step.life, source = b, b, v.tables[table].def.life, v.tables[b.Source].def
+		step.before, step.Progress, step.life, source = b, b, v.find(table).def.life, v.find(b.Source).def
 		step.Progress.Failures = slices.Clone(b.Failures)
-		for p := range v.tables[b.Source].parts() {
+		for p := range v.find(b.Source).parts() {
 			if awaits(b, p) {
 				p.refs.Add(1)
 				parts = append(parts, p)
@@ -151,7 +152,12 @@ func (step *BackfillStep) claim(ctx context.Context, table string) (source *defi
 // read emits the unread granules of one part, and advances the step's progress. It
 // reports whether emit wants more.
 func (step *BackfillStep) read(ctx context.Context, r *partReader, p *dataPart, emit func(*column.Block) (bool, error)) (more bool, err error) {
-	if err := r.open(p); err != nil {
+	// The source does not fold, so a young part always has an image.
+	file, err := p.readable(ctx, r.projection.def)
+	if err != nil {
+		return false, err
+	}
+	if err := r.open(file); err != nil {
 		return false, err
 	}
 	defer r.close()
@@ -159,20 +165,41 @@ func (step *BackfillStep) read(ctx context.Context, r *partReader, p *dataPart, 
 	if at.Next != p.entry.MinBlock {
 		at.Next, at.Granule = p.entry.MinBlock, 0
 	}
-	for more = true; more && at.Granule < p.Granules(); at.Granule++ {
-		b, err := r.read(at.Granule)
+	// The granules of an image are not stored, and a later release may cut them elsewhere. So the
+	// place in a young part counts rows.
+	granule, skipped := at.Granule, 0
+	if p.isYoung() {
+		granule, skipped = file.granuleOfRow(at.Granule)
+	}
+	for more = true; more && granule < file.Granules(); granule++ {
+		b, err := r.read(granule)
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return false, err
 		}
+		b, skipped = b.Slice(skipped, b.Rows), 0
 		at.Read += uint64(b.Rows)
+		if p.isYoung() {
+			at.Granule += b.Rows
+		} else {
+			at.Granule++
+		}
 		if more, err = emit(b); err != nil {
 			return false, err
 		}
 	}
-	if at.Granule == p.Granules() {
+	if granule == file.Granules() {
 		at.Next, at.Granule = at.Next+1, 0
 	}
 	return more, nil
+}
+
+// granuleOfRow returns the granule that holds a row of the part, and the row's place in it.
+func (p *dataPart) granuleOfRow(row int) (granule, within int) {
+	for granule < p.Granules() && row >= p.GranuleRows(granule) {
+		row -= p.GranuleRows(granule)
+		granule++
+	}
+	return granule, row
 }
 
 // Commit makes the rows that the step produced durable together with its progress, and
@@ -191,7 +218,7 @@ func (step *BackfillStep) Commit(ctx context.Context, rows *column.Block) error 
 // committed since this one was read, because the same rows would be counted twice.
 func (step *BackfillStep) complete(v *version, c *change) error {
 	now := v.backfills[step.before.Table]
-	if !now.Running() || v.tables[now.Table].def.life != step.life || now.Read != step.before.Read {
+	if !now.Running() || v.find(now.Table).def.life != step.life || now.Read != step.before.Read {
 		return fault.New(fault.Aborted, "the backfill of table %q has moved on or ended since this step was read", step.before.Table)
 	}
 	c.backfills = append(c.backfills, step.Progress)

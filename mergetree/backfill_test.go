@@ -80,7 +80,7 @@ func wantEachEventOnce(t *testing.T, s *Store) {
 func rawParts(s *Store) (held, free int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, pt := range s.current.tables["raw"].partitions {
+	for pt := range s.current.find("raw").partitions() {
 		held, free = held+len(pt.parts)-pt.free(), free+pt.free()
 	}
 	return held, free
@@ -112,7 +112,7 @@ func TestHeldPartsStayUntilTheyAreRead(t *testing.T) {
 		}
 		must(t, finishBackfill(ctx, s))
 		wantEachEventOnce(t, s)
-		time.Sleep(time.Hour)
+		time.Sleep(2 * maxYoungAge)
 		if held, free := rawParts(s); held != 0 || free != 2 {
 			t.Fatalf("at the end, %d parts are held and %d free", held, free)
 		}
@@ -145,10 +145,7 @@ func TestABackfillReadsRowsThatExpireMeanwhile(t *testing.T) {
 func TestAMergeThatBeganBeforeABackfillDoesNotCommit(t *testing.T) {
 	s := openOn(t, simfs.NewDisk().Start(nil), "/d", rawEvents)
 	must(t, errors.Join(ingest(t.Context(), s, 9), ingest(t.Context(), s, 9)))
-	s.mu.Lock()
-	raw := s.current.tables["raw"]
-	job := s.claimOptimizeLocked(raw.def, raw.partitions[0].parts)
-	s.mu.Unlock()
+	job := claimFirstPartition(s, "raw")
 	must(t, beginBackfill(s))
 	if err := s.runMerge(t.Context(), job); !errors.Is(err, errMergeOvertaken) {
 		t.Fatal(err)
@@ -174,7 +171,7 @@ func TestAStepCommitsOnceAndOnlyToItsOwnTable(t *testing.T) {
 
 func TestABackfillEndsWithoutAPartThatWasDroppedAsDamaged(t *testing.T) {
 	fsys := simfs.NewDisk().Start(nil)
-	ctx, s := vfs.NewContext(t.Context(), fsys), openOn(t, fsys, "/d", rawEvents)
+	ctx, s := vfs.NewContext(t.Context(), fsys), filesOnly(openOn(t, fsys, "/d", rawEvents))
 	must(t, errors.Join(ingest(ctx, s, 3), beginBackfill(s), s.Close()))
 	flip(t, fsys, partPath("/d", 2), 0) // The damaged part holds events 1 and 3.
 	_, err := Verify(ctx, "/d", VerifyOptions{DropDamaged: true})

@@ -3,6 +3,7 @@ package mergetree
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/mergesink/mergesink/column"
@@ -71,9 +72,9 @@ func BenchmarkWrite(b *testing.B) {
 func BenchmarkMerge(b *testing.B) {
 	eachEngine(b, func(b *testing.B, s *Store, next func() *column.Block) {
 		fill(b, s, next)
-		t := s.current.tables["t"]
+		t := s.current.find("t")
 		for b.Loop() {
-			merged, err := s.writeMerged(b.Context(), &mergeJob{def: t.def, parts: t.partitions[0].parts})
+			merged, err := s.writeMerged(b.Context(), &mergeJob{def: t.def, parts: slices.Collect(t.parts())})
 			must(b, err)
 			s.release(merged)
 		}
@@ -85,7 +86,7 @@ func BenchmarkFinalScan(b *testing.B) {
 	eachEngine(b, func(b *testing.B, s *Store, next func() *column.Block) {
 		fill(b, s, next)
 		for b.Loop() {
-			scan, err := s.current.tables["t"].Scan(ScanOptions{Columns: []string{"region", "amount"}, Final: true})
+			scan, err := s.current.find("t").Scan(ScanOptions{Columns: []string{"region", "amount"}, Final: true})
 			must(b, err)
 			r := scan.NewReader()
 			for task := range scan.Tasks() {

@@ -2,89 +2,111 @@ package mergetree
 
 import (
 	"errors"
-	"time"
+	"slices"
 
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/store/commitlog"
 )
 
-// change is what one commit does.
-type change struct {
-	// define holds new definitions by table name. A nil definition drops the table.
-	define map[string]*definition
-	// add holds parts that are written and synced. The commit takes ownership of them,
-	// even if it fails.
-	add      []*dataPart
-	remove   []*dataPart
-	progress []checkpoint.Checkpoint
+// commitRequest is one caller's commit.
+type commitRequest struct {
+	change
+	// complete is called while no other commit can run. It checks the change against the version
+	// that it would apply to, and fills in the rest of it.
+	complete func(*version, *change) error
 
-	backfills []checkpoint.Backfill
+	err error
+	// garbage holds the parts that the caller must release. That removes their files after
+	// commitMu is dropped, so it delays no other commit.
+	garbage []*dataPart
+	// done is closed when another goroutine has made the commit. Only commitShared sets it.
+	done chan struct{}
 }
 
-// edit returns the log's record of the change. It also stamps the added parts with the
-// time.
-func (c *change) edit() commitlog.Edit {
-	e := commitlog.Edit{Tables: map[string]string{}, Progress: c.progress, Backfills: c.backfills}
-	for name, def := range c.define {
-		e.Tables[name] = ""
-		if def != nil {
-			e.Tables[name] = def.ddl
-		}
-	}
-	now := time.Now().UTC()
-	for _, p := range c.add {
-		p.entry.Time = now
-		e.Add = append(e.Add, p.entry)
-	}
-	for _, p := range c.remove {
-		e.Remove = append(e.Remove, p.entry.File)
-	}
-	return e
-}
-
-// commit is the only way that the store changes. It calls complete, while no other commit
-// can run, to check c against the current version and fill in the rest of it.
+// commit makes a change in a record of its own. It and commitShared are the only ways that the store
+// changes.
 //
 // After a nil return the change is durable and visible. After an error it is not visible,
 // and a crash leaves either all of it or none.
-func (s *Store) commit(c change, complete func(current *version, c *change) error) error {
-	if len(c.add) > 0 {
+func (s *Store) commit(c change, complete func(*version, *change) error) error {
+	return s.submit(&commitRequest{change: c, complete: complete}, func(r *commitRequest) { s.commitTogether(r) })
+}
+
+// commitShared is like commit, but the change may share its record and its sync with others. The
+// change must only add rows, progress and records, which no other such change can make invalid.
+func (s *Store) commitShared(c change, complete func(*version, *change) error) error {
+	return s.submit(&commitRequest{change: c, complete: complete}, func(r *commitRequest) { s.queue.join(r, s.commitTogether) })
+}
+
+func (s *Store) submit(r *commitRequest, run func(*commitRequest)) error {
+	if slices.ContainsFunc(r.add, func(p *dataPart) bool { return !p.isYoung() }) {
 		// Without this sync, a power cut could leave the log listing parts that have no name.
 		if err := syncParts(s.fs, s.dir); err != nil {
-			s.release(c.add...)
+			s.release(r.add...)
 			return err
 		}
 	}
-	garbage, err := s.commitInTurn(&c, complete)
-	s.release(garbage...)
-	return err
+	run(r)
+	s.release(r.garbage...)
+	return r.err
 }
 
-// commitInTurn makes a commit under commitMu. It returns the parts to release, so that
-// their files are removed after the lock is dropped and do not delay other commits.
-func (s *Store) commitInTurn(c *change, complete func(*version, *change) error) ([]*dataPart, error) {
+// commitTogether commits the requests in one record, and sets the result of each.
+func (s *Store) commitTogether(requests ...*commitRequest) {
 	s.commitMu.Lock()
 	defer s.commitMu.Unlock()
+	record := s.newRecord()
+	var accepted []*commitRequest
+	for _, r := range requests {
+		r.err = s.check(r, &record.next.version)
+		if r.err != nil {
+			r.garbage = r.add
+			continue
+		}
+		record.apply(&r.change)
+		accepted = append(accepted, r)
+	}
+	if len(accepted) == 0 {
+		return
+	}
+
+	err := s.watchLog(s.log.Append(record.edit))
+	var removed []*dataPart
+	for _, r := range accepted {
+		r.err = err
+		if err != nil {
+			s.unsettled = append(s.unsettled, r.add...)
+		} else {
+			removed = append(removed, r.remove...)
+		}
+	}
+	if err != nil {
+		record.abandon()
+	} else {
+		s.publish(record.finish(s.log.State), removed)
+		// The commit is durable whatever becomes of this, and a failure shows at the next.
+		_ = s.watchLog(s.log.Reclaim())
+	}
+	accepted[0].garbage = append(removed, s.takeSettled()...)
+}
+
+// check completes a request, and returns why it cannot be applied to v.
+func (s *Store) check(r *commitRequest, v *version) error {
 	if err := s.Err(); err != nil {
-		return c.add, err
+		return err
 	}
-	if err := complete(s.current, c); err != nil {
-		return c.add, err
+	if err := r.complete(v, &r.change); err != nil {
+		return err
 	}
-	if err := s.current.respectBackfills(c); err != nil {
-		return c.add, err
-	}
-	err := s.log.Append(c.edit())
+	return v.respectBackfills(&r.change)
+}
+
+// watchLog passes on an error of the log, and ends all writing if it is that of a sync.
+func (s *Store) watchLog(err error) error {
 	if errors.Is(err, commitlog.ErrSyncFailed) {
 		s.refuseWrites(err)
 		close(s.failed)
 	}
-	if err != nil {
-		s.unsettled = append(s.unsettled, c.add...)
-		return s.takeSettled(), err
-	}
-	s.publish(s.current.with(*c, s.log.State().Checkpoints))
-	return append(s.takeSettled(), c.remove...), nil
+	return err
 }
 
 // takeSettled returns the parts of failed commits, once no crash can bring those
@@ -96,11 +118,15 @@ func (s *Store) takeSettled() (parts []*dataPart) {
 	return parts
 }
 
-// publish makes a version the current one, and wakes all who wait for a change.
-func (s *Store) publish(next *version) {
+// publish makes a draft the current version, and wakes all who wait for a change. The version
+// lacks the removed parts, which open snapshots may still read.
+func (s *Store) publish(next *draft, removed []*dataPart) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	next.markHolds(s.current)
-	s.current = next
+	next.markHolds()
+	s.pins.keep(removed)
+	current := next.version // The copy lets go of what only the draft needs.
+	s.current = &current
+	s.agenda.update(next.touched, s.current)
 	s.notifyLocked()
 }

@@ -8,20 +8,27 @@ import (
 	"github.com/mergesink/mergesink/internal/value/widen"
 )
 
-// conform returns the part with its partition value, primary index and bounds in the
-// types of def, which may have been widened since the part was written. The result
-// shares the file and the partState with p, which older snapshots still use.
+// conform returns the part with the column names of def, and with its partition value, primary
+// index and bounds in the types of def, which may have been widened since the part was written.
+// The result shares the file and the partState with p, which older snapshots still use.
 func (p *dataPart) conform(def *definition) *dataPart {
+	if p.ids == def.ids {
+		return p // The part was written under def.
+	}
 	conformed := *p
+	columns, renamed := p.namedAs(def)
+	conformed.Columns = columns
 	conformed.partition = widenBlock(p.partition, func(i int) *column.Type { return def.Partition[i].Type })
-	conformed.primary = widenBlock(p.primary, func(i int) *column.Type { return def.Order[i].Type })
+	if !p.isYoung() {
+		conformed.primary = widenBlock(p.primary, func(i int) *column.Type { return def.Order[i].Type })
+	}
 	conformed.bounds = widenBlock(p.bounds, func(i int) *column.Type {
-		if c, ok := def.Column(p.Columns[i].Name); ok {
+		if c, ok := def.Column(columns[i].Name); ok {
 			return c.Type
 		}
 		return p.Columns[i].Type
 	})
-	if conformed == *p {
+	if !renamed && conformed.partition == p.partition && conformed.primary == p.primary && conformed.bounds == p.bounds {
 		return p
 	}
 	return &conformed
@@ -37,19 +44,6 @@ func widenBlock(b *column.Block, typeOf func(int) *column.Type) *column.Block {
 		}
 	}
 	return b
-}
-
-// redefine gives a new definition to a table that is not yet published, and conforms
-// its parts. Widening keeps the order of values, so the partitions stay sorted.
-func (t *Table) redefine(def *definition) {
-	t.def = def
-	for i, pt := range t.partitions {
-		conformed := &partition{parts: make([]*dataPart, len(pt.parts))}
-		for j, p := range pt.parts {
-			conformed.parts[j] = p.conform(def)
-		}
-		t.partitions[i] = conformed
-	}
 }
 
 // hasTypesOf reports whether the part stores every column that nodes read, in the type

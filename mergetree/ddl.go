@@ -8,7 +8,7 @@ import (
 	"github.com/mergesink/mergesink/internal/base/fault"
 )
 
-// maxTables bounds the cost of snapshots and commits, which each visit every table.
+// maxTables bounds the size of the log's snapshot, and the cost of a status or a scrape.
 const maxTables = 1000
 
 // CreateTable adds the table that a CREATE TABLE statement defines.
@@ -41,9 +41,9 @@ type creation struct {
 // replaces.
 func (n *creation) complete(v *version, c *change) error {
 	c.define = map[string]*definition{n.def.Name: n.def}
-	switch old := v.tables[n.def.Name]; {
+	switch old := v.find(n.def.Name); {
 	case old == nil:
-		return checkTableCount(len(v.tables) + 1)
+		return checkTableCount(v.tables.Len() + 1)
 	case !n.replace:
 		return fault.New(fault.TableExists, "table %q already exists", n.def.Name)
 	default:
@@ -91,9 +91,9 @@ func (s *Store) DefineTables(ctx context.Context, ddls []string, o DefineOptions
 				return err
 			}
 		}
-		count := len(v.tables)
+		count := v.tables.Len()
 		for _, def := range valuesByKey(defs) {
-			if t := v.tables[def.Name]; t == nil {
+			if t := v.find(def.Name); t == nil {
 				count++
 			} else if err := t.admitSuccessor(def); err != nil {
 				return fmt.Errorf("table %q: %w", def.Name, err)
@@ -130,7 +130,7 @@ func (s *Store) Truncate(name string) error {
 // PartitionID, if there is one.
 func (s *Store) DropPartition(name, id string) error {
 	return s.removeRows(name, func(t *Table, c *change) error {
-		for _, pt := range t.partitions {
+		for pt := range t.partitions() {
 			if pt.id() == id {
 				c.remove = append(c.remove, pt.parts...)
 			}

@@ -19,7 +19,11 @@ type definition struct {
 	// table of the same name.
 	life *life
 
+	// ids changes once, in the commit that makes this the successor of another definition.
+	ids *columnIDs
+
 	partitionInputs []int // partitionInputs lists the stored columns that the partition key is made from.
+	youngBounded    []int // youngBounded lists the stored columns whose bounds a young part keeps.
 }
 
 // life is a table's state in memory, which lasts from CREATE to DROP across changes of
@@ -32,6 +36,15 @@ type life struct {
 	// or more.
 	unbalanced atomic.Int64
 	wraps      wrapTallies
+
+	// The agenda keeps the remaining fields, under Store.mu. They leave out the parts that a backfill holds.
+
+	// crowded holds the partitions that have over calmParts parts.
+	crowded map[*partitionState]struct{}
+	// excess counts the parts beyond one for each partition.
+	excess int
+	// excessAtWake is the least excess since all the table's partitions were last woken.
+	excessAtWake int
 }
 
 func newDefinition(ddl string) (*definition, error) {
@@ -39,7 +52,29 @@ func newDefinition(ddl string) (*definition, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &definition{Table: t, ddl: t.DDL(), life: &life{}, partitionInputs: expr.Inputs(t.Partition...)}, nil
+	d := &definition{
+		Table: t, ddl: t.DDL(), life: &life{crowded: map[*partitionState]struct{}{}},
+		ids: columnIDs{}.successor(nil, t.Stored), partitionInputs: expr.Inputs(t.Partition...),
+	}
+	d.youngBounded = d.partitionInputs
+	if t.Expiry != nil {
+		for _, col := range t.Expiry.Inputs() {
+			if hasCheapBounds(t.Stored[col].Type) {
+				d.youngBounded = union(d.youngBounded, []int{col})
+			}
+		}
+	}
+	return d, nil
+}
+
+// hasCheapBounds reports whether the least and the greatest value of a type are quick to find, and small.
+func hasCheapBounds(t *column.Type) bool { return t.Layout() < column.Bytes && !t.Nullable }
+
+// copyPartition returns a value of the partition key that shares no memory with the one given.
+func (d *definition) copyPartition(value *column.Block) *column.Block {
+	copied := expr.NewBlock(d.Partition)
+	copied.AppendRange(value, 0, 1)
+	return copied
 }
 
 // folds reports whether the table's engine combines or removes rows with equal keys.

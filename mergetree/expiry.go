@@ -54,7 +54,7 @@ func (p *dataPart) measureLifespan(ctx context.Context, def *definition) error {
 		return err
 	}
 	span := schema.Lifespan{First: schema.Never, Exact: true}
-	err = newPartReader(columns, new(part.Scratch)).readSlice(ctx, wholePart(p), func(b *column.Block) error {
+	err = newPartReader(columns, new(part.Scratch)).readPart(ctx, p, func(b *column.Block) error {
 		deadlines := filter.deadlines.Of(b)
 		span.First, span.Last = min(span.First, slices.Min(deadlines)), max(span.Last, slices.Max(deadlines))
 		return nil

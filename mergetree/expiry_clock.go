@@ -60,7 +60,7 @@ func (s *Store) expiryTimeLocked() time.Time {
 }
 
 func (v *version) hasExpiry() bool {
-	for _, t := range v.tables {
+	for _, t := range v.tables.Scan {
 		if t.def.Expiry != nil {
 			return true
 		}

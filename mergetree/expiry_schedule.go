@@ -24,21 +24,18 @@ type expiryPlanner struct {
 	wait     time.Duration // wait is the time until the earliest job that is not yet due.
 }
 
-// claimExpiryLocked claims the next expiry job. It prefers dropping wholly expired
+// claimExpiryLocked claims a partition's next expiry job. It prefers dropping wholly expired
 // parts, then measuring a part's lifespan, and then rewriting parts. If there is no
 // job, it returns how long to wait before looking again.
-func (s *Store) claimExpiryLocked(maxBytes int64) (*mergeJob, time.Duration) {
-	e := expiryPlanner{store: s, now: s.expiryTimeLocked(), maxBytes: maxBytes, wait: math.MaxInt64}
+func (s *Store) claimExpiryLocked(def *definition, pt *partition, maxBytes int64) (*mergeJob, time.Duration) {
+	if def.Expiry == nil {
+		return nil, never
+	}
+	e := expiryPlanner{store: s, now: s.expiryTimeLocked(), maxBytes: maxBytes, wait: never}
 	for _, plan := range []func(*definition, []*dataPart) *mergeJob{e.drop, e.measure, e.rewrite} {
-		for _, t := range s.current.tables {
-			if t.def.Expiry == nil || t.def.life.mergesPaused {
-				continue
-			}
-			for _, pt := range t.partitions {
-				if job := plan(t.def, pt.parts); job != nil {
-					return job, 0
-				}
-			}
+		if job := plan(def, pt.parts); job != nil {
+			job.partition = pt.state
+			return job, 0
 		}
 	}
 	return nil, e.wait

@@ -70,7 +70,7 @@ func TestRowsAreHiddenAtOnceAndRewrittenAtABoundedRate(t *testing.T) {
 			for minute := range int64(24 * 60) {
 				lines = append(lines, fmt.Sprint(time.Now().Unix()+60*minute))
 			}
-			insert(t, s, lines...)
+			insert(t, filesOnly(s), lines...)
 			elapse(day - time.Second)
 			before := s.Snapshot()
 			defer before.Close()
@@ -91,7 +91,7 @@ func TestRowsAreHiddenAtOnceAndRewrittenAtABoundedRate(t *testing.T) {
 func TestAPartIsNeitherReadNorRewrittenAgainForNothing(t *testing.T) {
 	t.Parallel()
 	inBubble(t, "CREATE TABLE t (d Date, level String) ENGINE = MergeTree ORDER BY d TTL d + 1 WHERE level = 'debug'", func(t *testing.T, s *Store) {
-		insert(t, s, "2000-01-01 debug", "2000-01-01 info")
+		insert(t, filesOnly(s), "2000-01-01 debug", "2000-01-01 info")
 		elapse(2 * day)
 		wantColumn(t, s, "level", "info")
 		must(t, os.Truncate(partsOf(s)[0].Path, 0))
@@ -215,9 +215,10 @@ func TestHeldPartsOutlastTheirTTL(t *testing.T) {
 		hold := func(held bool) {
 			s.mu.Lock()
 			defer s.mu.Unlock()
-			for p := range s.current.tables["t"].parts() {
+			for p := range s.current.find("t").parts() {
 				p.hold.Store(held)
 			}
+			s.agenda.wakeTable(s.current.find("t"))
 			s.notifyLocked()
 		}
 		hold(true)

@@ -1,6 +1,7 @@
 package mergetree
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/store/commitlog"
 	"github.com/mergesink/mergesink/internal/store/vfs"
 	"github.com/mergesink/mergesink/internal/value/text"
 )
@@ -37,6 +39,36 @@ func openOn(t testing.TB, fsys vfs.FS, dir string, ddls ...string) *Store {
 		must(t, s.CreateTable(ddl))
 	}
 	return s
+}
+
+// editLog commits an edit to a closed store's log, behind the store's back.
+func editLog(t *testing.T, fsys vfs.FS, dir string, e commitlog.Edit) {
+	t.Helper()
+	ctx := vfs.NewContext(t.Context(), fsys)
+	contents, err := commitlog.ReadContents(ctx, dir)
+	must(t, err)
+	log, err := commitlog.Open(ctx, dir, contents)
+	must(t, err)
+	must(t, errors.Join(log.Append(e), log.Close()))
+}
+
+// filesOnly makes every later insert into a store a file.
+func filesOnly(s *Store) *Store {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.youngLimits.piece = 0
+	return s
+}
+
+// claimFirstPartition claims a merge of all the parts in a table's first partition.
+func claimFirstPartition(s *Store, table string) *mergeJob {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	t := s.current.find(table)
+	pt, _ := t.byValue.Min()
+	job := s.claimOptimizeLocked(t.def, pt.parts)
+	job.partition = pt.state
+	return job
 }
 
 // blockOf builds rows for table t from lines of values separated by spaces.

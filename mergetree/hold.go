@@ -1,6 +1,7 @@
 package mergetree
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -20,21 +21,25 @@ func awaits(b checkpoint.Backfill, p *dataPart) bool {
 	return b.Running() && p.entry.Table == b.Source && b.Next <= p.entry.MinBlock && p.entry.MinBlock <= b.Last
 }
 
-// markHolds sets the hold flag of each part of v from v's backfills. It is called as v
-// replaces before as the current version.
-func (v *version) markHolds(before *version) {
-	if before != nil && before.backfillsAt == v.backfillsAt {
-		return
-	}
-	for _, t := range v.tables {
-		var readers []checkpoint.Backfill
-		for _, b := range v.backfills {
-			if b.Source == t.def.Name && b.Running() {
-				readers = append(readers, b)
-			}
+// markHolds sets the hold flags of the parts whose backfills the draft has changed. It is called as
+// the draft becomes the current version.
+func (d *draft) markHolds() {
+	for _, name := range d.backfillSources {
+		source := d.find(name)
+		if source == nil {
+			continue
 		}
-		for p := range t.parts() {
-			p.hold.Store(slices.ContainsFunc(readers, func(b checkpoint.Backfill) bool { return awaits(b, p) }))
+		readers := slices.DeleteFunc(valuesByKey(d.backfills), func(b checkpoint.Backfill) bool { return b.Source != name })
+		for pt := range source.partitions() {
+			changed := false
+			for _, p := range pt.parts {
+				held := slices.ContainsFunc(readers, func(b checkpoint.Backfill) bool { return awaits(b, p) })
+				wasHeld := p.hold.Swap(held)
+				changed = changed || held != wasHeld
+			}
+			if changed {
+				d.touched = append(d.touched, pt)
+			}
 		}
 	}
 }
@@ -72,26 +77,26 @@ func errHeld(b checkpoint.Backfill) error {
 // replaces. It refuses a change that removes a part that a backfill has yet to read.
 func (v *version) respectBackfills(c *change) error {
 	for name, def := range c.define {
-		if _, filled := v.backfills[name]; filled && (def == nil || def.life != v.tables[name].def.life) {
+		if _, filled := v.backfills[name]; filled && (def == nil || def.life != v.find(name).def.life) {
 			c.backfills = append(c.backfills, checkpoint.Backfill{Table: name})
 		}
 	}
 	return v.refuseHeld(c.remove)
 }
 
-// takeBackfills applies changed backfills to a version that is not yet published. An
-// entry without a Source removes its table's backfill.
-func (v *version) takeBackfills(changed []checkpoint.Backfill) {
+// takeBackfills applies changed backfills. An entry without a Source removes its table's backfill.
+func (d *draft) takeBackfills(changed []checkpoint.Backfill) {
 	if len(changed) == 0 {
 		return
 	}
 	next := map[string]checkpoint.Backfill{}
-	maps.Copy(next, v.backfills)
+	maps.Copy(next, d.backfills)
 	for _, b := range changed {
+		d.backfillSources = append(d.backfillSources, cmp.Or(b.Source, next[b.Table].Source))
 		next[b.Table] = b
 		if b.Source == "" {
 			delete(next, b.Table)
 		}
 	}
-	v.backfills, v.backfillsAt = next, v.generation
+	d.backfills = next
 }

@@ -27,7 +27,7 @@ const (
 
 // Image is a data folder as of one commit. Its files can be read until it is closed.
 type Image struct {
-	Files []ImageFile // Files lists the commit log, and then the parts by number.
+	Files []ImageFile // Files lists the commit log, and then the parts' files by number.
 	close func()
 }
 
@@ -49,13 +49,18 @@ func (s *Store) Image() (*Image, error) {
 	if s.log == nil {
 		return nil, ErrClosed
 	}
-	im, err := newImage(s.log.State())
+	im, err := newImage(s.log.State)
 	if err != nil {
 		return nil, err
 	}
 	snapshot := s.Snapshot()
-	slices.SortFunc(snapshot.held, func(a, b *dataPart) int { return cmp.Compare(a.entry.File, b.entry.File) })
-	for _, p := range snapshot.held {
+	var files []*dataPart
+	for _, t := range snapshot.version.tables.Scan {
+		files = slices.AppendSeq(files, t.parts())
+	}
+	files = slices.DeleteFunc(files, (*dataPart).isYoung)
+	slices.SortFunc(files, func(a, b *dataPart) int { return cmp.Compare(a.entry.File, b.entry.File) })
+	for _, p := range files {
 		im.addPart(s.fs, p.Path, p.Size)
 	}
 	im.close = snapshot.Close
@@ -84,11 +89,14 @@ func readImage(ctx context.Context, fsys vfs.FS, dir string) (*Image, error) {
 	if err != nil {
 		return nil, err
 	}
-	im, err := newImage(state)
+	im, err := newImage(state.State)
 	if err != nil {
 		return nil, err
 	}
 	for _, file := range slices.Sorted(maps.Keys(state.Parts)) {
+		if state.Parts[file].Young {
+			continue
+		}
 		size, err := partSize(fsys, partPath(dir, file))
 		if err != nil {
 			return nil, err
@@ -109,11 +117,11 @@ func partSize(fsys vfs.FS, path string) (int64, error) {
 	return file.Size()
 }
 
-// newImage returns an image whose only file is a sealed commit log that holds state.
+// newImage returns an image whose only file is a sealed commit log that holds state, young rows included.
 func newImage(state *commitlog.State) (*Image, error) {
-	log, err := state.MarshalBinary()
-	return &Image{Files: []ImageFile{{"commit.log", int64(len(log)), func(to io.Writer) error {
-		_, err := to.Write(log)
+	log, err := state.Seal()
+	return &Image{Files: []ImageFile{{"commit.log", log.Size(), func(to io.Writer) error {
+		_, err := log.WriteTo(to)
 		return err
 	}}}}, err
 }

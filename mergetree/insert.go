@@ -24,10 +24,22 @@ const writerBytes = 16 << 20
 
 // insertScratch holds the large buffers of an insert, which the next insert reuses.
 type insertScratch struct {
-	sorter order.Sorter
-	file   part.Writer
-	runs   []uint32
+	sorter  order.Sorter
+	file    part.Writer
+	runs    []uint32
+	pieces  pieceWriter
+	decoder codec.Decoder
 }
+
+// destination says where the rows of one partition are written.
+type destination uint8
+
+const (
+	toFile        destination = iota // toFile writes a part that a merge is likely to replace.
+	toLastingFile                    // toLastingFile compresses harder.
+	toLog                            // toLog makes a young part.
+	toMemory                         // toMemory makes the image of a young part.
+)
 
 // sortedBlock is a block with its order by partition and sorting key. Rows are gathered from
 // it a window at a time, so no sorted copy is ever made.
@@ -46,21 +58,57 @@ type sortedBlock struct {
 // writeBlock writes a part for each partition of b. After an error it returns the
 // parts that it wrote, which the caller must release.
 func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode aggregation.Mode) ([]*dataPart, error) {
-	select {
-	case s.writers <- struct{}{}:
-		defer func() { <-s.writers }()
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	scratch, release, err := s.takeScratch(ctx)
+	if err != nil {
+		return nil, err
 	}
-	scratch := s.scratch.Get().(*insertScratch)
-	defer s.scratch.Put(scratch)
+	defer release()
 	sorted, err := t.def.sortBlock(b, &scratch.sorter)
 	if err != nil {
 		return nil, err
 	} else if err := t.checkPartitionCount(sorted); err != nil {
 		return nil, err
 	}
-	return s.writeSorted(ctx, t.def, sorted, mode, scratch)
+	parts, err := s.writeSorted(ctx, t.def, sorted, mode, scratch, s.placeRows(b, mode))
+	for _, p := range parts {
+		// A statement's rows stay a part of their own until a merge, as in ClickHouse.
+		p.sealed.Store(mode == aggregation.Optimize)
+	}
+	return parts, err
+}
+
+// takeScratch waits for a turn to sort and write, and returns the buffers for it.
+func (s *Store) takeScratch(ctx context.Context) (scratch *insertScratch, release func(), err error) {
+	select {
+	case s.writers <- struct{}{}:
+	case <-ctx.Done():
+		return nil, nil, ctx.Err()
+	}
+	scratch = s.scratch.Get().(*insertScratch)
+	return scratch, func() {
+		s.scratch.Put(scratch)
+		<-s.writers
+	}, nil
+}
+
+// placeRows returns a function that chooses where some of a block's rows go. They become a young part if
+// they are few, and there is memory for one.
+func (s *Store) placeRows(b *column.Block, mode aggregation.Mode) func(rows int) destination {
+	s.mu.Lock()
+	limit, room := s.youngLimits.piece, s.youngLimits.memory-s.agenda.youngMemory
+	s.mu.Unlock()
+	// Rows differ in size, so a partition's share is an estimate. The whole block bounds the error.
+	blockBytes := int64(codec.Size(b.Columns...))
+	return func(rows int) destination {
+		size := int64(float64(blockBytes) * float64(rows) / float64(b.Rows))
+		if size < limit && size+youngOverhead <= room && blockBytes <= maxPieceBytes {
+			room -= size + youngOverhead
+			return toLog
+		} else if mode == aggregation.Optimize {
+			return toLastingFile // A statement's rows may be all that the table ever gets.
+		}
+		return toFile
+	}
 }
 
 // sortBlock sorts b by partition and sorting key. The result is valid until the
@@ -79,9 +127,12 @@ func (d *definition) sortBlock(b *column.Block, sorter *order.Sorter) (*sortedBl
 // checkPartitionCount refuses a block that would give the table more than
 // maxPartitions.
 func (t *Table) checkPartitionCount(sorted *sortedBlock) error {
-	partitions := len(t.partitions)
+	partitions := t.byValue.Len()
+	if partitions+len(sorted.pieces) <= maxPartitions {
+		return nil
+	}
 	for _, runs := range sorted.pieces {
-		if _, found := t.findValue(key{sorted.partition.Columns, int(sorted.order[runs[0]])}); !found {
+		if t.partition(key{sorted.partition.Columns, int(sorted.order[runs[0]])}) == nil {
 			partitions++
 		}
 	}
@@ -92,26 +143,34 @@ func (t *Table) checkPartitionCount(sorted *sortedBlock) error {
 	return nil
 }
 
-// writeSorted folds each partition of a sorted block, and writes it as a part.
-func (s *Store) writeSorted(ctx context.Context, def *definition, sorted *sortedBlock, mode aggregation.Mode, scratch *insertScratch) ([]*dataPart, error) {
+// writeSorted folds each partition of a sorted block, and writes it as a part. place chooses where,
+// given the partition's number of rows.
+func (s *Store) writeSorted(ctx context.Context, def *definition, sorted *sortedBlock, mode aggregation.Mode,
+	scratch *insertScratch, place func(rows int) destination,
+) (parts []*dataPart, err error) {
 	folder, err := aggregation.NewFolder(def.Rule, mode)
 	if err != nil {
 		return nil, err
 	}
-	effort := codec.Fast
-	if mode == aggregation.Optimize {
-		effort = codec.Compact // A statement's rows may be all that the table ever gets.
-	}
-	w, err := s.newPartWriter(def, &scratch.file, effort)
-	if err != nil {
-		return nil, err
-	}
-	var parts []*dataPart
+	var w *partWriter
 	for _, runs := range sorted.pieces {
 		first := int(sorted.order[runs[0]])
-		p, err := w.writePart(sorted.partition.Slice(first, first+1), func(emit func(*column.Block) error) error {
+		value := sorted.partition.Slice(first, first+1)
+		produce := func(emit func(*column.Block) error) error {
 			return s.foldRuns(ctx, def, sorted, runs, folder, scratch, emit)
-		})
+		}
+		var p *dataPart
+		if to := place(int(runs[len(runs)-1] - runs[0])); to == toLog {
+			p, err = scratch.pieces.writePart(s.newYoungPart(def, value), produce)
+		} else {
+			if w == nil {
+				if w, err = s.newPartWriter(def, &scratch.file, to.effort()); err != nil {
+					return parts, err
+				}
+				w.inMemory = to == toMemory
+			}
+			p, err = w.writePart(value, produce)
+		}
 		if err != nil {
 			return parts, err
 		} else if p != nil {
@@ -119,6 +178,13 @@ func (s *Store) writeSorted(ctx context.Context, def *definition, sorted *sorted
 		}
 	}
 	return parts, nil
+}
+
+func (to destination) effort() codec.Effort {
+	if to == toLastingFile {
+		return codec.Compact
+	}
+	return codec.Fast
 }
 
 // foldRuns folds the given runs of a sorted block, windowRows keys at a time, and

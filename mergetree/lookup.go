@@ -43,10 +43,14 @@ func (t *Table) Lookup(ctx context.Context, keys *column.Block, o LookupOptions)
 	if err != nil {
 		return nil, nil, err
 	}
+	partitions, err := t.readablePartitions(ctx, nil)
+	if err != nil {
+		return nil, nil, err
+	}
 	b := readBuffers.Get().(*buffers)
 	defer readBuffers.Put(b)
 	l.leading.scratch, l.whole.scratch = &b.scratch, &b.scratch
-	for _, pt := range slices.Backward(t.partitions) {
+	for _, pt := range slices.Backward(partitions) {
 		for _, p := range slices.Backward(pt.parts) {
 			if o.passesOver(p) {
 				continue

@@ -22,10 +22,11 @@ var errMergeOvertaken = fault.New(fault.Aborted, "the merge was cancelled: its t
 // mergeJob is work on claimed parts of one partition. Usually the parts are
 // neighbours, and the job replaces them with one part.
 type mergeJob struct {
-	def    *definition
-	parts  []*dataPart
-	mode   aggregation.Mode
-	effort codec.Effort
+	def       *definition
+	partition *partitionState
+	parts     []*dataPart
+	mode      aggregation.Mode
+	effort    codec.Effort
 	// discard is the condition of [OptimizeOptions.Discard].
 	discard string
 
@@ -100,7 +101,7 @@ func (j *mergeJob) replacement(merged *dataPart) change {
 func (j *mergeJob) checkCurrent(v *version, _ *change) error {
 	// Claimed parts are only dropped together with their whole partition, so it is
 	// enough to check the first.
-	if t := v.tables[j.def.Name]; t == nil || t.def != j.def || t.def.life.mergesPaused || !t.has(j.parts[0]) {
+	if t := v.find(j.def.Name); t == nil || t.def != j.def || t.def.life.mergesPaused || !t.has(j.parts[0]) {
 		return errMergeOvertaken
 	} else if slices.ContainsFunc(j.parts, (*dataPart).held) { // A backfill began meanwhile.
 		return errMergeOvertaken
@@ -108,14 +109,16 @@ func (j *mergeJob) checkCurrent(v *version, _ *change) error {
 	return nil
 }
 
-func (t *Table) has(p *dataPart) bool {
-	at, found := t.findPartition(p)
-	return found && slices.Contains(t.partitions[at].parts, p)
-}
-
 // writeMerged merges the job's parts into a new part, which is not yet committed. It
 // returns nil if no row is left.
 func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error) {
+	if j.isPlainFlush() {
+		return s.writeFlushed(ctx, j)
+	}
+	inputs, err := readableParts(ctx, j.def, j.parts)
+	if len(inputs) == 0 {
+		return nil, err
+	}
 	p, err := j.def.projectForMerge(slicex.UpTo(len(j.def.Stored)))
 	if err != nil {
 		return nil, err
@@ -136,7 +139,7 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 	if from := int64(j.def.Settings.DirectMergeBytes); from > 0 && totalSize(j.parts) >= from {
 		p.access, w.access = vfs.Direct, vfs.Direct
 	}
-	whole := slicex.Map(j.parts, wholePart)
+	whole := slicex.Map(inputs, wholePart)
 	return w.writePart(j.parts[0].partition, func(emit func(*column.Block) error) error {
 		if emit, err = discarding(j.def, j.discard, emit); err != nil {
 			return err
@@ -146,6 +149,22 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 		}
 		return m.merge(ctx, whole, keyRange{}, emit)
 	})
+}
+
+// isPlainFlush reports whether the job only moves one young part to a file, and no read has sorted that
+// part's rows yet. They can then be sorted straight into the file, without an image between.
+func (j *mergeJob) isPlainFlush() bool {
+	y := j.parts[0].young
+	return len(j.parts) == 1 && y != nil && y.def == j.def && j.mode == aggregation.Merge && !y.hasImage() &&
+		!j.def.mayHaveExpired(j.expireAt, j.parts...)
+}
+
+func (s *Store) writeFlushed(ctx context.Context, j *mergeJob) (*dataPart, error) {
+	to := toFile
+	if j.effort == codec.Compact {
+		to = toLastingFile
+	}
+	return s.writeYoung(ctx, j.parts[0], to)
 }
 
 // endMerge ends a job's claim. A part that was found corrupt is marked as damaged.
@@ -164,6 +183,7 @@ func (s *Store) endMerge(ctx context.Context, j *mergeJob, err error) {
 			p.retryAt = time.Now().Add(p.retryDelay)
 		}
 	}
+	s.agenda.wake(j.partition)
 	s.notifyLocked()
 	s.mu.Unlock()
 	s.release(j.parts...)

@@ -16,9 +16,9 @@ const mergeOverheadGranules = 6
 
 // cursorBytes returns the memory that a merge needs for one of its parts.
 func (d *definition) cursorBytes(p *dataPart) int64 {
-	_, size := slabClass(p.GranuleBytes)
+	_, size := slabClass(p.widestGranule())
 	switch {
-	case p.GranuleBytes > granuleBytes:
+	case p.widestGranule() > granuleBytes:
 		// The granule is one huge row, which the window, the folded rows and the encoder may each copy.
 		return 4 * int64(size)
 	case d.folds() && (d.PrimaryKeys < len(d.Order) || d.Rule.Engine.Collapses()):
@@ -40,4 +40,12 @@ func (s *Store) maxMergeParts(def *definition, parts []*dataPart) int {
 		}
 	}
 	return maxMergeParts
+}
+
+// widestGranule returns the decoded size of the part's largest granule. For a young part it is a bound.
+func (p *dataPart) widestGranule() int {
+	if p.isYoung() {
+		return int(min(p.young.decodedBytes, granuleBytes))
+	}
+	return p.GranuleBytes
 }

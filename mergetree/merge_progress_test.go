@@ -6,13 +6,11 @@ import (
 )
 
 func TestAMergeIsListedWhileItRuns(t *testing.T) {
-	s := openStore(t, t.TempDir(), sums)
+	s := filesOnly(openStore(t, t.TempDir(), sums))
 	for range 3 {
 		insert(t, s, "1 1")
 	}
-	s.mu.Lock()
-	job, _ := s.claimMergeLocked(time.Now().Add(24*time.Hour), mergeLanes[0])
-	s.mu.Unlock()
+	job := claimFirstPartition(s, "t")
 
 	s.commitMu.Lock() // The merge can run, but cannot commit.
 	done := make(chan error)

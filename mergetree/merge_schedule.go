@@ -24,18 +24,24 @@ const (
 	// need, and other merges must get their turn.
 	minMergeRetry = 100 * time.Millisecond
 	maxMergeRetry = time.Minute
+
+	// maxVisits is how many partitions a merger looks at before it lets go of Store.mu for a moment.
+	maxVisits = 256
 )
 
-func (s *Store) mergeInBackground(ctx context.Context, maxBytes int64) {
+func (s *Store) mergeInBackground(ctx context.Context, lane int) {
+	timer := time.NewTimer(never)
+	defer timer.Stop()
 	for ctx.Err() == nil && s.Err() == nil {
 		s.mu.Lock()
-		job, wait := s.claimLocked(maxBytes)
+		job, wait := s.claimLocked(lane)
 		changed := s.changed
 		s.mu.Unlock()
 		if job == nil {
+			timer.Reset(wait)
 			select {
 			case <-changed:
-			case <-time.After(wait):
+			case <-timer.C:
 			case <-ctx.Done():
 			}
 		} else if err := s.runMerge(ctx, job); isFailure(ctx, err) {
@@ -50,85 +56,140 @@ func isFailure(ctx context.Context, err error) bool {
 	return err != nil && ctx.Err() == nil && !errors.Is(err, errMergeOvertaken)
 }
 
-// claimLocked claims the next job. If there is none, it returns how long to wait if
-// the store does not change. Expiry goes first, because it saves merging expired rows,
-// and its rate is bounded.
-func (s *Store) claimLocked(maxBytes int64) (*mergeJob, time.Duration) {
-	job, untilExpiry := s.claimExpiryLocked(maxBytes)
+// claimLocked claims a merger's next job. If there is none, it returns how long to wait if
+// the store does not change.
+func (s *Store) claimLocked(lane int) (*mergeJob, time.Duration) {
+	now, queue := time.Now(), &s.agenda.queues[lane]
+	if s.agenda.youngMemory >= s.youngLimits.pressure {
+		if job := s.claimLargestFlushLocked(now); job != nil {
+			return job, 0
+		}
+	}
+	for range maxVisits {
+		state, due := queue.first()
+		if state == nil {
+			return nil, never
+		} else if due.After(now) {
+			return nil, due.Sub(now)
+		}
+		job, wait := s.claimInLocked(state.current, now, mergeLanes[lane])
+		if wait == never {
+			queue.cancel(state)
+		} else {
+			queue.plan(state, now.Add(wait))
+		}
+		if job != nil {
+			return job, 0
+		}
+	}
+	return nil, 0
+}
+
+// claimInLocked claims a job in one partition. The end of that job wakes the partition again. If there
+// is no job, it returns how long it is until there may be one. Expiry goes first, because it saves merging
+// expired rows, and its rate is bounded.
+func (s *Store) claimInLocked(pt *partition, now time.Time, maxBytes int64) (*mergeJob, time.Duration) {
+	def := s.current.find(pt.state.table).def
+	if def.life.mergesPaused {
+		return nil, never
+	}
+	job, untilExpiry := s.claimExpiryLocked(def, pt, maxBytes)
 	if job != nil {
-		return job, 0
+		return job, never
 	}
-	job, untilMerge := s.claimMergeLocked(time.Now(), maxBytes)
-	return job, min(untilExpiry, untilMerge)
+	o := s.policyLocked(pt, now)
+	o.maxBytes = maxBytes
+	facts, untilRetry := s.factsLocked(pt, now)
+	c := o.choose(facts)
+	if c.from == c.to {
+		return nil, min(untilExpiry, untilRetry, c.wait)
+	}
+	return s.claimChoiceLocked(def, pt, c), never
 }
 
-// claimMergeLocked claims a merge in the most crowded partition that has one. Otherwise it
-// returns how long it is until a partition falls idle, or a failed merge may be tried again.
-func (s *Store) claimMergeLocked(now time.Time, maxBytes int64) (best *mergeJob, wait time.Duration) {
-	wait = math.MaxInt64
-	most := 0
-	var sizes []int64
-	for _, t := range valuesByKey(s.current.tables) {
-		_, excess := t.crowding()
-		for _, pt := range t.partitions {
-			if len(pt.parts) <= max(most, 1) || t.def.life.mergesPaused {
-				continue
-			}
-			ratio, effort := requiredRatio(pt.free(), excess), codec.Fast
-			if left := pt.idleAt().Sub(now); left <= 0 {
-				ratio, effort = 1, codec.Compact
-			} else {
-				wait = min(wait, left)
-			}
-			sizes = sizes[:0]
-			for _, p := range pt.parts {
-				size, left := p.Size, p.retryAt.Sub(now)
-				if left > 0 {
-					wait = min(wait, left)
-				}
-				if p.merging || p.damaged || p.held() || left > 0 {
-					size = -1
-				}
-				sizes = append(sizes, size)
-			}
-			from, to := s.chooseIn(t.def, pt, sizes, ratio, maxBytes)
-			if from < to {
-				best, most = &mergeJob{def: t.def, parts: pt.parts[from:to], mode: aggregation.Merge, effort: effort}, len(pt.parts)
-				best.allowExpiry(pt.parts, s.expiryTimeLocked())
-			}
-		}
+func (s *Store) policyLocked(pt *partition, now time.Time) policy {
+	return policy{
+		unchanged: now.Sub(pt.last().modified()), ratio: requiredRatio(pt.state.free, pt.state.life.excess),
+		maxParts: s.maxMergeParts(s.current.find(pt.state.table).def, pt.parts), maxBytes: math.MaxInt64, flushBytes: s.youngLimits.part,
 	}
-	if best != nil {
-		best.claimLocked()
-	}
-	return best, wait
 }
 
-// chooseIn returns the range of a partition's parts to merge next. If none qualifies,
-// from equals to.
-func (s *Store) chooseIn(def *definition, pt *partition, sizes []int64, ratio float64, maxBytes int64) (from, to int) {
-	maxParts := s.maxMergeParts(def, pt.parts)
-	if ratio == 1 && len(sizes) <= maxParts {
-		// One merge can finish the partition, which writes less than the cheapest steps would.
-		total := int64(0)
-		for _, size := range sizes {
-			total += size
-			if size < 0 {
-				return chooseMerge(sizes, ratio, maxParts, maxBytes)
-			}
+// factsLocked describes a partition's parts to the policy, in a slice that is valid while s.mu is held.
+// It also returns how long it is until a part whose merge failed may be tried again.
+func (s *Store) factsLocked(pt *partition, now time.Time) (facts []partFacts, untilRetry time.Duration) {
+	facts, untilRetry = s.facts[:0], never
+	for _, p := range pt.parts {
+		f := partFacts{size: p.Size, age: now.Sub(p.entry.Time), busy: p.merging || p.damaged || p.held()}
+		if p.retryAt.After(now) {
+			f.busy, untilRetry = true, min(untilRetry, p.retryAt.Sub(now))
 		}
-		if total > maxBytes {
-			return 0, 0
+		if p.isYoung() {
+			f.youngBytes = p.young.decodedBytes
 		}
-		return 0, len(sizes)
+		facts = append(facts, f)
 	}
-	return chooseMerge(sizes, ratio, maxParts, maxBytes)
+	s.facts = facts
+	return facts, untilRetry
 }
 
-// idleAt returns when the partition becomes idle. It counts from the newest part,
-// which is the last insert or the merge that included that insert.
-func (pt *partition) idleAt() time.Time {
-	return pt.parts[len(pt.parts)-1].entry.Time.Add(idleAfter(totalSize(pt.parts)))
+func (s *Store) claimChoiceLocked(def *definition, pt *partition, c choice) *mergeJob {
+	job := &mergeJob{def: def, partition: pt.state, parts: pt.parts[c.from:c.to], mode: aggregation.Merge, effort: codec.Fast}
+	if c.lasting {
+		job.effort = codec.Compact
+	}
+	job.allowExpiry(pt.parts, s.expiryTimeLocked())
+	job.claimLocked()
+	return job
+}
+
+// claimLargestFlushLocked claims a flush, due or not, in the partition whose young parts take the most
+// memory. It returns nil if no young part can be flushed now.
+func (s *Store) claimLargestFlushLocked(now time.Time) *mergeJob {
+	var largest *partitionState
+	var flush choice
+	for state := range s.agenda.young {
+		if state.life.mergesPaused || largest != nil && !state.flushesBefore(largest) {
+			continue
+		}
+		o := s.policyLocked(state.current, now)
+		o.ratio = 1
+		facts, _ := s.factsLocked(state.current, now)
+		if c := o.chooseFlush(facts, false); c.from < c.to {
+			largest, flush = state, c
+		}
+	}
+	if largest == nil {
+		return nil
+	}
+	return s.claimChoiceLocked(s.current.find(largest.table).def, largest.current, flush)
+}
+
+// flushesBefore orders partitions by their young memory, and equal ones by age. The order of a map
+// then has no say, and a simulated crash can be repeated.
+func (state *partitionState) flushesBefore(other *partitionState) bool {
+	if state.youngMemory != other.youngMemory {
+		return state.youngMemory > other.youngMemory
+	}
+	return state.current.last().entry.MinBlock < other.current.last().entry.MinBlock
+}
+
+// maxFlushesAtClose bounds the time that a stop takes. The smaller young parts stay in the log.
+const maxFlushesAtClose = 256
+
+// flushAtClose moves young parts to files, so that damage to a closed folder costs a part and not
+// the log. It stops at the first failure, which loses nothing.
+func (s *Store) flushAtClose() {
+	for range maxFlushesAtClose {
+		var job *mergeJob
+		s.mu.Lock()
+		if s.err == nil {
+			job = s.claimLargestFlushLocked(time.Now())
+		}
+		s.mu.Unlock()
+		if job == nil || s.runMerge(context.Background(), job) != nil {
+			return
+		}
+	}
 }
 
 func totalSize(parts []*dataPart) (bytes int64) {
@@ -139,8 +200,8 @@ func totalSize(parts []*dataPart) (bytes int64) {
 }
 
 // PauseMerges stops or restarts the merges of a table, or of all existing tables if
-// the name is "". No merge of a table commits while it is paused. Reopening the store
-// restarts all merges.
+// the name is "". No merge of a table commits while it is paused, and each insert stays a part of
+// its own. Reopening the store restarts all merges.
 func (s *Store) PauseMerges(table string, paused bool) error {
 	s.commitMu.Lock()
 	defer s.commitMu.Unlock()
@@ -149,9 +210,10 @@ func (s *Store) PauseMerges(table string, paused bool) error {
 	if _, err := s.current.table(table); err != nil && table != "" {
 		return err
 	}
-	for name, t := range s.current.tables {
+	for name, t := range s.current.tables.Scan {
 		if table == "" || table == name {
 			t.def.life.mergesPaused = paused
+			s.agenda.wakeTable(t)
 		}
 	}
 	s.notifyLocked()

@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/internal/store/commitlog"
-	"github.com/mergesink/mergesink/internal/store/vfs"
 	"github.com/mergesink/mergesink/internal/testkit/simfs"
 )
 
@@ -13,14 +12,11 @@ import (
 func TestMergeKeepsEveryRowOfPartsThatAreOutOfOrder(t *testing.T) {
 	const table = "CREATE TABLE t (k Int64) ENGINE = MergeTree ORDER BY "
 	fsys := simfs.NewDisk().Start(nil)
-	s := openOn(t, fsys, "/d", table+"k")
+	s := filesOnly(openOn(t, fsys, "/d", table+"k"))
 	insert(t, s, "1", "2", "3")
 	insert(t, s, "4", "5")
 	must(t, s.Close())
-	log, err := commitlog.Open(vfs.NewContext(t.Context(), fsys), "/d")
-	must(t, err)
-	must(t, log.Append(commitlog.Edit{Tables: map[string]string{"t": table + "-k"}}))
-	must(t, log.Close())
+	editLog(t, fsys, "/d", commitlog.Edit{Tables: map[string]string{"t": table + "-k"}})
 
 	s = openOn(t, fsys, "/d")
 	must(t, s.Optimize(t.Context(), "t", OptimizeOptions{}))

@@ -33,7 +33,7 @@ func CheckTables(ctx context.Context, dir string, ddls []string) error {
 		if _, stored := state.Tables[def.Name]; !stored {
 			continue
 		}
-		t, err := peekTable(vfs.FromContext(ctx), dir, state, def.Name)
+		t, err := newStore(ctx, dir, quiet()).peekTable(state, def.Name)
 		if err != nil {
 			return err
 		}
@@ -47,18 +47,19 @@ func CheckTables(ctx context.Context, dir string, ddls []string) error {
 
 // peekTable loads a table from a folder that another process may have open. It skips
 // the parts that a merge has just removed.
-func peekTable(fsys vfs.FS, dir string, state *commitlog.State, name string) (*Table, error) {
-	def, err := newDefinition(state.Tables[name])
+func (s *Store) peekTable(state *commitlog.State, name string) (*Table, error) {
+	l := s.newLoader(state)
+	def, err := l.definition(name)
 	if err != nil {
 		return nil, err
 	}
-	t := &Table{def: def}
+	t := newTable(def)
 	for _, file := range slices.Sorted(maps.Keys(state.Parts)) {
 		if entry := state.Parts[file]; entry.Table == name {
-			p, err := loadPart(fsys, dir, entry, def)
+			p, err := l.part(entry)
 			if err == nil {
 				t.add(p.conform(def))
-			} else if !isGone(fsys, partPath(dir, file)) {
+			} else if entry.Young || !isGone(s.fs, partPath(s.dir, file)) {
 				return nil, err
 			}
 		}
@@ -104,18 +105,18 @@ func (t *Table) checkMigration(ctx context.Context, next *definition) error {
 }
 
 // admitSuccessor checks that t's parts are valid under def, and makes def a later
-// definition of the same table by sharing its life.
+// definition of the same table by sharing its life and its column IDs.
 func (t *Table) admitSuccessor(def *definition) error {
 	if err := t.def.CheckSuccessor(def.Table); err != nil {
 		return err
 	}
-	def.life = t.def.life
+	def.life, def.ids = t.def.life, t.def.ids.successor(t.def.Stored, def.Stored)
 	return t.checkAbsent(def)
 }
 
 // checkAbsent refuses a definition that would change what old parts read in the columns that they lack.
 func (t *Table) checkAbsent(next *definition) error {
-	older := slices.DeleteFunc(slices.Collect(t.parts()), func(p *dataPart) bool { return len(p.Columns) == len(t.def.Stored) })
+	older := slices.DeleteFunc(slices.Collect(t.parts()), func(p *dataPart) bool { return p.ids.text == t.def.ids.text })
 	for _, f := range t.def.Stored {
 		if slices.ContainsFunc(older, func(p *dataPart) bool { return p.Column(f.Name) < 0 }) {
 			if err := t.def.CheckAbsent(next.Table, f.Name); err != nil {
@@ -133,8 +134,12 @@ func (t *Table) tryDefaults(ctx context.Context, next *definition) error {
 		if t.def.Position(f.Name) >= 0 || !next.MayFailWhenAbsent(f.Name, t.def.Table) {
 			continue
 		}
+		partitions, err := t.readablePartitions(ctx, nil)
+		if err != nil {
+			return err
+		}
 		reader := newPartReader(next.project([]int{col}), new(part.Scratch))
-		for p := range t.parts() {
+		for p := range allParts(slices.Values(partitions)) {
 			if err := reader.readSlice(ctx, wholePart(p), func(*column.Block) error { return nil }); err != nil {
 				return blameDefault(f, err)
 			}

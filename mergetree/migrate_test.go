@@ -40,7 +40,7 @@ func TestWhatPartsForbidRefusesAllOfAMigration(t *testing.T) {
 func TestWorkBegunBeforeAWideningEndsWell(t *testing.T) {
 	const narrow = "CREATE TABLE t (k UInt8, n Int64) ENGINE = SummingMergeTree PARTITION BY k ORDER BY k"
 	dir := t.TempDir()
-	s := openStore(t, dir, narrow)
+	s := filesOnly(openStore(t, dir, narrow))
 	insert(t, s, "1 1")
 	snapshot, tx := s.Snapshot(), s.Begin()
 	must(t, tx.Insert(t.Context(), "t", blockOf(t, s, "1 2", "2 2")))
@@ -81,8 +81,8 @@ func TestAPowerCutLeavesAllOfAMigrationOrNone(t *testing.T) {
 		disk.CutPower(rand.New(rand.NewPCG(seed, 0)))
 
 		s = openOn(t, disk.Start(nil), "/d")
-		_, added := s.current.tables["added"]
-		if widened := strings.Contains(s.current.tables["t"].DDL(), "Decimal"); widened != added || err == nil && !added {
+		added := s.current.find("added") != nil
+		if widened := strings.Contains(s.current.find("t").DDL(), "Decimal"); widened != added || err == nil && !added {
 			t.Errorf("seed %d: after %v, widened is %t and added is %t", seed, err, widened, added)
 		}
 		wantRows(t, s, "1 5")

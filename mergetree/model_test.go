@@ -119,10 +119,11 @@ func byKey(lines []string) []string {
 }
 
 func TestAnswersDoNotDependOnGranulesBatchesOrMerges(t *testing.T) {
-	for seed := range uint64(63) {
+	for seed := range uint64(98) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
-			r, fsys := rand.New(rand.NewPCG(seed, 5)), simfs.NewDisk().Start(nil)
+			r, disk := rand.New(rand.NewPCG(seed, 5)), simfs.NewDisk()
+			fsys := disk.Start(nil)
 			engine := engines[int(seed)%len(engines)]
 			m := &model{engine: engine[0], byKey: map[row]row{}}
 			s := openOn(t, fsys, "/data", fmt.Sprintf(
@@ -132,6 +133,10 @@ func TestAnswersDoNotDependOnGranulesBatchesOrMerges(t *testing.T) {
 				[]int{1, 2, 3, 7, 64}[r.IntN(5)]))
 			keys := 1 + r.IntN(1<<r.IntN(10))
 			for range 14 {
+				// Rows go to young parts, to files, or to both, and flushes come early or never.
+				s.mu.Lock()
+				s.youngLimits = newYoungLimits(1 << (10 + seed%5*4))
+				s.mu.Unlock()
 				var lines []string
 				for range 1 + r.IntN(1<<r.IntN(9)) {
 					for _, e := range m.next(r, keys) {
@@ -145,8 +150,12 @@ func TestAnswersDoNotDependOnGranulesBatchesOrMerges(t *testing.T) {
 					}
 				}
 				insert(t, s, lines...)
-				if r.IntN(8) == 0 {
-					must(t, s.Close())
+				if how := r.IntN(8); how < 2 {
+					if how == 0 {
+						fsys.Kill()
+					}
+					_ = s.Close() // It fails after the kill.
+					fsys = disk.Start(nil)
 					s = openOn(t, fsys, "/data")
 				}
 				// OPTIMIZE drops rows that sum to zero, and with them the note that came first.

@@ -35,11 +35,11 @@ func (s *Store) Optimize(ctx context.Context, table string, o OptimizeOptions) e
 	if err != nil {
 		return err
 	}
-	for _, pt := range t.partitions {
+	for pt := range t.partitions() {
 		if !o.selects(t.def, pt) {
 			continue
 		}
-		if err := s.optimizePartition(ctx, t.def, pt.parts[len(pt.parts)-1], o.Discard); err != nil {
+		if err := s.optimizePartition(ctx, t.def, pt.last(), o.Discard); err != nil {
 			return err
 		}
 	}
@@ -53,7 +53,7 @@ func (o OptimizeOptions) selects(def *definition, pt *partition) bool {
 	case o.Expired:
 		return def.mayHaveExpired(time.Now().Unix(), pt.parts...)
 	default:
-		return len(pt.parts) > 1 || o.Final || o.Discard != ""
+		return len(pt.parts) > 1 || pt.last().isYoung() || o.Final || o.Discard != ""
 	}
 }
 
@@ -64,13 +64,20 @@ func (s *Store) optimizePartition(ctx context.Context, def *definition, newest *
 	for {
 		var job *mergeJob
 		err := s.await(ctx, func() (bool, error) {
-			t := s.current.tables[def.Name]
+			t := s.current.find(def.Name)
 			if t == nil || t.def.life != def.life {
 				return false, errMergeOvertaken
 			} else if t.def.life.mergesPaused {
 				return false, fault.New(fault.Aborted, "the merges of table %q are stopped: run SYSTEM START MERGES first", def.Name)
 			}
-			parts := t.partsUpTo(newest)
+			pt := t.partition(newest.value())
+			if pt == nil {
+				return true, nil
+			}
+			parts := pt.upTo(newest, t.def)
+			for _, p := range parts {
+				p.sealed.Store(true) // Otherwise a stream of commits could keep a young part claimed.
+			}
 			if err := s.current.refuseHeld(parts); err != nil {
 				return false, err
 			}
@@ -79,8 +86,8 @@ func (s *Store) optimizePartition(ctx context.Context, def *definition, newest *
 			}
 			job = s.claimOptimizeLocked(t.def, parts)
 			if job != nil {
-				at, _ := t.findPartition(newest)
-				job.allowExpiry(t.partitions[at].parts, s.expiryTimeLocked())
+				job.partition = pt.state
+				job.allowExpiry(pt.parts, s.expiryTimeLocked())
 			}
 			return true, nil
 		})
@@ -98,16 +105,12 @@ func (s *Store) optimizePartition(ctx context.Context, def *definition, newest *
 	}
 }
 
-// partsUpTo returns the parts of newest's partition that are not newer than newest.
-func (t *Table) partsUpTo(newest *dataPart) []*dataPart {
-	at, found := t.findPartition(newest)
-	if !found {
-		return nil
+// upTo returns the partition's parts that are not newer than newest.
+func (pt *partition) upTo(newest *dataPart, def *definition) []*dataPart {
+	if def.Expiry != nil && def.folds() {
+		return pt.parts // Expired rows can be removed only by a merge of the whole partition.
 	}
-	if t.def.Expiry != nil && t.def.folds() {
-		return t.partitions[at].parts // Expired rows can be removed only by a merge of the whole partition.
-	}
-	return slices.DeleteFunc(slices.Clone(t.partitions[at].parts), func(p *dataPart) bool {
+	return slices.DeleteFunc(slices.Clone(pt.parts), func(p *dataPart) bool {
 		return p.entry.MinBlock > newest.entry.MaxBlock
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -22,11 +23,20 @@ const (
 	sectionHidden    = "hidden"
 )
 
-// dataPart is a part file, with the sections that reads and merges are planned from.
+// dataPart is a part, with the sections that reads and merges are planned from.
+//
+// A young part has no Part, primary or hidden. Code that needs those calls readable first.
 type dataPart struct {
 	*part.Part
 	*partState
 	entry commitlog.Part
+	young *youngPart // young is nil unless the part's rows are in the log.
+
+	// Rows and Size are the file's, or those of all the pieces of a young part.
+	Rows, Size int64
+	// Columns has the stored columns under the names that the table's current definition gives them.
+	Columns []column.Field
+	ids     *columnIDs
 
 	// The next three blocks have the types of the table's current definition; see conform.
 
@@ -50,8 +60,12 @@ type dataPart struct {
 // part share it.
 type partState struct {
 	// refs counts the part's users: one for the current tables, and one for each
-	// snapshot, merge or backfill step. The file is removed when it reaches zero.
+	// pin, merge or backfill step. The file is removed when it reaches zero.
 	refs atomic.Int32
+	// born is the generation of the first version that has the part.
+	born uint64
+	// sealed says that a young part takes no more pieces, and is not added to another.
+	sealed atomic.Bool
 	// hold says that a backfill has yet to read the part.
 	hold atomic.Bool
 
@@ -63,6 +77,27 @@ type partState struct {
 	damaged    bool          // damaged says that a merge found the part corrupt, so merges avoid it.
 	retryAt    time.Time     // retryAt is the earliest time for another merge after one has failed.
 	retryDelay time.Duration // retryDelay is the latest such wait, which doubles with each failure.
+}
+
+func (p *dataPart) isYoung() bool { return p.young != nil }
+
+// modified returns when the part was written, or when its last piece was added.
+func (p *dataPart) modified() time.Time {
+	if p.isYoung() {
+		return p.young.modified
+	}
+	return p.entry.Time
+}
+
+// setFile gives a new part its file, and its first reference.
+func (p *dataPart) setFile(file *part.Part) {
+	p.Part, p.Rows, p.Size, p.Columns = file, file.Rows, file.Size, file.Columns
+	p.refs.Store(1)
+}
+
+// Column returns the position of a column, or -1 if the part lacks it.
+func (p *dataPart) Column(name string) int {
+	return slices.IndexFunc(p.Columns, func(f column.Field) bool { return f.Name == name })
 }
 
 // sections lists the part's sections in the order that they are written.
@@ -78,9 +113,9 @@ type section struct {
 	block **column.Block
 }
 
-// loadPart reads the footer and the sections of a part, and checks them against the
+// loadPartFile reads the footer and the sections of a part, and checks them against the
 // log's entry and the table. The part starts with one reference.
-func loadPart(fsys vfs.FS, dir string, entry commitlog.Part, def *definition) (*dataPart, error) {
+func loadPartFile(fsys vfs.FS, dir string, entry commitlog.Part, def *definition) (*dataPart, error) {
 	r, err := part.Open(fsys, partPath(dir, entry.File))
 	if err != nil {
 		return nil, err
@@ -89,8 +124,11 @@ func loadPart(fsys vfs.FS, dir string, entry commitlog.Part, def *definition) (*
 	if r.Checksum != entry.Checksum || def == nil {
 		return nil, fault.Corrupt(r.Path, "it is not the part that the commit log lists")
 	}
-	p := &dataPart{Part: r.Part, partState: new(partState), entry: entry}
-	p.refs.Store(1)
+	p := &dataPart{partState: new(partState), entry: entry}
+	p.setFile(r.Part)
+	if err := p.identifyColumns(def); err != nil {
+		return nil, fault.Corrupt(r.Path, "it is not the part that the commit log lists: %v", err)
+	}
 	var scratch part.Scratch
 	for _, s := range p.sections() {
 		if *s.block, err = r.ReadSection(s.name, &scratch); err != nil {
@@ -138,19 +176,24 @@ func (p *dataPart) showsAll(def *definition) bool {
 
 func (p *dataPart) info() PartInfo {
 	e, id := p.entry, partitionID(p.partition)
-	return PartInfo{
-		Name: fmt.Sprintf("%s_%d_%d_%d", id, e.MinBlock, e.MaxBlock, e.Level), Path: p.Path,
-		Partition: partitionText(p.partition), PartitionID: id,
-		Rows: p.Rows, Bytes: p.Size, Marks: p.Granules(),
-		Level: e.Level, MinBlock: e.MinBlock, MaxBlock: e.MaxBlock, Modified: e.Time,
+	info := PartInfo{
+		Name:      fmt.Sprintf("%s_%d_%d_%d", id, e.MinBlock, e.MaxBlock, e.Level),
+		Partition: partitionText(p.partition), PartitionID: id, Rows: p.Rows, Bytes: p.Size,
+		Level: e.Level, MinBlock: e.MinBlock, MaxBlock: e.MaxBlock, Modified: p.modified(),
 	}
+	if p.isYoung() {
+		info.Path, info.Marks = commitlog.Path(p.young.store.dir), 1+int(p.Rows-1)/p.young.def.Settings.Granularity
+	} else {
+		info.Path, info.Marks = p.Path, p.Granules()
+	}
+	return info
 }
 
 // release drops one reference to each part, and removes the files of those that have
 // none left.
 func (s *Store) release(parts ...*dataPart) {
 	for _, p := range parts {
-		if p.refs.Add(-1) == 0 {
+		if p.refs.Add(-1) == 0 && !p.isYoung() {
 			s.removeFile(p.Path)
 		}
 	}

@@ -126,6 +126,9 @@ func (r *partReader) planDefaults(p *dataPart) error {
 	r.widened = &column.Block{Columns: slices.Clone(r.stored.Columns)}
 	given := map[string]*expr.Node{}
 	for i, field := range p.Columns {
+		if field.Name == "" {
+			continue // The table no longer has this column.
+		}
 		if c, ok := r.projection.def.Column(field.Name); ok && !c.Type.Equal(field.Type) && widen.Keeps(field.Type, c.Type) {
 			field.Type, r.widened.Columns[i] = c.Type, column.NewVector(c.Type)
 		}

@@ -41,6 +41,9 @@ type partWriter struct {
 	pending      *column.Block // pending gathers the rows of the next granule.
 	pendingBytes int
 
+	// inMemory makes the parts images of young parts, which have no file.
+	inMemory bool
+
 	part    *dataPart
 	path    string // path is empty until the first granule creates the file.
 	lastKey *column.Block
@@ -60,12 +63,12 @@ func (s *Store) newPartWriter(def *definition, file *part.Writer, effort codec.E
 func (w *partWriter) writePart(partition *column.Block, produce func(emit func(*column.Block) error) error) (*dataPart, error) {
 	w.path, w.part = "", &dataPart{
 		partState: new(partState),
-		partition: expr.NewBlock(w.def.Partition),
+		ids:       w.def.ids,
+		partition: w.def.copyPartition(partition),
 		primary:   expr.NewBlock(w.def.Order[:w.def.PrimaryKeys]),
 		bounds:    w.def.newBounds(),
 		hidden:    &column.Block{Rows: 1, Columns: []*column.Vector{{Type: column.Of(column.UInt64), Words: []uint64{0}}}},
 	}
-	w.part.partition.AppendRange(partition, 0, 1)
 	err := produce(w.write)
 	if err == nil {
 		err = w.flushPending()
@@ -78,7 +81,9 @@ func (w *partWriter) writePart(partition *column.Block, produce func(emit func(*
 	}
 	if err != nil {
 		w.file.Abandon()
-		w.store.removeFile(w.path)
+		if !w.inMemory {
+			w.store.removeFile(w.path)
+		}
 		return nil, err
 	}
 	return w.part, nil
@@ -151,9 +156,8 @@ func (w *partWriter) flushPending() (err error) {
 // none.
 func (w *partWriter) writeGranule(b *column.Block) error {
 	if w.path == "" {
-		w.part.entry = commitlog.Part{File: w.store.nextFile.Add(1), Table: w.def.Name}
-		w.path = partPath(w.store.dir, w.part.entry.File)
-		if err := w.file.Create(w.store.fs, w.path, part.Options{
+		place := w.chooseFile()
+		if err := w.file.Create(place, w.path, part.Options{
 			Columns: w.def.Stored, Indexes: w.indexes.keys, Effort: w.effort, Access: w.access,
 		}); err != nil {
 			return err
@@ -181,6 +185,17 @@ func (w *partWriter) writeGranule(b *column.Block) error {
 	return w.file.WriteGranule(b)
 }
 
+// chooseFile gives the part its number and its path, and returns where the file will be.
+func (w *partWriter) chooseFile() vfs.Opener {
+	if w.inMemory {
+		w.path = commitlog.Path(w.store.dir)
+		return new(vfs.Memory)
+	}
+	w.part.entry = commitlog.Part{File: w.store.nextFile.Add(1), Table: w.def.Name}
+	w.path = partPath(w.store.dir, w.part.entry.File)
+	return w.store.fs
+}
+
 // appendKey appends the primary key of one row of b to dst.
 func (w *partWriter) appendKey(dst, b *column.Block, row int) error {
 	key, err := w.keys.Run(b.Slice(row, row+1))
@@ -191,7 +206,7 @@ func (w *partWriter) appendKey(dst, b *column.Block, row int) error {
 }
 
 // finish writes the last summaries, the sections and the footer, and syncs the file.
-func (w *partWriter) finish() (err error) {
+func (w *partWriter) finish() error {
 	p := w.part
 	if err := w.indexes.finish(w.file); err != nil {
 		return err
@@ -207,11 +222,12 @@ func (w *partWriter) finish() (err error) {
 			return err
 		}
 	}
-	if p.Part, err = w.file.Finish(); err != nil {
+	file, err := w.file.Finish()
+	if err != nil {
 		return err
 	}
+	p.setFile(file)
 	p.entry.Checksum = p.Checksum
-	p.refs.Store(1)
 	return nil
 }
 
@@ -222,8 +238,8 @@ func (d *definition) newBounds() *column.Block {
 	b := &column.Block{Rows: 2}
 	for i, field := range d.Stored {
 		v := column.NewVector(field.Type)
-		if cheap := field.Type.Layout() < column.Bytes && !field.Type.Nullable; !cheap && !slices.Contains(d.partitionInputs, i) {
-			v = &column.Vector{Type: column.Of(column.Nothing), Words: make([]uint64, 2)}
+		if !hasCheapBounds(field.Type) && !slices.Contains(d.partitionInputs, i) {
+			v = noBounds
 		}
 		b.Columns = append(b.Columns, v)
 	}

@@ -50,13 +50,27 @@ func newPruner(def *definition, f Filter, folding bool) *pruner {
 }
 
 // prune returns the granules that may match, out of parts that fold together.
+func (p *pruner) prune(parts []*dataPart) []slice {
+	var kept []slice
+	for _, part := range p.withinBounds(parts) {
+		if granules := p.granules(nil, part, 0, part.Granules()); len(granules) > 0 {
+			kept = append(kept, slice{part: part, granules: granules})
+		}
+	}
+	return kept
+}
+
+// withinBounds returns those of the parts whose bounds and partition value may match.
 //
 // A fold can change any value except the sorting key's. So in a read that folds, only
 // the sorting key may rule out a single part or granule. The partition key and its
 // columns are never summed, so they may rule out all the parts at once.
-func (p *pruner) prune(parts []*dataPart) []slice {
+func (p *pruner) withinBounds(parts []*dataPart) []*dataPart {
+	if p.boundsTest == nil {
+		return parts
+	}
 	var shared []Range
-	if p.folding && p.boundsTest != nil {
+	if p.folding {
 		shared = p.box(parts[0])
 		for _, part := range parts[1:] {
 			for i, r := range p.box(part) {
@@ -64,16 +78,7 @@ func (p *pruner) prune(parts []*dataPart) []slice {
 			}
 		}
 	}
-	var kept []slice
-	for _, part := range parts {
-		if p.boundsTest != nil && !p.boundsTest(p.safeBox(part, shared)) {
-			continue
-		}
-		if granules := p.granules(nil, part, 0, part.Granules()); len(granules) > 0 {
-			kept = append(kept, slice{part: part, granules: granules})
-		}
-	}
-	return kept
+	return slices.DeleteFunc(slices.Clone(parts), func(part *dataPart) bool { return !p.boundsTest(p.safeBox(part, shared)) })
 }
 
 // box returns a part's range for each stored column, and then for each of

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"maps"
 	"path/filepath"
 	"slices"
@@ -42,7 +43,7 @@ func listParts(fsys vfs.FS, dir string) ([]uint64, error) {
 
 // readFolder returns what the log says, and the part files that are there. The error is an
 // [fs.ErrNotExist] if there is neither a log nor a part.
-func readFolder(ctx context.Context, fsys vfs.FS, dir string) (*commitlog.State, []uint64, error) {
+func readFolder(ctx context.Context, fsys vfs.FS, dir string) (*commitlog.Contents, []uint64, error) {
 	if err := refuseUnfinishedRestore(fsys, dir); err != nil {
 		return nil, nil, err
 	}
@@ -50,7 +51,7 @@ func readFolder(ctx context.Context, fsys vfs.FS, dir string) (*commitlog.State,
 	if err != nil {
 		return nil, nil, err
 	}
-	state, err := commitlog.Read(ctx, dir)
+	state, err := commitlog.ReadContents(ctx, dir)
 	if errors.Is(err, fs.ErrNotExist) && len(files) > 0 {
 		err = fault.Corrupt(dir, "it has %d parts but no commit.log", len(files))
 	}
@@ -63,67 +64,72 @@ func readFolder(ctx context.Context, fsys vfs.FS, dir string) (*commitlog.State,
 // recover rebuilds the tables from the log. It removes nothing until every listed part has
 // been found, so that a damaged folder is left as it was.
 func (s *Store) recover(ctx context.Context) error {
-	state, files, err := readFolder(ctx, s.fs, s.dir)
-	open := commitlog.Open
+	contents, files, err := readFolder(ctx, s.fs, s.dir)
 	if errors.Is(err, fs.ErrNotExist) {
-		state, open = &commitlog.State{}, commitlog.Create
+		s.publish(newDraft(), nil)
+		s.log, err = commitlog.Create(ctx, s.dir)
+		return err
 	} else if err != nil {
 		return err
 	}
-	if err := s.load(ctx, state); errors.Is(err, ErrCorrupt) {
+	if err := s.load(ctx, contents.State); errors.Is(err, ErrCorrupt) {
 		return fmt.Errorf(`%w; run "mergesink verify" on the folder`, err)
 	} else if err != nil {
 		return err
 	}
-	if s.log, err = open(ctx, s.dir); err != nil {
+	if s.log, err = openLog(ctx, s.dir, contents, s.options.Logger); err != nil {
 		return err
 	}
+	s.nextFile.Store(contents.LastFile)
 	for _, file := range files {
-		s.nextFile.Store(file)
-		if _, listed := state.Parts[file]; !listed {
+		s.nextFile.Store(max(file, contents.LastFile))
+		if entry, listed := contents.Parts[file]; !listed || entry.Young {
 			s.removeFile(partPath(s.dir, file))
 		}
 	}
 	return nil
 }
 
-// definitionsOf parses the table definitions that the log holds.
-func definitionsOf(state *commitlog.State) (map[string]*definition, error) {
-	defs := map[string]*definition{}
-	for name, ddl := range state.Tables {
-		var err error
-		if defs[name], err = newDefinition(ddl); err != nil {
-			return nil, fmt.Errorf("the stored definition of table %q: %w; if a later release wrote it, use a newer mergesink", name, err)
-		}
+// openLog continues the log that was read as contents, and says so if that upgrades its format.
+func openLog(ctx context.Context, dir string, contents *commitlog.Contents, logger *slog.Logger) (*commitlog.Log, error) {
+	wasFormat1 := contents.IsFormat1()
+	log, err := commitlog.Open(ctx, dir, contents)
+	if err == nil && wasFormat1 && !log.IsFormat1() {
+		logger.Info("upgraded the data folder from format 1 to format 2; earlier releases will refuse it", "data_dir", dir)
 	}
-	return defs, nil
+	return log, err
 }
 
-// load opens every part that state lists, and builds the store's first version.
-func (s *Store) load(ctx context.Context, state *commitlog.State) (err error) {
-	c := change{backfills: valuesByKey(state.Backfills)}
-	if c.define, err = definitionsOf(state); err != nil {
-		return err
+// load opens every part that state lists, and publishes the store's first version.
+func (s *Store) load(ctx context.Context, state *commitlog.State) error {
+	l, first := s.newLoader(state), newDraft()
+	for name := range state.Tables {
+		def, err := l.definition(name)
+		if err != nil {
+			return err
+		}
+		first.define(name, def)
 	}
 	for _, entry := range slices.SortedFunc(maps.Values(state.Parts), func(a, b commitlog.Part) int {
 		return cmp.Compare(a.MinBlock, b.MinBlock)
 	}) {
-		p, err := loadPart(s.fs, s.dir, entry, c.define[entry.Table])
+		p, err := l.part(entry)
 		if err != nil {
 			return err
 		}
-		if err := p.correct(ctx, c.define[entry.Table]); err != nil {
+		if err := p.correct(ctx, first.find(entry.Table).def); err != nil {
 			return err
 		}
-		c.add = append(c.add, p)
-		s.nextBlock = max(s.nextBlock, entry.MaxBlock)
+		first.add(p)
 	}
-	for _, b := range state.Backfills {
-		// A new part must not fall in a backfill's range, even if the range's last
-		// part was dropped as damaged.
-		s.nextBlock = max(s.nextBlock, b.Last)
+	for pipeline, c := range state.Checkpoints {
+		first.checkpoints.Set(pipeline, c)
 	}
-	s.current = (&version{tables: map[string]*Table{}}).with(c, state.Checkpoints)
-	s.current.markHolds(nil)
+	for name, value := range state.Records {
+		first.records.Set(name, value)
+	}
+	first.takeBackfills(valuesByKey(state.Backfills))
+	s.nextBlock = state.LastBlock
+	s.publish(first, nil)
 	return nil
 }

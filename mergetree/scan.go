@@ -1,10 +1,12 @@
 package mergetree
 
 import (
+	"context"
 	"log/slog"
 	"math"
 	"math/bits"
 	"slices"
+	"sync"
 
 	"github.com/mergesink/mergesink/column"
 )
@@ -69,7 +71,11 @@ func (t *Table) Scan(o ScanOptions) (*Scan, error) {
 	if err != nil {
 		return nil, err
 	}
-	folding := o.Final && t.def.folds() && (!o.SumsOnly || t.maySumToZero() || t.mayWrap(columns))
+	partitions, err := t.readablePartitions(context.Background(), t.mayMatch(o))
+	if err != nil {
+		return nil, err
+	}
+	folding := o.Final && t.def.folds() && (!o.SumsOnly || t.def.maySumToZero(partitions) || t.def.mayWrap(partitions, columns))
 	sc, err := newScan(t.def, columns, folding)
 	if err != nil {
 		return nil, err
@@ -77,9 +83,9 @@ func (t *Table) Scan(o ScanOptions) (*Scan, error) {
 	sc.keepHidden, sc.logger = o.KeepHidden, t.logger
 	p := newPruner(t.def, o.Filter, folding)
 	sc.estimate = Estimate{UsedPrimaryKey: p.primaryTest != nil, UsedPartition: p.usedPartition}
-	groups := t.unexpired(folding)
+	groups := t.unexpired(partitions, folding)
 	if folding && !o.KeepHidden && t.def.foldsAcrossPartitions() && len(groups) > 1 {
-		groups = []*partition{{parts: slices.Collect((&Table{partitions: groups}).parts())}}
+		groups = []*partition{{parts: slices.Collect(allParts(slices.Values(groups)))}}
 	}
 	for _, group := range groups {
 		kept := p.prune(group.parts)
@@ -100,6 +106,16 @@ func (t *Table) Scan(o ScanOptions) (*Scan, error) {
 	}
 	sc.count()
 	return sc, nil
+}
+
+// mayMatch returns a test of whether a scan needs a partition, or nil if it may need any. The test
+// reads no rows, so that a scan of today builds no images of the young parts of other days.
+func (t *Table) mayMatch(o ScanOptions) func(*partition) bool {
+	if o.Filter == nil || o.Final && t.def.folds() && t.def.foldsAcrossPartitions() {
+		return nil
+	}
+	p := sync.OnceValue(func() *pruner { return newPruner(t.def, o.Filter, true) })
+	return func(pt *partition) bool { return len(p().withinBounds(pt.parts)) > 0 }
 }
 
 // Tasks returns the number of tasks. Those of a final read are in key order within a partition.
@@ -150,15 +166,15 @@ func (sc *Scan) bytesFor(t task) int64 {
 
 // maySumToZero reports whether a fold could drop a row. In a summing table it cannot
 // if every stored row has a sum above zero and none below, and no sum can wrap around.
-func (t *Table) maySumToZero() bool {
-	if !t.def.Rule.Engine.Sums() {
+func (d *definition) maySumToZero(partitions []*partition) bool {
+	if !d.Rule.Engine.Sums() {
 		return true
 	}
-	for _, col := range t.def.Rule.Needs() {
+	for _, col := range d.Rule.Needs() {
 		var total, carry uint64
-		for p := range t.parts() {
-			bounds := p.boundsOf(t.def.Stored[col])
-			if bounds == nil || !p.showsAll(t.def) {
+		for p := range allParts(slices.Values(partitions)) {
+			bounds := p.boundsOf(d.Stored[col])
+			if bounds == nil || !p.showsAll(d) {
 				return true
 			}
 			switch layout := bounds.Type.Layout(); {

@@ -7,16 +7,16 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// unexpired returns the table's partitions without the wholly expired parts that a
+// unexpired returns the partitions without the wholly expired parts that a
 // read can skip. A read that folds must keep such parts unless the TTL goes by key,
 // because an expired row may hide a row that has not expired.
-func (t *Table) unexpired(folding bool) []*partition {
+func (t *Table) unexpired(partitions []*partition, folding bool) []*partition {
 	if t.now == 0 {
-		return t.partitions
+		return partitions
 	}
 	expired := func(p *dataPart) bool { return t.def.allExpired(t.now, p) }
 	var kept []*partition
-	for _, pt := range t.partitions {
+	for _, pt := range partitions {
 		switch {
 		case t.def.allExpired(t.now, pt.parts...):
 		case folding && !t.def.Expiry.ByKey, !slices.ContainsFunc(pt.parts, expired):

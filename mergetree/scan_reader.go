@@ -149,3 +149,12 @@ func (r *partReader) readSlice(ctx context.Context, s slice, emit func(*column.B
 	}
 	return nil
 }
+
+// readPart emits all the rows of a part, which may be young.
+func (r *partReader) readPart(ctx context.Context, p *dataPart, emit func(*column.Block) error) error {
+	file, err := p.readable(ctx, r.projection.def)
+	if file == nil {
+		return err
+	}
+	return r.readSlice(ctx, wholePart(file), emit)
+}

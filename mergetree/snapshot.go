@@ -14,7 +14,7 @@ import (
 type Snapshot struct {
 	store   *Store
 	version *version
-	held    []*dataPart
+	closed  bool // closed is guarded by Store.mu.
 	// taken is the Unix time of the snapshot. Reads of all its tables hide the rows
 	// that had expired by then.
 	taken int64
@@ -24,14 +24,8 @@ type Snapshot struct {
 func (s *Store) Snapshot() *Snapshot {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	sn := &Snapshot{store: s, version: s.current, taken: time.Now().Unix()}
-	for _, t := range s.current.tables {
-		for p := range t.parts() {
-			p.refs.Add(1)
-			sn.held = append(sn.held, p)
-		}
-	}
-	return sn
+	s.pins.open(s.current.generation)
+	return &Snapshot{store: s, version: s.current, taken: time.Now().Unix()}
 }
 
 // Generation returns a number that grows with each commit or merge, before that commit
@@ -47,7 +41,7 @@ func (s *Store) Generation() uint64 {
 func (s *Store) TableDDL(name string) (ddl string, exists bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if t := s.current.tables[name]; t != nil {
+	if t := s.current.find(name); t != nil {
 		return t.def.ddl, true
 	}
 	return "", false
@@ -55,19 +49,26 @@ func (s *Store) TableDDL(name string) (ddl string, exists bool) {
 
 // Close ends the snapshot. All reads from it must have returned.
 func (sn *Snapshot) Close() {
-	sn.store.release(sn.held...)
-	sn.held = nil
+	s := sn.store
+	var removed []*dataPart
+	s.mu.Lock()
+	if !sn.closed {
+		sn.closed = true
+		removed = s.pins.close(sn.version.generation)
+	}
+	s.mu.Unlock()
+	s.release(removed...)
 }
 
 // Table returns the table of the given name, if there is one.
 func (sn *Snapshot) Table(name string) (*Table, bool) {
-	t, ok := sn.version.tables[name]
+	t, ok := sn.version.tables.Get(name)
 	return sn.view(t), ok
 }
 
 // Tables returns all tables, sorted by name.
 func (sn *Snapshot) Tables() []*Table {
-	return slicex.Map(valuesByKey(sn.version.tables), sn.view)
+	return slicex.Map(sn.version.tables.Values(), sn.view)
 }
 
 // view returns a table, which may be nil, as the snapshot's reads see it: without its expired rows.
@@ -86,14 +87,20 @@ func (sn *Snapshot) view(t *Table) *Table {
 // Checkpoint returns a pipeline's committed progress, which is empty before its first commit.
 // Its slices must not be changed.
 func (sn *Snapshot) Checkpoint(pipeline string) checkpoint.Checkpoint {
-	c := sn.version.checkpoints[pipeline]
+	c, _ := sn.version.checkpoints.Get(pipeline)
 	c.Pipeline = pipeline
 	return c
 }
 
 // Checkpoints returns the progress of each pipeline that has ever committed, sorted by
 // name.
-func (sn *Snapshot) Checkpoints() []checkpoint.Checkpoint { return valuesByKey(sn.version.checkpoints) }
+func (sn *Snapshot) Checkpoints() []checkpoint.Checkpoint { return sn.version.checkpoints.Values() }
+
+// Record returns the value that [Tx.SetRecord] last gave a name, or nil. It must not be changed.
+func (sn *Snapshot) Record(name string) []byte {
+	value, _ := sn.version.records.Get(name)
+	return value
+}
 
 // valuesByKey returns a map's values in the order of their keys.
 func valuesByKey[V any](m map[string]V) []V {

@@ -35,7 +35,8 @@ var (
 type Options struct {
 	// Logger receives the store's warnings and errors. The default is [slog.Default].
 	Logger *slog.Logger
-	// MergeBytes is the memory that background merges may use. The default is 48 MiB.
+	// MergeBytes is the memory that background merges may use. The rows of small commits may take as
+	// much again, up to 128 MiB, before they move to files. The default is 48 MiB.
 	MergeBytes int64
 
 	// OnMerge, if set, is called after each merge that completes.
@@ -50,8 +51,10 @@ type Store struct {
 	lock     io.Closer
 	nextFile atomic.Uint64 // nextFile is the last number that was given to a part's file.
 	counters counters
-	scratch  sync.Pool     // scratch pools *insertScratch.
-	writers  chan struct{} // writers is a semaphore, with a slot for each insert that is sorting and writing.
+
+	queue   commitQueue
+	scratch sync.Pool     // scratch pools *insertScratch.
+	writers chan struct{} // writers is a semaphore, with a slot for each insert that is sorting and writing.
 
 	stopMerges context.CancelFunc
 	mergers    sync.WaitGroup
@@ -76,20 +79,33 @@ type Store struct {
 	// again.
 	changed chan struct{}
 	// err says why the store takes no more writes.
-	err     error
-	running []*mergeJob
-	clock   expiryClock
+	err         error
+	running     []*mergeJob
+	youngLimits youngLimits
+	pins        pins
+	agenda      *agenda
+	facts       []partFacts // facts is working memory for choosing merges.
+	clock       expiryClock
 }
 
-// Open opens the data folder dir, creating it if need be, and starts merging.
-func Open(ctx context.Context, dir string, o Options) (*Store, error) {
+// newStore returns a store that has not opened its folder. That is enough to load and read parts.
+func newStore(ctx context.Context, dir string, o Options) *Store {
 	o.Logger, o.MergeBytes = cmp.Or(o.Logger, slog.Default()), cmp.Or(o.MergeBytes, defaultMergeBytes)
 	s := &Store{
 		fs: vfs.FromContext(ctx), dir: filepath.Clean(dir), options: o,
 		failed: make(chan struct{}), changed: make(chan struct{}),
+		youngLimits: newYoungLimits(o.MergeBytes), pins: pins{}, agenda: newAgenda(),
 	}
+	s.queue.leader = make(chan struct{}, 1)
 	s.writers = make(chan struct{}, max(2, s.options.MergeBytes/writerBytes))
 	s.scratch.New = func() any { return new(insertScratch) }
+	return s
+}
+
+// Open opens the data folder dir, creating it if need be, and starts merging. It upgrades a folder
+// of an earlier format, which earlier releases then refuse.
+func Open(ctx context.Context, dir string, o Options) (*Store, error) {
+	s := newStore(ctx, dir, o)
 	if err := s.makeFolders(); err != nil {
 		return nil, fmt.Errorf("cannot create the data folder: %w", err)
 	}
@@ -101,8 +117,8 @@ func Open(ctx context.Context, dir string, o Options) (*Store, error) {
 		return nil, errors.Join(err, s.lock.Close())
 	}
 	ctx, s.stopMerges = context.WithCancel(context.WithoutCancel(ctx))
-	for _, maxBytes := range mergeLanes {
-		s.mergers.Go(func() { s.mergeInBackground(ctx, maxBytes) })
+	for lane := range mergeLanes {
+		s.mergers.Go(func() { s.mergeInBackground(ctx, lane) })
 	}
 	return s, nil
 }
@@ -136,10 +152,11 @@ func lockExisting(fsys vfs.FS, dir string) (io.Closer, error) {
 	return lockFolder(fsys, dir)
 }
 
-// Close abandons running merges, seals the log and releases the folder.
+// Close abandons running merges, moves young rows to files, seals the log and releases the folder.
 func (s *Store) Close() error {
 	s.stopMerges()
 	s.mergers.Wait()
+	s.flushAtClose()
 	s.commitMu.Lock()
 	defer s.commitMu.Unlock()
 	if s.log == nil {

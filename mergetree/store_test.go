@@ -28,7 +28,7 @@ func filesIn(t *testing.T, dir string) int {
 
 func TestRowsAndProgressCommitTogetherOrNotAtAll(t *testing.T) {
 	dir := t.TempDir()
-	s := openStore(t, dir, sums)
+	s := filesOnly(openStore(t, dir, sums))
 	for _, commit := range []bool{true, false, true, true} {
 		tx := s.Begin()
 		must(t, tx.Insert(t.Context(), "t", blockOf(t, s, "1 5")))
@@ -50,7 +50,7 @@ func TestRowsAndProgressCommitTogetherOrNotAtAll(t *testing.T) {
 
 func TestASnapshotKeepsItsParts(t *testing.T) {
 	dir := t.TempDir()
-	s := openStore(t, dir, sums)
+	s := filesOnly(openStore(t, dir, sums))
 	insert(t, s, "1 1")
 	sn := s.Snapshot()
 	insert(t, s, "1 1")
@@ -74,7 +74,7 @@ func TestASecondOpenIsRefused(t *testing.T) {
 func TestADamagedFolderIsRefusedAndLeftAlone(t *testing.T) {
 	for _, lost := range []string{"commit.log", "parts/0000000001.part"} {
 		dir := t.TempDir()
-		s := openStore(t, dir, sums)
+		s := filesOnly(openStore(t, dir, sums))
 		insert(t, s, "1 1")
 		insert(t, s, "2 1")
 		must(t, errors.Join(s.Close(), os.WriteFile(partPath(dir, 99), nil, 0o600), os.Remove(filepath.Join(dir, lost))))
@@ -87,37 +87,36 @@ func TestADamagedFolderIsRefusedAndLeftAlone(t *testing.T) {
 }
 
 func TestBackgroundMergesBoundParts(t *testing.T) {
-	s := openStore(t, t.TempDir(), sums)
+	s := filesOnly(openStore(t, t.TempDir(), sums))
 	for range 40 {
 		insert(t, s, "1 1")
 	}
 	must(t, s.await(t.Context(), func() (bool, error) {
-		most, _ := s.current.tables["t"].crowding()
+		most, _ := s.current.find("t").crowding()
 		return most < 16, nil
 	}))
 	wantRows(t, s, "1 40")
 }
 
 func TestAnIdlePartitionEndsAsOnePart(t *testing.T) {
-	s := openStore(t, t.TempDir(), sums)
-	for range 3 {
-		insert(t, s, "1 1")
-	}
-	s.mu.Lock()
-	early, wait := s.claimMergeLocked(time.Now(), mergeLanes[0])
-	job, _ := s.claimMergeLocked(time.Now().Add(wait), mergeLanes[0])
-	s.mu.Unlock()
-	if early != nil || job == nil {
-		t.Fatalf("merges now and in %v: %v, %v", wait, early, job)
-	}
-	must(t, s.runMerge(t.Context(), job))
-	if parts := partsOf(s); len(parts) != 1 || parts[0].Name != "all_1_3_1" {
-		t.Errorf("%+v", parts)
-	}
+	inBubble(t, sums, func(t *testing.T, s *Store) {
+		filesOnly(s)
+		for range 3 {
+			insert(t, s, "1 1")
+		}
+		elapse(minIdle - time.Second)
+		if parts := partsOf(s); len(parts) != 3 {
+			t.Fatalf("before it was idle: %+v", parts)
+		}
+		elapse(time.Second)
+		if parts := partsOf(s); len(parts) != 1 || parts[0].Name != "all_1_3_1" {
+			t.Errorf("%+v", parts)
+		}
+	})
 }
 
 func TestInsertsWaitWhileMergesAreBehind(t *testing.T) {
-	s := openStore(t, t.TempDir(), sums)
+	s := filesOnly(openStore(t, t.TempDir(), sums))
 	s.stopMerges()
 	for range stallParts {
 		insert(t, s, "1 1")
@@ -133,7 +132,7 @@ func TestInsertsWaitWhileMergesAreBehind(t *testing.T) {
 }
 
 func TestTheFoldIsSkippedOnlyIfNoRowCanSumToZero(t *testing.T) {
-	s := openStore(t, t.TempDir(), sums)
+	s := filesOnly(openStore(t, t.TempDir(), sums))
 	insert(t, s, "1 2")
 	insert(t, s, "1 3")
 	if got := read(t, s, ScanOptions{Final: true, SumsOnly: true}); len(got) != 2 {
@@ -146,7 +145,7 @@ func TestTheFoldIsSkippedOnlyIfNoRowCanSumToZero(t *testing.T) {
 }
 
 func TestFinalReadsMergeOnlyWherePartsOverlap(t *testing.T) {
-	s := openStore(t, t.TempDir(), sums+" SETTINGS index_granularity = 2")
+	s := filesOnly(openStore(t, t.TempDir(), sums+" SETTINGS index_granularity = 2"))
 	insert(t, s, "1 1", "2 1", "3 1", "4 1", "6 1", "7 1", "8 1", "9 1")
 	insert(t, s, "4 1")
 	insert(t, s, "20 1")
@@ -179,7 +178,7 @@ func TestWideRowsMakeShortGranules(t *testing.T) {
 }
 
 func TestAlterKeepsOldParts(t *testing.T) {
-	s := openStore(t, t.TempDir(), sums)
+	s := filesOnly(openStore(t, t.TempDir(), sums))
 	insert(t, s, "1 5", "2 5")
 	const wider = "CREATE TABLE t (k UInt64, n Int64, tag String, m Int64 DEFAULT k * 10) ENGINE = SummingMergeTree ORDER BY "
 	wantError(t, s.AlterTable(wider+"(tag, k)"), "must still start with the primary key")

@@ -2,8 +2,10 @@ package mergetree
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"math"
+	"unicode/utf8"
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/checkpoint"
@@ -13,9 +15,14 @@ import (
 	"github.com/mergesink/mergesink/internal/store/trusted"
 )
 
-// maxPartitions bounds what a table adds to the cost of each commit and snapshot. It
-// allows daily partitions for over a century.
-const maxPartitions = 50_000
+const (
+	// maxPartitions bounds the memory of a table's parts, and what a scan must pass over. It
+	// allows daily partitions for over a century.
+	maxPartitions = 50_000
+	// maxRecordBytes bounds a record's name and value together. Every record is in every snapshot
+	// of the log.
+	maxRecordBytes = 64 << 10
+)
 
 // Tx gathers rows and progress for one atomic commit. It must end with Commit or Rollback,
 // and is not safe for concurrent use.
@@ -69,7 +76,7 @@ func (tx *Tx) insert(ctx context.Context, table string, b *column.Block, mode ag
 // creates.
 func (tx *Tx) admit(ctx context.Context, name string) (*Table, error) {
 	if n := tx.creation; n != nil && n.def.Name == name {
-		return &Table{def: n.def}, nil
+		return newTable(n.def), nil
 	}
 	return tx.store.admit(ctx, name)
 }
@@ -79,19 +86,42 @@ func (tx *Tx) Advance(progress checkpoint.Checkpoint) {
 	tx.change.progress = append(tx.change.progress, progress)
 }
 
+// SetRecord stores a small JSON value under a name, together with the rest of the transaction. A nil
+// value removes the record. The name and the value may take 64 KiB together. Names with a slash are
+// reserved for mergesink.
+func (tx *Tx) SetRecord(name string, value []byte) error {
+	if len(name)+len(value) > maxRecordBytes {
+		return fault.New(fault.LimitExceeded, "a record may take at most %d bytes: keep larger values in a table", maxRecordBytes)
+	}
+	// The value is kept as the log will give it back after a restart.
+	stored, err := json.Marshal(json.RawMessage(value))
+	if err != nil || !utf8.ValidString(name) {
+		return fault.New(fault.BadArguments, "record %q needs a name in UTF-8, and a value that is JSON", name)
+	}
+	if tx.change.records == nil {
+		tx.change.records = map[string]json.RawMessage{}
+	}
+	tx.change.records[name] = stored
+	return nil
+}
+
 // Commit makes the transaction durable, and then visible. After an error none of it is
 // visible, and the work can be done again in a new transaction.
 func (tx *Tx) Commit() error {
 	ended := *tx
 	*tx = Tx{store: tx.store}
-	err := tx.store.commit(ended.change, ended.complete)
+	commit := tx.store.commitShared
+	if ended.creation != nil || ended.step != nil {
+		commit = tx.store.commit
+	}
+	err := commit(ended.change, ended.complete)
 	if err == nil {
 		tx.store.counters.inserted(ended.change.add)
 	}
 	return err
 }
 
-// complete checks the transaction against the current version, and gives its parts their place in commit order.
+// complete checks the transaction against the current version.
 func (tx *Tx) complete(v *version, c *change) error {
 	if tx.creation != nil {
 		if err := tx.creation.complete(v, c); err != nil {
@@ -104,13 +134,9 @@ func (tx *Tx) complete(v *version, c *change) error {
 		}
 	}
 	for _, def := range tx.tables {
-		if t := v.tables[def.Name]; c.define[def.Name] != def && (t == nil || t.def.life != def.life) {
+		if t := v.find(def.Name); c.define[def.Name] != def && (t == nil || t.def.life != def.life) {
 			return fault.New(fault.UnknownTable, "table %q was dropped during the insert", def.Name)
 		}
-	}
-	for _, p := range c.add {
-		tx.store.nextBlock++
-		p.entry.MinBlock, p.entry.MaxBlock = tx.store.nextBlock, tx.store.nextBlock
 	}
 	return nil
 }
@@ -129,7 +155,7 @@ func (s *Store) admit(ctx context.Context, name string) (t *Table, err error) {
 		if t, err = s.current.table(name); err != nil {
 			return false, err
 		}
-		mostParts, excess := t.crowding()
+		mostParts, excess := t.def.life.crowdingLocked()
 		if t.def.life.mergesPaused {
 			if mostParts >= maxPausedParts {
 				return false, fault.New(fault.TooManyParts,

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"log/slog"
 	"maps"
 	"slices"
 
@@ -49,18 +50,21 @@ func Verify(ctx context.Context, dir string, o VerifyOptions) (Report, error) {
 		return Report{}, err
 	}
 	defer lock.Close()
-	state, _, err := readFolder(ctx, fsys, dir)
+	contents, _, err := readFolder(ctx, fsys, dir)
 	if err != nil {
 		return Report{}, err
 	}
-	defs, err := definitionsOf(state)
-	if err != nil {
-		return Report{}, err
+	state := contents.State
+	l := newStore(ctx, dir, quiet()).newLoader(state)
+	for name := range state.Tables {
+		if _, err := l.definition(name); err != nil {
+			return Report{}, err
+		}
 	}
 	report, lost := Report{TornBytes: state.TornBytes}, []uint64{}
 	for _, file := range slices.Sorted(maps.Keys(state.Parts)) {
 		entry := state.Parts[file]
-		info, err := verifyPart(fsys, dir, entry, defs[entry.Table])
+		info, err := l.verify(entry)
 		if errors.Is(err, ErrCorrupt) {
 			report.Damaged = append(report.Damaged, Damage{entry.Table, info, err})
 			lost = append(lost, file)
@@ -73,15 +77,21 @@ func Verify(ctx context.Context, dir string, o VerifyOptions) (Report, error) {
 		report.Bytes += info.Bytes
 	}
 	if o.DropDamaged && len(lost) > 0 {
-		return report, dropParts(ctx, fsys, dir, lost)
+		return report, dropParts(ctx, fsys, dir, contents, lost)
 	}
 	return report, nil
 }
 
-func verifyPart(fsys vfs.FS, dir string, entry commitlog.Part, def *definition) (PartInfo, error) {
-	p, err := loadPart(fsys, dir, entry, def)
+func (l *loader) verify(entry commitlog.Part) (PartInfo, error) {
+	p, err := l.part(entry)
 	if err != nil {
-		return PartInfo{Path: partPath(dir, entry.File), MinBlock: entry.MinBlock, MaxBlock: entry.MaxBlock, Modified: entry.Time}, err
+		path := partPath(l.store.dir, entry.File)
+		if entry.Young {
+			path = commitlog.Path(l.store.dir)
+		}
+		return PartInfo{Path: path, MinBlock: entry.MinBlock, MaxBlock: entry.MaxBlock, Modified: entry.Time}, err
+	} else if p.isYoung() {
+		return p.info(), nil // Loading it has decoded every row.
 	}
 	file, err := p.Open(vfs.Read)
 	if err != nil {
@@ -94,7 +104,7 @@ func verifyPart(fsys vfs.FS, dir string, entry commitlog.Part, def *definition) 
 // dropParts takes damaged parts out of the log, and keeps their files under new names.
 // It renames them first, because a start removes any part file that the log does not
 // list.
-func dropParts(ctx context.Context, fsys vfs.FS, dir string, files []uint64) error {
+func dropParts(ctx context.Context, fsys vfs.FS, dir string, contents *commitlog.Contents, files []uint64) error {
 	for _, file := range files {
 		path := partPath(dir, file)
 		if err := fsys.Rename(path, path+damagedSuffix); err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -106,7 +116,7 @@ func dropParts(ctx context.Context, fsys vfs.FS, dir string, files []uint64) err
 	if err := syncParts(fsys, dir); err != nil {
 		return err
 	}
-	log, err := commitlog.Open(ctx, dir)
+	log, err := openLog(ctx, dir, contents, slog.Default())
 	if err != nil {
 		return err
 	}

@@ -25,7 +25,7 @@ func flip(t *testing.T, fsys vfs.FS, path string, at int) {
 func TestAnyFlippedByteIsFoundAndNothingIsDeleted(t *testing.T) {
 	fsys := simfs.NewDisk().Start(nil)
 	ctx := vfs.NewContext(t.Context(), fsys)
-	s := openOn(t, fsys, "/d", sums)
+	s := filesOnly(openOn(t, fsys, "/d", sums))
 	insert(t, s, "1 1", "2 20")
 	insert(t, s, "2 3")
 	must(t, s.Close())
@@ -65,7 +65,7 @@ func wantDamage(t *testing.T, err error, path string) {
 func TestMergesGoRoundADamagedPartUntilItIsDropped(t *testing.T) {
 	fsys := simfs.NewDisk().Start(nil)
 	ctx := vfs.NewContext(t.Context(), fsys)
-	s := openOn(t, fsys, "/d", sums)
+	s := filesOnly(openOn(t, fsys, "/d", sums))
 	insert(t, s, "1 1000")
 	insert(t, s, "1 2000")
 	flip(t, fsys, partPath("/d", 1), 0)

@@ -74,17 +74,17 @@ func (step *BackfillStep) CountWraps(wraps []uint64) {
 // columns could wrap. A read that could skip the fold then folds after all, so that
 // the wrap is reported. Parts keep no bounds for Nullable columns and wide Decimals,
 // so only a merge reports their wraps.
-func (t *Table) mayWrap(columns []int) bool {
+func (d *definition) mayWrap(partitions []*partition, columns []int) bool {
 	for _, col := range columns {
-		f := t.def.Stored[col]
-		if f.Type.Layout() > column.Signed || f.Type.Nullable || !aggregate.CanWrap(f.Type) || !slices.Contains(t.def.Rule.Summed, col) {
+		f := d.Stored[col]
+		if f.Type.Layout() > column.Signed || f.Type.Nullable || !aggregate.CanWrap(f.Type) || !slices.Contains(d.Rule.Summed, col) {
 			continue
 		}
 		limit := uint64(math.MaxUint64) >> (64 - 8*f.Type.Width())
 		if f.Type.Layout() != column.Unsigned {
 			limit /= 2
 		}
-		for _, pt := range t.partitions {
+		for _, pt := range partitions {
 			if len(pt.parts) > 1 && pt.greatestSum(f) >= limit {
 				return true
 			}

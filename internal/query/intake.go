@@ -13,7 +13,7 @@ const (
 	// itself would have to wait. yieldParts counts the parts of one partition, and yieldExcess the
 	// table's parts beyond one for each partition.
 	yieldParts  = 32
-	yieldExcess = 1500
+	yieldExcess = 20_000
 	// yieldPoll is how often a waiting INSERT counts the parts again. A merge of small parts takes
 	// about that long.
 	yieldPoll = 10 * time.Millisecond
@@ -93,12 +93,6 @@ func crowded(store *mergetree.Store, table string) bool {
 	if !ok {
 		return false
 	}
-	parts, counts := t.Parts(), map[string]int{}
-	for _, p := range parts {
-		counts[p.PartitionID]++
-		if counts[p.PartitionID] >= yieldParts {
-			return true
-		}
-	}
-	return len(parts)-len(counts) >= yieldExcess
+	stats := t.Stats()
+	return stats.MostParts >= yieldParts || stats.ExcessParts >= yieldExcess
 }

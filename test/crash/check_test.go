@@ -82,7 +82,11 @@ func (m *machine) checkTidy() error {
 	defer sn.Close()
 	parts := 0
 	for _, t := range sn.Tables() {
-		parts += len(t.Parts())
+		for _, p := range t.Parts() {
+			if strings.HasSuffix(p.Path, ".part") {
+				parts++
+			}
+		}
 	}
 	files, err := m.process.List(dataDir + "/parts")
 	if open := m.process.OpenFiles(); err != nil || len(files) != parts || open != 1 {

@@ -2,6 +2,7 @@ package crash
 
 import (
 	"context"
+	"encoding/base64"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
@@ -21,14 +22,22 @@ import (
 
 const dataDir = "/var/data"
 
+// Where a commit's rows go follows from the store's memory for merges.
+const (
+	allYoung = 0        // allYoung is the default, under which only time or a stop moves rows to files.
+	mixed    = 16 << 10 // mixed has room for a few young parts, so flushes run beside the commits.
+	allFiles = 1 << 10  // allFiles has room for none.
+)
+
 // machine is a disk, the process that runs on it, and what has been promised to the outside.
 type machine struct {
-	work   workload
-	r      *rand.Rand
-	disk   *simfs.Disk
-	faults atomic.Value // faults holds a func(simfs.Call) simfs.Fault, which mergers call while the test replaces it.
-	quiet  atomic.Bool  // quiet says that the checker is reading, and must meet no faults.
-	struck atomic.Int64 // struck counts the faults so far.
+	work       workload
+	mergeBytes int64
+	r          *rand.Rand
+	disk       *simfs.Disk
+	faults     atomic.Value // faults holds a func(simfs.Call) simfs.Fault, which mergers call while the test replaces it.
+	quiet      atomic.Bool  // quiet says that the checker is reading, and must meet no faults.
+	struck     atomic.Int64 // struck counts the faults so far.
 
 	process *simfs.Process
 	store   *mergetree.Store
@@ -81,7 +90,7 @@ func (m *machine) start() error {
 func (m *machine) open() (err error) {
 	m.process = m.disk.Start(m.hook)
 	ctx := vfs.NewContext(context.Background(), m.process)
-	if m.store, err = mergetree.Open(ctx, dataDir, mergetree.Options{Logger: slog.New(slog.DiscardHandler)}); err != nil {
+	if m.store, err = mergetree.Open(ctx, dataDir, mergetree.Options{MergeBytes: m.mergeBytes, Logger: slog.New(slog.DiscardHandler)}); err != nil {
 		return err
 	}
 	if m.sink, err = sink.NewLocal(m.store); err != nil {
@@ -177,8 +186,11 @@ func (m *machine) wait(d time.Duration) {
 	synctest.Wait()
 }
 
-// idle waits until each partition has been merged to one part.
+// idle waits until each partition's files have been merged to one.
 func (m *machine) idle() { m.wait(30 * time.Second) }
+
+// age waits until every young part has been flushed.
+func (m *machine) age() { m.wait(time.Hour) }
 
 // The operator's commands may fail under faults. The checker finds out what came of them.
 
@@ -199,12 +211,17 @@ func (m *machine) alter() {
 	}
 }
 
-// bloat grows the log by more than it may before the next commit rotates it.
+// padding is more than the log may grow by before it is replaced. It is random, since records are compressed.
+var padding = func() string {
+	noise := make([]byte, 200<<10)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise) // It never fails.
+	return base64.StdEncoding.EncodeToString(noise)
+}()
+
+// bloat makes a commit so large that the log is then replaced, with all the young rows in its snapshot.
 func (m *machine) bloat() {
-	m.quiet.Store(true)
-	defer m.quiet.Store(false)
 	tx := m.store.Begin()
-	for _, identity := range []string{strings.Repeat("x", 300<<10), ""} { // The second identity leaves the snapshot small.
+	for _, identity := range []string{padding, ""} { // The second identity leaves the snapshot small.
 		tx.Advance(checkpoint.Checkpoint{Pipeline: "padding", Positions: []checkpoint.Position{{Identity: identity}}})
 	}
 	_ = tx.Commit() // The process may be down.

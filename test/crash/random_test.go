@@ -18,7 +18,7 @@ var (
 // randomSchedule does random work under random faults, which also strike during recovery.
 func randomSchedule(work workload, seed uint64) (crashes int, err error) {
 	m := newMachine(seed)
-	m.work = work
+	m.work, m.mergeBytes = work, []int64{allYoung, mixed, mixed, allFiles}[seed%4]
 	defer m.kill()
 	dice := newMachine(^seed).r
 	odds := 30 << dice.IntN(4)
@@ -36,7 +36,7 @@ func randomSchedule(work workload, seed uint64) (crashes int, err error) {
 		return faultsFor(c)[dice.IntN(len(faultsFor(c)))]
 	})
 	steps := []func(){
-		m.send, m.send, m.send, m.send, m.send, m.send, m.send, m.send, m.idle, m.idle, m.optimize, m.alter, m.stop,
+		m.send, m.send, m.send, m.send, m.send, m.send, m.send, m.send, m.idle, m.age, m.optimize, m.alter, m.stop,
 		m.kill, m.kill, m.cutPower, m.cutPower, m.cutPower, m.cutPower,
 	}
 	for step := range 40 {
@@ -46,10 +46,14 @@ func randomSchedule(work workload, seed uint64) (crashes int, err error) {
 		if err := m.check(); err != nil && m.running() {
 			return m.crashes, fmt.Errorf("step %d: %w", step, err)
 		}
-		if m.r.IntN(80) == 0 {
+		switch m.r.IntN(80) {
+		case 0:
 			m.bloat()
+		case 1:
+			m.downgrade()
+		default:
+			steps[m.r.IntN(len(steps))]()
 		}
-		steps[m.r.IntN(len(steps))]()
 		if synctest.Wait(); !m.running() && m.r.IntN(2) == 0 {
 			m.cutPower()
 		}

@@ -21,21 +21,25 @@ func inBubble(t *testing.T, test func(t *testing.T)) {
 
 // operation is something to interrupt at each of its calls.
 type operation struct {
-	name    string
-	makes   string           // makes is a call which shows that the operation does what its name says.
-	prepare func(m *machine) // prepare runs on a process that has flushed twice. It is nil for an empty disk.
-	run     func(m *machine)
+	name       string
+	mergeBytes int64
+	makes      string           // makes is a call which shows that the operation does what its name says.
+	prepare    func(m *machine) // prepare runs on a process that has committed twice. It is nil for an empty disk.
+	run        func(m *machine)
 }
 
 var operations = []operation{
-	{"first start", "Mkdir", nil, reopen},
-	{"flush", "SyncDir", func(*machine) {}, (*machine).send},
-	{"merge", "Remove", func(*machine) {}, (*machine).idle},
-	{"rotation", "Rename", (*machine).bloat, (*machine).send},
-	{"alter", "Sync", func(*machine) {}, (*machine).alter},
-	{"clean stop", "Rename", func(*machine) {}, (*machine).stop},
-	{"recovery", "Truncate", killBeforeLogSync, reopen},
-	{"recovery with parts to remove", "Remove", killBeforeFolderSync, reopen},
+	{"first start", allYoung, "Mkdir", nil, reopen},
+	{"commit of young rows", allYoung, "Sync", func(*machine) {}, (*machine).send},
+	{"commit of files", allFiles, "SyncDir", func(*machine) {}, (*machine).send},
+	{"flush", allYoung, "SyncDir", func(*machine) {}, (*machine).age},
+	{"merge", allFiles, "Remove", func(*machine) {}, (*machine).idle},
+	{"rotation", allYoung, "Rename", func(*machine) {}, (*machine).bloat},
+	{"alter", allYoung, "Sync", func(*machine) {}, (*machine).alter},
+	{"clean stop", allYoung, "Rename", func(*machine) {}, (*machine).stop},
+	{"recovery", allYoung, "Truncate", killBeforeLogSync, reopen},
+	{"recovery with parts to remove", allFiles, "Remove", killBeforeFolderSync, reopen},
+	{"upgrade", allYoung, "Rename", (*machine).downgrade, reopen},
 }
 
 func reopen(m *machine) {
@@ -93,6 +97,7 @@ func (tr trial) String() string {
 // run returns the calls that the operation made.
 func (tr trial) run() (calls []simfs.Call, err error) {
 	m := newMachine(1) // Each trial has the same messages, so that the same calls are made.
+	m.mergeBytes = tr.op.mergeBytes
 	defer m.kill()
 	if m.faults.Store(tr.other); tr.op.prepare != nil {
 		if err := m.start(); err != nil {

@@ -7,7 +7,6 @@ import (
 	"io"
 	"maps"
 	"slices"
-	"strings"
 	"text/tabwriter"
 	"time"
 
@@ -51,8 +50,7 @@ func (r *reader) readAll(ctx context.Context, terminal io.Writer, save func(f fi
 // PrintPositions writes where each pipeline would resume.
 func (s Summary) PrintPositions(out io.Writer) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	// Names with a space are the service's own records, such as pauses, and not pipelines.
-	names := slices.DeleteFunc(slices.Sorted(maps.Keys(s.State.Checkpoints)), func(name string) bool { return strings.Contains(name, " ") })
+	names := slices.Sorted(maps.Keys(s.State.Checkpoints))
 	if len(names) > 0 {
 		fmt.Fprintln(w, "PIPELINE\tCONSUMED\tSOURCE\tPARTITION\tNEXT")
 	}

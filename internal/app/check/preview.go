@@ -13,12 +13,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/app/migration"
-	"github.com/mergesink/mergesink/internal/ingest/deadletter"
 	"github.com/mergesink/mergesink/internal/store/commitlog"
-	"github.com/mergesink/mergesink/internal/store/systable"
+	"github.com/mergesink/mergesink/internal/store/record"
 )
 
 // Preview writes what a start would do. It neither changes nor locks the data folder.
@@ -26,7 +24,7 @@ func Preview(ctx context.Context, c *config.Config, out io.Writer) error {
 	state, err := commitlog.Read(ctx, c.DataDir)
 	folder := "exists"
 	if errors.Is(err, fs.ErrNotExist) {
-		state, folder = &commitlog.State{}, "new"
+		state, folder = commitlog.NewState(), "new"
 	} else if err != nil {
 		return err
 	}
@@ -39,23 +37,20 @@ func Preview(ctx context.Context, c *config.Config, out io.Writer) error {
 	for _, line := range summedColumns(c.Tables) {
 		fmt.Fprintln(out, line)
 	}
-	writePipelines(out, c.Pipelines, state.Checkpoints)
+	writePipelines(out, c.Pipelines, state)
 	return nil
 }
 
 // writePipelines prints where each declared pipeline would start, and names the stored pipelines
 // that are no longer declared.
-func writePipelines(out io.Writer, pipelines []config.Pipeline, stored map[string]checkpoint.Checkpoint) {
-	left := maps.Clone(stored)
-	maps.DeleteFunc(left, func(name string, _ checkpoint.Checkpoint) bool {
-		return systable.IsPauseRecord(name) || deadletter.IsCursor(name)
-	})
+func writePipelines(out io.Writer, pipelines []config.Pipeline, state *commitlog.State) {
+	left := maps.Clone(state.Checkpoints)
 	for _, p := range pipelines {
 		from := "has no stored position"
-		if progress := stored[p.Name]; len(progress.Positions) > 0 || progress.Counts.Consumed > 0 {
+		if progress := state.Checkpoints[p.Name]; len(progress.Positions) > 0 || progress.Counts.Consumed > 0 {
 			from = fmt.Sprintf("resumes; events consumed so far: %d", progress.Counts.Consumed)
 		}
-		if systable.IsPaused(stored[systable.PauseRecord(p.Name)]) {
+		if state.Records[record.Pause(p.Name)] != nil {
 			from += "; it is paused"
 		}
 		fmt.Fprintf(out, "pipeline %s: %s -> %s; %s\n", p.Name, p.Source, strings.Join(p.Tables, ", "), from)

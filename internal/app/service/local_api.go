@@ -8,7 +8,7 @@ import (
 
 	"github.com/mergesink/mergesink/batcher"
 	"github.com/mergesink/mergesink/internal/app/api"
-	"github.com/mergesink/mergesink/internal/store/systable"
+	"github.com/mergesink/mergesink/internal/store/record"
 	"github.com/mergesink/mergesink/mergetree"
 )
 
@@ -91,8 +91,14 @@ func (b *localBackend) recordPause(p *pipeline, paused bool) error {
 	if pausedIn(snapshot, p.name) == paused {
 		return nil
 	}
+	var value []byte
+	if paused {
+		value = []byte(record.Paused)
+	}
 	tx := b.store.Begin()
-	tx.Advance(systable.TogglePause(p.name))
+	if err := tx.SetRecord(record.Pause(p.name), value); err != nil {
+		return err
+	}
 	if err := tx.Commit(); err != nil {
 		return fmt.Errorf("pipeline %s stays as it was, since the change cannot be stored: %w; check the disk, and try again", p.name, err)
 	}
@@ -103,5 +109,5 @@ func (b *localBackend) recordPause(p *pipeline, paused bool) error {
 }
 
 func pausedIn(snapshot *mergetree.Snapshot, pipeline string) bool {
-	return systable.IsPaused(snapshot.Checkpoint(systable.PauseRecord(pipeline)))
+	return snapshot.Record(record.Pause(pipeline)) != nil
 }

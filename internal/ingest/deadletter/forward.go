@@ -6,14 +6,13 @@ import (
 	"errors"
 	"log/slog"
 	"math"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/store/record"
 	"github.com/mergesink/mergesink/internal/store/systable"
 	"github.com/mergesink/mergesink/mergetree"
 )
@@ -73,15 +72,10 @@ func NewForwarder(store *mergetree.Store, pipeline string, to Forward, embedded 
 	return f
 }
 
-// cursorPrefix starts the name of a forwarder's cursor. The cursor is a checkpoint whose Consumed is
-// the number of the last letter that was forwarded or missed. It cannot clash with a pipeline, whose
-// name has no spaces. It has no positions, so it appears in no system table.
-const cursorPrefix = "dead letters of "
-
-// IsCursor reports whether a checkpoint's name is a forwarder's, and not a pipeline's.
-func IsCursor(name string) bool { return strings.HasPrefix(name, cursorPrefix) }
-
-func (f *Forwarder) cursorName() string { return cursorPrefix + f.pipeline }
+// cursor returns how far the pipeline's letters had been forwarded as of a snapshot.
+func (f *Forwarder) cursor(snapshot *mergetree.Snapshot) (record.Cursor, error) {
+	return record.ParseCursor(snapshot.Record(record.Forwarding(f.pipeline)))
+}
 
 // Status is how far forwarding has come.
 type Status struct {
@@ -92,8 +86,8 @@ type Status struct {
 
 // Status returns the forwarder's counts as of a snapshot, and its current failure.
 func (f *Forwarder) Status(snapshot *mergetree.Snapshot) Status {
-	done := snapshot.Checkpoint(f.cursorName()).Counts
-	s := Status{Forwarded: done.Applied, Missed: done.Skipped, Pending: snapshot.Checkpoint(f.pipeline).Counts.DeadLettered - done.Consumed}
+	done, err := f.cursor(snapshot)
+	s := Status{Forwarded: done.Sent, Missed: done.Missed, Pending: snapshot.Checkpoint(f.pipeline).Counts.DeadLettered - done.Last, Err: err}
 	if err := f.failure.Load(); err != nil {
 		s.Err = *err
 	}
@@ -167,7 +161,11 @@ func (f *Forwarder) forwardWindow(ctx context.Context) (more bool, err error) {
 	snapshot := f.store.Snapshot()
 	defer snapshot.Close()
 	table, _ := snapshot.Table(systable.DeadLetters)
-	cursor, last := int64(snapshot.Checkpoint(f.cursorName()).Counts.Consumed), int64(snapshot.Checkpoint(f.pipeline).Counts.DeadLettered)
+	done, err := f.cursor(snapshot)
+	if err != nil {
+		return false, err
+	}
+	cursor, last := int64(done.Last), int64(snapshot.Checkpoint(f.pipeline).Counts.DeadLettered)
 	if cursor >= last {
 		return false, nil
 	}
@@ -176,7 +174,7 @@ func (f *Forwarder) forwardWindow(ctx context.Context) (more bool, err error) {
 		return false, err
 	}
 	err = f.sendAll(ctx, table, b)
-	return b.end < last, cmp.Or(err, f.advance(cursor, b))
+	return b.end < last, cmp.Or(err, f.advance(done, b))
 }
 
 // backlog describes the letters of one window, which are the next to forward.
@@ -268,14 +266,14 @@ func (f *Forwarder) try(ctx context.Context, letters ...letter) []error {
 
 // advance commits the cursor just before the first letter that still has to be sent. The letters that
 // it passes without having sent them count as skipped.
-func (f *Forwarder) advance(cursor int64, b backlog) error {
+func (f *Forwarder) advance(cursor record.Cursor, b backlog) error {
 	to, forwarded := b.end, uint64(0)
 	for number := range b.signs {
 		if f.mustSend(b, number) {
 			to = min(to, number-1)
 		}
 	}
-	if to == cursor {
+	if uint64(to) == cursor.Last {
 		return nil
 	}
 	rest := map[int64]bool{}
@@ -286,15 +284,18 @@ func (f *Forwarder) advance(cursor int64, b backlog) error {
 			rest[number] = true
 		}
 	}
-	counts := checkpoint.Counts{Consumed: uint64(to - cursor), Applied: forwarded, Skipped: uint64(to-cursor) - forwarded}
+	missed := uint64(to) - cursor.Last - forwarded
+	next := record.Cursor{Last: uint64(to), Sent: cursor.Sent + forwarded, Missed: cursor.Missed + missed}
 	tx := f.store.Begin()
-	tx.Advance(checkpoint.Checkpoint{Pipeline: f.cursorName(), Counts: counts})
+	if err := tx.SetRecord(record.Forwarding(f.pipeline), next.Encode()); err != nil {
+		return err
+	}
 	if err := tx.Commit(); err != nil {
 		return err
 	}
 	f.sent = rest
-	if counts.Skipped > 0 {
-		f.log.Warn("dead letters were dropped or replayed before they could be forwarded", "letters", counts.Skipped)
+	if missed > 0 {
+		f.log.Warn("dead letters were dropped or replayed before they could be forwarded", "letters", missed)
 	}
 	return nil
 }

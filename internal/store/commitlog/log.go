@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"path/filepath"
 
 	"github.com/mergesink/mergesink/internal/store/vfs"
@@ -13,9 +14,10 @@ const (
 	logName  = "commit.log"
 	tempName = "commit.log.tmp"
 
-	// The log is rewritten as a snapshot once it exceeds growthFactor times its last
-	// snapshot, plus minGrowth. The factor keeps the cost per commit constant, and
-	// minGrowth spares a small store frequent rewrites and their syncs.
+	// The log is rewritten as a snapshot once it exceeds growthFactor times the size of one,
+	// plus minGrowth. The factor keeps the cost per commit constant, and minGrowth spares a
+	// small store frequent rewrites and their syncs. The snapshot takes the young rows along,
+	// so no partition keeps the log from shrinking.
 	growthFactor = 4
 	minGrowth    = 256 << 10
 )
@@ -25,9 +27,9 @@ const (
 var ErrSyncFailed = errors.New("the commit log could not be synced")
 
 // Log is the commit log of a data folder. It is not safe for concurrent use, and the caller
-// must hold the folder's lock.
+// must hold the folder's lock. Append changes its State.
 type Log struct {
-	contents
+	Contents
 	fs   vfs.FS
 	dir  string
 	file vfs.File // file is nil if a rotation must complete before the next record.
@@ -37,25 +39,32 @@ type Log struct {
 	err      error // err is the ErrSyncFailed that ended the log, if any.
 }
 
+// Path returns the path of a data folder's log.
+func Path(dir string) string { return filepath.Join(dir, logName) }
+
 // Read returns the state of a data folder without changing or locking it. The error is an
 // [io/fs.ErrNotExist] if the folder has no log.
 func Read(ctx context.Context, dir string) (*State, error) {
-	c, err := readLog(vfs.FromContext(ctx), dir)
-	return c.state, err
+	c, err := ReadContents(ctx, dir)
+	if err != nil {
+		return nil, err
+	}
+	return c.State, nil
 }
 
-func readLog(fsys vfs.FS, dir string) (contents, error) {
-	path := filepath.Join(dir, logName)
-	data, err := vfs.ReadFile(fsys, path)
+// ReadContents is like [Read], but its result can be given to [Open].
+func ReadContents(ctx context.Context, dir string) (*Contents, error) {
+	path := Path(dir)
+	data, err := vfs.ReadFile(vfs.FromContext(ctx), path)
 	if err != nil {
-		return contents{}, err
+		return nil, err
 	}
 	return replay(path, data)
 }
 
 // Create starts an empty log in dir.
 func Create(ctx context.Context, dir string) (*Log, error) {
-	l := &Log{contents: contents{state: newState()}, fs: vfs.FromContext(ctx), dir: dir}
+	l := &Log{Contents: Contents{State: NewState()}, fs: vfs.FromContext(ctx), dir: dir}
 	if err := l.rotate(); err != nil {
 		return nil, err
 	}
@@ -63,20 +72,26 @@ func Create(ctx context.Context, dir string) (*Log, error) {
 	return l, nil
 }
 
-// Open recovers the log in dir. What it returns is durable. The error is an
-// [io/fs.ErrNotExist] if the folder has no log.
-func Open(ctx context.Context, dir string) (*Log, error) {
-	l := &Log{fs: vfs.FromContext(ctx), dir: dir}
+// Open continues the log in dir, which was read as c while the folder was locked. When it
+// returns, c is durable.
+//
+// A log of format 1 is upgraded by a rotation, so a crash leaves one format or the other. If
+// the disk has no room for that, the store can still be read, and the first commit tries again.
+func Open(ctx context.Context, dir string, c *Contents) (*Log, error) {
+	l := &Log{Contents: *c, fs: vfs.FromContext(ctx), dir: dir}
 	var err error
-	if l.contents, err = readLog(l.fs, dir); err != nil {
-		return nil, err
-	}
-	if l.file, err = l.fs.Open(filepath.Join(dir, logName), vfs.Update); err != nil {
+	if l.file, err = l.fs.Open(Path(dir), vfs.Update); err != nil {
 		return nil, err
 	}
 	if err := l.settle(); err != nil {
-		l.file.Close()
+		l.closeFile()
 		return nil, err
+	}
+	if l.IsFormat1() {
+		l.closeFile()
+		if err := l.rotate(); err != nil && (l.err != nil || !vfs.IsFull(err)) {
+			return nil, err
+		}
 	}
 	l.reserve = openReserve(l.fs, dir)
 	return l, nil
@@ -87,7 +102,7 @@ func Open(ctx context.Context, dir string) (*Log, error) {
 func (l *Log) settle() error {
 	last := l.last
 	l.last = nil
-	if l.records > 1 {
+	if last != nil {
 		// Write the last record again. If its sync failed, the kernel counts its pages
 		// as clean, and only a new write gets them to the disk. A copy-on-write file
 		// system may have no room for that write; the store must still open for reads.
@@ -100,9 +115,6 @@ func (l *Log) settle() error {
 	}
 	return l.synced(l.fs.SyncDir(l.dir))
 }
-
-// State returns the sum of the commits so far. Append changes it.
-func (l *Log) State() *State { return l.state }
 
 // Append commits an edit durably. After an error the edit is not applied. But until
 // [Log.Settled] reports true, a crash may still bring the whole edit back, so the
@@ -131,11 +143,11 @@ func (l *Log) append(e Edit) error {
 	if err := l.prepare(); err != nil {
 		return err
 	}
-	record, err := appendRecord(nil, l.records, e)
+	record, err := l.framing.encode(l.records, e)
 	if err != nil {
 		return err
 	}
-	if _, err := l.file.WriteAt(record, l.size); err != nil {
+	if _, err := record.WriteTo(io.NewOffsetWriter(l.file, l.size)); err != nil {
 		l.tornTail = true
 		return errors.Join(err, l.cutTail())
 	}
@@ -144,24 +156,32 @@ func (l *Log) append(e Edit) error {
 	if err := l.synced(l.file.Sync()); err != nil {
 		return err
 	}
-	l.state.apply(e)
 	l.records++
-	l.size += int64(len(record))
+	l.size += record.Size()
+	if err := l.apply(e); err != nil {
+		panic(fmt.Sprintf("the store committed a record that it cannot replay: %v", err))
+	}
 	return nil
+}
+
+// Reclaim rewrites the log as a snapshot, if most of it is no longer needed. If there is no room
+// for that, the old file goes on. The only error is an [ErrSyncFailed].
+func (l *Log) Reclaim() error {
+	if l.err == nil && l.size > growthFactor*(l.fixedSize+l.youngBytes)+minGrowth {
+		_ = l.rotate()
+	}
+	return l.err
 }
 
 // Settled reports whether it is certain that no failed Append will reappear after a
 // crash.
 func (l *Log) Settled() bool { return !l.tornTail && l.err == nil }
 
-// prepare readies the file for the next record. It rotates a log that has grown too
-// long, and removes what a failed Append left.
+// prepare readies the file for the next record. It completes a rotation that failed
+// halfway, and removes what a failed Append left.
 func (l *Log) prepare() error {
-	if l.file == nil || l.size > growthFactor*l.snapshotSize+minGrowth {
-		// If there is no room for a snapshot, keep appending to the old file.
-		if err := l.rotate(); err != nil && l.file == nil {
-			return err
-		}
+	if l.file == nil {
+		return l.rotate()
 	}
 	if l.tornTail {
 		return l.cutTail()
@@ -193,7 +213,8 @@ func (l *Log) synced(err error) error {
 
 // rotate replaces the log with one that holds only a snapshot.
 func (l *Log) rotate() error {
-	data, err := l.state.MarshalBinary()
+	l.identify()
+	data, err := l.sealCurrent()
 	if err != nil {
 		return err
 	}
@@ -202,7 +223,7 @@ func (l *Log) rotate() error {
 	if err != nil {
 		return err
 	}
-	if _, err = file.WriteAt(data, 0); err == nil {
+	if _, err = data.WriteTo(io.NewOffsetWriter(file, 0)); err == nil {
 		// Without this sync, a power cut could leave the log's name on an empty file.
 		err = file.Sync()
 	}
@@ -212,14 +233,15 @@ func (l *Log) rotate() error {
 
 	// From here on the name may belong to either file, so the old one takes no more records.
 	l.closeFile()
-	if err = l.fs.Rename(temp, filepath.Join(l.dir, logName)); err == nil {
+	if err = l.fs.Rename(temp, Path(l.dir)); err == nil {
 		// Without this sync, a power cut could bring back the old log, lacking later commits.
 		err = l.synced(l.fs.SyncDir(l.dir))
 	}
 	if err != nil {
 		return errors.Join(err, file.Close())
 	}
-	l.file, l.records, l.size, l.snapshotSize, l.tornTail = file, 1, int64(len(data)), int64(len(data)), false
+	l.file, l.tornTail, l.format1 = file, false, nil
+	l.framing, l.records, l.size, l.fixedSize = newFraming(l.Store), 1, data.Size(), data.Size()-l.youngBytes
 	return nil
 }
 

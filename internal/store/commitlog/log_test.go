@@ -1,7 +1,9 @@
 package commitlog
 
 import (
-	"encoding/binary"
+	"bytes"
+	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"os"
 	"path/filepath"
@@ -33,7 +35,8 @@ func writeLog(t *testing.T, n int) (*Log, string) {
 
 func nthEdit(i int) Edit {
 	return Edit{
-		Add: []Part{{File: uint64(i + 1), Table: "t"}}, Remove: []uint64{uint64(i)},
+		Add: []Part{{File: uint64(i + 1), Table: "t", Young: true}}, Remove: []uint64{uint64(i)},
+		Rows: []Rows{{uint64(i + 1), []byte("some rows")}},
 		Progress: []checkpoint.Checkpoint{{
 			Pipeline: "p", Counts: checkpoint.Counts{Consumed: 1, Applied: 1},
 			Positions: []checkpoint.Position{{Source: "s", Partition: int32(i % 2), Next: int64(i + 1), Identity: "id", Epoch: 3}},
@@ -76,7 +79,7 @@ func TestATornTailLosesOnlyTheLastCommit(t *testing.T) {
 	for end := whole; end < len(data); end++ {
 		zeroed := append(slices.Clone(data[:end]), make([]byte, len(data)-end)...)
 		for _, torn := range [][]byte{data[:end], zeroed} {
-			if c, err := replay(path, torn); err != nil || c.size != int64(whole) || c.state.Checkpoints["p"].Counts.Consumed != 2 {
+			if c, err := replay(path, torn); err != nil || c.size != int64(whole) || c.Checkpoints["p"].Counts.Consumed != 2 {
 				t.Fatalf("cut at %d: %+v, %v", end, c, err)
 			}
 		}
@@ -110,9 +113,13 @@ func TestAFlippedByteIsDamage(t *testing.T) {
 
 func TestTheLogStaysSmall(t *testing.T) {
 	l, path := writeLog(t, 0)
-	e := Edit{Tables: map[string]string{"t": strings.Repeat("x", minGrowth/8)}}
+	var ddl strings.Builder
+	for ddl.Len() < minGrowth/8 {
+		ddl.WriteString(rand.Text()) // A text that repeats would be compressed to nothing.
+	}
+	e := Edit{Tables: map[string]string{"t": ddl.String()}}
 	for range 100 {
-		if err := l.Append(e); err != nil {
+		if err := errors.Join(l.Append(e), l.Reclaim()); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -123,8 +130,98 @@ func TestTheLogStaysSmall(t *testing.T) {
 }
 
 func TestANewerFormatIsRefused(t *testing.T) {
-	header := sealHeader(binary.LittleEndian.AppendUint32([]byte(magic), formatVersion+1))
+	header := framing{version: formatVersion + 1}.fileHeader()
 	if _, err := replay("commit.log", header); err == nil || !strings.Contains(err.Error(), "use a newer mergesink") {
 		t.Fatal(err)
+	}
+}
+
+func TestYoungRowsAddUpThroughEditsAndSnapshots(t *testing.T) {
+	l, path := writeLog(t, 1)
+	want, earlier := []byte("some rows"), l.Parts[1]
+	for i, size := range []int{1, 1, chunkBytes, 1, gatherBytes, gatherBytes, 5} {
+		rows := bytes.Repeat([]byte{byte(i)}, size)
+		want = append(want, rows...)
+		if err := l.Append(Edit{Rows: []Rows{{1, rows}}}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got := bytes.Join(earlier.Rows, nil); string(got) != "some rows" {
+		t.Errorf("a copy of the entry changed to %q", got)
+	}
+	for _, when := range []string{"open", "sealed"} {
+		state, err := Read(t.Context(), filepath.Dir(path))
+		if err != nil || !bytes.Equal(bytes.Join(state.Parts[1].Rows, nil), want) || state.Identity != l.Identity || state.Sequence != 8 {
+			t.Fatalf("%s: %+v, %v", when, state.Identity, err)
+		}
+		if err := l.Close(); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func TestRowsThatLookLikeARecordDoNotMakeATornTailDamage(t *testing.T) {
+	l, path := writeLog(t, 1)
+	whole := l.size
+	forged, err := framing{version: formatVersion}.encode(l.records+1, Edit{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := l.Append(Edit{Rows: []Rows{{1, append(forged[0], "more rows"...)}}}); err != nil {
+		t.Fatal(err)
+	}
+	data := readFile(t, path)
+	if c, err := replay(path, data[:len(data)-1]); err != nil || c.size != whole {
+		t.Fatalf("%+v, %v", c, err)
+	}
+}
+
+func TestFormat1IsUpgradedWhenOpenedAndOnlyThen(t *testing.T) {
+	dir, f := t.TempDir(), framing{version: 1}
+	data := f.fileHeader()
+	for i, progress := range [][]checkpoint.Checkpoint{
+		{{Pipeline: "p", Counts: checkpoint.Counts{Consumed: 7}}, {Pipeline: "pauses of p", Counts: checkpoint.Counts{Consumed: 2}}},
+		{{Pipeline: "pauses of p", Counts: checkpoint.Counts{Consumed: 1}}, {Pipeline: "pauses of q", Counts: checkpoint.Counts{Consumed: 2}}},
+		{{Pipeline: "dead letters of p", Counts: checkpoint.Counts{Consumed: 5, Applied: 3, Skipped: 2}}},
+	} {
+		record, err := f.encode(uint32(i), Edit{Progress: progress})
+		if err != nil {
+			t.Fatal(err)
+		}
+		data = append(data, record[0]...)
+	}
+	if err := os.WriteFile(Path(dir), data, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	want := map[string]json.RawMessage{"pause/p": []byte("true"), "forwarding/p": []byte(`{"last":5,"sent":3,"missed":2}`)}
+	for _, version := range []byte{1, 2} {
+		c, err := ReadContents(t.Context(), dir)
+		if err != nil || len(c.Checkpoints) != 1 || c.Checkpoints["p"].Counts.Consumed != 7 || !reflect.DeepEqual(c.Records, want) {
+			t.Fatalf("format %d: %+v, %v", version, c.State, err)
+		}
+		sealed, err := c.Seal()
+		if err != nil || sealed[0][len(magic)] != version || readFile(t, Path(dir))[len(magic)] != version {
+			t.Fatalf("format %d was not kept: %v", version, err)
+		}
+		if again, err := replay("backup", bytes.Join(sealed, nil)); err != nil || !reflect.DeepEqual(again.Records, want) {
+			t.Fatalf("a backup of format %d: %v", version, err)
+		}
+		l, err := Open(t.Context(), dir, c)
+		if err != nil || l.Store == "" {
+			t.Fatal(err)
+		}
+		l.closeFile()
+	}
+}
+
+func TestIDsAreWrittenAsRanges(t *testing.T) {
+	ids := []int{1, 2, 3, 9, 7, 8}
+	if got, err := FormatIDs(ids).Parse(len(ids)); FormatIDs(ids) != "1-3,9,7-8" || err != nil || !slices.Equal(got, ids) {
+		t.Errorf("%s, %v, %v", FormatIDs(ids), got, err)
+	}
+	for _, bad := range []IDs{"", "1,", "2-1", "1-3", "x,y", "1-2000000000"} {
+		if _, err := bad.Parse(2); err == nil {
+			t.Errorf("%q was accepted", bad)
+		}
 	}
 }

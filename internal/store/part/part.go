@@ -19,7 +19,7 @@ import (
 
 const (
 	magic         = "MSINKPRT"
-	formatVersion = 1
+	formatVersion = 2
 	// trailerSize covers the end of the file: the footer's length, the version, the
 	// checksum and the magic.
 	trailerSize = 20
@@ -49,7 +49,7 @@ type Part struct {
 	// GranuleBytes is the decoded size of the largest granule.
 	GranuleBytes int
 
-	fs vfs.FS
+	fs vfs.Opener
 	// granules holds the number of rows in each granule.
 	granules []uint32
 	sections []section

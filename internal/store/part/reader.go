@@ -94,8 +94,8 @@ func (r *Reader) readFooter() (err error) {
 	if crc32.Checksum(footer, castagnoli) != r.Checksum {
 		return fault.Corrupt(r.Path, "its footer fails its checksum")
 	}
-	if version := binary.LittleEndian.Uint32(trailer[4:]); version != formatVersion {
-		return fmt.Errorf("%s has format version %d, and this mergesink reads version %d: use a newer mergesink",
+	if version := binary.LittleEndian.Uint32(trailer[4:]); version < 1 || version > formatVersion {
+		return fmt.Errorf("%s has format version %d, and this mergesink reads versions up to %d: use a newer mergesink",
 			r.Path, version, formatVersion)
 	}
 	if err := r.parseFooter(footer[:length], offset); err != nil {

@@ -33,7 +33,7 @@ type Options struct {
 }
 
 // Create begins a part. It must end with Finish or Abandon.
-func (w *Writer) Create(fsys vfs.FS, path string, o Options) (err error) {
+func (w *Writer) Create(fsys vfs.Opener, path string, o Options) (err error) {
 	w.part, w.pending, w.encoder.Effort = &Part{Path: path, Columns: o.Columns, Indexes: o.Indexes, fs: fsys}, w.pending[:0], o.Effort
 	w.histories = slicex.Resize(w.histories, len(o.Columns))
 	clear(w.histories)

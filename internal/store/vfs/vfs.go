@@ -28,10 +28,15 @@ const (
 // ErrLocked means that another process holds the lock.
 var ErrLocked = errors.New("locked")
 
+// Opener opens files.
+type Opener interface {
+	Open(path string, mode Mode) (File, error)
+}
+
 // FS is a file system. A crash may undo any change to a file until its Sync returns, and any
 // change to a folder's entries until SyncDir does. A call that fails may have taken effect.
 type FS interface {
-	Open(path string, mode Mode) (File, error)
+	Opener
 	Remove(path string) error
 	Rename(from, to string) error
 	Mkdir(path string) error
