@@ -42,8 +42,9 @@ func newPlant(t *testing.T) *plant {
 	const ddl = "CREATE TABLE t (p UInt32, n UInt64) ENGINE = SummingMergeTree(n) PARTITION BY p ORDER BY p"
 	process := simfs.NewDisk().Start(nil)
 	p := &plant{t: t, disk: &slowReads{FS: process}, files: process.OpenFiles}
+	options := mergetree.Options{Logger: slog.New(slog.DiscardHandler), MergeBytes: 1} // No memory for young parts makes every insert a file.
 	var err error
-	p.store, err = mergetree.Open(vfs.NewContext(t.Context(), p.disk), "/data", mergetree.Options{Logger: slog.New(slog.DiscardHandler)})
+	p.store, err = mergetree.Open(vfs.NewContext(t.Context(), p.disk), "/data", options)
 	must(t, err)
 	must(t, p.store.CreateTable(ddl))
 	local, err := sink.NewLocal(p.store)
@@ -95,38 +96,32 @@ func rowInEach(partitions int) string {
 
 func TestSlowMergesSlowIntakeUntilTheyRecover(t *testing.T) {
 	const mostFiles = 2*(20+1) + 3 // The files are those of two merges, an insert, the log and the lock.
-	for name, c := range map[string]struct{ sources, count, partitions, mostParts int }{
-		"a trickle over 64 partitions":        {64, 100, 1, 64},
-		"batches over 1,000 table partitions": {1, 7, 1000, 4000},
-	} {
-		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
-				p := newPlant(t)
-				p.disk.slow.Store(true)
-				wait := p.feed(c.sources, c.count, rowInEach(c.partitions))
-				watch := func(seconds int) {
-					for range seconds {
-						time.Sleep(time.Second)
-						if parts, files := p.parts(), p.files(); parts > c.mostParts+c.partitions || files > mostFiles {
-							t.Errorf("%d parts and %d open files", parts, files)
-						}
-					}
+	const sources, count, mostParts = 64, 100, 65
+	synctest.Test(t, func(t *testing.T) {
+		p := newPlant(t)
+		p.disk.slow.Store(true)
+		wait := p.feed(sources, count, rowInEach(1))
+		watch := func(seconds int) {
+			for range seconds {
+				time.Sleep(time.Second)
+				if parts, files := p.parts(), p.files(); parts > mostParts || files > mostFiles {
+					t.Errorf("%d parts and %d open files", parts, files)
 				}
-				watch(120)
-				if why := fmt.Sprint(p.Waiting()); !strings.Contains(why, "table t has too many parts, so intake waits for its merges") {
-					t.Errorf("with %d parts, the status is %s", p.parts(), why)
-				}
-				p.disk.slow.Store(false)
-				watch(120)
-				wait()
-				if p.Waiting() != nil || p.Stats().BackPressure == 0 || p.parts() != c.partitions || p.total() != c.sources*c.count*c.partitions {
-					t.Errorf("status %v, %+v, %d parts, total %d", p.Waiting(), p.Stats(), p.parts(), p.total())
-				}
-				must(t, p.Close(t.Context()))
-				must(t, p.store.Close())
-			})
-		})
-	}
+			}
+		}
+		watch(120)
+		if why := fmt.Sprint(p.Waiting()); !strings.Contains(why, "table t has too many parts, so intake waits for its merges") {
+			t.Errorf("with %d parts, the status is %s", p.parts(), why)
+		}
+		p.disk.slow.Store(false)
+		watch(120)
+		wait()
+		if p.Waiting() != nil || p.Stats().BackPressure == 0 || p.parts() != 1 || p.total() != sources*count {
+			t.Errorf("status %v, %+v, %d parts, total %d", p.Waiting(), p.Stats(), p.parts(), p.total())
+		}
+		must(t, p.Close(t.Context()))
+		must(t, p.store.Close())
+	})
 }
 
 func TestTooManyPartitionsIsPlainInTheStatus(t *testing.T) {

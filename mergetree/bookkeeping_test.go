@@ -1,6 +1,8 @@
 package mergetree
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"runtime"
 	"slices"
@@ -8,6 +10,7 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/mergesink/mergesink/internal/base/stall"
 	"github.com/mergesink/mergesink/internal/store/commitlog"
 )
 
@@ -139,4 +142,29 @@ func TestRecordsCommitWithTheirTransaction(t *testing.T) {
 	}
 	wantError(t, m.Begin().SetRecord("bad", []byte("{")), "JSON")
 	wantError(t, m.Begin().SetRecord("long", make([]byte, maxRecordBytes)), "at most")
+}
+
+func TestATableWaitsOnlyFarBeyondAFewPartsADay(t *testing.T) {
+	m := simulate(t, nil, daily)
+	m.stopMerges()
+	m.limitYoung(maxYoungMemory)
+	var lines []string
+	for day := range 3653 {
+		lines = append(lines, fmt.Sprint(day, " 1 1"))
+	}
+	b := blockOf(t, m.Store, lines...)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	stalling := stall.NewContext(ctx, func(error) { cancel() })
+	for partsADay := 0; ; partsADay++ {
+		tx := m.Begin()
+		if err := tx.InsertOptimized(stalling, "t", b); err != nil {
+			if !errors.Is(err, context.Canceled) || partsADay != 10 {
+				t.Errorf("with %d parts a day: %v", partsADay, err)
+			}
+			break
+		}
+		must(t, tx.Commit())
+	}
+	m.process.Kill() // A clean stop would write files.
 }

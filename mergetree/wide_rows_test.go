@@ -47,7 +47,7 @@ func wideStore(t testing.TB) (*Store, func(rows int) *column.Block) {
 // writeWide writes parts as a pipeline does, without committing them.
 func writeWide(t testing.TB, s *Store, blocks ...*column.Block) (parts []*dataPart) {
 	for _, b := range blocks {
-		written, err := s.writeBlock(t.Context(), s.current.tables["t"], b, aggregation.Merge)
+		written, err := s.writeBlock(t.Context(), s.current.find("t"), b, aggregation.Merge)
 		must(t, err)
 		parts = append(parts, written...)
 	}
@@ -57,7 +57,7 @@ func writeWide(t testing.TB, s *Store, blocks ...*column.Block) (parts []*dataPa
 func TestOneMergeTakesManyNewPartsOfWideRows(t *testing.T) {
 	s, next := wideStore(t)
 	s.options.MergeBytes = 32 << 20
-	def := s.current.tables["t"].def
+	def := s.current.find("t").def
 	var parts []*dataPart
 	for range maxMergeParts {
 		parts = append(parts, writeWide(t, s, next(5000))...)
@@ -116,7 +116,7 @@ func BenchmarkWideMerge(b *testing.B) {
 	for _, rows := range wideSizes {
 		b.Run(fmt.Sprint(rows), func(b *testing.B) {
 			s, next := wideStore(b)
-			job := &mergeJob{def: s.current.tables["t"].def}
+			job := &mergeJob{def: s.current.find("t").def}
 			estimate, size := int64(mergeOverheadBytes), int64(0)
 			for i := range count {
 				job.parts = append(job.parts, writeWide(b, s, next(rows))...)

@@ -33,13 +33,23 @@ var operations = []operation{
 	{"commit of young rows", allYoung, "Sync", func(*machine) {}, (*machine).send},
 	{"commit of files", allFiles, "SyncDir", func(*machine) {}, (*machine).send},
 	{"flush", allYoung, "SyncDir", func(*machine) {}, (*machine).age},
-	{"merge", allFiles, "Remove", func(*machine) {}, (*machine).idle},
+	{"merge", allFiles, "Remove", sendUnmerged, resumeMerges},
 	{"rotation", allYoung, "Rename", func(*machine) {}, (*machine).bloat},
 	{"alter", allYoung, "Sync", func(*machine) {}, (*machine).alter},
 	{"clean stop", allYoung, "Rename", func(*machine) {}, (*machine).stop},
 	{"recovery", allYoung, "Truncate", killBeforeLogSync, reopen},
 	{"recovery with parts to remove", allFiles, "Remove", killBeforeFolderSync, reopen},
 	{"upgrade", allYoung, "Rename", (*machine).downgrade, reopen},
+}
+
+func sendUnmerged(m *machine) {
+	_ = m.store.PauseMerges("", true) // It fails only for a table's name.
+	m.send()
+}
+
+func resumeMerges(m *machine) {
+	_ = m.store.PauseMerges("", false)
+	m.idle()
 }
 
 func reopen(m *machine) {
