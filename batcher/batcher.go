@@ -64,6 +64,8 @@ type Batcher struct {
 	// timer seals the filling buffer after its interval or, if that buffer is empty, frees idle memory.
 	timer   *time.Timer
 	closing bool
+	// lastWasFull says that the last sealed buffer had reached a flush limit.
+	lastWasFull bool
 	// broken says why nothing more can be committed.
 	broken error
 	// waiting says why the commit is being retried, and stalled why the sink is holding it up.

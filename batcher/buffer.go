@@ -23,6 +23,8 @@ type buffer struct {
 	requests []*request
 	// since is when the first message came. It is zero while the buffer is empty.
 	since time.Time
+	// due is when the flush interval ends.
+	due time.Time
 	// A full buffer has reached a flush limit, and an urgent one must not wait out the interval.
 	full, urgent bool
 	// open says that the source has promised more messages for the same commit.

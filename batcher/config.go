@@ -69,7 +69,7 @@ type Assignment struct {
 
 // Flush says when a batch is committed: at the first limit reached. A zero limit takes its default.
 type Flush struct {
-	Interval time.Duration // Interval is counted from the batch's first message.
+	Interval time.Duration // Interval is the longest wait from a batch's first message to its commit.
 	Rows     int           // Rows limits the events consumed. By default there is no limit.
 	Bytes    int64         // Bytes limits the memory of the batch. A pipeline holds up to two batches.
 }

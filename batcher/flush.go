@@ -15,12 +15,23 @@ func (b *Batcher) startClock() {
 		return
 	}
 	b.filling.since = time.Now()
+	wait := b.config.Flush.Interval
+	if !b.lastWasFull { // In a backlog, a tick would only cut a batch short.
+		wait = untilCommit(b.filling.since, wait)
+	}
+	b.filling.due = b.filling.since.Add(wait)
 	b.stopClock()
-	b.timer = time.AfterFunc(b.config.Flush.Interval, func() {
+	b.timer = time.AfterFunc(wait, func() {
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		b.sealIfDue()
 	})
+}
+
+// untilCommit returns the wait from now to the last tick within the interval. Ticks are the multiples of
+// the interval, or of a second if that is less. Pipelines thus commit together, and share a sync.
+func untilCommit(now time.Time, interval time.Duration) time.Duration {
+	return now.Add(interval).Truncate(min(interval, time.Second)).Sub(now)
 }
 
 // stopClock cancels the timer. The caller must hold b.mu.
@@ -56,8 +67,9 @@ func (b *Batcher) sealIfDue() {
 		if b.closing { // An open buffer is dropped, since the rest of it never came.
 			b.abandon()
 		}
-	case f.full || f.urgent || b.closing || time.Since(f.since) >= b.config.Flush.Interval:
+	case f.full || f.urgent || b.closing || !time.Now().Before(f.due):
 		b.stopClock()
+		b.lastWasFull = f.full
 		b.filling, b.spare, b.memory.committing = b.spare, nil, f.bytes
 		b.sealed <- f
 		b.wakeBlocked()

@@ -205,3 +205,19 @@ func TestBuffersStayWithinTheirBytes(t *testing.T) {
 		}
 	}
 }
+
+func TestCommitsFallOnSharedTicks(t *testing.T) {
+	const ms = time.Millisecond
+	midnight := time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
+	for _, c := range []struct{ first, interval, commit time.Duration }{
+		{0, time.Second, time.Second},
+		{900 * ms, time.Second, time.Second},
+		{130 * ms, 100 * ms, 200 * ms},
+		{700 * ms, 1500 * ms, 2 * time.Second},
+		{59*time.Minute + 300*ms, time.Hour, 119 * time.Minute},
+	} {
+		if got := c.first + untilCommit(midnight.Add(c.first), c.interval); got != c.commit {
+			t.Errorf("%+v: at %v", c, got)
+		}
+	}
+}

@@ -18,7 +18,7 @@ func wideStore(t testing.TB) (*Store, func(rows int) *column.Block) {
 	s := openStore(t, t.TempDir(), `CREATE TABLE t (ts DateTime64(3), id UUID, tenant LowCardinality(String), event LowCardinality(String),
 		visitor UUID, country LowCardinality(String), path String, url String, duration UInt32, revenue Decimal(18, 2))
 		ENGINE = MergeTree PARTITION BY toYYYYMM(ts) ORDER BY (tenant, ts)`)
-	s.stopMerges()
+	filesOnly(s).stopMerges()
 	r, now := rand.New(rand.NewPCG(1, 1)), uint64(1767312000000)
 	tenants, pages := rand.NewZipf(r, 1.2, 1, 1999), rand.NewZipf(r, 1.3, 1, 4999)
 	uuid := func() []byte {

@@ -44,7 +44,8 @@ func Running(p config.Pipeline, server *embedded.Server, log *slog.Logger) (cons
 	c, flush := p.Source, p.Batcher.Flush
 	if c.Kafka != nil && flush.Rows == 0 {
 		c.Kafka = new(*c.Kafka)
-		c.Kafka.CommitInterval = cmp.Or(flush.Interval, defaultFlushInterval)
+		// With a longer interval, a batcher may commit at any whole second.
+		c.Kafka.CommitInterval = min(cmp.Or(flush.Interval, defaultFlushInterval), time.Second)
 	}
 	return New(c, server, log)
 }
