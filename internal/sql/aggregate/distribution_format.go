@@ -2,6 +2,7 @@ package aggregate
 
 import (
 	"encoding/binary"
+	"math"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/value/packed"
@@ -34,8 +35,22 @@ type distributionFormat struct {
 	typ *column.Type
 	// limit is how many values a distribution keeps exactly.
 	limit int
+	// The keys of typ's values, without NaN, lie from least to greatest.
+	least, greatest uint64
 	// scratch holds the result of emptySketch. It is nil until then.
 	scratch *sketch
+}
+
+func newDistributionFormat(t *column.Type, limit int) distributionFormat {
+	layout, spare := t.Layout(), 64-8*t.Width()
+	least, greatest := uint64(0), uint64(math.MaxUint64)>>spare
+	switch layout {
+	case column.Signed:
+		least, greatest = ^(greatest >> 1), greatest>>1
+	case column.Floating:
+		least, greatest = math.Float64bits(math.Inf(-1)), math.Float64bits(math.Inf(1))
+	}
+	return distributionFormat{typ: t, limit: limit, least: toKey(layout, least), greatest: toKey(layout, greatest)}
 }
 
 func (f *distributionFormat) float(key uint64) float64 {
@@ -44,12 +59,17 @@ func (f *distributionFormat) float(key uint64) float64 {
 }
 
 // addKeys counts keys in a sketch, and returns the bytes that it grew by.
-func (f *distributionFormat) addKeys(s *sketch, keys []uint64) (grown int) {
-	layout := f.typ.Layout()
-	for _, key := range keys {
-		grown += s.add(toFloat(layout, fromKey(layout, key)))
+func (f *distributionFormat) addKeys(s *sketch, keys []uint64) int {
+	if len(keys) == 0 {
+		return 0
 	}
-	return grown
+	layout, least, greatest, before := f.typ.Layout(), keys[0], keys[0], s.size()
+	for _, key := range keys {
+		least, greatest = min(least, key), max(greatest, key)
+		s.addTo(bucketOf(toFloat(layout, fromKey(layout, key))), 1)
+	}
+	s.low, s.high = min(s.low, f.float(least)), max(s.high, f.float(greatest))
+	return s.size() - before
 }
 
 // emptySketch returns a sketch that is valid until the next call.
@@ -82,66 +102,14 @@ func (f *distributionFormat) readForm(r *packed.Reader) uint64 {
 
 // readKeys fills keys from the steps of the exact form, and reports whether they are valid.
 func (f *distributionFormat) readKeys(keys []uint64, r *packed.Reader) bool {
-	if !r.Ascending(keys) || len(keys) == 0 {
-		return !r.Failed()
+	if r.Ascending(keys) && len(keys) > 0 {
+		r.Require(keys[0] >= f.least && keys[len(keys)-1] <= f.greatest)
 	}
-	if f.typ.Kind != column.Float32 {
-		// The keys of the other types are one range, so only the ends of a run can lie outside it.
-		return r.Require(f.isValid(keys[0]) && f.isValid(keys[len(keys)-1]))
-	}
-	for _, key := range keys {
-		r.Require(f.isValid(key))
+	if f.typ.Kind == column.Float32 {
+		// Only this type has gaps between its keys.
+		for _, key := range keys {
+			r.Require(packed.Valid(f.typ, fromKey(column.Floating, key)))
+		}
 	}
 	return !r.Failed()
-}
-
-func (f *distributionFormat) isValid(key uint64) bool {
-	layout := f.typ.Layout()
-	value := fromKey(layout, key)
-	return packed.Valid(f.typ, value) && !isNaN(toFloat(layout, value))
-}
-
-// distributionMerger is the [bodyMerger] of the quantile functions.
-type distributionMerger struct {
-	distributionFormat
-	// runs holds the states of the exact form, and sketch the sum of the others, or nil if there are none.
-	runs   wordRuns[uint64]
-	sketch *sketch
-}
-
-func (m *distributionMerger) reset() {
-	m.runs.reset()
-	m.sketch = nil
-}
-
-func (m *distributionMerger) read(r *packed.Reader) {
-	if m.readForm(r) == sketchForm {
-		m.startSketch()
-		m.sketch.read(r)
-		return
-	}
-	if m.readKeys(m.runs.add(r.Count(1)), r) && len(m.runs.values) > m.limit {
-		m.moveToSketch()
-	}
-}
-
-func (m *distributionMerger) startSketch() {
-	if m.sketch == nil {
-		m.sketch = m.emptySketch()
-	}
-}
-
-// moveToSketch counts the runs in the sketch, for which their order does not matter.
-func (m *distributionMerger) moveToSketch() {
-	m.startSketch()
-	m.addKeys(m.sketch, m.runs.values)
-	m.runs.reset()
-}
-
-func (m *distributionMerger) write(dst []byte) []byte {
-	if m.sketch == nil {
-		return distribution{keys: m.runs.merged()}.write(dst)
-	}
-	m.moveToSketch()
-	return distribution{sketch: m.sketch}.write(dst)
 }

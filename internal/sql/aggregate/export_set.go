@@ -42,7 +42,7 @@ func exportUniq(args []*column.Type) (export, error) {
 			return append(dst, 0, 0)
 		}
 		hashes, skipBits := readSample(r)
-		return append(binary.AppendUvarint(append(dst, skipBits), uint64(len(hashes)/4)), hashes...)
+		return append(appendSampleHeader(dst, skipBits, hashes.len()), hashes...)
 	}, checkHashable(args)
 }
 

@@ -87,7 +87,7 @@ func (c call) levels(required bool) ([]float64, error) {
 
 // newQuantiles returns a quantile function over values of type t.
 func newQuantiles(t *column.Type, m method, levels []float64, result *column.Type) *Function {
-	format := distributionFormat{typ: t, limit: maxExact}
+	stored, limit := t, maxExact
 	switch isWide := t.Layout() == column.Bytes; {
 	case isWide && m >= byRank:
 		types := []*column.Type{t}
@@ -95,14 +95,15 @@ func newQuantiles(t *column.Type, m method, levels []float64, result *column.Typ
 			return &wideQuantiles{&arrays{limit: math.MaxInt, values: newVectors(types), incoming: newVectors(types)}, m, levels}
 		}}
 	case isWide:
-		format.typ = column.Of(column.Float64)
+		stored = column.Of(column.Float64)
 	case m == timing:
-		format.typ = column.Of(column.UInt16)
+		stored = column.Of(column.UInt16)
 	// Times are always kept exactly. A sketch's error is relative to the time since 1970, and would be
 	// weeks.
 	case m >= byRank || t.IsTime():
-		format.limit = math.MaxInt
+		limit = math.MaxInt
 	}
+	format := newDistributionFormat(stored, limit)
 	return &Function{
 		Result: result,
 		newKernel: func() kernel {

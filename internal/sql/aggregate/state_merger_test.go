@@ -3,6 +3,7 @@ package aggregate
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -121,6 +122,65 @@ func TestStateMergerJudgesDamageAsTheKernelDoes(t *testing.T) {
 	}
 }
 
+// sampleOf returns a state of uniq with the given hashes, which need not be valid.
+func sampleOf(skipBits uint8, hashes []uint32) []byte {
+	return appendSample([]byte{stateVersion}, hashes, skipBits)
+}
+
+func TestLargeSamplesMergeAsInTheKernel(t *testing.T) {
+	r, f := rand.New(rand.NewPCG(1, 2)), mustBind(t, "uniq", "UInt64")
+	for range 300 {
+		src, skipBits := column.NewVector(f.state), uint8(r.IntN(2))
+		for range 2 + r.IntN(3) {
+			// The hashes come from a small range, so that the states share some.
+			n := []int{1, 5, 40, minSpliced + r.IntN(2), 2000}[r.IntN(5)]
+			hashes, own := slices.Sorted(slices.Values(randomGroups(r, n, 100_000))), skipBits+uint8(r.IntN(8)/7)
+			hashes, _ = thin(hashes, own)
+			if at := r.IntN(len(hashes) + 1); at < len(hashes) && r.IntN(6) == 0 {
+				hashes[at] = []uint32{hashes[max(at-1, 0)], hashes[at] | 1, 0}[r.IntN(3)]
+			}
+			src.AppendBytes(sampleOf(own, hashes))
+		}
+		mergeBothWays(t, f, src, slicex.Sequence(make([]uint32, src.Len())), []uint32{0, uint32(src.Len())})
+	}
+	// A full sample takes a hash that it has, and is thinned by one that it lacks.
+	src := column.NewVector(f.state)
+	for _, hashes := range [][]uint32{slicex.Sequence(make([]uint32, maxSample)), {7}, {maxSample}} {
+		src.AppendBytes(sampleOf(0, hashes))
+	}
+	merged := mergeBothWays(t, f, src, []uint32{0, 1, 0, 2}, []uint32{0, 2, 4})
+	if a, b := merged.Bytes(0)[1], merged.Bytes(1)[1]; a != 0 || b != 1 {
+		t.Errorf("the samples skip %d and %d bits, want 0 and 1", a, b)
+	}
+}
+
+func TestKeysOutsideTheTypeAreRefused(t *testing.T) {
+	minus := func(n int64) uint64 { return uint64(-n) }
+	for _, c := range []struct {
+		typ       string
+		good, bad []uint64
+	}{
+		{"UInt8", []uint64{0, 255}, []uint64{256}},
+		{"Int16", []uint64{minus(32768), 32767}, []uint64{minus(32769), 32768}},
+		{"Int64", []uint64{1 << 63, math.MaxInt64}, nil},
+		{"UInt64", []uint64{0, math.MaxUint64}, nil},
+		{"Decimal(9, 2)", []uint64{minus(999_999_999), 999_999_999}, nil},
+		{"Float64", []uint64{math.Float64bits(math.Inf(-1)), math.Float64bits(math.Inf(1))}, []uint64{math.MaxInt64, math.MaxUint64}},
+		{"Float32", []uint64{math.Float64bits(0.5)}, []uint64{math.Float64bits(0.1), math.MaxInt64}},
+	} {
+		f := mustBind(t, "quantile", c.typ)
+		layout := f.state.Elems[0].Layout()
+		for _, word := range slices.Concat(c.good, c.bad) {
+			keys := []uint64{toKey(layout, word), toKey(layout, c.good[0])}
+			slices.Sort(keys)
+			_, err := mergeBytes(f, distribution{keys: keys}.write([]byte{stateVersion}))
+			if (err == nil) != slices.Contains(c.good, word) {
+				t.Errorf("%#x as %s: got %v", word, c.typ, err)
+			}
+		}
+	}
+}
+
 func TestStateMergerCountsWraps(t *testing.T) {
 	const types = "Array(UInt8), Array(UInt64)"
 	f, wraps := mustBind(t, "sumMap", types), uint64(0)
@@ -176,23 +236,50 @@ func BenchmarkBatch(b *testing.B) {
 	}
 }
 
-// BenchmarkMerge merges one key's states, which have the given numbers of values.
+// BenchmarkMerge merges keys whose states have the given numbers of values.
 func BenchmarkMerge(b *testing.B) {
 	for _, name := range []string{"uniq", "quantileExact", "groupUniqArray"} {
 		for _, sizes := range [][]int{{1, 1, 2}, slices.Repeat([]int{20}, 8), slices.Repeat([]int{2000}, 8), {40_000, 10, 10, 10}} {
-			r, f := rand.New(rand.NewPCG(1, 2)), mustBind(b, name, "UInt32")
-			src, dst, values := column.NewVector(f.state), column.NewVector(f.state), 0
-			for _, n := range sizes {
-				_, args := skewedRows(r, f.state.Elems[0], n, 2, 1e6)
-				must(b, fold(b, f, args...).AppendStates(src))
-				values += n
-			}
-			m, order, runs := f.NewStateMerger(), slicex.Sequence(make([]uint32, len(sizes))), []uint32{0, uint32(len(sizes))}
 			b.Run(fmt.Sprintf("%s/%d+%dx%d", name, sizes[0], len(sizes)-1, sizes[1]), func(b *testing.B) {
+				r, f := rand.New(rand.NewPCG(1, 2)), mustBind(b, name, "UInt32")
+				src, dst, values, runs := column.NewVector(f.state), column.NewVector(f.state), 0, []uint32{0}
+				for values < 30_000 {
+					for _, n := range sizes {
+						_, args := skewedRows(r, f.state.Elems[0], n, 2, 1e6)
+						must(b, fold(b, f, args...).AppendStates(src))
+						values += n
+					}
+					runs = append(runs, uint32(src.Len()))
+				}
+				m, order := f.NewStateMerger(), slicex.Sequence(make([]uint32, src.Len()))
 				for b.Loop() {
 					must(b, m.Merge(dst, src, order, runs))
 				}
 				b.ReportMetric(float64(b.Elapsed())/float64(b.N*values), "ns/value")
+			})
+		}
+	}
+}
+
+// BenchmarkMergeCombinator merges many states into each of a few groups, as a query over a roll-up does.
+func BenchmarkMergeCombinator(b *testing.B) {
+	const rows, states = 200_000, 2000
+	for _, name := range []string{"uniq", "quantile"} {
+		for _, groups := range []int{2, 200} {
+			b.Run(fmt.Sprintf("%s/%d", name, groups), func(b *testing.B) {
+				r, f := rand.New(rand.NewPCG(1, 2)), mustBind(b, name, "UInt32")
+				_, args := skewedRows(r, f.state.Elems[0], rows, 2, 5e5)
+				s := f.NewStates()
+				s.Grow(states)
+				must(b, s.Add(rows, randomGroups(r, rows, states), args))
+				src, ids := serialise(b, f, s), randomGroups(r, states, groups)
+				for b.Loop() {
+					s = f.NewStates()
+					s.Grow(groups)
+					must(b, s.Merge(ids, src))
+					results(b, f, s)
+				}
+				b.ReportMetric(float64(b.Elapsed())/float64(b.N*rows), "ns/value")
 			})
 		}
 	}

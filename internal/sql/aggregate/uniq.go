@@ -220,11 +220,12 @@ func (k *samples) read(group uint32, r *packed.Reader) {
 	}
 	s := &k.groups[group]
 	skipBits = max(skipBits, s.skipBits)
-	k.hashes = slicex.Resize(k.hashes, len(stored)/4)
+	k.hashes = slicex.Resize(k.hashes, stored.len())
 	hashes, skipped, n := k.hashes, lowBits(skipBits), 0
-	for ; len(stored) >= 4; stored = stored[4:] {
-		hashes[n] = binary.LittleEndian.Uint32(stored)
-		n += oneIf(hashes[n]&skipped == 0)
+	for i := range hashes {
+		hash := stored.at(i)
+		hashes[n] = hash
+		n += oneIf(hash&skipped == 0)
 	}
 	// The sample will have at least n hashes, so its table can reach that size in one step.
 	needed := max(s.bits, minSampleBits, uint8(bits.Len(uint(max(2*n, 1)-1))))

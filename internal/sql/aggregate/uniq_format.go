@@ -33,7 +33,7 @@ func appendSample(dst []byte, hashes []uint32, skipBits uint8) []byte {
 	if len(hashes) == 0 && skipBits == 0 {
 		return dst
 	}
-	dst = binary.AppendUvarint(append(dst, skipBits), uint64(len(hashes)))
+	dst = appendSampleHeader(dst, skipBits, len(hashes))
 	at := len(dst)
 	dst = slices.Grow(dst, 4*len(hashes))[:at+4*len(hashes)]
 	for _, hash := range hashes {
@@ -43,42 +43,64 @@ func appendSample(dst []byte, hashes []uint32, skipBits uint8) []byte {
 	return dst
 }
 
+func appendSampleHeader(dst []byte, skipBits uint8, count int) []byte {
+	return binary.AppendUvarint(append(dst, skipBits), uint64(count))
+}
+
 // readSample reads what appendSample wrote, and returns the hashes as they are stored.
-func readSample(r *packed.Reader) (hashes []byte, skipBits uint8) {
+func readSample(r *packed.Reader) (hashes storedHashes, skipBits uint8) {
 	skipped := r.Uvarint()
 	hashes = r.Bytes(4 * r.Count(4))
-	if !r.Require(skipped <= maxSkipBits && len(hashes) <= 4*maxSample) {
+	if !r.Require(skipped <= maxSkipBits && hashes.len() <= maxSample) {
 		return nil, 0
 	}
 	return hashes, uint8(skipped)
 }
 
-// sampleMerger is the [bodyMerger] of uniq.
-type sampleMerger struct {
-	runs     wordRuns[uint32]
-	skipBits uint8
-}
+// storedHashes is the hashes of a serialised sample.
+type storedHashes []byte
 
-func (m *sampleMerger) reset() {
-	m.runs.reset()
-	m.skipBits = 0
-}
+func (s storedHashes) len() int { return len(s) / 4 }
 
-func (m *sampleMerger) read(r *packed.Reader) {
-	stored, skipBits := readSample(r)
-	m.skipBits = max(m.skipBits, skipBits)
-	run, previous := m.runs.add(len(stored)/4), uint32(0)
-	for i := range run {
-		hash := binary.LittleEndian.Uint32(stored[4*i : 4*i+4 : 4*i+4])
+func (s storedHashes) at(i int) uint32 { return binary.LittleEndian.Uint32(s[4*i : 4*i+4 : 4*i+4]) }
+
+// decode fills dst with the hashes, and reports whether they are sorted.
+func (s storedHashes) decode(dst []uint32) bool {
+	previous := uint32(0)
+	for i := range dst {
+		hash := s.at(i)
 		if hash < previous {
-			r.Require(false)
-			return
+			return false
 		}
-		run[i], previous = hash, hash
+		dst[i], previous = hash, hash
 	}
+	return true
 }
 
-func (m *sampleMerger) write(dst []byte) []byte {
-	hashes, skipBits := thin(m.runs.merged(), m.skipBits)
-	return appendSample(dst, hashes, skipBits)
+// isThinned reports whether [thin] would leave the hashes as they are. It reads two at a time.
+func (s storedHashes) isThinned(skipBits uint8) bool {
+	// A step that is not positive sets the sign bit of steps.
+	all, steps, previous := uint64(0), int64(0), int64(-1)
+	for len(s) >= 8 {
+		pair := binary.LittleEndian.Uint64(s)
+		first, second := int64(uint32(pair)), int64(pair>>32)
+		all, steps, previous = all|pair, steps|(first-previous-1)|(second-first-1), second
+		s = s[8:]
+	}
+	if len(s) > 0 {
+		all, steps = all|uint64(s.at(0)), steps|(int64(s.at(0))-previous-1)
+	}
+	return steps >= 0 && uint32(all|all>>32)&lowBits(skipBits) == 0
+}
+
+// search returns the position of the first hash that is not below the given one, which is from or later.
+func (s storedHashes) search(hash uint32, from int) int {
+	const stride = 16
+	for from+stride <= s.len() && s.at(from+stride-1) < hash {
+		from += stride
+	}
+	for from < s.len() && s.at(from) < hash {
+		from++
+	}
+	return from
 }
