@@ -37,7 +37,7 @@ func bindUniq(call) (*Function, error) {
 // are zero, for the smallest skipBits that leaves at most maxSample hashes. So it depends only on the set
 // of values.
 type sample struct {
-	// at is where the sample's open-addressing table starts in the arena.
+	// at is the address of the sample's open-addressing table in the arena.
 	at int
 	// count is the number of hashes, including the hash 0.
 	count uint32
@@ -49,15 +49,13 @@ type sample struct {
 }
 
 // samples is the kernel of uniq. It logs hashes at first, and gives each group a table once the log is
-// closed. All tables are cut from one arena, so that a million groups add no work for the garbage collector.
+// closed.
 type samples struct {
 	hasher
 	log wordLog[uint32]
 	// groups is empty while the log is open.
 	groups []sample
-	arena  []uint32
-	// free holds the offsets of unused tables, by their bits.
-	free [maxSampleBits + 1][]int
+	arena  tableArena
 	// multiplier maps a hash to its slot. It is random, so that input cannot be chosen to make the slots
 	// collide.
 	multiplier uint64
@@ -110,12 +108,12 @@ func (k *samples) table(s *sample) []uint32 {
 	if s.bits == 0 {
 		return nil
 	}
-	return k.arena[s.at:][:1<<s.bits]
+	return k.arena.from(s.at)[:1<<s.bits]
 }
 
 // isKnown is a quick test that a hash would not change a sample. It may miss some that would not.
 func (k *samples) isKnown(s *sample, hash uint32) bool {
-	return hash&lowBits(s.skipBits) != 0 || s.bits != 0 && hash != 0 && k.arena[s.at+k.home(hash, s.bits)] == hash
+	return hash&lowBits(s.skipBits) != 0 || s.bits != 0 && hash != 0 && k.arena.from(s.at)[k.home(hash, s.bits)] == hash
 }
 
 // home returns the slot at which the search for a hash starts, in a table of 1<<bits slots.
@@ -126,7 +124,7 @@ func (k *samples) home(hash uint32, bits uint8) int {
 // insertAll adds hashes to a sample. It grows the table and thins the sample as they fill up.
 func (k *samples) insertAll(s *sample, hashes []uint32) {
 	if s.bits == 0 {
-		*s = sample{at: k.allocate(minSampleBits), bits: minSampleBits}
+		*s = sample{at: k.arena.allocate(minSampleBits), bits: minSampleBits}
 	}
 	for len(hashes) > 0 {
 		hashes = k.place(s, hashes)
@@ -182,23 +180,10 @@ func (k *samples) list(s *sample, skipBits uint8) []uint32 {
 func (k *samples) rebuild(s *sample, bits, skipBits uint8) {
 	hashes := k.list(s, skipBits)
 	if s.bits > 0 {
-		k.free[s.bits] = append(k.free[s.bits], s.at)
+		k.arena.release(s.at, s.bits)
 	}
-	*s = sample{at: k.allocate(bits), bits: bits, skipBits: skipBits}
+	*s = sample{at: k.arena.allocate(bits), bits: bits, skipBits: skipBits}
 	k.place(s, hashes)
-}
-
-// allocate returns the offset in the arena of a zeroed table of 1<<bits slots.
-func (k *samples) allocate(bits uint8) int {
-	if free := k.free[bits]; len(free) > 0 {
-		at := free[len(free)-1]
-		k.free[bits] = free[:len(free)-1]
-		clear(k.arena[at:][:1<<bits])
-		return at
-	}
-	at := len(k.arena)
-	k.arena = extend(k.arena, at+1<<bits)
-	return at
 }
 
 func (k *samples) write(dst []byte, group int) []byte {
@@ -261,17 +246,11 @@ func (s sample) estimate() uint64 {
 }
 
 func (k *samples) Size() int {
-	size := k.log.size() + 16*cap(k.groups) + 4*(cap(k.arena)+cap(k.listed)+cap(k.hashes)) + cap(k.value)
-	for _, free := range k.free {
-		size += 8 * cap(free)
-	}
-	return size
+	return k.log.size() + k.arena.size() + 16*cap(k.groups) + 4*(cap(k.listed)+cap(k.hashes)) + cap(k.value)
 }
 
 func (k *samples) Reset() {
 	k.log.reset()
-	k.groups, k.arena = k.groups[:0], k.arena[:0]
-	for bits := range k.free {
-		k.free[bits] = k.free[bits][:0]
-	}
+	k.arena.reset()
+	k.groups = k.groups[:0]
 }
