@@ -62,11 +62,11 @@ fuzz: ## Fuzz the JSON, SQL, part and commit log parsers, each for FUZZTIME
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzPart ./internal/store/part
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzLog ./internal/store/commitlog
 
-bench: tools ## Measure everything beside ClickHouse, in about half an hour; ARGS=-help lists the options
+bench: tools ## Measure everything beside ClickHouse, in about an hour and a quarter; ARGS=-help lists the options
 	go run ./test/bench $(ARGS)
 
 bench-smoke: tools ## Run all of the benchmark at a small size, checking only that the answers agree
-	go run ./test/bench -events 100000 -runs 1 -window 1s -targets=false $(ARGS)
+	go run ./test/bench -events 100000 -runs 1 -window 1s -live-window 1s -cost-window 2s -days 30 -pipelines 10 -commits 5 -targets=false $(ARGS)
 
 kafka: tools ## Run Apache Kafka on localhost:9092 until Ctrl-C
 	go run ./internal/testkit/kafka/serve $(ARGS)

@@ -17,7 +17,7 @@ import (
 
 // floor measures a process that fetches, checks and decompresses the messages, and does nothing with them.
 func (b *bench) floor(ctx context.Context, dir string) error {
-	r, err := b.prepare(ctx, workloads()[0], b.events, dir)
+	r, err := b.prepare(ctx, rollup(), b.events, dir)
 	if err != nil {
 		return err
 	}
@@ -63,7 +63,7 @@ func (b *bench) rollUp(ctx context.Context, events int64, dir string, under ...s
 	if err != nil {
 		return measurement{}, err
 	}
-	r, err := b.prepare(ctx, workloads()[0], events, dir)
+	r, err := b.prepare(ctx, rollup(), events, dir)
 	if err != nil {
 		return measurement{}, err
 	}
@@ -102,7 +102,7 @@ func (b *bench) scale(ctx context.Context, dir string) error {
 // idle watches a service that has caught up with a few events, and is connected to Kafka.
 func (b *bench) idle(ctx context.Context, dir string) error {
 	const events, settling = 10_000, 8 * time.Second
-	r, err := b.prepare(ctx, workloads()[0], events, dir)
+	r, err := b.prepare(ctx, rollup(), events, dir)
 	if err != nil {
 		return err
 	}

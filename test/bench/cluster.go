@@ -13,7 +13,7 @@ import (
 
 // cluster measures one instance that writes to two ClickHouse shards, and the CPU time that the shards spend.
 func (b *bench) cluster(ctx context.Context, dir string) error {
-	for _, w := range workloads()[:3] {
+	for _, w := range []workload{rollup(), raw(), collapsing()} {
 		if err := b.sinkInto(ctx, w, filepath.Join(dir, w.name)); err != nil {
 			return fmt.Errorf("%s: %w", w.name, err)
 		}

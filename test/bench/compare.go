@@ -1,45 +1,146 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
+	"github.com/mergesink/mergesink/test/internal/service"
 )
 
 // tolerance bounds the relative difference of two float sums of the same values in different
 // orders. It is far above their rounding, and far below one event's share of a row.
 const tolerance = 1e-9
 
-// differences is the template of a query that compares our rows, in a file, with ClickHouse's table t. It groups
-// the rows by every column that must match exactly, and keeps the groups whose counts or floats differ. It takes
-// those columns, the sums of the floats, the file, the file's structure, and the conditions on the sums.
+// result is a value of each row that is compared between the sides.
+type result struct {
+	name, typ string
+	// sql computes the value from the merged row, on both sides.
+	sql string
+	// tolerance is an expression over the row's exact results. It gives the relative difference that a float may
+	// have beyond rounding, where the two sides estimate it by different methods. Empty means none.
+	tolerance string
+}
+
+// results returns the values that stand for a row: its plain columns, and what its aggregate states give.
+func (t table) results() (all []result) {
+	for _, c := range t.columns {
+		if c.results == nil {
+			all = append(all, result{name: c.name, typ: c.typ, sql: c.name})
+		}
+		all = append(all, c.results...)
+	}
+	return all
+}
+
+// selectResults returns the query that reads a table's results. It streams, so it needs little memory.
+func (t table) selectResults() string {
+	return "SELECT " + list(t.results(), func(r result) string { return r.sql }) + " FROM " + t.name
+}
+
+func (t table) file(dir string) string { return filepath.Join(dir, t.name+".tsv") }
+
+// saveTables writes the results of each of mergesink's tables to a file in dir, for compareTables.
+func saveTables(ctx context.Context, s *service.Service, dir string, workloads ...workload) error {
+	for _, w := range workloads {
+		for _, t := range w.tables {
+			if err := save(ctx, s, t.selectResults(), t.file(dir)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// save writes the answer to a query to a file, as TSV.
+func save(ctx context.Context, s *service.Service, sql, path string) error {
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(s.Query(ctx, sql+" FORMAT TSV", file), file.Close())
+}
+
+// compareTables checks that the files that saveTables left in dir hold the same rows as ClickHouse's tables.
+func compareTables(session *clickhouse.Session, dir string, workloads ...workload) error {
+	var rows float64
+	for _, w := range workloads {
+		for _, t := range w.tables {
+			n, err := t.compare(session, t.file(dir))
+			if err != nil {
+				return fmt.Errorf("table %s: %w", t.name, err)
+			}
+			rows += n
+		}
+	}
+	fmt.Printf("  The tables agree on all %.0f rows.\n", rows)
+	return nil
+}
+
+// differences is the template of a query that compares our rows, in a file, with ClickHouse's. It groups the rows by
+// every result that must match exactly, and keeps the groups whose counts or floats differ. It takes those results,
+// the sums of the floats, the file, the file's structure, the conditions on the sums, and ClickHouse's query.
 const differences = `SELECT %[1]s, countIf(ours) AS our_rows, countIf(NOT ours) AS peer_rows %[2]s
-	FROM (SELECT *, true AS ours FROM file('%[3]s', TSV, '%[4]s') UNION ALL SELECT *, false AS ours FROM t)
+	FROM (SELECT *, true AS ours FROM file('%[3]s', TSV, '%[4]s') UNION ALL SELECT *, false AS ours FROM (%[6]s))
 	GROUP BY %[1]s HAVING our_rows != peer_rows %[5]s LIMIT 10 SETTINGS final = 1`
 
-// compare checks that a TSV file holds the same rows as the session's table t after merging, and returns the
+// compare checks that a TSV file holds the same results as the session's table after merging, and returns the
 // number of rows.
-func (w workload) compare(session *clickhouse.Session, file string) (string, error) {
+func (t table) compare(session *clickhouse.Session, file string) (float64, error) {
 	var exact []string
 	var sums, conditions string
-	for _, c := range w.columns {
-		if !strings.HasPrefix(c.typ, "Float") {
-			exact = append(exact, c.name)
+	for _, r := range t.results() {
+		if !strings.HasPrefix(r.typ, "Float") {
+			exact = append(exact, r.name)
 			continue
 		}
-		sums += fmt.Sprintf(", sumIf(%[1]s, ours) AS our_%[1]s, sumIf(%[1]s, NOT ours) AS peer_%[1]s", c.name)
-		conditions += fmt.Sprintf(" OR NOT (abs(our_%[1]s - peer_%[1]s) <= %[2]g * abs(peer_%[1]s))", c.name, tolerance)
+		sums += fmt.Sprintf(", sumIf(%[1]s, ours) AS our_%[1]s, sumIf(%[1]s, NOT ours) AS peer_%[1]s", r.name)
+		conditions += fmt.Sprintf(" OR NOT (abs(our_%[1]s - peer_%[1]s) <= (%[2]g + %[3]s) * abs(peer_%[1]s))", r.name, tolerance, cmp.Or(r.tolerance, "0"))
 	}
-	sql := fmt.Sprintf(differences, strings.Join(exact, ", "), sums, file, list(w.columns, column.declaration), conditions)
-	found, err := session.QueryFormat(sql, "JSONEachRow")
+	structure := list(t.results(), func(r result) string { return r.name + " " + r.typ })
+	found, err := session.QueryFormat(fmt.Sprintf(differences, strings.Join(exact, ", "), sums, file, structure, conditions, t.selectResults()), "JSONEachRow")
 	if err != nil {
-		return "", err
+		return 0, err
 	}
 	if found != "" {
-		return "", errors.New("the tables differ, for instance in these rows:\n" + found)
+		return 0, errors.New("the tables differ, for instance in these rows:\n" + found)
 	}
-	rows, err := session.Query("SELECT count() FROM t SETTINGS final = 1")
-	return strings.TrimSpace(rows), err
+	return asker(session.Query).number("SELECT count() FROM " + t.name + " SETTINGS final = 1")
+}
+
+// compareTotals checks that a file holds ClickHouse's answer to a query.
+func compareTotals(session *clickhouse.Session, sql, file string) error {
+	ours, err := os.ReadFile(file)
+	if err != nil {
+		return err
+	}
+	peer, err := session.Query(sql)
+	if err != nil {
+		return err
+	}
+	if peer == "" || !sameAnswer(string(ours), peer) {
+		return fmt.Errorf("the totals differ, or are empty:\n%.500s\n%.500s", ours, peer)
+	}
+	fmt.Printf("  The totals agree on all %d rows.\n", strings.Count(peer, "\n"))
+	return nil
+}
+
+// sameAnswer reports whether two TSV results are equal, apart from the order of rows and the rounding of floats.
+func sameAnswer(a, b string) bool {
+	cells := func(tsv string) []string {
+		return strings.Split(strings.Join(slices.Sorted(strings.SplitSeq(tsv, "\n")), "\t"), "\t")
+	}
+	return slices.EqualFunc(cells(a), cells(b), func(a, b string) bool {
+		x, errX := strconv.ParseFloat(a, 64)
+		y, errY := strconv.ParseFloat(b, 64)
+		return a == b || errX == nil && errY == nil && strings.Contains(a+b, ".") && math.Abs(x-y) <= tolerance*math.Abs(y)
+	})
 }

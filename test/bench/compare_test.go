@@ -21,23 +21,23 @@ func TestCompareFindsEveryKindOfDifference(t *testing.T) {
 		first  = "1\tDE\t2026-01-01 00:00:00\t2\t0\t0.3\n"
 		second = "2\tUS\t2026-01-01 00:01:00\t1\t1\t0\n"
 	)
-	rollup := workloads()[0]
-	err = session.Exec(rollup.ddl("t"), "SYSTEM STOP MERGES t",
+	summed := rollup().tables[0]
+	err = session.Exec(summed.ddl("t"), "SYSTEM STOP MERGES t",
 		"INSERT INTO t VALUES (1, 'DE', '2026-01-01 00:00:00', 1, 0, 0.1)",
 		"INSERT INTO t VALUES (1, 'DE', '2026-01-01 00:00:00', 1, 0, 0.2), (2, 'US', '2026-01-01 00:01:00', 1, 1, 0)")
 	if err != nil {
 		t.Fatal(err)
 	}
-	compare := func(rows string) (string, error) {
+	compare := func(rows string) (float64, error) {
 		file := filepath.Join(t.TempDir(), "rows.tsv")
 		if err := os.WriteFile(file, []byte(rows), 0o644); err != nil {
 			t.Fatal(err)
 		}
-		return rollup.compare(session, file)
+		return summed.compare(session, file)
 	}
 
-	if rows, err := compare(second + first); err != nil || rows != "2" {
-		t.Errorf("equal tables gave %q, %v; want 2 rows", rows, err)
+	if rows, err := compare(second + first); err != nil || rows != 2 {
+		t.Errorf("equal tables gave %v, %v; want 2 rows", rows, err)
 	}
 	for name, rows := range map[string]string{
 		"no rows":       "",

@@ -28,17 +28,19 @@ const (
 // live produces events at a steady rate to a service that holds the rollup table. It measures how soon the events
 // can be queried, first alone and then while dashboards run their queries.
 func (b *bench) live(ctx context.Context, dir string) error {
-	r, err := b.prepare(ctx, workloads()[0], b.events, dir)
+	r, err := b.prepare(ctx, rollup(), b.events, dir)
 	if err != nil {
 		return err
 	}
 	if _, err := b.ingest(ctx, r, nil); err != nil {
 		return err
 	}
-	topic, err := b.emptyTopic(ctx)
+	topics, err := b.emptyTopics(ctx, 1, partitions)
 	if err != nil {
 		return err
 	}
+	defer b.deleteTopics(ctx, topics)
+	topic := topics[0]
 	r.source, r.settings = b.kafka.Source(topic), "    flush: {interval: 100ms}\n"
 	_, err = b.ingest(ctx, r, func(s *service.Service) error {
 		f := &feed{broker: b.kafka, topic: topic, ask: askerOf(ctx, s), next: firstHit.Add(time.Duration(r.events) * time.Millisecond)}

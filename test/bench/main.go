@@ -4,15 +4,16 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"syscall"
 	"time"
 
-	"github.com/mergesink/mergesink/internal/testkit/child"
+	"github.com/twmb/franz-go/pkg/kgo"
+
 	"github.com/mergesink/mergesink/test/internal/broker"
 	"github.com/mergesink/mergesink/test/internal/service"
 )
@@ -48,21 +49,41 @@ type bench struct {
 	options
 	report
 	kafka, nats broker.Broker
-	scratch     string
+	// client reads offsets from Kafka, deletes topics, and produces single messages without delay.
+	client  *kgo.Client
+	scratch string
 }
 
 // part is one section of the benchmark. Its function measures once, in an empty folder.
 type part struct {
 	name    string
 	measure func(b *bench, ctx context.Context, dir string) error
+	// long marks a part that takes minutes, and so runs only once unless -runs is given.
+	long bool
+	// direct marks a part that commits its events without a broker.
+	direct bool
 }
 
-func parts() (all []part) {
-	for _, w := range workloads() {
-		all = append(all, part{w.name, func(b *bench, ctx context.Context, dir string) error { return b.race(ctx, w, dir) }})
+func parts() []part {
+	backlog := func(w workload) part {
+		return part{name: w.name, measure: func(b *bench, ctx context.Context, dir string) error { return b.race(ctx, w, dir) }}
 	}
-	return append(all, part{"floor", (*bench).floor}, part{"cores", (*bench).cores}, part{"live", (*bench).live},
-		part{"idle", (*bench).idle}, part{"ways", (*bench).otherWays}, part{"cluster", (*bench).cluster}, part{"scale", (*bench).scale})
+	live := func(name string, rate int64, minRatio float64) part {
+		return part{name: name, measure: func(b *bench, ctx context.Context, dir string) error { return b.productLive(ctx, dir, rate, minRatio) }}
+	}
+	return []part{
+		backlog(product()), live("product-5k", 5000, 5), live("product-20k", 20_000, 6),
+		backlog(rollup()), backlog(raw()), backlog(collapsing()), backlog(shuffled()), backlog(overNATS()),
+		{name: "lone", measure: (*bench).lone, long: true, direct: true},
+		{name: "late", measure: (*bench).late, long: true, direct: true},
+		{name: "pipelines", measure: (*bench).slowPipelines, long: true},
+		{name: "upserts", measure: (*bench).upsertKeys, long: true, direct: true},
+		{name: "dedupe", measure: (*bench).dedupeKeys, long: true, direct: true},
+		{name: "floor", measure: (*bench).floor}, {name: "cores", measure: (*bench).cores},
+		{name: "live", measure: (*bench).live}, {name: "idle", measure: (*bench).idle},
+		{name: "ways", measure: (*bench).otherWays}, {name: "cluster", measure: (*bench).cluster},
+		{name: "scale", measure: (*bench).scale},
+	}
 }
 
 // run is a workload whose events are ready to be read.
@@ -72,12 +93,6 @@ type run struct {
 	topic, source, dir string
 	// settings is YAML that is appended to mergesink's configuration.
 	settings string
-}
-
-// measurement is what mergesink or ClickHouse spent on ingesting.
-type measurement struct {
-	child.Usage
-	wall time.Duration
 }
 
 func benchmark(ctx context.Context, o options) (err error) {
@@ -91,20 +106,24 @@ func benchmark(ctx context.Context, o options) (err error) {
 			return err
 		}
 	}
-	if b.kafka, err = openBroker(ctx, o, b.scratch); err != nil {
-		return err
-	}
-	defer b.kafka.Close()
-	if b.nats, err = broker.StartNATS(ctx, filepath.Join(b.scratch, "nats")); err != nil {
-		return err
-	}
-	defer b.nats.Close()
+	defer b.closeBrokers()
 	for _, p := range b.parts {
-		for i := range b.runs {
-			fmt.Printf("%s, run %d of %d\n", p.name, i+1, b.runs)
+		if !p.direct {
+			if err := b.openBrokers(ctx); err != nil {
+				return err
+			}
+		}
+		runs := cmp.Or(b.runs, 3)
+		if p.long {
+			runs = cmp.Or(b.runs, 1)
+		}
+		for i := range runs {
+			fmt.Printf("%s, run %d of %d\n", p.name, i+1, runs)
+			start := time.Now()
 			if err := b.once(ctx, p); err != nil {
 				return fmt.Errorf("%s: %w", p.name, err)
 			}
+			fmt.Printf("  The run took %.0f s.\n", time.Since(start).Seconds())
 		}
 	}
 	misses := b.summarise(os.Stdout)

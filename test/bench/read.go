@@ -3,36 +3,30 @@ package main
 import (
 	"context"
 	"fmt"
-	"math"
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
-
-	"github.com/mergesink/mergesink/internal/testkit/clickhouse"
 )
 
 const (
 	// unmergedParts is the number of parts in the table on which unmerged reads are measured.
 	unmergedParts = 20
-	// maxDiskRatio is the target for our size on disk, as a share of ClickHouse's.
-	maxDiskRatio = 0.7
 	// repeats is how often each query is timed, after one run to warm up. The median is recorded.
 	repeats = 31
 )
 
-// read measures the size and the queries of the ingested table t once merged, and of the same
-// rows as unmerged parts in a table u. Without a session, it measures mergesink alone.
-func (b *bench) read(ctx context.Context, r run, session *clickhouse.Session) error {
+// read measures the queries on the ingested and merged table t, and on the same rows as unmerged parts in a table u.
+// If peer is nil, it measures mergesink alone.
+func (b *bench) read(ctx context.Context, r run, peer *peerSide) error {
 	script, parts := r.layOut()
 	// The memory limit is high because an INSERT writes a single part only if its rows fit in memory.
 	offline := exec.CommandContext(ctx, b.binary, "sql", "--data-dir", filepath.Join(r.dir, "data"), "--memory-limit", "2GiB", "-q", strings.Join(script, ";"))
 	if output, err := offline.CombinedOutput(); err != nil {
 		return fmt.Errorf("%w: %s", err, output)
 	}
-	s, err := b.start(ctx, r.dir, r.config(r.source))
+	s, err := b.start(ctx, r.dir, config(r))
 	if err != nil {
 		return err
 	}
@@ -41,22 +35,17 @@ func (b *bench) read(ctx context.Context, r run, session *clickhouse.Session) er
 	if _, err := sides[0]("SYSTEM STOP MERGES u"); err != nil {
 		return err
 	}
-	if session != nil {
-		if err := session.Exec(slices.Concat([]string{"SET max_insert_threads = 1, min_insert_block_size_rows = 100000000, min_insert_block_size_bytes = 0"}, script)...); err != nil {
+	if peer != nil {
+		if err := peer.Exec(slices.Concat([]string{"SET max_insert_threads = 1, min_insert_block_size_rows = 100000000, min_insert_block_size_bytes = 0"}, script)...); err != nil {
 			return err
 		}
-		sides = append(sides, session.Query)
+		sides = append(sides, peer.ask)
 	}
-	var megabytes [2]float64
-	for i, ask := range sides {
+	for _, ask := range sides {
 		if err := ask.expect("SELECT count() FROM system.parts WHERE table = 'u' AND active", parts); err != nil {
 			return err
 		}
-		if megabytes[i], err = ask.number("SELECT sum(bytes_on_disk) / 1e6 FROM system.parts WHERE table = 't' AND active"); err != nil {
-			return err
-		}
 	}
-	b.record(r.name+": on disk, MB", megabytes[0], megabytes[1], target{maxRatio: maxDiskRatio})
 	for _, q := range r.queries {
 		// ClickHouse reads the merged table without FINAL, as its users would.
 		if err := b.ask(q.name+", merged: ms", strings.ReplaceAll(q.sql, "$T", "t"), "", sides, q.maxRatio); err != nil {
@@ -69,9 +58,9 @@ func (b *bench) read(ctx context.Context, r run, session *clickhouse.Session) er
 	return s.Terminate(time.Minute)
 }
 
-// layOut returns the statements that merge t and fill u, and how many parts u will have.
+// layOut returns the statements that fill u from t, and how many parts u will have.
 func (r run) layOut() (script []string, parts int64) {
-	script = []string{"OPTIMIZE TABLE t FINAL", r.ddl("u"), "SYSTEM STOP MERGES u"}
+	script = []string{r.tables[0].ddl("u"), "SYSTEM STOP MERGES u"}
 	seconds := max(r.events/1000/unmergedParts, 1)
 	parts = unmergedParts
 	if strings.Contains(r.piece, "minute") && seconds < 60 { // At a small size, there are not enough minutes.
@@ -105,16 +94,4 @@ func (b *bench) ask(name, sql, peerSettings string, sides []asker, maxRatio floa
 	}
 	b.record(name, milliseconds[0], milliseconds[1], target{maxRatio: maxRatio})
 	return nil
-}
-
-// sameAnswer reports whether two TSV results are equal, apart from the order of rows and the rounding of floats.
-func sameAnswer(a, b string) bool {
-	cells := func(tsv string) []string {
-		return strings.Split(strings.Join(slices.Sorted(strings.SplitSeq(tsv, "\n")), "\t"), "\t")
-	}
-	return slices.EqualFunc(cells(a), cells(b), func(a, b string) bool {
-		x, errX := strconv.ParseFloat(a, 64)
-		y, errY := strconv.ParseFloat(b, 64)
-		return a == b || errX == nil && errY == nil && strings.Contains(a+b, ".") && math.Abs(x-y) <= tolerance*math.Abs(y)
-	})
 }

@@ -8,9 +8,9 @@ import (
 	"slices"
 )
 
-// target bounds a figure: max bounds its median, and the other two bound the median of its ratios to ClickHouse's
+// target bounds a figure: min and max bound its median, and the other two bound the median of its ratios to ClickHouse's
 // values. Zero means no bound.
-type target struct{ max, minRatio, maxRatio float64 }
+type target struct{ min, max, minRatio, maxRatio float64 }
 
 // figure is one quantity, with a value from each run.
 type figure struct {
@@ -63,6 +63,8 @@ func (r *report) summarise(w io.Writer) error {
 // checkTarget returns the figure's target in words, and whether the figure meets it.
 func (f *figure) checkTarget() (bound string, met bool) {
 	switch {
+	case f.min != 0:
+		return fmt.Sprintf("at least %g", f.min), quantile(f.ours, 0.5) >= f.min
 	case f.max != 0:
 		return fmt.Sprintf("at most %g", f.max), quantile(f.ours, 0.5) <= f.max
 	case f.minRatio != 0 && len(f.ratios) > 0:
@@ -72,6 +74,14 @@ func (f *figure) checkTarget() (bound string, met bool) {
 	default:
 		return "", true
 	}
+}
+
+// multiple returns how many times base goes into value, or 0 for a program that did not run.
+func multiple[T ~int64 | ~float64](value, base T) float64 {
+	if base == 0 {
+		return 0
+	}
+	return float64(value) / float64(base)
 }
 
 // quantile returns the quantile q of the values, interpolating between the two nearest.

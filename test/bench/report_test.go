@@ -15,6 +15,8 @@ func TestTargetsAreJudgedByTheMedian(t *testing.T) {
 		{target{minRatio: 5}, []float64{6, 180, 8}, true},
 		{target{maxRatio: 1}, []float64{1, 3}, false},
 		{target{maxRatio: 1}, []float64{1, 3, 4}, true},
+		{target{min: 0.95}, []float64{0.5, 0.95, 1}, false},
+		{target{min: 0.95}, []float64{0.9, 0.94, 2}, true},
 		{target{max: 256}, []float64{256}, false},
 		{target{max: 256}, []float64{257}, true},
 	} {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -54,7 +53,7 @@ func (b *bench) otherWays(ctx context.Context, dir string) error {
 		b.record("by "+name+": peak RSS, MiB", float64(m.PeakRSS)/mebibyte, 0, target{max: maxRSS})
 	}
 	for _, way := range ways() {
-		w, want := workloads()[0], events
+		w, want := rollup(), events
 		w.stream = way.stream
 		if way.repeats > 0 {
 			w.fields, want = append(w.fields, column{name: "id", typ: "UUID"}), events-events/way.repeats
@@ -78,7 +77,7 @@ func (b *bench) otherWays(ctx context.Context, dir string) error {
 // changes compares upserts with a producer that sends its own cancel rows. Each new state adds one page view,
 // which is how the result is checked.
 func (b *bench) changes(ctx context.Context, events int64, dir string, record func(string, measurement, int64)) error {
-	w := workloads()[2]
+	w := collapsing()
 	r, err := b.prepare(ctx, w, events, filepath.Join(dir, "cancels"))
 	if err = errors.Join(err, os.Mkdir(r.dir, 0o755)); err != nil {
 		return err
@@ -106,7 +105,10 @@ func (b *bench) ingestWay(ctx context.Context, r run, dir, check string, want in
 	return b.ingest(ctx, r, func(s *service.Service) error { return askerOf(ctx, s).expect(check, want) })
 }
 
-const postClients = 16
+const (
+	postClients = 16
+	eventsRoute = "/v1/pipelines/bench/events"
+)
 
 // post measures ingest over HTTP. Several clients post JSON lines, size events at a time. Each client waits for
 // its reply, and each request has its own idempotency key.
@@ -114,7 +116,7 @@ func (b *bench) post(ctx context.Context, events, size int64, dir string) (m mea
 	if dir, err = os.MkdirTemp(dir, "posts"); err != nil {
 		return m, err
 	}
-	s, err := b.start(ctx, dir, workloads()[0].config("{http: {}}"))
+	s, err := b.start(ctx, dir, config(run{workload: rollup(), source: postsOnly}))
 	if err != nil {
 		return m, err
 	}
@@ -125,11 +127,11 @@ func (b *bench) post(ctx context.Context, events, size int64, dir string) (m mea
 	clients.SetLimit(postClients)
 	var body []byte
 	n := int64(0)
-	for message := range hits(rand.New(rand.NewPCG(1, 1))) {
+	for message := range hits(seeded()) {
 		n, body = n+1, append(append(body, message.Value...), '\n')
 		if n%size == 0 || n == events {
 			full, key := body, fmt.Sprint(n)
-			clients.Go(func() error { return send(ctx, client, s.URL+"/v1/pipelines/bench/events", key, full) })
+			clients.Go(func() error { return send(ctx, client, s.URL+eventsRoute, key, full) })
 			body = make([]byte, 0, cap(full))
 		}
 		if n == events {
@@ -145,12 +147,15 @@ func (b *bench) post(ctx context.Context, events, size int64, dir string) (m mea
 	return m, errors.Join(askerOf(ctx, s).expect("SELECT sum(views) FROM t", events), s.Terminate(time.Minute))
 }
 
+// send posts events until they are taken. The idempotency key may be empty.
 func send(ctx context.Context, client *http.Client, url, key string, body []byte) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(body))
 	if err != nil {
 		return err
 	}
-	request.Header.Set("Idempotency-Key", key)
+	if key != "" {
+		request.Header.Set("Idempotency-Key", key)
+	}
 	reply, err := client.Do(request)
 	if err != nil {
 		return err

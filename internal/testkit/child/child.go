@@ -77,6 +77,9 @@ type Usage struct {
 	CPU time.Duration
 	// RSS and PeakRSS are the resident memory now and at its highest, in bytes.
 	RSS, PeakRSS int64
+	// Written is the bytes that the process has caused to be sent to a disk, counted in whole pages as it dirties
+	// them. It stays 0 for files in memory, and on a kernel that does not keep this count.
+	Written int64
 }
 
 // Usage measures a running process. It asks the kernel, so the process does no work for it.

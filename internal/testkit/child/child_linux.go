@@ -33,5 +33,11 @@ func usage(pid int) (Usage, error) {
 		}
 		*bytes <<= 10
 	}
+	if counts, err := os.ReadFile(fmt.Sprintf("/proc/%d/io", pid)); err == nil {
+		_, rest, _ := strings.Cut(string(counts), "\nwrite_bytes:")
+		if _, err := fmt.Sscan(rest, &u.Written); err != nil {
+			return Usage{}, fmt.Errorf("reading the write_bytes of process %d: %w", pid, err)
+		}
+	}
 	return u, nil
 }
