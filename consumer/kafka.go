@@ -14,6 +14,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/retry"
 	"github.com/mergesink/mergesink/internal/broker/connect"
@@ -103,7 +104,8 @@ func (s *kafkaSource) Run(ctx context.Context, from []checkpoint.Position, h Han
 	}
 	s.ledger.commit(from)
 	running, halt := context.WithCancelCause(ctx)
-	r := newKafkaRun(s, client, from, newDispatcher(running, halt, s.ledger.watch(h)))
+	r := newKafkaRun(s, client, from, newDispatcher(running, halt, s.ledger.watch(h), s.newWalkRoom(ctx)))
+	r.fetching = newSharedPool(ctx, budget.Fetching, s.outages)
 	var background sync.WaitGroup
 	background.Go(func() { s.mirror(running, client) })
 	halt(r.follow(running))

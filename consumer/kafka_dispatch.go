@@ -13,31 +13,41 @@ type dispatcher struct {
 	ctx     context.Context
 	halt    context.CancelCauseFunc
 	handler Handler
-	// slots limits the running jobs to the number of cores.
-	slots chan struct{}
-	jobs  sync.WaitGroup
+	room    walkRoom
+	// maxRunning is the number of cores.
+	maxRunning int
+	jobs       sync.WaitGroup
+
+	// mu guards running, which counts the jobs that have started. ended is signalled when one ends.
+	mu      sync.Mutex
+	running int
+	ended   sync.Cond
 }
 
-// walkers is shared by all sources, so that many slow ones need only a few walkers between them. An idle
-// process gives their buffers back to the garbage collector.
-var walkers = sync.Pool{New: func() any { return new(walker) }}
-
-func newDispatcher(ctx context.Context, halt context.CancelCauseFunc, h Handler) *dispatcher {
-	return &dispatcher{ctx: ctx, halt: halt, handler: h, slots: make(chan struct{}, runtime.GOMAXPROCS(0))}
+func newDispatcher(ctx context.Context, halt context.CancelCauseFunc, h Handler, room walkRoom) *dispatcher {
+	d := &dispatcher{ctx: ctx, halt: halt, handler: h, room: room, maxRunning: runtime.GOMAXPROCS(0)}
+	d.ended.L = &d.mu
+	return d
 }
 
 // dispatch runs job after p's earlier jobs, without waiting. A failure halts the run before
 // any later job starts, so a partition's messages are never handed over with a hole in them.
 func (d *dispatcher) dispatch(p *partition, job func(context.Context, Handler) error) {
+	d.dispatchThen(p, job, func() {})
+}
+
+// dispatchThen is dispatch, and calls after when the job has ended or has been left out.
+func (d *dispatcher) dispatchThen(p *partition, job func(context.Context, Handler) error, after func()) {
 	earlier, done := p.handled, make(chan struct{})
 	p.handled = done
 	d.jobs.Go(func() {
 		defer close(done)
+		defer after()
 		if earlier != nil {
 			<-earlier
 		}
-		d.slots <- struct{}{}
-		defer func() { <-d.slots }()
+		d.enter()
+		defer d.leave()
 		if d.ctx.Err() != nil {
 			return
 		}
@@ -47,13 +57,30 @@ func (d *dispatcher) dispatch(p *partition, job func(context.Context, Handler) e
 	})
 }
 
-// dispatchFetched queues a job that decodes f and passes its messages to the handler.
-func (d *dispatcher) dispatchFetched(p *partition, f fetched) {
-	d.dispatch(p, func(ctx context.Context, h Handler) error {
-		w := walkers.Get().(*walker)
-		defer walkers.Put(w)
-		return w.walk(ctx, f, h)
-	})
+// enter waits until a job may start. It runs beside others only while there are cores and memory to spare.
+func (d *dispatcher) enter() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for d.running >= d.maxRunning || d.running > 0 && !d.room.pool.ample(walkerBytes+usualBufferBytes) {
+		d.ended.Wait()
+	}
+	d.running++
+	if d.running < d.maxRunning {
+		d.ended.Signal() // Memory may have come free for more than this job.
+	}
+}
+
+func (d *dispatcher) leave() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.running--
+	d.ended.Signal()
+}
+
+// dispatchFetched queues a job that decodes f, which lies in the given memory, and passes its messages to the handler.
+func (d *dispatcher) dispatchFetched(p *partition, f fetched, memory *responseMemory) {
+	memory.retain()
+	d.dispatchThen(p, func(ctx context.Context, h Handler) error { return walk(ctx, d.room, f, h) }, memory.release)
 }
 
 func (d *dispatcher) wait() { d.jobs.Wait() }

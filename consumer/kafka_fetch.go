@@ -13,20 +13,6 @@ import (
 	"github.com/mergesink/mergesink/internal/base/retry"
 )
 
-const (
-	// minFetchBytes and maxFetchBytes bound the size of one response. Round trips dominate below the
-	// minimum, and nothing is gained above the maximum.
-	minFetchBytes = 64 << 10
-	maxFetchBytes = 32 << 20
-	// minPartitionBytes is the least that a fetch asks of one partition, and fits the largest batch
-	// that producers usually send. Brokers cut each partition's last batch short, so smaller shares
-	// would be mostly waste.
-	minPartitionBytes = 1 << 20
-	// maxBatchBytes is the most that a fetch asks for in order to get one batch whole. It has room for
-	// the largest record, and stays under the client library's limit of 100 MiB for a response.
-	maxBatchBytes = maxRecordBytes + 1<<20
-)
-
 // fetcher reads partitions from one broker. It holds two responses at most: one being
 // handled, and the next.
 type fetcher struct {
@@ -35,6 +21,7 @@ type fetcher struct {
 	// partitions has the most recently served partitions at the back, so that none starves.
 	partitions []*partition
 	pacer      pacer
+	demand     demand
 
 	// handling holds a channel for each job of the last response, which is closed when the job ends.
 	handling []chan struct{}
@@ -98,45 +85,56 @@ func (f *fetcher) suspend(ctx context.Context, p *partition, err error) {
 // fetch makes one round trip for the partitions that are not suspended. With probe set, the broker
 // does not wait for messages, so that the end of an outage shows at once.
 func (f *fetcher) fetch(ctx context.Context, probe bool) {
-	began := time.Now()
-	pace := f.pacer.next(began)
-	if f.failure != nil {
-		pace.wait = min(pace.wait, max(0, f.retryAt.Sub(began)))
-	}
 	ready := slices.DeleteFunc(slices.Clone(f.partitions), func(p *partition) bool { return !p.verified || p.replica.Load() != f.node })
 	if len(ready) == 0 {
-		retry.Sleep(ctx, pace.wait)
+		retry.Sleep(ctx, f.untilRetry(longPoll))
 		return
 	}
-	if probe {
+	memory, limit, err := f.reserve(ctx, ready)
+	if err != nil {
+		return
+	}
+	began := time.Now()
+	pace := f.pacer.next(began)
+	pace.wait = f.untilRetry(pace.wait)
+	// Before the first response, memory is reserved for a backlog that may not be there.
+	if probe || !f.demand.known {
 		pace.wait = 0
 	}
-	request := f.request(ready, pace)
-	response, err := f.send(ctx, request)
-	switch {
-	// The partitions are moving to another fetcher, and stay verified.
-	case ctx.Err() != nil:
-	case err != nil:
-		for _, p := range ready {
-			f.suspend(ctx, p, err)
+	response, err := f.send(ctx, f.request(ready, pace, int32(limit)))
+	if err != nil || ctx.Err() != nil {
+		memory.release()
+		f.demand = demand{}
+		// If ctx has ended, the partitions are moving to another fetcher, and stay verified.
+		for i := 0; i < len(ready) && ctx.Err() == nil; i++ {
+			f.suspend(ctx, ready[i], err)
 		}
-	default:
-		answered := time.Now()
-		size, drained := f.accept(ctx, ready, response)
-		f.pacer.observe(pace, began, answered, size, drained)
-		if size < min(smallFetch, int(request.MaxBytes)/2) {
-			retry.Sleep(ctx, fetchPace-time.Since(began))
-		}
+		return
+	}
+	answered := time.Now()
+	size, drained := f.accept(ctx, ready, response, memory)
+	f.pacer.observe(pace, began, answered, size, drained)
+	f.demand.observe(limit, int64(size), drained)
+	if size == 0 || drained && size < smallFetch {
+		retry.Sleep(ctx, fetchPace-time.Since(began))
 	}
 }
 
-// request builds a fetch that shares the budget of one response among the ready partitions.
-func (f *fetcher) request(ready []*partition, pace pace) *kmsg.FetchRequest {
-	budget := f.fetchBytes.Load()
-	request := newFetchRequest(pace.wait, budget, readCommitted)
-	request.MinBytes = min(pace.minBytes, budget/2)
+// untilRetry shortens a wait so that it ends when the suspended partitions, if any, are due to be verified.
+func (f *fetcher) untilRetry(wait time.Duration) time.Duration {
+	if f.failure == nil {
+		return wait
+	}
+	return min(wait, max(0, time.Until(f.retryAt)))
+}
+
+// request builds a fetch that shares the limit of one response among the ready partitions.
+func (f *fetcher) request(ready []*partition, pace pace, limit int32) *kmsg.FetchRequest {
+	request := newFetchRequest(pace.wait, limit, readCommitted)
+	request.MinBytes = min(pace.minBytes, limit/2)
 	request.Rack = f.rack(ready)
-	share := max(budget/int32(len(ready)), min(minPartitionBytes, budget))
+	// Brokers cut each partition's last batch short, so a share below a usual batch would be mostly waste.
+	share := max(limit/int32(len(ready)), min(usualBatchBytes, limit))
 	for _, p := range ready {
 		addToFetch(request, p, p.at.Next, max(share, p.needBytes))
 		request.MaxBytes = max(request.MaxBytes, p.needBytes)
@@ -146,9 +144,10 @@ func (f *fetcher) request(ready []*partition, pace pace) *kmsg.FetchRequest {
 
 // accept dispatches the records of a response. It returns their size, and whether they were all that
 // the broker had. It waits for the jobs of the previous response first, which limits the fetcher to two
-// responses in memory.
-func (f *fetcher) accept(ctx context.Context, asked []*partition, response *kmsg.FetchResponse) (size int, drained bool) {
+// responses in memory. It releases the fetcher's use of the response's memory.
+func (f *fetcher) accept(ctx context.Context, asked []*partition, response *kmsg.FetchResponse, memory *responseMemory) (size int, drained bool) {
 	answers, drained := indexAnswers(response), true
+	memory.resize(answers.recordBytes())
 	var served, idle []*partition
 	var jobs []chan struct{}
 	for _, p := range asked {
@@ -157,13 +156,14 @@ func (f *fetcher) accept(ctx context.Context, asked []*partition, response *kmsg
 			continue
 		}
 		switch {
-		case f.take(ctx, p, answer):
+		case f.take(ctx, p, answer, memory):
 			served, jobs, size = append(served, p), append(jobs, p.handled), size+len(answer.RecordBatches)
 		case answer.ErrorCode == 0 && f.needsEpoch(p):
 			idle = append(idle, p)
 		}
 		drained = drained && p.at.Next >= stableOffset(answer)
 	}
+	memory.release()
 	f.learnEpochs(ctx, idle)
 	f.moveToBack(served)
 	awaitJobs(ctx, f.handling...)
@@ -172,7 +172,7 @@ func (f *fetcher) accept(ctx context.Context, asked []*partition, response *kmsg
 }
 
 // take processes one partition's answer, and reports whether it dispatched records.
-func (f *fetcher) take(ctx context.Context, p *partition, answer *kmsg.FetchResponseTopicPartition) bool {
+func (f *fetcher) take(ctx context.Context, p *partition, answer *kmsg.FetchResponseTopicPartition, memory *responseMemory) bool {
 	if answer.ErrorCode != 0 {
 		f.takeError(ctx, p, answer)
 		return false
@@ -194,7 +194,7 @@ func (f *fetcher) take(ctx context.Context, p *partition, answer *kmsg.FetchResp
 	}
 	p.at, p.needBytes = end, 0
 	// If the records are malformed, their job fails and halts the run.
-	f.dispatcher.dispatchFetched(p, records)
+	f.dispatcher.dispatchFetched(p, records, memory)
 	return true
 }
 

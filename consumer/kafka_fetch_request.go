@@ -83,6 +83,14 @@ func indexAnswers(response *kmsg.FetchResponse) fetchAnswers {
 	return answers
 }
 
+// recordBytes returns the size of all the answers' records.
+func (a fetchAnswers) recordBytes() (bytes int64) {
+	for _, answer := range a {
+		bytes += int64(len(answer.RecordBatches))
+	}
+	return bytes
+}
+
 // of returns the answer for p, or nil if the broker left p out.
 func (a fetchAnswers) of(p *partition) *kmsg.FetchResponseTopicPartition {
 	if answer := a[answerKey{p.partitionKey, topicID{}}]; answer != nil {

@@ -60,8 +60,8 @@ func BenchmarkAgainstClientLibrary(b *testing.B) {
 	for _, name := range []string{"none", "snappy", "lz4", "zstd"} {
 		f := eventLog(codecs[name], events, 1000)
 		b.Run(name+"/walker", func(b *testing.B) {
-			var w walker
-			measure(b, func() { check(b, w.walk(context.Background(), f, discard)) })
+			room := unlimitedRoom()
+			measure(b, func() { check(b, walk(context.Background(), room, f, discard)) })
 		})
 		b.Run(name+"/franz-go", func(b *testing.B) {
 			pool := new(reusedSlices)

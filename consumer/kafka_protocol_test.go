@@ -148,7 +148,7 @@ func TestWalkerEndsAnAbortAtACompressedMarker(t *testing.T) {
 		batch(1, controlBit, kgo.GzipCompression(), kmsg.Record{Key: make([]byte, 4), Value: make([]byte, 600)}),
 		batch(2, 0, kgo.NoCompression(), kmsg.Record{Value: []byte("committed")}))}
 	var values []string
-	_, err := walkChecked(t, new(walker), f, func(m *Message) { values = append(values, string(m.Value)) })
+	_, err := walkChecked(t, unlimitedRoom(), f, func(m *Message) { values = append(values, string(m.Value)) })
 	if err != nil || !slices.Equal(values, []string{"committed"}) {
 		t.Fatalf("read %q: %v", values, err)
 	}
@@ -182,7 +182,7 @@ func TestWalkerKeepsABatchToOneEpoch(t *testing.T) {
 		f.log = append(f.log, encodeBatch(kmsg.RecordBatch{FirstOffset: offset, PartitionLeaderEpoch: int32(offset / 2)}, kgo.NoCompression(), kmsg.Record{})...)
 	}
 	var got []string
-	check(t, new(walker).walk(t.Context(), f, func(_ context.Context, b *Batch) error {
+	check(t, walk(t.Context(), unlimitedRoom(), f, func(_ context.Context, b *Batch) error {
 		got = append(got, fmt.Sprintf("%d in %d after %q", len(b.Messages), b.Position.Epoch, b.Position.Epochs))
 		return nil
 	}))

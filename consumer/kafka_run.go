@@ -51,8 +51,10 @@ type kafkaRun struct {
 	dispatcher *dispatcher
 	// stale is raised by a worker that suspects outdated routes, or wants a partition moved.
 	stale signal
-	// fetchBytes is the size of one response, which follows from a broker's share of the budget.
+	// fetchBytes is the most for one response, which follows from a broker's share of FetchBytes.
 	fetchBytes atomic.Int32
+	// fetching is the memory for responses.
+	fetching sharedPool
 
 	// partitions holds every partition that has a position, even one that no longer exists.
 	partitions map[partitionKey]*partition

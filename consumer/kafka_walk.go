@@ -5,23 +5,20 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
-
-	"github.com/twmb/franz-go/pkg/kgo"
-	"github.com/twmb/franz-go/pkg/kmsg"
+	"runtime"
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/broker/inflate"
 )
 
-const (
-	// maxRecordBytes is 64 times Kafka's default limit. A record must fit in memory whole.
-	maxRecordBytes = 64 << 20
-	// keptBufferBytes is the largest buffer that outlives the walk that needed it.
-	keptBufferBytes = 8 << 20
+var (
+	errMalformed = errors.New("a record in it is malformed")
+	// errInflatedAll is the result of asking for more when everything has been decompressed.
+	errInflatedAll = fmt.Errorf("%w: it is cut short", errMalformed)
 )
 
-var errMalformed = errors.New("a record in it is malformed")
+// spareWalkers is shared by all sources, so that many slow ones need only a few walkers between them.
+var spareWalkers spares[*walker]
 
 // walker turns fetched bytes into batches for the handler, without copying or allocating:
 // messages point into the response, or into one buffer that is decompressed into again and again.
@@ -42,14 +39,30 @@ type walker struct {
 	handed   checkpoint.Position
 	aborts   abortIndex
 	inflater inflate.Reader
-	buffer   []byte
+	// buffer is nil until the walk needs it.
+	buffer []byte
+
+	walkRoom
+	// The walker's holding in its pool covers a buffer of bufferBytes, and window bytes in the
+	// decompressor. It is nothing while bufferBytes is 0.
+	bufferBytes, window int
 }
 
 // walk passes h all messages of f from f's position on. If an entry is unreadable, walk first hands
-// over the messages before it.
-func (w *walker) walk(ctx context.Context, f fetched, h Handler) error {
-	w.start(ctx, f, h)
+// over the messages before it. It waits until room has the memory that it needs.
+func walk(ctx context.Context, room walkRoom, f fetched, h Handler) error {
+	bufferBytes := expectedBuffer(f.log)
+	held := int64(walkerBytes + bufferBytes)
+	if _, err := room.pool.await(ctx, held, held); err != nil {
+		return err
+	}
+	w, found := spareWalkers.take(func(*walker) bool { return true })
+	if !found {
+		w = &walker{batch: Batch{Messages: make([]Message, 0, batchMessages)}}
+	}
 	defer w.release()
+	w.walkRoom, w.bufferBytes = room, bufferBytes
+	w.start(ctx, f, h)
 	for log := f.log; ; {
 		e, rest, err := cutEntry(log)
 		if e != nil {
@@ -70,22 +83,23 @@ func (w *walker) walk(ctx context.Context, f fetched, h Handler) error {
 func (w *walker) start(ctx context.Context, f fetched, h Handler) {
 	w.ctx, w.handler, w.failure, w.used = ctx, h, nil, 0
 	w.batch, w.size, w.handed = Batch{Messages: w.batch.Messages[:0], Position: f.from}, 0, f.from
-	if w.batch.Messages == nil {
-		w.batch.Messages = make([]Message, 0, batchMessages)
-	}
 	w.aborts.reset(f.aborted)
 }
 
-// release drops every pointer to the response and the handler, which would otherwise stay in memory.
+// release gives back the walker and its memory. It drops every pointer to the response and the handler,
+// which would otherwise stay in memory.
 func (w *walker) release() {
 	// A record that was decoded and then skipped leaves pointers in the slot after the last used one.
 	clear(w.batch.Messages[:min(w.used+1, batchMessages)])
-	w.ctx, w.handler = nil, nil
 	w.inflater.Release()
-	w.buffer = w.buffer[:0]
-	if cap(w.buffer) > keptBufferBytes {
-		w.buffer = nil
+	w.dropBuffer()
+	pool, held := w.pool, w.held()
+	w.ctx, w.handler, w.walkRoom, w.bufferBytes, w.window = nil, nil, walkRoom{}, 0, 0
+	spareWalkers.put(w)
+	if held > pool.Limits().Ceiling {
+		runtime.GC() // The next large item may be waiting, and must not be allocated beside this one's garbage.
 	}
+	pool.Release(held)
 }
 
 // flush hands over the batch if its position has moved, and then empties it.
@@ -138,22 +152,25 @@ func (w *walker) records(e entry) (err error) {
 	}
 	for left > 0 && err == nil {
 		var full bool
-		data, left, full, err = w.decode(e, data, left)
-		switch {
-		case err != nil || left == 0:
+		if data, left, full, err = w.decode(e, data, left); err != nil || left == 0 {
+			break
+		}
+		switch size, start := varint(data, 0); {
+		case size > w.limit:
+			data, err = w.passOversize(e, data)
+			left--
 		case full:
 			err = w.flush()
-		case e.codec() == inflate.None:
-			err = errMalformed
 		default:
-			data, err = w.refill(data)
+			data, err = w.more(e, data, start+int(size))
 		}
 	}
 	return err
 }
 
-// decode adds up to left records from data to the batch. It stops early if the batch is full or the
-// next record is incomplete. It returns the unread data and the number of records still to decode.
+// decode adds up to left records from data to the batch. It stops early if the batch is full, or the
+// next record is incomplete or over the limit. It returns the unread data and the number of records
+// still to decode.
 func (w *walker) decode(e entry, data []byte, left int64) (rest []byte, remaining int64, full bool, err error) {
 	base := e.int64(0)
 	for left > 0 {
@@ -166,7 +183,7 @@ func (w *walker) decode(e entry, data []byte, left int64) (rest []byte, remainin
 			continue
 		}
 		size, i := varint(data, 0)
-		if i > len(data) || uint64(size) > uint64(len(data)-i) {
+		if i > len(data) || uint64(size) > uint64(len(data)-i) || size > w.limit {
 			return data, left, false, checkPartialRecord(data)
 		}
 		if len(free) == 0 || held > 0 && w.size+int(size) > batchBytes {
@@ -212,58 +229,10 @@ func checkPartialRecord(data []byte) error {
 	return nil
 }
 
-// refill decompresses the next piece into the buffer, and returns tail followed by that piece. tail
-// must be the unread end of the buffer. The buffer is reused from its start only while no message
-// points into it.
-func (w *walker) refill(tail []byte) (data []byte, err error) {
-	if len(w.buffer) >= batchBytes && len(w.batch.Messages) > 0 && w.flush() != nil {
-		return nil, w.failure
+// more returns tail, the start of a record of e, with further bytes of e's records after it. whole is as for refill.
+func (w *walker) more(e entry, tail []byte, whole int) ([]byte, error) {
+	if e.codec() == inflate.None {
+		return nil, errMalformed
 	}
-	if len(w.batch.Messages) == 0 {
-		w.buffer = w.buffer[:copy(w.buffer, tail)]
-	}
-	start := len(w.buffer) - len(tail)
-	if w.buffer, err = w.inflater.Append(w.buffer); errors.Is(err, io.EOF) {
-		err = errMalformed
-	}
-	return w.buffer[start:], err
-}
-
-// legacy adds the messages of an entry in a format before Kafka 0.11, which the client library
-// decodes.
-func (w *walker) legacy(e entry) error {
-	at := &w.batch.Position
-	decoded, _ := kgo.ProcessFetchPartition(kgo.ProcessFetchPartitionOpts{Offset: at.Next},
-		&kmsg.FetchResponseTopicPartition{RecordBatches: e}, legacyInflater{&w.inflater}, nil)
-	if decoded.Err != nil {
-		return decoded.Err
-	}
-	for _, r := range decoded.Records {
-		if r.Offset < at.Next || r.Offset >= e.next() {
-			return errMalformed
-		}
-		size := len(r.Key) + len(r.Value)
-		if n := len(w.batch.Messages); (n == batchMessages || n > 0 && w.size+size > batchBytes) && w.flush() != nil {
-			return w.failure
-		}
-		w.batch.Messages = append(w.batch.Messages, Message{Key: r.Key, Value: r.Value, Offset: r.Offset, Time: max(0, r.Timestamp.UnixMilli())})
-		advance(at, r.Offset+1, noEpoch)
-		w.size += size
-	}
-	return nil
-}
-
-// legacyInflater is a decompressor for the client library that refuses output above maxRecordBytes.
-type legacyInflater struct{ *inflate.Reader }
-
-func (l legacyInflater) Decompress(src []byte, codec kgo.CompressionCodecType) (out []byte, err error) {
-	for err = l.Reset(inflate.Codec(codec), src); err == nil; out, err = l.Append(out) {
-		if len(out) > maxRecordBytes {
-			return nil, fmt.Errorf("it is past the limit of %d MiB", maxRecordBytes>>20)
-		}
-	}
-	if errors.Is(err, io.EOF) {
-		return out, nil
-	}
-	return nil, err
+	return w.refill(tail, whole)
 }

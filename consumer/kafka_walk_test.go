@@ -147,10 +147,12 @@ func same(m *Message, r *kgo.Record) bool {
 		slices.EqualFunc(headers, r.Headers, func(a, b kgo.RecordHeader) bool { return a.Key == b.Key && equal(a.Value, b.Value) })
 }
 
+func unlimitedRoom() walkRoom { return new(kafkaSource).newWalkRoom(context.Background()) }
+
 // walkChecked checks each batch, and that the walk ends where the headers said it would.
-func walkChecked(t testing.TB, w *walker, f fetched, visit func(*Message)) (checkpoint.Position, error) {
+func walkChecked(t testing.TB, room walkRoom, f fetched, visit func(*Message)) (checkpoint.Position, error) {
 	at := f.from
-	err := w.walk(context.Background(), f, func(_ context.Context, b *Batch) error {
+	err := walk(context.Background(), room, f, func(_ context.Context, b *Batch) error {
 		check(t, checkBatch(b, at.Next))
 		for i := range b.Messages {
 			visit(&b.Messages[i])
@@ -166,14 +168,14 @@ func walkChecked(t testing.TB, w *walker, f fetched, visit func(*Message)) (chec
 
 func TestWalkerAgreesWithClientLibrary(t *testing.T) {
 	t.Parallel()
-	var w walker
+	room := unlimitedRoom()
 	total := 0
 	for seed := range uint64(12) {
 		f := randomLog(seed, 16, 2500)
 		want, next := kgo.ProcessFetchPartition(kgo.ProcessFetchPartitionOpts{Offset: f.from.Next, IsolationLevel: kgo.ReadCommitted()},
 			&kmsg.FetchResponseTopicPartition{RecordBatches: f.log, AbortedTransactions: f.aborted}, kgo.DefaultDecompressor(), nil)
 		check(t, want.Err)
-		at, err := walkChecked(t, &w, f, func(m *Message) {
+		at, err := walkChecked(t, room, f, func(m *Message) {
 			if len(want.Records) == 0 || !same(m, want.Records[0]) {
 				t.Fatalf("seed %d: unexpected message %.200s", seed, describe(m))
 			}
@@ -203,7 +205,7 @@ func TestWalkerStopsAtDamage(t *testing.T) {
 		bad, messages := batch(1), 0
 		damage(bad)
 		f := fetched{from: checkpoint.Position{Source: "t"}, log: slices.Concat(batch(0), bad, batch(2))}
-		at, err := walkChecked(t, new(walker), f, func(*Message) { messages++ })
+		at, err := walkChecked(t, unlimitedRoom(), f, func(*Message) { messages++ })
 		expectError(t, err, `Kafka topic "t" partition 0 has an unreadable batch at offset 1`, want)
 		if at.Next != 1 || messages != 1 {
 			t.Errorf("%s: stopped at %d after %d messages", want, at.Next, messages)
@@ -218,12 +220,11 @@ func TestWalkerMemoryIgnoresCompressionRatio(t *testing.T) {
 		records[i] = kmsg.Record{OffsetDelta: int32(i), Value: make([]byte, 10_000)}
 	}
 	for _, name := range []string{"gzip", "lz4", "zstd"} {
-		var w walker
-		messages, largest := 0, 0
+		room, messages, largest := unlimitedRoom(), 0, int64(0)
 		f := fetched{log: encodeBatch(kmsg.RecordBatch{LastOffsetDelta: int32(len(records) - 1)}, codecs[name], records...)}
-		_, err := walkChecked(t, &w, f, func(*Message) { messages, largest = messages+1, max(largest, cap(w.buffer)) })
-		if err != nil || messages != len(records) || largest > keptBufferBytes {
-			t.Errorf("%s: %d messages through a buffer of %d bytes: %v", name, messages, largest, err)
+		_, err := walkChecked(t, room, f, func(*Message) { messages, largest = messages+1, max(largest, room.pool.Used()) })
+		if err != nil || messages != len(records) || largest > walkerBytes+keptBufferBytes || room.pool.Used() != 0 {
+			t.Errorf("%s: %d messages in %d bytes: %v", name, messages, largest, err)
 		}
 	}
 }
@@ -232,7 +233,7 @@ func FuzzWalker(f *testing.F) {
 	for seed := range uint64(20) {
 		f.Add(randomLog(seed, 3, 5).log, int64(seed%3))
 	}
-	var w walker
+	room := unlimitedRoom()
 	f.Fuzz(func(t *testing.T, log []byte, from int64) {
 		log = slices.Clone(log)
 		for e, rest, _ := cutEntry(log); e != nil; e, rest, _ = cutEntry(rest) {
@@ -243,7 +244,7 @@ func FuzzWalker(f *testing.F) {
 			}
 		}
 		input := fetched{checkpoint.Position{Next: max(0, from)}, log, []abortedTransaction{{ProducerID: 1, FirstOffset: 2}}}
-		_, _ = walkChecked(t, &w, input, func(m *Message) { describe(m) })
+		_, _ = walkChecked(t, room, input, func(m *Message) { describe(m) })
 	})
 }
 
@@ -268,9 +269,9 @@ func discard(context.Context, *Batch) error { return nil }
 
 func TestWalkerDoesNotAllocate(t *testing.T) {
 	for _, name := range []string{"none", "snappy", "lz4"} {
-		var w walker
+		room := unlimitedRoom()
 		f := eventLog(codecs[name], 3000, 100)
-		if n := testing.AllocsPerRun(3, func() { check(t, w.walk(context.Background(), f, discard)) }); n > 0 {
+		if n := testing.AllocsPerRun(3, func() { check(t, walk(context.Background(), room, f, discard)) }); n > 0 {
 			t.Errorf("%s: %v allocations in a walk", name, n)
 		}
 	}
@@ -281,11 +282,11 @@ func BenchmarkWalker(b *testing.B) {
 	for _, name := range []string{"none", "gzip", "snappy", "lz4", "zstd"} {
 		for _, perBatch := range []int{100, 6000} {
 			b.Run(fmt.Sprint(name, "/", perBatch), func(b *testing.B) {
-				var w walker
+				room := unlimitedRoom()
 				f := eventLog(codecs[name], events, perBatch)
 				b.ReportAllocs()
 				for b.Loop() {
-					check(b, w.walk(context.Background(), f, discard))
+					check(b, walk(context.Background(), room, f, discard))
 				}
 				b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*events), "ns/message")
 			})

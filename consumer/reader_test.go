@@ -14,6 +14,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/base/budget"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -35,6 +36,8 @@ type reader struct {
 	policy   commitPolicy
 	// hook runs first for each batch, outside the lock.
 	hook func(*Batch) error
+	// memory is the budget that the source draws on, or nil.
+	memory *budget.Budget
 }
 
 type commitPolicy int
@@ -53,13 +56,15 @@ func read(t *testing.T, source Source, from []checkpoint.Position, options ...fu
 	}
 	go func() {
 		defer close(r.done)
-		r.err = source.Run(ctx, from, r.handle)
+		r.err = source.Run(budget.NewContext(ctx, r.memory), from, r.handle)
 	}()
 	t.Cleanup(func() { r.stop() })
 	return r
 }
 
 func committing(policy commitPolicy) func(*reader) { return func(r *reader) { r.policy = policy } }
+
+func drawingOn(memory *budget.Budget) func(*reader) { return func(r *reader) { r.memory = memory } }
 
 func hooked(hook func(*Batch) error) func(*reader) { return func(r *reader) { r.hook = hook } }
 

@@ -49,6 +49,9 @@ type Batch struct {
 	Position checkpoint.Position
 	// Gap describes what was lost just before the messages, or is nil.
 	Gap *checkpoint.Gap
+	// TooLarge, if not nil, says why the batch's one message is only the beginning of a record. The
+	// message must be reported, and not decoded. Only the service's memory_limit causes it.
+	TooLarge error
 
 	// Urgent asks for a commit soon, because the source cannot deliver more until there is one.
 	Urgent bool

@@ -8,6 +8,7 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
 	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/broker/embedded"
 )
 
@@ -43,6 +44,10 @@ func Paused(c config.Source, server *embedded.Server, stored func() []checkpoint
 	if c.Kafka == nil && (c.NATS == nil || c.NATS.AtMostOnce) { // Posted events and at-most-once NATS have no backlog to measure.
 		return postedOnly{}, nil
 	}
+	if c.Kafka != nil { // What is fetched only dates the backlog, and stays in memory for a whole round.
+		c.Kafka = new(*c.Kafka)
+		c.Kafka.FetchBytes = 1
+	}
 	w := &watcher{positions: stored}
 	w.open = func() (consumer.Source, error) { return New(c, server, nil) } // A logger would get the same lines in every round.
 	w.source, err = w.open()
@@ -70,7 +75,8 @@ func (w *watcher) Run(ctx context.Context, _ []checkpoint.Position, h consumer.H
 // round runs the current source for watchRound. It passes on only batches that hold nothing but a
 // position, such as the one where a first start begins. Any other batch blocks until the round ends.
 func (w *watcher) round(ctx context.Context, h consumer.Handler) {
-	ctx, cancel := context.WithTimeout(ctx, watchRound)
+	// The source stays out of the memory budget, where it would keep running pipelines waiting for the whole round.
+	ctx, cancel := context.WithTimeout(budget.NewContext(ctx, nil), watchRound)
 	defer cancel()
 	err := w.current().Run(ctx, w.positions(), func(ctx context.Context, b *consumer.Batch) error {
 		if len(b.Messages) == 0 && b.Gap == nil {

@@ -38,6 +38,8 @@ const (
 	wholeZstd = 2 << 20
 	// maxZstdWindow is the largest window that is accepted. zstd's highest level uses this size.
 	maxZstdWindow = 128 << 20
+	// keptWindow is the largest window whose decoder outlives [Reader.Release]. It is that of zstd's default level.
+	keptWindow = 2 << 20
 )
 
 var errCutShort = errors.New("the compressed data is cut short")
@@ -48,6 +50,12 @@ type Reader struct {
 	src []byte
 	// next appends the next piece for the current codec. It is nil after the last piece.
 	next func(*Reader, []byte) ([]byte, error)
+	// piece returns the room that next needs, if that is not streamPiece.
+	piece func(*Reader) int
+	// window is the memory that a streaming decoder needs for the batch.
+	window int
+	// largeZstd is set once the zstd decoder has had a window above keptWindow.
+	largeZstd bool
 
 	frame  lz4Frame
 	input  bytes.Reader
@@ -55,11 +63,13 @@ type Reader struct {
 	gzip   gzip.Reader
 	lz4    *lz4.Reader
 	zstd   *zstd.Decoder
+	// zstdFrame is the header of the first frame.
+	zstdFrame zstd.Header
 }
 
 // Reset starts decompressing src, which must not change until it has been read.
 func (r *Reader) Reset(codec Codec, src []byte) error {
-	r.src, r.next, r.stream = src, nil, nil
+	r.src, r.next, r.piece, r.stream, r.window = src, nil, nil, nil, 0
 	r.input.Reset(src)
 	switch codec {
 	case Gzip:
@@ -77,6 +87,18 @@ func (r *Reader) Reset(codec Codec, src []byte) error {
 	return nil
 }
 
+// Needs returns the memory for the next call of [Reader.Append]. That call allocates no buffer if dst has
+// room for piece more bytes. The Reader itself holds about window bytes from then on.
+func (r *Reader) Needs() (piece, window int) {
+	switch {
+	case r.next == nil:
+		return 0, r.window
+	case r.piece == nil:
+		return streamPiece, r.window
+	}
+	return r.piece(r), r.window
+}
+
 // Append adds the next piece to dst, never changing what dst already holds. The piece may be
 // empty. After the last one it returns [io.EOF].
 func (r *Reader) Append(dst []byte) ([]byte, error) {
@@ -86,10 +108,14 @@ func (r *Reader) Append(dst []byte) ([]byte, error) {
 	return r.next(r, dst)
 }
 
-// Release drops the Reader's references to its input, so that the input can be garbage collected.
+// Release drops the Reader's references to its input, and any decoder that has grown large, so that
+// they can be garbage collected.
 func (r *Reader) Release() {
-	r.src, r.next = nil, nil
+	r.src, r.next, r.stream, r.lz4 = nil, nil, nil, nil
 	r.input.Reset(nil)
+	if r.largeZstd {
+		r.zstd, r.largeZstd = nil, false
+	}
 }
 
 func (r *Reader) appendStream(dst []byte) ([]byte, error) {
@@ -110,22 +136,40 @@ func (r *Reader) startZstd() (err error) {
 			return err
 		}
 	}
-	r.next = (*Reader).appendWholeZstd
 	// Resetting ends any stream that was left unfinished, which would block DecodeAll for ever.
-	return r.zstd.Reset(nil)
+	if err := r.zstd.Reset(nil); err != nil {
+		return err
+	}
+	// If the header is malformed, the streaming decoder says how.
+	if r.zstdFrame.Decode(r.src) != nil || !r.zstdFrame.HasFCS || r.zstdFrame.FrameContentSize > wholeZstd {
+		return r.streamZstd()
+	}
+	r.next, r.piece = (*Reader).appendWholeZstd, (*Reader).wholeZstdSize
+	return nil
 }
 
-// appendWholeZstd decodes a small frame of known size at once, and streams anything else.
+func (r *Reader) wholeZstdSize() int { return int(r.zstdFrame.FrameContentSize) }
+
+// appendWholeZstd decodes a small frame of known size at once. If that fails, as when another frame
+// follows, it adds nothing and turns to streaming.
 func (r *Reader) appendWholeZstd(dst []byte) ([]byte, error) {
-	var h zstd.Header
-	if h.Decode(r.src) == nil && h.HasFCS && h.FrameContentSize <= wholeZstd {
-		dst = slices.Grow(dst, int(h.FrameContentSize))
-		if piece, err := r.zstd.DecodeAll(r.src, dst[len(dst):]); err == nil {
-			r.next = nil
-			// If the frame was decoded in place, this append copies the bytes onto themselves.
-			return append(dst, piece...), nil
-		}
+	dst = slices.Grow(dst, r.wholeZstdSize())
+	piece, err := r.zstd.DecodeAll(r.src, dst[len(dst):])
+	if err != nil {
+		return dst, r.streamZstd()
 	}
-	r.stream, r.next = r.zstd, (*Reader).appendStream
-	return dst, r.zstd.Reset(&r.input)
+	r.next = nil
+	// If the frame was decoded in place, this append copies the bytes onto themselves.
+	return append(dst, piece...), nil
+}
+
+func (r *Reader) streamZstd() error {
+	window := r.zstdFrame.WindowSize
+	if r.zstdFrame.SingleSegment {
+		window = r.zstdFrame.FrameContentSize
+	}
+	r.window = int(min(window, maxZstdWindow))
+	r.largeZstd = r.largeZstd || r.window > keptWindow
+	r.stream, r.next, r.piece = r.zstd, (*Reader).appendStream, nil
+	return r.zstd.Reset(&r.input)
 }

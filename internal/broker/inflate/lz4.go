@@ -22,9 +22,16 @@ const (
 	lz4SmallestBlock = 4
 )
 
-// lz4Guess is the compression ratio that the first attempt at a block allows for. Some producers
-// declare blocks of 4 MiB whatever they hold, so the declared size is used only if that attempt fails.
-const lz4Guess = 16
+// A block does not say how much it holds, and some producers declare blocks of 4 MiB whatever they hold.
+// So the first attempt at a block allows for a compression ratio of lz4Guess, up to lz4UsualBlock, which
+// is as large as producers usually make a batch. Each further attempt has lz4Retry times the room.
+const (
+	lz4Guess      = 8
+	lz4UsualBlock = 1 << 20
+	lz4Retry      = 4
+	// lz4ReaderBytes is about what the library's reader holds for the largest blocks.
+	lz4ReaderBytes = 8 << 20
+)
 
 // lz4Frame holds what a frame's header says about its blocks. The checksums are skipped, because the
 // record batch's own CRC covers the same bytes at a tenth of the cost.
@@ -34,6 +41,8 @@ type lz4Frame struct {
 	blockSum int
 	// contentSum is the size of the checksum after the last block.
 	contentSum int
+	// leastRoom is the room to give each block, once less has proved too little for one.
+	leastRoom int
 }
 
 // startLZ4 begins the frame at r.src. A frame of independent blocks, which is what Kafka's producers
@@ -41,7 +50,7 @@ type lz4Frame struct {
 // reader, which costs an extra copy.
 func (r *Reader) startLZ4() {
 	if r.readLZ4Header() {
-		r.next = (*Reader).appendLZ4Block
+		r.next, r.piece = (*Reader).appendLZ4Block, (*Reader).lz4Room
 		return
 	}
 	if r.lz4 == nil {
@@ -49,7 +58,7 @@ func (r *Reader) startLZ4() {
 	}
 	r.input.Reset(r.src)
 	r.lz4.Reset(&r.input)
-	r.stream, r.next = r.lz4, (*Reader).appendStream
+	r.stream, r.next, r.piece, r.window = r.lz4, (*Reader).appendStream, nil, lz4ReaderBytes
 }
 
 // readLZ4Header consumes the header of a frame of independent blocks. For any other input, it consumes
@@ -63,7 +72,7 @@ func (r *Reader) readLZ4Header() bool {
 	if flags&^(lz4BlockSums|lz4ContentSize|lz4ContentSum) != lz4Version|lz4Independent || sizeCode < lz4SmallestBlock || len(r.src) < size {
 		return false
 	}
-	r.frame = lz4Frame{1 << (8 + 2*sizeCode), bytesIf(flags&lz4BlockSums, 4), bytesIf(flags&lz4ContentSum, 4)}
+	r.frame = lz4Frame{maxBlock: 1 << (8 + 2*sizeCode), blockSum: bytesIf(flags&lz4BlockSums, 4), contentSum: bytesIf(flags&lz4ContentSum, 4)}
 	r.src = r.src[size:]
 	return true
 }
@@ -76,6 +85,20 @@ func bytesIf(flag byte, size int) int {
 	return size
 }
 
+// lz4Room returns the room for the next attempt at a block.
+func (r *Reader) lz4Room() int {
+	if len(r.src) < 4 {
+		return 0
+	}
+	word := binary.LittleEndian.Uint32(r.src)
+	size := min(int(word&^lz4Uncompressed), r.frame.maxBlock)
+	if size == 0 || word&lz4Uncompressed != 0 {
+		return size
+	}
+	return min(max(min(size*lz4Guess, lz4UsualBlock), size, r.frame.leastRoom), r.frame.maxBlock)
+}
+
+// appendLZ4Block makes one attempt at the next block. If the block needs more room, it adds nothing.
 func (r *Reader) appendLZ4Block(dst []byte) ([]byte, error) {
 	if len(r.src) < 4 {
 		return dst, errCutShort
@@ -93,18 +116,19 @@ func (r *Reader) appendLZ4Block(dst []byte) ([]byte, error) {
 	if size > r.frame.maxBlock || size+r.frame.blockSum > len(rest) {
 		return dst, errCutShort
 	}
-	r.src = rest[size+r.frame.blockSum:]
+	dst = slices.Grow(dst, r.lz4Room())
+	room := dst[len(dst):cap(dst)]
+	var n int
+	var err error
 	if word&lz4Uncompressed != 0 {
-		return append(dst, rest[:size]...), nil
+		n = copy(room, rest[:size])
+	} else {
+		n, err = lz4.UncompressBlock(rest[:size], room)
 	}
-	if out, err := appendLZ4(dst, rest[:size], min(size*lz4Guess, r.frame.maxBlock)); err == nil {
-		return out, nil
+	if err != nil && len(room) < r.frame.maxBlock {
+		r.frame.leastRoom = lz4Retry * len(room)
+		return dst, nil
 	}
-	return appendLZ4(dst, rest[:size], r.frame.maxBlock)
-}
-
-func appendLZ4(dst, block []byte, room int) ([]byte, error) {
-	dst = slices.Grow(dst, room)
-	n, err := lz4.UncompressBlock(block, dst[len(dst):cap(dst)])
+	r.src = rest[size+r.frame.blockSum:]
 	return dst[:len(dst)+n], err
 }

@@ -17,10 +17,23 @@ const (
 )
 
 func (r *Reader) startSnappy() {
-	r.next = (*Reader).appendWholeSnappy
+	r.next, r.piece = (*Reader).appendWholeSnappy, (*Reader).wholeSnappySize
 	if len(r.src) >= xerialHeader && bytes.HasPrefix(r.src, []byte(xerialMagic)) {
-		r.src, r.next = r.src[xerialHeader:], (*Reader).appendXerialBlock
+		r.src, r.next, r.piece = r.src[xerialHeader:], (*Reader).appendXerialBlock, (*Reader).xerialBlockSize
 	}
+}
+
+func (r *Reader) wholeSnappySize() int { return snappySize(r.src) }
+
+func (r *Reader) xerialBlockSize() int { return snappySize(r.src[min(4, len(r.src)):]) }
+
+// snappySize returns the size that a block says it has, or 0 if appendSnappy will refuse that.
+func snappySize(block []byte) int {
+	size, err := s2.DecodedLen(block)
+	if err != nil || size > MaxPiece {
+		return 0
+	}
+	return size
 }
 
 func (r *Reader) appendWholeSnappy(dst []byte) ([]byte, error) {

@@ -117,9 +117,12 @@ func (d *decoder) read(b *consumer.Batch, start, span int) (end, empty int, err 
 		if d.context != nil {
 			describe(d.context, b, m)
 		}
-		if d.changes != nil {
+		switch {
+		case b.TooLarge != nil:
+			rows.Reject(decode.Origin{Text: m.Value, Message: end}, decode.FinalError(b.TooLarge.Error()+"; this letter holds only its beginning"))
+		case d.changes != nil:
 			err = d.changes.DecodeChange(m.Key, m.Value, end)
-		} else {
+		default:
 			err = d.values.Decode(m.Value, end)
 		}
 		if err != nil {
