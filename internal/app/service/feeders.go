@@ -7,18 +7,26 @@ import (
 	"github.com/mergesink/mergesink/internal/app/config"
 )
 
-// addFeeders adds to a table's status the pipelines that fill the table, and the events that they have
+// addFeeders adds to each table's status the pipelines that fill the table, and the events that they have
 // applied. Events are counted per pipeline, not per table, so the sum is only an upper bound if some
 // applied events may have gone to other tables alone.
-func addFeeders(t *api.TableStatus, table string, c *config.Config, pipelines map[string]api.PipelineStatus) {
+func addFeeders(status *api.Status, c *config.Config) {
+	ddls := make(map[string]string, len(c.Tables))
+	for i := range c.Tables {
+		ddls[c.Tables[i].Name] = c.Tables[i].Schema.DDL()
+	}
 	for _, p := range c.Pipelines {
-		if !slices.Contains(p.Tables, table) {
-			continue
+		for i, table := range p.Tables {
+			t, exists := status.Tables[table]
+			if !exists || slices.Contains(p.Tables[:i], table) {
+				continue
+			}
+			ddl, declared := ddls[table]
+			t.Pipelines = append(t.Pipelines, p.Name)
+			t.EventsIn += status.Pipelines[p.Name].Applied
+			t.EventsInAtMost = t.EventsInAtMost || !declared || takesOnlySome(p, ddl)
+			status.Tables[table] = t
 		}
-		t.Pipelines = append(t.Pipelines, p.Name)
-		t.EventsIn += pipelines[p.Name].Applied
-		declared := slices.IndexFunc(c.Tables, func(t config.Table) bool { return t.Name == table })
-		t.EventsInAtMost = t.EventsInAtMost || declared < 0 || takesOnlySome(p, c.Tables[declared].Schema.DDL())
 	}
 }
 

@@ -23,10 +23,7 @@ func (s *Service) gatherStatus(quick bool) api.Status {
 	status := s.backend.status(now, quick)
 	status.Reload = lastReload
 	status.Time = time.Now().UTC()
-	for name, table := range status.Tables {
-		addFeeders(&table, name, now.config, status.Pipelines)
-		status.Tables[name] = table
-	}
+	addFeeders(&status, now.config)
 	return status
 }
 
