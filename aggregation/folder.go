@@ -53,6 +53,14 @@ func (f *Folder) Fold(src *column.Block, order, runs []uint32) (*column.Block, [
 	return f.engine.fold(src, order, runs)
 }
 
+// Meter sets a function that Fold calls before the aggregate states of one key take much memory. It is
+// told about how many bytes the Folder will then hold for states, and its error ends the Fold. Nil sets none.
+func (f *Folder) Meter(allow func(bytes int) error) {
+	if s, ok := f.engine.(*summing); ok {
+		s.meter = allow
+	}
+}
+
 // noRuns is the runs argument for a fold of no rows: it holds only the length, 0.
 var noRuns [1]uint32
 

@@ -2,6 +2,7 @@ package aggregation
 
 import (
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
@@ -15,6 +16,10 @@ type function struct {
 	// arrays receives the results for a nested map, as a tuple of its columns. It is
 	// nil for a single column.
 	arrays *column.Vector
+
+	// meter is told what a fold needs for large states, and metered is the most that it has been told.
+	meter   budget.Meter
+	metered int
 
 	// args has one input vector for each of columns.
 	args   []*column.Vector
@@ -52,7 +57,7 @@ func newMapFunction(columns []column.Field, arrays []int, keys int, wraps []uint
 // fold overwrites f's columns of out with a row for each run.
 func (f *function) fold(out, src *column.Block, order, runs []uint32) error {
 	if f.merger != nil {
-		return f.merger.Merge(out.Columns[f.columns[0]], src.Columns[f.columns[0]], order, runs)
+		return f.merger.Merge(out.Columns[f.columns[0]], src.Columns[f.columns[0]], order, runs, f.meter)
 	}
 	f.states.Reset()
 	// A key with a single row goes through the function too. The function sorts a
@@ -66,6 +71,8 @@ func (f *function) fold(out, src *column.Block, order, runs []uint32) error {
 	}
 	f.states.Grow(len(runs) - 1)
 	if err := f.states.Add(len(order), f.groups, f.args); err != nil {
+		return err
+	} else if err := f.meter.Allow(f.states.Size()); err != nil {
 		return err
 	}
 	return f.finish(out)

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
@@ -74,6 +75,7 @@ type summing struct {
 	canVanish bool
 	// drops says that folds in this Mode also drop the rows whose sums are all zero.
 	drops bool
+	meter budget.Meter
 
 	split
 	// out holds a row for each key. some holds the rows of out that survive, if any
@@ -90,9 +92,25 @@ func newSumming(r Rule, mode Mode) (*summing, error) {
 	// If a merge dropped a row of zeros, a later row would become the first, and the columns
 	// that keep the first value would depend on when merges ran.
 	drops := r.DropsZeros() && (mode != Merge || !r.keepsFirsts())
-	return &summing{
+	e := &summing{
 		summation: s, canVanish: r.DropsZeros(), drops: drops, out: column.NewBlock(r.Columns), some: column.NewBlock(r.Columns),
-	}, nil
+	}
+	for _, f := range s.functions {
+		f.meter = func(bytes int) error {
+			f.metered = max(f.metered, bytes)
+			return e.allowStates()
+		}
+	}
+	return e, nil
+}
+
+// allowStates tells the meter what all the functions need together.
+func (s *summing) allowStates() error {
+	total := 0
+	for _, f := range s.functions {
+		total += f.metered
+	}
+	return s.meter.Allow(total)
 }
 
 func (s *summing) fold(src *column.Block, order, runs []uint32) (*column.Block, []uint32, error) {

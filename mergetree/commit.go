@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/store/commitlog"
 )
 
@@ -54,6 +55,18 @@ func (s *Store) submit(r *commitRequest, run func(*commitRequest)) error {
 func (s *Store) commitTogether(requests ...*commitRequest) {
 	s.commitMu.Lock()
 	defer s.commitMu.Unlock()
+	var bug error
+	defer func() {
+		if stack, panicked := fault.StackOf(bug); panicked {
+			// Nobody knows whether the log and the tables in memory still agree, so only a restart is safe.
+			s.options.Logger.Error("a commit met a bug", "error", bug, "stack", stack)
+			s.fail(bug)
+			for _, r := range requests {
+				r.err, r.garbage = bug, nil
+			}
+		}
+	}()
+	defer fault.Recover(&bug)
 	record := s.newRecord()
 	var accepted []*commitRequest
 	for _, r := range requests {
@@ -103,10 +116,19 @@ func (s *Store) check(r *commitRequest, v *version) error {
 // watchLog passes on an error of the log, and ends all writing if it is that of a sync.
 func (s *Store) watchLog(err error) error {
 	if errors.Is(err, commitlog.ErrSyncFailed) {
-		s.refuseWrites(err)
-		close(s.failed)
+		s.fail(err)
 	}
 	return err
+}
+
+// fail ends all writing, and closes [Store.Failed]. The caller holds commitMu.
+func (s *Store) fail(why error) {
+	s.refuseWrites(why)
+	select {
+	case <-s.failed:
+	default:
+		close(s.failed)
+	}
 }
 
 // takeSettled returns the parts of failed commits, once no crash can bring those
@@ -128,5 +150,6 @@ func (s *Store) publish(next *draft, removed []*dataPart) {
 	current := next.version // The copy lets go of what only the draft needs.
 	s.current = &current
 	s.agenda.update(next.touched, s.current)
+	s.chargeYoungLocked(s.agenda.youngMemory)
 	s.notifyLocked()
 }

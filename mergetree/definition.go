@@ -32,6 +32,8 @@ type life struct {
 	// mergesPaused changes under both Store.commitMu and Store.mu, so either lock is
 	// enough to read it.
 	mergesPaused bool
+	// mergesHalted holds the error of a merge that panicked, or nil. The next would only panic again.
+	mergesHalted atomic.Pointer[error]
 	// unbalanced counts the keys whose states and cancels were found to differ by two
 	// or more.
 	unbalanced atomic.Int64

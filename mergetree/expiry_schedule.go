@@ -1,7 +1,6 @@
 package mergetree
 
 import (
-	"context"
 	"iter"
 	"math"
 	"slices"
@@ -152,13 +151,6 @@ func (j *mergeJob) allowExpiry(partition []*dataPart, now time.Time) {
 // removed without being read.
 func (j *mergeJob) dropsAll() bool {
 	return j.drop || j.expireAt != 0 && j.def.allExpired(j.expireAt, j.parts...)
-}
-
-// runMeasure runs a job that only measures the lifespan of its one part.
-func (s *Store) runMeasure(ctx context.Context, j *mergeJob) error {
-	err := j.parts[0].measureLifespan(ctx, j.def)
-	s.endMerge(ctx, j, err)
-	return err
 }
 
 // dropped counts parts that a TTL removed whole.

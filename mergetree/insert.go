@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/part"
@@ -17,11 +18,6 @@ import (
 // default granule, which stays in cache.
 const windowRows = 8192
 
-// writerBytes is about the memory that an insert of wide rows needs beside its block.
-// At most Options.MergeBytes/writerBytes inserts run at once, so that together they
-// need no more memory than merges may use. Two can always run.
-const writerBytes = 16 << 20
-
 // insertScratch holds the large buffers of an insert, which the next insert reuses.
 type insertScratch struct {
 	sorter  order.Sorter
@@ -29,6 +25,8 @@ type insertScratch struct {
 	runs    []uint32
 	pieces  pieceWriter
 	decoder codec.Decoder
+	// meter counts the memory of folding large states.
+	meter budget.Meter
 }
 
 // destination says where the rows of one partition are written.
@@ -57,8 +55,9 @@ type sortedBlock struct {
 
 // writeBlock writes a part for each partition of b. After an error it returns the
 // parts that it wrote, which the caller must release.
-func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode aggregation.Mode) ([]*dataPart, error) {
-	scratch, release, err := s.takeScratch(ctx)
+func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode aggregation.Mode) (_ []*dataPart, err error) {
+	defer fault.Recover(&err)
+	scratch, release, err := s.takeScratch(ctx, int64(b.Size()), 0)
 	if err != nil {
 		return nil, err
 	}
@@ -77,25 +76,11 @@ func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode 
 	return parts, err
 }
 
-// takeScratch waits for a turn to sort and write, and returns the buffers for it.
-func (s *Store) takeScratch(ctx context.Context) (scratch *insertScratch, release func(), err error) {
-	select {
-	case s.writers <- struct{}{}:
-	case <-ctx.Done():
-		return nil, nil, ctx.Err()
-	}
-	scratch = s.scratch.Get().(*insertScratch)
-	return scratch, func() {
-		s.scratch.Put(scratch)
-		<-s.writers
-	}, nil
-}
-
 // placeRows returns a function that chooses where some of a block's rows go. They become a young part if
 // they are few, and there is memory for one.
 func (s *Store) placeRows(b *column.Block, mode aggregation.Mode) func(rows int) destination {
 	s.mu.Lock()
-	limit, room := s.youngLimits.piece, s.youngLimits.memory-s.agenda.youngMemory
+	limit, room := s.youngLimits.piece, min(s.youngLimits.memory-s.agenda.youngMemory, s.memory.young.Free())
 	s.mu.Unlock()
 	// Rows differ in size, so a partition's share is an estimate. The whole block bounds the error.
 	blockBytes := int64(codec.Size(b.Columns...))
@@ -152,6 +137,7 @@ func (s *Store) writeSorted(ctx context.Context, def *definition, sorted *sorted
 	if err != nil {
 		return nil, err
 	}
+	folder.Meter(scratch.meter)
 	var w *partWriter
 	for _, runs := range sorted.pieces {
 		first := int(sorted.order[runs[0]])

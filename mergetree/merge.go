@@ -2,12 +2,12 @@ package mergetree
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/store/part"
@@ -55,10 +55,11 @@ func (j *mergeJob) claimLocked() {
 
 // runMerge runs a claimed job and commits its result. It always ends the claim.
 func (s *Store) runMerge(ctx context.Context, j *mergeJob) (err error) {
-	if j.measure {
-		return s.runMeasure(ctx, j)
-	}
 	defer func() { s.endMerge(ctx, j, err) }()
+	defer fault.Recover(&err)
+	if j.measure {
+		return j.parts[0].measureLifespan(ctx, j.def)
+	}
 	defer s.listMerge(j)()
 	var merged *dataPart
 	unread := j.dropsAll()
@@ -119,6 +120,8 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 	if len(inputs) == 0 {
 		return nil, err
 	}
+	memory := s.chargeMerge(ctx, j)
+	defer memory.release()
 	p, err := j.def.projectForMerge(slicex.UpTo(len(j.def.Stored)))
 	if err != nil {
 		return nil, err
@@ -147,7 +150,7 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 		if emit, err = j.withoutExpired(p, emit); err != nil {
 			return err
 		}
-		return m.merge(ctx, whole, keyRange{}, emit)
+		return m.merge(budget.WithMeter(ctx, memory.allowStates), whole, keyRange{}, emit)
 	})
 }
 
@@ -167,22 +170,13 @@ func (s *Store) writeFlushed(ctx context.Context, j *mergeJob) (*dataPart, error
 	return s.writeYoung(ctx, j.parts[0], to)
 }
 
-// endMerge ends a job's claim. A part that was found corrupt is marked as damaged.
-// After any other failure, all the parts wait before the next try, twice as long each
-// time.
+// endMerge ends a job's claim.
 func (s *Store) endMerge(ctx context.Context, j *mergeJob, err error) {
 	s.mu.Lock()
-	cause, unreadable := errors.AsType[partError](err)
-	corrupt := unreadable && errors.Is(err, ErrCorrupt)
 	for _, p := range j.parts {
 		p.merging = false
-		if corrupt {
-			p.damaged = p.damaged || p == cause.part
-		} else if isFailure(ctx, err) {
-			p.retryDelay = min(max(2*p.retryDelay, minMergeRetry), maxMergeRetry)
-			p.retryAt = time.Now().Add(p.retryDelay)
-		}
 	}
+	j.noteFailureLocked(ctx, err)
 	s.agenda.wake(j.partition)
 	s.notifyLocked()
 	s.mu.Unlock()

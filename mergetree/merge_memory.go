@@ -1,8 +1,12 @@
 package mergetree
 
 import (
+	"context"
 	"slices"
+	"time"
 
+	"github.com/mergesink/mergesink/internal/base/budget"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
@@ -28,11 +32,21 @@ func (d *definition) cursorBytes(p *dataPart) int64 {
 	return int64(size)
 }
 
+// mergeRoom returns the memory that the next merge may plan for. That is a merger's part of
+// Options.MergeBytes, or up to all of it if the budget has that to lend and still as much for the other merger.
+func (s *Store) mergeRoom() int64 {
+	own := s.options.MergeBytes / int64(len(mergeLanes))
+	if !s.memory.shared {
+		return own
+	}
+	return min(max(s.memory.merging.Free()-own, own), s.options.MergeBytes)
+}
+
 // maxMergeParts returns how many of parts one merge has the memory for, whichever of them it takes.
 func (s *Store) maxMergeParts(def *definition, parts []*dataPart) int {
 	needs := slicex.Map(parts, def.cursorBytes)
 	slices.Sort(needs)
-	room := s.options.MergeBytes/int64(len(mergeLanes)) - mergeOverheadBytes
+	room := s.mergeRoom() - mergeOverheadBytes
 	for fit := range min(len(needs), maxMergeParts) {
 		room -= needs[len(needs)-1-fit]
 		if room < 0 {
@@ -49,3 +63,58 @@ func (p *dataPart) widestGranule() int {
 	}
 	return p.GranuleBytes
 }
+
+const (
+	// A merge with large states may take seven eighths of what merges can borrow at all. Under a small limit
+	// the states may still take leastStateBytes, or ordinary sets would never be merged.
+	leastStateBytes = 32 << 20
+	// stateWait is how long a merge waits for that memory. It then fails, and is tried again later,
+	// because a longer wait would keep other uses from borrowing.
+	stateWait = time.Second
+)
+
+// mergeMemory is what one running merge holds of the budget.
+type mergeMemory struct {
+	ctx  context.Context
+	pool *budget.Pool
+	// cursors is the memory that was planned, and states what large aggregate states have added to it.
+	cursors, states int64
+	// mustFinish marks a flush. Its rows are few, and would otherwise stay in the log for good.
+	mustFinish bool
+}
+
+// chargeMerge counts a job's memory. It does not wait, because the job was sized by mergeRoom, and
+// intake may be waiting for the job.
+func (s *Store) chargeMerge(ctx context.Context, j *mergeJob) *mergeMemory {
+	m := &mergeMemory{ctx: ctx, pool: s.memory.merging, cursors: mergeOverheadBytes, mustFinish: j.widestFile() == nil}
+	for _, p := range j.parts {
+		m.cursors += j.def.cursorBytes(p)
+	}
+	m.pool.Charge(m.cursors)
+	return m
+}
+
+// allowStates is the merge's [budget.Meter]. The memory is kept until the merge ends, as the fold keeps its tables.
+func (m *mergeMemory) allowStates(bytes int) error {
+	// The tables are copied as they grow, and the merged state is copied as it is written.
+	need := 2 * int64(bytes)
+	limit := max(m.pool.Largest()/8*7, m.cursors+leastStateBytes)
+	switch more := need - m.states; {
+	case more <= 0:
+		return nil
+	case m.mustFinish || need <= leastStateBytes:
+		m.pool.Charge(more)
+	case m.cursors+need > limit:
+		return newOutsizeError(limit)
+	default:
+		ctx, cancel := context.WithTimeout(m.ctx, stateWait)
+		defer cancel()
+		if m.pool.Acquire(ctx, more) != nil {
+			return fault.New(fault.MemoryLimit, "merging the states of one key takes %d MiB, which other work holds just now; try again", need>>20)
+		}
+	}
+	m.states = need
+	return nil
+}
+
+func (m *mergeMemory) release() { m.pool.Release(m.cursors + m.states) }

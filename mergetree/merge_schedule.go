@@ -45,8 +45,7 @@ func (s *Store) mergeInBackground(ctx context.Context, lane int) {
 			case <-ctx.Done():
 			}
 		} else if err := s.runMerge(ctx, job); isFailure(ctx, err) {
-			s.counters.update(func(stats *Stats) { stats.MergeFailures++ })
-			s.options.Logger.Error("a merge failed; its parts stay as they are", "table", job.def.Name, "error", err)
+			s.logFailure(job, err)
 		}
 	}
 }
@@ -60,10 +59,11 @@ func isFailure(ctx context.Context, err error) bool {
 // the store does not change.
 func (s *Store) claimLocked(lane int) (*mergeJob, time.Duration) {
 	now, queue := time.Now(), &s.agenda.queues[lane]
-	if s.agenda.youngMemory >= s.youngLimits.pressure {
+	if s.agenda.youngMemory >= s.youngLimits.pressure || s.memory.youngWanted > 0 {
 		if job := s.claimLargestFlushLocked(now); job != nil {
 			return job, 0
 		}
+		s.memory.youngWanted = 0 // The budget asks again while it is short.
 	}
 	for range maxVisits {
 		state, due := queue.first()
@@ -90,7 +90,7 @@ func (s *Store) claimLocked(lane int) (*mergeJob, time.Duration) {
 // expired rows, and its rate is bounded.
 func (s *Store) claimInLocked(pt *partition, now time.Time, maxBytes int64) (*mergeJob, time.Duration) {
 	def := s.current.find(pt.state.table).def
-	if def.life.mergesPaused {
+	if !def.life.merges() {
 		return nil, never
 	}
 	job, untilExpiry := s.claimExpiryLocked(def, pt, maxBytes)
@@ -119,7 +119,7 @@ func (s *Store) policyLocked(pt *partition, now time.Time) policy {
 func (s *Store) factsLocked(pt *partition, now time.Time) (facts []partFacts, untilRetry time.Duration) {
 	facts, untilRetry = s.facts[:0], never
 	for _, p := range pt.parts {
-		f := partFacts{size: p.Size, age: now.Sub(p.entry.Time), busy: p.merging || p.damaged || p.held()}
+		f := partFacts{size: p.Size, age: now.Sub(p.entry.Time), busy: p.merging || p.damaged || p.held() || p.outsize.Load() != nil}
 		if p.retryAt.After(now) {
 			f.busy, untilRetry = true, min(untilRetry, p.retryAt.Sub(now))
 		}
@@ -148,7 +148,7 @@ func (s *Store) claimLargestFlushLocked(now time.Time) *mergeJob {
 	var largest *partitionState
 	var flush choice
 	for state := range s.agenda.young {
-		if state.life.mergesPaused || largest != nil && !state.flushesBefore(largest) {
+		if !state.life.merges() || largest != nil && !state.flushesBefore(largest) {
 			continue
 		}
 		o := s.policyLocked(state.current, now)
@@ -201,7 +201,7 @@ func totalSize(parts []*dataPart) (bytes int64) {
 
 // PauseMerges stops or restarts the merges of a table, or of all existing tables if
 // the name is "". No merge of a table commits while it is paused, and each insert stays a part of
-// its own. Reopening the store restarts all merges.
+// its own. Reopening the store restarts all merges. Both also restart merges that halted at a panic.
 func (s *Store) PauseMerges(table string, paused bool) error {
 	s.commitMu.Lock()
 	defer s.commitMu.Unlock()
@@ -213,6 +213,7 @@ func (s *Store) PauseMerges(table string, paused bool) error {
 	for name, t := range s.current.tables.Scan {
 		if table == "" || table == name {
 			t.def.life.mergesPaused = paused
+			t.def.life.mergesHalted.Store(nil)
 			s.agenda.wakeTable(t)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/part"
 	"github.com/mergesink/mergesink/internal/value/codec"
@@ -72,6 +73,7 @@ func (m *merger) merge(ctx context.Context, slices []slice, within keyRange, emi
 	for len(m.cursors) < len(slices) {
 		m.cursors = append(m.cursors, &cursor{reader: newPartReader(m.projection, m.scratch), program: expr.NewProgram(m.projection.keys...)})
 	}
+	m.all.folder.Meter(budget.MeterFrom(ctx))
 	cursors := m.cursors[:len(slices)]
 	for i, c := range cursors {
 		c.slice, c.at, c.end, c.held = slices[i], 0, 0, 0

@@ -69,6 +69,9 @@ type partState struct {
 	// hold says that a backfill has yet to read the part.
 	hold atomic.Bool
 
+	// outsize holds the error of a merge for which the part's states were too large, or nil. Background merges then avoid it.
+	outsize atomic.Pointer[error]
+
 	// deadlines caches when the part's rows expire.
 	deadlines atomic.Pointer[partLifespan]
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/commitlog"
 	"github.com/mergesink/mergesink/internal/store/part"
@@ -69,7 +70,7 @@ func (w *partWriter) writePart(partition *column.Block, produce func(emit func(*
 		bounds:    w.def.newBounds(),
 		hidden:    &column.Block{Rows: 1, Columns: []*column.Vector{{Type: column.Of(column.UInt64), Words: []uint64{0}}}},
 	}
-	err := produce(w.write)
+	err := w.takeFrom(produce)
 	if err == nil {
 		err = w.flushPending()
 	}
@@ -87,6 +88,12 @@ func (w *partWriter) writePart(partition *column.Block, produce func(emit func(*
 		return nil, err
 	}
 	return w.part, nil
+}
+
+// takeFrom writes the rows that produce emits. It returns a panic as an error, so that the file is still removed.
+func (w *partWriter) takeFrom(produce func(emit func(*column.Block) error) error) (err error) {
+	defer fault.Recover(&err)
+	return produce(w.write)
 }
 
 // write adds rows to the part. Rows that make a granule by themselves are written straight from b;

@@ -47,12 +47,14 @@ type TableStats struct {
 	// Unbalanced counts the keys, met since the store was opened, whose states and
 	// cancels differ by two or more.
 	Unbalanced int64
+	// MergeProblem says why some parts will not be merged until an operator acts. It is usually nil.
+	MergeProblem error
 }
 
 // Stats returns the table's figures.
 func (t *Table) Stats() TableStats {
 	mostParts, excess := t.crowding()
-	return TableStats{MostParts: mostParts, ExcessParts: excess, Unbalanced: t.def.life.unbalanced.Load()}
+	return TableStats{MostParts: mostParts, ExcessParts: excess, Unbalanced: t.def.life.unbalanced.Load(), MergeProblem: t.mergeProblem()}
 }
 
 // counters holds the figures behind [Store.Stats].

@@ -53,8 +53,8 @@ type Store struct {
 	counters counters
 
 	queue   commitQueue
-	scratch sync.Pool     // scratch pools *insertScratch.
-	writers chan struct{} // writers is a semaphore, with a slot for each insert that is sorting and writing.
+	scratch sync.Pool // scratch pools *insertScratch.
+	memory  storeMemory
 
 	stopMerges context.CancelFunc
 	mergers    sync.WaitGroup
@@ -97,7 +97,7 @@ func newStore(ctx context.Context, dir string, o Options) *Store {
 		youngLimits: newYoungLimits(o.MergeBytes), pins: pins{}, agenda: newAgenda(),
 	}
 	s.queue.leader = make(chan struct{}, 1)
-	s.writers = make(chan struct{}, max(2, s.options.MergeBytes/writerBytes))
+	s.memory = newStoreMemory(ctx, o.MergeBytes)
 	s.scratch.New = func() any { return new(insertScratch) }
 	return s
 }
@@ -113,7 +113,9 @@ func Open(ctx context.Context, dir string, o Options) (*Store, error) {
 	if s.lock, err = lockFolder(s.fs, s.dir); err != nil {
 		return nil, err
 	}
+	s.memory.stopAsking = s.memory.young.OnShortage(s.giveBackYoung)
 	if err := s.recover(ctx); err != nil {
+		s.releaseMemory()
 		return nil, errors.Join(err, s.lock.Close())
 	}
 	ctx, s.stopMerges = context.WithCancel(context.WithoutCancel(ctx))
@@ -163,12 +165,13 @@ func (s *Store) Close() error {
 		return nil
 	}
 	s.refuseWrites(ErrClosed)
+	s.releaseMemory()
 	err := errors.Join(s.log.Close(), s.lock.Close())
 	s.log = nil
 	return err
 }
 
-// Failed returns a channel that is closed when a sync of the commit log has failed.
+// Failed returns a channel that is closed when a sync of the commit log has failed, or a commit has panicked.
 // The store then takes no more writes, and the process should exit: the next start
 // finds out what the disk holds.
 func (s *Store) Failed() <-chan struct{} { return s.failed }

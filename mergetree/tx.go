@@ -3,7 +3,6 @@ package mergetree
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"math"
 	"unicode/utf8"
 
@@ -167,8 +166,7 @@ func (s *Store) admit(ctx context.Context, name string) (t *Table, err error) {
 		if !room && !stalled {
 			stalled = true
 			s.counters.startStall()
-			stall.Report(ctx, fmt.Errorf("table %s has too many parts, so intake waits for its merges and will go on by itself; "+
-				"if this lasts, flush less often, partition more coarsely, or use a faster disk", name))
+			stall.Report(ctx, t.crowdedError())
 		}
 		return room, nil
 	})

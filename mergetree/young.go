@@ -199,7 +199,7 @@ func (p *dataPart) extendedBy(next *dataPart) *dataPart {
 // writeYoung sorts and folds a young part's pieces, as a merge of them would, and writes the rows as
 // an ordinary part. It returns nil if no row is left.
 func (s *Store) writeYoung(ctx context.Context, p *dataPart, to destination) (*dataPart, error) {
-	scratch, release, err := s.takeScratch(ctx)
+	scratch, release, err := s.takeScratch(ctx, p.young.decodedBytes, p.young.decodedBytes)
 	if err != nil {
 		return nil, err
 	}

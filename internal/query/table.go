@@ -9,6 +9,7 @@ import (
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/query/flow"
 	"github.com/mergesink/mergesink/internal/query/prune"
@@ -114,12 +115,12 @@ func (t *table) plan(r request) (flow.Stream, error) {
 	cost := scan.Estimate()
 	t.x.estimates = append(t.x.estimates, estimate{table: t.stored.Name(), Estimate: cost})
 	return t.x.counted(flow.Stream{Tasks: scan.Tasks(), NewReader: func() flow.Reader {
-		reader, memory := scan.NewReader(), t.x.Memory.NewHolding()
+		reader, memory, states := scan.NewReader(), t.x.Memory.NewHolding(), t.x.Memory.NewHolding()
 		return func(ctx context.Context, task int, emit flow.Emit) error {
 			if err := memory.Set(int(cost.ReaderBytes)); err != nil {
 				return err
 			}
-			return reader.Read(ctx, task, emit)
+			return reader.Read(budget.WithMeter(ctx, states.Raise), task, emit)
 		}
 	}}), t.checkIndexUse(cost)
 }

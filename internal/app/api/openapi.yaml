@@ -279,6 +279,7 @@ components:
               events_in: *count
               events_in_at_most: {type: boolean}
               unmatched_cancels: *count
+              merge_error: *string
               incomplete: {type: boolean}
               backfill:
                 type: object

@@ -109,6 +109,8 @@ type TableStatus struct {
 	// Level is the highest number of merges that any row has been through.
 	Level         int `json:"level"`
 	MergesRunning int `json:"merges_running"`
+	// MergeError says why some parts will not be merged until an operator acts.
+	MergeError string `json:"merge_error,omitempty"`
 
 	Pipelines []string `json:"pipelines,omitempty"`
 	// EventsIn counts the events that the table's pipelines have applied.

@@ -20,10 +20,10 @@ var useLimits = [budget.Uses]struct{ leastFloor, floor, ceiling int64 }{
 	budget.Decoding:  {4, 4, 24},
 	budget.Batching:  {2, 8, 72},
 	budget.Queries:   {0, 16, budgetCapacity},
-	budget.Writing:   {4, 4, 16},
+	budget.Writing:   {4, 4, 32},
 	budget.Young:     {0, 2, 32},
 	budget.Filters:   {0, 2, 48},
-	budget.Merging:   {0, 8, 48},
+	budget.Merging:   {0, 16, budgetCapacity},
 }
 
 // NewBudget returns a budget for a process with this limit.

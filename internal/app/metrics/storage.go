@@ -13,6 +13,7 @@ func (out output) table(name string, t api.TableStatus, s mergetree.TableStats) 
 	add("rows", "Rows in the table's parts, before they are folded.", t.Rows)
 	add("size_bytes", "Size of the table's parts on disk.", t.Bytes)
 	add("merges_running", "Merges under way in the table.", int64(t.MergesRunning))
+	add("merges_halted", "1 if some of the table's parts will not be merged until an operator acts.", int64(oneIf(t.MergeError != "")))
 	add("unmatched_cancels", "Cancels that had no state before them, as far as merges have shown.", t.UnmatchedCancels)
 	add("unbalanced_keys_total", "Keys met whose states and cancels differ by two or more.", s.Unbalanced)
 	if t.Backfill != nil {

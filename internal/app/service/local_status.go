@@ -45,6 +45,9 @@ func localTableStatus(table *mergetree.Table) (status api.TableStatus) {
 		status.Bytes += part.Bytes
 		status.Level = max(status.Level, part.Level)
 	}
+	if problem := table.Stats().MergeProblem; problem != nil {
+		status.MergeError = problem.Error()
+	}
 	// The cancel row of a replayed dead letter may outlive the letter, which is no sign of trouble.
 	if table.Name() != systable.DeadLetters {
 		status.UnmatchedCancels = table.UnmatchedCancels()

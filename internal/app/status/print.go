@@ -109,6 +109,7 @@ func (r Report) notes() (notes []string) {
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(r.Tables)) {
+		note("Table "+name+" cannot merge", r.Tables[name].MergeError)
 		if t, b := r.Tables[name], r.Tables[name].Backfill; b != nil && (t.Incomplete || b.Failed > 0) {
 			note("Table "+name+" is incomplete", fmt.Sprintf("its backfill from %s is %s, with %d of %d rows read and %d failed. %s",
 				b.From, b.State, b.Read, b.Rows, b.Failed, b.Error))

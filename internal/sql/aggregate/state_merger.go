@@ -2,6 +2,7 @@ package aggregate
 
 import (
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/value/packed"
 )
 
@@ -17,6 +18,14 @@ type bodyMerger interface {
 	write(dst []byte) []byte
 }
 
+const (
+	// batchBytes bounds the states that go through the kernel together, whose tables are several times as
+	// large. A run with more is merged alone, one state at a time, and its memory is metered.
+	batchBytes = 256 << 10
+	// expansion is about how many bytes of memory a byte of a state takes once it has been read.
+	expansion = 5
+)
+
 // StateMerger merges the states of rows with equal keys, as merges of parts and final reads do. It reuses
 // its buffers, and is not safe for concurrent use.
 type StateMerger struct {
@@ -30,6 +39,7 @@ type StateMerger struct {
 	// lists their rows, and groups gives each of these rows its run's position in deferred.
 	kernel                 *states
 	deferred, rows, groups []uint32
+	deferredBytes          int
 	selected               *column.Vector
 }
 
@@ -44,28 +54,22 @@ func (f *Function) NewStateMerger() *StateMerger {
 
 // Merge overwrites dst with a state for each run of the rows of src that order lists. Runs holds the offset
 // in order at which each run starts, and then len(order). The state of a run of one row is not read.
+// The meter is told of the memory that large states are about to take.
 //
 // The result borrows its bytes, and is valid until the next call or until src changes.
-func (m *StateMerger) Merge(dst, src *column.Vector, order, runs []uint32) error {
+func (m *StateMerger) Merge(dst, src *column.Vector, order, runs []uint32, meter budget.Meter) error {
 	if len(runs)-1 == len(order) {
 		dst.Select(src, order)
 		return nil
 	}
 	out := m.out
 	out.Reset()
-	m.deferred, m.rows, m.groups = m.deferred[:0], m.rows[:0], m.groups[:0]
+	m.forgetDeferred()
 	for at := range len(runs) - 1 {
-		switch run := order[runs[at]:runs[at+1]]; {
-		case len(run) == 1:
+		if run := order[runs[at]:runs[at+1]]; len(run) == 1 {
 			out.AppendBytes(src.Bytes(int(run[0])))
-		case m.readBodies(src, run):
-			start := len(out.Data)
-			out.Data = m.bodies.write(append(out.Data, stateVersion))
-			if err := m.kernel.endState(out, start); err != nil {
-				return err
-			}
-		default:
-			m.deferRun(run)
+		} else if err := m.mergeRun(src, run, meter); err != nil {
+			return err
 		}
 	}
 	if err := m.mergeDeferred(src); err != nil {
@@ -74,6 +78,54 @@ func (m *StateMerger) Merge(dst, src *column.Vector, order, runs []uint32) error
 	dst.Words = append(dst.Words[:0], out.Words...)
 	dst.Borrow(out)
 	return nil
+}
+
+// mergeRun appends the merged state of a run of several rows, or a placeholder for it.
+func (m *StateMerger) mergeRun(src *column.Vector, run []uint32, meter budget.Meter) error {
+	size := 0
+	for _, row := range run {
+		size += int(src.Words[row] & column.MaxSpan)
+	}
+	if size > batchBytes && m.bodies != nil {
+		if err := meter.Allow(expansion * size); err != nil {
+			return err
+		}
+	}
+	switch {
+	case m.readBodies(src, run):
+		start := len(m.out.Data)
+		m.out.Data = m.bodies.write(append(m.out.Data, stateVersion))
+		return m.kernel.endState(m.out, start)
+	case size > batchBytes:
+		return m.mergeLarge(src, run, meter)
+	}
+	m.deferRun(run)
+	m.deferredBytes += size
+	if m.deferredBytes > batchBytes {
+		return m.mergeDeferred(src)
+	}
+	return nil
+}
+
+// mergeLarge appends the merged state of one run. Its states often hold the same values, so the sum
+// of their sizes would say little about the memory that they need.
+func (m *StateMerger) mergeLarge(src *column.Vector, run []uint32, meter budget.Meter) error {
+	m.kernel.Reset()
+	m.kernel.Grow(1)
+	// The kernel may have room left from an earlier run, which this one fills before it needs more.
+	retained, read := m.kernel.Size(), 0
+	for i, row := range run {
+		next := expansion * len(src.Bytes(int(row)))
+		read += next
+		if err := meter.Allow(min(m.kernel.Size()+next, max(retained, read))); err != nil {
+			return err
+		}
+		m.selected.Select(src, run[i:i+1])
+		if err := m.kernel.Merge(nil, m.selected); err != nil {
+			return err
+		}
+	}
+	return m.kernel.AppendStates(m.out)
 }
 
 // readBodies gives the states of a run to m.bodies, and reports whether that can merge them.
@@ -126,5 +178,10 @@ func (m *StateMerger) mergeDeferred(src *column.Vector) error {
 		m.out.Words[at] = m.out.Words[rows+n]
 	}
 	m.out.Resize(rows)
+	m.forgetDeferred()
 	return nil
+}
+
+func (m *StateMerger) forgetDeferred() {
+	m.deferred, m.rows, m.groups, m.deferredBytes = m.deferred[:0], m.rows[:0], m.groups[:0], 0
 }

@@ -32,7 +32,7 @@ func mergeBothWays(t *testing.T, f *Function, src *column.Vector, order, runs []
 	want, err := mergeInKernel(f, src, order, runs)
 	must(t, err)
 	got := column.NewVector(f.state)
-	must(t, f.NewStateMerger().Merge(got, src, order, runs))
+	must(t, f.NewStateMerger().Merge(got, src, order, runs, nil))
 	if got.Len() != want.Len() {
 		t.Fatalf("%s: got %d states, want %d", f.state, got.Len(), want.Len())
 	}
@@ -106,7 +106,7 @@ func TestStateMergerJudgesDamageAsTheKernelDoes(t *testing.T) {
 				src.Data[r.IntN(len(src.Data))] = byte(r.Uint32())
 			}
 			want, wantErr := mergeInKernel(f, src, order, runs)
-			err := m.Merge(got, src, order, runs)
+			err := m.Merge(got, src, order, runs, nil)
 			switch {
 			case fmt.Sprint(err) != fmt.Sprint(wantErr):
 				t.Fatalf("%s of %x: got %v, want %v", f.state, src.Data, err, wantErr)
@@ -187,7 +187,7 @@ func TestStateMergerCountsWraps(t *testing.T) {
 	src := serialise(t, f, fold(t, f, parseRows(t, types, "[([1,2],[18446744073709551615,1])]")...))
 	counting, err := ForColumnCounting(f.state, &wraps)
 	must(t, err)
-	must(t, counting.NewStateMerger().Merge(column.NewVector(f.state), src, []uint32{0, 0, 0}, []uint32{0, 3}))
+	must(t, counting.NewStateMerger().Merge(column.NewVector(f.state), src, []uint32{0, 0, 0}, []uint32{0, 3}, nil))
 	if wraps != 2 {
 		t.Errorf("got %d wraps, want 2", wraps)
 	}
@@ -206,7 +206,7 @@ func TestReusedStatesAllocateNothing(t *testing.T) {
 			states.Reset()
 			must(t, s.Add(rows, ids, args))
 			must(t, s.AppendStates(states))
-			must(t, m.Merge(merged, states, order, runs))
+			must(t, m.Merge(merged, states, order, runs, nil))
 		}); n > 0 {
 			t.Errorf("%s allocates %v times", name, n)
 		}
@@ -253,7 +253,7 @@ func BenchmarkMerge(b *testing.B) {
 				}
 				m, order := f.NewStateMerger(), slicex.Sequence(make([]uint32, src.Len()))
 				for b.Loop() {
-					must(b, m.Merge(dst, src, order, runs))
+					must(b, m.Merge(dst, src, order, runs, nil))
 				}
 				b.ReportMetric(float64(b.Elapsed())/float64(b.N*values), "ns/value")
 			})
