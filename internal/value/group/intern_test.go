@@ -40,6 +40,12 @@ func TestStringsGetOneIDWhetherOrNotTheyShareBytes(t *testing.T) {
 			t.Fatal("wrong ids")
 		}
 	}
+	table.Reset()
+	m = model{}
+	if keys := []*column.Vector{own.Slice(100, 200)}; !slices.Equal(table.Add(keys, nil), m.ids(keys, true)) {
+		t.Fatal("wrong ids after Reset")
+	}
+	checkKeys(t, table, []*column.Type{own.Type}, m)
 }
 
 // Hashes collide too rarely for the other tests to meet a wrong guess, so this one makes each of them.
