@@ -39,9 +39,14 @@ type summing struct {
 	// ids is scratch for the group of each added row.
 	ids []uint32
 
+	// growsWithRows says that some column has an aggregate function, whose state may grow with each row.
+	growsWithRows bool
+	// rows counts the rows that were added to this batch.
+	rows int
+
 	// Neither groups nor sums can say how much of its memory is in use. So memory estimates that from
-	// retainedBytes, which they kept from earlier batches, and groupCapacity, the most groups that those had.
-	retainedBytes, groupCapacity int
+	// retainedBytes, which they kept from earlier batches, and from the most groups and rows that those had.
+	retainedBytes, groupCapacity, rowCapacity int
 }
 
 // newTableBuffer returns a summing buffer if the target's table sums, and an appending one otherwise.
@@ -51,10 +56,12 @@ func newTableBuffer(t *Target) (TableBuffer, error) {
 		return newAppending(t)
 	}
 	sums, err := aggregation.NewAccumulator(t.Table.Rule)
-	return &summing{groups: group.New(nodeTypes(keys)), sums: sums}, err
+	hasFunction := func(f column.Field) bool { return f.Type.Function != "" }
+	return &summing{groups: group.New(nodeTypes(keys)), sums: sums, growsWithRows: slices.ContainsFunc(t.Table.Stored, hasFunction)}, err
 }
 
 func (s *summing) add(rows, keys *column.Block) error {
+	s.rows += rows.Rows
 	s.ids = s.groups.Add(keys.Columns, s.ids)
 	return s.sums.Add(s.ids, rows)
 }
@@ -63,10 +70,20 @@ func (s *summing) Block() (*column.Block, error) { return s.sums.Block() }
 
 func (s *summing) memory() (held, used int) {
 	held = s.groups.Size() + s.sums.Size()
-	if n := s.groups.Len(); n < s.groupCapacity {
-		return held, held - int(int64(s.retainedBytes)*int64(s.groupCapacity-n)/int64(s.groupCapacity))
+	spare := s.spareBytes(s.groups.Len(), s.groupCapacity)
+	if s.growsWithRows {
+		// A batch may meet all its keys in its first rows, long before their states fill up again.
+		spare = (spare + s.spareBytes(s.rows, s.rowCapacity)) / 2
 	}
-	return held, held
+	return held, held - spare
+}
+
+// spareBytes returns the share of retainedBytes that is unused if it has room for capacity things, and holds n.
+func (s *summing) spareBytes(n, capacity int) int {
+	if n >= capacity {
+		return 0
+	}
+	return int(float64(s.retainedBytes) * float64(capacity-n) / float64(capacity))
 }
 
 func (s *summing) len() int { return s.groups.Len() }
@@ -75,6 +92,7 @@ func (s *summing) Wraps() []uint64 { return s.sums.Wraps() }
 
 func (s *summing) reset() {
 	s.groupCapacity = max(s.groupCapacity, s.groups.Len())
+	s.rowCapacity, s.rows = max(s.rowCapacity, s.rows), 0
 	s.groups.Reset()
 	s.sums.Reset()
 	s.retainedBytes = s.groups.Size() + s.sums.Size()
