@@ -133,17 +133,17 @@ func (t *Table) checkPartitionCount(sorted *sortedBlock) error {
 func (s *Store) writeSorted(ctx context.Context, def *definition, sorted *sortedBlock, mode aggregation.Mode,
 	scratch *insertScratch, place func(rows int) destination,
 ) (parts []*dataPart, err error) {
-	folder, err := aggregation.NewFolder(def.Rule, mode)
+	folder, err := def.takeFolder(mode, scratch.meter)
 	if err != nil {
 		return nil, err
 	}
-	folder.Meter(scratch.meter)
+	defer folder.release()
 	var w *partWriter
 	for _, runs := range sorted.pieces {
 		first := int(sorted.order[runs[0]])
 		value := sorted.partition.Slice(first, first+1)
 		produce := func(emit func(*column.Block) error) error {
-			return s.foldRuns(ctx, def, sorted, runs, folder, scratch, emit)
+			return s.foldRuns(ctx, def, sorted, runs, folder.Folder, scratch, emit)
 		}
 		var p *dataPart
 		if to := place(int(runs[len(runs)-1] - runs[0])); to == toLog {

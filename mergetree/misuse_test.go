@@ -63,3 +63,13 @@ func TestAVectorThatWasBuiltWronglyIsRefused(t *testing.T) {
 		})
 	}
 }
+
+func TestADamagedStateIsRefusedAtInsert(t *testing.T) {
+	s := openStore(t, t.TempDir(), "CREATE TABLE t (u AggregateFunction(uniq, UInt8)) ENGINE = AggregatingMergeTree ORDER BY tuple()")
+	b := blockOf(t, s)
+	b.Columns[0].AppendString("\x01\x00\x02abcd")
+	b.Rows++
+	tx := s.Begin()
+	defer tx.Rollback()
+	wantError(t, tx.Insert(t.Context(), "t", b), "is not a state of")
+}

@@ -9,7 +9,7 @@ import (
 // bodyMerger merges the serialised states of one key, for a function whose states are sorted. It needs
 // neither the kernel's hash tables nor its final sort, and must write the bytes that the kernel would.
 type bodyMerger interface {
-	// reset starts the next key.
+	// reset starts the next key, and keeps no reference to the states of the last.
 	reset()
 	// read takes one state without its version byte. It marks r as failed if the state is damaged, and
 	// may do so if it is not in the order that write gives. The kernel then merges the key, or refuses it.
@@ -62,6 +62,7 @@ func (m *StateMerger) Merge(dst, src *column.Vector, order, runs []uint32, meter
 		dst.Select(src, order)
 		return nil
 	}
+	defer m.dropInput()
 	out := m.out
 	out.Reset()
 	m.forgetDeferred()
@@ -78,6 +79,16 @@ func (m *StateMerger) Merge(dst, src *column.Vector, order, runs []uint32, meter
 	dst.Words = append(dst.Words[:0], out.Words...)
 	dst.Borrow(out)
 	return nil
+}
+
+// dropInput forgets every reference to the source's bytes, so that an idle StateMerger does not keep them.
+func (m *StateMerger) dropInput() {
+	m.reader.Reset(nil)
+	m.kernel.reader.Reset(nil)
+	m.selected.Reset()
+	if m.bodies != nil {
+		m.bodies.reset()
+	}
 }
 
 // mergeRun appends the merged state of a run of several rows, or a placeholder for it.

@@ -23,7 +23,7 @@ type sampleMerger struct {
 
 func (m *sampleMerger) reset() {
 	m.runs.reset()
-	m.largest, m.skipBits = m.largest[:0], 0
+	m.largest, m.skipBits = nil, 0
 }
 
 func (m *sampleMerger) read(r *packed.Reader) {
