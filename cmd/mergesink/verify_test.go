@@ -23,10 +23,12 @@ func TestVerifyFindsDamageAndLeadsBackIntoService(t *testing.T) {
 	must(err)
 	must(store.Close())
 	call{args: args("sql", "--data-dir", dir, "-q", `CREATE TABLE t (n UInt64) ENGINE = MergeTree PARTITION BY n ORDER BY n;
-		INSERT INTO t VALUES (1), (20), (300)`)}.check(t)
+		INSERT INTO t VALUES (1), (20), (300); OPTIMIZE TABLE t`)}.check(t)
 	call{args: verify, stdout: "Whole parts: 3 (3 rows"}.check(t)
 
-	first := filepath.Join(dir, "parts", "0000000001.part")
+	files, err := filepath.Glob(filepath.Join(dir, "parts", "*.part"))
+	must(err)
+	first := files[0]
 	whole, err := os.ReadFile(first)
 	must(err)
 	damaged := append([]byte{whole[0] ^ 1}, whole[1:]...)

@@ -39,13 +39,13 @@ func open(ctx context.Context, dir string) (*mergetree.Store, error) {
 	return mergetree.Open(ctx, dir, mergetree.Options{Logger: slog.New(slog.DiscardHandler)})
 }
 
-// newStore returns a store with the rows 0 and 1, each in a partition of its own.
+// newStore returns a store with the rows 0 and 1, each in a file of its own. Later rows stay in the log.
 func newStore(ctx context.Context, t *testing.T, dir string) *mergetree.Store {
 	s, err := open(ctx, dir)
 	must(t, err)
 	t.Cleanup(func() { s.Close() })
 	must(t, s.CreateTable("CREATE TABLE t (id UInt64) ENGINE = MergeTree PARTITION BY id % 2 ORDER BY id"))
-	must(t, errors.Join(add(ctx, s, 0), add(ctx, s, 1)))
+	must(t, errors.Join(add(ctx, s, 0), add(ctx, s, 1), s.Optimize(ctx, "t", mergetree.OptimizeOptions{})))
 	return s
 }
 

@@ -3,6 +3,7 @@ package backup
 import (
 	"archive/tar"
 	"bytes"
+	"errors"
 	"io"
 	"math/rand/v2"
 	"os"
@@ -13,7 +14,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/store/commitlog"
 	"github.com/mergesink/mergesink/internal/store/vfs"
 	"github.com/mergesink/mergesink/internal/testkit/simfs"
@@ -54,8 +54,8 @@ func TestAllOfTheLogIsRestored(t *testing.T) {
 	ctx := newDisk(t)
 	s := newStore(ctx, t, "/old")
 	tx := s.Begin()
-	tx.Advance(checkpoint.Checkpoint{Pipeline: "pauses of p", Counts: checkpoint.Counts{Consumed: 1}})
-	must(t, tx.Commit())
+	must(t, tx.SetRecord("pause/p", []byte("true")))
+	must(t, errors.Join(tx.Commit(), add(ctx, s, 2)))
 	image, err := s.Image()
 	must(t, err)
 	defer image.Close()
@@ -68,7 +68,7 @@ func TestAllOfTheLogIsRestored(t *testing.T) {
 	}
 	var printed strings.Builder
 	must(t, summary.PrintPositions(&printed))
-	if want := "PIPELINE  CONSUMED  SOURCE  PARTITION  NEXT\np         0         topic   0          2\n"; printed.String() != want {
+	if want := "PIPELINE  CONSUMED  SOURCE  PARTITION  NEXT\np         0         topic   0          3\n"; printed.String() != want {
 		t.Errorf("printed %q, want %q", &printed, want)
 	}
 }
@@ -110,19 +110,19 @@ func TestBadArchivesLeaveNoStore(t *testing.T) {
 		{nil, "not a mergesink backup"},
 		{good[:len(good)-endBytes], "cut short"},
 		{slices.Concat(good, good), "something follows"},
-		{edit(func(e []entry) { e[2].data[0] ^= 1 }), "parts/0000000001.part fails its checksum"},
+		{edit(func(e []entry) { e[2].data[0] ^= 1 }), "parts/0000000003.part fails its checksum"},
 		{edit(func(e []entry) { e[0].data = []byte(`{"files":7,"format_version":2}`) }), "use a newer mergesink"},
 		{edit(func(e []entry) { e[2].Name = "../out" }), `has "../out" where`},
 		{edit(func(e []entry) { e[2].Typeflag, e[2].Linkname, e[2].data = tar.TypeSymlink, "x", nil }), "is a link"},
 		{edit(func(e []entry) { e[2].Typeflag, e[2].Linkname, e[2].data = tar.TypeLink, "x", nil }), "is a link"},
 		{edit(func(e []entry) { e[2].data = e[2].data[1:] }), "should have"},
-		{repack(t, good, func(e []entry) []entry { return slices.Delete(e, 2, 3) }), "where parts/0000000001.part should be"},
+		{repack(t, good, func(e []entry) []entry { return slices.Delete(e, 2, 3) }), "where parts/0000000003.part should be"},
 		{repack(t, good, func(e []entry) []entry { return e[:len(e)-1] }), "lacks SHA256SUMS"},
 		{repack(t, good, func(e []entry) []entry { return append(e, e[2]) }), "something follows"},
 		{named("../out"), "no file of a data folder"},
 		{named("/out"), "no file of a data folder"},
 		{named("parts/../../0000000009.part"), "no file of a data folder"},
-		{named("parts/0000000001.part"), "is repeated"},
+		{named("parts/0000000003.part"), "is repeated"},
 		{named("parts/0000000009.part"), "more than its commit log lists"},
 		{sample(t, func(im *mergetree.Image) { im.Files = im.Files[:2] }), "missing"},
 		{sample(t, spoilPart), "it was so in the folder that was backed up"},

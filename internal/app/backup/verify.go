@@ -16,7 +16,12 @@ import (
 // verify decodes the manifest's files as `mergesink verify` does. The archive's checksums were
 // computed from the service's disk, so they cannot show damage that the disk already had.
 func (m *manifest) verify(ctx context.Context, terminal io.Writer, open func(file) (vfs.File, error)) error {
-	v := view{files: map[string]file{}, open: open, bar: progress.Start(terminal, "verifying", m.bytes())}
+	v := view{files: map[string]file{}, bar: progress.Start(terminal, "verifying", m.bytes())}
+	opened := map[string]bool{}
+	v.open = func(f file) (vfs.File, error) {
+		opened[f.Name] = true
+		return open(f)
+	}
 	defer v.bar.Finish()
 	for _, f := range m.Files {
 		v.files[f.Name] = f
@@ -27,7 +32,7 @@ func (m *manifest) verify(ctx context.Context, terminal io.Writer, open func(fil
 		return err
 	case len(report.Damaged) > 0:
 		return damaged(`%v; it was so in the folder that was backed up, so run "mergesink verify" there`, report.Damaged[0].Err)
-	case report.TornBytes > 0 || report.Parts != len(m.Files)-1:
+	case report.TornBytes > 0 || len(opened) != len(m.Files):
 		return damaged("it holds more than its commit log lists")
 	}
 	return nil

@@ -141,7 +141,7 @@ func TestAPauseCommitsWhatWasReadAndGoesOnMeasuringLag(t *testing.T) {
 	r.Await("/v1/status", "", `"lag": 1,`)
 	r.mustStop()
 	var preview strings.Builder
-	if servicetest.Must(0, check.Preview(t.Context(), c, &preview))(t); !strings.Contains(preview.String(), "so far: 1; it is paused") || strings.Contains(preview.String(), systable.PauseRecord("")) {
+	if servicetest.Must(0, check.Preview(t.Context(), c, &preview))(t); !strings.Contains(preview.String(), "so far: 1; it is paused") {
 		t.Errorf("check prints:\n%s", &preview)
 	}
 }

@@ -114,35 +114,42 @@ func TestAFailedStartReleasesTheFolder(t *testing.T) {
 	servicetest.WantError(t, err, "in use by another process")
 }
 
-// failingDisk fails the syncs of chosen files while it is broken.
+// failingDisk fails one kind of call on the log while it is broken.
 type failingDisk struct {
 	vfs.FS
-	name   string
+	call   string
 	broken atomic.Bool
 }
 
 type failingFile struct {
 	vfs.File
-	broken *atomic.Bool
+	disk *failingDisk
 }
 
 func (d *failingDisk) Open(path string, mode vfs.Mode) (vfs.File, error) {
 	file, err := d.FS.Open(path, mode)
-	if err != nil || !strings.Contains(path, d.name) {
+	if err != nil || !strings.Contains(path, "commit.log") {
 		return file, err
 	}
-	return failingFile{file, &d.broken}, nil
+	return failingFile{file, d}, nil
+}
+
+func (f failingFile) WriteAt(data []byte, offset int64) (int, error) {
+	if f.disk.broken.Load() && f.disk.call == "WriteAt" {
+		return 0, syscall.ENOSPC
+	}
+	return f.File.WriteAt(data, offset)
 }
 
 func (f failingFile) Sync() error {
-	if f.broken.Load() {
+	if f.disk.broken.Load() && f.disk.call == "Sync" {
 		return syscall.ENOSPC
 	}
 	return f.File.Sync()
 }
 
-func startOnBrokenDisk(t *testing.T, name string) (*running, *failingDisk) {
-	disk := &failingDisk{FS: vfs.FromContext(context.Background()), name: name}
+func startOnBrokenDisk(t *testing.T, call string) (*running, *failingDisk) {
+	disk := &failingDisk{FS: vfs.FromContext(context.Background()), call: call}
 	r := start(vfs.NewContext(t.Context(), disk), t, servicetest.Load(t, t.TempDir(), counters))
 	r.publish(`{"site":1,"views":1}`)
 	r.Await("/", totals, "total\t1\n")
@@ -153,7 +160,7 @@ func startOnBrokenDisk(t *testing.T, name string) (*running, *failingDisk) {
 }
 
 func TestAFullDiskIsWaitedOut(t *testing.T) {
-	r, disk := startOnBrokenDisk(t, ".part")
+	r, disk := startOnBrokenDisk(t, "WriteAt")
 	r.Await("/v1/status", "", "no space left")
 	r.Await("/", totals, "total\t1\n")
 	disk.broken.Store(false)
@@ -162,6 +169,6 @@ func TestAFullDiskIsWaitedOut(t *testing.T) {
 }
 
 func TestAFailedLogEndsTheService(t *testing.T) {
-	r, _ := startOnBrokenDisk(t, "commit.log")
+	r, _ := startOnBrokenDisk(t, "Sync")
 	servicetest.WantError(t, r.wait(), "the store has failed", "no space left", "start again")
 }

@@ -74,7 +74,6 @@ func (k *Keeper) Tidy(ctx context.Context, now time.Time) error {
 type partition struct {
 	id    string
 	start time.Time
-	parts int
 	bytes int64
 }
 
@@ -93,7 +92,7 @@ func (k *Keeper) partitions() (all []partition, bytes int64) {
 			all = append(all, partition{id: part.PartitionID, start: start})
 		}
 		p := &all[len(all)-1]
-		p.parts, p.bytes, bytes = p.parts+1, p.bytes+part.Bytes, bytes+part.Bytes
+		p.bytes, bytes = p.bytes+part.Bytes, bytes+part.Bytes
 	}
 	return all, bytes
 }
@@ -170,13 +169,10 @@ func (k *Keeper) shrinkWithin(ctx context.Context, p partition, room int64, newe
 	return err
 }
 
-// compact merges p's parts, and returns p with its new size. Small parts and replayed letters inflate
-// the size, which would make a trim drop too much.
+// compact merges p's parts, and returns p with its new size. Small parts, quick compression and
+// replayed letters inflate the size, which would make a trim drop too much.
 func (k *Keeper) compact(ctx context.Context, p partition) (partition, error) {
-	if p.parts == 1 {
-		return p, nil
-	}
-	err := k.store.Optimize(ctx, systable.DeadLetters, mergetree.OptimizeOptions{Partition: p.id})
+	err := k.store.Optimize(ctx, systable.DeadLetters, mergetree.OptimizeOptions{Partition: p.id, Final: true})
 	all, _ := k.partitions()
 	for _, merged := range all {
 		if merged.id == p.id {

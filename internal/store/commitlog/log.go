@@ -167,8 +167,15 @@ func (l *Log) append(e Edit) error {
 // Reclaim rewrites the log as a snapshot, if most of it is no longer needed. If there is no room
 // for that, the old file goes on. The only error is an [ErrSyncFailed].
 func (l *Log) Reclaim() error {
-	if l.err == nil && l.size > growthFactor*(l.fixedSize+l.youngBytes)+minGrowth {
-		_ = l.rotate()
+	needed := l.fixedSize + l.youngBytes
+	if l.err != nil || l.size <= growthFactor*needed+minGrowth {
+		return l.err
+	}
+	// The rows that a drop has just removed may be what fills the disk. So a small snapshot may use half
+	// of the reserve, which the old file then pays back.
+	err := l.rotate()
+	for vfs.IsFull(err) && l.err == nil && needed < reserveBytes/2 && l.reserve.held > reserveBytes/2 && l.reserve.release() {
+		err = l.rotate()
 	}
 	return l.err
 }

@@ -10,10 +10,12 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
 // writeLog commits n edits, each of which replaces the one part and advances by one message.
@@ -223,5 +225,40 @@ func TestIDsAreWrittenAsRanges(t *testing.T) {
 		if _, err := bad.Parse(2); err == nil {
 			t.Errorf("%q was accepted", bad)
 		}
+	}
+}
+
+// tightDisk has room for a new log only while the reserve is not full.
+type tightDisk struct {
+	vfs.Disk
+	reserved int64
+}
+
+func (d *tightDisk) Reserve(_ string, size int64) (int64, error) {
+	d.reserved = size
+	return size, nil
+}
+
+func (d *tightDisk) Open(path string, mode vfs.Mode) (vfs.File, error) {
+	if mode == vfs.Create && d.reserved == reserveBytes {
+		return nil, syscall.ENOSPC
+	}
+	return d.Disk.Open(path, mode)
+}
+
+func TestDroppingYoungRowsRelievesAFullDisk(t *testing.T) {
+	dir := t.TempDir()
+	l, err := Create(vfs.NewContext(t.Context(), new(tightDisk)), dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.closeFile()
+	for _, e := range []Edit{nthEdit(0), {Rows: []Rows{{1, make([]byte, 2*minGrowth)}}}, {Remove: []uint64{1}}} {
+		if err := errors.Join(l.Append(e), l.Reclaim()); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if size := len(readFile(t, Path(dir))); size > 1000 {
+		t.Errorf("the log still has %d bytes", size)
 	}
 }
