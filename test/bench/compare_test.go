@@ -53,3 +53,38 @@ func TestCompareFindsEveryKindOfDifference(t *testing.T) {
 		}
 	}
 }
+
+func TestStatesAreComparedByTheirResults(t *testing.T) {
+	session, err := clickhouse.Start(t.Context(), clickhouse.Options{Dir: t.TempDir()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer session.Close()
+	// The page /few has 100 views and /many has 10,000, all by 7 visitors and of 200 ms. Each is inserted in halves.
+	const half = `INSERT INTO pages SELECT 'a', '2026-01-01 00:00:00', if(number < 50, '/few', '/many') AS path, count(), 0,
+		uniqState(reinterpretAsUUID(number % 7)), quantilesState(0.5, 0.95)(toUInt32(200)) FROM numbers(5050) GROUP BY path`
+	pages := product().tables[1]
+	if err := session.Exec(pages.ddl("pages"), "SYSTEM STOP MERGES pages", half, half); err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range []struct {
+		name, few, many string
+		same            bool
+	}{
+		{"equal results", "7\t200\t200", "7\t200\t200", true},
+		{"a sampled quantile that is near", "7\t200\t200", "7\t200\t220", true},
+		{"a sampled quantile that is far", "7\t200\t200", "7\t200\t240", false},
+		{"an exact quantile that is near", "7\t200.5\t200", "7\t200\t200", false},
+		{"one visitor more", "7\t200\t200", "8\t200\t200", false},
+	} {
+		rows := "a\t2026-01-01 00:00:00\t/few\t100\t0\t" + c.few + "\na\t2026-01-01 00:00:00\t/many\t10000\t0\t" + c.many + "\n"
+		file := pages.file(t.TempDir())
+		if err := os.WriteFile(file, []byte(rows), 0o644); err != nil {
+			t.Fatal(err)
+		}
+		_, err := pages.compare(session, file)
+		if c.same && err != nil || !c.same && (err == nil || !strings.Contains(err.Error(), "the tables differ")) {
+			t.Errorf("%s gave %v", c.name, err)
+		}
+	}
+}

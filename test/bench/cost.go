@@ -11,12 +11,12 @@ import (
 // streamTime returns how much of a stream's own time passes in -cost-window.
 func (o options) streamTime() time.Duration { return o.costWindow * time.Duration(o.speedup) }
 
-// fill loads the table t and merges it, so that no work for those rows is left for the measurement.
+// fill loads the table t, so that no work for those rows is left for the measurement.
 func fill(ctx context.Context, s side, stream tap, events int64) error {
 	if err := stream.load(ctx, s, events); err != nil {
 		return err
 	}
-	if _, err := s.ask("OPTIMIZE TABLE t FINAL"); err != nil {
+	if err := s.writeOut(); err != nil {
 		return err
 	}
 	return s.rest(ctx)

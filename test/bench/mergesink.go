@@ -117,6 +117,12 @@ func (s *ourSide) launch(ctx context.Context) error {
 
 func (s *ourSide) ask(sql string) (string, error) { return s.asker(sql) }
 
+// writeOut merges the table, which takes its rows out of the commit log.
+func (s *ourSide) writeOut() error {
+	_, err := s.ask("OPTIMIZE TABLE t FINAL")
+	return err
+}
+
 // rest also restarts the process, which keeps the set-up out of the CPU profile.
 func (s *ourSide) rest(ctx context.Context) error {
 	if err := settle(ctx, s); err != nil {

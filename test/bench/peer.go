@@ -94,6 +94,9 @@ func (w workload) queueFields() string {
 
 func (p *peerSide) ask(sql string) (string, error) { return p.Query(sql) }
 
+// writeOut has nothing to do, because each of ClickHouse's inserts writes its own files.
+func (p *peerSide) writeOut() error { return nil }
+
 func (p *peerSide) rest(ctx context.Context) error { return settle(ctx, p) }
 
 // commit passes the lines through a file, so that ClickHouse is not charged for Python's handling of them.

@@ -70,6 +70,7 @@ const batchesPerSecond = 200
 func (b *bench) productLive(ctx context.Context, dir string, rate int64, minRatio float64) error {
 	w := product()
 	batch, batches := rate/batchesPerSecond, int64(b.liveWindow.Seconds()*batchesPerSecond)
+	var longest time.Duration
 	ours, peer, err := b.onBoth(ctx, trial{dir: dir, workloads: []workload{w}, partitions: partitions,
 		measure: func(ctx context.Context, s side, topics []string) ([]measurement, error) {
 			events := newTap(w.stream.generate(seeded()))
@@ -83,9 +84,11 @@ func (b *bench) productLive(ctx context.Context, dir string, rate int64, minRati
 				return nil, err
 			}
 			m, err := b.spend(s, func() error {
+				start := time.Now()
 				if err := every(ctx, time.Second/batchesPerSecond, batches, send); err != nil {
 					return err
 				}
+				longest = max(longest, time.Since(start))
 				return s.await(ctx, (batches+1)*batch)
 			})
 			if err != nil {
@@ -99,5 +102,7 @@ func (b *bench) productLive(ctx context.Context, dir string, rate int64, minRati
 	name := fmt.Sprintf("product, live at %d a second: ", rate)
 	b.record(name+perSecond, ours[0].rate(batches*batch), peer[0].rate(batches*batch), target{minRatio: minRatio})
 	b.record(name+"peak RSS, MiB", float64(ours[0].PeakRSS)/mebibyte, float64(peer[0].PeakRSS)/mebibyte, target{max: w.maxRSS})
+	// A producer that falls behind lowers the rate, which makes each event cost more, so the ratio would be false.
+	b.record(name+"longest time to produce, as a multiple of the window", multiple(longest, b.liveWindow), 0, target{max: 1.05})
 	return nil
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"io"
+	"strings"
 	"testing"
 )
 
@@ -41,5 +42,15 @@ func TestAnswersMayDifferOnlyInOrderAndRounding(t *testing.T) {
 		if sameAnswer(answer, other) != same {
 			t.Errorf("%q: want %t", other, same)
 		}
+	}
+}
+
+func TestTheChartLeadsWithProduct(t *testing.T) {
+	var r report
+	r.record("rollup: "+perSecond, 2, 0.1, target{minRatio: 10})
+	r.record("product: "+perSecond, 0.5, 0.05, target{minRatio: 6})
+	svg := string(r.draw())
+	if first := strings.Index(svg, ">product<"); first < 0 || first > strings.Index(svg, ">rollup<") {
+		t.Errorf("product is not the first bar:\n%s", svg)
 	}
 }

@@ -18,6 +18,8 @@ type side interface {
 	await(ctx context.Context, events int64) error
 	// commit stores JSON lines in one commit. It is for a side that has one workload and no topic.
 	commit(ctx context.Context, lines []byte) error
+	// writeOut puts in files any rows of the table t that the side has kept elsewhere.
+	writeOut() error
 	// rest ends the set-up. It lets the side finish the work that the set-up left.
 	rest(ctx context.Context) error
 }
