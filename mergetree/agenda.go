@@ -69,12 +69,7 @@ func (a *agenda) update(touched []*partition, v *version) {
 
 // count brings the figures of a partition, its table and the store up to date.
 func (a *agenda) count(state *partitionState) {
-	free, youngMemory := state.current.free(), int64(0)
-	for _, p := range state.current.parts {
-		if p.isYoung() {
-			youngMemory += p.youngMemory()
-		}
-	}
+	free, youngMemory := state.current.free(), youngMemoryOf(state.current.parts)
 	state.life.excess += max(free-1, 0) - max(state.free-1, 0)
 	a.youngMemory += youngMemory - state.youngMemory
 	if (free > calmParts) != (state.free > calmParts) {

@@ -53,9 +53,9 @@ type sortedBlock struct {
 	pieces [][]uint32
 }
 
-// writeBlock writes a part for each partition of b. After an error it returns the
-// parts that it wrote, which the caller must release.
-func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode aggregation.Mode) (_ []*dataPart, err error) {
+// writeBlock writes a part for each partition of b. pending holds the parts that the transaction has
+// already. After an error it returns the parts that it wrote, which the caller must release.
+func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode aggregation.Mode, pending []*dataPart) (_ []*dataPart, err error) {
 	defer fault.Recover(&err)
 	scratch, release, err := s.takeScratch(ctx, int64(b.Size()), 0)
 	if err != nil {
@@ -68,19 +68,23 @@ func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode 
 	} else if err := t.checkPartitionCount(sorted); err != nil {
 		return nil, err
 	}
-	parts, err := s.writeSorted(ctx, t.def, sorted, mode, scratch, s.placeRows(b, mode))
+	parts, err := s.writeSorted(ctx, t.def, sorted, mode, scratch, s.placeRows(b, mode, pending))
 	for _, p := range parts {
-		// A statement's rows stay a part of their own until a merge, as in ClickHouse.
-		p.sealed.Store(mode == aggregation.Optimize)
+		if p.isYoung() && mode == aggregation.Optimize {
+			// A statement's rows stay a part of their own until a merge, as in ClickHouse.
+			p.sealed.Store(true)
+			p.young.lasting = true
+		}
 	}
 	return parts, err
 }
 
 // placeRows returns a function that chooses where some of a block's rows go. They become a young part if
 // they are few, and there is memory for one.
-func (s *Store) placeRows(b *column.Block, mode aggregation.Mode) func(rows int) destination {
+func (s *Store) placeRows(b *column.Block, mode aggregation.Mode, pending []*dataPart) func(rows int) destination {
 	s.mu.Lock()
 	limit, room := s.youngLimits.piece, min(s.youngLimits.memory-s.agenda.youngMemory, s.memory.young.Free())
+	room = min(room, s.youngLimits.transaction) - youngMemoryOf(pending)
 	s.mu.Unlock()
 	// Rows differ in size, so a partition's share is an estimate. The whole block bounds the error.
 	blockBytes := int64(codec.Size(b.Columns...))

@@ -134,7 +134,7 @@ func (s *Store) factsLocked(pt *partition, now time.Time) (facts []partFacts, un
 
 func (s *Store) claimChoiceLocked(def *definition, pt *partition, c choice) *mergeJob {
 	job := &mergeJob{def: def, partition: pt.state, parts: pt.parts[c.from:c.to], mode: aggregation.Merge, effort: codec.Fast}
-	if c.lasting {
+	if y := job.parts[0].young; c.lasting || len(job.parts) == 1 && y != nil && y.lasting {
 		job.effort = codec.Compact
 	}
 	job.allowExpiry(pt.parts, s.expiryTimeLocked())

@@ -62,7 +62,7 @@ func (tx *Tx) insert(ctx context.Context, table string, b *column.Block, mode ag
 	if err := t.def.checkBlock(b, trusted.Is(ctx, b)); err != nil || b.Rows == 0 {
 		return err
 	}
-	parts, err := tx.store.writeBlock(ctx, t, b, mode)
+	parts, err := tx.store.writeBlock(ctx, t, b, mode, tx.change.add)
 	if err != nil {
 		tx.store.release(parts...)
 		return err

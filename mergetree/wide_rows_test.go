@@ -47,7 +47,7 @@ func wideStore(t testing.TB) (*Store, func(rows int) *column.Block) {
 // writeWide writes parts as a pipeline does, without committing them.
 func writeWide(t testing.TB, s *Store, blocks ...*column.Block) (parts []*dataPart) {
 	for _, b := range blocks {
-		written, err := s.writeBlock(t.Context(), s.current.find("t"), b, aggregation.Merge)
+		written, err := s.writeBlock(t.Context(), s.current.find("t"), b, aggregation.Merge, nil)
 		must(t, err)
 		parts = append(parts, written...)
 	}

@@ -36,19 +36,14 @@ type youngPart struct {
 	decodedBytes int64
 	// modified is when the last piece was committed.
 	modified time.Time
+	// lasting says that the rows are a statement's, and may be all that the partition ever gets.
+	lasting bool
 
 	// mu guards the fields below, and is held while the image is built.
 	mu     sync.Mutex
 	imaged bool
 	image  *dataPart // image is nil if the pieces fold to nothing.
 }
-
-// youngOverhead is about the memory of a young part beside its rows.
-const youngOverhead = 2 << 10
-
-// youngMemory returns the memory that a young part counts for. It covers the part's image, whether
-// or not a read has built that yet.
-func (p *dataPart) youngMemory() int64 { return youngOverhead + 2*p.Size }
 
 // newYoungPart returns a young part without rows, for a value of the partition key.
 func (s *Store) newYoungPart(def *definition, partition *column.Block) *dataPart {

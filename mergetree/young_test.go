@@ -296,3 +296,17 @@ func TestABackfillResumesInsideAYoungPart(t *testing.T) {
 		t.Errorf("copied %v, and ended at %+v", copied, b)
 	}
 }
+
+func TestALongTransactionKeepsFewYoungParts(t *testing.T) {
+	const limit = 64 << 10
+	m := simulate(t, nil, daily)
+	m.limitYoung(limit)
+	tx := m.Begin()
+	defer tx.Rollback()
+	for day := range 100 {
+		must(t, tx.Insert(t.Context(), "t", blockOf(t, m.Store, fmt.Sprint(day, " 1 1"))))
+	}
+	if used := youngMemoryOf(tx.change.add); used == 0 || used > limit/2 || len(tx.change.add) != 100 {
+		t.Errorf("%d parts, of which the young take %d bytes", len(tx.change.add), used)
+	}
+}
