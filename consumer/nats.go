@@ -15,9 +15,11 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/mergesink/mergesink/checkpoint"
+	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/retry"
 	"github.com/mergesink/mergesink/internal/broker/connect"
+	"github.com/mergesink/mergesink/internal/broker/natswire"
 )
 
 // pullWait is how long a pull lasts. After a pull that expires unfilled, the source checks the
@@ -52,6 +54,9 @@ type natsSource struct {
 	used bool
 
 	conn *nats.Conn
+	tap  natswire.Tap
+	// memory counts the messages that have arrived and are not yet handed over.
+	memory sharedPool
 	// connected is set once a connection has been made, which proves the TLS options right.
 	connected bool
 	// answered is set once JetStream has answered, which proves apiPrefix right.
@@ -63,7 +68,7 @@ type natsSource struct {
 	// started is set once at is valid.
 	started bool
 	// unacked holds, in order, the deliveries to acknowledge once they are committed.
-	unacked []delivery
+	unacked []unackedMessage
 }
 
 // NewNATS checks the options and returns a source, which does no I/O until it is run.
@@ -136,6 +141,7 @@ func (s *natsSource) Run(ctx context.Context, from []checkpoint.Position, h Hand
 	if s.used {
 		return errRunTwice
 	}
+	s.memory = newSharedPool(ctx, budget.Fetching, s.outages)
 	handling := ctx
 	// Messages on plain subjects cannot be read again, so the handler gets extra time to take those
 	// already received.

@@ -70,7 +70,7 @@ func (s *natsSource) connectOptions(ctx context.Context) []nats.Option {
 	if s.options.Embedded != nil {
 		options = append(options, nats.InProcessServer(s.options.Embedded))
 	}
-	return append(options, s.options.Security...)
+	return append(append(options, s.options.Security...), s.tap.Install)
 }
 
 func reconnectDelay(attempts int) time.Duration {

@@ -1,135 +1,149 @@
 package consumer
 
 import (
+	"cmp"
 	"context"
-	"maps"
-	"math"
-	"slices"
-	"strings"
+	"fmt"
 	"time"
 
-	"github.com/nats-io/nats.go"
+	"github.com/mergesink/mergesink/internal/base/retry"
+	"github.com/mergesink/mergesink/internal/broker/natswire"
 )
 
-// delivery is a JetStream message together with the metadata in its reply subject.
-type delivery struct {
-	// message is nil in a delivery that only awaits its acknowledgement.
-	message *nats.Msg
-	reply   string
-	// sequence is the message's place in the stream.
-	sequence int64
-	// number counts the consumer's deliveries, repeats included.
-	number int64
-	// time is when the message was stored, in nanoseconds since 1970.
-	time int64
-	// pending is how many messages that match the consumer's subjects follow this one.
-	pending int64
-}
+// skipCheckGap is the least time between two looks at the stream for skipped sequences, while the source
+// is caught up. Under a filter, a steady flow would otherwise cost a request for each few messages.
+const skipCheckGap = 50 * time.Millisecond
 
-// parseDelivery reads $JS.ACK.[domain.account.]stream.consumer.count.sequence.number.time.pending[.more].
-func parseDelivery(m *nats.Msg) (d delivery, ok bool) {
-	const shortForm, longForm = 9, 11
-	skip := shortForm - 4
-	if strings.Count(m.Reply, ".")+1 >= longForm {
-		skip = longForm - 4
-	}
-	var fields [4]int64
-	// This runs for every message, so it parses in one pass, without strings.Cut and strconv.
-	token, digits := -skip, 0
-	for i := 0; i < len(m.Reply) && token < len(fields); i++ {
-		switch c := m.Reply[i]; {
-		case token < 0 && c != '.':
-		case c == '.' && (token < 0 || digits > 0):
-			token, digits = token+1, 0
-		case c-'0' <= 9 && fields[token] < math.MaxInt64/10:
-			fields[token], digits = fields[token]*10+int64(c-'0'), digits+1
-		default:
-			return d, false
+// read hands deliveries over until something goes wrong.
+func (s *natsSession) read(ctx context.Context) error {
+	s.batch = natsBatch{Batch: Batch{Position: s.at}, log: s.options.Logger}
+	silence := time.NewTimer(0)
+	defer silence.Stop()
+	for {
+		if err := s.replenish(ctx, true); err != nil {
+			return err
 		}
-	}
-	if token < len(fields) && (token < len(fields)-1 || digits == 0) {
-		return d, false
-	}
-	return delivery{m, m.Reply, fields[0], fields[1], fields[2], fields[3]}, true
-}
-
-// deliver hands over the new messages among the gathered deliveries.
-func (s *natsSession) deliver(ctx context.Context) error {
-	if len(s.deliveries) == 0 {
-		return nil
-	}
-	if s.skipsSequences() && !s.sharedQueue() {
-		if err := s.reload(ctx); err != nil {
+		silence.Reset(s.pullWait + pullGrace)
+		// A commit is no reason to wake on a stream that takes no acknowledgements.
+		var committed signal
+		if s.acked() {
+			committed = s.ledger.changed
+		}
+		var err error
+		select {
+		case <-s.inbox.Ready():
+			err = s.receive(ctx)
+		case <-committed:
+			err = s.acknowledge(s.committedDeliveries())
+		case <-silence.C:
+			err = fmt.Errorf("NATS %s %w for %s", s.address, errPullLost, s.name())
+		case <-ctx.Done():
+			err = ctx.Err()
+		}
+		if err != nil {
 			return err
 		}
 	}
-	size := 0
-	for _, d := range s.deliveries {
-		size += len(d.message.Data)
-		if size > batchBytes {
-			if err := s.flush(); err != nil {
+}
+
+// receive hands over everything that has arrived.
+func (s *natsSession) receive(ctx context.Context) error {
+	if wait := skipCheckGap - time.Since(s.skipsChecked); wait > 0 && s.pending == 0 {
+		retry.Sleep(ctx, wait)
+	}
+	s.inbox.Take()
+	s.infoIsOlder = true
+	for m := new(natswire.Message); s.inbox.Next(m); {
+		if !s.batch.fits(m) {
+			if err := cmp.Or(s.deliver(), ctx.Err()); err != nil {
 				return err
 			}
-			size = len(d.message.Data)
 		}
-		if err := s.add(ctx, d); err != nil {
-			return err
+		if broken := s.admit(ctx, m); broken != nil {
+			return s.deliverBefore(broken)
 		}
 	}
-	// Asking for a commit at half the limit of unacknowledged messages lets the commit run while the
-	// other half is delivered.
-	if s.acked() && 2*len(s.unacked) >= capped(maxUnacked, s.consumer.Config.MaxAckPending) {
-		s.batch.Urgent = true
-	}
-	s.handled.Store(s.received)
-	s.ledger.setUnread(s.deliveries[len(s.deliveries)-1].pending + int64(len(s.batch.Messages)))
-	if err := s.flush(); err != nil {
+	if err := s.deliver(); err != nil || !s.pull.expired {
 		return err
 	}
-	return s.acknowledge(s.committedDeliveries())
+	return s.checkIdleStream(ctx)
 }
 
-// skipsSequences reports whether the gathered deliveries leave out a sequence after the position.
-func (s *natsSession) skipsSequences() bool {
-	next := s.at.Next
-	for _, d := range s.deliveries {
-		if d.sequence > next {
-			return true
-		}
-		next = max(next, d.sequence+1)
+// deliverBefore hands over the messages that were admitted before a failure, which are valid. It returns
+// the error that ends the session.
+func (s *natsSession) deliverBefore(broken error) error {
+	if len(s.batch.Messages) == 0 {
+		return broken
 	}
-	return false
+	return cmp.Or(s.deliver(), broken)
 }
 
-// add puts d in the batch, unless it has been handed over before.
-func (s *natsSession) add(ctx context.Context, d delivery) error {
+// admit processes one message of the inbox. The next pull is sent as soon as this one is done, so that
+// the server works while the handler does.
+func (s *natsSession) admit(ctx context.Context, m *natswire.Message) (err error) {
+	if len(m.Reply) == 0 {
+		err = s.status(m.Header)
+	} else {
+		err = s.add(ctx, m)
+	}
+	if err != nil || !s.pull.done() || s.pull.expired {
+		return err
+	}
+	return s.replenish(ctx, false)
+}
+
+// add checks that no delivery before m is missing, and puts m in the batch unless it has been handed
+// over before.
+func (s *natsSession) add(ctx context.Context, m *natswire.Message) error {
+	d, ok := s.replies.parse(m.Reply)
+	if !ok {
+		return fmt.Errorf("a message from %s has no sequence in its reply subject %q", s.name(), m.Reply)
+	}
+	if d.number != s.received+1 {
+		return s.errMissedDelivery()
+	}
+	s.received, s.pending, s.pulled = d.number, d.pending, true
+	s.pull.count(m.Size)
 	if d.sequence > s.batch.Position.Next {
-		if err := s.passOver(ctx, d.sequence); err != nil {
+		if err := s.skipTo(ctx, d.sequence); err != nil {
 			return err
 		}
 	}
-	if m := d.message; d.sequence >= s.batch.Position.Next {
-		s.batch.Position.Next, s.batch.Position.Stamp = d.sequence+1, max(s.batch.Position.Stamp, d.time)
-		s.batch.Messages = append(s.batch.Messages, Message{Value: m.Data, Offset: d.sequence,
-			Time: d.time / int64(time.Millisecond), Subject: m.Subject, headers: s.headers.add(m.Header)})
+	if d.sequence >= s.batch.Position.Next {
+		s.batch.add(m, d.sequence, d.time/int64(time.Millisecond))
+		s.batch.Position.Stamp = max(s.batch.Position.Stamp, d.time)
 	}
 	if !s.acked() {
 		return nil
 	}
-	return s.deferAck(d)
+	return s.deferAck(d.sequence, m.Reply)
 }
 
-// deferAck notes that d is to be acknowledged once it is committed. A repeat of a message that is
-// already committed is acknowledged at once.
-func (s *natsSession) deferAck(d delivery) error {
-	d.message = nil
-	if d.sequence > s.highest {
-		s.highest, s.unacked = d.sequence, append(s.unacked, d)
+// skipTo checks the sequences that the server left out before next. One look at the stream serves all
+// messages that had arrived before it.
+func (s *natsSession) skipTo(ctx context.Context, next int64) error {
+	if s.sharedQueue() {
 		return nil
 	}
-	if len(s.unacked) == 0 || d.sequence < s.unacked[0].sequence {
+	if s.infoIsOlder {
+		if err := s.reload(ctx); err != nil {
+			return err
+		}
+		s.infoIsOlder, s.skipsChecked = false, time.Now()
+	}
+	return s.passOver(ctx, next)
+}
+
+// deferAck notes that a message is to be acknowledged once it is committed. A repeat of a message that
+// is already committed is acknowledged at once.
+func (s *natsSession) deferAck(sequence int64, reply []byte) error {
+	if sequence > s.highest {
+		s.highest, s.unacked = sequence, append(s.unacked, unackedMessage{sequence, s.ackSubjects.add(reply)})
+		return nil
+	}
+	if len(s.unacked) == 0 || sequence < s.unacked[0].sequence {
 		// The first acknowledgement reached the server too late, or not at all.
-		return s.acknowledge([]delivery{d})
+		return s.acknowledge([]unackedMessage{{sequence, string(reply)}})
 	}
 	// The server sends repeats before new messages, and only a commit and its acknowledgements stop
 	// them.
@@ -137,28 +151,30 @@ func (s *natsSession) deferAck(d delivery) error {
 	return nil
 }
 
-// headerBuffer holds the encoded headers of one batch's messages.
-type headerBuffer []byte
-
-// add appends a message's headers, sorted by name, and returns their encoding for Message.headers.
-func (b *headerBuffer) add(header nats.Header) []byte {
-	start := len(*b)
-	if len(header) > 0 {
-		for _, name := range slices.Sorted(maps.Keys(header)) {
-			for _, value := range header[name] {
-				*b = appendHeader(*b, name, value)
-			}
-		}
+// deliver hands over the batch, frees its messages, and acknowledges what has been committed.
+func (s *natsSession) deliver() error {
+	defer s.inbox.Release()
+	if s.handled.Load() == s.received {
+		return nil
 	}
-	return (*b)[start:]
+	// Asking for a commit at half the limit of unacknowledged messages lets the commit run while the
+	// other half is delivered.
+	if s.acked() && 2*len(s.unacked) >= capped(maxUnacked, s.consumer.Config.MaxAckPending) {
+		s.batch.Urgent = true
+	}
+	s.handled.Store(s.received)
+	s.ledger.setUnread(s.pending + int64(len(s.batch.Messages)))
+	if err := s.flush(); err != nil {
+		return err
+	}
+	return s.acknowledge(s.committedDeliveries())
 }
 
 // flush hands over the batch if its position has moved or it is urgent, and then empties it.
 func (s *natsSession) flush() (err error) {
 	if s.batch.Position != s.at || s.batch.Urgent {
-		err = s.hand(&s.batch)
+		err = s.hand(&s.batch.Batch)
 	}
-	clear(s.batch.Messages)
-	s.batch, s.headers = Batch{Messages: s.batch.Messages[:0], Position: s.at}, s.headers[:0]
+	s.batch.reset(s.at)
 	return err
 }

@@ -212,8 +212,14 @@ func (s *natsSession) recreateDurable(ctx context.Context, config jetstream.Cons
 	return durable, err
 }
 
+// unackedMessage is a delivery that awaits its acknowledgement, which goes to the subject reply.
+type unackedMessage struct {
+	sequence int64
+	reply    string
+}
+
 // committedDeliveries removes the committed deliveries from s.unacked, and returns them.
-func (s *natsSource) committedDeliveries() []delivery {
+func (s *natsSource) committedDeliveries() []unackedMessage {
 	committed, n := s.ledger.position(), 0
 	for committed.Identity == s.at.Identity && n < len(s.unacked) && s.unacked[n].sequence < committed.Next {
 		n++
@@ -224,7 +230,7 @@ func (s *natsSource) committedDeliveries() []delivery {
 }
 
 // acknowledge sends an acknowledgement for each delivery, without waiting for the server.
-func (s *natsSource) acknowledge(due []delivery) error {
+func (s *natsSource) acknowledge(due []unackedMessage) error {
 	for _, d := range due {
 		if err := s.conn.Publish(d.reply, nil); err != nil {
 			return fmt.Errorf("cannot acknowledge to NATS %s: %w", s.address, err)

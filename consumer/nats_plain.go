@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -12,17 +11,17 @@ import (
 	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/retry"
+	"github.com/mergesink/mergesink/internal/broker/natswire"
 )
 
 const (
 	// plainSource takes the place of the stream's name in a position on plain subjects. The position's
 	// Next counts the messages that were received or dropped. No stream can have this name.
 	plainSource = "plain subjects"
-	// plainArrivals is the capacity of the channel of arrivals. It covers a burst while the goroutine
-	// that empties the channel waits for a core.
-	plainArrivals = 1 << 16
-	// plainOverhead is about what the client allocates for a message, beyond its bytes.
-	plainOverhead = 192
+	// plainAssured is how many bytes a source may hold even if other pipelines have taken all memory.
+	plainAssured = 1 << 20
+	// plainLastWait is how long a stopping source waits for the messages that are on their way.
+	plainLastWait = 250 * time.Millisecond
 	// dropReportGap is the time between two reports of dropped messages. It keeps a lasting overload
 	// from flooding the log and the stored gaps.
 	dropReportGap = time.Second
@@ -40,15 +39,13 @@ func checkPlain(o NATSOptions) error {
 }
 
 // plainSession is one connection's subscriptions to subjects outside JetStream. Nothing can slow
-// the publishers down or ask for a message again, so what does not fit in the backlog is dropped.
+// the publishers down or ask for a message again, so what does not fit in the inbox is dropped.
 type plainSession struct {
 	*natsSource
-	subscriptions []*nats.Subscription
-	backlog       plainBacklog
-	// overflowed is how many of the messages that the client library dropped have been reported.
-	overflowed int64
-	batch      Batch
-	headers    headerBuffer
+	inbox *natswire.Inbox
+	// refused counts the messages that the handler did not take, and that have not been reported.
+	refused int64
+	batch   natsBatch
 }
 
 // run returns why the session ended, and whether it got as far as subscribing.
@@ -56,32 +53,36 @@ func (s *plainSession) run(ctx context.Context) (subscribed bool, err error) {
 	// The next session needs a new connection, because this one would keep reporting an old refusal.
 	defer s.conn.Close()
 	s.at = checkpoint.Position{Source: plainSource, Next: s.at.Next, Epoch: noEpoch}
-	s.backlog = plainBacklog{limit: int(s.options.FetchBytes), filled: newSignal(), log: s.options.Logger}
-	// All subjects share one channel, which keeps their messages in order.
-	arrivals := make(chan *nats.Msg, plainArrivals)
-	if err := s.subscribe(ctx, arrivals); err != nil {
+	s.batch.log = s.options.Logger
+	// Nothing slows publishers down, so a long pause could make the server drop the connection.
+	pace := &natsPace{interval: s.options.CommitInterval, longest: shortPause}
+	limits := natswire.Limits{Bytes: int(s.options.FetchBytes), Assured: plainAssured, Pause: pace.limit, OnFull: s.warnOfDrops}
+	if s.inbox, err = s.tap.Subscribe(s.conn, s.options.Subjects, s.memory.Pool, limits); err == nil {
+		defer s.inbox.Close()
+		err = s.confirmSubscriptions(ctx)
+	}
+	if err != nil {
 		return false, fmt.Errorf("cannot subscribe to NATS %s: %w", s.address, err)
 	}
 	s.outages.Report("stream", nil)
 
-	filling, stop := context.WithCancel(ctx)
-	var filler sync.WaitGroup
-	filler.Go(func() { s.backlog.fill(filling, arrivals) })
 	err = s.read(ctx)
-	stop()
-	filler.Wait()
-	// Plain subjects never send a message again, so the backlog is handed over even while stopping.
+	// Plain subjects never send a message again, so what has been sent is handed over even while
+	// stopping. The server's answer to a ping comes behind those messages.
+	if s.conn.IsConnected() {
+		_ = s.conn.FlushTimeout(plainLastWait)
+	}
+	s.inbox.Stop()
 	return true, errors.Join(s.deliver(), s.reportDrops(), err)
 }
 
-func (s *plainSession) subscribe(ctx context.Context, arrivals chan *nats.Msg) error {
-	for _, subject := range s.options.Subjects {
-		subscription, err := s.conn.ChanSubscribe(subject, arrivals)
-		if err != nil {
-			return err
-		}
-		s.subscriptions = append(s.subscriptions, subscription)
-	}
+// warnOfDrops logs the first drop, because the count is reported only when the handler is free again.
+func (s *plainSession) warnOfDrops(bytes int) {
+	s.options.Logger.Warn("the backlog of plain subjects is full, so messages are being dropped", "bytes", bytes)
+}
+
+// confirmSubscriptions waits until the server has accepted or refused the subscriptions.
+func (s *plainSession) confirmSubscriptions(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, pullGrace)
 	defer cancel()
 	if err := s.conn.FlushWithContext(ctx); err != nil {
@@ -104,8 +105,7 @@ func (s *plainSession) read(ctx context.Context) (err error) {
 	defer reports.Stop()
 	for err == nil {
 		select {
-		case <-s.backlog.filled:
-			retry.Sleep(ctx, linger)
+		case <-s.inbox.Ready():
 			err = s.deliver()
 		case <-reports.C:
 			err = errors.Join(s.reportDrops(), s.refusal())
@@ -116,49 +116,36 @@ func (s *plainSession) read(ctx context.Context) (err error) {
 	return err
 }
 
-// deliver hands over the backlog, and counts as dropped what the handler does not take.
+// deliver hands over what has arrived, and counts as dropped what the handler does not take.
 func (s *plainSession) deliver() (err error) {
-	rest := s.backlog.take()
-	for len(rest) > 0 && err == nil {
-		s.ledger.setUnread(int64(len(rest)))
-		n := s.cut(rest)
-		if err = s.hand(&s.batch); err != nil {
-			s.at.Next -= int64(n)
-			s.backlog.dropped.Add(int64(len(rest)))
-			n = len(rest)
+	left := int64(s.inbox.Take())
+	var m natswire.Message
+	more := s.inbox.Next(&m)
+	for more && err == nil {
+		s.batch.reset(s.at)
+		for now := time.Now().UnixMilli(); more && s.batch.fits(&m); more = s.inbox.Next(&m) {
+			s.batch.add(&m, s.batch.Position.Next, now)
 		}
-		clear(s.batch.Messages)
-		s.backlog.release(rest[:n])
-		rest = rest[n:]
+		s.ledger.setUnread(left)
+		n := int64(len(s.batch.Messages))
+		if err = s.hand(&s.batch.Batch); err != nil {
+			s.at.Next, s.refused = s.at.Next-n, s.refused+left
+		}
+		left -= n
+		s.inbox.Release()
 	}
+	for more {
+		more = s.inbox.Next(&m)
+	}
+	s.batch.reset(s.at)
 	s.ledger.setUnread(0)
 	return err
 }
 
-// cut fills the batch with as many of the first messages as fit, and returns their number.
-func (s *plainSession) cut(messages []*nats.Msg) int {
-	s.batch, s.headers = Batch{Messages: s.batch.Messages[:0], Position: s.at}, s.headers[:0]
-	now, size := time.Now().UnixMilli(), 0
-	for i, m := range messages[:min(len(messages), batchMessages)] {
-		size += len(m.Data)
-		if size > batchBytes && i > 0 {
-			break
-		}
-		s.batch.Messages = append(s.batch.Messages, Message{Value: m.Data, Offset: s.batch.Position.Next, Time: now, Subject: m.Subject, headers: s.headers.add(m.Header)})
-		s.batch.Position.Next++
-	}
-	return len(s.batch.Messages)
-}
-
 // reportDrops logs the messages dropped since the last report, and stores their number as a gap.
 func (s *plainSession) reportDrops() error {
-	var overflowed int64
-	for _, subscription := range s.subscriptions {
-		n, _ := subscription.Dropped()
-		overflowed += int64(n)
-	}
-	dropped := s.backlog.dropped.Swap(0) + max(0, overflowed-s.overflowed)
-	s.overflowed = max(s.overflowed, overflowed)
+	dropped := s.inbox.Dropped() + s.refused
+	s.refused = 0
 	if dropped == 0 {
 		return nil
 	}

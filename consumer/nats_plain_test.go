@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/nats-io/nats-server/v2/server"
+
+	"github.com/mergesink/mergesink/internal/broker/natswire"
 )
 
 func (s *natsServer) plainSource(o NATSOptions) Source {
@@ -34,7 +36,7 @@ func TestNATSPlainCountsWhatItDrops(t *testing.T) {
 	s := startNATS(t)
 	var log bytes.Buffer
 	option, stalled, resume := stall()
-	source := s.plainSource(NATSOptions{Subjects: []string{"a"}, FetchBytes: 10 * (1000 + plainOverhead), Logger: slog.New(slog.NewTextHandler(&log, nil))})
+	source := s.plainSource(NATSOptions{Subjects: []string{"a"}, FetchBytes: 10 * (1000 + natswire.Overhead), Logger: slog.New(slog.NewTextHandler(&log, nil))})
 	r := read(t, source, nil, option)
 	r.untilLag(0)
 	// With its subject, each message takes a tenth of the budget.

@@ -13,70 +13,116 @@ const (
 	// pullMessages is how many messages a pull asks for. It is several batches, so that the server
 	// keeps sending while the handler works.
 	pullMessages = 8 * batchMessages
-	// pullSlack is added to the server's largest payload, so that a pull also has room for that
-	// message's subjects.
-	pullSlack = 16 << 10
+	// smallPull is how many bytes a pull may ask for without reserving memory. An idle source thus
+	// holds none, and a busy one goes on even if blocked pipelines hold it all.
+	smallPull = 64 << 10
+	// largestPull bounds the pull for a single large message.
+	largestPull = 2 * maxRecordBytes
+	// pullPatience is how long a small pull waits in line while memory is short.
+	pullPatience = 500 * time.Millisecond
 	// pullGrace is how long after its expiry a pull counts as lost. It also bounds other requests to
 	// the server.
 	pullGrace = 5 * time.Second
-	// linger is how long a small batch waits for more messages. This adds a little latency, but a
-	// steady flow does not cost a call of the handler for each message.
-	linger = 2 * time.Millisecond
 )
 
 // pull is the one request for messages that is outstanding, which bounds what can arrive.
 type pull struct {
-	// messages and bytes are how much the server may still send for this pull.
-	messages, bytes int
-	// served is set once the pull has delivered a message.
-	served  bool
-	expired bool
-	// limit is how many bytes each pull asks for.
-	limit int
+	// maxMessages and maxBytes are what the pull asked for.
+	maxMessages, maxBytes int
+	// messages and bytes are what it has delivered, and largest is the size of its largest message.
+	messages, bytes, largest int
+	// expired says that the pull's time ran out, and outgrown that the next message did not fit in it.
+	expired, outgrown bool
 }
 
-func (p *pull) done() bool { return p.messages <= 0 || p.bytes <= 0 }
+func (p *pull) done() bool {
+	return p.expired || p.outgrown || p.messages >= p.maxMessages || p.bytes >= p.maxBytes
+}
 
-// read hands deliveries over until something goes wrong.
-func (s *natsSession) read(ctx context.Context) error {
-	s.batch.Position = s.at
-	s.pull.limit = int(max(min(s.options.FetchBytes/2, maxFetchBytes), s.conn.MaxPayload()+pullSlack))
-	silence := time.NewTimer(0)
-	defer silence.Stop()
-	for {
-		if err := s.replenish(); err != nil {
-			return err
-		}
-		silence.Reset(s.pullWait + pullGrace)
-		var err error
-		select {
-		case m := <-s.arrivals:
-			err = s.receive(ctx, m)
-		case <-s.ledger.changed:
-			err = s.acknowledge(s.committedDeliveries())
-		case <-silence.C:
-			err = fmt.Errorf("NATS %s %w for %s", s.address, errPullLost, s.name())
-		case <-ctx.Done():
-			err = ctx.Err()
-		}
-		if err != nil {
-			return err
-		}
+func (p *pull) count(size int) {
+	p.messages, p.bytes, p.largest = p.messages+1, p.bytes+size, max(p.largest, size)
+}
+
+// successor returns how many bytes the next pull needs at least, and how many it could use.
+func (p *pull) successor(backlog bool) (least, most int) {
+	switch {
+	case p.outgrown && p.messages == 0:
+		least = 2 * p.maxBytes
+	case backlog:
+		least = p.largest
 	}
+	switch {
+	case p.outgrown:
+		most = 2 * p.maxBytes
+	case p.messages >= p.maxMessages:
+		most = p.bytes + p.bytes/4
+	default:
+		most = 2 * p.bytes
+	}
+	return least, most
 }
 
-// replenish sends the next pull if the last is done.
-func (s *natsSession) replenish() error {
+// replenish sends the next pull if the last is done. Unless mayWait is set, it sends none that must
+// wait for memory. A caller may wait only if it holds no messages.
+func (s *natsSession) replenish(ctx context.Context, mayWait bool) error {
 	if !s.pull.done() {
 		return nil
 	}
+	size, err := s.reservePull(ctx, mayWait)
+	if size == 0 {
+		return err
+	}
 	c := &s.consumer.Config
-	s.pull = pull{messages: capped(pullMessages, c.MaxRequestBatch), bytes: capped(s.pull.limit, c.MaxRequestMaxBytes), limit: s.pull.limit}
-	request := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, s.pull.messages, s.pull.bytes, capped(s.expiry(), c.MaxRequestExpires))
-	if err := s.conn.PublishRequest(s.apiSubject("MSG.NEXT"), s.inbox, request); err != nil {
+	s.pull = pull{maxMessages: capped(pullMessages, c.MaxRequestBatch), maxBytes: capped(size, c.MaxRequestMaxBytes)}
+	request := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, s.pull.maxMessages, s.pull.maxBytes, capped(untilTick(time.Now(), s.expiry()), c.MaxRequestExpires))
+	if err := s.conn.PublishRequest(s.apiSubject("MSG.NEXT"), s.replyTo, request); err != nil {
 		return s.unreachable(err)
 	}
 	return nil
+}
+
+// reservePull chooses the size of the next pull, and reserves memory for it unless it is small. The size
+// is 0 if that takes a wait which is not allowed, or which fails.
+func (s *natsSession) reservePull(ctx context.Context, mayWait bool) (size int, err error) {
+	s.inbox.Reserve(0)
+	backlog := s.pending > 0 && s.pending >= int64(s.pull.messages)
+	s.pace.backlog.Store(backlog)
+	needed, wanted := s.pull.successor(backlog)
+	least := int64(max(needed, smallPull))
+	// Two pulls can be in memory: the end of one, and the next.
+	most := max(least, min(int64(wanted), s.options.FetchBytes/2, maxFetchBytes))
+	if most == smallPull && !backlog {
+		return smallPull, nil
+	}
+
+	// Memory that a source can do without comes from one half of the pool, so that blocked handlers cannot
+	// starve a large message. A pull that may stay unfilled for its whole life leaves even more. Each
+	// pull takes only half of what is spare, which leaves some for the next source.
+	share := s.memory.Limits().Ceiling / 2
+	if !backlog {
+		share /= 2
+	}
+	reserved := min(most, min(share-s.memory.Used(), s.memory.Free())/2)
+	switch {
+	case reserved >= least && s.memory.TryAcquire(reserved):
+	case least == smallPull && (!backlog || !s.memory.Short()):
+		return smallPull, nil
+	case !mayWait:
+		return 0, nil
+	case least == smallPull:
+		patience, cancel := context.WithTimeout(ctx, pullPatience)
+		defer cancel()
+		// If patience ends, nothing is reserved, and the pull is a small one.
+		reserved, _ = s.memory.AcquireUpTo(patience, least, least)
+	default:
+		// The large message counts as lag meanwhile, even if no delivery has announced it.
+		s.ledger.setUnread(max(1, s.pending))
+		if reserved, err = s.memory.await(ctx, least, least); err != nil {
+			return 0, err
+		}
+	}
+	s.inbox.Reserve(reserved)
+	return int(max(reserved, least)), nil
 }
 
 // expiry returns how long the server should keep a pull open.
@@ -95,83 +141,22 @@ func capped[T int | time.Duration](value, limit T) T {
 	return value
 }
 
-// receive handles m and whatever has arrived behind it.
-func (s *natsSession) receive(ctx context.Context, m *nats.Msg) error {
-	broken := s.gather(m)
-	expired := s.pull.expired
-	if broken == nil && !expired {
-		broken = s.replenish()
-	}
-	// The deliveries that were gathered before a failure are valid, and are handed over.
-	err := s.deliver(ctx)
-	clear(s.deliveries)
-	s.deliveries = s.deliveries[:0]
-	switch {
-	case err != nil:
-		return err
-	case broken == nil && expired:
-		return s.checkIdleStream(ctx)
-	}
-	return broken
-}
-
-// gather collects up to a batch of deliveries, stopping at the end of the pull.
-func (s *natsSession) gather(m *nats.Msg) error {
-	for lingered := false; ; m = <-s.arrivals {
-		if err := s.admit(m); err != nil || s.pull.done() || len(s.deliveries) == batchMessages {
-			return err
-		}
-		if len(s.arrivals) == 0 && !lingered && len(s.deliveries) > 0 {
-			lingered = true
-			time.Sleep(linger)
-		}
-		if len(s.arrivals) == 0 {
-			return nil
-		}
-	}
-}
-
-// admit counts m against the pull, and checks that no delivery before it is missing.
-func (s *natsSession) admit(m *nats.Msg) error {
-	if m.Reply == "" {
-		return s.status(m.Header.Get("Status"), m.Header.Get("Description"))
-	}
-	d, ok := parseDelivery(m)
-	if !ok {
-		return fmt.Errorf("a message from %s has no sequence in its reply subject %q", s.name(), m.Reply)
-	}
-	if d.number != s.received+1 {
-		return s.errMissedDelivery()
-	}
-	s.received, s.deliveries, s.pulled = d.number, append(s.deliveries, d), true
-	s.pull.messages, s.pull.bytes, s.pull.served = s.pull.messages-1, s.pull.bytes-m.Size(), true
-	return nil
-}
-
 // status processes a status message, by which the server ends a pull or reports a problem.
-func (s *natsSession) status(code, description string) error {
-	switch {
+func (s *natsSession) status(block []byte) error {
+	// A malformed block gives no code, which is an error below.
+	header, _ := nats.DecodeHeadersMsg(block)
+	switch code, description := header.Get("Status"), header.Get("Description"); {
 	case code == "408":
-		s.pull.messages, s.pull.expired, s.pulled = 0, true, true
+		s.pull.expired, s.pulled = true, true
 	case code == "409" && strings.Contains(description, "Exceeds MaxBytes"):
-		s.pull.messages = 0
-		if !s.pull.served {
-			return s.raiseLimit()
+		s.pull.outgrown = true
+		if limit := capped(largestPull, s.consumer.Config.MaxRequestMaxBytes); s.pull.messages == 0 && s.pull.maxBytes >= limit {
+			return haltError{fmt.Errorf("the next message of %s is larger than the %d bytes that a pull may carry; raise the consumer's max_bytes, or delete the message", s.name(), limit)}
 		}
-	// admit has already counted the pull's last message.
+	// The pull's last message has already been counted.
 	case code == "409" && strings.Contains(description, "Batch Completed"):
 	default:
 		return fmt.Errorf("lost the consumer on %s: status %s %s", s.name(), code, description)
 	}
-	return nil
-}
-
-// raiseLimit doubles the size of a pull after the next message did not fit. Such a message was stored
-// when the server allowed larger payloads.
-func (s *natsSession) raiseLimit() error {
-	if limit := capped(2*maxRecordBytes, s.consumer.Config.MaxRequestMaxBytes); s.pull.limit >= limit {
-		return haltError{fmt.Errorf("the next message of %s is larger than the %d bytes that a pull may carry; raise the consumer's max_bytes, or delete the message", s.name(), limit)}
-	}
-	s.pull.limit *= 2
 	return nil
 }

@@ -12,16 +12,21 @@ import (
 
 // natsServer is a real server with a publisher, and a stream "S" that collects "s.>".
 type natsServer struct {
-	t       *testing.T
-	options server.Options
-	server  *server.Server
-	conn    *nats.Conn
-	js      jetstream.JetStream
-	stream  jetstream.Stream
+	t        *testing.T
+	options  server.Options
+	security []nats.Option
+	server   *server.Server
+	conn     *nats.Conn
+	js       jetstream.JetStream
+	stream   jetstream.Stream
 }
 
-func startNATS(t *testing.T) *natsServer {
-	s := &natsServer{t: t, options: server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, JetStream: true, StoreDir: t.TempDir(), NoSigs: true, NoLog: true}}
+func startNATS(t *testing.T) *natsServer { return startNATSWith(t, server.Options{}) }
+
+// startNATSWith starts a server with further options. The publisher connects with security.
+func startNATSWith(t *testing.T, o server.Options, security ...nats.Option) *natsServer {
+	o.Host, o.Port, o.JetStream, o.StoreDir, o.NoSigs, o.NoLog = "127.0.0.1", server.RANDOM_PORT, true, t.TempDir(), true, true
+	s := &natsServer{t: t, options: o, security: security}
 	s.start()
 	s.options.Port = s.server.Addr().(*net.TCPAddr).Port
 	t.Cleanup(s.stop)
@@ -42,7 +47,7 @@ func (s *natsServer) start() {
 	if !s.server.ReadyForConnections(patience) {
 		s.t.Fatal("the server did not start")
 	}
-	s.conn, err = nats.Connect(s.server.ClientURL(), nats.NoReconnect())
+	s.conn, err = nats.Connect(s.server.ClientURL(), append([]nats.Option{nats.NoReconnect()}, s.security...)...)
 	check(s.t, err)
 	s.js, err = jetstream.New(s.conn)
 	check(s.t, err)

@@ -7,10 +7,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/mergesink/mergesink/internal/base/retry"
+	"github.com/mergesink/mergesink/internal/broker/natswire"
 )
 
 // ephemeralLife is how long the server keeps an ephemeral consumer that nobody pulls from, as after a
@@ -30,22 +30,32 @@ type natsSession struct {
 	// consumer is the consumer's state at the start of the session.
 	consumer *jetstream.ConsumerInfo
 
-	inbox    string
-	arrivals chan *nats.Msg
-	pull     pull
+	// infoIsOlder says that info was loaded before the messages that were last taken from the inbox.
+	infoIsOlder bool
+	// skipsChecked is when info was last loaded because the server had skipped a sequence.
+	skipsChecked time.Time
+
+	// inbox receives the answers to pulls, which are sent to the subject replyTo.
+	inbox   *natswire.Inbox
+	replyTo string
+	pull    pull
+	pace    natsPace
 	// pulled is set once the server has answered a pull.
 	pulled bool
 
 	// received is the number of the last delivery.
 	received int64
+	// pending is how many messages the server had yet to deliver at that time.
+	pending int64
 	// highest is the highest stream sequence that was delivered.
 	highest int64
 	// handled is the number of the last delivery that has gone to the handler. watchLag reads it from
 	// another goroutine.
-	handled    atomic.Int64
-	deliveries []delivery
-	batch      Batch
-	headers    headerBuffer
+	handled atomic.Int64
+
+	batch       natsBatch
+	replies     replyParser
+	ackSubjects stringArena
 }
 
 // run sets up a consumer and reads from it. It returns why the session ended.
@@ -59,13 +69,21 @@ func (s *natsSession) run(ctx context.Context) error {
 	if err := s.reload(ctx); err != nil {
 		return err
 	}
-	s.inbox, s.arrivals = s.conn.NewInbox(), make(chan *nats.Msg, 2*pullMessages)
-	subscription, err := s.conn.ChanSubscribe(s.inbox, s.arrivals)
+	s.replyTo = s.conn.NewInbox()
+	s.pace.interval, s.pace.longest = s.options.CommitInterval, longPause
+	// Under a filter, the position must pass other subjects' messages before they are removed. Reading
+	// also has to be prompt where the server waits for acknowledgements, or sends again without them.
+	if s.filtered() || s.acked() {
+		s.pace.longest = shortPause
+	}
+	// The pulls bound what arrives, so these limits drop nothing that the session has asked for.
+	limits := natswire.Limits{Bytes: 4 * largestPull, Assured: 4 * largestPull, Pause: s.pace.limit}
+	inbox, err := s.tap.Subscribe(s.conn, []string{s.replyTo}, s.memory.Pool, limits)
 	if err != nil {
 		return fmt.Errorf("cannot subscribe to NATS %s: %w", s.address, err)
 	}
-	defer subscription.Unsubscribe() //nolint:errcheck // It fails only if the connection is gone.
-	s.received = int64(s.consumer.Delivered.Consumer)
+	defer inbox.Close()
+	s.inbox, s.received, s.pending = inbox, int64(s.consumer.Delivered.Consumer), int64(s.consumer.NumPending)
 	s.handled.Store(s.received)
 	s.ledger.setUnread(int64(s.consumer.NumPending))
 	s.outages.Report("stream", nil)
@@ -170,6 +188,7 @@ func (s *natsSession) checkIdleStream(ctx context.Context) error {
 		return err
 	}
 	if int64(s.info.State.LastSeq) < s.at.Next {
+		s.pending = 0
 		s.ledger.setUnread(0)
 		return nil
 	}
@@ -180,7 +199,8 @@ func (s *natsSession) checkIdleStream(ctx context.Context) error {
 	if int64(info.Delivered.Consumer) != s.received {
 		return s.errMissedDelivery()
 	}
-	s.ledger.setUnread(int64(info.NumPending))
+	s.pending = int64(info.NumPending)
+	s.ledger.setUnread(s.pending)
 	next, stamp := s.first(), int64(0)
 	if info.NumPending == 0 && s.nothingAhead(ctx) {
 		next, stamp = int64(s.info.State.LastSeq)+1, s.lastStamp()

@@ -52,18 +52,6 @@ func TestNATSMessageFields(t *testing.T) {
 	}
 }
 
-func TestParseDelivery(t *testing.T) {
-	for reply, ok := range map[string]bool{
-		"$JS.ACK.S.C.1.20.30.40.50": true, "$JS.ACK._.hash.S.C.1.20.30.40.50": true, "$JS.ACK.d.hash.S.C.1.20.30.40.50.more": true,
-		"_INBOX.1": false, "$JS.ACK.S.C.1.x.30.40.50": false,
-	} {
-		m := &nats.Msg{Reply: reply}
-		if d, parsed := parseDelivery(m); parsed != ok || ok && d != (delivery{m, reply, 20, 30, 40, 50}) {
-			t.Errorf("%s gives %+v, %v", reply, d, parsed)
-		}
-	}
-}
-
 func TestNATSFilterIsNoGap(t *testing.T) {
 	t.Parallel()
 	s := startStream(t, jetstream.StreamConfig{})

@@ -82,6 +82,8 @@ type NATSOptions struct {
 	ContinueOnGap bool
 	// FetchBytes is the memory budget for fetched messages. Zero means 16 MiB.
 	FetchBytes int64
+	// CommitInterval is as in [KafkaOptions]. With zero, a steady flow is read at least every 30 ms.
+	CommitInterval time.Duration
 	// Logger may be nil, which discards the log.
 	Logger *slog.Logger
 }

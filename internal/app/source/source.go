@@ -38,14 +38,20 @@ func New(c config.Source, server *embedded.Server, log *slog.Logger) (consumer.S
 // defaultFlushInterval is what a batcher uses if its configuration gives no interval.
 const defaultFlushInterval = time.Second
 
-// Running is [New] for a pipeline that is about to run. A Kafka source is told when the pipeline
-// commits, so that it can time its fetches. A commit that follows a count of rows has no known time.
+// Running is [New] for a pipeline that is about to run. The source is told when the pipeline commits,
+// so that it can time its reads. A commit that follows a count of rows has no known time.
 func Running(p config.Pipeline, server *embedded.Server, log *slog.Logger) (consumer.Source, error) {
 	c, flush := p.Source, p.Batcher.Flush
-	if c.Kafka != nil && flush.Rows == 0 {
+	// With a longer interval, a batcher may commit at any whole second.
+	interval := min(cmp.Or(flush.Interval, defaultFlushInterval), time.Second)
+	switch {
+	case flush.Rows > 0:
+	case c.Kafka != nil:
 		c.Kafka = new(*c.Kafka)
-		// With a longer interval, a batcher may commit at any whole second.
-		c.Kafka.CommitInterval = min(cmp.Or(flush.Interval, defaultFlushInterval), time.Second)
+		c.Kafka.CommitInterval = interval
+	case c.NATS != nil:
+		c.NATS = new(*c.NATS)
+		c.NATS.CommitInterval = interval
 	}
 	return New(c, server, log)
 }
