@@ -13,6 +13,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/simd"
 	"github.com/mergesink/mergesink/internal/base/slicex"
 )
 
@@ -27,8 +28,10 @@ const (
 	slotsPerValue = 4
 	// maxFirstSlots is the size from which a table for many rows starts to grow.
 	maxFirstSlots = 4096
-	hintBits      = 10
-	golden        = 0x9e3779b97f4a7c15
+	// Below hintRows, clearing the hints costs more than they save.
+	hintRows = 128
+	hintBits = 10
+	golden   = 0x9e3779b97f4a7c15
 )
 
 // The seeds keep input from choosing its collisions.
@@ -60,9 +63,14 @@ type Finder struct {
 	values []uint64
 	// slots is a hash table with linear probing. It holds a value's number plus one, or 0 if free.
 	slots []uint32
-	// hints holds, by the hash of a long string's span, a row that may have had the same span. A
-	// hint is checked before it is used, so old ones need no clearing.
-	hints []uint32
+	// hints holds recent spans and their numbers, by the hash of the span.
+	hints *[1 << hintBits]hint
+}
+
+// hint says which value a span marks. It holds the span plus one, so that zero is no hint.
+type hint struct {
+	span uint64
+	id   uint32
 }
 
 // Strings sets ids[i] to the number of the string that spans[i] marks in data, counting from zero in
@@ -70,14 +78,25 @@ type Finder struct {
 // up, and returns nil, if there are more than limit, or if the first rows hardly repeat.
 func (f *Finder) Strings(ids []uint32, spans []uint64, data []byte, limit int) []uint64 {
 	f.reset(limit)
+	// Rows that were decoded from a dictionary share spans, and the span alone then tells the value.
+	sharing := len(spans) >= hintRows && len(data) < int(simd.Sum(spans, column.MaxSpan))
+	if sharing {
+		f.clearHints()
+	}
 	for row := 0; row < len(spans); row++ {
-		if spans[row]&column.MaxSpan <= shortBytes {
+		if sharing {
+			row += takeHints(f.hints, ids[row:], spans[row:])
+		} else if spans[row]&column.MaxSpan <= shortBytes {
 			row += f.findShort(ids[row:], spans[row:], data)
-			if row == len(spans) {
-				break
-			}
 		}
-		ids[row] = f.addString(ids, spans, row, data)
+		if row == len(spans) {
+			break
+		}
+		span := spans[row]
+		ids[row] = f.add(stringKey(span, data), span, data)
+		if sharing {
+			f.hints[hintAt(span)] = hint{span + 1, ids[row]}
+		}
 		if f.tooMany(row, len(spans), limit) {
 			return nil
 		}
@@ -137,29 +156,44 @@ func shortKey(b *[shortBytes]byte, length uint64) key {
 	return key{binary.LittleEndian.Uint64(b[:8]) & masks[length][0], binary.LittleEndian.Uint64(b[8:]) & masks[length][1], length}
 }
 
-// addString returns the number of one row's string, which may be new. Rows that were decoded from a
-// dictionary share spans, and a long string is not read again for a span that was just seen.
-func (f *Finder) addString(ids []uint32, spans []uint64, row int, data []byte) uint32 {
-	span := spans[row]
+// stringKey returns the key of the string that span marks in data.
+func stringKey(span uint64, data []byte) key {
 	start, end := column.Bounds(span)
 	length := uint64(end - start)
-	if length <= shortBytes {
-		if start+shortBytes <= cap(data) {
-			return f.add(shortKey((*[shortBytes]byte)(data[start:start+shortBytes]), length), span, data)
-		}
-		var padded [shortBytes]byte
-		copy(padded[:], data[start:end])
-		return f.add(shortKey(&padded, length), span, data)
+	switch {
+	case length > shortBytes:
+		return key{head: maphash.Bytes(stringSeed, data[start:end]), length: length}
+	case start+shortBytes <= cap(data):
+		return shortKey((*[shortBytes]byte)(data[start:start+shortBytes]), length)
 	}
+	var padded [shortBytes]byte
+	copy(padded[:], data[start:end])
+	return shortKey(&padded, length)
+}
+
+func (f *Finder) clearHints() {
 	if f.hints == nil {
-		f.hints = make([]uint32, 1<<hintBits)
+		f.hints = new([1 << hintBits]hint)
 	}
-	hint := &f.hints[span*golden>>(64-hintBits)]
-	if earlier := int(*hint); earlier < row && spans[earlier] == span {
-		return ids[earlier]
+	clear(f.hints[:])
+}
+
+func hintAt(span uint64) uint64 { return span * golden >> (64 - hintBits) }
+
+// takeHints fills ids up to the first span without a hint, and returns how many it filled. It is not
+// inlined, because its loop would then share registers with the calls around it.
+//
+//go:noinline
+func takeHints(hints *[1 << hintBits]hint, ids []uint32, spans []uint64) int {
+	ids = ids[:len(spans)]
+	for i, span := range spans {
+		h := &hints[hintAt(span)]
+		if h.span != span+1 {
+			return i
+		}
+		ids[i] = h.id
 	}
-	*hint = uint32(row)
-	return f.add(key{head: maphash.Bytes(stringSeed, data[start:end]), length: length}, span, data)
+	return len(spans)
 }
 
 // add returns the number of the value with the given key and word, which may be new.

@@ -29,9 +29,12 @@ func TestValuesAreNumberedAsAMapWould(t *testing.T) {
 		for i := range data {
 			data[i] = byte(r.IntN(8) / 7)
 		}
+		if seed%2 == 0 {
+			data = append(data, make([]byte, 1<<17)...) // With so many bytes, no spans seem to be shared.
+		}
 		choices := make([]uint64, 1+r.IntN(1<<r.IntN(11)))
 		for i := range choices {
-			start := r.IntN(len(data))
+			start := r.IntN(min(len(data), 300))
 			choices[i] = column.Span(start, r.IntN(min(40, len(data)-start)+1))
 		}
 		spans := make([]uint64, 1+r.IntN(3000))
