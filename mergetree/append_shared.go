@@ -18,6 +18,7 @@ func appendShared(dst, src *column.Block, start, end int) {
 
 func appendSharedRows(dst, src *column.Vector, start, end int) {
 	layout, spans := dst.Type.Layout(), src.Words[start:end]
+	dst.Words = withRoom(dst.Words, len(spans))
 	if layout < column.Bytes || start == end || dst.Type.Nullable != src.Type.Nullable {
 		dst.AppendRange(src, start, end)
 		return
@@ -46,11 +47,20 @@ func appendSharedRows(dst, src *column.Vector, start, end int) {
 	}
 	high = moveSpans(dst.Words[at:], spans, base-low)
 	if layout == column.Bytes {
-		dst.Data = append(dst.Data, src.Data[low:high]...)
+		dst.Data = append(withRoom(dst.Data, high-low), src.Data[low:high]...)
 	}
 	for i, elem := range dst.Elems {
 		appendSharedRows(elem, src.Elems[i], low, high)
 	}
+}
+
+// withRoom returns s with room for n more items. It doubles a slice that is too small, because append
+// grows a large one by quarters, which leaves four times its size to the garbage collector.
+func withRoom[T any](s []T, n int) []T {
+	if len(s)+n <= cap(s) {
+		return s
+	}
+	return append(make([]T, 0, max(len(s)+n, 2*cap(s))), s...)
 }
 
 // moveSpans sets dst to the spans, moved by a distance. It returns the furthest end of the spans

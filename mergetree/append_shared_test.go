@@ -60,3 +60,29 @@ func TestAppendSharedCopiesOnlyWhatItNeeds(t *testing.T) {
 		}
 	}
 }
+
+func TestSlabBlockKeepsItsRowsWhateverTheHints(t *testing.T) {
+	types := columntest.Types()
+	for seed := range uint64(200) {
+		r := rand.New(rand.NewPCG(seed, 2))
+		fields := make([]column.Field, 4)
+		for i := range fields {
+			fields[i].Type = types[r.IntN(len(types))]
+		}
+		got, want := newSlabBlock(fields, r.IntN(1000), r.IntN(60_000)), column.NewBlock(fields)
+		for range 8 {
+			src := &column.Block{Rows: 1 + r.IntN(100)}
+			for _, f := range fields {
+				src.Columns = append(src.Columns, columntest.Random(r, f.Type, src.Rows))
+			}
+			got.add(src, codec.Size(src.Columns...))
+			want.AppendRange(src, 0, src.Rows)
+		}
+		for row := range want.Rows {
+			if column.CompareRows(got.Columns, row, want.Columns, row) != 0 {
+				t.Fatalf("seed %d: row %d differs", seed, row)
+			}
+		}
+		got.release()
+	}
+}

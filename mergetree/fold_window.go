@@ -14,12 +14,12 @@ type windowFolder struct {
 	window   *column.Block
 	program  *expr.Program
 	sortKeys []order.Key
-	sorter   order.Sorter
+	sorter   *order.Sorter
 }
 
-func newWindowFolder(p *projection, mode aggregation.Mode) (*windowFolder, error) {
+func newWindowFolder(p *projection, mode aggregation.Mode, sorter *order.Sorter) (*windowFolder, error) {
 	folder, err := aggregation.NewFolder(p.rule, mode)
-	return &windowFolder{folder: folder, window: column.NewBlock(p.fields), program: expr.NewProgram(p.keys...)}, err
+	return &windowFolder{folder: folder, window: column.NewBlock(p.fields), program: expr.NewProgram(p.keys...), sorter: sorter}, err
 }
 
 // add appends a cursor's rows to the window.

@@ -3,6 +3,7 @@ package mergetree
 import (
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/mergesink/mergesink/aggregation"
@@ -13,6 +14,7 @@ import (
 	"github.com/mergesink/mergesink/internal/store/part"
 	"github.com/mergesink/mergesink/internal/store/vfs"
 	"github.com/mergesink/mergesink/internal/value/codec"
+	"github.com/mergesink/mergesink/internal/value/order"
 )
 
 // errMergeOvertaken ends a merge whose result can no longer be committed. It does not
@@ -110,6 +112,15 @@ func (j *mergeJob) checkCurrent(v *version, _ *change) error {
 	return nil
 }
 
+// mergeScratch holds the buffers of a merge that do not depend on its table.
+type mergeScratch struct {
+	read   part.Scratch
+	sorter order.Sorter
+	file   part.Writer
+}
+
+var mergeScratches = sync.Pool{New: func() any { return new(mergeScratch) }}
+
 // writeMerged merges the job's parts into a new part, which is not yet committed. It
 // returns nil if no row is left.
 func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error) {
@@ -126,7 +137,9 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 	if err != nil {
 		return nil, err
 	}
-	m, err := newMerger(p, j.mode, new(part.Scratch))
+	scratch := mergeScratches.Get().(*mergeScratch)
+	defer mergeScratches.Put(scratch)
+	m, err := newMerger(p, j.mode, &scratch.read, &scratch.sorter)
 	if err != nil {
 		return nil, err
 	}
@@ -135,7 +148,7 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 	if totalSize(j.parts) >= compactBytes {
 		j.effort = codec.Compact
 	}
-	w, err := s.newPartWriter(j.def, new(part.Writer), j.effort)
+	w, err := s.newPartWriter(j.def, &scratch.file, j.effort)
 	if err != nil {
 		return nil, err
 	}

@@ -10,7 +10,12 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/expr"
 	"github.com/mergesink/mergesink/internal/store/part"
 	"github.com/mergesink/mergesink/internal/value/codec"
+	"github.com/mergesink/mergesink/internal/value/order"
 )
+
+// windowRowBytes is the width of a row that weighs one in a window. It makes a window of wider rows
+// about as large as a small granule.
+const windowRowBytes = smallGranuleBytes / windowRows
 
 // merger merges and folds sorted slices, for background merges and final reads alike.
 //
@@ -19,7 +24,7 @@ import (
 // the same few passes for any number of parts, and no branch depends on the data. A window
 // from one part alone is passed on as it is.
 //
-// A row weighs one, or more if it is wider than wideRowBytes. Windows are chosen by weight, so that
+// A row weighs one, or more if it is wider than windowRowBytes. Windows are chosen by weight, so that
 // their memory is bounded too.
 type merger struct {
 	projection *projection
@@ -59,11 +64,11 @@ type partError struct {
 
 func (e partError) Unwrap() error { return e.error }
 
-func newMerger(p *projection, mode aggregation.Mode, scratch *part.Scratch) (*merger, error) {
-	all, err := newWindowFolder(p, mode)
+func newMerger(p *projection, mode aggregation.Mode, scratch *part.Scratch, sorter *order.Sorter) (*merger, error) {
+	all, err := newWindowFolder(p, mode, sorter)
 	m := &merger{projection: p, mode: mode, scratch: scratch, all: all, shown: newVisibility(p, all.folder)}
 	if err == nil && mode == aggregation.Final && p.rule.Engine.Collapses() && p.def.foldsAcrossPartitions() {
-		m.onePartition, err = newWindowFolder(p, aggregation.Merge)
+		m.onePartition, err = newWindowFolder(p, aggregation.Merge, new(order.Sorter))
 	}
 	return m, err
 }
@@ -146,7 +151,7 @@ func (m *merger) proposeWindow(cursors []*cursor) (weight int) {
 		}
 		if end > c.at {
 			m.taken = append(m.taken, cursorRows{c, c.at, end})
-			weight += max(end-c.at, codec.RangeSize(c.rows, c.at, end)/wideRowBytes)
+			weight += max(end-c.at, codec.RangeSize(c.rows, c.at, end)/windowRowBytes)
 		}
 	}
 	return weight

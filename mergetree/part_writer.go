@@ -23,8 +23,6 @@ const (
 	// wideGranuleBytes. Their granules end at smallGranuleBytes, so that a merge can take many parts.
 	wideGranuleBytes  = 768 << 10
 	smallGranuleBytes = 512 << 10
-	// wideRowBytes is that width with the default index_granularity.
-	wideRowBytes = wideGranuleBytes / windowRows
 )
 
 // partWriter cuts sorted, folded rows into granules, and summarises them on the way.

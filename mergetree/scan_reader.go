@@ -7,6 +7,7 @@ import (
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/store/part"
+	"github.com/mergesink/mergesink/internal/value/order"
 )
 
 // Reader runs a scan's tasks, reusing its buffers. Each goroutine needs its own.
@@ -119,7 +120,7 @@ func (r *Reader) prepare(kind taskKind) error {
 		if r.scan.keepHidden {
 			mode = aggregation.Merge
 		}
-		m, err := newMerger(r.scan.merging, mode, &r.scratch)
+		m, err := newMerger(r.scan.merging, mode, &r.scratch, new(order.Sorter))
 		if err != nil {
 			return err
 		}

@@ -79,8 +79,8 @@ func TestOneMergeTakesManyNewPartsOfWideRows(t *testing.T) {
 
 func TestSlabClassesHoldTheirSizes(t *testing.T) {
 	sizes := map[int]int{}
-	for bytes := 0; bytes <= granuleBytes; bytes += 1 << 10 {
-		for _, need := range []int{bytes, min(bytes+1, granuleBytes)} {
+	for bytes := 0; bytes <= maxSlabBytes; bytes += 1 << 10 {
+		for _, need := range []int{bytes, min(bytes+1, maxSlabBytes)} {
 			class, size := slabClass(need)
 			if class >= slabClasses || size < need || size > max(minSlabBytes, need*3/2) || sizes[class] != 0 && sizes[class] != size {
 				t.Fatalf("%d bytes get class %d, of %d bytes", need, class, size)

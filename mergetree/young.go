@@ -200,15 +200,16 @@ func (s *Store) writeYoung(ctx context.Context, p *dataPart, to destination) (*d
 	}
 	defer release()
 	def := p.young.def
-	all := column.NewBlock(def.Stored)
-	err = s.readPieces(p.entry, def, &scratch.decoder, func(rows *column.Block, _ int) error {
-		all.AppendRange(rows, 0, rows.Rows)
+	all := newSlabBlock(def.Stored, int(p.Rows), int(p.young.decodedBytes))
+	defer all.release()
+	err = s.readPieces(p.entry, def, &scratch.decoder, func(rows *column.Block, decodedBytes int) error {
+		all.add(rows, decodedBytes)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	sorted, err := def.sortBlock(all, &scratch.sorter)
+	sorted, err := def.sortBlock(all.Block, &scratch.sorter)
 	if err != nil {
 		return nil, err
 	} else if len(sorted.pieces) != 1 {
