@@ -90,9 +90,14 @@ func Unmarked(data io.Reader) io.Reader {
 // eachRecord calls visit for each record that split cuts from data. If reading fails, eachRecord returns that
 // error, and does not visit the incomplete record that is left.
 func eachRecord(data io.Reader, split bufio.SplitFunc, visit func(record []byte) error) error {
-	scanner := bufio.NewScanner(data)
+	from := &patientReader{from: data}
+	scanner := bufio.NewScanner(from)
 	scanner.Buffer(make([]byte, 64<<10), maxRowBytes)
-	scanner.Split(split)
+	scanner.Split(func(text []byte, atEnd bool) (int, []byte, error) {
+		advance, record, err := split(text, atEnd)
+		from.least = len(text) - advance
+		return advance, record, err
+	})
 	for scanner.Scan() && scanner.Err() == nil {
 		if err := visit(scanner.Bytes()); err != nil {
 			return err
@@ -102,6 +107,31 @@ func eachRecord(data io.Reader, split bufio.SplitFunc, visit func(record []byte)
 		return fault.New(fault.LimitExceeded, "a row may have at most %d MiB; look for a quote or a bracket that is never closed", maxRowBytes>>20)
 	}
 	return scanner.Err()
+}
+
+// patientReader joins short reads. A [bufio.Scanner] searches an incomplete record from its start after every
+// read, and a decompressor or a network returns a few KiB at a time. If each read doubles the incomplete record
+// instead, all the searches together take linear time.
+type patientReader struct {
+	from io.Reader
+	// least is how many bytes the next Read waits for, if they fit.
+	least int
+	// err is returned once the bytes before it have been.
+	err error
+}
+
+func (r *patientReader) Read(p []byte) (n int, err error) {
+	if r.err != nil {
+		return 0, r.err
+	}
+	for {
+		var size int
+		size, r.err = r.from.Read(p[n:])
+		n += size
+		if size == 0 || r.err != nil || n >= min(r.least, len(p)) {
+			return n, nil
+		}
+	}
 }
 
 func badRow(row int64, format string, args ...any) error {
