@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/mergesink/mergesink/internal/format/decode"
+	"github.com/mergesink/mergesink/internal/format/jsonscan"
 )
 
 // Decoder reads JSON objects as rows. A message may hold one object, several in a sequence, or an array of
@@ -30,6 +31,14 @@ type Decoder struct {
 	Depth int
 	// Matched is set when the current row has named a field, even if it gave the field no value.
 	Matched bool
+
+	// stops describes the message while Decode reads it, unless the message is short or its rows are indexed.
+	stops jsonscan.Stops
+	// index describes the last row that was read with an index.
+	index   jsonscan.Index
+	chooser chooser
+	// avoidable adds up the cost of the work that an index would have avoided, in the chooser's units.
+	avoidable int
 
 	// Err says why the current row was refused. It is nil if the cause was invalid JSON.
 	Err error
@@ -62,22 +71,30 @@ func NewUnbound(rows *decode.Rows) *Decoder { return &Decoder{rows: rows, Root: 
 // Rows implements [decode.Decoder].
 func (d *Decoder) Rows() *decode.Rows { return d.rows }
 
+// shortMessage is the length below which a message has too few strings to repay the marking of their stops.
+const shortMessage = 256
+
 // Decode implements [decode.Decoder]. It never returns an error.
 func (d *Decoder) Decode(message []byte, id int) error {
 	if len(message) > 1 && (message[0] != '{' || message[1] == 0) {
 		message = decode.AsUTF8(decode.WithoutFrame(message))
 	}
-	b, i := d.Pad(message), 0
-	if b[0] == '{' {
-		// Most messages are exactly one object, so that case is tried first.
-		end := d.ReadRow(b, 0)
-		if end == len(message) {
-			d.rows.Accept(decode.Origin{Text: message, Message: id})
-			return nil
-		}
-		i = d.finishRow(b, 0, end, false, decode.Origin{Text: message, Message: id})
+	b, origin := d.Pad(message), decode.Origin{Text: message, Message: id}
+	marked := len(message) >= shortMessage && !d.chooser.indexed
+	if marked {
+		d.stops.Mark(b)
 	}
-	d.rest(b, i, decode.Origin{Text: message, Message: id})
+	// Most messages are exactly one object, so that case is tried first.
+	if b[0] != '{' {
+		d.rest(b, 0, origin)
+	} else if end := d.readRow(b, 0); end == len(message) {
+		d.rows.Accept(origin)
+	} else {
+		d.rest(b, d.finishRow(b, 0, end, false, origin), origin)
+	}
+	if marked {
+		d.stops.Forget()
+	}
 	return nil
 }
 
@@ -95,12 +112,15 @@ func (d *Decoder) ReadRow(b []byte, i int) int {
 		return failed
 	}
 	end := d.ReadObject(d.Root, b, i)
-	if end != failed && d.rows.Filled == 0 && !d.Matched && d.ErrNoFields != nil {
+	if end != failed && d.lacksFields() {
 		d.Err = d.ErrNoFields
 		return failed
 	}
 	return end
 }
+
+// lacksFields reports whether the current row must be refused because it has none of the fields.
+func (d *Decoder) lacksFields() bool { return d.rows.Filled == 0 && !d.Matched && d.ErrNoFields != nil }
 
 var (
 	errNotObject      = errors.New("the row is not a JSON object; send each row as {\"field\": value, ...}")
@@ -131,7 +151,7 @@ func (d *Decoder) rest(b []byte, i int, message decode.Origin) {
 			return
 		default:
 			rejects := len(d.rows.Rejects)
-			i = d.finishRow(b, i, d.ReadRow(b, i), inArray, message)
+			i = d.finishRow(b, i, d.readRow(b, i), inArray, message)
 			if next := b[SkipSpace(b, i)]; len(d.rows.Rejects) > rejects && d.Err == nil && next != ',' && next != ']' {
 				// The broken row probably included the array's closing bracket.
 				inArray = false
@@ -151,7 +171,7 @@ func isFiller(c byte) bool {
 	return isSpace(c) || c == ',' || c == 0 || c == recordSeparator || c == decode.EndOfFile
 }
 
-// finishRow accepts or rejects the row that ReadRow read from start to end, and returns where the next row may
+// finishRow accepts or rejects the row that readRow read from start to end, and returns where the next row may
 // start. After a failure it scans the row again, to find its end and to tell a bad value from bad syntax.
 func (d *Decoder) finishRow(b []byte, start, end int, inArray bool, message decode.Origin) int {
 	if end != failed && endsRow(b, end, inArray) {

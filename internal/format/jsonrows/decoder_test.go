@@ -31,7 +31,9 @@ func TestBadRowsCostOnlyThemselves(t *testing.T) {
 		{"{\n  \"n\": oops,\n  \"z\": [\n    {\"n\": 9}\n  ]\n}", "expected a value"},
 	} {
 		for _, gap := range []string{"\n", "\r\n"} {
-			got, rejects := decodetest.Decode(t, d, `{"n":1,"s":["x"]}`+gap+c.row+gap+`{"n":2,"s":["y"]}`+gap)
+			message := `{"n":1,"s":["x"]}` + gap + c.row + gap + `{"n":2,"s":["y"]}` + gap
+			sameBothWays(t, d, message)
+			got, rejects := decodetest.Decode(t, d, message)
 			if got != "1|['x'];2|['y']" || len(rejects) != 1 || string(rejects[0].Text) != c.row || !strings.Contains(rejects[0].Reason, c.reason) {
 				t.Errorf("%.40s: got %q and %.200q, want one reject: %s", c.row, got, rejects, c.reason)
 			}
@@ -90,6 +92,17 @@ func TestLearningIsBounded(t *testing.T) {
 	}
 	decodetest.Expect(t, d, `{"new":1,"N":5,"newer":2}`, "5")
 	if count, hasRoom := d.(*jsonrows.Decoder).Root.Keys(); count > jsonrows.MaxLearnt+1 || !hasRoom {
+		t.Errorf("%d keys were learnt", count)
+	}
+}
+
+func TestLearningInsideUnwantedObjectsIsBounded(t *testing.T) {
+	d := decodetest.JSONOf(t, "n UInt8").(*jsonrows.Decoder)
+	d.ChooseIndex(false)
+	for i := range jsonrows.MaxLearnt {
+		decodetest.Expect(t, d, fmt.Sprintf(`{"z":{"key%d":{"a":{"b%d":1}}},"n":1}`, i, i), "1")
+	}
+	if count := d.Root.AllKeys(); count > jsonrows.MaxLearnt+1 || count < jsonrows.MaxLearnt/4 {
 		t.Errorf("%d keys were learnt", count)
 	}
 }

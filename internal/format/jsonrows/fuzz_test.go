@@ -6,6 +6,8 @@ import (
 	"math"
 	"math/big"
 	"math/rand/v2"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -13,6 +15,7 @@ import (
 
 	"github.com/mergesink/mergesink/internal/format/decode"
 	"github.com/mergesink/mergesink/internal/format/jsonrows"
+	"github.com/mergesink/mergesink/internal/format/jsonscan"
 	"github.com/mergesink/mergesink/internal/format/swar"
 	"github.com/mergesink/mergesink/internal/testkit/decodetest"
 )
@@ -23,10 +26,11 @@ var fuzzSeeds = []string{
 	`{"f":12.5,"i":0,"a key of 16 byte":1,"a key of more bytes":"0123456789abcdef"}`,
 	`{"s":"0123456789abcdefg","f":0.1234567890123456,"i":6.0e1,"z":false}`,
 	`{"t":"2026-03-01T12:00:00.5+02:00","a":[{"b":"x"}],"m":{"k":[1,"x"]},"d":1.25}`,
+	`{"z":[[],{},[{"i":[0,10,"\\\\\""]},2],{"y":{"x":[]},"w":0}],"a":{"z":{"b":1},"B":["x"]}, "I" : 7 }`,
 	"[{\"i\":1},\n{\"i\":2}]",
 }
 
-// oracle compares the decoder with encoding/json.
+// oracle compares the decoder with encoding/json, and its ways of reading with each other.
 type oracle struct{ syntax, values, everything decode.Decoder }
 
 func newOracle(t testing.TB) oracle {
@@ -37,22 +41,48 @@ func newOracle(t testing.TB) oracle {
 }
 
 func (o oracle) check(t *testing.T, message []byte) {
-	decodetest.Decode(t, o.everything, string(message))
+	for _, d := range []decode.Decoder{o.everything, o.values, o.syntax} {
+		sameBothWays(t, d, string(message))
+	}
+	o.checkIndex(t, message)
 	decodetest.Decode(t, o.syntax, string(message))
 	rows := o.syntax.Rows()
 	for _, origin := range rows.Origins {
-		if !json.Valid(origin.Text) {
+		if !isValid(origin.Text) {
 			t.Fatalf("%q: took the invalid row %q", message, origin.Text)
 		}
 	}
 	var object map[string]json.RawMessage
-	if json.Unmarshal(message, &object) != nil || object == nil || bytes.Count(message, []byte("["))+bytes.Count(message, []byte("{")) > jsonrows.MaxDepth {
+	if json.Unmarshal(message, &object) != nil || object == nil || brackets(message) > jsonrows.MaxDepth {
 		return
 	}
 	if rows.Block.Rows != 1 || len(rows.Rejects) > 0 {
 		t.Fatalf("%q: refused valid JSON: %q", message, rows.Rejects)
 	}
 	o.checkValues(t, message, object)
+}
+
+// nonFinite matches the words for floats that the decoder takes, although JSON lacks them.
+var nonFinite = regexp.MustCompile(`(?i)([:,\[]\s*)[-+]?(nan|infinity|inf)`)
+
+func isValid(row []byte) bool {
+	return json.Valid(row) || json.Valid(nonFinite.ReplaceAll(row, []byte("${1}null")))
+}
+
+// checkIndex checks that an index takes only valid JSON, and takes every valid object within its limits.
+func (o oracle) checkIndex(t *testing.T, message []byte) {
+	if !bytes.HasPrefix(message, []byte("{")) {
+		return
+	}
+	size := o.syntax.(*jsonrows.Decoder).IndexedSize(message)
+	fits := len(message) <= jsonscan.MaxText && brackets(message) <= jsonscan.MaxDepth
+	if size >= 0 && !isValid(message[:size]) || fits && json.Valid(message) && size != len(bytes.TrimSpace(message)) {
+		t.Fatalf("%q: the index covers %d bytes", message, size)
+	}
+}
+
+func brackets(message []byte) int {
+	return bytes.Count(message, []byte("[")) + bytes.Count(message, []byte("{"))
 }
 
 func (o oracle) checkValues(t *testing.T, message []byte, object map[string]json.RawMessage) {
@@ -106,8 +136,10 @@ func FuzzJSON(f *testing.F) {
 func TestMutatedRowsAgreeWithEncodingJSON(t *testing.T) {
 	const alphabet = "{}[]\",:\\ \n-+.eE0123456789untfl\x00\xc3"
 	random, o := rand.New(rand.NewPCG(3, 4)), newOracle(t)
-	for range 30_000 {
+	for range 15_000 {
 		message := []byte(fuzzSeeds[random.IntN(len(fuzzSeeds))])
+		// The spaces move the row across the boundaries of the scan's blocks.
+		message = slices.Insert(message, 1, bytes.Repeat([]byte(" "), random.IntN(jsonscan.BlockSize))...)
 		for range random.IntN(4) {
 			at, c := random.IntN(len(message)), alphabet[random.IntN(len(alphabet))]
 			message = append(append(message[:at:at], []byte{c}[:random.IntN(2)]...), message[at+random.IntN(2):]...)

@@ -23,7 +23,7 @@ const sparseSlots = 2048
 // Object holds the keys that are known for the JSON objects at one path in a row.
 type Object struct {
 	// first predicts the text from the opening brace to the first value.
-	first prediction
+	first sequel
 	// Wanted lists the keys that are on the path of some field.
 	Wanted []*Member
 	// Used lists the readers of the used fields in this object and below it.
@@ -33,21 +33,29 @@ type Object struct {
 	table []*Member
 	// count is the number of keys in table.
 	count int
+	// room is how many more unwanted keys may be learnt. The Objects inside ignored values share it.
+	room *int
 	// unlearnt stands in for any key that is beyond the limits on learning.
 	unlearnt Member
 	// visit numbers the JSON objects that have been read at this path.
 	visit int
+	// sieve is built when the first row is read with an index.
+	sieve *sieve
 }
 
 // Member is one key of an [Object], and says what to do with the key's value.
 type Member struct {
 	// next predicts the text that follows this key's value.
-	next prediction
+	next sequel
 	// only is the key's reader if exactly one used field wants the value, and no path goes through the key.
 	// Otherwise it is nil.
 	only *Reader
-	// visit is the number of the last JSON object that had this key.
+	// visit is the number of the last JSON object that had this key. It is kept only for wanted keys.
 	visit int
+	// ignored is set if the key's value needs only a check of its syntax.
+	ignored bool
+	// inside is nil, or learns the keys of an ignored value that is an object.
+	inside *Object
 
 	Key string
 	// head holds the first bytes of Key, for fast comparison.
@@ -60,8 +68,30 @@ type Member struct {
 	exact []*Member
 }
 
+// isWanted reports whether the key is on the path of some field.
+func (m *Member) isWanted() bool { return m.Readers != nil || m.Below != nil }
+
+// isOnlyStep reports whether paths go through the key, and none ends at it.
+func (m *Member) isOnlyStep() bool { return m.Below != nil && m.Readers == nil }
+
 // NewObject returns an Object that wants no keys.
-func NewObject() *Object { return &Object{table: make([]*Member, 16), first: noPrediction} }
+func NewObject() *Object { return newObject(new(maxLearnt)) }
+
+func newObject(room *int) *Object {
+	return &Object{table: make([]*Member, 16), first: sequel{usual: noPrediction}, room: room}
+}
+
+// learnsInside reports whether the ignored key m has an Object for the keys inside its value. It creates one if
+// the limits allow.
+func (o *Object) learnsInside(m *Member) bool {
+	// An Object takes as much memory as this many keys.
+	const size = 2
+	if m.inside == nil && m != &o.unlearnt && *o.room >= size {
+		*o.room -= size
+		m.inside = newObject(o.room)
+	}
+	return m.inside != nil
+}
 
 // Bind sends the value at a path to a reader. Each dot in the path may be a step into an object or a part of a
 // key, so both {"a":{"b":1}} and {"a.b":1} have the path a.b.
@@ -115,9 +145,11 @@ func headOf(text []byte) (first, second uint64) {
 	return swar.Load(b, 0) & masks[0], swar.Load(b, 8) & masks[1]
 }
 
+// golden is 2^64 divided by the golden ratio. Multiplying by it spreads a word's bits over the top of a hash.
+const golden = 0x9e3779b97f4a7c15
+
 // slot returns the index at which a key is in the table, or would be inserted.
 func (o *Object) slot(key []byte) int {
-	const golden = 0x9e3779b97f4a7c15
 	first, second := headOf(key)
 	hash := first*golden + second
 	if len(key) > headSize {
@@ -134,7 +166,7 @@ func (o *Object) slot(key []byte) int {
 
 // insert adds a key to the table. If the table is too full, insert doubles it and inserts every key again.
 func (o *Object) insert(key string) *Member {
-	m := &Member{Key: key, next: noPrediction}
+	m := &Member{Key: key, next: sequel{usual: noPrediction}}
 	members := []*Member{m}
 	o.count++
 	if len(o.table) < max(4*o.count, min(32*o.count, sparseSlots)) {
@@ -158,58 +190,16 @@ func (o *Object) find(key []byte) *Member {
 		return m
 	}
 	m := &o.unlearnt
-	if o.count-len(o.Wanted) < maxLearnt && len(key) <= maxLearntKey {
+	if *o.room > 0 && len(key) <= maxLearntKey {
+		*o.room--
 		m = o.insert(string(key))
 	}
-	m.next, m.exact = noPrediction, m.exact[:0]
+	m.next.usual, m.exact = noPrediction, m.exact[:0]
 	for _, wanted := range o.Wanted {
 		if strings.EqualFold(wanted.Key, alias.String(key)) {
 			m.exact = append(m.exact, wanted)
 		}
 	}
+	m.ignored = len(m.exact) == 0
 	return m
 }
-
-// prediction is the text that is expected between the end of one value and the start of the next, such as
-// `,"site":`, or the end of the object. It is the text that recently came at that place.
-type prediction struct {
-	// words holds the first headSize bytes of the text, and masks selects the bytes that count.
-	words, masks [2]uint64
-	size         int
-	// to is the key in the text. It is nil if the text ends the object.
-	to *Member
-	// tail holds the text after the first headSize bytes.
-	tail []byte
-}
-
-// headSize is how many bytes of a key or a prediction are compared as two words.
-const headSize = 16
-
-// LearnEvery says how seldom predictions are updated: from one object in this many. A new order of keys is
-// picked up a few rows late, but a stream with random order wastes little time on learning.
-const LearnEvery = 8
-
-// noPrediction matches no text.
-var noPrediction = prediction{words: [2]uint64{1}}
-
-// learn makes e predict the text from start to end.
-func (e *prediction) learn(b []byte, start, end int, to *Member) {
-	size := end - start
-	if size > 2*maxLearntKey {
-		return
-	}
-	e.size, e.to = size, to
-	e.masks = headMasks[min(size, headSize)]
-	e.words[0], e.words[1] = headOf(b[start:end])
-	if size > headSize {
-		e.tail = append(e.tail[:0], b[start+headSize:end]...)
-	}
-}
-
-// headMasks holds, for each size up to headSize, the masks that select that many bytes of two words.
-var headMasks = func() (masks [headSize + 1][2]uint64) {
-	for size := range masks {
-		masks[size] = [2]uint64{swar.LowBytes(size), swar.LowBytes(max(size-8, 0))}
-	}
-	return masks
-}()

@@ -1,8 +1,6 @@
 package jsonrows
 
 import (
-	"bytes"
-	"encoding/binary"
 	"fmt"
 )
 
@@ -17,7 +15,8 @@ type caseVariant struct {
 //
 // Most streams repeat their keys in the same order. So ReadObject first compares the text ahead with what came
 // there in an earlier object, including the punctuation and the spaces. A correct prediction costs one
-// comparison of two words, and only a wrong one parses the key.
+// comparison of two words, and only a wrong one parses the key. The keys inside unwanted objects are predicted
+// too.
 func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
 	d.Depth++
 	if d.Depth > MaxDepth {
@@ -25,14 +24,12 @@ func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
 	}
 	o.visit++
 	variants := len(d.variants)
-	for e := &o.first; ; {
-		m, ahead := e.to, (*[headSize]byte)(b[i:i+headSize:i+headSize])
-		differs := (binary.LittleEndian.Uint64(ahead[:8])&e.masks[0] ^ e.words[0]) |
-			(binary.LittleEndian.Uint64(ahead[8:])&e.masks[1] ^ e.words[1])
-		if differs == 0 && (e.size <= headSize || bytes.HasPrefix(b[i+headSize:], e.tail)) {
-			i += e.size
+	for s := &o.first; ; {
+		m := s.usual.to
+		if s.usual.matchesHead(headAt(b, i)) && s.usual.matchesTail(b, i) {
+			i += s.usual.size
 		} else {
-			m, i = d.key(o, e, b, i)
+			m, i = d.key(o, s, b, i)
 			if i == failed {
 				return failed
 			}
@@ -41,23 +38,38 @@ func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
 			break
 		}
 		switch r, c := m.only, b[i]; {
-		case c <= ' ':
-			// More white space follows than was predicted, so the prediction is dropped.
-			e.words, e.masks = noPrediction.words, noPrediction.masks
-			i = d.member(o, m, b, SkipSpace(b, i))
-		case r != nil && r.Serial != d.rows.Serial && c != 'n':
-			r.Serial = d.rows.Serial
+		case r != nil && r.Serial != d.rows.Serial && c != 'n' && c > ' ':
+			m.visit, r.Serial = o.visit, d.rows.Serial
 			d.rows.Filled++
 			i = r.Read(d, r, b, i)
-		case m.Readers == nil && m.Below == nil && m.exact == nil:
+		case m.ignored && c == '"':
+			// This is the usual case of SkipString, without the cost of a call.
+			if d.stops.Describes(b) {
+				if end := d.stops.Next(i + 1); b[end] == '"' {
+					i = end + 1
+					break
+				}
+			}
+			i = d.SkipString(b, i)
+		case c <= ' ':
+			// More white space follows than was predicted, so the prediction is dropped.
+			s.usual = noPrediction
+			i = d.member(o, m, b, SkipSpace(b, i))
+		case m.ignored && c == '{' && o.learnsInside(m):
+			i = d.ReadObject(m.inside, b, i)
+		case m.ignored:
+			d.avoidable += skipCost
 			i = d.Skip(b, i)
+		case c == '{' && m.isOnlyStep() && m.visit != o.visit:
+			m.visit = o.visit
+			i = d.ReadObject(m.Below, b, i)
 		default:
 			i = d.member(o, m, b, i)
 		}
 		if i == failed {
 			return failed
 		}
-		m.visit, e = o.visit, &m.next
+		s = &m.next
 	}
 	if len(d.variants) > variants && !d.useVariants(o, b, variants) {
 		return failed
@@ -66,20 +78,27 @@ func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
 	return i
 }
 
-// key parses the text that e failed to predict, up to the next value, and may update e. The returned member is
-// nil at the end of the object.
-func (d *Decoder) key(o *Object, e *prediction, b []byte, start int) (*Member, int) {
-	i, learning := SkipSpace(b, start), o.visit%LearnEvery == 1
-	if e == &o.first {
+// key reads the text that the usual prediction of s did not match, up to the next value, and may update s. The
+// returned member is nil at the end of the object.
+func (d *Decoder) key(o *Object, s *sequel, b []byte, start int) (*Member, int) {
+	if e := s.other; e != nil && e.matchesHead(headAt(b, start)) && e.matchesTail(b, start) {
+		if m, end := e.to, start+e.size; m == nil || b[end] > ' ' {
+			s.noteOther(o.visit)
+			return m, end
+		}
+	}
+	d.avoidable += missCost
+	i := SkipSpace(b, start)
+	if s == &o.first {
 		i = SkipSpace(b, i+1)
 	}
 	if b[i] == '}' {
-		if learning {
-			e.learn(b, start, i+1, nil)
+		if o.learning() {
+			s.learn(b, start, i+1, nil)
 		}
 		return nil, i + 1
 	}
-	if e != &o.first {
+	if s != &o.first {
 		if b[i] != ',' {
 			return nil, d.expected("a comma or a closing bracket", i)
 		}
@@ -88,6 +107,15 @@ func (d *Decoder) key(o *Object, e *prediction, b []byte, start int) (*Member, i
 	if b[i] != '"' {
 		return nil, d.expected(wantKey, i)
 	}
+	m, i := d.lookUp(o, b, i)
+	if i != failed && o.learning() && m != &o.unlearnt {
+		s.learn(b, start, i, m)
+	}
+	return m, i
+}
+
+// lookUp parses the key whose opening quote is at i, and returns its member and the position of its value.
+func (d *Decoder) lookUp(o *Object, b []byte, i int) (*Member, int) {
 	var key []byte
 	if end := i + 1 + shortRun(b, i+1); b[end] == '"' {
 		key, i = b[i+1:end], end+1
@@ -98,23 +126,20 @@ func (d *Decoder) key(o *Object, e *prediction, b []byte, start int) (*Member, i
 	if i == failed {
 		return nil, failed
 	}
-	m := o.find(key)
-	if learning && m != &o.unlearnt {
-		e.learn(b, start, i, m)
-	}
-	return m, i
+	return o.find(key), i
 }
 
 // member gives the value at i to every reader and path that wants it. It is the general case of the loop in
 // ReadObject.
 func (d *Decoder) member(o *Object, m *Member, b []byte, i int) int {
-	if m.Readers == nil && m.Below == nil {
+	if !m.isWanted() {
 		for _, exact := range m.exact {
 			d.variants = append(d.variants, caseVariant{exact, i})
 		}
 		return d.Skip(b, i)
 	}
-	end := failed
+	end, repeated := failed, m.visit == o.visit
+	m.visit = o.visit
 	for _, r := range m.Readers {
 		end = d.ReadField(r, b, i)
 		if end == failed {
@@ -122,7 +147,7 @@ func (d *Decoder) member(o *Object, m *Member, b []byte, i int) int {
 		}
 	}
 	if m.Below != nil {
-		return d.Descend(m, m.visit == o.visit, b, i)
+		return d.Descend(m, repeated, b, i)
 	}
 	return end
 }
@@ -186,7 +211,6 @@ func (d *Decoder) useVariants(o *Object, b []byte, from int) bool {
 		if d.member(o, v.exact, b, v.at) == failed {
 			return false
 		}
-		v.exact.visit = o.visit
 	}
 	d.variants = d.variants[:from]
 	return true

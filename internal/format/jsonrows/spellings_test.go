@@ -26,17 +26,17 @@ func TestUnitsOfDays(t *testing.T) {
 		{"DateTime", decode.Field{Unit: "s"}, `20240301`, "1970-08-23 06:18:21"},
 	} {
 		c.f.Name, c.f.Type = "t", decodetest.Field(t, "t "+c.typeName).Type
-		decodetest.Expect(t, decodetest.JSON(t, c.f), `{"t":`+c.value+`}`, c.want)
+		expect(t, decodetest.JSON(t, c.f), `{"t":`+c.value+`}`, c.want)
 	}
 }
 
 func TestWordsForFloatsThatJSONLacks(t *testing.T) {
 	d := decodetest.JSONOf(t, "a Float64", "b Array(Float32)", "n UInt8")
-	decodetest.Expect(t, d, `{"a":nan,"b":[NaN, -Infinity,+Inf,inf,-nan],"other":[Infinity],"n":1}`, "nan|[nan,-inf,inf,inf,nan]|1")
-	decodetest.Expect(t, d, `{"a":Information}`, "!expected a value")
-	decodetest.Expect(t, d, `{"a":-Information}`, "!expected a digit")
-	decodetest.Expect(t, d, `{"a":1.inf}`, "!expected a digit")
-	decodetest.Expect(t, d, `{"n":NaN}`, `!field "n": NaN is not a number`)
+	expect(t, d, `{"a":nan,"b":[NaN, -Infinity,+Inf,inf,-nan],"other":[Infinity],"n":1}`, "nan|[nan,-inf,inf,inf,nan]|1")
+	expect(t, d, `{"a":Information}`, "!expected a value")
+	expect(t, d, `{"a":-Information}`, "!expected a digit")
+	expect(t, d, `{"a":1.inf}`, "!expected a digit")
+	expect(t, d, `{"n":NaN}`, `!field "n": NaN is not a number`)
 }
 
 func TestAnEmptyStringIsNullWhereItIsNoValue(t *testing.T) {
@@ -45,11 +45,11 @@ func TestAnEmptyStringIsNullWhereItIsNoValue(t *testing.T) {
 		"Nullable(UUID)": "NULL", "Nullable(IPv6)": "NULL", "Nullable(Enum8('a' = 1))": "NULL",
 		"Nullable(Enum8('' = 1))": "", "Nullable(String)": "", "DateTime": "!declare the field as Nullable",
 	} {
-		decodetest.Expect(t, decodetest.JSONOf(t, "v "+typeName), `{"v":""}`, want)
+		expect(t, decodetest.JSONOf(t, "v "+typeName), `{"v":""}`, want)
 	}
-	decodetest.Expect(t, decodetest.JSONOf(t, "v Array(Nullable(Date))", "n UInt8"), `{"v":["","2026-03-01"," "]}`, "[NULL,'2026-03-01',NULL]|0")
+	expect(t, decodetest.JSONOf(t, "v Array(Nullable(Date))", "n UInt8"), `{"v":["","2026-03-01"," "]}`, "[NULL,'2026-03-01',NULL]|0")
 
 	withDefault := decodetest.Field(t, "v Nullable(Int8)")
 	withDefault.Default = "7"
-	decodetest.Expect(t, decodetest.JSON(t, withDefault), `{"v":""}`, "7")
+	expect(t, decodetest.JSON(t, withDefault), `{"v":""}`, "7")
 }

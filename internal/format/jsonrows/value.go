@@ -1,6 +1,7 @@
 package jsonrows
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math"
 	"unicode/utf8"
@@ -64,6 +65,8 @@ func readFunc(t *column.Type) func(*Decoder, *Reader, []byte, int) int {
 		return readTime
 	case t.Kind == column.String:
 		return readString
+	case t.Kind == column.UUID:
+		return readUUID
 	case t.Kind == column.Array:
 		return readArray
 	case t.Kind == column.Map:
@@ -134,14 +137,10 @@ func (d *Decoder) FailValue(name string, b []byte, i int, reason error) int {
 	return failed
 }
 
-// continuesNumber reports whether c, after digits, starts a fraction or an exponent.
-func continuesNumber(c byte) bool { return c == '.' || c|0x20 == 'e' }
-
-// readInteger has a fast path for an unsigned number of up to seven digits, which fits in one word with the
-// byte that ends it.
+// readInteger has a fast path for an unsigned number of up to seven digits.
 func readInteger(d *Decoder, r *Reader, b []byte, i int) int {
 	w := swar.Load(b, i)
-	if n := swar.LeadingDigits(w); uint(n-1) < 7 && (byte(w) != '0' || n == 1) && !continuesNumber(byte(w>>(8*n&63))) {
+	if n := swar.LeadingDigits(w); isShortInteger(w, n) {
 		if value := swar.DigitsValue(w, n); value <= r.Max {
 			r.Vector.AppendWord(value)
 			return i + n
@@ -195,27 +194,59 @@ func readFloat64(d *Decoder, r *Reader, b []byte, i int) int {
 	return end
 }
 
-// readString has a fast path for a string of ASCII without escapes.
+// readString has a fast path for a short string of ASCII without escapes. One fixed load and store are faster for
+// it than a call to memmove.
 func readString(d *Decoder, r *Reader, b []byte, i int) int {
-	// Up to this size, one fixed load and store are faster than a call to memmove.
-	const short = 16
-	if b[i] != '"' {
+	ahead, v := (*[headSize + 2]byte)(b[i:i+headSize+2:i+headSize+2]), r.Vector
+	if ahead[0] != '"' {
 		return readScalar(d, r, b, i)
 	}
-	start, v := i+1, r.Vector
-	end := PlainRun(b, start)
-	at, size := len(v.Data), end-start
-	switch {
-	case b[end] != '"' || size > column.MaxSpan:
-		return readScalar(d, r, b, i)
-	case size <= short && at+short <= cap(v.Data):
-		*(*[short]byte)(v.Data[at : at+short]) = [short]byte(b[start : start+short])
-		v.Data = v.Data[:at+size]
-	default:
-		v.Data = append(v.Data, b[start:end]...)
+	size, at := plainBytes(binary.LittleEndian.Uint64(ahead[1:])), len(v.Data)
+	if size == 8 {
+		size += plainBytes(binary.LittleEndian.Uint64(ahead[9:]))
 	}
+	if ahead[1+size] != '"' || at+headSize > cap(v.Data) {
+		return readLongString(d, r, b, i)
+	}
+	*headAt(v.Data, at) = [headSize]byte(ahead[1:])
+	v.Data = v.Data[:at+size]
 	v.AppendWord(column.Span(at, size))
+	return i + size + len(`""`)
+}
+
+// readLongString has a fast path for any string without escapes.
+func readLongString(d *Decoder, r *Reader, b []byte, i int) int {
+	var end int
+	if d.stops.Describes(b) {
+		end = d.stops.Next(i + 1)
+	} else {
+		end = nextStop(b, i+1)
+	}
+	v, value := r.Vector, b[i+1:end]
+	if b[end] != '"' || len(value) > column.MaxSpan || !isShortASCII(value) && !utf8.Valid(value) {
+		return readScalar(d, r, b, i)
+	}
+	v.AppendWord(column.Span(len(v.Data), len(value)))
+	v.Data = append(v.Data, value...)
 	return end + 1
+}
+
+// isShortASCII reports whether a part of a padded text has at most 64 bytes, and the 64 from its start are ASCII.
+// It takes no branch that depends on the exact length.
+func isShortASCII(value []byte) bool {
+	b := value[:swar.Padding:swar.Padding]
+	seen := swar.Load(b, 0) | swar.Load(b, 8) | swar.Load(b, 16) | swar.Load(b, 24) |
+		swar.Load(b, 32) | swar.Load(b, 40) | swar.Load(b, 48) | swar.Load(b, 56)
+	return len(value) <= len(b) && seen&swar.Highs == 0
+}
+
+// readUUID has a fast path for the usual spelling, whose length is known without a search for the closing quote.
+func readUUID(d *Decoder, r *Reader, b []byte, i int) int {
+	quoted := b[i : i+text.UUIDSize+len(`""`)]
+	if quoted[0] == '"' && quoted[len(quoted)-1] == '"' && text.ReadUUID(r.Vector, (*[text.UUIDSize]byte)(quoted[1:])) {
+		return i + len(quoted)
+	}
+	return readScalar(d, r, b, i)
 }
 
 // timeCache holds the last time that was read from a short string. In a busy stream, most events have the same

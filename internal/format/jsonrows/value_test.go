@@ -1,6 +1,8 @@
 package jsonrows_test
 
 import (
+	"encoding/hex"
+	"strings"
 	"testing"
 
 	"github.com/mergesink/mergesink/internal/testkit/decodetest"
@@ -54,7 +56,7 @@ func TestValues(t *testing.T) {
 	} {
 		d := decodetest.JSONOf(t, "v "+typeName)
 		for _, c := range cases {
-			decodetest.Expect(t, d, `{"v":`+c[0]+`}`, c[1])
+			expect(t, d, `{"v":`+c[0]+`}`, c[1])
 		}
 	}
 }
@@ -83,13 +85,13 @@ func TestKeys(t *testing.T) {
 		{`{"b":"x","z":[1,}`, "!expected a value at byte 17"},
 		{`{"b":"x",}`, "!expected another item"},
 	} {
-		decodetest.Expect(t, d, c[0], c[1])
+		expect(t, d, c[0], c[1])
 	}
 }
 
 func TestArraysOfObjects(t *testing.T) {
 	d := decodetest.JSONOf(t, "items.sku String", "n UInt8")
-	decodetest.Expect(t, d, `{"items":[{"sku":"a"}]}`, "!declare the field as an Array")
+	expect(t, d, `{"items":[{"sku":"a"}]}`, "!declare the field as an Array")
 	d = decodetest.JSONOf(t, "items.sku Array(String)", "items.n Array(UInt8)")
 	for _, c := range [][2]string{
 		{`{"items":[{"sku":"a","n":1},{"N":2},{"sku":null}]}`, "['a','','']|[1,2,0]"},
@@ -100,7 +102,7 @@ func TestArraysOfObjects(t *testing.T) {
 		{`{"items":[1]}`, "!is not an object"},
 		{`{"items":[{"n":1,"n":2}]}`, "!more than once"},
 	} {
-		decodetest.Expect(t, d, c[0], c[1])
+		expect(t, d, c[0], c[1])
 	}
 }
 
@@ -115,5 +117,27 @@ func TestDefaultsAreCounted(t *testing.T) {
 	rows := d.Rows()
 	if rows.Defaulted[0] != 2 || rows.Defaulted[1] != 2 || len(rows.Missing[0]) != 2 || len(rows.Missing[1]) != 1 {
 		t.Errorf("defaulted %v, missing %v", rows.Defaulted, rows.Missing)
+	}
+}
+
+func TestEveryByteInAUUID(t *testing.T) {
+	const id = "01234567-89ab-cdef-abcd-ef9876543210"
+	d := decodetest.JSONOf(t, "v UUID")
+	for _, spelling := range []string{id, strings.ReplaceAll(id, "-", "")} {
+		for at := range len(spelling) {
+			for c := range 256 {
+				value := []byte(spelling)
+				value[at] = byte(c)
+				digits := strings.ReplaceAll(string(value), "-", "")
+				_, err := hex.DecodeString(digits)
+				if err != nil || len(digits) != 32 || (c == '-') != (spelling[at] == '-') {
+					digits = ""
+				}
+				got, _ := decodetest.Decode(t, d, `{"v":"`+string(value)+`"}`)
+				if strings.ReplaceAll(got, "-", "") != strings.ToLower(digits) {
+					t.Fatalf("%q gives %q", value, got)
+				}
+			}
+		}
 	}
 }

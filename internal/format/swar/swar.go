@@ -11,9 +11,9 @@ import (
 	"github.com/mergesink/mergesink/internal/value/text"
 )
 
-// Padding is the number of zero bytes that must follow the text. It covers the furthest look-ahead, which the
-// reading of a quoted time needs.
-const Padding = 32
+// Padding is the number of zero bytes that must follow the text. It covers the furthest look-ahead, which is
+// the rest of a block of package jsonscan.
+const Padding = 64
 
 // Ones has the value 1 in each byte. Multiplying it by a byte repeats that byte eight times.
 const Ones = 0x0101010101010101

@@ -2,46 +2,11 @@ package text
 
 import (
 	"encoding/binary"
-	"encoding/hex"
 	"net/netip"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/alias"
 )
-
-// uuidGroups gives, for each dash-separated group of a UUID's text, the range of
-// stored bytes that holds it. The two halves of a UUID are stored swapped.
-var uuidGroups = [...]struct{ start, end int }{{8, 12}, {12, 14}, {14, 16}, {0, 2}, {2, 8}}
-
-func appendUUID(dst, id []byte) []byte {
-	for _, group := range uuidGroups {
-		dst = append(hex.AppendEncode(dst, id[group.start:group.end]), '-')
-	}
-	return dst[:len(dst)-1]
-}
-
-func parseUUID(dst *column.Vector, s []byte) error {
-	var id [16]byte
-	dashed := len(s) == 36
-	if !dashed && len(s) != 32 {
-		return errMalformed
-	}
-	for _, group := range uuidGroups {
-		size := 2 * (group.end - group.start)
-		if !decodeHex(id[group.start:], s[:size]) {
-			return errMalformed
-		}
-		s = s[size:]
-		if dashed && len(s) > 0 {
-			if s[0] != '-' {
-				return errMalformed
-			}
-			s = s[1:]
-		}
-	}
-	dst.AppendBytes(id[:])
-	return nil
-}
 
 func appendIPv4(dst []byte, address uint32) []byte {
 	var b [4]byte
