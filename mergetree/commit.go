@@ -48,6 +48,7 @@ func (s *Store) submit(r *commitRequest, run func(*commitRequest)) error {
 	}
 	run(r)
 	s.release(r.garbage...)
+	s.rowFiles.relieve(r.err)
 	return r.err
 }
 

@@ -3,13 +3,15 @@ package mergetree
 import (
 	"context"
 	"slices"
-	"sort"
+	"time"
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/sql/expr"
+	"github.com/mergesink/mergesink/internal/store/rowfile"
+	"github.com/mergesink/mergesink/internal/store/skip"
 )
 
 // LookupOptions narrow a [Table.Lookup].
@@ -35,24 +37,20 @@ const (
 // for a key gives the answer. A partition whose last row for the key is a cancel
 // counts as having none. Rows that a TTL hides are still found.
 //
-// Lookup folds nothing. It searches a partition's newest parts first, and reads only
-// the granules that may hold a key that is still sought. Unless the previous granule
-// had a match, it reads the first key column alone before it reads the rest.
+// Lookup folds nothing, and searches a partition's newest parts first. At first it reads the
+// granules that may hold a key. A part in which that proves costly gets a row file in the
+// background: a copy of its rows on disk, from which each is read alone.
 func (t *Table) Lookup(ctx context.Context, keys *column.Block, o LookupOptions) (*column.Block, []int32, error) {
-	l, err := newLookup(t.def, keys)
-	if err != nil {
-		return nil, nil, err
-	}
-	partitions, err := t.readablePartitions(ctx, nil)
+	l, err := newLookup(t, keys)
 	if err != nil {
 		return nil, nil, err
 	}
 	b := readBuffers.Get().(*buffers)
 	defer readBuffers.Put(b)
 	l.leading.scratch, l.whole.scratch = &b.scratch, &b.scratch
-	for _, pt := range slices.Backward(partitions) {
+	for pt := range t.byValue.Reverse {
 		for _, p := range slices.Backward(pt.parts) {
-			if o.passesOver(p) {
+			if l.open == 0 || o.passesOver(p) {
 				continue
 			} else if err := l.search(ctx, p); err != nil {
 				return nil, nil, err
@@ -62,7 +60,9 @@ func (t *Table) Lookup(ctx context.Context, keys *column.Block, o LookupOptions)
 		// key.
 		for _, k := range l.cancelled {
 			l.found[k] = keyUnknown
+			l.soughtIsCurrent = false
 		}
+		l.open += len(l.cancelled)
 		l.cancelled = l.cancelled[:0]
 	}
 	return l.rows, l.found, nil
@@ -76,32 +76,37 @@ func (o LookupOptions) passesOver(p *dataPart) bool {
 
 // lookup is the state of one [Table.Lookup].
 type lookup struct {
-	def  *definition
-	keys []*column.Vector
-	// leading reads only what the first key expression needs. whole reads all stored
-	// columns.
-	leading, whole keyReader
+	def     *definition
+	files   *rowFiles
+	started time.Time
+	keys    []*column.Vector
 
 	rows *column.Block
 	// found holds, for each key, its number in rows, or keyUnknown or keyCancelled.
-	found     []int32
+	found []int32
+	// open counts the keys that are keyUnknown, and cancelled lists those that are keyCancelled.
+	open      int
 	cancelled []int
+	// chosen lists the rows of the block in hand that are answers, and are yet to be copied to rows.
+	chosen []uint32
 
-	matches []match
-	chosen  []uint32
+	// leading reads only what the first key expression needs. whole reads all stored
+	// columns.
+	leading, whole keyReader
+	matches        []match
+
+	// hashes and young are nil until they are needed.
+	hashes []uint64
+	young  *youngSearch
+
+	inFiles rowfile.Search
+	// sought lists the keys that are keyUnknown, if soughtIsCurrent is set.
+	sought          []uint32
+	soughtIsCurrent bool
 }
 
-// match pairs a sought key with the last row of a granule whose first key column
-// equals the key's.
-type match struct{ key, row int }
-
-// keyReader reads granules, and computes some of the sorting key from them.
-type keyReader struct {
-	*partReader
-	program *expr.Program
-}
-
-func newLookup(def *definition, keys *column.Block) (*lookup, error) {
+func newLookup(t *Table, keys *column.Block) (*lookup, error) {
+	def := t.def
 	if e := def.Rule.Engine; e != aggregation.Plain && e != aggregation.Collapsing || len(def.Order) == 0 {
 		return nil, fault.New(fault.BadArguments, "table %q is not a MergeTree or CollapsingMergeTree with a sorting key", def.Name)
 	}
@@ -111,135 +116,105 @@ func newLookup(def *definition, keys *column.Block) (*lookup, error) {
 	leading := def.project(expr.Inputs(def.Order[0]))
 	first, err := leading.restate(def.Order[:1])
 	return &lookup{
-		def: def, keys: keys.Columns, rows: column.NewBlock(def.Stored), found: slices.Repeat([]int32{keyUnknown}, keys.Rows),
+		def: def, files: t.rowFiles, started: time.Now(), keys: keys.Columns,
+		rows: column.NewBlock(def.Stored), found: slices.Repeat([]int32{keyUnknown}, keys.Rows), open: keys.Rows,
 		leading: keyReader{newPartReader(leading, nil), expr.NewProgram(first...)},
 		whole:   keyReader{newPartReader(def.project(slicex.UpTo(len(def.Stored))), nil), expr.NewProgram(def.Order...)},
 	}, err
 }
 
-// search looks in one part for the keys that are still sought. It reads the granules
-// backwards, because a key's rows may span granules and the last row is the answer.
+func (l *lookup) keyHashes() []uint64 {
+	if l.hashes == nil {
+		l.hashes = skip.HashRows(nil, l.keys, len(l.found))
+	}
+	return l.hashes
+}
+
+// search looks in one part for the keys that are still sought.
 func (l *lookup) search(ctx context.Context, p *dataPart) error {
-	defer l.leading.close()
-	defer l.whole.close()
-	for granule, end := p.Granules()-1, len(l.found); granule >= 0 && end > 0; granule-- {
-		low, high := key{p.primary.Columns, granule}, key{p.primary.Columns, granule + 1}
-		end = sort.Search(end, func(k int) bool { return high.compare(key{l.keys, k}) < 0 })
-		start := sort.Search(end, func(k int) bool { return low.compare(key{l.keys, k}) <= 0 })
-		if !slices.Contains(l.found[start:end], keyUnknown) {
-			continue
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case !p.isYoung():
+		return l.searchStored(p)
+	case p.young.def == l.def:
+		return l.searchYoung(p)
+	}
+	// The pieces are from before a change of the table, and only their image has the new columns.
+	image, err := p.readable(ctx, l.def)
+	if image != nil {
+		err = l.searchGranules(image, new(probe))
+	}
+	return err
+}
+
+// searchStored looks in a part that has a file, and records what that took. A row file that cannot
+// be read is given up, and the part answers in its place.
+func (l *lookup) searchStored(p *dataPart) (err error) {
+	v := probe{sought: l.open}
+	file := l.files.choose(l.def, p, l.open, l.started)
+	if file != nil {
+		if err = l.searchRowFile(file, &v); err != nil {
+			l.files.giveUp(p, file, err)
 		}
-		if len(l.matches) == 0 { // After a granule with matches, the next is likely to have some too.
-			_, first, err := l.leading.readKeys(p, granule)
-			if err != nil {
-				return err
-			}
-			l.matchFirst(first[0], start, end)
-			if len(l.matches) == 0 {
-				continue
-			}
-		}
-		rows, keys, err := l.whole.readKeys(p, granule)
-		if err != nil {
+	}
+	if file == nil || err != nil {
+		if err := l.searchGranules(p, &v); err != nil {
 			return err
 		}
-		l.matchFirst(keys[0], start, end)
-		l.take(rows, keys)
 	}
-	return ctx.Err()
+	v.hits = v.sought - l.open
+	l.files.record(l.def, p, v, l.started)
+	return nil
 }
 
-// readKeys returns a granule of p and its keys. It opens p if no part is open.
-func (r keyReader) readKeys(p *dataPart, granule int) (rows *column.Block, keys []*column.Vector, err error) {
-	if r.file == nil {
-		if err := r.open(p); err != nil {
-			return nil, nil, err
+// searchRowFile looks in a part's row file, and counts in v about what would have been read of
+// the part in its place. The answers that it has recorded hold even after an error.
+func (l *lookup) searchRowFile(file *rowfile.File, v *probe) error {
+	if l.inFiles.Keys == nil {
+		l.inFiles = rowfile.Search{Keys: l.keys, Hashes: l.keyHashes(), Found: l.takeCandidates}
+	}
+	if !l.soughtIsCurrent {
+		l.sought, l.soughtIsCurrent = slices.Grow(l.sought[:0], l.open), true
+		for k, row := range l.found {
+			if row == keyUnknown {
+				l.sought = append(l.sought, uint32(k))
+			}
 		}
 	}
-	if rows, err = r.read(granule); err != nil {
-		return nil, nil, err
-	}
-	computed, err := r.program.Run(rows)
+	reach, err := l.inFiles.In(file, l.sought)
+	v.inRange, v.granules = reach.Keys, reach.Segments
+	return err
+}
+
+// takeCandidates records the answer for each row that has the key that it is paired with.
+func (l *lookup) takeCandidates(rows *column.Block, keys []uint32) error {
+	stored, err := l.whole.program.Run(rows)
 	if err != nil {
-		return nil, nil, err
+		return err
 	}
-	return rows, computed.Columns, nil
+	for row, k := range keys {
+		if column.CompareRows(l.keys, int(k), stored.Columns, row) == 0 {
+			l.answer(int(k), rows, row)
+		}
+	}
+	l.copyChosen(rows)
+	return nil
 }
 
-// matchFirst fills l.matches for the keys from start to end that are still sought. It
-// is a merge join with stored, a granule's first key column, which is sorted as the
-// keys are.
-func (l *lookup) matchFirst(stored *column.Vector, start, end int) {
-	l.matches = l.matches[:0]
-	sought := l.keys[0]
-	switch plain := !stored.Type.Nullable && !sought.Type.Nullable; {
-	case plain && stored.Type.Layout() == column.Unsigned:
-		matchNumbers(l, stored.Words, sought.Words, start, end)
-	case plain && stored.Type.Layout() == column.Signed:
-		matchNumbers(l, stored.Ints(), sought.Ints(), start, end)
-	default:
-		for k, at := start, 0; k < end; k++ {
-			if l.found[k] != keyUnknown {
-				continue
-			}
-			at = gallop(at, stored.Len(), func(row int) bool { return column.Compare(stored, row, sought, k) > 0 })
-			if at > 0 && column.Compare(stored, at-1, sought, k) == 0 {
-				l.matches = append(l.matches, match{k, at - 1})
-			}
-		}
+// answer records a key's last row in the current partition, which may be a cancel. The caller
+// must call copyChosen before it is done with rows.
+func (l *lookup) answer(k int, rows *column.Block, row int) {
+	l.open--
+	l.soughtIsCurrent = false
+	if l.def.folds() && rows.Columns[l.def.Rule.Sign].Ints()[row] < 0 {
+		l.found[k], l.cancelled = keyCancelled, append(l.cancelled, k)
+	} else {
+		l.found[k], l.chosen = int32(l.rows.Rows+len(l.chosen)), append(l.chosen, uint32(row))
 	}
 }
 
-// matchNumbers is matchFirst's fast path for integers. It skips stride rows at a time,
-// and then counts its way through the last few.
-func matchNumbers[T uint64 | int64](l *lookup, stored, sought []T, start, end int) {
-	const stride = 8
-	for k, at := start, 0; k < end; k++ {
-		if l.found[k] != keyUnknown {
-			continue
-		}
-		value := sought[k]
-		for at+stride <= len(stored) && stored[at+stride-1] <= value {
-			at += stride
-		}
-		// Counting the values compiles to code without a branch to mispredict.
-		for _, next := range stored[at:min(at+stride-1, len(stored))] {
-			if next <= value {
-				at++
-			}
-		}
-		if at > 0 && stored[at-1] == value {
-			l.matches = append(l.matches, match{k, at - 1})
-		}
-	}
-}
-
-// gallop returns the first number from start on for which beyond is true, or else end.
-// It doubles its step and then bisects, so it is quick when the answer is near start.
-func gallop(start, end int, beyond func(int) bool) int {
-	step := 1
-	for start+step <= end && !beyond(start+step-1) {
-		start, step = start+step, 2*step
-	}
-	return start + sort.Search(min(step-1, end-start), func(i int) bool { return beyond(start + i) })
-}
-
-// take records the answer for each match whose other key columns are equal too: either
-// its row, or that the key is cancelled.
-func (l *lookup) take(rows *column.Block, keys []*column.Vector) {
-	l.chosen = l.chosen[:0]
-	for _, m := range l.matches {
-		if sought := (key{l.keys, m.key}); len(keys) > 1 {
-			m.row -= gallop(0, m.row+1, func(back int) bool { return sought.compare(key{keys, m.row - back}) >= 0 })
-			if m.row < 0 || sought.compare(key{keys, m.row}) != 0 {
-				continue
-			}
-		}
-		if l.def.folds() && rows.Columns[l.def.Rule.Sign].Ints()[m.row] < 0 {
-			l.found[m.key], l.cancelled = keyCancelled, append(l.cancelled, m.key)
-		} else {
-			l.found[m.key], l.chosen = int32(l.rows.Rows+len(l.chosen)), append(l.chosen, uint32(m.row))
-		}
-	}
+func (l *lookup) copyChosen(rows *column.Block) {
 	l.rows.AppendRows(rows, l.chosen)
+	l.chosen = l.chosen[:0]
 }

@@ -80,8 +80,28 @@ func (m *lookupModel) change() {
 	must(m.t, tx.Commit())
 }
 
-// check looks up a random sample of the keys: one in every sparseness.
+// makeRowFiles gives a row file to each part of table t that chosen accepts, and has the next lookup use it.
+func makeRowFiles(t testing.TB, s *Store, chosen func() bool) {
+	sn := s.Snapshot()
+	defer sn.Close()
+	table, _ := sn.Table("t")
+	for p := range table.parts() {
+		if !p.isYoung() && chosen() {
+			s.rowFiles.make(t.Context(), table.def, p)
+		}
+	}
+	s.rowFiles.mu.Lock()
+	defer s.rowFiles.mu.Unlock()
+	for _, e := range s.rowFiles.parts {
+		e.last = probe{}
+	}
+}
+
+func always() bool { return true }
+
+// check looks up a random sample of the keys: one in every sparseness. Some parts get row files first.
 func (m *lookupModel) check(sparseness int) {
+	makeRowFiles(m.t, m.store, func() bool { return m.r.IntN(4) == 0 })
 	ids := m.r.Perm(lookupKeys)[:lookupKeys/sparseness]
 	var lines []string
 	for _, id := range ids {
@@ -107,7 +127,7 @@ func (m *lookupModel) check(sparseness int) {
 	}
 }
 
-func sortedKeys(t *testing.T, table *Table, rows *column.Block) (keys *column.Block, sorted []uint32) {
+func sortedKeys(t testing.TB, table *Table, rows *column.Block) (keys *column.Block, sorted []uint32) {
 	unsorted, err := expr.NewProgram(table.def.Order...).Run(rows)
 	must(t, err)
 	var by []order.Key
@@ -134,6 +154,7 @@ func TestLookupAgreesWithAModel(t *testing.T) {
 	for i, key := range []string{
 		"ORDER BY id", "ORDER BY (a, s)", "ORDER BY (s, a)", "ORDER BY (n, id)", "ORDER BY (a, n, s)", "PRIMARY KEY a ORDER BY (a, n, id)",
 		"PRIMARY KEY (n, a) ORDER BY (n, a, s)", "ORDER BY (id % 3, -id)", "ORDER BY concat(s, '/', toString(a))", "ORDER BY (a / 2, [s])",
+		"ORDER BY ((n, s), a)", "ORDER BY (a / 0, id)",
 	} {
 		t.Run(key, func(t *testing.T) {
 			for j, granule := range []int{1, 3, 20, 8192} {
@@ -145,6 +166,9 @@ func TestLookupAgreesWithAModel(t *testing.T) {
 				m := &lookupModel{t: t, r: rand.New(rand.NewPCG(uint64(i), uint64(j))), collapses: engine != "MergeTree", current: map[int]string{}}
 				m.store = openOn(t, simfs.NewDisk().Start(nil), "/data", ddl(""))
 				for round := range 12 {
+					if round == 3*j {
+						filesOnly(m.store)
+					}
 					m.check(1)
 					m.change()
 					m.check(1 + m.r.IntN(30))
@@ -160,8 +184,35 @@ func TestLookupAgreesWithAModel(t *testing.T) {
 	}
 }
 
+func TestLookupsLeaveAYoungPartToGrow(t *testing.T) {
+	s := openOn(t, simfs.NewDisk().Start(nil), "/data", "CREATE TABLE t (k UInt64, n UInt64) ENGINE = MergeTree ORDER BY k")
+	var tables []*Table
+	check := func(n int) {
+		keys, _ := sortedKeys(t, tables[n], blockOf(t, s, "0 0", fmt.Sprint(n+1, " 0"), fmt.Sprint(n+2, " 0")))
+		rows, found, err := tables[n].Lookup(t.Context(), keys, LookupOptions{})
+		if err != nil || found[0] < 0 || found[1] < 0 || found[2] >= 0 || lineOf(rows, int(found[0])) != fmt.Sprint("0 ", n) {
+			t.Fatalf("after commit %d: got %v (%v)", n, found, err)
+		}
+	}
+	for n := range 2 * sealPieces {
+		insert(t, s, fmt.Sprint("0 ", n), fmt.Sprint(n+1, " 0"))
+		sn := s.Snapshot()
+		defer sn.Close()
+		table, _ := sn.Table("t")
+		tables = append(tables, table)
+		check(n - n%3)
+	}
+	// The hashes of later commits must not show in earlier snapshots.
+	for n := range slices.Backward(tables) {
+		check(n)
+	}
+	if parts := partsOf(s); len(parts) != 1 {
+		t.Errorf("the table has %d parts", len(parts))
+	}
+}
+
 func TestLookupPassesOverOldParts(t *testing.T) {
-	s := openStore(t, t.TempDir(), "CREATE TABLE t (k UInt64, time Int64) ENGINE = MergeTree ORDER BY k")
+	s := filesOnly(openStore(t, t.TempDir(), "CREATE TABLE t (k UInt64, time Int64) ENGINE = MergeTree ORDER BY k"))
 	must(t, s.PauseMerges("t", true))
 	insert(t, s, "1 10", "2 19")
 	insert(t, s, "3 15", "4 20")

@@ -70,6 +70,7 @@ func (s *Store) runMerge(ctx context.Context, j *mergeJob) (err error) {
 			return err
 		}
 	}
+	s.rowFiles.inherit(ctx, j.def, merged, j.parts)
 	c := j.replacement(merged)
 	if err := s.commit(c, j.checkCurrent); err != nil {
 		return err
@@ -194,4 +195,5 @@ func (s *Store) endMerge(ctx context.Context, j *mergeJob, err error) {
 	s.notifyLocked()
 	s.mu.Unlock()
 	s.release(j.parts...)
+	s.rowFiles.relieve(err)
 }

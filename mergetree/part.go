@@ -197,6 +197,7 @@ func (p *dataPart) info() PartInfo {
 func (s *Store) release(parts ...*dataPart) {
 	for _, p := range parts {
 		if p.refs.Add(-1) == 0 && !p.isYoung() {
+			s.rowFiles.forget(p)
 			s.removeFile(p.Path)
 		}
 	}

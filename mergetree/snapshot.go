@@ -77,7 +77,7 @@ func (sn *Snapshot) view(t *Table) *Table {
 		return nil
 	}
 	seen := *t
-	seen.logger = sn.store.options.Logger
+	seen.logger, seen.rowFiles = sn.store.options.Logger, sn.store.rowFiles
 	if t.def.Expiry != nil {
 		seen.now = sn.taken
 	}

@@ -56,6 +56,8 @@ type Store struct {
 	scratch sync.Pool // scratch pools *insertScratch.
 	memory  storeMemory
 
+	rowFiles *rowFiles
+
 	stopMerges context.CancelFunc
 	mergers    sync.WaitGroup
 	failed     chan struct{}
@@ -96,6 +98,7 @@ func newStore(ctx context.Context, dir string, o Options) *Store {
 		failed: make(chan struct{}), changed: make(chan struct{}),
 		youngLimits: newYoungLimits(o.MergeBytes), pins: pins{}, agenda: newAgenda(),
 	}
+	s.rowFiles = newRowFiles(ctx, s)
 	s.queue.leader = make(chan struct{}, 1)
 	s.memory = newStoreMemory(ctx, o.MergeBytes)
 	s.scratch.New = func() any { return new(insertScratch) }
@@ -118,7 +121,9 @@ func Open(ctx context.Context, dir string, o Options) (*Store, error) {
 		s.releaseMemory()
 		return nil, errors.Join(err, s.lock.Close())
 	}
+	s.rowFiles.load()
 	ctx, s.stopMerges = context.WithCancel(context.WithoutCancel(ctx))
+	s.mergers.Go(func() { s.rowFiles.run(ctx) })
 	for lane := range mergeLanes {
 		s.mergers.Go(func() { s.mergeInBackground(ctx, lane) })
 	}
@@ -159,6 +164,7 @@ func (s *Store) Close() error {
 	s.stopMerges()
 	s.mergers.Wait()
 	s.flushAtClose()
+	s.rowFiles.close()
 	s.commitMu.Lock()
 	defer s.commitMu.Unlock()
 	if s.log == nil {

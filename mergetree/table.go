@@ -19,6 +19,7 @@ type Table struct {
 	generation uint64                    // generation is that of the version that made this copy of the table.
 	now        int64                     // now is the Unix time by which scans hide expired rows, or zero if they hide none.
 	logger     *slog.Logger              // logger is where scans warn of sums that wrap. Only a snapshot's tables have one.
+	rowFiles   *rowFiles                 // rowFiles speeds up lookups. Only a snapshot's tables have it.
 }
 
 // PartInfo describes a part.

@@ -65,6 +65,7 @@ func (tx *Tx) insert(ctx context.Context, table string, b *column.Block, mode ag
 	parts, err := tx.store.writeBlock(ctx, t, b, mode, tx.change.add)
 	if err != nil {
 		tx.store.release(parts...)
+		tx.store.rowFiles.relieve(err)
 		return err
 	}
 	tx.change.add, tx.tables = append(tx.change.add, parts...), append(tx.tables, t.def)

@@ -32,6 +32,9 @@ type Report struct {
 	// record. A crash leaves such bytes, and so would damage to the last commit before
 	// a crash. The next start drops them.
 	TornBytes int64
+	// DamagedRowFiles has an error for each row file that cannot be read whole, as after a power
+	// cut. Such a file only speeds up lookups, and is made again from its part. No row is lost.
+	DamagedRowFiles []error
 }
 
 // Damage is a part that cannot be read whole.
@@ -75,6 +78,9 @@ func Verify(ctx context.Context, dir string, o VerifyOptions) (Report, error) {
 		report.Parts++
 		report.Rows += info.Rows
 		report.Bytes += info.Bytes
+	}
+	if report.DamagedRowFiles, err = l.verifyRowFiles(ctx); err != nil {
+		return report, err
 	}
 	if o.DropDamaged && len(lost) > 0 {
 		return report, dropParts(ctx, fsys, dir, contents, lost)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mergesink/mergesink/aggregation"
@@ -38,6 +39,8 @@ type youngPart struct {
 	modified time.Time
 	// lasting says that the rows are a statement's, and may be all that the partition ever gets.
 	lasting bool
+	// keys is nil until a lookup comes to the part.
+	keys atomic.Pointer[youngKeys]
 
 	// mu guards the fields below, and is held while the image is built.
 	mu     sync.Mutex
@@ -119,29 +122,46 @@ const maxPieceBytes = 256 << 20
 // only during the call of emit.
 func (s *Store) readPieces(entry commitlog.Part, def *definition, decoder *codec.Decoder, emit func(rows *column.Block, decodedBytes int) error) error {
 	b := column.NewBlock(def.Stored)
+	return s.splitPieces(entry, 0, func(piece []byte, _ int64) error {
+		size, ok := decodePiece(b, piece, decoder)
+		if !ok {
+			return s.malformed(entry)
+		}
+		return emit(b, size)
+	})
+}
+
+// splitPieces emits each piece of a young part from the given offset on, with the offset of its end.
+func (s *Store) splitPieces(entry commitlog.Part, from int64, emit func(piece []byte, end int64) error) error {
+	chunkEnd := int64(0)
 	for _, chunk := range entry.Rows {
+		seen := min(max(from-chunkEnd, 0), int64(len(chunk)))
+		chunkEnd += int64(len(chunk))
 		// A commit may be appending to the chunk, so the decoder must not look past its length.
-		for chunk = slices.Clip(chunk); len(chunk) > 0; {
+		for chunk = slices.Clip(chunk[seen:]); len(chunk) > 0; {
 			length, n := binary.Uvarint(chunk)
 			if n <= 0 || length > uint64(len(chunk)-n) {
 				return s.malformed(entry)
 			}
-			in := codec.NewInput(chunk[n:][:length])
+			piece := chunk[n:][:length]
 			chunk = chunk[n:][length:]
-			b.Rows = in.Count(maxPieceBytes)
-			size := in.Count(maxPieceBytes)
-			for _, v := range b.Columns {
-				decoder.Decode(v, in, b.Rows, size)
-			}
-			if in.End() != nil || b.Rows == 0 {
-				return s.malformed(entry)
-			}
-			if err := emit(b, size); err != nil {
+			if err := emit(piece, chunkEnd-int64(len(chunk))); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// decodePiece replaces the rows of b with those of a piece, and reports whether it is well formed.
+func decodePiece(b *column.Block, piece []byte, decoder *codec.Decoder) (decodedBytes int, ok bool) {
+	in := codec.NewInput(piece)
+	b.Rows = in.Count(maxPieceBytes)
+	size := in.Count(maxPieceBytes)
+	for _, v := range b.Columns {
+		decoder.Decode(v, in, b.Rows, size)
+	}
+	return size, in.End() == nil && b.Rows > 0
 }
 
 func (s *Store) malformed(entry commitlog.Part) error {
@@ -185,6 +205,7 @@ func (p *dataPart) extendedBy(next *dataPart) *dataPart {
 		},
 	}
 	longer.entry.Rows = nil
+	longer.young.keys.Store(y.keys.Load())
 	for _, col := range y.def.youngBounded {
 		order.WidenBounds(longer.bounds.Columns[col], p.bounds.Columns[col])
 	}

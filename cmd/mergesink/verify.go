@@ -52,6 +52,9 @@ func printReport(w io.Writer, r mergetree.Report) {
 		}
 		fmt.Fprintln(w, ".")
 	}
+	for _, err := range r.DamagedRowFiles {
+		fmt.Fprintf(w, "%v\n  It only speeds up lookups, and will be made again from its part. No row is lost.\n", err)
+	}
 	if r.TornBytes > 0 {
 		fmt.Fprintf(w, "commit.log ends in %d bytes that are no whole commit, as after a crash. The next start drops them.\n", r.TornBytes)
 	}

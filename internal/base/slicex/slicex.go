@@ -2,7 +2,10 @@
 // standard package slices lacks.
 package slicex
 
-import "slices"
+import (
+	"slices"
+	"sort"
+)
 
 // Map returns a new slice that holds the result of convert for each item of s, in order.
 // As with slices.Clone, the result is nil only if s is nil.
@@ -49,3 +52,13 @@ func Sequence[T int | uint32](s []T) []T {
 // Resize returns a slice of length n with unspecified contents, and reuses the memory
 // of s if it is large enough.
 func Resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
+
+// Gallop returns the first number from start on for which beyond is true, or else end.
+// It doubles its step and then bisects, so it is quick when the answer is near start.
+func Gallop(start, end int, beyond func(int) bool) int {
+	step := 1
+	for start+step <= end && !beyond(start+step-1) {
+		start, step = start+step, 2*step
+	}
+	return start + sort.Search(min(step-1, end-start), func(i int) bool { return beyond(start + i) })
+}

@@ -1,6 +1,6 @@
 // Package skip defines and builds skip indexes. An index holds a summary for every few
 // granules, from which a scan can tell that none of their rows match. Package prune
-// tests the summaries against a query.
+// tests the summaries against a query. The package also has the filter of row files, [BlockedBloom].
 package skip
 
 import (
