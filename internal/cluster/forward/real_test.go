@@ -91,7 +91,6 @@ func TestDashboardsGetTheSameBytes(t *testing.T) {
 	}
 	compare("the endpoint", local.top(""), forwarding.top(""))
 
-	// The failures come after the shards' rows are merged: a chDB that fails its part of a query sometimes aborts.
 	for statement, want := range map[string]string{
 		"SELECT count() FROM visits":                                               "8\n",
 		"SELECT count() FROM visits SETTINGS final = 0":                            "9\n",

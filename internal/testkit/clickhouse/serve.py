@@ -2,7 +2,8 @@
 
 Usage: serve.py session|command LIBRARY [CLICKHOUSE-ARGUMENT...]
 
-"command" runs the arguments as the command line of clickhouse-local, and fails when that ends.
+"command" runs the arguments as the command line of clickhouse-local, with a terminal as its
+standard input, and fails when that ends.
 
 "session" answers a client on standard input, and exits when that input ends. Each request and
 each reply is one line of JSON. Statements and results are in base64, since neither need be UTF-8.
@@ -77,6 +78,14 @@ def take_standard_streams() -> tuple[TextIO, TextIO]:
     return requests, replies
 
 
+def attach_terminal() -> None:
+    """Makes standard input a terminal, without which clickhouse-local ignores --interactive."""
+    keyboard, terminal = os.openpty()
+    os.dup2(terminal, 0)
+    # A failed statement leads to the prompt, which would otherwise wait for ever.
+    os.write(keyboard, b"exit\n")
+
+
 def answer(session: Session, request: dict[str, str]) -> dict[str, str]:
     try:
         output = session.query(base64.b64decode(request["sql"]), request["format"].encode())
@@ -90,6 +99,7 @@ def main() -> None:
     requests, replies = take_standard_streams()
     library = load(path)
     if mode == "command":
+        attach_terminal()
         result = library.chdb_query_cmdline(*command_line(arguments))
         sys.exit(f"ClickHouse ended: {library.chdb_result_error(result)!r}")
     session = Session(library, arguments)

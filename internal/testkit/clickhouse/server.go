@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log"
 	"net/http"
 	"net/url"
 	"os"
@@ -37,11 +38,13 @@ type ServerOptions struct {
 }
 
 // Server is one ClickHouse process in UTC that serves HTTP and the native protocol on loopback.
-// It is safe for concurrent use, except for Restart.
+// It is safe for concurrent use, except for Restart. If the process dies, the standard logger says why.
 type Server struct {
 	httpPort, tcpPort int
 	options           Options
 	process           *child.Process
+	// stop kills the process, and returns once any crash has been logged.
+	stop func()
 }
 
 // StartServer is StartCluster for one shard.
@@ -108,13 +111,27 @@ func (s *Server) configure(cluster []*Server, o ServerOptions) error {
 	return os.WriteFile(users, []byte(usersConfig(o)), 0o644)
 }
 
+// serverFlags returns the flags that make clickhouse-local act as a server whose files are in dir.
+func serverFlags(dir string) []string {
+	return []string{
+		"--query=" + listen,
+		// Unless it is interactive, clickhouse-local 26.7 aborts when the handler of a connection throws an exception.
+		// A reset connection is enough, and a shard can reset one when it cancels a remote query at a LIMIT.
+		"--interactive",
+		// These flags keep the interactive mode away from the user's terminal and home folder.
+		"--progress=off", "--progress-table=off", "--disable_suggestion", "--history_file=" + filepath.Join(dir, "history"),
+		// Without these flags, a crash prints nothing.
+		"--logger.console", "--log-level=fatal",
+	}
+}
+
 func (s *Server) start(ctx context.Context) error {
 	cmd, err := command(ctx, "command", s.options)
 	if err != nil {
 		return err
 	}
 	var stderr bytes.Buffer // stderr may be read only after the process has exited.
-	cmd.Args, cmd.Stderr = append(cmd.Args, "--query="+listen), &stderr
+	cmd.Args, cmd.Stderr = append(cmd.Args, serverFlags(s.options.Dir)...), &stderr
 	if s.process, err = child.Start(cmd); err != nil {
 		return fmt.Errorf("running Python for ClickHouse: %w", err)
 	}
@@ -124,10 +141,35 @@ func (s *Server) start(ctx context.Context) error {
 		return refusal == nil
 	})
 	if err != nil {
-		s.Close()
+		s.process.Kill()
 		return fmt.Errorf("ClickHouse did not start: %w\n%s", errors.Join(err, refusal), &stderr)
 	}
+	s.watch(ctx, &stderr)
 	return nil
+}
+
+// watch logs the exit status and standard error of the process if it ends by itself, and sets s.stop.
+func (s *Server) watch(ctx context.Context, stderr *bytes.Buffer) {
+	ctx, cancel := context.WithCancel(ctx)
+	process, logged := s.process, make(chan struct{})
+	go func() {
+		defer close(logged)
+		status := process.Wait()
+		// ClickHouse lives for some seconds after a fatal error, so the test that it failed may kill it first.
+		if ctx.Err() == nil || strings.Contains(stderr.String(), "<Fatal>") {
+			log.Printf("ClickHouse on ports %d and %d died (%v). Its standard error:\n%s", s.httpPort, s.tcpPort, status, stderr)
+		}
+	}()
+	s.stop = func() {
+		defer cancel()
+		select {
+		case <-process.Done():
+		default:
+			cancel()
+			process.Kill()
+		}
+		<-logged
+	}
 }
 
 // Restart kills the process, if it runs, and starts another on the same files and ports.
@@ -152,7 +194,7 @@ func (s *Server) Exec(statements ...string) error { return execute(s.Query, stat
 func (s *Server) Usage() (child.Usage, error) { return s.process.Usage() }
 
 // Close kills the process.
-func (s *Server) Close() { s.process.Kill() }
+func (s *Server) Close() { s.stop() }
 
 // Query runs a statement as this user on any ClickHouse server. Its results are those of [Server.Query].
 func (u User) Query(server *url.URL, sql string) (string, error) {
