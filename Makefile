@@ -63,6 +63,9 @@ fuzz: ## Fuzz the JSON, SQL, part, row file and commit log parsers, each for FUZ
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzPart ./internal/store/part
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzRowFile ./internal/store/rowfile
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzLog ./internal/store/commitlog
+	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzFrames ./internal/broker/natswire
+	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzHeaders ./internal/broker/natswire
+	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzReply ./consumer
 
 bench: tools ## Measure everything beside ClickHouse, in about an hour and a quarter; ARGS=-help lists the options
 	go run ./test/bench $(ARGS)
