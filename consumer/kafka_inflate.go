@@ -42,7 +42,10 @@ func expectedBuffer(log []byte) int {
 // whole, and the buffer then grows only once.
 func (w *walker) refill(tail []byte, whole int) (data []byte, err error) {
 	piece, window := w.inflater.Needs()
-	need := max(len(tail), whole) + piece
+	need := len(tail)
+	if piece > 0 {
+		need = max(need, whole) + piece
+	}
 	start := len(w.buffer) - len(tail)
 	// The buffer can be reused or replaced only while no message points into it.
 	if (start+need > cap(w.buffer) || window > w.window) && w.flush() != nil {
