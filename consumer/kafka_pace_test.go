@@ -4,9 +4,6 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
-
-	"github.com/twmb/franz-go/pkg/kfake"
-	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // pacedFlow describes a simulated minute in which messages of one size come at even gaps.
@@ -88,22 +85,21 @@ func TestPacerGathersOnlyASteadyFlowThatIsReadToItsEnd(t *testing.T) {
 	}
 }
 
-func TestKafkaGathersASteadyFlow(t *testing.T) {
-	t.Parallel()
-	c := fakeCluster(t, kfake.NumBrokers(1), kfake.SeedTopics(2, "t"))
-	var gathering atomic.Int32
-	c.fake.ControlKey(int16(kmsg.Fetch), func(request kmsg.Request) (kmsg.Response, error, bool) {
-		if request.(*kmsg.FetchRequest).MinBytes > 1 {
-			gathering.Add(1)
+// gathersASteadyFlow sends single messages, of which fetches that are fetchPace apart would get only a few each.
+func gathersASteadyFlow(c *cluster, topic string) {
+	c.create(topic, 2)
+	var gathered atomic.Int32
+	r := read(c.t, c.source(KafkaOptions{Topics: []string{topic}, CommitInterval: 500 * time.Millisecond}), nil, hooked(func(b *Batch) error {
+		if len(b.Messages) >= 12 {
+			gathered.Add(1)
 		}
-		return nil, nil, false
-	})
-	r := read(t, c.source(KafkaOptions{CommitInterval: 100 * time.Millisecond}), nil)
+		return nil
+	}))
 	sent := 0
-	r.until("gathering fetches", func() bool {
-		c.produce("t", int32(sent%2), numbers(sent, sent+1))
+	r.until("gathered messages", func() bool {
+		c.produce(topic, int32(sent%2), numbers(sent, sent+1))
 		sent++
-		return gathering.Load() >= 3
+		return gathered.Load() >= 3
 	})
 	r.expectSet(numbers(0, sent))
 	r.untilLag(0)

@@ -16,6 +16,7 @@ var kafkaScenarios = map[string]func(c *cluster, topic string){
 	"transactions": hidesAbortedTransactions,
 	"start":        resolvesStartOnce,
 	"discovery":    findsPartitionsAndTopics,
+	"steady":       gathersASteadyFlow,
 	"retention":    noticesRetention,
 	"recreated":    noticesRecreatedTopic,
 }

@@ -42,8 +42,8 @@ type KafkaOptions struct {
 	// FetchBytes is the memory budget for fetched messages. Zero means 16 MiB.
 	FetchBytes int64
 	// CommitInterval says that the caller commits at the multiples of this interval, as a batcher does
-	// with a flush interval of up to a second. A steady flow is then read in a few large fetches, the last of them
-	// shortly before each commit. With zero, messages are read as soon as they arrive.
+	// with a flush interval of up to a second. A steady flow is then read in a few large fetches, the
+	// last of them shortly before each commit. With zero, messages are read as soon as they arrive.
 	CommitInterval time.Duration
 	// Logger may be nil, which discards the log.
 	Logger *slog.Logger
