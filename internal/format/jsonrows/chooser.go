@@ -55,10 +55,10 @@ func (d *Decoder) readRow(b []byte, start int) int {
 	c.chosen--
 	if c.indexed && b[start] == '{' {
 		size := d.readIndexed(b[start:])
-		// A scan that fails, or that runs on through broken text after its row, is wasted. It ends the round,
-		// so a stream of such rows is seldom scanned.
+		// A scan that fails, or that runs on through broken text after its row, is wasted. Each of its blocks
+		// shortens the round by a row, which bounds the waste of a round.
 		if size == failed || d.index.Scanned > size+2*jsonscan.BlockSize {
-			c.chosen = 0
+			c.chosen = max(c.chosen-d.index.Scanned/jsonscan.BlockSize, 0)
 		}
 		if size != failed {
 			return start + size

@@ -10,7 +10,7 @@ const MaxLearnt = maxLearnt
 // Keys returns how many keys o knows, and whether its table still has a free slot.
 func (o *Object) Keys() (count int, hasRoom bool) { return o.count, slices.Contains(o.table, nil) }
 
-// ChooseIndex makes d try an index for every row, or for none, until a scan fails.
+// ChooseIndex makes d try an index for every row, or for none.
 func (d *Decoder) ChooseIndex(indexed bool) {
 	d.chooser = chooser{chosen: math.MaxInt, indexed: indexed}
 }

@@ -119,7 +119,7 @@ func (d *Decoder) walkObject(o *Object, b []byte, at int) int {
 // siftedKey reads the key at start, which passed the sieve but is long or is not what e predicts, and may
 // update e. It returns the key's member and the position of its value.
 func (d *Decoder) siftedKey(o *Object, e *prediction, b []byte, start int) (*Member, int) {
-	if e.matchesHead(headAt(b, start)) && e.matchesTail(b, start) && b[start+e.size] > ' ' {
+	if e.matches(b, start) && b[start+e.size] > ' ' {
 		return e.to, start + e.size
 	}
 	m, i := d.lookUp(o, b, start)

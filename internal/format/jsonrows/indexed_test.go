@@ -100,3 +100,20 @@ func TestTwoOrdersOfKeysArePredicted(t *testing.T) {
 		t.Errorf("the unpredicted work went from %d to %d", learning, d.Unpredicted())
 	}
 }
+
+func TestWastedScansEndARound(t *testing.T) {
+	d := decodetest.JSONOf(t, decodetest.EventFields...).(*jsonrows.Decoder)
+	if jsonscan.Cost() > 1 {
+		t.Skip("without vector instructions, these rows are not indexed")
+	}
+	decodetest.DecodeChunk(t, d, decodetest.Events(true)[:100])
+	decodetest.Decode(t, d, `{"site":-1}`)
+	if !d.Indexes() {
+		t.Error("one short bad row ended the round")
+	}
+	// Each of these rows reads as the start of one long object, so its scan runs on to the limit.
+	decodetest.Decode(t, d, strings.Repeat(`{"site":1}`+"\n"+`,"z":"`+strings.Repeat("x", jsonscan.MaxText)+`"`+"\n", 2))
+	if d.Indexes() {
+		t.Error("two scans to the limit did not end the round")
+	}
+}

@@ -26,7 +26,7 @@ func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
 	variants := len(d.variants)
 	for s := &o.first; ; {
 		m := s.usual.to
-		if s.usual.matchesHead(headAt(b, i)) && s.usual.matchesTail(b, i) {
+		if e := &s.usual; e.matchesHead(headAt(b, i)) && (e.size <= headSize || e.matchesTail(b, i)) {
 			i += s.usual.size
 		} else {
 			m, i = d.key(o, s, b, i)
@@ -81,7 +81,7 @@ func (d *Decoder) ReadObject(o *Object, b []byte, i int) int {
 // key reads the text that the usual prediction of s did not match, up to the next value, and may update s. The
 // returned member is nil at the end of the object.
 func (d *Decoder) key(o *Object, s *sequel, b []byte, start int) (*Member, int) {
-	if e := s.other; e != nil && e.matchesHead(headAt(b, start)) && e.matchesTail(b, start) {
+	if e := s.other; e != nil && e.matches(b, start) {
 		if m, end := e.to, start+e.size; m == nil || b[end] > ' ' {
 			s.noteOther(o.visit)
 			return m, end

@@ -31,9 +31,15 @@ func (e *prediction) matchesHead(ahead *[headSize]byte) bool {
 		(binary.LittleEndian.Uint64(ahead[8:])&e.masks[1]^e.words[1]) == 0
 }
 
-// matchesTail reports whether the text at i, whose head matches, also ends as e predicts.
+// matchesTail reports whether the text at i goes on as e predicts, for an e that is longer than headSize.
 func (e *prediction) matchesTail(b []byte, i int) bool {
-	return e.size <= headSize || bytes.HasPrefix(b[i+headSize:], e.tail)
+	return bytes.HasPrefix(b[i+headSize:], e.tail)
+}
+
+// matches reports whether the text at i is what e predicts. It is too large to be inlined, so the loops over keys
+// call its parts.
+func (e *prediction) matches(b []byte, i int) bool {
+	return e.matchesHead(headAt(b, i)) && (e.size <= headSize || e.matchesTail(b, i))
 }
 
 // headAt returns the headSize bytes at i.
