@@ -2,12 +2,17 @@ package batcher
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"testing"
 	"time"
 
+	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/consumer"
+	"github.com/mergesink/mergesink/internal/store/vfs"
+	"github.com/mergesink/mergesink/internal/testkit/simfs"
+	"github.com/mergesink/mergesink/mergetree"
 	"github.com/mergesink/mergesink/sink"
 )
 
@@ -64,6 +69,29 @@ func BenchmarkAdd(b *testing.B) {
 				must(b, batcher.Add(b.Context(), batches[done/benchBatch%len(batches)]))
 			}
 			must(b, batcher.Close(b.Context()))
+		})
+	}
+}
+
+// BenchmarkSmallCommit shows the time and the garbage of one commit of a slow pipeline, without the disk.
+func BenchmarkSmallCommit(b *testing.B) {
+	batch := pageViews(1)[0]
+	batch.Messages, batch.Urgent = batch.Messages[:5], true
+	for name, table := range pageViewTables {
+		b.Run(name, func(b *testing.B) {
+			store, err := mergetree.Open(vfs.NewContext(b.Context(), simfs.NewDisk().Start(nil)), "/data", mergetree.Options{})
+			must(b, err)
+			must(b, store.CreateTable(table.DDL))
+			local, err := sink.NewLocal(store)
+			must(b, err)
+			committed := make(chan struct{})
+			batcher := start(b, Config{Into: []Target{table}, OnCommit: func(checkpoint.Checkpoint, time.Duration) { committed <- struct{}{} }}, local)
+			b.ReportAllocs()
+			for b.Loop() {
+				must(b, batcher.Add(b.Context(), batch))
+				<-committed
+			}
+			must(b, errors.Join(batcher.Close(b.Context()), store.Close()))
 		})
 	}
 }

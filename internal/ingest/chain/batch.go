@@ -30,7 +30,7 @@ type Batch struct {
 func (ch *Chain) NewBatch() (*Batch, error) {
 	b := &Batch{chain: ch, Dead: ch.NewLetters(), Expired: make([]uint64, len(ch.Targets)), held: ch.newHold()}
 	for _, t := range ch.Targets {
-		table, err := newTableBuffer(t)
+		table, err := ch.newTableBuffer(t)
 		if err != nil {
 			return nil, err
 		}

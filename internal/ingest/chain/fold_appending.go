@@ -10,10 +10,12 @@ type appending struct {
 	rows *column.Block
 	// seeders has an entry for each column that turns plain values into aggregate states, and nil for the others.
 	seeders []*aggregate.Seeder
+	// doubleUpTo is the size up to which the vectors double when they are full.
+	doubleUpTo int
 }
 
-func newAppending(t *Target) (TableBuffer, error) {
-	a := &appending{rows: column.NewBlock(t.Table.Stored), seeders: make([]*aggregate.Seeder, len(t.Table.Stored))}
+func newAppending(t *Target, doubleUpTo int) (TableBuffer, error) {
+	a := &appending{rows: column.NewBlock(t.Table.Stored), seeders: make([]*aggregate.Seeder, len(t.Table.Stored)), doubleUpTo: doubleUpTo}
 	for i, fed := range t.Fed {
 		if fed {
 			var err error
@@ -27,7 +29,11 @@ func newAppending(t *Target) (TableBuffer, error) {
 
 func (a *appending) add(rows, _ *column.Block) error {
 	a.rows.Rows += rows.Rows
+	small := a.rows.Size() <= a.doubleUpTo
 	for i, v := range a.rows.Columns {
+		if small {
+			v.Words, v.Data = doubleIfFull(v.Words, rows.Rows), doubleIfFull(v.Data, len(v.Data)/max(v.Len(), 1)*rows.Rows)
+		}
 		if a.seeders[i] == nil {
 			v.AppendRange(rows.Columns[i], 0, rows.Rows)
 		} else if err := a.seeders[i].Append(v, rows.Columns[i]); err != nil {
@@ -35,6 +41,15 @@ func (a *appending) add(rows, _ *column.Block) error {
 		}
 	}
 	return nil
+}
+
+// doubleIfFull doubles the capacity of a slice that has no room for more elements. By itself append
+// grows a slice by a quarter, which leaves four times its final size as garbage.
+func doubleIfFull[T any](s []T, more int) []T {
+	if len(s)+more <= cap(s) || more >= len(s) {
+		return s
+	}
+	return append(make([]T, 0, 2*len(s)), s...)
 }
 
 func (a *appending) Block() (*column.Block, error) { return a.rows, nil }

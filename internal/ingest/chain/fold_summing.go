@@ -50,10 +50,11 @@ type summing struct {
 }
 
 // newTableBuffer returns a summing buffer if the target's table sums, and an appending one otherwise.
-func newTableBuffer(t *Target) (TableBuffer, error) {
+func (ch *Chain) newTableBuffer(t *Target) (TableBuffer, error) {
 	keys := SummingKeys(t.Table)
 	if keys == nil {
-		return newAppending(t)
+		// Past a quarter of the batch, spare capacity would count for more than garbage.
+		return newAppending(t, ch.BatchBytes/4/len(ch.Targets))
 	}
 	sums, err := aggregation.NewAccumulator(t.Table.Rule)
 	hasFunction := func(f column.Field) bool { return f.Type.Function != "" }
