@@ -71,12 +71,10 @@ func (b *buffer) advance(from *consumer.Batch) {
 // checkFull measures the buffer, and sets full if it has reached a limit. Held events count with the rows that they will become.
 func (b *buffer) checkFull(limits Flush, storedRowBytes int) {
 	held, used := b.Memory()
-	spare, sort := held-used, b.SortBytes()
-	used += int64(len(b.requests))*requestBytes + b.Growth(storedRowBytes)
-	b.bytes, b.needed = used+sort+spare, used+sort
+	b.needed = used + int64(len(b.requests))*requestBytes + b.Growth(storedRowBytes) + b.SortBytes()
+	b.bytes = b.needed + held - used
 	// The last third is room for the growth that crosses the line: a hash table doubles.
-	b.full = used >= limits.Bytes/3*2 || sort >= limits.Bytes/2 ||
-		limits.Rows > 0 && b.Counts.Consumed >= uint64(limits.Rows)
+	b.full = b.needed >= limits.Bytes/3*2 || limits.Rows > 0 && b.Counts.Consumed >= uint64(limits.Rows)
 }
 
 // requestBytes is about what a request takes with its key and receipt. It stays in the buffer

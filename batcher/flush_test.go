@@ -185,6 +185,7 @@ func TestBuffersStayWithinTheirBytes(t *testing.T) {
 		w, err := p.chain.NewWorker()
 		must(t, err)
 		for limits := (Flush{Bytes: 700 << 10}); limits.Bytes < 1400<<10; limits.Bytes += 100 << 10 {
+			p.chain.BatchBytes = int(limits.Bytes)
 			b, err := newBuffer(p.chain)
 			for range 4 {
 				must(t, err)

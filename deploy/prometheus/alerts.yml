@@ -155,7 +155,7 @@ groups:
           runbook: docs/operations.md#mergesinktoomanyparts
 
       - alert: MergesinkMergesFailing
-        expr: increase(mergesink_merge_failures_total[30m]) > 0
+        expr: increase(mergesink_merge_failures_total[30m]) > 0 or mergesink_table_merges_halted == 1
         labels: {severity: warning}
         annotations:
           summary: "A merge has failed on {{ $labels.instance }}."
