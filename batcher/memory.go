@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/internal/base/budget"
+	"github.com/mergesink/mergesink/internal/ingest/chain"
 )
 
 // The batches of all pipelines draw on one pool, and no pipeline has a share of its own. A batch is
@@ -16,6 +17,8 @@ const (
 	growthFactor = 3
 	// A batch under leastEarlyBytes is not worth a commit of its own, unless the budget asks for its memory.
 	leastEarlyBytes = 256 << 10
+	// While its pipeline's commit is held up, a batch grows only to 1/heldUpShare of the free memory.
+	heldUpShare = 8
 	// When the budget asks, a batch of 1/askedShare of the pool is committed at once, one of half that
 	// size at the second request, and so on. The largest thus go first, with no list of all batches.
 	askedShare = 8
@@ -68,10 +71,17 @@ func (b *Batcher) chargeFilling() {
 	f := b.filling
 	f.checkFull(b.config.Flush, b.storedRowBytes)
 	b.recharge()
-	if f.needed >= leastEarlyBytes && f.needed/growthFactor >= b.memory.pool.Free()+f.bytes-f.needed {
-		f.full = true
+	free := b.memory.pool.Free()
+	if b.heldUp() {
+		// Nobody knows when this memory comes back, so the other pipelines need it more.
+		f.full = f.full || f.bytes >= free/heldUpShare
+	} else {
+		f.full = f.full || f.needed >= leastEarlyBytes && f.needed/growthFactor >= free+f.bytes-f.needed
 	}
 }
+
+// heldUp reports whether the commit under way is waiting out an outage, or for merges. The caller must hold b.mu.
+func (b *Batcher) heldUp() bool { return b.waiting != nil || b.stalled != nil }
 
 // chargeSealed counts the sealed buffer again, because it grows when its held events and its states become rows.
 func (b *Batcher) chargeSealed(sealed *buffer) {
@@ -93,13 +103,16 @@ func (b *Batcher) keepable(committed *buffer) int64 {
 // much that is. The caller must release it once the buffer itself is charged.
 func (b *Batcher) reserveBatching(ctx context.Context, bytes int64, more bool) (int64, error) {
 	b.mu.Lock()
+	// A delivery that waits for its own pipeline's commit must not keep memory from the others meanwhile.
+	err := b.awaitRoom(ctx)
 	// An open buffer cannot be committed, so it could wait for ever for its own memory.
 	open := more || b.filling.open
-	bytes -= b.filling.bytes - b.filling.needed
+	held, needed := b.filling.bytes, b.filling.needed
 	b.mu.Unlock()
-	if open || bytes <= 0 {
-		return 0, nil
+	if err != nil || open || needed+bytes <= held {
+		return 0, err
 	}
+	bytes += max(held/4, min(held, chain.DoublingBytes)) // Vectors grow in steps.
 	return bytes, b.acquire(ctx, b.memory.pool, bytes)
 }
 
@@ -158,7 +171,7 @@ func (b *Batcher) giveBack(want int64) (promised int64) {
 		b.sealIfDue()
 	}
 	// A commit that is held up frees nothing, so other pipelines must be asked instead.
-	if b.spare == nil && b.waiting == nil && b.stalled == nil {
+	if b.spare == nil && !b.heldUp() {
 		promised += b.memory.committing
 	}
 	return promised

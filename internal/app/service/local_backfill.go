@@ -43,8 +43,9 @@ type backfiller struct {
 	consumedAt time.Time
 }
 
-// wake makes the loop look for backfills again. It never blocks.
+// wake makes the loop look for backfills again, and try those that have halted. It never blocks.
 func (f *backfiller) wake() {
+	f.halted.Clear()
 	select {
 	case f.woken <- struct{}{}:
 	default:
@@ -71,7 +72,6 @@ func (b *localBackend) runBackfills(ctx context.Context) {
 		select {
 		case <-again:
 		case <-b.backfiller.woken:
-			b.backfiller.halted.Clear()
 		case <-ctx.Done():
 		}
 	}

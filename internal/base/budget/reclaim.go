@@ -12,10 +12,12 @@ const (
 	longestPause = 100 * time.Millisecond
 )
 
-// A pool that has granted nothing for stuckAfter may pass its ceiling, by up to 1/stretchShare of the common memory.
+// A pool that has granted nothing for stuckAfter may pass its ceiling, by up to 1/stretchShare of the common
+// memory. It gets there in at most stretchSteps steps.
 const (
 	stuckAfter   = time.Second
 	stretchShare = 4
+	stretchSteps = 4
 )
 
 // holder is someone who can give memory back.
@@ -86,15 +88,16 @@ func (b *Budget) reclaim() {
 	}
 }
 
-// stretchStuckPools raises the ceiling of each pool whose first request has waited for too long, by just
-// enough for that request. The caller must hold b.mu.
+// stretchStuckPools raises the ceiling of each pool whose first request has waited for too long. It adds
+// more than that request needs, or every later one would wait as long. The caller must hold b.mu.
 func (b *Budget) stretchStuckPools() {
 	var seen [Uses]bool
+	most := b.common / stretchShare
 	for _, r := range b.queue {
 		p := r.pool
-		stretch := p.used + r.least - p.limits.Ceiling
-		if !seen[p.use] && stretch <= b.common/stretchShare && time.Since(p.movedAt) >= stuckAfter {
-			p.stretch = max(p.stretch, stretch)
+		if !seen[p.use] && time.Since(p.movedAt) >= stuckAfter {
+			enough := p.used + r.least - p.limits.Ceiling
+			p.stretch = max(p.stretch, min(enough+most/stretchSteps, most))
 		}
 		seen[p.use] = true
 	}

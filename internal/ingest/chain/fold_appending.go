@@ -5,6 +5,10 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
 
+// DoublingBytes is the size up to which a batch's vectors double when they are full. Beyond it they grow
+// by a quarter, because spare capacity then costs more than garbage.
+const DoublingBytes = 1 << 20
+
 // appending is a [TableBuffer] that keeps rows in the order of their arrival, which collapsing depends on.
 type appending struct {
 	rows *column.Block

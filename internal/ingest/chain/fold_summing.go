@@ -53,8 +53,7 @@ type summing struct {
 func (ch *Chain) newTableBuffer(t *Target) (TableBuffer, error) {
 	keys := SummingKeys(t.Table)
 	if keys == nil {
-		// Past a quarter of the batch, spare capacity would count for more than garbage.
-		return newAppending(t, ch.BatchBytes/4/len(ch.Targets))
+		return newAppending(t, min(ch.BatchBytes/4, DoublingBytes)/len(ch.Targets))
 	}
 	sums, err := aggregation.NewAccumulator(t.Table.Rule)
 	hasFunction := func(f column.Field) bool { return f.Type.Function != "" }
