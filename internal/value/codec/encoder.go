@@ -29,6 +29,8 @@ type Encoder struct {
 	ids                 []uint32
 	// fresh is the history of a vector that stands alone.
 	fresh History
+	// touched keeps the compiler from dropping the loads of touch.
+	touched byte
 }
 
 // Append appends the encoding of v to dst. The encoding holds neither v's type nor its
@@ -96,8 +98,12 @@ func (e *Encoder) appendNumbers(dst []byte, v *column.Vector, h *History) []byte
 
 // appendBytes encodes a vector whose values are strings, with a dictionary if they repeat enough.
 func (e *Encoder) appendBytes(dst []byte, v *column.Vector, h *History) []byte {
+	total := int(simd.Sum(v.Words, column.MaxSpan))
+	if len(v.Data) > total+cachedBytes && v.Type.Width() == 0 {
+		e.touched = touch(v.Words, v.Data)
+	}
 	// Rows that share spans came from a dictionary, whatever the history says.
-	if v.Len() > 1 && (h.dictionary.due(e.Effort) || len(v.Data) < int(simd.Sum(v.Words, column.MaxSpan))) {
+	if v.Len() > 1 && (h.dictionary.due(e.Effort) || len(v.Data) < total) {
 		at := len(dst)
 		dst = e.appendDictionary(dst, v, h)
 		h.dictionary.record(len(dst) > at)

@@ -16,7 +16,21 @@ const (
 	shortCopy = 64
 	// tinyCopy is the size of one such load.
 	tinyCopy = 16
+	// cachedBytes is about how much of a vector's data a core's own cache can hold.
+	cachedBytes = 256 << 10
 )
+
+// touch loads both ends of each string. An insert's rows are picked from all over its batch, and the
+// loops that compare strings would wait for each cache miss in turn. Here the misses overlap,
+// because no branch depends on what is loaded.
+func touch(spans []uint64, data []byte) (sum byte) {
+	last := len(data) - 1
+	for _, span := range spans {
+		start, end := column.Bounds(span)
+		sum += data[min(start, last)] + data[min(end, last)]
+	}
+	return sum
+}
 
 // appendStrings stores a prefix of the given length, which all the strings share, then the lengths
 // of their rests, and then the rests.
