@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime"
+	"sync/atomic"
 	"testing"
 
 	"github.com/mergesink/mergesink/aggregation"
@@ -109,39 +110,56 @@ func BenchmarkWideWrite(b *testing.B) {
 	}
 }
 
-// BenchmarkWideMerge also reports all that a merge allocates when the pools are empty, which bounds
-// its memory, beside the estimate by which merges are chosen.
+// peakLiveBytes returns the most memory that run was seen to need, starting with empty pools.
+func peakLiveBytes(run func()) (peak int64) {
+	live := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+	runtime.GC() // A pool is empty after two collections.
+	before := live()
+	var done atomic.Bool
+	go func() {
+		defer done.Store(true)
+		run()
+	}()
+	for !done.Load() {
+		peak = max(peak, live()-before)
+	}
+	return peak
+}
+
+// BenchmarkWideMerge also reports a merge's memory, beside the estimate by which merges are chosen.
 func BenchmarkWideMerge(b *testing.B) {
 	const count = 16
 	for _, rows := range wideSizes {
-		b.Run(fmt.Sprint(rows), func(b *testing.B) {
-			s, next := wideStore(b)
-			job := &mergeJob{def: s.current.find("t").def}
-			estimate, size := int64(mergeOverheadBytes), int64(0)
-			for i := range count {
-				job.parts = append(job.parts, writeWide(b, s, next(rows))...)
-				estimate += job.def.cursorBytes(job.parts[i])
-			}
-			merge := func() {
-				merged, err := s.writeMerged(b.Context(), job)
-				must(b, err)
-				size = merged.Size
-				s.release(merged)
-			}
-			var before, after runtime.MemStats
-			runtime.GC()
-			runtime.GC()
-			runtime.ReadMemStats(&before)
-			merge()
-			runtime.ReadMemStats(&after)
-			b.ReportAllocs()
-			for b.Loop() {
-				merge()
-			}
-			perRow(b, count*rows)
-			b.ReportMetric(float64(size)/float64(count*rows), "stored-B/row")
-			b.ReportMetric(float64(after.TotalAlloc-before.TotalAlloc)/(1<<20), "cold-MiB")
-			b.ReportMetric(float64(estimate)/(1<<20), "estimate-MiB")
-		})
+		for effort, name := range []string{"fast", "compact"} {
+			b.Run(fmt.Sprint(rows, "/", name), func(b *testing.B) {
+				s, next := wideStore(b)
+				job := &mergeJob{def: s.current.find("t").def, effort: codec.Effort(effort)}
+				estimate, size := int64(mergeOverheadBytes), int64(0)
+				for i := range count {
+					job.parts = append(job.parts, writeWide(b, s, next(rows))...)
+					estimate += job.def.cursorBytes(job.parts[i])
+				}
+				merge := func() {
+					merged, err := s.writeMerged(b.Context(), job)
+					must(b, err)
+					size = merged.Size
+					s.release(merged)
+				}
+				peak := peakLiveBytes(merge)
+				b.ReportAllocs()
+				for b.Loop() {
+					merge()
+				}
+				perRow(b, count*rows)
+				b.ReportMetric(float64(size)/float64(count*rows), "stored-B/row")
+				b.ReportMetric(float64(peak)/(1<<20), "live-MiB")
+				b.ReportMetric(float64(estimate)/(1<<20), "estimate-MiB")
+			})
+		}
 	}
 }
