@@ -132,6 +132,9 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 	if len(inputs) == 0 {
 		return nil, err
 	}
+	if totalSize(j.parts) >= compactBytes {
+		j.effort = codec.Compact
+	}
 	memory := s.chargeMerge(ctx, j)
 	defer memory.release()
 	p, err := j.def.projectForMerge(slicex.UpTo(len(j.def.Stored)))
@@ -146,9 +149,6 @@ func (s *Store) writeMerged(ctx context.Context, j *mergeJob) (*dataPart, error)
 	}
 	m.progress, m.logger = &j.progress, s.options.Logger
 	m.unbalanced = func(keys []*column.Vector, rows []uint32) { s.reportUnbalanced(j.def, keys, rows) }
-	if totalSize(j.parts) >= compactBytes {
-		j.effort = codec.Compact
-	}
 	w, err := s.newPartWriter(j.def, &scratch.file, j.effort)
 	if err != nil {
 		return nil, err

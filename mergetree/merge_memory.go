@@ -8,13 +8,18 @@ import (
 	"github.com/mergesink/mergesink/internal/base/budget"
 	"github.com/mergesink/mergesink/internal/base/fault"
 	"github.com/mergesink/mergesink/internal/base/slicex"
+	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
 // mergeOverheadBytes is the memory that a merge needs beside its cursors. It covers the window, the
 // sort, the folded rows, and the granule that is being gathered and encoded.
 const mergeOverheadBytes = 6 << 20
 
-// mergeOverheadGranules is that memory for a final read, which may take few of the columns. It
+// compactOverheadBytes is what a merge needs on top of that to write a part that will stay, with full
+// granules and zstd. A merge is sized before its effort is known, so it may pass its room by this much.
+const compactOverheadBytes = 3 << 20
+
+// mergeOverheadGranules is the overhead of a final read, which may take few of the columns. It
 // is counted in granules of those columns.
 const mergeOverheadGranules = 6
 
@@ -30,6 +35,18 @@ func (d *definition) cursorBytes(p *dataPart) int64 {
 		return 2 * int64(size)
 	}
 	return int64(size)
+}
+
+// plannedBytes returns the memory that the job needs, unless it meets large aggregate states.
+func (j *mergeJob) plannedBytes() int64 {
+	bytes := int64(mergeOverheadBytes)
+	if j.effort == codec.Compact {
+		bytes += compactOverheadBytes
+	}
+	for _, p := range j.parts {
+		bytes += j.def.cursorBytes(p)
+	}
+	return bytes
 }
 
 // mergeRoom returns the memory that the next merge may plan for. That is a merger's part of
@@ -86,10 +103,7 @@ type mergeMemory struct {
 // chargeMerge counts a job's memory. It does not wait, because the job was sized by mergeRoom, and
 // intake may be waiting for the job.
 func (s *Store) chargeMerge(ctx context.Context, j *mergeJob) *mergeMemory {
-	m := &mergeMemory{ctx: ctx, pool: s.memory.merging, cursors: mergeOverheadBytes, mustFinish: j.widestFile() == nil}
-	for _, p := range j.parts {
-		m.cursors += j.def.cursorBytes(p)
-	}
+	m := &mergeMemory{ctx: ctx, pool: s.memory.merging, cursors: j.plannedBytes(), mustFinish: j.widestFile() == nil}
 	m.pool.Charge(m.cursors)
 	return m
 }

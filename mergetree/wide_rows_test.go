@@ -5,11 +5,14 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"sync/atomic"
 	"testing"
 
 	"github.com/mergesink/mergesink/aggregation"
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
+	"github.com/mergesink/mergesink/internal/store/part"
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
@@ -78,6 +81,36 @@ func TestOneMergeTakesManyNewPartsOfWideRows(t *testing.T) {
 	}
 }
 
+func TestWideRowsSurviveAMerge(t *testing.T) {
+	s, next := wideStore(t)
+	def := s.current.find("t").def
+	all := column.NewBlock(def.Stored)
+	var parts []*dataPart
+	for _, rows := range []int{9000, 3, 12_000, 700} {
+		b := next(rows)
+		all.AppendRange(b, 0, rows)
+		parts = append(parts, writeWide(t, s, b)...)
+	}
+	keys, want := []*column.Vector{all.Columns[2], all.Columns[0]}, slicex.UpTo(all.Rows)
+	slices.SortStableFunc(want, func(a, b int) int { return column.CompareRows(keys, a, keys, b) })
+
+	merged, err := s.writeMerged(t.Context(), &mergeJob{def: def, parts: parts})
+	must(t, err)
+	if merged.Rows != int64(all.Rows) || merged.GranuleBytes > smallGranuleBytes {
+		t.Fatalf("%d of %d rows, in granules of up to %d bytes", merged.Rows, all.Rows, merged.GranuleBytes)
+	}
+	reader := newPartReader(def.project(slicex.UpTo(len(def.Stored))), new(part.Scratch))
+	must(t, reader.readSlice(t.Context(), wholePart(merged), func(b *column.Block) error {
+		for row := range b.Rows {
+			if column.CompareRows(b.Columns, row, all.Columns, want[row]) != 0 {
+				t.Fatalf("row %d differs", all.Rows-len(want)+row)
+			}
+		}
+		want = want[b.Rows:]
+		return nil
+	}))
+}
+
 func TestSlabClassesHoldTheirSizes(t *testing.T) {
 	sizes := map[int]int{}
 	for bytes := 0; bytes <= maxSlabBytes; bytes += 1 << 10 {
@@ -139,10 +172,9 @@ func BenchmarkWideMerge(b *testing.B) {
 			b.Run(fmt.Sprint(rows, "/", name), func(b *testing.B) {
 				s, next := wideStore(b)
 				job := &mergeJob{def: s.current.find("t").def, effort: codec.Effort(effort)}
-				estimate, size := int64(mergeOverheadBytes), int64(0)
-				for i := range count {
+				size := int64(0)
+				for range count {
 					job.parts = append(job.parts, writeWide(b, s, next(rows))...)
-					estimate += job.def.cursorBytes(job.parts[i])
 				}
 				merge := func() {
 					merged, err := s.writeMerged(b.Context(), job)
@@ -158,7 +190,7 @@ func BenchmarkWideMerge(b *testing.B) {
 				perRow(b, count*rows)
 				b.ReportMetric(float64(size)/float64(count*rows), "stored-B/row")
 				b.ReportMetric(float64(peak)/(1<<20), "live-MiB")
-				b.ReportMetric(float64(estimate)/(1<<20), "estimate-MiB")
+				b.ReportMetric(float64(job.plannedBytes())/(1<<20), "estimate-MiB")
 			})
 		}
 	}
