@@ -16,7 +16,7 @@ const (
 	openPartCost    = 10_000 // openPartCost is for opening a part, and starting to read it.
 	decodeByteCost  = 0.25   // decodeByteCost is for each decoded byte of a granule.
 	joinKeyCost     = 60     // joinKeyCost is for placing a key among a granule's, unless a leading integer settles that.
-	testKeyCost     = 12     // testKeyCost is for testing a key against a filter, with its share of false positives.
+	testKeyCost     = 8      // testKeyCost is for testing a key against a filter, with its share of false positives.
 	readRowCost     = 1500   // readRowCost is for reading one row from a row file.
 	newFileCost     = 50_000 // newFileCost, copyRowCost and copyByteCost are for making a row file.
 	copyRowCost     = 25

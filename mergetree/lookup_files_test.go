@@ -265,7 +265,7 @@ func TestRowFilesGiveWayOnAFullDisk(t *testing.T) {
 }
 
 func TestFiltersStayWithinTheBudget(t *testing.T) {
-	const ceiling = 30_000 // The filters would take twice that.
+	const ceiling = 30_000 // The filters would take nearly three times that.
 	withKeyedStore(t, ceiling, func(t *testing.T, k *keyedStore) {
 		pool := k.budget.Pool(budget.Filters)
 		k.earn()

@@ -63,7 +63,7 @@ func (r *rowFiles) options(path string, def *definition, p *dataPart) rowfile.Op
 
 func writeRowFile(ctx context.Context, o rowfile.Options, def *definition, p *dataPart) (*rowfile.File, error) {
 	reader, program := newPartReader(def.project(slicex.UpTo(len(def.Stored))), new(part.Scratch)), expr.NewProgram(def.Order...)
-	return rowfile.Write(o, func(w *rowfile.Writer) error {
+	return rowfile.Write(o, p.Rows, func(w *rowfile.Writer) error {
 		return reader.readSlice(ctx, wholePart(p), func(rows *column.Block) error {
 			keys, err := program.Run(rows)
 			if err != nil {

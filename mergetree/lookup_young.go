@@ -37,22 +37,27 @@ type youngSearch struct {
 	// heads and next are a hash table of all the lookup's keys, with chains. Each link is a key's
 	// number plus one, so that zero ends a chain.
 	heads, next []int32
-	decoder     codec.Decoder
-	piece       *column.Block
+	// marks has, for each slot, one of 64 bits for each of its keys. So nearly all rows are ruled out
+	// by a branch that is well predicted.
+	marks   []uint64
+	decoder codec.Decoder
+	piece   *column.Block
 }
 
-// newYoungSearch makes a table with few slots in use, so that most rows are ruled out by one
-// branch that is well predicted. Past the size of the cache, it only makes room for the keys.
 func newYoungSearch(def *definition, hashes []uint64) *youngSearch {
-	const slotsPerKey, cachedSlots = 16, 1 << 15
-	slots := 1 << bits.Len(uint(max(len(hashes), min(slotsPerKey*len(hashes), cachedSlots))))
-	y := &youngSearch{heads: make([]int32, slots), next: make([]int32, len(hashes)), piece: column.NewBlock(def.Stored)}
+	slots := 1 << bits.Len(uint(len(hashes)))
+	y := &youngSearch{
+		marks: make([]uint64, slots), heads: make([]int32, slots), next: make([]int32, len(hashes)), piece: column.NewBlock(def.Stored),
+	}
 	for k, hash := range hashes {
-		head := &y.heads[int(uint32(hash))&(slots-1)]
-		y.next[k], *head = *head, int32(k+1)
+		slot := int(uint32(hash)) & (slots - 1)
+		y.marks[slot] |= markOf(uint32(hash))
+		y.next[k], y.heads[slot] = y.heads[slot], int32(k+1)
 	}
 	return y
 }
+
+func markOf(hash uint32) uint64 { return 1 << (hash >> 26) }
 
 // searchYoung looks in a young part that was written under the lookup's definition.
 func (l *lookup) searchYoung(p *dataPart) error {
@@ -70,9 +75,13 @@ func (l *lookup) searchYoung(p *dataPart) error {
 // searchPiece goes backwards through a piece, because the last row of a key is the answer.
 func (l *lookup) searchPiece(p *dataPart, piece []byte, hashes []uint32) (err error) {
 	var keys []*column.Vector
-	y, heads := l.young, l.young.heads
+	y, marks := l.young, l.young.marks
 	for row, hash := range slices.Backward(hashes) {
-		for link := heads[int(hash)&(len(heads)-1)]; link != 0; link = y.next[link-1] {
+		slot := int(hash) & (len(marks) - 1)
+		if marks[slot]&markOf(hash) == 0 {
+			continue
+		}
+		for link := y.heads[slot]; link != 0; link = y.next[link-1] {
 			k := int(link - 1)
 			if uint32(l.hashes[k]) != hash || l.found[k] != keyUnknown {
 				continue

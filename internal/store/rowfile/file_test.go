@@ -50,7 +50,7 @@ func newSample(seed uint64, rows int, padding string) sample {
 
 // write writes the rows from start to end, in blocks that often end within a key's rows.
 func (s sample) write(t testing.TB, start, end int) *File {
-	f, err := Write(s.Options, func(w *Writer) (err error) {
+	f, err := Write(s.Options, int64(end-start), func(w *Writer) (err error) {
 		for n := 0; start < end && err == nil; n++ {
 			b := s.rows.Slice(start, min(start+n%40, end))
 			start, err = start+b.Rows, w.Add(b, b.Columns[:2])

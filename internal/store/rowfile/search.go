@@ -32,6 +32,7 @@ type Search struct {
 	shared     bool
 	candidates *column.Block
 	keyOf      []uint32
+	likely     []uint32 // likely lists the keys that passed the current segment's filter.
 
 	// spare holds a directory that is not kept.
 	spare                   directory
@@ -72,10 +73,8 @@ func (s *Search) inSegment(at int, sought []uint32) error {
 		return err
 	}
 	seg := &s.file.segments[at]
-	for _, key := range sought {
-		if !d.filter.MayHave(s.Hashes[key]) {
-			continue
-		}
+	s.likely = d.filter.Select(s.likely, sought, s.Hashes)
+	for _, key := range s.likely {
 		number, tag := pageOf(s.Hashes[key], seg.pages)
 		page, err := s.readPage(seg, d, number)
 		if err == nil {

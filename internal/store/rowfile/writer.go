@@ -35,13 +35,17 @@ const (
 	// with a huge row is left as it is.
 	maxCompressedSegment = 4 * segmentBytes
 
-	// writeBytes is how many bytes are gathered before a write. A file that ends sooner stays in memory.
+	// writeBytes is how many bytes are gathered before a write.
 	writeBytes = 256 << 10
+	// A file of up to memoryBytes is never written. It takes about as much memory as the directories of
+	// a file with ten times its rows.
+	memoryBytes = 32 << 10
 )
 
 // Writer writes one row file.
 type Writer struct {
-	file *File
+	file       *File
+	filterBits int
 	// out is nil until the first write.
 	out     vfs.File
 	written int64
@@ -64,10 +68,11 @@ type entry struct {
 }
 
 // Write makes a file of the rows that produce passes to [Writer.Add], of which there must be at
-// least one. It creates the file's folder if need be. After an error the caller must remove the file.
-func Write(o Options, produce func(*Writer) error) (*File, error) {
+// least one. The expected number of rows sizes the filters. Write creates the file's folder if need
+// be. After an error the caller must remove the file.
+func Write(o Options, expectedRows int64, produce func(*Writer) error) (*File, error) {
 	f := &File{Options: o, fences: slicex.Map(o.Key, column.NewVector)}
-	w := &Writer{file: f, lastKey: slicex.Map(o.Key, column.NewVector)}
+	w := &Writer{file: f, filterBits: filterBits(expectedRows), lastKey: slicex.Map(o.Key, column.NewVector)}
 	err := produce(w)
 	if err == nil {
 		err = w.finish()
@@ -80,6 +85,20 @@ func Write(o Options, produce func(*Writer) error) (*File, error) {
 	}
 	f.Keep(0)
 	return f, nil
+}
+
+// filterBits returns the bits for each key in the filters of a file. A false positive costs a read
+// in a file of any size, and a table has many more small parts than large ones. So the memory that
+// saves the most reads is that spent on small files.
+func filterBits(rows int64) int {
+	switch {
+	case rows < 1<<14:
+		return 24
+	case rows < 1<<18:
+		return 18
+	default:
+		return 14
+	}
 }
 
 // Add adds rows, with their keys. Keys must be in order, within a call and from one call to the
@@ -149,7 +168,7 @@ func (w *Writer) endSegment() error {
 	start := len(w.pending)
 	s := segment{
 		offset: w.written + int64(start), pages: int32(min(len(w.rows)/size, len(w.entries)/pageRows) + 1),
-		filterBytes: int32(skip.BlockedBloomBytes(len(w.entries))),
+		filterBytes: int32(skip.BlockedBloomBytes(len(w.entries), w.filterBits)),
 	}
 	w.directory = slicex.Resize(w.directory, int(s.filterBytes))
 	clear(w.directory)
@@ -184,7 +203,7 @@ func (w *Writer) endSegment() error {
 // page. That makes the file much slower to write, so it must save half. A small first segment
 // is left as it is, because the file will probably stay in memory.
 func (w *Writer) compresses() bool {
-	if w.out == nil && len(w.rows) < writeBytes/2 || len(w.rows) > maxCompressedSegment-segmentKeys*maxEntryHeader {
+	if w.out == nil && len(w.rows) < memoryBytes || len(w.rows) > maxCompressedSegment-segmentKeys*maxEntryHeader {
 		return false
 	}
 	// Neighbouring keys are more alike than those that share a page, so the sample takes scattered rows.
@@ -252,7 +271,7 @@ func (w *Writer) finish() error {
 		return err
 	}
 	appendKey(w.file.fences, w.lastKey, 0)
-	if w.out == nil {
+	if w.out == nil && len(w.pending) <= memoryBytes {
 		w.file.data = slices.Clone(w.pending)
 		return nil
 	}

@@ -12,8 +12,6 @@ import (
 const (
 	// BlockBytes is the size of a block of a [BlockedBloom], which is a cache line.
 	BlockBytes = 64
-	// blockedBits is the bits for each item. It gives one false positive in about 500.
-	blockedBits = 14
 	// oddMultiplier is 2^64 divided by the golden ratio. A product with it spreads a word's bits upwards.
 	oddMultiplier = 0x9e3779b97f4a7c15
 )
@@ -22,8 +20,11 @@ const (
 // words of one block. So a test costs one cache miss, where one of a [Bloom] costs several.
 type BlockedBloom []byte
 
-// BlockedBloomBytes returns the size of a filter for the given number of items.
-func BlockedBloomBytes(items int) int { return (items*blockedBits/(8*BlockBytes) + 1) * BlockBytes }
+// BlockedBloomBytes returns the size of a filter for the given number of items. With 14 bits for
+// each, one test in 500 is a false positive; with 18, one in 2,000; and with 24, one in 10,000.
+func BlockedBloomBytes(items, bitsEach int) int {
+	return (items*bitsEach/(8*BlockBytes) + 1) * BlockBytes
+}
 
 // locate returns a hash's block, and a word whose top 48 bits choose the bits in it.
 func (b BlockedBloom) locate(hash uint64) (block *[BlockBytes]byte, places uint64) {
@@ -40,14 +41,32 @@ func (b BlockedBloom) Add(hash uint64) {
 	}
 }
 
-// MayHave reports whether a hash may have been added. It has no branch, so the cache misses of
-// successive calls overlap.
-func (b BlockedBloom) MayHave(hash uint64) bool {
-	block, places := b.locate(hash)
-	bit := func(word int) uint64 {
-		return binary.LittleEndian.Uint64(block[8*word:]) >> (places >> (58 - 6*word) & 63)
+// Select returns those of the items whose hashes may have been added, and reuses dst for them. An
+// item is an index into hashes.
+//
+// The first pass tests only two bits, which rules out most items. Its loop is short and has no
+// branch, so the cache misses of many items overlap.
+func (b BlockedBloom) Select(dst, items []uint32, hashes []uint64) []uint32 {
+	dst = slicex.Resize(dst, len(items))
+	n := 0
+	for _, item := range items {
+		block, places := b.locate(hashes[item])
+		dst[n] = item
+		n += int(bitOf(block, places, 0) & bitOf(block, places, 1))
 	}
-	return bit(0)&bit(1)&bit(2)&bit(3)&bit(4)&bit(5)&bit(6)&bit(7)&1 != 0
+	items, n = dst[:n], 0
+	for _, item := range items {
+		block, places := b.locate(hashes[item])
+		dst[n] = item
+		n += int(bitOf(block, places, 2) & bitOf(block, places, 3) & bitOf(block, places, 4) &
+			bitOf(block, places, 5) & bitOf(block, places, 6) & bitOf(block, places, 7))
+	}
+	return dst[:n]
+}
+
+// bitOf returns the bit that places chooses in one word of a block.
+func bitOf(block *[BlockBytes]byte, places uint64, word int) uint64 {
+	return binary.LittleEndian.Uint64(block[8*word:]) >> (places >> (58 - 6*word) & 63) & 1
 }
 
 // HashRows returns a hash of each of the first rows of some columns, and reuses dst for them. Rows

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/mergesink/mergesink/column"
+	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/testkit/columntest"
 )
 
@@ -17,16 +18,18 @@ func TestABlockedBloomHasAllItsItemsAndFewOthers(t *testing.T) {
 		for i := range uint64(items + others) {
 			v.AppendWord(i * step)
 		}
-		hashes, b := HashRows(nil, []*column.Vector{v}, v.Len()), make(BlockedBloom, BlockedBloomBytes(items))
-		for _, hash := range hashes[:items] {
-			b.Add(hash)
-		}
-		if slices.ContainsFunc(hashes[:items], func(hash uint64) bool { return !b.MayHave(hash) }) {
-			t.Errorf("step %d: an item is missing", step)
-		}
-		positives := slices.DeleteFunc(hashes[items:], func(hash uint64) bool { return !b.MayHave(hash) })
-		if len(positives) > others/380 {
-			t.Errorf("step %d: %d false positives in %d", step, len(positives), others)
+		hashes, all := HashRows(nil, []*column.Vector{v}, v.Len()), slicex.Sequence(make([]uint32, v.Len()))
+		for bitsEach, oneIn := range map[int]int{14: 380, 18: 1300, 24: 5000} {
+			b := make(BlockedBloom, BlockedBloomBytes(items, bitsEach))
+			for _, hash := range hashes[:items] {
+				b.Add(hash)
+			}
+			if !slices.Equal(b.Select(nil, all[:items], hashes), all[:items]) {
+				t.Errorf("step %d: an item is missing", step)
+			}
+			if positives := len(b.Select(nil, all[items:], hashes)); positives > others/oneIn {
+				t.Errorf("step %d with %d bits: %d false positives in %d", step, bitsEach, positives, others)
+			}
 		}
 	}
 }
