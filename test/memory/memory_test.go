@@ -16,6 +16,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kgo"
+
 	"github.com/mergesink/mergesink/test/internal/broker"
 	"github.com/mergesink/mergesink/test/internal/service"
 )
@@ -58,6 +60,10 @@ func (w workload) produce(t *testing.T) string {
 	must(t, err)
 	t.Cleanup(b.Close)
 	must(t, b.Create(t.Context(), "events", 4))
+	if w.inflating {
+		w.publishInflating(t, b.(*broker.Kafka).Addr())
+		return b.Source("events")
+	}
 	must(t, b.Publish(t.Context(), "events", func(yield func(broker.Message) bool) {
 		for i := range w.messages {
 			if !yield(broker.Message{Key: []byte{byte(i)}, Value: []byte(w.message(i))}) {
@@ -66,6 +72,16 @@ func (w workload) produce(t *testing.T) string {
 		}
 	}))
 	return b.Source("events")
+}
+
+// publishInflating sends each message as a compressed batch of its own.
+func (w workload) publishInflating(t *testing.T, address string) {
+	client, err := kgo.NewClient(kgo.SeedBrokers(address), kgo.ProducerBatchMaxBytes(64<<20), kgo.ProducerBatchCompression(kgo.ZstdCompression()))
+	must(t, err)
+	defer client.Close()
+	for i := range w.messages {
+		must(t, client.ProduceSync(t.Context(), &kgo.Record{Topic: "events", Key: []byte{byte(i)}, Value: []byte(w.message(i))}).FirstErr())
+	}
 }
 
 func (w workload) launch(t *testing.T, binary, source string) *service.Service {

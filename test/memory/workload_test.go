@@ -20,6 +20,8 @@ type workload struct {
 	queries   []string
 	total     string // total is a query for one number.
 	want      int    // want is what each pipeline adds to the result of total.
+	// inflating says that the messages are too large for an ordinary producer, but compress to little.
+	inflating bool
 	// unmergeable says that a full merge must be refused for lack of memory.
 	unmergeable bool
 }
@@ -140,6 +142,16 @@ func oneExactSet(values int) workload {
 	}
 }
 
+// inflatingRecords has records that are too large for the limit once they are decompressed.
+func inflatingRecords(messages int) workload {
+	return workload{
+		name: "InflatingRecords", limit: 256, pipelines: 1, messages: messages, inflating: true,
+		message: func(i int) string { return fmt.Sprintf(`{"k":%d,"s":"%s"}`, i, strings.Repeat("x", 60_000_000)) },
+		table:   "{engine: MergeTree, columns: {k: UInt64, s: String}, order_by: k}",
+		mapping: "into: t", total: "SELECT count() FROM system.dead_letters", want: messages,
+	}
+}
+
 func workloads() []workload {
 	return []workload{
 		uniqueKeys("UniqueKeys", 256, 1, 1_200_000),
@@ -155,6 +167,7 @@ func workloads() []workload {
 		deadLetters(600),
 		smallEvents("HundredBacklogs", 100, 300_000),
 		slowPipelines(),
+		inflatingRecords(4),
 		oneExactSet(8_000_000),
 	}
 }
