@@ -8,9 +8,11 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync/atomic"
 	"time"
 
 	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/base/budget"
 )
 
 const (
@@ -23,8 +25,10 @@ const (
 	busyGarbage = 12 << 20
 	// binaryPages is about what the executable itself keeps resident, which the runtime does not count.
 	binaryPages = 28 << 20
-	// overshootShare reserves 1/overshootShare of the budget for what the heap gains during a collection,
-	// such as a hash table that doubles. A larger reserve would make collections more frequent.
+	// A part of the limit is reserved for what the heap gains during a collection: from 1/steadyShare
+	// while only intake runs, up to 1/overshootShare when a hash table may double. A larger reserve
+	// makes collections more frequent.
+	steadyShare    = 8
 	overshootShare = 5
 
 	// idlePeriod is how long the process must be idle before memory is released. A shorter period would
@@ -38,28 +42,56 @@ const (
 	lastIdleRelease = 16
 )
 
-// Limit tunes the process's garbage collector to a memory budget. The environment variables GOMEMLIMIT
-// and GOGC override it. However small the budget is, the runtime may use two fifths of it.
+// followed is the budget given to [Follow], or nil. Like the collector, it belongs to the whole process.
+var followed atomic.Pointer[budget.Budget]
+
+// Limit tunes the process's garbage collector to a memory limit. The environment variables GOMEMLIMIT
+// and GOGC override it.
 func Limit(m config.Memory) {
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(max(m.Limit-binaryPages-m.Limit/overshootShare, m.Limit/5*2))
-	}
-	if os.Getenv("GOGC") == "" {
-		paceCollector(time.Time{})
-	}
+	pacer{limit: m.Limit, setsLimit: os.Getenv("GOMEMLIMIT") == "", setsPercent: os.Getenv("GOGC") == ""}.pace(time.Time{})
 }
 
-// paceCollector sets how much garbage triggers the next collection. It arranges to be called again after
-// that collection, through the cleanup of an unreachable object. The time of the previous call is last.
-func paceCollector(last time.Time) {
+// Follow lets [Limit] leave more room for garbage while the budget shows that the heap cannot leap.
+func Follow(b *budget.Budget) { followed.Store(b) }
+
+// pacer adjusts the collector after each collection.
+type pacer struct {
+	limit                  int64
+	setsLimit, setsPercent bool
+}
+
+// pace sets the collector, and arranges to be called again after the next collection, through the
+// cleanup of an unreachable object. The time of the previous call is last.
+func (p pacer) pace(last time.Time) {
+	if p.setsLimit {
+		debug.SetMemoryLimit(softLimit(p.limit, followed.Load()))
+	}
+	if p.setsPercent {
+		debug.SetGCPercent(garbagePercent(last))
+	}
+	runtime.AddCleanup(new(*byte), p.pace, time.Now())
+}
+
+// softLimit returns the runtime's soft limit, which is at least two fifths of the limit. Queries, merges
+// and posts may gain as much as they hold in one allocation. Without a budget, it assumes that they do.
+func softLimit(limit int64, b *budget.Budget) int64 {
+	reserve := limit / overshootShare
+	if b != nil {
+		leaping := b.Pool(budget.Queries).Used() + b.Pool(budget.Merging).Used() + b.Pool(budget.Posting).Used()
+		reserve = min(max(leaping, limit/steadyShare), reserve)
+	}
+	return max(limit-binaryPages-reserve, limit/5*2)
+}
+
+// garbagePercent returns how much garbage may come before the next collection. The one before the last was at the given time.
+func garbagePercent(last time.Time) int {
 	const leastHeap = 4 << 20 // The runtime applies the percentage to at least this many bytes.
 	percent, live := uint64(gcPercent), []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
 	if time.Since(last) < busyGap {
 		percent = max(percent, 100*busyGarbage/max(live[0].Value.Uint64(), leastHeap))
 	}
-	debug.SetGCPercent(int(percent))
-	runtime.AddCleanup(new(*byte), paceCollector, time.Now())
+	return int(percent)
 }
 
 // ReleaseWhenIdle gives free memory back to the system whenever the process becomes idle, until ctx ends.

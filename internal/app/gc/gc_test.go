@@ -3,6 +3,9 @@ package gc
 import (
 	"slices"
 	"testing"
+
+	"github.com/mergesink/mergesink/internal/app/config"
+	"github.com/mergesink/mergesink/internal/base/budget"
 )
 
 func TestMemoryIsReleasedOnlyWhenIdle(t *testing.T) {
@@ -22,5 +25,22 @@ func TestMemoryIsReleasedOnlyWhenIdle(t *testing.T) {
 	}
 	if want := []int{11, 12, 14, 18, 26, 91, 92, 94, 98}; !slices.Equal(released, want) {
 		t.Errorf("got %v, want %v", released, want)
+	}
+}
+
+func TestTheSoftLimitLeavesRoomForWhatMayLeap(t *testing.T) {
+	memory, err := config.ParseMemory("256MiB")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := softLimit(memory.Limit, nil) >> 20; got != 176 {
+		t.Errorf("without a budget the soft limit is %d MiB", got)
+	}
+	for use, want := range map[budget.Use]int64{budget.Batching: 196, budget.Queries: 188, budget.Merging: 188} {
+		b := memory.NewBudget()
+		b.Pool(use).Charge(40 << 20)
+		if got := softLimit(memory.Limit, b) >> 20; got != want {
+			t.Errorf("with 40 MiB for %v the soft limit is %d MiB, want %d", use, got, want)
+		}
 	}
 }

@@ -76,6 +76,7 @@ func (s *Service) Run(ctx context.Context) error {
 	}
 	close(s.started)
 
+	gc.Follow(s.memory)
 	var chores sync.WaitGroup
 	failed := make(chan error, 2) // The backend and the server each send at most one error.
 	chores.Go(func() { gc.ReleaseWhenIdle(intake, s.consumed) })
