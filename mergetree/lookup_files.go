@@ -150,7 +150,7 @@ func (r *rowFiles) entryLocked(p *dataPart) *partLookups {
 func (r *rowFiles) makeWanted(ctx context.Context, w wantedFile) {
 	defer r.store.release(w.part)
 	if w.part.refs.Load() > 1 {
-		r.make(ctx, w.def, w.part)
+		r.make(ctx, w.def, w.part, rowFileCost(w.part))
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -158,7 +158,8 @@ func (r *rowFiles) makeWanted(ctx context.Context, w wantedFile) {
 }
 
 // inherit gives a merged part its row file before it is committed, if the lookups in the parts that
-// it replaces would have paid for that. So lookups do not slow down after each large merge.
+// it replaces would have paid for at least half of that. So lookups do not slow down after each
+// large merge.
 func (r *rowFiles) inherit(ctx context.Context, def *definition, merged *dataPart, sources []*dataPart) {
 	now, saved := time.Now(), 0.0
 	r.mu.Lock()
@@ -168,14 +169,14 @@ func (r *rowFiles) inherit(ctx context.Context, def *definition, merged *dataPar
 		}
 	}
 	r.mu.Unlock()
-	if merged != nil && saved >= rowFileCost(merged) {
-		r.make(ctx, def, merged)
+	if merged != nil && saved >= rowFileCost(merged)/2 {
+		r.make(ctx, def, merged, min(saved, rowFileCost(merged)))
 	}
 }
 
-// make gives a part, which the caller holds, a row file under def. After a failure the part must
-// earn its file again.
-func (r *rowFiles) make(ctx context.Context, def *definition, p *dataPart) {
+// make gives a part, which the caller holds, a row file under def. The savings that earned it count
+// towards the next merge's. After a failure the part must earn its file again.
+func (r *rowFiles) make(ctx context.Context, def *definition, p *dataPart, saved float64) {
 	r.mu.Lock()
 	needless := r.entryLocked(p).serves(def) || time.Now().Before(r.pausedUntil)
 	r.mu.Unlock()
@@ -194,16 +195,17 @@ func (r *rowFiles) make(ctx context.Context, def *definition, p *dataPart) {
 			r.store.options.Logger.Warn("cannot make a row file; lookups read the part itself, more slowly", "part", p.Path, "error", err)
 		}
 	}
-	r.replace(p, file, def)
+	r.replace(p, file, def, saved)
 }
 
 // replace sets a part's row file, which may be nil, and removes any that it had.
-func (r *rowFiles) replace(p *dataPart, file *rowfile.File, def *definition) {
+func (r *rowFiles) replace(p *dataPart, file *rowfile.File, def *definition, saved float64) {
 	r.mu.Lock()
 	e := r.entryLocked(p)
 	old := r.detachLocked(e)
 	if file != nil {
 		e.file, e.def, e.wants = file, def, file.Wants()
+		e.savings = savings{saved, time.Now()}
 		r.resizeLocked(e, 0)
 	}
 	r.mu.Unlock()

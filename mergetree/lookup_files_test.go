@@ -180,9 +180,6 @@ func TestOnlyFrequentSparseLookupsEarnARowFile(t *testing.T) {
 func TestARowFileFollowsItsPart(t *testing.T) {
 	withKeyedStore(t, 32<<20, func(t *testing.T, k *keyedStore) {
 		k.earn()
-		for range 40 {
-			k.lookUp(20)
-		}
 		k.add(100)
 		merged := k.wantFiles(1)[0]
 		if k.lookUp(20) {
@@ -195,9 +192,15 @@ func TestARowFileFollowsItsPart(t *testing.T) {
 			must(t, errors.Join(err, f.Close()))
 		}
 		k.start()
-		if k.wantFiles(1); k.lookUp(20) {
-			t.Error("a row file did not outlast a restart")
+		k.wantFiles(1)
+		k.add(100)
+		if k.lookUp(20) {
+			t.Error("a row file did not outlast a restart and a merge")
 		}
+		time.Sleep(3 * savingsHalfLife)
+		k.add(100)
+		k.wantFiles(0)
+		k.earn()
 
 		must(t, k.AlterTable(strings.Replace(keyedDDL, "id UUID", "id Nullable(UUID)", 1)+" SETTINGS allow_nullable_key = 1"))
 		if !k.lookUp(20) {

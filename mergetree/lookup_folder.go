@@ -97,7 +97,7 @@ func (r *rowFiles) load() {
 			if path, ok := paths[p.entry.File]; !ok || p.isYoung() {
 				continue
 			} else if file, err := rowfile.Open(r.options(path, t.def, p)); err == nil {
-				r.replace(p, file, t.def)
+				r.replace(p, file, t.def, rowFileCost(p))
 				delete(paths, p.entry.File)
 			}
 		}

@@ -87,7 +87,7 @@ func makeRowFiles(t testing.TB, s *Store, chosen func() bool) {
 	table, _ := sn.Table("t")
 	for p := range table.parts() {
 		if !p.isYoung() && chosen() {
-			s.rowFiles.make(t.Context(), table.def, p)
+			s.rowFiles.make(t.Context(), table.def, p, 0)
 		}
 	}
 	s.rowFiles.mu.Lock()
