@@ -1,6 +1,9 @@
 package mergetree
 
 import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
 	"slices"
 	"sort"
 
@@ -90,21 +93,39 @@ func (l *lookup) matchFirst(stored *column.Vector, start, end int) {
 		matchNumbers(l, stored.Words, sought.Words, start, end)
 	case plain && stored.Type.Layout() == column.Signed:
 		matchNumbers(l, stored.Ints(), sought.Ints(), start, end)
+	case plain && stored.Type.Layout() == column.Bytes:
+		l.matchValues(stored.Len(), start, end, func(row, k int) int { return compareBytes(stored.Bytes(row), sought.Bytes(k)) })
 	default:
-		for k, at := start, 0; k < end; k++ {
-			if l.found[k] != keyUnknown {
-				continue
-			}
-			at = slicex.Gallop(at, stored.Len(), func(row int) bool { return column.Compare(stored, row, sought, k) > 0 })
-			if at > 0 && column.Compare(stored, at-1, sought, k) == 0 {
-				l.matches = append(l.matches, match{k, at - 1})
-			} else if at == stored.Len() {
-				break
-			} else { // A large batch has many keys between two rows of a small part.
-				k = slicex.Gallop(k+1, end, func(next int) bool { return column.Compare(stored, at, sought, next) <= 0 }) - 1
-			}
+		l.matchValues(stored.Len(), start, end, func(row, k int) int { return column.Compare(stored, row, sought, k) })
+	}
+}
+
+// matchValues is matchFirst for any type. compare orders one of the granule's rows and a key.
+func (l *lookup) matchValues(rows, start, end int, compare func(row, k int) int) {
+	for k, at := start, 0; k < end; k++ {
+		if l.found[k] != keyUnknown {
+			continue
+		}
+		at = slicex.Gallop(at, rows, func(row int) bool { return compare(row, k) > 0 })
+		switch {
+		case at > 0 && compare(at-1, k) == 0:
+			l.matches = append(l.matches, match{k, at - 1})
+		case at == rows:
+			return
+		case end-start > 2*rows: // A large batch has many keys between two rows of a small part.
+			k = slicex.Gallop(k+1, end, func(next int) bool { return compare(at, next) <= 0 }) - 1
 		}
 	}
+}
+
+// compareBytes is [bytes.Compare]. It is quicker for values that differ in their first word, as IDs do.
+func compareBytes(a, b []byte) int {
+	if len(a) >= 8 && len(b) >= 8 {
+		if x, y := binary.BigEndian.Uint64(a), binary.BigEndian.Uint64(b); x != y {
+			return cmp.Compare(x, y)
+		}
+	}
+	return bytes.Compare(a, b)
 }
 
 // matchNumbers is matchFirst's fast path for integers. It skips stride rows at a time,
