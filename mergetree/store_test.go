@@ -230,7 +230,7 @@ func (d directCounter) Open(path string, mode vfs.Mode) (vfs.File, error) {
 
 func TestAMergeThatKeepsFailingDoesNotStarveOthers(t *testing.T) {
 	const stuck = "CREATE TABLE stuck (k UInt64, n Int64%s) ENGINE = MergeTree ORDER BY k"
-	s := openOn(t, simfs.NewDisk().Start(nil), "/d", sums, fmt.Sprintf(stuck, ""))
+	s := filesOnly(openOn(t, simfs.NewDisk().Start(nil), "/d", sums, fmt.Sprintf(stuck, "")))
 	must(t, s.PauseMerges("stuck", true))
 	for range stallParts + 1 {
 		tx := s.Begin()
@@ -240,9 +240,13 @@ func TestAMergeThatKeepsFailingDoesNotStarveOthers(t *testing.T) {
 	for range 2 * stallParts {
 		insert(t, s, "1 1")
 	}
-	if wantRows(t, s, "1 128"); s.Stats().MergeFailures == 0 {
-		t.Error("no merge failed")
-	}
+	wantRows(t, s, "1 128")
+	must(t, s.await(t.Context(), func() (bool, error) { return s.current.find("stuck").anyFailed(), nil }))
+}
+
+// anyFailed reports whether a merge of one of the table's parts has failed. The caller holds Store.mu.
+func (t *Table) anyFailed() bool {
+	return slices.ContainsFunc(slices.Collect(t.parts()), func(p *dataPart) bool { return p.retryDelay > 0 })
 }
 
 func TestAStateMayMoveToALesserPartition(t *testing.T) {

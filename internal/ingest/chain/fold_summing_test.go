@@ -13,7 +13,7 @@ func TestRetainedStatesCountAsTheyFillAgain(t *testing.T) {
 	const rows, chunks = 1000, 30
 	table, err := schema.Parse("CREATE TABLE t (k UInt8, u AggregateFunction(uniq, UInt64)) ENGINE = AggregatingMergeTree ORDER BY k")
 	must(t, err)
-	buffer, err := newTableBuffer(&Target{Table: table})
+	buffer, err := new(Chain).newTableBuffer(&Target{Table: table})
 	must(t, err)
 	add := func(chunk int) {
 		b := newBlock([]*column.Type{column.Of(column.UInt8), column.Of(column.UInt64)})
