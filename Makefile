@@ -63,6 +63,7 @@ fuzz: ## Fuzz the JSON, SQL, part, row file, commit log and NATS parsers, each f
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzPart ./internal/store/part
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzRowFile ./internal/store/rowfile
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzLog ./internal/store/commitlog
+	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzYoungPart ./mergetree
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzFrames ./internal/broker/natswire
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzHeaders ./internal/broker/natswire
 	go test -run '^$$' -fuzztime $(FUZZTIME) -fuzz FuzzReply ./consumer

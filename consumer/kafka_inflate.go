@@ -78,7 +78,8 @@ func (w *walker) grow(tail []byte, size, window int) error {
 	if !found {
 		buffer = make([]byte, 0, size)
 	}
-	w.buffer = append(buffer[:0], tail...)
+	buffer = append(buffer[:0], tail...)
+	w.buffer = buffer
 	return nil
 }
 

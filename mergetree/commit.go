@@ -100,7 +100,7 @@ func (s *Store) commitTogether(requests ...*commitRequest) {
 		// The commit is durable whatever becomes of this, and a failure shows at the next.
 		_ = s.watchLog(s.log.Reclaim())
 	}
-	accepted[0].garbage = append(removed, s.takeSettled()...)
+	accepted[0].garbage = slices.Concat(removed, s.takeSettled())
 }
 
 // check completes a request, and returns why it cannot be applied to v.

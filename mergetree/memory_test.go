@@ -44,10 +44,10 @@ func openBudgeted(t *testing.T, fsys vfs.FS, ddls ...string) (s *Store, memory *
 	}
 }
 
-func mergeProblemOf(s *Store, table string) string {
+func mergeProblemOf(s *Store) string {
 	sn := s.Snapshot()
 	defer sn.Close()
-	found, _ := sn.Table(table)
+	found, _ := sn.Table("t")
 	return fmt.Sprint(found.Stats().MergeProblem)
 }
 
@@ -101,7 +101,7 @@ func TestStatesTooLargeToMergeStayApart(t *testing.T) {
 			insertSet(t, s, 0, each)
 		}
 		elapse(time.Hour)
-		if parts, problem := partsOf(s), mergeProblemOf(s, "t"); len(parts) != 1 || problem != "<nil>" {
+		if parts, problem := partsOf(s), mergeProblemOf(s); len(parts) != 1 || problem != "<nil>" {
 			t.Fatalf("equal sets left %d parts: %s", len(parts), problem)
 		}
 		for i := range 11 {
@@ -110,7 +110,7 @@ func TestStatesTooLargeToMergeStayApart(t *testing.T) {
 		elapse(time.Hour)
 		failures := s.Stats().MergeFailures
 		elapse(time.Hour)
-		if problem := mergeProblemOf(s, "t"); !strings.Contains(problem, "raise memory_limit") || s.Stats().MergeFailures != failures {
+		if problem := mergeProblemOf(s); !strings.Contains(problem, "raise memory_limit") || s.Stats().MergeFailures != failures {
 			t.Errorf("the problem is %s, and failures went from %d to %d", problem, failures, s.Stats().MergeFailures)
 		}
 		if err := s.Optimize(t.Context(), "t", OptimizeOptions{}); fault.CodeOf(err) != fault.MemoryLimit {
@@ -177,7 +177,7 @@ func TestAPanicInAMergeHaltsOnlyItsTable(t *testing.T) {
 			must(t, errors.Join(tx.Insert(t.Context(), "other", blockOf(t, s, "1 1")), tx.Commit()))
 		}
 		elapse(time.Hour)
-		if problem, stats := mergeProblemOf(s, "t"), s.Stats(); !strings.Contains(problem, "internal error: a bug") ||
+		if problem, stats := mergeProblemOf(s), s.Stats(); !strings.Contains(problem, "internal error: a bug") ||
 			stats.MergeFailures > int64(len(mergeLanes)) || stats.Merges != 1 || len(partsOf(s)) != stallParts {
 			t.Errorf("the problem is %s, with %d parts and %+v", problem, len(partsOf(s)), stats)
 		}
@@ -191,7 +191,7 @@ func TestAPanicInAMergeHaltsOnlyItsTable(t *testing.T) {
 
 		must(t, s.PauseMerges("t", false))
 		elapse(time.Hour)
-		if problem := mergeProblemOf(s, "t"); problem != "<nil>" || len(partsOf(s)) != 1 {
+		if problem := mergeProblemOf(s); problem != "<nil>" || len(partsOf(s)) != 1 {
 			t.Errorf("after a start of the merges there are %d parts: %s", len(partsOf(s)), problem)
 		}
 		wantRows(t, s, fmt.Sprint("1 ", stallParts))

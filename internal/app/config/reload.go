@@ -108,7 +108,7 @@ func (r *reader) origin(root *node, c *Config) origin {
 	}
 	for _, p := range c.Pipelines {
 		n := root.nearest("pipelines", p.Name)
-		o.digests["pipelines."+p.Name] = digestOf(func(w io.Writer) { r.writePipeline(w, n, p, c) })
+		o.digests["pipelines."+p.Name] = digestOf(func(w io.Writer) { r.writePipeline(w, n, p) })
 		o.digests["pipelines."+p.Name+".source"] = digestOf(func(w io.Writer) { writeText(w, n.nearest("source")) })
 		if e := p.Source.Embedded; e != nil && e == c.EmbeddedNATS() {
 			o.places[embeddedKey] = r.problem(n.nearest("source", "nats", "embedded", "listen"), "")
@@ -140,7 +140,7 @@ func writeTables(w io.Writer, tables []Table) {
 }
 
 // writePipeline writes to w everything that [Config.SamePipeline] compares.
-func (r *reader) writePipeline(w io.Writer, n *node, p Pipeline, c *Config) {
+func (r *reader) writePipeline(w io.Writer, n *node, p Pipeline) {
 	writeText(w, n)
 	r.writeFiles(w, n)
 	if s := p.Batcher.Format.Schema; strings.EqualFold(filepath.Ext(s.File), ".proto") {

@@ -129,7 +129,7 @@ func (r *patientReader) Read(p []byte) (n int, err error) {
 		size, r.err = r.from.Read(p[n:])
 		n += size
 		if size == 0 || r.err != nil || n >= min(r.least, len(p)) {
-			return n, nil
+			return n, nil //nolint:nilerr // The next call returns the error, once these bytes have been used.
 		}
 	}
 }

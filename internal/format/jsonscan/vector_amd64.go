@@ -29,8 +29,11 @@ func markStopsAVX2(stops, text []byte)
 
 // byteSets holds the sets of bytes that the assembly looks for. No two members of a set have the same low four
 // bits, so a byte is a member if it equals the entry that those bits select.
+//
+//nolint:unused // Only the assembly refers to it.
 var byteSets = [...][16]byte{byteSet(",:{"), byteSet("{}"), byteSet("0123456789"), byteSet(`:[]0\`), byteSet(" \t\n\r")}
 
+//nolint:unused // It makes byteSets.
 func byteSet(members string) (set [16]byte) {
 	for i := range set {
 		// No byte equals this entry, because a byte of 0x80 or more selects zero instead.
