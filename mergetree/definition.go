@@ -84,6 +84,12 @@ func (d *definition) copyPartition(value *column.Block) *column.Block {
 // folds reports whether the table's engine combines or removes rows with equal keys.
 func (d *definition) folds() bool { return d.Rule.Engine != aggregation.Plain }
 
+// foldsPartitionInputs reports whether a fold may change a column that the partition key is made
+// from. Only an AggregatingMergeTree allows that. Its stored rows then no longer tell their partition.
+func (d *definition) foldsPartitionInputs() bool {
+	return slices.ContainsFunc(d.partitionInputs, func(col int) bool { return slices.Contains(d.Rule.Summed, col) })
+}
+
 // isSortedBy reports whether a stored column is itself one of the sorting key's expressions.
 func (d *definition) isSortedBy(col int) bool {
 	return slices.ContainsFunc(d.Order, func(n *expr.Node) bool { return n.Column == col })

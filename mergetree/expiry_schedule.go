@@ -74,13 +74,24 @@ func (e *expiryPlanner) drop(def *definition, partition []*dataPart) *mergeJob {
 // give its exact lifespan. It returns nil if there is none.
 func (e *expiryPlanner) measure(def *definition, partition []*dataPart) *mergeJob {
 	for parts := range slices.Chunk(partition, 1) {
-		if span := parts[0].lifespan(def); !span.Exact && e.reached(span.First) && e.readable(parts) {
+		if span := parts[0].lifespan(def); !span.Exact && e.reached(max(span.First, parts[0].measurableFrom(def))) && e.readable(parts) {
 			job := &mergeJob{def: def, parts: parts, measure: true}
 			job.claimLocked()
 			return job
 		}
 	}
 	return nil
+}
+
+// measurableFrom returns the Unix time from which the part is worth measuring. A young part would have
+// to be read again after each commit that extends it. So it is left until it has stopped growing, or
+// until a rewrite could be due.
+func (p *dataPart) measurableFrom(def *definition) int64 {
+	if !p.isYoung() || p.sealed.Load() {
+		return math.MinInt64
+	}
+	delay := min(int64(def.Settings.ExpiryDelay), int64(maxYoungAge/time.Second))
+	return min(p.modified().Add(minIdle).Unix(), p.entry.Time.Unix()+delay)
 }
 
 // rewrite claims parts that are known to have held an expired row for the table's

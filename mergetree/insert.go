@@ -68,7 +68,7 @@ func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode 
 	} else if err := t.checkPartitionCount(sorted); err != nil {
 		return nil, err
 	}
-	parts, err := s.writeSorted(ctx, t.def, sorted, mode, scratch, s.placeRows(b, mode, pending))
+	parts, err := s.writeSorted(ctx, t.def, sorted, mode, scratch, s.placeRows(t.def, b, mode, pending))
 	for _, p := range parts {
 		if p.isYoung() && mode == aggregation.Optimize {
 			// A statement's rows stay a part of their own until a merge, as in ClickHouse.
@@ -81,11 +81,14 @@ func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode 
 
 // placeRows returns a function that chooses where some of a block's rows go. They become a young part if
 // they are few, and there is memory for one.
-func (s *Store) placeRows(b *column.Block, mode aggregation.Mode, pending []*dataPart) func(rows int) destination {
+func (s *Store) placeRows(def *definition, b *column.Block, mode aggregation.Mode, pending []*dataPart) func(rows int) destination {
 	s.mu.Lock()
 	limit, room := s.youngLimits.piece, min(s.youngLimits.memory-s.agenda.youngMemory, s.memory.young.Free())
 	room = min(room, s.youngLimits.transaction) - youngMemoryOf(pending)
 	s.mu.Unlock()
+	if def.foldsPartitionInputs() {
+		limit = 0 // The log does not hold a young part's partition, which is computed from its rows.
+	}
 	// Rows differ in size, so a partition's share is an estimate. The whole block bounds the error.
 	blockBytes := int64(codec.Size(b.Columns...))
 	return func(rows int) destination {

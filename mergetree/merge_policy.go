@@ -132,7 +132,12 @@ func (o policy) chooseFlush(parts []partFacts, idle bool) choice {
 // writes less than the cheapest steps would. If the run is too long for one merge, it returns the
 // cheapest step.
 func (o policy) chooseIdleMerge(parts []partFacts) (from, to int) {
-	ratio, best := min(idleRatio, o.ratio), int64(0)
+	ratio, best := idleRatio, int64(0)
+	if o.ratio <= mergeRatio/2 {
+		// Backfills and statements wait for merges from a little more pressure than this. If the
+		// table could come to rest there, they would wait for good.
+		ratio = 1
+	}
 	for start := range parts {
 		var total, largest int64
 		for end := start; end < len(parts) && parts[end].mergeable(); end++ {

@@ -171,3 +171,14 @@ func TestTenYearsOfDaysWithAFewPartsEachAreCalm(t *testing.T) {
 		t.Errorf("the ratio is %v", ratio)
 	}
 }
+
+func TestATableDoesNotComeToRestWhereWritersWait(t *testing.T) {
+	const statementExcess = 20_000 // An INSERT into a pipeline's table waits from here on.
+	lopsided := []partFacts{{size: 64 << 20}, {size: 1 << 20}}
+	for excess, merges := range map[int]bool{calmExcess: false, statementExcess - excessStep: true, backfillExcess - excessStep: true} {
+		o := policy{unchanged: time.Hour, ratio: requiredRatio(len(lopsided), excess), maxParts: maxMergeParts, maxBytes: math.MaxInt64}
+		if c := o.choose(lopsided); (c.from < c.to) != merges {
+			t.Errorf("with an excess of %d, an idle partition chose %+v", excess, c)
+		}
+	}
+}

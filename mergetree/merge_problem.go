@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mergesink/mergesink/internal/base/fault"
+	"github.com/mergesink/mergesink/internal/store/vfs"
 )
 
 // Most failed merges are simply tried again later. This file has those that would only fail again.
@@ -83,7 +84,15 @@ func (t *Table) crowdedError() error {
 
 // logFailure counts and logs a background merge that failed.
 func (s *Store) logFailure(j *mergeJob, err error) {
-	s.counters.update(func(stats *Stats) { stats.MergeFailures++ })
+	repeated := false
+	s.counters.update(func(stats *Stats) {
+		stats.MergeFailures++
+		// A full disk fails the flush of every young partition, and there may be thousands.
+		repeated = vfs.IsFull(err) && !isLogDue(&s.counters.fullDiskLogged)
+	})
+	if repeated {
+		return
+	}
 	if stack, panicked := fault.StackOf(err); panicked {
 		s.options.Logger.Error("a merge met a bug, so the table's merges halt; nothing is lost", "table", j.def.Name, "error", err, "stack", stack)
 	} else {

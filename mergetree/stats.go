@@ -8,8 +8,8 @@ import (
 	"github.com/mergesink/mergesink/internal/base/stall"
 )
 
-// unbalancedLogInterval keeps a faulty producer from flooding the log.
-const unbalancedLogInterval = 10 * time.Second
+// logInterval keeps a faulty producer or a full disk from flooding the log.
+const logInterval = 10 * time.Second
 
 // Stats counts a store's work since it was opened.
 type Stats struct {
@@ -63,7 +63,18 @@ type counters struct {
 	mu     sync.Mutex
 	stats  Stats
 	stalls stall.Clock
-	logged time.Time // logged is when an unbalanced key was last logged.
+	// These say when an unbalanced key was last logged, and a merge that found the disk full.
+	unbalancedLogged, fullDiskLogged time.Time
+}
+
+// isLogDue reports whether logInterval has passed since a message was last logged. If so, it
+// takes the message as logged now.
+func isLogDue(last *time.Time) bool {
+	if time.Since(*last) < logInterval {
+		return false
+	}
+	*last = time.Now()
+	return true
 }
 
 // update calls change under c.mu.
@@ -96,19 +107,14 @@ func (c *counters) merged(parts []*dataPart) {
 }
 
 // reportUnbalanced counts keys whose states and cancels differ by two or more, each
-// given by one of rows. It logs the first, at most once in unbalancedLogInterval.
+// given by one of rows. It logs the first, at most once in logInterval.
 func (s *Store) reportUnbalanced(def *definition, keys []*column.Vector, rows []uint32) {
 	if len(rows) == 0 {
 		return
 	}
 	def.life.unbalanced.Add(int64(len(rows)))
 	var due bool
-	s.counters.update(func(*Stats) {
-		due = time.Since(s.counters.logged) >= unbalancedLogInterval
-		if due {
-			s.counters.logged = time.Now()
-		}
-	})
+	s.counters.update(func(*Stats) { due = isLogDue(&s.counters.unbalancedLogged) })
 	if due {
 		s.options.Logger.Error("a key's states and cancels differ by two or more; its producer should cancel each state once",
 			"table", def.Name, "key", rowText(keys, int(rows[0])), "keys", len(rows))

@@ -1,7 +1,9 @@
 package mergetree
 
 import (
+	"bytes"
 	"fmt"
+	"log/slog"
 	"slices"
 	"strings"
 	"sync"
@@ -309,4 +311,68 @@ func TestALongTransactionKeepsFewYoungParts(t *testing.T) {
 	if used := youngMemoryOf(tx.change.add); used == 0 || used > limit/2 || len(tx.change.add) != 100 {
 		t.Errorf("%d parts, of which the young take %d bytes", len(tx.change.add), used)
 	}
+}
+
+func TestRowsStayInTheirPartitionWhenAFoldChangesItsColumn(t *testing.T) {
+	m := simulate(t, nil, "CREATE TABLE t (k UInt64, v SimpleAggregateFunction(sum, UInt64)) ENGINE = AggregatingMergeTree PARTITION BY v % 2 ORDER BY k")
+	insert(t, m.Store, "1 1", "1 1")
+	insert(t, m.Store, "2 1")
+	for range 2 {
+		wantRows(t, m.Store, "1 2", "2 1")
+		m.killAndRestart()
+	}
+	must(t, m.Optimize(t.Context(), "t", OptimizeOptions{}))
+	if parts := partsOf(m.Store); len(parts) != 1 || parts[0].PartitionID != "1" {
+		t.Errorf("%+v", parts)
+	}
+}
+
+func TestATTLDoesNotReadAYoungPartAfterEveryCommit(t *testing.T) {
+	const ddl = "CREATE TABLE t (ts DateTime, n UInt8) ENGINE = MergeTree ORDER BY n TTL ts + INTERVAL 1 DAY WHERE n = 0 SETTINGS merge_with_ttl_timeout = 300"
+	const expired = "1999-01-01T00:00:00 0"
+	synctest.Test(t, func(t *testing.T) {
+		m := simulate(t, nil, ddl)
+		insert(t, m.Store, expired)
+		for range 299 {
+			insert(t, m.Store, "1999-01-01T00:00:00 1")
+			elapse(time.Second)
+		}
+		if parts := slices.Collect(m.current.find("t").parts()); len(parts) != 1 || !parts[0].isYoung() || parts[0].young.hasImage() {
+			t.Fatalf("the growing part was read: %+v", partsOf(m.Store))
+		}
+		elapse(time.Second)
+		if rows := storedRows(m.Store); rows != 299 {
+			t.Fatalf("%d rows after merge_with_ttl_timeout", rows)
+		}
+
+		insert(t, m.Store, expired)
+		elapse(minIdle)
+		if rows := storedRows(m.Store); rows != 299 {
+			t.Errorf("%d rows after a wholly expired part stopped growing", rows)
+		}
+	})
+}
+
+func TestFlushesOnAFullDiskDoNotFloodTheLog(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const partitions = 20
+		disk, logged := simfs.NewDisk(), new(bytes.Buffer)
+		s, err := Open(vfs.NewContext(t.Context(), disk.Start(nil)), "/d", Options{Logger: slog.New(slog.NewTextHandler(logged, nil))})
+		must(t, err)
+		defer s.Close()
+		must(t, s.CreateTable(daily))
+		for day := range partitions {
+			insert(t, s, fmt.Sprint(day, " 1 1"))
+		}
+		disk.SetFull(true)
+		elapse(maxYoungAge + time.Second)
+		if lines := strings.Count(logged.String(), "\n"); lines != 1 || s.Stats().MergeFailures < partitions {
+			t.Errorf("%d lines for %d failures", lines, s.Stats().MergeFailures)
+		}
+		disk.SetFull(false)
+		elapse(maxMergeRetry)
+		if merges := s.Stats().Merges; merges != partitions {
+			t.Errorf("%d flushes once there was room", merges)
+		}
+	})
 }
