@@ -31,8 +31,8 @@ const (
 
 	// A partition is idle once it has not changed for minIdle, plus a second for each
 	// idleBytesPerSecond of its size. It may then stay as it is for good, so a merge need only
-	// make its largest part idleRatio times larger. A large part is thus never rewritten
-	// for a few new rows.
+	// make its largest part idleRatio times larger. A large part is thus not rewritten
+	// for a few new rows, unless its table has too many parts.
 	minIdle            = 20 * time.Second
 	idleBytesPerSecond = 1 << 20
 	idleRatio          = 1.25

@@ -15,8 +15,12 @@ type youngLimits struct {
 	transaction int64
 }
 
-// youngOverhead is about the memory of a young part beside its rows.
-const youngOverhead = 2 << 10
+const (
+	// youngOverhead is about the memory of a young part beside its rows.
+	youngOverhead = 2 << 10
+	// imageColumnBytes is about what an image keeps for each column: its type, its mark and its bounds.
+	imageColumnBytes = 256
+)
 
 // maxYoungMemory bounds the young parts under any memory limit, and with them the log and the time
 // that recovery takes.
@@ -27,12 +31,18 @@ func newYoungLimits(mergeBytes int64) youngLimits {
 	return youngLimits{piece: memory / 16, part: memory / 4, memory: memory, pressure: memory / 4 * 3, transaction: memory / 2}
 }
 
-// youngMemoryOf returns the memory that the young ones among parts count for. It covers each one's
-// image, whether or not a read has built that yet.
+// youngMemoryOf returns the memory that the young ones among parts count for. It covers the bytes of
+// each one's image, whether or not a read has built that yet. The image's columns count once the part
+// is sealed, because a partition that is read often gathers many sealed parts. Until then they are
+// no more than any part with a file keeps in memory.
 func youngMemoryOf(parts []*dataPart) (bytes int64) {
 	for _, p := range parts {
-		if p.isYoung() {
-			bytes += youngOverhead + 2*p.Size
+		if !p.isYoung() {
+			continue
+		}
+		bytes += youngOverhead + 2*p.Size
+		if p.sealed.Load() {
+			bytes += imageColumnBytes * int64(len(p.Columns))
 		}
 	}
 	return bytes

@@ -376,3 +376,19 @@ func TestFlushesOnAFullDiskDoNotFloodTheLog(t *testing.T) {
 		}
 	})
 }
+
+func TestASealedPartCountsTheColumnsOfItsImage(t *testing.T) {
+	const columns = 40
+	ddl := "CREATE TABLE t (k UInt8"
+	for i := range columns - 1 {
+		ddl += fmt.Sprintf(", c%d UInt8", i)
+	}
+	m := simulate(t, nil, ddl+") ENGINE = MergeTree ORDER BY k")
+	row := "1" + strings.Repeat(" 1", columns-1)
+	insert(t, m.Store, slices.Repeat([]string{row}, sealRows)...)
+	read(t, m.Store, ScanOptions{})
+	insert(t, m.Store, row)
+	if counted := m.memory.young.Used(); len(partsOf(m.Store)) != 2 || counted < 2*youngOverhead+columns*imageColumnBytes {
+		t.Errorf("%d bytes are counted for %+v", counted, partsOf(m.Store))
+	}
+}
