@@ -50,13 +50,13 @@ func (j *mergeJob) plannedBytes() int64 {
 }
 
 // mergeRoom returns the memory that the next merge may plan for. That is a merger's part of
-// Options.MergeBytes, or up to all of it if the budget has that to lend and still as much for the other merger.
+// Options.MergeBytes, or half as much again if the budget has that to lend and still as much for the other merger.
 func (s *Store) mergeRoom() int64 {
 	own := s.options.MergeBytes / int64(len(mergeLanes))
 	if !s.memory.shared {
 		return own
 	}
-	return min(max(s.memory.merging.Free()-own, own), s.options.MergeBytes)
+	return min(max(s.memory.merging.Free()-own, own), own*3/2)
 }
 
 // maxMergeParts returns how many of parts one merge has the memory for, whichever of them it takes.

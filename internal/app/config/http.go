@@ -92,7 +92,7 @@ func (r *reader) limits(n *node, l *Limits, memory Memory) {
 		"client_wait":  parsed(r, &l.ClientWait, parseInterval),
 		"client_rate":  parsed(r, &l.ClientRate, sizeFrom(1<<10)),
 	})
-	if most := memory.NewBudget().Pool(budget.Queries).Largest(); l.QueryMemory > most {
+	if most := memory.NewBudget().Pool(budget.Queries).Limits().Ceiling; l.QueryMemory > most {
 		r.warn(n.nearest("query_memory"), "all queries together have only %s; raise memory_limit to give them more", FormatSize(most))
 	}
 }

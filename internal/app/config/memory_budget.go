@@ -6,7 +6,7 @@ import "github.com/mergesink/mergesink/internal/base/budget"
 const (
 	// budgetCapacity is what all uses may hold together. The rest of the limit is for the binary,
 	// for what no use counts, and for garbage.
-	budgetCapacity = 176
+	budgetCapacity = 164
 	// leastCommon is how much of the capacity is left for borrowing when the floors cannot shrink further.
 	leastCommon = 96
 )
@@ -19,7 +19,7 @@ var useLimits = [budget.Uses]struct{ leastFloor, floor, ceiling int64 }{
 	budget.Inflating: {2, 2, 16},
 	budget.Decoding:  {4, 4, 24},
 	budget.Batching:  {2, 8, 72},
-	budget.Queries:   {0, 16, budgetCapacity},
+	budget.Queries:   {0, 16, 120},
 	budget.Writing:   {4, 4, 32},
 	budget.Young:     {0, 2, 32},
 	budget.Filters:   {0, 2, 48},

@@ -30,6 +30,13 @@ const (
 	// makes collections more frequent.
 	steadyShare    = 8
 	overshootShare = 5
+	// steadyReserve is the least that intake needs, for fetches and batches that grow. Under a small
+	// limit, the reserve thus stays at its largest.
+	steadyReserve = 32 << 20
+	// After queries have held 1/largeQueryShare of the limit, the reserve stays at its largest for
+	// largeQueryGap. The next such query could outgrow a smaller one before a collection ends.
+	largeQueryShare = 16
+	largeQueryGap   = time.Minute
 
 	// idlePeriod is how long the process must be idle before memory is released. A shorter period would
 	// give back, between bursts, pages that are needed again at once.
@@ -48,7 +55,8 @@ var followed atomic.Pointer[budget.Budget]
 // Limit tunes the process's garbage collector to a memory limit. The environment variables GOMEMLIMIT
 // and GOGC override it.
 func Limit(m config.Memory) {
-	pacer{limit: m.Limit, setsLimit: os.Getenv("GOMEMLIMIT") == "", setsPercent: os.Getenv("GOGC") == ""}.pace(time.Time{})
+	p := &pacer{limit: m.Limit, setsLimit: os.Getenv("GOMEMLIMIT") == "", setsPercent: os.Getenv("GOGC") == ""}
+	p.pace(time.Time{})
 }
 
 // Follow lets [Limit] leave more room for garbage while the budget shows that the heap cannot leap.
@@ -58,13 +66,15 @@ func Follow(b *budget.Budget) { followed.Store(b) }
 type pacer struct {
 	limit                  int64
 	setsLimit, setsPercent bool
+	// largeQueryAt is when queries were last seen to hold much memory.
+	largeQueryAt time.Time
 }
 
 // pace sets the collector, and arranges to be called again after the next collection, through the
 // cleanup of an unreachable object. The time of the previous call is last.
-func (p pacer) pace(last time.Time) {
+func (p *pacer) pace(last time.Time) {
 	if p.setsLimit {
-		debug.SetMemoryLimit(softLimit(p.limit, followed.Load()))
+		debug.SetMemoryLimit(p.softLimit(followed.Load(), time.Now()))
 	}
 	if p.setsPercent {
 		debug.SetGCPercent(garbagePercent(last))
@@ -73,14 +83,17 @@ func (p pacer) pace(last time.Time) {
 }
 
 // softLimit returns the runtime's soft limit, which is at least two fifths of the limit. Queries, merges
-// and posts may gain as much as they hold in one allocation. Without a budget, it assumes that they do.
-func softLimit(limit int64, b *budget.Budget) int64 {
-	reserve := limit / overshootShare
-	if b != nil {
-		leaping := b.Pool(budget.Queries).Used() + b.Pool(budget.Merging).Used() + b.Pool(budget.Posting).Used()
-		reserve = min(max(leaping, limit/steadyShare), reserve)
+// and posts may allocate twice what they hold at once. Without a budget, it assumes that they do.
+func (p *pacer) softLimit(b *budget.Budget, now time.Time) int64 {
+	reserve := p.limit / overshootShare
+	if b != nil && b.Pool(budget.Queries).Used() > p.limit/largeQueryShare {
+		p.largeQueryAt = now
 	}
-	return max(limit-binaryPages-reserve, limit/5*2)
+	if b != nil && now.Sub(p.largeQueryAt) >= largeQueryGap {
+		leaping := b.Pool(budget.Queries).Used() + b.Pool(budget.Merging).Used() + b.Pool(budget.Posting).Used()
+		reserve = min(max(2*leaping, p.limit/steadyShare, steadyReserve), reserve)
+	}
+	return max(p.limit-binaryPages-reserve, p.limit/5*2)
 }
 
 // garbagePercent returns how much garbage may come before the next collection. The one before the last was at the given time.

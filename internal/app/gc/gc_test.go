@@ -3,6 +3,7 @@ package gc
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/mergesink/mergesink/internal/app/config"
 	"github.com/mergesink/mergesink/internal/base/budget"
@@ -33,14 +34,21 @@ func TestTheSoftLimitLeavesRoomForWhatMayLeap(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := softLimit(memory.Limit, nil) >> 20; got != 176 {
-		t.Errorf("without a budget the soft limit is %d MiB", got)
-	}
-	for use, want := range map[budget.Use]int64{budget.Batching: 196, budget.Queries: 188, budget.Merging: 188} {
-		b := memory.NewBudget()
-		b.Pool(use).Charge(40 << 20)
-		if got := softLimit(memory.Limit, b) >> 20; got != want {
-			t.Errorf("with 40 MiB for %v the soft limit is %d MiB, want %d", use, got, want)
+	p, b, now := &pacer{limit: memory.Limit}, memory.NewBudget(), time.Now()
+	expect := func(when string, b *budget.Budget, want int64) {
+		if got := p.softLimit(b, now) >> 20; got != want {
+			t.Errorf("%s the soft limit is %d MiB, want %d", when, got, want)
 		}
 	}
+	expect("without a budget", nil, 176)
+	b.Pool(budget.Batching).Charge(60 << 20)
+	expect("with only intake", b, 196)
+	b.Pool(budget.Merging).Charge(20 << 20)
+	expect("with a merge", b, 188)
+	b.Pool(budget.Queries).Charge(20 << 20)
+	expect("with a large query", b, 176)
+	b.Pool(budget.Queries).Release(20 << 20)
+	expect("just after it", b, 176)
+	now = now.Add(largeQueryGap)
+	expect("long after it", b, 188)
 }
