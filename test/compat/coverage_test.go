@@ -1,19 +1,15 @@
 package compat
 
 import (
-	"encoding/json"
-	"fmt"
 	"go/ast"
 	"go/parser"
 	"go/token"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
-	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
 )
 
@@ -22,7 +18,8 @@ import (
 func TestEverythingIsCovered(t *testing.T) {
 	met := features{}
 	for _, v := range versions(t) {
-		met.survey(v.path("stored/data"))
+		met.survey(files(v.path("stored/data")))
+		met.survey(entries(t, v.text("stored/backup.tar")))
 	}
 	want := func(class string, names ...string) {
 		if len(names) == 0 {
@@ -45,102 +42,15 @@ func TestEverythingIsCovered(t *testing.T) {
 		want(class, encodings(class)...)
 	}
 	want("kind", kinds()...)
-	want("key", logKeys()...)
-	want("section", "partition", "primary", "bounds", "hidden")
+	want("key", "identity", "tables", "columns", "remove", "add", "add.columns", "add.young", "add.ddl", "progress",
+		"progress.positions", "progress.positions.stamp", "progress.positions.epochs", "progress.gaps",
+		"backfills", "backfills.granule", "records")
+	want("record", "pause", "forwarding")
+	want("section", "partition", "primary", "bounds", "hidden", "corrected")
 	want("case", "merged part", "unmerged part", "half-done backfill", "leader epoch", "later record",
-		"part before a column", "part before a dimension", "part before a widening")
-}
-
-func (f features) survey(dir string) {
-	records := logRecords(must(os.ReadFile(filepath.Join(dir, "commit.log"))))
-	tables, parts := map[string]string{}, map[int]loggedPart{}
-	var backfill loggedBackfill
-	for i, payload := range records {
-		var edit loggedEdit
-		require(json.Unmarshal(payload, &edit) == nil, "a payload")
-		f.surveyKeys(payload)
-		f.note("later record", i > 0)
-		f.note("leader epoch", strings.Contains(string(payload), `"epoch":1`))
-		for name, ddl := range edit.Tables {
-			tables[name] = ddl
-			_, engine, _ := strings.Cut(ddl, "ENGINE = ")
-			f.add("engine", engine[:strings.IndexAny(engine, "(\n")])
-		}
-		for _, p := range edit.Add {
-			parts[p.File] = p
-		}
-		for _, file := range edit.Remove {
-			delete(parts, file)
-		}
-		for _, b := range edit.Backfills {
-			backfill = b
-		}
-	}
-	f.note("half-done backfill", 0 < backfill.Read && backfill.Read < backfill.Rows)
-	for _, p := range parts {
-		f.surveyPart(p, must(os.ReadFile(fmt.Sprintf("%s/parts/%010d.part", dir, p.File))), tables[p.Table])
-	}
-}
-
-type (
-	loggedEdit struct {
-		Tables    map[string]string
-		Add       []loggedPart
-		Remove    []int
-		Backfills []loggedBackfill
-	}
-	loggedPart struct {
-		File, Level int
-		Table       string
-	}
-	loggedBackfill struct{ Read, Rows int }
-)
-
-func (f features) note(name string, holds bool) {
-	if holds {
-		f.add("case", name)
-	}
-}
-
-func (f features) surveyKeys(payload []byte) {
-	for _, key := range logKeys() {
-		if strings.Contains(string(payload), `"`+key+`":`) {
-			f.add("key", key)
-		}
-	}
-}
-
-// logKeys are those of a record that only some commits have.
-func logKeys() []string {
-	return []string{"tables", "add", "remove", "progress", "backfills", "positions", "stamp", "gaps", "granule"}
-}
-
-func (f features) surveyPart(p loggedPart, data []byte, ddl string) {
-	f.note("merged part", p.Level > 0)
-	f.note("unmerged part", p.Level == 0)
-	columns, indexes := readPart(data, f)
-	for _, key := range indexes {
-		kind, _, _ := strings.Cut(key, "[")
-		f.add("index", kind)
-	}
-	lacks := func(name string) bool {
-		return strings.Contains(ddl, "`"+name+"`") && !slices.ContainsFunc(columns, func(c column.Field) bool { return c.Name == name })
-	}
-	f.note("part before a column", lacks("via"))
-	f.note("part before a dimension", lacks("era"))
-	for _, c := range columns {
-		f.note("part before a widening", c.Type.Kind == column.UInt8 && strings.Contains(ddl, "`"+c.Name+"` UInt32"))
-		if c.Type.Kind != column.AggregateFunction {
-			f.add("simple", c.Type.Function)
-			continue
-		}
-		f.add("state", c.Type.Function)
-		for _, name := range aggregate.Names() {
-			if suffix, ok := strings.CutPrefix(c.Type.Function, name); ok && !slices.Contains(aggregate.Names(), c.Type.Function) {
-				f.add("combinator", suffix)
-			}
-		}
-	}
+		"part before a column", "part before a dimension", "part before a widening", "column IDs out of order",
+		"young part of several pieces", "young part in a snapshot", "young part extended by a later record",
+		"young part before its table's definition", "young part with a definition of its own")
 }
 
 // inspect visits the source of a package, without its tests.

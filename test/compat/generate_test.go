@@ -28,13 +28,16 @@ func TestGenerate(t *testing.T) {
 	b := s.openBrokers()
 	b.create()
 	b.firstRun(v)
-	s.sql(v.fill())
+	s.sql(v.merged())
 	b.secondRun(v)
 	b.lastRun(v)
 	b.publish(21, 25) // These messages are left unread.
 	b.close()
 	s.run("", "backup", "--data-dir", "data", "backup.tar")
-	check(t, os.Remove(s.path("pipelines.yaml")))
+	// No release reads another's padding or row files, and the padding alone is larger than the rest.
+	for _, name := range []string{"pipelines.yaml", "data/reserve", "data/lookups"} {
+		check(t, os.RemoveAll(s.path(name)))
+	}
 	check(t, os.CopyFS(v.path("stored"), os.DirFS(s.dir)))
 }
 
@@ -89,19 +92,22 @@ func (b *brokers) firstRun(v version) {
 	b.stop()
 }
 
-// secondRun changes the tables, passes a gap, stores the IDs to 20, and is killed, which leaves its edits in the log.
+// secondRun changes the tables, passes a gap, stores the IDs to 20, and is killed, which leaves its edits
+// and its young rows in the log.
 func (b *brokers) secondRun(v version) {
+	b.kafka.ShufflePartitionLeaders() // The positions then list an earlier epoch.
 	b.produce("lost")
 	check(b.T, b.kafka.DeleteRecords("kafka", 0, -1))
 	b.publish(11, 20)
 	lines := slices.Collect(strings.Lines(v.text("pipelines.yaml")))
 	b.start(strings.Join(slices.DeleteFunc(lines, func(line string) bool { return strings.HasSuffix(line, "# last\n") }), ""))
-	b.send(11, 20)
+	b.send(11, 15) // Two commits give young parts of two pieces.
+	b.send(16, 20)
 	for _, name := range pipelines {
 		b.awaitCount(name, 20)
 	}
 	b.awaitCount("kafka", 21)
-	b.sql("OPTIMIZE TABLE sampled FINAL")
+	b.sql(v.round(2) + "OPTIMIZE TABLE sampled FINAL")
 	b.post("embedded/pause", "", "")
 	b.kill()
 }

@@ -9,37 +9,20 @@ import (
 	"github.com/mergesink/mergesink/column"
 )
 
-// This file reads logs and parts as docs/format.md describes them, without the store's own code.
+// This file reads parts and vectors as docs/format.md describes them, without the store's own code.
 // It panics on any byte that the page does not account for.
 
-var le = binary.LittleEndian
+var (
+	le         = binary.LittleEndian
+	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+)
 
-func checksum(data []byte) uint32 { return crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli)) }
+func checksum(data []byte) uint32 { return crc32.Checksum(data, castagnoli) }
 
 func require(holds bool, what string) {
 	if !holds {
 		panic("not as docs/format.md says: " + what)
 	}
-}
-
-func logRecords(log []byte) (payloads [][]byte) {
-	require(string(log[:8]) == "MSINKLOG" && checksum(log[:12]) == le.Uint32(log[12:]), "the log's header")
-	for rest := log[16:]; len(rest) > 0; {
-		payload := rest[16:][:le.Uint32(rest[4:])]
-		require(int(le.Uint32(rest)) == len(payloads) && checksum(payload) == le.Uint32(rest[8:]) && checksum(rest[:12]) == le.Uint32(rest[12:]), "a record")
-		payloads, rest = append(payloads, payload), rest[16+len(payload):]
-	}
-	return payloads
-}
-
-func makeLog(version uint32, payloads ...[]byte) []byte {
-	seal := func(header []byte) []byte { return le.AppendUint32(header, checksum(header)) }
-	log := seal(le.AppendUint32([]byte("MSINKLOG"), version))
-	for i, payload := range payloads {
-		header := le.AppendUint32(le.AppendUint32(le.AppendUint32(nil, uint32(i)), uint32(len(payload))), checksum(payload))
-		log = slices.Concat(log, seal(header), payload)
-	}
-	return log
 }
 
 // footerOf returns what a part's last checksum covers: the footer, its length and the version.
@@ -101,7 +84,7 @@ type section struct {
 func readPart(part []byte, met features) (columns []column.Field, indexes []string) {
 	covered := footerOf(part)
 	require(string(part[len(part)-8:]) == "MSINKPRT" && checksum(covered) == le.Uint32(part[len(part)-12:]), "the trailer")
-	footer, pieces := &cursor{covered[:len(covered)-8], met}, &cursor{part[:len(part)-12-len(covered)], met}
+	footer, body := &cursor{covered[:len(covered)-8], met}, &cursor{part[:len(part)-12-len(covered)], met}
 	columns = repeat(footer.uvarint(), func() column.Field { return column.Field{Name: footer.sized(), Type: footer.typ()} })
 	indexes = repeat(footer.uvarint(), footer.sized)
 	footer.uvarint()
@@ -112,9 +95,9 @@ func readPart(part []byte, met features) (columns []column.Field, indexes []stri
 		return section{rows, repeat(footer.uvarint(), footer.typ)}
 	})
 	next := func() *cursor {
-		piece := pieces.take(footer.uvarint())
-		require(int(checksum(piece)) == footer.uvarint(), "a mark")
-		return &cursor{piece, met}
+		marked := body.take(footer.uvarint())
+		require(int(checksum(marked)) == footer.uvarint(), "a mark")
+		return &cursor{marked, met}
 	}
 	for _, rows := range granules {
 		for _, f := range columns {
@@ -125,7 +108,7 @@ func readPart(part []byte, met features) (columns []column.Field, indexes []stri
 	for _, s := range sections {
 		next().vectors(s.rows, s.types...)
 	}
-	require(len(footer.rest)+len(pieces.rest) == 0, "the end of a part")
+	require(len(footer.rest)+len(body.rest) == 0, "the end of a part")
 	return columns, indexes
 }
 
@@ -133,7 +116,7 @@ func (c *cursor) vectors(rows int, types ...*column.Type) {
 	for _, t := range types {
 		c.vector(rows, t)
 	}
-	require(len(c.rest) == 0, "the end of a piece")
+	require(len(c.rest) == 0, "the end of the vectors")
 }
 
 func (c *cursor) vector(rows int, t *column.Type) {
@@ -160,7 +143,7 @@ func (c *cursor) vector(rows int, t *column.Type) {
 		c.words(rows)
 		c.words(rows)
 	case 3:
-		c.words(rows)
+		require(c.words(rows)[0] == 0, "what the first string shares")
 		c.rests(rows)
 	}
 }

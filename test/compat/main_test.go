@@ -1,8 +1,11 @@
 package compat
 
 import (
+	"archive/tar"
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -40,6 +43,9 @@ func touchSources() {
 // version is the path of one folder of testdata.
 type version string
 
+// firstRelease is the folder that the first release wrote, in format 1.
+const firstRelease version = "testdata/v1"
+
 func versions(t *testing.T) (all []version) {
 	for _, dir := range must(filepath.Glob("testdata/v*")) {
 		all = append(all, version(dir))
@@ -65,13 +71,38 @@ func (v version) round(n int) string {
 	return strings.ReplaceAll(v.text("insert.sql"), "$ROUND", strconv.Itoa(n))
 }
 
-// fill is the SQL that the version ran.
-func (v version) fill() string {
-	return v.text("create.sql") + v.round(0) + v.round(1) + v.text("merge.sql") + v.round(2)
+// merged is the SQL that the version ran first. Round 2 followed it.
+func (v version) merged() string {
+	return v.text("create.sql") + v.round(0) + v.round(1) + v.text("merge.sql")
 }
 
 // resume is the SQL that adds to it.
 func (v version) resume() string { return v.round(3) + v.text("resume.sql") }
+
+// files returns the contents of the files under a folder, by their relative paths.
+func files(dir string) map[string]string {
+	all, folder := map[string]string{}, os.DirFS(dir)
+	_ = fs.WalkDir(folder, ".", func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			all[path] = string(must(fs.ReadFile(folder, path)))
+		}
+		return nil
+	})
+	return all
+}
+
+// entries returns the contents of a backup's entries, by name.
+func entries(t *testing.T, archive string) map[string]string {
+	all, r := map[string]string{}, tar.NewReader(strings.NewReader(archive))
+	for {
+		header, err := r.Next()
+		if errors.Is(err, io.EOF) {
+			return all
+		}
+		check(t, err)
+		all[header.Name] = string(must(io.ReadAll(r)))
+	}
+}
 
 func must[T any](value T, err error) T {
 	if err != nil {

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
@@ -24,12 +23,14 @@ const (
 // A change makes a file as a later release might have written it.
 type change func(data []byte) []byte
 
-func newerLog(log []byte) []byte { return makeLog(newer, logRecords(log)...) }
+func newerLog(log []byte) []byte {
+	le.PutUint32(log[8:], newer)
+	le.PutUint32(log[12:], checksum(log[:12]))
+	return log
+}
 
-func withRecord(payload string) change {
-	return func(log []byte) []byte {
-		return makeLog(le.Uint32(log[8:]), append(logRecords(log), []byte(payload))...)
-	}
+func withRecord(edit string) change {
+	return func(log []byte) []byte { return append(log, readLog(log).nextRecord([]byte(edit))...) }
 }
 
 func newerPart(part []byte) []byte {
@@ -50,21 +51,18 @@ func (s *site) expectRefusal(words string, args ...string) {
 	}
 }
 
-func files(dir string) map[string]string {
-	all := map[string]string{}
-	_ = filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && !entry.IsDir() {
-			all[path] = string(must(os.ReadFile(path)))
-		}
-		return nil
-	})
-	return all
+func TestANewerFolderIsRefusedAndLeftAlone(t *testing.T) {
+	onEachVersion(t, refuseNewerFolders)
 }
 
-func TestANewerFolderIsRefusedAndLeftAlone(t *testing.T) {
-	t.Parallel()
-	s := newSite(t).copy(versions(t)[0], "data")
+func refuseNewerFolders(t *testing.T, v version) {
+	s := newSite(t).copy(v, "data")
 	s.write("pipelines.yaml", []byte(noPipelines))
+	// The new table has column IDs wherever the log's format has them.
+	laterEngine := `"tables":{"t":"CREATE TABLE t (n UInt8) ENGINE = LaterMergeTree ORDER BY n"}`
+	if readLog([]byte(v.text("stored/data/commit.log"))).version >= 2 {
+		laterEngine += `,"columns":{"t":{"ids":"1","last":1}}`
+	}
 	for _, c := range []struct {
 		file   string
 		change change
@@ -73,7 +71,7 @@ func TestANewerFolderIsRefusedAndLeftAlone(t *testing.T) {
 		{"data/commit.log", newerLog, newerVersion},
 		{"data/commit.log", withRecord(`{"leases":[]}`), `unknown field "leases"`},
 		{"data/commit.log", withRecord(`{"progress":[{"pipeline":"kafka","lease":1}]}`), `unknown field "lease"`},
-		{"data/commit.log", withRecord(`{"tables":{"t":"CREATE TABLE t (n UInt8) ENGINE = LaterMergeTree ORDER BY n"}}`), "LaterMergeTree"},
+		{"data/commit.log", withRecord("{" + laterEngine + "}"), "LaterMergeTree"},
 		{"data/parts/" + filepath.Base(must(filepath.Glob(s.path("data/parts/*.part")))[0]), newerPart, newerVersion},
 	} {
 		original := must(os.ReadFile(s.path(c.file)))
@@ -97,7 +95,7 @@ func TestANewerRestoreMarkerIsRefused(t *testing.T) {
 	check(t, os.Mkdir(s.path("data"), 0o700))
 	s.write("data/restored", newerJSON(nil))
 	s.expectRefusal(newerVersion, "run")
-	same(t, "the marker", files(s.dir)[s.path("data/restored")], string(newerJSON(nil)))
+	same(t, "the marker", files(s.dir)["data/restored"], string(newerJSON(nil)))
 }
 
 func TestANewerStateIsRefused(t *testing.T) {
@@ -108,8 +106,11 @@ func TestANewerStateIsRefused(t *testing.T) {
 }
 
 func TestANewerBackupIsRefused(t *testing.T) {
-	t.Parallel()
-	archive := []byte(versions(t)[0].text("stored/backup.tar"))
+	onEachVersion(t, refuseNewerBackups)
+}
+
+func refuseNewerBackups(t *testing.T, v version) {
+	archive := []byte(v.text("stored/backup.tar"))
 	for suffix, c := range map[string]change{".json": newerJSON, ".log": newerLog, ".part": newerPart} {
 		s := newSite(t)
 		s.write("backup.tar", rewrite(t, archive, suffix, c))

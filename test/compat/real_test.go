@@ -22,7 +22,7 @@ func TestTheExpectedAnswersAreClickHouses(t *testing.T) {
 			}
 			return output
 		}
-		same(t, "stored.tsv", v.text("stored.tsv"), run("SET final = 1;\n"+v.fill()+v.text("read.sql")))
+		same(t, "stored.tsv", v.text("stored.tsv"), run("SET final = 1;\n"+v.merged()+v.round(2)+v.text("read.sql")))
 		same(t, "resumed.tsv", v.text("resumed.tsv"), run(v.resume()+v.text("read.sql")))
 	})
 }

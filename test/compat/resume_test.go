@@ -34,12 +34,12 @@ func (s *site) readAndResume(v version) {
 	same(s.T, "the stored tables", s.sql(v.text("read.sql")), v.text("stored.tsv"))
 	s.useIndexes(v)
 	b.resumePipelines()
-	s.checkPipelines()
+	s.checkPipelines(v)
 
 	read := v.text("read.sql")
 	merge := v.text("merge.sql") + "OPTIMIZE TABLE events FINAL; OPTIMIZE TABLE totals FINAL; OPTIMIZE TABLE filled FINAL;"
 	same(s.T, "the tables with new rows, before and after merging", s.sql(v.resume()+read+merge+read), strings.Repeat(v.text("resumed.tsv"), 2))
-	s.checkPipelines()
+	s.checkPipelines(v)
 	s.stop()
 	s.run("", "verify", "--data-dir", "data")
 	if _, err := os.Stat(s.path("data/restored")); err == nil {
@@ -90,7 +90,7 @@ func (b *brokers) resumePipelines() {
 }
 
 // checkPipelines works out what to expect from the events that were sent.
-func (s *site) checkPipelines() {
+func (s *site) checkPipelines(v version) {
 	var rows, totals strings.Builder
 	for _, name := range pipelines {
 		via, ids, n := "", (11+30)*20/2, 20
@@ -115,4 +115,29 @@ func (s *site) checkPipelines() {
 	s.expect("SELECT count(), uniqExactIf(id, line = concat(toString(id), ' was loaded from a file')), max(id) FROM raw", fmt.Sprintf("%d\t%[1]d\t%[1]d\n", loadedRows))
 	s.expect("SELECT payload FROM system.dead_letters", "bad\n")
 	s.expect("SELECT pipeline, partition, from_offset, to_offset FROM system.gaps", "kafka\t0\t6\t7\n")
+	if v != firstRelease {
+		s.checkPages()
+	}
+}
+
+// checkPages reads the table of front-coded URLs. Its column "era" was added while the IDs from 11
+// to 20 were young rows.
+func (s *site) checkPages() {
+	var rows strings.Builder
+	page := func(pipeline string, id int) {
+		era := "new"
+		if id <= 20 {
+			era = "old"
+		}
+		fmt.Fprintf(&rows, "%s\t%s\t%d\thttps://example.com/%s%[1]s/%[3]d\n", pipeline, era, id, strings.Repeat("section/", id%10))
+	}
+	for _, name := range pipelines {
+		for id := 1; id <= 30; id++ {
+			page(name, id)
+		}
+		if name == "kafka" {
+			page(name, 300)
+		}
+	}
+	s.expect("SELECT pipeline, era, id, url FROM pages ORDER BY pipeline, id", rows.String())
 }
