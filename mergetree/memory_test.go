@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -18,6 +19,7 @@ import (
 	"github.com/mergesink/mergesink/internal/sql/aggregate"
 	"github.com/mergesink/mergesink/internal/store/vfs"
 	"github.com/mergesink/mergesink/internal/testkit/simfs"
+	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
 // openBudgeted opens a store on a budget of 32 MiB. Its end checks that the store has given everything back.
@@ -204,4 +206,24 @@ func TestAPanicInsideACommitFailsTheStore(t *testing.T) {
 	wantError(t, err, "internal error: a bug")
 	wantError(t, s.Err(), "internal error: a bug")
 	<-s.Failed()
+}
+
+func TestAMergeOfFewRowsPlansForLittleMemory(t *testing.T) {
+	m := simulate(t, nil, sums)
+	must(t, m.PauseMerges("t", true))
+	for range maxYoungParts {
+		insert(t, m.Store, "1 1")
+	}
+	filesOnly(m.Store)
+	for range maxYoungParts {
+		insert(t, m.Store, "1 1")
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.options.MergeBytes = 8 << 20
+	table := m.current.find("t")
+	job := &mergeJob{def: table.def, parts: slices.Collect(table.parts()), effort: codec.Fast}
+	if most, planned := m.maxMergeParts(job.def, job.parts), job.plannedBytes(); most < len(job.parts) || planned > 2<<20 {
+		t.Errorf("a merge may take %d parts, and one of %d plans for %d bytes", most, len(job.parts), planned)
+	}
 }

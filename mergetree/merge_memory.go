@@ -11,9 +11,12 @@ import (
 	"github.com/mergesink/mergesink/internal/value/codec"
 )
 
-// mergeOverheadBytes is the memory that a merge needs beside its cursors. It covers the window, the
+// mergeOverheadBytes is the most memory that a merge needs beside its cursors. It covers the window, the
 // sort, the folded rows, and the granule that is being gathered and encoded.
 const mergeOverheadBytes = 6 << 20
+
+// leastOverheadBytes is that memory for a merge of very few rows.
+const leastOverheadBytes = 512 << 10
 
 // compactOverheadBytes is what a merge needs on top of that to write a part that will stay, with full
 // granules and zstd. A merge is sized before its effort is known, so it may pass its room by this much.
@@ -37,9 +40,24 @@ func (d *definition) cursorBytes(p *dataPart) int64 {
 	return int64(size)
 }
 
+// overheadBytes returns the memory that a merge of parts needs beside its cursors. It is less for few
+// rows. Under a small limit, two tiny merges would otherwise overdraw the budget, which then has young
+// parts flushed early, and so causes more tiny merges.
+func overheadBytes(parts []*dataPart) int64 {
+	var decoded int64
+	for _, p := range parts {
+		if p.isYoung() {
+			decoded += p.young.decodedBytes
+		} else {
+			decoded += int64(p.GranuleBytes) * int64(p.Granules())
+		}
+	}
+	return min(leastOverheadBytes+mergeOverheadGranules*decoded, mergeOverheadBytes)
+}
+
 // plannedBytes returns the memory that the job needs, unless it meets large aggregate states.
 func (j *mergeJob) plannedBytes() int64 {
-	bytes := int64(mergeOverheadBytes)
+	bytes := overheadBytes(j.parts)
 	if j.effort == codec.Compact {
 		bytes += compactOverheadBytes
 	}
@@ -63,7 +81,7 @@ func (s *Store) mergeRoom() int64 {
 func (s *Store) maxMergeParts(def *definition, parts []*dataPart) int {
 	needs := slicex.Map(parts, def.cursorBytes)
 	slices.Sort(needs)
-	room := s.mergeRoom() - mergeOverheadBytes
+	room := s.mergeRoom() - overheadBytes(parts)
 	for fit := range min(len(needs), maxMergeParts) {
 		room -= needs[len(needs)-1-fit]
 		if room < 0 {
