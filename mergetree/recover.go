@@ -95,7 +95,7 @@ func openLog(ctx context.Context, dir string, contents *commitlog.Contents, logg
 	wasFormat1 := contents.IsFormat1()
 	log, err := commitlog.Open(ctx, dir, contents)
 	if err == nil && wasFormat1 && !log.IsFormat1() {
-		logger.Info("upgraded the data folder from format 1 to format 2; earlier releases will refuse it", "data_dir", dir)
+		logger.Warn("upgraded the data folder from format 1 to format 2; earlier releases will refuse it", "data_dir", dir)
 	}
 	return log, err
 }
