@@ -27,10 +27,9 @@ const (
 
 // pacer decides how long a broker may hold each fetch of one fetcher.
 //
-// Messages become visible only at a commit, so nothing is gained by reading them one by one before it.
-// Under a steady flow, the broker is therefore told to gather them: to answer only when it has many
-// bytes, or shortly before the next commit. That saves round trips and wake-ups, and the stages get
-// large chunks. A burst fills the fetch, and is read at once.
+// Under a steady flow, the broker is told to gather messages: to answer only when it has many bytes, or
+// shortly before the next commit. That saves round trips and wake-ups, and the stages get large chunks.
+// A burst fills the fetch, and is read at once.
 type pacer struct {
 	// interval is the time between commits, which fall on its multiples. If it is zero, nothing is
 	// gathered.
@@ -66,8 +65,8 @@ func (p *pacer) next(now time.Time) pace {
 	lead = min(lead+p.delay.Round(lead), p.interval/2)
 	// The margin of fetchPace keeps a response that comes a little early from causing a second fetch
 	// for the same commit.
-	commit := now.Add(lead + fetchPace).Truncate(p.interval).Add(p.interval)
-	return pace{min(commit.Sub(now)-lead, longPoll), minBytes}
+	wait := fetchPace + untilRead(now.Add(fetchPace), p.interval, lead)
+	return pace{min(wait, longPoll), minBytes}
 }
 
 // observe notes a response, which came now for a fetch with the given pace that was sent at began.
@@ -86,19 +85,4 @@ func (p *pacer) observe(asked pace, began, now time.Time, size int, drained bool
 		p.flowSeen = now
 	}
 	p.steady = size > 0 && drained && now.Sub(p.flowBegan) >= steadyAfter
-}
-
-// processStart is the origin of the ticks. The wall clock would make all processes of a fleet ask
-// their brokers at the same moment.
-var processStart = time.Now()
-
-// untilTick returns how long to wait, at most period, for a chore that is done about once a period.
-// The waits of all sources end together, because one wake-up of the process for many chores costs much
-// less than one for each.
-func untilTick(now time.Time, period time.Duration) time.Duration {
-	wait := period - now.Sub(processStart)%period
-	if wait < period/10 {
-		return period
-	}
-	return min(wait, period)
 }

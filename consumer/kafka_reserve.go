@@ -1,6 +1,9 @@
 package consumer
 
-import "context"
+import (
+	"context"
+	"sync/atomic"
+)
 
 const (
 	// minFetchBytes and maxFetchBytes bound the size of one response. Round trips dominate below the
@@ -64,4 +67,29 @@ func (f *fetcher) reserve(ctx context.Context, ready []*partition) (_ *responseM
 	share := min(most, (pool.Limits().Ceiling-pool.Used())/4)
 	m.bytes, err = pool.await(ctx, least, max(least, share))
 	return m, min(m.bytes, most), err
+}
+
+// responseMemory is what one fetch response holds of a pool. The response is one allocation, so it is
+// given back only when its last user is done.
+type responseMemory struct {
+	pool  sharedPool
+	bytes int64
+	// jobs counts the users besides the fetcher.
+	jobs atomic.Int32
+}
+
+// resize changes the holding to the size of the response that came.
+func (m *responseMemory) resize(bytes int64) {
+	m.pool.Adjust(m.bytes, bytes)
+	m.bytes = bytes
+}
+
+// retain adds a job to the users.
+func (m *responseMemory) retain() { m.jobs.Add(1) }
+
+// release is called once by the fetcher, and once by each job.
+func (m *responseMemory) release() {
+	if m.jobs.Add(-1) < 0 {
+		m.resize(0)
+	}
 }

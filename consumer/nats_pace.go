@@ -17,8 +17,7 @@ const (
 	socketLead = 20 * time.Millisecond
 )
 
-// natsPace says how long messages may wait in the socket. They become visible only at a commit, so
-// nothing is gained by waking for each of them before it.
+// natsPace says how long messages may wait in the socket, so that the process does not wake for each.
 type natsPace struct {
 	// interval is the time between commits, which fall on its multiples. Zero means that it is unknown.
 	interval time.Duration
@@ -36,7 +35,5 @@ func (p *natsPace) limit(now time.Time) time.Duration {
 	case p.interval == 0:
 		return shortPause
 	}
-	lead := min(socketLead, p.interval/2)
-	commit := now.Add(lead).Truncate(p.interval).Add(p.interval)
-	return min(commit.Sub(now)-lead, p.longest)
+	return min(untilRead(now, p.interval, min(socketLead, p.interval/2)), p.longest)
 }

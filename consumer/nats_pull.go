@@ -95,14 +95,13 @@ func (s *natsSession) reservePull(ctx context.Context, mayWait bool) (size int, 
 		return smallPull, nil
 	}
 
-	// Memory that a source can do without comes from one half of the pool, so that blocked handlers cannot
-	// starve a large message. A pull that may stay unfilled for its whole life leaves even more. Each
-	// pull takes only half of what is spare, which leaves some for the next source.
-	share := s.memory.Limits().Ceiling / 2
+	// A pull that may stay unfilled for its whole life leaves more of the pool to others. Each pull takes
+	// only half of what is spare, which leaves some for the next source.
+	share := int64(optionalShare)
 	if !backlog {
-		share /= 2
+		share *= 2
 	}
-	reserved := min(most, min(share-s.memory.Used(), s.memory.Free())/2)
+	reserved := min(most, s.memory.spare(share)/2)
 	switch {
 	case reserved >= least && s.memory.TryAcquire(reserved):
 	case least == smallPull && (!backlog || !s.memory.Short()):

@@ -3,7 +3,6 @@ package consumer
 import (
 	"context"
 	"errors"
-	"sync/atomic"
 	"time"
 
 	"github.com/mergesink/mergesink/internal/base/budget"
@@ -29,12 +28,17 @@ func newSharedPool(ctx context.Context, use budget.Use, outages *retry.Outages) 
 	return sharedPool{budget.FromContext(ctx).PoolOr(use, budget.Unlimited), use, outages}
 }
 
-// ample reports whether half of the pool would still be unused after a source took the given bytes.
-// Only then does a source take memory that it can do without. The other half is for the sources that
-// hold nothing, so that a few blocked handlers cannot starve them.
-func (p sharedPool) ample(bytes int64) bool {
-	return p.Used()+bytes <= p.Limits().Ceiling/2 && bytes <= p.Free()
+// optionalShare says that a source takes memory which it can do without from only 1/optionalShare of a
+// pool. The rest is for the sources that hold nothing, so that a few blocked handlers cannot starve them.
+const optionalShare = 2
+
+// spare returns how many bytes are free before 1/share of the pool is in use. It is negative past that.
+func (p sharedPool) spare(share int64) int64 {
+	return min(p.Limits().Ceiling/share-p.Used(), p.Free())
 }
+
+// ample reports whether a source may take bytes that it can do without.
+func (p sharedPool) ample(bytes int64) bool { return bytes <= p.spare(optionalShare) }
 
 // await is [budget.Pool.AcquireUpTo], and reports a long wait as an outage.
 func (p sharedPool) await(ctx context.Context, least, most int64) (int64, error) {
@@ -53,29 +57,4 @@ func (p sharedPool) await(ctx context.Context, least, most int64) (int64, error)
 		}
 	}()
 	return p.AcquireUpTo(ctx, least, most)
-}
-
-// responseMemory is what one fetch response holds of a pool. The response is one allocation, so it is
-// given back only when its last user is done.
-type responseMemory struct {
-	pool  sharedPool
-	bytes int64
-	// jobs counts the users besides the fetcher.
-	jobs atomic.Int32
-}
-
-// resize changes the holding to the size of the response that came.
-func (m *responseMemory) resize(bytes int64) {
-	m.pool.Adjust(m.bytes, bytes)
-	m.bytes = bytes
-}
-
-// retain adds a job to the users.
-func (m *responseMemory) retain() { m.jobs.Add(1) }
-
-// release is called once by the fetcher, and once by each job.
-func (m *responseMemory) release() {
-	if m.jobs.Add(-1) < 0 {
-		m.resize(0)
-	}
 }
