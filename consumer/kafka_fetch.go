@@ -90,6 +90,7 @@ func (f *fetcher) fetch(ctx context.Context, probe bool) {
 		retry.Sleep(ctx, f.untilRetry(longPoll))
 		return
 	}
+	f.awaitQuota(ctx) // No memory is reserved meanwhile.
 	memory, limit, err := f.reserve(ctx, ready)
 	if err != nil {
 		return

@@ -37,10 +37,13 @@ type fetchByName struct{ *kmsg.FetchRequest }
 
 func (fetchByName) MaxVersion() int16 { return 12 }
 
-// send makes one fetch. It first waits out any throttle that the broker set in its last response. The
-// client library would wait too, but the wait would then count against the request's deadline.
+// awaitQuota waits out any throttle that the broker set in its last response. The client library would
+// wait too, but the wait would then count against the request's deadline.
+func (f *fetcher) awaitQuota(ctx context.Context) { retry.Sleep(ctx, time.Until(f.throttledUntil)) }
+
+// send makes one fetch, once the broker's quota allows it.
 func (f *fetcher) send(ctx context.Context, request *kmsg.FetchRequest) (*kmsg.FetchResponse, error) {
-	retry.Sleep(ctx, time.Until(f.throttledUntil))
+	f.awaitQuota(ctx)
 	var versioned kmsg.Request = request
 	if slices.ContainsFunc(request.Topics, func(t kmsg.FetchRequestTopic) bool { return t.TopicID == topicID{} }) {
 		versioned = fetchByName{request}

@@ -2,19 +2,24 @@ package consumer
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 
+	"github.com/klauspost/compress/zstd"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"github.com/mergesink/mergesink/checkpoint"
 	"github.com/mergesink/mergesink/internal/base/budget"
+	"github.com/mergesink/mergesink/internal/broker/inflate"
 )
 
 // smallBudget has room for a few responses and a few walkers.
@@ -163,4 +168,69 @@ func TestKafkaSourcesShareOneBudget(t *testing.T) {
 		r.stop()
 	}
 	expectReleased(t, memory)
+}
+
+func TestARecordMayBeAsLargeAsTheShareForFetching(t *testing.T) {
+	t.Parallel()
+	source := &kafkaSource{options: KafkaOptions{FetchBytes: 16 << 20}}
+	room := source.newWalkRoom(budget.NewContext(t.Context(), smallBudget()))
+	f := fetched{from: checkpoint.Position{Source: "clicks", Partition: 3}}
+	for offset, size := range []int{15 << 20, 17 << 20} {
+		f.log = append(f.log, encodeBatch(kmsg.RecordBatch{FirstOffset: int64(offset)}, kgo.NoCompression(), kmsg.Record{Value: make([]byte, size)})...)
+	}
+	var refusals []error
+	check(t, walk(t.Context(), room, f, func(_ context.Context, b *Batch) error {
+		if len(b.Messages) > 0 {
+			refusals = append(refusals, b.TooLarge)
+		}
+		return nil
+	}))
+	if len(refusals) != 2 || refusals[0] != nil {
+		t.Fatalf("the records were refused with %v", refusals)
+	}
+	for _, advice := range []string{"memory_limit: 273MiB", "-t clicks -p 3 -o 1 -c 1", "do not reset offsets"} {
+		if !strings.Contains(fmt.Sprint(refusals[1]), advice) {
+			t.Errorf("%q lacks %q", refusals[1], advice)
+		}
+	}
+}
+
+// This test is not parallel, because it counts the collections of the whole process.
+func TestAUsualWalkForcesNoCollectionUnderASmallLimit(t *testing.T) {
+	// Like Kafka's own producer, this encoder gives no size, and asks for a window of 2 MiB.
+	plain := encodeBatch(kmsg.RecordBatch{}, kgo.NoCompression(), kmsg.Record{Value: make([]byte, 1000)})
+	var compressed bytes.Buffer
+	encoder, err := zstd.NewWriter(&compressed, zstd.WithWindowSize(2<<20))
+	check(t, err)
+	_, err = encoder.Write(plain[atRecords:])
+	check(t, cmp.Or(err, encoder.Flush(), encoder.Close()))
+	batch := kmsg.RecordBatch{Magic: batchMagic, Attributes: int16(inflate.Zstd), NumRecords: 1, Records: compressed.Bytes(), Length: int32(atRecords - atEpoch + compressed.Len())}
+
+	room := unlimitedRoom()
+	room.pool.Pool = budget.NewPool(budget.Inflating, 2<<20)
+	var before, after runtime.MemStats
+	var held int64
+	runtime.ReadMemStats(&before)
+	_, err = walkChecked(t, room, fetched{log: seal(batch.AppendTo(nil))}, func(*Message) { held = room.pool.Used() })
+	check(t, err)
+	runtime.ReadMemStats(&after)
+	if forced := after.NumForcedGC - before.NumForcedGC; held <= 2<<20 || forced > 0 {
+		t.Errorf("a walk that held %d bytes forced %d collections", held, forced)
+	}
+}
+
+func TestAThrottledSourceHoldsNoMemory(t *testing.T) {
+	t.Parallel()
+	c := forgeCluster(t)
+	c.write(numbers(0, 3))
+	c.change(func() {
+		c.editFetch = func(_ *kmsg.FetchRequest, r *kmsg.FetchResponse) {
+			answer := &r.Topics[0].Partitions[0]
+			r.ThrottleMillis, answer.HighWatermark, answer.LastStableOffset = 3_600_000, 100, 100
+		}
+	})
+	memory := smallBudget()
+	r := read(t, c.source(KafkaOptions{}), nil, drawingOn(memory))
+	r.expect(numbers(0, 3))
+	r.until("the memory to be free", func() bool { return memory.Pool(budget.Fetching).Used() == 0 })
 }

@@ -11,10 +11,12 @@ import (
 const (
 	// maxRecordBytes is 64 times Kafka's default limit. A record must fit in memory whole.
 	maxRecordBytes = 64 << 20
-	// A record is in memory up to recordCopies times on its way into a table, so it may take that share of
-	// the largest item that the budget allows. Up to minRecordLimit it is taken under any budget.
-	recordCopies   = 16
+	// minRecordLimit is the size of a record that is taken under any budget.
 	minRecordLimit = 8 << 20
+	// From a memory_limit of plainLimit on, the service gives a source 1/fetchShare of it as FetchBytes.
+	// These two serve only to advise a limit.
+	fetchShare = 16
+	plainLimit = 256 << 20
 	// keptHeadBytes is how much is handed over of a record that is too large. It is enough to tell what the record was.
 	keptHeadBytes = 64 << 10
 )
@@ -30,11 +32,13 @@ type walkRoom struct {
 func (s *kafkaSource) newWalkRoom(ctx context.Context) walkRoom {
 	pool := newSharedPool(ctx, budget.Inflating, s.outages)
 	// A process with another budget may be given the same partitions next. If it repeats a batch, that
-	// batch must come out the same.
-	if s.options.OnlyGiven {
+	// batch must come out the same. A program without a budget may not know of [Batch.TooLarge].
+	if s.options.OnlyGiven || budget.FromContext(ctx) == nil {
 		return walkRoom{pool, maxRecordBytes}
 	}
-	return walkRoom{pool, min(max(pool.Largest()/recordCopies, minRecordLimit), maxRecordBytes)}
+	// A record is copied many times on its way into a table. One of FetchBytes just keeps the process
+	// within its limit, as does a post of that size.
+	return walkRoom{pool, min(max(s.options.FetchBytes, minRecordLimit), maxRecordBytes)}
 }
 
 // passOversize reads past a record that is over the walker's limit, and hands over only its beginning.
@@ -67,7 +71,12 @@ func (w *walker) passOversize(e entry, data []byte) (rest []byte, err error) {
 
 // flushOversize hands over the batch, whose one message is the beginning of a record of size bytes.
 func (w *walker) flushOversize(size int64) error {
-	w.batch.TooLarge = fmt.Errorf("the record has %d bytes, and this memory_limit allows %d; raise the limit, and send the record again", size, w.limit)
+	const mebibyte = 1 << 20
+	enough := (max(size*fetchShare, plainLimit) + mebibyte - 1) / mebibyte
+	at := w.batch.Position
+	w.batch.TooLarge = fmt.Errorf("the record has %d bytes, and this memory_limit allows %d; restart with memory_limit: %dMiB, read the record from Kafka "+
+		"(kcat -C -t %s -p %d -o %d -c 1), and produce it again; do not reset offsets, which would count later records twice",
+		size, w.limit, enough, at.Source, at.Partition, w.batch.Messages[0].Offset)
 	defer func() { w.batch.TooLarge = nil }()
 	return w.flush()
 }

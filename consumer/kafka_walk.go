@@ -96,8 +96,10 @@ func (w *walker) release() {
 	pool, held := w.pool, w.held()
 	w.ctx, w.handler, w.walkRoom, w.bufferBytes, w.window = nil, nil, walkRoom{}, 0, 0
 	spareWalkers.put(w)
-	if held > pool.Limits().Ceiling {
-		runtime.GC() // The next large item may be waiting, and must not be allocated beside this one's garbage.
+	// The next large item may be waiting, and must not be allocated beside this one's garbage. A usual
+	// walk can pass a small pool's ceiling too, but it leaves none.
+	if held > max(pool.Limits().Ceiling, keptBufferBytes) {
+		runtime.GC()
 	}
 	pool.Release(held)
 }

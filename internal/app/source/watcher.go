@@ -75,8 +75,7 @@ func (w *watcher) Run(ctx context.Context, _ []checkpoint.Position, h consumer.H
 // round runs the current source for watchRound. It passes on only batches that hold nothing but a
 // position, such as the one where a first start begins. Any other batch blocks until the round ends.
 func (w *watcher) round(ctx context.Context, h consumer.Handler) {
-	// The source stays out of the memory budget, where it would keep running pipelines waiting for the whole round.
-	ctx, cancel := context.WithTimeout(budget.NewContext(ctx, nil), watchRound)
+	ctx, cancel := context.WithTimeout(budget.NewContext(ctx, newWatchBudget()), watchRound)
 	defer cancel()
 	err := w.current().Run(ctx, w.positions(), func(ctx context.Context, b *consumer.Batch) error {
 		if len(b.Messages) == 0 && b.Gap == nil {
@@ -89,6 +88,16 @@ func (w *watcher) round(ctx context.Context, h consumer.Handler) {
 	w.failed = err
 	w.mu.Unlock()
 	<-ctx.Done()
+}
+
+// newWatchBudget returns a budget that never runs short. In that of the process, a blocked source would
+// keep running pipelines waiting for a whole round. With none at all, it would inflate records of any size.
+func newWatchBudget() *budget.Budget {
+	var limits [budget.Uses]budget.Limits
+	for use := range limits {
+		limits[use].Ceiling = budget.Unlimited
+	}
+	return budget.New(budget.Unlimited, limits)
 }
 
 func (w *watcher) current() consumer.Source {
