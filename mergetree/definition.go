@@ -21,8 +21,6 @@ type definition struct {
 
 	// ids changes once, in the commit that makes this the successor of another definition.
 	ids *columnIDs
-	// folders holds only buffers, which any goroutine may take.
-	folders folderPool
 
 	partitionInputs []int // partitionInputs lists the stored columns that the partition key is made from.
 	youngBounded    []int // youngBounded lists the stored columns whose bounds a young part keeps.

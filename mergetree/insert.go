@@ -140,11 +140,11 @@ func (t *Table) checkPartitionCount(sorted *sortedBlock) error {
 func (s *Store) writeSorted(ctx context.Context, def *definition, sorted *sortedBlock, mode aggregation.Mode,
 	scratch *insertScratch, place func(rows int) destination,
 ) (parts []*dataPart, err error) {
-	folder, err := def.takeFolder(mode, scratch.meter)
+	folder, err := s.folders.take(def, mode, sorted.rows, scratch.meter)
 	if err != nil {
 		return nil, err
 	}
-	defer folder.release()
+	defer s.folders.put(folder)
 	var w *partWriter
 	for _, runs := range sorted.pieces {
 		first := int(sorted.order[runs[0]])

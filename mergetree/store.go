@@ -54,6 +54,7 @@ type Store struct {
 
 	queue   commitQueue
 	scratch sync.Pool // scratch pools *insertScratch.
+	folders folderPool
 	memory  storeMemory
 
 	rowFiles *rowFiles
