@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 
 	"github.com/mergesink/mergesink/internal/store/vfs"
 )
@@ -13,13 +14,6 @@ import (
 const (
 	logName  = "commit.log"
 	tempName = "commit.log.tmp"
-
-	// The log is rewritten as a snapshot once it exceeds growthFactor times the size of one,
-	// plus minGrowth. The factor keeps the cost per commit constant, and minGrowth spares a
-	// small store frequent rewrites and their syncs. The snapshot takes the young rows along,
-	// so no partition keeps the log from shrinking.
-	growthFactor = 4
-	minGrowth    = 256 << 10
 )
 
 // ErrSyncFailed means that nobody can know what the disk holds. The log takes no more
@@ -35,6 +29,7 @@ type Log struct {
 	file vfs.File // file is nil if a rotation must complete before the next record.
 
 	reserve  reserve
+	dropped  bool  // dropped says that the file may hold young rows that were dropped or have expired.
 	tornTail bool  // tornTail says that a failed Append may have left bytes beyond size.
 	err      error // err is the ErrSyncFailed that ended the log, if any.
 }
@@ -127,11 +122,12 @@ func (l *Log) Append(e Edit) error {
 		return l.err
 	}
 	if e.isIntake() {
-		if err := l.reserve.fill(); err != nil {
+		if err := l.fillReserve(); err != nil {
 			return err
 		}
 		return l.append(e)
 	}
+	l.dropped = l.dropped || len(e.Add) == 0 && slices.ContainsFunc(e.Remove, func(file uint64) bool { return l.Parts[file].Young })
 	err := l.append(e)
 	for vfs.IsFull(err) && l.err == nil && l.reserve.release() {
 		err = l.append(e)
@@ -162,22 +158,6 @@ func (l *Log) append(e Edit) error {
 		panic(fmt.Sprintf("the store committed a record that it cannot replay: %v", err))
 	}
 	return nil
-}
-
-// Reclaim rewrites the log as a snapshot, if most of it is no longer needed. If there is no room
-// for that, the old file goes on. The only error is an [ErrSyncFailed].
-func (l *Log) Reclaim() error {
-	needed := l.fixedSize + l.youngBytes
-	if l.err != nil || l.size <= growthFactor*needed+minGrowth {
-		return l.err
-	}
-	// The rows that a drop has just removed may be what fills the disk. So a small snapshot may use half
-	// of the reserve, which the old file then pays back.
-	err := l.rotate()
-	for vfs.IsFull(err) && l.err == nil && needed < reserveBytes/2 && l.reserve.held > reserveBytes/2 && l.reserve.release() {
-		err = l.rotate()
-	}
-	return l.err
 }
 
 // Settled reports whether it is certain that no failed Append will reappear after a
@@ -247,7 +227,7 @@ func (l *Log) rotate() error {
 	if err != nil {
 		return errors.Join(err, file.Close())
 	}
-	l.file, l.tornTail, l.format1 = file, false, nil
+	l.file, l.tornTail, l.dropped, l.format1 = file, false, false, nil
 	l.framing, l.records, l.size, l.fixedSize = newFraming(l.Store), 1, data.Size(), data.Size()-l.youngBytes
 	return nil
 }

@@ -253,7 +253,7 @@ func TestDroppingYoungRowsRelievesAFullDisk(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer l.closeFile()
-	for _, e := range []Edit{nthEdit(0), {Rows: []Rows{{1, make([]byte, 2*minGrowth)}}}, {Remove: []uint64{1}}} {
+	for _, e := range []Edit{nthEdit(0), {Rows: []Rows{{1, make([]byte, minGrowth/2)}}}, {Remove: []uint64{1}}} {
 		if err := errors.Join(l.Append(e), l.Reclaim()); err != nil {
 			t.Fatal(err)
 		}
