@@ -9,6 +9,10 @@ import (
 // maxProductRSS is the target for mergesink's peak memory on the product workload, in MiB.
 const maxProductRSS = 192
 
+// maxProductDiskRatio is the target for its bytes on disk, as a share of ClickHouse's. It is looser than that of the
+// narrow workloads, because over half of the bytes are random IDs, which neither side can compress.
+const maxProductDiskRatio = 0.8
+
 // sampledQuantile is the tolerance for a quantile in the table pages. Both sides are exact up to 8,192 values. Past
 // that, ClickHouse keeps a random sample, and its 95th percentile of these durations has a standard error of 2.8%.
 const sampledQuantile = "if(views > 8192, 0.15, 0)"
@@ -34,7 +38,7 @@ func product() workload {
 	}}
 	return workload{
 		name: "product", stream: stream{"product", productEvents}, share: 5, times: "best_effort", fields: fields,
-		minRatio: 6, minFileRatio: 3, maxRSS: maxProductRSS, maxDiskRatio: 0.7,
+		minRatio: 6, minFileRatio: 3, maxRSS: maxProductRSS, maxDiskRatio: maxProductDiskRatio,
 		peerFields: `timestamp DateTime64(3), messageId UUID, tenant String, event String, anonymousId UUID,
 			context Tuple(geo Tuple(country String), page Tuple(path String, url String)),
 			properties Tuple(duration_ms UInt32, revenue Decimal(18, 2))`,
