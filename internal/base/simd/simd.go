@@ -1,4 +1,4 @@
-// Package simd holds the loops over words that gain most from vector instructions.
+// Package simd holds the loops over words and text that gain most from vector instructions.
 //
 // Each function has a portable loop, which defines its result and finishes the words
 // that the assembly leaves over. A plain `go build` uses AVX2 where the processor has

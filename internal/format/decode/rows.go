@@ -70,6 +70,8 @@ type Rows struct {
 	defaults []*column.Vector
 	// nulls holds, for each field, the Serial of the last row in which the field was null.
 	nulls []int
+	// lastMissing is the index in Used of the last field that got its default.
+	lastMissing int
 	// Serial numbers the rows that were begun, good or bad, from 1. A decoder compares a saved Serial with
 	// this one to see whether a field occurred in the current row, and so clears nothing between rows.
 	Serial int
@@ -170,21 +172,31 @@ func (r *Rows) Accept(origin Origin) {
 }
 
 func (r *Rows) fillDefaults() {
-	row := r.Block.Rows
-	for _, i := range r.Used {
-		v := r.Block.Columns[i]
-		if v.Len() > row {
-			continue
+	row, columns := r.Block.Rows, r.Block.Columns
+	// If only one field is missing, it is most often the one that was missing last time.
+	if r.Filled == len(r.Used)-1 && columns[r.Used[r.lastMissing]].Len() == row {
+		r.fillDefault(r.Used[r.lastMissing])
+		return
+	}
+	for at, i := range r.Used {
+		if columns[i].Len() <= row {
+			r.lastMissing = at
+			r.fillDefault(i)
 		}
-		if r.defaults[i] != nil {
-			v.AppendRange(r.defaults[i], 0, 1)
-		} else {
-			v.AppendDefault()
-		}
-		r.Defaulted[i]++
-		if !v.Type.Nullable || r.nulls[i] != r.Serial {
-			r.Missing[i] = append(r.Missing[i], uint32(row))
-		}
+	}
+}
+
+// fillDefault gives field i its default in the current row.
+func (r *Rows) fillDefault(i int) {
+	v := r.Block.Columns[i]
+	if r.defaults[i] != nil {
+		v.AppendRange(r.defaults[i], 0, 1)
+	} else {
+		v.AppendDefault()
+	}
+	r.Defaulted[i]++
+	if !v.Type.Nullable || r.nulls[i] != r.Serial {
+		r.Missing[i] = append(r.Missing[i], uint32(r.Block.Rows))
 	}
 }
 
