@@ -46,7 +46,7 @@ func (d *Decoder) readRow(b []byte, start int) int {
 	c := &d.chooser
 	if c.chosen == 0 {
 		c.indexed, d.avoidable = false, 0
-		end := d.ReadRow(b, start)
+		end := d.readPredicted(b, start)
 		if end != failed {
 			c.sample(end-start, d.avoidable)
 		}
@@ -64,5 +64,5 @@ func (d *Decoder) readRow(b []byte, start int) int {
 			return start + size
 		}
 	}
-	return d.ReadRow(b, start)
+	return d.readPredicted(b, start)
 }

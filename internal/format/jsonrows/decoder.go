@@ -34,6 +34,8 @@ type Decoder struct {
 
 	// stops describes the message while Decode reads it, unless the message is short or its rows are indexed.
 	stops jsonscan.Stops
+	// shapes holds the shapes of earlier rows.
+	shapes shapes
 	// index describes the last row that was read with an index.
 	index   jsonscan.Index
 	chooser chooser

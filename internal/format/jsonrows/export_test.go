@@ -37,3 +37,27 @@ func (o *Object) AllKeys() int {
 	}
 	return count
 }
+
+// LearnShape makes d know the shape of the row that message starts with, if it can have one. The shapes of earlier
+// rows stay, up to a number for which there is surely room.
+func (d *Decoder) LearnShape(message []byte) {
+	defer d.rows.Reset()
+	if len(d.shapes.wanted) > 1000 {
+		d.shapes = shapes{}
+	}
+	b := d.Pad(message)
+	if d.ReadRow(b, 0) != failed {
+		d.learnShape(b, 0)
+	}
+}
+
+// UseShapes makes d try its shapes for every long message, or for none, and starts a new trial.
+func (d *Decoder) UseShapes(use bool) {
+	d.shapes.hits, d.shapes.misses, d.shapes.paused = 0, 0, math.MaxInt
+	if use {
+		d.shapes.paused = 0
+	}
+}
+
+// ShapeHits returns how many rows of this trial were read by their shapes, and whether shapes are paused.
+func (d *Decoder) ShapeHits() (hits int, paused bool) { return d.shapes.hits, d.shapes.paused > 0 }

@@ -3,6 +3,7 @@ package jsonrows_test
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,11 +13,13 @@ import (
 	"github.com/mergesink/mergesink/internal/testkit/decodetest"
 )
 
-// sameBothWays checks that a message gives the same rows, rejects and counts with an index and by prediction. It
-// also appends spaces to the message, which makes it long enough to have its stops marked.
+// sameBothWays checks that a message gives the same rows, rejects and counts with an index, by its shape and by
+// predicting its keys. It also appends spaces to the message, which makes it long enough to have its stops marked.
 func sameBothWays(t *testing.T, d decode.Decoder, message string) {
 	t.Helper()
-	read := func(indexed bool, message string) string {
+	d.(*jsonrows.Decoder).LearnShape([]byte(message))
+	read := func(indexed, shaped bool, message string) string {
+		d.(*jsonrows.Decoder).UseShapes(shaped)
 		d.(*jsonrows.Decoder).ChooseIndex(indexed)
 		got, _ := decodetest.Decode(t, d, message)
 		rows := d.Rows()
@@ -24,16 +27,22 @@ func sameBothWays(t *testing.T, d decode.Decoder, message string) {
 		for _, origin := range rows.Origins {
 			result += " from " + string(origin.Text)
 		}
+		var suspects []string
 		for _, s := range rows.Suspects {
 			if s.Count > 0 {
-				result += fmt.Sprintf(" suspect %d %s %s %d", s.Field, s.Part, s.Reason, s.Count)
+				suspects = append(suspects, fmt.Sprintf(" suspect %d %s %s %d", s.Field, s.Part, s.Reason, s.Count))
 			}
 		}
-		return result
+		slices.Sort(suspects)
+		return result + strings.Join(suspects, "")
 	}
 	for _, message := range []string{message, message + strings.Repeat(" ", 256)} {
-		if got, want := read(true, message), read(false, message); got != want {
+		want := read(false, false, message)
+		if got := read(true, false, message); got != want {
 			t.Fatalf("%q gives\n%s with an index, and\n%s without", message, got, want)
+		}
+		if got := read(false, true, message); got != want {
+			t.Fatalf("%q gives\n%s with shapes, and\n%s without", message, got, want)
 		}
 	}
 }

@@ -1,5 +1,6 @@
 // Package jsonscan finds the keys and brackets of a JSON object, and checks its grammar, 64 bytes at a time: see
 // [Index]. A reader that checks the grammar itself can have only the ends of strings found: see [Stops].
+// A row that differs from an earlier one only in its values is checked fastest by comparison: see [Shapes].
 //
 // A block of text becomes a few masks, with one bit for each byte. The grammar is then arithmetic on those
 // masks, so a scan costs the same whatever the order of the keys, and takes no branch for a key or a value.
@@ -44,13 +45,14 @@ type kernel struct {
 	// that length plus spare.
 	scan func(x *Index, text []byte)
 	// markStops sets a bit in stops for each byte of such a text.
-	markStops func(stops, text []byte)
+	markStops  func(stops, text []byte)
+	matchShape func(s *Shapes, stops *Stops, text []byte, i int) (id, end int)
 	// cost is the time that the kernel takes for a byte, as a multiple of the time with vector instructions.
 	cost int
 }
 
 // kernels lists the kernels that this processor can run. The first is the fastest, and the last is portable.
-var kernels = append(vectorKernels(), kernel{"portable", scanPortable, markStopsPortable, 5})
+var kernels = append(vectorKernels(), kernel{"portable", scanPortable, markStopsPortable, matchShapePortable, 5})
 
 // Cost returns the time that a scan takes on this processor, as a multiple of the time with vector instructions.
 func Cost() int { return kernels[0].cost }

@@ -12,9 +12,9 @@ func vectorKernels() (list []kernel) {
 	}
 	// The kernel does not need VBMI2. The processors that lack it slow their clock to run 512-bit instructions.
 	if x86.HasAVX512BW && x86.HasAVX512VBMI2 {
-		list = append(list, kernel{"AVX-512", func(x *Index, text []byte) { scanVector(x, text, true) }, markStopsAVX2, 1})
+		list = append(list, kernel{"AVX-512", func(x *Index, text []byte) { scanVector(x, text, true) }, markStopsAVX2, matchShapeAVX2, 1})
 	}
-	return append(list, kernel{"AVX2", func(x *Index, text []byte) { scanVector(x, text, false) }, markStopsAVX2, 1})
+	return append(list, kernel{"AVX2", func(x *Index, text []byte) { scanVector(x, text, false) }, markStopsAVX2, matchShapeAVX2, 1})
 }
 
 // scanVector is [scanPortable] in assembly. The argument avx512 chooses only how bytes are classified.
@@ -26,6 +26,11 @@ func scanVector(x *Index, text []byte, avx512 bool)
 //
 //go:noescape
 func markStopsAVX2(stops, text []byte)
+
+// matchShapeAVX2 is [matchShapePortable] in assembly.
+//
+//go:noescape
+func matchShapeAVX2(s *Shapes, stops *Stops, text []byte, i int) (id, end int)
 
 // byteSets holds the sets of bytes that the assembly looks for. No two members of a set have the same low four
 // bits, so a byte is a member if it equals the entry that those bits select.
