@@ -11,8 +11,3 @@ func uuidDigits(dst *[16]byte, s *[36]byte) bool {
 
 //go:noescape
 func uuidDigitsAVX2(dst *[16]byte, s *[36]byte) bool
-
-// Prefetch asks the processor to bring b into its cache, and does not wait for it.
-//
-//go:noescape
-func Prefetch(b []byte)

@@ -58,15 +58,3 @@ TEXT ·uuidDigitsAVX2(SB), NOSPLIT, $0-17
 	VMOVDQU      X0, (DI)
 	VZEROUPPER
 	RET
-
-// func Prefetch(b []byte)
-TEXT ·Prefetch(SB), NOSPLIT, $0-24
-	MOVQ b_base+0(FP), SI
-	MOVQ b_len+8(FP), CX
-
-line:
-	PREFETCHT0 (SI)
-	ADDQ       $64, SI
-	SUBQ       $64, CX
-	JGT        line
-	RET

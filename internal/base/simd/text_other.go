@@ -3,6 +3,3 @@
 package simd
 
 func uuidDigits(dst *[16]byte, s *[36]byte) bool { return uuidDigitsPortable(dst, s) }
-
-// Prefetch does nothing, because this build has no assembly.
-func Prefetch([]byte) {}

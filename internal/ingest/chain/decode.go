@@ -6,7 +6,6 @@ import (
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/consumer"
-	"github.com/mergesink/mergesink/internal/base/simd"
 	"github.com/mergesink/mergesink/internal/base/slicex"
 	"github.com/mergesink/mergesink/internal/format/decode"
 )
@@ -106,10 +105,6 @@ func (ch *Chain) newDecoder() (*decoder, error) {
 	return d, nil
 }
 
-// A decoder copies each message in one burst, which stalls if the message is not in the cache. So while a message of at
-// least prefetchFrom bytes is decoded, up to prefetchBytes of the next one are fetched.
-const prefetchFrom, prefetchBytes = 256, 2048
-
 // read decodes messages from start, until it has ChunkRows rows or has read span messages. It
 // returns where it stopped, and how many of the messages had no rows.
 func (d *decoder) read(b *consumer.Batch, start, span int) (end, empty int, err error) {
@@ -119,10 +114,6 @@ func (d *decoder) read(b *consumer.Batch, start, span int) (end, empty int, err 
 	last, count := min(len(b.Messages), start+span), 0
 	for end = start; end < last && count < ChunkRows; end++ {
 		m := &b.Messages[end]
-		if len(m.Value) >= prefetchFrom && end+1 < last {
-			next := b.Messages[end+1].Value
-			simd.Prefetch(next[:min(len(next), prefetchBytes)])
-		}
 		if d.context != nil {
 			describe(d.context, b, m)
 		}
