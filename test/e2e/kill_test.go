@@ -36,7 +36,7 @@ func TestSIGKILL(t *testing.T) {
 			wanted /= 3
 		}
 		for midStream, tries := 0, 0; midStream < wanted; tries++ {
-			if tries == 3*wanted {
+			if tries == 10*wanted {
 				t.Fatalf("only %d of %d kills fell in mid-stream", midStream, tries)
 			}
 			if random.IntN(4) == 0 { // Some rounds add a kill around the time of recovery.
@@ -79,6 +79,11 @@ func killUnderLoad(s *site, l *load, delay time.Duration) (seen, published int64
 	for end := time.Now().Add(delay); time.Now().Before(end); time.Sleep(min(pollInterval, time.Until(end))) {
 		seen = p.status().Consumed
 		l.limit.Store(seen + loadAhead)
+	}
+	// On a busy machine the service may be quicker than the producer. The kill then follows the next publication.
+	before := l.published.Load()
+	for before <= seen+2*publishedAtOnce && l.published.Load() == before && s.ctx.Err() == nil {
+		time.Sleep(100 * time.Microsecond)
 	}
 	published = l.published.Load()
 	reader.killing.Store(true)
@@ -151,6 +156,9 @@ func inspectCrash(s *site) int64 {
 // flushes' worth, and keeps a slow machine from piling up a backlog.
 const loadAhead = 8000
 
+// publishedAtOnce is about how many events the producer sends before it waits for the broker.
+const publishedAtOnce = 250
+
 // load publishes a shop's events in the background, at up to 50,000 a second.
 type load struct {
 	published atomic.Int64 // published counts the events that the broker has acknowledged.
@@ -167,7 +175,7 @@ func startLoad(s *site, shop *shop) *load {
 			if shop.events >= l.limit.Load() {
 				continue
 			}
-			if err := s.broker.Publish(s.ctx, s.topic, slices.Values(shop.next(250))); err != nil {
+			if err := s.broker.Publish(s.ctx, s.topic, slices.Values(shop.next(publishedAtOnce))); err != nil {
 				return err
 			}
 			l.published.Store(shop.events)
