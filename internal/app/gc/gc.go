@@ -4,6 +4,7 @@ package gc
 
 import (
 	"context"
+	"math"
 	"os"
 	"runtime"
 	"runtime/debug"
@@ -23,6 +24,13 @@ const (
 	// gcPercent alone, a small heap would be collected every query or two, at the cost of one more query.
 	busyGap     = time.Second
 	busyGarbage = 12 << 20
+	// The live heap of a busy process swings with its commits and merges. If the collector's goal swung
+	// with it, each trough would bring extra collections, and give back pages that the next crest must
+	// fault in again. So the goal stays peakPercent above the live heap's recent peak, which halves in
+	// peakHalfLife. Garbage then reaches at most maxPeakPercent of the live heap.
+	peakPercent    = 10
+	peakHalfLife   = 10 * time.Second
+	maxPeakPercent = 100
 	// binaryPages is about what the executable itself keeps resident, which the runtime does not count.
 	binaryPages = 28 << 20
 	// A part of the limit is reserved for what the heap gains during a collection: from 1/steadyShare
@@ -68,6 +76,8 @@ type pacer struct {
 	setsLimit, setsPercent bool
 	// largeQueryAt is when queries were last seen to hold much memory.
 	largeQueryAt time.Time
+	// peakLive is the largest live heap of late, in bytes.
+	peakLive float64
 }
 
 // pace sets the collector, and arranges to be called again after the next collection, through the
@@ -77,7 +87,9 @@ func (p *pacer) pace(last time.Time) {
 		debug.SetMemoryLimit(p.softLimit(followed.Load(), time.Now()))
 	}
 	if p.setsPercent {
-		debug.SetGCPercent(garbagePercent(last))
+		live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+		metrics.Read(live)
+		debug.SetGCPercent(p.garbagePercent(live[0].Value.Uint64(), time.Since(last)))
 	}
 	runtime.AddCleanup(new(*byte), p.pace, time.Now())
 }
@@ -96,15 +108,18 @@ func (p *pacer) softLimit(b *budget.Budget, now time.Time) int64 {
 	return max(p.limit-binaryPages-reserve, p.limit/5*2)
 }
 
-// garbagePercent returns how much garbage may come before the next collection. The one before the last was at the given time.
-func garbagePercent(last time.Time) int {
+// garbagePercent returns how much garbage may come before the next collection. The last one left
+// liveBytes, and came the given gap after the one before it.
+func (p *pacer) garbagePercent(liveBytes uint64, gap time.Duration) int {
 	const leastHeap = 4 << 20 // The runtime applies the percentage to at least this many bytes.
-	percent, live := uint64(gcPercent), []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(live)
-	if time.Since(last) < busyGap {
-		percent = max(percent, 100*busyGarbage/max(live[0].Value.Uint64(), leastHeap))
+	live := float64(max(liveBytes, leastHeap))
+	if gap >= busyGap {
+		p.peakLive = live
+		return gcPercent
 	}
-	return int(percent)
+	p.peakLive = max(live, p.peakLive*math.Exp2(-gap.Seconds()/peakHalfLife.Seconds()))
+	toPeak := (100+peakPercent)*p.peakLive/live - 100
+	return int(max(gcPercent, min(toPeak, maxPeakPercent), 100*busyGarbage/live))
 }
 
 // ReleaseWhenIdle gives free memory back to the system whenever the process becomes idle, until ctx ends.

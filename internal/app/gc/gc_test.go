@@ -52,3 +52,25 @@ func TestTheSoftLimitLeavesRoomForWhatMayLeap(t *testing.T) {
 	now = now.Add(largeQueryGap)
 	expect("long after it", b, 188)
 }
+
+func TestABusyHeapKeepsItsRecentGoal(t *testing.T) {
+	var p pacer
+	for _, step := range []struct {
+		when    string
+		liveMiB uint64
+		gap     time.Duration
+		want    int
+	}{
+		{"in a small heap", 6, 0, 200},
+		{"at a peak", 100, 0, gcPercent},
+		{"in a trough", 80, 0, 37},
+		{"in a deep trough", 30, 0, maxPeakPercent},
+		{"as the peak fades", 80, peakHalfLife / 20, 32},
+		{"after a pause", 80, busyGap, gcPercent},
+		{"when busy again", 80, 0, gcPercent},
+	} {
+		if got := p.garbagePercent(step.liveMiB<<20, step.gap); got != step.want {
+			t.Errorf("%s garbage may reach %d%%, want %d%%", step.when, got, step.want)
+		}
+	}
+}
