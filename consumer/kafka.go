@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"regexp"
 	"slices"
 	"strings"
@@ -37,6 +38,7 @@ type kafkaSource struct {
 	discoverEvery time.Duration
 	outages       *retry.Outages
 	ledger        *kafkaLedger
+	tickets       tickets
 
 	// mu guards used and client, which Run and Close may reach at the same time.
 	mu   sync.Mutex
@@ -126,8 +128,17 @@ func (s *kafkaSource) open() (client *kgo.Client, err error) {
 		return nil, errRunTwice
 	}
 	s.used = true
-	s.client, err = s.cluster.Client()
+	s.client, err = s.cluster.Client(kgo.Dialer(s.dial))
 	return s.client, err
+}
+
+// dial connects to a broker through a tap.
+func (s *kafkaSource) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	conn, err := s.cluster.Dial(ctx, network, address)
+	if err != nil {
+		return nil, err
+	}
+	return newFetchTap(conn, &s.tickets), nil
 }
 
 func (s *kafkaSource) Committed(positions []checkpoint.Position) { s.ledger.commit(positions) }

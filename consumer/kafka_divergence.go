@@ -167,7 +167,7 @@ func (l leaderLog) batchAt(ctx context.Context, offset int64) (b batchHeader, ex
 	if err != nil {
 		return b, false, err
 	}
-	answer := indexAnswers(response).of(l.p)
+	answer := indexAnswers(response.FetchResponse).of(l.p)
 	switch {
 	case answer == nil:
 		return b, false, partitionError(l.p.partitionKey, errUnanswered)

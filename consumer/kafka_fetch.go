@@ -113,7 +113,11 @@ func (f *fetcher) fetch(ctx context.Context, probe bool) {
 		return
 	}
 	answered := time.Now()
-	size, drained := f.accept(ctx, ready, response, memory)
+	// An outsize response is not worth keeping, and would be large beside the budget.
+	if int64(len(response.frame)) <= limit+limit/8 {
+		memory.buffer = response.frame
+	}
+	size, drained := f.accept(ctx, ready, response.FetchResponse, memory)
 	f.pacer.observe(pace, began, answered, size, drained)
 	f.demand.observe(limit, int64(size), drained)
 	if size == 0 || drained && size < smallFetch {

@@ -42,17 +42,17 @@ func (fetchByName) MaxVersion() int16 { return 12 }
 func (f *fetcher) awaitQuota(ctx context.Context) { retry.Sleep(ctx, time.Until(f.throttledUntil)) }
 
 // send makes one fetch, once the broker's quota allows it.
-func (f *fetcher) send(ctx context.Context, request *kmsg.FetchRequest) (*kmsg.FetchResponse, error) {
+func (f *fetcher) send(ctx context.Context, request *kmsg.FetchRequest) (*fetchResponse, error) {
 	f.awaitQuota(ctx)
 	var versioned kmsg.Request = request
 	if slices.ContainsFunc(request.Topics, func(t kmsg.FetchRequestTopic) bool { return t.TopicID == topicID{} }) {
 		versioned = fetchByName{request}
 	}
-	answer, err := f.ask(ctx, f.node, versioned, time.Duration(request.MaxWaitMillis)*time.Millisecond)
+	answer, err := f.ask(ctx, f.node, tappedFetch{versioned, &f.tickets}, time.Duration(request.MaxWaitMillis)*time.Millisecond)
 	if err != nil {
 		return nil, err
 	}
-	response := answer.(*kmsg.FetchResponse)
+	response := answer.(*fetchResponse)
 	if millis, clientWaits := response.Throttle(); clientWaits && millis > 0 {
 		f.throttledUntil = time.Now().Add(time.Duration(millis) * time.Millisecond)
 	}

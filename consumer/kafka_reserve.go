@@ -74,6 +74,8 @@ func (f *fetcher) reserve(ctx context.Context, ready []*partition) (_ *responseM
 type responseMemory struct {
 	pool  sharedPool
 	bytes int64
+	// buffer is reused after the last user. It may be nil.
+	buffer []byte
 	// jobs counts the users besides the fetcher.
 	jobs atomic.Int32
 }
@@ -90,6 +92,7 @@ func (m *responseMemory) retain() { m.jobs.Add(1) }
 // release is called once by the fetcher, and once by each job.
 func (m *responseMemory) release() {
 	if m.jobs.Add(-1) < 0 {
+		recycleResponseBuffer(m.buffer)
 		m.resize(0)
 	}
 }

@@ -62,9 +62,7 @@ func (k Kafka) Client(more ...kgo.Opt) (*kgo.Client, error) {
 		kgo.SeedBrokers(k.Brokers...), kgo.ClientID(cmp.Or(k.ClientID, "mergesink")), kgo.DisableClientMetrics(),
 		kgo.RequestRetries(len(k.Brokers) + 1), kgo.RetryBackoffFn(func(int) time.Duration { return retryPause }),
 		kgo.OnRebootstrapRequired(func() ([]string, error) { return k.Brokers, nil }),
-	}
-	if k.TLS != nil {
-		options = append(options, kgo.Dialer(k.dialTLS))
+		kgo.Dialer(k.Dial),
 	}
 	login := k.SASL
 	if k.history != nil {
@@ -91,14 +89,14 @@ func AddCommit(request *kmsg.OffsetCommitRequest, topicID [16]byte, at checkpoin
 
 var errNoHandshake = errors.New("the broker did not answer the TLS handshake")
 
-// dialTLS opens a TLS connection. It does the handshake itself, so that its error can tell a port that
-// ignores the handshake from one that is unreachable or that hangs up later.
-func (k Kafka) dialTLS(ctx context.Context, network, address string) (net.Conn, error) {
+// Dial opens a connection to a broker. It does any TLS handshake itself, so that its error can tell a port
+// that ignores the handshake from one that is unreachable or that hangs up later.
+func (k Kafka) Dial(ctx context.Context, network, address string) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
 	raw, err := new(net.Dialer).DialContext(ctx, network, address)
-	if err != nil {
-		return nil, err
+	if err != nil || k.TLS == nil {
+		return raw, err
 	}
 	host, _, _ := net.SplitHostPort(address)
 	settings := k.TLS.Clone()
