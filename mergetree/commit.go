@@ -39,7 +39,7 @@ func (s *Store) commitShared(c change, complete func(*version, *change) error) e
 }
 
 func (s *Store) submit(r *commitRequest, run func(*commitRequest)) error {
-	if slices.ContainsFunc(r.add, func(p *dataPart) bool { return !p.isYoung() }) {
+	if slices.ContainsFunc(r.add, (*dataPart).isFile) {
 		// Without this sync, a power cut could leave the log listing parts that have no name.
 		if err := syncParts(s.fs, s.dir); err != nil {
 			s.release(r.add...)

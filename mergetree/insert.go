@@ -86,6 +86,9 @@ func (s *Store) placeRows(def *definition, b *column.Block, mode aggregation.Mod
 	limit, room := s.youngLimits.piece, min(s.youngLimits.memory-s.agenda.youngMemory, s.memory.young.Free())
 	room = min(room, s.youngLimits.transaction) - youngMemoryOf(pending)
 	s.mu.Unlock()
+	if slices.ContainsFunc(pending, (*dataPart).isFile) {
+		limit /= besideFileShare
+	}
 	if def.foldsPartitionInputs() {
 		limit = 0 // The log does not hold a young part's partition, which is computed from its rows.
 	}

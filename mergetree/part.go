@@ -84,6 +84,8 @@ type partState struct {
 
 func (p *dataPart) isYoung() bool { return p.young != nil }
 
+func (p *dataPart) isFile() bool { return p.young == nil }
+
 // modified returns when the part was written, or when its last piece was added.
 func (p *dataPart) modified() time.Time {
 	if p.isYoung() {

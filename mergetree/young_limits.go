@@ -22,6 +22,10 @@ const (
 	imageColumnBytes = 256
 )
 
+// A transaction that has a file already pays for the sync of the folder. One more file then costs less, so
+// its limit for a piece is divided by besideFileShare.
+const besideFileShare = 4
+
 // maxYoungMemory bounds the young parts under any memory limit, and with them the log and the time
 // that recovery takes.
 const maxYoungMemory = 128 << 20
