@@ -10,8 +10,8 @@ const chartHead = `<svg xmlns="http://www.w3.org/2000/svg" width="720" height="%
 <title>Million events per CPU-second, mergesink against ClickHouse</title>
 <rect width="720" height="%[1]d" rx="6" fill="#fff"/>
 <text x="16" y="28" font-size="16" font-weight="600">Million events per CPU-second</text>
-<rect x="290" y="17" width="12" height="12" fill="#0969da"/><text x="308" y="28">mergesink</text>
-<rect x="400" y="17" width="12" height="12" fill="#bc4c00"/><text x="418" y="28">ClickHouse, from Kafka unless marked</text>
+<rect x="308" y="17" width="12" height="12" fill="#0969da"/><text x="326" y="28">mergesink</text>
+<rect x="418" y="17" width="12" height="12" fill="#bc4c00"/><text x="436" y="28">ClickHouse, from Kafka unless marked</text>
 `
 
 // draw returns a bar chart of the events per CPU-second of each workload that has a target, product first.

@@ -13,6 +13,9 @@ const (
 	keyCommit = 1000
 	// keySites is the number of rows in the table of totals.
 	keySites = 100
+	// keyRounds is how often the commits are measured at each size. The first round follows a bulk load, so it
+	// also pays once for making the stored keys quick to look up. The second shows what commits cost from then on.
+	keyRounds = 2
 )
 
 // keyCase is a pipeline that looks up each event's key among those that are stored.
@@ -76,7 +79,7 @@ func (b *bench) keys(ctx context.Context, dir string, c keyCase) error {
 	if err != nil {
 		return err
 	}
-	peer := make([]measurement, len(sizes))
+	peer := make([]measurement, len(ours))
 	if b.peer {
 		replacing := table{name: "t", columns: keyFields(), engine: "ReplacingMergeTree ORDER BY id", view: "SELECT * FROM queue"}
 		if peer, err = b.onPeer(ctx, newTrial([]table{replacing}, "SELECT site, count() AS n, sum(cents) FROM t FINAL GROUP BY site")); err != nil {
@@ -84,24 +87,28 @@ func (b *bench) keys(ctx context.Context, dir string, c keyCase) error {
 		}
 	}
 	events := float64(b.commits * keyCommit)
-	for i, bound := range []target{{}, {max: 20}} {
-		name := fmt.Sprintf("%s, %d keys stored: ", c.name, sizes[i])
-		b.record(name+"CPU an event, µs", ours[i].CPU.Seconds()*1e6/events, peer[i].CPU.Seconds()*1e6/events, bound)
-		b.record(name+"bytes written an event", float64(ours[i].Written)/events, float64(peer[i].Written)/events, target{})
+	for round, when := range [keyRounds]string{" after a bulk load", ""} {
+		for i, bound := range []target{{}, {max: 20}} {
+			name, at := fmt.Sprintf("%s%s, %d keys stored: ", c.name, when, sizes[i]), i*keyRounds+round
+			b.record(name+"CPU an event, µs", ours[at].CPU.Seconds()*1e6/events, peer[at].CPU.Seconds()*1e6/events, bound)
+			b.record(name+"bytes written an event", float64(ours[at].Written)/events, float64(peer[at].Written)/events, target{})
+		}
 	}
-	b.record(c.name+", ten times the keys: CPU, as a multiple", multiple(ours[1].CPU, ours[0].CPU), multiple(peer[1].CPU, peer[0].CPU), target{max: 2})
+	small, large := keyRounds-1, 2*keyRounds-1
+	b.record(c.name+", ten times the keys: CPU, as a multiple",
+		multiple(ours[large].CPU, ours[small].CPU), multiple(peer[large].CPU, peer[small].CPU), target{max: 2})
 	return nil
 }
 
-// commitKeys fills a side to each size in turn, and there measures -commits commits and the merges that follow. It
-// then checks that the column n of the query totals counts every key once.
+// commitKeys fills a side to each size in turn, and there measures keyRounds rounds of -commits commits, each with the
+// merges that follow. It then checks that the column n of the query totals counts every key once.
 func (b *bench) commitKeys(ctx context.Context, s side, c keyCase, sizes []int64, totals string) (spent []measurement, err error) {
 	k := &keyStream{random: seeded()}
 	fresh := tap{next: func() (broker.Message, bool) { return k.fresh(), true }}
 	measured := tap{next: func() (broker.Message, bool) { return c.event(k), true }}
 	for _, size := range sizes {
 		if c.grows {
-			size -= b.commits * keyCommit / 2 // The size is then reached halfway through the commits.
+			size -= b.commits * keyCommit * (2*keyRounds - 1) / 2 // The size is then reached halfway through the last round.
 		}
 		if err := fresh.load(ctx, s, max(size-int64(k.stored), 1)); err != nil {
 			return nil, err
@@ -109,20 +116,25 @@ func (b *bench) commitKeys(ctx context.Context, s side, c keyCase, sizes []int64
 		if err := s.rest(ctx); err != nil {
 			return nil, err
 		}
-		m, err := b.spend(s, func() error {
-			for range b.commits {
-				if err := s.commit(ctx, measured.lines(keyCommit)); err != nil {
-					return err
-				}
+		for range keyRounds {
+			m, err := b.spend(s, func() error { return b.commitRound(ctx, s, measured) })
+			if err != nil {
+				return nil, err
 			}
-			return settle(ctx, s)
-		})
-		if err != nil {
-			return nil, err
+			spent = append(spent, m)
 		}
-		spent = append(spent, m)
 	}
 	return spent, asker(s.ask).expect("SELECT sum(n) FROM ("+totals+")", int64(k.stored))
+}
+
+// commitRound makes -commits commits in a row, and waits for the merges that follow.
+func (b *bench) commitRound(ctx context.Context, s side, events tap) error {
+	for range b.commits {
+		if err := s.commit(ctx, events.lines(keyCommit)); err != nil {
+			return err
+		}
+	}
+	return settle(ctx, s)
 }
 
 // keyStream makes events whose keys are numbered from 0.
