@@ -84,8 +84,9 @@ func (s *Store) writeBlock(ctx context.Context, t *Table, b *column.Block, mode 
 func (s *Store) placeRows(def *definition, b *column.Block, mode aggregation.Mode, pending []*dataPart) func(rows int) destination {
 	s.mu.Lock()
 	limit, room := s.youngLimits.piece, min(s.youngLimits.memory-s.agenda.youngMemory, s.memory.young.Free())
-	room = min(room, s.youngLimits.transaction) - youngMemoryOf(pending)
+	room = min(room, s.youngLimits.transaction)
 	s.mu.Unlock()
+	room -= youngMemoryOf(pending)
 	if slices.ContainsFunc(pending, (*dataPart).isFile) {
 		limit /= besideFileShare
 	}

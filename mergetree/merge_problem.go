@@ -50,7 +50,7 @@ func (j *mergeJob) noteFailureLocked(ctx context.Context, err error) {
 // part, which must stay free to be flushed. The job must have a file.
 func (j *mergeJob) widestFile() (widest *dataPart) {
 	for _, p := range j.parts {
-		if !p.isYoung() && (widest == nil || p.GranuleBytes > widest.GranuleBytes) {
+		if p.isFile() && (widest == nil || p.GranuleBytes > widest.GranuleBytes) {
 			widest = p
 		}
 	}

@@ -97,7 +97,7 @@ func (s *Store) claimInLocked(pt *partition, now time.Time, maxBytes int64) (*me
 	if job != nil {
 		return job, never
 	}
-	o := s.policyLocked(pt, now)
+	o := s.policyLocked(def, pt, now)
 	o.maxBytes = maxBytes
 	facts, untilRetry := s.factsLocked(pt, now)
 	c := o.choose(facts)
@@ -107,10 +107,10 @@ func (s *Store) claimInLocked(pt *partition, now time.Time, maxBytes int64) (*me
 	return s.claimChoiceLocked(def, pt, c), never
 }
 
-func (s *Store) policyLocked(pt *partition, now time.Time) policy {
+func (s *Store) policyLocked(def *definition, pt *partition, now time.Time) policy {
 	return policy{
 		unchanged: now.Sub(pt.last().modified()), ratio: requiredRatio(pt.state.free, pt.state.life.excess),
-		maxParts: s.maxMergeParts(s.current.find(pt.state.table).def, pt.parts), maxBytes: math.MaxInt64, flushBytes: s.youngLimits.part,
+		maxParts: s.maxMergeParts(def, pt.parts), maxBytes: math.MaxInt64, flushBytes: s.youngLimits.part,
 	}
 }
 
@@ -151,7 +151,7 @@ func (s *Store) claimLargestFlushLocked(now time.Time) *mergeJob {
 		if !state.life.merges() || largest != nil && !state.flushesBefore(largest) {
 			continue
 		}
-		o := s.policyLocked(state.current, now)
+		o := s.policyLocked(s.current.find(state.table).def, state.current, now)
 		o.ratio = 1
 		facts, _ := s.factsLocked(state.current, now)
 		if c := o.chooseFlush(facts, false); c.from < c.to {

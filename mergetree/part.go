@@ -198,7 +198,7 @@ func (p *dataPart) info() PartInfo {
 // none left.
 func (s *Store) release(parts ...*dataPart) {
 	for _, p := range parts {
-		if p.refs.Add(-1) == 0 && !p.isYoung() {
+		if p.refs.Add(-1) == 0 && p.isFile() {
 			s.rowFiles.forget(p)
 			s.removeFile(p.Path)
 		}

@@ -35,7 +35,7 @@ func (ps pins) close(generation uint64) []*dataPart {
 func (ps pins) keep(removed []*dataPart) {
 	for _, part := range removed {
 		for generation, p := range ps {
-			if part.born <= generation && !part.isYoung() {
+			if part.born <= generation && part.isFile() {
 				part.refs.Add(1)
 				p.removed = append(p.removed, part)
 			}

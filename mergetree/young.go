@@ -23,8 +23,8 @@ import (
 // commit adds its piece to the partition's last part, if that is young and has room. So a small
 // commit costs its own rows, however many partitions it touches.
 //
-// Only young_image.go and a flush look inside the pieces. Every read goes through an image, which is
-// an ordinary part.
+// A flush and a lookup read the pieces themselves. Every other read goes through an image, which is an
+// ordinary part: see young_image.go.
 
 // youngPart is what a [dataPart] has in place of a file. Adding a piece makes a new one, because
 // older snapshots still read the old.

@@ -10,7 +10,6 @@ package part
 import (
 	"encoding/binary"
 	"hash/crc32"
-	"slices"
 
 	"github.com/mergesink/mergesink/column"
 	"github.com/mergesink/mergesink/internal/store/vfs"
@@ -72,11 +71,6 @@ func (p *Part) Granules() int { return len(p.granules) }
 
 // GranuleRows returns the rows in one granule.
 func (p *Part) GranuleRows(granule int) int { return int(p.granules[granule]) }
-
-// Column returns the position of a column, or -1 if the part lacks it.
-func (p *Part) Column(name string) int {
-	return slices.IndexFunc(p.Columns, func(f column.Field) bool { return f.Name == name })
-}
 
 // piece returns the number of a granule's first piece.
 func (p *Part) piece(granule int) int { return granule * (len(p.Columns) + len(p.Indexes)) }
